@@ -1,0 +1,1 @@
+"""A thin Dagster asset for each building block, and the asset checks."""

@@ -1,0 +1,1 @@
+"""Example deals, on synthetic tapes."""

@@ -1,0 +1,12 @@
+"""Structure and measure securitizations with the PEAL Method.
+
+deal = peal.load("deal.yaml")
+tables = peal.run(deal)
+print(tables["notes"])
+"""
+
+from peal.library import load, run
+from peal.problems import InputError
+from peal.version import VERSION as __version__
+
+__all__ = ["InputError", "__version__", "load", "run"]

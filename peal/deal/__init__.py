@@ -1,0 +1,1 @@
+"""The deal file: its model, its rules and their messages."""

@@ -1,0 +1,165 @@
+"""The deal file's keys. docs/deal-file.md describes each; rules.py relates them to one another."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, Field
+
+from peal.deal.events import DealEvents, PortfolioEvents
+from peal.deal.values import (
+    MAX_MONTHS,
+    Amount,
+    BadValue,
+    DealName,
+    Encoding,
+    File,
+    Money,
+    Month,
+    Months,
+    Name,
+    Period,
+    Section,
+    Share,
+    ShareByMonth,
+    one_of,
+    rate_between,
+    unless_mapping,
+)
+
+FORMAT = 1
+SUPER_SENIOR = "super_senior"
+TRANCHES = ("CLT", "SLT", "FLT")
+MAX_SCENARIOS = 10_000_000
+
+
+def _format(value: Any) -> int:
+    if str(value) != str(FORMAT):
+        raise BadValue(f"format {value} is not one that this version reads", "Write `format: 1`, or upgrade")
+    return FORMAT
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _as_slice(value: Any) -> Any:
+    spelled_out = isinstance(value, dict) and not all(str(key).isdecimal() for key in value)
+    return value if spelled_out or isinstance(value, BaseModel) else {"share": value}
+
+
+Texts = Annotated[list[str], BeforeValidator(_as_list)]
+Names = Annotated[list[Name], BeforeValidator(_as_list)]
+RiskWeight = Annotated[float, rate_between(0, 12.5)]
+
+
+class Reading(Section):
+    """Settles what a file leaves in doubt."""
+
+    rates: Annotated[str, one_of("percent", "fraction")] | None = None
+    decimal: Annotated[str, one_of("point", "comma")] | None = None
+    encoding: Encoding | None = None
+
+
+class Portfolio(Section):
+    name: Name
+    type: Annotated[str, one_of("CL", "ML", "AL", "SL", "QP", "QS")] = "CL"
+    tape: File
+    where: dict[str, Texts] = {}
+    columns: dict[str, str] = {}
+    read: Reading = Reading()
+    starts: Months = 0
+    events: PortfolioEvents = PortfolioEvents()
+
+
+class Scenarios(Section):
+    count: int = Field(ge=1, le=MAX_SCENARIOS)
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    file: File | None = None
+    read: Reading = Reading()
+
+
+class Tranching(Section):
+    alpha: Share = 0.99
+    tail: Annotated[str, one_of("mean", "superquantile")] = "mean"
+    basis: Annotated[str, one_of("TNL", "TL", "L")] = "TNL"
+
+
+class Positions(Section):
+    costs: Names
+    notes: Names
+
+    @property
+    def all(self) -> list[str]:
+        return self.costs + self.notes
+
+
+class Slice(Section):
+    """A vertical component: one position's part of a component."""
+
+    share: ShareByMonth
+    pays: Period | None = None
+
+
+class Component(Section):
+    """A horizontal component: one rung of the waterfall."""
+
+    name: Name
+    tranche: Annotated[str, one_of(*TRANCHES)]
+    share: ShareByMonth | None = None
+    amount: Amount | None = None
+    rate: ShareByMonth | None = None
+    pays: Period = 1
+    to: dict[Name, Annotated[Slice, BeforeValidator(_as_slice)]]
+
+    @property
+    def takes_the_rest(self) -> bool:
+        return self.share is None and self.amount is None and self.rate is None
+
+    def period_of(self, position: str) -> int | Literal["bullet"]:
+        return self.to[position].pays or self.pays
+
+
+class SuperSenior(Section):
+    claim: Annotated[str, one_of("realized", "mean")] = "realized"
+
+
+class RiskWeights(Section):
+    senior: RiskWeight
+    mezzanine: RiskWeight
+    junior: RiskWeight
+
+
+class Capital(Section):
+    ratio: Share = 0.08
+    risk_weights: RiskWeights
+
+
+class Deal(Section):
+    format: Annotated[int, BeforeValidator(_format)] = FORMAT
+    name: DealName
+    closing: Month
+    currency: Name = "EUR"
+    inflation: Annotated[float, rate_between(-0.5, 0.99)] = 0.0
+    maturity: Annotated[int, Field(ge=1, le=MAX_MONTHS)] | None = None
+    reserve: Money = 0.0
+    endowment: Annotated[dict[Months, Money], unless_mapping(lambda amount: {0: amount})] = {}
+    prices: dict[Name, Share] | None = None
+    super_senior: SuperSenior = SuperSenior()
+    portfolios: list[Portfolio]
+    events: DealEvents = DealEvents()
+    scenarios: Scenarios = Scenarios(count=10_000)
+    tranching: Tranching = Tranching()
+    positions: Positions
+    design: list[Component]
+    capital: Capital | None = None
+    actuals: File | None = None
+
+    @property
+    def components(self) -> list[Component]:
+        """The waterfall in order of priority: the implicit super senior, then the design."""
+        owner = {self.positions.costs[0]: Slice(share={0: 1.0})}
+        return [Component(name=SUPER_SENIOR, tranche="CLT", to=owner), *self.design]
+
+    @property
+    def monthly_discount(self) -> float:
+        """d = 1 + inflation / 12."""
+        return 1 + self.inflation / 12

@@ -1,0 +1,142 @@
+"""The kinds of value in a deal file, and how each may be written."""
+
+import codecs
+import math
+import re
+from collections.abc import Callable
+from datetime import datetime
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationInfo
+
+from peal.problems import percent, suggest
+
+MAX_MONTHS = 1200
+MAX_MONEY = 1e15
+SHARE_TOLERANCE = 1e-9
+PERIODS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
+MONTH_SPELLINGS = ("%Y-%m", "%Y/%m", "%Y.%m", "%m/%Y", "%m-%Y", "%b-%Y", "%b %Y", "%B %Y", "%Y-%m-%d", "%Y/%m/%d")
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class BadValue(ValueError):
+    def __init__(self, cause: str, fix: str) -> None:
+        super().__init__(f"{cause}. {fix}")
+        self.cause, self.fix = cause, fix
+
+
+def rate_between(low: float, high: float) -> BeforeValidator:
+    def parse(value: Any) -> float:
+        text = str(value).strip().replace("\u2212", "-")
+        in_percent = text.endswith("%")
+        digits = text.removesuffix("%").strip()
+        if in_percent and not re.search(r"[1-9]\d*,\d{3}$", digits):  # 1,250% could be either
+            digits = digits.replace(",", ".")
+        try:
+            # Decimal, so that 7.15% and 0.0715 are the same float.
+            rate = float(Decimal(digits) / (100 if in_percent else 1))
+        except (InvalidOperation, ArithmeticError):
+            rate = math.nan
+        if not math.isfinite(rate):
+            raise BadValue(f"{value!r} is not a rate", "Write it like 5% or 0.05")
+        if not low <= rate <= high:
+            meant_percent = not in_percent and low <= rate / 100 <= high
+            fix = f"If you mean {text}%, add the percent sign" if meant_percent else "Give a rate in that range"
+            raise BadValue(f"{text} is outside {percent(low)} to {percent(high)}", fix)
+        return rate
+
+    return BeforeValidator(parse)
+
+
+def one_of(*choices: str) -> BeforeValidator:
+    def parse(value: Any) -> str:
+        for choice in choices:
+            if str(value).strip().lower() == choice.lower():
+                return choice
+        raise BadValue(f"{value!r} is not a choice here", suggest(str(value), choices))
+
+    return BeforeValidator(parse)
+
+
+def unless_mapping(wrap: Callable[[Any], Any]) -> BeforeValidator:
+    """Let a plain value stand for the mapping that `wrap` makes of it."""
+    return BeforeValidator(lambda value: value if isinstance(value, dict | BaseModel) else wrap(value))
+
+
+def _month(value: Any) -> str:
+    for spelling in MONTH_SPELLINGS:
+        try:
+            date = datetime.strptime(str(value).strip(), spelling)
+        except ValueError:
+            continue
+        return f"{date.year:04}-{date.month:02}"
+    raise BadValue(f"{value!r} is not a month", "Write it as YYYY-MM, like 2026-01")
+
+
+def _period(value: Any) -> int | str:
+    text = str(value).strip().lower().replace("semi-", "semi")
+    if text == "bullet":
+        return text
+    if text in PERIODS:
+        return PERIODS[text]
+    if text.isdecimal() and 1 <= int(text) <= MAX_MONTHS:
+        return int(text)
+    fix = "Use monthly, quarterly, semiannual, annual, bullet or a number of months"
+    raise BadValue(f"{value!r} is not a payment frequency", fix)
+
+
+def _deal_name(name: str) -> str:
+    # It becomes a folder and a partition key; SQL engines read a folder `deal=null` as no value.
+    if not re.fullmatch(r"\w([\w .-]{0,58}\w)?", name) or name.lower() == "null":
+        fix = "Use up to 60 letters and digits, with spaces, dots, hyphens or underscores between them"
+        raise BadValue(f"{name!r} cannot name a deal", fix)
+    return name
+
+
+def _beside_the_deal(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path.cwd())
+    if not (folder / path).exists():  # a deal written on Windows
+        path = Path(str(path).replace("\\", "/"))
+    return folder / path
+
+
+def _from_the_start(steps: dict[int, float]) -> dict[int, float]:
+    if min(steps, default=2) > 1:
+        raise BadValue("no value is given for the first months", "Begin at month 1, like {1: 5%, 13: 4%}")
+    return dict(sorted(steps.items()))
+
+
+def _encoding(name: str) -> str:
+    try:
+        b"1234".decode(name, errors="ignore")
+    except (LookupError, UnicodeError):
+        raise BadValue(f"{name!r} is not an encoding", "Use a name like utf-8, cp1252 or cp1250") from None
+    return codecs.lookup(name).name
+
+
+def level_at(steps: dict[int, float], t: int) -> float:
+    """The value in force at month t: each holds from its month on, and the first from closing."""
+    return steps[max((month for month in steps if month <= t), default=min(steps))]
+
+
+Name = Annotated[str, Field(min_length=1, max_length=100)]
+DealName = Annotated[str, AfterValidator(_deal_name)]
+Month = Annotated[str, BeforeValidator(_month)]
+Months = Annotated[int, Field(ge=0, le=MAX_MONTHS)]
+Money = Annotated[float, Field(ge=0, le=MAX_MONEY)]
+Amount = Annotated[
+    Annotated[Money, Tag("<each month>")] | Annotated[dict[Months, Money], Tag("<by month>")],
+    Discriminator(lambda value: "<by month>" if isinstance(value, dict) else "<each month>"),
+]
+Share = Annotated[float, rate_between(0, 1)]
+ShareByMonth = Annotated[
+    dict[Months, Share], unless_mapping(lambda share: {0: share}), AfterValidator(_from_the_start)
+]
+Period = Annotated[int | Literal["bullet"], BeforeValidator(_period)]
+File = Annotated[Path, AfterValidator(_beside_the_deal)]
+Encoding = Annotated[str, AfterValidator(_encoding)]

@@ -1,0 +1,112 @@
+"""YAML as plain dicts, lists and text, with the line of every key.
+
+Every value stays text until the model asks for a number, so `007`, `NO` and `2026-01` mean what they say.
+"""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from peal.problems import Findings, InputError, Problem
+from peal.text import decode, read_bytes
+
+MAX_BYTES = 2_000_000
+MAX_VALUES = 200_000
+MAX_DEPTH = 20
+MERGE, NULL = "tag:yaml.org,2002:merge", "tag:yaml.org,2002:null"
+
+Key = tuple[str, ...]
+
+
+@dataclass
+class Document:
+    path: Path
+    data: dict[str, Any] = field(default_factory=dict)
+    lines: dict[Key, int] = field(default_factory=dict)
+
+    def place(self, key: Key) -> str:
+        """`line 7, design.senior.to`: the line is that of the nearest key that the file has."""
+        folded = tuple(part.lower() for part in key)
+        line = next((self.lines[folded[:n]] for n in range(len(key), 0, -1) if folded[:n] in self.lines), 0)
+        return ", ".join(part for part in (f"line {line}" if line else "", ".".join(key)) if part)
+
+
+def label(item: Any, index: int) -> str:
+    """How a message names a list's item: by its name if it has one."""
+    name = item.get("name") if isinstance(item, dict) else None
+    return name if isinstance(name, str) and name else str(index + 1)
+
+
+def read_yaml(path: Path, findings: Findings) -> Document:
+    data = read_bytes(path)
+    if len(data) > MAX_BYTES:
+        raise InputError(Problem(path, "", "is over 2 MB", "Give the deal's YAML file here, not a tape"))
+    text = decode(data, path, findings).replace("\xa0", " ").replace("\t", "  ")
+    try:
+        root = next((node for node in yaml.compose_all(text, yaml.SafeLoader) if node.tag != NULL), None)
+        if sum(node.tag != NULL for node in yaml.compose_all(text, yaml.SafeLoader)) > 1:
+            raise InputError(Problem(path, "", "holds several documents", "Keep one to a file"))
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        cause = f"not valid YAML ({getattr(error, 'problem', None) or type(error).__name__})"
+        fix = "Check the indentation, brackets and quotes there and just above"
+        raise InputError(Problem(path, f"line {mark.line + 1}" if mark else "", cause, fix)) from None
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(Problem(path, "", "holds no keys", "`peal init` writes a deal file to start from"))
+    reader = _Reader(path, findings)
+    content, lines = reader.convert(root, 0)
+    return Document(path, content, lines)
+
+
+class _Reader:
+    def __init__(self, path: Path, findings: Findings) -> None:
+        self.path, self.findings, self.values = path, findings, 0
+
+    def convert(self, node: yaml.Node, depth: int) -> tuple[Any, dict[Key, int]]:
+        self.values += 1
+        if self.values > MAX_VALUES or depth > MAX_DEPTH:
+            cause = f"expands past {MAX_VALUES:,} values or {MAX_DEPTH} levels"
+            where = f"line {node.start_mark.line + 1}"
+            raise InputError(Problem(self.path, where, cause, "Use fewer aliases, and none inside itself"))
+        if isinstance(node, yaml.MappingNode):
+            return self.mapping(node, depth)
+        if isinstance(node, yaml.SequenceNode):
+            items: list[Any] = []
+            lines: dict[Key, int] = {}
+            for index, child in enumerate(node.value):
+                item, inner = self.convert(child, depth + 1)
+                items.append(item)
+                lines |= _under(label(item, index), child, inner)
+            return items, lines
+        return (None if node.tag == NULL else node.value.strip()), {}
+
+    def mapping(self, node: yaml.MappingNode, depth: int) -> tuple[dict[str, Any], dict[Key, int]]:
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        lines: dict[Key, int] = {}
+        for key_node, child in node.value:
+            value, inner = self.convert(child, depth + 1)
+            where = f"line {key_node.start_mark.line + 1}"
+            parents = value if isinstance(value, list) else [value]
+            if key_node.tag == MERGE and all(isinstance(parent, dict) for parent in parents):
+                for parent in parents:
+                    merged = parent | merged
+            elif not isinstance(key_node, yaml.ScalarNode):
+                self.findings.problem(self.path, where, "a key is a list or mapping", "Use plain text")
+            elif (key := key_node.value.strip()) in own or _same_number(key, own):
+                self.findings.problem(self.path, where, f"the key {key!r} is repeated", "Keep one")
+            else:
+                own[key] = value
+                lines |= _under(key, key_node, inner)
+        return merged | own, lines
+
+
+def _same_number(key: str, keys: dict[str, Any]) -> bool:
+    return key.isdecimal() and any(other.isdecimal() and int(other) == int(key) for other in keys)
+
+
+def _under(name: str, node: yaml.Node, inner: dict[Key, int]) -> dict[Key, int]:
+    own: dict[Key, int] = {(name.lower(),): node.start_mark.line + 1}
+    return own | {(name.lower(), *key): line for key, line in inner.items()}

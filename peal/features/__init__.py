@@ -1,0 +1,1 @@
+"""Step 9, a module for each feature."""

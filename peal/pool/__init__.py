@@ -1,0 +1,1 @@
+"""Steps 1-3: schedules, events and scenarios."""

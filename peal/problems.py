@@ -1,0 +1,91 @@
+"""Bad input: what is wrong, where, and what to do about it."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Problem:
+    file: Path | str
+    where: str
+    cause: str
+    fix: str
+
+    def __str__(self) -> str:
+        place = ", ".join(part for part in (short_path(self.file), self.where) if part)
+        return f"{place}: {self.cause}. {self.fix}{'' if self.fix.endswith('?') else '.'}"
+
+
+class InputError(ValueError):
+    """The input cannot be run. `problems` lists all that was found."""
+
+    def __init__(self, *problems: Problem) -> None:
+        self.problems = list(dict.fromkeys(problems))
+        super().__init__(*self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class Findings:
+    """Gathers problems, which stop a run, and remarks, which say how the input was read."""
+
+    def __init__(self) -> None:
+        self.problems: list[Problem] = []
+        self.remarks: list[str] = []
+
+    def problem(self, file: Path | str, where: str, cause: str, fix: str) -> None:
+        self.problems.append(Problem(file, where, cause, fix))
+
+    def remark(self, file: Path, text: str) -> None:
+        remark = f"{file.name}: {text}"
+        if remark not in self.remarks:
+            self.remarks.append(remark)
+
+    @contextmanager
+    def carrying_on(self) -> Iterator[None]:
+        """Keep the problems that end a block, and go on to find more."""
+        try:
+            yield
+        except InputError as error:
+            self.problems += error.problems
+
+    def stop_if_any(self) -> None:
+        if self.problems:
+            raise InputError(*self.problems)
+
+
+def short_path(file: Path | str) -> str:
+    if isinstance(file, Path) and file.is_relative_to(Path.cwd()):
+        return str(file.relative_to(Path.cwd()))
+    return str(file)
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    by_case = {choice.lower(): choice for choice in choices}
+    matches = get_close_matches(word.lower(), by_case, n=1)
+    return by_case[matches[0]] if matches else None
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The fix for a name that is not among the choices."""
+    choices = list(choices)
+    match = nearest(word, choices)
+    return f"Did you mean {match!r}?" if match else f"Use one of: {listed(choices, 25)}"
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(value: float) -> str:
+    return f"{100 * value:.10g}%"

@@ -1,0 +1,1 @@
+"""Tapes and event logs, read as people save them."""

@@ -1,0 +1,1 @@
+"""Dagster wiring: partitions, resources, the job and the definitions."""

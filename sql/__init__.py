@@ -1,0 +1,1 @@
+"""DuckDB views, macros and named reports, one to a file."""
