@@ -64,9 +64,9 @@ def short_path(file: Path | str) -> str:
     return str(file)
 
 
-def nearest(word: str, choices: Iterable[str]) -> str | None:
+def nearest(word: str, choices: Iterable[str], likeness: float = 0.6) -> str | None:
     by_case = {choice.lower(): choice for choice in choices}
-    matches = get_close_matches(word.lower(), by_case, n=1)
+    matches = get_close_matches(word.lower(), by_case, n=1, cutoff=likeness)
     return by_case[matches[0]] if matches else None
 
 

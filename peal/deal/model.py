@@ -28,6 +28,7 @@ from peal.deal.values import (
 FORMAT = 1
 SUPER_SENIOR = "super_senior"
 TRANCHES = ("CLT", "SLT", "FLT")
+TAPE_COLUMNS = ("exposure_id", "balance", "rate", "term", "age", "amortization", "rate_type")
 MAX_SCENARIOS = 10_000_000
 
 
@@ -64,7 +65,7 @@ class Portfolio(Section):
     type: Annotated[str, one_of("CL", "ML", "AL", "SL", "QP", "QS")] = "CL"
     tape: File
     where: dict[str, Texts] = {}
-    columns: dict[str, str] = {}
+    columns: dict[Annotated[str, one_of(*TAPE_COLUMNS)], str] = {}
     read: Reading = Reading()
     starts: Months = 0
     events: PortfolioEvents = PortfolioEvents()

@@ -1,0 +1,49 @@
+"""Compiling the two loops that are sequential by nature, and running them on threads."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from peal.version import source_digest
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item, Result = TypeVar("Item"), TypeVar("Result")
+
+
+def compiled(function: Function, inline: bool = False) -> Function:
+    """Numba's njit, cached. Kernels allocate nothing, so they need no reference counts (`_nrt`)."""
+    # Numba's cache sees changes to a function's own file only, and would keep running an old callee.
+    function.__qualname__ += "_" + source_digest(Path(inspect.getfile(function)).parent)
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": inline}
+    return cast(Function, numba.njit(cache=True, **options)(function))
+
+
+def inlined(function: Function) -> Function:
+    return compiled(function, inline=True)
+
+
+def _prefetch(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        i32, pointer = ir.IntType(32), ir.PointerType(ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [pointer, i32, i32, i32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for_reading, keep_near, data = i32(0), i32(3), i32(1)
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), for_reading, keep_near, data])
+
+    return numba.void(numba.uintp), generate
+
+
+prefetch: Callable[[int], None] = intrinsic(_prefetch)  # asks the processor to load an address ahead of its use
+
+
+def on_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Results in the items' order. NUMBA_NUM_THREADS sets the number of threads; the default is one a core."""
+    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:
+        return list(pool.map(work, items))

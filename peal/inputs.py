@@ -1,0 +1,81 @@
+"""A deal with the files that it points to, all read and checked before anything runs."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from peal.deal.model import Deal
+from peal.deal.rules import breaches, breaches_of_maturity
+from peal.deal.validation import validate
+from peal.deal.values import MAX_MONTHS
+from peal.deal.yaml_file import Document, read_yaml
+from peal.problems import Findings
+from peal.tapes.event_log import read_event_log
+from peal.tapes.loans import read_exposures
+
+STAND_INS: dict[str, Any] = {
+    "name": "draft",
+    "closing": "2000-01",
+    "portfolios": [],
+    "positions": {"costs": [], "notes": []},
+    "design": [],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    deal: Deal
+    exposures: pl.DataFrame
+    event_log: pl.DataFrame | None
+    maturity: int  # TP
+    remarks: list[str]
+
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        """Hashes of what was read, not of the files: a tape saved another way changes nothing."""
+        frames = {"exposures": self.exposures, "event_log": self.event_log}
+        return {
+            name: hashlib.sha256(b"" if frame is None else frame.write_csv().encode()).hexdigest()
+            for name, frame in frames.items()
+        }
+
+
+def open_deal(path: Path, scenarios: Mapping[str, int] | None = None) -> Inputs:
+    """`scenarios` overrides keys of the file's block of that name."""
+    findings = Findings()
+    return _checked(read_yaml(path.absolute(), findings), scenarios or {}, findings)
+
+
+def read_inputs(deal: Deal) -> Inputs:
+    """For a deal held in Python, which may have been changed since it was loaded."""
+    data = deal.model_dump(mode="json", warnings=False, exclude_none=True)
+    return _checked(Document(Path(f"<deal {deal.name}>").absolute(), data), {}, Findings())
+
+
+def _checked(document: Document, scenarios: Mapping[str, int], findings: Findings) -> Inputs:
+    draft = validate(Deal, document, STAND_INS, findings)
+    deal = draft.model.model_copy(update={"scenarios": draft.model.scenarios.model_copy(update=scenarios)})
+    broken = list(breaches(draft))
+    readable = [p for p in deal.portfolios if all(draft.whole("portfolios", p.name, key) for key in ("where", "columns", "read"))]
+    exposures, event_log, maturity = read_exposures(readable, findings), None, 0
+    if not draft.whole("portfolios"):
+        exposures = None
+    if exposures is not None and draft.whole("maturity"):
+        maturity = deal.maturity or exposures.select((pl.col("starts") + pl.col("term")).max()).item()
+        broken += breaches_of_maturity(deal, maturity)
+    if maturity > MAX_MONTHS:
+        broken.append((("maturity",), f"the last instalment is in month {maturity}", f"Set it to {MAX_MONTHS} or less"))
+    for key, cause, fix in broken:
+        findings.problem(document.path, document.place(key), cause, fix)
+    if deal.scenarios.file and draft.whole("scenarios"):
+        with findings.carrying_on():
+            event_log = read_event_log(deal.scenarios, exposures, findings)
+    findings.problems.sort(key=lambda problem: problem.file != document.path)
+    findings.stop_if_any()
+    assert exposures is not None
+    return Inputs(deal, exposures, event_log, maturity, findings.remarks)

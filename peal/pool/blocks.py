@@ -1,0 +1,27 @@
+"""Step 3: the basic inbound blocks."""
+
+import numpy as np
+import polars as pl
+
+from peal.frames import long
+from peal.pool.scenarios import Outcome
+
+BOOKED = ("losses", "event_recovery", "recovery_cost", "excess_recovery", "fines", "endowment")
+ROUNDING = 1e-12  # of the largest month: what the ledger's running sums can leave where there is nothing
+
+
+def basic_blocks(outcome: Outcome, base: pl.DataFrame) -> pl.LazyFrame:
+    """A = GA - L, SSE = EC + CR + ER and B = max(0, A - GA), by scenario and month."""
+    booked = {name: outcome.flows[name][:, :-1] for name in BOOKED}
+    ga, losses = pl.col("gross_assets"), pl.col("losses")
+    noise = ROUNDING * np.abs(base["gross_assets"].to_numpy()).max()
+    return (
+        long(outcome.scenarios, base.select("t", "gross_assets"), **booked)
+        .lazy()
+        .with_columns(losses=pl.when(losses.abs() < noise).then(0.0).when((ga - losses).abs() < noise).then(ga).otherwise(losses))
+        .with_columns(
+            assets=ga - losses,
+            super_senior=pl.col("fines") + pl.col("recovery_cost") + pl.col("excess_recovery"),
+            buffer=pl.max_horizontal(0.0 - losses, 0.0),
+        )
+    )
