@@ -13,7 +13,11 @@ def numpy_scenarios(exposures: pl.DataFrame, scenarios: int, maturity: int):
     It works only on the loans that an event strikes, looks balances up in a table, and books lost
     instalments as steps. It leaves out the performance counts, which the kernel also keeps.
     """
-    balance, r, term = exposures["balance"].to_numpy(), exposures["rate"].to_numpy() / 12, exposures["term"].to_numpy()
+    balance, r, term = (
+        exposures["balance"].to_numpy(),
+        exposures["rate"].to_numpy() / 12,
+        exposures["term"].to_numpy(),
+    )
     payment = balance * r / (1 - (1 + r) ** -term)
     left = np.maximum(term[:, None] + 1 - np.arange(maturity + 1), 0)
     owed = (payment / r)[:, None] * (1 - (1 + r[:, None]) ** -left)
@@ -36,7 +40,9 @@ def numpy_scenarios(exposures: pl.DataFrame, scenarios: int, maturity: int):
         prepay_month = month[prepays]
         stopped, when = np.concatenate([defaults, prepays]), np.concatenate([default_month, prepay_month])
         lost = payment[stopped]
-        losses[s] = (np.bincount(when, lost, size) - np.bincount(term[stopped] + 1, lost, size)).cumsum()[: maturity + 1]
+        losses[s] = (np.bincount(when, lost, size) - np.bincount(term[stopped] + 1, lost, size)).cumsum()[
+            : maturity + 1
+        ]
         prepaid = np.bincount(prepay_month, owed[prepays, prepay_month] * (1 + r[prepays]), size)
         recovered = np.bincount(default_month + recovery["lag"], owed[defaults, default_month], size)
         spot[s] = (prepaid + recovery["rate"] * recovered)[: maturity + 1]

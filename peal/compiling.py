@@ -40,7 +40,9 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
     return numba.void(numba.uintp), generate
 
 
-prefetch: Callable[[int], None] = intrinsic(_prefetch)  # asks the processor to load an address ahead of its use
+prefetch: Callable[[int], None] = intrinsic(
+    _prefetch
+)  # asks the processor to load an address ahead of its use
 
 
 def on_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

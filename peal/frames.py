@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+HALF_A_CENT = 0.005  # sums of money closer than this are equal
+
 Floats = NDArray[np.float64]
 Array = NDArray[Any]
 Shards = Sequence[pl.LazyFrame]  # a table by scenario: each shard holds whole scenarios, in order
@@ -29,7 +31,10 @@ def still_to_come(values: pl.Expr) -> pl.Expr:
 
 def means(shards: Shards, by: Sequence[str], count: int, **values: pl.Expr) -> pl.LazyFrame:
     """<x>, the mean over `count` scenarios, a shard at a time."""
-    sums = [collect(shard.group_by(by, maintain_order=True).agg(**{n: v.sum() for n, v in values.items()})) for shard in shards]
+    sums = [
+        collect(shard.group_by(by, maintain_order=True).agg(**{n: v.sum() for n, v in values.items()}))
+        for shard in shards
+    ]
     return pl.concat(sums).lazy().group_by(by, maintain_order=True).agg(pl.all().sum() / count)
 
 
@@ -40,7 +45,9 @@ def standard_error(values: pl.Expr) -> pl.Expr:
 
 def long(scenarios: Array, rows: pl.DataFrame, **values: Array) -> pl.DataFrame:
     """Arrays of scenario x row, as a frame that repeats `rows` for each scenario."""
-    keys = pl.DataFrame({"scenario": scenarios}, schema={"scenario": pl.Int32}).join(rows, how="cross", maintain_order="left_right")
+    keys = pl.DataFrame({"scenario": scenarios}, schema={"scenario": pl.Int32}).join(
+        rows, how="cross", maintain_order="left_right"
+    )
     return keys.with_columns(pl.Series(name, array.ravel()) for name, array in values.items())
 
 

@@ -61,7 +61,11 @@ def _checked(document: Document, scenarios: Mapping[str, int], findings: Finding
     draft = validate(Deal, document, STAND_INS, findings)
     deal = draft.model.model_copy(update={"scenarios": draft.model.scenarios.model_copy(update=scenarios)})
     broken = list(breaches(draft))
-    readable = [p for p in deal.portfolios if all(draft.whole("portfolios", p.name, key) for key in ("where", "columns", "read"))]
+    readable = [
+        p
+        for p in deal.portfolios
+        if all(draft.whole("portfolios", p.name, key) for key in ("where", "columns", "read"))
+    ]
     exposures, event_log, maturity = read_exposures(readable, findings), None, 0
     if not draft.whole("portfolios"):
         exposures = None
@@ -69,7 +73,9 @@ def _checked(document: Document, scenarios: Mapping[str, int], findings: Finding
         maturity = deal.maturity or exposures.select((pl.col("starts") + pl.col("term")).max()).item()
         broken += breaches_of_maturity(deal, maturity)
     if maturity > MAX_MONTHS:
-        broken.append((("maturity",), f"the last instalment is in month {maturity}", f"Set it to {MAX_MONTHS} or less"))
+        broken.append(
+            (("maturity",), f"the last instalment is in month {maturity}", f"Set it to {MAX_MONTHS} or less")
+        )
     for key, cause, fix in broken:
         findings.problem(document.path, document.place(key), cause, fix)
     if deal.scenarios.file and draft.whole("scenarios"):

@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
-from peal.frames import by_month, still_to_come
+from peal.frames import by_month
 from peal.pool.schedules import batches, schedules
 
 
 def base_scenario(exposures: pl.DataFrame, endowment: dict[int, float], maturity: int) -> pl.LazyFrame:
-    """GA, ICF = GA + z and OB = OC + OI, by month, to the later of the last instalment and maturity."""
+    """GA, ICF = GA + z and OB = OC + OI, by month."""
     last = max(maturity, exposures.select((pl.col("starts") + pl.col("term")).max()).item())
     assets, capital, interest = np.zeros((3, last + 1))
     for loans in batches(exposures):
@@ -16,16 +16,20 @@ def base_scenario(exposures: pl.DataFrame, endowment: dict[int, float], maturity
         life = slice(start := loans["starts"][0], start + plan.owed.shape[1])
         assets[life] += (plan.capital + plan.interest).sum(axis=0)
         capital[life] += (plan.owed - plan.capital).sum(axis=0)
-        interest[life] += pl.select(still_to_come(pl.lit(pl.Series(plan.interest.sum(axis=0))))).to_series().to_numpy()
-    return pl.LazyFrame(
-        {
-            "t": np.arange(last + 1),
-            "gross_assets": assets,
-            "endowment": by_month(endowment, last),
-            "outstanding_capital": capital,
-            "outstanding_interest": interest,
-        }
-    ).with_columns(
-        inbound=pl.col("gross_assets") + pl.col("endowment"),
-        outstanding_balance=pl.col("outstanding_capital") + pl.col("outstanding_interest"),
+        interest[life] += np.append(plan.interest.sum(axis=0)[:0:-1].cumsum()[::-1], 0.0)
+    return (
+        pl.LazyFrame(
+            {
+                "t": np.arange(last + 1),
+                "gross_assets": assets,
+                "endowment": by_month(endowment, last),
+                "outstanding_capital": capital,
+                "outstanding_interest": interest,
+            }
+        )
+        .head(maturity + 1)
+        .with_columns(
+            inbound=pl.col("gross_assets") + pl.col("endowment"),
+            outstanding_balance=pl.col("outstanding_capital") + pl.col("outstanding_interest"),
+        )
     )

@@ -18,7 +18,13 @@ def basic_blocks(outcome: Outcome, base: pl.DataFrame) -> pl.LazyFrame:
     return (
         long(outcome.scenarios, base.select("t", "gross_assets"), **booked)
         .lazy()
-        .with_columns(losses=pl.when(losses.abs() < noise).then(0.0).when((ga - losses).abs() < noise).then(ga).otherwise(losses))
+        .with_columns(
+            losses=pl.when(losses.abs() < noise)
+            .then(0.0)
+            .when((ga - losses).abs() < noise)
+            .then(ga)
+            .otherwise(losses)
+        )
         .with_columns(
             assets=ga - losses,
             super_senior=pl.col("fines") + pl.col("recovery_cost") + pl.col("excess_recovery"),

@@ -39,7 +39,11 @@ def logged_economy(deal: Deal, log: pl.DataFrame, scenarios: Array, maturity: in
 
     def rows(event: str) -> tuple[Array, Array, Floats]:
         own = log.filter(pl.col("event") == event)
-        return own["scenario"].to_numpy() - scenarios[0], np.minimum(own["month"].to_numpy(), maturity + 1), own["amount"].to_numpy()
+        return (
+            own["scenario"].to_numpy() - scenarios[0],
+            np.minimum(own["month"].to_numpy(), maturity + 1),
+            own["amount"].to_numpy(),
+        )
 
     for s, t, level in zip(*rows("eu"), strict=True):
         economy.shift[s, t:] = level

@@ -17,7 +17,15 @@ NEVER = 2**20
 EVENT = np.dtype([("s", "u4"), ("kind", "u2"), ("k", "u2"), ("amount", "f8"), ("cost", "f8")])
 PREPAYMENT = np.dtype([("s", "u2"), ("k", "u2")])
 LOAN = np.dtype(
-    [("level", "f8"), ("slope", "f8"), ("final", "f8"), ("rate", "f8"), ("term", "u2"), ("steady", "u2"), ("floats", "?")],
+    [
+        ("level", "f8"),
+        ("slope", "f8"),
+        ("final", "f8"),
+        ("rate", "f8"),
+        ("term", "u2"),
+        ("steady", "u2"),
+        ("floats", "?"),
+    ],
     align=True,
 )
 
@@ -51,4 +59,6 @@ def batch_of(loans: pl.DataFrame, portfolio: Portfolio, maturity: int, d: float)
     records["final"], records["term"], records["steady"] = due[each, term], term, plan.steady
     records["rate"], records["floats"] = loans["rate"], loans["rate_type"] == "floating"
     fee = portfolio.events.pe.fee if portfolio.events.pe else 0.0
-    return Batch(records, plan.owed, plan.capital, plan.interest, worth, discount, portfolio.starts, horizon, fee)
+    return Batch(
+        records, plan.owed, plan.capital, plan.interest, worth, discount, portfolio.starts, horizon, fee
+    )

@@ -8,8 +8,8 @@ import numpy as np
 from peal.compiling import compiled, inlined
 from peal.frames import Array, Floats
 from peal.pool.draws import uniform
-from peal.pool.lookup import cdf, quantile
 from peal.pool.hazards import GUIDE_CELLS, Hazards, Weather
+from peal.pool.lookup import cdf, quantile
 from peal.pool.records import EVENT, NEVER, PREPAYMENT, TR, Batch
 
 RULE_BITS = 5

@@ -44,16 +44,21 @@ class Sampled:
         self.deal, self.hazards = inputs.deal, hazards_of(loans, portfolio)
 
     def book(self, batch: Batch, scenarios: Array, books: Books, fates: Array) -> None:
-        weather = weather_of(self.hazards, self.deal.scenarios.seed, scenarios, common_factor(self.deal, scenarios))
+        weather = weather_of(
+            self.hazards, self.deal.scenarios.seed, scenarios, common_factor(self.deal, scenarios)
+        )
         kernel.simulate(batch, self.hazards, weather, books, fates, scratch_for(len(scenarios)))
 
 
 class Logged:
     def __init__(self, inputs: Inputs, loans: pl.DataFrame, portfolio: Portfolio) -> None:
         assert inputs.event_log is not None
-        rows = inputs.event_log.join(loans.select("exposure_id").with_row_index("loan"), on="exposure_id", maintain_order="left")
+        rows = inputs.event_log.join(
+            loans.select("exposure_id").with_row_index("loan"), on="exposure_id", maintain_order="left"
+        )
         self.rows = rows.with_columns(
-            kind=pl.col("event").replace_strict(EVENTS, range(len(EVENTS)), return_dtype=pl.Int16), k=pl.col("month") - portfolio.starts
+            kind=pl.col("event").replace_strict(EVENTS, range(len(EVENTS)), return_dtype=pl.Int16),
+            k=pl.col("month") - portfolio.starts,
         )
 
     def book(self, batch: Batch, scenarios: Array, books: Books, fates: Array) -> None:
@@ -76,7 +81,9 @@ class Pool:
 
         def prepare(loans: pl.DataFrame) -> tuple[Batch, Sampled | Logged]:
             portfolio = portfolios[loans["portfolio"][0]]
-            return batch_of(loans, portfolio, inputs.maturity, deal.monthly_discount), source(inputs, loans, portfolio)
+            return batch_of(loans, portfolio, inputs.maturity, deal.monthly_discount), source(
+                inputs, loans, portfolio
+            )
 
         self.batches = on_threads(prepare, batches(inputs.exposures))
 
@@ -85,14 +92,18 @@ class Pool:
         size = 2 * BLOCK * max(1, SHARD_CELLS // (self.inputs.maturity + 1) // (2 * BLOCK))
         for first in range(1, count + 1, size):
             scenarios = np.arange(first, min(first + size, count + 1))
-            yield reduce(add, on_threads(self.outcome, np.split(scenarios, range(BLOCK, len(scenarios), BLOCK))))
+            yield reduce(
+                add, on_threads(self.outcome, np.split(scenarios, range(BLOCK, len(scenarios), BLOCK)))
+            )
 
     def outcome(self, scenarios: Array) -> Outcome:
         deal, log, maturity = self.inputs.deal, self.inputs.event_log, self.inputs.maturity
         if log is None:
             economy = sampled_economy(deal, scenarios, maturity)
         else:
-            own = log.filter(pl.col("exposure_id").is_null(), pl.col("scenario").is_between(scenarios[0], scenarios[-1]))
+            own = log.filter(
+                pl.col("exposure_id").is_null(), pl.col("scenario").is_between(scenarios[0], scenarios[-1])
+            )
             economy = logged_economy(deal, own, scenarios, maturity)
         starts = sorted({batch.start for batch, _ in self.batches})
         books = {start: open_books(economy.shift[:, start:]) for start in starts}

@@ -75,7 +75,11 @@ def rate_unit(bare: pl.Series) -> str:
     """`percent` or `fraction`, for rates written with no sign."""
     fix = "Say which with `read: {rates: percent}` or `read: {rates: fraction}`, or add percent signs"
     size = bare.abs()
-    low, middle, high = (size > 0) & (size <= FRACTIONS_UP_TO), size.is_between(FRACTIONS_UP_TO, 1, "right"), size > 1
+    low, middle, high = (
+        (size > 0) & (size <= FRACTIONS_UP_TO),
+        size.is_between(FRACTIONS_UP_TO, 1, "right"),
+        size > 1,
+    )
     if not high.any():
         if middle.any():
             raise Doubt("rates of this size may be percent or fractions", fix, middle.arg_true()[0])

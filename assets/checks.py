@@ -1,0 +1,59 @@
+"""Asset checks. Schemas and conservation of cash block; compliance only reports."""
+
+from collections.abc import Iterator, Mapping
+
+import dagster as dg
+import polars as pl
+
+from peal.deal.model import Deal
+from peal.frames import Shards, collect
+from peal.schemas import schema_faults
+from peal.steps import Step
+from peal.structure.compliance import CAN_FAIL, ONLY_WARN
+from peal.structure.conservation import cash_gap, gross_gap
+from peal.tables import TABLES
+
+CONSERVATION = {
+    "gdm": "The gross amounts sum to the inbound cash flows.",
+    "ndm": "In every scenario, reserve + available funds = payments + residual.",
+}
+
+
+def check_specs(step: Step) -> Iterator[dg.AssetCheckSpec]:
+    for table in step.writes:
+        yield dg.AssetCheckSpec(
+            "schema", asset=table, blocking=True, description="Columns, keys and signs are as declared."
+        )
+        if table in CONSERVATION:
+            yield dg.AssetCheckSpec(
+                "conservation_of_cash", asset=table, blocking=True, description=CONSERVATION[table]
+            )
+        if table == "checks":
+            yield from (dg.AssetCheckSpec(name, asset=table) for name in CAN_FAIL + ONLY_WARN)
+
+
+def blocking_checks(step: Step, deal: Deal, tables: Mapping[str, Shards]) -> list[dg.AssetCheckResult]:
+    def result(table: str, name: str, faults: list[str]) -> dg.AssetCheckResult:
+        metadata = {"faults": "; ".join(faults)} if faults else {}
+        return dg.AssetCheckResult(asset_key=table, check_name=name, passed=not faults, metadata=metadata)
+
+    results = [result(table, "schema", schema_faults(tables[table], TABLES[table])) for table in step.writes]
+    for table in CONSERVATION.keys() & step.writes:
+        if table == "gdm":
+            gap = gross_gap(collect(pl.concat(tables["base"])), collect(pl.concat(tables["gdm"])))
+        else:
+            gap = cash_gap(deal.reserve, tables["cib"], tables["ndm"], tables["net_positions"])
+        results.append(result(table, "conservation_of_cash", [f"off by {gap:,.6f}"] * (gap > 0)))
+    return results
+
+
+def compliance_checks(checks: Shards) -> Iterator[dg.AssetCheckResult]:
+    for name, status, detail in collect(pl.concat(checks)).iter_rows():
+        severity = dg.AssetCheckSeverity.ERROR if name in CAN_FAIL else dg.AssetCheckSeverity.WARN
+        yield dg.AssetCheckResult(
+            asset_key="checks",
+            check_name=name,
+            passed=status == "pass",
+            severity=severity,
+            metadata={"detail": detail},
+        )

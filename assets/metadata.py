@@ -1,0 +1,43 @@
+"""What the Dagster UI shows beside each asset."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+import polars as pl
+
+from peal.frames import collect
+from peal.store.writer import scan
+from peal.tables import Table
+
+PREVIEW_ROWS = 10
+TOTALS = {
+    "exposures": ["balance"],
+    "base": ["gross_assets", "inbound"],
+    "tranches": ["first_loss", "second_loss", "complementary_loss"],
+    "gdm": ["gross"],
+    "notes": ["fair_value", "expected_loss"],
+}
+
+
+def declared(table: Table) -> dict[str, Any]:
+    columns = [dg.TableColumn(column.name, column.type, column.meaning) for column in table.columns]
+    return {"dagster/column_schema": dg.TableSchema(columns)}
+
+
+def measured(table: Table, files: list[Path]) -> dict[str, Any]:
+    frame = pl.concat(scan(files))
+    preview = collect(frame.head(PREVIEW_ROWS)).iter_rows(named=True)
+    return {
+        "dagster/partition_row_count": collect(frame.select(pl.len())).item(),
+        "bytes": sum(path.stat().st_size for path in files),
+        "preview": dg.MetadataValue.table(
+            [dg.TableRecord(row) for row in preview],
+            dg.TableSchema([dg.TableColumn(c.name, c.type) for c in table.columns]),
+        ),
+        **{
+            f"total_{name}": math.fsum(collect(frame.select(name))[name])
+            for name in TOTALS.get(table.name, [])
+        },
+    }

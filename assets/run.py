@@ -1,0 +1,29 @@
+"""What the assets of one run share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import dagster as dg
+
+from peal.inputs import Inputs
+from peal.steps import fingerprints
+from peal.store.layout import Store
+from peal.store.writer import Writer
+
+# Months are added as deals need them: a calendar would refuse any closing outside its range.
+DEALS, MONTHS = dg.DynamicPartitionsDefinition(name="deal"), dg.DynamicPartitionsDefinition(name="as_of")
+PARTITIONS = dg.MultiPartitionsDefinition({"deal": DEALS, "as_of": MONTHS})
+
+Progress = Callable[[str, float], None]  # a step's name, and the share of it that is done
+
+
+@dataclass(frozen=True)
+class DealRun:
+    inputs: Inputs
+    writer: Writer
+    progress: Progress
+
+    @classmethod
+    def of(cls, inputs: Inputs, store: Store, progress: Progress = lambda step, done: None) -> "DealRun":
+        partition = store.partition(inputs.deal.name, inputs.deal.closing)
+        return cls(inputs, Writer(partition, fingerprints(inputs)), progress)

@@ -1,0 +1,3 @@
+from peal.cli.main import main
+
+main()

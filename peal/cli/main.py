@@ -1,0 +1,202 @@
+"""The commands. Each imports what it needs when it runs, so that help is instant."""
+
+import io
+import socket
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from peal.cli.terminal import err, progress, say
+from peal.problems import InputError, Problem, counted, short_path
+from peal.store.layout import Store
+from peal.version import VERSION
+
+if TYPE_CHECKING:
+    from peal.inputs import Inputs
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+DealFile = Annotated[Path, typer.Argument(metavar="DEAL.yaml", help="The deal file.")]
+StoreFolder = Annotated[
+    Path | None,
+    typer.Option(
+        "--store", metavar="DIR", help="Where results are kept.", show_default="$PEAL_STORE, else ./store"
+    ),
+]
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        say(f"peal {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Structure and measure securitizations with the PEAL Method. Start with `peal demo`."""
+
+
+@app.command()
+def demo(store: StoreFolder = None) -> None:
+    """Run a shipped example on a synthetic tape, and print its results."""
+    from peal.examples import DEMO
+    from peal.inputs import open_deal
+
+    _run(open_deal(DEMO), DEMO, store, (["init", "my-deal"], "a deal of your own, to edit"))
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to write it.")] = Path(), store: StoreFolder = None
+) -> None:
+    """Write a deal file to start from, with a synthetic tape."""
+    from peal.cli.summary import next_steps
+    from peal.examples import write_starter
+
+    for path in write_starter(folder):
+        say(f"Wrote {path}")
+    next_steps((["run", str(folder / "deal.yaml"), *_store_flag(store)], "run it as it is, or edit it first"))
+
+
+@app.command()
+def check(file: DealFile, store: StoreFolder = None) -> None:
+    """Validate a deal and its tapes. Runs nothing."""
+    from peal.inputs import open_deal
+    from peal.structure.compliance import frequency_rules
+
+    inputs = open_deal(file)
+    _remarks(inputs)
+    deal, pool = inputs.deal, inputs.exposures
+    say(
+        f"{deal.name} is valid: {counted(pool.height, 'exposure')} in {counted(len(deal.portfolios), 'portfolio')}, "
+        f"{deal.currency} {pool['balance'].sum():,.2f}, {counted(inputs.maturity, 'month')}, "
+        f"{counted(deal.scenarios.count, 'scenario')}."
+    )
+    for rule in frequency_rules(deal):
+        if rule.status != "pass":
+            say(f"It will fail {rule.name}: {rule.detail}.", "yellow")
+
+
+@app.command()
+def run(
+    file: DealFile,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM", help="The month.", show_default="closing")
+    ] = None,
+    scenarios: Annotated[
+        int | None, typer.Option(min=1, max=10**7, metavar="N", help="Override the count.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, max=2**63 - 1, metavar="N", help="Override the seed.")
+    ] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if a compliance check fails.")] = False,
+    store: StoreFolder = None,
+) -> None:
+    """Run steps 1 to 9 of a deal, store every table, and print a summary."""
+    from peal.inputs import open_deal
+
+    inputs = open_deal(
+        file, {key: value for key, value in (("count", scenarios), ("seed", seed)) if value is not None}
+    )
+    if as_of not in (None, closing := inputs.deal.closing):
+        cause = f"{as_of!r} is not the closing month, the only one that this version runs"
+        raise InputError(Problem("--as-of", "", cause, f"Use {closing}, or leave it out"))
+    if (failed := _run(inputs, file, store)) and strict:
+        say(f"Failed under --strict: {', '.join(failed)}.", "bold red", err)
+        raise typer.Exit(1)
+
+
+@app.command()
+def sql(
+    query: Annotated[str, typer.Argument(help='DuckDB SQL. "SHOW TABLES" lists the views.')],
+    output: Annotated[
+        Format, typer.Option("--format", case_sensitive=False, help="csv and json keep full precision.")
+    ] = Format.TABLE,
+    store: StoreFolder = None,
+) -> None:
+    """Query the stored results."""
+    from peal.cli.query import run_query
+
+    run_query(Store.at(store), query, output)
+
+
+@app.command()
+def ui(
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[DEAL.yaml]...", help="Deals to add.")
+    ] = None,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="On 127.0.0.1.")] = 3000,
+    store: StoreFolder = None,
+) -> None:
+    """Serve the Dagster UI, to see the assets and materialize them."""
+    from peal.library import load
+    from peal.pipelines.launch import serve
+
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError as error:
+        raise InputError(
+            Problem("--port", "", f"{port} cannot be used ({error.strerror})", "Choose another")
+        ) from None
+    for file, deal in {file: load(file) for file in files or []}.items():
+        Store.at(store).register(deal.name, deal.closing, file)
+    say(f"Starting the UI at http://127.0.0.1:{port}; Ctrl-C stops it.")
+    serve(Store.at(store), port)
+
+
+def _run(inputs: "Inputs", file: Path, folder: Path | None, *more: tuple[list[str], str]) -> list[str]:
+    from peal.cli.summary import next_steps, summarize
+    from peal.pipelines.launch import materialize
+    from peal.steps import STEPS
+
+    store, deal, flag = Store.at(folder), inputs.deal, _store_flag(folder)
+    _remarks(inputs)
+    with progress([step.name for step in STEPS]) as update:
+        reused = materialize(inputs, file, store, update)
+    failed = summarize(store, store.partition(deal.name, deal.closing))
+    say()
+    say(f"Stored in {short_path(store.root)}" + (", reusing its scenarios." if "bib" in reused else "."))
+    query = f"SELECT t, first_loss, second_loss FROM tranches WHERE deal = '{deal.name}'"
+    next_steps(
+        (["sql", query, *flag], "any table, by scenario and month"),
+        (["ui", *flag], "the assets and their checks"),
+        *more,
+    )
+    return failed
+
+
+def _store_flag(folder: Path | None) -> list[str]:
+    return ["--store", str(folder)] if folder else []
+
+
+def _remarks(inputs: "Inputs") -> None:
+    for remark in inputs.remarks:
+        say(f"Note: {remark}.", "yellow")
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except InputError as error:
+        say(f"Found {counted(len(error.problems), 'problem')}; nothing was changed.", "bold red", err)
+        for problem in error.problems:
+            say(f"- {problem}", console=err)
+        sys.exit(2)
+    except OSError as error:
+        say(f"Stopped: {error}", "bold red", err)
+        sys.exit(1)

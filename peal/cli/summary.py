@@ -1,0 +1,134 @@
+"""A run's results at a glance. Every figure comes from a query in sql/reports."""
+
+import shlex
+from typing import Any
+
+from rich.table import Table
+
+from peal.cli.terminal import out, say, table, text
+from peal.problems import counted
+from peal.store.database import Database
+from peal.store.layout import Partition, Store
+
+Row = dict[str, Any]
+TRANCHES = {"CLT": "CLT, complementary loss", "SLT": "SLT, second loss", "FLT": "FLT, first loss"}
+STYLES = {"fail": "bold red", "warn": "yellow", "pass": "green"}
+CENTS_BELOW = 100_000
+
+
+def summarize(store: Store, partition: Partition) -> list[str]:
+    """Print the summary. Returns the checks that failed."""
+    database = Database(store, only=partition)
+    [pool], tranches, notes, checks = (
+        database.report(name, deal=partition.deal, as_of=partition.as_of)
+        for name in ("pool", "tranches", "notes", "checks")
+    )
+    decimals = 2 if pool["balance"] < CENTS_BELOW else 0
+    _pool(pool, decimals)
+    say()
+    table(
+        ["Tranche", "Size", "Share", "Held by"],
+        (
+            [
+                TRANCHES[row["tranche"]],
+                _money(row["gross"], decimals),
+                _percent(row["share"], 1),
+                _holders(row),
+            ]
+            for row in tranches
+        ),
+        left=(0, 3),
+    )
+    say()
+    _notes(notes, decimals, sampled=pool["seed"] is not None)
+    say()
+    _checks(checks)
+    return [check["name"] for check in checks if check["status"] == "fail"]
+
+
+def next_steps(*commands: tuple[list[str], str]) -> None:
+    say()
+    say("Next", "bold")
+    for words, purpose in commands:
+        say(f"  # {purpose}", "dim")
+        say("  " + " ".join(_quoted(word) for word in ("peal", *words)))
+
+
+def _quoted(word: str) -> str:
+    plain_enough = " " in word and not set(word) & set('"$`\\!')
+    return f'"{word}"' if plain_enough else shlex.quote(word)
+
+
+def _money(amount: float, decimals: int) -> str:
+    return f"{amount:z,.{decimals}f}"
+
+
+def _percent(share: float | None, decimals: int = 2) -> str:
+    return "n/a" if share is None else f"{share:z,.{decimals}%}"
+
+
+def _holders(tranche: Row) -> str:
+    return ", ".join(f"{each['position']} {_percent(each['share'], 1)}" for each in tranche["holders"] or [])
+
+
+def _pool(pool: Row, decimals: int) -> None:
+    source = "from the event log" if pool["seed"] is None else f"seed {pool['seed']}"
+    say(f"{pool['deal']}, as of {pool['as_of']}", "bold")
+    say(
+        f"{counted(pool['maturity'], 'month')}, {counted(pool['scenarios'], 'scenario')} ({source}), "
+        f"in {pool['currency']}, discounted at {_percent(pool['inflation'])}"
+    )
+    say()
+    sampled = pool["seed"] is not None and pool["expected_loss_se"] is not None
+    lines = {
+        "Pool": f"{counted(pool['exposures'], 'exposure')} in {counted(pool['portfolios'], 'portfolio')}, "
+        f"averaging {_percent(pool['rate'])} and {pool['term']:.0f} months",
+        "Balance": _money(pool["balance"], 2),
+        "Scheduled cash": _money(pool["scheduled_cash"], 2),
+        "Expected net loss": _money(pool["expected_loss"], decimals)
+        + (f" ±{_money(pool['expected_loss_se'], decimals)}" if sampled else "")
+        + " (with interest lost to prepayment)",
+    }
+    after = {"scheduled": "scheduled", "recoveries": "of mean recoveries", "endowment": "of mean endowment"}
+    if late := [
+        f"{_money(amount, 2)} {words}"
+        for name, words in after.items()
+        if (amount := pool[f"{name}_after_maturity"]) >= 0.005
+    ]:
+        lines["After maturity"] = ", ".join(late) + ": left out"
+    for label, line in lines.items():
+        say(f"{label:<19}{line}")
+
+
+def _notes(notes: list[Row], decimals: int, sampled: bool) -> None:
+    rows = []
+    for note in notes:
+        money = [_money(note[name], decimals) for name in ("gross", "fair_value", "price")]
+        irrs = _percent(note["gross_irr"]), _percent(note["net_irr"])
+        rows.append([note["position"], money[0], _percent(note["loss_share"], 3), *money[1:], *irrs])
+        if sampled and note["fair_value_se"] is not None:
+            loss, irr = (
+                f"±{_percent(note[name], n)}" if note[name] is not None else ""
+                for name, n in (("loss_share_se", 3), ("net_irr_se", 2))
+            )
+            rows.append(["", "", loss, f"±{_money(note['fair_value_se'], decimals)}", "", "", irr])
+    table(["Note", "Size", "Exp. loss", "Fair value", "Price", "Gross IRR", "Net IRR"], rows)
+    legend = " ± is one Monte Carlo standard error." if len(rows) > len(notes) else ""
+    say(f"Size is all the cash promised.{legend}", "dim")
+
+
+def _checks(checks: list[Row]) -> None:
+    say("Checks", "bold")
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(no_wrap=True, min_width=4)
+    grid.add_column(overflow="fold")
+    for check in checks:
+        if check["status"] != "pass":
+            grid.add_row(
+                text(check["status"], STYLES[check["status"]]), text(f"{check['name']}: {check['detail']}")
+            )
+    grid.add_row(
+        text("pass", STYLES["pass"]),
+        ", ".join(check["name"] for check in checks if check["status"] == "pass"),
+    )
+    out.print(grid)

@@ -1,0 +1,56 @@
+"""Writing to the terminal. Users' text is never read as markup or as control codes."""
+
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.measure import Measurement
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+out = Console(markup=False, highlight=False, emoji=False)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+SECONDS_BETWEEN_LOG_LINES = 5
+
+
+def text(words: object, style: str = "") -> Text:
+    return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda code: repr(code[0])[1:-1], str(words)), style)
+
+
+def say(words: object = "", style: str = "", console: Console = out) -> None:
+    """One line, left for the terminal to wrap, so that it can be copied and searched."""
+    console.print(text(words, style), soft_wrap=True)
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: Iterable[int] = (0,)) -> None:
+    """As wide as it needs: a figure is never cut or folded to fit."""
+    grid, left = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)), set(left)
+    for index, header in enumerate(headers):
+        grid.add_column(text(header), justify="left" if index in left else "right", no_wrap=True)
+    for row in rows:
+        grid.add_row(*map(text, row))
+    grid.width = Measurement.get(out, out.options.update_width(1_000_000), grid).maximum
+    out.print(grid, crop=False)
+
+
+@contextmanager
+def progress(steps: Sequence[str]) -> Iterator[Callable[[str, float], None]]:
+    """A bar on a terminal; in a log, a line now and then."""
+    columns = SpinnerColumn(), TextColumn("{task.description:<32}"), BarColumn(30), TimeElapsedColumn()
+    logged = time.monotonic()
+    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bar:
+        task = bar.add_task("Starting")
+
+        def update(step: str, done: float) -> None:
+            nonlocal logged
+            label = f"{steps.index(step) + 1}/{len(steps)} {step.replace('_', ' ').capitalize()}"
+            bar.update(task, description=label, completed=min(done, 0.999), total=1)
+            if not err.is_terminal and time.monotonic() - logged > SECONDS_BETWEEN_LOG_LINES:
+                logged = time.monotonic()
+                say(f"{label}: {done:.0%}", console=err)
+
+        yield update

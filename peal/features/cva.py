@@ -1,0 +1,17 @@
+"""The coefficient of variation adjusted, and the ratio that the subordination check compares."""
+
+import polars as pl
+
+gross = pl.col("gross")
+
+
+def cva(holder: str) -> pl.Expr:
+    """CVA(t) = (gross(t) - <net(t)>) / total gross."""
+    whole = gross.sum().over(holder)
+    return pl.when(whole > 0).then((gross - pl.col("expected_net")) / whole).otherwise(0.0)
+
+
+def arrears_ratio(holder: str) -> pl.Expr:
+    """<arrears(t)> / gross due so far."""
+    so_far = gross.cum_sum().over(holder)
+    return pl.when(so_far > 0).then(pl.col("expected_arrears") / so_far).otherwise(0.0)

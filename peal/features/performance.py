@@ -1,0 +1,52 @@
+"""Exposure performance: the four states, from the sign of EP that the ledger works out for each life."""
+
+import numpy as np
+import polars as pl
+
+from peal.frames import Array, long, months
+from peal.pool.ledger import DEFAULTED, EVEN, NON_PERFORMING, PREPAID, SUPER_PERFORMING
+from peal.pool.records import EVENTS
+from peal.pool.scenarios import Outcome
+
+
+def performance(outcome: Outcome, exposures: pl.DataFrame, maturity: int) -> pl.LazyFrame:
+    """Exposures in each state, by scenario and month. They count from the month they are pooled."""
+    pooled = np.bincount(exposures["starts"], minlength=maturity + 1).cumsum()
+    counts = {name: outcome.flows[name][:, :-1] for name in ("struck", "non_performing", "super_performing")}
+    return (
+        long(outcome.scenarios, months(maturity).with_columns(pooled=pooled), **counts)
+        .lazy()
+        .with_columns(
+            full_performing=pl.col("pooled") - pl.col("struck"),
+            performing=pl.col("struck") - pl.col("non_performing") - pl.col("super_performing"),
+        )
+    )
+
+
+def exposure_performance(fates: Array, exposures: pl.DataFrame, count: int) -> pl.DataFrame:
+    """Each exposure's probability of each state at maturity."""
+    return exposures.select(
+        "exposure_id",
+        full_performing=(count - fates[:, [EVEN, NON_PERFORMING, SUPER_PERFORMING]].sum(axis=1)) / count,
+        performing=fates[:, EVEN] / count,
+        non_performing=fates[:, NON_PERFORMING] / count,
+        super_performing=fates[:, SUPER_PERFORMING] / count,
+        defaulted=fates[:, DEFAULTED] / count,
+        prepaid=fates[:, PREPAID] / count,
+    )
+
+
+def performance_by_event(by_event: Array, count: int) -> pl.DataFrame:
+    """Mean counts by the last event of a life, which tells a prepaid non-performer from a defaulted one."""
+    so_far = by_event.cumsum(axis=2) / count
+    frames = [
+        months(so_far.shape[2] - 1).with_columns(
+            event=pl.lit(name),
+            performing=so_far[kind, EVEN],
+            non_performing=so_far[kind, NON_PERFORMING],
+            super_performing=so_far[kind, SUPER_PERFORMING],
+        )
+        for kind, name in enumerate(EVENTS)
+    ]
+    happened = pl.sum_horizontal(pl.exclude("t", "event")).max().over("event") > 0
+    return pl.concat(frames).filter(happened)

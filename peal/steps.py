@@ -1,0 +1,233 @@
+"""The method as a chain of steps. The library and the Dagster assets both run these, and nothing else.
+
+A step's arguments after `inputs` name the tables that it reads: a table by scenario comes as shards,
+any other as one frame. It yields its own tables by name, a shard at a time.
+"""
+
+import hashlib
+import inspect
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from peal.features import monthly, performance
+from peal.features.lifetime import Valuation
+from peal.frames import Shards, collect
+from peal.inputs import Inputs
+from peal.pool.base import base_scenario
+from peal.pool.blocks import basic_blocks
+from peal.pool.scenarios import Pool
+from peal.schemas import conform
+from peal.structure import compliance, gross
+from peal.structure.composite import composite_blocks
+from peal.structure.tranches import loss_tranches, substantial_margin
+from peal.structure.waterfall import Waterfall
+from peal.tables import TABLES
+from peal.version import VERSION, source_digest
+
+Yields = Iterator[dict[str, pl.LazyFrame | pl.DataFrame]]
+
+
+@dataclass(frozen=True)
+class Step:
+    function: Callable[..., Yields]
+    group: str
+    writes: tuple[str, ...]
+    first_to_use: tuple[str, ...]  # deal keys that no earlier step depends on
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    @property
+    def reads(self) -> list[str]:
+        return list(inspect.signature(self.function).parameters)[1:]
+
+    def run(self, inputs: Inputs, tables: Mapping[str, Shards]) -> Iterator[tuple[str, pl.DataFrame]]:
+        read = {
+            name: tables[name] if TABLES[name].by_scenario else collect(pl.concat(tables[name]))
+            for name in self.reads
+        }
+        for frames in self.function(inputs, **read):
+            for name, frame in frames.items():
+                yield name, conform(frame, TABLES[name])
+
+
+STEPS: list[Step] = []
+
+
+def step(
+    group: str, *writes: str, first_to_use: tuple[str, ...] = ()
+) -> Callable[[Callable[..., Yields]], None]:
+    return lambda function: STEPS.append(Step(function, group, writes, first_to_use))
+
+
+@step("pool", "exposures")
+def read_pool(inputs: Inputs) -> Yields:
+    yield {"exposures": inputs.exposures}
+
+
+@step("pool", "base")
+def schedule_base(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
+    yield {"base": base_scenario(exposures, inputs.deal.endowment, inputs.maturity)}
+
+
+@step(
+    "pool",
+    "bib",
+    "left_out",
+    "performance",
+    "exposure_performance",
+    "performance_by_event",
+    first_to_use=("scenarios", "inflation"),
+)
+def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFrame) -> Yields:
+    count = inputs.deal.scenarios.count
+    fates = by_event = late_recoveries = late_endowment = 0
+    for shard in Pool(inputs).shards():
+        yield {
+            "bib": basic_blocks(shard, base),
+            "performance": performance.performance(shard, exposures, inputs.maturity),
+        }
+        fates, by_event = fates + shard.fates, by_event + shard.by_event
+        late_recoveries += shard.flows["event_recovery"][:, -1].sum()
+        late_endowment += shard.flows["endowment"][:, -1].sum()
+    yield {
+        "exposure_performance": performance.exposure_performance(fates, exposures, count),
+        "performance_by_event": performance.performance_by_event(by_event, count),
+        "left_out": base.tail(1).select(
+            scheduled="outstanding_balance",
+            event_recovery=late_recoveries / count,
+            endowment=late_endowment / count,
+        ),
+    }
+
+
+@step("pool", "cib")
+def compose_blocks(inputs: Inputs, base: pl.DataFrame, bib: Shards) -> Yields:
+    for shard in bib:
+        yield {"cib": composite_blocks(shard, base.lazy())}
+
+
+@step("structure", "tranches", "margin", first_to_use=("tranching",))
+def cut_tranches(inputs: Inputs, base: pl.DataFrame, bib: Shards, cib: Shards) -> Yields:
+    tranches = collect(loss_tranches(bib, cib, base, inputs.deal.tranching, inputs.deal.scenarios.count))
+    yield {"tranches": tranches, "margin": substantial_margin(cib, tranches)}
+
+
+@step("structure", "gdm", "slices", first_to_use=("positions", "design"))
+def dimension_components(inputs: Inputs, base: pl.DataFrame, tranches: pl.DataFrame) -> Yields:
+    horizontal = gross.horizontal_components(inputs.deal, base, tranches)
+    slices = collect(gross.vertical_components(inputs.deal, horizontal, inputs.maturity)).lazy()
+    yield {"gdm": gross.gross_matrix(horizontal, slices), "slices": slices}
+
+
+@step("structure", "gross_positions", "tranche_shares")
+def dimension_positions(inputs: Inputs, slices: pl.DataFrame) -> Yields:
+    yield {
+        "gross_positions": gross.gross_positions(slices.lazy()),
+        "tranche_shares": gross.tranche_shares(slices.lazy()),
+    }
+
+
+@step("structure", "ndm", "net_positions", first_to_use=("reserve", "super_senior"))
+def pay_waterfall(inputs: Inputs, slices: pl.DataFrame, bib: Shards, cib: Shards) -> Yields:
+    waterfall = Waterfall(inputs.deal, slices)
+    for shards in zip(bib, cib, strict=True):
+        ndm, net_positions = waterfall.pay(*shards)
+        yield {"ndm": ndm, "net_positions": net_positions}
+
+
+@step("features", "component_features")
+def measure_components(inputs: Inputs, gdm: pl.DataFrame, ndm: Shards) -> Yields:
+    yield {"component_features": monthly.component_features(gdm.lazy(), ndm, inputs.deal.scenarios.count)}
+
+
+@step("features", "features", first_to_use=("capital",))
+def measure_positions(
+    inputs: Inputs,
+    base: pl.DataFrame,
+    slices: pl.DataFrame,
+    gross_positions: pl.DataFrame,
+    net_positions: Shards,
+) -> Yields:
+    yield {
+        "features": monthly.position_features(
+            inputs.deal, base.lazy(), slices.lazy(), gross_positions.lazy(), net_positions
+        )
+    }
+
+
+@step("features", "outcomes", "notes", first_to_use=("prices",))
+def value_notes(
+    inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFrame, features: pl.DataFrame, net_positions: Shards
+) -> Yields:
+    valuation = Valuation(inputs.deal, features, capital=math.fsum(exposures["balance"]))
+    outcomes = []
+    for shard in net_positions:
+        outcomes.append(valuation.outcomes(shard, inbound=math.fsum(base["inbound"])).lazy())
+        yield {"outcomes": outcomes[-1]}
+    yield {"notes": valuation.notes(outcomes)}
+
+
+@step("features", "checks")
+def check_compliance(
+    inputs: Inputs,
+    base: pl.DataFrame,
+    margin: pl.DataFrame,
+    gdm: pl.DataFrame,
+    slices: pl.DataFrame,
+    component_features: pl.DataFrame,
+) -> Yields:
+    deal = inputs.deal
+    checks = [
+        *compliance.frequency_rules(deal),
+        compliance.g_check(slices),
+        compliance.subordination(deal, component_features),
+        compliance.margin_check(margin),
+        compliance.uncovered_costs(gdm),
+        compliance.endowment_use(deal, base, slices),
+        compliance.cva_crossings(deal, component_features),
+    ]
+    yield {"checks": pl.DataFrame(checks)}
+
+
+@step("features", "deals", first_to_use=("currency",))
+def record_terms(inputs: Inputs) -> Yields:
+    deal = inputs.deal
+    terms = deal.model_dump(include={"closing", "currency", "inflation", "reserve"}) | {
+        "maturity": inputs.maturity,
+        "scenarios": deal.scenarios.count,
+        "seed": None if deal.scenarios.file else deal.scenarios.seed,
+        "alpha": deal.tranching.alpha,
+        "version": VERSION,
+    }
+    yield {"deals": pl.DataFrame([terms])}
+
+
+def fingerprints(inputs: Inputs) -> dict[str, str]:
+    """For each table, a hash of the code and of all the input that it may depend on.
+
+    A deal key that no step claims counts for every table, so a new key can never leave a stale result.
+    """
+    paths: Any = {"portfolios": {"__all__": {"tape"}}, "scenarios": {"file"}, "actuals": True}
+    terms = inputs.deal.model_dump(mode="json", exclude=paths)
+    later = {key: terms.pop(key) for each in STEPS for key in each.first_to_use}
+    found = {}
+    for each in STEPS:
+        terms |= {key: later[key] for key in each.first_to_use}
+        text = json.dumps([source_digest(), inputs.digests, terms])
+        found |= dict.fromkeys(each.writes, hashlib.sha256(text.encode()).hexdigest()[:16])
+    return found
+
+
+def run_in_memory(inputs: Inputs) -> dict[str, pl.DataFrame]:
+    tables: dict[str, list[pl.LazyFrame]] = {name: [] for name in TABLES}
+    for each in STEPS:
+        for name, frame in each.run(inputs, tables):
+            tables[name].append(frame.lazy())
+    return {name: collect(pl.concat(shards)) for name, shards in tables.items()}

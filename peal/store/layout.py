@@ -1,0 +1,108 @@
+"""Where results live: STORE/<table>/deal=<name>/as_of=<YYYY-MM>/*.parquet.
+
+A file is named <fingerprint>-<n>-of-<count>.parquet, so a listing shows whether a table is whole and
+what it was made from. A partition's manifest is written last, and names the fingerprint of each table.
+"""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from peal.problems import InputError, Problem
+
+FORMAT = 1
+STORE_VARIABLE = "PEAL_STORE"
+
+
+def file_name(fingerprint: str, number: int, count: int) -> str:
+    return f"{fingerprint}-{number:05}-of-{count:05}.parquet"
+
+
+def write_whole(path: Path, text: str) -> None:
+    """A reader sees the old text or the new, never part of one."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    draft.write_text(text, encoding="utf-8")
+    draft.replace(path)
+
+
+def read_record(path: Path) -> dict[str, Any] | None:
+    """None if it is absent or damaged: either way the next run writes it anew."""
+    try:
+        record: dict[str, Any] = json.loads(path.read_bytes())
+        newer = record["format"] > FORMAT
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+    if newer:
+        cause = f"has store format {record['format']}, and this version reads up to {FORMAT}"
+        raise InputError(Problem(path, "", cause, "Upgrade PEAL"))
+    return record
+
+
+def write_record(path: Path, **fields: Any) -> None:
+    write_whole(path, json.dumps({"format": FORMAT, **fields}, indent=2) + "\n")
+
+
+@dataclass(frozen=True, order=True)
+class Partition:
+    root: Path
+    deal: str
+    as_of: str
+
+    def folder(self, table: str) -> Path:
+        return self.root / table / f"deal={self.deal}" / f"as_of={self.as_of}"
+
+    @property
+    def manifest(self) -> Path:
+        return self.folder("_runs") / "manifest.json"
+
+    def files(self, table: str, fingerprint: str) -> list[Path]:
+        """The table's files if it is whole and has this fingerprint; else none."""
+        found = sorted(self.folder(table).glob("*.parquet"))
+        expected = [file_name(fingerprint, number, len(found)) for number in range(1, len(found) + 1)]
+        return found if [path.name for path in found] == expected else []
+
+    def complete_files(self) -> dict[str, list[Path]] | None:
+        """Every table's files, or None if they are not all from one finished run."""
+        if (manifest := read_record(self.manifest)) is None:
+            return None
+        files = {table: self.files(table, fingerprint) for table, fingerprint in manifest["tables"].items()}
+        return files if all(files.values()) else None
+
+
+@dataclass(frozen=True)
+class Store:
+    root: Path
+
+    @classmethod
+    def at(cls, folder: Path | None = None) -> "Store":
+        root = Path(folder or os.environ.get(STORE_VARIABLE) or "store").expanduser().resolve()
+        if any(path.exists() and not path.is_dir() for path in (root, *root.parents)):
+            raise InputError(Problem(root, "", "cannot be a store: a file is in the way", "Name a folder"))
+        return cls(root)
+
+    @property
+    def dagster_home(self) -> Path:
+        return self.root / "_dagster"
+
+    def partition(self, deal: str, as_of: str) -> Partition:
+        return Partition(self.root, deal, as_of)
+
+    def partitions(self) -> list[Partition]:
+        """All that a run has begun, finished or not."""
+        return sorted(
+            self.partition(folder.parent.name.removeprefix("deal="), folder.name.removeprefix("as_of="))
+            for folder in self.root.glob("_runs/deal=*/as_of=*")
+        )
+
+    def register(self, deal: str, closing: str, file: Path) -> None:
+        """Remember where a deal's file is, so that the Dagster UI can run it."""
+        write_record(
+            self.root / "_deals" / f"{deal}.json", deal=deal, closing=closing, file=str(file.absolute())
+        )
+
+    def registered(self) -> dict[str, dict[str, Any]]:
+        records = (read_record(path) for path in sorted(self.root.glob("_deals/*.json")))
+        return {record["deal"]: record for record in records if record}

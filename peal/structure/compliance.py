@@ -1,0 +1,155 @@
+"""The checks on a design. Those that can fail stop a strict run; the rest only warn."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import polars as pl
+
+from peal.deal.model import Component, Deal
+from peal.deal.values import PERIODS
+from peal.frames import HALF_A_CENT
+from peal.problems import counted, listed
+
+RATIO_TOLERANCE = 1e-9
+CAN_FAIL = ("vertical_rule", "multiple_rule", "horizontal_rule", "g_check", "subordination")
+ONLY_WARN = ("substantial_margin", "uncovered_costs", "endowment_use", "cva_crossings")
+
+
+class Check(NamedTuple):
+    name: str
+    status: str
+    detail: str
+
+
+def _verdict(name: str, breaches: list[str], fine: str) -> Check:
+    if not breaches:
+        return Check(name, "pass", fine)
+    return Check(name, "fail" if name in CAN_FAIL else "warn", "; ".join(breaches))
+
+
+def _periods(component: Component) -> list[float]:
+    periods = {component.period_of(position) for position in component.to}
+    return sorted(math.inf if period == "bullet" else period for period in periods)
+
+
+def _said(period: float) -> str:
+    names: dict[float, str] = {months: name for name, months in PERIODS.items()}
+    return "bullet" if period == math.inf else names.get(period, f"every {period} months")
+
+
+def frequency_rules(deal: Deal) -> list[Check]:
+    def neighbours(keeps: Callable[[float, float], bool], breach: str) -> list[str]:
+        return [
+            f"{below.name} ({_said(junior)}) {breach} {above.name} ({_said(senior)})"
+            for above, below in pairwise(deal.components)
+            for senior in _periods(above)
+            for junior in _periods(below)
+            if not keeps(senior, junior)
+        ]
+
+    vertical = neighbours(lambda senior, junior: junior >= senior, "is paid more often than")
+    multiple = neighbours(
+        lambda senior, junior: junior == math.inf or junior % senior == 0, "is not a multiple of"
+    )
+    horizontal = [
+        f"the slices of {component.name} are paid {listed(map(_said, _periods(component)))}"
+        for component in deal.design
+        if len(_periods(component)) > 1
+    ]
+    return [
+        _verdict("vertical_rule", vertical, "periods never shorten down the waterfall"),
+        _verdict("multiple_rule", multiple, "each period is a multiple of the one above"),
+        _verdict("horizontal_rule", horizontal, "the slices of each component share a period"),
+    ]
+
+
+def g_check(slices: pl.DataFrame) -> Check:
+    """g = GV / GH must equal v, weighted over the period since the component last paid."""
+    component_pays = pl.col("payment_date").any().over("component", "t")
+    periods = (
+        slices.with_columns(date=pl.when(component_pays).then("t"))
+        .with_columns(pl.col("date").backward_fill())
+        .group_by("component", "position", "date", maintain_order=True)
+        .agg(pl.col("gross", "accrued").sum())
+    )
+    g, v = (pl.col(name) / pl.col(name).sum().over("component", "date") for name in ("gross", "accrued"))
+    unequal = periods.with_columns(g=g, v=v).filter(
+        (pl.col("g") - pl.col("v")).abs().fill_nan(0) > RATIO_TOLERANCE
+    )
+    breaches = [
+        f"{row['position']} gets {row['g']:.2%} of {row['component']} in month {row['date']} for a share of {row['v']:.2%}"
+        for row in unequal.unique("component", keep="first", maintain_order=True).iter_rows(named=True)
+    ]
+    return _verdict("g_check", breaches, "each slice gets its share of every payment")
+
+
+def _note_neighbours(deal: Deal, components: pl.DataFrame) -> list[tuple[pl.DataFrame, pl.DataFrame]]:
+    held = [c.name for c in deal.design if not set(c.to).isdisjoint(deal.positions.notes)]
+    lines = (components.filter(component=name) for name in held)
+    return list(pairwise(line for line in lines if (line["gross"] > HALF_A_CENT).any()))
+
+
+def subordination(deal: Deal, components: pl.DataFrame) -> Check:
+    """On dates when both have something due, a senior's <arrears> / gross due so far is at most its junior's."""
+    breaches = []
+    for senior, junior in _note_neighbours(deal, components):
+        both_due = (senior["gross"] > HALF_A_CENT) & (junior["gross"] > HALF_A_CENT)
+        ours, theirs = senior["arrears_ratio"], junior["arrears_ratio"]
+        if len(months := senior["t"].filter(both_due & (ours > theirs + RATIO_TOLERANCE))):
+            t = months[0]
+            breaches.append(
+                f"{senior['component'][0]} is further in arrears than {junior['component'][0]} on "
+                f"{counted(len(months), 'date')}, first in month {t} ({ours[t]:.4%} against {theirs[t]:.4%})"
+            )
+    return _verdict("subordination", breaches, "no senior is further in arrears than its junior")
+
+
+def cva_crossings(deal: Deal, components: pl.DataFrame) -> Check:
+    """The paper's test read literally. Sound designs cross too, so this only informs."""
+    crossings = [
+        f"{senior['component'][0]} is above {junior['component'][0]} in {counted(int(months), 'month')}"
+        for senior, junior in _note_neighbours(deal, components)
+        if (months := (senior["cva"] > junior["cva"] + RATIO_TOLERANCE).sum())
+    ]
+    return Check("cva_crossings", "pass", f"for information: {'; '.join(crossings) or 'no CVA lines cross'}")
+
+
+def margin_check(margin: pl.DataFrame) -> Check:
+    sm, required = margin["margin"][0], margin["required_margin"][0]
+    if sm is None:
+        return Check(
+            "substantial_margin", "warn", "undefined: the pool's expected total net loss is not positive"
+        )
+    detail = f"the first loss exceeds the expected loss by {sm:.1%}; one standard deviation is {required:.1%}"
+    return _verdict("substantial_margin", [detail] * (sm < required - RATIO_TOLERANCE), detail)
+
+
+def uncovered_costs(gdm: pl.DataFrame) -> Check:
+    gaps = (
+        gdm.with_columns(gap=pl.col("asked") - pl.col("accrued"))
+        .filter(pl.col("gap") > HALF_A_CENT)
+        .group_by("component", maintain_order=True)
+        .agg(pl.col("gap").sum(), pl.len(), pl.col("t").min())
+    )
+    breaches = [
+        f"{name} gets {gap:,.2f} less than it asks for, in {counted(months, 'month')} from month {first}"
+        for name, gap, months, first in gaps.iter_rows()
+    ]
+    return _verdict("uncovered_costs", breaches, "every component gets what it asks for")
+
+
+def endowment_use(deal: Deal, base: pl.DataFrame, slices: pl.DataFrame) -> Check:
+    """An endowment is meant for its month's costs; what they leave goes to the notes, and protects nobody later."""
+    costs = (
+        slices.filter(pl.col("position").is_in(deal.positions.costs))
+        .group_by("t")
+        .agg(pl.col("accrued").sum())
+    )
+    spare = math.fsum((base["endowment"] - costs.sort("t")["accrued"]).clip(0))
+    breach = (
+        f"no cost takes {spare:,.2f} of the endowment, so the senior notes do; `reserve` holds cash for later"
+    )
+    fine = "costs take all of the endowment" if deal.endowment else "there is no endowment"
+    return _verdict("endowment_use", [breach] * (spare > HALF_A_CENT), fine)

@@ -1,0 +1,17 @@
+"""Step 4: the composite inbound blocks."""
+
+import polars as pl
+
+
+def composite_blocks(bib: pl.LazyFrame, base: pl.LazyFrame) -> pl.LazyFrame:
+    """TAF = A + E + z(s), TL = L + (z - z(s)) + SSE, TNL = TL - E and NL = L - E, by scenario and month."""
+    a, losses, e, z, sse = map(pl.col, ("assets", "losses", "event_recovery", "endowment", "super_senior"))
+    total_loss = losses + (pl.col("planned") - z) + sse
+    return bib.join(base.select("t", planned="endowment"), on="t", maintain_order="left").select(
+        "scenario",
+        "t",
+        available_funds=a + e + z,
+        total_loss=total_loss,
+        total_net_loss=total_loss - e,
+        net_loss=losses - e,
+    )

@@ -1,0 +1,100 @@
+"""Steps 6-7: cut the tranches into components and slices, and put them on their payment dates."""
+
+import polars as pl
+
+from peal.deal.model import SUPER_SENIOR, Component, Deal
+from peal.deal.values import level_at
+
+TRANCHE_COLUMNS = {"CLT": "complementary_loss", "SLT": "second_loss", "FLT": "first_loss"}
+t = pl.col("t")
+
+
+def horizontal_components(deal: Deal, base: pl.DataFrame, tranches: pl.DataFrame) -> pl.LazyFrame:
+    """HC(t): each component takes what it asks for from what is left of its tranche."""
+    months = tranches.with_columns(base["outstanding_capital"])
+    left = {tranche: tranches[column] for tranche, column in TRANCHE_COLUMNS.items()}
+    components = []
+    for priority, component in enumerate(deal.components, start=1):
+        own = (
+            months.with_columns(left=left[component.tranche])
+            .select("t", "left", asked=_asked(component, months.height))
+            .with_columns(
+                accrued=pl.min_horizontal("asked", "left"),
+                priority=priority,
+                component=pl.lit(component.name),
+                tranche=pl.lit(component.tranche),
+            )
+        )
+        left[component.tranche] = own["left"] - own["accrued"]
+        components.append(own.drop("left"))
+    return pl.concat(components).lazy()
+
+
+def _asked(component: Component, months: int) -> pl.Expr:
+    if component.name == SUPER_SENIOR:
+        return pl.col("expected_super_senior")
+    if component.share is not None:
+        return _levels(component.share, months) * pl.col(TRANCHE_COLUMNS[component.tranche])
+    if component.rate is not None:
+        return _levels(component.rate, months) / 12 * pl.col("outstanding_capital").shift(1, fill_value=0.0)
+    if isinstance(component.amount, dict):
+        return pl.lit(pl.Series([component.amount.get(month, 0.0) for month in range(months)]))
+    if component.amount is not None:
+        return pl.when(t > 0).then(component.amount).otherwise(0.0)
+    return pl.col("left")
+
+
+def _levels(steps: dict[int, float], months: int) -> pl.Expr:
+    return pl.lit(pl.Series([level_at(steps, month) for month in range(months)], dtype=pl.Float64))
+
+
+def vertical_components(deal: Deal, horizontal: pl.LazyFrame, maturity: int) -> pl.LazyFrame:
+    """VC(t) = HC(t) v(t), and GV: on each payment date, what has accrued since the last."""
+    slices = [
+        horizontal.filter(component=component.name).with_columns(
+            position=pl.lit(position),
+            share=_levels(part.share, maturity + 1),
+            date=_next_date(component.period_of(position), maturity),
+        )
+        for component in deal.components
+        for position, part in component.to.items()
+    ]
+    pays = t == pl.col("date")
+    return (
+        pl.concat(slices)
+        # Thirds typed to ten digits must still hand out the whole component.
+        .with_columns(share=pl.col("share") / pl.col("share").sum().over("t", "component"))
+        .with_columns(accrued=pl.col("accrued") * pl.col("share"), payment_date=pays)
+        .with_columns(
+            gross=pl.when(pays)
+            .then(pl.col("accrued").sum().over("component", "position", "date"))
+            .otherwise(0.0)
+        )
+    )
+
+
+def _next_date(period: int | str, maturity: int) -> pl.Expr:
+    """Payment dates are 0, p, 2p, ... and TP; a bullet has TP alone."""
+    date = (t + period - 1) // period * period if isinstance(period, int) else pl.lit(maturity)
+    return pl.min_horizontal(date, maturity).cast(pl.Int32)
+
+
+def gross_matrix(horizontal: pl.LazyFrame, slices: pl.LazyFrame) -> pl.LazyFrame:
+    """The GDM, whose columns are GH = the sum of a component's GV."""
+    gross = slices.group_by("t", "component").agg(pl.col("gross").sum())
+    return horizontal.join(gross, on=["t", "component"], maintain_order="left")
+
+
+def gross_positions(slices: pl.LazyFrame) -> pl.LazyFrame:
+    """GC and GN = the sum of a position's GV."""
+    return slices.group_by("position", "t", maintain_order=True).agg(pl.col("gross").sum())
+
+
+def tranche_shares(slices: pl.LazyFrame) -> pl.LazyFrame:
+    """How much of each tranche each position absorbs."""
+    whole = pl.col("gross").sum().over("tranche")
+    return (
+        slices.group_by("tranche", "position", maintain_order=True)
+        .agg(pl.col("gross").sum())
+        .with_columns(share=pl.when(whole > 0).then(pl.col("gross") / whole))
+    )

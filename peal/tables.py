@@ -1,0 +1,217 @@
+"""Every table, declared once. The schema checks, the SQL comments and docs/tables.md come from here."""
+
+from dataclasses import dataclass
+
+TEXT, INTEGER, NUMBER, FLAG = "VARCHAR", "INTEGER", "DOUBLE", "BOOLEAN"
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    meaning: str  # begins with the paper's symbol, where it has one
+    type: str = NUMBER
+    optional: bool = False
+    signed: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    meaning: str
+    key: tuple[Column, ...]
+    values: tuple[Column, ...]
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return self.key + self.values
+
+    @property
+    def by_scenario(self) -> bool:
+        return SCENARIO in self.key
+
+
+def standard_error(of: str) -> Column:
+    return Column(f"{of}_se", f"Monte Carlo standard error of {of}", optional=True)
+
+
+PARTITION = (
+    Column("deal", "The deal's name", TEXT),
+    Column("as_of", "The month of the run, as YYYY-MM", TEXT),
+)
+SCENARIO = Column("scenario", "s: the scenario, from 1", INTEGER)
+T = Column("t", "t: months since closing", INTEGER)
+EXPOSURE = Column("exposure_id", "(k, n): the exposure", TEXT)
+COMPONENT = Column("component", "j: the horizontal component", TEXT)
+POSITION = Column("position", "p: the cost or note position", TEXT)
+TRANCHE = Column("tranche", "The tranche absorbed: CLT, SLT or FLT", TEXT)
+PRIORITY = Column("priority", "The component's rank in the waterfall, from 1", INTEGER)
+CVA = Column("cva", "CVA: gross less mean net, over all gross", signed=True)
+THICKNESS = Column("thickness", "TH: gross still to come after t")
+GH = Column("gross", "GH: due in this month; 0 between payment dates")
+STATES = {
+    "full_performing": "with no event by maturity",
+    "performing": "before their first event, or with EP = 0",
+    "non_performing": "after their first event, with EP < 0",
+    "super_performing": "after their first event, with EP > 0",
+}
+
+# fmt: off
+DECLARED = (
+    Table("deals", "The terms and origin of each run", (), (
+        Column("closing", "The month of t = 0, as YYYY-MM", TEXT),
+        Column("currency", "The currency of all amounts", TEXT),
+        Column("maturity", "TP: the last month", INTEGER),
+        Column("scenarios", "S: the number of scenarios", INTEGER),
+        Column("seed", "The seed of the draws; null for an event log", "BIGINT", optional=True),
+        Column("inflation", "eta: the annual rate of discount", signed=True),
+        Column("alpha", "alpha: the quantile at which the tail begins"),
+        Column("reserve", "Cash in hand at closing"),
+        Column("version", "The version of PEAL that ran it", TEXT),
+    )),
+    Table("exposures", "Step 1: the pool, as read from the tapes", (EXPOSURE,), (
+        Column("portfolio", "k: its portfolio", TEXT),
+        Column("balance", "C: capital owed when pooled"),
+        Column("rate", "The annual interest rate, as a fraction", signed=True),
+        Column("term", "T: months left when pooled", INTEGER),
+        Column("age", "Months since origination when pooled", INTEGER),
+        Column("amortization", "The kind of schedule", TEXT),
+        Column("rate_type", "fixed or floating", TEXT),
+        Column("starts", "tau: the month in which it is pooled", INTEGER),
+    )),
+    Table("base", "Step 3: the base scenario, in which no event happens", (T,), (
+        Column("gross_assets", "GA: scheduled instalments"),
+        Column("endowment", "z: the planned endowment"),
+        Column("inbound", "ICF = GA + z: inbound cash flows"),
+        Column("outstanding_capital", "OC: capital outstanding after month t"),
+        Column("outstanding_interest", "OI: interest still to come after month t", signed=True),
+        Column("outstanding_balance", "OB = OC + OI"),
+    )),
+    Table("bib", "Step 3: the basic inbound blocks", (SCENARIO, T), (
+        Column("assets", "A: instalments collected"),
+        Column("losses", "L = GA - A", signed=True),
+        Column("event_recovery", "E: spot flows, such as prepayments and recoveries"),
+        Column("super_senior", "SSE = EC + CR + ER: the super senior claim"),
+        Column("buffer", "B = max(0, A - GA)"),
+        Column("fines", "EC: fines and legal costs"),
+        Column("recovery_cost", "CR: the cost of recoveries"),
+        Column("excess_recovery", "ER: recoveries owed back to borrowers"),
+        Column("endowment", "z(s): the endowment received"),
+    )),
+    Table("left_out", "Step 3: flows after maturity, which reach no position", (), (
+        Column("scheduled", "OB(TP): scheduled instalments"),
+        Column("event_recovery", "Mean recoveries of defaults that happen by maturity"),
+        Column("endowment", "Mean endowment that arrives too late"),
+    )),
+    Table("cib", "Step 4: the composite inbound blocks", (SCENARIO, T), (
+        Column("available_funds", "TAF = A + E + z(s): total available funds"),
+        Column("total_loss", "TL = TNL + E", signed=True),
+        Column("total_net_loss", "TNL = ICF - TAF + SSE", signed=True),
+        Column("net_loss", "NL = L - E", signed=True),
+    )),
+    Table("tranches", "Step 4: the loss tranches, which sum to ICF", (T,), (
+        Column("expected_loss", "mu: the mean loss, of TNL unless tranching.basis says otherwise", signed=True),
+        standard_error("expected_loss"),
+        Column("quantile", "q: the loss at the quantile alpha", signed=True),
+        Column("tail_loss", "VaR in the paper: the mean loss from q up", signed=True),
+        standard_error("tail_loss"),
+        Column("first_loss", "FLT: the first loss tranche"),
+        Column("second_loss", "SLT: the second loss tranche"),
+        Column("complementary_loss", "CLT: the complementary loss tranche"),
+        Column("expected_super_senior", "The mean of SSE"),
+    )),
+    Table("margin", "Step 4: the pool's lifetime loss, and the first loss tranche's margin over it", (), (
+        Column("expected_loss", "TFLT: the mean of TNL summed over all months", signed=True),
+        standard_error("expected_loss"),
+        Column("loss_sd", "sigma: the standard deviation of that sum"),
+        Column("first_loss", "FLT summed over all months"),
+        Column("margin", "sm = first_loss / TFLT - 1; null unless TFLT > 0", optional=True, signed=True),
+        Column("required_margin", "sigma / TFLT: the least sm that is substantial", optional=True),
+    )),
+    Table("gdm", "Steps 6-8: the gross dimensioning matrix", (T, COMPONENT), (
+        GH, PRIORITY, TRANCHE,
+        Column("asked", "What the component asks of its tranche in this month"),
+        Column("accrued", "HC: what it gets"),
+    )),
+    Table("slices", "Steps 6-7: the vertical components", (T, COMPONENT, POSITION), (
+        PRIORITY, TRANCHE,
+        Column("share", "v: the position's share of the component"),
+        Column("accrued", "VC = HC v"),
+        Column("payment_date", "Whether the slice is paid in this month", FLAG),
+        Column("gross", "GV: due in this month"),
+    )),
+    Table("gross_positions", "Step 7: what each position is promised", (T, POSITION), (
+        Column("gross", "GC or GN: due in this month"),
+    )),
+    Table("tranche_shares", "Step 7: each position's part of each tranche", (TRANCHE, POSITION), (
+        Column("gross", "Over the deal's life"),
+        Column("share", "As a fraction of the tranche; null if the tranche is empty", optional=True),
+    )),
+    Table("ndm", "Step 8: the net dimensioning matrix, on payment dates only", (SCENARIO, T, COMPONENT), (
+        Column("net", "NDM: paid in this month"),
+        Column("arrears", "DBT: still owed after this payment"),
+        Column("due", "The new claim: GH, or the real SSE for the super senior"),
+    )),
+    Table("net_positions", "Step 8: what each position is paid, on payment dates only", (SCENARIO, T, POSITION), (
+        Column("net", "NC or NN: paid in this month"),
+        Column("loss", "LC or LN: the new claim less net; negative when arrears are caught up", signed=True),
+        Column("residual", "Its part of the cash left after maturity"),
+    )),
+    Table("performance", "Step 9: exposures by state", (SCENARIO, T), tuple(
+        Column(state, f"Exposures {meaning}", INTEGER) for state, meaning in STATES.items()
+    )),
+    Table("exposure_performance", "Step 9: each exposure's probabilities, at maturity", (EXPOSURE,), (
+        *(Column(state, f"The share of scenarios in which it ends {state.replace('_', '-')}") for state in STATES),
+        Column("defaulted", "The share in which it defaults, cured or not"),
+        Column("prepaid", "The share in which it prepays"),
+    )),
+    Table("performance_by_event", "Step 9: exposures that have had an event, by state and cause", (
+        T, Column("event", "lambda: the last event of the exposure's life, recoveries apart", TEXT),
+    ), tuple(
+        Column(state, f"Mean count after their first event, with EP {sign} 0")
+        for state, sign in zip(list(STATES)[1:], "=<>", strict=True)
+    )),
+    Table("features", "Step 9: each position's features by month", (T, POSITION), (
+        THICKNESS, CVA,
+        Column("regulatory_capital", "RC: 0 for a cost; null if the deal has no capital block", optional=True),
+        Column("fair_value", "FV: mean cash from t on, in money of month t"),
+        Column("fair_value_at_closing", "FVY: the same, discounted to closing"),
+        Column("gross", "GC or GN: due in this month"),
+        Column("expected_net", "The mean of NC or NN"),
+        Column("expected_cash", "The same, with the residual"),
+        Column("cost_ratio", "Mean NC / ICF; null for a note, or where ICF is 0", optional=True),
+    )),
+    Table("component_features", "Step 9: each component's features by month", (T, COMPONENT), (
+        THICKNESS,
+        Column("attachment", "AP: the share of all thickness below it; null once none is left", optional=True),
+        Column("detachment", "DP: AP plus its own share", optional=True),
+        CVA, GH,
+        Column("expected_net", "The mean of NDM"),
+        Column("expected_arrears", "The mean of DBT"),
+        Column("arrears_ratio", "Mean DBT over gross due so far, which the subordination check compares"),
+    )),
+    Table("outcomes", "Step 9: each position's whole life, in each scenario", (SCENARIO, POSITION), (
+        Column("cash", "All that it is paid, with the residual"),
+        Column("loss", "Claims never paid"),
+        Column("fair_value", "FVY(s): its cash, discounted to closing"),
+        Column("net_irr", "nirr(s): annual; -1 if wiped out, null for a cost", optional=True, signed=True),
+        Column("cost_ratio", "All NC over all ICF; null for a note", optional=True),
+    )),
+    Table("notes", "Step 9: each note at closing", (POSITION,), (
+        Column("gross", "GN summed over all months: the note's size"),
+        Column("expected_loss", "Mean claims never paid"),
+        standard_error("expected_loss"),
+        Column("fair_value", "FVY(0): mean cash, discounted to closing"),
+        standard_error("fair_value"),
+        Column("price", "CY: its part of the total price"),
+        Column("price_quantile", "The share of scenarios in which it is worth no more than its price"),
+        Column("gross_irr", "girr: annual, on the gross flows; null at a price of 0", optional=True, signed=True),
+        Column("net_irr", "nirr: annual, on the mean cash; -1 if wiped out", optional=True, signed=True),
+        standard_error("net_irr"),
+    )),
+    Table("checks", "Compliance of the design", (Column("name", "The check", TEXT),), (
+        Column("status", "pass, warn or fail", TEXT),
+        Column("detail", "What was found", TEXT),
+    )),
+)
+# fmt: on
+TABLES = {table.name: table for table in DECLARED}

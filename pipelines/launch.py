@@ -1,0 +1,54 @@
+"""Starting Dagster from the command line, on the store's own instance."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+import dagster as dg
+from filelock import FileLock
+
+from peal.assets.run import DealRun, Progress
+from peal.inputs import Inputs
+from peal.pipelines.definitions import JOB, defs
+from peal.pipelines.registry import add_partitions
+from peal.store.layout import STORE_VARIABLE, Store
+
+SETTINGS = Path(__file__).with_name("dagster.yaml")
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+def open_instance(store: Store) -> dg.DagsterInstance:
+    home = store.dagster_home
+    home.mkdir(parents=True, exist_ok=True)
+    with FileLock(home / "lock"):  # two first runs would both create its databases
+        if not (home / SETTINGS.name).exists():
+            shutil.copyfile(SETTINGS, home / SETTINGS.name)
+        instance = dg.DagsterInstance.from_config(str(home))
+        add_partitions(instance, store)
+    return instance
+
+
+def materialize(inputs: Inputs, file: Path, store: Store, progress: Progress) -> set[str]:
+    """Materialize every asset of a deal's closing. Returns the tables that were reused."""
+    deal, run = inputs.deal, DealRun.of(inputs, store, progress)
+    with run.writer.locked():
+        store.register(deal.name, deal.closing, file)
+        with open_instance(store) as instance:
+            result = defs.resolve_job_def(JOB).execute_in_process(
+                QUIET,
+                instance,
+                partition_key=dg.MultiPartitionKey({"deal": deal.name, "as_of": deal.closing}),
+                resources={"run": run},
+            )
+    made = (event.materialization for event in result.get_asset_materialization_events())
+    return {each.asset_key.path[-1] for each in made if each.metadata["reused"].value}
+
+
+def serve(store: Store, port: int) -> NoReturn:
+    """Become the Dagster UI and daemon, on loopback."""
+    open_instance(store).dispose()
+    settings = {"DAGSTER_HOME": str(store.dagster_home), STORE_VARIABLE: str(store.root)}
+    command = ["-m", "dagster", "dev", "-m", "peal.pipelines.definitions", "-h", "127.0.0.1", "-p", str(port)]
+    os.execve(sys.executable, [sys.executable, *command, "--log-level", "warning"], os.environ | settings)

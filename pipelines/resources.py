@@ -1,0 +1,57 @@
+"""The run resource and the IO manager."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import dagster as dg
+
+from peal.assets.run import DealRun
+from peal.frames import Shards
+from peal.inputs import open_deal
+from peal.pipelines.registry import known_deals
+from peal.problems import InputError
+from peal.store.layout import Store
+from peal.store.writer import Writer, scan
+
+
+@dg.resource(description="The deal of the run's partition, read from its file and checked.")
+def registered_run(context: dg.InitResourceContext) -> Iterator[DealRun]:
+    assert context.run is not None
+    store = Store.at()
+    name, as_of = (context.run.tags[f"dagster/partition/{dimension}"] for dimension in ("deal", "as_of"))
+    if (record := known_deals(store).get(name)) is None:
+        raise dg.Failure(f"The store knows no deal {name!r}. Add it with `peal ui DEAL.yaml` or `peal run`.")
+    try:
+        inputs = open_deal(Path(record["file"]))
+    except InputError as error:
+        raise dg.Failure(str(error)) from None
+    if (inputs.deal.name, inputs.deal.closing) != (name, as_of):
+        raise dg.Failure(f"{record['file']} is the deal {inputs.deal.name!r}, as of {inputs.deal.closing}.")
+    run = DealRun.of(inputs, store)
+    with run.writer.locked():
+        yield run
+
+
+class ParquetIOManager(dg.IOManager):
+    """Assets hand over staged files, and get their upstream tables as lazy shards."""
+
+    def __init__(self, writer: Writer) -> None:
+        self.writer = writer
+
+    def handle_output(self, context: dg.OutputContext, obj: list[Path]) -> None:
+        table = context.asset_key.path[-1]
+        self.writer.publish(table, obj)
+        context.add_output_metadata({"path": dg.MetadataValue.path(self.writer.partition.folder(table))})
+
+    def load_input(self, context: dg.InputContext) -> Shards:
+        table = context.asset_key.path[-1]
+        if not (files := self.writer.current(table)):
+            raise dg.Failure(
+                f"{table} is missing, or the deal has changed since it was made. Materialize it too."
+            )
+        return scan(files)
+
+
+@dg.io_manager(required_resource_keys={"run"})
+def parquet_io_manager(context: dg.InitResourceContext) -> ParquetIOManager:
+    return ParquetIOManager(context.resources.run.writer)
