@@ -40,14 +40,15 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
         run.progress(step.name, 0)
         reused = _reusable(step, run, upstream)
         files, checks = reused or _computed(step, run, upstream)
-        # A table that fails a blocking check is never published.
-        if all(check.passed for check in checks):
-            for table, own in files.items():
-                found = metadata.measured(TABLES[table], own) | {"reused": bool(reused)}
-                yield dg.Output(own, table, found, dg.DataVersion(run.writer.fingerprints[table]))
-            if "checks" in files:
-                yield from compliance_checks(scan(run.writer.current("checks")))
+        if faults := [f"{check.check_name} ({check.metadata['faults'].value})" for check in checks if not check.passed]:
+            yield from checks
+            raise dg.Failure(f"Nothing was published, since blocking checks failed: {', '.join(faults)}")
+        for table, own in files.items():
+            found = metadata.measured(TABLES[table], own) | {"reused": bool(reused)}
+            yield dg.Output(own, table, found, dg.DataVersion(run.writer.fingerprints[table]))
         yield from checks
+        if "checks" in files:
+            yield from compliance_checks(scan(run.writer.current("checks")))
 
     return materialize
 
@@ -59,9 +60,7 @@ def _checked(
     return files, blocking_checks(step, run.inputs.deal, tables)
 
 
-def _reusable(
-    step: Step, run: DealRun, upstream: dict[str, Shards]
-) -> tuple[Files, list[dg.AssetCheckResult]] | None:
+def _reusable(step: Step, run: DealRun, upstream: dict[str, Shards]) -> tuple[Files, list[dg.AssetCheckResult]] | None:
     """The stored tables, if they come from the same inputs and are still sound."""
     files = {table: run.writer.current(table) for table in step.writes}
     try:
@@ -71,9 +70,7 @@ def _reusable(
     return found if found and all(check.passed for check in found[1]) else None
 
 
-def _computed(
-    step: Step, run: DealRun, upstream: dict[str, Shards]
-) -> tuple[Files, list[dg.AssetCheckResult]]:
+def _computed(step: Step, run: DealRun, upstream: dict[str, Shards]) -> tuple[Files, list[dg.AssetCheckResult]]:
     files: Files = {table: [] for table in step.writes}
     for table, shard in step.run(run.inputs, upstream):
         files[table].append(run.writer.stage(table, shard))

@@ -25,16 +25,14 @@ def check_specs(step: Step) -> Iterator[dg.AssetCheckSpec]:
             "schema", asset=table, blocking=True, description="Columns, keys and signs are as declared."
         )
         if table in CONSERVATION:
-            yield dg.AssetCheckSpec(
-                "conservation_of_cash", asset=table, blocking=True, description=CONSERVATION[table]
-            )
+            yield dg.AssetCheckSpec("conservation_of_cash", asset=table, blocking=True, description=CONSERVATION[table])
         if table == "checks":
             yield from (dg.AssetCheckSpec(name, asset=table) for name in CAN_FAIL + ONLY_WARN)
 
 
 def blocking_checks(step: Step, deal: Deal, tables: Mapping[str, Shards]) -> list[dg.AssetCheckResult]:
     def result(table: str, name: str, faults: list[str]) -> dg.AssetCheckResult:
-        metadata = {"faults": "; ".join(faults)} if faults else {}
+        metadata = {"faults": f"{table}: {'; '.join(faults)}"} if faults else {}
         return dg.AssetCheckResult(asset_key=table, check_name=name, passed=not faults, metadata=metadata)
 
     results = [result(table, "schema", schema_faults(tables[table], TABLES[table])) for table in step.writes]
@@ -51,9 +49,5 @@ def compliance_checks(checks: Shards) -> Iterator[dg.AssetCheckResult]:
     for name, status, detail in collect(pl.concat(checks)).iter_rows():
         severity = dg.AssetCheckSeverity.ERROR if name in CAN_FAIL else dg.AssetCheckSeverity.WARN
         yield dg.AssetCheckResult(
-            asset_key="checks",
-            check_name=name,
-            passed=status == "pass",
-            severity=severity,
-            metadata={"detail": detail},
+            asset_key="checks", check_name=name, passed=status == "pass", severity=severity, metadata={"detail": detail}
         )

@@ -36,8 +36,5 @@ def measured(table: Table, files: list[Path]) -> dict[str, Any]:
             [dg.TableRecord(row) for row in preview],
             dg.TableSchema([dg.TableColumn(c.name, c.type) for c in table.columns]),
         ),
-        **{
-            f"total_{name}": math.fsum(collect(frame.select(name))[name])
-            for name in TOTALS.get(table.name, [])
-        },
+        **{f"total_{name}": math.fsum(collect(frame.select(name))[name]) for name in TOTALS.get(table.name, [])},
     }

@@ -14,7 +14,8 @@ from numba.extending import intrinsic
 from peal.version import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def compiled(function: Function, inline: bool = False) -> Function:
@@ -40,9 +41,7 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
     return numba.void(numba.uintp), generate
 
 
-prefetch: Callable[[int], None] = intrinsic(
-    _prefetch
-)  # asks the processor to load an address ahead of its use
+prefetch: Callable[[int], None] = intrinsic(_prefetch)  # asks the processor to load an address ahead of its use
 
 
 def on_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

@@ -20,8 +20,16 @@ def collect(frame: pl.LazyFrame | pl.DataFrame) -> pl.DataFrame:
 
 
 def total(values: pl.Expr) -> pl.Expr:
-    """A whole column's sum. Outside a group, Polars's own splits it among the threads."""
-    return values.cum_sum().last()
+    """The sum, in row order. The last bits of Polars's own depend on how its threads cut the column."""
+    return values.implode().list.sum()
+
+
+def mean(values: pl.Expr) -> pl.Expr:
+    return total(values) / values.len()
+
+
+def variance(values: pl.Expr) -> pl.Expr:
+    return mean((values - mean(values)) ** 2)
 
 
 def still_to_come(values: pl.Expr) -> pl.Expr:
@@ -32,15 +40,15 @@ def still_to_come(values: pl.Expr) -> pl.Expr:
 def means(shards: Shards, by: Sequence[str], count: int, **values: pl.Expr) -> pl.LazyFrame:
     """<x>, the mean over `count` scenarios, a shard at a time."""
     sums = [
-        collect(shard.group_by(by, maintain_order=True).agg(**{n: v.sum() for n, v in values.items()}))
+        collect(shard.group_by(by, maintain_order=True).agg(**{n: total(v) for n, v in values.items()}))
         for shard in shards
     ]
-    return pl.concat(sums).lazy().group_by(by, maintain_order=True).agg(pl.all().sum() / count)
+    return pl.concat(sums).lazy().group_by(by, maintain_order=True).agg(total(pl.all()) / count)
 
 
 def standard_error(values: pl.Expr) -> pl.Expr:
     """Of the mean over scenarios; null with a single one."""
-    return values.std() / values.len().sqrt()
+    return pl.when(values.count() > 1).then((variance(values) / (values.len() - 1)).sqrt())
 
 
 def long(scenarios: Array, rows: pl.DataFrame, **values: Array) -> pl.DataFrame:

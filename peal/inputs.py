@@ -73,9 +73,7 @@ def _checked(document: Document, scenarios: Mapping[str, int], findings: Finding
         maturity = deal.maturity or exposures.select((pl.col("starts") + pl.col("term")).max()).item()
         broken += breaches_of_maturity(deal, maturity)
     if maturity > MAX_MONTHS:
-        broken.append(
-            (("maturity",), f"the last instalment is in month {maturity}", f"Set it to {MAX_MONTHS} or less")
-        )
+        broken.append((("maturity",), f"the last instalment is in month {maturity}", f"Set it to {MAX_MONTHS} or less"))
     for key, cause, fix in broken:
         findings.problem(document.path, document.place(key), cause, fix)
     if deal.scenarios.file and draft.whole("scenarios"):

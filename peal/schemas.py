@@ -5,13 +5,7 @@ import polars as pl
 from peal.frames import Shards, collect
 from peal.tables import FLAG, INTEGER, NUMBER, TEXT, Table
 
-TYPES = {
-    TEXT: pl.String(),
-    INTEGER: pl.Int32(),
-    "BIGINT": pl.Int64(),
-    NUMBER: pl.Float64(),
-    FLAG: pl.Boolean(),
-}
+TYPES = {TEXT: pl.String(), INTEGER: pl.Int32(), "BIGINT": pl.Int64(), NUMBER: pl.Float64(), FLAG: pl.Boolean()}
 
 
 def schema(table: Table) -> pl.Schema:
@@ -25,9 +19,7 @@ def conform(frame: pl.LazyFrame | pl.DataFrame, table: Table) -> pl.DataFrame:
 def schema_faults(shards: Shards, table: Table) -> list[str]:
     """Wrong columns, repeated keys, and values that are missing, infinite or negative where they may not be."""
     tests = {
-        "the key repeats": pl.struct(c.name for c in table.key).n_unique() < pl.len()
-        if table.key
-        else pl.len() > 1
+        "the key repeats": pl.struct(c.name for c in table.key).n_unique() < pl.len() if table.key else pl.len() > 1
     }
     for column in table.columns:
         values = pl.col(column.name)
@@ -41,7 +33,5 @@ def schema_faults(shards: Shards, table: Table) -> list[str]:
     for shard in shards:
         if shard.collect_schema() != schema(table):
             return [f"the columns are {shard.collect_schema()}"]
-        faults |= {
-            fault: None for fault, found in collect(shard.select(**tests)).row(0, named=True).items() if found
-        }
+        faults |= {fault: None for fault, found in collect(shard.select(**tests)).row(0, named=True).items() if found}
     return list(faults)

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from peal.features import monthly, performance
@@ -49,8 +50,7 @@ class Step:
 
     def run(self, inputs: Inputs, tables: Mapping[str, Shards]) -> Iterator[tuple[str, pl.DataFrame]]:
         read = {
-            name: tables[name] if TABLES[name].by_scenario else collect(pl.concat(tables[name]))
-            for name in self.reads
+            name: tables[name] if TABLES[name].by_scenario else collect(pl.concat(tables[name])) for name in self.reads
         }
         for frames in self.function(inputs, **read):
             for name, frame in frames.items():
@@ -60,9 +60,7 @@ class Step:
 STEPS: list[Step] = []
 
 
-def step(
-    group: str, *writes: str, first_to_use: tuple[str, ...] = ()
-) -> Callable[[Callable[..., Yields]], None]:
+def step(group: str, *writes: str, first_to_use: tuple[str, ...] = ()) -> Callable[[Callable[..., Yields]], None]:
     return lambda function: STEPS.append(Step(function, group, writes, first_to_use))
 
 
@@ -87,7 +85,8 @@ def schedule_base(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
 )
 def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFrame) -> Yields:
     count = inputs.deal.scenarios.count
-    fates = by_event = late_recoveries = late_endowment = 0
+    fates = by_event = np.zeros((), np.int64)
+    late_recoveries = late_endowment = 0.0
     for shard in Pool(inputs).shards():
         yield {
             "bib": basic_blocks(shard, base),
@@ -100,9 +99,7 @@ def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFra
         "exposure_performance": performance.exposure_performance(fates, exposures, count),
         "performance_by_event": performance.performance_by_event(by_event, count),
         "left_out": base.tail(1).select(
-            scheduled="outstanding_balance",
-            event_recovery=late_recoveries / count,
-            endowment=late_endowment / count,
+            scheduled="outstanding_balance", event_recovery=late_recoveries / count, endowment=late_endowment / count
         ),
     }
 
@@ -149,11 +146,7 @@ def measure_components(inputs: Inputs, gdm: pl.DataFrame, ndm: Shards) -> Yields
 
 @step("features", "features", first_to_use=("capital",))
 def measure_positions(
-    inputs: Inputs,
-    base: pl.DataFrame,
-    slices: pl.DataFrame,
-    gross_positions: pl.DataFrame,
-    net_positions: Shards,
+    inputs: Inputs, base: pl.DataFrame, slices: pl.DataFrame, gross_positions: pl.DataFrame, net_positions: Shards
 ) -> Yields:
     yield {
         "features": monthly.position_features(
@@ -217,7 +210,7 @@ def fingerprints(inputs: Inputs) -> dict[str, str]:
     paths: Any = {"portfolios": {"__all__": {"tape"}}, "scenarios": {"file"}, "actuals": True}
     terms = inputs.deal.model_dump(mode="json", exclude=paths)
     later = {key: terms.pop(key) for each in STEPS for key in each.first_to_use}
-    found = {}
+    found: dict[str, str] = {}
     for each in STEPS:
         terms |= {key: later[key] for key in each.first_to_use}
         text = json.dumps([source_digest(), inputs.digests, terms])

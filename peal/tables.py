@@ -34,10 +34,7 @@ def standard_error(of: str) -> Column:
     return Column(f"{of}_se", f"Monte Carlo standard error of {of}", optional=True)
 
 
-PARTITION = (
-    Column("deal", "The deal's name", TEXT),
-    Column("as_of", "The month of the run, as YYYY-MM", TEXT),
-)
+PARTITION = (Column("deal", "The deal's name", TEXT), Column("as_of", "The month of the run, as YYYY-MM", TEXT))
 SCENARIO = Column("scenario", "s: the scenario, from 1", INTEGER)
 T = Column("t", "t: months since closing", INTEGER)
 EXPOSURE = Column("exposure_id", "(k, n): the exposure", TEXT)

@@ -21,9 +21,7 @@ def known_deals(store: Store) -> dict[str, dict[str, Any]]:
 def add_partitions(instance: dg.DagsterInstance, store: Store) -> None:
     deals = known_deals(store)
     instance.add_dynamic_partitions(str(DEALS.name), list(deals))
-    instance.add_dynamic_partitions(
-        str(MONTHS.name), sorted({record["closing"] for record in deals.values()})
-    )
+    instance.add_dynamic_partitions(str(MONTHS.name), sorted({record["closing"] for record in deals.values()}))
 
 
 @dg.sensor(default_status=dg.DefaultSensorStatus.RUNNING, minimum_interval_seconds=30)

@@ -46,9 +46,7 @@ class ParquetIOManager(dg.IOManager):
     def load_input(self, context: dg.InputContext) -> Shards:
         table = context.asset_key.path[-1]
         if not (files := self.writer.current(table)):
-            raise dg.Failure(
-                f"{table} is missing, or the deal has changed since it was made. Materialize it too."
-            )
+            raise dg.Failure(f"{table} is missing, or the deal has changed since it was made. Materialize it too.")
         return scan(files)
 
 

@@ -35,6 +35,8 @@ design:                # in order of priority; with no share, amount or rate, a 
   - {name: mezzanine, tranche: SLT, pays: semiannual, to: {B: 95%, retention: 5%}}
   - {name: junior,    tranche: FLT, pays: bullet,     to: {C: 95%, retention: 5%}}
 
+# prices: {A: 78%, B: 12%, C: 5%, retention: 5%}   # splits the price, and so sets the IRRs; default: by fair value
+
 capital:
   ratio: 8%
   risk_weights: {senior: 15%, mezzanine: 100%, junior: 1250%}

@@ -22,9 +22,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 DealFile = Annotated[Path, typer.Argument(metavar="DEAL.yaml", help="The deal file.")]
 StoreFolder = Annotated[
     Path | None,
-    typer.Option(
-        "--store", metavar="DIR", help="Where results are kept.", show_default="$PEAL_STORE, else ./store"
-    ),
+    typer.Option("--store", metavar="DIR", help="Where results are kept.", show_default="$PEAL_STORE, else ./store"),
 ]
 
 
@@ -42,9 +40,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Structure and measure securitizations with the PEAL Method. Start with `peal demo`."""
 
@@ -93,24 +89,16 @@ def check(file: DealFile, store: StoreFolder = None) -> None:
 @app.command()
 def run(
     file: DealFile,
-    as_of: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM", help="The month.", show_default="closing")
-    ] = None,
-    scenarios: Annotated[
-        int | None, typer.Option(min=1, max=10**7, metavar="N", help="Override the count.")
-    ] = None,
-    seed: Annotated[
-        int | None, typer.Option(min=0, max=2**63 - 1, metavar="N", help="Override the seed.")
-    ] = None,
+    as_of: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The month.", show_default="closing")] = None,
+    scenarios: Annotated[int | None, typer.Option(min=1, max=10**7, metavar="N", help="Override the count.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, max=2**63 - 1, metavar="N", help="Override the seed.")] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if a compliance check fails.")] = False,
     store: StoreFolder = None,
 ) -> None:
     """Run steps 1 to 9 of a deal, store every table, and print a summary."""
     from peal.inputs import open_deal
 
-    inputs = open_deal(
-        file, {key: value for key, value in (("count", scenarios), ("seed", seed)) if value is not None}
-    )
+    inputs = open_deal(file, {key: value for key, value in (("count", scenarios), ("seed", seed)) if value is not None})
     if as_of not in (None, closing := inputs.deal.closing):
         cause = f"{as_of!r} is not the closing month, the only one that this version runs"
         raise InputError(Problem("--as-of", "", cause, f"Use {closing}, or leave it out"))
@@ -135,9 +123,7 @@ def sql(
 
 @app.command()
 def ui(
-    files: Annotated[
-        list[Path] | None, typer.Argument(metavar="[DEAL.yaml]...", help="Deals to add.")
-    ] = None,
+    files: Annotated[list[Path] | None, typer.Argument(metavar="[DEAL.yaml]...", help="Deals to add.")] = None,
     port: Annotated[int, typer.Option(min=1, max=65535, help="On 127.0.0.1.")] = 3000,
     store: StoreFolder = None,
 ) -> None:
@@ -148,9 +134,7 @@ def ui(
     try:
         socket.create_server(("127.0.0.1", port)).close()
     except OSError as error:
-        raise InputError(
-            Problem("--port", "", f"{port} cannot be used ({error.strerror})", "Choose another")
-        ) from None
+        raise InputError(Problem("--port", "", f"{port} cannot be used ({error.strerror})", "Choose another")) from None
     for file, deal in {file: load(file) for file in files or []}.items():
         Store.at(store).register(deal.name, deal.closing, file)
     say(f"Starting the UI at http://127.0.0.1:{port}; Ctrl-C stops it.")

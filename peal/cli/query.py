@@ -24,11 +24,7 @@ Rows = Iterator[tuple[Any, ...]]
 def run_query(store: Store, query: str, output: str) -> None:
     database = Database(store)
     for partition in database.incomplete:
-        say(
-            f"Left out {partition.deal} as of {partition.as_of}: its last run has not finished.",
-            "yellow",
-            err,
-        )
+        say(f"Left out {partition.deal} as of {partition.as_of}: its last run has not finished.", "yellow", err)
     if not database.complete:
         raise InputError(
             Problem(short_path(store.root), "", "holds no finished run", "Run a deal first, or pass --store")
@@ -43,9 +39,7 @@ def run_query(store: Store, query: str, output: str) -> None:
     except (duckdb.ProgrammingError, duckdb.DataError, duckdb.NotSupportedError, duckdb.IOException) as error:
         cause = " ".join(str(error).split("\n\nLINE")[0].split()).rstrip(".")
         raise InputError(
-            Problem(
-                "the query", "", cause, '"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one'
-            )
+            Problem("the query", "", cause, '"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one')
         ) from None
 
 
@@ -81,9 +75,7 @@ def _csv(names: list[str], rows: Rows) -> None:
 def _json(names: list[str], rows: Rows) -> None:
     if len(set(names)) < len(names):
         raise InputError(
-            Problem(
-                "the query", "", "two columns have one name, which JSON cannot hold", "Rename one with AS"
-            )
+            Problem("the query", "", "two columns have one name, which JSON cannot hold", "Rename one with AS")
         )
     opening = "["
     for row in rows:

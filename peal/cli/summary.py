@@ -29,12 +29,7 @@ def summarize(store: Store, partition: Partition) -> list[str]:
     table(
         ["Tranche", "Size", "Share", "Held by"],
         (
-            [
-                TRANCHES[row["tranche"]],
-                _money(row["gross"], decimals),
-                _percent(row["share"], 1),
-                _holders(row),
-            ]
+            [TRANCHES[row["tranche"]], _money(row["gross"], decimals), _percent(row["share"], 1), _holders(row)]
             for row in tranches
         ),
         left=(0, 3),
@@ -124,11 +119,8 @@ def _checks(checks: list[Row]) -> None:
     grid.add_column(overflow="fold")
     for check in checks:
         if check["status"] != "pass":
-            grid.add_row(
-                text(check["status"], STYLES[check["status"]]), text(f"{check['name']}: {check['detail']}")
-            )
+            grid.add_row(text(check["status"], STYLES[check["status"]]), text(f"{check['name']}: {check['detail']}"))
     grid.add_row(
-        text("pass", STYLES["pass"]),
-        ", ".join(check["name"] for check in checks if check["status"] == "pass"),
+        text("pass", STYLES["pass"]), ", ".join(check["name"] for check in checks if check["status"] == "pass")
     )
     out.print(grid)

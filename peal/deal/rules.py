@@ -79,11 +79,7 @@ def _tranches(deal: Deal) -> Iterator[Breach]:
     for tranche in TRANCHES:
         takers = [component for component in deal.design if component.tranche == tranche]
         if not takers:
-            yield (
-                ("design",),
-                f"no component takes the {tranche} tranche",
-                f"Add one with `tranche: {tranche}`",
-            )
+            yield (("design",), f"no component takes the {tranche} tranche", f"Add one with `tranche: {tranche}`")
         else:
             yield from _fully_taken(tranche, takers)
 
@@ -101,11 +97,7 @@ def _fully_taken(tranche: str, takers: list[Component]) -> Iterator[Breach]:
             return
         if total < 1 - SHARE_TOLERANCE and not rest_is_taken:
             cause = f"nobody takes the rest of {tranche}: its shares sum to {percent(total)}{when}"
-            yield (
-                key,
-                cause,
-                "Make them sum to 100%, or end with a component that has no share, amount or rate",
-            )
+            yield (key, cause, "Make them sum to 100%, or end with a component that has no share, amount or rate")
             return
 
 
@@ -124,11 +116,7 @@ def _holders(deal: Deal, design_is_whole: bool) -> Iterator[Breach]:
     held = {name for component in deal.design for name in component.to} | set(deal.positions.costs[:1])
     for name in positions:
         if design_is_whole and name not in held:
-            yield (
-                ("positions",),
-                f"{name!r} holds no component",
-                "Give it a share under `design`, or remove it",
-            )
+            yield (("positions",), f"{name!r} holds no component", "Give it a share under `design`, or remove it")
 
 
 def _prices(deal: Deal) -> Iterator[Breach]:
@@ -140,10 +128,6 @@ def _prices(deal: Deal) -> Iterator[Breach]:
             yield ("prices", name), f"{name!r} is not a note", suggest(name, notes)
     for name in notes:
         if name not in deal.prices:
-            yield (
-                ("prices",),
-                f"the note {name!r} has no price",
-                "Give each note its share of the total price",
-            )
+            yield (("prices",), f"the note {name!r} has no price", "Give each note its share of the total price")
     if abs((total := sum(deal.prices.values())) - 1) > SHARE_TOLERANCE:
         yield ("prices",), f"shares sum to {percent(total)}", "Make them sum to 100%"

@@ -38,9 +38,7 @@ class Draft(Generic[Model]):
         return not any(key[: len(bad)] == bad[: len(key)] for bad in self.damaged)
 
 
-def validate(
-    model: type[Model], document: Document, stand_ins: dict[str, Any], findings: Findings
-) -> Draft[Model]:
+def validate(model: type[Model], document: Document, stand_ins: dict[str, Any], findings: Findings) -> Draft[Model]:
     """`stand_ins` take the place of required top-level keys that are missing or set aside."""
     data, damaged = document.data, list[Key]()
     while True:

@@ -9,16 +9,7 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Discriminator,
-    Field,
-    Tag,
-    ValidationInfo,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationInfo
 
 from peal.problems import percent, suggest
 
@@ -26,18 +17,7 @@ MAX_MONTHS = 1200
 MAX_MONEY = 1e15
 SHARE_TOLERANCE = 1e-9
 PERIODS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
-MONTH_SPELLINGS = (
-    "%Y-%m",
-    "%Y/%m",
-    "%Y.%m",
-    "%m/%Y",
-    "%m-%Y",
-    "%b-%Y",
-    "%b %Y",
-    "%B %Y",
-    "%Y-%m-%d",
-    "%Y/%m/%d",
-)
+MONTH_SPELLINGS = ("%Y-%m", "%Y/%m", "%Y.%m", "%m/%Y", "%m-%Y", "%b-%Y", "%b %Y", "%B %Y", "%Y-%m-%d", "%Y/%m/%d")
 
 
 class Section(BaseModel):
@@ -66,9 +46,7 @@ def rate_between(low: float, high: float) -> BeforeValidator:
             raise BadValue(f"{value!r} is not a rate", "Write it like 5% or 0.05")
         if not low <= rate <= high:
             meant_percent = not in_percent and low <= rate / 100 <= high
-            fix = (
-                f"If you mean {text}%, add the percent sign" if meant_percent else "Give a rate in that range"
-            )
+            fix = f"If you mean {text}%, add the percent sign" if meant_percent else "Give a rate in that range"
             raise BadValue(f"{text} is outside {percent(low)} to {percent(high)}", fix)
         return rate
 
@@ -156,9 +134,7 @@ Amount = Annotated[
     Discriminator(lambda value: "<by month>" if isinstance(value, dict) else "<each month>"),
 ]
 Share = Annotated[float, rate_between(0, 1)]
-ShareByMonth = Annotated[
-    dict[Months, Share], unless_mapping(lambda share: {0: share}), AfterValidator(_from_the_start)
-]
+ShareByMonth = Annotated[dict[Months, Share], unless_mapping(lambda share: {0: share}), AfterValidator(_from_the_start)]
 Period = Annotated[int | Literal["bullet"], BeforeValidator(_period)]
 File = Annotated[Path, AfterValidator(_beside_the_deal)]
 Encoding = Annotated[str, AfterValidator(_encoding)]

@@ -2,12 +2,14 @@
 
 import polars as pl
 
+from peal.frames import total
+
 gross = pl.col("gross")
 
 
 def cva(holder: str) -> pl.Expr:
     """CVA(t) = (gross(t) - <net(t)>) / total gross."""
-    whole = gross.sum().over(holder)
+    whole = total(gross).over(holder)
     return pl.when(whole > 0).then((gross - pl.col("expected_net")) / whole).otherwise(0.0)
 
 

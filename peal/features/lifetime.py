@@ -9,17 +9,14 @@ from peal.deal.model import Deal
 from peal.features.cost_ratio import cost_ratio
 from peal.features.fair_value import CASH, at_closing, prices
 from peal.features.irr import annual_irr
-from peal.frames import HALF_A_CENT, Array, Floats, Shards, collect, standard_error, wide
+from peal.frames import HALF_A_CENT, Array, Floats, Shards, collect, mean, standard_error, total, wide
 
 
 class Valuation:
     """The notes' prices, and their returns on the promised and the mean cash."""
 
     def __init__(self, deal: Deal, features: pl.DataFrame, capital: float) -> None:
-        self.deal, self.monthly = (
-            deal,
-            {note: features.filter(position=note) for note in deal.positions.notes},
-        )
+        self.deal, self.monthly = (deal, {note: features.filter(position=note) for note in deal.positions.notes})
         self.fair_values = {note: own["fair_value"][0] for note, own in self.monthly.items()}
         self.prices = prices(deal, self.fair_values, capital)
 
@@ -30,9 +27,7 @@ class Valuation:
     def _irrs(self, note: str, flows: Floats, t: Array) -> Floats:
         rates = annual_irr(flows, t, self.prices[note])
         # A note that costs nothing and is promised nothing is empty, not wiped out.
-        return (
-            rates if self.prices[note] or self.monthly[note]["gross"].sum() else np.full_like(rates, np.nan)
-        )
+        return rates if self.prices[note] or self.monthly[note]["gross"].sum() else np.full_like(rates, np.nan)
 
     def outcomes(self, shard: pl.LazyFrame, inbound: float) -> pl.DataFrame:
         """By scenario and position. `sensitivity` is the scenario's first-order effect on the net IRR."""
@@ -40,8 +35,8 @@ class Valuation:
         frames = []
         for (position,), own in paid.partition_by("position", as_dict=True, maintain_order=True).items():
             totals = own.group_by("scenario", "position", maintain_order=True).agg(
-                pl.col("cash", "net", "loss").sum(),
-                fair_value=at_closing(pl.col("cash"), self.deal.monthly_discount).sum(),
+                total(pl.col("cash", "net", "loss")),
+                fair_value=total(at_closing(pl.col("cash"), self.deal.monthly_discount)),
             )
             dates = own.height // totals.height
             irr = sensitivity = np.full(totals.height, np.nan)
@@ -87,13 +82,11 @@ class Valuation:
             .join(fixed.select("position", "price"), on="position", maintain_order="left")
             .group_by("position")
             .agg(
-                expected_loss=loss.mean(),
+                expected_loss=mean(loss),
                 expected_loss_se=standard_error(loss),
                 fair_value_se=standard_error(value),
                 net_irr_se=standard_error(pl.col("sensitivity")),
                 price_quantile=(value <= pl.col("price") + HALF_A_CENT).mean(),
             )
         )
-        return collect(
-            fixed.join(sampled, on="position", maintain_order="left").rename({"mean_value": "fair_value"})
-        )
+        return collect(fixed.join(sampled, on="position", maintain_order="left").rename({"mean_value": "fair_value"}))

@@ -16,6 +16,5 @@ def attachment_points(gdm: pl.LazyFrame) -> pl.LazyFrame:
     below, up_to_here = still_to_come(own).over("t"), own.cum_sum(reverse=True).over("t")
     whole = own.cum_sum(reverse=True).first().over("t")
     return gdm.with_columns(thickness=thickness("component")).with_columns(
-        attachment=pl.when(whole > 0).then(below / whole),
-        detachment=pl.when(whole > 0).then(up_to_here / whole),
+        attachment=pl.when(whole > 0).then(below / whole), detachment=pl.when(whole > 0).then(up_to_here / whole)
     )

@@ -13,8 +13,7 @@ from peal.pool.lookup import NORMAL_QUANTILES, NORMAL_TAILS
 from peal.pool.records import DE, PE
 
 RULE = np.dtype(
-    [("key", "u8"), ("rho", "f8"), ("recovery", "f8"), ("cost", "f8"), ("lag", "i4"), ("kind", "i4")],
-    align=True,
+    [("key", "u8"), ("rho", "f8"), ("recovery", "f8"), ("cost", "f8"), ("lag", "i4"), ("kind", "i4")], align=True
 )
 RISK_LEVELS = 16
 GUIDE_CELLS = 2048
@@ -57,9 +56,7 @@ def hazards_of(loans: pl.DataFrame, portfolio: Portfolio) -> Hazards:
     survival = np.where(k <= term.max(), (1 - np.array(rates))[:, None] ** (k / 12), -1.0)
     terms = np.unique(np.quantile(term, np.linspace(0, 1, RISK_LEVELS + 1)[1:], method="higher"))
     tops = np.arange(1, GUIDE_CELLS + 2) / GUIDE_CELLS
-    guide = np.array([np.searchsorted(-curve[1:], -tops) for curve in survival], np.uint16).reshape(
-        -1, len(tops)
-    )
+    guide = np.array([np.searchsorted(-curve[1:], -tops) for curve in survival], np.uint16).reshape(-1, len(tops))
     keys = np.array([key_of(name) for name in loans["exposure_id"].to_list()], np.uint64)
     level = np.searchsorted(terms, term).astype(np.uint8)
     return Hazards(

@@ -9,9 +9,7 @@ from peal.pool.sampler import Scratch, sample
 
 
 @compiled
-def simulate(
-    batch: Batch, hazards: Hazards, weather: Weather, books: Books, fates: Array, scratch: Scratch
-) -> None:
+def simulate(batch: Batch, hazards: Hazards, weather: Weather, books: Books, fates: Array, scratch: Scratch) -> None:
     for i in range(len(batch.loans)):
         _fetch_schedule(batch, i)
         prepaid, count = sample(batch, hazards, i, weather, scratch)

@@ -12,9 +12,7 @@ from peal.compiling import compiled, inlined
 from peal.frames import HALF_A_CENT, Array, Floats
 from peal.pool.records import DE, EU, EVENTS, NEVER, PE, TR, TRL, Batch
 
-CELL = np.dtype(
-    [(name, "f8") for name in ("level", "slope", "lost", "spot", "cost", "excess")] + [("became", "i4", 4)]
-)
+CELL = np.dtype([(name, "f8") for name in ("level", "slope", "lost", "spot", "cost", "excess")] + [("became", "i4", 4)])
 EVEN, NON_PERFORMING, SUPER_PERFORMING, DEFAULTED, PREPAID = range(5)
 
 
@@ -76,9 +74,7 @@ def book(batch: Batch, i: int, prepayments: Array, events: Array, books: Books, 
 @compiled
 def _prepayments(batch: Batch, i: int, prepayments: Array, books: Books, fates: Array) -> None:
     for each in prepayments:
-        gain = _stop_instalments(batch, i, each.s, each.k, 1.0, books) + _pay_off(
-            batch, i, each.s, each.k, books
-        )
+        gain = _stop_instalments(batch, i, each.s, each.k, 1.0, books) + _pay_off(batch, i, each.s, each.k, books)
         _close(batch, each.s, each.k, PE, gain, books, fates)
     fates[PREPAID] += len(prepayments)
 

@@ -29,10 +29,7 @@ NORMAL_TAILS = tabulate(lambda x: ndtr(-x))
 @inlined
 def look_up(table: Floats, x: float) -> float:
     bits = np.float64(min(max(x, SMALLEST), LARGEST)).view(np.int64)
-    knot, between = (
-        np.uint32((bits >> FRACTION_BITS) - FIRST),
-        (bits & (2**FRACTION_BITS - 1)) * 2.0**-FRACTION_BITS,
-    )
+    knot, between = (np.uint32((bits >> FRACTION_BITS) - FIRST), (bits & (2**FRACTION_BITS - 1)) * 2.0**-FRACTION_BITS)
     return float(table[knot] + between * (table[knot + 1] - table[knot]))
 
 

@@ -59,6 +59,4 @@ def batch_of(loans: pl.DataFrame, portfolio: Portfolio, maturity: int, d: float)
     records["final"], records["term"], records["steady"] = due[each, term], term, plan.steady
     records["rate"], records["floats"] = loans["rate"], loans["rate_type"] == "floating"
     fee = portfolio.events.pe.fee if portfolio.events.pe else 0.0
-    return Batch(
-        records, plan.owed, plan.capital, plan.interest, worth, discount, portfolio.starts, horizon, fee
-    )
+    return Batch(records, plan.owed, plan.capital, plan.interest, worth, discount, portfolio.starts, horizon, fee)

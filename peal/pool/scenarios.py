@@ -44,9 +44,7 @@ class Sampled:
         self.deal, self.hazards = inputs.deal, hazards_of(loans, portfolio)
 
     def book(self, batch: Batch, scenarios: Array, books: Books, fates: Array) -> None:
-        weather = weather_of(
-            self.hazards, self.deal.scenarios.seed, scenarios, common_factor(self.deal, scenarios)
-        )
+        weather = weather_of(self.hazards, self.deal.scenarios.seed, scenarios, common_factor(self.deal, scenarios))
         kernel.simulate(batch, self.hazards, weather, books, fates, scratch_for(len(scenarios)))
 
 
@@ -81,9 +79,7 @@ class Pool:
 
         def prepare(loans: pl.DataFrame) -> tuple[Batch, Sampled | Logged]:
             portfolio = portfolios[loans["portfolio"][0]]
-            return batch_of(loans, portfolio, inputs.maturity, deal.monthly_discount), source(
-                inputs, loans, portfolio
-            )
+            return batch_of(loans, portfolio, inputs.maturity, deal.monthly_discount), source(inputs, loans, portfolio)
 
         self.batches = on_threads(prepare, batches(inputs.exposures))
 
@@ -92,9 +88,7 @@ class Pool:
         size = 2 * BLOCK * max(1, SHARD_CELLS // (self.inputs.maturity + 1) // (2 * BLOCK))
         for first in range(1, count + 1, size):
             scenarios = np.arange(first, min(first + size, count + 1))
-            yield reduce(
-                add, on_threads(self.outcome, np.split(scenarios, range(BLOCK, len(scenarios), BLOCK)))
-            )
+            yield reduce(add, on_threads(self.outcome, np.split(scenarios, range(BLOCK, len(scenarios), BLOCK))))
 
     def outcome(self, scenarios: Array) -> Outcome:
         deal, log, maturity = self.inputs.deal, self.inputs.event_log, self.inputs.maturity

@@ -32,9 +32,7 @@ def schedules(loans: pl.DataFrame) -> Schedules:
     )
     k = np.arange(term.max() + 1)
     left = np.maximum(term - k, 0)
-    share = np.select(
-        [kind == "annuity", kind == "linear"], [_annuity(rate / 12, left, term), left / term], left > 0
-    )
+    share = np.select([kind == "annuity", kind == "linear"], [_annuity(rate / 12, left, term), left / term], left > 0)
     outstanding = balance * share
     owed = np.hstack([balance, outstanding[:, :-1]])
     interest = owed * np.where(floats == "floating", np.maximum(rate, 0), rate) / 12 * (k > 0)

@@ -19,9 +19,7 @@ class Database:
     """Views over the complete partitions, or over the one given. `incomplete` lists those left out."""
 
     def __init__(self, store: Store, only: Partition | None = None) -> None:
-        found = {
-            partition: partition.complete_files() for partition in ([only] if only else store.partitions())
-        }
+        found = {partition: partition.complete_files() for partition in ([only] if only else store.partitions())}
         self.complete = [partition for partition, tables in found.items() if tables]
         self.incomplete = [partition for partition, tables in found.items() if not tables]
         self._spill = tempfile.TemporaryDirectory(prefix="peal-")
@@ -37,9 +35,7 @@ class Database:
 
     def report(self, name: str, **parameters: Any) -> list[dict[str, Any]]:
         """The rows of a query in sql/reports."""
-        result = self.connection.execute(
-            (SQL / "reports" / f"{name}.sql").read_text(encoding="utf-8"), parameters
-        )
+        result = self.connection.execute((SQL / "reports" / f"{name}.sql").read_text(encoding="utf-8"), parameters)
         names = [column[0] for column in result.description]
         return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
 

@@ -99,9 +99,7 @@ class Store:
 
     def register(self, deal: str, closing: str, file: Path) -> None:
         """Remember where a deal's file is, so that the Dagster UI can run it."""
-        write_record(
-            self.root / "_deals" / f"{deal}.json", deal=deal, closing=closing, file=str(file.absolute())
-        )
+        write_record(self.root / "_deals" / f"{deal}.json", deal=deal, closing=closing, file=str(file.absolute()))
 
     def registered(self) -> dict[str, dict[str, Any]]:
         records = (read_record(path) for path in sorted(self.root.glob("_deals/*.json")))

@@ -46,11 +46,7 @@ class Writer:
         folder = self._workshop / table
         folder.mkdir(parents=True, exist_ok=True)
         path = folder / str(sum(1 for _ in folder.iterdir()))
-        stamp = {
-            "peal_format": str(FORMAT),
-            "peal_version": VERSION,
-            "peal_fingerprint": self.fingerprints[table],
-        }
+        stamp = {"peal_format": str(FORMAT), "peal_version": VERSION, "peal_fingerprint": self.fingerprints[table]}
         shard.write_parquet(path, compression="zstd", compression_level=1, metadata=stamp)
         return path
 

@@ -50,9 +50,7 @@ def frequency_rules(deal: Deal) -> list[Check]:
         ]
 
     vertical = neighbours(lambda senior, junior: junior >= senior, "is paid more often than")
-    multiple = neighbours(
-        lambda senior, junior: junior == math.inf or junior % senior == 0, "is not a multiple of"
-    )
+    multiple = neighbours(lambda senior, junior: junior == math.inf or junior % senior == 0, "is not a multiple of")
     horizontal = [
         f"the slices of {component.name} are paid {listed(map(_said, _periods(component)))}"
         for component in deal.design
@@ -75,11 +73,9 @@ def g_check(slices: pl.DataFrame) -> Check:
         .agg(pl.col("gross", "accrued").sum())
     )
     g, v = (pl.col(name) / pl.col(name).sum().over("component", "date") for name in ("gross", "accrued"))
-    unequal = periods.with_columns(g=g, v=v).filter(
-        (pl.col("g") - pl.col("v")).abs().fill_nan(0) > RATIO_TOLERANCE
-    )
+    unequal = periods.with_columns(g=g, v=v).filter((pl.col("g") - pl.col("v")).abs().fill_nan(0) > RATIO_TOLERANCE)
     breaches = [
-        f"{row['position']} gets {row['g']:.2%} of {row['component']} in month {row['date']} for a share of {row['v']:.2%}"
+        "{position} gets {g:.2%} of {component} in month {date} for a share of {v:.2%}".format(**row)
         for row in unequal.unique("component", keep="first", maintain_order=True).iter_rows(named=True)
     ]
     return _verdict("g_check", breaches, "each slice gets its share of every payment")
@@ -119,9 +115,7 @@ def cva_crossings(deal: Deal, components: pl.DataFrame) -> Check:
 def margin_check(margin: pl.DataFrame) -> Check:
     sm, required = margin["margin"][0], margin["required_margin"][0]
     if sm is None:
-        return Check(
-            "substantial_margin", "warn", "undefined: the pool's expected total net loss is not positive"
-        )
+        return Check("substantial_margin", "warn", "undefined: the pool's expected total net loss is not positive")
     detail = f"the first loss exceeds the expected loss by {sm:.1%}; one standard deviation is {required:.1%}"
     return _verdict("substantial_margin", [detail] * (sm < required - RATIO_TOLERANCE), detail)
 
@@ -142,14 +136,8 @@ def uncovered_costs(gdm: pl.DataFrame) -> Check:
 
 def endowment_use(deal: Deal, base: pl.DataFrame, slices: pl.DataFrame) -> Check:
     """An endowment is meant for its month's costs; what they leave goes to the notes, and protects nobody later."""
-    costs = (
-        slices.filter(pl.col("position").is_in(deal.positions.costs))
-        .group_by("t")
-        .agg(pl.col("accrued").sum())
-    )
+    costs = slices.filter(pl.col("position").is_in(deal.positions.costs)).group_by("t").agg(pl.col("accrued").sum())
     spare = math.fsum((base["endowment"] - costs.sort("t")["accrued"]).clip(0))
-    breach = (
-        f"no cost takes {spare:,.2f} of the endowment, so the senior notes do; `reserve` holds cash for later"
-    )
+    breach = f"no cost takes {spare:,.2f} of the endowment, so the senior notes do; `reserve` holds cash for later"
     fine = "costs take all of the endowment" if deal.endowment else "there is no endowment"
     return _verdict("endowment_use", [breach] * (spare > HALF_A_CENT), fine)

@@ -37,8 +37,5 @@ def cash_gap(reserve: float, cib: Shards, ndm: Shards, net_positions: Shards) ->
             .join(by_scenario(components, components="net"), on="scenario", how="full", coalesce=True)
             .join(by_scenario(positions, positions="net", residual="residual"), on="scenario", how="full")
         )
-        gaps += [
-            _gap(reserve + sums["funds"], sums[paid] + sums["residual"])
-            for paid in ("components", "positions")
-        ]
+        gaps += [_gap(reserve + sums["funds"], sums[paid] + sums["residual"]) for paid in ("components", "positions")]
     return max(gaps)

@@ -4,6 +4,7 @@ import polars as pl
 
 from peal.deal.model import SUPER_SENIOR, Component, Deal
 from peal.deal.values import level_at
+from peal.frames import total
 
 TRANCHE_COLUMNS = {"CLT": "complementary_loss", "SLT": "second_loss", "FLT": "first_loss"}
 t = pl.col("t")
@@ -63,12 +64,10 @@ def vertical_components(deal: Deal, horizontal: pl.LazyFrame, maturity: int) -> 
     return (
         pl.concat(slices)
         # Thirds typed to ten digits must still hand out the whole component.
-        .with_columns(share=pl.col("share") / pl.col("share").sum().over("t", "component"))
+        .with_columns(share=pl.col("share") / total(pl.col("share")).over("t", "component"))
         .with_columns(accrued=pl.col("accrued") * pl.col("share"), payment_date=pays)
         .with_columns(
-            gross=pl.when(pays)
-            .then(pl.col("accrued").sum().over("component", "position", "date"))
-            .otherwise(0.0)
+            gross=pl.when(pays).then(total(pl.col("accrued")).over("component", "position", "date")).otherwise(0.0)
         )
     )
 
@@ -81,20 +80,20 @@ def _next_date(period: int | str, maturity: int) -> pl.Expr:
 
 def gross_matrix(horizontal: pl.LazyFrame, slices: pl.LazyFrame) -> pl.LazyFrame:
     """The GDM, whose columns are GH = the sum of a component's GV."""
-    gross = slices.group_by("t", "component").agg(pl.col("gross").sum())
+    gross = slices.group_by("t", "component").agg(total(pl.col("gross")))
     return horizontal.join(gross, on=["t", "component"], maintain_order="left")
 
 
 def gross_positions(slices: pl.LazyFrame) -> pl.LazyFrame:
     """GC and GN = the sum of a position's GV."""
-    return slices.group_by("position", "t", maintain_order=True).agg(pl.col("gross").sum())
+    return slices.group_by("position", "t", maintain_order=True).agg(total(pl.col("gross")))
 
 
 def tranche_shares(slices: pl.LazyFrame) -> pl.LazyFrame:
     """How much of each tranche each position absorbs."""
-    whole = pl.col("gross").sum().over("tranche")
+    whole = total(pl.col("gross")).over("tranche")
     return (
         slices.group_by("tranche", "position", maintain_order=True)
-        .agg(pl.col("gross").sum())
+        .agg(total(pl.col("gross")))
         .with_columns(share=pl.when(whole > 0).then(pl.col("gross") / whole))
     )

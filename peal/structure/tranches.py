@@ -6,7 +6,7 @@ from fractions import Fraction
 import polars as pl
 
 from peal.deal.model import Tranching
-from peal.frames import Shards, collect, means, standard_error, total
+from peal.frames import Shards, collect, mean, means, standard_error, total, variance
 
 TIE = 1e-6  # losses this close to the quantile count as equal to it
 CELLS_AT_ONCE = 4_000_000
@@ -14,15 +14,11 @@ CELLS_AT_ONCE = 4_000_000
 
 def loss_tranches(bib: Shards, cib: Shards, base: pl.DataFrame, terms: Tranching, count: int) -> pl.LazyFrame:
     """FLT = min(ICF, max(0, mu)), SLT = min(ICF, max(FLT, tail)) - FLT and CLT = ICF - FLT - SLT."""
-    shards, column = {"TNL": (cib, "total_net_loss"), "TL": (cib, "total_loss"), "L": (bib, "losses")}[
-        terms.basis
-    ]
+    shards, column = {"TNL": (cib, "total_net_loss"), "TL": (cib, "total_loss"), "L": (bib, "losses")}[terms.basis]
     losses = pl.concat(shards).select("t", loss=column)
     span = max(1, CELLS_AT_ONCE // count)  # an exact quantile needs all scenarios, but not all months
     statistics = [
-        collect(
-            _statistics(collect(losses.filter(pl.col("t").is_between(t, t + span - 1))).lazy(), terms, count)
-        )
+        collect(_statistics(collect(losses.filter(pl.col("t").is_between(t, t + span - 1))).lazy(), terms, count))
         for t in range(0, base.height, span)
     ]
     icf = pl.col("inbound")
@@ -31,11 +27,7 @@ def loss_tranches(bib: Shards, cib: Shards, base: pl.DataFrame, terms: Tranching
     return (
         base.lazy()
         .join(pl.concat(statistics).lazy(), on="t", maintain_order="left")
-        .join(
-            means(bib, ["t"], count, expected_super_senior=pl.col("super_senior")),
-            on="t",
-            maintain_order="left",
-        )
+        .join(means(bib, ["t"], count, expected_super_senior=pl.col("super_senior")), on="t", maintain_order="left")
         .with_columns(first_loss=flt, second_loss=below_clt - flt, complementary_loss=icf - below_clt)
     )
 
@@ -47,15 +39,15 @@ def _statistics(losses: pl.LazyFrame, terms: Tranching, count: int) -> pl.LazyFr
     quantiles = losses.group_by("t").agg(quantile=loss.sort().get(max(1, math.ceil(below)) - 1))
     excess, worst = pl.max_horizontal(loss - q, 0.0), max(float(count - below), 1.0)
     if terms.tail == "superquantile":
-        tail = q.first() + pl.col("excess").sum() / worst
+        tail = q.first() + total(pl.col("excess")) / worst
     else:
-        tail = loss.filter(loss >= q - TIE).mean()
+        tail = mean(loss.filter(loss >= q - TIE))
     return (
         losses.join(quantiles, on="t", maintain_order="left")
         .with_columns(excess=excess)
         .group_by("t")
         .agg(
-            expected_loss=loss.mean(),
+            expected_loss=mean(loss),
             expected_loss_se=standard_error(loss),
             quantile=q.first(),
             tail_loss=tail,
@@ -67,7 +59,7 @@ def _statistics(losses: pl.LazyFrame, terms: Tranching, count: int) -> pl.LazyFr
 def substantial_margin(cib: Shards, tranches: pl.DataFrame) -> pl.LazyFrame:
     """TFLT = <sum TNL> and sm = sum FLT / TFLT - 1, which is substantial if sm >= sd(sum TNL) / TFLT."""
     lifetime = [
-        collect(shard.group_by("scenario", maintain_order=True).agg(loss=pl.col("total_net_loss").sum()))
+        collect(shard.group_by("scenario", maintain_order=True).agg(loss=total(pl.col("total_net_loss"))))
         for shard in cib
     ]
     loss, tflt = pl.col("loss"), pl.col("expected_loss")
@@ -75,9 +67,9 @@ def substantial_margin(cib: Shards, tranches: pl.DataFrame) -> pl.LazyFrame:
         pl.concat(lifetime, rechunk=True)
         .lazy()
         .select(
-            expected_loss=total(loss) / pl.len(),
+            expected_loss=mean(loss),
             expected_loss_se=standard_error(loss),
-            loss_sd=loss.std(ddof=0),
+            loss_sd=variance(loss).sqrt(),
             first_loss=math.fsum(tranches["first_loss"]),
         )
         .with_columns(

@@ -64,16 +64,10 @@ class Waterfall:
 
     def pay(self, bib: pl.LazyFrame, cib: pl.LazyFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The NDM and the net positions of one shard."""
-        funds, claims = (
-            collect(cib.select("scenario", "available_funds")),
-            collect(bib.select("super_senior")),
-        )
+        funds, claims = (collect(cib.select("scenario", "available_funds")), collect(bib.select("super_senior")))
         scenarios = funds["scenario"].gather_every(self.months).to_numpy()
         out = Payments(
-            *(
-                np.zeros((len(scenarios), rows.height))
-                for rows in [self.ndm_rows] * 3 + [self.position_rows] * 3
-            )
+            *(np.zeros((len(scenarios), rows.height)) for rows in [self.ndm_rows] * 3 + [self.position_rows] * 3)
         )
         taf, sse = wide(funds["available_funds"], self.months), wide(claims["super_senior"], self.months)
         _pay(self.contract, taf, sse, np.zeros(len(self.contract.due)), out)

@@ -29,9 +29,7 @@ class Row(NamedTuple):
     ends: int
 
 
-def read_event_log(
-    scenarios: Scenarios, exposures: pl.DataFrame | None, findings: Findings
-) -> pl.DataFrame | None:
+def read_event_log(scenarios: Scenarios, exposures: pl.DataFrame | None, findings: Findings) -> pl.DataFrame | None:
     """The rows that take effect, in the order in which they apply. None if there are problems."""
     assert scenarios.file is not None
     known = len(findings.problems)
@@ -48,9 +46,7 @@ def read_event_log(
         return None
     lives = exposures.select("exposure_id", "starts", ends=pl.col("starts") + pl.col("term"))
     rank = pl.col("event").replace_strict(OF_AN_EXPOSURE, range(len(OF_AN_EXPOSURE)), default=0)
-    own = log.join(lives, on="exposure_id").sort(
-        "scenario", "exposure_id", "month", rank, "amount", "cost", "row"
-    )
+    own = log.join(lives, on="exposure_id").sort("scenario", "exposure_id", "month", rank, "amount", "cost", "row")
     in_effect = pl.DataFrame({"row": _follow_lives(own, fields)}, schema={"row": log["row"].dtype})
     if len(findings.problems) > known:
         return None
@@ -72,12 +68,8 @@ def _rows(fields: Fields, count: int) -> pl.DataFrame:
     money, cost = fields.number("amount", among=~shifts), fields.number("cost")
     for name, values, events in (("amount", money, WITH_AMOUNT), ("cost", cost, ("tr",))):
         fields.refuse(~values.is_between(0, MAX_MONEY), name, "is negative or too large", "Give 0 or more")
-        fields.refuse(
-            (values != 0) & ~event.is_in(events), name, "has no meaning for this event", "Leave it empty"
-        )
-    fields.refuse(
-        event.is_in(WITH_AMOUNT) & fields.raw("amount").is_null(), "amount", "is empty", "Fill it in"
-    )
+        fields.refuse((values != 0) & ~event.is_in(events), name, "has no meaning for this event", "Leave it empty")
+    fields.refuse(event.is_in(WITH_AMOUNT) & fields.raw("amount").is_null(), "amount", "is empty", "Fill it in")
     shift = fields.rate("amount", among=shifts)
     fields.refuse(shift.abs() > 1, "amount", "is not a shift of an annual rate", "Write it like 1.5%")
     log = pl.DataFrame(
@@ -106,9 +98,7 @@ def _follow_lives(own: pl.DataFrame, fields: Fields) -> list[int]:
                 (kept if verdict else overruled).append(row.row)
             elif (refused := refused + 1) <= ROWS_SHOWN:
                 cause = f"{row.event} of {row.exposure_id!r} in month {row.month} {verdict}"
-                fields.findings.problem(
-                    fields.sheet.path, f"row {row.row}", cause, "Correct or remove the row"
-                )
+                fields.findings.problem(fields.sheet.path, f"row {row.row}", cause, "Correct or remove the row")
     if refused > ROWS_SHOWN:
         more = f"{counted(refused - ROWS_SHOWN, 'more event')} cannot happen"
         fields.findings.problem(fields.sheet.path, "", more, "Correct those above, and check again")

@@ -19,12 +19,7 @@ class Fields:
     """Whole columns are parsed, so that every cluster of a tape reads it alike; only rows in use are judged."""
 
     def __init__(
-        self,
-        sheet: Sheet,
-        columns: Mapping[str, int],
-        numeric: Collection[str],
-        reading: Reading,
-        findings: Findings,
+        self, sheet: Sheet, columns: Mapping[str, int], numeric: Collection[str], reading: Reading, findings: Findings
     ) -> None:
         self.sheet, self.columns, self.numeric = sheet, columns, numeric
         self.reading, self.findings = reading, findings
@@ -54,9 +49,7 @@ class Fields:
             signs = signs.replace({"EUR": "€", "USD": "$", "GBP": "£"}).unique(maintain_order=True)
             if len(signs) > 1:
                 self.column_problem(name, f"mixes currencies ({listed(signs)})", "Convert them to one")
-            self.refuse(
-                raw.str.contains("%") & values.is_not_null(), name, "is a percentage", "Give a plain number"
-            )
+            self.refuse(raw.str.contains("%") & values.is_not_null(), name, "is a percentage", "Give a plain number")
         return values
 
     def whole(self, name: str, low: int, high: int) -> pl.Series:
@@ -90,9 +83,7 @@ class Fields:
         indexes = (wrong & self.in_use).arg_true()
         if indexes.is_empty():
             return
-        for index, cell in zip(
-            indexes[:ROWS_SHOWN], self.raw(name).gather(indexes[:ROWS_SHOWN]), strict=True
-        ):
+        for index, cell in zip(indexes[:ROWS_SHOWN], self.raw(name).gather(indexes[:ROWS_SHOWN]), strict=True):
             shown = "the cell" if cell is None else repr(cell)[:80]
             self.findings.problem(self.sheet.path, self._place(name, index), f"{shown} {cause}", fix)
         if len(rest := self.sheet.rows.gather(indexes[ROWS_SHOWN:])):
@@ -131,9 +122,7 @@ class Fields:
 
     @cached_property
     def _marks_in_file(self) -> set[str]:
-        texts = [
-            raw for name in self.numeric if name in self.columns if (raw := self.raw(name)).dtype == pl.String
-        ]
+        texts = [raw for name in self.numeric if name in self.columns if (raw := self.raw(name)).dtype == pl.String]
         return {mark for raw in texts for mark in numbers.marks_proved(numbers.digits(raw.unique()))}
 
     def _floats(self, name: str, has_thousands: bool, among: pl.Series | None = None) -> pl.Series:
@@ -186,12 +175,8 @@ def locate(
         if matches:
             found[name] = matches[0]
         elif name in required:
-            hint = (
-                suggest(theirs, spare) if nearest(theirs, spare) else f"It has: {listed(sheet.headers, 25)}."
-            )
-            findings.problem(
-                sheet.path, "header", f"no column {theirs!r}", f"{hint} {fix.replace('{name}', name)}"
-            )
+            hint = suggest(theirs, spare) if nearest(theirs, spare) else f"It has: {listed(sheet.headers, 25)}."
+            findings.problem(sheet.path, "header", f"no column {theirs!r}", f"{hint} {fix.replace('{name}', name)}")
         elif (near := nearest(theirs, spare, likeness=0.85)) is not None:
             findings.remark(sheet.path, f"the column {near!r} is not read; rename it if it means {theirs!r}")
     return found

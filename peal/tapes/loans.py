@@ -69,13 +69,9 @@ def _rows_of(portfolio: Portfolio, sheet: Sheet, findings: Findings) -> pl.Serie
     place = f"portfolio {portfolio.name!r}"
     chosen = pl.repeat(True, sheet.cells.height, eager=True)
     if chosen.is_empty():
-        findings.problem(
-            sheet.path, place, "is empty: the tape has no rows", "Add the loans below the header"
-        )
+        findings.problem(sheet.path, place, "is empty: the tape has no rows", "Add the loans below the header")
         return chosen
-    wanted = {
-        name: name if sheet.find(name) else portfolio.columns.get(name, name) for name in portfolio.where
-    }
+    wanted = {name: name if sheet.find(name) else portfolio.columns.get(name, name) for name in portfolio.where}
     columns = locate(sheet, wanted, wanted, f"Correct `where` in the {place}", findings)
     present = []
     for name, index in columns.items():
@@ -98,23 +94,16 @@ def _loans(fields: Fields) -> pl.DataFrame:
     fields.refuse(balance > MAX_MONEY, "balance", "is too large", "Correct it")
     closed = (balance == 0).fill_null(False) & fields.in_use
     if closed.any():
-        fields.findings.remark(
-            fields.sheet.path, f"left out {counted(int(closed.sum()), 'closed loan')} (balance 0)"
-        )
+        fields.findings.remark(fields.sheet.path, f"left out {counted(int(closed.sum()), 'closed loan')} (balance 0)")
     fields.in_use &= ~closed
     for name in ("exposure_id", *REQUIRED):
         fields.require(name)
     rate = fields.rate("rate")
     span = f"is outside {percent(LOWEST_RATE)} to {percent(HIGHEST_RATE)} a year"
     fields.refuse(~rate.is_between(LOWEST_RATE, HIGHEST_RATE), "rate", span, "Give the annual rate")
-    term, amortization = (
-        fields.whole("term", 1, MAX_MONTHS),
-        fields.choice("amortization", AMORTIZATIONS, "annuity"),
-    )
+    term, amortization = (fields.whole("term", 1, MAX_MONTHS), fields.choice("amortization", AMORTIZATIONS, "annuity"))
     rate_type = fields.choice("rate_type", ("fixed", "floating"), default="fixed")
-    below_zero = ((amortization == "bullet") & (rate < 0)) | (
-        (amortization == "linear") & (rate / 12 * term < -1)
-    )
+    below_zero = ((amortization == "bullet") & (rate < 0)) | ((amortization == "linear") & (rate / 12 * term < -1))
     fields.refuse(
         below_zero & (rate_type == "fixed"),
         "rate",
@@ -146,9 +135,7 @@ def _refuse_repeated_ids(exposures: pl.DataFrame, tapes: dict[str, Path], findin
             cause = f"the exposure {exposure_id!r} is in the portfolios {listed(names)}"
             fix = "Change their `where` so that each row is in one"
         else:
-            others = listed(
-                f"row {n}" + (f" of {file.name}" if file != tape else "") for file, n in places[:-1]
-            )
+            others = listed(f"row {n}" + (f" of {file.name}" if file != tape else "") for file, n in places[:-1])
             cause, fix = f"the id {exposure_id!r} is repeated from {others}", "Give each exposure its own id"
         findings.problem(tape, f"row {row}", cause, fix)
     if groups.height > ROWS_SHOWN:

@@ -75,16 +75,12 @@ def rate_unit(bare: pl.Series) -> str:
     """`percent` or `fraction`, for rates written with no sign."""
     fix = "Say which with `read: {rates: percent}` or `read: {rates: fraction}`, or add percent signs"
     size = bare.abs()
-    low, middle, high = (
-        (size > 0) & (size <= FRACTIONS_UP_TO),
-        size.is_between(FRACTIONS_UP_TO, 1, "right"),
-        size > 1,
-    )
+    low, middle, high = ((size > 0) & (size <= FRACTIONS_UP_TO), size.is_between(FRACTIONS_UP_TO, 1, "right"), size > 1)
     if not high.any():
         if middle.any():
             raise Doubt("rates of this size may be percent or fractions", fix, middle.arg_true()[0])
         return "fraction"
-    if not middle.any() and low.sum() >= MANY * (size > 0).sum():
+    if not middle.any() and low.sum() >= MANY * int((size > 0).sum()):
         rarer = min(low, high, key=lambda hits: hits.sum())
         cause = f"the units seem mixed: {low.sum():,} look like fractions and {high.sum():,} like percent"
         raise Doubt(cause, f"Use one unit. If they all have one: {fix.lower()}", rarer.arg_true()[0])

@@ -41,9 +41,7 @@ class Sheet:
             return values.fill_nan(None) if values.dtype.is_float() else values
         if values.dtype.is_nested() or values.dtype == pl.Binary:
             cause = f"holds {values.dtype} values"
-            raise InputError(
-                Problem(self.path, f"column {self.headers[index]!r}", cause, "Use text or numbers")
-            )
+            raise InputError(Problem(self.path, f"column {self.headers[index]!r}", cause, "Use text or numbers"))
         return values.cast(pl.String).str.strip_chars(BLANKS).replace("", None)
 
 
@@ -105,9 +103,7 @@ def _parse(path: Path, body: str, separator: str, skip: int) -> pl.DataFrame:
         records.extend(csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error as error:
         where, cause = f"row {skip + len(records) + 1}", f"its quotes do not pair up ({error})"
-        raise InputError(
-            Problem(path, where, cause, "Close the quote, or double one inside a value")
-        ) from None
+        raise InputError(Problem(path, where, cause, "Close the quote, or double one inside a value")) from None
     width = len(records[0])
     long = (index for index, record in enumerate(records) if any(cell.strip() for cell in record[width:]))
     fix = f"Put quotes around any value that contains {separator!r}"

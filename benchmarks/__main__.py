@@ -1,0 +1,18 @@
+"""Run every benchmark, or those named: python -m benchmarks [NAME ...]."""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.kernel import kernel
+from benchmarks.whole_run import whole_run
+
+BENCHMARKS = {each.__name__: each for each in (kernel, whole_run)}
+
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+for name in sys.argv[1:] or BENCHMARKS:
+    print(f"\n{name}: {BENCHMARKS[name].__doc__}")
+    with tempfile.TemporaryDirectory() as folder:
+        BENCHMARKS[name](Path(folder))

@@ -1,0 +1,20 @@
+import statistics
+import time
+
+from peal.pool.scenarios import Pool
+
+
+def median_seconds(*jobs, rounds=5):
+    """Each job's median time. They take turns, so that a busy moment slows all alike."""
+    times = [[] for _ in jobs]
+    for _ in range(rounds):
+        for job, own in zip(jobs, times, strict=True):
+            start = time.perf_counter()
+            job()
+            own.append(time.perf_counter() - start)
+    return [statistics.median(own) for own in times]
+
+
+def scenario_losses(inputs):
+    """All the kernel's work, from the exposures to each scenario's flows. Returns the lifetime losses."""
+    return [loss for shard in Pool(inputs).shards() for loss in shard.flows["losses"][:, :-1].sum(axis=1)]

@@ -1,0 +1,38 @@
+import json
+import sys
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from peal.cli.main import main
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Finished:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs the peal command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("PEAL_STORE", raising=False)
+
+    def run(*words, expect=0):
+        monkeypatch.setattr(sys, "argv", ["peal", *map(str, words)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        finished = Finished(stop.value.code, *capsys.readouterr())
+        assert finished.code == expect, finished
+        return finished
+
+    run.rows = lambda query, *words: json.loads(run("sql", query, "--format", "json", *words).out)
+    return run

@@ -1,0 +1,105 @@
+"""Small deals for tests."""
+
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+import peal
+
+ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests" / "cases"
+SHARED_DATA = ROOT.parent / "shared" / "data"
+needs_real_data = pytest.mark.skipif(not SHARED_DATA.is_dir(), reason="the real tapes are not in ../shared/data")
+
+LOAN = {"exposure_id": "a", "balance": 1200, "rate": "0%", "term": 12, "amortization": "linear"}
+
+
+def loan(**changes):
+    return LOAN | changes
+
+
+def loans(count, **changes):
+    return [loan(exposure_id=f"L{n}", **changes) for n in range(count)]
+
+
+def component(name, tranche, note, **terms):
+    return {"name": name, "tranche": tranche, "to": {note: 1} if isinstance(note, str) else note, **terms}
+
+
+def design(senior=None, mezzanine=None, junior=None, fees=None):
+    return [
+        component("fees", "CLT", "servicer") | (fees or {"amount": 0}),
+        component("senior", "CLT", "A") | (senior or {}),
+        component("mezzanine", "SLT", "B") | (mezzanine or {}),
+        component("junior", "FLT", "C") | (junior or {}),
+    ]
+
+
+def write_csv(path, rows, first=()):
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(dict.fromkeys([*first, *(key for row in rows for key in row)])))
+        writer.writeheader()
+        writer.writerows(rows)
+    return path.name
+
+
+def write_deal(folder, tape=(LOAN,), log=None, count=1, pool=None, **keys):
+    """`tape` is rows or a file's bytes; `log` is lines of scenario,exposure_id,event,month,amount,cost."""
+    folder.mkdir(exist_ok=True)
+    if isinstance(tape, bytes):
+        (folder / "tape.csv").write_bytes(tape)
+    else:
+        write_csv(folder / "tape.csv", tape)
+    deal = {
+        "name": "test",
+        "closing": "2026-01",
+        "portfolios": [{"name": "pool", "tape": "tape.csv", **(pool or {})}],
+        "scenarios": {"count": count},
+        "positions": {"costs": ["servicer"], "notes": ["A", "B", "C"]},
+        "design": design(),
+    } | keys
+    if log is not None:
+        (folder / "events.csv").write_text("\n".join(["scenario,exposure_id,event,month,amount,cost", *log]))
+        deal["scenarios"] = deal["scenarios"] | {"file": "events.csv"}
+    (folder / "deal.yaml").write_text(yaml.safe_dump(deal, sort_keys=False))
+    return folder / "deal.yaml"
+
+
+def run(folder, *args, **keys):
+    return peal.run(peal.load(write_deal(folder, *args, **keys)))
+
+
+def problems(folder, *args, **keys):
+    with pytest.raises(peal.InputError) as refusal:
+        peal.load(write_deal(folder, *args, **keys))
+    return str(refusal.value)
+
+
+def column(table, name, **where):
+    return (table.filter(**where) if where else table)[name].to_list()
+
+
+def by_scenario(table, name):
+    return table[name].to_numpy().reshape(table["scenario"].max(), -1)
+
+
+def status(tables, name):
+    [found] = column(tables["checks"].filter(name=name), "status")
+    return found
+
+
+def assert_mean(samples, expected, errors=4):
+    """Within Monte Carlo error, which must itself be small enough to mean something."""
+    error = np.std(samples, ddof=1) / np.sqrt(len(samples))
+    assert error < 0.1 * abs(expected)
+    assert abs(np.mean(samples) - expected) <= errors * error, (np.mean(samples), expected, error)
+
+
+def peal_process(*words, **options):
+    command = [sys.executable, "-m", "peal", *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, check=True, **options).stdout
