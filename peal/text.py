@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from peal.problems import Findings, InputError, Problem
@@ -40,7 +41,7 @@ def decode(data: bytes, path: Path, findings: Findings, encoding: str | None = N
         raise InputError(Problem(path, "", "is not a text file", "Save it as text, in UTF-8"))
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    return unicodedata.normalize("NFC", text).lstrip("\ufeff").rstrip("\x1a")
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -50,5 +50,6 @@ def serve(store: Store, port: int) -> NoReturn:
     """Become the Dagster UI and daemon, on loopback."""
     open_instance(store).dispose()
     settings = {"DAGSTER_HOME": str(store.dagster_home), STORE_VARIABLE: str(store.root)}
-    command = ["-m", "dagster", "dev", "-m", "peal.pipelines.definitions", "-h", "127.0.0.1", "-p", str(port)]
+    quiet = ["-W", "ignore:Function `dev_command` is superseded"]  # its successor is another package
+    command = [*quiet, "-m", "dagster", "dev", "-m", "peal.pipelines.definitions", "-h", "127.0.0.1", "-p", str(port)]
     os.execve(sys.executable, [sys.executable, *command, "--log-level", "warning"], os.environ | settings)

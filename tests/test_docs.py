@@ -1,0 +1,59 @@
+"""The manual says what the product does."""
+
+import importlib
+import re
+import runpy
+import shlex
+from typing import get_args
+
+from pydantic import BaseModel
+
+from peal.deal.model import TAPE_COLUMNS, Deal
+from tests.deals import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = "\n".join(page.read_text() for page in PAGES)
+
+
+def test_commands_and_python_shown_run(cli):
+    commands = re.findall(r"(?m)^\$ peal (.*)", MANUAL)
+    assert len(commands) > 5
+    for command in commands:
+        assert cli(*shlex.split(command)).out
+    for code in re.findall(r"(?s)```python\n(.*?)```", MANUAL):
+        exec(code, {})
+
+
+def test_table_reference_is_current():
+    generator = runpy.run_path(str(ROOT / "docs" / "make_tables.py"))
+    assert generator["PAGE"].read_text() == generator["page"](), "run `make docs`"
+
+
+def test_functions_on_the_method_page_exist():
+    names = re.findall(r"`((?:pool|structure|features)\.\w+)\.(\w+)`", MANUAL)
+    assert len(names) > 20
+    for module, function in names:
+        assert hasattr(importlib.import_module(f"peal.{module}"), function), (module, function)
+
+
+def keys_of(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        for name, field in annotation.model_fields.items():
+            yield name
+            yield from keys_of(field.annotation)
+    for inner in get_args(annotation):
+        yield from keys_of(inner)
+
+
+def test_every_deal_key_and_tape_column_is_described():
+    assert {key for key in (*keys_of(Deal), *TAPE_COLUMNS) if not re.search(rf"`\{{?{key}[`:]", MANUAL)} == set()
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = (page.parent / file if file else page).read_bytes().decode(errors="ignore")
+            headings = [
+                re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", target)
+            ]
+            assert not anchor or anchor in headings, (page.name, file, anchor)
