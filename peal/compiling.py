@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from peal.version import source_digest
 
@@ -18,16 +19,33 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def compiled(function: Function, inline: bool = False) -> Function:
-    """Numba's njit, cached. Kernels allocate nothing, so they need no reference counts (`_nrt`)."""
+# Kernels allocate nothing, so they need no reference counts (`_nrt`).
+OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def compiled(function: Function) -> Function:
+    """A kernel that Python calls. It is compiled once, and cached on disk with all that it calls."""
     # Numba's cache sees changes to a function's own file only, and would keep running an old callee.
     function.__qualname__ += "_" + source_digest(Path(inspect.getfile(function)).parent)
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": inline}
-    return cast(Function, numba.njit(cache=True, **options)(function))
+    return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
+
+
+def inner(function: Function, **options: Any) -> Function:
+    """Part of a kernel. Called from Python it runs as plain Python, which spares the compiler most of its work."""
+    register_jitable(**OPTIONS, **options)(function)
+    return function
+
+
+signed: Callable[[Any], int] = cast(Any, np.int64)  # Numba makes a float of a signed and an unsigned 64-bit integer
 
 
 def inlined(function: Function) -> Function:
-    return compiled(function, inline=True)
+    return inner(function, forceinline=True)
+
+
+def summing(function: Function) -> Function:
+    """Lets a sum run in several lanes of the processor at once. Its order is still the same on every run."""
+    return inner(function, forceinline=True, fastmath={"reassoc", "nnan", "nsz"})
 
 
 def _prefetch(typing_context: Any, address: Any) -> Any:

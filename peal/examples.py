@@ -1,17 +1,24 @@
-"""The shipped example, and starter deals copied from it."""
+"""The shipped examples, and starter deals copied from them."""
 
 import re
 from importlib.resources import files
 from pathlib import Path
 
-from peal.problems import InputError, Problem
+from peal.deal.exposure_types import TYPES
+from peal.problems import InputError, Problem, listed
 
-DEMO = Path(str(files("peal.data"))) / "consumer" / "deal.yaml"
+
+def example(exposure_type: str | None = None) -> Path:
+    """The deal file for a type; with none, one of consumer loans."""
+    if exposure_type is not None and exposure_type.upper() not in TYPES:
+        choices = listed((f"{name} ({each.title})" for name, each in TYPES.items()), len(TYPES))
+        raise InputError(Problem("--type", "", f"{exposure_type!r} is not an exposure type", f"Use one of: {choices}"))
+    return Path(str(files("peal.data"))) / (exposure_type.upper() if exposure_type else "consumer") / "deal.yaml"
 
 
-def write_starter(folder: Path) -> list[Path]:
-    """Copy the example's files, with the deal named after the folder. Overwrites nothing."""
-    copies = {source: folder / source.name for source in sorted(DEMO.parent.glob("*.*"))}
+def write_starter(folder: Path, exposure_type: str | None) -> list[Path]:
+    """Copy an example's files, with the deal named after the folder. Overwrites nothing."""
+    copies = {source: folder / source.name for source in sorted(example(exposure_type).parent.glob("*.*"))}
     if taken := [path for path in copies.values() if path.exists()]:
         raise InputError(*(Problem(path, "", "exists already", "Name another folder") for path in taken))
     if any(path.is_file() for path in (folder, *folder.parents)):

@@ -12,8 +12,8 @@ import polars as pl
 from peal.deal.model import Deal
 from peal.deal.rules import breaches, breaches_of_maturity
 from peal.deal.validation import validate
-from peal.deal.values import MAX_MONTHS
 from peal.deal.yaml_file import Document, read_yaml
+from peal.pool.speeds import unreachable_defaults
 from peal.problems import Findings
 from peal.tapes.event_log import read_event_log
 from peal.tapes.loans import read_exposures
@@ -31,6 +31,7 @@ STAND_INS: dict[str, Any] = {
 class Inputs:
     deal: Deal
     exposures: pl.DataFrame
+    plans: pl.DataFrame
     event_log: pl.DataFrame | None
     maturity: int  # TP
     remarks: list[str]
@@ -38,7 +39,7 @@ class Inputs:
     @cached_property
     def digests(self) -> dict[str, str]:
         """Hashes of what was read, not of the files: a tape saved another way changes nothing."""
-        frames = {"exposures": self.exposures, "event_log": self.event_log}
+        frames = {"exposures": self.exposures, "plans": self.plans, "event_log": self.event_log}
         return {
             name: hashlib.sha256(b"" if frame is None else frame.write_csv().encode()).hexdigest()
             for name, frame in frames.items()
@@ -61,25 +62,24 @@ def _checked(document: Document, scenarios: Mapping[str, int], findings: Finding
     draft = validate(Deal, document, STAND_INS, findings)
     deal = draft.model.model_copy(update={"scenarios": draft.model.scenarios.model_copy(update=scenarios)})
     broken = list(breaches(draft))
-    readable = [
-        p
-        for p in deal.portfolios
-        if all(draft.whole("portfolios", p.name, key) for key in ("where", "columns", "read"))
-    ]
-    exposures, event_log, maturity = read_exposures(readable, findings), None, 0
+    needs = ("type", "schedule", "where", "columns", "read")
+    readable = [p for p in deal.portfolios if all(draft.whole("portfolios", p.name, key) for key in needs)]
+    pooled, event_log, maturity = read_exposures(readable, findings), None, 0
     if not draft.whole("portfolios"):
-        exposures = None
-    if exposures is not None and draft.whole("maturity"):
-        maturity = deal.maturity or exposures.select((pl.col("starts") + pl.col("term")).max()).item()
+        pooled = None
+    if pooled and draft.whole("maturity"):
+        maturity = deal.maturity or pooled.exposures.select((pl.col("starts") + pl.col("term")).max()).item()
         broken += breaches_of_maturity(deal, maturity)
-    if maturity > MAX_MONTHS:
-        broken.append((("maturity",), f"the last instalment is in month {maturity}", f"Set it to {MAX_MONTHS} or less"))
+    if pooled and not broken:
+        broken += unreachable_defaults(deal, *pooled)
     for key, cause, fix in broken:
         findings.problem(document.path, document.place(key), cause, fix)
     if deal.scenarios.file and draft.whole("scenarios"):
         with findings.carrying_on():
-            event_log = read_event_log(deal.scenarios, exposures, findings)
+            event_log = read_event_log(deal, pooled.exposures if pooled else None, findings)
     findings.problems.sort(key=lambda problem: problem.file != document.path)
     findings.stop_if_any()
-    assert exposures is not None
-    return Inputs(deal, exposures, event_log, maturity, findings.remarks)
+    assert pooled is not None
+    if deal.index is None and pooled.exposures["margin"].is_not_null().any():
+        findings.remarks.append("the deal has no `index`, so floating loans keep their rate, and margins are not used")
+    return Inputs(deal, pooled.exposures, pooled.plans, event_log, maturity, findings.remarks)

@@ -26,6 +26,7 @@ from peal.schemas import conform
 from peal.structure import compliance, gross
 from peal.structure.composite import composite_blocks
 from peal.structure.tranches import loss_tranches, substantial_margin
+from peal.structure.type_checks import type_checks
 from peal.structure.waterfall import Waterfall
 from peal.tables import TABLES
 from peal.version import VERSION, source_digest
@@ -71,7 +72,7 @@ def read_pool(inputs: Inputs) -> Yields:
 
 @step("pool", "base")
 def schedule_base(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
-    yield {"base": base_scenario(exposures, inputs.deal.endowment, inputs.maturity)}
+    yield {"base": base_scenario(exposures, inputs.plans, inputs.deal, inputs.maturity)}
 
 
 @step(
@@ -81,7 +82,7 @@ def schedule_base(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
     "performance",
     "exposure_performance",
     "performance_by_event",
-    first_to_use=("scenarios", "inflation"),
+    first_to_use=("scenarios", "inflation", "events", "dependence"),
 )
 def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFrame) -> Yields:
     count = inputs.deal.scenarios.count
@@ -185,6 +186,7 @@ def check_compliance(
         compliance.uncovered_costs(gdm),
         compliance.endowment_use(deal, base, slices),
         compliance.cva_crossings(deal, component_features),
+        *type_checks(deal, inputs.event_log, inputs.exposures),
     ]
     yield {"checks": pl.DataFrame(checks)}
 
@@ -207,7 +209,7 @@ def fingerprints(inputs: Inputs) -> dict[str, str]:
 
     A deal key that no step claims counts for every table, so a new key can never leave a stale result.
     """
-    paths: Any = {"portfolios": {"__all__": {"tape"}}, "scenarios": {"file"}, "actuals": True}
+    paths: Any = {"portfolios": {"__all__": {"tape", "schedule"}}, "scenarios": {"file"}, "actuals": True}
     terms = inputs.deal.model_dump(mode="json", exclude=paths)
     later = {key: terms.pop(key) for each in STEPS for key in each.first_to_use}
     found: dict[str, str] = {}

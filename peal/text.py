@@ -7,6 +7,8 @@ from pathlib import Path
 
 from peal.problems import Findings, InputError, Problem
 
+FORMULA = r"^(\s*[=@]|\s*[+-].*[^\d.,]|[\t\r])"  # text that a spreadsheet would run
+
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -5,7 +5,7 @@ from typing import Any
 import dagster as dg
 
 from peal.assets.run import DEALS, MONTHS
-from peal.examples import DEMO
+from peal.examples import example
 from peal.library import load
 from peal.store.layout import Store
 
@@ -13,8 +13,8 @@ from peal.store.layout import Store
 def known_deals(store: Store) -> dict[str, dict[str, Any]]:
     """An empty store is given the demo, so that there is something to materialize."""
     if not store.registered():
-        demo = load(DEMO)
-        store.register(demo.name, demo.closing, DEMO)
+        demo = load(example())
+        store.register(demo.name, demo.closing, example())
     return store.registered()
 
 

@@ -27,6 +27,11 @@ def loans(count, **changes):
     return [loan(exposure_id=f"L{n}", **changes) for n in range(count)]
 
 
+def estate(**changes):
+    """Earns 10 a month for a year, and is then sold for 1,000."""
+    return {"exposure_id": "a", "balance": 900, "term": 12, "income": 10, "sale_price": 1000} | changes
+
+
 def component(name, tranche, note, **terms):
     return {"name": name, "tranche": tranche, "to": {note: 1} if isinstance(note, str) else note, **terms}
 
@@ -48,13 +53,15 @@ def write_csv(path, rows, first=()):
     return path.name
 
 
-def write_deal(folder, tape=(LOAN,), log=None, count=1, pool=None, **keys):
-    """`tape` is rows or a file's bytes; `log` is lines of scenario,exposure_id,event,month,amount,cost."""
+def write_deal(folder, tape=(LOAN,), log=None, count=1, pool=None, plan=None, **keys):
+    """`tape` is rows or a file's bytes; `log` is lines of scenario,exposure_id,event,month, and so on."""
     folder.mkdir(exist_ok=True)
     if isinstance(tape, bytes):
         (folder / "tape.csv").write_bytes(tape)
     else:
         write_csv(folder / "tape.csv", tape)
+    if plan:
+        pool = (pool or {}) | {"schedule": write_csv(folder / "plan.csv", plan)}
     deal = {
         "name": "test",
         "closing": "2026-01",
@@ -64,7 +71,9 @@ def write_deal(folder, tape=(LOAN,), log=None, count=1, pool=None, **keys):
         "design": design(),
     } | keys
     if log is not None:
-        (folder / "events.csv").write_text("\n".join(["scenario,exposure_id,event,month,amount,cost", *log]))
+        (folder / "events.csv").write_text(
+            "\n".join(["scenario,exposure_id,event,month,amount,cost,months,part", *log])
+        )
         deal["scenarios"] = deal["scenarios"] | {"file": "events.csv"}
     (folder / "deal.yaml").write_text(yaml.safe_dump(deal, sort_keys=False))
     return folder / "deal.yaml"

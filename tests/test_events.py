@@ -3,7 +3,8 @@
 import pytest
 from pytest import approx
 
-from tests.deals import column, loan, problems, run
+from peal.deal.exposure_types import STOPS
+from tests.deals import column, estate, loan, problems, run
 
 
 def states(tables, t):
@@ -104,8 +105,80 @@ def test_event_after_maturity_leaves_a_loan_full_performing(tmp_path):
         (["1,a,de,13"], "is outside its life, months 0 to 12"),
         (["1,a,pe,2", "1,a,de,3"], "finds it prepaid since month 2"),
         (["1,a,de,2", "1,a,tr,3,5", "1,a,trl,4"], "finds it recovered since month 3"),
+        (["1,a,de,2,1100"], "'1100' is outside 0% to 100%"),
+        (["1,a,sp,2,80%"], "has no planned flow to change in type CL"),
+        (["1,a,tm,2"], "column 'months': the cell gives no length of time"),
+        (["1,a,de,2", "1,a,tr,4,5", "1,a,trl,4"], "finds it recovered since month 4"),
         (["1,,eu,2,1%", "1,,eu,2,2%"], "has two `eu` rows"),
     ],
 )
 def test_impossible_log_rows(tmp_path, log, message):
     assert message in problems(tmp_path, log=log)
+
+
+def flows(tables):
+    return column(tables["bib"], "assets"), {t: e for t, e in tables["bib"].select("t", "event_recovery").rows() if e}
+
+
+@pytest.mark.parametrize("stop", STOPS)
+@pytest.mark.parametrize(
+    ("rest", "instalment", "struck"),
+    [("", 0, 1200), ("25%", 9, 300), (",,,capital", 12, 1200), ("50%,,,interest", 6, 0)],
+)
+def test_each_stop_whole_or_in_part(tmp_path, stop, rest, instalment, struck):
+    tables = run(tmp_path, [loan(rate="12%", amortization="bullet")], [f"1,a,{stop},4,{rest}", "1,a,tr,6,2000"])
+    assert flows(tables) == (approx([0, 12, 12, 12] + [instalment] * 8 + [instalment + 1200 - struck]), {6: 2000})
+    assert column(tables["bib"], "excess_recovery", t=6) == [2000 - struck]
+    assert column(tables["performance_by_event"], "non_performing", event=stop, t=4) == [1]
+
+
+def test_several_events_on_one_loan(tmp_path):
+    log = ["1,a,oi,2,20%", "1,a,jl,4", "1,a,trl,6", "1,a,tm,7,,,2", "1,a,pe,11"]
+    assert flows(run(tmp_path, log=log)) == (approx([0, 100, 80, 80, 0, 0, 80, 0, 0, 80, 80, 0, 0]), {11: approx(320)})
+
+
+def test_moratorium_moves_instalments_back(tmp_path):
+    tables = run(tmp_path, log=["1,a,tm,11,,,3"], maturity=14)
+    assert column(tables["bib"], "assets")[10:] == approx([100, 0, 0, 0, 100])
+    assert column(tables["bib"], "buffer")[10:] == approx([0, 0, 0, 0, 100])
+    assert column(tables["left_out"], "event_recovery") == approx([100])
+
+
+def test_workout_costs_run_to_the_recovery_and_come_out_of_its_excess(tmp_path):
+    bib = run(tmp_path, log=["1,a,de,9,,7", "1,a,tr,12,500,10"])["bib"]
+    assert column(bib, "recovery_cost")[9:] == [0, 7, 7, 17]
+    assert column(bib, "excess_recovery", t=12) == [500 - 400 - 31]
+
+
+@pytest.mark.parametrize(
+    ("log", "assets", "spot"),
+    [
+        (["1,a,nr,3,120%,,4"], [10, 10, 0, 0, 0, 0] + [12] * 5 + [1012], {}),
+        (["1,a,npd,3"], [10, 10] + [0] * 9 + [1000], {}),  # a tenant who stops paying leaves the building
+        (["1,a,sp,12,110%"], [10] * 12, {12: 1100}),
+        (["1,a,cd,5,50%", "1,a,sp,12,90%"], [10] * 12, {12: 450}),
+        (["1,a,ts,10,,,-2"], [10] * 10 + [0, 0], {10: 1000}),
+        (["1,a,ts,12,,,2"], [10] * 12, {14: 1000}),
+        (["1,a,ts,12,,,2", "1,a,fr,13"], [10] * 12, {}),
+    ],
+)
+def test_events_of_real_estate(tmp_path, log, assets, spot):
+    assert flows(run(tmp_path, [estate()], log, pool={"type": "RE"}, maturity=14)) == (
+        approx([0, *assets, 0, 0]),
+        approx(spot),
+    )
+
+
+@pytest.mark.parametrize(
+    ("log", "assets", "spot"),
+    [
+        (["1,a,rr,2,50%"], [0] * 6, {2: 5, 4: 15}),
+        (["1,a,tr,2,,,2"], [0] * 6, {4: 10, 6: 30}),
+        (["1,a,tr,1,,,-2", "1,a,rr,1,200%"], [0] * 6, {1: 20, 2: 60}),
+        (["1,a,trl,3,25,,3"], [0, 10, 25, 25, 25, 0], {}),
+    ],
+)
+def test_events_of_a_collection_plan(tmp_path, log, assets, spot):
+    plan = [{"exposure_id": "a", "month": month, "capital": amount} for month, amount in ((2, 10), (4, 30))]
+    tables = run(tmp_path, [{"exposure_id": "a", "balance": 100}], log, pool={"type": "NE"}, plan=plan, maturity=6)
+    assert flows(tables) == (approx([0, *assets]), approx(spot))

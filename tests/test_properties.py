@@ -2,9 +2,13 @@
 
 import numpy as np
 import polars as pl
+import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from pytest import approx
 
+from peal.deal.exposure_types import TYPES
+from peal.pool import kernel
 from peal.schemas import schema_faults
 from peal.tables import TABLES
 from tests import strategies
@@ -101,17 +105,20 @@ PROPERTIES = (
 )
 
 
-@settings(max_examples=120)
-@given(deal=strategies.deals())
-def test_random_deals(tmp_path, deal):
-    tables = run(tmp_path, **deal)
+@pytest.mark.parametrize("kind", TYPES)
+@settings(max_examples=15)
+@given(data=st.data())
+def test_random_deals(tmp_path, kind, data):
+    tables = run(tmp_path, **data.draw(strategies.deals(kind)))
     for holds in PROPERTIES:
         holds(tables)
+    assert len(kernel.simulate.signatures) == 1  # a second would cost users another compilation
 
 
 @settings(max_examples=30)
-@given(deal=strategies.deals())
+@given(deal=st.sampled_from(list(TYPES)).flatmap(strategies.deals))
 def test_scenario_with_no_events_loses_nothing(tmp_path, deal):
+    tape = [row | {"status": "current"} for row in deal["tape"]]
     log = ["2,L0,de,1", "2,,ec,1,700", "3,L0,pe,1"]
-    tables = run(tmp_path, **deal | {"scenarios": {"count": 3}, "log": log})
+    tables = run(tmp_path, **deal | {"tape": tape, "scenarios": {"count": 3}, "log": log})
     assert quiet_scenarios_lose_nothing(tables).tolist() == [True, False, False]

@@ -66,7 +66,7 @@ def test_another_column_settles_the_decimal_mark(tmp_path):
 def test_clusters_of_one_tape_agree_on_the_unit(tmp_path):
     inputs = read(tmp_path, "balance,rate,term,g\n10,0.3,3,a\n10,0.7,3,b\n10,4,3,b", where={"g": "A"})
     assert rows(inputs) == [("1", 10, 0.003, 3)]
-    assert inputs.remarks == ["tape.csv: left out 2 rows that no `where` selects", "tape.csv: read 'rate' as percent"]
+    assert inputs.remarks == ["tape.csv: left out 2 rows (no `where` selects them)", "tape.csv: read 'rate' as percent"]
 
 
 @pytest.mark.parametrize(
@@ -79,8 +79,12 @@ def test_clusters_of_one_tape_agree_on_the_unit(tmp_path):
         ({"balance": "(50.00)"}, "'(50.00)' is negative"),
         ({"balance": ""}, "the cell is empty"),
         ({"exposure_id": ""}, "column 'exposure_id': the cell is empty"),
-        ({"rate": "900%"}, "is outside -50% to 500% a year"),
-        ({"rate": "-1%", "amortization": "bullet"}, "makes an instalment negative"),
+        ({"rate": "900%"}, "is outside -50% to 500%"),
+        ({"rate": "-1%", "amortization": "bullet"}, "could make an instalment negative"),
+        ({"balloon": 1201}, "'1201' is above the balance"),
+        ({"interest_only": 13}, "is longer than the term"),
+        ({"rate_type": "floating", "floor": "3%", "cap": "2%"}, "is above the cap"),
+        ({"status": "charged"}, "Use one of: current, late, defaulted, closed"),
         ({"term": 0}, "'0' is not a whole number from 1 to 1,200"),
         ({"term": 2.5}, "'2.5' is not a whole number"),
         ({"amortization": "french"}, "Use one of: annuity, linear, bullet"),

@@ -8,7 +8,7 @@ inflation: 2%          # discounts the notes' cash to a fair value
 portfolios:            # each is a cluster: loans that share one set of assumptions
   - name: prime
     type: CL
-    tape: loans.csv    # needs the columns balance, rate and term (months left)
+    tape: tape.csv     # needs the columns balance, rate and term (months left)
     # columns: {balance: funded_amnt, rate: int_rate}   # if yours have other names
     where: {grade: [A, B]}
     events:            # annual rates
@@ -16,7 +16,7 @@ portfolios:            # each is a cluster: loans that share one set of assumpti
       pe: {rate: 12%}
   - name: near-prime
     type: CL
-    tape: loans.csv
+    tape: tape.csv
     where: {grade: C}
     events:
       de: {rate: 6%, correlation: 8%, recovery: {rate: 25%, lag: 9, cost: 10%}}

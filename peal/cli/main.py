@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from peal.cli.terminal import err, progress, say
+from peal.deal.exposure_types import TYPES
 from peal.problems import InputError, Problem, counted, short_path
 from peal.store.layout import Store
 from peal.version import VERSION
@@ -23,6 +24,9 @@ DealFile = Annotated[Path, typer.Argument(metavar="DEAL.yaml", help="The deal fi
 StoreFolder = Annotated[
     Path | None,
     typer.Option("--store", metavar="DIR", help="Where results are kept.", show_default="$PEAL_STORE, else ./store"),
+]
+ExposureType = Annotated[
+    str | None, typer.Option("--type", metavar="TYPE", help=f"The exposure type: {', '.join(TYPES)}.")
 ]
 
 
@@ -46,23 +50,26 @@ def options(
 
 
 @app.command()
-def demo(store: StoreFolder = None) -> None:
+def demo(exposure_type: ExposureType = None, store: StoreFolder = None) -> None:
     """Run a shipped example on a synthetic tape, and print its results."""
-    from peal.examples import DEMO
+    from peal.examples import example
     from peal.inputs import open_deal
 
-    _run(open_deal(DEMO), DEMO, store, (["init", "my-deal"], "a deal of your own, to edit"))
+    file, flag = example(exposure_type), ["--type", exposure_type] if exposure_type else []
+    _run(open_deal(file), file, store, (["init", "my-deal", *flag], "a deal of your own, to edit"))
 
 
 @app.command()
 def init(
-    folder: Annotated[Path, typer.Argument(help="Where to write it.")] = Path(), store: StoreFolder = None
+    folder: Annotated[Path, typer.Argument(help="Where to write it.")] = Path(),
+    exposure_type: ExposureType = None,
+    store: StoreFolder = None,
 ) -> None:
     """Write a deal file to start from, with a synthetic tape."""
     from peal.cli.summary import next_steps
     from peal.examples import write_starter
 
-    for path in write_starter(folder):
+    for path in write_starter(folder, exposure_type):
         say(f"Wrote {path}")
     next_steps((["run", str(folder / "deal.yaml"), *_store_flag(store)], "run it as it is, or edit it first"))
 
@@ -72,6 +79,7 @@ def check(file: DealFile, store: StoreFolder = None) -> None:
     """Validate a deal and its tapes. Runs nothing."""
     from peal.inputs import open_deal
     from peal.structure.compliance import frequency_rules
+    from peal.structure.type_checks import type_checks
 
     inputs = open_deal(file)
     _remarks(inputs)
@@ -81,9 +89,9 @@ def check(file: DealFile, store: StoreFolder = None) -> None:
         f"{deal.currency} {pool['balance'].sum():,.2f}, {counted(inputs.maturity, 'month')}, "
         f"{counted(deal.scenarios.count, 'scenario')}."
     )
-    for rule in frequency_rules(deal):
+    for rule in frequency_rules(deal) + type_checks(deal, inputs.event_log, pool):
         if rule.status != "pass":
-            say(f"It will fail {rule.name}: {rule.detail}.", "yellow")
+            say(f"It will {'fail' if rule.status == 'fail' else 'warn of'} {rule.name}: {rule.detail}.", "yellow")
 
 
 @app.command()
@@ -122,6 +130,29 @@ def sql(
 
 
 @app.command()
+def explain(
+    deal: Annotated[str, typer.Argument(metavar="DEAL", help="A deal that has been run: its name or its file.")],
+    scenario: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="The scenario.", show_default="the worst")
+    ] = None,
+    exposure: Annotated[str | None, typer.Option(metavar="ID", help="Show this exposure's life.")] = None,
+    export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the scenario as an event log.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="With --export: write every scenario.")] = False,
+    store: StoreFolder = None,
+) -> None:
+    """Show one scenario's events and each payment of its waterfall, or one exposure's life."""
+    from peal.cli import explain
+
+    if everything and (export is None or scenario or exposure):
+        raise InputError(Problem("--all", "", "only exports", "Use it with --export FILE and nothing else"))
+    stored = explain.StoredRun(deal, Store.at(store))
+    if everything and export:
+        explain.export_all(stored, export)
+    else:
+        explain.explain(stored, scenario, exposure, export)
+
+
+@app.command()
 def ui(
     files: Annotated[list[Path] | None, typer.Argument(metavar="[DEAL.yaml]...", help="Deals to add.")] = None,
     port: Annotated[int, typer.Option(min=1, max=65535, help="On 127.0.0.1.")] = 3000,
@@ -156,6 +187,7 @@ def _run(inputs: "Inputs", file: Path, folder: Path | None, *more: tuple[list[st
     query = f"SELECT t, first_loss, second_loss FROM tranches WHERE deal = '{deal.name}'"
     next_steps(
         (["sql", query, *flag], "any table, by scenario and month"),
+        (["explain", deal.name, *flag], "the worst scenario, payment by payment"),
         (["ui", *flag], "the assets and their checks"),
         *more,
     )

@@ -15,9 +15,9 @@ from peal.cli.terminal import err, say, table
 from peal.problems import InputError, Problem, short_path
 from peal.store.database import Database
 from peal.store.layout import Store
+from peal.text import FORMULA
 
 ROWS_SHOWN = 200
-FORMULA = re.compile(r"\s*[=@]|\s*[+-](?![\d.,]*$)|[\t\r]")
 Rows = Iterator[tuple[Any, ...]]
 
 
@@ -65,7 +65,7 @@ def _rounded(column: list[Any]) -> list[str]:
 def _csv(names: list[str], rows: Rows) -> None:
     def inert(value: Any) -> Any:
         """A spreadsheet would run text that looks like a formula."""
-        return f"'{value}" if isinstance(value, str) and FORMULA.match(value) else value
+        return f"'{value}" if isinstance(value, str) and re.match(FORMULA, value) else value
 
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(map(inert, names))

@@ -84,7 +84,11 @@ def _pool(pool: Row, decimals: int) -> None:
         + (f" ±{_money(pool['expected_loss_se'], decimals)}" if sampled else "")
         + " (with interest lost to prepayment)",
     }
-    after = {"scheduled": "scheduled", "recoveries": "of mean recoveries", "endowment": "of mean endowment"}
+    after = {
+        "scheduled": "scheduled",
+        "recoveries": "of mean recoveries and delayed flows",
+        "endowment": "of mean endowment",
+    }
     if late := [
         f"{_money(amount, 2)} {words}"
         for name, words in after.items()

@@ -5,11 +5,9 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from rich import box
+from rich.cells import cell_len
 from rich.console import Console
-from rich.measure import Measurement
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
 from rich.text import Text
 
 out = Console(markup=False, highlight=False, emoji=False)
@@ -28,13 +26,13 @@ def say(words: object = "", style: str = "", console: Console = out) -> None:
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: Iterable[int] = (0,)) -> None:
     """As wide as it needs: a figure is never cut or folded to fit."""
-    grid, left = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)), set(left)
-    for index, header in enumerate(headers):
-        grid.add_column(text(header), justify="left" if index in left else "right", no_wrap=True)
-    for row in rows:
-        grid.add_row(*map(text, row))
-    grid.width = Measurement.get(out, out.options.update_width(1_000_000), grid).maximum
-    out.print(grid, crop=False)
+    lines, left = [[text(cell).plain for cell in row] for row in (headers, *rows)], set(left)
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    for number, line in enumerate(lines):
+        gaps = (" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
+        cells = (cell + gap if n in left else gap + cell for n, (cell, gap) in enumerate(zip(line, gaps, strict=True)))
+        say("  ".join(cells).rstrip(), {0: "bold", 1: "dim"}.get(number, ""))
 
 
 @contextmanager

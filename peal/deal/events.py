@@ -1,28 +1,161 @@
-"""Step 2 in the deal file: the events to sample, and their assumptions."""
+"""Step 2 in the deal file: the events to sample, and their assumptions. docs/events.md has the equations."""
 
-from peal.deal.values import Months, Section, Share
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from peal.deal.exposure_types import EXPOSURE_EVENTS
+from peal.deal.values import (
+    MAX_MONTHS,
+    Change,
+    Delay,
+    Lag,
+    Money,
+    Months,
+    Section,
+    Share,
+    ShareByMonth,
+    Volatility,
+    one_of,
+    rate_between,
+)
+
+SPEEDS = ("rate", "psa", "sda", "abs", "cumulative", "pd")
+
+
+def _without_sign(value: Any) -> Any:
+    return value.removesuffix("%") if isinstance(value, str) else value
+
+
+class Hazard(Section):
+    """An event that strikes each exposure at its own time. One of SPEEDS says how fast."""
+
+    rate: ShareByMonth | None = None
+    psa: Annotated[float, Field(ge=0, le=100 / 0.06), BeforeValidator(_without_sign)] | None = None
+    sda: Annotated[float, Field(ge=0, le=100 / 0.006), BeforeValidator(_without_sign)] | None = None
+    abs: Annotated[float, rate_between(0, 0.2)] | None = None
+    cumulative: Share | None = None
+    timing: list[Share] | None = None
+    timing_step: Annotated[int, Field(ge=1, le=MAX_MONTHS)] = 12
+    pd: Annotated[str, one_of("annual", "lifetime")] | None = None
+    correlation: Share = 0.0
+    sensitivity: Annotated[float, rate_between(-0.99, 10)] = 0.0
 
 
 class Recovery(Section):
-    rate: Share
-    lag: Months = 0
-    cost: Share = 0.0
-
-
-class Default(Section):
-    rate: Share
+    rate: Share | None = None
+    sd: Share = 0.0
     correlation: Share = 0.0
+    collateral: Share | None = None
+    lag: Lag = {0: 1.0}
+    cost: Share = 0.0
+    monthly_cost: Money = 0.0
+
+
+class Loss(Section):
+    """What a stop takes, and what comes back."""
+
+    share: Share = 1.0
+    strikes: Annotated[str, one_of("both", "capital", "interest")] | None = None
     recovery: Recovery | None = None
 
 
-class Prepayment(Section):
-    rate: Share
+class Stop(Hazard, Loss):
+    pass
+
+
+class Prepayment(Hazard):
     fee: Share = 0.0
 
 
+class Vacancy(Hazard):
+    months: Lag
+    change: Change = 0.0
+    volatility: Volatility = 0.0
+
+
+class Cure(Section):
+    rate: Share
+    # For a non-performing exposure, which has no instalments to resume:
+    term: Annotated[int, Field(ge=1, le=MAX_MONTHS)] | None = None
+    share: Share | None = None
+
+
+class Shock(Section):
+    """An event that strikes part of a pool at once."""
+
+    rate: Share
+    reach: Share
+
+
+class Catastrophe(Shock, Loss):
+    pass
+
+
+class Moratorium(Shock):
+    months: Lag
+
+
+class Scale(Section):
+    probability: Share = 1.0
+    change: Change = 0.0
+    volatility: Volatility = 0.0
+    correlation: Share = 0.0
+
+
+class Move(Section):
+    probability: Share = 1.0
+    months: Delay
+
+
 class PortfolioEvents(Section):
-    de: Default | None = None
+    de: Stop | None = None
+    dh: Stop | None = None
+    jl: Stop | None = None
+    npd: Stop | None = None
+    fr: Stop | None = None
+    imp: Stop | None = None
+    oi: Stop | None = None
+    en: Catastrophe | None = None
     pe: Prepayment | None = None
+    trl: Cure | None = None
+    nr: Vacancy | None = None
+    tm: Moratorium | None = None
+    cd: Scale | None = None
+    rr: Scale | None = None
+    sp: Scale | None = None
+    tr: Move | None = None
+    ts: Move | None = None
+
+    def given(self) -> Iterator[tuple[str, Any]]:
+        return ((name, event) for name in EXPOSURE_EVENTS if (event := getattr(self, name)) is not None)
+
+    def recoveries(self) -> dict[str, Recovery]:
+        return {name: event.recovery for name, event in self.given() if isinstance(event, Loss) and event.recovery}
+
+    def columns_needed(self) -> dict[str, str]:
+        """Tape columns, each with the key that asks for it."""
+        needed = {}
+        for name, event in self.given():
+            if isinstance(event, Hazard) and event.pd:
+                needed["pd"] = f"{name}.pd"
+            if isinstance(event, Loss) and event.recovery and event.recovery.collateral is not None:
+                needed["collateral"] = f"{name}.recovery.collateral"
+        return needed
+
+
+class IndexPath(Section):
+    volatility: Annotated[float, rate_between(0, 0.1)]
+    reversion: Annotated[float, rate_between(0, 10)] = 0.0
+    mean: Annotated[float, rate_between(-0.2, 0.2)] = 0.0
+    reset: Annotated[int, Field(ge=1, le=MAX_MONTHS)] = 1
+
+
+class Fines(Section):
+    rate: Share
+    amount: Money
+    volatility: Volatility = 0.0
 
 
 class EndowmentRisk(Section):
@@ -34,4 +167,6 @@ class EndowmentRisk(Section):
 class DealEvents(Section):
     """Events that strike the deal, not one exposure."""
 
+    eu: IndexPath | None = None
+    ec: Fines | None = None
     z: EndowmentRisk | None = None

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, Field
+from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag
 
 from peal.deal.events import DealEvents, PortfolioEvents
+from peal.deal.exposure_types import TAPE_COLUMNS, TYPES
 from peal.deal.values import (
     MAX_MONTHS,
     Amount,
@@ -12,6 +13,7 @@ from peal.deal.values import (
     DealName,
     Encoding,
     File,
+    IndexByMonth,
     Money,
     Month,
     Months,
@@ -28,7 +30,6 @@ from peal.deal.values import (
 FORMAT = 1
 SUPER_SENIOR = "super_senior"
 TRANCHES = ("CLT", "SLT", "FLT")
-TAPE_COLUMNS = ("exposure_id", "balance", "rate", "term", "age", "amortization", "rate_type")
 MAX_SCENARIOS = 10_000_000
 
 
@@ -49,6 +50,11 @@ def _as_slice(value: Any) -> Any:
 
 Texts = Annotated[list[str], BeforeValidator(_as_list)]
 Names = Annotated[list[Name], BeforeValidator(_as_list)]
+Correlation = Annotated[float, rate_between(-1, 1)]
+Correlations = Annotated[
+    Annotated[Correlation, Tag("<all pairs>")] | Annotated[list[list[Correlation]], Tag("<matrix>")],
+    Discriminator(lambda value: "<matrix>" if isinstance(value, list) else "<all pairs>"),
+]
 RiskWeight = Annotated[float, rate_between(0, 12.5)]
 
 
@@ -56,19 +62,31 @@ class Reading(Section):
     """Settles what a file leaves in doubt."""
 
     rates: Annotated[str, one_of("percent", "fraction")] | None = None
+    shares: Annotated[str, one_of("percent", "fraction")] | None = None
     decimal: Annotated[str, one_of("point", "comma")] | None = None
     encoding: Encoding | None = None
 
 
 class Portfolio(Section):
     name: Name
-    type: Annotated[str, one_of("CL", "ML", "AL", "SL", "QP", "QS")] = "CL"
+    type: Annotated[str, one_of(*TYPES)] = "CL"
     tape: File
+    schedule: File | None = None
     where: dict[str, Texts] = {}
-    columns: dict[Annotated[str, one_of(*TAPE_COLUMNS)], str] = {}
+    columns: dict[Annotated[str, one_of(*TAPE_COLUMNS)], str | None] = {}
     read: Reading = Reading()
     starts: Months = 0
     events: PortfolioEvents = PortfolioEvents()
+
+    def part_struck(self, stop: str) -> str:
+        told: str | None = getattr(getattr(self.events, stop), "strikes", None)
+        return told or ("interest" if stop in TYPES[self.type].shape.interest_only_stops else "both")
+
+
+class Dependence(Section):
+    factors: Correlations | None = None
+    copula: Annotated[str, one_of("gaussian", "student")] = "gaussian"
+    degrees: Annotated[float, Field(ge=2, le=1000)] | None = None
 
 
 class Scenarios(Section):
@@ -146,7 +164,9 @@ class Deal(Section):
     prices: dict[Name, Share] | None = None
     super_senior: SuperSenior = SuperSenior()
     portfolios: list[Portfolio]
+    index: IndexByMonth | None = None
     events: DealEvents = DealEvents()
+    dependence: Dependence = Dependence()
     scenarios: Scenarios = Scenarios(count=10_000)
     tranching: Tranching = Tranching()
     positions: Positions
@@ -159,6 +179,13 @@ class Deal(Section):
         """The waterfall in order of priority: the implicit super senior, then the design."""
         owner = {self.positions.costs[0]: Slice(share={0: 1.0})}
         return [Component(name=SUPER_SENIOR, tranche="CLT", to=owner), *self.design]
+
+    @property
+    def factor_correlations(self) -> list[list[float]]:
+        given, each = self.dependence.factors, range(len(self.portfolios))
+        if isinstance(given, list):
+            return given
+        return [[1.0 if row == column or given is None else given for column in each] for row in each]
 
     @property
     def monthly_discount(self) -> float:

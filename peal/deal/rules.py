@@ -4,19 +4,20 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
+from peal.deal.event_rules import event_breaches, matrix_breaches
 from peal.deal.model import SUPER_SENIOR, TRANCHES, Component, Deal
 from peal.deal.validation import Draft
-from peal.deal.values import SHARE_TOLERANCE, level_at
-from peal.deal.yaml_file import Key
+from peal.deal.values import MAX_MONTHS, SHARE_TOLERANCE, level_at
+from peal.deal.yaml_file import Breach, Key
 from peal.problems import percent, suggest
-
-Breach = tuple[Key, str, str]
 
 
 def breaches(draft: Draft[Deal]) -> Iterator[Breach]:
-    """(key, cause, fix) for each broken rule. A rule stays quiet on a part that could not be read."""
+    """A rule stays quiet on a part that could not be read."""
     deal = draft.model
-    found = [*_portfolios(deal), *_positions(deal), *_components(deal), *_tranches(deal)]
+    found = [*_portfolios(deal), *_positions(deal), *_components(deal), *_tranches(deal), *event_breaches(deal)]
+    if not any(len(key) <= 2 and key[0] == "portfolios" for key in draft.damaged):
+        found += matrix_breaches(deal)
     if draft.whole("positions"):
         found += _holders(deal, draft.whole("design"))
         found += _prices(deal)
@@ -25,6 +26,8 @@ def breaches(draft: Draft[Deal]) -> Iterator[Breach]:
 
 def breaches_of_maturity(deal: Deal, maturity: int) -> Iterator[Breach]:
     """Terms that would never take effect. The maturity may come from the tapes, so these wait for them."""
+    if maturity > MAX_MONTHS:
+        yield ("maturity",), f"the last instalment is in month {maturity}", f"Set it to {MAX_MONTHS} or less"
     dated: dict[Key, Iterable[int]] = {("endowment",): deal.endowment}
     dated |= {("design", c.name, "amount"): c.amount for c in deal.design if isinstance(c.amount, dict)}
     dated |= {("portfolios", p.name, "starts"): [p.starts] for p in deal.portfolios}
@@ -46,8 +49,6 @@ def _portfolios(deal: Deal) -> Iterator[Breach]:
         yield key, "the deal has no portfolio", "Add one, with a name and a tape"
     elif all(portfolio.starts for portfolio in deal.portfolios):
         yield key, "no portfolio is pooled at closing", "Give the first one `starts: 0`"
-    if (risk := deal.events.z) and risk.missed + risk.late > 1 + SHARE_TOLERANCE:
-        yield ("events", "z"), "`missed` and `late` sum to over 100%", "Lower one: they exclude each other"
 
 
 def _positions(deal: Deal) -> Iterator[Breach]:

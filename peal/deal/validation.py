@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from peal.deal.events import DealEvents, PortfolioEvents
 from peal.deal.values import BadValue
 from peal.deal.yaml_file import Document, Key, label
 from peal.problems import Findings, nearest, suggest
@@ -88,6 +89,10 @@ def _mend_key(
     written, known = key[-1], list(model.model_fields)
     value = parent.pop(written)
     meant = plain(written) if plain(written) in known else nearest(written, known)
+    if model is PortfolioEvents and written in DealEvents.model_fields:
+        fix = "Move it to an `events` block at the top level"
+        findings.problem(document.path, document.place(key), "is an event of the whole deal", fix)
+        return
     if meant != plain(written):
         findings.problem(document.path, document.place(key), "unknown key", suggest(written, known))
     elif meant in parent:

@@ -65,7 +65,13 @@ def one_of(*choices: str) -> BeforeValidator:
 
 def unless_mapping(wrap: Callable[[Any], Any]) -> BeforeValidator:
     """Let a plain value stand for the mapping that `wrap` makes of it."""
-    return BeforeValidator(lambda value: value if isinstance(value, dict | BaseModel) else wrap(value))
+
+    def parse(value: Any) -> Any:
+        if isinstance(value, list):
+            raise BadValue("a list does not fit here", "Write one value, or several with their months, in braces")
+        return value if isinstance(value, dict | BaseModel) else wrap(value)
+
+    return BeforeValidator(parse)
 
 
 def _month(value: Any) -> str:
@@ -111,6 +117,12 @@ def _from_the_start(steps: dict[int, float]) -> dict[int, float]:
     return dict(sorted(steps.items()))
 
 
+def _certain(chances: dict[int, float]) -> dict[int, float]:
+    if abs((total := sum(chances.values())) - 1) > SHARE_TOLERANCE:
+        raise BadValue(f"the chances sum to {percent(total)}", "Make them sum to 100%, like {6: 70%, 12: 30%}")
+    return dict(sorted(chances.items()))
+
+
 def _encoding(name: str) -> str:
     try:
         b"1234".decode(name, errors="ignore")
@@ -135,6 +147,20 @@ Amount = Annotated[
 ]
 Share = Annotated[float, rate_between(0, 1)]
 ShareByMonth = Annotated[dict[Months, Share], unless_mapping(lambda share: {0: share}), AfterValidator(_from_the_start)]
+IndexByMonth = Annotated[
+    dict[Months, Annotated[float, rate_between(-0.5, 0.99)]],
+    unless_mapping(lambda level: {0: level}),
+    AfterValidator(_from_the_start),
+]
+# A number of months, or several with the chance of each.
+Lag = Annotated[dict[Months, Share], unless_mapping(lambda months: {months: 1}), AfterValidator(_certain)]
+Delay = Annotated[
+    dict[Annotated[int, Field(ge=-MAX_MONTHS, le=MAX_MONTHS)], Share],
+    unless_mapping(lambda months: {months: 1}),
+    AfterValidator(_certain),
+]
+Change = Annotated[float, rate_between(-1, 0.99)]
+Volatility = Annotated[float, rate_between(0, 1.5)]
 Period = Annotated[int | Literal["bullet"], BeforeValidator(_period)]
 File = Annotated[Path, AfterValidator(_beside_the_deal)]
 Encoding = Annotated[str, AfterValidator(_encoding)]

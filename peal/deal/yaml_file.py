@@ -18,6 +18,7 @@ MAX_DEPTH = 20
 MERGE, NULL = "tag:yaml.org,2002:merge", "tag:yaml.org,2002:null"
 
 Key = tuple[str, ...]
+Breach = tuple[Key, str, str]  # where a rule is broken, the cause and the fix
 
 
 @dataclass

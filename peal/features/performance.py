@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from peal.frames import Array, long, months
-from peal.pool.ledger import DEFAULTED, EVEN, NON_PERFORMING, PREPAID, SUPER_PERFORMING
+from peal.pool.accounts import DEFAULTED, EVEN, NON_PERFORMING, PREPAID, SUPER_PERFORMING
 from peal.pool.records import EVENTS
 from peal.pool.scenarios import Outcome
 

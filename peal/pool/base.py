@@ -3,33 +3,35 @@
 import numpy as np
 import polars as pl
 
+from peal.deal.model import Deal
 from peal.frames import by_month
 from peal.pool.schedules import batches, schedules
 
 
-def base_scenario(exposures: pl.DataFrame, endowment: dict[int, float], maturity: int) -> pl.LazyFrame:
+def base_scenario(exposures: pl.DataFrame, plans: pl.DataFrame, deal: Deal, maturity: int) -> pl.LazyFrame:
     """GA, ICF = GA + z and OB = OC + OI, by month."""
     last = max(maturity, exposures.select((pl.col("starts") + pl.col("term")).max()).item())
-    assets, capital, interest = np.zeros((3, last + 1))
+    assets, capital, to_come = np.zeros((3, last + 1))
     for loans in batches(exposures):
-        plan = schedules(loans)
+        plan = schedules(loans, plans, deal)
         life = slice(start := loans["starts"][0], start + plan.owed.shape[1])
-        assets[life] += (plan.capital + plan.interest).sum(axis=0)
-        capital[life] += (plan.owed - plan.capital).sum(axis=0)
-        interest[life] += np.append(plan.interest.sum(axis=0)[:0:-1].cumsum()[::-1], 0.0)
+        due = (plan.capital + plan.interest).sum(axis=0)
+        assets[life] += due
+        capital[life] += np.append(plan.owed.sum(axis=0)[1:], 0.0)
+        to_come[life] += np.append(due[:0:-1].cumsum()[::-1], 0.0)
     return (
         pl.LazyFrame(
             {
                 "t": np.arange(last + 1),
                 "gross_assets": assets,
-                "endowment": by_month(endowment, last),
+                "endowment": by_month(deal.endowment, last),
                 "outstanding_capital": capital,
-                "outstanding_interest": interest,
+                "outstanding_balance": to_come,
             }
         )
         .head(maturity + 1)
         .with_columns(
             inbound=pl.col("gross_assets") + pl.col("endowment"),
-            outstanding_balance=pl.col("outstanding_capital") + pl.col("outstanding_interest"),
+            outstanding_interest=pl.col("outstanding_balance") - pl.col("outstanding_capital"),
         )
     )

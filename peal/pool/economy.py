@@ -1,32 +1,51 @@
-"""Step 2: the events of the whole deal, which no one exposure owns."""
+"""Step 2: the common factors, and the events of the whole deal."""
 
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
+from peal.deal.events import IndexPath
 from peal.deal.model import Deal
 from peal.frames import Array, Floats, by_month
 from peal.pool.draws import uniforms
+from peal.pool.speeds import monthly
+from peal.tapes.event_log import SCHEMA
 
 
 class Economy(NamedTuple):
-    """Arrays of scenario x month. The month after maturity collects all that falls later."""
+    """Some scenarios. In arrays of scenario x month, the month after maturity collects all that falls later."""
 
     shift: Floats  # of the floating index
     fines: Floats  # EC
     endowment: Floats  # z(s)
-
-
-def common_factor(deal: Deal, scenarios: Array) -> Floats:
-    return np.asarray(ndtri(uniforms(deal.scenarios.seed, scenarios, "Z")[:, 0]))
+    factors: Floats  # portfolio x scenario: Z
+    stretch: Floats  # by scenario: sqrt(degrees / W) under the Student-t copula, else 1
 
 
 def sampled_economy(deal: Deal, scenarios: Array, maturity: int) -> Economy:
+    def draws(name: str, count: int = 1, of: str = "") -> Floats:
+        return uniforms(deal.scenarios.seed, scenarios, name, count, of)
+
     economy = _as_planned(deal, len(scenarios), maturity)
+    if deal.dependence.factors is None:
+        economy.factors[:] = ndtri(draws("Z")[:, 0])
+    else:
+        # The symmetric root, since Cholesky's would depend on the order of the portfolios.
+        values, vectors = np.linalg.eigh(deal.factor_correlations)
+        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        for loadings, portfolio in zip(root, deal.portfolios, strict=True):
+            economy.factors[:] += np.outer(loadings, ndtri(draws("Z", of=portfolio.name)))
+    if degrees := deal.dependence.degrees:
+        economy.stretch[:] = np.sqrt(degrees / chdtri(degrees, draws("W")[:, 0]))
+    if path := deal.events.eu:
+        economy.shift[:, :-1] = index_shifts(path, ndtri(draws("eu", maturity + 1)))
+    if fines := deal.events.ec:
+        size = fines.amount * np.exp(fines.volatility * ndtri(draws("ec size", maturity)) - fines.volatility**2 / 2)
+        economy.fines[:, 1:-1] = size * (draws("ec", maturity) < monthly(fines.rate))
     if risk := deal.events.z:
-        u = uniforms(deal.scenarios.seed, scenarios, "z")[:, 0]
+        u = draws("z")[:, 0]
         economy.endowment[u < risk.missed + risk.late] = 0
         late = (u >= risk.missed) & (u < risk.missed + risk.late)
         for t, amount in deal.endowment.items():
@@ -34,16 +53,24 @@ def sampled_economy(deal: Deal, scenarios: Array, maturity: int) -> Economy:
     return economy
 
 
+def index_shifts(path: IndexPath, shocks: Floats) -> Floats:
+    """dx = reversion (mean - x) dt + volatility dW from x = 0, in exact monthly steps, read at each reset."""
+    keep = np.exp(-path.reversion / 12)
+    spread = path.volatility * np.sqrt((1 - keep**2) / (2 * path.reversion) if path.reversion else 1 / 12)
+    x = np.zeros(shocks.shape[::-1])
+    for t in range(1, len(x)):
+        x[t] = keep * x[t - 1] + (1 - keep) * path.mean + spread * shocks[:, t]
+    return x[np.arange(len(x)) // path.reset * path.reset].T
+
+
 def logged_economy(deal: Deal, log: pl.DataFrame, scenarios: Array, maturity: int) -> Economy:
     economy = _as_planned(deal, len(scenarios), maturity)
+    log = log.filter(pl.col("scenario").is_between(scenarios[0], scenarios[-1]))
 
     def rows(event: str) -> tuple[Array, Array, Floats]:
         own = log.filter(pl.col("event") == event)
-        return (
-            own["scenario"].to_numpy() - scenarios[0],
-            np.minimum(own["month"].to_numpy(), maturity + 1),
-            own["amount"].to_numpy(),
-        )
+        s, t, amount = (own[name].to_numpy() for name in ("scenario", "month", "amount"))
+        return s - scenarios[0], np.minimum(t, maturity + 1), amount
 
     for s, t, level in zip(*rows("eu"), strict=True):
         economy.shift[s, t:] = level
@@ -55,6 +82,24 @@ def logged_economy(deal: Deal, log: pl.DataFrame, scenarios: Array, maturity: in
     return economy
 
 
+def economy_events(deal: Deal, economy: Economy, scenarios: Array) -> pl.DataFrame:
+    """The rows of an event log that `logged_economy` would turn into this."""
+    planned = by_month(deal.endowment, economy.endowment.shape[1] - 1)
+    differs = (economy.endowment != planned).any(axis=1, keepdims=True)
+    never = ~economy.endowment.any(axis=1, keepdims=True) & (np.arange(len(planned)) == 0)
+    frames = []
+    for event, amounts, happens in (
+        ("eu", economy.shift, np.diff(economy.shift[:, :-1], prepend=0) != 0),
+        ("ec", economy.fines, economy.fines > 0),
+        ("z", economy.endowment, differs & ((economy.endowment > 0) | never)),
+    ):
+        s, t = np.nonzero(happens)
+        rows = pl.DataFrame({"scenario": scenarios[s], "month": t, "amount": amounts[s, t]})
+        frames.append(rows.with_columns(event=pl.lit(event), exposure_id=None, cost=0.0, months=0, part=None))
+    return pl.concat(frames).select(SCHEMA.names()).cast(SCHEMA)
+
+
 def _as_planned(deal: Deal, count: int, maturity: int) -> Economy:
     shift, fines = np.zeros((2, count, maturity + 2))
-    return Economy(shift, fines, np.tile(by_month(deal.endowment, maturity + 1), (count, 1)))
+    endowment = np.tile(by_month(deal.endowment, maturity + 1), (count, 1))
+    return Economy(shift, fines, endowment, np.zeros((len(deal.portfolios), count)), np.ones(count))

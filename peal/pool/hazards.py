@@ -1,79 +1,139 @@
-"""Step 2: the deal's assumptions as survival curves, ready for the sampler."""
+"""Step 2: survival curves for a batch of exposures, and what a block of scenarios makes of them."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from peal.deal.model import Portfolio
+from peal.compiling import compiled
+from peal.deal.events import Hazard
+from peal.deal.model import Deal, Portfolio
 from peal.frames import Array, Floats
-from peal.pool.draws import key_of, streams
-from peal.pool.lookup import NORMAL_QUANTILES, NORMAL_TAILS
-from peal.pool.records import DE, PE
+from peal.pool.draws import key_of, streams, uniforms
+from peal.pool.economy import Economy
+from peal.pool.lookup import NORMAL_QUANTILES, NORMAL_TAILS, tabulate
+from peal.pool.records import EVENTS, NEVER
+from peal.pool.rules import SHOCK, STUDENT, Rules, active_events
+from peal.pool.speeds import curves, powers
 
-RULE = np.dtype(
-    [("key", "u8"), ("rho", "f8"), ("recovery", "f8"), ("cost", "f8"), ("lag", "i4"), ("kind", "i4")], align=True
-)
 RISK_LEVELS = 16
-GUIDE_CELLS = 2048
+GUIDE_CELLS, DRIVEN_GUIDE_CELLS = 2048, 512
 SLACK = 1e-4  # a screen may let too many through, never too few
+POINT = 0.01
 
-
-class Hazards(NamedTuple):
-    """The events that can strike a batch's exposures, in the order that settles a tie."""
-
-    rules: Array  # RULE records
-    survival: Floats  # rule x k: 1 - F(k), and -1 after the longest term
-    guide: Array  # rule x GUIDE_CELLS: for a level of survival, a k at or just before where it is crossed
-    keys: Array  # each exposure's id, hashed
-    level: Array  # each exposure's column of `risk`
-    risk: Floats  # rule x level: at least the chance of being struck within the term
-    prepayment: int  # the rule that is one, or -1
-    quantiles: Floats  # of the exposure's own factor e
-    tails: Floats  # of X
+RISK = np.dtype([("key", "u8"), ("root", "f8"), ("curve", "u4"), ("level", "u4")])
 
 
 class Weather(NamedTuple):
-    """What a block of scenarios means for a batch's hazards."""
+    """A block of scenarios, as one batch meets it."""
 
     z: Floats
+    stretch: Floats  # sqrt(degrees / W) under the Student-t copula
     streams: Array  # rule x scenario
-    screens: Floats  # rule x level x scenario: the risk given Z. A draw above it needs no more work
+    risks: Array  # exposure x rule, RISK records: its survival is its curve's to the power 1 / root
+    survival: Floats  # curve x scenario x k: 1 - F(k), then -1. One scenario stands for all if no index drives it
+    guide: Array  # curve x scenario x cell: for a level of survival, a k at or before where it is crossed
+    screens: Floats  # rule x level x scenario: a draw above this cannot strike within the term
+    shocks: Array  # rule x scenario x k: the first month from k in which the pool is struck
+    quantiles: Floats  # of the normal distribution
+    tails: Floats  # copula x knot
 
 
-def hazards_of(loans: pl.DataFrame, portfolio: Portfolio) -> Hazards:
-    rules, rates = [], []
-    if de := portfolio.events.de:
-        recovery = (de.recovery.rate, de.recovery.cost, de.recovery.lag) if de.recovery else (0, 0, 0)
-        rules.append((key_of("de"), de.correlation, *recovery, DE))
-        rates.append(de.rate)
-    if pe := portfolio.events.pe:
-        rules.append((key_of("pe"), 0, 0, 0, 0, PE))
-        rates.append(pe.rate)
-    term = loans["term"].to_numpy()
-    k = np.arange(term.max() + 2)
-    survival = np.where(k <= term.max(), (1 - np.array(rates))[:, None] ** (k / 12), -1.0)
-    terms = np.unique(np.quantile(term, np.linspace(0, 1, RISK_LEVELS + 1)[1:], method="higher"))
-    tops = np.arange(1, GUIDE_CELLS + 2) / GUIDE_CELLS
-    guide = np.array([np.searchsorted(-curve[1:], -tops) for curve in survival], np.uint16).reshape(-1, len(tops))
-    keys = np.array([key_of(name) for name in loans["exposure_id"].to_list()], np.uint64)
-    level = np.searchsorted(terms, term).astype(np.uint8)
-    return Hazards(
-        np.array(rules, RULE),
-        survival,
-        guide,
-        keys,
-        level,
-        np.ascontiguousarray(1 - survival[:, terms]),
-        len(rules) - 1 if pe else -1,
-        NORMAL_QUANTILES,
-        NORMAL_TAILS,
-    )
+class Hazards:
+    def __init__(
+        self, loans: pl.DataFrame, portfolio: Portfolio, deal: Deal, rules: Rules, solved: dict[str, Floats]
+    ) -> None:
+        """`solved` has the curves that depend on the whole portfolio."""
+        self.deal, self.portfolio, self.rules = deal, portfolio, rules
+        term = loans["term"].to_numpy()
+        k = np.arange(term.max() + 2)
+        self.risks = np.zeros((loans.height, len(rules.each)), RISK)
+        self.levels = np.zeros((len(rules.each), RISK_LEVELS))  # of the hazard summed over the term
+        self.sensitivity = np.zeros(len(rules.each))
+        own = np.array([key_of(name) for name in loans["exposure_id"].to_list()], np.uint64)
+        shared = own.copy()
+        for i, borrower in loans.select("borrower_id").with_row_index().drop_nulls().iter_rows():
+            shared[i] = key_of(f"borrower {borrower}")
+        hazards, self.rule_of_curve = list[Floats](), list[int]()
+        for h, (name, event) in enumerate(active_events(portfolio)):
+            risks = self.risks[:, h]
+            risks["key"] = shared if rules.each["by_borrower"][h] else own
+            if not isinstance(event, Hazard):
+                continue
+            chance, row = (solved[name][None, k], np.zeros_like(term)) if name in solved else curves(event, loans, k)
+            power = powers(event, loans)
+            with np.errstate(divide="ignore"):
+                hazard, risks["root"] = -np.log1p(-np.minimum(chance, 1)), 1 / power
+            summed = hazard.cumsum(axis=1)[row, term] * power
+            self.levels[h] = np.sort(summed)[(np.arange(1, RISK_LEVELS + 1) * len(summed) - 1) // RISK_LEVELS]
+            risks["curve"], risks["level"] = row + len(hazards), np.searchsorted(self.levels[h], summed)
+            self.sensitivity[h] = event.sensitivity
+            hazards += list(hazard)
+            self.rule_of_curve += [h] * len(hazard)
+        self.hazard = np.array(hazards)[:, None]
+        self.undriven = _tables(self.hazard, GUIDE_CELLS)
+
+    def weather(self, scenarios: Array, economy: Economy) -> Weather:
+        rules, degrees = self.rules.each, self.deal.dependence.degrees
+        z = economy.factors[[p.name for p in self.deal.portfolios].index(self.portfolio.name)]
+        shift = economy.shift[:, self.portfolio.starts :]
+        tables, most = self.undriven, np.ones((len(rules), 1))
+        if self.sensitivity.any() and shift.any():
+            months = np.minimum(np.arange(self.hazard.shape[2]), shift.shape[1] - 1)
+            drive = np.exp(np.log1p(self.sensitivity)[:, None, None] * shift[:, months] / POINT)
+            tables, most = _tables(self.hazard * drive[self.rule_of_curve], DRIVEN_GUIDE_CELLS), drive.max(axis=2)
+        risk = -np.expm1(-self.levels[..., None] * most[:, None])
+        threshold = ndtri(risk) * np.ones_like(z)
+        if degrees:
+            student = rules["copula"] == STUDENT
+            chance = np.clip(risk[student], 1e-30, 1)
+            threshold[student] = np.where(chance < 1, stdtrit(degrees, chance), np.inf) / economy.stretch
+        with np.errstate(divide="ignore"):
+            screens = ndtr((threshold - rules["common"][:, None, None] * z) / rules["own"][:, None, None]) + SLACK
+        screens = np.ascontiguousarray(screens)
+        own_streams = streams(self.deal.scenarios.seed, scenarios, rules["key"].copy())
+        shocks = self._shocks(scenarios, economy.shift.shape[1])
+        return Weather(
+            z, economy.stretch, own_streams, self.risks, *tables, screens, shocks, NORMAL_QUANTILES, _tails(degrees)
+        )
+
+    def _shocks(self, scenarios: Array, months: int) -> Array:
+        """Drawn by calendar month for the whole deal, so that one shock reaches every portfolio that allows for it."""
+        rules, start = self.rules.each, self.portfolio.starts
+        shocking = np.flatnonzero(rules["trigger"] == SHOCK)
+        shocks = np.full((len(rules), len(scenarios), (months - start + 1) * bool(len(shocking))), NEVER, np.int32)
+        for h in shocking:
+            struck = (
+                uniforms(self.deal.scenarios.seed, scenarios, EVENTS[rules["kind"][h]], months)[:, start:]
+                < rules["chance"][h]
+            )
+            at = np.where(struck, np.arange(months - start), NEVER)
+            shocks[h, :, :-1] = np.minimum.accumulate(at[:, ::-1], axis=1)[:, ::-1]
+        return shocks
 
 
-def weather_of(hazards: Hazards, seed: int, scenarios: Array, z: Floats) -> Weather:
-    rho = hazards.rules["rho"][:, None, None]
-    with np.errstate(divide="ignore"):
-        given_z = ndtr((ndtri(hazards.risk)[..., None] - np.sqrt(rho) * z) / np.sqrt(1 - rho))
-    return Weather(z, streams(seed, scenarios, hazards.rules["key"].copy()), given_z + SLACK)
+@cache
+def _tails(degrees: float | None) -> Floats:
+    return np.array([NORMAL_TAILS, NORMAL_TAILS, tabulate(lambda x: stdtr(degrees, -x)) if degrees else NORMAL_TAILS])
+
+
+def _tables(hazard: Floats, cells: int) -> tuple[Floats, Array]:
+    survival = np.exp(-np.ascontiguousarray(hazard).cumsum(axis=2))
+    survival[..., -1] = -1
+    guide = np.zeros((*survival.shape[:2], cells + 1), np.uint16)
+    _mark_guide(survival.reshape(-1, survival.shape[2]), guide.reshape(-1, cells + 1))
+    return survival, guide
+
+
+@compiled
+def _mark_guide(survival: Floats, guide: Array) -> None:
+    """guide[c] counts the months from 1 whose survival is in a cell above c."""
+    cells = guide.shape[1] - 1
+    for row in range(len(guide)):
+        for k in range(1, survival.shape[1] - 1):
+            guide[row, np.uint32(survival[row, k] * cells)] += 1
+        above = 0
+        for c in range(cells, -1, -1):
+            above, guide[row, c] = above + guide[row, c], above

@@ -2,24 +2,31 @@
 
 from peal.compiling import compiled, inlined, prefetch
 from peal.frames import Array
-from peal.pool.hazards import Hazards, Weather
-from peal.pool.ledger import Books, book
+from peal.pool.accounts import Books
+from peal.pool.hazards import Weather
+from peal.pool.ledger import book
 from peal.pool.records import Batch
+from peal.pool.rules import Rules
 from peal.pool.sampler import Scratch, sample
 
 
 @compiled
-def simulate(batch: Batch, hazards: Hazards, weather: Weather, books: Books, fates: Array, scratch: Scratch) -> None:
+def simulate(batch: Batch, rules: Rules, weather: Weather, books: Books, fates: Array, scratch: Scratch) -> None:
     for i in range(len(batch.loans)):
         _fetch_schedule(batch, i)
-        prepaid, count = sample(batch, hazards, i, weather, scratch)
-        book(batch, i, scratch.prepayments[:prepaid], scratch.events[:count], books, fates[i])
+        prepaid, count = sample(batch, rules, weather, i, scratch)
+        book(batch, i, scratch.prepayments[:prepaid], scratch.events[:count], scratch.state[0], books, fates[i])
+
+
+@compiled
+def draw(batch: Batch, rules: Rules, weather: Weather, i: int, scratch: Scratch) -> tuple[int, int]:
+    return sample(batch, rules, weather, i, scratch)
 
 
 @compiled
 def replay(batch: Batch, events: Array, bounds: Array, books: Books, fates: Array, scratch: Scratch) -> None:
     for i in range(len(batch.loans)):
-        book(batch, i, scratch.prepayments[:0], events[bounds[i] : bounds[i + 1]], books, fates[i])
+        book(batch, i, scratch.prepayments[:0], events[bounds[i] : bounds[i + 1]], scratch.state[0], books, fates[i])
 
 
 @inlined

@@ -5,27 +5,31 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from peal.deal.exposure_types import EXPOSURE_EVENTS, STOPS
 from peal.deal.model import Portfolio
 from peal.frames import Array, Floats
-from peal.pool.schedules import schedules
+from peal.inputs import Inputs
+from peal.pool.schedules import floating_terms, schedules
 
-EVENTS = ("de", "pe", "tr", "trl", "eu")
-DE, PE, TR, TRL, EU = range(len(EVENTS))
+EVENTS = (*EXPOSURE_EVENTS, "eu")  # an event's kind is its place here
+TRL, TM, TS, CD, SP, RR, NR, DE, TR, PE, EU = map(
+    EVENTS.index, ("trl", "tm", "ts", "cd", "sp", "rr", "nr", "de", "tr", "pe", "eu")
+)
+LAST_STOP = EVENTS.index(STOPS[-1])
+PARTS = {"capital": 1, "interest": 2, "both": 3}
+CAPITAL, INTEREST, BOTH = PARTS.values()
 NEVER = 2**20
+STRAIGHT = 1e-14  # of the balance: a smaller bend in the instalments is rounding
 
 # s counts scenarios within a block. Unsigned indexes spare the compiled code a test for negative ones.
-EVENT = np.dtype([("s", "u4"), ("kind", "u2"), ("k", "u2"), ("amount", "f8"), ("cost", "f8")])
+EVENT = np.dtype(
+    [("s", "u2"), ("k", "u2"), ("months", "i2"), ("kind", "u1"), ("part", "u1"), ("amount", "f8"), ("cost", "f8")]
+)
 PREPAYMENT = np.dtype([("s", "u2"), ("k", "u2")])
 LOAN = np.dtype(
-    [
-        ("level", "f8"),
-        ("slope", "f8"),
-        ("final", "f8"),
-        ("rate", "f8"),
-        ("term", "u2"),
-        ("steady", "u2"),
-        ("floats", "?"),
-    ],
+    [(name, "f8") for name in ("level", "slope", "final", "rate", "margin", "floor", "cap", "collateral")]
+    + [(name, "u2") for name in ("term", "steady", "first_planned")]
+    + [("floats", "?"), ("in_default", "?")],
     align=True,
 )
 
@@ -44,19 +48,32 @@ class Batch(NamedTuple):
     prepayment_fee: float
 
 
-def batch_of(loans: pl.DataFrame, portfolio: Portfolio, maturity: int, d: float) -> Batch:
-    plan = schedules(loans)
+def batch_of(loans: pl.DataFrame, portfolio: Portfolio, inputs: Inputs) -> Batch:
+    plan = schedules(loans, inputs.plans, inputs.deal)
     due = plan.capital + plan.interest
-    horizon, term, each = maturity - portfolio.starts, loans["term"].to_numpy(), np.arange(loans.height)
+    horizon = inputs.maturity - portfolio.starts
     k = np.arange(max(due.shape[1], horizon + 2))
-    discount = np.where(k <= horizon, d ** -(k + float(portfolio.starts)), 0.0)
-    worth = np.cumsum((due * discount[: due.shape[1]])[:, ::-1], axis=1)[:, ::-1].copy()
+    discount = np.where(k <= horizon, inputs.deal.monthly_discount ** -(k + float(portfolio.starts)), 0.0)
+    worth = due * discount[: due.shape[1]]
+    np.cumsum(worth[:, ::-1], axis=1, out=worth[:, ::-1])
 
-    records = np.zeros(loans.height, LOAN)
-    first, last = due[each, plan.steady], due[each, np.maximum(term - 1, plan.steady)]
-    records["slope"] = (last - first) / np.maximum(term - 1 - plan.steady, 1)
-    records["level"] = first - records["slope"] * plan.steady
-    records["final"], records["term"], records["steady"] = due[each, term], term, plan.steady
-    records["rate"], records["floats"] = loans["rate"], loans["rate_type"] == "floating"
+    records = _straight_lines(due, loans["term"].to_numpy(), loans["balance"].to_numpy())
+    records["rate"], records["collateral"] = loans["rate"], loans["collateral"].fill_null(0)
+    records["margin"], records["floor"], records["cap"] = floating_terms(loans, inputs.deal)
+    records["floats"], records["in_default"] = loans["rate_type"] == "floating", loans["status"] == "defaulted"
+    records["first_planned"] = (plan.capital > 0).argmax(axis=1)
     fee = portfolio.events.pe.fee if portfolio.events.pe else 0.0
-    return Batch(records, plan.owed, plan.capital, plan.interest, worth, discount, portfolio.starts, horizon, fee)
+    owed, capital, interest, worth = map(np.ascontiguousarray, (*plan, worth))  # another layout would recompile
+    return Batch(records, owed, capital, interest, worth, discount, portfolio.starts, horizon, fee)
+
+
+def _straight_lines(due: Floats, term: Array, balance: Floats) -> Array:
+    """Most schedules end in a straight line, and the ledger can stop one of those in a few additions."""
+    records, each, k = np.zeros(len(due), LOAN), np.arange(len(due)), np.arange(1, due.shape[1] - 1)
+    bends = (np.abs(np.diff(due, 2)) > STRAIGHT * balance[:, None]) & (k < term[:, None] - 1)
+    steady = np.broadcast_to(k, bends.shape).max(axis=1, initial=1, where=bends)
+    first, last = due[each, steady], due[each, np.maximum(term - 1, steady)]
+    records["slope"] = (last - first) / np.maximum(term - 1 - steady, 1)
+    records["level"] = first - records["slope"] * steady
+    records["final"], records["term"], records["steady"] = due[each, term], term, steady
+    return records

@@ -2,23 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
-from operator import add
 
 import numpy as np
 import polars as pl
 
 from peal.compiling import on_threads
-from peal.deal.model import Portfolio
+from peal.deal.events import Hazard
 from peal.frames import Array, Floats
 from peal.inputs import Inputs
-from peal.pool import kernel
-from peal.pool.economy import common_factor, logged_economy, sampled_economy
-from peal.pool.hazards import hazards_of, weather_of
-from peal.pool.ledger import NON_PERFORMING, PREPAID, SUPER_PERFORMING, Books, open_books
-from peal.pool.records import EVENT, EVENTS, Batch, batch_of
-from peal.pool.sampler import scratch_for
-from peal.pool.schedules import batches
+from peal.pool.accounts import PREPAID, by_month, open_books
+from peal.pool.economy import Economy, economy_events, logged_economy, sampled_economy
+from peal.pool.hazards import Hazards
+from peal.pool.records import batch_of
+from peal.pool.rules import rules_of
+from peal.pool.schedules import batches, index_curve
+from peal.pool.sources import Logged, Sampled
+from peal.pool.speeds import cumulative_curve
 
 SHARD_CELLS = 200_000  # scenarios x months held at once
 BLOCK = 250  # scenarios that a thread takes at once
@@ -33,95 +32,77 @@ class Outcome:
     fates: Array  # exposure x outcome, summed over the scenarios
     by_event: Array  # last event x state x month of the first event, likewise
 
-    def __add__(self, later: "Outcome") -> "Outcome":
-        flows = {name: np.concatenate([own, later.flows[name]]) for name, own in self.flows.items()}
-        scenarios = np.concatenate([self.scenarios, later.scenarios])
-        return Outcome(scenarios, flows, self.fates + later.fates, self.by_event + later.by_event)
-
-
-class Sampled:
-    def __init__(self, inputs: Inputs, loans: pl.DataFrame, portfolio: Portfolio) -> None:
-        self.deal, self.hazards = inputs.deal, hazards_of(loans, portfolio)
-
-    def book(self, batch: Batch, scenarios: Array, books: Books, fates: Array) -> None:
-        weather = weather_of(self.hazards, self.deal.scenarios.seed, scenarios, common_factor(self.deal, scenarios))
-        kernel.simulate(batch, self.hazards, weather, books, fates, scratch_for(len(scenarios)))
-
-
-class Logged:
-    def __init__(self, inputs: Inputs, loans: pl.DataFrame, portfolio: Portfolio) -> None:
-        assert inputs.event_log is not None
-        rows = inputs.event_log.join(
-            loans.select("exposure_id").with_row_index("loan"), on="exposure_id", maintain_order="left"
+    @classmethod
+    def joining(cls, blocks: list["Outcome"]) -> "Outcome":
+        return cls(
+            np.concatenate([block.scenarios for block in blocks]),
+            {name: np.concatenate([block.flows[name] for block in blocks]) for name in blocks[0].flows},
+            np.sum([block.fates for block in blocks], axis=0),
+            np.sum([block.by_event for block in blocks], axis=0),
         )
-        self.rows = rows.with_columns(
-            kind=pl.col("event").replace_strict(EVENTS, range(len(EVENTS)), return_dtype=pl.Int16),
-            k=pl.col("month") - portfolio.starts,
-        )
-
-    def book(self, batch: Batch, scenarios: Array, books: Books, fates: Array) -> None:
-        rows = self.rows.filter(pl.col("scenario").is_between(scenarios[0], scenarios[-1]))
-        rows = rows.sort("loan", maintain_order=True).with_columns(s=pl.col("scenario") - scenarios[0])
-        events = np.zeros(rows.height, EVENT)
-        for name in EVENT.names or ():
-            events[name] = rows[name]
-        bounds = np.searchsorted(rows["loan"], np.arange(len(batch.loans) + 1))
-        kernel.replay(batch, events, bounds, books, fates, scratch_for(0))
 
 
 class Pool:
     """The exposures, ready for the kernel."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self.inputs = inputs
-        deal, source = inputs.deal, Sampled if inputs.event_log is None else Logged
+        self.inputs, deal = inputs, inputs.deal
         portfolios = {portfolio.name: portfolio for portfolio in deal.portfolios}
+        rules = {name: rules_of(portfolio, deal.dependence) for name, portfolio in portfolios.items()}
+        solved = {
+            portfolio.name: {
+                name: cumulative_curve(name, portfolio, deal, inputs.exposures, inputs.plans)
+                for name, event in portfolio.events.given()
+                if isinstance(event, Hazard) and event.timing and inputs.event_log is None
+            }
+            for portfolio in deal.portfolios
+        }
 
-        def prepare(loans: pl.DataFrame) -> tuple[Batch, Sampled | Logged]:
-            portfolio = portfolios[loans["portfolio"][0]]
-            return batch_of(loans, portfolio, inputs.maturity, deal.monthly_discount), source(inputs, loans, portfolio)
+        def source(loans: pl.DataFrame) -> Sampled | Logged:
+            name, ids = loans["portfolio"][0], loans["exposure_id"]
+            batch = batch_of(loans, portfolios[name], inputs)
+            if inputs.event_log is not None:
+                return Logged(batch, ids, inputs.event_log)
+            return Sampled(batch, ids, Hazards(loans, portfolios[name], deal, rules[name], solved[name]))
 
-        self.batches = on_threads(prepare, batches(inputs.exposures))
+        self.sources = on_threads(source, batches(inputs.exposures))
+        self.base_index = index_curve(deal, np.arange(inputs.maturity + 2))
 
     def shards(self) -> Iterator[Outcome]:
         count = self.inputs.deal.scenarios.count
         size = 2 * BLOCK * max(1, SHARD_CELLS // (self.inputs.maturity + 1) // (2 * BLOCK))
         for first in range(1, count + 1, size):
             scenarios = np.arange(first, min(first + size, count + 1))
-            yield reduce(add, on_threads(self.outcome, np.split(scenarios, range(BLOCK, len(scenarios), BLOCK))))
+            yield Outcome.joining(on_threads(self.outcome, np.split(scenarios, range(BLOCK, len(scenarios), BLOCK))))
 
     def outcome(self, scenarios: Array) -> Outcome:
-        deal, log, maturity = self.inputs.deal, self.inputs.event_log, self.inputs.maturity
-        if log is None:
-            economy = sampled_economy(deal, scenarios, maturity)
-        else:
-            own = log.filter(
-                pl.col("exposure_id").is_null(), pl.col("scenario").is_between(scenarios[0], scenarios[-1])
-            )
-            economy = logged_economy(deal, own, scenarios, maturity)
-        starts = sorted({batch.start for batch, _ in self.batches})
-        books = {start: open_books(economy.shift[:, start:]) for start in starts}
-        fates = [np.zeros((len(batch.loans), PREPAID + 1), np.int32) for batch, _ in self.batches]
-        for (batch, source), own_fates in zip(self.batches, fates, strict=True):
-            source.book(batch, scenarios, books[batch.start], own_fates)
+        economy = self._economy(scenarios)
+        starts = sorted({source.batch.start for source in self.sources})
+        books = {start: open_books(self.base_index[start:], economy.shift[:, start:]) for start in starts}
+        fates = [np.zeros((len(source.batch.loans), PREPAID + 1), np.int32) for source in self.sources]
+        for source, own_fates in zip(self.sources, fates, strict=True):
+            source.book(scenarios, economy, books[source.batch.start], own_fates)
         flows = {"fines": economy.fines, "endowment": economy.endowment}
-        by_event = np.zeros_like(books[0].by_event)
+        by_event = np.zeros((*books[starts[0]].by_event.shape[:2], self.inputs.maturity + 1), np.int64)
         for start, own_books in books.items():
             by_event[..., start:] += own_books.by_event
-            for name, values in _by_month(own_books).items():
+            for name, values in by_month(own_books).items():
                 flows.setdefault(name, np.zeros_like(economy.fines))[:, start:] += values
         return Outcome(scenarios, flows, np.concatenate(fates), by_event)
 
+    def events(self, scenarios: Array) -> pl.DataFrame:
+        """Up to BLOCK consecutive scenarios as an event log, each exposure's rows in the order in which they apply."""
+        economy = self._economy(scenarios)
+        rows = [
+            economy_events(self.inputs.deal, economy, scenarios),
+            *(source.events(scenarios, economy) for source in self.sources),
+        ]
+        return pl.concat(rows).sort("scenario", "month", maintain_order=True)
 
-def _by_month(books: Books) -> dict[str, Array]:
-    cells = books.cells.T
-    level, slope, became = (cells[step].cumsum(axis=1) for step in ("level", "slope", "became"))
-    return {
-        "losses": level + slope * np.arange(cells.shape[1]) + cells["lost"] - books.repriced,
-        "event_recovery": cells["spot"],
-        "recovery_cost": cells["cost"],
-        "excess_recovery": cells["excess"],
-        "struck": became[:, -1].sum(axis=1, keepdims=True),
-        "non_performing": became[..., NON_PERFORMING],
-        "super_performing": became[..., SUPER_PERFORMING],
-    }
+    def _economy(self, scenarios: Array) -> Economy:
+        deal, log, maturity = self.inputs.deal, self.inputs.event_log, self.inputs.maturity
+        return (
+            sampled_economy(deal, scenarios, maturity)
+            if log is None
+            else logged_economy(deal, log, scenarios, maturity)
+        )

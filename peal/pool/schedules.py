@@ -1,11 +1,13 @@
 """Step 1: each exposure's base schedule, R(t) = C(t) + I(t)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from peal.deal.model import Deal
+from peal.deal.values import level_at
 from peal.frames import Array, Floats
 
 BATCH_CELLS = 2**19
@@ -15,33 +17,111 @@ class Schedules(NamedTuple):
     """Arrays of exposure x k, where k counts months from pooling; all are 0 after the term."""
 
     owed: Floats  # OC(k-1), the capital owed as month k falls due; at k = 0, the opening balance
-    capital: Floats  # C(k)
-    interest: Floats  # I(k)
-    steady: Array  # for each exposure, the k from which R(k) is a straight line, the last instalment apart
+    capital: Floats  # C(k), or a planned sale or collection
+    interest: Floats  # I(k), or an income
+
+
+class Terms:
+    """Exposures' columns, each shaped to combine with k."""
+
+    def __init__(self, loans: pl.DataFrame, plans: pl.DataFrame, k: Array) -> None:
+        self.loans, self.plans, self.k = loans, plans, k
+        self.balance, self.term = self["balance"], self["term"]
+        self.last = k == self.term
+
+    def __getitem__(self, name: str) -> Array:
+        return self.loans[name].fill_null(0).to_numpy()[:, None]
 
 
 def batches(exposures: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    """Runs of one portfolio's exposures, few enough for their schedules to stay in the processor's cache."""
+    """Runs of one portfolio's exposures, few enough for their schedules to be built at once."""
     for portfolio in exposures.partition_by("portfolio", maintain_order=True):
         yield from portfolio.iter_slices(BATCH_CELLS // int(portfolio["term"].to_numpy().max() + 1))
 
 
-def schedules(loans: pl.DataFrame) -> Schedules:
-    balance, rate, term, kind, floats = (
-        loans[name].to_numpy()[:, None] for name in ("balance", "rate", "term", "amortization", "rate_type")
+def schedules(loans: pl.DataFrame, plans: pl.DataFrame, deal: Deal) -> Schedules:
+    k = np.arange(loans["term"].to_numpy().max() + 1)
+    kinds = loans.with_row_index().partition_by("amortization")
+    parts = [KINDS[own["amortization"][0]](Terms(own, plans, k)) for own in kinds]
+    order = pl.concat(kinds)["index"].arg_sort().to_numpy()
+    owed, capital, interest = (
+        np.vstack(each)[order] if len(each) > 1 else each[0] for each in zip(*parts, strict=True)
     )
-    k = np.arange(term.max() + 1)
-    left = np.maximum(term - k, 0)
-    share = np.select([kind == "annuity", kind == "linear"], [_annuity(rate / 12, left, term), left / term], left > 0)
-    outstanding = balance * share
-    owed = np.hstack([balance, outstanding[:, :-1]])
-    interest = owed * np.where(floats == "floating", np.maximum(rate, 0), rate) / 12 * (k > 0)
-    floored = (floats == "floating") & (rate < 0)
-    return Schedules(owed, owed - outstanding, interest, np.where(floored, term, 1).ravel())
+    if len(floating := (loans["rate_type"] == "floating").arg_true().to_numpy()):
+        margin, floor, cap = (each[:, None] for each in floating_terms(loans[floating], deal))
+        rate = np.clip(margin + index_curve(deal, k + loans["starts"][0]), floor, cap)
+        interest[floating] = owed[floating] * rate / 12 * (k > 0)  # the capital plan stays
+    return Schedules(owed, capital, interest)
 
 
-def _annuity(r: Floats, left: Array, term: Array) -> Floats:
-    """OC / balance = (1 - (1+r)^-left) / (1 - (1+r)^-term). In closed form, since the recursion blows up."""
-    growth = np.log1p(r)
+def index_curve(deal: Deal, months: Array) -> Floats:
+    return np.array([level_at(deal.index or {0: 0.0}, t) for t in months])
+
+
+def floating_terms(loans: pl.DataFrame, deal: Deal) -> tuple[Floats, Floats, Floats]:
+    """Margin, floor and cap. With no margin or no index, the margin is what gives today's rate."""
+    implied = loans["rate"] - index_curve(deal, loans["starts"].to_numpy()[:1])[0]
+    margin = loans["margin"].fill_null(implied) if deal.index else implied
+    return margin.to_numpy(), loans["floor"].fill_null(0).to_numpy(), loans["cap"].fill_null(np.inf).to_numpy()
+
+
+def _from_outstanding(terms: Terms, outstanding: Floats) -> Schedules:
+    outstanding = outstanding * (terms.k < terms.term)
+    owed = np.hstack([terms.balance, outstanding[:, :-1]])
+    interest = owed * (terms["rate"] / 12)
+    interest[:, 0] = 0
+    return Schedules(owed, owed - outstanding, interest)
+
+
+def _amortizing(terms: Terms, share_left: Callable[[Array, Array], Floats]) -> Schedules:
+    """After any interest-only months, all but the balloon is repaid over the rest of the term."""
+    months = np.maximum(terms.term - terms["interest_only"], 1)
+    share = share_left(np.clip(terms.term - terms.k, 0, months), months)
+    return _from_outstanding(terms, terms["balloon"] + (terms.balance - terms["balloon"]) * share)
+
+
+def annuity(terms: Terms) -> Schedules:
+    """OC / balance = (1 - (1+r)^-left) / (1 - (1+r)^-n). In closed form, since the recursion blows up."""
+    growth = np.log1p(terms["rate"] / 12)
     with np.errstate(invalid="ignore"):
-        return np.where(r == 0, left / term, np.expm1(-left * growth) / np.expm1(-term * growth))
+        return _amortizing(
+            terms, lambda left, n: np.where(growth == 0, left / n, np.expm1(-left * growth) / np.expm1(-n * growth))
+        )
+
+
+def linear(terms: Terms) -> Schedules:
+    return _amortizing(terms, lambda left, n: left / n)
+
+
+def bullet(terms: Terms) -> Schedules:
+    return _from_outstanding(terms, terms.balance)
+
+
+def paydown(terms: Terms) -> Schedules:
+    """A card repays a share of its capital each month, with interest on top."""
+    return _from_outstanding(terms, terms.balance * (1 - terms["payment_rate"]) ** terms.k)
+
+
+def sale(terms: Terms) -> Schedules:
+    """An income, if any, that steps up each year; then a sale. The asset is held at its balance until then."""
+    income = terms["income"] * (1 + terms["income_growth"]) ** (np.maximum(terms.k - 1, 0) // 12)
+    return Schedules(
+        bullet(terms).owed, terms["sale_price"] * terms.last, income * (terms.k > 0) * (terms.k <= terms.term)
+    )
+
+
+def collection(terms: Terms) -> Schedules:
+    return Schedules(bullet(terms).owed, terms["collection"] * terms.last, np.zeros(terms.last.shape))
+
+
+def scheduled(terms: Terms) -> Schedules:
+    rows = terms.plans.join(terms.loans.select("exposure_id").with_row_index(), on="exposure_id")
+    capital, interest = flows = np.zeros((2, *terms.last.shape))
+    flows[:, rows["index"].to_numpy(), rows["month"].to_numpy()] = rows["capital"], rows["interest"]
+    owed = _from_outstanding(terms, np.maximum(terms.balance - capital.cumsum(axis=1), 0)).owed
+    return Schedules(owed, capital, interest)
+
+
+KINDS = {each.__name__: each for each in (annuity, linear, bullet, paydown, sale, collection, scheduled)} | {
+    "income": sale
+}

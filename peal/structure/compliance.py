@@ -14,7 +14,7 @@ from peal.problems import counted, listed
 
 RATIO_TOLERANCE = 1e-9
 CAN_FAIL = ("vertical_rule", "multiple_rule", "horizontal_rule", "g_check", "subordination")
-ONLY_WARN = ("substantial_margin", "uncovered_costs", "endowment_use", "cva_crossings")
+ONLY_WARN = ("substantial_margin", "uncovered_costs", "endowment_use", "event_types", "mixed_types", "cva_crossings")
 
 
 class Check(NamedTuple):
@@ -23,7 +23,7 @@ class Check(NamedTuple):
     detail: str
 
 
-def _verdict(name: str, breaches: list[str], fine: str) -> Check:
+def verdict(name: str, breaches: list[str], fine: str) -> Check:
     if not breaches:
         return Check(name, "pass", fine)
     return Check(name, "fail" if name in CAN_FAIL else "warn", "; ".join(breaches))
@@ -57,9 +57,9 @@ def frequency_rules(deal: Deal) -> list[Check]:
         if len(_periods(component)) > 1
     ]
     return [
-        _verdict("vertical_rule", vertical, "periods never shorten down the waterfall"),
-        _verdict("multiple_rule", multiple, "each period is a multiple of the one above"),
-        _verdict("horizontal_rule", horizontal, "the slices of each component share a period"),
+        verdict("vertical_rule", vertical, "periods never shorten down the waterfall"),
+        verdict("multiple_rule", multiple, "each period is a multiple of the one above"),
+        verdict("horizontal_rule", horizontal, "the slices of each component share a period"),
     ]
 
 
@@ -78,7 +78,7 @@ def g_check(slices: pl.DataFrame) -> Check:
         "{position} gets {g:.2%} of {component} in month {date} for a share of {v:.2%}".format(**row)
         for row in unequal.unique("component", keep="first", maintain_order=True).iter_rows(named=True)
     ]
-    return _verdict("g_check", breaches, "each slice gets its share of every payment")
+    return verdict("g_check", breaches, "each slice gets its share of every payment")
 
 
 def _note_neighbours(deal: Deal, components: pl.DataFrame) -> list[tuple[pl.DataFrame, pl.DataFrame]]:
@@ -99,7 +99,7 @@ def subordination(deal: Deal, components: pl.DataFrame) -> Check:
                 f"{senior['component'][0]} is further in arrears than {junior['component'][0]} on "
                 f"{counted(len(months), 'date')}, first in month {t} ({ours[t]:.4%} against {theirs[t]:.4%})"
             )
-    return _verdict("subordination", breaches, "no senior is further in arrears than its junior")
+    return verdict("subordination", breaches, "no senior is further in arrears than its junior")
 
 
 def cva_crossings(deal: Deal, components: pl.DataFrame) -> Check:
@@ -117,7 +117,7 @@ def margin_check(margin: pl.DataFrame) -> Check:
     if sm is None:
         return Check("substantial_margin", "warn", "undefined: the pool's expected total net loss is not positive")
     detail = f"the first loss exceeds the expected loss by {sm:.1%}; one standard deviation is {required:.1%}"
-    return _verdict("substantial_margin", [detail] * (sm < required - RATIO_TOLERANCE), detail)
+    return verdict("substantial_margin", [detail] * (sm < required - RATIO_TOLERANCE), detail)
 
 
 def uncovered_costs(gdm: pl.DataFrame) -> Check:
@@ -131,7 +131,7 @@ def uncovered_costs(gdm: pl.DataFrame) -> Check:
         f"{name} gets {gap:,.2f} less than it asks for, in {counted(months, 'month')} from month {first}"
         for name, gap, months, first in gaps.iter_rows()
     ]
-    return _verdict("uncovered_costs", breaches, "every component gets what it asks for")
+    return verdict("uncovered_costs", breaches, "every component gets what it asks for")
 
 
 def endowment_use(deal: Deal, base: pl.DataFrame, slices: pl.DataFrame) -> Check:
@@ -140,4 +140,4 @@ def endowment_use(deal: Deal, base: pl.DataFrame, slices: pl.DataFrame) -> Check
     spare = math.fsum((base["endowment"] - costs.sort("t")["accrued"]).clip(0))
     breach = f"no cost takes {spare:,.2f} of the endowment, so the senior notes do; `reserve` holds cash for later"
     fine = "costs take all of the endowment" if deal.endowment else "there is no endowment"
-    return _verdict("endowment_use", [breach] * (spare > HALF_A_CENT), fine)
+    return verdict("endowment_use", [breach] * (spare > HALF_A_CENT), fine)

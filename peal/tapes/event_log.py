@@ -1,77 +1,83 @@
 """An event log: scenarios given row by row, in place of sampling."""
 
-from collections.abc import Iterator
-from itertools import groupby
-from typing import NamedTuple
+from pathlib import Path
 
 import polars as pl
 
-from peal.deal.model import Scenarios
-from peal.deal.values import MAX_MONEY, MAX_MONTHS
-from peal.problems import Findings, counted, listed
-from peal.tapes.fields import ROWS_SHOWN, Fields, locate
+from peal.deal.exposure_types import DEAL_EVENTS, EXPOSURE_EVENTS, STOPS
+from peal.deal.model import Deal
+from peal.deal.values import MAX_MONTHS
+from peal.problems import Findings
+from peal.tapes.event_order import in_effect
+from peal.tapes.fields import Fields, locate
 from peal.tapes.sheet import read_sheet
+from peal.text import FORMULA
 
-COLUMNS = ("scenario", "exposure_id", "event", "month", "amount", "cost")
-NUMERIC = ("scenario", "month", "amount", "cost")
-OF_AN_EXPOSURE = ("de", "tr", "trl", "pe")  # the order in which they apply within a month
-OF_THE_DEAL = ("eu", "ec", "z")
-WITH_AMOUNT = ("tr", *OF_THE_DEAL)
-
-
-class Row(NamedTuple):
-    row: int
-    scenario: int
-    exposure_id: str
-    event: str
-    month: int
-    starts: int
-    ends: int
+SCHEMA = pl.Schema(
+    {"scenario": pl.Int32, "exposure_id": pl.String, "event": pl.String, "month": pl.Int32}
+    | {"amount": pl.Float64, "cost": pl.Float64, "months": pl.Int32, "part": pl.String}
+)
+NUMERIC = ("scenario", "month", "amount", "cost", "months")
+PARTS = ("both", "capital", "interest")
+SCALES = ("cd", "rr", "sp")
+# What `amount` holds.
+MONEY, SHARES, FACTORS = ("tr", "trl", "ec", "z"), STOPS, (*SCALES, "nr")
+LARGEST_BARE_FACTOR = 10
+LAST_MONTH = 10 * MAX_MONTHS
 
 
-def read_event_log(scenarios: Scenarios, exposures: pl.DataFrame | None, findings: Findings) -> pl.DataFrame | None:
+def read_event_log(deal: Deal, exposures: pl.DataFrame | None, findings: Findings) -> pl.DataFrame | None:
     """The rows that take effect, in the order in which they apply. None if there are problems."""
-    assert scenarios.file is not None
-    known = len(findings.problems)
-    sheet = read_sheet(scenarios.file, COLUMNS, scenarios.read, findings)
-    fix = f"An event log has the columns {', '.join(COLUMNS)}"
-    columns = locate(sheet, {name: name for name in COLUMNS}, ("scenario", "event", "month"), fix, findings)
-    fields = Fields(sheet, columns, NUMERIC, scenarios.read, findings)
-    log = _rows(fields, scenarios.count)
+    assert deal.scenarios.file is not None
+    known, names = len(findings.problems), SCHEMA.names()
+    sheet = read_sheet(deal.scenarios.file, names, deal.scenarios.read, findings)
+    required = dict.fromkeys(("scenario", "event", "month"), f"An event log has the columns {', '.join(names)}")
+    columns = locate(sheet, {name: name for name in names}, required, findings)
+    fields = Fields(sheet, columns, NUMERIC, deal.scenarios.read, findings)
+    log = _rows(fields, deal.scenarios.count)
     if exposures is None:
         return None
-    unknown = ~log["exposure_id"].is_in(exposures["exposure_id"].implode())
-    fields.refuse(unknown, "exposure_id", "is not an exposure of this deal", "Use an id from the tapes")
+    ids, written = exposures["exposure_id"].implode(), log["exposure_id"]
+    log = log.with_columns(written.zip_with(written.is_in(ids).fill_null(True), written.str.strip_prefix("'")))
+    fields.refuse(
+        ~log["exposure_id"].is_in(ids), "exposure_id", "is not an exposure of this deal", "Use an id from the tapes"
+    )
     if len(findings.problems) > known:
         return None
-    lives = exposures.select("exposure_id", "starts", ends=pl.col("starts") + pl.col("term"))
-    rank = pl.col("event").replace_strict(OF_AN_EXPOSURE, range(len(OF_AN_EXPOSURE)), default=0)
-    own = log.join(lives, on="exposure_id").sort("scenario", "exposure_id", "month", rank, "amount", "cost", "row")
-    in_effect = pl.DataFrame({"row": _follow_lives(own, fields)}, schema={"row": log["row"].dtype})
-    if len(findings.problems) > known:
-        return None
+    own = in_effect(_with_opening_defaults(log, exposures, deal.scenarios.count), deal, exposures, fields)
     of_the_deal = log.filter(pl.col("exposure_id").is_null()).sort("scenario", "month", "event", "amount")
-    return pl.concat([of_the_deal, in_effect.join(log, on="row", maintain_order="left")]).drop("row")
+    return pl.concat([of_the_deal.select(names), own.select(names)]) if len(findings.problems) == known else None
+
+
+def write_event_log(log: pl.DataFrame, path: Path, append: bool = False) -> None:
+    """At full precision. Ratios get a percent sign, so that their unit is never in doubt."""
+    event, amount, exposure = pl.col("event"), pl.col("amount"), pl.col("exposure_id")
+    in_percent = (100 * amount).cast(pl.String) + "%"
+    whole = event.is_in(SHARES) & (amount == 1)
+    shown = log.with_columns(
+        pl.col("cost", "months").replace(0, None),
+        exposure_id=pl.when(exposure.str.contains(FORMULA)).then("'" + exposure).otherwise(exposure),
+        amount=pl.when(event.is_in((*SHARES, *FACTORS, "eu")) & ~whole)
+        .then(in_percent)
+        .when(event.is_in(("ec", "z")) | (event == "tr") & (pl.col("months") == 0) | event.is_in(MONEY) & (amount > 0))
+        .then(amount.cast(pl.String)),
+    )
+    with path.open("ab" if append else "wb") as file:
+        shown.write_csv(file, include_header=not append)
 
 
 def _rows(fields: Fields, count: int) -> pl.DataFrame:
     for name in ("scenario", "event", "month"):
         fields.require(name)
-    event = fields.choice("event", (*OF_AN_EXPOSURE, *OF_THE_DEAL))
-    scenario, month = fields.whole("scenario", 1, 2**31 - 1), fields.whole("month", 0, 3 * MAX_MONTHS)
+    event = fields.choice("event", (*EXPOSURE_EVENTS, *DEAL_EVENTS))
+    scenario, month = fields.whole("scenario", 1, 2**31 - 1), fields.whole("month", 0, LAST_MONTH)
     fields.refuse(scenario > count, "scenario", f"is above the count of {count:,}", "Raise `scenarios.count`")
-    exposure_id, shifts = fields.text("exposure_id"), (event == "eu").fill_null(False)
-    missing = event.is_in(OF_AN_EXPOSURE) & exposure_id.is_null()
+    exposure_id = fields.text("exposure_id")
+    missing = event.is_in(EXPOSURE_EVENTS) & exposure_id.is_null()
     fields.refuse(missing, "exposure_id", "is empty", "Name the exposure that the event strikes")
-    extra = event.is_in(OF_THE_DEAL) & exposure_id.is_not_null()
+    extra = event.is_in(DEAL_EVENTS) & exposure_id.is_not_null()
     fields.refuse(extra, "exposure_id", "is given for an event of the whole deal", "Leave it empty")
-    money, cost = fields.number("amount", among=~shifts), fields.number("cost")
-    for name, values, events in (("amount", money, WITH_AMOUNT), ("cost", cost, ("tr",))):
-        fields.refuse(~values.is_between(0, MAX_MONEY), name, "is negative or too large", "Give 0 or more")
-        fields.refuse((values != 0) & ~event.is_in(events), name, "has no meaning for this event", "Leave it empty")
-    fields.refuse(event.is_in(WITH_AMOUNT) & fields.raw("amount").is_null(), "amount", "is empty", "Fill it in")
-    shift = fields.rate("amount", among=shifts)
-    fields.refuse(shift.abs() > 1, "amount", "is not a shift of an annual rate", "Write it like 1.5%")
+    months = fields.whole("months", -MAX_MONTHS, MAX_MONTHS).fill_null(0)
     log = pl.DataFrame(
         {
             "row": fields.sheet.rows,
@@ -79,61 +85,55 @@ def _rows(fields: Fields, count: int) -> pl.DataFrame:
             "exposure_id": exposure_id,
             "event": event,
             "month": month,
-            "amount": shift.zip_with(shifts, money).fill_null(0.0),
-            "cost": cost.fill_null(0.0),
+            "amount": _amounts(fields, event, months),
+            "cost": fields.money("cost").fill_null(0.0),
+            "months": months,
+            "part": fields.choice("part", PARTS),
         }
     )
-    twice = log.select(pl.struct("scenario", "month", "event").is_duplicated()).to_series() & shifts
+    moves = (event == "tr") & (months != 0)
+    for name, given, meaningful in (
+        ("amount", log["amount"] != 0, ~event.is_in(("pe", "tm", "ts")) & ~moves),
+        ("cost", log["cost"] != 0, event.is_in(("tr", *STOPS)) & ~moves),
+        ("months", months != 0, event.is_in(("tm", "nr", "ts", "tr", "trl"))),
+        ("part", log["part"].is_not_null(), event.is_in(STOPS)),
+    ):
+        fields.refuse(given & ~meaningful, name, "has no meaning for this event", "Leave it empty")
+    fields.refuse((months < 0) & event.is_in(("tm", "nr", "trl")), "months", "is negative", "Give 0 or more")
+    lacking = event.is_in(("tm", "ts")) | (event == "trl") & (log["amount"] > 0)
+    fields.refuse(lacking & (months == 0), "months", "gives no length of time", "Fill it in")
+    twice = log.select(pl.struct("scenario", "month", "event").is_duplicated()).to_series() & (event == "eu")
     fields.refuse(twice, "month", "has two `eu` rows in one scenario", "Keep one: each sets the level")
     return log
 
 
-def _follow_lives(own: pl.DataFrame, fields: Fields) -> list[int]:
-    """Walk each exposure's events, refuse those that cannot happen, and drop those that are overruled."""
-    kept, overruled, refused = list[int](), list[int](), 0
-    rows = map(Row._make, own.select(Row._fields).iter_rows())
-    for _, life in groupby(rows, key=lambda row: (row.scenario, row.exposure_id)):
-        for row, verdict in _life(list(life)):
-            if isinstance(verdict, bool):
-                (kept if verdict else overruled).append(row.row)
-            elif (refused := refused + 1) <= ROWS_SHOWN:
-                cause = f"{row.event} of {row.exposure_id!r} in month {row.month} {verdict}"
-                fields.findings.problem(fields.sheet.path, f"row {row.row}", cause, "Correct or remove the row")
-    if refused > ROWS_SHOWN:
-        more = f"{counted(refused - ROWS_SHOWN, 'more event')} cannot happen"
-        fields.findings.problem(fields.sheet.path, "", more, "Correct those above, and check again")
-    if overruled:
-        why = "a prepayment in a default's month, or a recovery after a cure"
-        fields.findings.remark(fields.sheet.path, f"no effect from row {listed(sorted(overruled))} ({why})")
-    return kept
+def _amounts(fields: Fields, event: pl.Series, months: pl.Series) -> pl.Series:
+    raw, is_share, is_factor = fields.raw("amount"), event.is_in(SHARES), event.is_in(FACTORS)
+    needed = event.is_in((*SCALES, *DEAL_EVENTS)) | (event == "tr") & (months == 0) | (event == "trl") & (months > 0)
+    fields.refuse(needed & raw.is_null(), "amount", "is empty", "Fill it in")
+    factors = fields.rate("amount", (0, 1e4), among=is_factor, setting=None)
+    bare = ~raw.cast(pl.String).str.contains("%")
+    fields.refuse(bare & (factors > LARGEST_BARE_FACTOR), "amount", "is not a factor", "Write it like 80% or 0.8")
+    amounts = pl.select(
+        pl.when(is_share)  # an empty or zero share is the whole exposure
+        .then(fields.rate("amount", (0, 1), among=is_share, setting=None).replace(0, None).fill_null(1.0))
+        .when(is_factor)
+        .then(factors.fill_null(1.0))
+        .when(event == "eu")
+        .then(fields.rate("amount", (-5, 5), among=event == "eu"))
+        .otherwise(fields.money("amount", among=~is_share & ~is_factor & (event != "eu")))
+    )
+    return amounts.to_series().fill_null(0.0)
 
 
-def _life(rows: list[Row]) -> Iterator[tuple[Row, bool | str]]:
-    """Each row with True if it takes effect, False if another overrules it, or why it is impossible."""
-    state, since = "paying", -1
-    while rows:
-        # A cure goes before a new default of the same month.
-        cure = (r for r in rows if r.month == rows[0].month and r.event == "trl" and state == "in default")
-        row = next(cure, rows[0]) if rows[0].event == "de" else rows[0]
-        rows.remove(row)
-        verdict = _verdict(row, state, since)
-        if verdict is True:
-            state = {"de": "in default", "tr": "recovered", "trl": "cured", "pe": "prepaid"}[row.event]
-            since = row.month
-        yield row, verdict
-
-
-def _verdict(row: Row, state: str, since: int) -> bool | str:
-    if row.event in ("de", "pe"):
-        first = row.starts + (row.event == "pe")
-        if not first <= row.month <= row.ends:
-            return f"is outside its life, months {first} to {row.ends}"
-        if state in ("paying", "cured"):
-            return True
-        if row.event == "pe" and state != "prepaid" and since == row.month:
-            return False
-    elif state == "in default" or (row.event, state) == ("tr", "recovered"):
-        return True
-    elif (row.event, state) == ("tr", "cured"):
-        return False
-    return "has no default before it" if state == "paying" else f"finds it {state} since month {since}"
+def _with_opening_defaults(log: pl.DataFrame, exposures: pl.DataFrame, count: int) -> pl.DataFrame:
+    """A loan that the tape shows in default is so in every scenario, whether or not the log repeats it."""
+    key = ["scenario", "exposure_id", "event", "month"]
+    implied = (
+        exposures.filter(status="defaulted")
+        .select("exposure_id", event=pl.lit("de"), month="starts")
+        .join(pl.select(scenario=pl.int_range(1, count + 1, dtype=pl.Int32)), how="cross")
+        .join(log, on=key, how="anti")
+        .with_columns(amount=1.0, cost=0.0, months=0, part=pl.lit("both"))
+    )
+    return pl.concat([log, implied], how="diagonal_relaxed")

@@ -7,7 +7,8 @@ from functools import cached_property
 import polars as pl
 
 from peal.deal.model import Reading
-from peal.problems import Findings, counted, listed, nearest, suggest
+from peal.deal.values import MAX_MONEY
+from peal.problems import Findings, counted, listed, nearest, percent, suggest
 from peal.tapes import numbers
 from peal.tapes.sheet import Sheet
 
@@ -25,6 +26,7 @@ class Fields:
         self.reading, self.findings = reading, findings
         self.in_use = pl.repeat(True, sheet.cells.height, eager=True)
         self.in_doubt: set[str] = set()
+        self._rate_unit: str | None = None
 
     def raw(self, name: str) -> pl.Series:
         if name not in self.columns:
@@ -58,20 +60,46 @@ class Fields:
         self.refuse(wrong, name, f"is not a whole number from {low:,} to {high:,}", "Correct it")
         return values.set(wrong.fill_null(False), None).cast(pl.Int32)
 
-    def rate(self, name: str, among: pl.Series | None = None) -> pl.Series:
-        """As a fraction."""
+    def money(self, name: str, among: pl.Series | None = None) -> pl.Series:
+        values = self.number(name, among)
+        self.refuse(values < 0, name, "is negative", "Give 0 or more")
+        self.refuse(values > MAX_MONEY, name, "is too large", "Correct it")
+        return values
+
+    def rate(
+        self, name: str, span: tuple[float, float], among: pl.Series | None = None, setting: str | None = "rates"
+    ) -> pl.Series:
+        """As a fraction. `setting` is the key under `read` that gives a bare number's unit; with none, it is one."""
         values, raw = self._floats(name, has_thousands=False, among=among), self.raw(name)
+        if values.null_count() == len(values):
+            return values
         signed = raw.str.contains("%").fill_null(False) if raw.dtype == pl.String else raw.is_null()
-        bare = values.set(signed, None)
-        unit = self.reading.rates
+        unit = self._unit(name, values.set(signed, None), setting) if setting else "fraction"
+        if name in self.in_doubt:
+            return values.clear(len(values))
+        values = (values / 100).zip_with(signed | (unit == "percent"), values).round(RATE_DECIMALS)
+        outside = f"is outside {percent(span[0])} to {percent(span[1])}"
+        self.refuse(~values.is_between(*span), name, outside, "Correct it, or its unit")
+        return values
+
+    def _unit(self, name: str, bare: pl.Series, setting: str) -> str | None:
+        unit: str | None = getattr(self.reading, setting)
         if (bare != 0).any():
             with self._doubts(name):
-                unit = unit or numbers.rate_unit(bare)
-                said = "percent" if unit == "percent" else "fractions"
-                self.findings.remark(self.sheet.path, f"read {self.header(name)!r} as {said}")
-            if unit is None:
-                return values.clear(len(values))
-        return (values / 100).zip_with(signed | (unit == "percent"), values).round(RATE_DECIMALS)
+                # Margins, floors and caps are too small to show their unit: they take that of the rates.
+                unit = unit or numbers.rate_unit(bare, setting, self._rate_unit if setting == "rates" else None)
+                self._rate_unit = self._rate_unit or (unit if setting == "rates" else None)
+                self.remark(f"read {self.header(name)!r} as {'percent' if unit == 'percent' else 'fractions'}")
+        return unit
+
+    def leave_out(self, rows: pl.Series, noun: str, why: str) -> None:
+        rows = rows.fill_null(False) & self.in_use
+        if rows.any():
+            self.remark(f"left out {counted(int(rows.sum()), noun)} ({why})")
+            self.in_use &= ~rows
+
+    def remark(self, text: str) -> None:
+        self.findings.remark(self.sheet.path, text)
 
     def require(self, name: str, among: pl.Series | None = None) -> None:
         if name in self.columns:
@@ -151,7 +179,7 @@ class Fields:
         told = {"point": numbers.POINT, "comma": numbers.COMMA}.get(self.reading.decimal or "")
         mark = told or numbers.decimal_mark(bare, self._marks_in_file, self.sheet.separator)
         if mark == numbers.COMMA:
-            self.findings.remark(self.sheet.path, "read commas as decimal marks")
+            self.remark("read commas as decimal marks")
         return numbers.to_float(bare, mark)
 
 
@@ -161,10 +189,8 @@ def as_text(values: pl.Series) -> pl.Series:
     return text.str.strip_suffix(".0") if values.dtype.is_float() else text
 
 
-def locate(
-    sheet: Sheet, wanted: Mapping[str, str], required: Collection[str], fix: str, findings: Findings
-) -> dict[str, int]:
-    """Each of our names with its column. `wanted` maps ours to theirs; `fix` may name the column as {name}."""
+def locate(sheet: Sheet, wanted: Mapping[str, str], required: Mapping[str, str], findings: Findings) -> dict[str, int]:
+    """Each of our names with its column. `wanted` maps ours to theirs; `required` gives the fix if one is absent."""
     found = {}
     taken = {index for theirs in wanted.values() for index in sheet.find(theirs)}
     spare = [header for index, header in enumerate(sheet.headers) if index not in taken]
@@ -176,7 +202,7 @@ def locate(
             found[name] = matches[0]
         elif name in required:
             hint = suggest(theirs, spare) if nearest(theirs, spare) else f"It has: {listed(sheet.headers, 25)}."
-            findings.problem(sheet.path, "header", f"no column {theirs!r}", f"{hint} {fix.replace('{name}', name)}")
+            findings.problem(sheet.path, "header", f"no column {theirs!r}", f"{hint} {required[name]}")
         elif (near := nearest(theirs, spare, likeness=0.85)) is not None:
             findings.remark(sheet.path, f"the column {near!r} is not read; rename it if it means {theirs!r}")
     return found

@@ -2,66 +2,95 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
-from peal.deal.model import TAPE_COLUMNS, Portfolio
-from peal.deal.values import MAX_MONEY, MAX_MONTHS
-from peal.problems import Findings, counted, listed, percent
+from peal.deal.exposure_types import COMMON_COLUMNS, TYPES
+from peal.deal.model import Portfolio
+from peal.problems import Findings, counted, listed
 from peal.tapes.fields import ROWS_SHOWN, Fields, as_text, locate
+from peal.tapes.plans import NO_PLANS, read_plans, with_plans
 from peal.tapes.sheet import Sheet, read_sheet
-
-REQUIRED = ("balance", "rate", "term")
-NUMERIC = (*REQUIRED, "age")
-AMORTIZATIONS = ("annuity", "linear", "bullet")
-LOWEST_RATE, HIGHEST_RATE = -0.5, 5.0
+from peal.tapes.terms import NUMERIC, read_terms
 
 
-def read_exposures(portfolios: Sequence[Portfolio], findings: Findings) -> pl.DataFrame | None:
+class Pooled(NamedTuple):
+    exposures: pl.DataFrame
+    plans: pl.DataFrame  # the flows of those whose schedule a file gives
+
+
+def read_exposures(portfolios: Sequence[Portfolio], findings: Findings) -> Pooled | None:
     """One row an exposure, in an order that does not depend on the tapes'. None if a tape has problems."""
     known = len(findings.problems)
     tapes: dict[str, list[Portfolio]] = {}
     for portfolio in portfolios:
-        tapes.setdefault(portfolio.model_dump_json(include={"tape", "columns", "read"}), []).append(portfolio)
+        reading = portfolio.model_dump_json(include={"type", "tape", "schedule", "columns", "read"})
+        tapes.setdefault(reading, []).append(portfolio)
     several_files = len({portfolio.tape for portfolio in portfolios}) > 1
-    clusters: dict[str, pl.DataFrame] = {}
+    clusters: dict[str, Pooled] = {}
     for sharing in tapes.values():
         with findings.carrying_on():
             clusters |= _clusters(sharing, several_files, findings)
     if not clusters:
         return None
-    ordered = [clusters[p.name].sort("exposure_id") for p in portfolios if p.name in clusters]
-    exposures = pl.concat(ordered)
+    ordered = [clusters[portfolio.name] for portfolio in portfolios if portfolio.name in clusters]
+    # Loans of one age share their hazard curves, so the kernel wants them side by side.
+    exposures = pl.concat(each.exposures.sort("age", "exposure_id") for each in ordered)
     _refuse_repeated_ids(exposures, {portfolio.name: portfolio.tape for portfolio in portfolios}, findings)
-    return exposures.drop("row") if len(findings.problems) == known else None
+    plans = pl.concat(each.plans for each in ordered).sort("exposure_id", "month")
+    return Pooled(exposures.drop("row"), plans) if len(findings.problems) == known else None
 
 
-def _clusters(sharing: list[Portfolio], several_files: bool, findings: Findings) -> dict[str, pl.DataFrame]:
-    """The exposures of the portfolios that read one tape in one way."""
-    first = sharing[0]
-    wanted = {name: first.columns.get(name, name) for name in TAPE_COLUMNS}
+def _fields(sharing: list[Portfolio], findings: Findings) -> Fields:
+    first, shape = sharing[0], TYPES[sharing[0].type].shape
+    needed = {name: key for portfolio in sharing for name, key in portfolio.events.columns_needed().items()}
+    names = (*COMMON_COLUMNS, *shape.required, *shape.optional, *needed)
+    wanted = {name: theirs for name in names if (theirs := first.columns.get(name, name)) is not None}
+    required = ["balance", *(["exposure_id"] if first.schedule else shape.required), *needed]
+    fixes = {
+        name: (f"`{needed[name]}` needs it. " if name in needed else "")
+        + f"Name yours in the portfolio: `columns: {{{name}: YOUR_COLUMN}}`"
+        for name in (*required, *(first.columns.keys() & wanted.keys()))
+    }
+    wanted = {name: name for name in required} | wanted
     sheet = read_sheet(first.tape, wanted.values(), first.read, findings)
-    fix = "Name yours in the portfolio: `columns: {{name}: YOUR_COLUMN}`"
-    columns = locate(sheet, wanted, {*REQUIRED, *first.columns}, fix, findings)
-    fields = Fields(sheet, columns, NUMERIC, first.read, findings)
-    chosen = {portfolio.name: _rows_of(portfolio, sheet, findings) for portfolio in sharing}
-    fields.in_use = pl.select(pl.any_horizontal(*chosen.values())).to_series()
-    if unused := (~fields.in_use).sum():
-        findings.remark(sheet.path, f"left out {counted(int(unused), 'row')} that no `where` selects")
-    loans = _loans(fields)
+    for name in sorted(first.columns.keys() - set(names)):
+        findings.remark(sheet.path, f"{name!r} is not read: neither type {first.type} nor its events use it")
+    return Fields(sheet, locate(sheet, wanted, fixes, findings), NUMERIC, first.read, findings)
+
+
+def _clusters(sharing: list[Portfolio], several_files: bool, findings: Findings) -> dict[str, Pooled]:
+    """The exposures of the portfolios that read one tape in one way."""
+    first, fields = sharing[0], _fields(sharing, findings)
+    chosen = {portfolio.name: _rows_of(portfolio, fields.sheet, findings) for portfolio in sharing}
+    fields.leave_out(~pl.select(pl.any_horizontal(*chosen.values())).to_series(), "row", "no `where` selects them")
+    ids, shape = fields.text("exposure_id"), TYPES[first.type].shape
+    plans = read_plans(first.schedule, ids, first.read, findings) if first.schedule else NO_PLANS
+    scheduled = ids.is_in(plans["exposure_id"].implode()).fill_null(False)
+    loans = read_terms(fields, shape, scheduled)
+    if first.schedule:
+        loans = with_plans(loans, plans, not shape.plan_events, fields)
+        if absent := [name for name in shape.required if name not in fields.columns]:
+            fix = f"Add them, or add to the tape: {listed(absent)}"
+            fields.refuse(~scheduled, "exposure_id", f"has no rows in {first.schedule.name}", fix)
     clusters = {}
     for portfolio in sharing:
         cluster = loans.filter(chosen[portfolio.name] & fields.in_use)
+        for name in portfolio.events.columns_needed():
+            fields.require(name, among=chosen[portfolio.name])
         if cluster.is_empty() and chosen[portfolio.name].any():
-            cause = "is empty: all its rows have a balance of 0"
-            findings.problem(sheet.path, f"portfolio {portfolio.name!r}", cause, "Remove the portfolio")
+            cause = "is empty: all its loans are closed"
+            findings.problem(first.tape, f"portfolio {portfolio.name!r}", cause, "Remove the portfolio")
         # Row numbers would collide between files.
-        prefix = f"{portfolio.name}:" if several_files and "exposure_id" not in columns else ""
-        clusters[portfolio.name] = cluster.with_columns(
+        prefix = f"{portfolio.name}:" if several_files and "exposure_id" not in fields.columns else ""
+        cluster = cluster.with_columns(
             exposure_id=prefix + pl.col("exposure_id"),
             portfolio=pl.lit(portfolio.name),
+            type=pl.lit(portfolio.type),
             starts=pl.lit(portfolio.starts, pl.Int32),
         )
+        clusters[portfolio.name] = Pooled(cluster, plans.join(cluster, on="exposure_id", how="semi"))
     return clusters
 
 
@@ -71,8 +100,8 @@ def _rows_of(portfolio: Portfolio, sheet: Sheet, findings: Findings) -> pl.Serie
     if chosen.is_empty():
         findings.problem(sheet.path, place, "is empty: the tape has no rows", "Add the loans below the header")
         return chosen
-    wanted = {name: name if sheet.find(name) else portfolio.columns.get(name, name) for name in portfolio.where}
-    columns = locate(sheet, wanted, wanted, f"Correct `where` in the {place}", findings)
+    wanted = {name: name if sheet.find(name) else portfolio.columns.get(name) or name for name in portfolio.where}
+    columns = locate(sheet, wanted, dict.fromkeys(wanted, f"Correct `where` in the {place}"), findings)
     present = []
     for name, index in columns.items():
         cells = as_text(sheet.column(index))
@@ -86,43 +115,6 @@ def _rows_of(portfolio: Portfolio, sheet: Sheet, findings: Findings) -> pl.Serie
         fix = f"Change `where` ({'; '.join(present)}), or remove the portfolio"
         findings.problem(sheet.path, place, "is empty: no row matches its `where`", fix)
     return chosen & (len(columns) == len(wanted))
-
-
-def _loans(fields: Fields) -> pl.DataFrame:
-    balance = fields.number("balance")
-    fields.refuse(balance < 0, "balance", "is negative", "Give the capital still owed, 0 or more")
-    fields.refuse(balance > MAX_MONEY, "balance", "is too large", "Correct it")
-    closed = (balance == 0).fill_null(False) & fields.in_use
-    if closed.any():
-        fields.findings.remark(fields.sheet.path, f"left out {counted(int(closed.sum()), 'closed loan')} (balance 0)")
-    fields.in_use &= ~closed
-    for name in ("exposure_id", *REQUIRED):
-        fields.require(name)
-    rate = fields.rate("rate")
-    span = f"is outside {percent(LOWEST_RATE)} to {percent(HIGHEST_RATE)} a year"
-    fields.refuse(~rate.is_between(LOWEST_RATE, HIGHEST_RATE), "rate", span, "Give the annual rate")
-    term, amortization = (fields.whole("term", 1, MAX_MONTHS), fields.choice("amortization", AMORTIZATIONS, "annuity"))
-    rate_type = fields.choice("rate_type", ("fixed", "floating"), default="fixed")
-    below_zero = ((amortization == "bullet") & (rate < 0)) | ((amortization == "linear") & (rate / 12 * term < -1))
-    fields.refuse(
-        below_zero & (rate_type == "fixed"),
-        "rate",
-        "makes an instalment negative",
-        "Give 0%: the pool pays no borrower",
-    )
-    numbered = pl.int_range(1, len(balance) + 1, eager=True).cast(pl.String)
-    return pl.DataFrame(
-        {
-            "row": fields.sheet.rows,
-            "exposure_id": fields.text("exposure_id") if "exposure_id" in fields.columns else numbered,
-            "balance": balance,
-            "rate": rate,
-            "term": term,
-            "age": fields.whole("age", 0, MAX_MONTHS).fill_null(0),
-            "amortization": amortization,
-            "rate_type": rate_type,
-        }
-    )
 
 
 def _refuse_repeated_ids(exposures: pl.DataFrame, tapes: dict[str, Path], findings: Findings) -> None:

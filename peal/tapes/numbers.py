@@ -7,6 +7,7 @@ import polars as pl
 CURRENCY = r"[€$£¥]|\b(?:EUR|USD|GBP|CHF)"
 UNITS = rf"(?i){CURRENCY}|%|(?:months?|mesi|mese|mos?)\.?$|^'"
 FRACTIONS_UP_TO = 0.4
+LEAST_PERCENT = 0.2  # margins that are all under this may be fractions, even beside rates in percent
 MANY = 0.01
 POINT, COMMA = ".", ","
 
@@ -71,11 +72,17 @@ def to_float(bare: pl.Series, mark: str) -> pl.Series:
     return values.set(~well_formed.fill_null(False), None)
 
 
-def rate_unit(bare: pl.Series) -> str:
-    """`percent` or `fraction`, for rates written with no sign."""
-    fix = "Say which with `read: {rates: percent}` or `read: {rates: fraction}`, or add percent signs"
+def rate_unit(bare: pl.Series, setting: str, beside: str | None = None) -> str:
+    """`percent` or `fraction`, for rates written with no sign. `beside` is the unit of the file's other rates."""
+    fix = f"Say which with `read: {{{setting}: percent}}` or `read: {{{setting}: fraction}}`, or add percent signs"
     size = bare.abs()
-    low, middle, high = ((size > 0) & (size <= FRACTIONS_UP_TO), size.is_between(FRACTIONS_UP_TO, 1, "right"), size > 1)
+    low, high = (size > 0) & (size <= FRACTIONS_UP_TO), size > 1
+    middle = size.is_between(FRACTIONS_UP_TO, 1, "right")
+    if beside:
+        unlike = high if beside == "fraction" else low & (size < LEAST_PERCENT).all()
+        if unlike.any():
+            raise Doubt("it does not look to be in the unit of the file's other rates", fix, unlike.arg_true()[0])
+        return beside
     if not high.any():
         if middle.any():
             raise Doubt("rates of this size may be percent or fractions", fix, middle.arg_true()[0])

@@ -1,0 +1,29 @@
+# Credit cards, on a synthetic tape. The assumptions are illustrative, not estimates.
+format: 1
+name: demo-CC
+closing: 2026-01
+currency: EUR
+inflation: 2%
+
+portfolios:
+  - name: pool
+    type: CC
+    tape: tape.csv
+    events:
+      de: {rate: 6%, correlation: 4%, recovery: {rate: 12%, lag: 6, cost: 20%}}
+      fr: {rate: 0.3%}
+      trl: {rate: 20%}
+      # oi: {rate: 0.2%, share: 60%}   # an extreme event: off unless asked for
+
+scenarios: {count: 5000, seed: 1}
+tranching: {alpha: 99%}
+
+positions:
+  costs: [servicer]
+  notes: [A, B, C, retention]
+
+design:
+  - {name: fees,      tranche: CLT, rate: 0.3%, pays: monthly, to: {servicer: 100%}}
+  - {name: senior,    tranche: CLT, pays: quarterly,  to: {A: 95%, retention: 5%}}
+  - {name: mezzanine, tranche: SLT, pays: semiannual, to: {B: 95%, retention: 5%}}
+  - {name: junior,    tranche: FLT, pays: bullet,     to: {C: 95%, retention: 5%}}

@@ -1,0 +1,174 @@
+"""peal explain: one scenario of a stored run, or one exposure's life in it."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from peal.cli.terminal import say, table
+from peal.deal.exposure_types import EVENT_TITLES, STOPS, TYPES
+from peal.explain import all_events, events_of, life_of
+from peal.frames import HALF_A_CENT
+from peal.inputs import Inputs, open_deal
+from peal.problems import InputError, Problem, counted, suggest
+from peal.steps import fingerprints
+from peal.store.database import Database
+from peal.store.layout import Store, read_record
+from peal.tapes.event_log import write_event_log
+
+EVENTS_SHOWN = 40
+
+
+class StoredRun:
+    """A finished run, with the inputs that made it."""
+
+    def __init__(self, name_or_file: str, store: Store) -> None:
+        known = store.registered()
+        if name_or_file not in known and not Path(name_or_file).is_file():
+            fix = suggest(name_or_file, known) if known else "Run a deal first, or pass --store"
+            raise InputError(Problem(name_or_file, "", "is neither a deal file nor a deal in the store", fix))
+        file = Path(known[name_or_file]["file"] if name_or_file in known else name_or_file)
+        deal = open_deal(file).deal
+        self.partition = store.partition(deal.name, deal.closing)
+        self.database = Database(store, only=self.partition)
+        if not self.database.complete:
+            raise InputError(Problem(file, "", "has no finished run in this store", "Use `peal run` first"))
+        [terms] = self.report("pool")  # the run may have overridden the file's count and seed
+        self.inputs = open_deal(
+            file, {"count": terms["scenarios"]} | ({} if terms["seed"] is None else {"seed": terms["seed"]})
+        )
+        if (read_record(self.partition.manifest) or {}).get("tables") != fingerprints(self.inputs):
+            raise InputError(Problem(file, "", "the deal, its files or PEAL changed after the run", "Run it again"))
+
+    def report(self, name: str, **parameters: Any) -> list[dict[str, Any]]:
+        return self.database.report(name, deal=self.partition.deal, as_of=self.partition.as_of, **parameters)
+
+
+def explain(run: StoredRun, scenario: int | None, exposure: str | None, export: Path | None) -> None:
+    inputs, count = run.inputs, run.inputs.deal.scenarios.count
+    if scenario is not None and scenario > count:
+        raise InputError(Problem("--scenario", "", f"the run has {counted(count, 'scenario')}", "Choose one of them"))
+    if exposure is not None and exposure not in (ids := inputs.exposures["exposure_id"]):
+        raise InputError(Problem("--exposure", "", f"{exposure!r} is not in the deal", suggest(exposure, ids[:10_000])))
+    _refuse_to_overwrite(export)
+    [found] = run.report("scenario_rank", scenario=scenario)
+    events = events_of(inputs, found["scenario"])
+    say(f"{inputs.deal.name}, scenario {found['scenario']:,}", "bold")
+    say(f"Its total net loss of {found['loss']:z,.2f} ranks {found['rank']:,} of {count:,}, the worst first.")
+    if exposure is None:
+        _events(events)
+        _payments(run, found["scenario"])
+    else:
+        _life(inputs, events, exposure)
+    if export:
+        write_event_log(events, export)
+        _exported(export, 1)
+
+
+def export_all(run: StoredRun, export: Path) -> None:
+    _refuse_to_overwrite(export)
+    draft = export.with_name(f".{export.name}.unfinished")  # half a log would replay as base scenarios
+    try:
+        for number, events in enumerate(all_events(run.inputs)):
+            write_event_log(events, draft, append=number > 0)
+        draft.rename(export)
+    finally:
+        draft.unlink(missing_ok=True)
+    _exported(export, run.inputs.deal.scenarios.count)
+
+
+def _refuse_to_overwrite(export: Path | None) -> None:
+    if export and (export.exists() or not export.parent.is_dir()):
+        cause = "exists already" if export.exists() else "is in a folder that does not exist"
+        raise InputError(Problem(export, "", cause, "Name another file"))
+
+
+def _exported(export: Path, count: int) -> None:
+    say()
+    say(f"Wrote {export}. To replay it, put it beside the deal file, with:")
+    say(f"  scenarios: {{count: {count}, file: {export.name}}}")
+
+
+def _described(row: dict[str, Any]) -> str:
+    event, amount, months = row["event"], row["amount"], row["months"]
+    title = f"{event}, {EVENT_TITLES[event]}"
+    if event in STOPS:
+        part = "capital and interest" if row["part"] == "both" else row["part"]
+        return f"{title}: {part} stopped" + (f" by {amount:.1%}" if amount < 1 else "")
+    if event in ("ts", "tr") and months:
+        return f"{event}, the plan moves: {counted(abs(months), 'month')} {'late' if months > 0 else 'early'}"
+    detail = {
+        "tr": f"{amount:,.2f}, at a cost of {row['cost']:,.2f}",
+        "trl": f"{months} instalments of {amount:,.2f}" if months else "instalments resume",
+        "pe": "paid off",
+        "tm": counted(months, "month"),
+        "nr": f"{counted(months, 'month')}, then {amount:.1%} of the rent",
+        "eu": f"{amount:+.2%}",
+        "ec": f"{amount:,.2f}",
+        "z": f"{amount:,.2f}",
+    }
+    return f"{title}: {detail.get(event, f'{amount:.1%} of the plan')}"
+
+
+def _events(events: pl.DataFrame) -> None:
+    counts = events["event"].value_counts().sort("count", "event", descending=[True, False])
+    say()
+    say("Events: " + (", ".join(f"{count:,} {event}" for event, count in counts.iter_rows()) or "none"), "bold")
+    if events.height:
+        rows = events.head(EVENTS_SHOWN).iter_rows(named=True)
+        table(
+            ["t", "Exposure", "Event"],
+            ([row["month"], row["exposure_id"] or "", _described(row)] for row in rows),
+            (1, 2),
+        )
+    if events.height > EVENTS_SHOWN:
+        say(f"and {events.height - EVENTS_SHOWN:,} more: --export FILE writes them all.", "dim")
+
+
+def _payments(run: StoredRun, scenario: int) -> None:
+    say()
+    say("Waterfall: on its date, each component gets the lesser of the cash and its claim", "bold")
+    figures = ("cash", "due", "overdue", "net", "arrears")
+    table(
+        ["t", "Component", "Cash", "Due", "Overdue", "Paid", "Unpaid", "Reason"],
+        (
+            [row["t"], row["component"], *(f"{row[name]:z,.2f}" for name in figures), row["reason"]]
+            for row in run.report("payments", scenario=scenario)
+        ),
+        (1, 7),
+    )
+    say()
+    totals = run.report("scenario_positions", scenario=scenario)
+    table(
+        ["Position", "Paid", "Residual", "Lost"],
+        ([row["position"], *(f"{row[name]:z,.2f}" for name in ("net", "residual", "loss"))] for row in totals),
+    )
+
+
+def _life(inputs: Inputs, events: pl.DataFrame, exposure: str) -> None:
+    terms, life = inputs.exposures.filter(exposure_id=exposure).row(0, named=True), life_of(inputs, events, exposure)
+    shifts = (pl.col("event") == "eu") & (terms["rate_type"] == "floating")
+    happened: dict[int, list[str]] = {}
+    for row in events.filter((pl.col("exposure_id") == exposure) | shifts).iter_rows(named=True):
+        happened.setdefault(row["month"], []).append(_described(row))
+    say()
+    say(
+        f"{exposure}, in {terms['portfolio']} ({TYPES[terms['type']].title}): {terms['balance']:,.2f} at "
+        f"{terms['rate']:.2%}, {terms['amortization']}, {counted(terms['term'], 'month')}",
+        "bold",
+    )
+    figures = ("gross_assets", "assets", "event_recovery", "super_senior")
+    table(
+        ["t", "Scheduled", "Paid", "Spot flow", "Super senior", "Events"],
+        (
+            [row["t"], *(f"{row[name]:z,.2f}" for name in figures), "; ".join(happened.get(row["t"], []))]
+            for row in life.iter_rows(named=True)
+            if row["t"] in happened or any(row[name] for name in figures)
+        ),
+        (5,),
+    )
+    for month in sorted(month for month in happened if month > inputs.maturity):
+        say(f"After maturity, so left out: in month {month}, {'; '.join(happened[month])}.")
+    gain = life["performance"].to_numpy().sum()
+    state = "non-performing" if gain < -HALF_A_CENT else "super-performing" if gain > HALF_A_CENT else "performing"
+    say(f"Its performance EP, against its schedule and discounted to closing, is {gain:z,.2f}: {state}.")

@@ -1,0 +1,91 @@
+"""Step 1: the exposure types, as data. Their events are those of the paper's appendix."""
+
+from dataclasses import dataclass
+
+STOPS = ("de", "dh", "jl", "npd", "fr", "imp", "oi", "en")
+CURABLE = ("de", "jl", "npd")
+# Events of one exposure, in the order in which they apply within a month.
+EXPOSURE_EVENTS = ("trl", "tm", "ts", "cd", "sp", "rr", "nr", *STOPS, "tr", "pe")
+DEAL_EVENTS = ("eu", "ec", "z")
+EVENT_TITLES = {
+    "cd": "collateral value",
+    "de": "default",
+    "dh": "death",
+    "ec": "fine",
+    "en": "natural catastrophe",
+    "eu": "index shift",
+    "fr": "fraud",
+    "imp": "impairment",
+    "jl": "job loss",
+    "npd": "not paid",
+    "nr": "vacancy",
+    "oi": "over-indebtedness",
+    "pe": "prepayment",
+    "rr": "recovery rate",
+    "sp": "sale price",
+    "tm": "moratorium",
+    "tr": "recovery",
+    "trl": "return to life",
+    "ts": "sale time",
+    "z": "endowment",
+}
+AMORTIZATIONS = ("annuity", "linear", "bullet")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What a family of types is paid, and the tape columns that say so."""
+
+    schedule: str
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    # A planned sale or collection is a spot flow once an event moves or rescales it.
+    moved_by: tuple[str, ...] = ()
+    scaled_by: tuple[str, ...] = ()
+    interest_only_stops: tuple[str, ...] = ()
+    starts_to_pay: bool = False  # `trl` replaces its plan with instalments
+
+    @property
+    def plan_events(self) -> tuple[str, ...]:
+        return self.moved_by + self.scaled_by
+
+
+FLOATING = ("rate_type", "margin", "floor", "cap")
+LOAN = Shape("annuity", ("rate", "term"), ("amortization", "balloon", "interest_only", *FLOATING))
+CARD = Shape("paydown", ("rate", "payment_rate"), ("term", *FLOATING))
+ESTATE = Shape("income", ("term", "income", "sale_price"), ("income_growth",), ("ts",), ("cd", "sp"), ("npd",))
+SALE = Shape("sale", ("term", "sale_price"), (), ("ts",), ("cd", "sp"))
+WORKOUT = Shape("collection", ("term", "collection"), ("rate",), ("tr",), ("rr",), starts_to_pay=True)
+
+
+@dataclass(frozen=True)
+class ExposureType:
+    title: str
+    shape: Shape
+    events: tuple[str, ...]
+    extreme_events: tuple[str, ...] = ("tm",)
+
+
+TYPES = {
+    "CL": ExposureType("corporate loans", LOAN, ("pe", "de", "eu", "trl")),
+    "ML": ExposureType("mortgage loans", LOAN, ("pe", "de", "cd", "eu", "trl")),
+    "AL": ExposureType("auto loans", LOAN, ("pe", "de", "cd", "eu", "trl")),
+    "SL": ExposureType("student loans", LOAN, ("pe", "de", "dh", "eu", "trl")),
+    "CC": ExposureType("credit cards", CARD, ("de", "fr", "eu", "trl"), ("tm", "oi")),
+    "QP": ExposureType("pension-backed loans", LOAN, ("pe", "dh"), ("tm", "oi")),
+    "QS": ExposureType("salary-backed loans", LOAN, ("pe", "dh", "npd", "jl"), ("tm", "oi")),
+    "RE": ExposureType("real estate", ESTATE, ("npd", "fr", "cd", "ts", "sp", "nr"), ("tm", "en")),
+    "EE": ExposureType("energy plants", ESTATE, ("npd", "fr", "ts", "sp"), ("tm", "en")),
+    "EA": ExposureType("exotic assets", SALE, ("imp", "fr", "ts", "sp"), ("en",)),
+    "NE": ExposureType("non-performing exposures", WORKOUT, ("fr", "trl", "rr", "tr")),
+}
+
+COMMON_COLUMNS = ("exposure_id", "borrower_id", "balance", "age", "status")
+EVENT_COLUMNS = ("collateral", "pd")  # read only when an event needs them
+TAPE_COLUMNS = tuple(
+    dict.fromkeys(
+        COMMON_COLUMNS
+        + tuple(name for each in TYPES.values() for name in each.shape.required + each.shape.optional)
+        + EVENT_COLUMNS
+    )
+)

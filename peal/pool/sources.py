@@ -1,0 +1,74 @@
+"""The two sources of a batch's events: the sampler, or a log."""
+
+import numpy as np
+import polars as pl
+
+from peal.frames import Array
+from peal.pool import kernel
+from peal.pool.accounts import Books
+from peal.pool.economy import Economy
+from peal.pool.hazards import Hazards
+from peal.pool.records import EVENT, EVENTS, PARTS, Batch
+from peal.pool.sampler import scratch_for
+from peal.tapes.event_log import SCHEMA
+
+
+class Sampled:
+    def __init__(self, batch: Batch, ids: pl.Series, hazards: Hazards) -> None:
+        self.batch, self.ids, self.hazards = batch, ids, hazards
+
+    def book(self, scenarios: Array, economy: Economy, books: Books, fates: Array) -> None:
+        rules, weather = self.hazards.rules, self.hazards.weather(scenarios, economy)
+        kernel.simulate(
+            self.batch, rules, weather, books, fates, scratch_for(len(scenarios), rules.striking, self.batch.horizon)
+        )
+
+    def events(self, scenarios: Array, economy: Economy) -> pl.DataFrame:
+        """What `book` would draw, as rows of an event log."""
+        rules, weather = self.hazards.rules, self.hazards.weather(scenarios, economy)
+        scratch, drawn = scratch_for(len(scenarios), rules.striking, self.batch.horizon), []
+        for i in range(len(self.ids)):
+            prepaid, count = kernel.draw(self.batch, rules, weather, i, scratch)
+            own = np.concatenate([np.zeros(prepaid, EVENT), scratch.events[:count]])
+            own[["s", "k"]][:prepaid], own["kind"][:prepaid] = scratch.prepayments[:prepaid], EVENTS.index("pe")
+            drawn.append(own)
+        events = np.concatenate(drawn)
+        return pl.DataFrame(
+            {
+                "scenario": scenarios[events["s"]],
+                "exposure_id": self.ids.gather(np.repeat(np.arange(len(drawn)), list(map(len, drawn)))),
+                "event": pl.Series(EVENTS).gather(events["kind"]),
+                "month": events["k"].astype(int) + self.batch.start,
+                **{name: events[name] for name in ("amount", "cost", "months")},
+                "part": pl.Series([None, *PARTS]).gather(events["part"]),
+            }
+        ).cast(SCHEMA)
+
+
+class Logged:
+    def __init__(self, batch: Batch, ids: pl.Series, log: pl.DataFrame) -> None:
+        self.batch = batch
+        self.rows = log.join(ids.to_frame().with_row_index("loan"), on="exposure_id", maintain_order="left")
+
+    def book(self, scenarios: Array, economy: Economy, books: Books, fates: Array) -> None:
+        rows = (
+            self._of(scenarios)
+            .sort("loan", "scenario", maintain_order=True)
+            .with_columns(
+                s=pl.col("scenario") - scenarios[0],
+                k=pl.col("month") - self.batch.start,
+                kind=pl.col("event").replace_strict(EVENTS, range(len(EVENTS)), return_dtype=pl.UInt8),
+                part=pl.col("part").replace_strict(PARTS, default=0, return_dtype=pl.UInt8),
+            )
+        )
+        events = np.zeros(rows.height, EVENT)
+        for name in EVENT.names or ():
+            events[name] = rows[name]
+        bounds = np.searchsorted(rows["loan"], np.arange(len(self.batch.loans) + 1))
+        kernel.replay(self.batch, events, bounds, books, fates, scratch_for(0))
+
+    def events(self, scenarios: Array, economy: Economy) -> pl.DataFrame:
+        return self._of(scenarios).drop("loan")
+
+    def _of(self, scenarios: Array) -> pl.DataFrame:
+        return self.rows.filter(pl.col("scenario").is_between(scenarios[0], scenarios[-1]))

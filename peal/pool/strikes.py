@@ -1,0 +1,122 @@
+"""Step 2: when an event strikes an exposure, and the draws that size it. Time is k, as in records.py."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from peal.compiling import inlined
+from peal.frames import Array, Floats
+from peal.pool.draws import again, uniform
+from peal.pool.hazards import Weather
+from peal.pool.lookup import cdf, quantile
+from peal.pool.records import CD, NEVER, RR, TR, TS, Batch
+from peal.pool.rules import BETA_KNOTS, BETA_REACH, STUDENT, Rules
+
+WHEN, SIZE, SPAN, PURPOSES = range(4)
+ALMOST_ONE = 1 - 2.0**-53
+
+
+@inlined
+def draw(weather: Weather, h: int, i: int, s: int, occurrence: int, purpose: int) -> float:
+    return uniform(again(weather.streams[h, s], occurrence * PURPOSES + purpose), weather.risks[i, h].key)
+
+
+@inlined
+def through_copula(rule: Any, weather: Weather, s: int, u: float) -> float:
+    """Phi(X), where X = sqrt(rho) Z + sqrt(1 - rho) e. Under the Student-t copula, T(X sqrt(degrees / W))."""
+    x = rule.common * weather.z[s] + rule.own * quantile(weather.quantiles, u)
+    return cdf(weather.tails[rule.copula], x * weather.stretch[s] if rule.copula == STUDENT else x)
+
+
+@inlined
+def first_month(survival: Floats, guide: Array, left: float) -> int:
+    """The first k from 1 with survival[k] <= left."""
+    left = min(left, ALMOST_ONE)
+    k = guide[np.uint32(left * (len(guide) - 1))] + 1
+    k += survival[k] > left  # the usual step, without a branch
+    while survival[np.uint32(k)] > left:
+        k += 1
+    return int(k)
+
+
+@inlined
+def hazard_month(rules: Rules, weather: Weather, h: int, i: int, s: int, occurrence: int, after: int) -> int:
+    """The first month with Phi(X) <= F(k), where F starts afresh after the month given."""
+    rule, risk, row = rules.each[h], weather.risks[i, h], min(s, weather.survival.shape[1] - 1)
+    u = draw(weather, h, i, s, occurrence, WHEN)
+    left = (1 - (through_copula(rule, weather, s, u) if rule.copula else u)) ** risk.root
+    survival = weather.survival[risk.curve, row]
+    month = first_month(survival, weather.guide[risk.curve, row], min(left, ALMOST_ONE) * survival[after])
+    return max(month, after + 1)
+
+
+@inlined
+def shock_month(rules: Rules, weather: Weather, h: int, i: int, s: int, after: int) -> int:
+    """The pool's next shock that reaches this exposure."""
+    shocks = weather.shocks[h, s]
+    k = shocks[min(after + 1, len(shocks) - 1)]
+    while k < NEVER and draw(weather, h, i, s, k, WHEN) >= rules.each[h].reach:
+        k = shocks[k + 1]
+    return int(k)
+
+
+@inlined
+def plan_month(batch: Batch, rules: Rules, weather: Weather, h: int, i: int, s: int) -> int:
+    """A planned flow departs from its plan when it is first due, or first comes if that is sooner."""
+    planned = batch.loans[i].first_planned
+    mover = rules.place[TR if rules.each[h].kind in (TR, RR) else TS]
+    move = delay(rules, weather, mover, i, s, 0)
+    if not planned or (move == 0 if h == mover else factor(rules, weather, h, i, s, 0, planned) == 1):
+        return NEVER
+    return int(max(1, planned + min(move, 0)))
+
+
+@inlined
+def span(rules: Rules, weather: Weather, h: int, i: int, s: int, occurrence: int) -> int:
+    """The rule's number of months: fixed, or one of several."""
+    choice = 0
+    if rules.chances[h, 0] < 1:
+        u = draw(weather, h, i, s, occurrence, SPAN)
+        while u > rules.chances[h, choice]:
+            choice += 1
+    return int(rules.months[h, choice])
+
+
+@inlined
+def delay(rules: Rules, weather: Weather, h: int, i: int, s: int, occurrence: int) -> int:
+    if h < 0 or draw(weather, h, i, s, occurrence, WHEN) >= rules.each[h].chance:
+        return 0
+    return span(rules, weather, h, i, s, occurrence)
+
+
+@inlined
+def factor(rules: Rules, weather: Weather, h: int, i: int, s: int, occurrence: int, k: int) -> float:
+    """(1 + change)^y exp(v sqrt(y) X - v^2 y / 2): y is k in years for collateral, which drifts, and else 1."""
+    if h < 0 or draw(weather, h, i, s, occurrence, WHEN) >= rules.each[h].chance:
+        return 1.0
+    rule = rules.each[h]
+    x = rule.common * weather.z[s] + rule.own * quantile(weather.quantiles, draw(weather, h, i, s, occurrence, SIZE))
+    years = k / 12 if rule.kind == CD else 1.0
+    spread = rule.volatility * math.sqrt(years)
+    return float((1 + rule.change) ** years * math.exp(spread * x - spread**2 / 2))
+
+
+@inlined
+def recovery_rate(rules: Rules, weather: Weather, h: int, i: int, s: int, occurrence: int) -> float:
+    """Fixed, or a beta variable that falls with Z."""
+    rule = rules.each[h]
+    if not rule.beta:
+        return float(rule.recovery)
+    e = quantile(weather.quantiles, draw(weather, h, i, s, occurrence, SIZE))
+    x = rule.recovery_common * weather.z[s] + rule.recovery_own * e
+    place = min(max((x + BETA_REACH) / (2 * BETA_REACH), 0.0), ALMOST_ONE) * (BETA_KNOTS - 1)
+    low, high = rules.betas[h, int(place)], rules.betas[h, int(place) + 1]
+    return float(low + (place - int(place)) * (high - low))
+
+
+@inlined
+def months_to_cure(rules: Rules, weather: Weather, h: int, i: int, s: int, occurrence: int) -> int:
+    """Geometric, from 1."""
+    months = math.log1p(-draw(weather, h, i, s, occurrence, WHEN)) / math.log1p(-rules.each[h].chance)
+    return max(1, math.ceil(min(months, NEVER)))

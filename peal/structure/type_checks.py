@@ -1,0 +1,60 @@
+"""Warnings on a deal's exposure types, and on the events chosen for them."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from peal.deal.events import Hazard
+from peal.deal.exposure_types import TYPES
+from peal.deal.model import Deal, Portfolio
+from peal.problems import listed
+from peal.structure.compliance import Check, verdict
+
+
+def type_checks(deal: Deal, log: pl.DataFrame | None, exposures: pl.DataFrame) -> list[Check]:
+    types = list(dict.fromkeys(portfolio.type for portfolio in deal.portfolios))
+    mixed = [f"the pool mixes the types {listed(types, 11)}; the paper asks for one"] * (len(types) > 1)
+    strays = []
+    for portfolio in deal.portfolios:
+        usual = TYPES[portfolio.type]
+        used = _logged(log, exposures, portfolio) if log is not None else [name for name, _ in portfolio.events.given()]
+        if outside := [name for name in used if name not in usual.events + usual.extreme_events]:
+            strays.append(f"{portfolio.name} has {listed(outside, 18)}, outside the list for {portfolio.type}")
+        strays += _idle(deal, portfolio) if log is None else []
+    if deal.events.eu if log is None else (log["event"] == "eu").any():
+        if not any("eu" in TYPES[name].events for name in types):
+            strays.append(f"eu is outside the list for {listed(types)}")
+        driven = (
+            event.sensitivity for p in deal.portfolios for _, event in p.events.given() if isinstance(event, Hazard)
+        )
+        if (exposures["rate_type"] == "fixed").all() and not any(driven):
+            strays.append("eu does nothing: no rate is floating, and no event has a sensitivity")
+    return [
+        verdict("event_types", strays, "every event is in its type's list"),
+        verdict("mixed_types", mixed, f"all exposures are {TYPES[types[0]].title}"),
+    ]
+
+
+def _logged(log: pl.DataFrame, exposures: pl.DataFrame, portfolio: Portfolio) -> list[str]:
+    """A recovery belongs to its stop, and a default at pooling to the tape, whatever the type."""
+    own = log.join(exposures.filter(portfolio=portfolio.name), on="exposure_id", how="semi")
+    chosen = own.filter((pl.col("event") != "tr") | (pl.col("months") != 0), pl.col("month") > portfolio.starts)
+    return sorted(chosen["event"].unique())
+
+
+def _idle(deal: Deal, portfolio: Portfolio) -> Iterator[str]:
+    """Assumptions that were given and can have no effect."""
+    events, planned = portfolio.events, TYPES[portfolio.type].shape.plan_events
+    recoveries = events.recoveries().values()
+    acts_on_a_recovery = {
+        "cd": any(each.collateral for each in recoveries),
+        "rr": recoveries,
+        "tr": recoveries,
+        "sp": False,
+        "ts": False,
+    }
+    for name, event in events.given():
+        if name not in planned and not acts_on_a_recovery.get(name, True):
+            yield f"{name} does nothing in {portfolio.name}, which has no sale or recovery for it to change"
+        if isinstance(event, Hazard) and event.sensitivity and not deal.events.eu:
+            yield f"the sensitivity of {name} does nothing in {portfolio.name}: the deal has no eu"

@@ -1,0 +1,72 @@
+"""A tape's rows as exposures' terms, checked cell by cell."""
+
+import polars as pl
+
+from peal.deal.exposure_types import AMORTIZATIONS, Shape
+from peal.deal.values import MAX_MONTHS
+from peal.problems import counted
+from peal.tapes.fields import Fields
+
+MONEY = ("balance", "balloon", "income", "sale_price", "collection", "collateral")
+RATES = {"rate": (-0.5, 5.0), "margin": (-0.5, 5.0), "floor": (0.0, 5.0), "cap": (0.0, 5.0)}
+SHARES = {"pd": (0.0, 1.0), "payment_rate": (0.001, 1.0), "income_growth": (-1.0, 0.5)}
+NUMERIC = (*MONEY, *RATES, *SHARES, "term", "age", "interest_only")
+STATUSES = ("current", "late", "defaulted", "closed")
+CARD_REMAINDER = 0.01  # with no term, a card is cleared once this share of it is left
+
+
+def read_terms(fields: Fields, shape: Shape, scheduled: pl.Series) -> pl.DataFrame:
+    """A row for each of the sheet's. `scheduled` marks those whose flows a file gives. Closed loans go out of use."""
+    status = fields.choice("status", STATUSES, default="current")
+    fields.leave_out(status == "closed", "closed loan", "by status")
+    balance = fields.money("balance")
+    fields.leave_out(balance == 0, "closed loan", "balance 0")
+    for name in ("exposure_id", "balance"):
+        fields.require(name)
+    for name in shape.required:
+        fields.require(name, among=~scheduled)
+    if late := ((status == "late") & fields.in_use).sum():
+        fields.remark(f"{counted(int(late), 'late loan')} start as current")
+    numbered = pl.int_range(1, len(balance) + 1, eager=True).cast(pl.String)
+    terms = pl.DataFrame(
+        {
+            "row": fields.sheet.rows,
+            "exposure_id": fields.text("exposure_id") if "exposure_id" in fields.columns else numbered,
+            "borrower_id": fields.text("borrower_id"),
+            "status": status,
+            "balance": balance,
+            **{name: fields.money(name) for name in MONEY[1:]},
+            **{name: fields.rate(name, span) for name, span in RATES.items()},
+            **{name: fields.rate(name, span, setting="shares") for name, span in SHARES.items()},
+            "term": fields.whole("term", 1, MAX_MONTHS),
+            "age": fields.whole("age", 0, MAX_MONTHS).fill_null(0),
+            "interest_only": fields.whole("interest_only", 0, MAX_MONTHS),
+            "amortization": fields.choice("amortization", AMORTIZATIONS, shape.schedule),
+            "rate_type": fields.choice("rate_type", ("fixed", "floating"), default="fixed"),
+        }
+    )
+    paid_down = (pl.lit(CARD_REMAINDER).log() / (1 - pl.col("payment_rate")).log()).ceil().clip(1, MAX_MONTHS)
+    terms = terms.with_columns(
+        pl.col("rate").fill_null(0.0),
+        pl.col("term").fill_null(paid_down.cast(pl.Int32, strict=False)),
+        amortization=pl.when(scheduled).then(pl.lit("scheduled")).otherwise("amortization"),
+    )
+    _refuse_contradictions(terms, fields)
+    return terms
+
+
+def _refuse_contradictions(terms: pl.DataFrame, fields: Fields) -> None:
+    rate, kind, term, fixed = pl.col("rate"), pl.col("amortization"), pl.col("term"), pl.col("rate_type") == "fixed"
+    interest_alone = (kind == "bullet") | (pl.col("interest_only") > 0) | (pl.col("balloon") > 0)
+    outweighed = (rate / 12 * term < -1) & (kind == "linear") | (rate / 12 < -pl.col("payment_rate"))
+    for wrong, name, cause, fix in (
+        (fixed & (interest_alone & (rate < 0) | outweighed), "rate", "could make an instalment negative", "Give 0%"),
+        (pl.col("balloon") > pl.col("balance"), "balloon", "is above the balance", "Give the capital due at the end"),
+        (pl.col("interest_only") > term, "interest_only", "is longer than the term", "Give the months left of it"),
+        (~fixed & (pl.col("floor") > pl.col("cap")), "floor", "is above the cap", "Correct one of them"),
+        (~fixed & (pl.col("cap") == 0), "cap", "would stop all interest", "Leave it empty if there is no cap"),
+        (~fixed & (kind == "scheduled"), "rate_type", "cannot apply to a schedule from a file", "Make it fixed"),
+    ):
+        fields.refuse(terms.select(wrong).to_series(), name, cause, fix)
+    if "rate_type" not in fields.columns and (terms["margin"] != 0).any():
+        fields.remark("it has margins but no `rate_type`, so every rate is fixed")
