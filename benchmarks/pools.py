@@ -12,17 +12,22 @@ EVENTS = {
 }
 
 
-def write_deal(folder: Path, loans: int, scenarios: int, months: int) -> Path:
+def write_deal(
+    folder: Path, loans: int, scenarios: int, months: int, own_events=EVENTS, floating=False, **keys
+) -> Path:
     """Annuities with terms spread from a sixth of `months` to all of it, under the paper's design."""
     random = np.random.default_rng(1)
-    pl.DataFrame(
+    tape = pl.DataFrame(
         {
             "exposure_id": [f"L{n}" for n in range(loans)],
             "balance": random.lognormal(9.5, 0.5, loans).round(2),
             "rate": random.uniform(0.02, 0.10, loans).round(4),
             "term": random.integers(months // 6, months + 1, loans),
         }
-    ).write_csv(folder / "loans.csv")
+    )
+    if floating:
+        tape = tape.with_columns(rate_type=pl.lit("floating"), cap=0.12, collateral=(pl.col("balance") / 0.8).round(2))
+    tape.write_csv(folder / "loans.csv")
 
     def held(name, tranche, pays, note):
         return {"name": name, "tranche": tranche, "pays": pays, "to": {note: 0.95, "retention": 0.05}}
@@ -31,7 +36,7 @@ def write_deal(folder: Path, loans: int, scenarios: int, months: int) -> Path:
         "name": "benchmark",
         "closing": "2026-01",
         "inflation": 0.02,
-        "portfolios": [{"name": "pool", "tape": "loans.csv", "events": EVENTS}],
+        "portfolios": [{"name": "pool", "tape": "loans.csv", "type": "ML", "events": own_events}],
         "scenarios": {"count": scenarios},
         "positions": {"costs": ["servicer"], "notes": ["A", "B", "C", "retention"]},
         "design": [
@@ -41,5 +46,5 @@ def write_deal(folder: Path, loans: int, scenarios: int, months: int) -> Path:
             held("junior", "FLT", "bullet", "C"),
         ],
     }
-    (folder / "deal.yaml").write_text(yaml.safe_dump(deal))
+    (folder / "deal.yaml").write_text(yaml.safe_dump(deal | keys))
     return folder / "deal.yaml"

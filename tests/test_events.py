@@ -129,7 +129,8 @@ def test_each_stop_whole_or_in_part(tmp_path, stop, rest, instalment, struck):
     tables = run(tmp_path, [loan(rate="12%", amortization="bullet")], [f"1,a,{stop},4,{rest}", "1,a,tr,6,2000"])
     assert flows(tables) == (approx([0, 12, 12, 12] + [instalment] * 8 + [instalment + 1200 - struck]), {6: 2000})
     assert column(tables["bib"], "excess_recovery", t=6) == [2000 - struck]
-    assert column(tables["performance_by_event"], "non_performing", event=stop, t=4) == [1]
+    state = "non_performing" if instalment < 12 else "performing"  # the capital struck is all recovered
+    assert column(tables["performance_by_event"], state, event=stop, t=4) == [1]
 
 
 def test_several_events_on_one_loan(tmp_path):

@@ -96,6 +96,27 @@ def interest_due(batch: Batch, i: int, s: int, instalment: int, k: int, books: B
     return float(batch.interest[i, instalment])
 
 
+@summing
+def pay_instalments(
+    batch: Batch, i: int, s: int, begin: int, end: int, delay: int, of_capital: float, of_interest: float, books: Books
+) -> float:
+    """These shares of the instalments for begin <= k < end, each `delay` months after its date."""
+    loan, gain = batch.loans[i], 0.0
+    floats, margin, floor, cap = loan.floats, loan.margin, loan.floor, loan.cap
+    owed, capital, interest = (
+        batch.owed[i, begin - delay :],
+        batch.capital[i, begin - delay :],
+        batch.interest[i, begin - delay :],
+    )
+    index, paid, discount = books.shifted_index[s, begin:], books.paid[s, begin:], batch.discount[begin:]
+    for k in range(end - begin):
+        earned = owed[k] * min(max(margin + index[k], floor), cap) / 12 if floats else interest[k]
+        amount = of_capital * capital[k] + of_interest * earned
+        paid[k] += amount
+        gain += amount * discount[k]
+    return gain
+
+
 @inlined
 def pay_off(batch: Batch, s: int, k: int, capital: float, interest: float, books: Books) -> float:
     """OC(k-1) + I(k), with the scenario's own interest, and any fee."""

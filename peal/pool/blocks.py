@@ -19,7 +19,7 @@ def basic_blocks(outcome: Outcome, base: pl.DataFrame) -> pl.LazyFrame:
         long(outcome.scenarios, base.select("t", "gross_assets"), **booked)
         .lazy()
         .with_columns(
-            losses=pl.when(losses.abs() < noise).then(0.0).when((ga - losses).abs() < noise).then(ga).otherwise(losses)
+            losses=pl.when(losses.abs() < noise).then(0.0).when(ga - losses < noise).then(ga).otherwise(losses)
         )
         .with_columns(
             assets=ga - losses,

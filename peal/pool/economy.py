@@ -1,6 +1,6 @@
 """Step 2: the common factors, and the events of the whole deal."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -22,6 +22,7 @@ class Economy(NamedTuple):
     endowment: Floats  # z(s)
     factors: Floats  # portfolio x scenario: Z
     stretch: Floats  # by scenario: sqrt(degrees / W) under the Student-t copula, else 1
+    driven: dict[Any, Any]  # the latest curves that the shift was applied to, which the next batch may share
 
 
 def sampled_economy(deal: Deal, scenarios: Array, maturity: int) -> Economy:
@@ -39,7 +40,7 @@ def sampled_economy(deal: Deal, scenarios: Array, maturity: int) -> Economy:
             economy.factors[:] += np.outer(loadings, ndtri(draws("Z", of=portfolio.name)))
     if degrees := deal.dependence.degrees:
         economy.stretch[:] = np.sqrt(degrees / chdtri(degrees, draws("W")[:, 0]))
-    if path := deal.events.eu:
+    if (path := deal.events.eu) and (path.volatility or path.mean):
         economy.shift[:, :-1] = index_shifts(path, ndtri(draws("eu", maturity + 1)))
     if fines := deal.events.ec:
         size = fines.amount * np.exp(fines.volatility * ndtri(draws("ec size", maturity)) - fines.volatility**2 / 2)
@@ -102,4 +103,4 @@ def economy_events(deal: Deal, economy: Economy, scenarios: Array) -> pl.DataFra
 def _as_planned(deal: Deal, count: int, maturity: int) -> Economy:
     shift, fines = np.zeros((2, count, maturity + 2))
     endowment = np.tile(by_month(deal.endowment, maturity + 1), (count, 1))
-    return Economy(shift, fines, endowment, np.zeros((len(deal.portfolios), count)), np.ones(count))
+    return Economy(shift, fines, endowment, np.zeros((len(deal.portfolios), count)), np.ones(count), {})

@@ -1,7 +1,7 @@
 """Step 2: survival curves for a batch of exposures, and what a block of scenarios makes of them."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -81,9 +81,7 @@ class Hazards:
         shift = economy.shift[:, self.portfolio.starts :]
         tables, most = self.undriven, np.ones((len(rules), 1))
         if self.sensitivity.any() and shift.any():
-            months = np.minimum(np.arange(self.hazard.shape[2]), shift.shape[1] - 1)
-            drive = np.exp(np.log1p(self.sensitivity)[:, None, None] * shift[:, months] / POINT)
-            tables, most = _tables(self.hazard * drive[self.rule_of_curve], DRIVEN_GUIDE_CELLS), drive.max(axis=2)
+            tables, most = self._driven(shift, economy.driven)
         risk = -np.expm1(-self.levels[..., None] * most[:, None])
         threshold = ndtri(risk) * np.ones_like(z)
         if degrees:
@@ -98,6 +96,17 @@ class Hazards:
         return Weather(
             z, economy.stretch, own_streams, self.risks, *tables, screens, shocks, NORMAL_QUANTILES, _tails(degrees)
         )
+
+    def _driven(self, shift: Floats, latest: dict[Any, Any]) -> tuple[tuple[Floats, Array], Floats]:
+        """Each scenario's own curves, and the most that it multiplies each rule's hazard by."""
+        key = self.portfolio.name, tuple(self.rule_of_curve), self.hazard.tobytes()
+        if key not in latest:
+            months = np.minimum(np.arange(self.hazard.shape[2]), shift.shape[1] - 1)
+            drive = np.exp(np.log1p(self.sensitivity)[:, None, None] * shift[:, months] / POINT)
+            latest.clear()
+            latest[key] = _tables(self.hazard * drive[self.rule_of_curve], DRIVEN_GUIDE_CELLS), drive.max(axis=2)
+        tables, most = latest[key]
+        return tables, most
 
     def _shocks(self, scenarios: Array, months: int) -> Array:
         """Drawn by calendar month for the whole deal, so that one shock reaches every portfolio that allows for it."""

@@ -17,6 +17,8 @@ def book(batch: Batch, i: int, prepayments: Array, events: Array, state: Any, bo
     in order of scenario and then time.
     """
     repriced = batch.loans[i].floats and books.any_shift
+    for event in events:
+        prefetch(books.cells[min(event.k, batch.horizon), event.s :].ctypes.data)
     if repriced:
         _reprice_until_struck(batch, i, prepayments, events, books)
     _prepayments(batch, i, prepayments, books, fates)
@@ -27,7 +29,8 @@ def book(batch: Batch, i: int, prepayments: Array, events: Array, state: Any, bo
             begin = e + 1
     if repriced:
         for s in range(len(books.first)):
-            close(batch, s, NEVER, EU, 0.0, books, fates)
+            if books.first[s] < NEVER:
+                close(batch, s, NEVER, EU, 0.0, books, fates)
 
 
 @inner

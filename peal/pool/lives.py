@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from peal.compiling import inlined, inner
+from peal.compiling import inlined, inner, signed
 from peal.frames import Array
 from peal.pool.hazards import Weather
 from peal.pool.records import BOTH, CAPITAL, CD, DE, INTEREST, LAST_STOP, NEVER, NR, PE, RR, TM, TR, TRL, TS, Batch
@@ -110,7 +110,7 @@ def _other(
     if rule.kind == PE:
         course.capital = course.interest = 0.0
     elif rule.kind == TRL:  # an annuity on what is owed takes the place of the plan
-        r, months = loan.rate / 12, rule.term
+        r, months = loan.rate / 12, signed(rule.term)
         annuity = r / -math.expm1(-months * math.log1p(r)) if r else 1 / months
         amount = annuity * rule.share * course.capital * _owed(batch, i, k, course)
         course.capital = course.interest = 0.0

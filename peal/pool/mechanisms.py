@@ -10,7 +10,17 @@ import numpy as np
 
 from peal.compiling import inlined, inner, signed
 from peal.frames import Array
-from peal.pool.accounts import DEFAULTED, PREPAID, Books, close, interest_due, pay_off, receive, stop_instalments
+from peal.pool.accounts import (
+    DEFAULTED,
+    PREPAID,
+    Books,
+    close,
+    interest_due,
+    pay_instalments,
+    pay_off,
+    receive,
+    stop_instalments,
+)
 from peal.pool.records import CAPITAL, CD, DE, INTEREST, LAST_STOP, NEVER, NR, PE, RR, SP, TM, TR, TRL, TS, Batch
 
 STATE = np.dtype(
@@ -147,11 +157,10 @@ def _instalments(batch: Batch, i: int, s: int, begin: int, until: int, state: An
     beyond, delay, earning_from, gain = batch.horizon + 1, state.delay, state.earning_from, 0.0
     capital, interest = state.capital * (state.planned == 0), state.interest * state.level
     end = min(until, batch.loans[i].term + delay + min(state.move, 0) + 1)  # an early sale ends the income
-    for k in range(begin, min(end, beyond)):
-        earned = interest * (k >= earning_from) * interest_due(batch, i, s, k - delay, k, books)
-        paid = capital * batch.capital[i, k - delay] + earned
-        books.paid[s, k] += paid
-        gain += paid * batch.discount[k]
+    earning = min(max(begin, earning_from), end)
+    for first, last, share in ((begin, earning, 0.0), (earning, end, interest)):
+        if first < min(last, beyond):
+            gain += pay_instalments(batch, i, s, first, min(last, beyond), delay, capital, share, books)
     for k in range(max(begin, beyond), min(end, beyond + delay)):  # due by maturity, but postponed past it
         late = capital * batch.capital[i, k - delay] + interest * batch.interest[i, k - delay]
         receive(batch, s, beyond, late, books)

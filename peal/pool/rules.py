@@ -21,7 +21,7 @@ BETA_KNOTS, BETA_REACH = 2049, 7.0
 
 RULE = np.dtype(
     [("key", "u8")]
-    + [(name, "f8") for name in ("common", "own", "chance", "reach", "share", "change", "volatility")]
+    + [(name, "f8") for name in ("common", "own", "chance", "reach", "wait", "share", "drift", "volatility")]
     + [(name, "f8") for name in ("recovery", "collateral", "recovery_common", "recovery_own", "cost", "workout")]
     + [(name, "u2") for name in ("kind", "trigger", "copula", "part", "term")]
     + [(name, "?") for name in ("by_borrower", "curable", "recovers", "beta")],
@@ -104,12 +104,14 @@ def _fields(portfolio: Portfolio, dependence: Dependence, name: str, event: Any)
         "copula": STUDENT if student else GAUSSIAN if rho else INDEPENDENT,
         "by_borrower": name == "trl" or (name in STOPS and name != "en"),
         "reach": getattr(event, "reach", 1.0),
-        "change": getattr(event, "change", 0.0),
+        "drift": math.log(max(1 + getattr(event, "change", 0.0), 1e-300)),
         "volatility": getattr(event, "volatility", 0.0),
         "chance": event.probability if isinstance(event, Scale | Move) else 1.0,
     }
-    if isinstance(event, Cure | Shock):
+    if isinstance(event, Shock):
         fields["chance"] = monthly(event.rate)
+    if isinstance(event, Cure) and event.rate < 1:
+        fields["wait"] = -12 / math.log1p(-event.rate)  # the mean, in months
     if name == "trl" and (cure := portfolio.events.trl):
         fields |= {"term": cure.term or 0, "share": 1.0 if cure.share is None else cure.share}
     if isinstance(event, Loss):

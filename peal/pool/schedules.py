@@ -77,7 +77,8 @@ def _amortizing(terms: Terms, share_left: Callable[[Array, Array], Floats]) -> S
     """After any interest-only months, all but the balloon is repaid over the rest of the term."""
     months = np.maximum(terms.term - terms["interest_only"], 1)
     share = share_left(np.clip(terms.term - terms.k, 0, months), months)
-    return _from_outstanding(terms, terms["balloon"] + (terms.balance - terms["balloon"]) * share)
+    outstanding = terms["balloon"] + (terms.balance - terms["balloon"]) * share
+    return _from_outstanding(terms, np.where(share < 1, outstanding, terms.balance))  # exact while nothing is repaid
 
 
 def annuity(terms: Terms) -> Schedules:

@@ -99,7 +99,7 @@ def factor(rules: Rules, weather: Weather, h: int, i: int, s: int, occurrence: i
     x = rule.common * weather.z[s] + rule.own * quantile(weather.quantiles, draw(weather, h, i, s, occurrence, SIZE))
     years = k / 12 if rule.kind == CD else 1.0
     spread = rule.volatility * math.sqrt(years)
-    return float((1 + rule.change) ** years * math.exp(spread * x - spread**2 / 2))
+    return math.exp(rule.drift * years + spread * x - spread * spread / 2)
 
 
 @inlined
@@ -118,5 +118,5 @@ def recovery_rate(rules: Rules, weather: Weather, h: int, i: int, s: int, occurr
 @inlined
 def months_to_cure(rules: Rules, weather: Weather, h: int, i: int, s: int, occurrence: int) -> int:
     """Geometric, from 1."""
-    months = math.log1p(-draw(weather, h, i, s, occurrence, WHEN)) / math.log1p(-rules.each[h].chance)
+    months = -math.log(1 - draw(weather, h, i, s, occurrence, WHEN)) * rules.each[h].wait
     return max(1, math.ceil(min(months, NEVER)))

@@ -84,7 +84,7 @@ def _pay(contract: Contract, taf: Floats, sse: Floats, arrears: Floats, out: Pay
     for s in range(len(taf)):
         cash, arrears[:] = contract.reserve, 0.0
         for t in range(maturity + 1):
-            cash += taf[s, t]
+            cash, covered = cash + taf[s, t], 1.0
             for j in range(len(contract.bounds) - 1):
                 slices = range(contract.bounds[j], contract.bounds[j + 1])
                 row, claim = contract.ndm_row[slices.start, t], 0.0
@@ -97,7 +97,8 @@ def _pay(contract: Contract, taf: Floats, sse: Floats, arrears: Floats, out: Pay
                         claim += arrears[v]
                         out.due[s, row] += due
                         out.loss[s, contract.position_row[v, t]] += due
-                covered = 1.0 if claim <= cash + contract.dust else cash / claim
+                if claim > cash + contract.dust * (covered == 1):  # no rounding up below a component that is short
+                    covered = cash / claim
                 cash = cash - claim if cash - claim > contract.dust else 0.0
                 for v in slices:
                     if contract.pays[v, t]:
