@@ -3,20 +3,22 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from peal.deal.model import Deal
+from peal.dates import month_number
+from peal.deal.model import Deal, TapeSource
 from peal.deal.rules import breaches, breaches_of_maturity
 from peal.deal.validation import validate
 from peal.deal.yaml_file import Document, read_yaml
 from peal.pool.speeds import unreachable_defaults
 from peal.problems import Findings
+from peal.tapes.curves import CurveFile, read_curve
 from peal.tapes.event_log import read_event_log
-from peal.tapes.loans import read_exposures
+from peal.tapes.exposures import read_exposures
 
 STAND_INS: dict[str, Any] = {
     "name": "draft",
@@ -58,13 +60,22 @@ def read_inputs(deal: Deal) -> Inputs:
     return _checked(Document(Path(f"<deal {deal.name}>").absolute(), data), {}, Findings())
 
 
+def _curve(deal_file: Path, findings: Findings, source: dict[str, Any], closing: str | None) -> dict[int, float]:
+    known = len(findings.problems)
+    curve = validate(CurveFile, Document(deal_file, dict(source)), {"file": ""}, findings).model
+    with findings.carrying_on():
+        steps = read_curve(curve, closing, findings)
+    return steps if len(findings.problems) == known else {0: 0.0}  # its problems are named already
+
+
 def _checked(document: Document, scenarios: Mapping[str, int], findings: Findings) -> Inputs:
-    draft = validate(Deal, document, STAND_INS, findings)
+    draft = validate(Deal, document, STAND_INS, findings, read_curve=partial(_curve, document.path, findings))
     deal = draft.model.model_copy(update={"scenarios": draft.model.scenarios.model_copy(update=scenarios)})
     broken = list(breaches(draft))
-    needs = ("type", "schedule", "where", "columns", "read")
+    needs = ("type", "schedule", *TapeSource.model_fields)
     readable = [p for p in deal.portfolios if all(draft.whole("portfolios", p.name, key) for key in needs)]
-    pooled, event_log, maturity = read_exposures(readable, findings), None, 0
+    closing = month_number(deal.closing) if draft.whole("closing") else None
+    pooled, event_log, maturity = read_exposures(readable, closing, findings), None, 0
     if not draft.whole("portfolios"):
         pooled = None
     if pooled and draft.whole("maturity"):
@@ -81,5 +92,5 @@ def _checked(document: Document, scenarios: Mapping[str, int], findings: Finding
     findings.stop_if_any()
     assert pooled is not None
     if deal.index is None and pooled.exposures["margin"].is_not_null().any():
-        findings.remarks.append("the deal has no `index`, so floating loans keep their rate, and margins are not used")
+        findings.remark(document.path, "it has no `index`, so floating loans keep their rate, and margins are not used")
     return Inputs(deal, pooled.exposures, pooled.plans, event_log, maturity, findings.remarks)

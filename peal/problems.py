@@ -58,6 +58,12 @@ class Findings:
             raise InputError(*self.problems)
 
 
+def refuse_to_overwrite(file: Path | None) -> None:
+    if file and (file.exists() or not file.parent.is_dir()):
+        cause = "exists already" if file.exists() else "is in a folder that does not exist"
+        raise InputError(Problem(file, "", cause, "Name another file"))
+
+
 def short_path(file: Path | str) -> str:
     if isinstance(file, Path) and file.is_relative_to(Path.cwd()):
         return str(file.relative_to(Path.cwd()))

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from peal.deal.model import TapeSource
 from peal.features import monthly, performance
 from peal.features.lifetime import Valuation
 from peal.frames import Shards, collect
@@ -209,7 +210,12 @@ def fingerprints(inputs: Inputs) -> dict[str, str]:
 
     A deal key that no step claims counts for every table, so a new key can never leave a stale result.
     """
-    paths: Any = {"portfolios": {"__all__": {"tape", "schedule"}}, "scenarios": {"file"}, "actuals": True}
+    # How files were found and read does not matter: what was read is in the digests.
+    paths: Any = {
+        "portfolios": {"__all__": {*TapeSource.model_fields, "schedule"}},
+        "scenarios": {"file"},
+        "actuals": True,
+    }
     terms = inputs.deal.model_dump(mode="json", exclude=paths)
     later = {key: terms.pop(key) for each in STEPS for key in each.first_to_use}
     found: dict[str, str] = {}

@@ -2,8 +2,10 @@
 
 import codecs
 import re
+import stat
 import unicodedata
 from pathlib import Path
+from typing import IO
 
 from peal.problems import Findings, InputError, Problem
 
@@ -19,9 +21,11 @@ MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def open_file(path: Path) -> IO[bytes]:
     try:
-        return path.read_bytes()
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise ValueError("it is not a file")
+        return path.open("rb")
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or str(error)
         fix = "Check the path; one in a deal file is relative to that file"
@@ -43,7 +47,7 @@ def decode(data: bytes, path: Path, findings: Findings, encoding: str | None = N
         raise InputError(Problem(path, "", "is not a text file", "Save it as text, in UTF-8"))
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return unicodedata.normalize("NFC", text).lstrip("\ufeff").rstrip("\x1a")
+    return (text if text.isascii() else unicodedata.normalize("NFC", text)).lstrip("\ufeff").rstrip("\x1a")
 
 
 def _marked_encoding(data: bytes) -> str | None:

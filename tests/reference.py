@@ -13,14 +13,14 @@ def available_and_claimed(inputs, events):
     shift = np.zeros(inputs.maturity + 1)
     for month, level in events.filter(event="eu").select("month", "amount").rows():
         shift[month:] = level
-    index = index_curve(inputs.deal, range(inputs.maturity + 1)) + shift
+    index = index_curve(inputs.deal.index, range(inputs.maturity + 1)) + shift
     rows = (inputs.exposures[n] for n in range(inputs.exposures.height))
     return sum(_one(inputs, loan, events.filter(exposure_id=loan["exposure_id"][0]), index) for loan in rows)
 
 
 def _one(inputs, loan, events, index):
-    owed, capital, interest = (table[0] for table in schedules(loan, inputs.plans, inputs.deal))
-    margin, floor, cap = (each[0] for each in floating_terms(loan, inputs.deal))
+    owed, capital, interest = (table[0] for table in schedules(loan, inputs.plans, inputs.deal.index))
+    margin, floor, cap = (each[0] for each in floating_terms(loan, inputs.deal.index))
     terms = loan.row(0, named=True)
     prepayment = next(p.events.pe for p in inputs.deal.portfolios if p.name == terms["portfolio"])
     # The month in which each instalment's capital and interest fall due.
@@ -56,8 +56,9 @@ def _one(inputs, loan, events, index):
             elif months:  # tm moves everything; ts and tr move the planned flows, and an early sale ends the income
                 for due in [*capitals, *(interests if event == "tm" else [])]:
                     due[0] = due[0] + months
-                while event != "tm" and interests and interests[-1][0] > capitals[-1][0]:
+                while event != "tm" and interests and interests[-1][0] > max(t, capitals[-1][0]):
                     interests.pop()
+                vacant_until += months if event == "tm" and vacant_until > t else 0
             elif event == "tr":
                 excess = max(0, amount - claim - cost)
                 cash[t] += amount

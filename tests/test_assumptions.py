@@ -116,6 +116,21 @@ def test_sale_comes_early_or_late(tmp_path):
     assert_mean(flow(tables, "assets")[:, 12], 500 + 9)
 
 
+def test_late_sale_adds_no_risk(tmp_path):
+    tables = sampled(
+        tmp_path, [estate()], {"en": {"rate": "10%", "reach": 1}, "ts": {"months": 24}}, "EA", 8000, maturity=40
+    )
+    assert_mean(flow(tables, "event_recovery")[:, 36], 900)
+
+
+def test_no_cure_comes_after_an_early_sale(tmp_path):
+    stop = AT_ONCE | {"strikes": "both", "recovery": {"rate": 1, "lag": 24}}
+    tables = sampled(tmp_path, ESTATES, {"npd": stop, "trl": {"rate": "70%"}, "ts": {"months": -9}}, "RE", maturity=40)
+    # Cured by month 3 it is sold then, before it can be struck again; otherwise its cost is recovered.
+    cure = 1 - 0.3 ** (1 / 12)
+    assert_mean(flow(tables, "event_recovery").sum(axis=1), 900 + 100 * (1 - cure) * cure + 100 * cure)
+
+
 def test_collections_are_rescaled_and_moved(tmp_path):
     events = {"rr": {"probability": "50%", "change": "-40%"}, "tr": {"probability": "30%", "months": 2}}
     tables = sampled(tmp_path, [{"balance": 500, "term": 3, "collection": 100}] * 50, events, "NE", maturity=5)
@@ -221,6 +236,7 @@ def test_cumulative_default_follows_its_timing_whatever_else_happens(tmp_path):
         | {"recovery": {"rate": 1, "cost": 1}},
         "pe": {"psa": 400},
         "dh": {"rate": "10%"},
+        "oi": {"rate": "40%", "share": "50%"},
     }
     tape = [loan(exposure_id=n, term=24 + n % 13, age=n % 20) for n in range(100)]
     defaulted = flow(sampled(tmp_path, tape, events, "SL", count=4000), "recovery_cost") / 1200
@@ -363,6 +379,8 @@ def test_impossible_dependence(cli, tmp_path, dependence, message):
         ("QP", {"dh": {"rate": 0.1}, "oi": {"rate": 0.1}}, None),
         ("QP", {"de": {"rate": 0.1}}, "pool has de, outside the list for QP"),
         ("ML", {"cd": {"change": -0.1}}, "cd does nothing in pool"),
+        ("CL", {"de": {"rate": 0.1, "recovery": {"rate": 0.4}}, "trl": {"rate": 0.5}}, "trl does nothing in pool"),
+        ("CL", {"de": {"rate": 0.1, "recovery": {"rate": 0.4, "lag": 2}}, "trl": {"rate": 0.5}}, None),
         ("ML", {"de": {"rate": 0.1, "sensitivity": 0.1}}, "the deal has no eu"),
     ],
 )

@@ -40,7 +40,7 @@ def test_recoveries_in_parts_share_one_claim(tmp_path):
 
 
 def test_cure_resumes_and_cancels_the_recovery(tmp_path):
-    tables = run(tmp_path, log=["1,a,de,2", "1,a,trl,5", "1,a,tr,8,500", "1,a,pe,11"])
+    tables = run(tmp_path, log=["1,a,de,2", "1,a,trl,5", "1,a,tr,8,500", "1,a,pe,11", "1,a,tr,12,500"])
     assert column(tables["bib"], "assets") == approx([0, 100, 0, 0, 0] + [100] * 6 + [0, 0])
     assert column(tables["bib"], "event_recovery") == approx([0] * 11 + [200, 0])
 
@@ -106,6 +106,7 @@ def test_event_after_maturity_leaves_a_loan_full_performing(tmp_path):
         (["1,a,pe,2", "1,a,de,3"], "finds it prepaid since month 2"),
         (["1,a,de,2", "1,a,tr,3,5", "1,a,trl,4"], "finds it recovered since month 3"),
         (["1,a,de,2,1100"], "'1100' is outside 0% to 100%"),
+        (["1,a,de,2,0%"], "'0%' would stop nothing"),
         (["1,a,sp,2,80%"], "has no planned flow to change in type CL"),
         (["1,a,tm,2"], "column 'months': the cell gives no length of time"),
         (["1,a,de,2", "1,a,tr,4,5", "1,a,trl,4"], "finds it recovered since month 4"),
@@ -159,6 +160,7 @@ def test_workout_costs_run_to_the_recovery_and_come_out_of_its_excess(tmp_path):
         (["1,a,sp,12,110%"], [10] * 12, {12: 1100}),
         (["1,a,cd,5,50%", "1,a,sp,12,90%"], [10] * 12, {12: 450}),
         (["1,a,ts,10,,,-2"], [10] * 10 + [0, 0], {10: 1000}),
+        (["1,a,ts,10,,,-6"], [10] * 10 + [0, 0], {10: 1000}),
         (["1,a,ts,12,,,2"], [10] * 12, {14: 1000}),
         (["1,a,ts,12,,,2", "1,a,fr,13"], [10] * 12, {}),
     ],
@@ -183,3 +185,18 @@ def test_events_of_a_collection_plan(tmp_path, log, assets, spot):
     plan = [{"exposure_id": "a", "month": month, "capital": amount} for month, amount in ((2, 10), (4, 30))]
     tables = run(tmp_path, [{"exposure_id": "a", "balance": 100}], log, pool={"type": "NE"}, plan=plan, maturity=6)
     assert flows(tables) == (approx([0, *assets]), approx(spot))
+
+
+def test_cure_with_no_instalment_left_leaves_the_recovery(tmp_path):
+    assert flows(run(tmp_path, log=["1,a,de,10", "1,a,trl,15", "1,a,tr,18,200"], maturity=24))[1] == {18: 200}
+
+
+def test_vacancy_waits_out_a_moratorium(tmp_path):
+    tables = run(tmp_path, [estate()], ["1,a,nr,3,,,6", "1,a,tm,4,,,6"], pool={"type": "RE"}, maturity=20)
+    assert tables["bib"]["assets"].sum() == approx(1060)
+
+
+@pytest.mark.parametrize("log", [None, []], ids=["sampled", "logged"])
+def test_plan_of_a_non_performing_exposure_already_allows_for_its_default(tmp_path, log):
+    tape = [{"balance": 1000, "term": 2, "collection": 300, "status": "defaulted"}]
+    assert flows(run(tmp_path, tape, log, pool={"type": "NE"}))[0] == [0, 0, 300]

@@ -10,7 +10,7 @@ from peal.deal.exposure_types import EVENT_TITLES, STOPS, TYPES
 from peal.explain import all_events, events_of, life_of
 from peal.frames import HALF_A_CENT
 from peal.inputs import Inputs, open_deal
-from peal.problems import InputError, Problem, counted, suggest
+from peal.problems import InputError, Problem, counted, refuse_to_overwrite, suggest
 from peal.steps import fingerprints
 from peal.store.database import Database
 from peal.store.layout import Store, read_record
@@ -50,7 +50,7 @@ def explain(run: StoredRun, scenario: int | None, exposure: str | None, export: 
         raise InputError(Problem("--scenario", "", f"the run has {counted(count, 'scenario')}", "Choose one of them"))
     if exposure is not None and exposure not in (ids := inputs.exposures["exposure_id"]):
         raise InputError(Problem("--exposure", "", f"{exposure!r} is not in the deal", suggest(exposure, ids[:10_000])))
-    _refuse_to_overwrite(export)
+    refuse_to_overwrite(export)
     [found] = run.report("scenario_rank", scenario=scenario)
     events = events_of(inputs, found["scenario"])
     say(f"{inputs.deal.name}, scenario {found['scenario']:,}", "bold")
@@ -66,7 +66,7 @@ def explain(run: StoredRun, scenario: int | None, exposure: str | None, export: 
 
 
 def export_all(run: StoredRun, export: Path) -> None:
-    _refuse_to_overwrite(export)
+    refuse_to_overwrite(export)
     draft = export.with_name(f".{export.name}.unfinished")  # half a log would replay as base scenarios
     try:
         for number, events in enumerate(all_events(run.inputs)):
@@ -75,12 +75,6 @@ def export_all(run: StoredRun, export: Path) -> None:
     finally:
         draft.unlink(missing_ok=True)
     _exported(export, run.inputs.deal.scenarios.count)
-
-
-def _refuse_to_overwrite(export: Path | None) -> None:
-    if export and (export.exists() or not export.parent.is_dir()):
-        cause = "exists already" if export.exists() else "is in a folder that does not exist"
-        raise InputError(Problem(export, "", cause, "Name another file"))
 
 
 def _exported(export: Path, count: int) -> None:

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from peal.cli.terminal import err, progress, say
-from peal.deal.exposure_types import TYPES
+from peal.cli import tape_commands
+from peal.cli.options import DealFile, ExposureType, StoreFolder, month_of, store_flag
+from peal.cli.terminal import err, next_steps, progress, remarks, say
+from peal.dates import month_number
 from peal.problems import InputError, Problem, counted, short_path
 from peal.store.layout import Store
 from peal.version import VERSION
@@ -20,14 +22,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-DealFile = Annotated[Path, typer.Argument(metavar="DEAL.yaml", help="The deal file.")]
-StoreFolder = Annotated[
-    Path | None,
-    typer.Option("--store", metavar="DIR", help="Where results are kept.", show_default="$PEAL_STORE, else ./store"),
-]
-ExposureType = Annotated[
-    str | None, typer.Option("--type", metavar="TYPE", help=f"The exposure type: {', '.join(TYPES)}.")
-]
+app.add_typer(tape_commands.app)
 
 
 class Format(StrEnum):
@@ -60,21 +55,6 @@ def demo(exposure_type: ExposureType = None, store: StoreFolder = None) -> None:
 
 
 @app.command()
-def init(
-    folder: Annotated[Path, typer.Argument(help="Where to write it.")] = Path(),
-    exposure_type: ExposureType = None,
-    store: StoreFolder = None,
-) -> None:
-    """Write a deal file to start from, with a synthetic tape."""
-    from peal.cli.summary import next_steps
-    from peal.examples import write_starter
-
-    for path in write_starter(folder, exposure_type):
-        say(f"Wrote {path}")
-    next_steps((["run", str(folder / "deal.yaml"), *_store_flag(store)], "run it as it is, or edit it first"))
-
-
-@app.command()
 def check(file: DealFile, store: StoreFolder = None) -> None:
     """Validate a deal and its tapes. Runs nothing."""
     from peal.inputs import open_deal
@@ -82,7 +62,7 @@ def check(file: DealFile, store: StoreFolder = None) -> None:
     from peal.structure.type_checks import type_checks
 
     inputs = open_deal(file)
-    _remarks(inputs)
+    remarks(inputs.remarks)
     deal, pool = inputs.deal, inputs.exposures
     say(
         f"{deal.name} is valid: {counted(pool.height, 'exposure')} in {counted(len(deal.portfolios), 'portfolio')}, "
@@ -107,7 +87,7 @@ def run(
     from peal.inputs import open_deal
 
     inputs = open_deal(file, {key: value for key, value in (("count", scenarios), ("seed", seed)) if value is not None})
-    if as_of not in (None, closing := inputs.deal.closing):
+    if month_of(as_of) not in (None, month_number(closing := inputs.deal.closing)):
         cause = f"{as_of!r} is not the closing month, the only one that this version runs"
         raise InputError(Problem("--as-of", "", cause, f"Use {closing}, or leave it out"))
     if (failed := _run(inputs, file, store)) and strict:
@@ -173,12 +153,12 @@ def ui(
 
 
 def _run(inputs: "Inputs", file: Path, folder: Path | None, *more: tuple[list[str], str]) -> list[str]:
-    from peal.cli.summary import next_steps, summarize
+    from peal.cli.summary import summarize
     from peal.pipelines.launch import materialize
     from peal.steps import STEPS
 
-    store, deal, flag = Store.at(folder), inputs.deal, _store_flag(folder)
-    _remarks(inputs)
+    store, deal, flag = Store.at(folder), inputs.deal, store_flag(folder)
+    remarks(inputs.remarks)
     with progress([step.name for step in STEPS]) as update:
         reused = materialize(inputs, file, store, update)
     failed = summarize(store, store.partition(deal.name, deal.closing))
@@ -192,15 +172,6 @@ def _run(inputs: "Inputs", file: Path, folder: Path | None, *more: tuple[list[st
         *more,
     )
     return failed
-
-
-def _store_flag(folder: Path | None) -> list[str]:
-    return ["--store", str(folder)] if folder else []
-
-
-def _remarks(inputs: "Inputs") -> None:
-    for remark in inputs.remarks:
-        say(f"Note: {remark}.", "yellow")
 
 
 def main() -> None:

@@ -1,6 +1,5 @@
 """A run's results at a glance. Every figure comes from a query in sql/reports."""
 
-import shlex
 from typing import Any
 
 from rich.table import Table
@@ -39,19 +38,6 @@ def summarize(store: Store, partition: Partition) -> list[str]:
     say()
     _checks(checks)
     return [check["name"] for check in checks if check["status"] == "fail"]
-
-
-def next_steps(*commands: tuple[list[str], str]) -> None:
-    say()
-    say("Next", "bold")
-    for words, purpose in commands:
-        say(f"  # {purpose}", "dim")
-        say("  " + " ".join(_quoted(word) for word in ("peal", *words)))
-
-
-def _quoted(word: str) -> str:
-    plain_enough = " " in word and not set(word) & set('"$`\\!')
-    return f'"{word}"' if plain_enough else shlex.quote(word)
 
 
 def _money(amount: float, decimals: int) -> str:

@@ -1,6 +1,7 @@
 """Writing to the terminal. Users' text is never read as markup or as control codes."""
 
 import re
+import shlex
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -33,6 +34,32 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: Iterab
         gaps = (" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
         cells = (cell + gap if n in left else gap + cell for n, (cell, gap) in enumerate(zip(line, gaps, strict=True)))
         say("  ".join(cells).rstrip(), {0: "bold", 1: "dim"}.get(number, ""))
+
+
+def remarks(notes: Iterable[str], console: Console = out) -> None:
+    """Each begins with what it is about, which is printed once."""
+    by_subject: dict[str, list[str]] = {}
+    for subject, _, note in (each.partition(": ") for each in notes):
+        by_subject.setdefault(subject, []).append(note)
+    for subject, own in by_subject.items():
+        say(f"Reading {subject}", "yellow", console)
+        for note in own:
+            say(f"  {note}", console=console)
+    if by_subject:
+        say(console=console)
+
+
+def next_steps(*commands: tuple[list[str], str]) -> None:
+    say()
+    say("Next", "bold")
+    for words, purpose in commands:
+        say(f"  # {purpose}", "dim")
+        say("  " + " ".join(_quoted(word) for word in ("peal", *words)))
+
+
+def _quoted(word: str) -> str:
+    plain_enough = " " in word and not set(word) & set('"$`\\!')
+    return f'"{word}"' if plain_enough else shlex.quote(word)
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from peal.deal.values import (
     ShareByMonth,
     Volatility,
     one_of,
+    or_curve_file,
     rate_between,
 )
 
@@ -31,7 +32,7 @@ def _without_sign(value: Any) -> Any:
 class Hazard(Section):
     """An event that strikes each exposure at its own time. One of SPEEDS says how fast."""
 
-    rate: ShareByMonth | None = None
+    rate: Annotated[ShareByMonth, or_curve_file(dated=False)] | None = None
     psa: Annotated[float, Field(ge=0, le=100 / 0.06), BeforeValidator(_without_sign)] | None = None
     sda: Annotated[float, Field(ge=0, le=100 / 0.006), BeforeValidator(_without_sign)] | None = None
     abs: Annotated[float, rate_between(0, 0.2)] | None = None

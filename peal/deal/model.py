@@ -1,9 +1,11 @@
 """The deal file's keys. docs/deal-file.md describes each; rules.py relates them to one another."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Discriminator, Field, Tag
 
+from peal.dates import ORDERS
 from peal.deal.events import DealEvents, PortfolioEvents
 from peal.deal.exposure_types import TAPE_COLUMNS, TYPES
 from peal.deal.values import (
@@ -22,7 +24,9 @@ from peal.deal.values import (
     Section,
     Share,
     ShareByMonth,
+    file_if_yaml,
     one_of,
+    or_curve_file,
     rate_between,
     unless_mapping,
 )
@@ -49,6 +53,8 @@ def _as_slice(value: Any) -> Any:
 
 
 Texts = Annotated[list[str], BeforeValidator(_as_list)]
+ColumnName = Annotated[str, one_of(*TAPE_COLUMNS)]
+Translations = dict[ColumnName, dict[str, str]]
 Names = Annotated[list[Name], BeforeValidator(_as_list)]
 Correlation = Annotated[float, rate_between(-1, 1)]
 Correlations = Annotated[
@@ -64,17 +70,28 @@ class Reading(Section):
     rates: Annotated[str, one_of("percent", "fraction")] | None = None
     shares: Annotated[str, one_of("percent", "fraction")] | None = None
     decimal: Annotated[str, one_of("point", "comma")] | None = None
+    dates: Annotated[str, one_of(*ORDERS)] | None = None
+    header: bool | None = None
+    sheet: str | None = None
     encoding: Encoding | None = None
 
 
-class Portfolio(Section):
+class TapeSource(Section):
+    """A file of loans, and how to read it."""
+
+    tape: File
+    layout: Annotated[str | Path, AfterValidator(file_if_yaml)] | None = None
+    where: dict[str, Texts] = {}
+    columns: dict[ColumnName, str | None] = {}
+    values: Translations = {}
+    fill: dict[ColumnName, str] = {}
+    read: Reading = Reading()
+
+
+class Portfolio(TapeSource):
     name: Name
     type: Annotated[str, one_of(*TYPES)] = "CL"
-    tape: File
     schedule: File | None = None
-    where: dict[str, Texts] = {}
-    columns: dict[Annotated[str, one_of(*TAPE_COLUMNS)], str | None] = {}
-    read: Reading = Reading()
     starts: Months = 0
     events: PortfolioEvents = PortfolioEvents()
 
@@ -164,7 +181,7 @@ class Deal(Section):
     prices: dict[Name, Share] | None = None
     super_senior: SuperSenior = SuperSenior()
     portfolios: list[Portfolio]
-    index: IndexByMonth | None = None
+    index: Annotated[IndexByMonth, or_curve_file(dated=True)] | None = None
     events: DealEvents = DealEvents()
     dependence: Dependence = Dependence()
     scenarios: Scenarios = Scenarios(count=10_000)

@@ -39,12 +39,14 @@ class Draft(Generic[Model]):
         return not any(key[: len(bad)] == bad[: len(key)] for bad in self.damaged)
 
 
-def validate(model: type[Model], document: Document, stand_ins: dict[str, Any], findings: Findings) -> Draft[Model]:
+def validate(
+    model: type[Model], document: Document, stand_ins: dict[str, Any], findings: Findings, **context: Any
+) -> Draft[Model]:
     """`stand_ins` take the place of required top-level keys that are missing or set aside."""
     data, damaged = document.data, list[Key]()
     while True:
         try:
-            return Draft(model.model_validate(data, context={"folder": document.path.parent}), damaged)
+            return Draft(model.model_validate(data, context={"folder": document.path.parent, **context}), damaged)
         except ValidationError as failure:
             errors = failure.errors()
         # Unknown keys go first: a key that seems missing may be only misspelled.

@@ -4,20 +4,20 @@ import codecs
 import math
 import re
 from collections.abc import Callable
-from datetime import datetime
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationInfo
 
+from peal.dates import month_text, readings
 from peal.problems import percent, suggest
 
 MAX_MONTHS = 1200
 MAX_MONEY = 1e15
 SHARE_TOLERANCE = 1e-9
 PERIODS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
-MONTH_SPELLINGS = ("%Y-%m", "%Y/%m", "%Y.%m", "%m/%Y", "%m-%Y", "%b-%Y", "%b %Y", "%B %Y", "%Y-%m-%d", "%Y/%m/%d")
+CURVE_FILE = re.compile(r".*\.(csv|tsv|txt|xlsx|parquet|gz|zip)", re.IGNORECASE)
 
 
 class Section(BaseModel):
@@ -75,13 +75,11 @@ def unless_mapping(wrap: Callable[[Any], Any]) -> BeforeValidator:
 
 
 def _month(value: Any) -> str:
-    for spelling in MONTH_SPELLINGS:
-        try:
-            date = datetime.strptime(str(value).strip(), spelling)
-        except ValueError:
-            continue
-        return f"{date.year:04}-{date.month:02}"
-    raise BadValue(f"{value!r} is not a month", "Write it as YYYY-MM, like 2026-01")
+    months = set(readings(str(value)).values())
+    if len(months) != 1:
+        cause = "is not a month" if not months else "is in doubt: day and month may be either way round"
+        raise BadValue(f"{value!r} {cause}", "Write it as YYYY-MM, like 2026-01")
+    return month_text(months.pop())
 
 
 def _period(value: Any) -> int | str:
@@ -109,6 +107,22 @@ def _beside_the_deal(path: Path, info: ValidationInfo) -> Path:
     if not (folder / path).exists():  # a deal written on Windows
         path = Path(str(path).replace("\\", "/"))
     return folder / path
+
+
+def file_if_yaml(name: str | Path, info: ValidationInfo) -> str | Path:
+    return _beside_the_deal(Path(name), info) if str(name).lower().endswith((".yaml", ".yml")) else name
+
+
+def or_curve_file(dated: bool) -> BeforeValidator:
+    """In place of values by month: a file's name, or {file: ..., read: ...}. The validation's context reads it."""
+
+    def parse(value: Any, info: ValidationInfo) -> Any:
+        source = {"file": value} if isinstance(value, str) and CURVE_FILE.fullmatch(value) else value
+        if not isinstance(source, dict) or "file" not in source or "read_curve" not in (info.context or {}):
+            return value
+        return (info.context or {})["read_curve"](source, info.data.get("closing", "2000-01") if dated else None)
+
+    return BeforeValidator(parse)
 
 
 def _from_the_start(steps: dict[int, float]) -> dict[int, float]:

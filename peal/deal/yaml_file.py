@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from peal.problems import Findings, InputError, Problem
-from peal.text import decode, read_bytes
+from peal.text import decode, open_file
 
 MAX_BYTES = 2_000_000
 MAX_VALUES = 200_000
@@ -40,8 +40,16 @@ def label(item: Any, index: int) -> str:
     return name if isinstance(name, str) and name else str(index + 1)
 
 
+def flow(value: Any) -> str:
+    """A value as YAML on one line, quoted where it must be."""
+    return yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, sort_keys=False, width=2**30).strip()[
+        1:-1
+    ]
+
+
 def read_yaml(path: Path, findings: Findings) -> Document:
-    data = read_bytes(path)
+    with open_file(path) as file:
+        data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise InputError(Problem(path, "", "is over 2 MB", "Give the deal's YAML file here, not a tape"))
     text = decode(data, path, findings).replace("\xa0", " ").replace("\t", "  ")

@@ -13,7 +13,7 @@ def base_scenario(exposures: pl.DataFrame, plans: pl.DataFrame, deal: Deal, matu
     last = max(maturity, exposures.select((pl.col("starts") + pl.col("term")).max()).item())
     assets, capital, to_come = np.zeros((3, last + 1))
     for loans in batches(exposures):
-        plan = schedules(loans, plans, deal)
+        plan = schedules(loans, plans, deal.index)
         life = slice(start := loans["starts"][0], start + plan.owed.shape[1])
         due = (plan.capital + plan.interest).sum(axis=0)
         assets[life] += due

@@ -9,7 +9,7 @@ from peal.compiling import inlined, inner, signed
 from peal.frames import Array
 from peal.pool.hazards import Weather
 from peal.pool.records import BOTH, CAPITAL, CD, DE, INTEREST, LAST_STOP, NEVER, NR, PE, RR, TM, TR, TRL, TS, Batch
-from peal.pool.rules import DEFAULT, HAZARD, PLAN, SHOCK, Rules
+from peal.pool.rules import DEFAULT, PLAN, SHOCK, Rules
 from peal.pool.strikes import delay, factor, hazard_month, months_to_cure, recovery_rate, shock_month, span
 
 COURSE = np.dtype(
@@ -76,7 +76,9 @@ def _stop(
     cure = rules.place[TRL]
     if cure >= 0 and rule.curable and rules.each[cure].trigger == DEFAULT and course.workout < k:
         cured = k + months_to_cure(rules, weather, cure, i, s, n)
-        if cured < ends and cured <= _last_month(batch, i, course):
+        sale = rules.place[TS]
+        early = min(0, delay(rules, weather, sale, i, s, 0)) if sale >= 0 and rules.each[sale].trigger == PLAN else 0
+        if cured < ends and cured <= loan.term + course.postponed + early:
             emit(events, course, s, cured, TRL, 0.0, 0.0, 0, 0)
             course.quiet = cured
             return
@@ -160,15 +162,10 @@ def _next(
                 when[h, s] = shock_month(rules, weather, h, i, s, after)
             elif after - course.postponed < term:
                 when[h, s] = hazard_month(rules, weather, h, i, s, turn, after - course.postponed) + course.postponed
-        if when[h, s] < first and (trigger != HAZARD or when[h, s] <= term + course.postponed):
+        if when[h, s] < first and (trigger == PLAN or when[h, s] <= term + course.postponed):
             first, rule = when[h, s], h
-    last = min(max(k, _last_month(batch, i, course)), batch.horizon)
+    last = min(max(k, term + course.postponed + course.move), batch.horizon)
     return (int(first) if first <= last else NEVER), rule
-
-
-@inlined
-def _last_month(batch: Batch, i: int, course: Any) -> int:
-    return int(batch.loans[i].term + course.postponed + course.move)
 
 
 @inlined

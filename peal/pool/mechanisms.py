@@ -37,6 +37,7 @@ STATE = np.dtype(
         ("paying_from", "i8"),  # the end of a moratorium
         ("earning_from", "i8"),  # the end of a vacancy
         ("move", "i8"),  # months by which planned flows come late
+        ("cut_short", "i8"),  # months of income that an early sale takes away
         ("planned", "i8"),  # the next planned flow, once these are spot flows; else 0
     ]
 )
@@ -68,7 +69,7 @@ def book_life(batch: Batch, i: int, events: Array, state: Any, books: Books, fat
 def _begin(state: Any) -> None:
     state.capital = state.interest = state.level = state.scales[0] = state.scales[1] = state.scales[2] = 1.0
     state.claim = state.workout = 0.0
-    state.delay = state.earning_from = state.move = state.planned = 0
+    state.delay = state.earning_from = state.move = state.cut_short = state.planned = 0
     state.paying_from = 1
 
 
@@ -100,10 +101,12 @@ def _apply(batch: Batch, i: int, k: int, event: Any, state: Any, books: Books) -
     elif kind == TM:  # postpone
         state.paying_from = max(state.paying_from, k) + event.months
         state.delay += event.months
+        state.earning_from += event.months * (state.earning_from > k)
     else:
         state.planned = state.planned or instalment
         if kind in (TS, TR):  # delay
             state.move = event.months
+            state.cut_short = max(0, min(-state.move, batch.loans[i].term + state.delay - k))
         elif kind in (CD, SP, RR):  # scale
             state.scales[kind - CD] = event.amount
     return gain
@@ -156,7 +159,7 @@ def _pay_spell(batch: Batch, i: int, s: int, since: int, until: int, state: Any,
 def _instalments(batch: Batch, i: int, s: int, begin: int, until: int, state: Any, books: Books) -> float:
     beyond, delay, earning_from, gain = batch.horizon + 1, state.delay, state.earning_from, 0.0
     capital, interest = state.capital * (state.planned == 0), state.interest * state.level
-    end = min(until, batch.loans[i].term + delay + min(state.move, 0) + 1)  # an early sale ends the income
+    end = min(until, batch.loans[i].term + delay - state.cut_short + 1)
     earning = min(max(begin, earning_from), end)
     for first, last, share in ((begin, earning, 0.0), (earning, end, interest)):
         if first < min(last, beyond):

@@ -49,7 +49,7 @@ class Batch(NamedTuple):
 
 
 def batch_of(loans: pl.DataFrame, portfolio: Portfolio, inputs: Inputs) -> Batch:
-    plan = schedules(loans, inputs.plans, inputs.deal)
+    plan = schedules(loans, inputs.plans, inputs.deal.index)
     due = plan.capital + plan.interest
     horizon = inputs.maturity - portfolio.starts
     k = np.arange(max(due.shape[1], horizon + 2))
@@ -59,7 +59,7 @@ def batch_of(loans: pl.DataFrame, portfolio: Portfolio, inputs: Inputs) -> Batch
 
     records = _straight_lines(due, loans["term"].to_numpy(), loans["balance"].to_numpy())
     records["rate"], records["collateral"] = loans["rate"], loans["collateral"].fill_null(0)
-    records["margin"], records["floor"], records["cap"] = floating_terms(loans, inputs.deal)
+    records["margin"], records["floor"], records["cap"] = floating_terms(loans, inputs.deal.index)
     records["floats"], records["in_default"] = loans["rate_type"] == "floating", loans["status"] == "defaulted"
     records["first_planned"] = (plan.capital > 0).argmax(axis=1)
     fee = portfolio.events.pe.fee if portfolio.events.pe else 0.0

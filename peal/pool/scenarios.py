@@ -66,7 +66,7 @@ class Pool:
             return Sampled(batch, ids, Hazards(loans, portfolios[name], deal, rules[name], solved[name]))
 
         self.sources = on_threads(source, batches(inputs.exposures))
-        self.base_index = index_curve(deal, np.arange(inputs.maturity + 2))
+        self.base_index = index_curve(deal.index, np.arange(inputs.maturity + 2))
 
     def shards(self) -> Iterator[Outcome]:
         count = self.inputs.deal.scenarios.count

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from peal.deal.model import Deal
 from peal.deal.values import level_at
 from peal.frames import Array, Floats
 
 BATCH_CELLS = 2**19
+Index = dict[int, float] | None  # the base curve of floating rates
 
 
 class Schedules(NamedTuple):
@@ -39,7 +39,7 @@ def batches(exposures: pl.DataFrame) -> Iterator[pl.DataFrame]:
         yield from portfolio.iter_slices(BATCH_CELLS // int(portfolio["term"].to_numpy().max() + 1))
 
 
-def schedules(loans: pl.DataFrame, plans: pl.DataFrame, deal: Deal) -> Schedules:
+def schedules(loans: pl.DataFrame, plans: pl.DataFrame, index: Index) -> Schedules:
     k = np.arange(loans["term"].to_numpy().max() + 1)
     kinds = loans.with_row_index().partition_by("amortization")
     parts = [KINDS[own["amortization"][0]](Terms(own, plans, k)) for own in kinds]
@@ -48,20 +48,20 @@ def schedules(loans: pl.DataFrame, plans: pl.DataFrame, deal: Deal) -> Schedules
         np.vstack(each)[order] if len(each) > 1 else each[0] for each in zip(*parts, strict=True)
     )
     if len(floating := (loans["rate_type"] == "floating").arg_true().to_numpy()):
-        margin, floor, cap = (each[:, None] for each in floating_terms(loans[floating], deal))
-        rate = np.clip(margin + index_curve(deal, k + loans["starts"][0]), floor, cap)
+        margin, floor, cap = (each[:, None] for each in floating_terms(loans[floating], index))
+        rate = np.clip(margin + index_curve(index, k + loans["starts"][0]), floor, cap)
         interest[floating] = owed[floating] * rate / 12 * (k > 0)  # the capital plan stays
     return Schedules(owed, capital, interest)
 
 
-def index_curve(deal: Deal, months: Array) -> Floats:
-    return np.array([level_at(deal.index or {0: 0.0}, t) for t in months])
+def index_curve(index: Index, months: Array) -> Floats:
+    return np.array([level_at(index or {0: 0.0}, t) for t in months])
 
 
-def floating_terms(loans: pl.DataFrame, deal: Deal) -> tuple[Floats, Floats, Floats]:
+def floating_terms(loans: pl.DataFrame, index: Index) -> tuple[Floats, Floats, Floats]:
     """Margin, floor and cap. With no margin or no index, the margin is what gives today's rate."""
-    implied = loans["rate"] - index_curve(deal, loans["starts"].to_numpy()[:1])[0]
-    margin = loans["margin"].fill_null(implied) if deal.index else implied
+    implied = loans["rate"] - index_curve(index, loans["starts"].to_numpy()[:1])[0]
+    margin = loans["margin"].fill_null(implied) if index else implied
     return margin.to_numpy(), loans["floor"].fill_null(0).to_numpy(), loans["cap"].fill_null(np.inf).to_numpy()
 
 

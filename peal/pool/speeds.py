@@ -64,15 +64,14 @@ def cumulative_curve(
     shares = np.repeat([0, *np.array(event.timing) / event.timing_step], [1] + [event.timing_step] * len(event.timing))
     exposed = np.zeros(max(len(shares), exposures["term"].to_numpy().max() + 2))
     for loans in batches(pool):
-        owed = schedules(loans, plans, deal).owed
+        owed = schedules(loans, plans, deal.index).owed
         k = np.arange(owed.shape[1])
         for other, rival in portfolio.events.given():
-            ends_life = other == "pe" or (
-                other in STOPS and rival.share == 1 and portfolio.part_struck(other) != "interest"
-            )
-            if other != name and ends_life and isinstance(rival, Hazard):
+            takes_capital = other == "pe" or (other in STOPS and portfolio.part_struck(other) != "interest")
+            if other != name and takes_capital and isinstance(rival, Hazard):
                 chance, row = curves(rival, loans, k)
-                survival = np.cumprod(1 - chance, axis=1)[row] ** powers(rival, loans)[:, None]
+                taken = getattr(rival, "share", 1) * (1 - (1 - chance[row]) ** powers(rival, loans)[:, None])
+                survival = np.cumprod(1 - taken, axis=1)
                 wins_ties = other in STOPS[: STOPS.index(name)]
                 owed = owed * survival[:, k if wins_ties else np.maximum(k - 1, 0)]
         exposed[k] += owed.sum(axis=0)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from peal.deal.events import Hazard
-from peal.deal.exposure_types import TYPES
+from peal.deal.events import Hazard, Scale
+from peal.deal.exposure_types import CURABLE, TYPES
 from peal.deal.model import Deal, Portfolio
 from peal.problems import listed
 from peal.structure.compliance import Check, verdict
@@ -20,7 +20,8 @@ def type_checks(deal: Deal, log: pl.DataFrame | None, exposures: pl.DataFrame) -
         used = _logged(log, exposures, portfolio) if log is not None else [name for name, _ in portfolio.events.given()]
         if outside := [name for name in used if name not in usual.events + usual.extreme_events]:
             strays.append(f"{portfolio.name} has {listed(outside, 18)}, outside the list for {portfolio.type}")
-        strays += _idle(deal, portfolio) if log is None else []
+        in_default = not exposures.filter(portfolio=portfolio.name, status="defaulted").is_empty()
+        strays += _idle(deal, portfolio, in_default) if log is None else []
     if deal.events.eu if log is None else (log["event"] == "eu").any():
         if not any("eu" in TYPES[name].events for name in types):
             strays.append(f"eu is outside the list for {listed(types)}")
@@ -29,6 +30,8 @@ def type_checks(deal: Deal, log: pl.DataFrame | None, exposures: pl.DataFrame) -
         )
         if (exposures["rate_type"] == "fixed").all() and not any(driven):
             strays.append("eu does nothing: no rate is floating, and no event has a sensitivity")
+    if log is None and deal.events.z and not deal.endowment:
+        strays.append("z does nothing: the deal has no endowment")
     return [
         verdict("event_types", strays, "every event is in its type's list"),
         verdict("mixed_types", mixed, f"all exposures are {TYPES[types[0]].title}"),
@@ -42,7 +45,7 @@ def _logged(log: pl.DataFrame, exposures: pl.DataFrame, portfolio: Portfolio) ->
     return sorted(chosen["event"].unique())
 
 
-def _idle(deal: Deal, portfolio: Portfolio) -> Iterator[str]:
+def _idle(deal: Deal, portfolio: Portfolio, in_default: bool) -> Iterator[str]:
     """Assumptions that were given and can have no effect."""
     events, planned = portfolio.events, TYPES[portfolio.type].shape.plan_events
     recoveries = events.recoveries().values()
@@ -56,5 +59,21 @@ def _idle(deal: Deal, portfolio: Portfolio) -> Iterator[str]:
     for name, event in events.given():
         if name not in planned and not acts_on_a_recovery.get(name, True):
             yield f"{name} does nothing in {portfolio.name}, which has no sale or recovery for it to change"
+        if (
+            name == "trl"
+            and not TYPES[portfolio.type].shape.starts_to_pay
+            and not any(_can_be_cured(portfolio, in_default))
+        ):
+            yield f"trl does nothing in {portfolio.name}: no {listed(CURABLE)} lasts long enough to be cured"
+        if isinstance(event, Scale) and event.correlation and not event.volatility:
+            yield f"the correlation of {name} does nothing in {portfolio.name} without a volatility"
         if isinstance(event, Hazard) and event.sensitivity and not deal.events.eu:
             yield f"the sensitivity of {name} does nothing in {portfolio.name}: the deal has no eu"
+
+
+def _can_be_cured(portfolio: Portfolio, in_default: bool) -> Iterator[bool]:
+    events = portfolio.events
+    later = max(0, *events.tr.months) if events.tr else 0
+    yield events.de is None and in_default
+    for name, event in events.given():
+        yield name in CURABLE and (event.recovery is None or max(event.recovery.lag) + later > 1)

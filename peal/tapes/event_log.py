@@ -10,7 +10,7 @@ from peal.deal.values import MAX_MONTHS
 from peal.problems import Findings
 from peal.tapes.event_order import in_effect
 from peal.tapes.fields import Fields, locate
-from peal.tapes.sheet import read_sheet
+from peal.tapes.reader import read_sheet
 from peal.text import FORMULA
 
 SCHEMA = pl.Schema(
@@ -20,8 +20,8 @@ SCHEMA = pl.Schema(
 NUMERIC = ("scenario", "month", "amount", "cost", "months")
 PARTS = ("both", "capital", "interest")
 SCALES = ("cd", "rr", "sp")
-# What `amount` holds.
-MONEY, SHARES, FACTORS = ("tr", "trl", "ec", "z"), STOPS, (*SCALES, "nr")
+# Where `amount` is not money.
+SHARES, FACTORS = STOPS, (*SCALES, "nr")
 LARGEST_BARE_FACTOR = 10
 LAST_MONTH = 10 * MAX_MONTHS
 
@@ -59,7 +59,11 @@ def write_event_log(log: pl.DataFrame, path: Path, append: bool = False) -> None
         exposure_id=pl.when(exposure.str.contains(FORMULA)).then("'" + exposure).otherwise(exposure),
         amount=pl.when(event.is_in((*SHARES, *FACTORS, "eu")) & ~whole)
         .then(in_percent)
-        .when(event.is_in(("ec", "z")) | (event == "tr") & (pl.col("months") == 0) | event.is_in(MONEY) & (amount > 0))
+        .when(
+            event.is_in(("ec", "z"))
+            | (event == "tr") & (pl.col("months") == 0)
+            | (event == "trl") & (pl.col("months") > 0)
+        )
         .then(amount.cast(pl.String)),
     )
     with path.open("ab" if append else "wb") as file:
@@ -114,9 +118,11 @@ def _amounts(fields: Fields, event: pl.Series, months: pl.Series) -> pl.Series:
     factors = fields.rate("amount", (0, 1e4), among=is_factor, setting=None)
     bare = ~raw.cast(pl.String).str.contains("%")
     fields.refuse(bare & (factors > LARGEST_BARE_FACTOR), "amount", "is not a factor", "Write it like 80% or 0.8")
+    shares = fields.rate("amount", (0, 1), among=is_share, setting=None)
+    fields.refuse(shares == 0, "amount", "would stop nothing", "Leave it empty to stop all, or remove the row")
     amounts = pl.select(
-        pl.when(is_share)  # an empty or zero share is the whole exposure
-        .then(fields.rate("amount", (0, 1), among=is_share, setting=None).replace(0, None).fill_null(1.0))
+        pl.when(is_share)
+        .then(shares.fill_null(1.0))
         .when(is_factor)
         .then(factors.fill_null(1.0))
         .when(event == "eu")

@@ -66,7 +66,7 @@ def in_effect(log: pl.DataFrame, deal: Deal, exposures: pl.DataFrame, fields: Fi
         more = f"{counted(refused - ROWS_SHOWN, 'more event')} cannot happen"
         fields.findings.problem(fields.sheet.path, "", more, "Correct those above, and check again")
     if overruled:
-        why = "a prepayment in a default's month, or a recovery after a cure"
+        why = "a prepayment in a default's month, a recovery after a cure, or a cure with no instalment left"
         fields.remark(f"no effect from row {listed(sorted(overruled))} ({why})")
     return own[kept] if kept else own.clear()
 
@@ -94,6 +94,7 @@ class Life:
     curable: set[str] | None = None  # what was paying before the last stop, while a cure can undo it
     claims: int = 0
     moved: bool = False
+    cured: bool = False
 
     def meet(self, row: Row) -> Verdict:
         if not row.months and row.event in ("tr", "trl"):
@@ -128,7 +129,7 @@ class Life:
 
     def _recover(self, row: Row) -> Verdict:
         if not self.claims:
-            return False if self.state == "cured" else self._too_late()
+            return False if self.cured else self._too_late()
         self.curable = None
         if self.state == "in default":
             self._become("recovered", row, self.paying)
@@ -137,7 +138,10 @@ class Life:
     def _cure(self, row: Row) -> Verdict:
         if self.curable is None:
             return self._too_late()
+        if row.month > self.ends:
+            return False
         self._become("cured", row, self.curable)
+        self.cured = True
         self.curable, self.claims = None, self.claims - 1
         return True
 

@@ -1,135 +1,98 @@
-"""Step 1: the deal's exposures, from its portfolios' tapes."""
+"""One tape, as the loans of the portfolios that share it."""
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import polars as pl
 
-from peal.deal.exposure_types import COMMON_COLUMNS, TYPES
+from peal.dates import month_text
+from peal.deal.exposure_types import COMMON_COLUMNS, TYPES, Shape
 from peal.deal.model import Portfolio
-from peal.problems import Findings, counted, listed
-from peal.tapes.fields import ROWS_SHOWN, Fields, as_text, locate
+from peal.problems import Findings, InputError, Problem, counted, listed
+from peal.tapes import timing
+from peal.tapes.fields import Fields
+from peal.tapes.layouts import Layout
+from peal.tapes.mapping import how_to_add, open_tape, rows_where, say_mapping
 from peal.tapes.plans import NO_PLANS, read_plans, with_plans
-from peal.tapes.sheet import Sheet, read_sheet
-from peal.tapes.terms import NUMERIC, read_terms
+from peal.tapes.terms import read_terms
+
+SINCE_ORIGINATION = ("status", "age", "term", "days_late", *timing.COLUMNS, "last_payment_date")
 
 
-class Pooled(NamedTuple):
-    exposures: pl.DataFrame
-    plans: pl.DataFrame  # the flows of those whose schedule a file gives
+@dataclass(frozen=True)
+class Loans:
+    fields: Fields
+    layout: Layout
+    terms: pl.DataFrame  # a row for each of the tape's; `fields.in_use` says which count
+    plans: pl.DataFrame
+    chosen: dict[str, pl.Series]  # each portfolio's rows
+    closing: int | None
 
 
-def read_exposures(portfolios: Sequence[Portfolio], findings: Findings) -> Pooled | None:
-    """One row an exposure, in an order that does not depend on the tapes'. None if a tape has problems."""
-    known = len(findings.problems)
-    tapes: dict[str, list[Portfolio]] = {}
-    for portfolio in portfolios:
-        reading = portfolio.model_dump_json(include={"type", "tape", "schedule", "columns", "read"})
-        tapes.setdefault(reading, []).append(portfolio)
-    several_files = len({portfolio.tape for portfolio in portfolios}) > 1
-    clusters: dict[str, Pooled] = {}
-    for sharing in tapes.values():
-        with findings.carrying_on():
-            clusters |= _clusters(sharing, several_files, findings)
-    if not clusters:
-        return None
-    ordered = [clusters[portfolio.name] for portfolio in portfolios if portfolio.name in clusters]
-    # Loans of one age share their hazard curves, so the kernel wants them side by side.
-    exposures = pl.concat(each.exposures.sort("age", "exposure_id") for each in ordered)
-    _refuse_repeated_ids(exposures, {portfolio.name: portfolio.tape for portfolio in portfolios}, findings)
-    plans = pl.concat(each.plans for each in ordered).sort("exposure_id", "month")
-    return Pooled(exposures.drop("row"), plans) if len(findings.problems) == known else None
+def columns_of(shape: Shape) -> tuple[str, ...]:
+    return (*COMMON_COLUMNS, *shape.required, *shape.optional, *timing.COLUMNS, "original_balance")
 
 
-def _fields(sharing: list[Portfolio], findings: Findings) -> Fields:
+def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings) -> Loans:
+    """The portfolios read one tape in one way. With no `closing`, the tape says which month it describes."""
     first, shape = sharing[0], TYPES[sharing[0].type].shape
     needed = {name: key for portfolio in sharing for name, key in portfolio.events.columns_needed().items()}
-    names = (*COMMON_COLUMNS, *shape.required, *shape.optional, *needed)
-    wanted = {name: theirs for name in names if (theirs := first.columns.get(name, name)) is not None}
-    required = ["balance", *(["exposure_id"] if first.schedule else shape.required), *needed]
-    fixes = {
-        name: (f"`{needed[name]}` needs it. " if name in needed else "")
-        + f"Name yours in the portfolio: `columns: {{{name}: YOUR_COLUMN}}`"
-        for name in (*required, *(first.columns.keys() & wanted.keys()))
-    }
-    wanted = {name: name for name in required} | wanted
-    sheet = read_sheet(first.tape, wanted.values(), first.read, findings)
-    for name in sorted(first.columns.keys() - set(names)):
-        findings.remark(sheet.path, f"{name!r} is not read: neither type {first.type} nor its events use it")
-    return Fields(sheet, locate(sheet, wanted, fixes, findings), NUMERIC, first.read, findings)
-
-
-def _clusters(sharing: list[Portfolio], several_files: bool, findings: Findings) -> dict[str, Pooled]:
-    """The exposures of the portfolios that read one tape in one way."""
-    first, fields = sharing[0], _fields(sharing, findings)
-    chosen = {portfolio.name: _rows_of(portfolio, fields.sheet, findings) for portfolio in sharing}
+    names = (*columns_of(shape), *needed, *(timing.HINTS if closing is None else ()))
+    fields, layout = open_tape(first, names, findings)
+    for name in sorted((first.columns.keys() | first.fill.keys() | first.values.keys()) - set(names)):
+        fields.remark(f"{name!r} is not read: neither type {first.type} nor its events use it")
+    original = fields.columns.get("original_balance")
+    if layout.title and original is not None and fields.columns.get("balance", original) == original:
+        fields.remark("it gives the original balance, not the current one, so every loan is taken as it was originated")
+        as_originated(fields)
+    _demand_columns(first, fields, needed)
+    chosen = {portfolio.name: rows_where(portfolio, fields, f"portfolio {portfolio.name!r}") for portfolio in sharing}
     fields.leave_out(~pl.select(pl.any_horizontal(*chosen.values())).to_series(), "row", "no `where` selects them")
-    ids, shape = fields.text("exposure_id"), TYPES[first.type].shape
+    _refuse_several_months(fields)
+    if closing is None and (described := timing.month_described(fields)):
+        closing = described[0]
+        fields.remark(f"it is taken to describe {month_text(closing)}, from {described[1]}")
+    starts = pl.select(pl.coalesce(*(pl.when(chosen[p.name]).then(p.starts) for p in sharing), 0)).to_series()
+    ids = fields.text("exposure_id")
     plans = read_plans(first.schedule, ids, first.read, findings) if first.schedule else NO_PLANS
     scheduled = ids.is_in(plans["exposure_id"].implode()).fill_null(False)
-    loans = read_terms(fields, shape, scheduled)
+    terms = read_terms(fields, shape, scheduled, starts + (closing or 0), lenient=bool(layout.title))
     if first.schedule:
-        loans = with_plans(loans, plans, not shape.plan_events, fields)
-        if absent := [name for name in shape.required if name not in fields.columns]:
+        terms = with_plans(terms, plans, not shape.plan_events, fields)
+        if absent := [name for name in shape.required if not _gives(fields, name)]:
             fix = f"Add them, or add to the tape: {listed(absent)}"
             fields.refuse(~scheduled, "exposure_id", f"has no rows in {first.schedule.name}", fix)
-    clusters = {}
     for portfolio in sharing:
-        cluster = loans.filter(chosen[portfolio.name] & fields.in_use)
         for name in portfolio.events.columns_needed():
             fields.require(name, among=chosen[portfolio.name])
-        if cluster.is_empty() and chosen[portfolio.name].any():
-            cause = "is empty: all its loans are closed"
-            findings.problem(first.tape, f"portfolio {portfolio.name!r}", cause, "Remove the portfolio")
-        # Row numbers would collide between files.
-        prefix = f"{portfolio.name}:" if several_files and "exposure_id" not in fields.columns else ""
-        cluster = cluster.with_columns(
-            exposure_id=prefix + pl.col("exposure_id"),
-            portfolio=pl.lit(portfolio.name),
-            type=pl.lit(portfolio.type),
-            starts=pl.lit(portfolio.starts, pl.Int32),
+    say_mapping(fields)
+    return Loans(fields, layout, terms, plans, chosen, closing)
+
+
+def as_originated(fields: Fields) -> None:
+    """Read the original balance and term as the balance and term, and nothing of what came after."""
+    original = {name: fields.columns.get(f"original_{name}") for name in ("balance", "term")}
+    for name in SINCE_ORIGINATION:
+        fields.columns.pop(name, None)
+    fields.columns |= {name: index for name, index in original.items() if index is not None}
+
+
+def _gives(fields: Fields, name: str) -> bool:
+    return timing.gives_term(fields) if name == "term" else fields.has(name)
+
+
+def _demand_columns(portfolio: Portfolio, fields: Fields, needed: dict[str, str]) -> None:
+    required = ["exposure_id"] if portfolio.schedule else TYPES[portfolio.type].shape.required
+    for name in ("balance", *required, *needed):
+        if not _gives(fields, name) and portfolio.columns.get(name) is None:
+            why = f"`{needed[name]}` needs it. " if name in needed else f"{timing.ADD_TERM}. " if name == "term" else ""
+            fields.demand(name, why + how_to_add(name))
+
+
+def _refuse_several_months(fields: Fields) -> None:
+    dates, ids = (fields.peek(name).filter(fields.in_use).drop_nulls() for name in ("cutoff_date", "exposure_id"))
+    if dates.n_unique() > 1 and ids.is_duplicated().any():
+        header, last = fields.header("cutoff_date"), dates.mode().sort()[0]
+        cause = f"has its loans on {counted(dates.n_unique(), 'date')}, and a tape is of one"
+        raise InputError(
+            Problem(fields.sheet.path, f"column {header!r}", cause, f"Choose one, like `where: {{{header}: {last}}}`")
         )
-        clusters[portfolio.name] = Pooled(cluster, plans.join(cluster, on="exposure_id", how="semi"))
-    return clusters
-
-
-def _rows_of(portfolio: Portfolio, sheet: Sheet, findings: Findings) -> pl.Series:
-    place = f"portfolio {portfolio.name!r}"
-    chosen = pl.repeat(True, sheet.cells.height, eager=True)
-    if chosen.is_empty():
-        findings.problem(sheet.path, place, "is empty: the tape has no rows", "Add the loans below the header")
-        return chosen
-    wanted = {name: name if sheet.find(name) else portfolio.columns.get(name) or name for name in portfolio.where}
-    columns = locate(sheet, wanted, dict.fromkeys(wanted, f"Correct `where` in the {place}"), findings)
-    present = []
-    for name, index in columns.items():
-        cells = as_text(sheet.column(index))
-        folded = cells.str.to_lowercase()
-        for value in portfolio.where[name]:
-            if not (folded == value.lower()).any():
-                findings.remark(sheet.path, f"no row has {name} {value!r}")
-        chosen &= folded.is_in([value.lower() for value in portfolio.where[name]]).fill_null(False)
-        present.append(f"{name} has {listed(cells.drop_nulls().unique().sort(), 12)}")
-    if not chosen.any():
-        fix = f"Change `where` ({'; '.join(present)}), or remove the portfolio"
-        findings.problem(sheet.path, place, "is empty: no row matches its `where`", fix)
-    return chosen & (len(columns) == len(wanted))
-
-
-def _refuse_repeated_ids(exposures: pl.DataFrame, tapes: dict[str, Path], findings: Findings) -> None:
-    repeated = exposures.filter(pl.col("exposure_id").is_duplicated() & pl.col("exposure_id").is_not_null())
-    groups = repeated.sort("row").group_by("exposure_id", maintain_order=True).agg("portfolio", "row")
-    for exposure_id, names, rows in groups.head(ROWS_SHOWN).iter_rows():
-        places = list(dict.fromkeys((tapes[name], row) for name, row in zip(names, rows, strict=True)))
-        tape, row = places[-1]
-        if len(places) == 1:
-            cause = f"the exposure {exposure_id!r} is in the portfolios {listed(names)}"
-            fix = "Change their `where` so that each row is in one"
-        else:
-            others = listed(f"row {n}" + (f" of {file.name}" if file != tape else "") for file, n in places[:-1])
-            cause, fix = f"the id {exposure_id!r} is repeated from {others}", "Give each exposure its own id"
-        findings.problem(tape, f"row {row}", cause, fix)
-    if groups.height > ROWS_SHOWN:
-        more = f"{counted(groups.height - ROWS_SHOWN, 'more id')} repeated"
-        findings.problem(tapes[groups["portfolio"][ROWS_SHOWN][0]], "", more, "Give each exposure its own id")

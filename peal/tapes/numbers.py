@@ -1,6 +1,7 @@
 """Numbers as people write them: separators, signs and units. What could mean two things is refused."""
 
 import re
+from collections.abc import Callable
 
 import polars as pl
 
@@ -31,6 +32,16 @@ def digits(texts: pl.Series) -> pl.Series:
     )
 
 
+def currencies(texts: pl.Series) -> pl.Series:
+    signs = texts.filter(texts.str.contains(CURRENCY)).str.extract(f"({CURRENCY})").unique()
+    return signs.replace({"EUR": "€", "USD": "$", "GBP": "£"}).unique().sort()
+
+
+def may_group(texts: pl.Series) -> bool:
+    """Whether plain numbers need a closer look: 12.500 may be thousands, unless one like 7.25 rules it out."""
+    return bool(texts.str.contains(r"^[+-]?[1-9]\d{0,2}\.\d{3}$").any()) and not texts.str.contains(_proof(POINT)).any()
+
+
 def marks_proved(bare: pl.Series) -> set[str]:
     """The decimal marks that some value could not be read without."""
     return {mark for mark in (POINT, COMMA) if bare.str.contains(_proof(mark)).any()}
@@ -48,14 +59,16 @@ def _other(mark: str) -> str:
     return COMMA if mark == POINT else POINT
 
 
-def decimal_mark(bare: pl.Series, elsewhere: set[str], separator: str) -> str:
+def decimal_mark(bare: pl.Series, elsewhere: Callable[[], set[str]], separator: str) -> str:
     """A column's decimal mark: from its own values, else from the file's other numbers."""
     fix = "Say which with `read: {decimal: point}` or `read: {decimal: comma}`"
     own = marks_proved(bare)
     if len(own) == 2:
         rarer = min((bare.str.contains(_proof(mark)) for mark in (COMMA, POINT)), key=lambda hits: hits.sum())
         raise Doubt("the column mixes decimal points and commas", "Use one of them", rarer.arg_true()[0])
-    if len(proved := own or elsewhere) == 1:
+    if own or not bare.str.contains(r"[.,]").any():
+        return next(iter(own), POINT)
+    if len(proved := elsewhere()) == 1:
         return next(iter(proved))
     doubtful = bare.str.contains(rf"^[+-]?\d{{1,3}}[{COMMA if separator == ',' else '.,'}]\d{{3}}$")
     if doubtful.any():
@@ -81,7 +94,11 @@ def rate_unit(bare: pl.Series, setting: str, beside: str | None = None) -> str:
     if beside:
         unlike = high if beside == "fraction" else low & (size < LEAST_PERCENT).all()
         if unlike.any():
-            raise Doubt("it does not look to be in the unit of the file's other rates", fix, unlike.arg_true()[0])
+            raise Doubt(
+                "it does not look to be in the unit of the file's other rates, or its layout's",
+                fix,
+                unlike.arg_true()[0],
+            )
         return beside
     if not high.any():
         if middle.any():

@@ -8,7 +8,7 @@ from peal.deal.model import Reading
 from peal.deal.values import MAX_MONTHS
 from peal.problems import Findings
 from peal.tapes.fields import Fields, locate
-from peal.tapes.sheet import read_sheet
+from peal.tapes.reader import read_sheet
 
 COLUMNS = ("exposure_id", "month", "capital", "interest")
 NO_PLANS = pl.DataFrame(

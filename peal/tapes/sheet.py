@@ -1,24 +1,50 @@
-"""A user's table, from whatever file holds it, with every cell as it was written."""
+"""A user's table with every cell as it was written, and how to find it in a grid of cells."""
 
-import csv
-import io
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import polars as pl
 
-from peal.deal.model import Reading
 from peal.problems import Findings, InputError, Problem, listed
-from peal.text import decode, plain, read_bytes
+from peal.text import plain
 
-SEPARATORS = ",;\t|"
 HEADER_WITHIN = 50
 FOOT_ROWS = 20
 TOTAL = re.compile(r"((grand|sub)[ -]?)?(total[eis]?|sum|somma|summe)\b(?![-_]\w)", re.IGNORECASE)
+FIELD_CODE = re.compile(r"(?<![A-Za-z0-9])[A-Z]{4}\d{1,3}(?![A-Za-z0-9])")
+DESCRIPTIONS = ("field_name", "content_to_report", "description", "format")
 BLANKS = " \t\n\xa0\u202f\u200b\ufeff"
+
+
+def names_of(header: str) -> set[str]:
+    """What a header answers to: itself without case or spacing, and a field code in it, like RREL30."""
+    return {plain(name).replace("_", "") for name in (header, *FIELD_CODE.findall(header)[:1])}
+
+
+class Wanted:
+    """The headers that a caller looks for: they tell the header row from titles above it."""
+
+    def __init__(self, headers: Iterable[str]) -> None:
+        self.names = {name for header in headers for name in names_of(header)}
+
+    def among(self, cells: Iterable[str | None]) -> int:
+        return len(self.names & {name for cell in cells if cell and len(cell) < 200 for name in names_of(cell)})
+
+    def table_top(self, rows: Sequence[Sequence[str | None]]) -> tuple[tuple[int, bool, int, int], int]:
+        """A score for a file's opening rows as a table, and the index of the row where it begins.
+
+        The row with most known headers wins; with under two, the first that has several cells.
+        """
+        filled = [sum(map(bool, row)) for row in rows]
+        across = [known if (known := self.among(row[:2000])) > 1 else 0 for row in rows]
+        top = max(range(len(rows)), key=lambda index: (across[index], filled[index] > 1, -index))
+        if (down := self.among(row[0] for row in rows if len(row) > 1)) > max(2, across[top]):
+            top = next(index for index, count in enumerate(filled) if count > 1 or index == len(rows) - 1)
+            return (down, True, -top, filled[top]), top
+        return (across[top], filled[top] > 1, -top, filled[top]), top
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +52,17 @@ class Sheet:
     path: Path
     headers: list[str]
     cells: pl.DataFrame
-    rows: pl.Series  # each record's row as a spreadsheet would number it
+    rows: pl.Series  # each record's number, as a spreadsheet would show it
     separator: str = ","
+    record: str = "row"
+
+    @cached_property
+    def _names(self) -> list[set[str]]:
+        return [names_of(header) for header in self.headers]
 
     def find(self, header: str) -> list[int]:
         exact = [index for index, own in enumerate(self.headers) if own == header]
-        alike = [index for index, own in enumerate(self.headers) if _squeezed(own) == _squeezed(header)]
+        alike = [index for index, names in enumerate(self._names) if plain(header).replace("_", "") in names]
         return exact if len(exact) == 1 and header != plain(header) else alike
 
     def column(self, index: int) -> pl.Series:
@@ -39,89 +70,55 @@ class Sheet:
         values = self.cells.to_series(index)
         if values.dtype.is_numeric():
             return values.fill_nan(None) if values.dtype.is_float() else values
-        if values.dtype.is_nested() or values.dtype == pl.Binary:
-            cause = f"holds {values.dtype} values"
-            raise InputError(Problem(self.path, f"column {self.headers[index]!r}", cause, "Use text or numbers"))
-        return values.cast(pl.String).str.strip_chars(BLANKS).replace("", None)
+        if values.dtype.is_nested() or values.dtype in (pl.Binary, pl.Duration):
+            where, cause = f"column {self.headers[index]!r}", f"holds {values.dtype} values"
+            raise InputError(Problem(self.path, where, cause, "Use text or numbers"))
+        text = values.cast(pl.String).str.strip_chars(BLANKS)
+        return text.set((text == "").fill_null(False), None)
 
 
-def read_sheet(path: Path, wanted: Collection[str], reading: Reading, findings: Findings) -> Sheet:
-    """`wanted` are headers that the caller looks for: they tell the header row from titles above it."""
-    data = read_bytes(path)
-    if data.startswith(b"PAR1"):
-        return _parquet(path, data)
-    return _delimited(path, decode(data, path, findings, reading.encoding), wanted, findings)
+def from_grid(
+    path: Path,
+    grid: pl.DataFrame,
+    first_row: int,
+    wanted: Wanted,
+    header: bool,
+    findings: Findings,
+    separator: str = ",",
+) -> Sheet:
+    """`grid` is all text, and begins at the header if there is one. `first_row` is that row's number in the file."""
+    rows = pl.int_range(first_row, first_row + grid.height, eager=True)
+    if not header:
+        numbered = [str(number) for number in range(1, grid.width + 1)]
+        return _without_filler(Sheet(path, numbered, grid, rows, separator), findings)
+    headers = [(cell or "").strip(BLANKS) for cell in grid.row(0)]
+    if wanted.among(grid.to_series().head(500)) > max(2, wanted.among(headers)):
+        findings.remark(path, "its fields are in rows, so each column is read as a record")
+        records = [index for index in range(1, grid.width) if plain(headers[index]) not in DESCRIPTIONS]
+        fields = grid if wanted.among(headers[:1]) else grid[1:]
+        names = [(cell or "").strip(BLANKS) for cell in fields.to_series()]
+        cells = (
+            fields[:, records].transpose()
+            if records
+            else pl.DataFrame(schema=dict.fromkeys(map(str, range(len(names))), pl.String))
+        )
+        return _without_filler(
+            Sheet(path, names, cells, pl.Series(records, dtype=pl.Int64) + 1, separator, "column"), findings
+        )
+    if first_row > 1:
+        findings.remark(path, f"the header is in row {first_row}; what is above it is skipped")
+    return _without_filler(Sheet(path, headers, grid[1:], rows[1:], separator), findings)
 
 
-def _parquet(path: Path, data: bytes) -> Sheet:
-    try:
-        cells = pl.read_parquet(data)
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(Problem(path, "", f"is damaged ({error})", "Export it again")) from None
-    return Sheet(path, cells.columns, cells, pl.int_range(1, cells.height + 1, eager=True))
-
-
-def _delimited(path: Path, text: str, wanted: Collection[str], findings: Findings) -> Sheet:
-    lines = text[:1_000_000].split("\n")[:HEADER_WITHIN]
-    if not text or text.isspace():
-        raise InputError(Problem(path, "", "is empty", "It needs a header row"))
-    skip, separator = max(
-        ((index, separator) for index in range(len(lines)) for separator in SEPARATORS),
-        key=lambda choice: _header_score(_split(lines[choice[0]], choice[1]), wanted, choice[0]),
-    )
-    body = text[sum(len(line) + 1 for line in lines[:skip]) :]
-    cells = _parse(path, body, separator, skip)
-    headers = [(header or "").strip(BLANKS) for header in cells.row(0)]
-    rows = pl.int_range(skip + 2, skip + cells.height + 1, eager=True)
-    return without_filler(Sheet(path, headers, cells[1:], rows, separator), findings)
-
-
-def _split(line: str, separator: str) -> list[str]:
-    return [cell.strip(' "') for cell in line.split(separator)]
-
-
-def _squeezed(header: str) -> str:
-    return plain(header).replace("_", "")
-
-
-def _header_score(cells: list[str], wanted: Collection[str], index: int) -> tuple[int, bool, int, int]:
-    """Most known headers wins; with none, the first line that has several cells."""
-    known = len({_squeezed(cell) for cell in cells} & {_squeezed(header) for header in wanted})
-    filled = sum(map(bool, cells))
-    return known, filled > 1, -index, filled
-
-
-def _parse(path: Path, body: str, separator: str, skip: int) -> pl.DataFrame:
-    # Polars is quick, but strict about quotes and silent on which row is wrong; csv is the reverse.
-    if not re.search(f'{re.escape(separator)} +"', body[:100_000]):
-        try:
-            return pl.read_csv(body.encode(), has_header=False, separator=separator, infer_schema=False)
-        except pl.exceptions.PolarsError:
-            pass
-    records: list[list[str]] = []
-    try:
-        records.extend(csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True, strict=True))
-    except csv.Error as error:
-        where, cause = f"row {skip + len(records) + 1}", f"its quotes do not pair up ({error})"
-        raise InputError(Problem(path, where, cause, "Close the quote, or double one inside a value")) from None
-    width = len(records[0])
-    long = (index for index, record in enumerate(records) if any(cell.strip() for cell in record[width:]))
-    fix = f"Put quotes around any value that contains {separator!r}"
-    if problems := [
-        Problem(path, f"row {skip + index + 1}", f"has more cells than the header's {width}", fix)
-        for index in islice(long, 5)
-    ]:
-        raise InputError(*problems)
-    padded = [(record + [""] * width)[:width] for record in records]
-    return pl.DataFrame(padded, schema=[(f"column_{n}", pl.String) for n in range(width)], orient="row")
-
-
-def without_filler(sheet: Sheet, findings: Findings) -> Sheet:
+def _without_filler(sheet: Sheet, findings: Findings) -> Sheet:
     """Drop empty rows, and totals at the foot."""
-    filled = sheet.cells.select(pl.any_horizontal(pl.all().str.contains(f"[^{BLANKS}]"))).to_series()
-    cells, rows = sheet.cells.filter(filled), sheet.rows.filter(filled)
+    has_text = pl.all().str.contains(f"[^{BLANKS}]")
+    filled = sheet.cells[:, :1].select(has_text).to_series().fill_null(False)
+    if not filled.all():
+        filled = sheet.cells.select(pl.any_horizontal(has_text)).to_series()
+        sheet = replace(sheet, cells=sheet.cells.filter(filled), rows=sheet.rows.filter(filled))
     totals = 0
-    for record in reversed(cells.tail(FOOT_ROWS).rows()):
+    for record in reversed(sheet.cells.tail(FOOT_ROWS).rows()):
         texts = [text for cell in record if (text := (cell or "").strip(BLANKS))]
         # A borrower may be called Total: a row of sums also has gaps, or a label that says no more.
         label = TOTAL.match(texts[0])
@@ -129,6 +126,6 @@ def without_filler(sheet: Sheet, findings: Findings) -> Sheet:
             break
         totals += 1
     if totals:
-        findings.remark(sheet.path, f"left out totals at the foot (row {listed(rows.tail(totals))})")
-    kept = cells.height - totals
-    return Sheet(sheet.path, sheet.headers, cells[:kept], rows[:kept], sheet.separator)
+        findings.remark(sheet.path, f"left out totals at the foot ({sheet.record} {listed(sheet.rows.tail(totals))})")
+    kept = sheet.cells.height - totals
+    return replace(sheet, cells=sheet.cells[:kept], rows=sheet.rows[:kept])

@@ -4,43 +4,60 @@ import polars as pl
 
 from peal.deal.exposure_types import AMORTIZATIONS, Shape
 from peal.deal.values import MAX_MONTHS
-from peal.problems import counted
+from peal.problems import counted, listed
 from peal.tapes.fields import Fields
+from peal.tapes.timing import read_timing
 
 MONEY = ("balance", "balloon", "income", "sale_price", "collection", "collateral")
 RATES = {"rate": (-0.5, 5.0), "margin": (-0.5, 5.0), "floor": (0.0, 5.0), "cap": (0.0, 5.0)}
 SHARES = {"pd": (0.0, 1.0), "payment_rate": (0.001, 1.0), "income_growth": (-1.0, 0.5)}
-NUMERIC = (*MONEY, *RATES, *SHARES, "term", "age", "interest_only")
-STATUSES = ("current", "late", "defaulted", "closed")
+OPEN, ENDED = ("current", "late", "defaulted"), ("repaid", "written_off", "closed")
+LATE_AFTER_DAYS = 30
 CARD_REMAINDER = 0.01  # with no term, a card is cleared once this share of it is left
 
 
-def read_terms(fields: Fields, shape: Shape, scheduled: pl.Series) -> pl.DataFrame:
-    """A row for each of the sheet's. `scheduled` marks those whose flows a file gives. Closed loans go out of use."""
-    status = fields.choice("status", STATUSES, default="current")
-    fields.leave_out(status == "closed", "closed loan", "by status")
+def read_status(fields: Fields) -> pl.Series:
+    status = fields.choice("status", OPEN + ENDED, default="current")
+    overdue = fields.whole("days_late", 0, 31 * MAX_MONTHS) > LATE_AFTER_DAYS
+    return status.set((status == "current") & overdue.fill_null(False), "late")
+
+
+def read_terms(fields: Fields, shape: Shape, scheduled: pl.Series, pooled: pl.Series, lenient: bool) -> pl.DataFrame:
+    """A row for each of the sheet's; closed loans go out of use.
+
+    `scheduled` marks those whose flows a file gives, and `pooled` is the calendar month in which each is pooled.
+    """
+    status = read_status(fields)
+    fields.leave_out(status.is_in(ENDED), "closed loan", "by status")
+    if shape.starts_to_pay:  # its plan allows for its being late or in default
+        status = status.set(status.is_in(OPEN), "current")
     balance = fields.money("balance")
     fields.leave_out(balance == 0, "closed loan", "balance 0")
     for name in ("exposure_id", "balance"):
         fields.require(name)
     for name in shape.required:
-        fields.require(name, among=~scheduled)
+        if name != "term":
+            fields.require(name, among=~scheduled)
+    if len(currencies := fields.text("currency").filter(fields.in_use).drop_nulls().str.to_uppercase().unique()) > 1:
+        fields.column_problem("currency", f"mixes currencies ({listed(currencies.sort())})", "Choose one with `where`")
+    if other := ((fields.text("frequency").str.to_lowercase() != "monthly") & fields.in_use).sum():
+        fields.remark(
+            f"{counted(int(other), 'loan')} not paid monthly, taken as monthly; a `schedule` file gives the real dates"
+        )
     if late := ((status == "late") & fields.in_use).sum():
-        fields.remark(f"{counted(int(late), 'late loan')} start as current")
-    numbered = pl.int_range(1, len(balance) + 1, eager=True).cast(pl.String)
+        fields.remark(f"{counted(int(late), 'late loan')} taken as current")
+    numbered = pl.int_range(1, len(balance) + 1, eager=True)
     terms = pl.DataFrame(
         {
             "row": fields.sheet.rows,
-            "exposure_id": fields.text("exposure_id") if "exposure_id" in fields.columns else numbered,
+            "exposure_id": fields.text("exposure_id") if "exposure_id" in fields.columns else numbered.cast(pl.String),
             "borrower_id": fields.text("borrower_id"),
             "status": status,
             "balance": balance,
             **{name: fields.money(name) for name in MONEY[1:]},
             **{name: fields.rate(name, span) for name, span in RATES.items()},
             **{name: fields.rate(name, span, setting="shares") for name, span in SHARES.items()},
-            "term": fields.whole("term", 1, MAX_MONTHS),
-            "age": fields.whole("age", 0, MAX_MONTHS).fill_null(0),
-            "interest_only": fields.whole("interest_only", 0, MAX_MONTHS),
+            **read_timing(fields, pooled, ~scheduled & ("term" in shape.required), lenient),
             "amortization": fields.choice("amortization", AMORTIZATIONS, shape.schedule),
             "rate_type": fields.choice("rate_type", ("fixed", "floating"), default="fixed"),
         }
@@ -68,5 +85,5 @@ def _refuse_contradictions(terms: pl.DataFrame, fields: Fields) -> None:
         (~fixed & (kind == "scheduled"), "rate_type", "cannot apply to a schedule from a file", "Make it fixed"),
     ):
         fields.refuse(terms.select(wrong).to_series(), name, cause, fix)
-    if "rate_type" not in fields.columns and (terms["margin"] != 0).any():
+    if not fields.has("rate_type") and (terms["margin"] != 0).any():
         fields.remark("it has margins but no `rate_type`, so every rate is fixed")

@@ -1,0 +1,1 @@
+"""Fitting assumptions to a history of loans, and testing them on another."""

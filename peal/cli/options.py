@@ -1,0 +1,102 @@
+"""Options that several commands share."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from peal.dates import readings
+from peal.deal.exposure_types import TYPES
+from peal.problems import Findings, InputError, Problem, listed
+
+if TYPE_CHECKING:
+    from peal.deal.model import TapeSource
+
+READING = "Reading the file (as in a deal's portfolio)"
+
+
+def _pairs(flag: str, metavar: str, meaning: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=meaning, rich_help_panel=READING)
+
+
+def _known_type(name: str | None) -> str | None:
+    if name is not None and name.upper() not in TYPES:
+        choices = listed((f"{each} ({kind.title})" for each, kind in TYPES.items()), len(TYPES))
+        raise InputError(Problem("--type", "", f"{name!r} is not an exposure type", f"Use one of: {choices}"))
+    return name and name.upper()
+
+
+DealFile = Annotated[Path, typer.Argument(metavar="DEAL.yaml", help="The deal file.")]
+StoreFolder = Annotated[
+    Path | None,
+    typer.Option("--store", metavar="DIR", help="Where results are kept.", show_default="$PEAL_STORE, else ./store"),
+]
+ExposureType = Annotated[
+    str | None,
+    typer.Option("--type", metavar="TYPE", callback=_known_type, help=f"The exposure type: {', '.join(TYPES)}."),
+]
+TapeMonth = Annotated[
+    str | None,
+    typer.Option("--as-of", metavar="YYYY-MM", help="The month that the tape describes.", show_default="from the tape"),
+]
+Layout = Annotated[str | None, _pairs("--layout", "NAME", "A known layout, a .yaml file of one, or none.")]
+Columns = Annotated[list[str] | None, _pairs("--columns", "OURS=THEIRS", "Which column is which. Repeat it for each.")]
+Where = Annotated[list[str] | None, _pairs("--where", "COLUMN=VALUE", "Keep these rows.")]
+Values = Annotated[
+    list[str] | None, _pairs("--values", "COLUMN.THEIRS=OURS", "Translate a code, like status.A=repaid.")
+]
+Fill = Annotated[list[str] | None, _pairs("--fill", "OURS=VALUE", "A value for an absent column or empty cells.")]
+Read = Annotated[list[str] | None, _pairs("--read", "SETTING=VALUE", "Settle a doubt, like rates=percent.")]
+
+
+def tape_source(file: Path, layout: str | None, **flags: list[str] | None) -> "TapeSource":
+    """Each flag is the portfolio's key of the same name."""
+    from peal.deal.model import TapeSource
+    from peal.deal.validation import validate
+    from peal.deal.yaml_file import Document
+
+    data: dict[str, Any] = {"tape": str(file.absolute()), "layout": layout}
+    for flag, pairs in flags.items():
+        own = data.setdefault(flag, {})
+        for key, sign, value in (pair.partition("=") for pair in pairs or []):
+            if not sign or (flag == "values" and "." not in key):
+                raise InputError(Problem(f"--{flag}", "", f"{key!r} is not a pair", "See the command's --help"))
+            if flag == "where":
+                own.setdefault(key, []).append(value)
+            elif flag == "values":
+                own.setdefault(key.partition(".")[0], {})[key.partition(".")[2]] = value
+            else:
+                own[key] = value or None
+    findings = Findings()
+    source = validate(TapeSource, Document(Path("the command line").absolute(), data), {"tape": ""}, findings).model
+    findings.stop_if_any()
+    return source
+
+
+def month_of(text: str | None) -> int | None:
+    if text is not None and len(months := set(readings(text).values())) != 1:
+        raise InputError(Problem("--as-of", "", f"{text!r} is not a month", "Write it as YYYY-MM"))
+    return None if text is None else months.pop()
+
+
+def store_flag(folder: Path | None) -> list[str]:
+    return ["--store", str(folder)] if folder else []
+
+
+@contextmanager
+def fixes_as_flags() -> Iterator[None]:
+    """Messages name a deal's keys. With no deal, the same is said with flags."""
+
+    def reworded(fix: str) -> str:
+        fix = re.sub(r"`values: \{(\w+): \{THEIRS: OURS\}\}`", r"--values \1.THEIRS=OURS", fix)
+        fix = re.sub(r"`(columns|where|fill|read): \{([^:`]+): ([^`]*)\}`", r"--\1 \2=\3", fix)
+        return fix.replace("the deal's `closing`", "--as-of").replace("`closing`", "--as-of")
+
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(replace(problem, fix=reworded(problem.fix)) for problem in error.problems)) from None

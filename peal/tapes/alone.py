@@ -1,0 +1,27 @@
+"""A tape with no deal around it: to profile it, or to write a deal for it."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from peal.deal.model import Portfolio, TapeSource
+from peal.problems import Findings
+from peal.tapes.exposures import cluster_of, refuse_repeated_ids
+from peal.tapes.loans import Loans, read_loans
+from peal.tapes.mapping import open_tape
+
+
+@dataclass(frozen=True)
+class LoneTape:
+    portfolio: Portfolio
+    loans: Loans
+    exposures: pl.DataFrame
+
+
+def read_alone(source: TapeSource, exposure_type: str | None, month: int | None, findings: Findings) -> LoneTape:
+    """The type and month are the tape's own unless given."""
+    portfolio = Portfolio(name="pool", type=exposure_type or open_tape(source, (), Findings())[1].type, **dict(source))
+    loans = read_loans([portfolio], month, findings)
+    exposures = cluster_of(portfolio, loans).exposures
+    refuse_repeated_ids(exposures, {portfolio.name: source.tape}, findings)
+    return LoneTape(portfolio, loans, exposures)

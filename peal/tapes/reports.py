@@ -1,0 +1,71 @@
+"""Servicer reports: one row for each loan in a month."""
+
+import re
+from pathlib import Path
+
+import polars as pl
+
+from peal.dates import month_number, month_text
+from peal.deal.model import TapeSource
+from peal.problems import Findings, InputError, Problem, listed
+from peal.tapes.fields import Fields
+from peal.tapes.mapping import how_to_add, open_tape, say_mapping
+from peal.tapes.terms import read_status
+
+CASH = ("collected", "prepaid", "recovered", "recovery_cost")
+COLUMNS = ("exposure_id", "status", "days_late", "balance", *CASH)
+NAMED_BY_MONTH = re.compile(r"\d{4}-(0[1-9]|1[0-2])(?=\.)")
+
+
+def report_rows(fields: Fields, months: pl.Series) -> pl.DataFrame:
+    """A row for each of the sheet's. Cash may be negative: servicers reverse payments."""
+    for name in ("exposure_id", "status", "balance"):
+        fields.demand(name, f"A report needs it. {how_to_add(name)}")
+    fields.require("exposure_id")
+    rows = pl.DataFrame(
+        {
+            "exposure_id": fields.text("exposure_id"),
+            "month": months,
+            "status": read_status(fields),
+            "balance": fields.money("balance", signed=True),
+            **{name: fields.money(name, signed=True) for name in CASH},
+        }
+    )
+    repeats = ~rows.select(pl.struct(pl.all()).is_first_distinct()).to_series()
+    fields.leave_out(repeats, fields.sheet.record, "exact repeats")
+    again = (
+        ~rows.with_columns(fields.in_use.alias("use"))
+        .select(pl.struct("exposure_id", "month", "use").is_first_distinct())
+        .to_series()
+    )
+    fields.refuse(again, "exposure_id", "is reported twice in one month, with different figures", "Keep one")
+    return rows
+
+
+def read_reports(folder: Path, like: TapeSource, findings: Findings) -> pl.DataFrame:
+    """A folder of files named YYYY-MM, with no month missing, each read as `like` is."""
+    files: dict[int, list[Path]] = {}
+    for path in sorted(folder.iterdir() if folder.is_dir() else []):
+        if named := NAMED_BY_MONTH.match(path.name):
+            files.setdefault(month_number(named[0]), []).append(path)
+        elif not path.name.startswith((".", "~")):
+            findings.remark(path, "not named by its month, so not read as a report")
+    if not files:
+        raise InputError(Problem(folder, "", "is not a folder of reports", "Name each by its month, like 2026-01.csv"))
+    frames = []
+    for month in range(min(files), max(files) + 1):
+        if len(paths := files.get(month, [])) != 1:
+            found = listed(path.name for path in paths) or "no report"
+            findings.problem(folder, month_text(month), f"has {found}", "Keep one report for each month")
+            continue
+        own = Findings()
+        with own.carrying_on():
+            fields, _ = open_tape(like.model_copy(update={"tape": paths[0]}), COLUMNS, own)
+            frames.append(report_rows(fields, pl.repeat(month, len(fields.in_use), eager=True)).filter(fields.in_use))
+            say_mapping(fields)
+        findings.problems += own.problems
+        # Reports are alike, so each remark is made once.
+        said = {remark.partition(": ")[2] for remark in findings.remarks}
+        findings.remarks += [remark for remark in own.remarks if remark.partition(": ")[2] not in said]
+    findings.stop_if_any()
+    return pl.concat(frames)
