@@ -1,4 +1,7 @@
+import os
 import statistics
+import subprocess
+import sys
 import time
 
 from peal.pool.scenarios import Pool
@@ -13,6 +16,17 @@ def median_seconds(*jobs, rounds=5):
             job()
             own.append(time.perf_counter() - start)
     return [statistics.median(own) for own in times]
+
+
+def command(*words):
+    """The seconds and peak bytes of a peal command, in a process of its own."""
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "peal", *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def scenario_losses(inputs):

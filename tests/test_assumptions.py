@@ -126,9 +126,9 @@ def test_late_sale_adds_no_risk(tmp_path):
 def test_no_cure_comes_after_an_early_sale(tmp_path):
     stop = AT_ONCE | {"strikes": "both", "recovery": {"rate": 1, "lag": 24}}
     tables = sampled(tmp_path, ESTATES, {"npd": stop, "trl": {"rate": "70%"}, "ts": {"months": -9}}, "RE", maturity=40)
-    # Cured by month 3 it is sold then, before it can be struck again; otherwise its cost is recovered.
+    # Cured in month 2 it is struck again; cured in month 3 it is sold for 1,000. Otherwise 900 is recovered.
     cure = 1 - 0.3 ** (1 / 12)
-    assert_mean(flow(tables, "event_recovery").sum(axis=1), 900 + 100 * (1 - cure) * cure + 100 * cure)
+    assert_mean(flow(tables, "event_recovery").sum(axis=1), 900 + 100 * (1 - cure) * cure)
 
 
 def test_collections_are_rescaled_and_moved(tmp_path):

@@ -43,6 +43,7 @@ def test_every_problem_is_named_at_once_and_results_stay(cli, tmp_path):
         ({"name": "a/b"}, "line 1, name: 'a/b' cannot name a deal"),
         ({"name": None}, "name: has no value"),
         ({"closing": "2026-13"}, "'2026-13' is not a month"),
+        ({"closing": "01/02/2026"}, "is in doubt: day and month may be either way round"),
         ({"format": 2}, "format 2 is not one that this version reads"),
         ({"inflation": 2}, "If you mean 2%, add the percent sign"),
         ({"inflation": "nan"}, "'nan' is not a rate"),
@@ -91,6 +92,14 @@ def test_bad_value_brings_no_false_problems_with_it(tmp_path):
         ("name: a\nname: b", "line 2: the key 'name' is repeated"),
         ("name: a\nName: b", "the key 'name' is repeated"),
         ("a: &a [*a]", "expands past"),
+        ("a: " + "[" * 30 + "]" * 30, "20 levels"),
+        pytest.param("a: " + "[" * 5000 + "]" * 5000, "not valid YAML", id="deep"),
+        pytest.param(
+            "x0: &x0 1\n" + "".join(f"x{n + 1}: &x{n + 1} [{f'*x{n},' * 9}]\n" for n in range(9)),
+            "200,000 values",
+            id="aliases",
+        ),
+        pytest.param("#" * 2_000_001, "is over 2 MB", id="large"),
         ("name: a", "design: this key is missing"),
     ],
 )

@@ -64,7 +64,7 @@ def read_monthly(source: TapeSource, fields: Fields, layout: Layout, by: Sequenc
     followed = loans.join(_outcomes(loans, reports), on="exposure_id", how="left", maintain_order="left").with_columns(
         pl.col("exit").fill_null(0).clip(0, pl.col("term")),
         born=pl.col("start") - pl.col("age"),
-        watched=reports["month"].to_numpy().max() - pl.col("start"),
+        watched=int(reports["month"].to_numpy().max()) - pl.col("start"),
     )
     if late := (followed["last_status"] == "late").sum():
         fields.remark(f"{counted(int(late), 'late loan')} counted as live, though some will default")

@@ -40,10 +40,10 @@ def read_outcomes(source: TapeSource, fields: Fields, layout: Layout, by: Sequen
     fields.columns |= {name: index for name, index in reported.items() if name not in ("balance", "term")}
     refuse_repeated_ids(terms.filter(fields.in_use).with_columns(portfolio=pl.lit("")), {"": source.tape}, findings)
     findings.stop_if_any()
-    loans = seen.hstack(terms.drop("status")).with_row_index().filter(fields.in_use)
+    loans = seen.hstack(terms.drop("status")).with_row_index("record").filter(fields.in_use)
     loans = _with_outcomes(pl.concat(_dated_by_cash(loans)))
     undated = pl.repeat(False, len(fields.in_use), eager=True).scatter(
-        loans.filter(pl.col("exit").is_null())["index"], True
+        loans.filter(pl.col("exit").is_null())["record"], True
     )
     fix = (
         "Add `origination_date` and a date of the default, payoff or cut-off; or the `capital_paid` and `interest_paid`"

@@ -13,6 +13,7 @@ from peal.tapes.sheet import Sheet
 from peal.tapes.spelling import Spelling, as_text
 
 ROWS_SHOWN = 10
+DUST = 1e-6  # what a spreadsheet's subtractions leave of 0
 RATE_DECIMALS = 14  # so that 7.15% and 0.0715 are the same float
 
 
@@ -90,6 +91,7 @@ class Fields:
     def money(self, name: str, among: pl.Series | None = None, signed: bool = False) -> pl.Series:
         """`among` picks the rows to read, where a column holds other things too."""
         values = self._amounts(name, among)
+        values = values.set(values.is_between(-DUST, 0, "none").fill_null(False), 0.0)
         self.refuse((values < 0) & (not signed), name, "is negative", "Give 0 or more")
         self.refuse(values.abs() > MAX_MONEY, name, "is too large", "Correct it")
         return values

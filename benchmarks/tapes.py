@@ -1,0 +1,30 @@
+from functools import partial
+
+import polars as pl
+
+from benchmarks.pools import write_deal
+from benchmarks.timing import command, median_seconds
+from peal.inputs import open_deal
+
+
+def tapes(folder):
+    """reading and validating 1,000,000 loans, against a plain polars.read_csv of the same file"""
+    deal, file = write_deal(folder, 1_000_000, 1, 360), folder / "loans.csv"
+    plain = pl.read_csv(file)
+    as_published = plain.select(
+        id="exposure_id",
+        funded_amnt=(pl.col("balance") * 1.2).round(),
+        out_prncp="balance",
+        int_rate=(100 * pl.col("rate")).round(2).cast(pl.String) + "%",
+        term=" " + (pl.col("term") + 12).cast(pl.String) + " months",
+        installment=(pl.col("balance") / pl.col("term")).round(2),
+        issue_d=pl.lit("Jan-2025"),
+        loan_status=pl.lit("Current"),
+        grade=pl.lit("A"),
+    )
+    for title, tape in (("plain numbers", plain), ("in Lending Club's layout and spellings", as_published)):
+        tape.write_csv(file)
+        ours, theirs = median_seconds(partial(open_deal, deal), partial(pl.read_csv, file))
+        seconds, peak = command("check", deal)
+        print(f"  {title}: {ours:.2f} s against {theirs:.2f} s, of {5 * theirs + 2:.2f} s allowed (5x + 2 s)")
+        print(f"    all of `peal check`: {seconds:.2f} s, peak {peak / 1e9:.2f} GB")
