@@ -8,7 +8,7 @@ import dagster as dg
 import polars as pl
 
 from peal.assets import metadata
-from peal.assets.checks import blocking_checks, check_specs, compliance_checks
+from peal.assets.checks import alert_check, blocking_checks, check_specs, compliance_checks
 from peal.assets.run import PARTITIONS, DealRun
 from peal.frames import Shards
 from peal.steps import STEPS, Step
@@ -49,6 +49,8 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
         yield from checks
         if "checks" in files:
             yield from compliance_checks(scan(run.writer.current("checks")))
+        if "alerts" in files:
+            yield alert_check(scan(run.writer.current("alerts")))
 
     return materialize
 

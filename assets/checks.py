@@ -26,6 +26,10 @@ def check_specs(step: Step) -> Iterator[dg.AssetCheckSpec]:
         )
         if table in CONSERVATION:
             yield dg.AssetCheckSpec("conservation_of_cash", asset=table, blocking=True, description=CONSERVATION[table])
+        if table == "alerts":
+            yield dg.AssetCheckSpec(
+                "no_alerts", asset=table, description="No check or threshold has tripped this month."
+            )
         if table == "checks":
             yield from (dg.AssetCheckSpec(name, asset=table) for name in CAN_FAIL + ONLY_WARN)
 
@@ -51,3 +55,12 @@ def compliance_checks(checks: Shards) -> Iterator[dg.AssetCheckResult]:
         yield dg.AssetCheckResult(
             asset_key="checks", check_name=name, passed=status == "pass", severity=severity, metadata={"detail": detail}
         )
+
+
+def alert_check(alerts: Shards) -> dg.AssetCheckResult:
+    found = collect(pl.concat(alerts))
+    severity = dg.AssetCheckSeverity.ERROR if "fail" in found["severity"] else dg.AssetCheckSeverity.WARN
+    details = {f"alert_{name}": detail for name, _, detail in found.iter_rows()}
+    return dg.AssetCheckResult(
+        asset_key="alerts", check_name="no_alerts", passed=not details, severity=severity, metadata=details
+    )

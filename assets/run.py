@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import dagster as dg
 
+from peal.fingerprints import terms_of
 from peal.inputs import Inputs
 from peal.steps import fingerprints
 from peal.store.layout import Store
@@ -25,5 +26,5 @@ class DealRun:
 
     @classmethod
     def of(cls, inputs: Inputs, store: Store, progress: Progress = lambda step, done: None) -> "DealRun":
-        partition = store.partition(inputs.deal.name, inputs.deal.closing)
-        return cls(inputs, Writer(partition, fingerprints(inputs)), progress)
+        partition = store.partition(inputs.deal.name, inputs.as_of)
+        return cls(inputs, Writer(partition, fingerprints(inputs), terms_of(inputs)), progress)

@@ -1,5 +1,6 @@
 """Writes the examples' synthetic tapes: python -m peal.data.make_tapes. No figure here describes a real pool."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -147,7 +148,36 @@ def collection_plan(tape: pl.DataFrame) -> pl.DataFrame:
     return pl.concat(parts).sort("exposure_id", "month")
 
 
+def servicer_reports(tape: pl.DataFrame, months: int) -> Iterator[pl.DataFrame]:
+    """Annuities that fall late, cure, default, recover and prepay, with a hard spell from the seventh month."""
+    d = Draws("reports", tape.height)
+    balance, term = tape["balance"].to_numpy(), tape["term"].to_numpy()
+    r = tape["rate"].str.strip_suffix("%").cast(pl.Float64).to_numpy() / 1200
+    status, waited = np.full(tape.height, "current", "U9"), np.zeros(tape.height)
+    for t in range(1, months + 1):
+        u, reported = d.between(0, 1), status != "closed"
+        current, late, defaulted = (status == each for each in ("current", "late", "defaulted"))
+        falls_late, prepays = current & (u < (0.005 if t < 7 else 0.014)), current & (u > 0.99)
+        pays = current & ~falls_late & ~prepays | late & (u < 0.35)
+        waited = (waited + 1) * defaulted
+        sold = waited == 4
+        instalment = (balance * r / (1 - (1 + r) ** -(term - t + 1.0))).round(2)
+        cash = {
+            "collected": instalment * pays,
+            "prepaid": balance * (1 + r) * prepays,
+            "recovered": balance * d.between(0.2, 0.55) * sold,
+        }
+        balance = np.where(pays, balance * (1 + r) - instalment, balance * ~(prepays | sold)).round(2)
+        changes = {"closed": prepays | sold, "current": pays, "late": falls_late, "defaulted": late & (u > 0.65)}
+        status = np.select(list(changes.values()), list(changes), status)
+        report = tape.select(
+            "exposure_id", status=pl.Series(status), balance=balance, **cash, recovery_cost=0.08 * cash["recovered"]
+        )
+        yield report.with_columns(pl.col(pl.Float64).round(2)).filter(reported)
+
+
 TAPES = {
+    "ongoing": (consumer, 400),
     "consumer": (consumer, 1000),
     **{name: (make, 300) for name, make in (("CL", corporate), ("ML", mortgages), ("AL", autos), ("SL", students))},
     **{name: (make, 300) for name, make in (("CC", cards), ("QP", salary_backed), ("QS", salary_backed))},
@@ -158,5 +188,8 @@ if __name__ == "__main__":
     for name, (make, count) in TAPES.items():
         tape = pl.DataFrame({"exposure_id": [f"SYN{n:04}" for n in range(1, count + 1)], **make(Draws(name, count))})
         tape.write_csv(FOLDER / name / "tape.csv")
+        if name == "ongoing":
+            for month, report in enumerate(servicer_reports(tape, 12), start=1):
+                report.write_csv(FOLDER / name / "reports" / f"2026-{month:02}.csv")
         if name == "NE":
             collection_plan(tape).write_csv(FOLDER / name / "plan.csv")

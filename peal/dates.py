@@ -3,6 +3,8 @@
 import re
 from datetime import date, timedelta
 
+from peal.problems import InputError, Problem
+
 ORDERS = ("dmy", "mdy", "ymd")
 FIRST_YEAR, LAST_YEAR = 1940, 2150
 CENTURY_TURNS = 70  # a two-digit year below this is in the 2000s
@@ -24,6 +26,12 @@ def month_text(month: int) -> str:
 def month_number(text: str) -> int:
     """Of a month written as YYYY-MM."""
     return 12 * int(text[:4]) + int(text[5:7]) - 1
+
+
+def one_month(text: str, option: str) -> int:
+    if len(months := set(readings(text).values())) != 1:
+        raise InputError(Problem(option, "", f"{text!r} is not a month", "Write it as YYYY-MM"))
+    return months.pop()
 
 
 def readings(text: str) -> dict[str, int]:

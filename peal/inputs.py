@@ -5,20 +5,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from peal.dates import month_number
+from peal.dates import month_number, month_text
 from peal.deal.model import Deal, TapeSource
 from peal.deal.rules import breaches, breaches_of_maturity
 from peal.deal.validation import validate
 from peal.deal.yaml_file import Document, read_yaml
+from peal.ongoing.revisions import ongoing_breaches
 from peal.pool.speeds import unreachable_defaults
 from peal.problems import Findings
 from peal.tapes.curves import CurveFile, read_curve
 from peal.tapes.event_log import read_event_log
 from peal.tapes.exposures import read_exposures
+
+if TYPE_CHECKING:
+    from peal.ongoing.month import Month
 
 STAND_INS: dict[str, Any] = {
     "name": "draft",
@@ -37,6 +41,15 @@ class Inputs:
     event_log: pl.DataFrame | None
     maturity: int  # TP
     remarks: list[str]
+    month: "Month | None" = None  # None at closing
+
+    @property
+    def now(self) -> int:
+        return len(self.month.reports) if self.month else 0
+
+    @property
+    def as_of(self) -> str:
+        return month_text(month_number(self.deal.closing) + self.now)
 
     @cached_property
     def digests(self) -> dict[str, str]:
@@ -72,6 +85,7 @@ def _checked(document: Document, scenarios: Mapping[str, int], findings: Finding
     draft = validate(Deal, document, STAND_INS, findings, read_curve=partial(_curve, document.path, findings))
     deal = draft.model.model_copy(update={"scenarios": draft.model.scenarios.model_copy(update=scenarios)})
     broken = list(breaches(draft))
+    broken += ongoing_breaches(deal) if not draft.damaged else []
     needs = ("type", "schedule", *TapeSource.model_fields)
     readable = [p for p in deal.portfolios if all(draft.whole("portfolios", p.name, key) for key in needs)]
     closing = month_number(deal.closing) if draft.whole("closing") else None

@@ -21,13 +21,25 @@ def load(path: str | Path) -> Deal:
     return open_deal(Path(path)).deal
 
 
-def run(deal: Deal) -> dict[str, pl.DataFrame]:
-    """Run steps 1 to 9 in memory, and return by name the tables that `peal run` stores."""
+def run(deal: Deal, as_of: str | None = None) -> dict[str, pl.DataFrame]:
+    """Run a deal in memory, and return by name the tables that `peal run` stores.
+
+    With `as_of`, a month after closing, the closing is run first and the servicer's reports are replayed on it.
+    """
     import polars as pl
 
+    from peal.dates import month_text, one_month
     from peal.inputs import read_inputs
+    from peal.ongoing.month import read_month, with_contract
     from peal.steps import run_in_memory
 
-    partition = pl.lit(deal.name).alias("deal"), pl.lit(deal.closing).alias("as_of")
-    tables = run_in_memory(read_inputs(deal))
+    closing = read_inputs(deal)
+    month = closing.as_of if as_of is None else month_text(one_month(as_of, "as_of"))
+    later = read_month(closing, month) if month != closing.as_of else None
+    tables = run_in_memory(closing)
+    if later:
+        tables = run_in_memory(
+            with_contract(later, {name: [frame.lazy()] for name, frame in tables.items()}, "in memory")
+        )
+    partition = pl.lit(closing.deal.name).alias("deal"), pl.lit(month).alias("as_of")
     return {name: frame.select(*partition, pl.all()) for name, frame in tables.items()}

@@ -4,22 +4,23 @@ A step's arguments after `inputs` name the tables that it reads: a table by scen
 any other as one frame. It yields its own tables by name, a shard at a time.
 """
 
-import hashlib
 import inspect
-import json
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from peal.deal.model import TapeSource
 from peal.features import monthly, performance
+from peal.features.hedging import hedging_times
 from peal.features.lifetime import Valuation
+from peal.fingerprints import digest, terms_of
 from peal.frames import Shards, collect
 from peal.inputs import Inputs
+from peal.ongoing import alerts, payments, realized
+from peal.ongoing.forward import scenarios_from_here
+from peal.ongoing.record import opening_record
 from peal.pool.base import base_scenario
 from peal.pool.blocks import basic_blocks
 from peal.pool.scenarios import Pool
@@ -41,6 +42,7 @@ class Step:
     group: str
     writes: tuple[str, ...]
     first_to_use: tuple[str, ...]  # deal keys that no earlier step depends on
+    contract: bool  # its tables are fixed at closing, and later months copy them
 
     @property
     def name(self) -> str:
@@ -51,6 +53,9 @@ class Step:
         return list(inspect.signature(self.function).parameters)[1:]
 
     def run(self, inputs: Inputs, tables: Mapping[str, Shards]) -> Iterator[tuple[str, pl.DataFrame]]:
+        if self.contract and inputs.month:
+            yield from ((name, collect(pl.concat(inputs.month.closing[name]))) for name in self.writes)
+            return
         read = {
             name: tables[name] if TABLES[name].by_scenario else collect(pl.concat(tables[name])) for name in self.reads
         }
@@ -62,16 +67,18 @@ class Step:
 STEPS: list[Step] = []
 
 
-def step(group: str, *writes: str, first_to_use: tuple[str, ...] = ()) -> Callable[[Callable[..., Yields]], None]:
-    return lambda function: STEPS.append(Step(function, group, writes, first_to_use))
+def step(
+    group: str, *writes: str, first_to_use: tuple[str, ...] = (), contract: bool = False
+) -> Callable[[Callable[..., Yields]], None]:
+    return lambda function: STEPS.append(Step(function, group, writes, first_to_use, contract))
 
 
-@step("pool", "exposures")
+@step("pool", "exposures", contract=True)
 def read_pool(inputs: Inputs) -> Yields:
     yield {"exposures": inputs.exposures}
 
 
-@step("pool", "base")
+@step("pool", "base", contract=True)
 def schedule_base(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
     yield {"base": base_scenario(exposures, inputs.plans, inputs.deal, inputs.maturity)}
 
@@ -89,9 +96,9 @@ def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFra
     count = inputs.deal.scenarios.count
     fates = by_event = np.zeros((), np.int64)
     late_recoveries = late_endowment = 0.0
-    for shard in Pool(inputs).shards():
+    for shard in scenarios_from_here(inputs, inputs.month.record, base) if inputs.month else Pool(inputs).shards():
         yield {
-            "bib": basic_blocks(shard, base),
+            "bib": basic_blocks(shard, base, inputs.now),
             "performance": performance.performance(shard, exposures, inputs.maturity),
         }
         fates, by_event = fates + shard.fates, by_event + shard.by_event
@@ -112,20 +119,20 @@ def compose_blocks(inputs: Inputs, base: pl.DataFrame, bib: Shards) -> Yields:
         yield {"cib": composite_blocks(shard, base.lazy())}
 
 
-@step("structure", "tranches", "margin", first_to_use=("tranching",))
+@step("structure", "tranches", "margin", first_to_use=("tranching",), contract=True)
 def cut_tranches(inputs: Inputs, base: pl.DataFrame, bib: Shards, cib: Shards) -> Yields:
     tranches = collect(loss_tranches(bib, cib, base, inputs.deal.tranching, inputs.deal.scenarios.count))
     yield {"tranches": tranches, "margin": substantial_margin(cib, tranches)}
 
 
-@step("structure", "gdm", "slices", first_to_use=("positions", "design"))
+@step("structure", "gdm", "slices", first_to_use=("positions", "design"), contract=True)
 def dimension_components(inputs: Inputs, base: pl.DataFrame, tranches: pl.DataFrame) -> Yields:
     horizontal = gross.horizontal_components(inputs.deal, base, tranches)
     slices = collect(gross.vertical_components(inputs.deal, horizontal, inputs.maturity)).lazy()
     yield {"gdm": gross.gross_matrix(horizontal, slices), "slices": slices}
 
 
-@step("structure", "gross_positions", "tranche_shares")
+@step("structure", "gross_positions", "tranche_shares", contract=True)
 def dimension_positions(inputs: Inputs, slices: pl.DataFrame) -> Yields:
     yield {
         "gross_positions": gross.gross_positions(slices.lazy()),
@@ -161,7 +168,9 @@ def measure_positions(
 def value_notes(
     inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFrame, features: pl.DataFrame, net_positions: Shards
 ) -> Yields:
-    valuation = Valuation(inputs.deal, features, capital=math.fsum(exposures["balance"]))
+    valuation = Valuation(
+        inputs.deal, features, math.fsum(exposures["balance"]), _at_closing(inputs, "features", features), inputs.now
+    )
     outcomes = []
     for shard in net_positions:
         outcomes.append(valuation.outcomes(shard, inbound=math.fsum(base["inbound"])).lazy())
@@ -192,7 +201,58 @@ def check_compliance(
     yield {"checks": pl.DataFrame(checks)}
 
 
-@step("features", "deals", first_to_use=("currency",))
+@step("ongoing", "actuals", "exposure_states", "reconciliation")
+def roll_pool_forward(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
+    record = inputs.month.record if inputs.month else opening_record(inputs)
+    yield {
+        "actuals": realized.realized_rates(record.totals),
+        "exposure_states": record.states,
+        "reconciliation": record.flags,
+    }
+
+
+@step("ongoing", "payments", "accounts", "outlook", "loss_outlook")
+def instruct_payments(inputs: Inputs, cib: Shards, net_positions: Shards, features: pl.DataFrame) -> Yields:
+    deal, now = inputs.deal, inputs.now
+    paid = payments.payments(net_positions[0], deal.positions.all, now)
+    yield {
+        "payments": paid,
+        "accounts": payments.accounts(cib[0], paid, deal.reserve, now),
+        "outlook": realized.position_outlook(_at_closing(inputs, "features", features), features, now),
+        "loss_outlook": realized.loss_outlook(
+            inputs.month.closing["cib"] if inputs.month else cib, cib, deal.scenarios.count, now
+        ),
+    }
+
+
+@step("ongoing", "hedging")
+def time_hedging(inputs: Inputs, slices: pl.DataFrame, cib: Shards, ndm: Shards) -> Yields:
+    for paid, funds in zip(ndm, cib, strict=True):
+        yield {"hedging": hedging_times(paid, funds, slices, inputs.deal.positions.all, inputs.deal.reserve)}
+
+
+@step("ongoing", "alerts")
+def raise_alerts(
+    inputs: Inputs,
+    actuals: pl.DataFrame,
+    accounts: pl.DataFrame,
+    loss_outlook: pl.DataFrame,
+    reconciliation: pl.DataFrame,
+    checks: pl.DataFrame,
+) -> Yields:
+    now = inputs.now
+    figures = (
+        actuals.row(now, named=True)
+        | accounts.row(now, named=True)
+        | {"loss_percentile": loss_outlook["percentile"][now]}
+    )
+    found = alerts.alerts(
+        inputs.deal, figures, checks, _at_closing(inputs, "checks", checks), reconciliation.filter(t=now)
+    )
+    yield {"alerts": found if inputs.month else found.clear()}
+
+
+@step("ongoing", "deals", "provenance", first_to_use=("currency",))
 def record_terms(inputs: Inputs) -> Yields:
     deal = inputs.deal
     terms = deal.model_dump(include={"closing", "currency", "inflation", "reserve"}) | {
@@ -201,8 +261,21 @@ def record_terms(inputs: Inputs) -> Yields:
         "seed": None if deal.scenarios.file else deal.scenarios.seed,
         "alpha": deal.tranching.alpha,
         "version": VERSION,
+        "t": inputs.now,
     }
-    yield {"deals": pl.DataFrame([terms])}
+    sources = {"code": source_digest(), "terms": digest(terms_of(inputs)), **inputs.digests}
+    if inputs.month:
+        sources |= {"closing": inputs.month.contract} | {
+            report.path.name: report.digest for report in inputs.month.reports
+        }
+    yield {
+        "deals": pl.DataFrame([terms]),
+        "provenance": pl.DataFrame({"input": list(sources), "fingerprint": list(sources.values())}),
+    }
+
+
+def _at_closing(inputs: Inputs, name: str, own: pl.DataFrame) -> pl.DataFrame:
+    return collect(pl.concat(inputs.month.closing[name])) if inputs.month else own
 
 
 def fingerprints(inputs: Inputs) -> dict[str, str]:
@@ -210,25 +283,21 @@ def fingerprints(inputs: Inputs) -> dict[str, str]:
 
     A deal key that no step claims counts for every table, so a new key can never leave a stale result.
     """
-    # How files were found and read does not matter: what was read is in the digests.
-    paths: Any = {
-        "portfolios": {"__all__": {*TapeSource.model_fields, "schedule"}},
-        "scenarios": {"file"},
-        "actuals": True,
-    }
-    terms = inputs.deal.model_dump(mode="json", exclude=paths)
+    terms = terms_of(inputs)
     later = {key: terms.pop(key) for each in STEPS for key in each.first_to_use}
     found: dict[str, str] = {}
     for each in STEPS:
         terms |= {key: later[key] for key in each.first_to_use}
-        text = json.dumps([source_digest(), inputs.digests, terms])
-        found |= dict.fromkeys(each.writes, hashlib.sha256(text.encode()).hexdigest()[:16])
+        found |= dict.fromkeys(each.writes, digest(source_digest(), terms))
     return found
 
 
-def run_in_memory(inputs: Inputs) -> dict[str, pl.DataFrame]:
+def run_in_memory(inputs: Inputs, until: str | None = None) -> dict[str, pl.DataFrame]:
+    """Every table, or those of the steps up to the one that writes `until`."""
     tables: dict[str, list[pl.LazyFrame]] = {name: [] for name in TABLES}
     for each in STEPS:
         for name, frame in each.run(inputs, tables):
             tables[name].append(frame.lazy())
-    return {name: collect(pl.concat(shards)) for name, shards in tables.items()}
+        if until in each.writes:
+            break
+    return {name: collect(pl.concat(shards)) for name, shards in tables.items() if shards}

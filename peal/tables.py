@@ -64,6 +64,7 @@ DECLARED = (
         Column("alpha", "alpha: the quantile at which the tail begins"),
         Column("reserve", "Cash in hand at closing"),
         Column("version", "The version of PEAL that ran it", TEXT),
+        Column("t", "t: the months from closing to as_of", INTEGER),
     )),
     Table("exposures", "Step 1: the pool, as read from the tapes", (EXPOSURE,), (
         Column("portfolio", "k: its portfolio", TEXT),
@@ -99,15 +100,15 @@ DECLARED = (
         Column("outstanding_balance", "OB = OC + OI: all scheduled cash after month t"),
     )),
     Table("bib", "Step 3: the basic inbound blocks", (SCENARIO, T), (
-        Column("assets", "A: instalments collected"),
+        Column("assets", "A: instalments collected", signed=True),
         Column("losses", "L = GA - A", signed=True),
-        Column("event_recovery", "E: spot flows, such as prepayments and recoveries"),
+        Column("event_recovery", "E: spot flows, such as prepayments and recoveries", signed=True),
         Column("super_senior", "SSE = EC + CR + ER: the super senior claim"),
         Column("buffer", "B = max(0, A - GA)"),
         Column("fines", "EC: fines and legal costs"),
         Column("recovery_cost", "CR: the cost of recoveries"),
         Column("excess_recovery", "ER: recoveries owed back to borrowers"),
-        Column("endowment", "z(s): the endowment received"),
+        Column("endowment", "z(s): the endowment received", signed=True),
     )),
     Table("left_out", "Step 3: flows after maturity, which reach no position", (), (
         Column("scheduled", "OB(TP): scheduled instalments"),
@@ -115,7 +116,7 @@ DECLARED = (
         Column("endowment", "Mean endowment that arrives too late"),
     )),
     Table("cib", "Step 4: the composite inbound blocks", (SCENARIO, T), (
-        Column("available_funds", "TAF = A + E + z(s): total available funds"),
+        Column("available_funds", "TAF = A + E + z(s): total available funds", signed=True),
         Column("total_loss", "TL = TNL + E", signed=True),
         Column("total_net_loss", "TNL = ICF - TAF + SSE", signed=True),
         Column("net_loss", "NL = L - E", signed=True),
@@ -166,7 +167,7 @@ DECLARED = (
     Table("net_positions", "Step 8: what each position is paid, on payment dates only", (SCENARIO, T, POSITION), (
         Column("net", "NC or NN: paid in this month"),
         Column("loss", "LC or LN: the new claim less net; negative when arrears are caught up", signed=True),
-        Column("residual", "Its part of the cash left after maturity"),
+        Column("residual", "Its part of the cash left after maturity", signed=True),
     )),
     Table("performance", "Step 9: exposures by state", (SCENARIO, T), tuple(
         Column(state, f"Exposures {meaning}", INTEGER) for state, meaning in STATES.items()
@@ -208,12 +209,14 @@ DECLARED = (
         Column("net_irr", "nirr(s): annual; -1 if wiped out, null for a cost", optional=True, signed=True),
         Column("cost_ratio", "All NC over all ICF; null for a note", optional=True),
     )),
-    Table("notes", "Step 9: each note at closing", (POSITION,), (
+    Table("notes", "Step 9: each note's whole life, seen from closing", (POSITION,), (
         Column("gross", "GN summed over all months: the note's size"),
         Column("expected_loss", "Mean claims never paid"),
         standard_error("expected_loss"),
         Column("fair_value", "FVY(0): mean cash, discounted to closing"),
         standard_error("fair_value"),
+        Column("current_value", "FV at as_of: mean cash from that month on, its own payment included"),
+        standard_error("current_value"),
         Column("price", "CY: its part of the total price"),
         Column("price_quantile", "The share of scenarios in which it is worth no more than its price"),
         Column("gross_irr", "girr: annual, on the gross flows; null at a price of 0", optional=True, signed=True),
@@ -225,5 +228,75 @@ DECLARED = (
         Column("detail", "What was found", TEXT),
     )),
 )
+
+ONGOING = (
+    Table("actuals", "What the servicer has reported, up to as_of", (T,), (
+        *(Column(name, meaning, signed=True) for name, meaning in {
+            "collected": "A: instalment cash",
+            "prepaid": "Cash from prepayments",
+            "recovered": "Cash from recoveries",
+            "recovery_cost": "CR",
+            "excess_recovery": "ER",
+            "fines": "EC",
+            "endowment": "z(s): received",
+            "index_shift": "The last one reported",
+            "repaid": "The fall in the balance that cash explains",
+            "written_off": "The fall that it does not; negative for a rise",
+        }.items()),
+        Column("pooled", "The balance that joined the pool"),
+        Column("balance", "The last month's, plus pooled, less repaid and written_off"),
+        Column("late_balance", "The part of it that is late"),
+        Column("defaulted_balance", "The part in default"),
+        Column("defaulted", "The balance that defaulted in this month"),
+        Column("cdr", "That, over the balance not in default a month before, annualized", optional=True),
+        Column("cpr", "Capital prepaid over the scheduled balance, annualized", optional=True),
+        Column("severity", "The share lost of all defaults closed so far, after costs", optional=True, signed=True),
+        Column("delinquency", "The late share of the balance not in default", optional=True),
+        Column("cumulative_default", "All defaults since pooling, over all that was pooled", optional=True),
+        Column("pool_factor", "The balance over all that was pooled", optional=True),
+    )),
+    Table("exposure_states", "Each exposure at as_of", (EXPOSURE,), (
+        Column("status", "current, late, defaulted or closed", TEXT),
+        Column("balance", "As reported", signed=True),
+        Column("defaulted_in", "t of its default, unless cured", INTEGER, optional=True),
+    )),
+    Table("reconciliation", "Balances that their cash does not explain, defaults apart", (T, EXPOSURE), (
+        Column("issue", "Whether it rose or fell", TEXT),
+        Column("amount", "By how much"),
+    )),
+    Table("payments", "What each position is to be paid, up to as_of", (T, POSITION), (
+        Column("cents", "NC or NN with any residual, in whole cents", "BIGINT"),
+        Column("arrears", "DBT: still owed to it after this month"),
+    )),
+    Table("accounts", "The deal's own account, up to as_of", (T,), (
+        Column("received", "TAF", signed=True),
+        Column("paid", "The month's payments"),
+        Column("cash_in_hand", "ADV: the reserve and all received, less all paid", signed=True),
+        Column("arrears", "DBT: of all positions"),
+    )),
+    Table("outlook", "Each position's cash, in three views", (T, POSITION), (
+        Column("expected_at_closing", "The closing's mean"),
+        Column("actual", "Null after as_of", optional=True),
+        Column("expected_from_here", "Actual up to as_of, then this run's mean"),
+    )),
+    Table("loss_outlook", "TNL summed from closing, in three views", (T,), (
+        Column("expected_at_closing", "The closing's mean", signed=True),
+        Column("actual", "Null after as_of", optional=True, signed=True),
+        Column("expected_from_here", "Actual up to as_of, then this run's mean", signed=True),
+        Column("percentile", "The share of the closing's scenarios that lost less than the actual", optional=True),
+    )),
+    Table("hedging", "When each position is safe, in each scenario", (SCENARIO, POSITION), (
+        Column(
+            "hedging_time", "t from which cash in hand covers it and all above; null if never", INTEGER, optional=True
+        ),
+    )),
+    Table("alerts", "What to look at in this month; empty at closing", (Column("name", "What tripped", TEXT),), (
+        Column("severity", "fail for a check, a threshold or an overdraft; else warn", TEXT),
+        Column("detail", "What was found", TEXT),
+    )),
+    Table("provenance", "What the run was made from", (Column("input", "The code, the terms or a file", TEXT),), (
+        Column("fingerprint", "Its hash; for a report, the SHA-256 of the file", TEXT),
+    )),
+)
 # fmt: on
-TABLES = {table.name: table for table in DECLARED}
+TABLES = {table.name: table for table in DECLARED + ONGOING}

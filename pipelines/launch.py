@@ -11,8 +11,9 @@ from filelock import FileLock
 
 from peal.assets.run import DealRun, Progress
 from peal.inputs import Inputs
-from peal.pipelines.definitions import JOB, defs
-from peal.pipelines.registry import add_partitions
+from peal.pipelines.definitions import defs
+from peal.pipelines.preparing import guard_contract, prepare_month, register
+from peal.pipelines.registry import JOB, WATCH_VARIABLE, add_partitions, key_of
 from peal.store.layout import STORE_VARIABLE, Store
 
 SETTINGS = Path(__file__).with_name("dagster.yaml")
@@ -30,24 +31,35 @@ def open_instance(store: Store) -> dg.DagsterInstance:
     return instance
 
 
-def materialize(inputs: Inputs, file: Path, store: Store, progress: Progress) -> set[str]:
-    """Materialize every asset of a deal's closing. Returns the tables that were reused."""
-    deal, run = inputs.deal, DealRun.of(inputs, store, progress)
+def run_closing(inputs: Inputs, file: Path, store: Store, progress: Progress, restate: bool = False) -> set[str]:
+    """Returns the tables that were reused."""
+    if not restate:
+        guard_contract(inputs, store)
+    return materialize(DealRun.of(inputs, store, progress), inputs, file, store)
+
+
+def run_month(inputs: Inputs, as_of: str, file: Path, store: Store, progress: Progress) -> Inputs:
+    """From the closing's inputs. Returns the month's."""
+    month = prepare_month(inputs, as_of, store, lambda: run_closing(inputs, file, store, progress))
+    materialize(DealRun.of(month, store, progress), inputs, file, store)
+    return month
+
+
+def materialize(run: DealRun, closing: Inputs, file: Path, store: Store) -> set[str]:
     with run.writer.locked():
-        store.register(deal.name, deal.closing, file)
+        register(store, closing.deal, file)
         with open_instance(store) as instance:
+            key = key_of(closing.deal.name, run.inputs.as_of)
             result = defs.resolve_job_def(JOB).execute_in_process(
-                QUIET,
-                instance,
-                partition_key=dg.MultiPartitionKey({"deal": deal.name, "as_of": deal.closing}),
-                resources={"run": run},
+                QUIET, instance, partition_key=key, resources={"run": run}
             )
     made = (event.materialization for event in result.get_asset_materialization_events())
     return {each.asset_key.path[-1] for each in made if each.metadata["reused"].value}
 
 
-def serve(store: Store, port: int) -> NoReturn:
+def serve(store: Store, port: int, watch: Path | None) -> NoReturn:
     """Become the Dagster UI and daemon, on loopback."""
+    os.environ.update({WATCH_VARIABLE: str(watch.absolute())} if watch else {})
     open_instance(store).dispose()
     settings = {"DAGSTER_HOME": str(store.dagster_home), STORE_VARIABLE: str(store.root)}
     quiet = ["-W", "ignore:Function `dev_command` is superseded"]  # its successor is another package

@@ -7,7 +7,8 @@ import dagster as dg
 
 from peal.assets.run import DealRun
 from peal.frames import Shards
-from peal.inputs import open_deal
+from peal.inputs import Inputs, open_deal
+from peal.pipelines.preparing import guard_contract, prepare_month
 from peal.pipelines.registry import known_deals
 from peal.problems import InputError
 from peal.store.layout import Store
@@ -22,14 +23,23 @@ def registered_run(context: dg.InitResourceContext) -> Iterator[DealRun]:
     if (record := known_deals(store).get(name)) is None:
         raise dg.Failure(f"The store knows no deal {name!r}. Add it with `peal ui DEAL.yaml` or `peal run`.")
     try:
-        inputs = open_deal(Path(record["file"]))
+        run = DealRun.of(_inputs_of(name, as_of, Path(record["file"]), store), store)
     except InputError as error:
         raise dg.Failure(str(error)) from None
-    if (inputs.deal.name, inputs.deal.closing) != (name, as_of):
-        raise dg.Failure(f"{record['file']} is the deal {inputs.deal.name!r}, as of {inputs.deal.closing}.")
-    run = DealRun.of(inputs, store)
     with run.writer.locked():
         yield run
+
+
+def _inputs_of(name: str, as_of: str, file: Path, store: Store) -> Inputs:
+    from peal.pipelines.launch import run_closing  # which needs the definitions, and so this module
+
+    inputs = open_deal(file)
+    if inputs.deal.name != name:
+        raise dg.Failure(f"{file} is now the deal {inputs.deal.name!r}.")
+    if as_of != inputs.as_of:
+        return prepare_month(inputs, as_of, store, lambda: run_closing(inputs, file, store, lambda step, done: None))
+    guard_contract(inputs, store)
+    return inputs
 
 
 class ParquetIOManager(dg.IOManager):

@@ -14,8 +14,9 @@ import polars as pl
 import pytest
 
 from peal.inputs import open_deal
-from peal.pipelines.definitions import JOB, defs
-from peal.pipelines.launch import materialize, open_instance
+from peal.pipelines.definitions import defs
+from peal.pipelines.launch import open_instance, run_closing
+from peal.pipelines.registry import JOB
 from peal.steps import fingerprints
 from peal.store.layout import Store
 from peal.structure.waterfall import Waterfall
@@ -29,7 +30,7 @@ BEFORE_THE_DESIGN = {"exposures", "base", "bib", "left_out", "cib", "tranches", 
 
 def stored_run(folder, **keys):
     file = write_deal(folder, **RISKY | keys)
-    return materialize(open_deal(file), file, Store(folder / "store"), lambda step, done: None)
+    return run_closing(open_deal(file), file, Store(folder / "store"), lambda step, done: None)
 
 
 def test_code_location_has_an_asset_and_checks_for_each_table():

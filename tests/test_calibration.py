@@ -130,6 +130,33 @@ def test_histories_that_cannot_be_used(cli, tmp_path):
     assert "2001-06: has no report" in cli("calibrate", "history.csv", "--reports", "reports", expect=2).err
 
 
+def test_history_with_no_cutoff_is_followed_to_its_latest_date(tmp_path):
+    whole = outcomes(simulate(3, 2000), FIRST_MONTH + 30, by_cash=False)
+    assert fit(history(tmp_path, whole.drop("cutoff_date"))) == fit(history(tmp_path, whole))
+
+
+def test_reports_with_their_own_headers_and_an_empty_one(cli, tmp_path):
+    FORMS["a report a month"](tmp_path, simulate(0, 300))
+    clean = cli("calibrate", "history.csv", "--reports", "reports").out
+    for file in (tmp_path / "reports").iterdir():
+        file.write_text(file.read_text().replace("balance", "Residuo").replace("current", "bonis"))
+    file = tmp_path / "history.csv"
+    file.write_text(file.read_text().replace("balance", "Residuo"))
+    words = (
+        "calibrate",
+        "history.csv",
+        "--reports",
+        "reports",
+        "--columns",
+        "balance=Residuo",
+        "--values",
+        "status.bonis=current",
+    )
+    assert cli(*words).out == clean
+    (tmp_path / "reports" / "2003-03.csv").write_text("exposure_id,status,Residuo")
+    assert "2003-03.csv: has no loans" in cli(*words, expect=2).err
+
+
 def test_basel_correlation_at_its_ends():
     assert (basel_retail(0), basel_retail(1)) == approx((0.16, 0.03))
 

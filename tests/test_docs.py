@@ -8,7 +8,8 @@ from typing import get_args
 
 from pydantic import BaseModel
 
-from peal.deal.model import TAPE_COLUMNS, Deal
+from peal.deal.exposure_types import TAPE_COLUMNS
+from peal.deal.model import Deal
 from tests.deals import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -37,7 +37,7 @@ def test_example_replays_to_the_same_tables(tmp_path, kind):
     assert "illustrative" in example(kind).read_text()
     assert sampled["checks"].filter(pl.col("status") == "fail").is_empty()
     assert sampled["checks"].filter(name="event_types")["status"][0] == "pass"
-    for name in sampled.keys() - {"deals"}:
+    for name in sampled.keys() - {"deals", "provenance"}:
         assert_frame_equal(sampled[name], replayed[name], rel_tol=1e-8, abs_tol=1e-5)
 
 

@@ -109,6 +109,12 @@ def test_profile(cli, tmp_path):
         assert line in lines
 
 
+def test_dated_tape_must_say_its_month(cli, tmp_path):
+    (tmp_path / "t.csv").write_text("balance,rate,maturity_date\n5,1%,2029-03-15")
+    assert "which month it describes. Give that month, YYYY-MM, as --as-of" in cli("tape", "t.csv", expect=2).err
+    assert "14.0 months left" in cli("tape", "t.csv", "--as-of", "2028-01").out
+
+
 def runs(deal):
     loaded = peal.load(deal)
     return peal.run(loaded.model_copy(update={"scenarios": loaded.scenarios.model_copy(update={"count": 20})}))

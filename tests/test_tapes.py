@@ -306,3 +306,54 @@ def test_sums_are_read_right_or_not_at_all(tmp_path, cents, style, decimals, sep
         assert [row[1] for row in rows(read(tmp_path, tape))] == sums
     except InputError as refusal:
         assert decimals != 2 and "read: {decimal: point}" in str(refusal)
+
+
+@pytest.mark.parametrize(
+    ("foot", "loans"),
+    [("Totale portafoglio;3000;5,67;20", 2), ("TOT.;3000;;", 2), (";3000;5;9", 2), ("Total Service Srl;70;5;9", 3)],
+)
+def test_total_is_known_by_its_label_or_its_sum(tmp_path, foot, loans):
+    assert (
+        len(rows(read(tmp_path, f"exposure_id;balance;rate;term;note\na;1000;5;12;x\nb;2000;6;24;y\n{foot}"))) == loans
+    )
+
+
+def test_unlabelled_total_is_refused(tmp_path):
+    assert "'40' is the sum of all the others" in problems(
+        tmp_path, b"balance,rate,term\n" + b"10,5%,9\n" * 4 + b"40,5%,9"
+    )
+
+
+def test_workbook_tells_numbers_from_text(tmp_path):
+    tape = workbook(A=[["balance", "rate", "term"], [3000.125, 5.5, 9], ["€ 12.500", "5,25%", 9]])
+    assert [row[1:3] for row in rows(read(tmp_path, tape))] == [(3000.125, 0.055), (12500, 0.0525)]
+    assert "may be decimal or separate thousands" in problems(tmp_path, workbook(A=[HEADER, ["a", "12.500", 5.5, 9]]))
+
+
+def test_workbook_percentages_and_errors(tmp_path):
+    def tape(status):
+        file = io.BytesIO()
+        with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+            sheet = book.add_worksheet()
+            sheet.write_row(0, 0, ["balance", "term", "rate", "status"])
+            sheet.write_row(1, 0, [5, 9])
+            sheet.write(1, 2, 1.2, book.add_format({"num_format": "0.00%"}))
+            sheet.write_formula(1, 3, "=NA()", value=status)
+        return file.getvalue()
+
+    assert rows(read(tmp_path, tape("late")))[0][2] == 1.2
+    assert "'#N/A' is not a choice here" in problems(tmp_path, tape("#N/A"))
+
+
+def test_small_numbers_are_not_taken_for_fractions(tmp_path):
+    assert read(tmp_path, "balance;rate;term;rate_type;margin\n5;4,5%;9;floating;0,35").exposures["margin"][0] == 0.0035
+    (tmp_path / "index.csv").write_text("month;rate\n0;0,35\n1;-0,1")
+    assert "'0,35' may be in percent" in problems(tmp_path, index="index.csv")
+    (tmp_path / "index.csv").write_text("date,rate\n2027-01,2%")
+    assert "index.csv: has no rate for the first months. Begin it by 2026-01" in problems(tmp_path, index="index.csv")
+
+
+def test_month_and_year_that_lost_a_zero(tmp_path):
+    assert "'62030' may be a month and year" in problems(
+        tmp_path, b"balance,rate,maturity_date\n5,1%,62030\n7,1%,112030"
+    )

@@ -20,6 +20,7 @@ columns:
   days_late: currentDelinquencyStatus
   collected: totalActualAmountPaid
   recovered: recoveredAmount
+  adjustment: otherPrincipalAdjustmentAmount
 fill: {currency: USD}
 values:
   rate_type: {1: fixed, 2: floating}

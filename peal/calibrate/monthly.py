@@ -31,17 +31,17 @@ def read_monthly(source: TapeSource, fields: Fields, layout: Layout, by: Sequenc
     findings.stop_if_any()
     choose_rows(source, fields)
     if folder:
-        reports = read_reports(
-            folder,
-            TapeSource(tape=folder, read=source.read.model_copy(update={"header": None, "sheet": None})),
-            findings,
-        )
+        reports = read_reports(folder, source.model_copy(update={"read": source.read.for_another_file()}), findings)
         start = pl.repeat(reports["month"].to_numpy().min() - 1, len(fields.in_use), dtype=pl.Int32, eager=True)
         if len(
             strangers := reports["exposure_id"]
             .filter(~reports["exposure_id"].is_in(fields.text("exposure_id").implode()))
             .unique()
         ):
+            if len(strangers) == reports["exposure_id"].n_unique():
+                findings.problem(
+                    folder, "", f"none of its ids is on the tape ({listed(strangers.sort(), 3)})", "Write them alike"
+                )
             fields.remark(
                 f"left out {counted(len(strangers), 'reported loan')} not on the tape ({listed(strangers.sort(), 3)})"
             )

@@ -10,7 +10,7 @@ from peal.dates import month_text
 from peal.deal.exposure_types import LOAN
 from peal.deal.model import TapeSource
 from peal.deal.values import MAX_MONTHS
-from peal.problems import counted
+from peal.problems import InputError, Problem, counted
 from peal.tapes.date_columns import months_of
 from peal.tapes.exposures import refuse_repeated_ids
 from peal.tapes.fields import Fields
@@ -65,7 +65,10 @@ def _as_reported(fields: Fields) -> pl.DataFrame:
     watched = fields.whole("age", 0, MAX_MONTHS).fill_null(since["cutoff_date"])
     if not (status.is_in(LIVE) & fields.in_use).any():
         watched = watched.clear(len(watched))
-    elif watched.null_count() and (described := month_described(fields)):
+    elif (watched.is_null() & status.is_in(LIVE) & fields.in_use).any():
+        if not (described := month_described(fields)):
+            fix = "Add their `age`, or their `origination_date` with `fill: {cutoff_date: YYYY-MM}`"
+            raise InputError(Problem(fields.sheet.path, "", "does not say how long its live loans were followed", fix))
         fields.remark(f"live loans are followed to {month_text(described[0])}, from {described[1]}")
         watched = watched.fill_null(described[0] - born)
     return pl.DataFrame(

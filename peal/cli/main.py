@@ -5,20 +5,17 @@ import socket
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from peal.cli import tape_commands
-from peal.cli.options import DealFile, ExposureType, StoreFolder, month_of, store_flag
-from peal.cli.terminal import err, next_steps, progress, remarks, say
-from peal.dates import month_number
-from peal.problems import InputError, Problem, counted, short_path
+from peal.cli.options import DealFile, ExposureType, StoreFolder
+from peal.cli.terminal import err, remarks, say, say_problems
+from peal.dates import month_text, one_month
+from peal.problems import InputError, Problem, counted
 from peal.store.layout import Store
 from peal.version import VERSION
-
-if TYPE_CHECKING:
-    from peal.inputs import Inputs
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -45,13 +42,21 @@ def options(
 
 
 @app.command()
-def demo(exposure_type: ExposureType = None, store: StoreFolder = None) -> None:
+def demo(
+    exposure_type: ExposureType = None,
+    ongoing: Annotated[bool, typer.Option("--ongoing", help="Run a year of monthly reports.")] = False,
+    store: StoreFolder = None,
+) -> None:
     """Run a shipped example on a synthetic tape, and print its results."""
+    from peal.cli.running import catch_up, run_deal
     from peal.examples import example
     from peal.inputs import open_deal
 
-    file, flag = example(exposure_type), ["--type", exposure_type] if exposure_type else []
-    _run(open_deal(file), file, store, (["init", "my-deal", *flag], "a deal of your own, to edit"))
+    if ongoing and exposure_type:
+        raise InputError(Problem("--ongoing", "", "has one example, of consumer loans", "Leave out --type"))
+    file, flag = example("ongoing" if ongoing else exposure_type), ["--type", exposure_type] if exposure_type else []
+    latest = catch_up(file, Store.at(store)) if ongoing else None
+    run_deal(open_deal(file), file, store, latest, False, (["init", "my-deal", *flag], "a deal of your own, to edit"))
 
 
 @app.command()
@@ -69,6 +74,10 @@ def check(file: DealFile, store: StoreFolder = None) -> None:
         f"{deal.currency} {pool['balance'].sum():,.2f}, {counted(inputs.maturity, 'month')}, "
         f"{counted(deal.scenarios.count, 'scenario')}."
     )
+    if deal.actuals:
+        from peal.ongoing.month import check_reports
+
+        say(check_reports(inputs))
     for rule in frequency_rules(deal) + type_checks(deal, inputs.event_log, pool):
         if rule.status != "pass":
             say(f"It will {'fail' if rule.status == 'fail' else 'warn of'} {rule.name}: {rule.detail}.", "yellow")
@@ -80,19 +89,34 @@ def run(
     as_of: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The month.", show_default="closing")] = None,
     scenarios: Annotated[int | None, typer.Option(min=1, max=10**7, metavar="N", help="Override the count.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, max=2**63 - 1, metavar="N", help="Override the seed.")] = None,
-    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if a compliance check fails.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if a check fails or a threshold trips.")] = False,
+    restate: Annotated[bool, typer.Option("--restate", help="Replace a frozen closing, and rerun its months.")] = False,
     store: StoreFolder = None,
 ) -> None:
-    """Run steps 1 to 9 of a deal, store every table, and print a summary."""
+    """Run steps 1 to 9 of a deal, at closing or in a later month; store every table, and print a summary."""
     from peal.inputs import open_deal
 
     inputs = open_deal(file, {key: value for key, value in (("count", scenarios), ("seed", seed)) if value is not None})
-    if month_of(as_of) not in (None, month_number(closing := inputs.deal.closing)):
-        cause = f"{as_of!r} is not the closing month, the only one that this version runs"
-        raise InputError(Problem("--as-of", "", cause, f"Use {closing}, or leave it out"))
-    if (failed := _run(inputs, file, store)) and strict:
+    month = None if as_of is None else month_text(one_month(as_of, "--as-of"))
+    from peal.cli.running import run_deal
+
+    if (failed := run_deal(inputs, file, store, month, restate)) and strict:
         say(f"Failed under --strict: {', '.join(failed)}.", "bold red", err)
         raise typer.Exit(1)
+
+
+@app.command()
+def update(
+    paths: Annotated[
+        list[Path] | None, typer.Argument(metavar="[DEAL.yaml|DIR]...", help="Deals.", show_default="all in the store")
+    ] = None,
+    through: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="Stop after this month.")] = None,
+    store: StoreFolder = None,
+) -> None:
+    """Run every month that has a new or corrected report. Made for cron."""
+    from peal.cli.running import update_all
+
+    raise typer.Exit(update_all(paths or [], Store.at(store), through and month_text(one_month(through, "--through"))))
 
 
 @app.command()
@@ -135,43 +159,25 @@ def explain(
 @app.command()
 def ui(
     files: Annotated[list[Path] | None, typer.Argument(metavar="[DEAL.yaml]...", help="Deals to add.")] = None,
+    watch: Annotated[
+        Path | None, typer.Option(metavar="DIR", exists=True, file_okay=False, help="Run the deals put here.")
+    ] = None,
     port: Annotated[int, typer.Option(min=1, max=65535, help="On 127.0.0.1.")] = 3000,
     store: StoreFolder = None,
 ) -> None:
-    """Serve the Dagster UI, to see the assets and materialize them."""
+    """Serve the Dagster UI, with the daemon that runs each new servicer report."""
     from peal.library import load
     from peal.pipelines.launch import serve
+    from peal.pipelines.preparing import register
 
     try:
         socket.create_server(("127.0.0.1", port)).close()
     except OSError as error:
         raise InputError(Problem("--port", "", f"{port} cannot be used ({error.strerror})", "Choose another")) from None
     for file, deal in {file: load(file) for file in files or []}.items():
-        Store.at(store).register(deal.name, deal.closing, file)
+        register(Store.at(store), deal, file)
     say(f"Starting the UI at http://127.0.0.1:{port}; Ctrl-C stops it.")
-    serve(Store.at(store), port)
-
-
-def _run(inputs: "Inputs", file: Path, folder: Path | None, *more: tuple[list[str], str]) -> list[str]:
-    from peal.cli.summary import summarize
-    from peal.pipelines.launch import materialize
-    from peal.steps import STEPS
-
-    store, deal, flag = Store.at(folder), inputs.deal, store_flag(folder)
-    remarks(inputs.remarks)
-    with progress([step.name for step in STEPS]) as update:
-        reused = materialize(inputs, file, store, update)
-    failed = summarize(store, store.partition(deal.name, deal.closing))
-    say()
-    say(f"Stored in {short_path(store.root)}" + (", reusing its scenarios." if "bib" in reused else "."))
-    query = f"SELECT t, first_loss, second_loss FROM tranches WHERE deal = '{deal.name}'"
-    next_steps(
-        (["sql", query, *flag], "any table, by scenario and month"),
-        (["explain", deal.name, *flag], "the worst scenario, payment by payment"),
-        (["ui", *flag], "the assets and their checks"),
-        *more,
-    )
-    return failed
+    serve(Store.at(store), port, watch)
 
 
 def main() -> None:
@@ -181,8 +187,7 @@ def main() -> None:
         app()
     except InputError as error:
         say(f"Found {counted(len(error.problems), 'problem')}; nothing was changed.", "bold red", err)
-        for problem in error.problems:
-            say(f"- {problem}", console=err)
+        say_problems(error.problems)
         sys.exit(2)
     except OSError as error:
         say(f"Stopped: {error}", "bold red", err)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from peal.dates import readings
+from peal.dates import one_month
 from peal.deal.exposure_types import TYPES
 from peal.problems import Findings, InputError, Problem, listed
 
@@ -78,9 +78,7 @@ def tape_source(file: Path, layout: str | None, **flags: list[str] | None) -> "T
 
 
 def month_of(text: str | None) -> int | None:
-    if text is not None and len(months := set(readings(text).values())) != 1:
-        raise InputError(Problem("--as-of", "", f"{text!r} is not a month", "Write it as YYYY-MM"))
-    return None if text is None else months.pop()
+    return None if text is None else one_month(text, "--as-of")
 
 
 def store_flag(folder: Path | None) -> list[str]:

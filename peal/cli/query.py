@@ -24,7 +24,12 @@ Rows = Iterator[tuple[Any, ...]]
 def run_query(store: Store, query: str, output: str) -> None:
     database = Database(store)
     for partition in database.incomplete:
-        say(f"Left out {partition.deal} as of {partition.as_of}: its last run has not finished.", "yellow", err)
+        why = (
+            "it is stale, since a report or the deal has changed"
+            if partition.stale
+            else "its last run has not finished"
+        )
+        say(f"Left out {partition.deal} as of {partition.as_of}: {why}.", "yellow", err)
     if not database.complete:
         raise InputError(
             Problem(short_path(store.root), "", "holds no finished run", "Run a deal first, or pass --store")

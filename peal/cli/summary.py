@@ -28,7 +28,7 @@ def summarize(store: Store, partition: Partition) -> list[str]:
     table(
         ["Tranche", "Size", "Share", "Held by"],
         (
-            [TRANCHES[row["tranche"]], _money(row["gross"], decimals), _percent(row["share"], 1), _holders(row)]
+            [TRANCHES[row["tranche"]], money(row["gross"], decimals), percent(row["share"], 1), _holders(row)]
             for row in tranches
         ),
         left=(0, 3),
@@ -40,16 +40,16 @@ def summarize(store: Store, partition: Partition) -> list[str]:
     return [check["name"] for check in checks if check["status"] == "fail"]
 
 
-def _money(amount: float, decimals: int) -> str:
+def money(amount: float, decimals: int) -> str:
     return f"{amount:z,.{decimals}f}"
 
 
-def _percent(share: float | None, decimals: int = 2) -> str:
+def percent(share: float | None, decimals: int = 2) -> str:
     return "n/a" if share is None else f"{share:z,.{decimals}%}"
 
 
 def _holders(tranche: Row) -> str:
-    return ", ".join(f"{each['position']} {_percent(each['share'], 1)}" for each in tranche["holders"] or [])
+    return ", ".join(f"{each['position']} {percent(each['share'], 1)}" for each in tranche["holders"] or [])
 
 
 def _pool(pool: Row, decimals: int) -> None:
@@ -57,17 +57,17 @@ def _pool(pool: Row, decimals: int) -> None:
     say(f"{pool['deal']}, as of {pool['as_of']}", "bold")
     say(
         f"{counted(pool['maturity'], 'month')}, {counted(pool['scenarios'], 'scenario')} ({source}), "
-        f"in {pool['currency']}, discounted at {_percent(pool['inflation'])}"
+        f"in {pool['currency']}, discounted at {percent(pool['inflation'])}"
     )
     say()
     sampled = pool["seed"] is not None and pool["expected_loss_se"] is not None
     lines = {
         "Pool": f"{counted(pool['exposures'], 'exposure')} in {counted(pool['portfolios'], 'portfolio')}, "
-        f"averaging {_percent(pool['rate'])} and {pool['term']:.0f} months",
-        "Balance": _money(pool["balance"], 2),
-        "Scheduled cash": _money(pool["scheduled_cash"], 2),
-        "Expected net loss": _money(pool["expected_loss"], decimals)
-        + (f" ±{_money(pool['expected_loss_se'], decimals)}" if sampled else "")
+        f"averaging {percent(pool['rate'])} and {pool['term']:.0f} months",
+        "Balance": money(pool["balance"], 2),
+        "Scheduled cash": money(pool["scheduled_cash"], 2),
+        "Expected net loss": money(pool["expected_loss"], decimals)
+        + (f" ±{money(pool['expected_loss_se'], decimals)}" if sampled else "")
         + " (with interest lost to prepayment)",
     }
     after = {
@@ -76,7 +76,7 @@ def _pool(pool: Row, decimals: int) -> None:
         "endowment": "of mean endowment",
     }
     if late := [
-        f"{_money(amount, 2)} {words}"
+        f"{money(amount, 2)} {words}"
         for name, words in after.items()
         if (amount := pool[f"{name}_after_maturity"]) >= 0.005
     ]:
@@ -88,15 +88,15 @@ def _pool(pool: Row, decimals: int) -> None:
 def _notes(notes: list[Row], decimals: int, sampled: bool) -> None:
     rows = []
     for note in notes:
-        money = [_money(note[name], decimals) for name in ("gross", "fair_value", "price")]
-        irrs = _percent(note["gross_irr"]), _percent(note["net_irr"])
-        rows.append([note["position"], money[0], _percent(note["loss_share"], 3), *money[1:], *irrs])
+        sums = [money(note[name], decimals) for name in ("gross", "fair_value", "price")]
+        irrs = percent(note["gross_irr"]), percent(note["net_irr"])
+        rows.append([note["position"], sums[0], percent(note["loss_share"], 3), *sums[1:], *irrs])
         if sampled and note["fair_value_se"] is not None:
             loss, irr = (
-                f"±{_percent(note[name], n)}" if note[name] is not None else ""
+                f"±{percent(note[name], n)}" if note[name] is not None else ""
                 for name, n in (("loss_share_se", 3), ("net_irr_se", 2))
             )
-            rows.append(["", "", loss, f"±{_money(note['fair_value_se'], decimals)}", "", "", irr])
+            rows.append(["", "", loss, f"±{money(note['fair_value_se'], decimals)}", "", "", irr])
     table(["Note", "Size", "Exp. loss", "Fair value", "Price", "Gross IRR", "Net IRR"], rows)
     legend = " ± is one Monte Carlo standard error." if len(rows) > len(notes) else ""
     say(f"Size is all the cash promised.{legend}", "dim")

@@ -36,6 +36,11 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: Iterab
         say("  ".join(cells).rstrip(), {0: "bold", 1: "dim"}.get(number, ""))
 
 
+def say_problems(problems: Iterable[object]) -> None:
+    for problem in problems:
+        say(f"- {problem}", console=err)
+
+
 def remarks(notes: Iterable[str], console: Console = out) -> None:
     """Each begins with what it is about, which is printed once."""
     by_subject: dict[str, list[str]] = {}

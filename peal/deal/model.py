@@ -1,19 +1,18 @@
 """The deal file's keys. docs/deal-file.md describes each; rules.py relates them to one another."""
 
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, Discriminator, Field, Tag
+from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag
 
-from peal.dates import ORDERS
 from peal.deal.events import DealEvents, PortfolioEvents
-from peal.deal.exposure_types import TAPE_COLUMNS, TYPES
+from peal.deal.exposure_types import TYPES
+from peal.deal.ongoing import Ongoing
+from peal.deal.reading import FileLayout, Reading, as_list
 from peal.deal.values import (
     MAX_MONTHS,
     Amount,
     BadValue,
     DealName,
-    Encoding,
     File,
     IndexByMonth,
     Money,
@@ -24,7 +23,6 @@ from peal.deal.values import (
     Section,
     Share,
     ShareByMonth,
-    file_if_yaml,
     one_of,
     or_curve_file,
     rate_between,
@@ -43,19 +41,12 @@ def _format(value: Any) -> int:
     return FORMAT
 
 
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
 def _as_slice(value: Any) -> Any:
     spelled_out = isinstance(value, dict) and not all(str(key).isdecimal() for key in value)
     return value if spelled_out or isinstance(value, BaseModel) else {"share": value}
 
 
-Texts = Annotated[list[str], BeforeValidator(_as_list)]
-ColumnName = Annotated[str, one_of(*TAPE_COLUMNS)]
-Translations = dict[ColumnName, dict[str, str]]
-Names = Annotated[list[Name], BeforeValidator(_as_list)]
+Names = Annotated[list[Name], BeforeValidator(as_list)]
 Correlation = Annotated[float, rate_between(-1, 1)]
 Correlations = Annotated[
     Annotated[Correlation, Tag("<all pairs>")] | Annotated[list[list[Correlation]], Tag("<matrix>")],
@@ -64,28 +55,8 @@ Correlations = Annotated[
 RiskWeight = Annotated[float, rate_between(0, 12.5)]
 
 
-class Reading(Section):
-    """Settles what a file leaves in doubt."""
-
-    rates: Annotated[str, one_of("percent", "fraction")] | None = None
-    shares: Annotated[str, one_of("percent", "fraction")] | None = None
-    decimal: Annotated[str, one_of("point", "comma")] | None = None
-    dates: Annotated[str, one_of(*ORDERS)] | None = None
-    header: bool | None = None
-    sheet: str | None = None
-    encoding: Encoding | None = None
-
-
-class TapeSource(Section):
-    """A file of loans, and how to read it."""
-
+class TapeSource(FileLayout):
     tape: File
-    layout: Annotated[str | Path, AfterValidator(file_if_yaml)] | None = None
-    where: dict[str, Texts] = {}
-    columns: dict[ColumnName, str | None] = {}
-    values: Translations = {}
-    fill: dict[ColumnName, str] = {}
-    read: Reading = Reading()
 
 
 class Portfolio(TapeSource):
@@ -98,6 +69,11 @@ class Portfolio(TapeSource):
     def part_struck(self, stop: str) -> str:
         told: str | None = getattr(getattr(self.events, stop), "strikes", None)
         return told or ("interest" if stop in TYPES[self.type].shape.interest_only_stops else "both")
+
+    @property
+    def opening_part(self) -> str:
+        """What a default on the tape or in a report stops. An estate whose tenant defaults is still sold."""
+        return "interest" if TYPES[self.type].shape.interest_only_stops else "both"
 
 
 class Dependence(Section):
@@ -190,6 +166,7 @@ class Deal(Section):
     design: list[Component]
     capital: Capital | None = None
     actuals: File | None = None
+    ongoing: Ongoing = Ongoing()
 
     @property
     def components(self) -> list[Component]:

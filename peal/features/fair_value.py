@@ -6,7 +6,7 @@ import polars as pl
 
 from peal.deal.model import Deal
 
-CASH = pl.col("net") + pl.col("residual")
+CASH = pl.col("net") + pl.col("residual").clip(0)  # an overdraft left at maturity is no holder's debt
 
 
 def at_closing(cash: pl.Expr, d: float) -> pl.Expr:

@@ -15,10 +15,14 @@ from peal.frames import HALF_A_CENT, Array, Floats, Shards, collect, mean, stand
 class Valuation:
     """The notes' prices, and their returns on the promised and the mean cash."""
 
-    def __init__(self, deal: Deal, features: pl.DataFrame, capital: float) -> None:
+    def __init__(self, deal: Deal, features: pl.DataFrame, capital: float, closing: pl.DataFrame, now: int) -> None:
+        """Prices were paid at closing, so they come from its features."""
         self.deal, self.monthly = (deal, {note: features.filter(position=note) for note in deal.positions.notes})
         self.fair_values = {note: own["fair_value"][0] for note, own in self.monthly.items()}
-        self.prices = prices(deal, self.fair_values, capital)
+        self.prices, self.now = (
+            prices(deal, dict(closing.filter(t=0).select("position", "fair_value").rows()), capital),
+            now,
+        )
 
     def irr(self, note: str, column: str) -> float:
         own = self.monthly[note]
@@ -70,6 +74,7 @@ class Valuation:
                 "position": note,
                 "gross": math.fsum(own["gross"]),
                 "price": self.prices[note],
+                "current_value": own["fair_value"][self.now],
                 "mean_value": self.fair_values[note],
                 "gross_irr": self.irr(note, "gross"),
                 "net_irr": self.irr(note, "expected_cash"),
@@ -85,6 +90,7 @@ class Valuation:
                 expected_loss=mean(loss),
                 expected_loss_se=standard_error(loss),
                 fair_value_se=standard_error(value),
+                current_value_se=standard_error(value) * self.deal.monthly_discount**self.now,
                 net_irr_se=standard_error(pl.col("sensitivity")),
                 price_quantile=(value <= pl.col("price") + HALF_A_CENT).mean(),
             )

@@ -13,6 +13,7 @@ from peal.frames import HALF_A_CENT, Array, Floats
 from peal.pool.records import EVENTS, NEVER, Batch
 
 CELL = np.dtype([(name, "f8") for name in ("level", "slope", "lost", "spot", "cost", "excess")] + [("became", "i4", 4)])
+FLOWS = ("losses", "event_recovery", "recovery_cost", "excess_recovery", "struck", "non_performing", "super_performing")
 EVEN, NON_PERFORMING, SUPER_PERFORMING, DEFAULTED, PREPAID = range(5)
 
 
@@ -25,12 +26,13 @@ class Books(NamedTuple):
     base_index: Floats  # by k
     shifted: Array  # by scenario: the first k with a shift
     by_event: Array  # last event x state x k of the first event: exposures, summed over the scenarios
-    first: Array  # by scenario, for the exposure at hand: the month that an index shift first touches it
-    gain: Floats  # and what shifts have added to its performance
+    first: Array  # by scenario, for the exposure at hand: the month that its past or an index shift first touches it
+    gain: Floats  # and what those have added to its performance
     any_shift: bool
+    carries: bool  # whether `first` and `gain` are in use
 
 
-def open_books(base_index: Floats, shift: Floats) -> Books:
+def open_books(base_index: Floats, shift: Floats, reported: bool) -> Books:
     scenarios, months = shift.shape
     moved = shift[:, 1:] != 0
     return Books(
@@ -43,6 +45,7 @@ def open_books(base_index: Floats, shift: Floats) -> Books:
         np.full(scenarios, NEVER),
         np.zeros(scenarios),
         bool(moved.any()),
+        bool(moved.any()) or reported,
     )
 
 
@@ -159,7 +162,7 @@ def _reprice(
 @inlined
 def close(batch: Batch, s: int, first: int, last: int, gain: float, books: Books, fates: Array) -> None:
     """From its first event on, an exposure is in the state that the sign of its performance EP gives."""
-    if books.any_shift:
+    if books.carries:
         first, gain = min(first, books.first[s]), gain + books.gain[s]
         books.first[s], books.gain[s] = NEVER, 0.0
     if 0 <= first <= batch.horizon:

@@ -10,8 +10,11 @@ BOOKED = ("losses", "event_recovery", "recovery_cost", "excess_recovery", "fines
 ROUNDING = 1e-12  # of the largest month: what the ledger's running sums can leave where there is nothing
 
 
-def basic_blocks(outcome: Outcome, base: pl.DataFrame) -> pl.LazyFrame:
-    """A = GA - L, SSE = EC + CR + ER and B = max(0, A - GA), by scenario and month."""
+def basic_blocks(outcome: Outcome, base: pl.DataFrame, now: int = 0) -> pl.LazyFrame:
+    """A = GA - L, SSE = EC + CR + ER and B = max(0, A - GA), by scenario and month.
+
+    A is below 0 only in a month up to `now` in which the servicer reversed more than it collected.
+    """
     booked = {name: outcome.flows[name][:, :-1] for name in BOOKED}
     ga, losses = pl.col("gross_assets"), pl.col("losses")
     noise = ROUNDING * np.abs(base["gross_assets"].to_numpy()).max()
@@ -19,7 +22,11 @@ def basic_blocks(outcome: Outcome, base: pl.DataFrame) -> pl.LazyFrame:
         long(outcome.scenarios, base.select("t", "gross_assets"), **booked)
         .lazy()
         .with_columns(
-            losses=pl.when(losses.abs() < noise).then(0.0).when(ga - losses < noise).then(ga).otherwise(losses)
+            losses=pl.when(losses.abs() < noise)
+            .then(0.0)
+            .when((ga - losses < noise) & ((losses - ga < noise) | (pl.col("t") > now)))
+            .then(ga)
+            .otherwise(losses)
         )
         .with_columns(
             assets=ga - losses,

@@ -25,7 +25,9 @@ class Economy(NamedTuple):
     driven: dict[Any, Any]  # the latest curves that the shift was applied to, which the next batch may share
 
 
-def sampled_economy(deal: Deal, scenarios: Array, maturity: int) -> Economy:
+def sampled_economy(deal: Deal, scenarios: Array, maturity: int, now: int = 0, shift: float = 0.0) -> Economy:
+    """The index has this `shift` in month `now`."""
+
     def draws(name: str, count: int = 1, of: str = "") -> Floats:
         return uniforms(deal.scenarios.seed, scenarios, name, count, of)
 
@@ -40,8 +42,9 @@ def sampled_economy(deal: Deal, scenarios: Array, maturity: int) -> Economy:
             economy.factors[:] += np.outer(loadings, ndtri(draws("Z", of=portfolio.name)))
     if degrees := deal.dependence.degrees:
         economy.stretch[:] = np.sqrt(degrees / chdtri(degrees, draws("W")[:, 0]))
-    if (path := deal.events.eu) and (path.volatility or path.mean):
-        economy.shift[:, :-1] = index_shifts(path, ndtri(draws("eu", maturity + 1)))
+    economy.shift[:, now:-1] = shift
+    if (path := deal.events.eu) and (path.volatility or path.mean or shift):
+        economy.shift[:, now:-1] = index_shifts(path, ndtri(draws("eu", maturity + 1)), now, shift)
     if fines := deal.events.ec:
         size = fines.amount * np.exp(fines.volatility * ndtri(draws("ec size", maturity)) - fines.volatility**2 / 2)
         economy.fines[:, 1:-1] = size * (draws("ec", maturity) < monthly(fines.rate))
@@ -54,14 +57,14 @@ def sampled_economy(deal: Deal, scenarios: Array, maturity: int) -> Economy:
     return economy
 
 
-def index_shifts(path: IndexPath, shocks: Floats) -> Floats:
-    """dx = reversion (mean - x) dt + volatility dW from x = 0, in exact monthly steps, read at each reset."""
+def index_shifts(path: IndexPath, shocks: Floats, now: int, shift: float) -> Floats:
+    """dx = reversion (mean - x) dt + volatility dW from the shift now, in exact monthly steps, read at each reset."""
     keep = np.exp(-path.reversion / 12)
     spread = path.volatility * np.sqrt((1 - keep**2) / (2 * path.reversion) if path.reversion else 1 / 12)
-    x = np.zeros(shocks.shape[::-1])
-    for t in range(1, len(x)):
+    x = np.full(shocks.shape[::-1], shift)
+    for t in range(now + 1, len(x)):
         x[t] = keep * x[t - 1] + (1 - keep) * path.mean + spread * shocks[:, t]
-    return x[np.arange(len(x)) // path.reset * path.reset].T
+    return x[np.arange(now, len(x)) // path.reset * path.reset].T
 
 
 def logged_economy(deal: Deal, log: pl.DataFrame, scenarios: Array, maturity: int) -> Economy:

@@ -15,6 +15,7 @@ from peal.pool.draws import key_of, streams, uniforms
 from peal.pool.economy import Economy
 from peal.pool.lookup import NORMAL_QUANTILES, NORMAL_TAILS, tabulate
 from peal.pool.records import EVENTS, NEVER
+from peal.pool.reported import past
 from peal.pool.rules import SHOCK, STUDENT, Rules, active_events
 from peal.pool.speeds import curves, powers
 
@@ -62,7 +63,9 @@ class Hazards:
             risks["key"] = shared if rules.each["by_borrower"][h] else own
             if not isinstance(event, Hazard):
                 continue
-            chance, row = (solved[name][None, k], np.zeros_like(term)) if name in solved else curves(event, loans, k)
+            chance, row = (
+                (_from(solved[name], loans, k), np.zeros_like(term)) if name in solved else curves(event, loans, k)
+            )
             power = powers(event, loans)
             with np.errstate(divide="ignore"):
                 hazard, risks["root"] = -np.log1p(-np.minimum(chance, 1)), 1 / power
@@ -121,6 +124,11 @@ class Hazards:
             at = np.where(struck, np.arange(months - start), NEVER)
             shocks[h, :, :-1] = np.minimum.accumulate(at[:, ::-1], axis=1)[:, ::-1]
         return shocks
+
+
+def _from(curve: Floats, loans: pl.DataFrame, k: Array) -> Floats:
+    """A curve by months since pooling, from the month that the exposures have reached."""
+    return np.asarray(curve[np.minimum(k + past(loans, "elapsed")[0], len(curve) - 1)] * (k > 0))[None]
 
 
 @cache

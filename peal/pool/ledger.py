@@ -6,7 +6,7 @@ from peal.compiling import inner, prefetch
 from peal.frames import Array
 from peal.pool.accounts import PREPAID, Books, close, interest_due, pay_off, reprice, stop_instalments
 from peal.pool.mechanisms import book_life
-from peal.pool.records import EU, NEVER, PE, Batch
+from peal.pool.records import DE, EU, NEVER, PE, Batch
 
 
 @inner
@@ -16,21 +16,27 @@ def book(batch: Batch, i: int, prepayments: Array, events: Array, state: Any, bo
     `prepayments` are the lives with that event alone, which are most; `events` are all other lives,
     in order of scenario and then time.
     """
-    repriced = batch.loans[i].floats and books.any_shift
+    loan = batch.loans[i]
+    repriced = loan.floats and books.any_shift
     for event in events:
         prefetch(books.cells[min(event.k, batch.horizon), event.s :].ctypes.data)
     if repriced:
         _reprice_until_struck(batch, i, prepayments, events, books)
+    if loan.touched:
+        for s in range(len(books.first)):
+            books.first[s] = 0
+            books.gain[s] += loan.past_gain + batch.worth[i, 0]
     _prepayments(batch, i, prepayments, books, fates)
     begin = 0
     for e in range(len(events)):
         if e + 1 == len(events) or events[e + 1].s != events[e].s:
             book_life(batch, i, events[begin : e + 1], state, books, fates)
             begin = e + 1
-    if repriced:
+    if repriced or loan.touched:
+        cause = EU if not loan.touched else DE if loan.behind else PE
         for s in range(len(books.first)):
             if books.first[s] < NEVER:
-                close(batch, s, NEVER, EU, 0.0, books, fates)
+                close(batch, s, NEVER, cause, 0.0, books, fates)
 
 
 @inner

@@ -8,10 +8,22 @@ import numpy as np
 from peal.compiling import inlined, inner, signed
 from peal.frames import Array
 from peal.pool.hazards import Weather
-from peal.pool.records import BOTH, CAPITAL, CD, DE, INTEREST, LAST_STOP, NEVER, NR, PE, RR, TM, TR, TRL, TS, Batch
+from peal.pool.records import CAPITAL, CD, DE, INTEREST, LAST_STOP, NEVER, NR, ONLY_LATE, PE, RR, TM, TR, TRL, TS, Batch
 from peal.pool.rules import DEFAULT, PLAN, SHOCK, Rules
-from peal.pool.strikes import delay, factor, hazard_month, months_to_cure, recovery_rate, shock_month, span
+from peal.pool.strikes import (
+    ROLL,
+    delay,
+    draw,
+    factor,
+    hazard_month,
+    lag_left,
+    months_to_cure,
+    recovery_rate,
+    shock_month,
+    span,
+)
 
+LAST_K = 2**16 - 1
 COURSE = np.dtype(
     [
         ("capital", "f8"),  # the shares of capital and interest that it still pays
@@ -64,18 +76,26 @@ def _stop(
 ) -> None:
     """A stop, then a cure if one comes before the recovery, and otherwise the recovery."""
     rule, loan, n = rules.each[h], batch.loans[i], course.stops
-    share, part = (rule.share, rule.part) if k else (1.0, BOTH)  # in default when pooled
+    share, part = (rule.share, rule.part) if k else (1.0, rules.opening_part)  # stopped from the start
     capital, interest = share * course.capital * (part & CAPITAL > 0), share * course.interest * (part & INTEREST > 0)
     if not (capital or interest):
         return
     course.stops += 1
     emit(events, course, s, k, rule.kind, share, rule.workout, 0, part)
-    ends = NEVER
+    stopped, ends = k, NEVER
+    if not k and loan.late:  # each month it defaults, cures or stays late
+        stopped = max(1, math.ceil(-math.log(draw(weather, h, i, s, 0, ROLL)) * rules.late_wait))
+        if draw(weather, h, i, s, 1, ROLL) >= rules.late_default:
+            course.quiet = min(stopped, loan.term)
+            emit(events, course, s, course.quiet, TRL, 0.0, 0.0, 0, ONLY_LATE)
+            return
     if rule.recovers:
-        ends = k + max(0, span(rules, weather, h, i, s, n) + delay(rules, weather, rules.place[TR], i, s, n))
+        reported = not k and loan.reported and not loan.late
+        lag = lag_left(rules, weather, h, i, s, loan.waited) if reported else span(rules, weather, h, i, s, n)
+        ends = min(stopped + max(int(reported), lag + delay(rules, weather, rules.place[TR], i, s, n)), LAST_K)
     cure = rules.place[TRL]
-    if cure >= 0 and rule.curable and rules.each[cure].trigger == DEFAULT and course.workout < k:
-        cured = k + months_to_cure(rules, weather, cure, i, s, n)
+    if cure >= 0 and rule.curable and rules.each[cure].trigger == DEFAULT and course.workout < k and batch.owed[i, 1]:
+        cured = stopped + months_to_cure(rules, weather, cure, i, s, n)
         sale = rules.place[TS]
         early = min(0, delay(rules, weather, sale, i, s, 0)) if sale >= 0 and rules.each[sale].trigger == PLAN else 0
         if cured < ends and cured <= loan.term + course.postponed + early:
@@ -86,10 +106,15 @@ def _stop(
     course.interest -= interest
     if rule.recovers:
         if rule.collateral:
-            value = rule.collateral * loan.collateral * factor(rules, weather, rules.place[CD], i, s, 0, ends)
+            value = (
+                rule.collateral
+                * loan.collateral
+                * factor(rules, weather, rules.place[CD], i, s, 0, ends + loan.elapsed)
+            )
         else:
             value = recovery_rate(rules, weather, h, i, s, n) * _owed(batch, i, k, course)
         recovered = capital * value * factor(rules, weather, rules.place[RR], i, s, n, k)
+        recovered = recovered if k else max(0.0, recovered - loan.recovered)
         emit(events, course, s, ends, TR, recovered, rule.cost * recovered, 0, 0)
         course.workout = max(course.workout, ends)
 
@@ -132,7 +157,7 @@ def _other(
         months = course.move = delay(rules, weather, h, i, s, 0)
         course.planned = k - course.postponed
     else:
-        amount = factor(rules, weather, h, i, s, 0, loan.first_planned)
+        amount = factor(rules, weather, h, i, s, 0, loan.first_planned + loan.elapsed)
     emit(events, course, s, k, rule.kind, amount, 0.0, months, 0)
 
 

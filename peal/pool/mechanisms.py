@@ -21,7 +21,24 @@ from peal.pool.accounts import (
     receive,
     stop_instalments,
 )
-from peal.pool.records import CAPITAL, CD, DE, INTEREST, LAST_STOP, NEVER, NR, PE, RR, SP, TM, TR, TRL, TS, Batch
+from peal.pool.records import (
+    CAPITAL,
+    CD,
+    DE,
+    INTEREST,
+    LAST_STOP,
+    NEVER,
+    NR,
+    ONLY_LATE,
+    PE,
+    RR,
+    SP,
+    TM,
+    TR,
+    TRL,
+    TS,
+    Batch,
+)
 
 STATE = np.dtype(
     [
@@ -57,7 +74,7 @@ def book_life(batch: Batch, i: int, events: Array, state: Any, books: Books, fat
         if event.kind == TR and not event.months:
             gain += _recover(batch, s, k, event, state, books)
         elif k <= batch.horizon:
-            last, stopped = event.kind, stopped or DE <= event.kind <= LAST_STOP
+            last, stopped = event.kind, (stopped and event.part != ONLY_LATE) or DE <= event.kind <= LAST_STOP
             gain += _apply(batch, i, k, event, state, books)
             fates[PREPAID] += event.kind == PE
     gain += _spell(batch, i, s, since, NEVER, state, books)

@@ -9,6 +9,7 @@ from peal.deal.exposure_types import EXPOSURE_EVENTS, STOPS
 from peal.deal.model import Portfolio
 from peal.frames import Array, Floats
 from peal.inputs import Inputs
+from peal.pool.reported import NO_PAST, past
 from peal.pool.schedules import floating_terms, schedules
 
 EVENTS = (*EXPOSURE_EVENTS, "eu")  # an event's kind is its place here
@@ -18,6 +19,7 @@ TRL, TM, TS, CD, SP, RR, NR, DE, TR, PE, EU = map(
 LAST_STOP = EVENTS.index(STOPS[-1])
 PARTS = {"capital": 1, "interest": 2, "both": 3}
 CAPITAL, INTEREST, BOTH = PARTS.values()
+ONLY_LATE = BOTH + 1  # in place of the part, on the cure of an exposure that was late and never defaulted
 NEVER = 2**20
 STRAIGHT = 1e-14  # of the balance: a smaller bend in the instalments is rounding
 
@@ -27,9 +29,23 @@ EVENT = np.dtype(
 )
 PREPAYMENT = np.dtype([("s", "u2"), ("k", "u2")])
 LOAN = np.dtype(
-    [(name, "f8") for name in ("level", "slope", "final", "rate", "margin", "floor", "cap", "collateral")]
-    + [(name, "u2") for name in ("term", "steady", "first_planned")]
-    + [("floats", "?"), ("in_default", "?")],
+    [
+        (name, "f8")
+        for name in (
+            "level",
+            "slope",
+            "final",
+            "rate",
+            "margin",
+            "floor",
+            "cap",
+            "collateral",
+            "recovered",
+            "past_gain",
+        )
+    ]
+    + [(name, "u2") for name in ("term", "steady", "first_planned", "elapsed", "waited")]
+    + [(name, "?") for name in ("floats", "in_default", "late", "reported", "touched", "behind")],
     align=True,
 )
 
@@ -62,6 +78,8 @@ def batch_of(loans: pl.DataFrame, portfolio: Portfolio, inputs: Inputs) -> Batch
     records["margin"], records["floor"], records["cap"] = floating_terms(loans, inputs.deal.index)
     records["floats"], records["in_default"] = loans["rate_type"] == "floating", loans["status"] == "defaulted"
     records["first_planned"] = (plan.capital > 0).argmax(axis=1)
+    for name in NO_PAST.keys() - {"scale"}:
+        records[name] = past(loans, name)
     fee = portfolio.events.pe.fee if portfolio.events.pe else 0.0
     owed, capital, interest, worth = map(np.ascontiguousarray, (*plan, worth))  # another layout would recompile
     return Batch(records, owed, capital, interest, worth, discount, portfolio.starts, horizon, fee)

@@ -8,7 +8,8 @@ from scipy.special import betaincinv, ndtr
 
 from peal.deal.events import Cure, Hazard, Loss, Move, Recovery, Scale, Shock, Stop
 from peal.deal.exposure_types import CURABLE, STOPS, TYPES
-from peal.deal.model import Dependence, Portfolio
+from peal.deal.model import Deal, Dependence, Portfolio
+from peal.deal.ongoing import ASSUMED_ROLL
 from peal.frames import Array, Floats
 from peal.pool.draws import key_of
 from peal.pool.records import EVENTS, PARTS
@@ -36,11 +37,19 @@ class Rules(NamedTuple):
     chances: Floats  # rule x choice, cumulative
     betas: Floats  # rule x knot: the recovery rate, by a normal variable from -BETA_REACH to BETA_REACH
     place: Array  # by kind of event: its rule, or -1
+    opening_part: int  # what is stopped in an exposure that starts in default
+    late_wait: float  # a late exposure's mean months to default or cure, in continuous time
+    late_default: float  # the chance that it is a default
 
 
 def active_events(portfolio: Portfolio) -> list[tuple[str, Any]]:
-    """Those that can happen. `de` is always among them, for loans in default when pooled."""
-    events = {"de": Stop(rate={0: 0.0})} | dict(portfolio.events.given())
+    """Those that can happen. `de` is always among them, for loans that start in default.
+
+    Where the deal has no `de`, those recover as after the likeliest other stop that has a recovery.
+    """
+    recoveries = portfolio.events.recoveries()
+    borrowed = next((recoveries[name] for name in ("npd", "jl", "dh", "imp", "fr") if name in recoveries), None)
+    events = {"de": Stop(rate={0: 0.0}, recovery=borrowed)} | dict(portfolio.events.given())
     if TYPES[portfolio.type].shape.starts_to_pay and (cure := portfolio.events.trl):
         events["trl"] = Hazard(rate={0: cure.rate})
     active = [(name, event) for name, event in events.items() if name == "de" or not _impossible(event)]
@@ -64,7 +73,7 @@ def _trigger(portfolio: Portfolio, name: str, event: Any) -> int:
     return HAZARD if isinstance(event, Hazard) else SHOCK if isinstance(event, Shock) else DEFAULT
 
 
-def rules_of(portfolio: Portfolio, dependence: Dependence) -> Rules:
+def rules_of(portfolio: Portfolio, deal: Deal) -> Rules:
     events = active_events(portfolio)
     each, place = np.zeros(len(events), RULE), np.full(len(EVENTS), -1)
     spans = [_span(event) for _, event in events]
@@ -74,14 +83,26 @@ def rules_of(portfolio: Portfolio, dependence: Dependence) -> Rules:
     )
     betas = np.zeros((len(events), BETA_KNOTS))
     for h, (name, event) in enumerate(events):
-        for field, value in _fields(portfolio, dependence, name, event).items():
+        for field, value in _fields(portfolio, deal.dependence, name, event).items():
             each[field][h] = value
         place[EVENTS.index(name)] = h
         months[h, : len(spans[h])] = list(spans[h])
         chances[h, : len(spans[h]) - 1] = np.cumsum(list(spans[h].values()))[:-1]
         if each["beta"][h]:
             betas[h] = _beta_quantiles(event.recovery.rate, event.recovery.sd)
-    return Rules(each, int((each["trigger"] != DEFAULT).sum()), months, chances, betas, place)
+    roll = deal.ongoing.late or ASSUMED_ROLL
+    leaves = roll.default + roll.cure
+    late = (-1 / math.log1p(-leaves) if leaves < 1 else 0.0), roll.default / leaves
+    return Rules(
+        each,
+        int((each["trigger"] != DEFAULT).sum()),
+        months,
+        chances,
+        betas,
+        place,
+        PARTS[portfolio.opening_part],
+        *late,
+    )
 
 
 def _span(event: Any) -> dict[int, float]:

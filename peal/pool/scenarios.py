@@ -10,10 +10,10 @@ from peal.compiling import on_threads
 from peal.deal.events import Hazard
 from peal.frames import Array, Floats
 from peal.inputs import Inputs
-from peal.pool.accounts import PREPAID, by_month, open_books
+from peal.pool.accounts import FLOWS, PREPAID, SUPER_PERFORMING, by_month, open_books
 from peal.pool.economy import Economy, economy_events, logged_economy, sampled_economy
 from peal.pool.hazards import Hazards
-from peal.pool.records import batch_of
+from peal.pool.records import EVENTS, batch_of
 from peal.pool.rules import rules_of
 from peal.pool.schedules import batches, index_curve
 from peal.pool.sources import Logged, Sampled
@@ -45,10 +45,11 @@ class Outcome:
 class Pool:
     """The exposures, ready for the kernel."""
 
-    def __init__(self, inputs: Inputs) -> None:
-        self.inputs, deal = inputs, inputs.deal
-        portfolios = {portfolio.name: portfolio for portfolio in deal.portfolios}
-        rules = {name: rules_of(portfolio, deal.dependence) for name, portfolio in portfolios.items()}
+    def __init__(self, inputs: Inputs, remaining: pl.DataFrame | None = None, now: int = 0, shift: float = 0.0) -> None:
+        """In a later month `now`, the exposures that are `remaining` start from their reported states."""
+        self.inputs, self.now, self.shift, deal = inputs, now, shift, inputs.deal
+        portfolios = {p.name: p.model_copy(update={"starts": max(p.starts, now)}) for p in deal.portfolios}
+        rules = {name: rules_of(portfolio, deal) for name, portfolio in portfolios.items()}
         solved = {
             portfolio.name: {
                 name: cumulative_curve(name, portfolio, deal, inputs.exposures, inputs.plans)
@@ -65,8 +66,16 @@ class Pool:
                 return Logged(batch, ids, inputs.event_log)
             return Sampled(batch, ids, Hazards(loans, portfolios[name], deal, rules[name], solved[name]))
 
-        self.sources = on_threads(source, batches(inputs.exposures))
+        self.sources = on_threads(source, batches(inputs.exposures if remaining is None else remaining))
         self.base_index = index_curve(deal.index, np.arange(inputs.maturity + 2))
+
+    def scheduled(self) -> Floats:
+        """These exposures' instalments by month, with a last month for all after maturity."""
+        due = np.zeros(self.inputs.maturity + 2)
+        for source in self.sources:
+            own = (source.batch.capital + source.batch.interest).sum(axis=0)
+            np.add.at(due, np.minimum(source.batch.start + np.arange(len(own)), len(due) - 1), own)
+        return due
 
     def shards(self) -> Iterator[Outcome]:
         count = self.inputs.deal.scenarios.count
@@ -77,18 +86,26 @@ class Pool:
 
     def outcome(self, scenarios: Array) -> Outcome:
         economy = self._economy(scenarios)
-        starts = sorted({source.batch.start for source in self.sources})
-        books = {start: open_books(self.base_index[start:], economy.shift[:, start:]) for start in starts}
+        keys = [
+            (source.batch.start, source.batch.start - int(source.batch.loans["elapsed"][0])) for source in self.sources
+        ]
+        books = {
+            key: open_books(self.base_index[key[0] :], economy.shift[:, key[0] :], self.now > 0)
+            for key in sorted(set(keys))
+        }
         fates = [np.zeros((len(source.batch.loans), PREPAID + 1), np.int32) for source in self.sources]
-        for source, own_fates in zip(self.sources, fates, strict=True):
-            source.book(scenarios, economy, books[source.batch.start], own_fates)
-        flows = {"fines": economy.fines, "endowment": economy.endowment}
-        by_event = np.zeros((*books[starts[0]].by_event.shape[:2], self.inputs.maturity + 1), np.int64)
-        for start, own_books in books.items():
+        for source, key, own_fates in zip(self.sources, keys, fates, strict=True):
+            source.book(scenarios, economy, books[key], own_fates)
+        flows = {name: np.zeros_like(economy.fines) for name in FLOWS} | {
+            "fines": economy.fines,
+            "endowment": economy.endowment,
+        }
+        by_event = np.zeros((len(EVENTS), SUPER_PERFORMING + 1, self.inputs.maturity + 1), np.int64)
+        for (start, pooled), own_books in books.items():
             by_event[..., start:] += own_books.by_event
             for name, values in by_month(own_books).items():
-                flows.setdefault(name, np.zeros_like(economy.fines))[:, start:] += values
-        return Outcome(scenarios, flows, np.concatenate(fates), by_event)
+                flows[name][:, pooled if name == "struck" else start :] += values
+        return Outcome(scenarios, flows, np.concatenate([np.zeros((0, PREPAID + 1), np.int32), *fates]), by_event)
 
     def events(self, scenarios: Array) -> pl.DataFrame:
         """Up to BLOCK consecutive scenarios as an event log, each exposure's rows in the order in which they apply."""
@@ -102,7 +119,7 @@ class Pool:
     def _economy(self, scenarios: Array) -> Economy:
         deal, log, maturity = self.inputs.deal, self.inputs.event_log, self.inputs.maturity
         return (
-            sampled_economy(deal, scenarios, maturity)
+            sampled_economy(deal, scenarios, maturity, self.now, self.shift)
             if log is None
             else logged_economy(deal, log, scenarios, maturity)
         )

@@ -8,6 +8,7 @@ import polars as pl
 
 from peal.deal.values import level_at
 from peal.frames import Array, Floats
+from peal.pool.reported import as_pooled, past
 
 BATCH_CELLS = 2**19
 Index = dict[int, float] | None  # the base curve of floating rates
@@ -36,10 +37,12 @@ class Terms:
 def batches(exposures: pl.DataFrame) -> Iterator[pl.DataFrame]:
     """Runs of one portfolio's exposures, few enough for their schedules to be built at once."""
     for portfolio in exposures.partition_by("portfolio", maintain_order=True):
-        yield from portfolio.iter_slices(BATCH_CELLS // int(portfolio["term"].to_numpy().max() + 1))
+        yield from portfolio.iter_slices(BATCH_CELLS // int(as_pooled(portfolio)["term"].to_numpy().max() + 1))
 
 
 def schedules(loans: pl.DataFrame, plans: pl.DataFrame, index: Index) -> Schedules:
+    if past(loans, "elapsed")[0]:
+        return _what_is_left(loans, schedules(as_pooled(loans), plans, index))
     k = np.arange(loans["term"].to_numpy().max() + 1)
     kinds = loans.with_row_index().partition_by("amortization")
     parts = [KINDS[own["amortization"][0]](Terms(own, plans, k)) for own in kinds]
@@ -54,13 +57,25 @@ def schedules(loans: pl.DataFrame, plans: pl.DataFrame, index: Index) -> Schedul
     return Schedules(owed, capital, interest)
 
 
+def _what_is_left(loans: pl.DataFrame, whole: Schedules) -> Schedules:
+    """The rest of each schedule, in proportion to the reported balance. What is overdue falls due next month."""
+    elapsed, width = loans["elapsed"][0], loans["term"].to_numpy().max() + 1
+    scale, balance = loans["scale"].to_numpy()[:, None], loans["balance"].to_numpy()
+    owed, capital, interest = (np.pad(each[:, elapsed:], ((0, 0), (0, width)))[:, :width] * scale for each in whole)
+    owed[:, 0], capital[:, 0], interest[:, 0] = balance, 0, 0
+    overdue = loans["overdue"].to_numpy()
+    owed[:, 1] += balance * (overdue > 0)
+    capital[:, 1] += overdue
+    return Schedules(owed, capital, interest)
+
+
 def index_curve(index: Index, months: Array) -> Floats:
     return np.array([level_at(index or {0: 0.0}, t) for t in months])
 
 
 def floating_terms(loans: pl.DataFrame, index: Index) -> tuple[Floats, Floats, Floats]:
     """Margin, floor and cap. With no margin or no index, the margin is what gives today's rate."""
-    implied = loans["rate"] - index_curve(index, loans["starts"].to_numpy()[:1])[0]
+    implied = loans["rate"] - index_curve(index, as_pooled(loans)["starts"].to_numpy()[:1])[0]
     margin = loans["margin"].fill_null(implied) if index else implied
     return margin.to_numpy(), loans["floor"].fill_null(0).to_numpy(), loans["cap"].fill_null(np.inf).to_numpy()
 

@@ -14,6 +14,7 @@ from peal.deal.model import Deal, Portfolio
 from peal.deal.values import level_at
 from peal.deal.yaml_file import Breach
 from peal.frames import Array, Floats
+from peal.pool.reported import as_pooled
 from peal.pool.schedules import batches, schedules
 
 REFERENCE_PD = 0.1  # a tape's own probabilities are powers of this one's survival curve
@@ -47,7 +48,7 @@ def powers(event: Hazard, loans: pl.DataFrame) -> Floats:
     """Each exposure's survival is its curve's to this power."""
     if not event.pd:
         return np.ones(loans.height)
-    years = loans["term"].to_numpy() / 12 if event.pd == "lifetime" else 1
+    years = as_pooled(loans)["term"].to_numpy() / 12 if event.pd == "lifetime" else 1
     with np.errstate(divide="ignore"):
         return np.asarray(np.abs(np.log1p(-loans["pd"].to_numpy()) / np.log1p(-REFERENCE_PD)) / years)
 

@@ -13,7 +13,8 @@ from peal.pool.lookup import cdf, quantile
 from peal.pool.records import CD, NEVER, RR, TR, TS, Batch
 from peal.pool.rules import BETA_KNOTS, BETA_REACH, STUDENT, Rules
 
-WHEN, SIZE, SPAN, PURPOSES = range(4)
+WHEN, SIZE, SPAN, ROLL = range(4)
+PURPOSES = 8  # with room for more: changing it changes the draws
 ALMOST_ONE = 1 - 2.0**-53
 
 
@@ -67,7 +68,9 @@ def plan_month(batch: Batch, rules: Rules, weather: Weather, h: int, i: int, s: 
     planned = batch.loans[i].first_planned
     mover = rules.place[TR if rules.each[h].kind in (TR, RR) else TS]
     move = delay(rules, weather, mover, i, s, 0)
-    if not planned or (move == 0 if h == mover else factor(rules, weather, h, i, s, 0, planned) == 1):
+    if not planned or (
+        move == 0 if h == mover else factor(rules, weather, h, i, s, 0, planned + batch.loans[i].elapsed) == 1
+    ):
         return NEVER
     return int(max(1, planned + min(move, 0)))
 
@@ -81,6 +84,18 @@ def span(rules: Rules, weather: Weather, h: int, i: int, s: int, occurrence: int
         while u > rules.chances[h, choice]:
             choice += 1
     return int(rules.months[h, choice])
+
+
+@inlined
+def lag_left(rules: Rules, weather: Weather, h: int, i: int, s: int, waited: int) -> int:
+    """Months to a recovery that has not come after `waited`: one of the longer lags, if there is one."""
+    choice, passed = 0, 0.0
+    while rules.months[h, choice] <= waited and rules.chances[h, choice] < 1:
+        choice, passed = choice + 1, rules.chances[h, choice]
+    u = passed + (1 - passed) * draw(weather, h, i, s, 0, SPAN)
+    while u > rules.chances[h, choice]:
+        choice += 1
+    return int(rules.months[h, choice] - waited)
 
 
 @inlined

@@ -10,7 +10,7 @@ from typing import Any
 import duckdb
 
 from peal.store.layout import Partition, Store
-from peal.tables import DECLARED, PARTITION, Table
+from peal.tables import PARTITION, TABLES, Table
 
 SQL = Path(str(files("peal.sql")))
 
@@ -27,11 +27,19 @@ class Database:
             config={"autoinstall_known_extensions": False, "temp_directory": self._spill.name}
         )
         self.connection.execute("SET enable_progress_bar = false")
-        for table in DECLARED:
+        for table in TABLES.values():
             paths = [path for tables in found.values() if tables for path in tables.get(table.name, [])]
             self.connection.execute(_stored_view(table, paths))
+        self._list_deals(store)
         for path in (*sorted(SQL.glob("views/*.sql")), *sorted(SQL.glob("macros/*.sql"))):
             self.connection.execute(path.read_text(encoding="utf-8"))
+
+    def _list_deals(self, store: Store) -> None:
+        """For the view of late reports, which must work when no run has happened."""
+        self.connection.execute("CREATE SCHEMA store; CREATE TABLE store.awaited (deal VARCHAR, due_day INTEGER)")
+        for name, record in store.registered().items():
+            if record.get("due_day"):
+                self.connection.execute("INSERT INTO store.awaited VALUES (?, ?)", [name, record["due_day"]])
 
     def report(self, name: str, **parameters: Any) -> list[dict[str, Any]]:
         """The rows of a query in sql/reports."""

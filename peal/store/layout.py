@@ -64,9 +64,17 @@ class Partition:
         expected = [file_name(fingerprint, number, len(found)) for number in range(1, len(found) + 1)]
         return found if [path.name for path in found] == expected else []
 
+    def mark_stale(self) -> None:
+        if (manifest := read_record(self.manifest)) and not manifest.get("stale"):
+            write_record(self.manifest, **manifest | {"stale": True})
+
+    @property
+    def stale(self) -> bool:
+        return bool((read_record(self.manifest) or {}).get("stale"))
+
     def complete_files(self) -> dict[str, list[Path]] | None:
-        """Every table's files, or None if they are not all from one finished run."""
-        if (manifest := read_record(self.manifest)) is None:
+        """Every table's files, or None if they are not all from one finished run that still stands."""
+        if (manifest := read_record(self.manifest)) is None or manifest.get("stale"):
             return None
         files = {table: self.files(table, fingerprint) for table, fingerprint in manifest["tables"].items()}
         return files if all(files.values()) else None
@@ -87,6 +95,9 @@ class Store:
     def dagster_home(self) -> Path:
         return self.root / "_dagster"
 
+    def reports_cache(self, deal: str) -> Path:
+        return self.root / "_cache" / f"deal={deal}"
+
     def partition(self, deal: str, as_of: str) -> Partition:
         return Partition(self.root, deal, as_of)
 
@@ -97,9 +108,18 @@ class Store:
             for folder in self.root.glob("_runs/deal=*/as_of=*")
         )
 
-    def register(self, deal: str, closing: str, file: Path) -> None:
-        """Remember where a deal's file is, so that the Dagster UI can run it."""
-        write_record(self.root / "_deals" / f"{deal}.json", deal=deal, closing=closing, file=str(file.absolute()))
+    def register(
+        self, deal: str, closing: str, file: Path, actuals: Path | None = None, due_day: int | None = None
+    ) -> None:
+        """Remember where a deal's file is, for Dagster and `peal update`, and when its reports are due."""
+        write_record(
+            self.root / "_deals" / f"{deal}.json",
+            deal=deal,
+            closing=closing,
+            file=str(file.absolute()),
+            actuals=actuals and str(actuals),
+            due_day=due_day,
+        )
 
     def registered(self) -> dict[str, dict[str, Any]]:
         records = (read_record(path) for path in sorted(self.root.glob("_deals/*.json")))

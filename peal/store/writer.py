@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 from filelock import FileLock
@@ -21,6 +22,7 @@ def scan(files: list[Path]) -> list[pl.LazyFrame]:
 class Writer:
     partition: Partition
     fingerprints: dict[str, str]
+    terms: dict[str, Any]
 
     @property
     def _workshop(self) -> Path:
@@ -61,4 +63,10 @@ class Writer:
                 target.rename(self._workshop / f"{table}.old")
             files[0].parent.rename(target)
         if all(map(self.current, self.fingerprints)):
-            write_record(self.partition.manifest, version=VERSION, tables=self.fingerprints)
+            write_record(
+                self.partition.manifest,
+                version=VERSION,
+                tables=self.fingerprints,
+                basis=self.terms.get("basis"),
+                terms=self.terms,
+            )

@@ -97,9 +97,11 @@ def _pay(contract: Contract, taf: Floats, sse: Floats, arrears: Floats, out: Pay
                         claim += arrears[v]
                         out.due[s, row] += due
                         out.loss[s, contract.position_row[v, t]] += due
-                if claim > cash + contract.dust * (covered == 1):  # no rounding up below a component that is short
-                    covered = cash / claim
-                cash = cash - claim if cash - claim > contract.dust else 0.0
+                if claim > max(cash, 0.0) + contract.dust * (
+                    covered == 1
+                ):  # no rounding up below a component that is short
+                    covered = max(cash, 0.0) / claim
+                cash = cash - claim if cash - claim > contract.dust else min(cash, 0.0)  # reversals can overdraw it
                 for v in slices:
                     if contract.pays[v, t]:
                         net = covered * arrears[v]

@@ -3,13 +3,14 @@
 import polars as pl
 
 from peal.dates import month_number, month_text
-from peal.deal.model import Reading
+from peal.deal.reading import Reading
 from peal.deal.values import MAX_MONTHS, File, Section
 from peal.problems import Findings, InputError, Problem
 from peal.tapes.date_columns import months_of
 from peal.tapes.fields import Fields, locate
 from peal.tapes.reader import read_sheet
 
+HIGHEST_BARE_INDEX = 0.1
 COLUMNS = ("date", "month", "age", "rate")
 
 
@@ -39,7 +40,15 @@ def read_curve(source: CurveFile, closing: str | None, findings: Findings) -> di
     curve = pl.DataFrame({"month": months, "rate": fields.rate("rate", (-0.5, 1))})
     clash = curve.select(pl.col("rate").drop_nulls().n_unique().over("month") > 1).to_series()
     fields.refuse(clash & months.is_not_null(), time, "is in a month that has two rates", "Keep one a month")
+    if closing and not reading.rates:  # an index has been as low as 0.3%, so the rule for loans would misread it
+        bare = ~fields.text("rate").str.contains("%")
+        fix = "Add percent signs, or write `{file: ..., read: {rates: percent}}`"
+        if fields.rate_unit == "fraction":
+            fields.refuse(bare & (curve["rate"].abs() > HIGHEST_BARE_INDEX), "rate", "may be in percent", fix)
     steps = {max(month, 0): rate for month, rate in curve.drop_nulls().sort("month").rows() if month <= MAX_MONTHS}
+    if min(steps, default=2) > 1 and not fields.refused.any() and not fields.in_doubt:
+        first = month_text(month_number(closing)) if closing and time == "date" else "month 1"
+        findings.problem(path, "", "has no rate for the first months", f"Begin it by {first}")
     if closing and time == "date" and list(steps) == [0]:
         fields.remark(f"it ends by {month_text(month_number(closing))}, so its last rate holds throughout")
     return steps

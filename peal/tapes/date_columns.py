@@ -14,6 +14,10 @@ def months_of(fields: Fields, name: str) -> pl.Series:
     meanings = _meanings(texts)
     unreadable = [text for text, months in meanings.items() if not months]
     fields.refuse(texts.is_in(unreadable), name, "is not a date", "Write it like 2026-01-31")
+    # Month and year run together, less a leading zero, would pass for a spreadsheet's count of days.
+    days = [text for text in meanings if len(text) == 5 and text.isdecimal()]
+    if days and all(text[1:3] in ("19", "20") for text in days) and (len(days) > 1 or len(meanings) > 1):
+        fields.refuse(texts.is_in(days), name, "may be a month and year, or a count of days", "Write it like 2026-01")
     orders = [fields.reading.dates] if fields.reading.dates else _orders(fields, meanings)
     doubtful = [
         text for text, months in meanings.items() if months and len({months.get(order) for order in orders}) != 1

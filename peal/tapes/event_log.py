@@ -44,7 +44,7 @@ def read_event_log(deal: Deal, exposures: pl.DataFrame | None, findings: Finding
     )
     if len(findings.problems) > known:
         return None
-    own = in_effect(_with_opening_defaults(log, exposures, deal.scenarios.count), deal, exposures, fields)
+    own = in_effect(_with_opening_defaults(log, exposures, deal), deal, exposures, fields)
     of_the_deal = log.filter(pl.col("exposure_id").is_null()).sort("scenario", "month", "event", "amount")
     return pl.concat([of_the_deal.select(names), own.select(names)]) if len(findings.problems) == known else None
 
@@ -132,14 +132,18 @@ def _amounts(fields: Fields, event: pl.Series, months: pl.Series) -> pl.Series:
     return amounts.to_series().fill_null(0.0)
 
 
-def _with_opening_defaults(log: pl.DataFrame, exposures: pl.DataFrame, count: int) -> pl.DataFrame:
+def _with_opening_defaults(log: pl.DataFrame, exposures: pl.DataFrame, deal: Deal) -> pl.DataFrame:
     """A loan that the tape shows in default is so in every scenario, whether or not the log repeats it."""
-    key = ["scenario", "exposure_id", "event", "month"]
+    key, count = ["scenario", "exposure_id", "event", "month"], deal.scenarios.count
+    parts = {portfolio.name: portfolio.opening_part for portfolio in deal.portfolios}
     implied = (
         exposures.filter(status="defaulted")
-        .select("exposure_id", event=pl.lit("de"), month="starts")
+        .select("exposure_id", "portfolio", event=pl.lit("de"), month="starts")
         .join(pl.select(scenario=pl.int_range(1, count + 1, dtype=pl.Int32)), how="cross")
         .join(log, on=key, how="anti")
-        .with_columns(amount=1.0, cost=0.0, months=0, part=pl.lit("both"))
+        .with_columns(
+            amount=1.0, cost=0.0, months=0, part=pl.col("portfolio").replace_strict(parts, return_dtype=pl.String)
+        )
+        .drop("portfolio")
     )
     return pl.concat([log, implied], how="diagonal_relaxed")

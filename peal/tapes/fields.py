@@ -5,12 +5,12 @@ from functools import cached_property
 
 import polars as pl
 
-from peal.deal.model import Reading
+from peal.deal.reading import Reading
 from peal.deal.values import MAX_MONEY
 from peal.problems import Findings, counted, listed, nearest, percent
 from peal.tapes import numbers
 from peal.tapes.sheet import Sheet
-from peal.tapes.spelling import Spelling, as_text
+from peal.tapes.spelling import TYPED, Spelling, as_text
 
 ROWS_SHOWN = 10
 DUST = 1e-6  # what a spreadsheet's subtractions leave of 0
@@ -35,7 +35,7 @@ class Fields:
         self.refused = ~self.in_use
         self.used: set[str] = set()
         self.in_doubt: set[str] = set()
-        self._rate_unit = self.spelling.rates
+        self.rate_unit = self.spelling.rates
         self._cells: dict[int | None, pl.Series] = {
             None: pl.repeat(None, len(self.in_use), dtype=pl.String, eager=True)
         }
@@ -58,7 +58,7 @@ class Fields:
         if filler is not None and (gaps := (cells.is_null() & self.in_use).sum()):
             if name in self.columns:
                 self.remark(f"filled {counted(int(gaps), 'empty cell')} of {self.header(name)!r} with {filler}")
-            return as_text(cells).fill_null(filler)
+            return (cells if cells.dtype == pl.String else as_text(cells)).fill_null(filler)
         return cells
 
     def text(self, name: str) -> pl.Series:
@@ -79,6 +79,8 @@ class Fields:
             f", or translate it with `values: {{{name}: {{THEIRS: OURS}}}}`" if name in self.spelling.values else ""
         )
         self.refuse(wrong, name, "is not a choice here", f"Use one of: {', '.join(choices)}{translate}")
+        if default and name in self.columns and (gaps := (values.is_null() & self.in_use).sum()):
+            self.remark(f"took {counted(int(gaps), 'empty cell')} of {self.header(name)!r} as {default}")
         values = values.set(wrong.fill_null(False), None)
         return values if default is None else values.fill_null(default)
 
@@ -104,6 +106,8 @@ class Fields:
         if values.null_count() == len(values):
             return values
         unit = self._unit(name, values.set(signed, None), setting) if setting else "fraction"
+        if setting == "rates" and signed.any():
+            self.rate_unit = self.rate_unit or "percent"
         if name in self.in_doubt:
             return values.clear(len(values))
         values = (values / 100).zip_with(signed | (unit == "percent"), values).round(RATE_DECIMALS)
@@ -140,7 +144,7 @@ class Fields:
             return
         self.refused |= wrong
         indexes = wrong.arg_true()
-        for index, cell in zip(indexes[:ROWS_SHOWN], self.raw(name).gather(indexes[:ROWS_SHOWN]), strict=True):
+        for index, cell in zip(indexes[:ROWS_SHOWN], as_text(self.raw(name).gather(indexes[:ROWS_SHOWN])), strict=True):
             shown = "the cell" if cell is None else repr(cell)[:80]
             self.findings.problem(self.sheet.path, self._place(name, index), f"{shown} {cause}", fix)
         if len(rest := self.sheet.rows.gather(indexes[ROWS_SHOWN:])):
@@ -149,7 +153,7 @@ class Fields:
             self.column_problem(name, more, fix)
 
     def doubt(self, name: str, example: int, cause: str, fix: str) -> None:
-        said = f"{self.raw(name)[example]!r} is in doubt: {cause}"
+        said = f"{as_text(self.raw(name))[example]!r} is in doubt: {cause}"
         self.findings.problem(self.sheet.path, self._place(name, example), said, fix)
         self.in_doubt.add(name)
 
@@ -168,11 +172,11 @@ class Fields:
             return unit
         try:
             # Margins, floors and caps are too small to show their unit: they take that of the rates.
-            unit = unit or numbers.rate_unit(bare, setting, self._rate_unit if setting == "rates" else None)
+            unit = unit or numbers.rate_unit(bare, setting, self.rate_unit if setting == "rates" else None)
         except numbers.Doubt as doubt:
             self.doubt(name, doubt.example, doubt.cause, doubt.fix)
             return None
-        self._rate_unit = self._rate_unit or (unit if setting == "rates" else None)
+        self.rate_unit = self.rate_unit or (unit if setting == "rates" else None)
         self.remark(f"read {self.header(name)!r} as {'percent' if unit == 'percent' else 'fractions'}")
         return unit
 
@@ -185,6 +189,9 @@ class Fields:
         """The numbers, and which of them had a percent sign."""
         raw = self.raw(name)
         raw = raw if among is None else raw.set(~among.fill_null(False), None)
+        typed = None
+        if raw.dtype == pl.String and (marked := raw.str.starts_with(TYPED).fill_null(False)).any():
+            typed, raw = as_text(raw.set(~marked, None)).cast(pl.Float64), raw.set(marked, None)
         # Through text, or a 32-bit 0.05 would become 0.05000000074.
         values = (raw.cast(pl.String) if raw.dtype == pl.Float32 else raw).cast(pl.Float64, strict=False)
         signed = pl.repeat(False, len(raw), eager=True)
@@ -198,7 +205,7 @@ class Fields:
         values = values.set(~values.is_finite().fill_null(True), None)
         if name not in self.in_doubt:
             self.refuse(values.is_null() & raw.is_not_null(), name, "is not a number", "Correct it")
-        return values.alias(name), signed & values.is_not_null()
+        return (values if typed is None else values.fill_null(typed)).alias(name), signed & values.is_not_null()
 
     def _cleaned(self, name: str, raw: pl.Series, has_thousands: bool) -> pl.Series:
         """The slow way, so each distinct text is read once."""

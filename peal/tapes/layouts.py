@@ -7,7 +7,7 @@ from typing import Annotated
 
 from peal.dates import ORDERS
 from peal.deal.exposure_types import TYPES
-from peal.deal.model import ColumnName, Texts, Translations
+from peal.deal.reading import ColumnName, Texts, Translations
 from peal.deal.validation import validate
 from peal.deal.values import Months, Section, one_of
 from peal.deal.yaml_file import read_yaml

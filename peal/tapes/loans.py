@@ -53,9 +53,15 @@ def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings
         fields.remark(f"it is taken to describe {month_text(closing)}, from {described[1]}")
     starts = pl.select(pl.coalesce(*(pl.when(chosen[p.name]).then(p.starts) for p in sharing), 0)).to_series()
     ids = fields.text("exposure_id")
-    plans = read_plans(first.schedule, ids, first.read, findings) if first.schedule else NO_PLANS
+    plans = read_plans(first.schedule, ids, first.read.for_another_file(), findings) if first.schedule else NO_PLANS
     scheduled = ids.is_in(plans["exposure_id"].implode()).fill_null(False)
-    terms = read_terms(fields, shape, scheduled, starts + (closing or 0), lenient=bool(layout.title))
+    terms = read_terms(
+        fields,
+        shape,
+        scheduled,
+        starts.clear(len(starts)) if closing is None else starts + closing,
+        lenient=bool(layout.title),
+    )
     if first.schedule:
         terms = with_plans(terms, plans, not shape.plan_events, fields)
         if absent := [name for name in shape.required if not _gives(fields, name)]:

@@ -22,13 +22,15 @@ def how_to_add(name: str) -> str:
     return f"Name yours with `columns: {{{name}: YOUR_COLUMN}}`{for_all}"
 
 
-def open_tape(source: TapeSource, names: Collection[str], findings: Findings) -> tuple[Fields, Layout]:
-    """The columns among `names` that the file has. It says what it took for what."""
+def open_tape(
+    source: TapeSource, names: Collection[str], findings: Findings, where_found: bool = False
+) -> tuple[Fields, Layout]:
+    """The columns among `names` that the file has. With `where_found`, `columns` was written for another file."""
     told = None if source.layout is None else layouts.named(source.layout)
     candidates = [told] if told else list(layouts.shipped().values())
     theirs = [header for header in source.columns.values() if header is not None]
     reading = source.read
-    if reading.header is None and theirs and all(header.isdecimal() for header in theirs):
+    if reading.header is None and not where_found and theirs and all(header.isdecimal() for header in theirs):
         reading = reading.model_copy(update={"header": False})
         findings.remark(source.tape, "its columns are given by number, so it is read with no header")
     known = [header for layout in candidates for headers in layout.columns.values() for header in headers]
@@ -36,6 +38,9 @@ def open_tape(source: TapeSource, names: Collection[str], findings: Findings) ->
     layout = told or next((each for each in candidates if each.fits(sheet)), NO_LAYOUT)
     if layout.title:
         findings.remark(sheet.path, f"{'read in' if told else 'recognized'} the layout of {layout.title}")
+    if where_found:
+        found = {name: header for name, header in source.columns.items() if header is None or sheet.find(header)}
+        source = source.model_copy(update={"columns": found})
     wanted = _wanted(source, layout, sheet, names)
     named = dict.fromkeys(source.columns.keys() & wanted.keys(), "Correct `columns`")
     fill = {name: value for name, value in (layout.fill | source.fill).items() if name in names}

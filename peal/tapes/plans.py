@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from peal.deal.model import Reading
+from peal.deal.reading import Reading
 from peal.deal.values import MAX_MONTHS
 from peal.problems import Findings
 from peal.tapes.fields import Fields, locate

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from peal.deal.model import Reading
+from peal.deal.reading import Reading
 from peal.problems import Findings, InputError, Problem
 from peal.tapes.delimited import read_delimited
 from peal.tapes.files import MAX_ROWS, is_workbook, refuse_size, unpacked

@@ -14,10 +14,11 @@ from peal.tapes.terms import read_status
 
 CASH = ("collected", "prepaid", "recovered", "recovery_cost")
 COLUMNS = ("exposure_id", "status", "days_late", "balance", *CASH)
+UNFINISHED = (".part", ".tmp", ".filepart", ".bak", "~")
 NAMED_BY_MONTH = re.compile(r"\d{4}-(0[1-9]|1[0-2])(?=\.)")
 
 
-def report_rows(fields: Fields, months: pl.Series) -> pl.DataFrame:
+def report_rows(fields: Fields, months: pl.Series, drop_repeats: bool = True) -> pl.DataFrame:
     """A row for each of the sheet's. Cash may be negative: servicers reverse payments."""
     for name in ("exposure_id", "status", "balance"):
         fields.demand(name, f"A report needs it. {how_to_add(name)}")
@@ -31,25 +32,42 @@ def report_rows(fields: Fields, months: pl.Series) -> pl.DataFrame:
             **{name: fields.money(name, signed=True) for name in CASH},
         }
     )
-    repeats = ~rows.select(pl.struct(pl.all()).is_first_distinct()).to_series()
-    fields.leave_out(repeats, fields.sheet.record, "exact repeats")
+    if rows["exposure_id"].n_unique() == rows.height:
+        return rows
+    if drop_repeats:
+        fields.leave_out(
+            ~rows.select(pl.struct(pl.all()).is_first_distinct()).to_series(), fields.sheet.record, "exact repeats"
+        )
     again = (
         ~rows.with_columns(fields.in_use.alias("use"))
         .select(pl.struct("exposure_id", "month", "use").is_first_distinct())
         .to_series()
     )
-    fields.refuse(again, "exposure_id", "is reported twice in one month, with different figures", "Keep one")
+    fields.refuse(again, "exposure_id", "is repeated in one month's report", "Keep one")
     return rows
+
+
+def report_files(folder: Path, findings: Findings) -> dict[int, list[Path]]:
+    """By calendar month. A folder that is not there yet has none."""
+    files: dict[int, list[Path]] = {}
+    for path in sorted(folder.iterdir() if folder.is_dir() else []):
+        if (named := NAMED_BY_MONTH.match(path.name)) and not path.name.endswith(UNFINISHED):
+            files.setdefault(month_number(named[0]), []).append(path)
+        elif not path.name.startswith((".", "~")):
+            findings.remark(path, "not named by its month, so not read as a report")
+    return files
+
+
+def say_once(own: Findings, findings: Findings) -> None:
+    """Reports are alike, so each remark on them is made once."""
+    findings.problems += own.problems
+    said = {remark.partition(": ")[2] for remark in findings.remarks}
+    findings.remarks += [remark for remark in own.remarks if remark.partition(": ")[2] not in said]
 
 
 def read_reports(folder: Path, like: TapeSource, findings: Findings) -> pl.DataFrame:
     """A folder of files named YYYY-MM, with no month missing, each read as `like` is."""
-    files: dict[int, list[Path]] = {}
-    for path in sorted(folder.iterdir() if folder.is_dir() else []):
-        if named := NAMED_BY_MONTH.match(path.name):
-            files.setdefault(month_number(named[0]), []).append(path)
-        elif not path.name.startswith((".", "~")):
-            findings.remark(path, "not named by its month, so not read as a report")
+    files = report_files(folder, findings)
     if not files:
         raise InputError(Problem(folder, "", "is not a folder of reports", "Name each by its month, like 2026-01.csv"))
     frames = []
@@ -60,12 +78,11 @@ def read_reports(folder: Path, like: TapeSource, findings: Findings) -> pl.DataF
             continue
         own = Findings()
         with own.carrying_on():
-            fields, _ = open_tape(like.model_copy(update={"tape": paths[0]}), COLUMNS, own)
+            fields, _ = open_tape(like.model_copy(update={"tape": paths[0]}), COLUMNS, own, where_found=True)
             frames.append(report_rows(fields, pl.repeat(month, len(fields.in_use), eager=True)).filter(fields.in_use))
             say_mapping(fields)
-        findings.problems += own.problems
-        # Reports are alike, so each remark is made once.
-        said = {remark.partition(": ")[2] for remark in findings.remarks}
-        findings.remarks += [remark for remark in own.remarks if remark.partition(": ")[2] not in said]
+            if frames[-1].is_empty():
+                own.problem(paths[0], "", "has no loans", "Fill it in, or remove it")
+        say_once(own, findings)
     findings.stop_if_any()
     return pl.concat(frames)

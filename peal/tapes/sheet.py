@@ -13,7 +13,7 @@ from peal.text import plain
 
 HEADER_WITHIN = 50
 FOOT_ROWS = 20
-TOTAL = re.compile(r"((grand|sub)[ -]?)?(total[eis]?|sum|somma|summe)\b(?![-_]\w)", re.IGNORECASE)
+TOTAL = re.compile(r"((grand|sub)[ -]?)?(tot|total[eis]?|sum|somma|summe)\b(?![-_]\w)", re.IGNORECASE)
 FIELD_CODE = re.compile(r"(?<![A-Za-z0-9])[A-Z]{4}\d{1,3}(?![A-Za-z0-9])")
 DESCRIPTIONS = ("field_name", "content_to_report", "description", "format")
 BLANKS = " \t\n\xa0\u202f\u200b\ufeff"
@@ -120,9 +120,9 @@ def _without_filler(sheet: Sheet, findings: Findings) -> Sheet:
     totals = 0
     for record in reversed(sheet.cells.tail(FOOT_ROWS).rows()):
         texts = [text for cell in record if (text := (cell or "").strip(BLANKS))]
-        # A borrower may be called Total: a row of sums also has gaps, or a label that says no more.
+        # A borrower may be called Total. Here only a bare label or a line of prose counts; terms.py checks the sums.
         label = TOTAL.match(texts[0])
-        if not label or (len(texts) == sum(map(bool, sheet.headers)) and texts[0][label.end() :].strip(" :")):
+        if not label or (len(texts) > 1 and texts[0][label.end() :].strip(" :.")):
             break
         totals += 1
     if totals:

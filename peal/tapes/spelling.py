@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 ANY_OTHER = "*"
+TYPED = "\u2060"  # before a workbook's number, to tell it from text that looks the same
 
 
 @dataclass(frozen=True)
@@ -35,4 +36,4 @@ class Spelling:
 def as_text(values: pl.Series) -> pl.Series:
     """A typed 7.0 is the text 7: spreadsheets and data frames turn whole numbers into floats."""
     text = values.cast(pl.String)
-    return text.str.strip_suffix(".0") if values.dtype.is_float() else text
+    return text.str.strip_suffix(".0") if values.dtype.is_float() else text.str.strip_prefix(TYPED)

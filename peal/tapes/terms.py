@@ -6,12 +6,14 @@ from peal.deal.exposure_types import AMORTIZATIONS, Shape
 from peal.deal.values import MAX_MONTHS
 from peal.problems import counted, listed
 from peal.tapes.fields import Fields
+from peal.tapes.sheet import TOTAL
 from peal.tapes.timing import read_timing
 
 MONEY = ("balance", "balloon", "income", "sale_price", "collection", "collateral")
 RATES = {"rate": (-0.5, 5.0), "margin": (-0.5, 5.0), "floor": (0.0, 5.0), "cap": (0.0, 5.0)}
 SHARES = {"pd": (0.0, 1.0), "payment_rate": (0.001, 1.0), "income_growth": (-1.0, 0.5)}
 OPEN, ENDED = ("current", "late", "defaulted"), ("repaid", "written_off", "closed")
+FEW_LOANS = 4  # among more, one that equals the sum of the rest is no accident
 LATE_AFTER_DAYS = 30
 CARD_REMAINDER = 0.01  # with no term, a card is cleared once this share of it is left
 
@@ -32,6 +34,7 @@ def read_terms(fields: Fields, shape: Shape, scheduled: pl.Series, pooled: pl.Se
     if shape.starts_to_pay:  # its plan allows for its being late or in default
         status = status.set(status.is_in(OPEN), "current")
     balance = fields.money("balance")
+    _leave_out_a_total(fields, balance)
     fields.leave_out(balance == 0, "closed loan", "balance 0")
     for name in ("exposure_id", "balance"):
         fields.require(name)
@@ -70,6 +73,22 @@ def read_terms(fields: Fields, shape: Shape, scheduled: pl.Series, pooled: pl.Se
     )
     _refuse_contradictions(terms, fields)
     return terms
+
+
+def _leave_out_a_total(fields: Fields, balance: pl.Series) -> None:
+    """A last row whose balance is the sum of all the others."""
+    if len(balance) < 3 or not balance[-1] or abs(balance[:-1].sum() - balance[-1]) > max(0.011, 1e-9 * balance[-1]):
+        return
+    last = pl.int_range(len(balance), eager=True) == len(balance) - 1
+    labelled = any(isinstance(cell, str) and TOTAL.match(cell.strip()) for cell in fields.sheet.cells.row(-1))
+    if labelled or any(
+        fields.peek(name)[-1] is None for name in ("exposure_id", "rate", "term") if name in fields.columns
+    ):
+        fields.leave_out(last, fields.sheet.record, "a total at the foot")
+    elif len(balance) > FEW_LOANS:
+        fields.refuse(last, "balance", "is the sum of all the others", "Remove a total; move a loan to another row")
+    else:
+        fields.remark("its last balance is the sum of the others, and is taken as a loan")
 
 
 def _refuse_contradictions(terms: pl.DataFrame, fields: Fields) -> None:

@@ -5,12 +5,13 @@ import polars as pl
 
 from peal.dates import month_text
 from peal.deal.values import MAX_MONTHS
-from peal.problems import counted
+from peal.problems import InputError, Problem, counted
 from peal.tapes.date_columns import months_of
 from peal.tapes.fields import Fields
 
 COLUMNS = ("cutoff_date", "maturity_date", "origination_date", "original_term", "interest_only_until")
-HINTS = ("instalment", "last_payment_date")  # to the month that a tape describes
+EVENT_DATES = ("last_payment_date", "default_date", "closed_date", "recovery_date")
+HINTS = ("instalment", *EVENT_DATES)  # to the month that a tape describes
 FEW = 0.05  # of the loans: more than this past their maturity means that the month is wrong
 ADD_TERM = "A `maturity_date`, or an `origination_date` with the `original_term`, can stand in for it"
 
@@ -56,6 +57,13 @@ def _cutoff(fields: Fields, pooled: pl.Series) -> pl.Series:
         fields.remark(
             f"it is dated {month_text(other[0])}, not the month it is pooled; its loans are taken as they were then"
         )
+    if (unknown := cutoff.fill_null(pooled).is_null() & fields.in_use).any():
+        cause = (
+            "has dates, and nothing that says which month it describes"
+            if unknown.all() or not fields.has("cutoff_date")
+            else "has rows with no cut-off date"
+        )
+        raise InputError(Problem(fields.sheet.path, "", cause, "Give that month, YYYY-MM, as the deal's `closing`"))
     return cutoff.fill_null(pooled)
 
 
@@ -75,16 +83,16 @@ def _overdue_at_once(fields: Fields, term: pl.Series, source: str) -> pl.Series:
 
 def month_described(fields: Fields) -> tuple[int, str] | None:
     """The month that a tape describes, for when no deal says, and how that is known."""
-    for name, how in (("cutoff_date", "its cut-off date"), ("last_payment_date", "its latest payment")):
-        if len(months := months_of(fields, name).drop_nulls()):
-            return int(months.to_numpy().max()), how
-    if not len((born := months_of(fields, "origination_date")).drop_nulls()):
-        return None
-    latest = int(born.drop_nulls().to_numpy().max())
-    if all(map(fields.has, ("instalment", "original_term", "rate", "balance"))):
+    if len(months := months_of(fields, "cutoff_date").drop_nulls()):
+        return int(months.to_numpy().max()), "its cut-off date"
+    born = months_of(fields, "origination_date")
+    latest = int(born.drop_nulls().to_numpy().max(initial=0))
+    if len(months := pl.concat(months_of(fields, name) for name in EVENT_DATES).drop_nulls()):
+        return max(latest, int(months.to_numpy().max())), "its latest date"
+    if latest and all(map(fields.has, ("instalment", "original_term", "rate", "balance"))):
         r, owed = fields.rate("rate", (-0.5, 5)) / 12, fields.money("balance") / fields.money("instalment")
         left = (-(1 - r * owed).log() / r.log1p()).zip_with(r != 0, owed)
         implied = (born + fields.whole("original_term", 1, MAX_MONTHS) - left).filter(owed > 0).to_numpy()
         if np.isfinite(implied).any():
             return max(latest, round(float(np.median(implied[np.isfinite(implied)])))), "the instalments paid so far"
-    return latest, "its latest origination"
+    return None

@@ -1,17 +1,23 @@
 """xlsx workbooks."""
 
 import re
+import unicodedata
+import warnings
 import zipfile
 import zlib
+from collections.abc import Iterator
+from itertools import islice, zip_longest
 from pathlib import Path
+from typing import Any
 
-import fastexcel
+import openpyxl
 import polars as pl
 
-from peal.deal.model import Reading
+from peal.deal.reading import Reading
 from peal.problems import Findings, InputError, Problem, listed, suggest
 from peal.tapes.files import MAX_BYTES, chunks, refuse_size
 from peal.tapes.sheet import HEADER_WITHIN, Sheet, Wanted, from_grid
+from peal.tapes.spelling import TYPED
 
 MAX_CELLS = 100_000_000
 REFERENCE = re.compile(rb"""\sr=["']([A-Za-z]{1,3})(\d{1,7})["']""")
@@ -20,40 +26,59 @@ REFERENCE = re.compile(rb"""\sr=["']([A-Za-z]{1,3})(\d{1,7})["']""")
 def read_workbook(path: Path, wanted: Wanted, header: bool, reading: Reading, findings: Findings) -> Sheet:
     try:
         _refuse_expansion(path)
-        book = fastexcel.read_excel(path)
-        if reading.sheet is not None and reading.sheet not in book.sheet_names:
-            raise InputError(
-                Problem(path, "", f"has no sheet {reading.sheet!r}", suggest(reading.sheet, book.sheet_names))
-            )
-        grids = {
-            name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
-            for name in ([reading.sheet] if reading.sheet else book.sheet_names)
-        }
-    except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError) as error:
-        raise InputError(Problem(path, "", f"is damaged ({str(error).splitlines()[0]})", "Save it again")) from None
-    tops = {name: _top(grid, wanted, header) for name, grid in grids.items() if grid.height}
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # of features that hold no data
+            sheets = {
+                sheet.title: sheet for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+            }
+            name, top = _table_among(path, sheets, wanted, header, reading)
+            rows = list(islice(_rows(sheets[name]), top, None))
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, SyntaxError, OSError) as error:
+        raise InputError(Problem(path, "", f"is damaged ({error})", "Save it again")) from None
+    if len(sheets) > 1:
+        findings.remark(path, f"read the sheet {name!r}")
+    grid = pl.DataFrame([pl.Series(str(n), cells, pl.String) for n, cells in enumerate(zip_longest(*rows))])
+    # Its text may have been typed in any locale, so no separator hints at the decimal mark.
+    return from_grid(path, grid, top + 1, wanted, header, findings, separator="")
+
+
+def _rows(sheet: Any) -> Iterator[list[str | None]]:
+    sheet.reset_dimensions()  # many writers declare a wrong size
+    return ([_text(cell) for cell in row] for row in sheet.iter_rows())
+
+
+def _text(cell: Any) -> str | None:
+    """A cell as its user sees it, but for a mark on numbers whose decimal point is beyond doubt."""
+    value = cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return None if value is None else unicodedata.normalize("NFC", str(value))
+    if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
+        return f"{100 * value:.15g}%"
+    return str(int(value)) if value == int(value) else f"{TYPED}{value!r}"
+
+
+def _table_among(path: Path, sheets: dict[str, Any], wanted: Wanted, header: bool, reading: Reading) -> tuple[str, int]:
+    """The sheet that holds the table, and the index of the row where it begins."""
+    if reading.sheet is not None and reading.sheet not in sheets:
+        raise InputError(Problem(path, "", f"has no sheet {reading.sheet!r}", suggest(reading.sheet, sheets)))
+    openings = {
+        name: list(islice(_rows(sheets[name]), HEADER_WITHIN))
+        for name in ([reading.sheet] if reading.sheet else sheets)
+    }
+    tops = {name: wanted.table_top(rows) for name, rows in openings.items() if any(map(any, rows))}
     if not tops:
         raise InputError(Problem(path, "", "is empty", "It needs a header row"))
-    most = max(known for known, _ in tops.values())
-    name, *rivals = [name for name, (known, _) in tops.items() if known >= min(most, 3)]
+    most = max(score[0] for score, _ in tops.values())
+    name, *rivals = [name for name, (score, _) in tops.items() if score[0] >= min(most, 3)]
     if rivals:
         cause = f"the sheets {listed([name, *rivals])} could each be the table"
         raise InputError(Problem(path, "", cause, f"Say which with `read: {{sheet: {name}}}`"))
-    if len(book.sheet_names) > 1:
-        findings.remark(path, f"read the sheet {name!r}")
-    return from_grid(path, grids[name][tops[name][1] :], tops[name][1] + 1, wanted, header, findings)
-
-
-def _top(grid: pl.DataFrame, wanted: Wanted, header: bool) -> tuple[int, int]:
-    """How many wanted headers a sheet has, across or down, and the index of the row where its table begins."""
-    if not header:
-        return 0, 0
-    score, top = wanted.table_top(grid.head(HEADER_WITHIN).rows())
-    return score[0], top
+    return name, tops[name][1] if header else 0
 
 
 def _refuse_expansion(path: Path) -> None:
-    """A sheet is loaded as a full rectangle, so one stray far-off cell can ask for billions."""
+    """A sheet is held as a full rectangle, so one stray far-off cell can ask for billions."""
     with zipfile.ZipFile(path) as archive:
         refuse_size(path, sum(member.file_size for member in archive.infolist()), MAX_BYTES, "bytes once unpacked")
         for member in archive.infolist():

@@ -1,7 +1,7 @@
 -- One scenario's waterfall: each claim on its payment date, the cash that it met, and why it got what it did.
 WITH funds AS (
     SELECT t, reserve + sum(available_funds) OVER (ORDER BY t) AS received
-    FROM cib JOIN deals USING (deal, as_of)
+    FROM cib JOIN (SELECT deal, as_of, reserve FROM deals) USING (deal, as_of)
     WHERE deal = $deal AND as_of = $as_of AND scenario = $scenario
 ),
 claims AS (

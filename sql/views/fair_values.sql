@@ -5,7 +5,7 @@ SELECT
         OVER (PARTITION BY deal, as_of, scenario, position ORDER BY t DESC) AS fair_value
 FROM (SELECT deal, as_of, scenario, position FROM outcomes)
 JOIN (SELECT deal, as_of, t FROM base) USING (deal, as_of)
-JOIN deals USING (deal, as_of)
+JOIN (SELECT deal, as_of, inflation FROM deals) USING (deal, as_of)
 LEFT JOIN net_positions USING (deal, as_of, scenario, position, t);
 
 COMMENT ON VIEW fair_values IS 'Step 9: the distribution of fair value in every month; outcomes has month 0 ready';

@@ -1,0 +1,121 @@
+"""What `peal run`, `peal demo` and `peal update` do."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from peal.cli.month import summarize_month
+from peal.cli.options import store_flag
+from peal.cli.summary import summarize
+from peal.cli.terminal import err, next_steps, progress, remarks, say, say_problems
+from peal.inputs import Inputs, open_deal
+from peal.ongoing.month import months_after_closing, read_month
+from peal.pipelines.launch import run_closing, run_month
+from peal.pipelines.preparing import closing_stands, mark_stale
+from peal.pipelines.registry import deal_files, register_files
+from peal.problems import InputError, Problem, counted, short_path
+from peal.steps import STEPS
+from peal.store.database import Database
+from peal.store.layout import Store
+
+Hint = tuple[list[str], str]
+NAMES = [step.name for step in STEPS]
+
+
+def run_deal(
+    inputs: Inputs, file: Path, folder: Path | None, as_of: str | None, restate: bool, *more: Hint
+) -> list[str]:
+    """One partition, then any stored month that has gone stale. Returns what would fail a strict run."""
+    store, deal, flag = Store.at(folder), inputs.deal, store_flag(folder)
+    as_of, reused = as_of or deal.closing, set()
+    later = months_after_closing(inputs, as_of) > 0
+    if later:
+        remarks(read_month(inputs, as_of, store.reports_cache(deal.name)).remarks)
+    else:
+        remarks(inputs.remarks)
+    with progress(NAMES) as update:
+        if restate or not later:
+            reused = run_closing(inputs, file, store, update, restate)
+        if later:
+            mark_stale(inputs, store)
+            run_month(inputs, as_of, file, store, update)
+    _run_months(inputs, file, store, mark_stale(inputs, store).stale, "it was stale, and is run again")
+    failed = (summarize_month if later else summarize)(store, store.partition(deal.name, as_of))
+    say()
+    say(f"Stored in {short_path(store.root)}" + (", reusing its scenarios." if "bib" in reused else "."))
+    if later:
+        hints = [
+            (
+                ["sql", f"FROM payment_instruction WHERE deal = '{deal.name}' AND as_of = '{as_of}'", *flag],
+                "this month's payments",
+            )
+        ]
+    else:
+        query = f"SELECT t, first_loss, second_loss FROM tranches WHERE deal = '{deal.name}'"
+        hints = [
+            (["sql", query, *flag], "any table, by scenario and month"),
+            (["explain", deal.name, *flag], "the worst scenario, payment by payment"),
+        ]
+    next_steps(*hints, (["ui", *flag], "the assets and their checks"), *more)
+    return failed
+
+
+def catch_up(file: Path, store: Store, through: str | None = None) -> str:
+    """Run every month of a deal that has a report and no current result. Returns the latest."""
+    inputs = open_deal(file)
+    if not closing_stands(inputs, store):
+        with progress(NAMES) as update:
+            run_closing(inputs, file, store, update)
+        say(f"{inputs.deal.name} as of {inputs.as_of}: the closing is stored")
+    found = mark_stale(inputs, store)
+    pending = [month for month in found.pending if through is None or month <= through]
+    _run_months(inputs, file, store, pending, "stored")
+    latest = max([inputs.as_of, *found.current, *pending])
+    say(f"{inputs.deal.name} is up to date as of {latest}.", "bold")
+    if found.problems:
+        raise InputError(*found.problems)
+    if found.late:
+        say(f"Its report for {found.late[0]} is late: it was due on {found.late[1]}.", "yellow")
+    return latest
+
+
+def update_all(paths: list[Path], store: Store, through: str | None) -> int:
+    """The deals named, or else all that the store knows. A broken one stops no other. Returns the exit code."""
+    files = (
+        [file for path in paths for file in deal_files(path)]
+        if paths
+        else [Path(each["file"]) for each in store.registered().values()]
+    )
+    if not files:
+        raise InputError(
+            Problem(
+                short_path(store.root), "", "has no deal to update", "Name a deal file, or a folder with a deal.yaml"
+            )
+        )
+    codes = []
+    for file in files:
+        try:
+            for error in register_files(store, [file]):
+                raise error
+            catch_up(file, store, through)
+        except InputError as error:
+            say(f"{short_path(file)} stopped on {counted(len(error.problems), 'problem')}:", "bold red", err)
+            say_problems(error.problems)
+            codes.append(2)
+        except Exception as error:
+            say(f"{short_path(file)} stopped: {error!r}", "bold red", err)
+            codes.append(1)
+    return min(codes, default=0)
+
+
+def _run_months(inputs: Inputs, file: Path, store: Store, months: Iterable[str], done: str) -> None:
+    for month in months:
+        with progress(NAMES) as update:
+            run_month(inputs, month, file, store, update)
+        partition = store.partition(inputs.deal.name, month)
+        names = [
+            row["name"] for row in Database(store, only=partition).report("alerts", deal=partition.deal, as_of=month)
+        ]
+        say(
+            f"{partition.deal} as of {month}: {done}" + f"; alerts: {', '.join(names)}" * bool(names),
+            "yellow" if names else "",
+        )

@@ -1,0 +1,71 @@
+"""Which of a deal's months are stored, stale, waiting to be run, or late."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+from peal.dates import month_number, month_text
+from peal.fingerprints import digest, month_basis
+from peal.inputs import Inputs
+from peal.ongoing.record import received
+from peal.ongoing.revisions import revised
+from peal.problems import Findings, Problem
+from peal.store.layout import Partition, Store, read_record
+
+
+@dataclass
+class Calendar:
+    new: list[str] = field(default_factory=list)  # reported, and not yet run
+    current: list[str] = field(default_factory=list)
+    stale: list[str] = field(default_factory=list)  # run, from inputs that have changed since
+    withdrawn: list[str] = field(default_factory=list)  # run, but a report that it needs is gone
+    late: tuple[str, date] | None = None  # the report that is overdue, and when it was due
+    problems: list[Problem] = field(default_factory=list)
+
+    @property
+    def pending(self) -> list[str]:
+        return sorted(self.new + self.stale)
+
+
+def contract_of(closing: Partition) -> str:
+    """The stored closing's fingerprint; empty if it has none."""
+    manifest = read_record(closing.manifest)
+    return (
+        digest(manifest["tables"]["slices"], manifest["tables"]["notes"])
+        if manifest and closing.complete_files()
+        else ""
+    )
+
+
+def later_months(store: Store, name: str) -> list[str]:
+    return [
+        each.as_of
+        for each in store.partitions()
+        if each.deal == name and (read_record(each.manifest) or {}).get("basis")
+    ]
+
+
+def calendar(inputs: Inputs, store: Store, today: date) -> Calendar:
+    deal, found, findings = inputs.deal, Calendar(), Findings()
+    closing, contract = month_number(deal.closing), contract_of(store.partition(deal.name, deal.closing))
+    reports = received(inputs, None, findings) if deal.actuals else []
+    for report in reports:
+        partition = store.partition(deal.name, month_text(closing + report.t))
+        manifest = read_record(partition.manifest)
+        if manifest is None:
+            found.new.append(partition.as_of)
+        elif (
+            manifest.get("basis") != month_basis(revised(deal, partition.as_of), contract, report.so_far)
+            or not partition.complete_files()
+        ):
+            found.stale.append(partition.as_of)
+        else:
+            found.current.append(partition.as_of)
+    found.withdrawn = [
+        month for month in later_months(store, deal.name) if not 0 < month_number(month) - closing <= len(reports)
+    ]
+    awaited = closing + len(reports) + 1
+    due = date((awaited + 1) // 12, (awaited + 1) % 12 + 1, deal.ongoing.due_day)
+    if deal.actuals and len(reports) < inputs.maturity and today > due:
+        found.late = month_text(awaited), due
+    found.problems = findings.problems
+    return found

@@ -1,0 +1,129 @@
+"""Steps 2-3 in a month after closing: the actual flows so far, then scenarios from each exposure's reported state."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from peal.deal.exposure_types import TYPES
+from peal.frames import HALF_A_CENT, Array, Floats
+from peal.inputs import Inputs
+from peal.ongoing.record import Record, scheduled
+from peal.pool.accounts import DEFAULTED, EVEN, NON_PERFORMING, PREPAID, SUPER_PERFORMING
+from peal.pool.records import DE, PE
+from peal.pool.scenarios import Outcome, Pool
+
+c = pl.col
+
+
+def scenarios_from_here(inputs: Inputs, record: Record, base: pl.DataFrame) -> Iterator[Outcome]:
+    now = inputs.now
+    states = record.states.hstack(scheduled(inputs, [now])[now])
+    is_open = (states["status"] != "closed").to_numpy()
+    still_planned = {t: amount for t, amount in inputs.deal.endowment.items() if t > now}
+    ahead = replace(inputs, deal=inputs.deal.model_copy(update={"endowment": still_planned}))
+    pool = Pool(ahead, remaining(inputs.exposures, states, now), now, record.totals["index_shift"][-1])
+    gross_assets, past = np.append(base["gross_assets"].to_numpy(), 0), Past(states, inputs.maturity, now)
+    # The kernel's losses are against what is left of each schedule; the deal's are against the base.
+    gone, actual = gross_assets - pool.scheduled(), actual_flows(record.totals, gross_assets)
+    for shard in pool.shards():
+        flows, count = shard.flows, len(shard.scenarios)
+        flows["losses"] += gone
+        for name, values in actual.items():
+            flows[name][:, : now + 1] = values
+        past.add_counts(flows)
+        fates = past.fates * count
+        fates[is_open] = np.maximum(fates[is_open], shard.fates)
+        yield Outcome(shard.scenarios, flows, fates, shard.by_event + past.by_event(shard.by_event.shape) * count)
+
+
+def remaining(exposures: pl.DataFrame, states: pl.DataFrame, now: int) -> pl.DataFrame:
+    """The open exposures, as if pooled now. pool/reported.py says what the added columns mean."""
+    own = states.select(pl.exclude("exposure_id", "starts", "balance", "status"), owes="balance", state="status")
+    elapsed, defaulted = (now - c("starts")).clip(0), c("state") == "defaulted"
+    sold = c("type").is_in([name for name, kind in TYPES.items() if "sale_price" in kind.shape.required])
+    still_due = (
+        pl.when(sold)
+        .then(c("sale_price").fill_null(c("owes")))
+        .when(c("planned") | defaulted)
+        .then(0.0)
+        .otherwise("owes")
+    )
+    return (
+        exposures.hstack(own)
+        .filter(c("state") != "closed")
+        .with_columns(
+            elapsed=elapsed,
+            full_term="term",
+            first_balance="balance",
+            starts=c("starts") + elapsed,
+            term=(c("term") - elapsed).clip(1),
+            age=c("age") + elapsed,
+            balance=c("at_default").fill_null(c("owes")),
+            overdue=still_due * (c("term") <= elapsed),
+            status=pl.when(defaulted | (c("state") == "late") & ~c("planned"))
+            .then(pl.lit("defaulted"))
+            .otherwise(pl.lit("current")),
+            late=c("state") == "late",
+            reported=c("starts") <= now,
+            waited=(now - c("defaulted_in")).fill_null(0).clip(0),
+            recovered=c("brought_back") * defaulted,
+            touched=(c("first") <= now).fill_null(False),
+            past_gain=c("gain") - c("worth"),
+        )
+        # A non-performing exposure's plan allows for its state.
+        .with_columns(status=pl.when(c("planned") & ~sold).then(pl.lit("current")).otherwise("status"))
+    )
+
+
+def actual_flows(totals: pl.DataFrame, gross_assets: Floats) -> dict[str, Floats]:
+    """A cost that is reversed comes back as a spot flow: a claim cannot be negative."""
+    claims = {name: totals[name].to_numpy() for name in ("fines", "recovery_cost", "excess_recovery")}
+    refunds = sum(np.maximum(-values, 0) for values in claims.values())
+    return {name: np.maximum(values, 0) for name, values in claims.items()} | {
+        "losses": gross_assets[: totals.height] - totals["collected"].to_numpy(),
+        "event_recovery": (totals["prepaid"] + totals["recovered"]).to_numpy() + refunds,
+        "endowment": totals["endowment"].to_numpy(),
+    }
+
+
+class Past:
+    """The performance of exposures that have left their schedule, as it stands now: the same in every scenario."""
+
+    def __init__(self, states: pl.DataFrame, maturity: int, now: int) -> None:
+        gain = c("gain") + c("worth") * (c("scale") * c("status").is_in(("current", "late")) - 1)
+        state = (
+            pl.when(gain < -HALF_A_CENT)
+            .then(NON_PERFORMING)
+            .when(gain > HALF_A_CENT)
+            .then(SUPER_PERFORMING)
+            .otherwise(EVEN)
+        )
+        every = states.with_row_index().with_columns(state=state, closed=c("status") == "closed")
+        self.touched, self.now, self.months = every.filter(c("first") <= now), now, maturity + 2
+        self.fates = np.zeros((states.height, PREPAID + 1), np.int64)
+        closed = self.touched.filter("closed")
+        self.fates[closed["index"].to_numpy(), closed["state"].to_numpy()] = 1
+        self.fates[:, DEFAULTED], self.fates[:, PREPAID] = (
+            states["ever_defaulted"] & (states["starts"] <= now),
+            states["paid_early"],
+        )
+
+    def add_counts(self, flows: dict[str, Floats]) -> None:
+        """The kernel counts the open ones from now on; this adds their past, and the closed ones."""
+        closed, t = self.touched.filter("closed"), np.arange(self.months)
+        flows["struck"] += self._so_far(closed["starts"])
+        for name, state in (("non_performing", NON_PERFORMING), ("super_performing", SUPER_PERFORMING)):
+            so_far, for_good = (self._so_far(each.filter(state=state)["first"]) for each in (self.touched, closed))
+            flows[name][:] = np.where(t <= self.now, so_far, flows[name] + for_good)
+
+    def by_event(self, shape: tuple[int, ...]) -> Array:
+        counts, closed = np.zeros(shape, np.int64), self.touched.filter("closed")
+        np.add.at(
+            counts, (np.where(closed["behind"], DE, PE), closed["state"].to_numpy(), closed["first"].to_numpy()), 1
+        )
+        return counts
+
+    def _so_far(self, months: pl.Series) -> Array:
+        return np.bincount(months.to_numpy(), minlength=self.months).cumsum()

@@ -1,0 +1,79 @@
+"""The sensor and the monthly schedule. Each looks at every deal by itself, so that a broken one stops no other."""
+
+import json
+import time
+from collections.abc import Iterator
+from logging import Logger
+from pathlib import Path
+
+import dagster as dg
+
+from peal.fingerprints import digest
+from peal.inputs import open_deal
+from peal.pipelines.preparing import closing_stands, mark_stale
+from peal.pipelines.registry import JOB, add_partitions, key_of, register_files, watched_files
+from peal.store.layout import Store
+
+SETTLE_SECONDS = 2  # a file changed this recently may still be being written
+
+
+@dg.sensor(job_name=JOB, default_status=dg.DefaultSensorStatus.RUNNING, minimum_interval_seconds=10)
+def watch_deals(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest]:
+    """Registers new deal files, and runs the months whose report is new or corrected."""
+    store, seen = Store.at(), json.loads(context.cursor or "{}")
+    watched = watched_files()
+    for file in watched:
+        if (signature := _signature(file, None)) and seen.get(f"file {file}") != signature:
+            seen[f"file {file}"] = signature
+            for error in register_files(store, [file]):
+                context.log.error(str(error))
+    add_partitions(context.instance, store)
+    for name, record in store.registered().items():
+        file = Path(record["file"])
+        if (signature := _signature(file, record.get("actuals"))) and seen.get(name) != signature:
+            seen[name] = signature
+            yield from _requests(context.instance, context.log, store, file, signature, file in watched)
+    context.update_cursor(json.dumps(seen))
+
+
+@dg.schedule(cron_schedule="0 6 21 * *", job_name=JOB, default_status=dg.DefaultScheduleStatus.RUNNING)
+def every_month(context: dg.ScheduleEvaluationContext) -> Iterator[dg.RunRequest]:
+    """Runs whatever is still waiting, failed months too, and names the reports that are late."""
+    store, watched = Store.at(), watched_files()
+    for record in store.registered().values():
+        file = Path(record["file"])
+        yield from _requests(context.instance, context.log, store, file, "monthly", file in watched)
+
+
+def _requests(
+    instance: dg.DagsterInstance, log: Logger, store: Store, file: Path, why: str, watched: bool
+) -> list[dg.RunRequest]:
+    try:
+        inputs = open_deal(file)
+        deal, stands = inputs.deal, closing_stands(inputs, store)
+        if not (deal.actuals or watched):
+            return []
+        found = mark_stale(inputs, store)
+    except Exception as error:  # whatever is wrong with this deal, the others must run
+        log.error(f"{file}: {error}")
+        return []
+    for problem in found.problems:
+        log.error(str(problem))
+    if found.late:
+        log.warning(f"{deal.name}: the report for {found.late[0]} is late; it was due on {found.late[1]}.")
+    # A month runs the closing itself if it must. A changed closing leaves every month to run again.
+    months = found.pending if stands else sorted({*found.pending, *found.current}) or [deal.closing]
+    add_partitions(instance, store, months)
+    return [dg.RunRequest(digest(deal.name, month, why), partition_key=key_of(deal.name, month)) for month in months]
+
+
+def _signature(file: Path, reports: str | None) -> str | None:
+    """Changes when the deal's folder or reports do. None while they are changing."""
+    try:
+        paths = [file, *file.parent.iterdir(), *(Path(reports).iterdir() if reports and Path(reports).is_dir() else [])]
+        stats = [(path.name, path.stat()) for path in sorted(paths) if path.is_file()]
+    except OSError:
+        return "unreadable"
+    if any(0 <= time.time() - stat.st_mtime < SETTLE_SECONDS for _, stat in stats):
+        return None
+    return digest([(name, stat.st_size, stat.st_mtime_ns) for name, stat in stats])

@@ -1,0 +1,73 @@
+"""What must be true before a partition runs: its closing is stored, and the contract is still the one agreed."""
+
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from peal.deal.model import Deal
+from peal.fingerprints import terms_of
+from peal.frames import Shards
+from peal.inputs import Inputs
+from peal.ongoing.calendar import Calendar, calendar, contract_of, later_months
+from peal.ongoing.contract import refuse_a_new_contract
+from peal.ongoing.month import read_month, with_contract
+from peal.problems import InputError, Problem
+from peal.steps import fingerprints
+from peal.store.layout import Partition, Store, read_record
+from peal.store.writer import scan
+
+
+def register(store: Store, deal: Deal, file: Path) -> None:
+    store.register(deal.name, deal.closing, file, deal.actuals, deal.ongoing.due_day if deal.actuals else None)
+
+
+def stored_tables(partition: Partition) -> dict[str, Shards]:
+    return {table: scan(files) for table, files in (partition.complete_files() or {}).items()}
+
+
+def guard_contract(inputs: Inputs, store: Store) -> None:
+    """Before a closing is run: once later months rest on the stored one, only the same contract may replace it."""
+    deal, closing = inputs.deal, store.partition(inputs.deal.name, inputs.deal.closing)
+    if not (later := later_months(store, deal.name)):
+        return
+    manifest, wanted = read_record(closing.manifest), fingerprints(inputs)
+    if manifest and manifest["tables"] == wanted:
+        return
+    # Each month holds a copy of the contract, which outlives an interrupted rerun of the closing.
+    copies = (stored_tables(store.partition(deal.name, month)) for month in (deal.closing, *later))
+    if manifest is None or not (stored := next(filter(None, copies), None)):
+        cause = f"results exist as of {later[0]}, and the store has no closing as of {deal.closing} under them"
+        raise InputError(
+            Problem(deal.name, "closing", cause, "Undo the change, or pass --restate to rerun every month")
+        )
+    refuse_a_new_contract(inputs, manifest["terms"], stored, later)
+
+
+def closing_stands(inputs: Inputs, store: Store) -> bool:
+    """Whether the stored closing is this deal's. Its own seed, count and version of PEAL stay with it."""
+    closing = store.partition(inputs.deal.name, inputs.deal.closing)
+
+    def agreed(terms: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in terms.items() if key != "scenarios"}
+
+    return bool(contract_of(closing)) and agreed((read_record(closing.manifest) or {})["terms"]) == agreed(
+        terms_of(inputs)
+    )
+
+
+def prepare_month(inputs: Inputs, as_of: str, store: Store, run_closing: Callable[[], object]) -> Inputs:
+    """Read the reports first, so that a bad one stops everything; then have the closing run if it must be."""
+    month = read_month(inputs, as_of, store.reports_cache(inputs.deal.name))
+    if not closing_stands(inputs, store):
+        run_closing()
+    closing = store.partition(inputs.deal.name, inputs.deal.closing)
+    return with_contract(month, stored_tables(closing), contract_of(closing))
+
+
+def mark_stale(inputs: Inputs, store: Store) -> Calendar:
+    """Take out of SQL the months whose inputs have changed, until they are run again."""
+    found = calendar(inputs, store, date.today())
+    for month in found.stale + found.withdrawn:
+        store.partition(inputs.deal.name, month).mark_stale()
+    return found

@@ -1,0 +1,14 @@
+-- Each position in a month after closing: its payment, its cash over its whole life, and what it is worth now.
+SELECT position, amount, arrears, at_closing, so_far, from_here, current_value, current_value_se, median_time
+FROM payment_instruction
+JOIN (
+    SELECT deal, as_of, position, sum(expected_at_closing) AS at_closing, sum(actual) AS so_far, sum(expected_from_here) AS from_here
+    FROM outlook GROUP BY ALL
+) USING (deal, as_of, position)
+JOIN (
+    SELECT deal, as_of, position, count(DISTINCT tranche) > 1 AS vertical, min(priority) AS rank FROM slices GROUP BY ALL
+) USING (deal, as_of, position)
+JOIN hedging_summary USING (deal, as_of, position)
+LEFT JOIN notes USING (deal, as_of, position)
+WHERE deal = $deal AND as_of = $as_of
+ORDER BY vertical, rank, position;
