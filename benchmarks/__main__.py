@@ -8,10 +8,11 @@ from pathlib import Path
 
 from benchmarks.kernel import kernel
 from benchmarks.mechanisms import mechanisms
+from benchmarks.monthly import monthly
 from benchmarks.tapes import tapes
 from benchmarks.whole_run import whole_run
 
-BENCHMARKS = {each.__name__: each for each in (kernel, mechanisms, whole_run, tapes)}
+BENCHMARKS = {each.__name__: each for each in (kernel, mechanisms, whole_run, monthly, tapes)}
 
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
 for name in sys.argv[1:] or BENCHMARKS:

@@ -12,6 +12,7 @@ from filelock import FileLock
 from peal.assets.run import DealRun, Progress
 from peal.inputs import Inputs
 from peal.pipelines.definitions import defs
+from peal.pipelines.history import quick_history
 from peal.pipelines.preparing import guard_contract, prepare_month, register
 from peal.pipelines.registry import JOB, WATCH_VARIABLE, add_partitions, key_of
 from peal.store.layout import STORE_VARIABLE, Store
@@ -48,7 +49,7 @@ def run_month(inputs: Inputs, as_of: str, file: Path, store: Store, progress: Pr
 def materialize(run: DealRun, closing: Inputs, file: Path, store: Store) -> set[str]:
     with run.writer.locked():
         register(store, closing.deal, file)
-        with open_instance(store) as instance:
+        with open_instance(store) as instance, quick_history(instance):
             key = key_of(closing.deal.name, run.inputs.as_of)
             result = defs.resolve_job_def(JOB).execute_in_process(
                 QUIET, instance, partition_key=key, resources={"run": run}

@@ -66,8 +66,11 @@ def prepare_month(inputs: Inputs, as_of: str, store: Store, run_closing: Callabl
 
 
 def mark_stale(inputs: Inputs, store: Store) -> Calendar:
-    """Take out of SQL the months whose inputs have changed, until they are run again."""
+    """Take out of SQL the months whose inputs have changed, until they are run again.
+
+    A deal file that departs from its closing marks nothing, since its run may yet be refused.
+    """
     found = calendar(inputs, store, date.today())
-    for month in found.stale + found.withdrawn:
+    for month in found.stale + found.withdrawn if closing_stands(inputs, store) else []:
         store.partition(inputs.deal.name, month).mark_stale()
     return found

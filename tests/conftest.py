@@ -1,4 +1,5 @@
 import json
+import os
 import sys
 from dataclasses import dataclass
 
@@ -6,6 +7,9 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from peal.cli.main import main
+
+if "PYTEST_XDIST_WORKER" in os.environ:  # the workers fill the cores, and more threads would only fight them
+    os.environ.update(NUMBA_NUM_THREADS="1", POLARS_MAX_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 # Shrinking a failed deal would rerun the pipeline for minutes.
 settings.register_profile(

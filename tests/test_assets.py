@@ -1,13 +1,5 @@
-import json
 import os
 import shutil
-import signal
-import socket
-import subprocess
-import sys
-import time
-import urllib.request
-from contextlib import contextmanager
 
 import dagster as dg
 import polars as pl
@@ -21,6 +13,7 @@ from peal.steps import fingerprints
 from peal.store.layout import Store
 from peal.structure.waterfall import Waterfall
 from peal.tables import TABLES
+from tests.daemon import server, wait_for
 from tests.deals import ROOT, design, loan, write_deal
 
 RISKY = {"pool": {"events": {"de": {"rate": "20%"}}}, "count": 20}
@@ -114,40 +107,6 @@ def test_asset_refuses_a_stale_upstream(tmp_path, monkeypatch):
         defs.resolve_job_def(JOB).execute_in_process(
             instance=instance, partition_key=key, asset_selection=[dg.AssetKey("cib")]
         )
-
-
-@contextmanager
-def server(command, **options):
-    """Starts a Dagster UI on a free loopback port, and yields a function that asks its GraphQL API."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-
-    def ask(query):
-        request = urllib.request.Request(
-            f"http://127.0.0.1:{port}/graphql",
-            json.dumps({"query": query}).encode(),
-            {"Content-Type": "application/json"},
-        )
-        try:
-            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=30) as reply:
-                return json.dumps(json.load(reply))
-        except OSError:
-            return ""
-
-    process = subprocess.Popen([sys.executable, "-m", *command, "--port", str(port)], start_new_session=True, **options)
-    try:
-        yield ask
-    finally:
-        os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-
-
-def wait_for(condition, seconds=180):
-    for _ in range(seconds):
-        if condition():
-            return
-        time.sleep(1)
-    raise TimeoutError
 
 
 @pytest.mark.parametrize("command", [["peal", "ui"], ["dagster", "dev", "-w", "workspace.yaml"]], ids=" ".join)

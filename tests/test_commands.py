@@ -70,7 +70,10 @@ def test_sql_errors(cli, by_hand):
 
 
 def test_every_column_has_a_comment(cli, by_hand):
-    rows = cli.rows("FROM duckdb_columns() WHERE NOT internal AND column_name NOT IN ('deal', 'as_of')", *by_hand)
+    rows = cli.rows(
+        "FROM duckdb_columns() WHERE NOT internal AND schema_name = 'main' AND column_name NOT IN ('deal', 'as_of')",
+        *by_hand,
+    )
     comments = {(row["table_name"], row["column_name"]): row["comment"] for row in rows}
     assert all(comments.values())
     assert comments["cib", "total_net_loss"].startswith("TNL")

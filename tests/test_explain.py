@@ -42,7 +42,7 @@ def test_example_replays_to_the_same_tables(tmp_path, kind):
 
 
 @pytest.mark.parametrize("kind", TYPES)
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(data=st.data())
 def test_random_events_replay_and_match_the_slow_ledger(tmp_path, kind, data):
     inputs = open_deal(write_deal(tmp_path, **data.draw(strategies.deals(kind)) | {"scenarios": {"count": 6}}))

@@ -232,7 +232,7 @@ def test_report_that_does_not_reconcile(tmp_path, second, message):
 def test_missing_month_is_named(tmp_path):
     deal = peal.load(live_deal(tmp_path, [FIRST] * 3, loans(2)))
     (tmp_path / "reports" / "2026-03.csv").unlink()
-    with pytest.raises(peal.InputError, match="2026-03.*has no report"):
+    with pytest.raises(peal.InputError, match=r"2026-03.*has no report"):
         peal.run(deal, as_of="2026-04")
 
 

@@ -1,0 +1,46 @@
+import shutil
+import statistics
+
+import numpy as np
+import polars as pl
+
+from benchmarks.pools import write_deal
+from benchmarks.timing import command
+from peal.dates import month_number, month_text
+
+MONTHS, ROUNDS = 72, 3
+
+
+def monthly(folder):
+    """`peal run --as-of` against the closing's run, on 10,000 loans x 10,000 scenarios x 72 months"""
+    deal, store = write_deal(folder, 10_000, 10_000, MONTHS, actuals="reports"), folder / "store"
+    _write_reports(folder)
+    times = {t: [] for t in (0, 1, 36, 71)}
+    for _ in range(ROUNDS):
+        shutil.rmtree(store, ignore_errors=True)
+        for t, own in times.items():
+            shutil.rmtree(store / "_cache", ignore_errors=True)  # the worst case: it reads every report so far
+            own.append(command("run", deal, "--as-of", _month(t), "--store", store)[0])
+    closing = statistics.median(times.pop(0))
+    print(f"  closing: {closing:.1f} s")
+    for t, own in times.items():
+        print(f"  month {t}: {statistics.median(own) / closing:.2f} of that")
+
+
+def _month(t):
+    return month_text(month_number("2026-01") + t)
+
+
+def _write_reports(folder):
+    """Loans that keep to their schedule, but for 1% a month that prepay."""
+    tape, random = pl.read_csv(folder / "loans.csv"), np.random.default_rng(2)
+    (folder / "reports").mkdir()
+    balance, r, term = tape["balance"].to_numpy(), tape["rate"].to_numpy() / 12, tape["term"].to_numpy()
+    instalment = balance * r / (1 - (1 + r) ** -term)
+    for t in range(1, MONTHS + 1):
+        is_open, ends = balance > 0, (random.random(tape.height) < 0.01) | (t == term)
+        collected = np.where(ends, balance * (1 + r), instalment) * is_open
+        balance = np.where(ends, 0, balance * (1 + r) - collected)
+        status = pl.Series(np.where(ends, "closed", "current"))
+        report = tape.select("exposure_id", status=status, balance=balance.round(2), collected=collected.round(2))
+        report.filter(is_open).write_csv(folder / "reports" / f"{_month(t)}.csv")
