@@ -8,7 +8,7 @@ from benchmarks.pools import write_deal
 from benchmarks.timing import command
 from peal.dates import month_number, month_text
 
-MONTHS, ROUNDS = 72, 3
+MONTHS, ROUNDS = 72, 2
 
 
 def monthly(folder):

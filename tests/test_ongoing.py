@@ -107,9 +107,10 @@ def test_fair_value_is_a_martingale_without_correlation(tmp_path):
         features = run_in_memory(later, until="features")["features"]
         paid = pl.col("expected_cash") * (pl.col("t") < now) + pl.col("fair_value") * (pl.col("t") == now)
         values.append(features.group_by("position").agg(value=(paid / discount ** pl.col("t")).sum()))
-    for note, value in closing["notes"].select("position", "fair_value").rows():
-        samples = column(pl.concat(values), "value", position=note)
-        assert_mean(samples, value, errors=3.5)
+    found, expected = pl.concat(values), dict(closing["notes"].select("position", "fair_value").rows())
+    assert column(found, "value", position="A") == approx([expected["A"]] * 80)  # no path touches it
+    for note in "BC":
+        assert_mean(column(found, "value", position=note), expected[note], errors=3.5)
 
 
 def cash_from(tables, t):
