@@ -47,7 +47,9 @@ def keys_of(annotation):
 
 
 def test_every_deal_key_and_tape_column_is_described():
-    assert {key for key in (*keys_of(Deal), *TAPE_COLUMNS) if not re.search(rf"`{key}`|`[^`\n]*\b{key}:", MANUAL)} == set()
+    assert {
+        key for key in (*keys_of(Deal), *TAPE_COLUMNS) if not re.search(rf"`{key}`|`[^`\n]*\b{key}:", MANUAL)
+    } == set()
 
 
 def test_links_lead_somewhere():
