@@ -44,8 +44,9 @@ def refuse_a_new_contract(
     inputs: Inputs, stored_terms: dict[str, Any], stored: Mapping[str, Shards], later: list[str]
 ) -> None:
     """Dimension the deal afresh, and raise if that gives another contract than the one that `later` months rest on."""
-    changes = changed_keys(stored_terms, terms_of(inputs))
-    effects = [f"{key} differs" for key in OUTSIDE_THE_GDM if stored_terms.get(key) != terms_of(inputs)[key]]
+    terms = terms_of(inputs)
+    changes = changed_keys(stored_terms, terms)
+    effects = [f"{key} differs" for key in OUTSIDE_THE_GDM if stored_terms.get(key) != terms[key]]
     old, new = collect(pl.concat(stored["slices"])), run_in_memory(inputs, until="slices")["slices"]
     key = ["t", "component", "position", "priority", "payment_date"]
     both = old.join(new, on=key, how="full", coalesce=True, maintain_order="left_right")

@@ -21,11 +21,11 @@ from peal.ongoing.rolling import NO_FLAGS, opening_states, roll, stocks
 from peal.pool.schedules import batches, schedules
 from peal.problems import Findings, InputError, Problem
 from peal.tapes.files import chunks
-from peal.tapes.reports import report_files, say_once
+from peal.tapes.reports import CASH, report_files, say_once
 from peal.text import open_file
 from peal.version import source_digest
 
-FLOWS = ("collected", "prepaid", "recovered", "recovery_cost", "excess_recovery", "written_off", "repaid", "defaulted")
+FLOWS = (*CASH, "excess_recovery", "written_off", "repaid", "defaulted")
 AT_RISK = ("at_risk", "prepaid_capital", "could_prepay")
 
 

@@ -8,9 +8,9 @@ from peal.deal.exposure_types import TYPES
 from peal.frames import HALF_A_CENT, total
 from peal.ongoing.reports import Report
 from peal.problems import counted, listed
+from peal.tapes.reports import CASH
 from peal.tapes.terms import ENDED, OPEN
 
-CASH = ("collected", "prepaid", "recovered", "recovery_cost")
 SMALL_SHARE = 0.01  # of an instalment: servicers round, and count days
 WRITE_OFF_SHARE = 0.05  # of its balance: a loan that closes with more unpaid has defaulted
 PLANNED = [name for name, kind in TYPES.items() if kind.shape.plan_events]
