@@ -2,37 +2,45 @@
 
 import functools
 import sqlite3
+import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from typing import Any
 
-import dagster as dg
-from sqlalchemy import Engine, event
+import sqlalchemy
+
+STORAGES = (
+    "dagster._core.storage.event_log.sqlite.sqlite_event_log",
+    "dagster._core.storage.runs.sqlite.sqlite_run_storage",
+    "dagster._core.storage.schedules.sqlite.sqlite_schedule_storage",
+)
 
 
 @contextmanager
-def quick_history(instance: dg.DagsterInstance) -> Iterator[None]:
-    """Dagster connects anew for each event, and SQLite syncs a database when its last connection closes.
+def quick_history() -> Iterator[None]:
+    """Dagster builds a new engine for each event, which compiles its SQL again and syncs the database.
 
-    So hold one open until the run ends. A power cut can then lose the latest events, but damage nothing.
+    So lend its SQLite storages one engine for each database until the run ends. A power cut can then lose the latest
+    events, but damage nothing. If a later Dagster is laid out otherwise, it runs at its own speed.
     """
     with ExitStack() as stack:
 
         @functools.cache
-        def hold(path: str) -> None:
-            held = stack.enter_context(closing(sqlite3.connect(path, check_same_thread=False)))
-            held.execute("SELECT count(*) FROM sqlite_master").fetchall()
+        def engine_of(url: str) -> sqlalchemy.Engine:
+            engine = sqlalchemy.create_engine(url, connect_args={"timeout": 60})
+            sqlalchemy.event.listen(engine, "connect", _without_syncing)
+            stack.callback(engine.dispose)
+            engine.dispose = lambda close=True: None  # type: ignore[method-assign]
+            return engine
 
-        def connected(connection: Any, record: Any) -> None:
-            if (
-                isinstance(connection, sqlite3.Connection)
-                and connection.execute("PRAGMA journal_mode").fetchone()[0] == "wal"
-            ):
-                connection.execute("PRAGMA synchronous = NORMAL")
-                hold(connection.execute("PRAGMA database_list").fetchone()[2])
-
-        event.listen(Engine, "connect", connected)
-        stack.callback(event.remove, Engine, "connect", connected)
-        # It asks whether the run's own partition exists some 500 times.
-        instance.has_dynamic_partition = functools.cache(instance.has_dynamic_partition)  # type: ignore[method-assign]
+        import_module("dagster._core.storage.sqlite_storage")
+        for module in filter(None, map(sys.modules.get, STORAGES)):
+            if own := getattr(module, "create_engine", None):
+                stack.callback(setattr, module, "create_engine", own)
+                vars(module)["create_engine"] = lambda url, **options: engine_of(url)
         yield
+
+
+def _without_syncing(connection: sqlite3.Connection, record: Any) -> None:
+    connection.executescript("PRAGMA synchronous = OFF; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")

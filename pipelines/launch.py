@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+from functools import cache
 from pathlib import Path
 from typing import NoReturn
 
@@ -49,7 +50,9 @@ def run_month(inputs: Inputs, as_of: str, file: Path, store: Store, progress: Pr
 def materialize(run: DealRun, closing: Inputs, file: Path, store: Store) -> set[str]:
     with run.writer.locked():
         register(store, closing.deal, file)
-        with open_instance(store) as instance, quick_history(instance):
+        with quick_history(), open_instance(store) as instance:
+            # Dagster asks whether the run's own partition exists some 500 times.
+            instance.has_dynamic_partition = cache(instance.has_dynamic_partition)  # type: ignore[method-assign]
             key = key_of(closing.deal.name, run.inputs.as_of)
             result = defs.resolve_job_def(JOB).execute_in_process(
                 QUIET, instance, partition_key=key, resources={"run": run}

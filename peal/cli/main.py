@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that help is instant."""
 
+import gc
 import io
 import socket
 import sys
@@ -181,6 +182,7 @@ def ui(
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # importing Dagster makes a million objects, and the default would walk them many times
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
