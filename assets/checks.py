@@ -6,6 +6,7 @@ import dagster as dg
 import polars as pl
 
 from peal.deal.model import Deal
+from peal.deal.regulation import LEGAL_TESTS
 from peal.frames import Shards, collect
 from peal.schemas import schema_faults
 from peal.steps import Step
@@ -32,6 +33,7 @@ def check_specs(step: Step) -> Iterator[dg.AssetCheckSpec]:
             )
         if table == "checks":
             yield from (dg.AssetCheckSpec(name, asset=table) for name in CAN_FAIL + ONLY_WARN)
+            yield dg.AssetCheckSpec("legal_tests", asset=table, description="Those that the deal requires all hold.")
 
 
 def blocking_checks(step: Step, deal: Deal, tables: Mapping[str, Shards]) -> list[dg.AssetCheckResult]:
@@ -50,7 +52,15 @@ def blocking_checks(step: Step, deal: Deal, tables: Mapping[str, Shards]) -> lis
 
 
 def compliance_checks(checks: Shards) -> Iterator[dg.AssetCheckResult]:
-    for name, status, detail in collect(pl.concat(checks)).iter_rows():
+    found = collect(pl.concat(checks))
+    legal = found.filter(pl.col("name").is_in(LEGAL_TESTS))
+    yield dg.AssetCheckResult(
+        asset_key="checks",
+        check_name="legal_tests",
+        passed="fail" not in legal["status"],
+        metadata={name: f"{status}: {detail}" for name, status, detail in legal.iter_rows()},
+    )
+    for name, status, detail in found.join(legal, on="name", how="anti").iter_rows():
         severity = dg.AssetCheckSeverity.ERROR if name in CAN_FAIL else dg.AssetCheckSeverity.WARN
         yield dg.AssetCheckResult(
             asset_key="checks", check_name=name, passed=status == "pass", severity=severity, metadata={"detail": detail}

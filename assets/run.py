@@ -7,6 +7,7 @@ import dagster as dg
 
 from peal.fingerprints import terms_of
 from peal.inputs import Inputs
+from peal.pipelines.preparing import as_it_was_run
 from peal.steps import fingerprints
 from peal.store.layout import Store
 from peal.store.writer import Writer
@@ -28,3 +29,18 @@ class DealRun:
     def of(cls, inputs: Inputs, store: Store, progress: Progress = lambda step, done: None) -> "DealRun":
         partition = store.partition(inputs.deal.name, inputs.as_of)
         return cls(inputs, Writer(partition, fingerprints(inputs), terms_of(inputs)), progress)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a study is asked. It reads the deal only when its asset runs, which may be after the deal's own run."""
+
+    store: Store
+    as_of: str
+    read: Callable[[], Inputs]  # the closing's inputs
+    progress: Progress = lambda step, done: None
+
+    def as_it_was_run(self) -> Inputs:
+        if (inputs := as_it_was_run(self.read(), self.as_of, self.store)) is None:
+            raise dg.Failure("The deal has no finished run for this month, or has changed since. Materialize it first.")
+        return inputs

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from peal.store.database import Database
 from peal.store.layout import Store
-from peal.tables import TABLES
+from peal.tables import EVERY_TABLE as TABLES
 
 PAGE = Path(__file__).with_name("tables.md")
 OPENING = """# Tables

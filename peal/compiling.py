@@ -62,6 +62,13 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
 prefetch: Callable[[int], None] = intrinsic(_prefetch)  # asks the processor to load an address ahead of its use
 
 
+def read_only(values: Any) -> Any:
+    """An array as Polars hands them out: a kernel is compiled again for each other kind."""
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view
+
+
 def on_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Results in the items' order. NUMBA_NUM_THREADS sets the number of threads; the default is one a core."""
     with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:

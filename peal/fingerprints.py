@@ -1,22 +1,18 @@
 """What a result was made from, as hashes."""
 
-import hashlib
-import json
 from typing import Any
 
 from peal.deal.model import Deal, TapeSource
 from peal.inputs import Inputs
+from peal.version import digest
 
 # How files were found and read does not matter: what was read is in the digests.
 PATHS: Any = {
     "portfolios": {"__all__": {*TapeSource.model_fields, "schedule"}},
     "scenarios": {"file", "read"},
     "actuals": True,
+    "stress": True,  # no table of a run depends on it
 }
-
-
-def digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
 
 
 def terms_of(inputs: Inputs) -> dict[str, Any]:
@@ -26,6 +22,23 @@ def terms_of(inputs: Inputs) -> dict[str, Any]:
         del terms["ongoing"]
         return terms
     return terms | {"basis": month_basis(inputs.deal, inputs.month.contract, inputs.month.reports[-1].so_far)}
+
+
+def same_terms(stored: dict[str, Any], inputs: Inputs, ignoring: str) -> bool:
+    """A key that the version which stored them did not have counts as being at its default."""
+    every = terms_of(inputs) | {ignoring: stored[ignoring]}
+    given = inputs.deal.model_dump(
+        mode="json", exclude=PATHS | {"ongoing": True, ignoring: True}, exclude_defaults=True
+    )
+    return _within(stored, every) and _within(given, stored)
+
+
+def _within(part: Any, whole: Any) -> bool:
+    if isinstance(part, dict) and isinstance(whole, dict):
+        return all(key in whole and _within(value, whole[key]) for key, value in part.items())
+    if isinstance(part, list) and isinstance(whole, list):
+        return len(part) == len(whole) and all(map(_within, part, whole))
+    return bool(part == whole)
 
 
 def month_basis(revised: Deal, contract: str, reports: str) -> str:

@@ -24,31 +24,33 @@ def total(values: pl.Expr) -> pl.Expr:
     return values.implode().list.sum()
 
 
-def mean(values: pl.Expr) -> pl.Expr:
-    return total(values) / values.len()
-
-
-def variance(values: pl.Expr) -> pl.Expr:
-    return mean((values - mean(values)) ** 2)
-
-
 def still_to_come(values: pl.Expr) -> pl.Expr:
     """For each month, the sum of the later months."""
     return values.shift(-1, fill_value=0.0).cum_sum(reverse=True)
 
 
+def rows_of(shards: Shards, by: Sequence[str]) -> pl.DataFrame:
+    """The keys of the rows that every scenario of a table has."""
+    return collect(shards[0].filter(pl.col("scenario") == 1).select(by))
+
+
 def means(shards: Shards, by: Sequence[str], count: int, **values: pl.Expr) -> pl.LazyFrame:
     """<x>, the mean over `count` scenarios, a shard at a time."""
-    sums = [
-        collect(shard.group_by(by, maintain_order=True).agg(**{n: total(v) for n, v in values.items()}))
-        for shard in shards
-    ]
-    return pl.concat(sums).lazy().group_by(by, maintain_order=True).agg(total(pl.all()) / count)
+    rows = rows_of(shards, by)
+    sums = np.zeros((len(values), rows.height))
+    for shard in shards:
+        sums += [wide(column, rows.height).sum(axis=0) for column in collect(shard.select(**values))]
+    return rows.with_columns(**dict(zip(values, sums / count, strict=True))).lazy()
 
 
-def standard_error(values: pl.Expr) -> pl.Expr:
-    """Of the mean over scenarios; null with a single one."""
-    return pl.when(values.count() > 1).then((variance(values) / (values.len() - 1)).sqrt())
+def lifetime(shards: Shards, column: str, months: int) -> Floats:
+    """By scenario, the sum over the months."""
+    return np.concatenate([wide(collect(shard.select(column))[column], months).sum(axis=1) for shard in shards])
+
+
+def standard_error(values: Floats) -> float:
+    """Of the mean over scenarios; NaN with a single one."""
+    return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan
 
 
 def long(scenarios: Array, rows: pl.DataFrame, **values: Array) -> pl.DataFrame:

@@ -1,7 +1,8 @@
 """A deal with the files that it points to, all read and checked before anything runs."""
 
 import hashlib
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,15 +12,18 @@ import polars as pl
 
 from peal.dates import month_number, month_text
 from peal.deal.model import Deal, TapeSource
+from peal.deal.regulation import RatingScale, regulation_breaches
 from peal.deal.rules import breaches, breaches_of_maturity
 from peal.deal.validation import validate
-from peal.deal.yaml_file import Document, read_yaml
+from peal.deal.yaml_file import Breach, Document, read_yaml
 from peal.ongoing.revisions import ongoing_breaches
 from peal.pool.speeds import unreachable_defaults
-from peal.problems import Findings
+from peal.problems import Findings, InputError, Problem
+from peal.studies.plan import stress_breaches
 from peal.tapes.curves import CurveFile, read_curve
 from peal.tapes.event_log import read_event_log
 from peal.tapes.exposures import read_exposures
+from peal.tapes.scales import read_scale
 
 if TYPE_CHECKING:
     from peal.ongoing.month import Month
@@ -52,6 +56,11 @@ class Inputs:
         return month_text(month_number(self.deal.closing) + self.now)
 
     @cached_property
+    def capital(self) -> float:
+        """C: of all portfolios, later ones too."""
+        return math.fsum(self.exposures["balance"].to_numpy())
+
+    @cached_property
     def digests(self) -> dict[str, str]:
         """Hashes of what was read, not of the files: a tape saved another way changes nothing."""
         frames = {"exposures": self.exposures, "plans": self.plans, "event_log": self.event_log}
@@ -81,11 +90,23 @@ def _curve(deal_file: Path, findings: Findings, source: dict[str, Any], closing:
     return steps if len(findings.problems) == known else {0: 0.0}  # its problems are named already
 
 
+def _scale(deal_file: Path, findings: Findings, source: dict[str, Any]) -> RatingScale:
+    known = len(findings.problems)
+    file = validate(CurveFile, Document(deal_file, dict(source)), {"file": ""}, findings).model
+    with findings.carrying_on():
+        scale = read_scale(file, findings)
+    return scale if len(findings.problems) == known else {"unread": {0: 0.0}}
+
+
 def _checked(document: Document, scenarios: Mapping[str, int], findings: Findings) -> Inputs:
-    draft = validate(Deal, document, STAND_INS, findings, read_curve=partial(_curve, document.path, findings))
+    readers = {
+        "read_curve": partial(_curve, document.path, findings),
+        "read_scale": partial(_scale, document.path, findings),
+    }
+    draft = validate(Deal, document, STAND_INS, findings, **readers)
     deal = draft.model.model_copy(update={"scenarios": draft.model.scenarios.model_copy(update=scenarios)})
     broken = list(breaches(draft))
-    broken += ongoing_breaches(deal) if not draft.damaged else []
+    broken += [*ongoing_breaches(deal), *regulation_breaches(deal)] if not draft.damaged else []
     needs = ("type", "schedule", *TapeSource.model_fields)
     readable = [p for p in deal.portfolios if all(draft.whole("portfolios", p.name, key) for key in needs)]
     closing = month_number(deal.closing) if draft.whole("closing") else None
@@ -107,4 +128,11 @@ def _checked(document: Document, scenarios: Mapping[str, int], findings: Finding
     assert pooled is not None
     if deal.index is None and pooled.exposures["margin"].is_not_null().any():
         findings.remark(document.path, "it has no `index`, so floating loans keep their rate, and margins are not used")
-    return Inputs(deal, pooled.exposures, pooled.plans, event_log, maturity, findings.remarks)
+    inputs = Inputs(deal, pooled.exposures, pooled.plans, event_log, maturity, findings.remarks)
+    refuse(stress_breaches(inputs, deal.stress) if deal.stress else [], document)
+    return inputs
+
+
+def refuse(broken: Iterable[Breach], document: Document) -> None:
+    if problems := [Problem(document.path, document.place(key), cause, fix) for key, cause, fix in broken]:
+        raise InputError(*problems)

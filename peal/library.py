@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from peal.deal.model import Deal
+    from peal.inputs import Inputs
 
 
 def load(path: str | Path) -> Deal:
@@ -26,8 +27,20 @@ def run(deal: Deal, as_of: str | None = None) -> dict[str, pl.DataFrame]:
 
     With `as_of`, a month after closing, the closing is run first and the servicer's reports are replayed on it.
     """
-    import polars as pl
+    return _with_partition(*_ran(deal, as_of))
 
+
+def stress(deal: Deal, as_of: str | None = None) -> dict[str, pl.DataFrame]:
+    """Run a deal and its `stress` block in memory, and return by name the tables that `peal stress` stores."""
+    from peal.studies.plan import refuse_unsound_plan
+    from peal.studies.stress import stress_tables
+
+    inputs, tables = _ran(deal, as_of)
+    refuse_unsound_plan(inputs, deal.name)
+    return _with_partition(inputs, stress_tables(inputs, tables["slices"], tables["notes"]))
+
+
+def _ran(deal: Deal, as_of: str | None) -> tuple[Inputs, dict[str, pl.DataFrame]]:
     from peal.dates import month_text, one_month
     from peal.inputs import read_inputs
     from peal.ongoing.month import read_month, with_contract
@@ -37,9 +50,14 @@ def run(deal: Deal, as_of: str | None = None) -> dict[str, pl.DataFrame]:
     month = closing.as_of if as_of is None else month_text(one_month(as_of, "as_of"))
     later = read_month(closing, month) if month != closing.as_of else None
     tables = run_in_memory(closing)
-    if later:
-        tables = run_in_memory(
-            with_contract(later, {name: [frame.lazy()] for name, frame in tables.items()}, "in memory")
-        )
-    partition = pl.lit(closing.deal.name).alias("deal"), pl.lit(month).alias("as_of")
+    if later is None:
+        return closing, tables
+    later = with_contract(later, {name: [frame.lazy()] for name, frame in tables.items()}, "in memory")
+    return later, run_in_memory(later)
+
+
+def _with_partition(inputs: Inputs, tables: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+    import polars as pl
+
+    partition = pl.lit(inputs.deal.name).alias("deal"), pl.lit(inputs.as_of).alias("as_of")
     return {name: frame.select(*partition, pl.all()) for name, frame in tables.items()}

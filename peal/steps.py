@@ -12,26 +12,31 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from peal.features import monthly, performance
+from peal.features import contributions, monthly, performance
+from peal.features.capital import RegulatoryCapital
+from peal.features.fair_value import CASH, prices
 from peal.features.hedging import hedging_times
 from peal.features.lifetime import Valuation
-from peal.fingerprints import digest, terms_of
-from peal.frames import Shards, collect
+from peal.features.outcomes import Calendar, Lives, lives_of
+from peal.fingerprints import terms_of
+from peal.frames import Shards, collect, lifetime, means, rows_of, wide
 from peal.inputs import Inputs
 from peal.ongoing import alerts, payments, realized
-from peal.ongoing.forward import scenarios_from_here
+from peal.ongoing.forward import scenarios_of
 from peal.ongoing.record import opening_record
+from peal.pool.accounts import NET_LOSS
 from peal.pool.base import base_scenario
 from peal.pool.blocks import basic_blocks
-from peal.pool.scenarios import Pool
+from peal.regulation import legal
+from peal.regulation.points import Holdings
 from peal.schemas import conform
 from peal.structure import compliance, gross
 from peal.structure.composite import composite_blocks
-from peal.structure.tranches import loss_tranches, substantial_margin
+from peal.structure.tranches import LOSSES, loss_tranches, statistics_of_shards, substantial_margin
 from peal.structure.type_checks import type_checks
 from peal.structure.waterfall import Waterfall
 from peal.tables import TABLES
-from peal.version import VERSION, source_digest
+from peal.version import VERSION, digest, source_digest
 
 Yields = Iterator[dict[str, pl.LazyFrame | pl.DataFrame]]
 
@@ -96,7 +101,7 @@ def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFra
     count = inputs.deal.scenarios.count
     fates = by_event = np.zeros((), np.int64)
     late_recoveries = late_endowment = 0.0
-    for shard in scenarios_from_here(inputs, inputs.month.record, base) if inputs.month else Pool(inputs).shards():
+    for shard in scenarios_of(inputs, base):
         yield {
             "bib": basic_blocks(shard, base, inputs.now),
             "performance": performance.performance(shard, exposures, inputs.maturity),
@@ -121,8 +126,23 @@ def compose_blocks(inputs: Inputs, base: pl.DataFrame, bib: Shards) -> Yields:
 
 @step("structure", "tranches", "margin", first_to_use=("tranching",), contract=True)
 def cut_tranches(inputs: Inputs, base: pl.DataFrame, bib: Shards, cib: Shards) -> Yields:
-    tranches = collect(loss_tranches(bib, cib, base, inputs.deal.tranching, inputs.deal.scenarios.count))
-    yield {"tranches": tranches, "margin": substantial_margin(cib, tranches)}
+    terms, count = inputs.deal.tranching, inputs.deal.scenarios.count
+    table, column = LOSSES[terms.basis]
+    statistics = statistics_of_shards({"bib": bib, "cib": cib}[table], column, terms, count, base.height)
+    claims = collect(means(bib, ["t"], count, expected_super_senior=pl.col("super_senior"))).drop("t")
+    tranches = loss_tranches(statistics.hstack(claims), base)
+    yield {"tranches": tranches, "margin": substantial_margin(lifetime(cib, "total_net_loss", base.height), tranches)}
+
+
+@step("features", "exposure_risk", "risk_sources")
+def attribute_losses(
+    inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFrame, bib: Shards, exposure_performance: pl.DataFrame
+) -> Yields:
+    flows = contributions.lifetime_flows(bib, base)
+    tail = contributions.tail_scenarios(flows, inputs.deal.tranching.alpha)
+    in_the_tail = sum(shard.fates[:, NET_LOSS] for shard in scenarios_of(inputs, base, tail)) / len(tail)
+    each = exposures.with_columns(exposure_performance["expected_loss"], tail_loss=in_the_tail)
+    yield {"exposure_risk": each, "risk_sources": contributions.risk_sources(flows, tail, each, inputs.now > 0)}
 
 
 @step("structure", "gdm", "slices", first_to_use=("positions", "design"), contract=True)
@@ -150,44 +170,68 @@ def pay_waterfall(inputs: Inputs, slices: pl.DataFrame, bib: Shards, cib: Shards
 
 @step("features", "component_features")
 def measure_components(inputs: Inputs, gdm: pl.DataFrame, ndm: Shards) -> Yields:
-    yield {"component_features": monthly.component_features(gdm.lazy(), ndm, inputs.deal.scenarios.count)}
+    count = inputs.deal.scenarios.count
+    expected = means(ndm, ["t", "component"], count, expected_net=pl.col("net"), expected_arrears=pl.col("arrears"))
+    yield {"component_features": monthly.component_features(gdm.lazy(), expected)}
 
 
-@step("features", "features", first_to_use=("capital",))
+@step("features", "features", "risk_weights", "capital", first_to_use=("prices", "capital", "compliance"))
 def measure_positions(
-    inputs: Inputs, base: pl.DataFrame, slices: pl.DataFrame, gross_positions: pl.DataFrame, net_positions: Shards
+    inputs: Inputs,
+    base: pl.DataFrame,
+    slices: pl.DataFrame,
+    gross_positions: pl.DataFrame,
+    net_positions: Shards,
+    component_features: pl.DataFrame,
 ) -> Yields:
+    deal = inputs.deal
+    expected = means(
+        net_positions, ["t", "position"], deal.scenarios.count, expected_net=pl.col("net"), expected_cash=CASH
+    )
+    values = collect(monthly.position_values(deal, gross_positions.lazy(), expected))
+    capital = RegulatoryCapital(inputs, base, slices, component_features, _prices(inputs, values))
+    by_position = np.concatenate([capital.of([name]) for name in values["position"].gather_every(base.height)])
+    values = values.with_columns(regulatory_capital=pl.Series(by_position, nan_to_null=True))
     yield {
-        "features": monthly.position_features(
-            inputs.deal, base.lazy(), slices.lazy(), gross_positions.lazy(), net_positions
-        )
+        "features": monthly.position_features(deal, values.lazy(), base.lazy()),
+        "risk_weights": capital.risk_weights(),
+        "capital": capital.beside_the_pool(),
     }
 
 
-@step("features", "outcomes", "notes", first_to_use=("prices",))
-def value_notes(
-    inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFrame, features: pl.DataFrame, net_positions: Shards
-) -> Yields:
-    valuation = Valuation(
-        inputs.deal, features, math.fsum(exposures["balance"]), _at_closing(inputs, "features", features), inputs.now
-    )
-    outcomes = []
+@step("features", "outcomes", "notes", "note_flows", first_to_use=("rating_scale",))
+def value_notes(inputs: Inputs, base: pl.DataFrame, features: pl.DataFrame, net_positions: Shards) -> Yields:
+    valuation = Valuation(inputs.deal, features, _prices(inputs, features), inputs.now)
+    calendar = Calendar.of(inputs.deal, rows_of(net_positions, ["t", "position"]))
+    lives, sensitivities = [], []
     for shard in net_positions:
-        outcomes.append(valuation.outcomes(shard, inbound=math.fsum(base["inbound"])).lazy())
-        yield {"outcomes": outcomes[-1]}
-    yield {"notes": valuation.notes(outcomes)}
+        paid = collect(shard.select("scenario", "net", "loss", "residual", cash=CASH))
+        scenario, net, loss, residual, cash = (wide(column, len(calendar.t)) for column in paid)
+        net_irr, sensitivity = valuation.returns(calendar, cash)
+        lives.append(lives_of(calendar, net, loss, residual))
+        sensitivities.append(sensitivity)
+        yield {"outcomes": valuation.outcomes(scenario[:, 0], calendar, lives[-1], net_irr, math.fsum(base["inbound"]))}
+    yield {"notes": valuation.notes(Lives.joining(lives), np.hstack(sensitivities)), "note_flows": valuation.flows()}
 
 
-@step("features", "checks")
+@step("features", "checks", "compliance")
 def check_compliance(
     inputs: Inputs,
     base: pl.DataFrame,
+    exposure_performance: pl.DataFrame,
+    tranches: pl.DataFrame,
     margin: pl.DataFrame,
     gdm: pl.DataFrame,
     slices: pl.DataFrame,
     component_features: pl.DataFrame,
+    risk_weights: pl.DataFrame,
 ) -> Yields:
-    deal = inputs.deal
+    deal, holdings = inputs.deal, Holdings(inputs.deal, slices)
+    tests = [
+        *legal.holding_tests(deal, holdings, risk_weights, compliance.is_substantial(margin)),
+        *legal.pool_tests(inputs, exposure_performance["defaulted"].to_numpy(), tranches),
+    ]
+    verdicts = legal.verdicts(tests, holdings)
     checks = [
         *compliance.frequency_rules(deal),
         compliance.g_check(slices),
@@ -197,8 +241,9 @@ def check_compliance(
         compliance.endowment_use(deal, base, slices),
         compliance.cva_crossings(deal, component_features),
         *type_checks(deal, inputs.event_log, inputs.exposures),
+        *legal.legal_checks(deal, verdicts),
     ]
-    yield {"checks": pl.DataFrame(checks)}
+    yield {"checks": pl.DataFrame(checks), "compliance": verdicts}
 
 
 @step("ongoing", "actuals", "exposure_states", "reconciliation")
@@ -272,6 +317,11 @@ def record_terms(inputs: Inputs) -> Yields:
         "deals": pl.DataFrame([terms]),
         "provenance": pl.DataFrame({"input": list(sources), "fingerprint": list(sources.values())}),
     }
+
+
+def _prices(inputs: Inputs, features: pl.DataFrame) -> dict[str, float]:
+    """They were paid at closing, so they come from its features."""
+    return prices(inputs.deal, _at_closing(inputs, "features", features), inputs.capital)
 
 
 def _at_closing(inputs: Inputs, name: str, own: pl.DataFrame) -> pl.DataFrame:

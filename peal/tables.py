@@ -45,6 +45,15 @@ PRIORITY = Column("priority", "The component's rank in the waterfall, from 1", I
 CVA = Column("cva", "CVA: gross less mean net, over all gross", signed=True)
 THICKNESS = Column("thickness", "TH: gross still to come after t")
 GH = Column("gross", "GH: due in this month; 0 between payment dates")
+CONTRIBUTIONS = (
+    Column("expected_loss", "The mean over all scenarios", signed=True),
+    Column("tail_loss", "The mean over the worst 1 - alpha of them, by the pool's lifetime TNL", signed=True),
+)
+RISKS = (
+    Column("loss_probability", "The share of scenarios in which a claim is never paid"),
+    Column("late_probability", "The share in which a payment is short on its date, whether or not it is caught up"),
+    Column("expected_shortfall", "The mean loss in its own worst 1 - alpha of the scenarios"),
+)
 STATES = {
     "full_performing": "with no event by maturity",
     "performing": "before their first event, or with EP = 0",
@@ -140,6 +149,13 @@ DECLARED = (
         Column("margin", "sm = first_loss / TFLT - 1; null unless TFLT > 0", optional=True, signed=True),
         Column("required_margin", "sigma / TFLT: the least sm that is substantial", optional=True),
     )),
+    Table("exposure_risk", "Each exposure's part of the lifetime TNL; after closing, from as_of on", (EXPOSURE,), (
+        Column("portfolio", "k: its portfolio", TEXT), *CONTRIBUTIONS,
+    )),
+    Table("risk_sources", "Step 9: the lifetime TNL, split in two ways that each sum to the whole", (
+        Column("split", "By cluster, or by flow: spot and non-spot", TEXT),
+        Column("source", "The cluster or flow", TEXT),
+    ), CONTRIBUTIONS),
     Table("gdm", "Steps 6-8: the gross dimensioning matrix", (T, COMPONENT), (
         GH, PRIORITY, TRANCHE,
         Column("asked", "What the component asks of its tranche in this month"),
@@ -176,6 +192,7 @@ DECLARED = (
         *(Column(state, f"The share of scenarios in which it ends {state.replace('_', '-')}") for state in STATES),
         Column("defaulted", "The share in which a default or another stop strikes it, cured or not"),
         Column("prepaid", "The share in which it prepays"),
+        Column("expected_loss", "Its mean part of the lifetime TNL; after closing, from as_of on", signed=True),
     )),
     Table("performance_by_event", "Step 9: exposures that have had an event, by state and cause", (
         T, Column("event", "lambda: the last event of the exposure's life, recoveries apart", TEXT),
@@ -202,9 +219,30 @@ DECLARED = (
         Column("expected_arrears", "The mean of DBT"),
         Column("arrears_ratio", "Mean DBT over gross due so far, which the subordination check compares"),
     )),
+    Table("risk_weights", "Step 9: how each component that notes hold gets its risk weight", (T, COMPONENT), (
+        Column("attachment", "A, as capital.points measures it"),
+        Column("detachment", "D, likewise"),
+        Column("risk_weight", "RW: 12.5 is 1250%; null if the deal has no capital block", optional=True),
+        Column("exposure", "What the notes hold of it after t, which RW multiplies"),
+        Column("senior", "Whether no note ranks above it", FLAG),
+        Column("method", "given, sec-sa, sec-irba, sec-erba, or unrated where none applies", TEXT, optional=True),
+        Column("k", "K_A or K_IRB", optional=True),
+        Column("p", "The supervisory parameter", optional=True),
+        Column("years", "M: the tranche's maturity", optional=True),
+        Column("formula_weight", "RW before floors and caps", optional=True),
+        Column("limited_by", "The floor or cap that sets RW, if one does", TEXT, optional=True),
+    )),
+    Table("capital", "Step 9: the notes' regulatory capital beside the pool's; empty with no capital block", (T,), (
+        Column("pool_balance", "OC; as reported up to as_of, and in proportion after it", signed=True),
+        Column("pool_weight", "12.5 K_IRB or 12.5 K_SA; null if the deal gives neither", optional=True),
+        Column("pool_capital", "What the pool would need if it were not securitized", optional=True, signed=True),
+        Column("notes_capital", "RC of all the notes"),
+        Column("retained_capital", "RC of those under compliance.retained", optional=True),
+    )),
     Table("outcomes", "Step 9: each position's whole life, in each scenario", (SCENARIO, POSITION), (
         Column("cash", "All that it is paid, with the residual"),
         Column("loss", "Claims never paid"),
+        Column("worst_arrears", "The most that it is ever behind"),
         Column("fair_value", "FVY(s): its cash, discounted to closing"),
         Column("net_irr", "nirr(s): annual; -1 if wiped out, null for a cost", optional=True, signed=True),
         Column("cost_ratio", "All NC over all ICF; null for a note", optional=True),
@@ -222,10 +260,34 @@ DECLARED = (
         Column("gross_irr", "girr: annual, on the gross flows; null at a price of 0", optional=True, signed=True),
         Column("net_irr", "nirr: annual, on the mean cash; -1 if wiped out", optional=True, signed=True),
         standard_error("net_irr"),
+        *RISKS,
+        Column("life", "The weighted average life of its principal, in years; null at a price of 0", optional=True),
+        Column("duration", "Modified, in years, on the gross flows at the gross IRR", optional=True),
+        Column("convexity", "Likewise, in years squared", optional=True),
+        Column("rating", "Its band on the deal's rating_scale, if it has one", TEXT, optional=True),
+    )),
+    Table("note_flows", "Step 9: each note's promised flows in the market's terms, at its gross IRR", (T, POSITION), (
+        Column("gross", "GN: due in this month"),
+        Column("interest", "The part of it that is interest", signed=True),
+        Column("principal", "The rest; over all months it sums to the price"),
+        Column("balance", "Principal outstanding after this month"),
+        Column("accrued_interest", "Interest earned and not yet due", signed=True),
+        Column("factor", "The balance over the price; null at a price of 0", optional=True),
     )),
     Table("checks", "Compliance of the design", (Column("name", "The check", TEXT),), (
         Column("status", "pass, warn or fail", TEXT),
         Column("detail", "What was found", TEXT),
+    )),
+    Table("compliance", "The legal tests, in each month in which a note is outstanding", (
+        T, Column("name", "The test", TEXT),
+    ), (
+        Column("article", "Of the CRR, or of Regulation (EU) 2017/2402", TEXT),
+        Column("measure", "What the figure is", TEXT),
+        Column("figure", "As a fraction"),
+        Column("bound", "at least, at most or above", TEXT),
+        Column("threshold", "What the article asks of the figure"),
+        Column("proviso", "A further condition that is not met", TEXT, optional=True),
+        Column("verdict", "pass or fail, whether or not the deal requires the test", TEXT),
     )),
 )
 
@@ -298,5 +360,44 @@ ONGOING = (
         Column("fingerprint", "Its hash; for a report, the SHA-256 of the file", TEXT),
     )),
 )
+
+STRESS_NAME = Column("stress", "The case, or the grid and its cell", TEXT)
+STRESS = (
+    Table("stresses", "Each note under each stress, on the run's own draws and structure", (STRESS_NAME, POSITION), (
+        Column("number", "The stress's place in the list, from 1", INTEGER),
+        Column("grid", "Its grid; null for a case", TEXT, optional=True),
+        Column("changes", "What it changes", TEXT),
+        Column("pool_loss", "The pool's mean TNL over its life", signed=True),
+        Column("expected_loss", "Mean claims never paid"),
+        standard_error("expected_loss"),
+        Column("loss_share", "The same, over all that the note is promised"),
+        *RISKS,
+        Column("fair_value", "FVY(0): mean cash, discounted to closing"),
+        Column("net_irr", "nirr: annual, on the mean cash and the closing's price", optional=True, signed=True),
+    )),
+    Table("stress_changes", "Each change of each stress, to pivot a grid on", (
+        STRESS_NAME, Column("assumption", "What is changed", TEXT),
+    ), (Column("change", "As it was written", TEXT),)),
+    Table("break_evens", "The multiple of an assumption at which a note's measure goes above a target", (
+        Column("name", "The search", TEXT), POSITION,
+    ), (
+        Column("assumption", "What is multiplied", TEXT),
+        Column("measure", "A column of stresses", TEXT),
+        Column("target", "The most that it may be"),
+        Column("status", "found, unreachable, or breached throughout", TEXT),
+        Column("holds_at", "The last multiple at which the target holds", optional=True),
+        Column("holds_with", "The measure there", optional=True),
+        Column("breached_at", "The break-even: the first at which it does not, a step further", optional=True),
+        Column("breached_with", "The measure there", optional=True),
+    )),
+)
 # fmt: on
-TABLES = {table.name: table for table in DECLARED + ONGOING}
+
+
+def _by_name(*tables: Table) -> dict[str, Table]:
+    return {table.name: table for table in tables}
+
+
+TABLES = _by_name(*DECLARED, *ONGOING)  # of a run
+STUDIES = {"stress": _by_name(*STRESS)}
+EVERY_TABLE = TABLES | _by_name(*STRESS)

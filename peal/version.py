@@ -1,16 +1,22 @@
 """What identifies this code, for stored results and caches."""
 
 import hashlib
+import json
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 VERSION = "0.1.0"
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
 
 
 @cache
 def source_digest(folder: Path = Path(__file__).parent) -> str:
     """A hash of the Python files under a folder: it moves when the code does, even if VERSION does not."""
-    digest = hashlib.sha256()
+    hashed = hashlib.sha256()
     for path in sorted(folder.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:12]
+        hashed.update(path.read_bytes())
+    return hashed.hexdigest()[:12]

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import dagster as dg
 
-from peal.fingerprints import digest
 from peal.inputs import open_deal
 from peal.pipelines.preparing import closing_stands, mark_stale
 from peal.pipelines.registry import JOB, add_partitions, key_of, register_files, watched_files
 from peal.store.layout import Store
+from peal.version import digest
 
 SETTLE_SECONDS = 2  # a file changed this recently may still be being written
 

@@ -10,7 +10,7 @@ from typing import NoReturn
 import dagster as dg
 from filelock import FileLock
 
-from peal.assets.run import DealRun, Progress
+from peal.assets.run import DealRun, Progress, Request
 from peal.inputs import Inputs
 from peal.pipelines.definitions import defs
 from peal.pipelines.history import quick_history
@@ -47,18 +47,25 @@ def run_month(inputs: Inputs, as_of: str, file: Path, store: Store, progress: Pr
     return month
 
 
+def run_study(name: str, inputs: Inputs, as_of: str, file: Path, store: Store, progress: Progress) -> None:
+    register(store, inputs.deal, file)
+    request = Request(store, as_of, lambda: inputs, progress)
+    _execute(f"{name}_deal", store, key_of(inputs.deal.name, as_of), request=request, io_manager=dg.mem_io_manager)
+
+
 def materialize(run: DealRun, closing: Inputs, file: Path, store: Store) -> set[str]:
     with run.writer.locked():
         register(store, closing.deal, file)
-        with quick_history(), open_instance(store) as instance:
-            # Dagster asks whether the run's own partition exists some 500 times.
-            instance.has_dynamic_partition = cache(instance.has_dynamic_partition)  # type: ignore[method-assign]
-            key = key_of(closing.deal.name, run.inputs.as_of)
-            result = defs.resolve_job_def(JOB).execute_in_process(
-                QUIET, instance, partition_key=key, resources={"run": run}
-            )
+        result = _execute(JOB, store, key_of(closing.deal.name, run.inputs.as_of), run=run)
     made = (event.materialization for event in result.get_asset_materialization_events())
     return {each.asset_key.path[-1] for each in made if each.metadata["reused"].value}
+
+
+def _execute(job: str, store: Store, key: dg.MultiPartitionKey, **resources: object) -> dg.ExecuteInProcessResult:
+    with quick_history(), open_instance(store) as instance:
+        # Dagster asks whether the run's own partition exists some 500 times.
+        instance.has_dynamic_partition = cache(instance.has_dynamic_partition)  # type: ignore[method-assign]
+        return defs.resolve_job_def(job).execute_in_process(QUIET, instance, partition_key=key, resources=resources)
 
 
 def serve(store: Store, port: int, watch: Path | None) -> NoReturn:

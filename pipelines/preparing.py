@@ -1,12 +1,12 @@
 """What must be true before a partition runs: its closing is stored, and the contract is still the one agreed."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 from peal.deal.model import Deal
-from peal.fingerprints import terms_of
+from peal.fingerprints import same_terms, terms_of
 from peal.frames import Shards
 from peal.inputs import Inputs
 from peal.ongoing.calendar import Calendar, calendar, contract_of, later_months
@@ -47,13 +47,22 @@ def guard_contract(inputs: Inputs, store: Store) -> None:
 def closing_stands(inputs: Inputs, store: Store) -> bool:
     """Whether the stored closing is this deal's. Its own seed, count and version of PEAL stay with it."""
     closing = store.partition(inputs.deal.name, inputs.deal.closing)
+    return bool(contract_of(closing)) and same_terms(closing.terms, inputs, ignoring="scenarios")
 
-    def agreed(terms: dict[str, Any]) -> dict[str, Any]:
-        return {key: value for key, value in terms.items() if key != "scenarios"}
 
-    return bool(contract_of(closing)) and agreed((read_record(closing.manifest) or {})["terms"]) == agreed(
-        terms_of(inputs)
+def as_it_was_run(inputs: Inputs, as_of: str, store: Store) -> Inputs | None:
+    """A stored partition's inputs, with its own seed and count. None if it is missing, or the deal has changed."""
+    partition = store.partition(inputs.deal.name, as_of)
+    if not (closing_stands(inputs, store) and partition.complete_files()):
+        return None
+    drawn = partition.terms["scenarios"]
+    inputs = replace(
+        inputs, deal=inputs.deal.model_copy(update={"scenarios": inputs.deal.scenarios.model_copy(update=drawn)})
     )
+    if as_of == inputs.as_of:
+        return inputs
+    month = prepare_month(inputs, as_of, store, lambda: None)
+    return month if terms_of(month)["basis"] == partition.terms["basis"] else None
 
 
 def prepare_month(inputs: Inputs, as_of: str, store: Store, run_closing: Callable[[], object]) -> Inputs:

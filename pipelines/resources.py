@@ -1,11 +1,12 @@
 """The run resource and the IO manager."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import dagster as dg
 
-from peal.assets.run import DealRun
+from peal.assets.run import DealRun, Request
 from peal.frames import Shards
 from peal.inputs import Inputs, open_deal
 from peal.pipelines.preparing import guard_contract, prepare_month
@@ -17,25 +18,41 @@ from peal.store.writer import Writer, scan
 
 @dg.resource(description="The deal of the run's partition, read from its file and checked.")
 def registered_run(context: dg.InitResourceContext) -> Iterator[DealRun]:
-    assert context.run is not None
-    store = Store.at()
-    name, as_of = (context.run.tags[f"dagster/partition/{dimension}"] for dimension in ("deal", "as_of"))
-    if (record := known_deals(store).get(name)) is None:
-        raise dg.Failure(f"The store knows no deal {name!r}. Add it with `peal ui DEAL.yaml` or `peal run`.")
+    store, name, as_of, file = _partition_of(context)
     try:
-        run = DealRun.of(_inputs_of(name, as_of, Path(record["file"]), store), store)
+        run = DealRun.of(_inputs_of(name, as_of, file, store), store)
     except InputError as error:
         raise dg.Failure(str(error)) from None
     with run.writer.locked():
         yield run
 
 
-def _inputs_of(name: str, as_of: str, file: Path, store: Store) -> Inputs:
-    from peal.pipelines.launch import run_closing  # which needs the definitions, and so this module
+@dg.resource(description="The deal and month that a study or a report is of.")
+def registered_request(context: dg.InitResourceContext) -> Request:
+    store, name, as_of, file = _partition_of(context)
+    return Request(store, as_of, partial(_deal_in, file, name))
 
+
+def _partition_of(context: dg.InitResourceContext) -> tuple[Store, str, str, Path]:
+    assert context.run is not None
+    store = Store.at()
+    name, as_of = (context.run.tags[f"dagster/partition/{dimension}"] for dimension in ("deal", "as_of"))
+    if (record := known_deals(store).get(name)) is None:
+        raise dg.Failure(f"The store knows no deal {name!r}. Add it with `peal ui DEAL.yaml` or `peal run`.")
+    return store, name, as_of, Path(record["file"])
+
+
+def _deal_in(file: Path, name: str) -> Inputs:
     inputs = open_deal(file)
     if inputs.deal.name != name:
         raise dg.Failure(f"{file} is now the deal {inputs.deal.name!r}.")
+    return inputs
+
+
+def _inputs_of(name: str, as_of: str, file: Path, store: Store) -> Inputs:
+    from peal.pipelines.launch import run_closing  # which needs the definitions, and so this module
+
+    inputs = _deal_in(file, name)
     if as_of != inputs.as_of:
         return prepare_month(inputs, as_of, store, lambda: run_closing(inputs, file, store, lambda step, done: None))
     guard_contract(inputs, store)

@@ -89,7 +89,7 @@ def problems(folder, *args, **keys):
     return str(refusal.value)
 
 
-def column(table, name, **where):
+def column(table, name, /, **where):
     return (table.filter(**where) if where else table)[name].to_list()
 
 

@@ -12,13 +12,14 @@ from peal.pipelines.registry import JOB
 from peal.steps import fingerprints
 from peal.store.layout import Store
 from peal.structure.waterfall import Waterfall
-from peal.tables import TABLES
+from peal.tables import EVERY_TABLE, TABLES
 from tests.daemon import server, wait_for
 from tests.deals import ROOT, design, loan, write_deal
 
 RISKY = {"pool": {"events": {"de": {"rate": "20%"}}}, "count": 20}
 PERFORMANCE = {"performance", "exposure_performance", "performance_by_event"}
-BEFORE_THE_DESIGN = {"exposures", "base", "bib", "left_out", "cib", "tranches", "margin"} | PERFORMANCE
+RISK = {"exposure_risk", "risk_sources"}
+BEFORE_THE_DESIGN = {"exposures", "base", "bib", "left_out", "cib", "tranches", "margin"} | PERFORMANCE | RISK
 
 
 def stored_run(folder, **keys):
@@ -28,7 +29,7 @@ def stored_run(folder, **keys):
 
 def test_code_location_has_an_asset_and_checks_for_each_table():
     dg.Definitions.validate_loadable(defs)
-    assert {spec.key.to_user_string() for spec in defs.resolve_all_asset_specs()} == set(TABLES)
+    assert {spec.key.to_user_string() for spec in defs.resolve_all_asset_specs()} == set(EVERY_TABLE)
     assert {tuple(spec.partitions_def.partition_dimension_names) for spec in defs.resolve_all_asset_specs()} == {
         ("as_of", "deal")
     }
@@ -56,7 +57,9 @@ def test_changed_design_reuses_the_scenarios(cli, tmp_path):
         ({"inflation": "1%"}, "bib"),
         ({"tranching": {"alpha": 0.5}}, "tranches"),
         ({"reserve": 1}, "ndm"),
-        ({"prices": {"A": 1, "B": 0, "C": 0}}, "outcomes"),
+        ({"prices": {"A": 1, "B": 0, "C": 0}}, "features"),
+        ({"rating_scale": {"good": "1%"}}, "outcomes"),
+        ({"stress": {"cases": {"bad": {"de": "x2"}}}}, None),
         ({"tape": [loan(balance="1200.00", unused="x")]}, None),
     ],
 )

@@ -31,7 +31,7 @@ def test_python_gives_the_stored_tables(cli, tmp_path):
     file = CASES / "rolling-floating" / "deal.yaml"
     cli("run", file)
     tables = peal.run(peal.load(file))
-    assert list(tables) == list(TABLES)
+    assert set(tables) == set(TABLES)
     for name, frame in tables.items():
         stored = pl.read_parquet(tmp_path / "store" / name, hive_partitioning=True)
         assert_frame_equal(frame, stored, check_column_order=False, check_exact=True)

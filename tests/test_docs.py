@@ -31,7 +31,7 @@ def test_table_reference_is_current():
 
 
 def test_functions_on_the_method_page_exist():
-    names = re.findall(r"`((?:pool|structure|features|ongoing)\.\w+)\.(\w+)`", MANUAL)
+    names = re.findall(r"`((?:pool|structure|features|ongoing|regulation|studies|optimizer)\.\w+)\.(\w+)`", MANUAL)
     assert len(names) > 20
     for module, function in names:
         assert hasattr(importlib.import_module(f"peal.{module}"), function), (module, function)

@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from peal.cli import tape_commands
-from peal.cli.options import DealFile, ExposureType, StoreFolder
+from peal.cli import study_commands, tape_commands
+from peal.cli.options import DealFile, ExposureType, StoreFolder, as_of_text
 from peal.cli.terminal import err, remarks, say, say_problems
 from peal.dates import month_text, one_month
 from peal.problems import InputError, Problem, counted
@@ -21,6 +21,7 @@ from peal.version import VERSION
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 app.add_typer(tape_commands.app)
+app.add_typer(study_commands.app)
 
 
 class Format(StrEnum):
@@ -98,7 +99,7 @@ def run(
     from peal.inputs import open_deal
 
     inputs = open_deal(file, {key: value for key, value in (("count", scenarios), ("seed", seed)) if value is not None})
-    month = None if as_of is None else month_text(one_month(as_of, "--as-of"))
+    month = as_of_text(as_of)
     from peal.cli.running import run_deal
 
     if (failed := run_deal(inputs, file, store, month, restate)) and strict:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from peal.dates import one_month
+from peal.dates import month_text, one_month
 from peal.deal.exposure_types import TYPES
 from peal.problems import Findings, InputError, Problem, listed
 
@@ -42,6 +42,10 @@ ExposureType = Annotated[
 TapeMonth = Annotated[
     str | None,
     typer.Option("--as-of", metavar="YYYY-MM", help="The month that the tape describes.", show_default="from the tape"),
+]
+DealName = Annotated[str, typer.Argument(metavar="NAME", help="A deal that has been run.")]
+LatestMonth = Annotated[
+    str | None, typer.Option("--as-of", metavar="YYYY-MM", help="The month.", show_default="the latest")
 ]
 Layout = Annotated[str | None, _pairs("--layout", "NAME", "A known layout, a .yaml file of one, or none.")]
 Columns = Annotated[list[str] | None, _pairs("--columns", "OURS=THEIRS", "Which column is which. Repeat it for each.")]
@@ -79,6 +83,10 @@ def tape_source(file: Path, layout: str | None, **flags: list[str] | None) -> "T
 
 def month_of(text: str | None) -> int | None:
     return None if text is None else one_month(text, "--as-of")
+
+
+def as_of_text(text: str | None) -> str | None:
+    return text and month_text(one_month(text, "--as-of"))
 
 
 def store_flag(folder: Path | None) -> list[str]:

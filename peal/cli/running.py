@@ -5,12 +5,13 @@ from pathlib import Path
 
 from peal.cli.month import summarize_month
 from peal.cli.options import store_flag
+from peal.cli.stress import show_stress
 from peal.cli.summary import summarize
 from peal.cli.terminal import err, next_steps, progress, remarks, say, say_problems
 from peal.inputs import Inputs, open_deal
 from peal.ongoing.month import months_after_closing, read_month
-from peal.pipelines.launch import run_closing, run_month
-from peal.pipelines.preparing import closing_stands, mark_stale
+from peal.pipelines.launch import run_closing, run_month, run_study
+from peal.pipelines.preparing import as_it_was_run, closing_stands, mark_stale
 from peal.pipelines.registry import deal_files, register_files
 from peal.problems import InputError, Problem, counted, short_path
 from peal.steps import STEPS
@@ -57,6 +58,20 @@ def run_deal(
         ]
     next_steps(*hints, (["ui", *flag], "the assets and their checks"), *more)
     return failed
+
+
+def stress_deal(inputs: Inputs, file: Path, folder: Path | None, as_of: str) -> None:
+    """The month is run first, unless the store has it as the deal now stands."""
+    store, deal = Store.at(folder), inputs.deal
+    later = months_after_closing(inputs, as_of) > 0
+    with progress(NAMES) as update:
+        if as_it_was_run(inputs, as_of, store) is None:
+            run_month(inputs, as_of, file, store, update) if later else run_closing(inputs, file, store, update)
+    with progress(["stress"]) as update:
+        run_study("stress", inputs, as_of, file, store, update)
+    show_stress(store, store.partition(deal.name, as_of))
+    query = f"FROM stresses WHERE deal = '{deal.name}' AND as_of = '{as_of}'"
+    next_steps((["sql", query, *store_flag(folder)], "every figure of every stress"))
 
 
 def catch_up(file: Path, store: Store, through: str | None = None) -> str:

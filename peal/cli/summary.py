@@ -1,5 +1,7 @@
 """A run's results at a glance. Every figure comes from a query in sql/reports."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from rich.table import Table
@@ -18,9 +20,9 @@ CENTS_BELOW = 100_000
 def summarize(store: Store, partition: Partition) -> list[str]:
     """Print the summary. Returns the checks that failed."""
     database = Database(store, only=partition)
-    [pool], tranches, notes, checks = (
+    [pool], tranches, notes, capital, checks = (
         database.report(name, deal=partition.deal, as_of=partition.as_of)
-        for name in ("pool", "tranches", "notes", "checks")
+        for name in ("pool", "tranches", "notes", "capital", "checks")
     )
     decimals = 2 if pool["balance"] < CENTS_BELOW else 0
     _pool(pool, decimals)
@@ -35,6 +37,8 @@ def summarize(store: Store, partition: Partition) -> list[str]:
     )
     say()
     _notes(notes, decimals, sampled=pool["seed"] is not None)
+    say()
+    _risks(notes, capital[:1], decimals)
     say()
     _checks(checks)
     return [check["name"] for check in checks if check["status"] == "fail"]
@@ -100,6 +104,34 @@ def _notes(notes: list[Row], decimals: int, sampled: bool) -> None:
     table(["Note", "Size", "Exp. loss", "Fair value", "Price", "Gross IRR", "Net IRR"], rows)
     legend = " ± is one Monte Carlo standard error." if len(rows) > len(notes) else ""
     say(f"Size is all the cash promised.{legend}", "dim")
+
+
+def _risks(notes: list[Row], capital: list[Row], decimals: int) -> None:
+    columns: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "Life": ("life", "{:.2f}".format),
+        "Duration": ("duration", "{:.2f}".format),
+        "P(loss)": ("loss_probability", percent),
+        "P(late)": ("late_probability", percent),
+        "Shortfall": ("expected_shortfall", partial(money, decimals=decimals)),
+        "Capital": ("regulatory_capital", partial(money, decimals=decimals)),
+        "Rating": ("rating", str),
+    }
+    columns = {title: own for title, own in columns.items() if any(note[own[0]] is not None for note in notes)}
+    table(
+        ["Note", *columns],
+        (
+            [
+                note["position"],
+                *("n/a" if note[name] is None else shown(note[name]) for name, shown in columns.values()),
+            ]
+            for note in notes
+        ),
+    )
+    say("Life and duration are in years. Shortfall is the mean loss in the note's tail.", "dim")
+    for row in capital:
+        if row["pool_capital"] is not None:
+            ours, theirs = (money(row[name], decimals) for name in ("notes_capital", "pool_capital"))
+            say(f"The notes need {ours} of capital at closing; the pool, unsecuritized, would need {theirs}.")
 
 
 def _checks(checks: list[Row]) -> None:

@@ -8,6 +8,8 @@ from peal.deal.events import DealEvents, PortfolioEvents
 from peal.deal.exposure_types import TYPES
 from peal.deal.ongoing import Ongoing
 from peal.deal.reading import FileLayout, Reading, as_list
+from peal.deal.regulation import Capital, Compliance, ScaleOrFile
+from peal.deal.stress import Stress
 from peal.deal.values import (
     MAX_MONTHS,
     Amount,
@@ -52,7 +54,6 @@ Correlations = Annotated[
     Annotated[Correlation, Tag("<all pairs>")] | Annotated[list[list[Correlation]], Tag("<matrix>")],
     Discriminator(lambda value: "<matrix>" if isinstance(value, list) else "<all pairs>"),
 ]
-RiskWeight = Annotated[float, rate_between(0, 12.5)]
 
 
 class TapeSource(FileLayout):
@@ -134,17 +135,6 @@ class SuperSenior(Section):
     claim: Annotated[str, one_of("realized", "mean")] = "realized"
 
 
-class RiskWeights(Section):
-    senior: RiskWeight
-    mezzanine: RiskWeight
-    junior: RiskWeight
-
-
-class Capital(Section):
-    ratio: Share = 0.08
-    risk_weights: RiskWeights
-
-
 class Deal(Section):
     format: Annotated[int, BeforeValidator(_format)] = FORMAT
     name: DealName
@@ -165,8 +155,11 @@ class Deal(Section):
     positions: Positions
     design: list[Component]
     capital: Capital | None = None
+    compliance: Compliance | None = None
+    rating_scale: ScaleOrFile | None = None
     actuals: File | None = None
     ongoing: Ongoing = Ongoing()
+    stress: Stress | None = None
 
     @property
     def components(self) -> list[Component]:

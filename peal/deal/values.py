@@ -30,22 +30,27 @@ class BadValue(ValueError):
         self.cause, self.fix = cause, fix
 
 
+def parse_rate(value: Any) -> float:
+    text = str(value).strip().replace("\u2212", "-")
+    in_percent = text.endswith("%")
+    digits = text.removesuffix("%").strip()
+    if in_percent and not re.search(r"[1-9]\d*,\d{3}$", digits):  # 1,250% could be either
+        digits = digits.replace(",", ".")
+    try:
+        # Decimal, so that 7.15% and 0.0715 are the same float.
+        rate = float(Decimal(digits) / (100 if in_percent else 1))
+    except (InvalidOperation, ArithmeticError):
+        rate = math.nan
+    if not math.isfinite(rate):
+        raise BadValue(f"{value!r} is not a rate", "Write it like 5% or 0.05")
+    return rate
+
+
 def rate_between(low: float, high: float) -> BeforeValidator:
     def parse(value: Any) -> float:
-        text = str(value).strip().replace("\u2212", "-")
-        in_percent = text.endswith("%")
-        digits = text.removesuffix("%").strip()
-        if in_percent and not re.search(r"[1-9]\d*,\d{3}$", digits):  # 1,250% could be either
-            digits = digits.replace(",", ".")
-        try:
-            # Decimal, so that 7.15% and 0.0715 are the same float.
-            rate = float(Decimal(digits) / (100 if in_percent else 1))
-        except (InvalidOperation, ArithmeticError):
-            rate = math.nan
-        if not math.isfinite(rate):
-            raise BadValue(f"{value!r} is not a rate", "Write it like 5% or 0.05")
+        rate, text = parse_rate(value), str(value).strip()
         if not low <= rate <= high:
-            meant_percent = not in_percent and low <= rate / 100 <= high
+            meant_percent = not text.endswith("%") and low <= rate / 100 <= high
             fix = f"If you mean {text}%, add the percent sign" if meant_percent else "Give a rate in that range"
             raise BadValue(f"{text} is outside {percent(low)} to {percent(high)}", fix)
         return rate

@@ -1,21 +1,83 @@
-"""Regulatory capital, from given risk weights."""
+"""Regulatory capital: RC(t) = ratio * sum of (a slice's exposure * its component's risk weight). Costs bear none."""
 
+from functools import cached_property
+
+import numpy as np
 import polars as pl
 
-from peal.deal.model import Deal
-from peal.features.thickness import thickness
-from peal.frames import total
+from peal.frames import Floats, months
+from peal.inputs import Inputs
+from peal.regulation.formulas import FULL
+from peal.regulation.points import Holdings, gross_points, principal_assets, principal_points
+from peal.regulation.pool import PoolRisk, pool_risk
+from peal.regulation.weights import given_weights, pool_k, supervisory_weights
 
 
-def regulatory_capital(deal: Deal, slices: pl.LazyFrame) -> pl.LazyFrame:
-    """RC(t) = ratio * sum of (slice's thickness * its tranche's risk weight). Costs bear none."""
-    if deal.capital is None:
-        return slices.select("t", "position").unique().with_columns(regulatory_capital=pl.lit(None, pl.Float64))
-    weights = deal.capital.risk_weights
-    weight = pl.col("tranche").replace_strict({"CLT": weights.senior, "SLT": weights.mezzanine, "FLT": weights.junior})
-    is_note = pl.col("position").is_in(deal.positions.notes)
-    return (
-        slices.with_columns(weighted=thickness("component", "position") * weight * is_note)
-        .group_by("t", "position")
-        .agg(regulatory_capital=deal.capital.ratio * total(pl.col("weighted")))
-    )
+class RegulatoryCapital:
+    def __init__(
+        self,
+        inputs: Inputs,
+        base: pl.DataFrame,
+        slices: pl.DataFrame,
+        components: pl.DataFrame,
+        prices: dict[str, float],
+        pool: PoolRisk | None = None,
+    ) -> None:
+        """`pool` spares working it out again, where many structures share one."""
+        self.inputs, self.base, terms = inputs, base, inputs.deal.capital
+        self.holdings = holdings = Holdings(inputs.deal, slices)
+        self.pool = pool = (pool or pool_risk(inputs, terms)) if terms else None
+        if terms and pool and terms.points == "principal":
+            self.points = principal_points(holdings, prices, principal_assets(inputs, slices, pool.to_be_bought))
+        else:
+            self.points = gross_points(holdings, components)
+        if terms and pool and terms.method:
+            discount = 1 - sum(prices.values()) / inputs.capital if terms.discount is None else terms.discount
+            self.working = supervisory_weights(terms, pool, holdings, self.points, discount)
+        else:
+            self.working = given_weights(terms, holdings, self.points)
+
+    @cached_property
+    def by_slice(self) -> Floats:
+        weighted = np.where(self.points.exposure > 0, self.points.exposure * self.working.risk_weight, 0.0)
+        terms, holdings = self.inputs.deal.capital, self.holdings
+        return np.asarray(
+            (terms.ratio if terms else np.nan) * np.nan_to_num(weighted)[holdings.component] * holdings.part
+        )
+
+    def of(self, positions: list[str]) -> Floats:
+        """By month; NaN if the deal has no capital block."""
+        held = self.holdings.slices["position"].is_in(positions).to_numpy()
+        return np.asarray((self.by_slice * held[:, None]).sum(axis=0))
+
+    def risk_weights(self) -> pl.DataFrame:
+        columns = self.points._asdict() | self.working._asdict() | {"senior": self.points.senior}
+        count = self.base.height
+        return (
+            pl.DataFrame(
+                {
+                    "component": np.repeat(self.holdings.names, count),
+                    "t": np.tile(np.arange(count), len(self.holdings.names)),
+                    **{name: values.ravel() for name, values in columns.items()},
+                }
+            )
+            .with_columns(pl.col(pl.Float64).fill_nan(None), pl.col("method", "limited_by").replace("", None))
+            .drop_nulls("attachment")
+        )
+
+    def beside_the_pool(self) -> pl.DataFrame:
+        """The notes' capital, and what the pool's would be if it were not securitized."""
+        inputs, deal = self.inputs, self.inputs.deal
+        balance = self.base["outstanding_capital"].to_numpy()
+        if inputs.month:
+            reported, now = inputs.month.record.totals["balance"].to_numpy(), inputs.now
+            balance = np.append(reported, balance[now + 1 :] * (reported[now] / balance[now] if balance[now] else 1))
+        weight = FULL * pool_k(deal.capital, self.pool) if deal.capital and self.pool else np.nan * balance
+        table = months(inputs.maturity).with_columns(
+            pool_balance=balance,
+            pool_weight=weight,
+            pool_capital=(deal.capital.ratio if deal.capital else np.nan) * weight * balance,
+            notes_capital=self.of(deal.positions.notes),
+            retained_capital=self.of(deal.compliance.retained) if deal.compliance else np.nan,
+        )
+        return table.fill_nan(None) if deal.capital else table.clear()

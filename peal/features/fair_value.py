@@ -19,8 +19,9 @@ def fair_values(monthly: pl.LazyFrame, d: float) -> pl.LazyFrame:
     return monthly.with_columns(fair_value_at_closing=to_come, fair_value=to_come * d ** pl.col("t"))
 
 
-def prices(deal: Deal, fair_values: dict[str, float], capital: float) -> dict[str, float]:
+def prices(deal: Deal, features: pl.DataFrame, capital: float) -> dict[str, float]:
     """CY = min(capital, the notes' fair value), split by the deal's `prices`, else by fair value."""
+    fair_values = dict(features.filter(t=0).select("position", "fair_value").rows())
     worth = math.fsum(fair_values[note] for note in deal.positions.notes)
     paid = min(capital, worth)
     if deal.prices:

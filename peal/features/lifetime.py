@@ -1,98 +1,93 @@
-"""The features over a position's whole life: in each scenario, and on average with their standard errors."""
+"""The notes' features over their whole life: in each scenario, and on average with their standard errors."""
 
 import math
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from peal.deal.model import Deal
+from peal.features.amortization import note_flows, timing
 from peal.features.cost_ratio import cost_ratio
-from peal.features.fair_value import CASH, at_closing, prices
 from peal.features.irr import annual_irr
-from peal.frames import HALF_A_CENT, Array, Floats, Shards, collect, mean, standard_error, total, wide
+from peal.features.outcomes import Calendar, Lives, risk_of
+from peal.features.rating import rating_band
+from peal.frames import HALF_A_CENT, Array, Floats, long, standard_error, wide
 
 
 class Valuation:
-    """The notes' prices, and their returns on the promised and the mean cash."""
+    """The notes' returns on the promised and the mean cash, at the prices paid at closing."""
 
-    def __init__(self, deal: Deal, features: pl.DataFrame, capital: float, closing: pl.DataFrame, now: int) -> None:
-        """Prices were paid at closing, so they come from its features."""
-        self.deal, self.monthly = (deal, {note: features.filter(position=note) for note in deal.positions.notes})
-        self.fair_values = {note: own["fair_value"][0] for note, own in self.monthly.items()}
-        self.prices, self.now = (
-            prices(deal, dict(closing.filter(t=0).select("position", "fair_value").rows()), capital),
-            now,
+    def __init__(self, deal: Deal, features: pl.DataFrame, prices: dict[str, float], now: int = 0) -> None:
+        self.deal, self.prices, self.now = deal, prices, now
+        months = int(features["t"][-1]) + 1
+        names, self.t = features["position"].gather_every(months), np.arange(months)
+        self.gross, self.cash, self.value = (
+            dict(zip(names, wide(features[name], months), strict=True))
+            for name in ("gross", "expected_cash", "fair_value")
         )
 
-    def irr(self, note: str, column: str) -> float:
-        own = self.monthly[note]
-        return float(self._irrs(note, wide(own[column], own.height), own["t"].to_numpy())[0])
+    def irr(self, note: str, flows: Floats) -> float:
+        return float(self._irrs(note, flows[None], self.t)[0])
 
     def _irrs(self, note: str, flows: Floats, t: Array) -> Floats:
         rates = annual_irr(flows, t, self.prices[note])
         # A note that costs nothing and is promised nothing is empty, not wiped out.
-        return rates if self.prices[note] or self.monthly[note]["gross"].sum() else np.full_like(rates, np.nan)
+        return rates if self.prices[note] or self.gross[note].any() else np.full_like(rates, np.nan)
 
-    def outcomes(self, shard: pl.LazyFrame, inbound: float) -> pl.DataFrame:
-        """By scenario and position. `sensitivity` is the scenario's first-order effect on the net IRR."""
-        paid = collect(shard.with_columns(cash=CASH))
-        frames = []
-        for (position,), own in paid.partition_by("position", as_dict=True, maintain_order=True).items():
-            totals = own.group_by("scenario", "position", maintain_order=True).agg(
-                total(pl.col("cash", "net", "loss")),
-                fair_value=total(at_closing(pl.col("cash"), self.deal.monthly_discount)),
-            )
-            dates = own.height // totals.height
-            irr = sensitivity = np.full(totals.height, np.nan)
-            if position in self.prices:
-                flows, t = wide(own["cash"], dates), own["t"].head(dates).to_numpy()
-                irr, sensitivity = self._irrs(position, flows, t), self._sensitivity(position, flows, t)
-            frames.append(totals.with_columns(net_irr=irr, sensitivity=sensitivity))
-        return (
-            pl.concat(frames)
-            .sort("scenario", maintain_order=True)
-            .with_columns(
-                pl.col("net_irr", "sensitivity").fill_nan(None),
-                loss=pl.col("loss").clip(0),  # arrears caught up in full can sum to just below 0
-                cost_ratio=cost_ratio(self.deal, pl.col("net"), pl.lit(inbound)),
-            )
-        )
+    def flows(self) -> pl.DataFrame:
+        notes = self.prices.items()
+        frames = (note_flows(self.gross[note], price).with_columns(position=pl.lit(note)) for note, price in notes)
+        return pl.concat(frames, how="vertical_relaxed")
+
+    def returns(self, calendar: Calendar, cash: Floats) -> Floats:
+        """2 x position x scenario: the net IRR, and the scenario's first-order effect on that of the mean cash."""
+        found = np.full((2, len(self.deal.positions.all), len(cash)), np.nan)
+        for place, name in enumerate(self.deal.positions.all):
+            if name in self.prices:
+                own = calendar.position == place
+                flows, t = cash[:, own], calendar.t[own]
+                found[:, place] = self._irrs(name, flows, t), self._sensitivity(name, flows, t)
+        return found
 
     def _sensitivity(self, note: str, flows: Floats, t: Array) -> Floats:
         """The delta method: a scenario's value at the net IRR, over the slope of the mean value there."""
-        own, growth = self.monthly[note], 1 + self.irr(note, "expected_cash")
+        growth = np.float64(1 + self.irr(note, self.cash[note]))
         with np.errstate(all="ignore"):
-            discount = np.float64(growth) ** (-t / 12)
-            slope = (own["expected_cash"].to_numpy()[t] * discount * t / 12).sum() / np.float64(growth)
-            effect = (flows * discount).sum(axis=1) / slope
+            discount = growth ** (-t / 12)
+            effect = (flows * discount).sum(axis=1) / ((self.cash[note][t] * discount * t / 12).sum() / growth)
         return np.where(np.isfinite(effect), effect, np.nan)
 
-    def notes(self, outcomes: Shards) -> pl.DataFrame:
-        loss, value = pl.col("loss"), pl.col("fair_value")
-        fixed = pl.LazyFrame(
-            {
-                "position": note,
-                "gross": math.fsum(own["gross"]),
-                "price": self.prices[note],
-                "current_value": own["fair_value"][self.now],
-                "mean_value": self.fair_values[note],
-                "gross_irr": self.irr(note, "gross"),
-                "net_irr": self.irr(note, "expected_cash"),
-            }
-            for note, own in self.monthly.items()
-        ).fill_nan(None)
-        sampled = (
-            collect(pl.concat(outcomes))
-            .lazy()
-            .join(fixed.select("position", "price"), on="position", maintain_order="left")
-            .group_by("position")
-            .agg(
-                expected_loss=mean(loss),
-                expected_loss_se=standard_error(loss),
-                fair_value_se=standard_error(value),
-                current_value_se=standard_error(value) * self.deal.monthly_discount**self.now,
-                net_irr_se=standard_error(pl.col("sensitivity")),
-                price_quantile=(value <= pl.col("price") + HALF_A_CENT).mean(),
-            )
+    def outcomes(
+        self, scenarios: Array, calendar: Calendar, lives: Lives, net_irr: Floats, inbound: float
+    ) -> pl.DataFrame:
+        order = list(dict.fromkeys(calendar.position.tolist()))  # as they are first paid
+        columns = {name: values[order].T for name, values in (lives._asdict() | {"net_irr": net_irr}).items()}
+        return long(scenarios, pl.DataFrame({"position": self.deal.positions.all})[order], **columns).with_columns(
+            pl.col("net_irr").fill_nan(None), cost_ratio=cost_ratio(self.deal, pl.col("net"), pl.lit(inbound))
         )
-        return collect(fixed.join(sampled, on="position", maintain_order="left").rename({"mean_value": "fair_value"}))
+
+    def note(self, name: str, lives: Lives, sensitivity: Floats | None = None) -> dict[str, Any]:
+        """A row of `notes`, with NaN for what does not exist."""
+        deal, price, place = self.deal, self.prices[name], self.deal.positions.all.index(name)
+        row: dict[str, Any] = risk_of(deal, lives, name) | timing(self.gross[name], price)
+        gross = math.fsum(self.gross[name])
+        rated = deal.rating_scale and not math.isnan(row["life"])
+        return row | {
+            "position": name,
+            "gross": gross,
+            "price": price,
+            "fair_value": self.value[name][0],
+            "current_value": self.value[name][self.now],
+            "current_value_se": row["fair_value_se"] * deal.monthly_discount**self.now,
+            "price_quantile": (lives.fair_value[place] <= price + HALF_A_CENT).mean(),
+            "gross_irr": self.irr(name, self.gross[name]),
+            "net_irr": self.irr(name, self.cash[name]),
+            "net_irr_se": np.nan if sensitivity is None else standard_error(sensitivity[place]),
+            "rating": rating_band(deal.rating_scale or {}, row["expected_loss"] / gross, row["life"])
+            if rated
+            else None,
+        }
+
+    def notes(self, lives: Lives, sensitivity: Floats | None = None) -> pl.DataFrame:
+        return pl.DataFrame([self.note(name, lives, sensitivity) for name in self.prices]).fill_nan(None)

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from peal.frames import Array, long, months
-from peal.pool.accounts import DEFAULTED, EVEN, NON_PERFORMING, PREPAID, SUPER_PERFORMING
+from peal.pool.accounts import DEFAULTED, EVEN, NET_LOSS, NON_PERFORMING, PREPAID, SUPER_PERFORMING
 from peal.pool.records import EVENTS
 from peal.pool.scenarios import Outcome
 
@@ -33,6 +33,7 @@ def exposure_performance(fates: Array, exposures: pl.DataFrame, count: int) -> p
         super_performing=fates[:, SUPER_PERFORMING] / count,
         defaulted=fates[:, DEFAULTED] / count,
         prepaid=fates[:, PREPAID] / count,
+        expected_loss=fates[:, NET_LOSS] / count,
     )
 
 

@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from peal.dates import month_number, month_text
-from peal.fingerprints import digest, month_basis
+from peal.fingerprints import month_basis
 from peal.inputs import Inputs
 from peal.ongoing.record import received
 from peal.ongoing.revisions import revised
 from peal.problems import Findings, Problem
 from peal.store.layout import Partition, Store, read_record
+from peal.version import digest
 
 
 @dataclass

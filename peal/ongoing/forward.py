@@ -10,14 +10,19 @@ from peal.deal.exposure_types import TYPES
 from peal.frames import HALF_A_CENT, Array, Floats
 from peal.inputs import Inputs
 from peal.ongoing.record import Record, scheduled
-from peal.pool.accounts import DEFAULTED, EVEN, NON_PERFORMING, PREPAID, SUPER_PERFORMING
+from peal.pool.accounts import DEFAULTED, EVEN, FATES, NET_LOSS, NON_PERFORMING, PREPAID, SUPER_PERFORMING
 from peal.pool.records import DE, PE
 from peal.pool.scenarios import Outcome, Pool
 
 c = pl.col
 
 
-def scenarios_from_here(inputs: Inputs, record: Record, base: pl.DataFrame) -> Iterator[Outcome]:
+def scenarios_of(inputs: Inputs, base: pl.DataFrame, only: Array | None = None) -> Iterator[Outcome]:
+    """At closing or in a later month: all the deal's scenarios, or `only` these."""
+    return scenarios_from_here(inputs, inputs.month.record, base, only) if inputs.month else Pool(inputs).shards(only)
+
+
+def scenarios_from_here(inputs: Inputs, record: Record, base: pl.DataFrame, only: Array | None) -> Iterator[Outcome]:
     now = inputs.now
     states = record.states.hstack(scheduled(inputs, [now])[now])
     is_open = (states["status"] != "closed").to_numpy()
@@ -27,7 +32,7 @@ def scenarios_from_here(inputs: Inputs, record: Record, base: pl.DataFrame) -> I
     gross_assets, past = np.append(base["gross_assets"].to_numpy(), 0), Past(states, inputs.maturity, now)
     # The kernel's losses are against what is left of each schedule; the deal's are against the base.
     gone, actual = gross_assets - pool.scheduled(), actual_flows(record.totals, gross_assets)
-    for shard in pool.shards():
+    for shard in pool.shards(only):
         flows, count = shard.flows, len(shard.scenarios)
         flows["losses"] += gone
         for name, values in actual.items():
@@ -35,6 +40,7 @@ def scenarios_from_here(inputs: Inputs, record: Record, base: pl.DataFrame) -> I
         past.add_counts(flows)
         fates = past.fates * count
         fates[is_open] = np.maximum(fates[is_open], shard.fates)
+        fates[is_open, NET_LOSS] = shard.fates[:, NET_LOSS]
         yield Outcome(shard.scenarios, flows, fates, shard.by_event + past.by_event(shard.by_event.shape) * count)
 
 
@@ -102,7 +108,7 @@ class Past:
         )
         every = states.with_row_index().with_columns(state=state, closed=c("status") == "closed")
         self.touched, self.now, self.months = every.filter(c("first") <= now), now, maturity + 2
-        self.fates = np.zeros((states.height, PREPAID + 1), np.int64)
+        self.fates = np.zeros((states.height, len(FATES)))
         closed = self.touched.filter("closed")
         self.fates[closed["index"].to_numpy(), closed["state"].to_numpy()] = 1
         self.fates[:, DEFAULTED], self.fates[:, PREPAID] = (

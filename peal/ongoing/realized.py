@@ -30,13 +30,13 @@ def loss_outlook(closing_cib: Shards, cib: Shards, count: int, now: int) -> pl.L
     """TNL summed from closing, in three views. The percentile counts ties as half."""
 
     def so_far(shards: Shards) -> list[pl.LazyFrame]:
-        return [shard.select("t", loss=c("total_net_loss").cum_sum().over("scenario")) for shard in shards]
+        return [shard.select("scenario", "t", loss=c("total_net_loss").cum_sum().over("scenario")) for shard in shards]
 
     def mean_so_far(shards: Shards, scenarios: int, name: str) -> pl.LazyFrame:
         return means(shards, ["t"], scenarios, loss=c("total_net_loss")).select("t", c("loss").cum_sum().alias(name))
 
     closing_count = collect(closing_cib[-1].select(c("scenario").max())).item()
-    actual = collect(so_far([cib[0].filter(c("scenario") == 1, c("t") <= now)])[0].rename({"loss": "actual"})).lazy()
+    actual = collect(so_far([cib[0].filter(c("scenario") == 1, c("t") <= now)])[0].select("t", actual="loss")).lazy()
     gap = c("actual") - c("loss")
     rank = ((gap > HALF_A_CENT).cast(pl.Float64) + (gap >= -HALF_A_CENT).cast(pl.Float64)) / 2
     beside = [

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from peal.compiling import inlined, summing
+from peal.compiling import inlined, signed, summing
 from peal.frames import HALF_A_CENT, Array, Floats
 from peal.pool.records import EVENTS, NEVER, Batch
 
 CELL = np.dtype([(name, "f8") for name in ("level", "slope", "lost", "spot", "cost", "excess")] + [("became", "i4", 4)])
 FLOWS = ("losses", "event_recovery", "recovery_cost", "excess_recovery", "struck", "non_performing", "super_performing")
-EVEN, NON_PERFORMING, SUPER_PERFORMING, DEFAULTED, PREPAID = range(5)
+# An exposure's fates: counts of scenarios, then its net loss summed over them.
+FATES = EVEN, NON_PERFORMING, SUPER_PERFORMING, DEFAULTED, PREPAID, NET_LOSS = range(6)
 
 
 class Books(NamedTuple):
@@ -28,6 +29,7 @@ class Books(NamedTuple):
     by_event: Array  # last event x state x k of the first event: exposures, summed over the scenarios
     first: Array  # by scenario, for the exposure at hand: the month that its past or an index shift first touches it
     gain: Floats  # and what those have added to its performance
+    net_loss: Floats  # one number: what the exposure at hand has added to TNL, over the block and up to maturity
     any_shift: bool
     carries: bool  # whether `first` and `gain` are in use
 
@@ -44,6 +46,7 @@ def open_books(base_index: Floats, shift: Floats, reported: bool) -> Books:
         np.zeros((len(EVENTS), SUPER_PERFORMING + 1, months - 1), np.int64),
         np.full(scenarios, NEVER),
         np.zeros(scenarios),
+        np.zeros(1),
         bool(moved.any()),
         bool(moved.any()) or reported,
     )
@@ -77,7 +80,10 @@ def stop_instalments(batch: Batch, i: int, s: int, k: int, books: Books) -> floa
     steady = min(loan.steady, beyond)
     for month in range(k, steady):
         books.paid[s, month] -= batch.capital[i, month] + batch.interest[i, month]
-    opening, closing = books.cells[max(k, steady), s], books.cells[min(loan.term, beyond), s]
+        books.net_loss[0] += batch.capital[i, month] + batch.interest[i, month]
+    begin, end = signed(max(k, steady)), signed(min(loan.term, beyond))
+    books.net_loss[0] += (end - begin) * (loan.level + loan.slope * (begin + end - 1) / 2) + loan.final * (end < beyond)
+    opening, closing = books.cells[begin, s], books.cells[end, s]
     opening.level += loan.level
     opening.slope += loan.slope
     closing.level -= loan.level
@@ -104,7 +110,7 @@ def pay_instalments(
     batch: Batch, i: int, s: int, begin: int, end: int, delay: int, of_capital: float, of_interest: float, books: Books
 ) -> float:
     """These shares of the instalments for begin <= k < end, each `delay` months after its date."""
-    loan, gain = batch.loans[i], 0.0
+    loan, gain, cash = batch.loans[i], 0.0, 0.0
     floats, margin, floor, cap = loan.floats, loan.margin, loan.floor, loan.cap
     owed, capital, interest = (
         batch.owed[i, begin - delay :],
@@ -117,6 +123,8 @@ def pay_instalments(
         amount = of_capital * capital[k] + of_interest * earned
         paid[k] += amount
         gain += amount * discount[k]
+        cash += amount
+    books.net_loss[0] -= cash
     return gain
 
 
@@ -130,6 +138,7 @@ def pay_off(batch: Batch, s: int, k: int, capital: float, interest: float, books
 def receive(batch: Batch, s: int, k: int, amount: float, books: Books) -> float:
     """A spot flow, into E."""
     books.cells[k, s].spot += amount
+    books.net_loss[0] -= amount * (k <= batch.horizon)
     return float(amount * batch.discount[k])
 
 
@@ -142,21 +151,24 @@ def reprice(batch: Batch, i: int, s: int, until: int, books: Books) -> tuple[int
         k += 1
     if k >= end:
         return NEVER, 0.0
-    return k, _reprice(
+    gain, cash = _reprice(
         loan, batch.owed[i], batch.interest[i], books.shifted_index[s], batch.discount, books.paid[s], k, end
     )
+    books.net_loss[0] -= cash
+    return k, gain
 
 
 @summing
 def _reprice(
     loan: Any, owed: Floats, interest: Floats, index: Floats, discount: Floats, paid: Floats, begin: int, end: int
-) -> float:
-    margin, floor, cap, gain = loan.margin, loan.floor, loan.cap, 0.0
+) -> tuple[float, float]:
+    margin, floor, cap, gain, cash = loan.margin, loan.floor, loan.cap, 0.0, 0.0
     for k in range(np.uint32(begin), np.uint32(end)):
         extra = owed[k] * min(max(margin + index[k], floor), cap) * (1 / 12) - interest[k]
         paid[k] += extra
         gain += extra * discount[k]
-    return gain
+        cash += extra
+    return gain, cash
 
 
 @inlined

@@ -69,12 +69,12 @@ def index_shifts(path: IndexPath, shocks: Floats, now: int, shift: float) -> Flo
 
 def logged_economy(deal: Deal, log: pl.DataFrame, scenarios: Array, maturity: int) -> Economy:
     economy = _as_planned(deal, len(scenarios), maturity)
-    log = log.filter(pl.col("scenario").is_between(scenarios[0], scenarios[-1]))
+    log = log.filter(pl.col("scenario").is_in(scenarios.tolist()))
 
     def rows(event: str) -> tuple[Array, Array, Floats]:
         own = log.filter(pl.col("event") == event)
         s, t, amount = (own[name].to_numpy() for name in ("scenario", "month", "amount"))
-        return s - scenarios[0], np.minimum(t, maturity + 1), amount
+        return np.searchsorted(scenarios, s), np.minimum(t, maturity + 1), amount
 
     for s, t, level in zip(*rows("eu"), strict=True):
         economy.shift[s, t:] = level

@@ -4,7 +4,7 @@ from typing import Any
 
 from peal.compiling import inner, prefetch
 from peal.frames import Array
-from peal.pool.accounts import PREPAID, Books, close, interest_due, pay_off, reprice, stop_instalments
+from peal.pool.accounts import NET_LOSS, PREPAID, Books, close, interest_due, pay_off, reprice, stop_instalments
 from peal.pool.mechanisms import book_life
 from peal.pool.records import DE, EU, NEVER, PE, Batch
 
@@ -37,6 +37,8 @@ def book(batch: Batch, i: int, prepayments: Array, events: Array, state: Any, bo
         for s in range(len(books.first)):
             if books.first[s] < NEVER:
                 close(batch, s, NEVER, cause, 0.0, books, fates)
+    fates[NET_LOSS] += books.net_loss[0]
+    books.net_loss[0] = 0.0
 
 
 @inner

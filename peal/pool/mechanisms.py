@@ -137,6 +137,7 @@ def _recover(batch: Batch, s: int, k: int, event: Any, state: Any, books: Books)
     state.workout = 0.0
     books.cells[k, s].cost += event.cost
     books.cells[k, s].excess += excess
+    books.net_loss[0] += (event.cost + excess) * (k <= batch.horizon)
     return receive(batch, s, k, event.amount, books) - float((event.cost + excess) * batch.discount[k])
 
 
@@ -145,6 +146,7 @@ def _new_instalments(batch: Batch, s: int, k: int, event: Any, books: Books) -> 
     end, gain = min(k + event.months, batch.horizon + 1), 0.0
     for month in range(k, end):
         books.paid[s, month] += event.amount
+        books.net_loss[0] -= event.amount
         gain += event.amount * batch.discount[month]
     return gain + receive(batch, s, batch.horizon + 1, event.amount * (k + event.months - end), books)
 
@@ -167,6 +169,7 @@ def _pay_spell(batch: Batch, i: int, s: int, since: int, until: int, state: Any,
     if state.workout:
         for k in range(since + 1, min(until, batch.horizon) + 1):
             books.cells[k, s].cost += state.workout
+            books.net_loss[0] += state.workout
             state.claim += state.workout
             gain -= state.workout * batch.discount[k]
     return gain

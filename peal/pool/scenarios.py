@@ -10,7 +10,7 @@ from peal.compiling import on_threads
 from peal.deal.events import Hazard
 from peal.frames import Array, Floats
 from peal.inputs import Inputs
-from peal.pool.accounts import FLOWS, PREPAID, SUPER_PERFORMING, by_month, open_books
+from peal.pool.accounts import FATES, FLOWS, SUPER_PERFORMING, by_month, open_books
 from peal.pool.economy import Economy, economy_events, logged_economy, sampled_economy
 from peal.pool.hazards import Hazards
 from peal.pool.records import EVENTS, batch_of
@@ -77,11 +77,11 @@ class Pool:
             np.add.at(due, np.minimum(source.batch.start + np.arange(len(own)), len(due) - 1), own)
         return due
 
-    def shards(self) -> Iterator[Outcome]:
-        count = self.inputs.deal.scenarios.count
+    def shards(self, only: Array | None = None) -> Iterator[Outcome]:
+        """All the deal's scenarios, or `only` these, in rising order."""
+        every = np.arange(1, self.inputs.deal.scenarios.count + 1) if only is None else only
         size = 2 * BLOCK * max(1, SHARD_CELLS // (self.inputs.maturity + 1) // (2 * BLOCK))
-        for first in range(1, count + 1, size):
-            scenarios = np.arange(first, min(first + size, count + 1))
+        for scenarios in np.split(every, range(size, len(every), size)):
             yield Outcome.joining(on_threads(self.outcome, np.split(scenarios, range(BLOCK, len(scenarios), BLOCK))))
 
     def outcome(self, scenarios: Array) -> Outcome:
@@ -93,7 +93,7 @@ class Pool:
             key: open_books(self.base_index[key[0] :], economy.shift[:, key[0] :], self.now > 0)
             for key in sorted(set(keys))
         }
-        fates = [np.zeros((len(source.batch.loans), PREPAID + 1), np.int32) for source in self.sources]
+        fates = [np.zeros((len(source.batch.loans), len(FATES))) for source in self.sources]
         for source, key, own_fates in zip(self.sources, keys, fates, strict=True):
             source.book(scenarios, economy, books[key], own_fates)
         flows = {name: np.zeros_like(economy.fines) for name in FLOWS} | {
@@ -105,7 +105,7 @@ class Pool:
             by_event[..., start:] += own_books.by_event
             for name, values in by_month(own_books).items():
                 flows[name][:, pooled if name == "struck" else start :] += values
-        return Outcome(scenarios, flows, np.concatenate([np.zeros((0, PREPAID + 1), np.int32), *fates]), by_event)
+        return Outcome(scenarios, flows, np.concatenate([np.zeros((0, len(FATES))), *fates]), by_event)
 
     def events(self, scenarios: Array) -> pl.DataFrame:
         """Up to BLOCK consecutive scenarios as an event log, each exposure's rows in the order in which they apply."""

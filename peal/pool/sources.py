@@ -55,7 +55,7 @@ class Logged:
             self._of(scenarios)
             .sort("loan", "scenario", maintain_order=True)
             .with_columns(
-                s=pl.col("scenario") - scenarios[0],
+                s=pl.col("scenario").replace_strict(scenarios.tolist(), range(len(scenarios)), return_dtype=pl.Int32),
                 k=pl.col("month") - self.batch.start,
                 kind=pl.col("event").replace_strict(EVENTS, range(len(EVENTS)), return_dtype=pl.UInt8),
                 part=pl.col("part").replace_strict(PARTS, default=0, return_dtype=pl.UInt8),
@@ -71,4 +71,4 @@ class Logged:
         return self._of(scenarios).drop("loan")
 
     def _of(self, scenarios: Array) -> pl.DataFrame:
-        return self.rows.filter(pl.col("scenario").is_between(scenarios[0], scenarios[-1]))
+        return self.rows.filter(pl.col("scenario").is_in(scenarios.tolist()))

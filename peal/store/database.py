@@ -10,7 +10,8 @@ from typing import Any
 import duckdb
 
 from peal.store.layout import Partition, Store
-from peal.tables import PARTITION, TABLES, Table
+from peal.tables import EVERY_TABLE, PARTITION, STUDIES, Table
+from peal.version import digest
 
 SQL = Path(str(files("peal.sql")))
 
@@ -22,12 +23,15 @@ class Database:
         found = {partition: partition.complete_files() for partition in ([only] if only else store.partitions())}
         self.complete = [partition for partition, tables in found.items() if tables]
         self.incomplete = [partition for partition, tables in found.items() if not tables]
+        for study in STUDIES:
+            for each in [store.partition(only.deal, only.as_of, study)] if only else store.partitions(study):
+                found[each] = each.complete_files() if _still_applies(each, store) else None
         self._spill = tempfile.TemporaryDirectory(prefix="peal-")
         self.connection = duckdb.connect(
             config={"autoinstall_known_extensions": False, "temp_directory": self._spill.name}
         )
         self.connection.execute("SET enable_progress_bar = false")
-        for table in TABLES.values():
+        for table in EVERY_TABLE.values():
             paths = [path for tables in found.values() if tables for path in tables.get(table.name, [])]
             self.connection.execute(_stored_view(table, paths))
         self._list_deals(store)
@@ -46,6 +50,11 @@ class Database:
         result = self.connection.execute((SQL / "reports" / f"{name}.sql").read_text(encoding="utf-8"), parameters)
         names = [column[0] for column in result.description]
         return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+
+def _still_applies(study: Partition, store: Store) -> bool:
+    run = store.partition(study.deal, study.as_of)
+    return not run.stale and (not run.terms or digest(run.terms) in study.terms.get("rests_on", []))
 
 
 def _quoted(text: str) -> str:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from peal.problems import InputError, Problem
+from peal.problems import InputError, Problem, listed, short_path, suggest
 
 FORMAT = 1
 STORE_VARIABLE = "PEAL_STORE"
@@ -50,13 +50,22 @@ class Partition:
     root: Path
     deal: str
     as_of: str
+    study: str = ""  # its tables have a manifest of their own, beside the run's
 
     def folder(self, table: str) -> Path:
         return self.root / table / f"deal={self.deal}" / f"as_of={self.as_of}"
 
     @property
+    def home(self) -> Path:
+        return self.folder(f"_{self.study or 'runs'}")
+
+    @property
     def manifest(self) -> Path:
-        return self.folder("_runs") / "manifest.json"
+        return self.home / "manifest.json"
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        return dict((read_record(self.manifest) or {}).get("terms", {}))
 
     def files(self, table: str, fingerprint: str) -> list[Path]:
         """The table's files if it is whole and has this fingerprint; else none."""
@@ -98,15 +107,27 @@ class Store:
     def reports_cache(self, deal: str) -> Path:
         return self.root / "_cache" / f"deal={deal}"
 
-    def partition(self, deal: str, as_of: str) -> Partition:
-        return Partition(self.root, deal, as_of)
+    def partition(self, deal: str, as_of: str, study: str = "") -> Partition:
+        return Partition(self.root, deal, as_of, study)
 
-    def partitions(self) -> list[Partition]:
+    def partitions(self, study: str = "") -> list[Partition]:
         """All that a run has begun, finished or not."""
         return sorted(
-            self.partition(folder.parent.name.removeprefix("deal="), folder.name.removeprefix("as_of="))
-            for folder in self.root.glob("_runs/deal=*/as_of=*")
+            self.partition(folder.parent.name.removeprefix("deal="), folder.name.removeprefix("as_of="), study)
+            for folder in self.root.glob(f"_{study or 'runs'}/deal=*/as_of=*")
         )
+
+    def finished(self, deal: str, as_of: str | None = None) -> Partition:
+        """A deal's partition of this month, or its latest. Raises if there is none to read."""
+        every = [each for each in self.partitions() if each.complete_files()]
+        if not (months := {each.as_of: each for each in every if each.deal == deal}):
+            names = dict.fromkeys(each.deal for each in every)
+            fix = suggest(deal, names) if names else "Run a deal first, or pass --store"
+            raise InputError(Problem(deal, "", f"has no finished run in {short_path(self.root)}", fix))
+        if as_of and as_of not in months:
+            fix = f"Run it with `peal run --as-of`, or choose one of: {listed(sorted(months, reverse=True))}"
+            raise InputError(Problem(deal, "", f"has no finished run as of {as_of}", fix))
+        return months[as_of or max(months)]
 
     def register(
         self, deal: str, closing: str, file: Path, actuals: Path | None = None, due_day: int | None = None

@@ -26,7 +26,7 @@ class Writer:
 
     @property
     def _workshop(self) -> Path:
-        return self.partition.folder("_runs") / "unfinished"
+        return self.partition.home / "unfinished"
 
     @contextmanager
     def locked(self) -> Iterator[None]:

@@ -112,6 +112,10 @@ def cva_crossings(deal: Deal, components: pl.DataFrame) -> Check:
     return Check("cva_crossings", "pass", f"for information: {'; '.join(crossings) or 'no CVA lines cross'}")
 
 
+def is_substantial(margin: pl.DataFrame) -> bool:
+    return margin_check(margin).status == "pass"
+
+
 def margin_check(margin: pl.DataFrame) -> Check:
     sm, required = margin["margin"][0], margin["required_margin"][0]
     if sm is None:

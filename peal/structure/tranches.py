@@ -3,77 +3,71 @@
 import math
 from fractions import Fraction
 
+import numpy as np
 import polars as pl
 
 from peal.deal.model import Tranching
-from peal.frames import Shards, collect, mean, means, standard_error, total, variance
+from peal.frames import Floats, Shards, collect, standard_error, wide
 
 TIE = 1e-6  # losses this close to the quantile count as equal to it
-CELLS_AT_ONCE = 4_000_000
+CELLS_AT_ONCE = 40_000_000
+LOSSES = {"TNL": ("cib", "total_net_loss"), "TL": ("cib", "total_loss"), "L": ("bib", "losses")}
 
 
-def loss_tranches(bib: Shards, cib: Shards, base: pl.DataFrame, terms: Tranching, count: int) -> pl.LazyFrame:
+def loss_tranches(statistics: pl.DataFrame, base: pl.DataFrame) -> pl.DataFrame:
     """FLT = min(ICF, max(0, mu)), SLT = min(ICF, max(FLT, tail)) - FLT and CLT = ICF - FLT - SLT."""
-    shards, column = {"TNL": (cib, "total_net_loss"), "TL": (cib, "total_loss"), "L": (bib, "losses")}[terms.basis]
-    losses = pl.concat(shards).select("t", loss=column)
-    span = max(1, CELLS_AT_ONCE // count)  # an exact quantile needs all scenarios, but not all months
-    statistics = [
-        collect(_statistics(collect(losses.filter(pl.col("t").is_between(t, t + span - 1))).lazy(), terms, count))
-        for t in range(0, base.height, span)
-    ]
     icf = pl.col("inbound")
     flt = pl.min_horizontal(icf, pl.max_horizontal(0.0, "expected_loss"))
     below_clt = pl.min_horizontal(icf, pl.max_horizontal(flt, "tail_loss"))
-    return (
-        base.lazy()
-        .join(pl.concat(statistics).lazy(), on="t", maintain_order="left")
-        .join(means(bib, ["t"], count, expected_super_senior=pl.col("super_senior")), on="t", maintain_order="left")
-        .with_columns(first_loss=flt, second_loss=below_clt - flt, complementary_loss=icf - below_clt)
+    return base.hstack(statistics).with_columns(
+        first_loss=flt, second_loss=below_clt - flt, complementary_loss=icf - below_clt
     )
 
 
-def _statistics(losses: pl.LazyFrame, terms: Tranching, count: int) -> pl.LazyFrame:
-    # In floats, 7% of 100 is just above 7, and its ceiling would be 8.
-    below = Fraction(str(terms.alpha)) * count
-    loss, q = pl.col("loss"), pl.col("quantile")
-    quantiles = losses.group_by("t").agg(quantile=loss.sort().get(max(1, math.ceil(below)) - 1))
-    excess, worst = pl.max_horizontal(loss - q, 0.0), max(float(count - below), 1.0)
-    if terms.tail == "superquantile":
-        tail = q.first() + total(pl.col("excess")) / worst
-    else:
-        tail = mean(loss.filter(loss >= q - TIE))
-    return (
-        losses.join(quantiles, on="t", maintain_order="left")
-        .with_columns(excess=excess)
-        .group_by("t")
-        .agg(
-            expected_loss=mean(loss),
-            expected_loss_se=standard_error(loss),
-            quantile=q.first(),
-            tail_loss=tail,
-            tail_loss_se=standard_error(pl.col("excess")) * count / worst,
-        )
-    )
+def loss_statistics(losses: Floats, terms: Tranching) -> pl.DataFrame:
+    """From month x scenario: mu, the quantile q, and the mean of the tail."""
+    count = losses.shape[1]
+    below = _below(terms.alpha, count)
+    rank, worst = max(1, math.ceil(below)) - 1, max(float(count - below), 1.0)
+    rows = []
+    for loss in losses:
+        q = np.partition(loss, rank)[rank]
+        excess = np.maximum(loss - q, 0.0)
+        tail = q + excess.sum() / worst if terms.tail == "superquantile" else loss[loss >= q - TIE].mean()
+        rows.append((loss.mean(), standard_error(loss), q, tail, standard_error(excess) * count / worst))
+    names = ["expected_loss", "expected_loss_se", "quantile", "tail_loss", "tail_loss_se"]
+    return pl.DataFrame(np.array(rows), names, orient="row", nan_to_null=True)
 
 
-def substantial_margin(cib: Shards, tranches: pl.DataFrame) -> pl.LazyFrame:
+def statistics_of_shards(shards: Shards, column: str, terms: Tranching, count: int, months: int) -> pl.DataFrame:
+    span = max(1, CELLS_AT_ONCE // count)  # an exact quantile needs all scenarios, but not all months
+    parts = []
+    for first in range(0, months, span):
+        losses, filled = np.empty((min(span, months - first), count)), 0
+        for shard in shards:
+            own = wide(collect(shard.select(column))[column], months)[:, first : first + span]
+            losses[:, filled : filled + len(own)] = own.T
+            filled += len(own)
+        parts.append(loss_statistics(losses, terms))
+    return pl.concat(parts)
+
+
+def worst_count(alpha: float, count: int) -> int:
+    """The scenarios in the worst 1 - alpha; at least one."""
+    return max(1, math.ceil(count - _below(alpha, count)))
+
+
+def _below(alpha: float, count: int) -> Fraction:
+    return Fraction(str(alpha)) * count  # in floats, 7% of 100 is just above 7, and its ceiling would be 8
+
+
+def substantial_margin(lifetime: Floats, tranches: pl.DataFrame) -> pl.DataFrame:
     """TFLT = <sum TNL> and sm = sum FLT / TFLT - 1, which is substantial if sm >= sd(sum TNL) / TFLT."""
-    lifetime = [
-        collect(shard.group_by("scenario", maintain_order=True).agg(loss=total(pl.col("total_net_loss"))))
-        for shard in cib
-    ]
-    loss, tflt = pl.col("loss"), pl.col("expected_loss")
-    return (
-        pl.concat(lifetime, rechunk=True)
-        .lazy()
-        .select(
-            expected_loss=mean(loss),
-            expected_loss_se=standard_error(loss),
-            loss_sd=variance(loss).sqrt(),
-            first_loss=math.fsum(tranches["first_loss"]),
-        )
-        .with_columns(
-            margin=pl.when(tflt > TIE).then(pl.col("first_loss") / tflt - 1),
-            required_margin=pl.when(tflt > TIE).then(pl.col("loss_sd") / tflt),
-        )
-    )
+    tflt, sd, first_loss = lifetime.mean(), lifetime.std(), math.fsum(tranches["first_loss"])
+    row = {"expected_loss": tflt, "expected_loss_se": standard_error(lifetime), "loss_sd": sd}
+    row |= {
+        "first_loss": first_loss,
+        "margin": first_loss / tflt - 1 if tflt > TIE else np.nan,
+        "required_margin": sd / tflt if tflt > TIE else np.nan,
+    }
+    return pl.DataFrame([row]).fill_nan(None)

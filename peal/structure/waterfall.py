@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from peal.compiling import compiled
+from peal.compiling import compiled, read_only
 from peal.deal.model import Deal
 from peal.frames import Array, Floats, collect, long, wide
 
@@ -62,15 +62,17 @@ class Waterfall:
             dust=DUST * float(slices["gross"].to_numpy().sum()),
         )
 
+    def settle(self, taf: Floats, sse: Floats) -> Payments:
+        """From arrays of scenario x month."""
+        out = Payments(*(np.zeros((len(taf), rows.height)) for rows in [self.ndm_rows] * 3 + [self.position_rows] * 3))
+        _pay(self.contract, read_only(taf), read_only(sse), np.zeros(len(self.contract.due)), out)
+        return out
+
     def pay(self, bib: pl.LazyFrame, cib: pl.LazyFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The NDM and the net positions of one shard."""
         funds, claims = (collect(cib.select("scenario", "available_funds")), collect(bib.select("super_senior")))
         scenarios = funds["scenario"].gather_every(self.months).to_numpy()
-        out = Payments(
-            *(np.zeros((len(scenarios), rows.height)) for rows in [self.ndm_rows] * 3 + [self.position_rows] * 3)
-        )
-        taf, sse = wide(funds["available_funds"], self.months), wide(claims["super_senior"], self.months)
-        _pay(self.contract, taf, sse, np.zeros(len(self.contract.due)), out)
+        out = self.settle(wide(funds["available_funds"], self.months), wide(claims["super_senior"], self.months))
         return (
             long(scenarios, self.ndm_rows, due=out.due, net=out.net, arrears=out.arrears),
             long(scenarios, self.position_rows, net=out.position_net, loss=out.loss, residual=out.residual),

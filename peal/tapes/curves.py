@@ -19,8 +19,8 @@ class CurveFile(Section):
     read: Reading = Reading()
 
 
-def read_curve(source: CurveFile, closing: str | None, findings: Findings) -> dict[int, float]:
-    """Each rate holds from its month on. Dates need the `closing`; the last one up to it gives month 0."""
+def read_curve(source: CurveFile, closing: str | None, findings: Findings, steps: bool = True) -> dict[int, float]:
+    """Dates need the `closing`; the last one up to it gives month 0. As `steps`, each rate holds from its month on."""
     path, reading = source.file, source.read
     sheet = read_sheet(path, COLUMNS, reading, findings)
     names = COLUMNS if closing else COLUMNS[1:]
@@ -42,13 +42,13 @@ def read_curve(source: CurveFile, closing: str | None, findings: Findings) -> di
     fields.refuse(clash & months.is_not_null(), time, "is in a month that has two rates", "Keep one a month")
     if closing and not reading.rates:  # an index has been as low as 0.3%, so the rule for loans would misread it
         bare = ~fields.text("rate").str.contains("%")
-        fix = "Add percent signs, or write `{file: ..., read: {rates: percent}}`"
+        fix = "Add percent signs, or write `{file: ..., read: {rates: percent}}`" if steps else "Pass --curve-rates"
         if fields.rate_unit == "fraction":
             fields.refuse(bare & (curve["rate"].abs() > HIGHEST_BARE_INDEX), "rate", "may be in percent", fix)
-    steps = {max(month, 0): rate for month, rate in curve.drop_nulls().sort("month").rows() if month <= MAX_MONTHS}
-    if min(steps, default=2) > 1 and not fields.refused.any() and not fields.in_doubt:
+    rates = {max(month, 0): rate for month, rate in curve.drop_nulls().sort("month").rows() if month <= MAX_MONTHS}
+    if (min(rates, default=2) > 1 if steps else not rates) and not fields.refused.any() and not fields.in_doubt:
         first = month_text(month_number(closing)) if closing and time == "date" else "month 1"
         findings.problem(path, "", "has no rate for the first months", f"Begin it by {first}")
-    if closing and time == "date" and list(steps) == [0]:
+    if closing and time == "date" and list(rates) == [0]:
         fields.remark(f"it ends by {month_text(month_number(closing))}, so its last rate holds throughout")
-    return steps
+    return rates

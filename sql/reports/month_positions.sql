@@ -5,10 +5,8 @@ JOIN (
     SELECT deal, as_of, position, sum(expected_at_closing) AS at_closing, sum(actual) AS so_far, sum(expected_from_here) AS from_here
     FROM outlook GROUP BY ALL
 ) USING (deal, as_of, position)
-JOIN (
-    SELECT deal, as_of, position, count(DISTINCT tranche) > 1 AS vertical, min(priority) AS rank FROM slices GROUP BY ALL
-) USING (deal, as_of, position)
+JOIN seniority USING (deal, as_of, position)
 JOIN hedging_summary USING (deal, as_of, position)
 LEFT JOIN notes USING (deal, as_of, position)
 WHERE deal = $deal AND as_of = $as_of
-ORDER BY vertical, rank, position;
+ORDER BY rank;

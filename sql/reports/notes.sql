@@ -1,12 +1,14 @@
--- Each note, from senior to junior; those that span several components come last.
+-- Each note over its whole life, from senior to junior: its size, value, risk, timing and capital at closing.
 SELECT
-    notes.*,
-    expected_loss / nullif(gross, 0) AS loss_share,
-    expected_loss_se / nullif(gross, 0) AS loss_share_se
+    notes.* EXCLUDE (deal, as_of),
+    expected_loss / nullif(notes.gross, 0) AS loss_share,
+    expected_loss_se / nullif(notes.gross, 0) AS loss_share_se,
+    expected_cash, regulatory_capital
 FROM notes
 JOIN (
-    SELECT deal, as_of, position, count(DISTINCT priority) > 1 AS vertical, min(priority) AS rank
-    FROM slices GROUP BY ALL
+    SELECT deal, as_of, position, sum(expected_cash) AS expected_cash, arg_min_null(regulatory_capital, t) AS regulatory_capital
+    FROM features GROUP BY ALL
 ) USING (deal, as_of, position)
+JOIN seniority USING (deal, as_of, position)
 WHERE deal = $deal AND as_of = $as_of
-ORDER BY vertical, rank, position;
+ORDER BY rank;

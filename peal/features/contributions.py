@@ -1,0 +1,51 @@
+"""Where the loss comes from. The loss is TNL over the deal's life; its tail is the worst 1 - alpha of the scenarios."""
+
+import numpy as np
+import polars as pl
+
+from peal.frames import Array, Floats, Shards, collect, wide
+from peal.structure.tranches import worst_count
+
+FLOWS = {
+    "non-spot: instalments lost": pl.col("losses"),
+    "spot: prepayments, sales and recoveries": -pl.col("event_recovery"),
+    "spot: recovery costs and refunds": pl.col("recovery_cost") + pl.col("excess_recovery"),
+    "fines": pl.col("fines"),
+    "endowment missed": -pl.col("endowment"),
+}
+OF_THE_DEAL = ("fines", "endowment missed")
+
+
+def lifetime_flows(bib: Shards, base: pl.DataFrame) -> dict[str, Floats]:
+    """By scenario, the terms of TNL = L - E + CR + ER + EC + z - z(s)."""
+    shards = (collect(shard.select(**FLOWS)) for shard in bib)
+    sums = np.hstack([[wide(column, base.height).sum(axis=1) for column in shard] for shard in shards])
+    sums[-1] += base["endowment"].to_numpy().sum()
+    return dict(zip(FLOWS, sums, strict=True))
+
+
+def tail_scenarios(flows: dict[str, Floats], alpha: float) -> Array:
+    loss = np.sum(list(flows.values()), axis=0)
+    return np.sort(np.argsort(-loss, kind="stable")[: worst_count(alpha, len(loss))]) + 1
+
+
+def risk_sources(flows: dict[str, Floats], tail: Array, exposures: pl.DataFrame, reported: bool) -> pl.DataFrame:
+    """The same two totals, split by flow and by cluster. `exposures` has each one's part of both."""
+    by_flow = pl.DataFrame(
+        {"split": "flow", "source": name, "expected_loss": values.mean(), "tail_loss": values[tail - 1].mean()}
+        for name, values in flows.items()
+    )
+    clusters = exposures.partition_by("portfolio", maintain_order=True)
+    figures = ("expected_loss", "tail_loss")
+    by_cluster = pl.DataFrame(
+        {"split": "cluster", "source": own["portfolio"][0]} | {name: own[name].to_numpy().sum() for name in figures}
+        for own in clusters
+    )
+    # In a later month the exposures' figures are from here on, so the rest is what the reports have settled.
+    rest = (
+        {name: by_flow[name].sum() - by_cluster[name].sum() for name in figures}  # type: ignore[operator]
+        if reported
+        else {name: by_flow.filter(pl.col("source").is_in(OF_THE_DEAL))[name].sum() for name in figures}
+    )
+    source = "(reported so far, fines and endowment)" if reported else "(fines and endowment)"
+    return pl.concat([by_flow, by_cluster, pl.DataFrame([{"split": "cluster", "source": source} | rest])])

@@ -1,0 +1,1 @@
+"""EU rules for securitizations: risk weights, capital and the legal tests."""

@@ -1,0 +1,1 @@
+"""Questions asked of a structure without storing its scenarios: stresses and break-evens."""

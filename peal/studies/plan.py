@@ -1,0 +1,65 @@
+"""Which stresses a deal asks for, and whether each can be applied. Nothing is simulated here."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from peal.deal.stress import MOST_STRESSES, BreakEven, Changes, Stress
+from peal.deal.values import BadValue
+from peal.deal.yaml_file import Breach
+from peal.problems import InputError, Problem
+from peal.studies.assumptions import stressed
+
+if TYPE_CHECKING:
+    from peal.inputs import Inputs
+
+USUAL_CASES = {
+    **{f"defaults x{times}": {"defaults": f"x{times}"} for times in (1.5, 2, 3)},
+    **{f"prepayments x{times}": {"prepayments": f"x{times}"} for times in (0.5, 2)},
+    "recoveries x0.5": {"recoveries": "x0.5"},
+}
+USUAL_BREAK_EVENS = {"first loss": BreakEven(), "likely loss": BreakEven(above=0.5)}
+
+
+def fault_of(inputs: "Inputs", changes: Changes) -> BadValue | None:
+    try:
+        stressed(inputs, changes)
+    except BadValue as fault:
+        return fault
+    return None
+
+
+def stress_plan(inputs: "Inputs") -> Stress:
+    """The deal's own block; with none, those of the usual stresses that it has something for."""
+    return inputs.deal.stress or Stress(
+        cases={name: changes for name, changes in USUAL_CASES.items() if not fault_of(inputs, changes)},
+        break_even={} if fault_of(inputs, {"defaults": "x1"}) else USUAL_BREAK_EVENS,
+    )
+
+
+def stress_breaches(inputs: "Inputs", plan: Stress) -> Iterator[Breach]:
+    cells = sum(math.prod(map(len, axes.values())) for axes in plan.grids.values())
+    if inputs.event_log is not None:
+        yield ("stress",), "an event log has no assumptions to stress", "Remove `scenarios.file`, or edit the log"
+    elif not (plan.cases or cells or plan.break_even):
+        yield ("stress",), "has nothing to run", "Give `cases`, `grids` or `break_even`, like cases: {bad: {de: x2}}"
+    elif cells > MOST_STRESSES:
+        yield ("stress", "grids"), f"have {cells:,} cells", f"Keep them to {MOST_STRESSES:,}"
+    else:
+        for name, count in Counter(name for name, _, _ in plan.each()).items():
+            if count > 1:
+                yield ("stress",), f"{name!r} is there {count} times", "Keep one"
+        for name, grid, changes in plan.each():
+            if fault := fault_of(inputs, changes):
+                yield ("stress", "grids" if grid else "cases", grid or name), fault.cause, fault.fix
+        for name, search in plan.break_even.items():
+            if fault := fault_of(inputs, {search.vary: f"x{search.between[0]:f}"}):
+                yield ("stress", "break_even", name), fault.cause, fault.fix
+
+
+def refuse_unsound_plan(inputs: "Inputs", source: Path | str) -> None:
+    """For a plan that no deal file has checked: the usual one, or one made of flags."""
+    if broken := list(stress_breaches(inputs, stress_plan(inputs))):
+        raise InputError(*(Problem(source, ".".join(key), cause, fix) for key, cause, fix in broken))
