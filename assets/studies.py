@@ -1,6 +1,7 @@
 """The assets that ask more of a deal than its run does. Each has a job of its own, and is stored beside the run."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import dagster as dg
@@ -62,4 +63,19 @@ def stress(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[N
     yield from stored("stress", tables, request, inputs, partition.terms or terms_of(inputs))
 
 
-STUDY_ASSETS = [stress]
+@study("optimize")
+def optimize(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[None]]:
+    from peal.optimizer import optimum  # Optuna is slow to import, and no other job needs it
+
+    request: Request = context.resources.request
+    inputs = request.read()
+    if request.as_of != inputs.as_of:
+        raise dg.Failure(f"A structure is optimized at its closing, {inputs.as_of}.")
+    found = optimum.optimize(inputs, lambda done: request.progress("optimize", done))
+    deals = filter(None, (inputs.deal, found.deal))
+    yield from stored(
+        "optimize", found.tables, request, inputs, *(terms_of(replace(inputs, deal=deal)) for deal in deals)
+    )
+
+
+STUDY_ASSETS = [stress, optimize]

@@ -7,12 +7,17 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.kernel import kernel
+from benchmarks.lending_club import lending_club
 from benchmarks.mechanisms import mechanisms
 from benchmarks.monthly import monthly
+from benchmarks.optimizer import candidate, stress_grid
 from benchmarks.tapes import tapes
 from benchmarks.whole_run import whole_run
 
-BENCHMARKS = {each.__name__: each for each in (kernel, mechanisms, whole_run, monthly, tapes)}
+BENCHMARKS = {
+    each.__name__: each
+    for each in (kernel, mechanisms, whole_run, monthly, tapes, stress_grid, candidate, lending_club)
+}
 
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
 for name in sys.argv[1:] or BENCHMARKS:

@@ -11,7 +11,8 @@ PATHS: Any = {
     "portfolios": {"__all__": {*TapeSource.model_fields, "schedule"}},
     "scenarios": {"file", "read"},
     "actuals": True,
-    "stress": True,  # no table of a run depends on it
+    "stress": True,  # no table of a run depends on these two
+    "optimize": True,
 }
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,8 +15,9 @@ from peal.deal.model import Deal, TapeSource
 from peal.deal.regulation import RatingScale, regulation_breaches
 from peal.deal.rules import breaches, breaches_of_maturity
 from peal.deal.validation import validate
-from peal.deal.yaml_file import Breach, Document, read_yaml
+from peal.deal.yaml_file import Document, read_yaml
 from peal.ongoing.revisions import ongoing_breaches
+from peal.optimizer.goal import goal_breaches
 from peal.pool.speeds import unreachable_defaults
 from peal.problems import Findings, InputError, Problem
 from peal.studies.plan import stress_breaches
@@ -129,10 +130,10 @@ def _checked(document: Document, scenarios: Mapping[str, int], findings: Finding
     if deal.index is None and pooled.exposures["margin"].is_not_null().any():
         findings.remark(document.path, "it has no `index`, so floating loans keep their rate, and margins are not used")
     inputs = Inputs(deal, pooled.exposures, pooled.plans, event_log, maturity, findings.remarks)
-    refuse(stress_breaches(inputs, deal.stress) if deal.stress else [], document)
+    broken = [
+        *(stress_breaches(inputs, deal.stress) if deal.stress else []),
+        *(goal_breaches(deal) if deal.optimize else []),
+    ]
+    if broken:
+        raise InputError(*(Problem(document.path, document.place(key), cause, fix) for key, cause, fix in broken))
     return inputs
-
-
-def refuse(broken: Iterable[Breach], document: Document) -> None:
-    if problems := [Problem(document.path, document.place(key), cause, fix) for key, cause, fix in broken]:
-        raise InputError(*problems)

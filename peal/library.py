@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from peal.deal.model import Deal
     from peal.inputs import Inputs
+    from peal.optimizer.optimum import Optimum
 
 
 def load(path: str | Path) -> Deal:
@@ -38,6 +39,21 @@ def stress(deal: Deal, as_of: str | None = None) -> dict[str, pl.DataFrame]:
     inputs, tables = _ran(deal, as_of)
     refuse_unsound_plan(inputs, deal.name)
     return _with_partition(inputs, stress_tables(inputs, tables["slices"], tables["notes"]))
+
+
+def optimize(deal: Deal) -> Optimum:
+    """Search for the best structure, as the deal's `optimize` block says.
+
+    The result's `deal` is the winner, or None if nothing is feasible; its `tables` are those of `peal optimize`.
+    """
+    from dataclasses import replace
+
+    from peal.inputs import read_inputs
+    from peal.optimizer import optimum
+
+    inputs = read_inputs(deal)
+    found = optimum.optimize(inputs)
+    return replace(found, tables=_with_partition(inputs, found.tables))
 
 
 def _ran(deal: Deal, as_of: str | None) -> tuple[Inputs, dict[str, pl.DataFrame]]:

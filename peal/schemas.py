@@ -1,5 +1,7 @@
 """Fitting frames to the declared tables, and checking that they fit."""
 
+from typing import Any
+
 import polars as pl
 
 from peal.frames import Shards, collect
@@ -14,6 +16,11 @@ def schema(table: Table) -> pl.Schema:
 
 def conform(frame: pl.LazyFrame | pl.DataFrame, table: Table) -> pl.DataFrame:
     return collect(frame.lazy().select(pl.col(name).cast(dtype) for name, dtype in schema(table).items()))
+
+
+def table_of(rows: list[dict[str, Any]], table: Table) -> pl.DataFrame:
+    """A column that a row lacks is null there, and so is NaN."""
+    return pl.DataFrame(rows, schema(table)).fill_nan(None)
 
 
 def schema_faults(shards: Shards, table: Table) -> list[str]:

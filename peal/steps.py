@@ -228,8 +228,10 @@ def check_compliance(
 ) -> Yields:
     deal, holdings = inputs.deal, Holdings(inputs.deal, slices)
     tests = [
-        *legal.holding_tests(deal, holdings, risk_weights, compliance.is_substantial(margin)),
-        *legal.pool_tests(inputs, exposure_performance["defaulted"].to_numpy(), tranches),
+        *legal.holding_tests(
+            deal, holdings, legal.as_arrays(risk_weights, holdings), compliance.is_substantial(margin)
+        ),
+        *legal.pool_tests(inputs, exposure_performance["defaulted"].to_numpy(), legal.is_tranched(tranches)),
     ]
     verdicts = legal.verdicts(tests, holdings)
     checks = [

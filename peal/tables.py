@@ -391,6 +391,49 @@ STRESS = (
         Column("breached_with", "The measure there", optional=True),
     )),
 )
+
+TRIAL = Column("trial", "Its number, from 1", INTEGER)
+OPTIMIZE = (
+    Table("optimum", "Step 10: how the search went", (), (
+        Column("feasible", "Whether any design met every constraint", FLAG),
+        Column("trial", "The winner; or the nearest, if none is feasible", INTEGER),
+        Column("trials", "How many designs were tried", INTEGER),
+        Column("stopped_because", "Why it tried no more", TEXT),
+        Column("scenarios", "S: the number of scenarios", INTEGER),
+        Column("fresh_seed", "The seed of the fresh scenarios; null for an event log", "BIGINT", optional=True),
+        Column("deal_file", "The winner, as the text of a deal file", TEXT, optional=True),
+    )),
+    Table("optimization", "Step 10: the deal and the winner, side by side", (
+        Column("role", "maximize, minimize, constraint, figure, or a check that binds or fails", TEXT),
+        Column("name", "The measure, the constraint or the check", TEXT),
+    ), (
+        Column("number", "Its place in the list", INTEGER),
+        Column("measure", "What the next four columns are of", TEXT, optional=True),
+        *(Column(name, meaning, optional=True, signed=True) for name, meaning in {
+            "before": "Of the deal as it is written",
+            "after": "Of the winner",
+            "fresh_before": "Of the deal's contract, paid on fresh scenarios",
+            "fresh_after": "Of the winner's, likewise",
+        }.items()),
+        Column("binds", "Whether it is at its limit, or alone rules out a better trial", FLAG, optional=True),
+        Column("failure", "How the nearest trial fails it, if none is feasible", TEXT, optional=True),
+        Column("fresh_failure", "How the winner fails it on fresh scenarios", TEXT, optional=True),
+    )),
+    Table("trials", "Step 10: every design that was tried", (TRIAL,), (
+        Column("objective", "The first of those maximized, else of those minimized", optional=True, signed=True),
+        Column("second_objective", "The other, if there are two", optional=True, signed=True),
+        Column("feasible", "Whether it meets every constraint", FLAG),
+        Column("on_front", "Whether it is feasible, and no other such beats it", FLAG),
+        Column("design", "Its terms", TEXT),
+        Column("fails", "The constraints and checks that it does not meet", TEXT, optional=True),
+    )),
+    Table("trial_values", "Step 10: each trial's terms and figures; trial 0 is the deal as it is written", (
+        TRIAL, Column("kind", "term or figure", TEXT), Column("name", "Which one", TEXT),
+    ), (
+        Column("value", "Null for a bullet, or a figure that does not exist", optional=True, signed=True),
+        Column("shown", "A term, in words", TEXT, optional=True),
+    )),
+)
 # fmt: on
 
 
@@ -399,5 +442,5 @@ def _by_name(*tables: Table) -> dict[str, Table]:
 
 
 TABLES = _by_name(*DECLARED, *ONGOING)  # of a run
-STUDIES = {"stress": _by_name(*STRESS)}
-EVERY_TABLE = TABLES | _by_name(*STRESS)
+STUDIES = {"stress": _by_name(*STRESS), "optimize": _by_name(*OPTIMIZE)}
+EVERY_TABLE = TABLES | _by_name(*STRESS, *OPTIMIZE)

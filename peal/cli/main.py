@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from peal.cli import study_commands, tape_commands
-from peal.cli.options import DealFile, ExposureType, StoreFolder, as_of_text
+from peal.cli.options import DealFile, ExposureType, ScenarioCount, Seed, StoreFolder, as_of_text, given
 from peal.cli.terminal import err, remarks, say, say_problems
 from peal.dates import month_text, one_month
 from peal.problems import InputError, Problem, counted
@@ -89,8 +89,8 @@ def check(file: DealFile, store: StoreFolder = None) -> None:
 def run(
     file: DealFile,
     as_of: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The month.", show_default="closing")] = None,
-    scenarios: Annotated[int | None, typer.Option(min=1, max=10**7, metavar="N", help="Override the count.")] = None,
-    seed: Annotated[int | None, typer.Option(min=0, max=2**63 - 1, metavar="N", help="Override the seed.")] = None,
+    scenarios: ScenarioCount = None,
+    seed: Seed = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if a check fails or a threshold trips.")] = False,
     restate: Annotated[bool, typer.Option("--restate", help="Replace a frozen closing, and rerun its months.")] = False,
     store: StoreFolder = None,
@@ -98,7 +98,7 @@ def run(
     """Run steps 1 to 9 of a deal, at closing or in a later month; store every table, and print a summary."""
     from peal.inputs import open_deal
 
-    inputs = open_deal(file, {key: value for key, value in (("count", scenarios), ("seed", seed)) if value is not None})
+    inputs = open_deal(file, given(count=scenarios, seed=seed))
     month = as_of_text(as_of)
     from peal.cli.running import run_deal
 

@@ -43,6 +43,10 @@ TapeMonth = Annotated[
     str | None,
     typer.Option("--as-of", metavar="YYYY-MM", help="The month that the tape describes.", show_default="from the tape"),
 ]
+ScenarioCount = Annotated[
+    int | None, typer.Option("--scenarios", min=1, max=10**7, metavar="N", help="Override the count.")
+]
+Seed = Annotated[int | None, typer.Option("--seed", min=0, max=2**63 - 1, metavar="N", help="Override the seed.")]
 DealName = Annotated[str, typer.Argument(metavar="NAME", help="A deal that has been run.")]
 LatestMonth = Annotated[
     str | None, typer.Option("--as-of", metavar="YYYY-MM", help="The month.", show_default="the latest")
@@ -83,6 +87,10 @@ def tape_source(file: Path, layout: str | None, **flags: list[str] | None) -> "T
 
 def month_of(text: str | None) -> int | None:
     return None if text is None else one_month(text, "--as-of")
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
 
 
 def as_of_text(text: str | None) -> str | None:

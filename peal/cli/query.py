@@ -30,7 +30,7 @@ def run_query(store: Store, query: str, output: str) -> None:
             else "its last run has not finished"
         )
         say(f"Left out {partition.deal} as of {partition.as_of}: {why}.", "yellow", err)
-    if not database.complete:
+    if database.is_empty:
         raise InputError(
             Problem(short_path(store.root), "", "holds no finished run", "Run a deal first, or pass --store")
         )

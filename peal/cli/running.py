@@ -74,6 +74,18 @@ def stress_deal(inputs: Inputs, file: Path, folder: Path | None, as_of: str) -> 
     next_steps((["sql", query, *store_flag(folder)], "every figure of every stress"))
 
 
+def optimize_deal(inputs: Inputs, file: Path, folder: Path | None, out: Path | None) -> bool:
+    from peal.cli.optimize import show_optimum
+
+    store, flag = Store.at(folder), store_flag(folder)
+    with progress(["optimize"]) as update:
+        run_study("optimize", inputs, inputs.as_of, file, store, update)
+    feasible = show_optimum(store, store.partition(inputs.deal.name, inputs.as_of, "optimize"), out)
+    hints = [(["run", str(out), "--strict", *flag], "run the winner")] if out and feasible else []
+    next_steps(*hints, (["sql", f"FROM trials WHERE deal = '{inputs.deal.name}'", *flag], "every trial"))
+    return feasible
+
+
 def catch_up(file: Path, store: Store, through: str | None = None) -> str:
     """Run every month of a deal that has a report and no current result. Returns the latest."""
     inputs = open_deal(file)

@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from peal.cli.options import DealFile, DealName, LatestMonth, StoreFolder, as_of_text
+from peal.cli.options import DealFile, DealName, LatestMonth, ScenarioCount, Seed, StoreFolder, as_of_text, given
+from peal.problems import refuse_to_overwrite
 from peal.store.layout import Store
 
 app = typer.Typer()
@@ -72,3 +73,33 @@ def price(
 
     partition = Store.at(store).finished(deal, as_of_text(as_of))
     show_price(Database(Store.at(store), only=partition), note, rate, offer, curve, spread, curve_rates)
+
+
+@app.command()
+def optimize(
+    file: DealFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="BEST.yaml", help="Write the winner here, as a deal file.")
+    ] = None,
+    trials: Annotated[
+        int | None, typer.Option(min=1, max=100_000, metavar="N", help="The most designs to try.")
+    ] = None,
+    seconds: Annotated[float | None, typer.Option(min=0.001, metavar="N", help="The most time to search for.")] = None,
+    pick: Annotated[int | None, typer.Option(min=1, metavar="TRIAL", help="Take this trial as the winner.")] = None,
+    scenarios: ScenarioCount = None,
+    seed: Seed = None,
+    store: StoreFolder = None,
+) -> None:
+    """Search for the structure that best meets the deal's `optimize` block (step 10). Ctrl-C keeps the best so far."""
+    from peal.deal.optimize import Optimize
+    from peal.inputs import open_deal
+    from peal.optimizer.writing import is_unedited
+
+    inputs = open_deal(file, given(count=scenarios, seed=seed))
+    if not (out and out.is_file() and is_unedited(out) and not out.samefile(file)):
+        refuse_to_overwrite(out)
+    goal = (inputs.deal.optimize or Optimize()).model_copy(update=given(trials=trials, seconds=seconds, pick=pick))
+    from peal.cli.running import optimize_deal
+
+    if not optimize_deal(replace(inputs, deal=inputs.deal.model_copy(update={"optimize": goal})), file, store, out):
+        raise typer.Exit(1)

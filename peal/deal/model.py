@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag
 from peal.deal.events import DealEvents, PortfolioEvents
 from peal.deal.exposure_types import TYPES
 from peal.deal.ongoing import Ongoing
+from peal.deal.optimize import Optimize
 from peal.deal.reading import FileLayout, Reading, as_list
 from peal.deal.regulation import Capital, Compliance, ScaleOrFile
 from peal.deal.stress import Stress
@@ -160,6 +161,7 @@ class Deal(Section):
     actuals: File | None = None
     ongoing: Ongoing = Ongoing()
     stress: Stress | None = None
+    optimize: Optimize | None = None
 
     @property
     def components(self) -> list[Component]:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from peal.frames import Floats, months
+from peal.frames import Array, Floats, months
 from peal.inputs import Inputs
 from peal.regulation.formulas import FULL
 from peal.regulation.points import Holdings, gross_points, principal_assets, principal_points
@@ -50,15 +50,18 @@ class RegulatoryCapital:
         held = self.holdings.slices["position"].is_in(positions).to_numpy()
         return np.asarray((self.by_slice * held[:, None]).sum(axis=0))
 
+    @property
+    def by_component(self) -> dict[str, Array]:
+        return self.points._asdict() | self.working._asdict() | {"senior": self.points.senior}
+
     def risk_weights(self) -> pl.DataFrame:
-        columns = self.points._asdict() | self.working._asdict() | {"senior": self.points.senior}
         count = self.base.height
         return (
             pl.DataFrame(
                 {
                     "component": np.repeat(self.holdings.names, count),
                     "t": np.tile(np.arange(count), len(self.holdings.names)),
-                    **{name: values.ravel() for name, values in columns.items()},
+                    **{name: values.ravel() for name, values in self.by_component.items()},
                 }
             )
             .with_columns(pl.col(pl.Float64).fill_nan(None), pl.col("method", "limited_by").replace("", None))

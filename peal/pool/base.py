@@ -19,19 +19,18 @@ def base_scenario(exposures: pl.DataFrame, plans: pl.DataFrame, deal: Deal, matu
         assets[life] += due
         capital[life] += np.append(plan.owed.sum(axis=0)[1:], 0.0)
         to_come[life] += np.append(due[:0:-1].cumsum()[::-1], 0.0)
-    return (
-        pl.LazyFrame(
-            {
-                "t": np.arange(last + 1),
-                "gross_assets": assets,
-                "endowment": by_month(deal.endowment, last),
-                "outstanding_capital": capital,
-                "outstanding_balance": to_come,
-            }
-        )
-        .head(maturity + 1)
-        .with_columns(
-            inbound=pl.col("gross_assets") + pl.col("endowment"),
-            outstanding_interest=pl.col("outstanding_balance") - pl.col("outstanding_capital"),
-        )
+    planned = pl.DataFrame(
+        {
+            "t": np.arange(last + 1, dtype=np.int32),
+            "gross_assets": assets,
+            "outstanding_capital": capital,
+            "outstanding_interest": to_come - capital,
+            "outstanding_balance": to_come,
+        }
     )
+    return with_endowment(planned.head(maturity + 1), deal).lazy()
+
+
+def with_endowment(base: pl.DataFrame, deal: Deal) -> pl.DataFrame:
+    z = by_month(deal.endowment, base.height - 1)
+    return base.with_columns(endowment=z, inbound=base["gross_assets"] + z)

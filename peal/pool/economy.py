@@ -9,6 +9,7 @@ from scipy.special import chdtri, ndtri
 from peal.deal.events import IndexPath
 from peal.deal.model import Deal
 from peal.frames import Array, Floats, by_month
+from peal.inputs import Inputs
 from peal.pool.draws import uniforms
 from peal.pool.speeds import monthly
 from peal.tapes.event_log import SCHEMA
@@ -23,6 +24,12 @@ class Economy(NamedTuple):
     factors: Floats  # portfolio x scenario: Z
     stretch: Floats  # by scenario: sqrt(degrees / W) under the Student-t copula, else 1
     driven: dict[Any, Any]  # the latest curves that the shift was applied to, which the next batch may share
+
+
+def economy_of(inputs: Inputs, scenarios: Array, now: int = 0, shift: float = 0.0) -> Economy:
+    if inputs.event_log is None:
+        return sampled_economy(inputs.deal, scenarios, inputs.maturity, now, shift)
+    return logged_economy(inputs.deal, inputs.event_log, scenarios, inputs.maturity)
 
 
 def sampled_economy(deal: Deal, scenarios: Array, maturity: int, now: int = 0, shift: float = 0.0) -> Economy:

@@ -11,7 +11,7 @@ from peal.deal.events import Hazard
 from peal.frames import Array, Floats
 from peal.inputs import Inputs
 from peal.pool.accounts import FATES, FLOWS, SUPER_PERFORMING, by_month, open_books
-from peal.pool.economy import Economy, economy_events, logged_economy, sampled_economy
+from peal.pool.economy import economy_events, economy_of
 from peal.pool.hazards import Hazards
 from peal.pool.records import EVENTS, batch_of
 from peal.pool.rules import rules_of
@@ -85,7 +85,7 @@ class Pool:
             yield Outcome.joining(on_threads(self.outcome, np.split(scenarios, range(BLOCK, len(scenarios), BLOCK))))
 
     def outcome(self, scenarios: Array) -> Outcome:
-        economy = self._economy(scenarios)
+        economy = economy_of(self.inputs, scenarios, self.now, self.shift)
         keys = [
             (source.batch.start, source.batch.start - int(source.batch.loans["elapsed"][0])) for source in self.sources
         ]
@@ -109,17 +109,9 @@ class Pool:
 
     def events(self, scenarios: Array) -> pl.DataFrame:
         """Up to BLOCK consecutive scenarios as an event log, each exposure's rows in the order in which they apply."""
-        economy = self._economy(scenarios)
+        economy = economy_of(self.inputs, scenarios, self.now, self.shift)
         rows = [
             economy_events(self.inputs.deal, economy, scenarios),
             *(source.events(scenarios, economy) for source in self.sources),
         ]
         return pl.concat(rows).sort("scenario", "month", maintain_order=True)
-
-    def _economy(self, scenarios: Array) -> Economy:
-        deal, log, maturity = self.inputs.deal, self.inputs.event_log, self.inputs.maturity
-        return (
-            sampled_economy(deal, scenarios, maturity, self.now, self.shift)
-            if log is None
-            else logged_economy(deal, log, scenarios, maturity)
-        )

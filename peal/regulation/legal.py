@@ -1,6 +1,6 @@
 """The legal tests, each with its article, figure and verdict in every month. They are not legal advice."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +39,11 @@ class Test(NamedTuple):
     proviso: Array | str = ""  # what fails it whatever the figure
 
 
-def pool_tests(inputs: Inputs, defaults: Floats, tranches: pl.DataFrame) -> list[Test]:
+def is_tranched(tranches: pl.DataFrame) -> bool:
+    return bool((tranches["first_loss"] + tranches["second_loss"]).to_numpy().sum() > HALF_A_CENT)
+
+
+def pool_tests(inputs: Inputs, defaults: Floats, tranched: bool) -> list[Test]:
     """`defaults` is each exposure's probability of one. The law measures a pool when exposures join it."""
     exposures, t = inputs.exposures, np.arange(inputs.maturity + 1)
     poolings = np.unique(exposures["starts"])
@@ -52,7 +56,6 @@ def pool_tests(inputs: Inputs, defaults: Floats, tranches: pl.DataFrame) -> list
         return np.asarray(part / np.maximum(whole, 1e-300))
 
     main_type = np.max([share_so_far(balance * (kind == each)) for each in exposures["type"].unique()], axis=0)
-    subordinated = (tranches["first_loss"] + tranches["second_loss"]).to_numpy().sum() > HALF_A_CENT
     return [
         Test("granularity", GRANULARITY, concentration(inputs, poolings)[0][latest], "at most", RULES.largest_obligor),
         Test("homogeneity", HOMOGENEITY, main_type, "at least", 1.0),
@@ -62,28 +65,25 @@ def pool_tests(inputs: Inputs, defaults: Floats, tranches: pl.DataFrame) -> list
             share_so_far(at_risk),
             "above",
             0.0,
-            "" if subordinated else "no loss is tranched",
+            "" if tranched else "no loss is tranched",
         ),
     ]
 
 
-def holding_tests(deal: Deal, holdings: Holdings, weights: pl.DataFrame, substantial: bool) -> Iterator[Test]:
-    """Retention and risk transfer, for a deal that says which notes the originator keeps."""
+def holding_tests(deal: Deal, holdings: Holdings, weights: Mapping[str, Array], substantial: bool) -> Iterator[Test]:
+    """Retention and risk transfer, for a deal that says which notes the originator keeps.
+
+    `weights` has the columns of `risk_weights`, as arrays of component x month.
+    """
     if deal.compliance is None:
         return
 
-    def grid(name: str) -> Floats:
-        values = np.zeros((len(holdings.names), holdings.gross.shape[1]))
-        row = weights["component"].replace_strict(holdings.names, range(len(holdings.names)), return_dtype=pl.Int64)
-        values[row.to_numpy(), weights["t"].to_numpy()] = weights[name].to_numpy()
-        return values
-
-    kept, exposure = holdings.share_of(deal.compliance.retained), grid("exposure")
+    kept, exposure = holdings.share_of(deal.compliance.retained), weights["exposure"]
     outstanding = holdings.by_component(holdings.thickness) > HALF_A_CENT
     vertical = np.where(outstanding, kept, 1.0).min(axis=0)
     sold = outstanding & (kept < 1 - RATIO_TOLERANCE)
     none_sold_below = sold[::-1].cumsum(axis=0)[::-1] - sold == 0
-    first_loss = (kept * (grid("detachment") - grid("attachment")) * none_sold_below).sum(axis=0)
+    first_loss = (kept * np.nan_to_num(weights["detachment"] - weights["attachment"]) * none_sold_below).sum(axis=0)
     # The form is chosen once: Article 6 allows no change of it from month to month.
     nearer = vertical[0] >= min(first_loss[0], RULES.retention) - RATIO_TOLERANCE
     form = deal.compliance.retention or ("vertical" if nearer else "first_loss")
@@ -94,8 +94,8 @@ def holding_tests(deal: Deal, holdings: Holdings, weights: pl.DataFrame, substan
     lowest = outstanding & (outstanding[::-1].cumsum(axis=0)[::-1] == 1)
     first = (tranche == "FLT") | lowest
     if deal.capital:
-        weight = grid("risk_weight")
-        between = (weight > RULES.mezzanine_above) & (weight < FULL) & (grid("senior") == 0)
+        weight = np.nan_to_num(weights["risk_weight"])
+        between = (weight > RULES.mezzanine_above) & (weight < FULL) & (weights["senior"] == 0)
         mezzanine = exposure * weight * (between & ~first)
     else:
         mezzanine = exposure * ((tranche == "SLT") & ~first)
@@ -109,6 +109,15 @@ def holding_tests(deal: Deal, holdings: Holdings, weights: pl.DataFrame, substan
         np.where(has_mezzanine, RULES.most_mezzanine_kept, RULES.most_first_loss_kept),
         np.where(has_mezzanine | substantial, "", "the margin over the expected loss is not substantial"),
     )
+
+
+def as_arrays(risk_weights: pl.DataFrame, holdings: Holdings) -> dict[str, Array]:
+    """The reverse of storing them, for `holding_tests`."""
+    names = ("exposure", "attachment", "detachment", "risk_weight", "senior")
+    arrays = np.zeros((len(names), len(holdings.names), holdings.gross.shape[1]))
+    row = risk_weights["component"].replace_strict(holdings.names, range(len(holdings.names)), return_dtype=pl.Int64)
+    arrays[:, row.to_numpy(), risk_weights["t"].to_numpy()] = risk_weights.select(names).cast(pl.Float64).to_numpy().T
+    return dict(zip(names, arrays, strict=True))
 
 
 def excess(test: Test) -> Floats:

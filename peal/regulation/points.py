@@ -17,7 +17,7 @@ class Holdings:
 
     def __init__(self, deal: Deal, slices: pl.DataFrame) -> None:
         months = int(slices["t"][-1]) + 1
-        every = slices.gather_every(months)
+        every = slices["priority", "component", "tranche", "position"][np.arange(0, slices.height, months)]
         held = every["position"].is_in(deal.positions.notes).to_numpy()
         self.slices = every.filter(held)
         self.gross = wide(slices["gross"], months)[held]

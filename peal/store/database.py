@@ -25,7 +25,8 @@ class Database:
         self.incomplete = [partition for partition, tables in found.items() if not tables]
         for study in STUDIES:
             for each in [store.partition(only.deal, only.as_of, study)] if only else store.partitions(study):
-                found[each] = each.complete_files() if _still_applies(each, store) else None
+                found[each] = each.complete_files() if each == only or _still_applies(each, store) else None
+        self.is_empty = not any(found.values())
         self._spill = tempfile.TemporaryDirectory(prefix="peal-")
         self.connection = duckdb.connect(
             config={"autoinstall_known_extensions": False, "temp_directory": self._spill.name}

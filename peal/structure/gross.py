@@ -16,18 +16,16 @@ def horizontal_components(deal: Deal, base: pl.DataFrame, tranches: pl.DataFrame
     left = {tranche: tranches[column] for tranche, column in TRANCHE_COLUMNS.items()}
     components = []
     for priority, component in enumerate(deal.components, start=1):
-        own = (
-            months.with_columns(left=left[component.tranche])
-            .select("t", "left", asked=_asked(component, months.height))
-            .with_columns(
-                accrued=pl.min_horizontal("asked", "left"),
-                priority=priority,
-                component=pl.lit(component.name),
-                tranche=pl.lit(component.tranche),
-            )
+        own = months.with_columns(left=left[component.tranche]).select(
+            "t",
+            asked=(asked := _asked(component, months.height)),
+            accrued=pl.min_horizontal(asked, "left"),
+            priority=priority,
+            component=pl.lit(component.name),
+            tranche=pl.lit(component.tranche),
         )
-        left[component.tranche] = own["left"] - own["accrued"]
-        components.append(own.drop("left"))
+        left[component.tranche] -= own["accrued"]
+        components.append(own)
     return pl.concat(components).lazy()
 
 
@@ -46,6 +44,8 @@ def _asked(component: Component, months: int) -> pl.Expr:
 
 
 def _levels(steps: dict[int, float], months: int) -> pl.Expr:
+    if len(steps) == 1:
+        return pl.lit(level_at(steps, 0), pl.Float64)
     return pl.lit(pl.Series([level_at(steps, month) for month in range(months)], dtype=pl.Float64))
 
 

@@ -10,7 +10,7 @@ from peal.deal.model import Tranching
 from peal.frames import Floats, Shards, collect, standard_error, wide
 
 TIE = 1e-6  # losses this close to the quantile count as equal to it
-CELLS_AT_ONCE = 40_000_000
+CELLS_AT_ONCE = 20_000_000
 LOSSES = {"TNL": ("cib", "total_net_loss"), "TL": ("cib", "total_loss"), "L": ("bib", "losses")}
 
 
@@ -24,19 +24,25 @@ def loss_tranches(statistics: pl.DataFrame, base: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def loss_statistics(losses: Floats, terms: Tranching) -> pl.DataFrame:
-    """From month x scenario: mu, the quantile q, and the mean of the tail."""
-    count = losses.shape[1]
-    below = _below(terms.alpha, count)
-    rank, worst = max(1, math.ceil(below)) - 1, max(float(count - below), 1.0)
-    rows = []
-    for loss in losses:
-        q = np.partition(loss, rank)[rank]
-        excess = np.maximum(loss - q, 0.0)
-        tail = q + excess.sum() / worst if terms.tail == "superquantile" else loss[loss >= q - TIE].mean()
-        rows.append((loss.mean(), standard_error(loss), q, tail, standard_error(excess) * count / worst))
-    names = ["expected_loss", "expected_loss_se", "quantile", "tail_loss", "tail_loss_se"]
-    return pl.DataFrame(np.array(rows), names, orient="row", nan_to_null=True)
+def loss_statistics(ordered: Floats, terms: Tranching) -> pl.DataFrame:
+    """mu, the quantile q, and the mean of the tail, from each month's losses in rising order."""
+    count = ordered.shape[1]
+    quantiles, worst = ordered[:, max(1, math.ceil(_below(terms.alpha, count))) - 1], _worst(terms.alpha, count)
+    tails = []
+    for loss, q in zip(ordered, quantiles, strict=True):
+        tail = loss[loss.searchsorted(q - TIE) :]
+        tails.append(q + np.maximum(tail - q, 0).sum() / worst if terms.tail == "superquantile" else tail.mean())
+    return pl.DataFrame({"expected_loss": ordered.mean(axis=1), "quantile": quantiles, "tail_loss": tails})
+
+
+def with_errors(statistics: pl.DataFrame, losses: Floats, terms: Tranching) -> pl.DataFrame:
+    """The tail's is the large-sample error of a superquantile."""
+    scale = losses.shape[1] / _worst(terms.alpha, losses.shape[1])
+    excesses = (np.maximum(loss - q, 0) for loss, q in zip(losses, statistics["quantile"], strict=True))
+    return statistics.with_columns(
+        expected_loss_se=pl.Series([standard_error(loss) for loss in losses]).fill_nan(None),
+        tail_loss_se=pl.Series([standard_error(excess) * scale for excess in excesses]).fill_nan(None),
+    )
 
 
 def statistics_of_shards(shards: Shards, column: str, terms: Tranching, count: int, months: int) -> pl.DataFrame:
@@ -48,13 +54,17 @@ def statistics_of_shards(shards: Shards, column: str, terms: Tranching, count: i
             own = wide(collect(shard.select(column))[column], months)[:, first : first + span]
             losses[:, filled : filled + len(own)] = own.T
             filled += len(own)
-        parts.append(loss_statistics(losses, terms))
+        parts.append(with_errors(loss_statistics(np.sort(losses), terms), losses, terms))
     return pl.concat(parts)
 
 
 def worst_count(alpha: float, count: int) -> int:
     """The scenarios in the worst 1 - alpha; at least one."""
     return max(1, math.ceil(count - _below(alpha, count)))
+
+
+def _worst(alpha: float, count: int) -> float:
+    return max(float(count - _below(alpha, count)), 1.0)
 
 
 def _below(alpha: float, count: int) -> Fraction:

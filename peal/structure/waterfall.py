@@ -11,23 +11,24 @@ from peal.frames import Array, Floats, collect, long, wide
 
 DUST = 1e-13  # of all gross amounts: a shortfall this small is rounding, and must not show as arrears
 
+# A slice on a payment date of its component. Slice 0 is the super senior.
+CLAIM = np.dtype([("due", "f8"), ("slice", "u4"), ("position_row", "u4"), ("pays", "?"), ("realized", "?")], align=True)
+
 
 class Contract(NamedTuple):
-    """The slices in order of priority. The first is the super senior."""
+    """A row is a component on one of its payment dates. Rows go by month, then in order of priority."""
 
-    due: Floats  # slice x month: GV
-    pays: Array  # slice x month: whether it is a payment date
-    bounds: Array  # component j has the slices from bounds[j] to bounds[j + 1]
-    ndm_row: Array  # slice x month: the row of its component among a scenario's rows, or -1
-    position_row: Array  # slice x month: likewise for its position
+    claims: Array  # CLAIM records
+    first_claim: Array  # by row
+    first_row: Array  # by month
     residual_share: Floats  # by slice
+    last_row: Array  # by slice: the row of its position at maturity
     reserve: float
-    realized: bool
     dust: float
 
 
 class Payments(NamedTuple):
-    """Arrays of scenario x row."""
+    """Arrays of scenario x row: three for the components, three for the positions."""
 
     due: Floats
     net: Floats
@@ -39,78 +40,93 @@ class Payments(NamedTuple):
 
 class Waterfall:
     def __init__(self, deal: Deal, slices: pl.DataFrame) -> None:
-        self.months = months = slices["t"].n_unique()
-        dates = slices.filter("payment_date").sort("t", maintain_order=True)
-        self.ndm_rows = dates.select("t", "component").unique(maintain_order=True)
-        self.position_rows = dates.select("t", "position").unique(maintain_order=True)
+        self.months = months = int(slices["t"][-1]) + 1
+        gross, pays, share = (wide(slices[name], months) for name in ("gross", "payment_date", "share"))
+        component = slices["priority"].to_numpy()[::months] - 1
+        names = slices["position"].gather_every(months)
+        position = np.unique(names.to_numpy(), return_inverse=True)[1]
 
-        def row_among(rows: pl.DataFrame) -> Array:
-            numbered = slices.join(rows.with_row_index(), on=rows.columns, how="left", maintain_order="left")
-            return wide(numbered["index"].cast(pl.Int64).fill_null(-1), months)
+        def rows_of(holder: Array, column: str) -> tuple[pl.DataFrame, Array]:
+            """A holder's payment dates, and month x slice: the row of the slice's holder, or -1."""
+            t, v = np.nonzero(pays.T)
+            first = np.sort(np.unique(t * len(holder) + holder[v], return_index=True)[1])
+            row = np.full((months, len(holder)), -1)
+            row[t[first], holder[v[first]]] = np.arange(len(first))
+            return pl.DataFrame([slices[name].gather(v[first] * months + t[first]) for name in ("t", column)]), row[
+                :, holder
+            ]
 
-        last = slices.filter(t=months - 1)
-        priority = last["priority"].to_numpy()
+        self.ndm_rows, ndm_row = rows_of(component, "component")
+        self.position_rows, position_row = rows_of(position, "position")
+        t, v = np.nonzero(ndm_row >= 0)
+        claims = np.zeros(len(t), CLAIM)
+        claims["due"], claims["slice"], claims["pays"] = gross[v, t], v, pays[v, t]
+        claims["position_row"] = position_row[t, v].clip(0)
+        claims["realized"] = (v == 0) & (deal.super_senior.claim == "realized")
         self.contract = Contract(
-            due=wide(slices["gross"], months),
-            pays=wide(slices["payment_date"], months),
-            bounds=np.searchsorted(priority, np.arange(1, priority[-1] + 2)),
-            ndm_row=row_among(self.ndm_rows),
-            position_row=row_among(self.position_rows),
-            residual_share=last["share"].to_numpy() * (priority == priority[-1]),
-            reserve=deal.reserve,
-            realized=deal.super_senior.claim == "realized",
-            dust=DUST * float(slices["gross"].to_numpy().sum()),
+            claims,
+            first_claim=np.searchsorted(ndm_row[t, v], np.arange(self.ndm_rows.height + 1)).astype(np.uint32),
+            first_row=np.searchsorted(self.ndm_rows["t"], np.arange(months + 1)).astype(np.uint32),
+            residual_share=share[:, -1] * (component == component[-1]),
+            last_row=position_row[-1].copy(),
+            reserve=float(deal.reserve),
+            dust=DUST * float(gross.sum()),
         )
 
-    def settle(self, taf: Floats, sse: Floats) -> Payments:
-        """From arrays of scenario x month."""
-        out = Payments(*(np.zeros((len(taf), rows.height)) for rows in [self.ndm_rows] * 3 + [self.position_rows] * 3))
-        _pay(self.contract, read_only(taf), read_only(sse), np.zeros(len(self.contract.due)), out)
+    def room_for(self, scenarios: int) -> Payments:
+        return Payments(
+            *(np.zeros((scenarios, rows.height)) for rows in [self.ndm_rows] * 3 + [self.position_rows] * 3)
+        )
+
+    def settle(self, taf: Floats, sse: Floats, room: Payments) -> Payments:
+        """From arrays of scenario x month. `room` is written over, so that one can serve many calls."""
+        out = Payments(*(each[: len(taf)] for each in room))
+        _pay(self.contract, read_only(taf), read_only(sse), np.zeros(len(self.contract.last_row)), out)
         return out
 
     def pay(self, bib: pl.LazyFrame, cib: pl.LazyFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The NDM and the net positions of one shard."""
-        funds, claims = (collect(cib.select("scenario", "available_funds")), collect(bib.select("super_senior")))
-        scenarios = funds["scenario"].gather_every(self.months).to_numpy()
-        out = self.settle(wide(funds["available_funds"], self.months), wide(claims["super_senior"], self.months))
+        scenario, taf = (wide(each, self.months) for each in collect(cib.select("scenario", "available_funds")))
+        sse = wide(collect(bib.select("super_senior")).to_series(), self.months)
+        out = self.settle(taf, sse, self.room_for(len(taf)))
         return (
-            long(scenarios, self.ndm_rows, due=out.due, net=out.net, arrears=out.arrears),
-            long(scenarios, self.position_rows, net=out.position_net, loss=out.loss, residual=out.residual),
+            long(scenario[:, 0], self.ndm_rows, due=out.due, net=out.net, arrears=out.arrears),
+            long(scenario[:, 0], self.position_rows, net=out.position_net, loss=out.loss, residual=out.residual),
         )
 
 
 @compiled
 def _pay(contract: Contract, taf: Floats, sse: Floats, arrears: Floats, out: Payments) -> None:
     """On its payment date a component gets min(cash, due + arrears), shared among its slices by their claims."""
-    maturity = taf.shape[1] - 1
+    claims, dust = contract.claims, contract.dust
     for s in range(len(taf)):
-        cash, arrears[:] = contract.reserve, 0.0
-        for t in range(maturity + 1):
+        cash, paid, lost = contract.reserve, out.position_net[s], out.loss[s]
+        arrears[:] = paid[:] = lost[:] = 0.0
+        for t in range(taf.shape[1]):
             cash, covered = cash + taf[s, t], 1.0
-            for j in range(len(contract.bounds) - 1):
-                slices = range(contract.bounds[j], contract.bounds[j + 1])
-                row, claim = contract.ndm_row[slices.start, t], 0.0
-                if row < 0:
-                    continue
-                for v in slices:
-                    if contract.pays[v, t]:
-                        due = sse[s, t] if v == 0 and contract.realized else contract.due[v, t]
-                        arrears[v] += due
-                        claim += arrears[v]
-                        out.due[s, row] += due
-                        out.loss[s, contract.position_row[v, t]] += due
-                if claim > max(cash, 0.0) + contract.dust * (
-                    covered == 1
-                ):  # no rounding up below a component that is short
-                    covered = max(cash, 0.0) / claim
-                cash = cash - claim if cash - claim > contract.dust else min(cash, 0.0)  # reversals can overdraw it
-                for v in slices:
-                    if contract.pays[v, t]:
-                        net = covered * arrears[v]
-                        arrears[v] -= net
-                        out.net[s, row] += net
-                        out.position_net[s, contract.position_row[v, t]] += net
-                        out.loss[s, contract.position_row[v, t]] -= net
-                    out.arrears[s, row] += arrears[v]
-        for v in range(len(arrears)):
-            out.residual[s, contract.position_row[v, maturity]] += cash * contract.residual_share[v]
+            for row in range(contract.first_row[t], contract.first_row[t + 1]):
+                own = claims[contract.first_claim[row] : contract.first_claim[row + 1]]
+                all_due = claimed = all_net = still_owed = 0.0
+                for claim in own:
+                    if claim.pays:
+                        due = sse[s, t] if claim.realized else claim.due
+                        arrears[claim.slice] += due
+                        lost[claim.position_row] += due
+                        claimed += arrears[claim.slice]
+                        all_due += due
+                if claimed > max(cash, 0.0) + dust * (covered == 1):  # no rounding up below one that is short
+                    covered = max(cash, 0.0) / claimed
+                cash = cash - claimed if cash - claimed > dust else min(cash, 0.0)  # reversals can overdraw it
+                for claim in own:
+                    if claim.pays:
+                        net = covered * arrears[claim.slice]
+                        arrears[claim.slice] -= net
+                        paid[claim.position_row] += net
+                        lost[claim.position_row] -= net
+                        all_net += net
+                    still_owed += arrears[claim.slice]
+                out.due[s, row], out.net[s, row], out.arrears[s, row] = all_due, all_net, still_owed
+        for row in contract.last_row:
+            out.residual[s, row] = 0.0
+        for v, row in enumerate(contract.last_row):
+            out.residual[s, row] += cash * contract.residual_share[v]

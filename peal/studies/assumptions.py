@@ -37,7 +37,10 @@ Move = Callable[[float], float]
 
 def stressed(inputs: "Inputs", changes: Changes) -> "Inputs":
     """Raises BadValue, naming the change that cannot be made."""
-    data, exposures = inputs.deal.model_dump(mode="json", exclude_none=True, exclude={"stress"}), inputs.exposures
+    data, exposures = (
+        inputs.deal.model_dump(mode="json", exclude_none=True, exclude={"stress", "optimize"}),
+        inputs.exposures,
+    )
     for assumption, change in changes.items():
         move = _move(change)
         places = _places(data, assumption, setting=move is None)

@@ -1,6 +1,8 @@
 """Steps 3, 4 and 8 with nothing stored: scenarios go through a waterfall, and only their sums are kept."""
 
+import math
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +41,9 @@ class Paid(NamedTuple):
     pool_loss: Floats  # TNL over each scenario's life
 
 
+Sums = tuple[Lives, Floats, list[Floats]]
+
+
 def simulated_funds(inputs: Inputs) -> Iterator[Funds]:
     """One pass of the kernel."""
     base = collect(base_scenario(inputs.exposures, inputs.plans, inputs.deal, inputs.maturity))
@@ -51,16 +56,24 @@ def pay_out(deal: Deal, slices: pl.DataFrame, shards: Iterable[Funds]) -> Paid:
     """One pass of the waterfall."""
     waterfall = Waterfall(deal, slices)
     calendar, size = Calendar.of(deal, waterfall.position_rows), max(1, CELLS_AT_ONCE // waterfall.months)
+    at_maturity = np.flatnonzero(calendar.t == waterfall.months - 1)
 
-    def summed(funds: Funds) -> tuple[Lives, Floats, list[Floats]]:
-        paid = waterfall.settle(funds.available_funds, funds.super_senior)
-        sums = [each.sum(axis=0) for each in (paid.position_net, paid.residual.clip(0), paid.net, paid.arrears)]
-        return lives_of(calendar, paid.position_net, paid.loss, paid.residual), funds.total_net_loss.sum(axis=1), sums
+    def summed(funds: Funds) -> list[Sums]:
+        room, parts = waterfall.room_for(size), []
+        for first in range(0, len(funds.available_funds), size):
+            taf, sse, tnl = (each[first : first + size] for each in funds)
+            paid = waterfall.settle(taf, sse, room)
+            residual = np.zeros(len(calendar.t))
+            residual[at_maturity] = paid.residual[:, at_maturity].clip(0).sum(axis=0)
+            sums = [paid.position_net.sum(axis=0), residual, paid.net.sum(axis=0), paid.arrears.sum(axis=0)]
+            parts.append((lives_of(calendar, paid.position_net, paid.loss, paid.residual), tnl.sum(axis=1), sums))
+        return parts
 
-    parts = []
+    parts: list[Sums] = []
     for shard in shards:
-        starts = range(0, len(shard.available_funds), size)
-        parts += on_threads(summed, [Funds(*(each[first : first + size] for each in shard)) for first in starts])
+        half = size * math.ceil(len(shard.available_funds) / size / 2)
+        halves = [Funds(*(each[own] for each in shard)) for own in (slice(half), slice(half, None))]
+        parts += chain.from_iterable(on_threads(summed, halves))
     lives, losses, sums = zip(*parts, strict=True)
     pool_loss = np.concatenate(losses)
     net, residual, of_components, arrears = (np.sum(each, axis=0) / len(pool_loss) for each in zip(*sums, strict=True))

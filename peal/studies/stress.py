@@ -13,7 +13,7 @@ from peal.features.lifetime import Valuation
 from peal.features.monthly import position_values
 from peal.frames import collect
 from peal.inputs import Inputs
-from peal.schemas import conform, schema
+from peal.schemas import table_of
 from peal.structure.gross import gross_positions
 from peal.studies.assumptions import stressed
 from peal.studies.paying import pay_out, simulated_funds
@@ -100,5 +100,4 @@ def stress_tables(
         ),
         "break_evens": break_evens(),
     }
-    tables = STUDIES["stress"]
-    return {name: conform(pl.DataFrame(list(own), schema(tables[name])), tables[name]) for name, own in rows.items()}
+    return {name: table_of(list(own), STUDIES["stress"][name]) for name, own in rows.items()}

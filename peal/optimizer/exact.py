@@ -1,0 +1,76 @@
+"""What needs no search: the least endowment that covers the costs, and the prices that give target IRRs."""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from peal.deal.model import Deal
+from peal.features.pricing import price_at
+from peal.frames import Floats, collect, wide
+from peal.optimizer.goal import horizontal_notes, note_components
+from peal.optimizer.simulation import Simulation
+from peal.structure.gross import horizontal_components
+
+MOST_ROUNDS = 60
+COVERED = 1e-4
+
+
+def cost_gaps(deal: Deal, gdm: pl.DataFrame, tranche: str | None = None) -> Floats:
+    """By month, what the components that only costs hold ask for and do not get."""
+    costs = gdm.filter(~pl.col("component").is_in([each.name for each in note_components(deal)]))
+    costs = costs.filter(tranche=tranche) if tranche else costs
+    return np.asarray(wide(costs["asked"] - costs["accrued"], gdm["t"][-1] + 1).sum(axis=0))
+
+
+def least_endowment(deal: Deal, simulation: Simulation) -> Deal:
+    """z(t) raises CLT one for one, once ICF is above the month's tail loss. So add what is missing, in whole cents.
+
+    That is done in one round, unless a share above the costs takes part of z, or z itself is at risk and raises the
+    tail. Then the rounds close in from below; if z is so much at risk that they cannot, a gap is left.
+    """
+    z = np.zeros(simulation.inputs_of(deal).maturity + 1)
+    for _ in range(MOST_ROUNDS):
+        deal = deal.model_copy(update={"endowment": {t: float(amount) for t, amount in enumerate(z) if amount}})
+        inputs = simulation.inputs_of(deal)
+        tranches = simulation.tranches(inputs)
+        gaps = cost_gaps(deal, collect(horizontal_components(deal, simulation.base(inputs), tranches)), "CLT")
+        if gaps.max() < COVERED:
+            break
+        swallowed = tranches.select(pl.max_horizontal("expected_loss", "tail_loss") - pl.col("inbound")).to_series()
+        z = np.where(gaps < COVERED, z, np.ceil(100 * (z + gaps + swallowed.clip(0).to_numpy()) - COVERED) / 100)
+    return deal
+
+
+def prices_for(
+    deal: Deal, fixed: dict[str, float], total: float, slices: pl.DataFrame, components: pl.DataFrame
+) -> dict[str, float]:
+    """Each note's price, given those that are `fixed`. One below 0 means that those take more than the total.
+
+    A slice of a component costs what it costs that component's fixed note. The other components share what is left
+    of the total in proportion to their fair value. So a vertical note pays what the others do for the same slices.
+    """
+    held = dict.fromkeys(deal.positions.notes, 0.0)
+    gross = {(note, name): size for note, name, size in _sums(slices, "gross", "position", "component") if note in held}
+    unit = {
+        name: fixed[note] / gross[note, name]
+        for note, name in horizontal_notes(deal).items()
+        if note in fixed and gross[note, name]
+    }
+    valued = components.with_columns(value=pl.col("expected_net") / deal.monthly_discount ** pl.col("t"))
+    sizes = dict(_sums(valued, "gross", "component"))
+    value = {name: worth / sizes[name] if sizes[name] else 0.0 for name, worth in _sums(valued, "value", "component")}
+    known, worth = dict(held), dict(held)
+    for (note, name), size in gross.items():
+        if note not in fixed:
+            (known if name in unit else worth)[note] += size * unit.get(name, value[name])
+    left, shared = total - math.fsum([*fixed.values(), *known.values()]), math.fsum(worth.values())
+    return {note: fixed.get(note, known[note] + (left * worth[note] / shared if shared else 0.0)) for note in held}
+
+
+def price_of(flows: pl.DataFrame, note: str, kind: str, irr: float) -> float:
+    return price_at(flows.filter(position=note)["gross" if kind == "gross_irr" else "expected_cash"].to_numpy(), irr)
+
+
+def _sums(frame: pl.DataFrame, column: str, *by: str) -> list[tuple]:  # type: ignore[type-arg]
+    return frame.group_by(by, maintain_order=True).agg(pl.col(column).implode().list.sum()).rows()

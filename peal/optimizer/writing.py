@@ -1,0 +1,86 @@
+"""The winner as a deal file. Its paths are absolute, so it runs wherever it is put."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from peal.deal.model import Component, Deal
+from peal.deal.yaml_file import flow
+from peal.optimizer.knobs import period_name
+from peal.version import digest
+
+MARK = "# Written by `peal optimize`, which replaces it only while it is unedited: "
+RATES = ("rate", "correlation", "cost", "inflation", "ratio", "alpha", "k_sa", "k_irb", "lgd", "pd", "volatility")
+
+
+def deal_text(deal: Deal) -> str:
+    data = deal.model_dump(mode="json", exclude_defaults=True, exclude_none=True, exclude={"optimize"})
+    data |= {"format": deal.format, "currency": deal.currency, "design": [_component(each) for each in deal.design]}
+    data["scenarios"] = {"count": deal.scenarios.count, "seed": deal.scenarios.seed} | data.get("scenarios", {})
+    data["tranching"] = {"alpha": deal.tranching.alpha} | data.get("tranching", {})
+    if deal.prices:
+        data["prices"] = {note: _percent(share) for note, share in deal.prices.items()}
+    lines = []
+    for key in (key for key in Deal.model_fields if key in data):
+        value = data[key] if key in ("design", "prices", "stress", "rating_scale") else _readable(key, data[key])
+        if key == "portfolios":
+            lines.append("portfolios:")
+            for portfolio in value:
+                own = {"name": portfolio["name"]} | portfolio
+                lines += [f"  {'-' if name == 'name' else ' '} {name}: {flow(each)}" for name, each in own.items()]
+        elif key == "design":
+            lines += ["design:", *(f"  - {flow(each)}" for each in value)]
+        else:
+            lines.append(f"{key}: {flow(value)}")
+    body = "\n".join(lines) + "\n"
+    return f"{MARK}{digest(body)}\n{body}"
+
+
+def is_unedited(file: Path) -> bool:
+    first, _, body = file.read_text(encoding="utf-8", errors="replace").partition("\n")
+    return first == MARK + digest(body)
+
+
+def _percent(share: float) -> str:
+    """With every digit, so that it reads back as the same float."""
+    return f"{(Decimal(repr(share)) * 100).normalize():f}%"
+
+
+def _levels(steps: dict[int, float]) -> Any:
+    return (
+        _percent(steps[min(steps)])
+        if len(steps) == 1 and 0 in steps
+        else {t: _percent(each) for t, each in steps.items()}
+    )
+
+
+def _component(component: Component) -> dict[str, Any]:
+    sizes = {
+        "share": component.share and _levels(component.share),
+        "amount": component.amount,
+        "rate": component.rate and _levels(component.rate),
+    }
+    return {
+        "name": component.name,
+        "tranche": component.tranche,
+        **{key: size for key, size in sizes.items() if size is not None},
+        "pays": period_name(component.pays),
+        "to": {
+            holder: {"share": _levels(part.share), "pays": period_name(part.pays)} if part.pays else _levels(part.share)
+            for holder, part in component.to.items()
+        },
+    }
+
+
+def _readable(key: str, value: Any) -> Any:
+    """Undo what validation spells out, and write the usual rates as percentages."""
+    if isinstance(value, list):
+        return [_readable(key, each) for each in value]
+    if not isinstance(value, dict) or key in ("where", "columns", "values", "fill"):
+        return _percent(value) if key in RATES and isinstance(value, float) else value
+    if value and all(name.isdecimal() for name in value) and key in ("rate", "lag", "months", "endowment", "index"):
+        by_month = {int(month): _readable(key, each) for month, each in value.items()}
+        if key in ("lag", "months") and len(by_month) == 1:
+            return min(by_month)
+        return by_month[0] if key == "rate" and list(by_month) == [0] else by_month
+    return {name: _readable(name, each) for name, each in value.items()}
