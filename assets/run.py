@@ -36,6 +36,7 @@ class Request:
     """What a study is asked. It reads the deal only when its asset runs, which may be after the deal's own run."""
 
     store: Store
+    deal: str
     as_of: str
     read: Callable[[], Inputs]  # the closing's inputs
     progress: Progress = lambda step, done: None

@@ -20,6 +20,7 @@ Rates and shares are fractions. Symbols are the paper's; see [the method](method
 def page():
     with tempfile.TemporaryDirectory() as empty:
         database = Database(Store(Path(empty)))
+    database.make_all()
     query = database.connection.execute
     views = dict(query("SELECT view_name, comment FROM duckdb_views() WHERE NOT internal").fetchall())
     lines = [OPENING]

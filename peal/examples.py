@@ -13,9 +13,11 @@ def example(exposure_type: str | None = None) -> Path:
 
 
 def write_starter(folder: Path, exposure_type: str | None) -> list[Path]:
-    sources = sorted(example(exposure_type).parent.glob("*.*"))
-    copies = prepare(folder, [source.name for source in sources])
+    home = example(exposure_type).parent
+    sources = sorted(home.rglob("*.*"))
+    copies = prepare(folder, [str(source.relative_to(home)) for source in sources])
     for source, copy in zip(sources, copies, strict=True):
+        copy.parent.mkdir(exist_ok=True)
         text = source.read_text(encoding="utf-8")
         copy.write_text(re.sub(r"(?m)^name: .*", f"name: {deal_name(folder)}", text), encoding="utf-8")
     return copies

@@ -12,13 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from peal.deal.writing import assumptions
 from peal.features import contributions, monthly, performance
 from peal.features.capital import RegulatoryCapital
 from peal.features.fair_value import CASH, prices
 from peal.features.hedging import hedging_times
 from peal.features.lifetime import Valuation
 from peal.features.outcomes import Calendar, Lives, lives_of
-from peal.fingerprints import terms_of
+from peal.fingerprints import PATHS, terms_of
 from peal.frames import Shards, collect, lifetime, means, rows_of, wide
 from peal.inputs import Inputs
 from peal.ongoing import alerts, payments, realized
@@ -299,7 +300,7 @@ def raise_alerts(
     yield {"alerts": found if inputs.month else found.clear()}
 
 
-@step("ongoing", "deals", "provenance", first_to_use=("currency",))
+@step("ongoing", "deals", "assumptions", "provenance", first_to_use=("currency",))
 def record_terms(inputs: Inputs) -> Yields:
     deal = inputs.deal
     terms = deal.model_dump(include={"closing", "currency", "inflation", "reserve"}) | {
@@ -310,6 +311,8 @@ def record_terms(inputs: Inputs) -> Yields:
         "version": VERSION,
         "t": inputs.now,
     }
+    of_reading = {"ongoing": {"reports"} if inputs.month else True}
+    stated = assumptions(deal, PATHS | of_reading)
     sources = {"code": source_digest(), "terms": digest(terms_of(inputs)), **inputs.digests}
     if inputs.month:
         sources |= {"closing": inputs.month.contract} | {
@@ -317,6 +320,7 @@ def record_terms(inputs: Inputs) -> Yields:
         }
     yield {
         "deals": pl.DataFrame([terms]),
+        "assumptions": pl.DataFrame(list(stated), ["term", "value"], orient="row").with_row_index("number", 1),
         "provenance": pl.DataFrame({"input": list(sources), "fingerprint": list(sources.values())}),
     }
 

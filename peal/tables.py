@@ -356,6 +356,12 @@ ONGOING = (
         Column("severity", "fail for a check, a threshold or an overdraft; else warn", TEXT),
         Column("detail", "What was found", TEXT),
     )),
+    Table("assumptions", "Every term of the run, defaults included; after closing, with the revisions in force", (
+        Column("number", "Its place in the list", INTEGER),
+    ), (
+        Column("term", "A key of the deal, an event of a portfolio, or a component", TEXT),
+        Column("value", "As YAML", TEXT),
+    )),
     Table("provenance", "What the run was made from", (Column("input", "The code, the terms or a file", TEXT),), (
         Column("fingerprint", "Its hash; for a report, the SHA-256 of the file", TEXT),
     )),

@@ -10,14 +10,14 @@ import dagster as dg
 
 from peal.inputs import open_deal
 from peal.pipelines.preparing import closing_stands, mark_stale
-from peal.pipelines.registry import JOB, add_partitions, key_of, register_files, watched_files
+from peal.pipelines.registry import PUBLISHING_JOB, add_partitions, key_of, register_files, watched_files
 from peal.store.layout import Store
 from peal.version import digest
 
 SETTLE_SECONDS = 2  # a file changed this recently may still be being written
 
 
-@dg.sensor(job_name=JOB, default_status=dg.DefaultSensorStatus.RUNNING, minimum_interval_seconds=10)
+@dg.sensor(job_name=PUBLISHING_JOB, default_status=dg.DefaultSensorStatus.RUNNING, minimum_interval_seconds=10)
 def watch_deals(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest]:
     """Registers new deal files, and runs the months whose report is new or corrected."""
     store, seen = Store.at(), json.loads(context.cursor or "{}")
@@ -36,7 +36,7 @@ def watch_deals(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest]:
     context.update_cursor(json.dumps(seen))
 
 
-@dg.schedule(cron_schedule="0 6 21 * *", job_name=JOB, default_status=dg.DefaultScheduleStatus.RUNNING)
+@dg.schedule(cron_schedule="0 6 21 * *", job_name=PUBLISHING_JOB, default_status=dg.DefaultScheduleStatus.RUNNING)
 def every_month(context: dg.ScheduleEvaluationContext) -> Iterator[dg.RunRequest]:
     """Runs whatever is still waiting, failed months too, and names the reports that are late."""
     store, watched = Store.at(), watched_files()

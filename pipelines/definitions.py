@@ -3,16 +3,18 @@
 import dagster as dg
 
 from peal.assets.blocks import ASSETS
+from peal.assets.report import report
 from peal.assets.studies import STUDY_ASSETS
 from peal.pipelines.automation import every_month, watch_deals
-from peal.pipelines.registry import JOB
+from peal.pipelines.registry import JOB, PUBLISHING_JOB
 from peal.pipelines.resources import parquet_io_manager, registered_request, registered_run
 from peal.tables import STUDIES
 
 defs = dg.Definitions(
-    assets=[*ASSETS, *STUDY_ASSETS],
+    assets=[*ASSETS, *STUDY_ASSETS, report],
     jobs=[
         dg.define_asset_job(JOB, ASSETS, description="Steps 1 to 9 for one deal and month."),
+        dg.define_asset_job(PUBLISHING_JOB, [*ASSETS, report], description="The same, and then its report."),
         *(dg.define_asset_job(f"{name}_deal", list(tables)) for name, tables in STUDIES.items()),
     ],
     sensors=[watch_deals],

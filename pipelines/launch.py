@@ -49,7 +49,7 @@ def run_month(inputs: Inputs, as_of: str, file: Path, store: Store, progress: Pr
 
 def run_study(name: str, inputs: Inputs, as_of: str, file: Path, store: Store, progress: Progress) -> None:
     register(store, inputs.deal, file)
-    request = Request(store, as_of, lambda: inputs, progress)
+    request = Request(store, inputs.deal.name, as_of, lambda: inputs, progress)
     _execute(f"{name}_deal", store, key_of(inputs.deal.name, as_of), request=request, io_manager=dg.mem_io_manager)
 
 

@@ -16,7 +16,7 @@ from peal.problems import Findings, InputError, Problem
 from peal.store.layout import Store
 from peal.tapes.reports import report_files
 
-JOB = "run_deal"
+JOB, PUBLISHING_JOB = "run_deal", "publish_deal"
 WATCH_VARIABLE = "PEAL_DEALS"
 
 

@@ -30,7 +30,7 @@ def registered_run(context: dg.InitResourceContext) -> Iterator[DealRun]:
 @dg.resource(description="The deal and month that a study or a report is of.")
 def registered_request(context: dg.InitResourceContext) -> Request:
     store, name, as_of, file = _partition_of(context)
-    return Request(store, as_of, partial(_deal_in, file, name))
+    return Request(store, name, as_of, partial(_deal_in, file, name))
 
 
 def _partition_of(context: dg.InitResourceContext) -> tuple[Store, str, str, Path]:

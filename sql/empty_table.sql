@@ -1,2 +1,2 @@
 -- In place of stored_table.sql when no run has stored the table: a view over no files fails.
-CREATE VIEW $table AS SELECT $declared WHERE false;
+CREATE OR REPLACE VIEW $table AS SELECT $declared WHERE false;

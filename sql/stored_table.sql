@@ -1,6 +1,6 @@
 -- The view of each table declared in peal/tables.py, which also gives its comments.
 -- The empty first branch supplies any column that an older run did not store.
-CREATE VIEW $table AS
+CREATE OR REPLACE VIEW $table AS
 SELECT $columns
 FROM (
     SELECT $declared WHERE false

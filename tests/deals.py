@@ -10,6 +10,10 @@ import pytest
 import yaml
 
 import peal
+from peal.fingerprints import terms_of
+from peal.steps import fingerprints, run_in_memory
+from peal.store.layout import Store
+from peal.store.writer import Writer
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
@@ -81,6 +85,16 @@ def write_deal(folder, tape=(LOAN,), log=None, count=1, pool=None, plan=None, **
 
 def run(folder, *args, **keys):
     return peal.run(peal.load(write_deal(folder, *args, **keys)))
+
+
+def stored(folder, inputs):
+    """Stores a run as the assets do, without the seconds that Dagster takes. Returns the store and the partition."""
+    store = Store(folder / "store")
+    writer = Writer(store.partition(inputs.deal.name, inputs.as_of), fingerprints(inputs), terms_of(inputs))
+    with writer.locked():
+        for name, table in run_in_memory(inputs).items():
+            writer.publish(name, [writer.stage(name, table)])
+    return store, writer.partition
 
 
 def problems(folder, *args, **keys):

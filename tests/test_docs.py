@@ -4,6 +4,7 @@ import importlib
 import re
 import runpy
 import shlex
+import subprocess
 from typing import get_args
 
 from pydantic import BaseModel
@@ -16,11 +17,18 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MANUAL = "\n".join(page.read_text() for page in PAGES)
 
 
-def test_commands_and_python_shown_run(cli):
-    commands = re.findall(r"(?m)^\$ peal (.*)", MANUAL)
-    assert len(commands) > 5
+def test_commands_queries_and_python_shown_run(cli):
+    commands = re.findall(r"(?m)^\$ (.*)", MANUAL)
+    assert len(commands) > 20
     for command in commands:
-        assert cli(*shlex.split(command)).out
+        if command.startswith("peal "):
+            assert cli(*shlex.split(command)[1:]).out or "--out" in command
+        else:
+            subprocess.run(command, shell=True, check=True)
+    queries = re.findall(r"(?s)```sql\n(.*?)```", MANUAL)
+    assert len(queries) > 10
+    for query in queries:
+        assert cli.rows(query), query
     for code in re.findall(r"(?s)```python\n(.*?)```", MANUAL):
         exec(code, {})
 

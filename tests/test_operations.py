@@ -86,4 +86,5 @@ def test_daemon_runs_a_dropped_report_and_reruns_a_corrected_one(cli, tmp_path):
             write_reports(deals / "live", reports[:1])
             wait_for(lambda runs=runs: finished() == runs)
             assert paid(cli) == [("2026-02", approx(amount))]
+        assert "40.00" in (tmp_path / "store/report/deal=test/as_of=2026-02/report.html").read_text()
         assert "2026-02|test" in ask("{ assetNodes { assetMaterializations { partition } } }")

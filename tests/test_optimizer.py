@@ -8,10 +8,10 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 import peal
+from peal.deal.writing import deal_text
 from peal.examples import example
 from peal.inputs import open_deal
 from peal.optimizer.optimum import optimize
-from peal.optimizer.writing import deal_text
 from tests.deals import column, design, loans, problems, status, write_deal
 
 TAPE = loans(60, rate="9%", term=18, amortization="annuity")

@@ -30,7 +30,7 @@ class StoredRun:
         file = Path(known[name_or_file]["file"] if name_or_file in known else name_or_file)
         deal = open_deal(file).deal
         self.partition = store.partition(deal.name, deal.closing)
-        self.database = Database(store, only=self.partition)
+        self.database = Database(store, self.partition)
         if not self.database.complete:
             raise InputError(Problem(file, "", "has no finished run in this store", "Use `peal run` first"))
         [terms] = self.report("pool")  # the run may have overridden the file's count and seed

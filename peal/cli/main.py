@@ -4,13 +4,12 @@ import gc
 import io
 import socket
 import sys
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from peal.cli import study_commands, tape_commands
+from peal.cli import output_commands, study_commands, tape_commands
 from peal.cli.options import DealFile, ExposureType, ScenarioCount, Seed, StoreFolder, as_of_text, given
 from peal.cli.terminal import err, remarks, say, say_problems
 from peal.dates import month_text, one_month
@@ -22,12 +21,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 app.add_typer(tape_commands.app)
 app.add_typer(study_commands.app)
-
-
-class Format(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
+app.add_typer(output_commands.app)
 
 
 def _print_version(asked: bool) -> None:
@@ -119,20 +113,6 @@ def update(
     from peal.cli.running import update_all
 
     raise typer.Exit(update_all(paths or [], Store.at(store), through and month_text(one_month(through, "--through"))))
-
-
-@app.command()
-def sql(
-    query: Annotated[str, typer.Argument(help='DuckDB SQL. "SHOW TABLES" lists the views.')],
-    output: Annotated[
-        Format, typer.Option("--format", case_sensitive=False, help="csv and json keep full precision.")
-    ] = Format.TABLE,
-    store: StoreFolder = None,
-) -> None:
-    """Query the stored results."""
-    from peal.cli.query import run_query
-
-    run_query(Store.at(store), query, output)
 
 
 @app.command()

@@ -1,16 +1,17 @@
 """A month after closing at a glance. Every figure comes from a query in sql/reports."""
 
-from peal.cli.summary import CENTS_BELOW, STYLES, money, percent
+from peal.cli.summary import STYLES, money, percent
 from peal.cli.terminal import say, table
 from peal.dates import month_number, month_text
 from peal.problems import counted
+from peal.report.words import CENTS_BELOW
 from peal.store.database import Database
 from peal.store.layout import Partition, Store
 
 
 def summarize_month(store: Store, partition: Partition) -> list[str]:
     """Print the summary. Returns the checks and thresholds that failed."""
-    database = Database(store, only=partition)
+    database = Database(store, partition)
     [month], positions, alerts = (
         database.report(name, deal=partition.deal, as_of=partition.as_of)
         for name in ("month", "month_positions", "alerts")

@@ -15,7 +15,7 @@ FRONT_SHOWN = 15
 
 def show_optimum(store: Store, partition: Partition, out: Path | None) -> bool:
     """Returns whether a design met every constraint."""
-    database = Database(store, only=partition)
+    database = Database(store, partition)
     [found], terms, figures, front = (
         database.report(name, deal=partition.deal, as_of=partition.as_of)
         for name in ("optimum", "optimized_terms", "optimization", "pareto_front")
@@ -25,22 +25,22 @@ def show_optimum(store: Store, partition: Partition, out: Path | None) -> bool:
     after = "After" if found["feasible"] else "Nearest"
     if terms:
         say()
-        table(["Term", "Before", after], ([row["name"], row["before"] or "", row["after"] or ""] for row in terms))
+        table(["Term", "Before", after], ([each or "" for each in row.values()] for row in terms))
     say()
     _figures(figures, after, found["fresh_seed"])
     if len(front) > 1:
-        _front(front, [row["name"] for row in figures if row["role"] in ("maximize", "minimize")], found["trial"])
+        _front(front, [row["goal"] for row in figures if row["role"] in ("maximize", "minimize")], found["trial"])
     say()
     if not found["feasible"]:
         say("No design met every constraint, so no deal file was written. The nearest fails:", "bold red", err)
         for row in figures:
             if row["failure"]:
-                say(f"- {row['name']}: {row['failure']}", console=err)
+                say(f"- {row['goal']}: {row['failure']}", console=err)
         return False
-    say("Binding: " + ("; ".join(row["name"] for row in figures if row["binds"]) or "no constraint") + ".")
+    say("Binding: " + ("; ".join(row["goal"] for row in figures if row["binds"]) or "no constraint") + ".")
     for row in figures:
         if row["fresh_failure"]:
-            say(f"On fresh scenarios it misses {row['name']}: {row['fresh_failure']}.", "yellow")
+            say(f"On fresh scenarios it misses {row['goal']}: {row['fresh_failure']}.", "yellow")
     if out:
         write_whole(out, found["deal_file"])
         say(f"Wrote {out}")
@@ -55,7 +55,7 @@ def _figures(rows: list[Row], after: str, fresh_seed: int | None) -> None:
         ["", *views],
         (
             [
-                f"{row['role']} {row['name']}" if row["role"] in ("maximize", "minimize") else row["name"],
+                f"{row['role']} {row['goal']}" if row["role"] in ("maximize", "minimize") else row["goal"],
                 *(shown(row["measure"], row[view]) for view in views.values()),
             ]
             for row in rows

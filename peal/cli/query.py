@@ -1,27 +1,33 @@
-"""Running a user's SQL, and writing its rows."""
+"""peal sql: a user's SQL, the named queries, and the prompt."""
 
-import csv
-import json
-import math
 import re
+import shlex
 import sys
 from collections.abc import Iterator
-from decimal import Decimal
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import duckdb
 
-from peal.cli.terminal import err, say, table
-from peal.problems import InputError, Problem, short_path
+from peal.cli.rows import write_rows
+from peal.cli.terminal import err, say, say_problems, table
+from peal.problems import InputError, Problem, listed, short_path, suggest
 from peal.store.database import Database
 from peal.store.layout import Store
-from peal.text import FORMULA
+from peal.store.queries import definitions, queries
+from peal.tables import EVERY_TABLE
 
-ROWS_SHOWN = 200
-Rows = Iterator[tuple[Any, ...]]
+HELP = """End SQL with a semicolon.
+.list                     the named queries
+.tables                   the tables and views
+.describe NAME            one of either
+.run NAME [KEY=VALUE ...] a named query
+.quit"""
 
 
-def run_query(store: Store, query: str, output: str) -> None:
+def open_database(store: Store) -> Database:
     database = Database(store)
     for partition in database.incomplete:
         why = (
@@ -30,70 +36,142 @@ def run_query(store: Store, query: str, output: str) -> None:
             else "its last run has not finished"
         )
         say(f"Left out {partition.deal} as of {partition.as_of}: {why}.", "yellow", err)
-    if database.is_empty:
+    if not database.partitions:
         raise InputError(
             Problem(short_path(store.root), "", "holds no finished run", "Run a deal first, or pass --store")
         )
+    return database
+
+
+def run_sql(database: Database, query: str, pairs: list[str], output: str, out: Path | None = None) -> None:
+    with _as_input_errors():
+        database.ask(query, _parameters(pairs), partial(write_rows, output=output, out=out), everything=True)
+
+
+def run_named(database: Database, name: str, pairs: list[str], output: str, out: Path | None = None) -> None:
+    """`deal` is the store's only one by default, and `as_of` its latest month."""
+    if name not in queries():
+        raise InputError(Problem("--query", "", f"{name!r} is not a named query", suggest(name, queries())))
+    query, given = queries()[name], _parameters(pairs)
+    for key in given.keys() - (known := ("deal", "as_of", *query.optional)):
+        raise InputError(Problem("--param", "", f"{name} has no parameter {key!r}", suggest(key, known)))
+    deals = dict.fromkeys(each.deal for each in database.partitions)
+    if "deal" not in given and len(deals) > 1:
+        raise InputError(
+            Problem("--param", "", "the store has several deals", f"Add deal=NAME, one of: {listed(deals)}")
+        )
+    deal = given.setdefault("deal", next(iter(deals)))
+    months = [each.as_of for each in database.partitions if each.deal == deal]
+    if given.setdefault("as_of", max(months, default="")) not in months:
+        database.store.finished(deal, given["as_of"])  # raises, and says what there is
+    with _as_input_errors():
+        database.ask(query.text, query.with_defaults(given), partial(write_rows, output=output, out=out))
+
+
+def list_queries() -> None:
+    table(["Query", "Gives"], ([name, query.meaning] for name, query in queries().items()), left=(0, 1))
+
+
+def describe(database: Database, name: str) -> None:
+    """A named query, or a table, view or macro; or both, if they share the name."""
+    known = [*queries(), *EVERY_TABLE, *definitions()]
+    if name not in known:
+        raise InputError(Problem("--describe", "", f"{name!r} is not a query or a table", suggest(name, known)))
+    if query := queries().get(name):
+        say(f"Query {name}: {query.meaning}", "bold")
+        rows = [("deal", "the only one", "the deal"), ("as_of", "its latest", "the month")]
+        table(
+            ["Parameter", "Default", "Meaning"], rows + [(key, *own) for key, own in query.optional.items()], (0, 1, 2)
+        )
+        print(f"\n{query.text}")
+    columns = "SELECT column_name, data_type, coalesce(comment, '') FROM duckdb_columns() WHERE table_name = $name"
+    database.make_all()
+    if rows := database.connection.execute(f"{columns} ORDER BY column_index", {"name": name}).fetchall():
+        [(meaning,)] = database.connection.execute(
+            "SELECT comment FROM duckdb_views() WHERE view_name = ?", [name]
+        ).fetchall()
+        say(f"Table {name}: {meaning}.", "bold")
+        table(["Column", "Type", "Meaning"], rows, (0, 1, 2))
+    elif name in definitions():
+        print(definitions()[name])
+
+
+def prompt(database: Database, output: str) -> int:
+    """Reads statements until the input ends. Returns the exit code: 2 if one failed and nobody was typing."""
+    typed, pending, failed = sys.stdin.isatty(), "", False
+    if typed:
+        with suppress(ImportError):
+            import readline  # noqa: F401  # gives input() its history and editing
+        say("End SQL with a semicolon. .help lists the commands; Ctrl-D leaves.", "dim")
+    while True:
+        try:
+            line = input(("  ...> " if pending else "peal> ") if typed else "")
+            if not pending and line.strip() in (".quit", ".exit"):
+                break
+            pending = f"{pending}{line}\n" if pending or line.strip() else ""
+            if pending.lstrip().startswith(".") or _is_whole(pending):
+                statement, pending = pending.strip(), ""
+                failed |= not _answer(database, statement, output)
+        except KeyboardInterrupt:
+            pending = ""
+            say(console=err)
+        except EOFError:
+            failed |= bool(pending) and not _answer(database, pending, output)
+            break
+    return 2 * (failed and not typed)
+
+
+def _is_whole(text: str) -> bool:
+    """Whether it ends in a semicolon that is in no string or comment."""
+    bare = re.sub(r"(?s)'[^']*'|\"[^\"]*\"|--[^\n]*|/\*.*?\*/", " ", text)
+    return bare.rstrip().endswith(";") and not set(bare) & set("'\"")
+
+
+def _answer(database: Database, statement: str, output: str) -> bool:
     try:
-        result = database.connection.execute(query)
-        if result is None:
-            raise InputError(Problem("the query", "", "is empty", 'Try "SHOW TABLES"'))
-        names = [column[0] for column in result.description]
-        rows = (row for chunk in iter(lambda: result.fetchmany(10_000), []) for row in chunk)
-        {"table": _table, "csv": _csv, "json": _json}[output](names, rows)
+        database.refresh()
+        match _words(statement):
+            case []:
+                run_sql(database, statement, [], output)
+            case [".list"]:
+                list_queries()
+            case [".tables"]:
+                run_sql(
+                    database, "SELECT view_name AS name, comment FROM duckdb_views() WHERE NOT internal", [], output
+                )
+            case [".describe", name]:
+                describe(database, name)
+            case [".run", name, *pairs]:
+                run_named(database, name, pairs, output)
+            case words:
+                print(HELP)
+                return words == [".help"]
+    except InputError as error:
+        say_problems(error.problems)
+        return False
+    return True
+
+
+def _words(statement: str) -> list[str]:
+    try:
+        return shlex.split(statement.rstrip(";")) if statement.startswith(".") else []
+    except ValueError:
+        return [statement]
+
+
+def _parameters(pairs: list[str]) -> dict[str, Any]:
+    """They are bound, never pasted, so a value is always text."""
+    for pair in pairs:
+        if "=" not in pair:
+            raise InputError(Problem("--param", "", f"{pair!r} has no value", "Write it like deal=my-deal"))
+    return {key.strip().removeprefix("$"): value for key, _, value in (pair.partition("=") for pair in pairs)}
+
+
+@contextmanager
+def _as_input_errors() -> Iterator[None]:
+    try:
+        yield
     except (duckdb.ProgrammingError, duckdb.DataError, duckdb.NotSupportedError, duckdb.IOException) as error:
         cause = " ".join(str(error).split("\n\nLINE")[0].split()).rstrip(".")
-        raise InputError(
-            Problem("the query", "", cause, '"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one')
-        ) from None
-
-
-def _table(names: list[str], rows: Rows) -> None:
-    shown = [row for _, row in zip(range(ROWS_SHOWN + 1), rows, strict=False)]
-    columns = [[row[index] for row in shown[:ROWS_SHOWN]] for index in range(len(names))]
-    words = [index for index, column in enumerate(columns) if any(isinstance(value, str) for value in column)]
-    table(names, zip(*map(_rounded, columns), strict=True), left=words)
-    if len(shown) > ROWS_SHOWN:
-        say(f"Only the first {ROWS_SHOWN} rows are shown; --format csv writes them all.", "yellow", err)
-
-
-def _rounded(column: list[Any]) -> list[str]:
-    """Cents for a column of sums of money, six places for one of ratios."""
-    largest = max((abs(value) for value in column if isinstance(value, float)), default=0)
-    decimals = 2 if largest >= 100 else 6
-    return [
-        "" if value is None else f"{value:z,.{decimals}f}" if isinstance(value, float) else str(value)
-        for value in column
-    ]
-
-
-def _csv(names: list[str], rows: Rows) -> None:
-    def inert(value: Any) -> Any:
-        """A spreadsheet would run text that looks like a formula."""
-        return f"'{value}" if isinstance(value, str) and re.match(FORMULA, value) else value
-
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(map(inert, names))
-    writer.writerows(map(inert, row) for row in rows)
-
-
-def _json(names: list[str], rows: Rows) -> None:
-    if len(set(names)) < len(names):
-        raise InputError(
-            Problem("the query", "", "two columns have one name, which JSON cannot hold", "Rename one with AS")
-        )
-    opening = "["
-    for row in rows:
-        sys.stdout.write(opening + "\n" + json.dumps(_plain(dict(zip(names, row, strict=True))), default=str))
-        opening = ","
-    sys.stdout.write("[]\n" if opening == "[" else "\n]\n")
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {str(key): _plain(inner) for key, inner in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(inner) for inner in value]
-    if isinstance(value, float | Decimal):
-        return float(value) if math.isfinite(value) else None
-    return value
+        fix = '"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one'
+        raise InputError(Problem("the query", "", cause, fix)) from None

@@ -56,7 +56,11 @@ def run_deal(
             (["sql", query, *flag], "any table, by scenario and month"),
             (["explain", deal.name, *flag], "the worst scenario, payment by payment"),
         ]
-    next_steps(*hints, (["ui", *flag], "the assets and their checks"), *more)
+    page = (
+        ["report", deal.name, *["--as-of", as_of] * later, "--out", f"{deal.name}.html", *flag],
+        "the report for investors",
+    )
+    next_steps(page, *hints, (["ui", *flag], "the assets and their checks"), *more)
     return failed
 
 
@@ -98,6 +102,10 @@ def catch_up(file: Path, store: Store, through: str | None = None) -> str:
     _run_months(inputs, file, store, pending, "stored")
     latest = max([inputs.as_of, *found.current, *pending])
     say(f"{inputs.deal.name} is up to date as of {latest}.", "bold")
+    if pending or not (store.partition(inputs.deal.name, latest).folder("report") / "report.html").exists():
+        from peal.report.publishing import publish
+
+        say(f"Its report is {short_path(publish(store, store.partition(inputs.deal.name, latest))[0])}")
     if found.problems:
         raise InputError(*found.problems)
     if found.late:
@@ -139,9 +147,7 @@ def _run_months(inputs: Inputs, file: Path, store: Store, months: Iterable[str],
         with progress(NAMES) as update:
             run_month(inputs, month, file, store, update)
         partition = store.partition(inputs.deal.name, month)
-        names = [
-            row["name"] for row in Database(store, only=partition).report("alerts", deal=partition.deal, as_of=month)
-        ]
+        names = [row["name"] for row in Database(store, partition).report("alerts", deal=partition.deal, as_of=month)]
         say(
             f"{partition.deal} as of {month}: {done}" + f"; alerts: {', '.join(names)}" * bool(names),
             "yellow" if names else "",

@@ -3,10 +3,11 @@
 from itertools import groupby
 from typing import Any
 
-from peal.cli.summary import CENTS_BELOW, money, percent
+from peal.cli.summary import money, percent
 from peal.cli.terminal import say, table
 from peal.deal.stress import BreakEven, Stress
 from peal.problems import InputError, Problem
+from peal.report.words import CENTS_BELOW
 from peal.store.database import Database
 from peal.store.layout import Partition, Store
 
@@ -38,7 +39,7 @@ def plan_of_flags(changes: list[str], axes: list[str], break_evens: list[str]) -
 
 
 def show_stress(store: Store, partition: Partition) -> None:
-    database = Database(store, only=partition)
+    database = Database(store, partition)
     stresses, edges = (
         database.report(name, deal=partition.deal, as_of=partition.as_of) for name in ("stresses", "break_evens")
     )
@@ -56,12 +57,12 @@ def show_stress(store: Store, partition: Partition) -> None:
                 [title, *(row["position"] for row in cases[0])],
                 ([_name(case[0]), *map(figure, case)] for case in cases),
             )
-    for _, own in groupby(edges, lambda row: row["name"]):
+    for _, own in groupby(edges, lambda row: row["search"]):
         rows = list(own)
         say()
         first = rows[0]
         target = f"{MEASURES[first['measure']]} goes above {100 * first['target']:.6g}%"
-        say(f"{first['name']}: the multiple of {first['assumption']} at which {target}", "bold")
+        say(f"{first['search']}: the multiple of {first['assumption']} at which {target}", "bold")
         table(["Note", "Break-even"], ([row["position"], _edge(row)] for row in rows), left=(0, 1))
 
 

@@ -72,7 +72,7 @@ def price(
     from peal.store.database import Database
 
     partition = Store.at(store).finished(deal, as_of_text(as_of))
-    show_price(Database(Store.at(store), only=partition), note, rate, offer, curve, spread, curve_rates)
+    show_price(Database(Store.at(store), partition), note, rate, offer, curve, spread, curve_rates)
 
 
 @app.command()
@@ -92,8 +92,8 @@ def optimize(
 ) -> None:
     """Search for the structure that best meets the deal's `optimize` block (step 10). Ctrl-C keeps the best so far."""
     from peal.deal.optimize import Optimize
+    from peal.deal.writing import is_unedited
     from peal.inputs import open_deal
-    from peal.optimizer.writing import is_unedited
 
     inputs = open_deal(file, given(count=scenarios, seed=seed))
     if not (out and out.is_file() and is_unedited(out) and not out.samefile(file)):

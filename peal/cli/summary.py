@@ -8,18 +8,18 @@ from rich.table import Table
 
 from peal.cli.terminal import out, say, table, text
 from peal.problems import counted
+from peal.report.words import CENTS_BELOW
 from peal.store.database import Database
 from peal.store.layout import Partition, Store
 
 Row = dict[str, Any]
 TRANCHES = {"CLT": "CLT, complementary loss", "SLT": "SLT, second loss", "FLT": "FLT, first loss"}
 STYLES = {"fail": "bold red", "warn": "yellow", "pass": "green"}
-CENTS_BELOW = 100_000
 
 
 def summarize(store: Store, partition: Partition) -> list[str]:
     """Print the summary. Returns the checks that failed."""
-    database = Database(store, only=partition)
+    database = Database(store, partition)
     [pool], tranches, notes, capital, checks = (
         database.report(name, deal=partition.deal, as_of=partition.as_of)
         for name in ("pool", "tranches", "notes", "capital", "checks")

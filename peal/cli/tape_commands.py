@@ -21,6 +21,7 @@ By = Annotated[
 def init(
     folder: Annotated[Path, typer.Argument(help="Where to write it.")] = Path(),
     tape: Annotated[Path | None, typer.Option(metavar="FILE", help="Your tape, in place of a synthetic one.")] = None,
+    ongoing: Annotated[bool, typer.Option("--ongoing", help="A live deal, with a year of synthetic reports.")] = False,
     exposure_type: options.ExposureType = None,
     as_of: options.TapeMonth = None,
     layout: options.Layout = None,
@@ -34,10 +35,12 @@ def init(
     """Write a deal file to start from: for your tape, or with a synthetic one."""
     from peal.examples import write_starter
 
+    if ongoing and (tape or exposure_type):
+        raise InputError(Problem("--ongoing", "", "has one example, of consumer loans", "Leave out --type and --tape"))
     if tape is None:
         if any((as_of, layout, columns, where, values, fill, read)):
             raise InputError(Problem("--tape", "", "is missing, and other options describe it", "Add --tape FILE"))
-        written = write_starter(folder, exposure_type)
+        written = write_starter(folder, "ongoing" if ongoing else exposure_type)
     else:
         from peal.starter import write_deal_for
         from peal.tapes.alone import read_alone

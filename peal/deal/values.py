@@ -17,6 +17,7 @@ MAX_MONTHS = 1200
 MAX_MONEY = 1e15
 SHARE_TOLERANCE = 1e-9
 PERIODS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
+PERIOD_NAMES: dict[Any, str] = {months: name for name, months in PERIODS.items()}
 CURVE_FILE = re.compile(r".*\.(csv|tsv|txt|xlsx|parquet|gz|zip)", re.IGNORECASE)
 
 
@@ -148,6 +149,10 @@ def _encoding(name: str) -> str:
     except (LookupError, UnicodeError):
         raise BadValue(f"{name!r} is not an encoding", "Use a name like utf-8, cp1252 or cp1250") from None
     return codecs.lookup(name).name
+
+
+def period_name(period: int | str) -> str:
+    return PERIOD_NAMES.get(period, str(period))
 
 
 def level_at(steps: dict[int, float], t: int) -> float:

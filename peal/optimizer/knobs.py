@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 from peal.deal.model import Component, Deal, Slice
 from peal.deal.optimize import Vary
-from peal.deal.values import PERIODS, level_at
+from peal.deal.values import level_at, period_name
 from peal.optimizer.goal import main_holder, sold_notes
 from peal.problems import percent
 
 CUTS = [n / 20 for n in range(1, 20)]  # of what is left of a tranche
-PERIOD_NAMES: dict[Any, str] = {months: name for name, months in PERIODS.items()}
 
 
 class Design(NamedTuple):
@@ -69,10 +68,6 @@ def design_of(deal: Deal, knobs: list[Knob], setting: Sequence[int]) -> tuple[De
         if (turned := knob.turn(design, knob.values[index])) is not design:
             design, values[knob.name] = turned, knob.values[index]
     return design, values
-
-
-def period_name(period: int | str) -> str:
-    return PERIOD_NAMES.get(period, str(period))
 
 
 def _level(steps: dict[int, float] | None) -> float | None:

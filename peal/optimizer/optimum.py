@@ -8,13 +8,13 @@ from typing import Any
 import polars as pl
 
 from peal.deal.model import Deal
+from peal.deal.writing import deal_text
 from peal.inputs import Inputs
 from peal.optimizer.candidate import Candidate
 from peal.optimizer.goal import goal_of, senior_note
 from peal.optimizer.search import Search, pareto_front, ranking
 from peal.optimizer.simulation import Simulation
 from peal.optimizer.trials import ROUNDING, Bench, Trial
-from peal.optimizer.writing import deal_text
 from peal.problems import InputError, Problem, listed
 from peal.schemas import table_of
 from peal.tables import STUDIES

@@ -1,56 +1,121 @@
 """SQL over the store. The database is in memory and holds only views, so it never blocks a run."""
 
 import glob
+import re
 import tempfile
-from importlib.resources import files
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import Any, TypeVar
 
 import duckdb
 
 from peal.store.layout import Partition, Store
+from peal.store.queries import SQL, definitions, queries
 from peal.tables import EVERY_TABLE, PARTITION, STUDIES, Table
 from peal.version import digest
 
-SQL = Path(str(files("peal.sql")))
+ATTEMPTS = 4
+Row = dict[str, Any]
+Connection = duckdb.DuckDBPyConnection
+Answer = TypeVar("Answer")
 
 
 class Database:
-    """Views over the complete partitions, or over the one given. `incomplete` lists those left out."""
+    """Views over the complete partitions, or over those given. `incomplete` lists the ones that are left out.
 
-    def __init__(self, store: Store, only: Partition | None = None) -> None:
-        found = {partition: partition.complete_files() for partition in ([only] if only else store.partitions())}
-        self.complete = [partition for partition, tables in found.items() if tables]
-        self.incomplete = [partition for partition, tables in found.items() if not tables]
-        for study in STUDIES:
-            for each in [store.partition(only.deal, only.as_of, study)] if only else store.partitions(study):
-                found[each] = each.complete_files() if each == only or _still_applies(each, store) else None
-        self.is_empty = not any(found.values())
+    A view is made when a query first names it, since making them all takes longer than most queries do.
+    """
+
+    def __init__(self, store: Store, *only: Partition) -> None:
+        self.store, self.only = store, only
         self._spill = tempfile.TemporaryDirectory(prefix="peal-")
         self.connection = duckdb.connect(
             config={"autoinstall_known_extensions": False, "temp_directory": self._spill.name}
         )
-        self.connection.execute("SET enable_progress_bar = false")
-        for table in EVERY_TABLE.values():
-            paths = [path for tables in found.values() if tables for path in tables.get(table.name, [])]
-            self.connection.execute(_stored_view(table, paths))
-        self._list_deals(store)
-        for path in (*sorted(SQL.glob("views/*.sql")), *sorted(SQL.glob("macros/*.sql"))):
-            self.connection.execute(path.read_text(encoding="utf-8"))
+        self.connection.execute("SET enable_progress_bar = false; CREATE SCHEMA store")
+        self._files: dict[Partition, dict[str, list[Path]] | None] = {}
+        self._made: set[str] = set()
+        self.refresh()
 
-    def _list_deals(self, store: Store) -> None:
+    def refresh(self) -> bool:
+        """Look at the store again. Returns whether it has changed."""
+        store, only = self.store, self.only
+        runs = [store.partition(each.deal, each.as_of) for each in only] or store.partitions()
+        found = {partition: partition.complete_files() for partition in runs}
+        self.complete = [partition for partition, tables in found.items() if tables]
+        self.incomplete = [partition for partition, tables in found.items() if not tables]
+        for study in STUDIES:
+            for each in [store.partition(each.deal, each.as_of, study) for each in only] or store.partitions(study):
+                found[each] = each.complete_files() if each in only or _still_applies(each, store) else None
+        changed, self._files = found != self._files, found
+        if changed:
+            self._made.clear()
+        return changed
+
+    @property
+    def partitions(self) -> list[Partition]:
+        """Those that can be read, of runs and of studies."""
+        return [partition for partition, tables in self._files.items() if tables]
+
+    def make_all(self) -> None:
+        """With their comments, for whoever looks around."""
+        new = [table for name, table in EVERY_TABLE.items() if f"{name} comments" not in self._made]
+        self._make([*EVERY_TABLE, *definitions()])
+        if new:
+            self.connection.execute("".join(map(comments, new)))
+            self._made |= {f"{table.name} comments" for table in new}
+
+    def ask(
+        self, query: str, parameters: Row, read: Callable[[Connection, str, Row], Answer], everything: bool = False
+    ) -> Answer:
+        """A run may replace the files while the query reads them. It is then asked again, of the new ones."""
+        attempts = ATTEMPTS
+        while True:
+            try:
+                self.make_all() if everything else self._make(_sources(query))
+                return read(self.connection, query, parameters)
+            except duckdb.Error:
+                attempts -= 1
+                if not attempts or not self.refresh():
+                    raise
+
+    def report(self, name: str, **parameters: Any) -> list[Row]:
+        """The rows of a query in sql/reports."""
+        return self.ask(queries()[name].text, queries()[name].with_defaults(parameters), as_dicts)
+
+    def _make(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name in self._made:
+                continue
+            if name in EVERY_TABLE:
+                paths = [path for tables in self._files.values() if tables for path in tables.get(name, [])]
+                self.connection.execute(_stored_view(EVERY_TABLE[name], paths))
+            elif name in definitions():
+                self._make(_sources(definitions()[name]) - {name})
+                self.connection.execute(definitions()[name].replace("CREATE ", "CREATE OR REPLACE ", 1))
+            elif name == "awaited":
+                self._list_deals()
+            self._made.add(name)
+
+    def _list_deals(self) -> None:
         """For the view of late reports, which must work when no run has happened."""
-        self.connection.execute("CREATE SCHEMA store; CREATE TABLE store.awaited (deal VARCHAR, due_day INTEGER)")
-        for name, record in store.registered().items():
+        self.connection.execute("CREATE OR REPLACE TABLE store.awaited (deal VARCHAR, due_day INTEGER)")
+        for name, record in self.store.registered().items():
             if record.get("due_day"):
                 self.connection.execute("INSERT INTO store.awaited VALUES (?, ?)", [name, record["due_day"]])
 
-    def report(self, name: str, **parameters: Any) -> list[dict[str, Any]]:
-        """The rows of a query in sql/reports."""
-        result = self.connection.execute((SQL / "reports" / f"{name}.sql").read_text(encoding="utf-8"), parameters)
-        names = [column[0] for column in result.description]
-        return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+def as_dicts(connection: Connection, query: str, parameters: Row) -> list[Row]:
+    result = connection.execute(query, parameters)
+    names = [column[0] for column in result.description]
+    return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+
+def _sources(query: str) -> set[str]:
+    """What one of our own queries reads from or calls."""
+    found = re.findall(r"\b(?:FROM|JOIN)\s+(?:store\.)?(\w+)|(\w+)\(", re.sub(r"(?m)^(--|COMMENT).*", "", query))
+    return {table or macro for table, macro in found}
 
 
 def _still_applies(study: Partition, store: Store) -> bool:
@@ -58,20 +123,20 @@ def _still_applies(study: Partition, store: Store) -> bool:
     return not run.stale and (not run.terms or digest(run.terms) in study.terms.get("rests_on", []))
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
+def comments(table: Table, kind: str = "VIEW") -> str:
+    own = [f'COLUMN {table.name}."{column.name}" IS {quoted(column.meaning)}' for column in PARTITION + table.columns]
+    return "".join(f"COMMENT ON {each};" for each in (f"{kind} {table.name} IS {quoted(table.meaning)}", *own))
+
+
 def _stored_view(table: Table, paths: list[Path]) -> str:
-    columns = PARTITION + table.columns
-    view = Template(
-        (SQL / ("stored_table.sql" if paths else "empty_table.sql")).read_text(encoding="utf-8")
-    ).substitute(
+    columns, template = PARTITION + table.columns, SQL / ("stored_table.sql" if paths else "empty_table.sql")
+    return Template(template.read_text(encoding="utf-8")).substitute(
         table=table.name,
         columns=", ".join(f'"{column.name}"' for column in columns),
         declared=", ".join(f'NULL::{column.type} AS "{column.name}"' for column in columns),
-        files=", ".join(_quoted(glob.escape(str(path))) for path in paths),
+        files=", ".join(quoted(glob.escape(str(path))) for path in paths),
     )
-    comments = [f"COMMENT ON VIEW {table.name} IS {_quoted(table.meaning)};"]
-    comments += [f'COMMENT ON COLUMN {table.name}."{c.name}" IS {_quoted(c.meaning)};' for c in columns]
-    return view + "\n".join(comments)

@@ -20,11 +20,11 @@ def file_name(fingerprint: str, number: int, count: int) -> str:
     return f"{fingerprint}-{number:05}-of-{count:05}.parquet"
 
 
-def write_whole(path: Path, text: str) -> None:
-    """A reader sees the old text or the new, never part of one."""
+def write_whole(path: Path, content: str | bytes) -> None:
+    """A reader sees the old content or the new, never part of one."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{os.getpid()}")
-    draft.write_text(text, encoding="utf-8")
+    draft.write_bytes(content.encode() if isinstance(content, str) else content)
     draft.replace(path)
 
 

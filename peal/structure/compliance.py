@@ -8,7 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from peal.deal.model import Component, Deal
-from peal.deal.values import PERIODS
+from peal.deal.values import PERIOD_NAMES
 from peal.frames import HALF_A_CENT
 from peal.problems import counted, listed
 
@@ -35,8 +35,7 @@ def _periods(component: Component) -> list[float]:
 
 
 def _said(period: float) -> str:
-    names: dict[float, str] = {months: name for name, months in PERIODS.items()}
-    return "bullet" if period == math.inf else names.get(period, f"every {period} months")
+    return "bullet" if period == math.inf else PERIOD_NAMES.get(period, f"every {period} months")
 
 
 def frequency_rules(deal: Deal) -> list[Check]:

@@ -1,8 +1,9 @@
 -- One scenario's waterfall: each claim on its payment date, the cash that it met, and why it got what it did.
+-- $scenario = 1: which one
 WITH funds AS (
     SELECT t, reserve + sum(available_funds) OVER (ORDER BY t) AS received
     FROM cib JOIN (SELECT deal, as_of, reserve FROM deals) USING (deal, as_of)
-    WHERE deal = $deal AND as_of = $as_of AND scenario = $scenario
+    WHERE deal = $deal AND as_of = $as_of AND scenario = $scenario::INTEGER
 ),
 claims AS (
     SELECT
@@ -10,7 +11,7 @@ claims AS (
         greatest(0, net + arrears - due) AS overdue,
         greatest(0, received + net - sum(net) OVER (ORDER BY t, priority)) AS cash
     FROM ndm JOIN gdm USING (deal, as_of, t, component) JOIN funds USING (t)
-    WHERE deal = $deal AND as_of = $as_of AND scenario = $scenario
+    WHERE deal = $deal AND as_of = $as_of AND scenario = $scenario::INTEGER
 )
 SELECT
     *,

@@ -1,6 +1,7 @@
 -- The deal's terms and its pool, in one row.
 SELECT
-    deals.*, pool.*, scheduled_cash, expected_loss, expected_loss_se,
+    deals.*, (closing || '-01')::DATE AS closing_month, (as_of || '-01')::DATE AS month,
+    pool.*, scheduled_cash, expected_loss, expected_loss_se,
     left_out.scheduled AS scheduled_after_maturity,
     left_out.event_recovery AS recoveries_after_maturity,
     left_out.endowment AS endowment_after_maturity

@@ -1,7 +1,7 @@
 CREATE VIEW fair_values AS
 SELECT
     deal, as_of, scenario, t, position,
-    pow(1 + inflation / 12, t) * sum(coalesce(net + residual, 0) / pow(1 + inflation / 12, t))
+    pow(1 + inflation / 12, t) * sum(coalesce(net + greatest(residual, 0), 0) / pow(1 + inflation / 12, t))
         OVER (PARTITION BY deal, as_of, scenario, position ORDER BY t DESC) AS fair_value
 FROM (SELECT deal, as_of, scenario, position FROM outcomes)
 JOIN (SELECT deal, as_of, t FROM base) USING (deal, as_of)

@@ -1,28 +1,50 @@
-"""The winner as a deal file. Its paths are absolute, so it runs wherever it is put."""
+"""A deal as text again: the optimizer's winner, and the assumptions that a report lists."""
 
+from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from peal.deal.model import Component, Deal
+from peal.deal.values import period_name
 from peal.deal.yaml_file import flow
-from peal.optimizer.knobs import period_name
 from peal.version import digest
 
 MARK = "# Written by `peal optimize`, which replaces it only while it is unedited: "
 RATES = ("rate", "correlation", "cost", "inflation", "ratio", "alpha", "k_sa", "k_irb", "lgd", "pd", "volatility")
 
 
-def deal_text(deal: Deal) -> str:
-    data = deal.model_dump(mode="json", exclude_defaults=True, exclude_none=True, exclude={"optimize"})
-    data |= {"format": deal.format, "currency": deal.currency, "design": [_component(each) for each in deal.design]}
+def stated(deal: Deal, **choice: Any) -> dict[str, Any]:
+    """The deal's keys as one would write them. `choice` is which, as `model_dump` takes it."""
+    data = deal.model_dump(mode="json", exclude_none=True, **choice)
+    data |= {"format": deal.format, "currency": deal.currency}
     data["scenarios"] = {"count": deal.scenarios.count, "seed": deal.scenarios.seed} | data.get("scenarios", {})
     data["tranching"] = {"alpha": deal.tranching.alpha} | data.get("tranching", {})
+    data = {key: value if key in ("stress", "rating_scale") else _readable(key, value) for key, value in data.items()}
+    data["design"] = [_component(each) for each in deal.design]
     if deal.prices:
         data["prices"] = {note: _percent(share) for note, share in deal.prices.items()}
+    return {key: data[key] for key in Deal.model_fields if key in data}
+
+
+def assumptions(deal: Deal, exclude: Any) -> Iterator[tuple[str, str]]:
+    """Every term, defaults included, a line each."""
+    for key, value in stated(deal, exclude=exclude).items():
+        if key == "portfolios":
+            for portfolio in value:
+                name, events = portfolio.pop("name"), portfolio.pop("events")
+                yield f"portfolio {name}", flow(portfolio)
+                yield from ((f"portfolio {name}: {event}", flow(terms)) for event, terms in events.items())
+        elif key == "design":
+            yield from ((f"component {each.pop('name')}", flow(each)) for each in value)
+        elif value != {}:
+            yield key.replace("_", " "), value if isinstance(value, str) else flow(value)
+
+
+def deal_text(deal: Deal) -> str:
+    """Its paths are absolute, so it runs wherever it is put."""
     lines = []
-    for key in (key for key in Deal.model_fields if key in data):
-        value = data[key] if key in ("design", "prices", "stress", "rating_scale") else _readable(key, data[key])
+    for key, value in stated(deal, exclude_defaults=True, exclude={"optimize"}).items():
         if key == "portfolios":
             lines.append("portfolios:")
             for portfolio in value:

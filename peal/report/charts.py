@@ -1,0 +1,165 @@
+"""Each chart of the report, from the rows of its query."""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+from peal.report.drawing import DASHES, INK, Axis, Chart
+from peal.report.figures import Figures, Row
+from peal.report.words import LABELS, said
+
+MONTHS = Axis("Months since closing", "d")
+SCENARIOS = Axis("Share of scenarios that are worse (%)", ".0%")
+# Shades of one hue that no position has, so they are told apart by lightness.
+TRANCHE_COLORS = {"FLT": "#3d2b56", "SLT": "#8d78b0", "CLT": "#dcd4ea"}
+STATE_COLORS = {
+    "non_performing": "#3d2b56",
+    "super_performing": "#f0e442",
+    "performing": "#8d78b0",
+    "full_performing": "#dcd4ea",
+}
+
+
+def money(what: str, values: Iterable[float | None], figures: Figures) -> Axis:
+    largest = max((abs(value or 0) for value in values), default=0)
+    unit, word = next(
+        each
+        for each in ((1e9, " billions"), (1e6, " millions"), (1e3, " thousands"), (1, ""))
+        if largest >= 2 * each[0] or each[0] == 1
+    )
+    currency = figures.currency if len(figures.currency) <= 4 else "money"  # a long name would not fit
+    return Axis(f"{what} ({currency}{word})", unit=unit)
+
+
+def share(what: str) -> Axis:
+    return Axis(f"{what} (%)", ".4~%")
+
+
+def _by(rows: list[Row], name: str) -> dict[str, list[Row]]:
+    return {key: list(own) for key, own in groupby(rows, lambda row: row[name])}
+
+
+def _points(rows: list[Row], y: str, x: str = "t") -> list[tuple[float, float | None]]:
+    return [(row[x], row[y]) for row in rows]
+
+
+def _position_lines(chart: Chart, rows: list[Row], figures: Figures, y: str, x: str = "t") -> Chart:
+    for name, own in _by(rows, "position").items():
+        place = [each for each in figures.colors if figures.is_note[each] == figures.is_note[name]].index(name)
+        chart.line(name, _points(own, y, x), figures.colors[name], DASHES[place % len(DASHES)])
+    return chart
+
+
+def actual_against_expected(rows: list[Row], figures: Figures) -> list[Chart]:
+    views = {
+        "expected_at_closing": (TRANCHE_COLORS["SLT"], DASHES[1]),
+        "expected_from_here": (INK, DASHES[2]),
+        "actual": (INK, ()),
+    }
+    charts = []
+    for title, own in (("Net loss so far", rows[: figures.now + 1]), ("Net loss over the deal's life", rows)):
+        charts.append(
+            Chart(title, MONTHS, money("Net loss so far", (row[name] for row in own for name in views), figures))
+        )
+        for name, style in views.items():
+            if own is rows or name != "expected_from_here":
+                charts[-1].line(LABELS[name].title, _points(own, name), *style)
+    return charts
+
+
+def performance(rows: list[Row], figures: Figures) -> list[Chart]:
+    note = (
+        "Full-performing: no event in its whole life. Performing: none yet, or none that changes its value. "
+        "Non-performing and super-performing: an event has left it worth less, or more, than its schedule. "
+        "A prepaid loan is usually non-performing, since its interest is lost."
+    )
+    series = [(LABELS[name].title, [row[name] for row in rows], color) for name, color in STATE_COLORS.items()]
+    return [
+        Chart("Exposure performance", MONTHS, Axis("Exposures (mean number)"), note).stack(
+            [row["t"] for row in rows], series
+        )
+    ]
+
+
+def tranches(rows: list[Row], figures: Figures) -> list[Chart]:
+    columns = {"FLT": "first_loss", "SLT": "second_loss", "CLT": "complementary_loss"}
+    series = [
+        (f"{LABELS[name].title} ({code})", [row[name] for row in rows], TRANCHE_COLORS[code])
+        for code, name in columns.items()
+    ]
+    axis = money("Cash a month", (sum(row[name] for name in columns.values()) for row in rows), figures)
+    return [Chart("The tranches over time", MONTHS, axis).stack([row["t"] for row in rows], series)]
+
+
+def loss_fan(rows: list[Row], figures: Figures) -> list[Chart]:
+    axis = money("TNL so far", (row[name] for row in rows for name in ("p01", "p99")), figures)
+    return [Chart("Total net loss, over the scenarios", MONTHS, axis).fan(rows, TRANCHE_COLORS["FLT"])]
+
+
+def cash_fans(rows: list[Row], figures: Figures) -> list[Chart]:
+    return [
+        Chart(name, MONTHS, money("Cash so far", (own[-1]["promised"], own[-1]["p99"]), figures))
+        .fan(own, figures.colors[name])
+        .line("Promised", _points(own, "promised"), INK, DASHES[2])
+        for name, own in _by(rows, "position").items()
+    ]
+
+
+def subordination(rows: list[Row], figures: Figures) -> list[Chart]:
+    def lines(title: str, own_rows: list[Row], column: str, axis: str) -> Chart:
+        breaches = [(row["t"], row[column]) for row in own_rows if row["breach"]]
+        chart = Chart(title, MONTHS, share(axis), "" if any(row["breach"] for row in rows) else "There is no breach.")
+        for n, (name, own) in enumerate(_by(own_rows, "component").items()):
+            chart.line(
+                said("component", name),
+                _points(own, column),
+                figures.colors[own[0]["position"]],
+                DASHES[n % len(DASHES)],
+            )
+        return chart.crosses("Breach", breaches)
+
+    charts = [lines("CVA", rows, "cva", "CVA, of all that is promised")]
+    if upper := [row for row in rows if row["component"] != rows[-1]["component"]]:
+        charts.append(lines("CVA, without the lowest component", upper, "cva", "CVA, of all that is promised"))
+    return [*charts, lines("Arrears", rows, "arrears_ratio", "Mean arrears, of all due so far")]
+
+
+def distributions(rows: list[Row], figures: Figures) -> list[Chart]:
+    return [
+        _position_lines(Chart(title, SCENARIOS, share(axis)), rows, figures, column, "level")
+        for title, axis, column in (
+            ("Fair value", "Fair value over price", "over_price"),
+            ("Net IRR", "Annual return", "net_irr"),
+        )
+    ]
+
+
+def cost_ratios(rows: list[Row], figures: Figures) -> list[Chart]:
+    return [
+        _position_lines(
+            Chart("Cost ratios", MONTHS, share("Mean cost, of scheduled cash")), rows, figures, "cost_ratio"
+        )
+    ]
+
+
+def thickness_and_capital(rows: list[Row], figures: Figures) -> list[Chart]:
+    notes = _by(rows, "position")
+    t = [row["t"] for row in next(iter(notes.values()))]
+    charts = []
+    for title, column in (("Thickness", "thickness"), ("Regulatory capital", "regulatory_capital")):
+        if rows[0][column] is not None:
+            series = [
+                (name, [row[column] for row in own], figures.colors[name]) for name, own in reversed(notes.items())
+            ]
+            axis = money(title, map(sum, zip(*(values for _, values, _ in series), strict=True)), figures)
+            charts.append(Chart(f"{title} over time", MONTHS, axis).stack(t, series))
+    return charts
+
+
+def capital_beside_the_pool(rows: list[Row], figures: Figures) -> list[Chart]:
+    if rows[0]["pool_capital"] is None:
+        return []
+    axis = money(
+        "Regulatory capital", (row[name] for row in rows for name in ("notes_capital", "pool_capital")), figures
+    )
+    chart = Chart("The notes beside the pool", MONTHS, axis).line("All notes", _points(rows, "notes_capital"), INK)
+    return [chart.line("The pool, unsecuritized", _points(rows, "pool_capital"), TRANCHE_COLORS["SLT"], DASHES[1])]

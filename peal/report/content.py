@@ -1,0 +1,301 @@
+"""What the report says, in order. Each symbol of the paper is explained where it first appears."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from peal.report import charts
+from peal.report.drawing import Chart
+from peal.report.figures import Figures, Row
+
+
+@dataclass(frozen=True)
+class Block:
+    title: str
+    query: str
+    columns: str  # their names, with spaces between
+
+    def columns_of(self, rows: list[Row], figures: Figures) -> list[str]:
+        """Without those that are empty, or that at closing would only repeat another."""
+        idle = () if figures.now else ("current_value",)
+        filled = (name for name in self.columns.split() if any(row[name] is not None for row in rows))
+        return [name for name in filled if name not in idle]
+
+
+@dataclass(frozen=True)
+class Table(Block):
+    note: str = ""
+    rows: Callable[[Row], bool] = lambda row: True
+    facts: bool = False  # one row, shown as a list
+    across: str = ""  # the page spreads the last column over this one's values
+
+
+@dataclass(frozen=True)
+class Charts(Block):
+    """The workbook has their figures, under this title."""
+
+    draw: Callable[[list[Row], Figures], list[Chart]]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str  # also of its sheet
+    opening: str
+    blocks: tuple[Table | Charts, ...]
+    applies: Callable[[Figures], bool] = lambda figures: True
+
+    def filled(self, figures: Figures) -> list[tuple[Table | Charts, list[Row]]]:
+        """The blocks that have something to show, each with its rows."""
+        if not self.applies(figures):
+            return []
+        found = [(each, list(filter(getattr(each, "rows", None), figures[each.query]))) for each in self.blocks]
+        return [(block, rows) for block, rows in found if rows]
+
+
+def _stress_table(title: str, column: str) -> Table:
+    return Table(title, "stresses", f"stress position {column}", across="position")
+
+
+def _strata(by: str) -> Table:
+    columns = "band exposures balance share rate term"
+    return Table(f"By {by}", "stratification", columns, rows=lambda row: row["stratified_by"] == by)
+
+
+FAN = "mean p01 p05 p25 p50 p75 p95 p99"
+SECTIONS = (
+    Section(
+        "Verdict",
+        "A note is promised a fixed schedule of cash. What it is expected to get is the mean over the scenarios, with "
+        "any cash left at maturity, and its worth is that mean, discounted. Each return is an annual internal rate of "
+        "return (IRR) on the price.",
+        (
+            Table(
+                "What each note is promised, is expected to get and is worth",
+                "notes",
+                "position gross expected_cash fair_value current_value price gross_irr net_irr",
+            ),
+            Table(
+                "Its risk",
+                "notes",
+                "position loss_share loss_probability late_probability expected_shortfall life duration rating",
+                "A loss is promised cash that is never paid. Life and duration are from closing.",
+            ),
+            Table("Checks that did not pass", "checks", "name status detail", rows=lambda row: row["status"] != "pass"),
+            Table("Alerts this month", "alerts", "name severity detail"),
+        ),
+    ),
+    Section(
+        "This month",
+        "The servicer's reports are replayed through the waterfall fixed at closing, and the rest of the deal's life "
+        "is simulated from each loan's reported state. A net loss is negative while prepayments keep the cash ahead "
+        "of its schedule.",
+        (
+            Table(
+                "Payments, and cash over the whole life",
+                "month_positions",
+                "position amount arrears so_far at_closing from_here",
+            ),
+            Table("The pool since last month", "pool_changes", "figure_name last_month this_month change"),
+            Table(
+                "The notes since the last report",
+                "note_changes",
+                "position previous expected_loss expected_loss_change current_value current_value_change",
+                "A note's worth includes the month's payment, and falls once that is made.",
+            ),
+            Charts(
+                "Net loss, actual against expected",
+                "actual_against_expected",
+                "t month expected_at_closing actual expected_from_here",
+                charts.actual_against_expected,
+            ),
+        ),
+        applies=lambda figures: figures.now > 0,
+    ),
+    Section(
+        "Waterfall",
+        "Each month's scheduled cash is cut in three virtual positions. The first loss tranche (FLT) is what the pool "
+        "is expected to lose. The second loss tranche (SLT) is what more it loses in the tail. The complementary loss "
+        "tranche (CLT) is the rest. Each is cut into horizontal components, which are paid from the top down, and "
+        "each of those into vertical slices, which the positions hold. The super senior pays fines and recovery "
+        "costs.",
+        (
+            Table(
+                "The configuration",
+                "waterfall",
+                "tranche component position period gross of_component of_tranche tranche_share",
+            ),
+        ),
+    ),
+    Section(
+        "Pool",
+        "The exposures as they were when pooled. A cluster is a group that shares its assumptions. The expected loss "
+        "counts interest that is lost to prepayment.",
+        (
+            Table(
+                "In sum",
+                "pool",
+                "exposures portfolios balance rate term scheduled_cash expected_loss expected_loss_se "
+                "scheduled_after_maturity",
+                facts=True,
+            ),
+            *map(_strata, ("cluster", "balance", "rate, in %", "term, in months")),
+            Charts(
+                "Mean exposures in each state",
+                "performance_by_month",
+                "t month full_performing performing non_performing super_performing",
+                charts.performance,
+            ),
+        ),
+    ),
+    Section(
+        "Losses",
+        "The total net loss (TNL) is the scheduled cash that does not come, less what prepayments and recoveries bring "
+        "at once, plus fines and recovery costs. Lost instalments are non-spot risk, and one-off flows are spot. The "
+        "tail is the worst scenarios, beyond the deal's quantile.",
+        (
+            Charts(
+                "The tranches",
+                "tranches_by_month",
+                "t month first_loss second_loss complementary_loss",
+                charts.tranches,
+            ),
+            Charts("Total net loss so far", "loss_fan", f"t month {FAN}", charts.loss_fan),
+            Table(
+                "Where the loss comes from",
+                "risk_sources",
+                "split source expected_loss tail_loss",
+                "Each split sums to the whole.",
+            ),
+            Table(
+                "The exposures that add most to the tail",
+                "largest_risks",
+                "exposure_id portfolio balance expected_loss tail_loss",
+            ),
+        ),
+    ),
+    Section(
+        "Cash",
+        "What each position has been paid by each month, over the scenarios, against what it is promised. A note with "
+        "no band is paid the same in 98% of them.",
+        (Charts("Cash so far", "cash_fan", f"position t month promised {FAN}", charts.cash_fans),),
+    ),
+    Section(
+        "Subordination",
+        "The coefficient of variation adjusted (CVA) is what a component is due in a month and does not get on "
+        "average, as a share of all that it is promised. Its lines may cross in a sound design, since dates differ. A "
+        "breach is a date on which a component is further in arrears than the one below it. Each has its main "
+        "holder's color.",
+        (Charts("CVA and arrears", "cva", "component t month cva arrears_ratio breach", charts.subordination),),
+    ),
+    Section(
+        "Value",
+        "Each note's fair value, which is its cash discounted to closing, and its return, from its worst scenario to "
+        "its best. A flat line is a note that is paid the same in all of them. A return of -100% is a note wiped out.",
+        (
+            Charts(
+                "Distributions",
+                "note_distributions",
+                "position level fair_value over_price net_irr",
+                charts.distributions,
+            ),
+            Table(
+                "Worth at closing, by quantile",
+                "note_distributions",
+                "level position fair_value",
+                rows=lambda row: row["level"] in (0.001, 0.01, 0.05, 0.5, 0.95),
+                across="position",
+            ),
+            Table(
+                "How far the simulation is from exact",
+                "notes",
+                "position fair_value fair_value_se expected_loss expected_loss_se",
+                "Each error is one Monte Carlo standard error. It says nothing of error in the assumptions.",
+            ),
+        ),
+    ),
+    Section(
+        "Costs",
+        "A cost ratio is what a cost position is paid, over the scheduled cash.",
+        (
+            Charts("By month", "cost_ratios_by_month", "position t month cost_ratio", charts.cost_ratios),
+            Table(
+                "Over the deal's life",
+                "cost_ratios_over_life",
+                "position expected_cash cost_ratio low_cost_ratio high_cost_ratio",
+            ),
+        ),
+    ),
+    Section(
+        "Capital",
+        "A note's thickness is the cash still promised to it. Regulatory capital is what a bank must hold against it. "
+        "The supervisory methods are the standardized (SEC-SA), the internal (SEC-IRBA) and that by ratings "
+        "(SEC-ERBA).",
+        (
+            Charts(
+                "Thickness and capital",
+                "thickness_and_capital",
+                "position t month thickness regulatory_capital",
+                charts.thickness_and_capital,
+            ),
+            Charts("Beside the pool", "capital", "t month notes_capital pool_capital", charts.capital_beside_the_pool),
+            Table(
+                "Risk weights now",
+                "risk_weights_now",
+                "component attachment detachment exposure method limited_by risk_weight",
+            ),
+        ),
+    ),
+    Section(
+        "Compliance",
+        "The method's checks on the design, and tests from Regulation (EU) 2017/2402 and the Capital Requirements "
+        "Regulation (CRR). A legal test counts in the verdict only if the deal asks for it. This is not legal advice.",
+        (
+            Table("Legal tests", "legal_tests", "name article measure figure bound threshold verdict months_failed"),
+            Table("All checks", "checks", "name status detail"),
+        ),
+    ),
+    Section(
+        "Stress",
+        "Other assumptions, on the same random draws and through the same structure. x2 means twice the assumption; "
+        "de is default, and pe is prepayment.",
+        (
+            _stress_table("Expected loss, as a share of the promise", "loss_share"),
+            _stress_table("Chance of a loss", "loss_probability"),
+            _stress_table("Worth at closing", "fair_value"),
+            Table(
+                "Break-evens", "break_evens", "search position assumption measure target status holds_at breached_at"
+            ),
+        ),
+        applies=lambda figures: any(row["number"] for row in figures["stresses"]) or bool(figures["break_evens"]),
+    ),
+    Section(
+        "Optimization",
+        "The deal that the search began from, beside the best structure that it found. Both contracts were then paid "
+        "on fresh scenarios, which the search had not seen. Alpha is the quantile at which the tail begins.",
+        (
+            Table("The search", "optimum", "trials scenarios stopped_because feasible", facts=True),
+            Table("Terms", "optimized_terms", "term_name own_term new_term"),
+            Table("Figures", "optimization", "role goal before after fresh_before fresh_after binds"),
+            Table(
+                "The Pareto front",
+                "pareto_front",
+                "trial objective second_objective design",
+                rows=lambda row: row["second_objective"] is not None,
+            ),
+        ),
+    ),
+    Section(
+        "Assumptions",
+        "The same terms, files, seed and version give the same figures. Terms are as a deal file states them: de is "
+        "default, pe is prepayment, and rates are annual. A fingerprint is a hash of a file as it was read.",
+        (
+            Table(
+                "The run",
+                "pool",
+                "closing_month month maturity currency inflation alpha scenarios seed version",
+                facts=True,
+            ),
+            Table("Terms", "assumptions", "assumption stated"),
+            Table("Fingerprints", "provenance", "input fingerprint"),
+        ),
+    ),
+)

@@ -1,0 +1,46 @@
+"""A report's figures: the rows of the named queries, each asked once."""
+
+from typing import Any
+
+from peal.problems import counted
+from peal.report.words import CENTS_BELOW
+from peal.store.database import Database
+from peal.store.layout import Partition, Store
+
+Row = dict[str, Any]
+# Okabe and Ito's colors, which the color-blind can tell apart, then three of Paul Tol's. Lines also differ by dashes.
+NOTE_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#999933", "#882255")
+COST_COLORS = ("#595959", "#a6a6a6", "#1a1a1a")
+
+
+class Figures:
+    def __init__(self, store: Store, partition: Partition) -> None:
+        earlier = [each for each in store.partitions() if each.deal == partition.deal and each.as_of < partition.as_of]
+        previous = next((each for each in reversed(earlier) if each.complete_files()), None)
+        self.partition, self._database = partition, Database(store, partition, *filter(None, [previous]))
+        self._rows: dict[str, list[Row]] = {}
+        [self.pool] = self["pool"]
+        self.now, self.currency, self.cents = self.pool["t"], self.pool["currency"], self.pool["balance"] < CENTS_BELOW
+        self.is_note = {row["position"]: row["is_note"] for row in self["positions"]}
+        self.colors: dict[str, str] = {}
+        for is_note, palette in ((False, COST_COLORS), (True, NOTE_COLORS)):
+            own = [name for name in self.is_note if self.is_note[name] == is_note]
+            self.colors |= {name: palette[n % len(palette)] for n, name in enumerate(own)}
+
+    def __getitem__(self, query: str) -> list[Row]:
+        if query not in self._rows:
+            self._rows[query] = self._database.report(query, deal=self.partition.deal, as_of=self.partition.as_of)
+        return self._rows[query]
+
+    @property
+    def headline(self) -> tuple[str, str]:
+        """Whether the deal complies: pass, warn or fail, and a sentence."""
+        [found] = self["verdict"]
+        scope = "The legal tests are among them." if found["legally_tested"] else "The deal asks for no legal test."
+        counts = f"Of its checks, {found['failed']} fail, {found['warned']} warn and {found['passed']} pass. {scope}"
+        alerts = f" This month has {counted(len(self['alerts']), 'alert')}." * bool(self["alerts"])
+        if found["failed"]:
+            return "fail", f"The deal does not comply. {counts}{alerts}"
+        if found["warned"] or alerts:
+            return "warn", f"The deal complies, with warnings. {counts}{alerts}"
+        return "pass", f"The deal complies. {counts}"

@@ -1,0 +1,48 @@
+"""Writing a report to a file. An earlier report is replaced; no other file is."""
+
+import zipfile
+from pathlib import Path
+
+from peal.problems import InputError, Problem, refuse_to_overwrite
+from peal.report.figures import Figures
+from peal.report.words import MARK
+from peal.store.layout import Partition, Store, write_whole
+
+SUFFIXES = (".html", ".xlsx")
+
+
+def rendered(figures: Figures, suffix: str) -> bytes:
+    if suffix == ".xlsx":
+        from peal.report.workbook import workbook
+
+        return workbook(figures)
+    from peal.report.page import page
+
+    return page(figures).encode()
+
+
+def write_report(store: Store, partition: Partition, file: Path) -> None:
+    if (suffix := file.suffix.lower()) not in (*SUFFIXES, ".htm"):
+        raise InputError(Problem(file, "", "is neither a page nor a workbook", "End its name in .html or .xlsx"))
+    if not _is_a_report(file):
+        refuse_to_overwrite(file)
+    write_whole(file, rendered(Figures(store, partition), suffix))
+
+
+def publish(store: Store, partition: Partition) -> list[Path]:
+    """Both forms, in the store."""
+    figures, files = Figures(store, partition), [partition.folder("report") / f"report{each}" for each in SUFFIXES]
+    for file in files:
+        write_whole(file, rendered(figures, file.suffix))
+    return files
+
+
+def _is_a_report(file: Path) -> bool:
+    """As we wrote it: a workbook that a spreadsheet has saved since may hold someone's work."""
+    if not file.is_file():
+        return False
+    if not zipfile.is_zipfile(file):
+        with file.open("rb") as opened:
+            return MARK in opened.read(300)
+    with zipfile.ZipFile(file) as book:
+        return book.comment == MARK

@@ -1,0 +1,252 @@
+"""How the queries' columns and codes are said, and how their figures are shown, in the page and the workbook alike."""
+
+import re
+from typing import Any, NamedTuple
+
+from peal.deal.model import SUPER_SENIOR
+from peal.optimizer.goal import SHARES
+
+# Each kind of figure: its format in Python, and in a spreadsheet.
+KINDS = {
+    "money": ("z,.0f", "#,##0"),
+    "cents": ("z,.2f", "#,##0.00"),
+    "count": ("z,.0f", "#,##0"),
+    "number": ("z,.2f", "#,##0.00"),
+    "whole": ("d", "0"),
+    "percent": ("z,.2%", "0.00%"),
+    "fine": ("z,.3%", "0.000%"),
+    "month": ("%B %Y", "mmm yyyy"),
+    "text": ("", "@"),
+}
+CENTS_BELOW = 100_000
+MARK = b"PEAL report"  # in both forms, so that a later one may replace them
+
+
+class Label(NamedTuple):
+    title: str
+    kind: str
+
+
+def _labels(kind: str, **titles: str) -> dict[str, Label]:
+    return {name: Label(title, kind) for name, title in titles.items()}
+
+
+LABELS = {
+    **_labels(
+        "text",
+        position="Position",
+        component="Component",
+        tranche="Tranche",
+        name="Name",
+        status="Result",
+        detail="Finding",
+        severity="Level",
+        rating="Band",
+        article="Article",
+        measure="Measure",
+        bound="Must be",
+        verdict="Result",
+        band="Band",
+        method="Method",
+        limited_by="Set by",
+        split="By",
+        source="Source",
+        exposure_id="Exposure",
+        portfolio="Cluster",
+        figure_name="Figure",
+        stress="Stress",
+        assumption="Assumption",
+        stated="As stated",
+        input="Input",
+        fingerprint="Fingerprint",
+        role="Role",
+        term_name="Term",
+        own_term="The deal's",
+        new_term="The winner's",
+        binds="Binds",
+        design="Design",
+        stopped_because="It stopped because",
+        currency="Currency",
+        version="Version of PEAL",
+        seed="Seed",
+        breach="Breach",
+        goal="Measure",
+        search="Search",
+        feasible="Meets every constraint",
+        fresh_failure="On fresh scenarios",
+    ),
+    **_labels(
+        "money",
+        gross="Promised",
+        expected_cash="Expected to get",
+        fair_value="Worth at closing",
+        price="Price",
+        current_value="Worth now",
+        fair_value_se="Error of its worth",
+        expected_loss="Expected loss",
+        expected_loss_se="Error of that loss",
+        tail_loss="Tail loss",
+        expected_shortfall="Mean loss in its tail",
+        regulatory_capital="Capital",
+        balance="Balance",
+        scheduled_cash="Scheduled cash",
+        first_loss="First loss",
+        second_loss="Second loss",
+        complementary_loss="Complementary loss",
+        mean="Mean",
+        promised="Promised",
+        thickness="Thickness",
+        exposure="Exposure",
+        pool_capital="Capital of the pool, unsecuritized",
+        notes_capital="Capital of all notes",
+        at_closing="Expected at closing",
+        so_far="Paid so far",
+        from_here="Expected now",
+        expected_loss_change="Change in that loss",
+        current_value_change="Change in its worth",
+        expected_at_closing="Expected at closing",
+        actual="Actual",
+        expected_from_here="Expected from here",
+        pool_loss="Pool's expected loss",
+        scheduled_after_maturity="Scheduled after maturity, left out",
+        p01="1% quantile",
+        p05="5% quantile",
+        p25="25% quantile",
+        p50="Median",
+        p75="75% quantile",
+        p95="95% quantile",
+        p99="99% quantile",
+    ),
+    **_labels(
+        "cents",
+        amount="Paid this month",
+        arrears="Arrears",
+        received="Cash received",
+        paid="Cash paid out",
+        cash_in_hand="Cash in hand",
+    ),
+    **_labels(
+        "percent",
+        gross_irr="Promised return",
+        net_irr="Expected return",
+        loss_probability="Chance of a loss",
+        late_probability="Chance of a late payment",
+        rate="Average rate",
+        share="Share",
+        figure="Figure",
+        threshold="Limit",
+        of_component="Share of the component",
+        of_tranche="Component's share of the tranche",
+        tranche_share="Tranche's share of all",
+        attachment="Attaches at",
+        detachment="Detaches at",
+        risk_weight="Risk weight",
+        level="Quantile",
+        over_price="Worth over price",
+        cost_ratio="Mean cost ratio",
+        low_cost_ratio="5% quantile",
+        high_cost_ratio="95% quantile",
+        pool_factor="Pool factor",
+        delinquency="Share that is late",
+        cdr="Default rate, annual",
+        cpr="Prepayment rate, annual",
+        cumulative_default="Defaults so far",
+        inflation="Discount rate",
+        alpha="Quantile at which the tail begins",
+        target="Above",
+        percentile="Closing's scenarios that lost less so far",
+    ),
+    **_labels(
+        "fine", loss_share="Expected loss, of its promise", cva="CVA", arrears_ratio="Arrears, of all that was due"
+    ),
+    **_labels(
+        "number",
+        life="Average life, years",
+        duration="Duration, years",
+        convexity="Convexity",
+        term="Average term, months",
+        full_performing="Full-performing",
+        performing="Performing",
+        non_performing="Non-performing",
+        super_performing="Super-performing",
+        holds_at="Holds at a multiple of",
+        breached_at="Breached at a multiple of",
+        last_month="Last month",
+        this_month="This month",
+        change="Change",
+        before="The deal",
+        after="The winner",
+        fresh_before="The deal, fresh scenarios",
+        fresh_after="The winner, fresh scenarios",
+        objective="First objective",
+        second_objective="Second objective",
+    ),
+    **_labels(
+        "count",
+        exposures="Exposures",
+        portfolios="Clusters",
+        scenarios="Scenarios",
+        maturity="Months to maturity",
+        months_failed="Months failed",
+        trials="Designs tried",
+        trial="Trial",
+    ),
+    **_labels("whole", t="Months since closing", period="Months between payments"),
+    **_labels("month", month="Month", closing_month="Closing", previous="Against"),
+}
+CODES = {
+    SUPER_SENIOR: "super senior",
+    "g_check": "slices get their share",
+    "cva_crossings": "crossing of risk lines",
+    "given": "given",
+    "sec-sa": "SEC-SA",
+    "sec-irba": "SEC-IRBA",
+    "sec-erba": "SEC-ERBA",
+    "loss_share": "expected loss",
+    "loss_probability": "chance of a loss",
+    "late_probability": "chance of a late payment",
+    "gross": "size",
+    "gross_irr": "promised return",
+    "net_irr": "expected return",
+    "cdr": "default rate",
+    "cpr": "prepayment rate",
+}
+CODED = {"name", "method", "measure", "input"}  # columns that hold our own names, not the user's
+
+
+def said(column: str, value: Any) -> Any:
+    """Our codes in words. A user's text is left as it is."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if column == "component" and value == SUPER_SENIOR:
+        return CODES[value]
+    if column == "detail":
+        return value.replace(SUPER_SENIOR, "the super senior").replace("`", "").replace("CVA lines", "risk lines")
+    if column == "figure_name":
+        return LABELS[value].title
+    if column == "seed" and value is not None:
+        return str(value)  # a spreadsheet would round a long one
+    if column == "goal":
+        note, measure, bound = next(re.finditer(r"(?s)(?:(.*)\.)?([a-z_]+)( at .*|$)", value)).groups()
+        return f"{f'{note}: ' if note else ''}{said('measure', measure)}{bound}"
+    return CODES.get(value, value.replace("_", " ")) if column in CODED and value and "." not in value else value
+
+
+BY_ROW = {"last_month", "this_month", "change", "before", "after", "fresh_before", "fresh_after"}
+
+
+def kind_of(column: str, row: dict[str, Any], cents: bool) -> str:
+    """In a few tables each row has a unit of its own."""
+    kind = LABELS[column].kind
+    if column in BY_ROW and "figure_name" in row:
+        kind = LABELS[row["figure_name"]].kind
+    elif column in BY_ROW:
+        kind = "fine" if (row["measure"] or "").endswith(SHARES) else "number"
+    return "cents" if kind == "money" and cents else kind
+
+
+def shown(column: str, row: dict[str, Any], cents: bool) -> str:
+    value = said(column, row[column])
+    if value is None:
+        return "" if LABELS[column].kind == "text" else "n/a"
+    return value if isinstance(value, str) else format(value, KINDS[kind_of(column, row, cents)][0])

@@ -1,0 +1,60 @@
+"""The report as a workbook: a sheet for each section, with real numbers and dates, and text that stays text."""
+
+import io
+import zipfile
+from datetime import date
+from functools import cache
+from typing import Any
+
+import xlsxwriter
+
+from peal.report.content import SECTIONS
+from peal.report.figures import Figures
+from peal.report.words import KINDS, LABELS, MARK, kind_of, said
+
+LONG_TEXT = ("detail", "stated", "fingerprint", "design", "measure", "goal", "stress", "source", "assumption")
+
+
+def workbook(figures: Figures) -> bytes:
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        book.set_properties({"title": figures.partition.deal})
+
+        @cache
+        def style(**properties: Any) -> Any:
+            return book.add_format({"valign": "top", **properties})
+
+        for section in SECTIONS:
+            if not (blocks := section.filled(figures)):
+                continue
+            sheet, line, widths = book.add_worksheet(section.title), 4, dict[int, int]()
+            about = f"{figures.partition.deal}, as of {figures.partition.as_of}. Amounts are in {figures.currency}."
+            sheet.write_string(0, 0, section.title, style(bold=True, font_size=15))
+            sheet.write_string(1, 0, f"{about} {figures.headline[1]}" if section is SECTIONS[0] else about)
+            sheet.merge_range(2, 0, 2, 7, "", wrapped := style(text_wrap=True, font_color="#556070"))
+            sheet.write_string(2, 0, section.opening, wrapped)
+            sheet.set_row(2, 15 * (1 + len(section.opening) // 130))
+            for block, rows in blocks:
+                sheet.write_string(line, 0, f"{block.title} (query: {block.query})", style(bold=True, font_size=12))
+                for x, column in enumerate(block.columns_of(rows, figures)):
+                    side = "left" if LABELS[column].kind == "text" else "right"
+                    head = style(bold=True, text_wrap=True, bottom=1, bg_color="#eef0f3", align=side)
+                    sheet.write_string(line + 1, x, LABELS[column].title, head)
+                    widths[x] = max(widths.get(x, 18), 44 if column in LONG_TEXT else 0)
+                    for y, row in enumerate(rows, start=line + 2):
+                        value, look = said(column, row[column]), KINDS[kind_of(column, row, figures.cents)][1]
+                        if isinstance(value, str):
+                            sheet.write_string(y, x, value, style(num_format="@", text_wrap=True))
+                        elif isinstance(value, date):
+                            sheet.write_datetime(y, x, value, style(num_format=look))
+                        elif value is not None:
+                            sheet.write_number(y, x, float(value), style(num_format=look))
+                line += len(rows) + 3
+            for x, width in widths.items():
+                sheet.set_column(x, x, width)
+            sheet.hide_gridlines(2)
+            sheet.set_landscape()
+            sheet.fit_to_pages(1, 0)
+    with zipfile.ZipFile(content, "a") as archive:
+        archive.comment = MARK  # which a spreadsheet drops when it saves the file
+    return content.getvalue()

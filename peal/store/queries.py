@@ -1,0 +1,43 @@
+"""The named queries in sql/reports. Each begins with a comment, and one for each parameter beyond deal and as_of."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+SQL = Path(str(files("peal.sql")))
+PARAMETER = re.compile(r"(?m)^-- \$(\w+) = (\S+): (.*)")
+
+
+@dataclass(frozen=True)
+class Query:
+    name: str
+    text: str
+
+    @property
+    def meaning(self) -> str:
+        return self.text.partition("\n")[0].removeprefix("-- ")
+
+    @property
+    def optional(self) -> dict[str, tuple[str, str]]:
+        """Each parameter's default and meaning."""
+        return {name: (default, meaning) for name, default, meaning in PARAMETER.findall(self.text)}
+
+    def with_defaults(self, given: dict[str, Any]) -> dict[str, Any]:
+        defaults = {name: default for name, (default, _) in self.optional.items()}
+        known = {"NULL": None} | {f"${name}": value for name, value in given.items()}
+        return {name: known.get(default, default) for name, default in defaults.items()} | given
+
+
+@cache
+def queries() -> dict[str, Query]:
+    return {path.stem: Query(path.stem, path.read_text(encoding="utf-8")) for path in sorted(SQL.glob("reports/*.sql"))}
+
+
+@cache
+def definitions() -> dict[str, str]:
+    """The derived views and the macros, each in the file of its name."""
+    paths = (*sorted(SQL.glob("views/*.sql")), *sorted(SQL.glob("macros/*.sql")))
+    return {path.stem: path.read_text(encoding="utf-8") for path in paths}
