@@ -4,6 +4,8 @@ import subprocess
 import sys
 import time
 
+import numpy as np
+
 from peal.pool.scenarios import Pool
 
 
@@ -31,4 +33,4 @@ def command(*words):
 
 def scenario_losses(inputs):
     """All the kernel's work, from the exposures to each scenario's flows. Returns the lifetime losses."""
-    return [loss for shard in Pool(inputs).shards() for loss in shard.flows["losses"][:, :-1].sum(axis=1)]
+    return np.concatenate([wave.flows["losses"][:, :-1].sum(axis=1) for wave in Pool(inputs).outcomes()])

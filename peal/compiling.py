@@ -37,6 +37,7 @@ def inner(function: Function, **options: Any) -> Function:
 
 
 signed: Callable[[Any], int] = cast(Any, np.int64)  # Numba makes a float of a signed and an unsigned 64-bit integer
+unsigned: Callable[[Any], int] = cast(Any, np.uint32)  # as an index, it spares a test for a negative one
 
 
 def inlined(function: Function) -> Function:
@@ -60,6 +61,22 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
 
 
 prefetch: Callable[[int], None] = intrinsic(_prefetch)  # asks the processor to load an address ahead of its use
+
+
+def _add_eight(typing_context: Any, source: Any, number: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        lanes = ir.VectorType(ir.IntType(32), 8)
+        read, write = (builder.inttoptr(arguments[n], ir.PointerType(lanes)) for n in (0, 2))
+        one = builder.insert_element(lanes(None), arguments[1], ir.IntType(32)(0))
+        builder.store(
+            builder.add(builder.load(read, align=4), builder.shuffle_vector(one, one, lanes(None))), write, align=4
+        )
+
+    return numba.void(numba.uintp, numba.uint32, numba.uintp), generate
+
+
+# Copies eight 32-bit integers from one address to another, plus a number. The compiler would move them one by one.
+add_eight: Callable[[Any, Any, Any], None] = intrinsic(_add_eight)
 
 
 def read_only(values: Any) -> Any:

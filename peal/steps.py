@@ -25,9 +25,9 @@ from peal.inputs import Inputs
 from peal.ongoing import alerts, payments, realized
 from peal.ongoing.forward import scenarios_of
 from peal.ongoing.record import opening_record
-from peal.pool.accounts import NET_LOSS
 from peal.pool.base import base_scenario
 from peal.pool.blocks import basic_blocks
+from peal.pool.records import NET_LOSS
 from peal.regulation import legal
 from peal.regulation.points import Holdings
 from peal.schemas import conform
@@ -102,14 +102,15 @@ def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFra
     count = inputs.deal.scenarios.count
     fates = by_event = np.zeros((), np.int64)
     late_recoveries = late_endowment = 0.0
-    for shard in scenarios_of(inputs, base):
-        yield {
-            "bib": basic_blocks(shard, base, inputs.now),
-            "performance": performance.performance(shard, exposures, inputs.maturity),
-        }
-        fates, by_event = fates + shard.fates, by_event + shard.by_event
-        late_recoveries += shard.flows["event_recovery"][:, -1].sum()
-        late_endowment += shard.flows["endowment"][:, -1].sum()
+    for wave in scenarios_of(inputs, base):
+        fates, by_event = fates + wave.fates, by_event + wave.by_event
+        for shard in wave.shards():
+            yield {
+                "bib": basic_blocks(shard, base, inputs.now),
+                "performance": performance.performance(shard, exposures, inputs.maturity),
+            }
+            late_recoveries += shard.flows["event_recovery"][:, -1].sum()
+            late_endowment += shard.flows["endowment"][:, -1].sum()
     yield {
         "exposure_performance": performance.exposure_performance(fates, exposures, count),
         "performance_by_event": performance.performance_by_event(by_event, count),

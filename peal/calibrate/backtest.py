@@ -96,7 +96,7 @@ def _simulate(parts: list[tuple[pl.DataFrame, dict[str, Any]]], maturity: int) -
         Path(folder, "deal.yaml").write_text(yaml.safe_dump(deal), encoding="utf-8")
         inputs = open_deal(Path(folder, "deal.yaml"))
     scheduled = collect(base_scenario(inputs.exposures, inputs.plans, inputs.deal, maturity))["gross_assets"].to_numpy()
-    flows = [{name: values[:, :-1] for name, values in shard.flows.items()} for shard in Pool(inputs).shards()]
+    flows = [{name: values[:, :-1] for name, values in wave.flows.items()} for wave in Pool(inputs).outcomes()]
     return (
         np.vstack([scheduled - each["losses"] + each["event_recovery"] for each in flows]),
         np.vstack([each["recovery_cost"] for each in flows]),

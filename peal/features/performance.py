@@ -4,8 +4,7 @@ import numpy as np
 import polars as pl
 
 from peal.frames import Array, long, months
-from peal.pool.accounts import DEFAULTED, EVEN, NET_LOSS, NON_PERFORMING, PREPAID, SUPER_PERFORMING
-from peal.pool.records import EVENTS
+from peal.pool.records import DEFAULTED, EVEN, EVENTS, NET_LOSS, NON_PERFORMING, PREPAID, SUPER_PERFORMING
 from peal.pool.scenarios import Outcome
 
 

@@ -10,16 +10,15 @@ from peal.deal.exposure_types import TYPES
 from peal.frames import HALF_A_CENT, Array, Floats
 from peal.inputs import Inputs
 from peal.ongoing.record import Record, scheduled
-from peal.pool.accounts import DEFAULTED, EVEN, FATES, NET_LOSS, NON_PERFORMING, PREPAID, SUPER_PERFORMING
-from peal.pool.records import DE, PE
+from peal.pool.records import DE, DEFAULTED, EVEN, FATES, NET_LOSS, NON_PERFORMING, PE, PREPAID, SUPER_PERFORMING
 from peal.pool.scenarios import Outcome, Pool
 
 c = pl.col
 
 
 def scenarios_of(inputs: Inputs, base: pl.DataFrame, only: Array | None = None) -> Iterator[Outcome]:
-    """At closing or in a later month: all the deal's scenarios, or `only` these."""
-    return scenarios_from_here(inputs, inputs.month.record, base, only) if inputs.month else Pool(inputs).shards(only)
+    """At closing or in a later month: all the deal's scenarios, or `only` these, a wave at a time."""
+    return scenarios_from_here(inputs, inputs.month.record, base, only) if inputs.month else Pool(inputs).outcomes(only)
 
 
 def scenarios_from_here(inputs: Inputs, record: Record, base: pl.DataFrame, only: Array | None) -> Iterator[Outcome]:
@@ -27,21 +26,21 @@ def scenarios_from_here(inputs: Inputs, record: Record, base: pl.DataFrame, only
     states = record.states.hstack(scheduled(inputs, [now])[now])
     is_open = (states["status"] != "closed").to_numpy()
     still_planned = {t: amount for t, amount in inputs.deal.endowment.items() if t > now}
-    ahead = replace(inputs, deal=inputs.deal.model_copy(update={"endowment": still_planned}))
+    ahead = replace(inputs, deal=inputs.deal.model_copy(update={"endowment": still_planned}), month=None)
     pool = Pool(ahead, remaining(inputs.exposures, states, now), now, record.totals["index_shift"][-1])
     gross_assets, past = np.append(base["gross_assets"].to_numpy(), 0), Past(states, inputs.maturity, now)
-    # The kernel's losses are against what is left of each schedule; the deal's are against the base.
-    gone, actual = gross_assets - pool.scheduled(), actual_flows(record.totals, gross_assets)
-    for shard in pool.shards(only):
-        flows, count = shard.flows, len(shard.scenarios)
-        flows["losses"] += gone
+    actual = actual_flows(record.totals, gross_assets)
+    for wave in pool.outcomes(only):
+        flows, count = wave.flows, len(wave.scenarios)
+        # The kernel's losses are against what is left of each schedule; the deal's are against the base.
+        flows["losses"] += gross_assets - wave.scheduled
         for name, values in actual.items():
             flows[name][:, : now + 1] = values
         past.add_counts(flows)
         fates = past.fates * count
-        fates[is_open] = np.maximum(fates[is_open], shard.fates)
-        fates[is_open, NET_LOSS] = shard.fates[:, NET_LOSS]
-        yield Outcome(shard.scenarios, flows, fates, shard.by_event + past.by_event(shard.by_event.shape) * count)
+        fates[is_open] = np.maximum(fates[is_open], wave.fates)
+        fates[is_open, NET_LOSS] = wave.fates[:, NET_LOSS]
+        yield replace(wave, fates=fates, by_event=wave.by_event + past.by_event(wave.by_event.shape) * count)
 
 
 def remaining(exposures: pl.DataFrame, states: pl.DataFrame, now: int) -> pl.DataFrame:

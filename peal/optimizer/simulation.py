@@ -10,11 +10,11 @@ import polars as pl
 from peal.deal.model import Deal, Tranching
 from peal.frames import Floats, collect, wide
 from peal.inputs import Inputs
-from peal.pool.accounts import DEFAULTED
+from peal.ongoing.forward import scenarios_of
 from peal.pool.base import base_scenario, with_endowment
 from peal.pool.blocks import basic_blocks
 from peal.pool.economy import economy_of
-from peal.pool.scenarios import Pool
+from peal.pool.records import DEFAULTED
 from peal.regulation.legal import Test, pool_tests
 from peal.regulation.pool import PoolRisk, pool_risk
 from peal.structure.composite import composite_blocks
@@ -37,9 +37,9 @@ class Simulation:
         longest = replace(inputs, maturity=maturity)
         self._base = collect(base_scenario(inputs.exposures, inputs.plans, inputs.deal, maturity))
         shards, defaults = [], np.zeros(inputs.exposures.height)
-        for shard in Pool(longest).shards():
-            shards.append(collect(basic_blocks(shard, self._base).select(KEPT)))
-            defaults += shard.fates[:, DEFAULTED]
+        for wave in scenarios_of(longest, self._base):
+            shards.append(collect(basic_blocks(wave, self._base).select(KEPT)))
+            defaults += wave.fates[:, DEFAULTED]
         self._bib, self._defaults = pl.concat(shards, rechunk=True), defaults / inputs.deal.scenarios.count
         self._claims = wide(self._bib["super_senior"], maturity + 1).mean(axis=0)
         self._blocks, self._statistics = lru_cache(2)(self._make_blocks), lru_cache(1000)(self._make_statistics)

@@ -8,22 +8,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from peal.compiling import inlined, signed, summing
-from peal.frames import HALF_A_CENT, Array, Floats
-from peal.pool.records import EVENTS, NEVER, Batch
+from peal.compiling import compiled, inlined, signed, summing
+from peal.frames import Array, Floats
+from peal.pool.economy import is_zero
+from peal.pool.records import EVENTS, NEVER, SUPER_PERFORMING, Batch, state_of
 
-CELL = np.dtype([(name, "f8") for name in ("level", "slope", "lost", "spot", "cost", "excess")] + [("became", "i4", 4)])
-FLOWS = ("losses", "event_recovery", "recovery_cost", "excess_recovery", "struck", "non_performing", "super_performing")
-# An exposure's fates: counts of scenarios, then its net loss summed over them.
-FATES = EVEN, NON_PERFORMING, SUPER_PERFORMING, DEFAULTED, PREPAID, NET_LOSS = range(6)
+# `became` counts the exposures that turn non-performing in its low half, and super-performing in its high half.
+CELL = np.dtype([("level", "f8"), ("spot", "f8"), ("slope", "f8"), ("became", "u8")])
+COUNTS = np.array([0, 1, 2**32], np.uint64)  # by state
+SUMMED = ("losses", "event_recovery", "recovery_cost", "excess_recovery")
+COUNTED = ("struck", "non_performing", "super_performing")
 
 
 class Books(NamedTuple):
     """Month `horizon + 1` collects what falls after maturity."""
 
-    cells: Array  # k x scenario, CELL records; `became` counts exposures by the state they enter
+    cells: Array  # k x scenario, CELL records
+    ended: Floats  # 3 x k x scenario: the level and slope of lost instalments whose term is k, and their `final`
+    cost: Floats  # k x scenario: CR
+    excess: Floats  # ER
     paid: Floats  # scenario x k: instalments entered month by month, which offset those lost
-    shifted_index: Floats  # scenario x k: the floating index, with its shift
+    struck: Array  # by scenario: exposures that have an event
+    shifted_index: (
+        Floats  # scenario x k: the floating index, with its shift. One scenario stands for all if none has one
+    )
     base_index: Floats  # by k
     shifted: Array  # by scenario: the first k with a shift
     by_event: Array  # last event x state x k of the first event: exposures, summed over the scenarios
@@ -36,59 +44,70 @@ class Books(NamedTuple):
 
 def open_books(base_index: Floats, shift: Floats, reported: bool) -> Books:
     scenarios, months = shift.shape
-    moved = shift[:, 1:] != 0
+    moved = np.zeros((scenarios, 1), bool) if is_zero(shift) else shift[:, 1:] != 0
+    any_shift = bool(moved.any())
+    width = scenarios + 8  # a power of two would make one scenario's months want the same few lines of the cache
+    memory = np.zeros(10 * months * width + 8)
+    cells, planes, paid = np.split(
+        memory[-memory.ctypes.data % 64 // 8 :][: 10 * months * width], [4 * months * width, 9 * months * width]
+    )
+    planes = planes.reshape(5, months, width)
     return Books(
-        _aligned_cells(months * scenarios).reshape(months, scenarios),
-        np.zeros(shift.shape),
-        np.ascontiguousarray(base_index + shift),
+        cells.view(CELL).reshape(months, width),
+        planes[:3],
+        planes[3],
+        planes[4],
+        paid.reshape(width, months),
+        np.zeros(scenarios, np.int32),
+        np.ascontiguousarray(base_index + (shift if any_shift else np.zeros((1, months)))),
         base_index,
         np.where(moved.any(axis=1), moved.argmax(axis=1) + 1, NEVER),
-        np.zeros((len(EVENTS), SUPER_PERFORMING + 1, months - 1), np.int64),
+        np.zeros((len(EVENTS), SUPER_PERFORMING + 1, months - 1), np.int32),
         np.full(scenarios, NEVER),
         np.zeros(scenarios),
         np.zeros(1),
-        bool(moved.any()),
-        bool(moved.any()) or reported,
+        any_shift,
+        any_shift or reported,
     )
 
 
-def _aligned_cells(count: int) -> Array:
-    """Each cell on one cache line, not across two."""
-    memory = np.zeros((count + 1) * CELL.itemsize, np.uint8)
-    return memory[-memory.ctypes.data % CELL.itemsize :][: count * CELL.itemsize].view(CELL)
-
-
-def by_month(books: Books) -> dict[str, Array]:
-    """The accounts as arrays of scenario x k."""
-    cells = books.cells
-    level, slope, became = (cells[step].cumsum(axis=0) for step in ("level", "slope", "became"))
-    return {
-        "losses": level.T + slope.T * np.arange(len(cells)) + cells["lost"].T - books.paid,
-        "event_recovery": cells["spot"].T,
-        "recovery_cost": cells["cost"].T,
-        "excess_recovery": cells["excess"].T,
-        "struck": became[-1].sum(axis=1, keepdims=True),
-        "non_performing": became[..., NON_PERFORMING].T,
-        "super_performing": became[..., SUPER_PERFORMING].T,
-    }
+@compiled
+def add_months(
+    books: Books, start: int, losses: Floats, spot: Floats, cost: Floats, excess: Floats, worse: Array, better: Array
+) -> None:
+    """Turn the steps into months, and add the accounts to arrays of scenario x t."""
+    for s in range(len(books.struck)):
+        level, slope, became = 0.0, 0.0, np.uint64(0)
+        for k in range(len(books.cells)):
+            cell, t = books.cells[k, s], np.uint32(start + k)
+            level, slope, became = level + cell.level, slope + cell.slope, became + cell.became
+            losses[s, t] += level + slope * k + books.ended[2, k, s] - books.paid[s, k]
+            level, slope = level - books.ended[0, k, s], slope - books.ended[1, k, s]
+            spot[s, t] += cell.spot
+            cost[s, t] += books.cost[k, s]
+            worse[s, t] += np.uint32(became)
+            if became >> np.uint64(32):  # these two are rare, and memory that is never touched costs nothing
+                better[s, t] += became >> np.uint64(32)
+            if books.excess[k, s]:
+                excess[s, t] += books.excess[k, s]
 
 
 @inlined
 def stop_instalments(batch: Batch, i: int, s: int, k: int, books: Books) -> float:
     """Lose all of the base schedule from k on."""
     loan, beyond = batch.loans[i], max(batch.horizon + 1, 0)
-    steady = min(loan.steady, beyond)
-    for month in range(k, steady):
+    for month in range(k, min(loan.steady, beyond)):
         books.paid[s, month] -= batch.capital[i, month] + batch.interest[i, month]
         books.net_loss[0] += batch.capital[i, month] + batch.interest[i, month]
-    begin, end = signed(max(k, steady)), signed(min(loan.term, beyond))
-    books.net_loss[0] += (end - begin) * (loan.level + loan.slope * (begin + end - 1) / 2) + loan.final * (end < beyond)
-    opening, closing = books.cells[begin, s], books.cells[end, s]
-    opening.level += loan.level
-    opening.slope += loan.slope
-    closing.level -= loan.level
-    closing.slope -= loan.slope
-    closing.lost += loan.final
+    begin, end = signed(max(k, min(loan.steady, beyond))), signed(min(loan.term + 1, beyond))
+    books.cells[begin, s].level += loan.level
+    books.cells[begin, s].slope += loan.slope
+    books.net_loss[0] += (end - begin) * (loan.level + loan.slope * (begin + end - 1) / 2)
+    if loan.term < beyond:
+        books.ended[0, loan.term, s] += loan.level
+        books.ended[1, loan.term, s] += loan.slope
+        books.ended[2, loan.term, s] += loan.final
+        books.net_loss[0] += loan.final
     return float(-batch.worth[i, k])
 
 
@@ -101,7 +120,9 @@ def floating_rate(loan: Any, index: float) -> float:
 def interest_due(batch: Batch, i: int, s: int, instalment: int, k: int, books: Books) -> float:
     """The interest in this instalment of the schedule, if it falls due in month k."""
     if batch.loans[i].floats:
-        return float(batch.owed[i, instalment] * floating_rate(batch.loans[i], books.shifted_index[s, k]) / 12)
+        return float(
+            batch.owed[i, instalment] * floating_rate(batch.loans[i], books.shifted_index[s * books.any_shift, k]) / 12
+        )
     return float(batch.interest[i, instalment])
 
 
@@ -117,7 +138,11 @@ def pay_instalments(
         batch.capital[i, begin - delay :],
         batch.interest[i, begin - delay :],
     )
-    index, paid, discount = books.shifted_index[s, begin:], books.paid[s, begin:], batch.discount[begin:]
+    index, paid, discount = (
+        books.shifted_index[s * books.any_shift, begin:],
+        books.paid[s, begin:],
+        batch.discount[begin:],
+    )
     for k in range(end - begin):
         earned = owed[k] * min(max(margin + index[k], floor), cap) / 12 if floats else interest[k]
         amount = of_capital * capital[k] + of_interest * earned
@@ -178,7 +203,8 @@ def close(batch: Batch, s: int, first: int, last: int, gain: float, books: Books
         first, gain = min(first, books.first[s]), gain + books.gain[s]
         books.first[s], books.gain[s] = NEVER, 0.0
     if 0 <= first <= batch.horizon:
-        state = NON_PERFORMING * (gain < -HALF_A_CENT) + SUPER_PERFORMING * (gain > HALF_A_CENT)
-        books.cells[first, s].became[state] += 1
+        state = state_of(gain)
+        books.cells[first, s].became += COUNTS[state]
+        books.struck[s] += 1
         books.by_event[last, state, first] += 1
         fates[state] += 1

@@ -16,7 +16,11 @@ Bits = Any  # an unsigned 64-bit integer
 
 
 def key_of(text: str) -> int:
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little")
+    return int(keys_of([text])[0])
+
+
+def keys_of(texts: list[str]) -> Array:
+    return np.frombuffer(b"".join([hashlib.blake2b(text.encode(), digest_size=8).digest() for text in texts]), "<u8")
 
 
 @inlined

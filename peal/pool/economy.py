@@ -1,5 +1,6 @@
 """Step 2: the common factors, and the events of the whole deal."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import polars as pl
 from scipy.special import chdtri, ndtri
 
 from peal.deal.events import IndexPath
+from peal.deal.exposure_types import DEAL_EVENTS
 from peal.deal.model import Deal
 from peal.frames import Array, Floats, by_month
 from peal.inputs import Inputs
@@ -38,7 +40,9 @@ def sampled_economy(deal: Deal, scenarios: Array, maturity: int, now: int = 0, s
     def draws(name: str, count: int = 1, of: str = "") -> Floats:
         return uniforms(deal.scenarios.seed, scenarios, name, count, of)
 
-    economy = _as_planned(deal, len(scenarios), maturity)
+    economy = _as_planned(
+        deal, len(scenarios), maturity, [name for name, event in deal.events if event] + ["eu"] * bool(shift)
+    )
     if deal.dependence.factors is None:
         economy.factors[:] = ndtri(draws("Z")[:, 0])
     else:
@@ -49,7 +53,8 @@ def sampled_economy(deal: Deal, scenarios: Array, maturity: int, now: int = 0, s
             economy.factors[:] += np.outer(loadings, ndtri(draws("Z", of=portfolio.name)))
     if degrees := deal.dependence.degrees:
         economy.stretch[:] = np.sqrt(degrees / chdtri(degrees, draws("W")[:, 0]))
-    economy.shift[:, now:-1] = shift
+    if shift:
+        economy.shift[:, now:-1] = shift
     if (path := deal.events.eu) and (path.volatility or path.mean or shift):
         economy.shift[:, now:-1] = index_shifts(path, ndtri(draws("eu", maturity + 1)), now, shift)
     if fines := deal.events.ec:
@@ -75,7 +80,7 @@ def index_shifts(path: IndexPath, shocks: Floats, now: int, shift: float) -> Flo
 
 
 def logged_economy(deal: Deal, log: pl.DataFrame, scenarios: Array, maturity: int) -> Economy:
-    economy = _as_planned(deal, len(scenarios), maturity)
+    economy = _as_planned(deal, len(scenarios), maturity, DEAL_EVENTS)
     log = log.filter(pl.col("scenario").is_in(scenarios.tolist()))
 
     def rows(event: str) -> tuple[Array, Array, Floats]:
@@ -110,7 +115,16 @@ def economy_events(deal: Deal, economy: Economy, scenarios: Array) -> pl.DataFra
     return pl.concat(frames).select(SCHEMA.names()).cast(SCHEMA)
 
 
-def _as_planned(deal: Deal, count: int, maturity: int) -> Economy:
-    shift, fines = np.zeros((2, count, maturity + 2))
-    endowment = np.tile(by_month(deal.endowment, maturity + 1), (count, 1))
+def _as_planned(deal: Deal, count: int, maturity: int, varying: Collection[str]) -> Economy:
+    """What does not vary is one row, seen by all scenarios."""
+    rows = {"eu": np.zeros(maturity + 2), "ec": np.zeros(maturity + 2), "z": by_month(deal.endowment, maturity + 1)}
+    shift, fines, endowment = (
+        np.tile(row, (count, 1)) if name in varying else np.broadcast_to(row, (count, len(row)))
+        for name, row in rows.items()
+    )
     return Economy(shift, fines, endowment, np.zeros((len(deal.portfolios), count)), np.ones(count), {})
+
+
+def is_zero(values: Floats) -> bool:
+    """Of an array of scenario x month."""
+    return not (values if values.strides[0] else values[0]).any()

@@ -11,12 +11,12 @@ from peal.compiling import compiled
 from peal.deal.events import Hazard
 from peal.deal.model import Deal, Portfolio
 from peal.frames import Array, Floats
-from peal.pool.draws import key_of, streams, uniforms
+from peal.pool.draws import key_of, keys_of, streams, uniforms
 from peal.pool.economy import Economy
 from peal.pool.lookup import NORMAL_QUANTILES, NORMAL_TAILS, tabulate
 from peal.pool.records import EVENTS, NEVER
 from peal.pool.reported import past
-from peal.pool.rules import SHOCK, STUDENT, Rules, active_events
+from peal.pool.rules import INDEPENDENT, SHOCK, STUDENT, Rules, active_events
 from peal.pool.speeds import curves, powers
 
 RISK_LEVELS = 16
@@ -53,7 +53,7 @@ class Hazards:
         self.risks = np.zeros((loans.height, len(rules.each)), RISK)
         self.levels = np.zeros((len(rules.each), RISK_LEVELS))  # of the hazard summed over the term
         self.sensitivity = np.zeros(len(rules.each))
-        own = np.array([key_of(name) for name in loans["exposure_id"].to_list()], np.uint64)
+        own = keys_of(loans["exposure_id"].to_list())
         shared = own.copy()
         for i, borrower in loans.select("borrower_id").with_row_index().drop_nulls().iter_rows():
             shared[i] = key_of(f"borrower {borrower}")
@@ -86,15 +86,18 @@ class Hazards:
         if self.sensitivity.any() and shift.any():
             tables, most = self._driven(shift, economy.driven)
         risk = -np.expm1(-self.levels[..., None] * most[:, None])
+        screens = np.empty((*risk.shape[:2], len(z)))
+        screens[:] = risk + SLACK
+        tied = rules["copula"] != INDEPENDENT
+        rules, risk = rules[tied], risk[tied]
         threshold = ndtri(risk) * np.ones_like(z)
         if degrees:
             student = rules["copula"] == STUDENT
             chance = np.clip(risk[student], 1e-30, 1)
             threshold[student] = np.where(chance < 1, stdtrit(degrees, chance), np.inf) / economy.stretch
         with np.errstate(divide="ignore"):
-            screens = ndtr((threshold - rules["common"][:, None, None] * z) / rules["own"][:, None, None]) + SLACK
-        screens = np.ascontiguousarray(screens)
-        own_streams = streams(self.deal.scenarios.seed, scenarios, rules["key"].copy())
+            screens[tied] = ndtr((threshold - rules["common"][:, None, None] * z) / rules["own"][:, None, None]) + SLACK
+        own_streams = streams(self.deal.scenarios.seed, scenarios, self.rules.each["key"].copy())
         shocks = self._shocks(scenarios, economy.shift.shape[1])
         return Weather(
             z, economy.stretch, own_streams, self.risks, *tables, screens, shocks, NORMAL_QUANTILES, _tails(degrees)

@@ -10,27 +10,19 @@ import numpy as np
 
 from peal.compiling import inlined, inner, signed
 from peal.frames import Array
-from peal.pool.accounts import (
-    DEFAULTED,
-    PREPAID,
-    Books,
-    close,
-    interest_due,
-    pay_instalments,
-    pay_off,
-    receive,
-    stop_instalments,
-)
+from peal.pool.accounts import Books, close, interest_due, pay_instalments, pay_off, receive, stop_instalments
 from peal.pool.records import (
     CAPITAL,
     CD,
     DE,
+    DEFAULTED,
     INTEREST,
     LAST_STOP,
     NEVER,
     NR,
     ONLY_LATE,
     PE,
+    PREPAID,
     RR,
     SP,
     TM,
@@ -135,8 +127,8 @@ def _recover(batch: Batch, s: int, k: int, event: Any, state: Any, books: Books)
     excess = max(0.0, event.amount - state.claim - event.cost)
     state.claim -= event.amount - event.cost - excess
     state.workout = 0.0
-    books.cells[k, s].cost += event.cost
-    books.cells[k, s].excess += excess
+    books.cost[k, s] += event.cost
+    books.excess[k, s] += excess
     books.net_loss[0] += (event.cost + excess) * (k <= batch.horizon)
     return receive(batch, s, k, event.amount, books) - float((event.cost + excess) * batch.discount[k])
 
@@ -168,7 +160,7 @@ def _pay_spell(batch: Batch, i: int, s: int, since: int, until: int, state: Any,
         gain += _planned_flows(batch, i, s, begin, until, state, books)
     if state.workout:
         for k in range(since + 1, min(until, batch.horizon) + 1):
-            books.cells[k, s].cost += state.workout
+            books.cost[k, s] += state.workout
             books.net_loss[0] += state.workout
             state.claim += state.workout
             gain -= state.workout * batch.discount[k]

@@ -1,16 +1,17 @@
 """What the kernel reads and writes: exposures and events as plain arrays."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from peal.compiling import compiled, inlined, signed, summing
 from peal.deal.exposure_types import EXPOSURE_EVENTS, STOPS
 from peal.deal.model import Portfolio
-from peal.frames import Array, Floats
+from peal.frames import HALF_A_CENT, Array, Floats
 from peal.inputs import Inputs
-from peal.pool.reported import NO_PAST, past
-from peal.pool.schedules import floating_terms, schedules
+from peal.pool.reported import NO_PAST
+from peal.pool.schedules import Schedules, floating_terms, schedules
 
 EVENTS = (*EXPOSURE_EVENTS, "eu")  # an event's kind is its place here
 TRL, TM, TS, CD, SP, RR, NR, DE, TR, PE, EU = map(
@@ -21,13 +22,15 @@ PARTS = {"capital": 1, "interest": 2, "both": 3}
 CAPITAL, INTEREST, BOTH = PARTS.values()
 ONLY_LATE = BOTH + 1  # in place of the part, on the cure of an exposure that was late and never defaulted
 NEVER = 2**20
+RULE_BITS = 5  # below its month, a first strike names its rule
+# An exposure's fates: counts of scenarios, then its net loss summed over them.
+FATES = EVEN, NON_PERFORMING, SUPER_PERFORMING, DEFAULTED, PREPAID, NET_LOSS = range(6)
 STRAIGHT = 1e-14  # of the balance: a smaller bend in the instalments is rounding
 
 # s counts scenarios within a block. Unsigned indexes spare the compiled code a test for negative ones.
 EVENT = np.dtype(
     [("s", "u2"), ("k", "u2"), ("months", "i2"), ("kind", "u1"), ("part", "u1"), ("amount", "f8"), ("cost", "f8")]
 )
-PREPAYMENT = np.dtype([("s", "u2"), ("k", "u2")])
 LOAN = np.dtype(
     [
         (name, "f8")
@@ -42,6 +45,9 @@ LOAN = np.dtype(
             "collateral",
             "recovered",
             "past_gain",
+            "grain",
+            "payoff",
+            "least_worth",
         )
     ]
     + [(name, "u2") for name in ("term", "steady", "first_planned", "elapsed", "waited")]
@@ -53,11 +59,13 @@ LOAN = np.dtype(
 class Batch(NamedTuple):
     """Some exposures of one portfolio. Time is k, the months since it was pooled."""
 
-    loans: Array  # LOAN records: R(k) = level + slope * k from `steady` on, and `final` at the term
+    loans: Array  # LOAN records: R(k) = level + slope * k from `steady` on, plus `final` at the term
     owed: Floats
     capital: Floats
     interest: Floats
     worth: Floats  # the instalments from k to maturity, discounted to closing
+    prepaid_state: Array  # the state that a prepayment leaves the exposure in
+    due: Floats  # by k: the instalments of all
     discount: Floats  # by k; 0 after maturity
     start: int
     horizon: int  # the k of the deal's maturity
@@ -65,33 +73,91 @@ class Batch(NamedTuple):
 
 
 def batch_of(loans: pl.DataFrame, portfolio: Portfolio, inputs: Inputs) -> Batch:
-    plan = schedules(loans, inputs.plans, inputs.deal.index)
-    due = plan.capital + plan.interest
-    horizon = inputs.maturity - portfolio.starts
-    k = np.arange(max(due.shape[1], horizon + 2))
+    plan = Schedules(*map(np.ascontiguousarray, schedules(loans, inputs.plans, inputs.deal.index)))
+    horizon, shape = inputs.maturity - portfolio.starts, plan.owed.shape
+    k = np.arange(max(shape[1], horizon + 2))
     discount = np.where(k <= horizon, inputs.deal.monthly_discount ** -(k + float(portfolio.starts)), 0.0)
-    worth = due * discount[: due.shape[1]]
-    np.cumsum(worth[:, ::-1], axis=1, out=worth[:, ::-1])
-
-    records = _straight_lines(due, loans["term"].to_numpy(), loans["balance"].to_numpy())
-    records["rate"], records["collateral"] = loans["rate"], loans["collateral"].fill_null(0)
+    records = np.zeros(loans.height, LOAN)
+    records["term"], records["rate"], records["collateral"] = (
+        loans["term"],
+        loans["rate"],
+        loans["collateral"].fill_null(0),
+    )
     records["margin"], records["floor"], records["cap"] = floating_terms(loans, inputs.deal.index)
     records["floats"], records["in_default"] = loans["rate_type"] == "floating", loans["status"] == "defaulted"
-    records["first_planned"] = (plan.capital > 0).argmax(axis=1)
-    for name in NO_PAST.keys() - {"scale"}:
-        records[name] = past(loans, name)
+    for name in (NO_PAST.keys() - {"scale"}).intersection(loans.columns):
+        records[name] = loans[name]
     fee = portfolio.events.pe.fee if portfolio.events.pe else 0.0
-    owed, capital, interest, worth = map(np.ascontiguousarray, (*plan, worth))  # another layout would recompile
-    return Batch(records, owed, capital, interest, worth, discount, portfolio.starts, horizon, fee)
+    batch = Batch(
+        records,
+        *plan,
+        np.zeros(shape),
+        np.zeros(shape, np.uint8),
+        np.zeros(shape[1]),
+        discount,
+        portfolio.starts,
+        horizon,
+        fee,
+    )
+    _work_out(batch)
+    # 2^53 grains hold its net loss over all scenarios, even if each lost 16 times all that it owes and pays.
+    records["grain"] = 2.0 ** np.ceil(np.log2((1 + records["grain"]) * inputs.deal.scenarios.count) - 49)
+    return batch
 
 
-def _straight_lines(due: Floats, term: Array, balance: Floats) -> Array:
+@inlined
+def state_of(gain: float) -> int:
+    """From its first event on, an exposure is in the state that the sign of its performance EP gives."""
+    return np.uint8(NON_PERFORMING * (gain < -HALF_A_CENT) + SUPER_PERFORMING * (gain > HALF_A_CENT))  # type: ignore[return-value]
+
+
+@compiled
+def _work_out(batch: Batch) -> None:
+    """All that follows from the schedules."""
+    for i, loan in enumerate(batch.loans):
+        owed, capital, interest, worth = batch.owed[i], batch.capital[i], batch.interest[i], batch.worth[i]
+        to_come = cash = 0.0
+        for k in range(loan.term, -1, -1):
+            due = capital[np.uint32(k)] + interest[np.uint32(k)]
+            worth[np.uint32(k)] = to_come = to_come + due * batch.discount[np.uint32(k)]
+            cash += abs(due)
+        _weigh_endings(batch, i, loan)
+        while loan.first_planned <= loan.term and capital[loan.first_planned] <= 0:
+            loan.first_planned += 1
+        loan.first_planned *= loan.first_planned <= loan.term
+        loan.grain = owed[0] + cash
+        _fit_a_line(loan, capital, interest, STRAIGHT * owed[0])
+
+
+@summing
+def _weigh_endings(batch: Batch, i: int, loan: Any) -> None:
+    """For each unit owed, a prepayment brings `payoff` (0 if that varies), and the schedule `least_worth` or more."""
+    owed, capital, interest, worth = batch.owed[i, 1:], batch.capital[i, 1:], batch.interest[i, 1:], batch.worth[i, 1:]
+    state, due, discount = batch.prepaid_state[i, 1:], batch.due[1:], batch.discount[1:]
+    rate, fee, uneven, least = interest[0] / max(owed[0], 1e-300), batch.prepayment_fee, 0.0, np.inf
+    for k in range(loan.term):
+        state[k] = state_of((owed[k] * (1 + fee) + interest[k]) * discount[k] - worth[k])
+        due[k] += capital[k] + interest[k]
+        uneven += abs(interest[k] - owed[k] * rate)
+    for k in range(min(loan.term, batch.horizon)):
+        least = min(least, (worth[k] - 2 * HALF_A_CENT) / max(owed[k] * discount[k], 1e-300))
+    loan.payoff, loan.least_worth = (1 + fee + rate) * (uneven <= STRAIGHT * owed[0]), least
+
+
+@inlined
+def _fit_a_line(loan: Any, capital: Floats, interest: Floats, rounding: float) -> None:
     """Most schedules end in a straight line, and the ledger can stop one of those in a few additions."""
-    records, each, k = np.zeros(len(due), LOAN), np.arange(len(due)), np.arange(1, due.shape[1] - 1)
-    bends = (np.abs(np.diff(due, 2)) > STRAIGHT * balance[:, None]) & (k < term[:, None] - 1)
-    steady = np.broadcast_to(k, bends.shape).max(axis=1, initial=1, where=bends)
-    first, last = due[each, steady], due[each, np.maximum(term - 1, steady)]
-    records["slope"] = (last - first) / np.maximum(term - 1 - steady, 1)
-    records["level"] = first - records["slope"] * steady
-    records["final"], records["term"], records["steady"] = due[each, term], term, steady
-    return records
+    term, steady = signed(loan.term), 1
+    for k in range(1, term - 1):
+        due, before, after = (
+            capital[k] + interest[k],
+            capital[k - 1] + interest[k - 1],
+            capital[k + 1] + interest[k + 1],
+        )
+        steady = max(steady, k * (abs(after - due - (due - before)) > rounding))
+    end = max(term - 1, steady)
+    first, last = capital[steady] + interest[steady], capital[end] + interest[end]
+    loan.steady, loan.slope = steady, (last - first) / max(end - steady, 1) * (abs(last - first) > rounding)
+    loan.level = first - loan.slope * steady
+    final = capital[term] + interest[term] - (loan.level + loan.slope * term)
+    loan.final = final * (abs(final) > rounding)

@@ -12,7 +12,7 @@ from peal.deal.model import Deal, Dependence, Portfolio
 from peal.deal.ongoing import ASSUMED_ROLL
 from peal.frames import Array, Floats
 from peal.pool.draws import key_of
-from peal.pool.records import EVENTS, PARTS
+from peal.pool.records import EVENTS, PARTS, PE, RR, TR, TRL
 from peal.pool.speeds import monthly
 
 # What sets an event off: each exposure's own clock, a shock to the pool, a planned flow, or a default.
@@ -25,7 +25,7 @@ RULE = np.dtype(
     + [(name, "f8") for name in ("common", "own", "chance", "reach", "wait", "share", "drift", "volatility")]
     + [(name, "f8") for name in ("recovery", "collateral", "recovery_common", "recovery_own", "cost", "workout")]
     + [(name, "u2") for name in ("kind", "trigger", "copula", "part", "term")]
-    + [(name, "?") for name in ("by_borrower", "curable", "recovers", "beta")],
+    + [(name, "?") for name in ("by_borrower", "curable", "recovers", "beta", "ends_life")],
     align=True,
 )
 
@@ -90,6 +90,10 @@ def rules_of(portfolio: Portfolio, deal: Deal) -> Rules:
         chances[h, : len(spans[h]) - 1] = np.cumsum(list(spans[h].values()))[:-1]
         if each["beta"][h]:
             betas[h] = _beta_quantiles(event.recovery.rate, event.recovery.sd)
+    # A whole stop with a fixed recovery ends a life in one event, as a prepayment does, if no other event follows it.
+    whole = (each["share"] == 1) & (each["part"] == PARTS["both"]) & (each["workout"] == 0)
+    fixed = ~each["beta"] & (each["collateral"] == 0) & (chances[:, 0] == 1) & (place[[RR, TR]] < 0).all()
+    each["ends_life"] = (each["kind"] == PE) | whole & fixed & ~(each["curable"] & (place[TRL] >= 0))
     roll = deal.ongoing.late or ASSUMED_ROLL
     leaves = roll.default + roll.cure
     late = (-1 / math.log1p(-leaves) if leaves < 1 else 0.0), roll.default / leaves

@@ -1,16 +1,17 @@
 """Step 1: each exposure's base schedule, R(t) = C(t) + I(t)."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from peal.compiling import compiled
 from peal.deal.values import level_at
 from peal.frames import Array, Floats
 from peal.pool.reported import as_pooled, past
 
-BATCH_CELLS = 2**19
+BATCH_CELLS = 2**20
 Index = dict[int, float] | None  # the base curve of floating rates
 
 
@@ -28,7 +29,10 @@ class Terms:
     def __init__(self, loans: pl.DataFrame, plans: pl.DataFrame, k: Array) -> None:
         self.loans, self.plans, self.k = loans, plans, k
         self.balance, self.term = self["balance"], self["term"]
-        self.last = k == self.term
+
+    @property
+    def last(self) -> Array:
+        return np.asarray(self.k == self.term)
 
     def __getitem__(self, name: str) -> Array:
         return self.loans[name].fill_null(0).to_numpy()[:, None]
@@ -88,25 +92,39 @@ def _from_outstanding(terms: Terms, outstanding: Floats) -> Schedules:
     return Schedules(owed, owed - outstanding, interest)
 
 
-def _amortizing(terms: Terms, share_left: Callable[[Array, Array], Floats]) -> Schedules:
-    """After any interest-only months, all but the balloon is repaid over the rest of the term."""
-    months = np.maximum(terms.term - terms["interest_only"], 1)
-    share = share_left(np.clip(terms.term - terms.k, 0, months), months)
-    outstanding = terms["balloon"] + (terms.balance - terms["balloon"]) * share
-    return _from_outstanding(terms, np.where(share < 1, outstanding, terms.balance))  # exact while nothing is repaid
-
-
 def annuity(terms: Terms) -> Schedules:
-    """OC / balance = (1 - (1+r)^-left) / (1 - (1+r)^-n). In closed form, since the recursion blows up."""
-    growth = np.log1p(terms["rate"] / 12)
-    with np.errstate(invalid="ignore"):
-        return _amortizing(
-            terms, lambda left, n: np.where(growth == 0, left / n, np.expm1(-left * growth) / np.expm1(-n * growth))
-        )
+    """OC / balance = (1 - (1+r)^-left) / (1 - (1+r)^-n)."""
+    return _amortizing(terms, 1 / (1 + terms["rate"] / 12))
 
 
 def linear(terms: Terms) -> Schedules:
-    return _amortizing(terms, lambda left, n: left / n)
+    """OC / balance = left / n, which is an annuity's at a rate of 0."""
+    return _amortizing(terms, np.ones(terms.balance.shape))
+
+
+def _amortizing(terms: Terms, discount: Floats) -> Schedules:
+    plan = Schedules(*np.zeros((3, len(discount), len(terms.k))))
+    columns = terms.balance, terms["rate"], terms["balloon"], terms.term, terms["interest_only"], discount
+    _amortize(np.hstack(columns, dtype=float), plan)
+    return plan
+
+
+@compiled
+def _amortize(loans: Floats, plan: Schedules) -> None:
+    """After any interest-only months, all but the balloon is repaid over the rest of the term.
+
+    What is left is in proportion to v + v^2 + ... + v^left, summed from the end: the forward recursion blows up.
+    """
+    for i, (balance, rate, balloon, term, interest_only, v) in enumerate(loans):
+        owed, capital, interest, last = plan.owed[i], plan.capital[i], plan.interest[i], int(term)
+        first, value = last - int(max(term - interest_only, 1)) + 1, 0.0
+        for k in range(last, first - 1, -1):
+            owed[np.uint32(k)] = value = v * (value + 1)
+        for k in range(last + 1):
+            owed[k] = balloon + (balance - balloon) * (owed[k] / value) if k > first else balance
+        for k in range(1, last):
+            capital[k], interest[k] = owed[k] - owed[k + 1], owed[k] * (rate / 12)
+        capital[last], interest[last] = owed[last], owed[last] * (rate / 12)
 
 
 def bullet(terms: Terms) -> Schedules:

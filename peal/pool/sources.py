@@ -28,10 +28,7 @@ class Sampled:
         rules, weather = self.hazards.rules, self.hazards.weather(scenarios, economy)
         scratch, drawn = scratch_for(len(scenarios), rules.striking, self.batch.horizon), []
         for i in range(len(self.ids)):
-            prepaid, count = kernel.draw(self.batch, rules, weather, i, scratch)
-            own = np.concatenate([np.zeros(prepaid, EVENT), scratch.events[:count]])
-            own[["s", "k"]][:prepaid], own["kind"][:prepaid] = scratch.prepayments[:prepaid], EVENTS.index("pe")
-            drawn.append(own)
+            drawn.append(scratch.events[: kernel.draw(self.batch, rules, weather, i, scratch)].copy())
         events = np.concatenate(drawn)
         return pl.DataFrame(
             {

@@ -15,7 +15,6 @@ from peal.deal.values import level_at
 from peal.deal.yaml_file import Breach
 from peal.frames import Array, Floats
 from peal.pool.reported import as_pooled
-from peal.pool.schedules import batches, schedules
 
 REFERENCE_PD = 0.1  # a tape's own probabilities are powers of this one's survival curve
 SDA_AGES, SDA_RATES = (0, 30, 60, 120), (0, 0.006, 0.006, 0.0003)
@@ -60,6 +59,8 @@ def cumulative_curve(
 
     They allow for amortization and for the events that end a life first. One above 1 means that too little is left.
     """
+    from peal.pool.schedules import batches, schedules  # they need Numba, which checking most deals does not
+
     event = getattr(portfolio.events, name)
     pool = exposures.filter(pl.col("portfolio") == portfolio.name, pl.col("status") != "defaulted")
     shares = np.repeat([0, *np.array(event.timing) / event.timing_step], [1] + [event.timing_step] * len(event.timing))

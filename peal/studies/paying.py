@@ -47,7 +47,7 @@ Sums = tuple[Lives, Floats, list[Floats]]
 def simulated_funds(inputs: Inputs) -> Iterator[Funds]:
     """One pass of the kernel."""
     base = collect(base_scenario(inputs.exposures, inputs.plans, inputs.deal, inputs.maturity))
-    for shard in scenarios_of(inputs, base):
+    for shard in (shard for wave in scenarios_of(inputs, base) for shard in wave.shards()):
         bib = collect(basic_blocks(shard, base, inputs.now))
         yield Funds.of(bib, collect(composite_blocks(bib.lazy(), base.lazy())), base.height)
 
