@@ -5,12 +5,20 @@ from pathlib import Path
 from typing import Any
 
 import dagster as dg
-import polars as pl
 
 from peal.assets import metadata
-from peal.assets.checks import alert_check, blocking_checks, check_specs, compliance_checks
+from peal.assets.checks import (
+    CONSERVATION,
+    Faults,
+    alert_check,
+    blocking_checks,
+    check_specs,
+    compliance_checks,
+    conservation_faults,
+)
 from peal.assets.run import PARTITIONS, DealRun
 from peal.frames import Shards
+from peal.schemas import schema_faults
 from peal.steps import STEPS, Step
 from peal.store.writer import scan
 from peal.tables import TABLES
@@ -38,13 +46,17 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
     def materialize(context: dg.AssetExecutionContext, **upstream: Shards) -> Iterator[Any]:
         run: DealRun = context.resources.run
         run.progress(step.name, 0)
-        reused = _reusable(step, run, upstream)
-        files, checks = reused or _computed(step, run, upstream)
+        # Only what passed its checks is stored, and a checksum shows that it is unchanged.
+        files = {table: run.writer.current(table) for table in step.writes}
+        reused, found_faults = all(files.values()), Faults()
+        if not reused:
+            files, found_faults = _computed(step, run, upstream)
+        checks = list(blocking_checks(step, found_faults))
         if faults := [f"{check.check_name} ({check.metadata['faults'].value})" for check in checks if not check.passed]:
             yield from checks
             raise dg.Failure(f"Nothing was published, since blocking checks failed: {', '.join(faults)}")
         for table, own in files.items():
-            found = metadata.measured(TABLES[table], own) | {"reused": bool(reused)}
+            found = metadata.measured(TABLES[table], own) | {"reused": reused}
             yield dg.Output(own, table, found, dg.DataVersion(run.writer.fingerprints[table]))
         yield from checks
         if "checks" in files:
@@ -55,30 +67,19 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
     return materialize
 
 
-def _checked(
-    step: Step, run: DealRun, upstream: dict[str, Shards], files: Files
-) -> tuple[Files, list[dg.AssetCheckResult]]:
-    tables = upstream | {table: scan(own) for table, own in files.items()}
-    return files, blocking_checks(step, run.inputs.deal, tables)
-
-
-def _reusable(step: Step, run: DealRun, upstream: dict[str, Shards]) -> tuple[Files, list[dg.AssetCheckResult]] | None:
-    """The stored tables, if they come from the same inputs and are still sound."""
-    files = {table: run.writer.current(table) for table in step.writes}
-    try:
-        found = _checked(step, run, upstream, files) if all(files.values()) else None
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
-        return None
-    return found if found and all(check.passed for check in found[1]) else None
-
-
-def _computed(step: Step, run: DealRun, upstream: dict[str, Shards]) -> tuple[Files, list[dg.AssetCheckResult]]:
+def _computed(step: Step, run: DealRun, upstream: dict[str, Shards]) -> tuple[Files, Faults]:
     files: Files = {table: [] for table in step.writes}
+    faults: Faults = {(table, "schema"): [] for table in step.writes}
     for table, shard in step.run(run.inputs, upstream):
         files[table].append(run.writer.stage(table, shard))
+        known = faults[table, "schema"]
+        known += [fault for fault in schema_faults(shard, TABLES[table]) if fault not in known]
         if TABLES[table].by_scenario:
             run.progress(step.name, shard["scenario"][-1] / run.inputs.deal.scenarios.count)
-    return _checked(step, run, upstream, files)
+    for table in CONSERVATION.keys() & files.keys():
+        tables = upstream | {name: scan(own) for name, own in files.items()}
+        faults[table, "conservation_of_cash"] = conservation_faults(table, run.inputs.deal, tables)
+    return files, faults
 
 
 ASSETS = [assets_of(step) for step in STEPS]

@@ -8,12 +8,11 @@ import polars as pl
 from peal.deal.model import Deal
 from peal.deal.regulation import LEGAL_TESTS
 from peal.frames import Shards, collect
-from peal.schemas import schema_faults
 from peal.steps import Step
 from peal.structure.compliance import CAN_FAIL, ONLY_WARN
 from peal.structure.conservation import cash_gap, gross_gap
-from peal.tables import TABLES
 
+Faults = dict[tuple[str, str], list[str]]  # by table and check
 CONSERVATION = {
     "gdm": "The gross amounts sum to the inbound cash flows.",
     "ndm": "In every scenario, reserve + available funds = payments + residual.",
@@ -36,19 +35,20 @@ def check_specs(step: Step) -> Iterator[dg.AssetCheckSpec]:
             yield dg.AssetCheckSpec("legal_tests", asset=table, description="Those that the deal requires all hold.")
 
 
-def blocking_checks(step: Step, deal: Deal, tables: Mapping[str, Shards]) -> list[dg.AssetCheckResult]:
-    def result(table: str, name: str, faults: list[str]) -> dg.AssetCheckResult:
-        metadata = {"faults": f"{table}: {'; '.join(faults)}"} if faults else {}
-        return dg.AssetCheckResult(asset_key=table, check_name=name, passed=not faults, metadata=metadata)
+def conservation_faults(table: str, deal: Deal, tables: Mapping[str, Shards]) -> list[str]:
+    if table == "gdm":
+        gap = gross_gap(collect(pl.concat(tables["base"])), collect(pl.concat(tables["gdm"])))
+    else:
+        gap = cash_gap(deal.reserve, tables["cib"], tables["ndm"], tables["net_positions"])
+    return [f"off by {gap:,.6f}"] * (gap > 0)
 
-    results = [result(table, "schema", schema_faults(tables[table], TABLES[table])) for table in step.writes]
-    for table in CONSERVATION.keys() & step.writes:
-        if table == "gdm":
-            gap = gross_gap(collect(pl.concat(tables["base"])), collect(pl.concat(tables["gdm"])))
-        else:
-            gap = cash_gap(deal.reserve, tables["cib"], tables["ndm"], tables["net_positions"])
-        results.append(result(table, "conservation_of_cash", [f"off by {gap:,.6f}"] * (gap > 0)))
-    return results
+
+def blocking_checks(step: Step, faults: Faults) -> Iterator[dg.AssetCheckResult]:
+    for spec in check_specs(step):
+        if spec.blocking:
+            found = "; ".join(faults.get((table := spec.asset_key.path[-1], spec.name), ()))
+            metadata = {"faults": f"{table}: {found}"} if found else {}
+            yield dg.AssetCheckResult(asset_key=table, check_name=spec.name, passed=not found, metadata=metadata)
 
 
 def compliance_checks(checks: Shards) -> Iterator[dg.AssetCheckResult]:
@@ -60,7 +60,7 @@ def compliance_checks(checks: Shards) -> Iterator[dg.AssetCheckResult]:
         passed="fail" not in legal["status"],
         metadata={name: f"{status}: {detail}" for name, status, detail in legal.iter_rows()},
     )
-    for name, status, detail in found.join(legal, on="name", how="anti").iter_rows():
+    for name, status, detail in found.filter(pl.col("name").is_in(CAN_FAIL + ONLY_WARN)).iter_rows():
         severity = dg.AssetCheckSeverity.ERROR if name in CAN_FAIL else dg.AssetCheckSeverity.WARN
         yield dg.AssetCheckResult(
             asset_key="checks", check_name=name, passed=status == "pass", severity=severity, metadata={"detail": detail}

@@ -8,6 +8,7 @@ import dagster as dg
 import polars as pl
 
 from peal.frames import collect
+from peal.store.files import local
 from peal.store.writer import scan
 from peal.tables import Table
 
@@ -28,10 +29,10 @@ def declared(table: Table) -> dict[str, Any]:
 
 def measured(table: Table, files: list[Path]) -> dict[str, Any]:
     frame = pl.concat(scan(files))
-    preview = collect(frame.head(PREVIEW_ROWS)).iter_rows(named=True)
+    preview = collect(scan(files[:1])[0].head(PREVIEW_ROWS)).iter_rows(named=True)
     return {
         "dagster/partition_row_count": collect(frame.select(pl.len())).item(),
-        "bytes": sum(path.stat().st_size for path in files),
+        "bytes": sum(local(path).stat().st_size for path in files),
         "preview": dg.MetadataValue.table(
             [dg.TableRecord(row) for row in preview],
             dg.TableSchema([dg.TableColumn(c.name, c.type) for c in table.columns]),

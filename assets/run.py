@@ -1,14 +1,18 @@
 """What the assets of one run share."""
 
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import dagster as dg
 
+from peal.budget import refuse_if_too_large
 from peal.fingerprints import terms_of
 from peal.inputs import Inputs
 from peal.pipelines.preparing import as_it_was_run
 from peal.steps import fingerprints
+from peal.store.files import bucket_of
 from peal.store.layout import Store
 from peal.store.writer import Writer
 
@@ -28,7 +32,11 @@ class DealRun:
     @classmethod
     def of(cls, inputs: Inputs, store: Store, progress: Progress = lambda step, done: None) -> "DealRun":
         partition = store.partition(inputs.deal.name, inputs.as_of)
-        return cls(inputs, Writer(partition, fingerprints(inputs), terms_of(inputs)), progress)
+        wanted = fingerprints(inputs)
+        if not (inputs.forced or partition.files("ndm", wanted["ndm"])):
+            folder = Path(tempfile.gettempdir()) if bucket_of(store.root) else store.root
+            refuse_if_too_large(inputs, folder, scenarios_too=not partition.files("bib", wanted["bib"]))
+        return cls(inputs, Writer(partition, wanted, terms_of(inputs)), progress)
 
 
 @dataclass(frozen=True)

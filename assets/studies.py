@@ -40,7 +40,7 @@ def stored(
 ) -> Iterator[dg.MaterializeResult[None]]:
     """SQL shows a study until its deal is run on other terms than those that it `rests_on`."""
     declared = STUDIES[name]
-    if faults := [fault for table in tables for fault in schema_faults([tables[table].lazy()], declared[table])]:
+    if faults := [fault for table in tables for fault in schema_faults(tables[table], declared[table])]:
         raise dg.Failure(f"Nothing was published, since the results break their schema: {', '.join(faults)}")
     fingerprint = digest(source_digest(), [frame.write_csv() for frame in tables.values()])
     partition = request.store.partition(inputs.deal.name, inputs.as_of, name)

@@ -12,11 +12,12 @@ from benchmarks.mechanisms import mechanisms
 from benchmarks.monthly import monthly
 from benchmarks.optimizer import candidate, stress_grid
 from benchmarks.tapes import tapes
+from benchmarks.variance import variance
 from benchmarks.whole_run import whole_run
 
 BENCHMARKS = {
     each.__name__: each
-    for each in (kernel, mechanisms, whole_run, monthly, tapes, stress_grid, candidate, lending_club)
+    for each in (kernel, mechanisms, whole_run, monthly, tapes, stress_grid, candidate, lending_club, variance)
 }
 
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")

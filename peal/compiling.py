@@ -1,8 +1,7 @@
-"""Compiling the two loops that are sequential by nature, and running them on threads."""
+"""Compiling the two loops that are sequential by nature."""
 
 import inspect
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -15,8 +14,6 @@ from numba.extending import intrinsic, register_jitable
 from peal.version import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 # Kernels allocate nothing, so they need no reference counts (`_nrt`).
@@ -84,9 +81,3 @@ def read_only(values: Any) -> Any:
     view = np.ascontiguousarray(values).view()
     view.flags.writeable = False
     return view
-
-
-def on_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Results in the items' order. NUMBA_NUM_THREADS sets the number of threads; the default is one a core."""
-    with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:
-        return list(pool.map(work, items))

@@ -1,11 +1,14 @@
 """Between Polars and NumPy, with sums whose bits do not depend on the number of threads."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+
+from peal.threads import each_shard
 
 HALF_A_CENT = 0.005  # sums of money closer than this are equal
 
@@ -37,20 +40,17 @@ def rows_of(shards: Shards, by: Sequence[str]) -> pl.DataFrame:
 def means(shards: Shards, by: Sequence[str], count: int, **values: pl.Expr) -> pl.LazyFrame:
     """<x>, the mean over `count` scenarios, a shard at a time."""
     rows = rows_of(shards, by)
-    sums = np.zeros((len(values), rows.height))
-    for shard in shards:
-        sums += [wide(column, rows.height).sum(axis=0) for column in collect(shard.select(**values))]
+
+    def summed(shard: pl.LazyFrame) -> Floats:
+        return np.array([wide(column, rows.height).sum(axis=0) for column in collect(shard.select(**values))])
+
+    sums = reduce(np.add, each_shard(summed, shards))
     return rows.with_columns(**dict(zip(values, sums / count, strict=True))).lazy()
 
 
 def lifetime(shards: Shards, column: str, months: int) -> Floats:
     """By scenario, the sum over the months."""
     return np.concatenate([wide(collect(shard.select(column))[column], months).sum(axis=1) for shard in shards])
-
-
-def standard_error(values: Floats) -> float:
-    """Of the mean over scenarios; NaN with a single one."""
-    return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan
 
 
 def long(scenarios: Array, rows: pl.DataFrame, **values: Array) -> pl.DataFrame:

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -47,6 +47,8 @@ class Inputs:
     maturity: int  # TP
     remarks: list[str]
     month: "Month | None" = None  # None at closing
+    cluster: str | None = None  # the address of a Dask scheduler, to draw the scenarios on
+    forced: bool = False  # to run even if it seems too large
 
     @property
     def now(self) -> int:
@@ -55,6 +57,11 @@ class Inputs:
     @property
     def as_of(self) -> str:
         return month_text(month_number(self.deal.closing) + self.now)
+
+    def drawing(self, **scenarios: Any) -> "Inputs":
+        """With these keys of the `scenarios` block changed."""
+        drawn = self.deal.scenarios.model_copy(update=scenarios)
+        return replace(self, deal=self.deal.model_copy(update={"scenarios": drawn}))
 
     @cached_property
     def capital(self) -> float:
@@ -71,7 +78,7 @@ class Inputs:
         }
 
 
-def open_deal(path: Path, scenarios: Mapping[str, int] | None = None) -> Inputs:
+def open_deal(path: Path, scenarios: Mapping[str, Any] | None = None) -> Inputs:
     """`scenarios` overrides keys of the file's block of that name."""
     findings = Findings()
     return _checked(read_yaml(path.absolute(), findings), scenarios or {}, findings)
@@ -99,13 +106,14 @@ def _scale(deal_file: Path, findings: Findings, source: dict[str, Any]) -> Ratin
     return scale if len(findings.problems) == known else {"unread": {0: 0.0}}
 
 
-def _checked(document: Document, scenarios: Mapping[str, int], findings: Findings) -> Inputs:
+def _checked(document: Document, scenarios: Mapping[str, Any], findings: Findings) -> Inputs:
     readers = {
         "read_curve": partial(_curve, document.path, findings),
         "read_scale": partial(_scale, document.path, findings),
     }
     draft = validate(Deal, document, STAND_INS, findings, **readers)
-    deal = draft.model.model_copy(update={"scenarios": draft.model.scenarios.model_copy(update=scenarios)})
+    overrides = {**scenarios, "precision": None} if "count" in scenarios else scenarios
+    deal = draft.model.model_copy(update={"scenarios": draft.model.scenarios.model_copy(update=overrides)})
     broken = list(breaches(draft))
     broken += [*ongoing_breaches(deal), *regulation_breaches(deal)] if not draft.damaged else []
     needs = ("type", "schedule", *TapeSource.model_fields)

@@ -57,12 +57,15 @@ def optimize(deal: Deal) -> Optimum:
 
 
 def _ran(deal: Deal, as_of: str | None) -> tuple[Inputs, dict[str, pl.DataFrame]]:
+    from peal.budget import refuse_if_too_large
     from peal.dates import month_text, one_month
     from peal.inputs import read_inputs
     from peal.ongoing.month import read_month, with_contract
+    from peal.optimizer.precision import with_count
     from peal.steps import run_in_memory
 
-    closing = read_inputs(deal)
+    closing = with_count(read_inputs(deal))
+    refuse_if_too_large(closing)
     month = closing.as_of if as_of is None else month_text(one_month(as_of, "as_of"))
     later = read_month(closing, month) if month != closing.as_of else None
     tables = run_in_memory(closing)

@@ -65,7 +65,7 @@ def refuse_to_overwrite(file: Path | None) -> None:
 
 
 def short_path(file: Path | str) -> str:
-    if isinstance(file, Path) and file.is_relative_to(Path.cwd()):
+    if isinstance(file, Path) and "://" not in str(file) and file.is_relative_to(Path.cwd()):
         return str(file.relative_to(Path.cwd()))
     return str(file)
 

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from peal.frames import Shards, collect
+from peal.frames import collect
 from peal.tables import FLAG, INTEGER, NUMBER, TEXT, Table
 
 TYPES = {TEXT: pl.String(), INTEGER: pl.Int32(), "BIGINT": pl.Int64(), NUMBER: pl.Float64(), FLAG: pl.Boolean()}
@@ -23,11 +24,11 @@ def table_of(rows: list[dict[str, Any]], table: Table) -> pl.DataFrame:
     return pl.DataFrame(rows, schema(table)).fill_nan(None)
 
 
-def schema_faults(shards: Shards, table: Table) -> list[str]:
+def schema_faults(shard: pl.DataFrame, table: Table) -> list[str]:
     """Wrong columns, repeated keys, and values that are missing, infinite or negative where they may not be."""
-    tests = {
-        "the key repeats": pl.struct(c.name for c in table.key).n_unique() < pl.len() if table.key else pl.len() > 1
-    }
+    if shard.schema != schema(table):
+        return [f"the columns are {shard.schema}"]
+    tests = {"the key repeats": pl.lit(_key_repeats(shard, table))}
     for column in table.columns:
         values = pl.col(column.name)
         if not column.optional:
@@ -36,9 +37,19 @@ def schema_faults(shards: Shards, table: Table) -> list[str]:
             tests[f"{column.name} is not finite"] = ~values.is_finite().all()
         if column.type in (NUMBER, INTEGER) and not column.signed:
             tests[f"{column.name} is negative"] = (values < 0).any()
-    faults: dict[str, None] = {}
-    for shard in shards:
-        if shard.collect_schema() != schema(table):
-            return [f"the columns are {shard.collect_schema()}"]
-        faults |= {fault: None for fault, found in collect(shard.select(**tests)).row(0, named=True).items() if found}
-    return list(faults)
+    return [fault for fault, found in collect(shard.lazy().select(**tests)).row(0, named=True).items() if found]
+
+
+def _key_repeats(shard: pl.DataFrame, table: Table) -> bool:
+    """All scenarios have the same rows, and comparing with the first is quicker than hashing them all."""
+    keys = shard.select(column.name for column in table.key)
+    if table.by_scenario and shard.height and not keys["scenario"].has_nulls():
+        scenario = keys["scenario"].to_numpy()
+        width, rest = int((scenario == scenario[0]).sum()), keys.drop("scenario")
+        in_order = (
+            len(scenario) % width == 0
+            and (scenario == scenario[0] + np.arange(len(scenario), dtype=np.int32) // width).all()
+        )
+        if in_order and rest[width:].equals(rest[:-width] if len(scenario) > width else rest.clear()):
+            keys = rest[:width]
+    return keys.n_unique() < keys.height if table.key else shard.height > 1

@@ -8,6 +8,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -20,7 +21,7 @@ from peal.features.hedging import hedging_times
 from peal.features.lifetime import Valuation
 from peal.features.outcomes import Calendar, Lives, lives_of
 from peal.fingerprints import PATHS, terms_of
-from peal.frames import Shards, collect, lifetime, means, rows_of, wide
+from peal.frames import Floats, Shards, collect, lifetime, means, rows_of, wide
 from peal.inputs import Inputs
 from peal.ongoing import alerts, payments, realized
 from peal.ongoing.forward import scenarios_of
@@ -28,6 +29,7 @@ from peal.ongoing.record import opening_record
 from peal.pool.base import base_scenario
 from peal.pool.blocks import basic_blocks
 from peal.pool.records import NET_LOSS
+from peal.pool.scenarios import Outcome
 from peal.regulation import legal
 from peal.regulation.points import Holdings
 from peal.schemas import conform
@@ -37,9 +39,11 @@ from peal.structure.tranches import LOSSES, loss_tranches, statistics_of_shards,
 from peal.structure.type_checks import type_checks
 from peal.structure.waterfall import Waterfall
 from peal.tables import TABLES
+from peal.threads import each_shard
 from peal.version import VERSION, digest, source_digest
 
-Yields = Iterator[dict[str, pl.LazyFrame | pl.DataFrame]]
+Tables = dict[str, pl.LazyFrame | pl.DataFrame]
+Yields = Iterator[Tables]
 
 
 @dataclass(frozen=True)
@@ -99,16 +103,17 @@ def schedule_base(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
     first_to_use=("scenarios", "inflation", "events", "dependence"),
 )
 def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFrame) -> Yields:
+    def tables_of(shard: Outcome) -> Tables:
+        states = performance.performance(shard, exposures, inputs.maturity)
+        return {"bib": collect(basic_blocks(shard, base, inputs.now)), "performance": collect(states)}
+
     count = inputs.deal.scenarios.count
     fates = by_event = np.zeros((), np.int64)
     late_recoveries = late_endowment = 0.0
     for wave in scenarios_of(inputs, base):
         fates, by_event = fates + wave.fates, by_event + wave.by_event
+        yield from each_shard(tables_of, wave.shards())
         for shard in wave.shards():
-            yield {
-                "bib": basic_blocks(shard, base, inputs.now),
-                "performance": performance.performance(shard, exposures, inputs.maturity),
-            }
             late_recoveries += shard.flows["event_recovery"][:, -1].sum()
             late_endowment += shard.flows["endowment"][:, -1].sum()
     yield {
@@ -122,18 +127,19 @@ def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFra
 
 @step("pool", "cib")
 def compose_blocks(inputs: Inputs, base: pl.DataFrame, bib: Shards) -> Yields:
-    for shard in bib:
-        yield {"cib": composite_blocks(shard, base.lazy())}
+    for cib in each_shard(lambda shard: collect(composite_blocks(shard, base.lazy())), bib):
+        yield {"cib": cib}
 
 
 @step("structure", "tranches", "margin", first_to_use=("tranching",), contract=True)
 def cut_tranches(inputs: Inputs, base: pl.DataFrame, bib: Shards, cib: Shards) -> Yields:
     terms, count = inputs.deal.tranching, inputs.deal.scenarios.count
     table, column = LOSSES[terms.basis]
-    statistics = statistics_of_shards({"bib": bib, "cib": cib}[table], column, terms, count, base.height)
+    statistics = statistics_of_shards({"bib": bib, "cib": cib}[table], column, inputs.deal, base.height)
     claims = collect(means(bib, ["t"], count, expected_super_senior=pl.col("super_senior"))).drop("t")
     tranches = loss_tranches(statistics.hstack(claims), base)
-    yield {"tranches": tranches, "margin": substantial_margin(lifetime(cib, "total_net_loss", base.height), tranches)}
+    losses = lifetime(cib, "total_net_loss", base.height)
+    yield {"tranches": tranches, "margin": substantial_margin(losses, tranches, inputs.deal.scenarios.stratified)}
 
 
 @step("features", "exposure_risk", "risk_sources")
@@ -165,8 +171,7 @@ def dimension_positions(inputs: Inputs, slices: pl.DataFrame) -> Yields:
 @step("structure", "ndm", "net_positions", first_to_use=("reserve", "super_senior"))
 def pay_waterfall(inputs: Inputs, slices: pl.DataFrame, bib: Shards, cib: Shards) -> Yields:
     waterfall = Waterfall(inputs.deal, slices)
-    for shards in zip(bib, cib, strict=True):
-        ndm, net_positions = waterfall.pay(*shards)
+    for ndm, net_positions in each_shard(lambda shards: waterfall.pay(*shards), zip(bib, cib, strict=True)):
         yield {"ndm": ndm, "net_positions": net_positions}
 
 
@@ -205,14 +210,18 @@ def measure_positions(
 def value_notes(inputs: Inputs, base: pl.DataFrame, features: pl.DataFrame, net_positions: Shards) -> Yields:
     valuation = Valuation(inputs.deal, features, _prices(inputs, features), inputs.now)
     calendar = Calendar.of(inputs.deal, rows_of(net_positions, ["t", "position"]))
-    lives, sensitivities = [], []
-    for shard in net_positions:
+
+    def valued(shard: pl.LazyFrame) -> tuple[pl.DataFrame, Lives, Floats]:
         paid = collect(shard.select("scenario", "net", "loss", "residual", cash=CASH))
         scenario, net, loss, residual, cash = (wide(column, len(calendar.t)) for column in paid)
-        net_irr, sensitivity = valuation.returns(calendar, cash)
-        lives.append(lives_of(calendar, net, loss, residual))
+        own, (net_irr, sensitivity) = lives_of(calendar, net, loss, residual), valuation.returns(calendar, cash)
+        return valuation.outcomes(scenario[:, 0], calendar, own, net_irr, math.fsum(base["inbound"])), own, sensitivity
+
+    lives, sensitivities = [], []
+    for outcomes, own, sensitivity in each_shard(valued, net_positions):
+        lives.append(own)
         sensitivities.append(sensitivity)
-        yield {"outcomes": valuation.outcomes(scenario[:, 0], calendar, lives[-1], net_irr, math.fsum(base["inbound"]))}
+        yield {"outcomes": outcomes}
     yield {"notes": valuation.notes(Lives.joining(lives), np.hstack(sensitivities)), "note_flows": valuation.flows()}
 
 
@@ -227,6 +236,7 @@ def check_compliance(
     slices: pl.DataFrame,
     component_features: pl.DataFrame,
     risk_weights: pl.DataFrame,
+    notes: pl.DataFrame,
 ) -> Yields:
     deal, holdings = inputs.deal, Holdings(inputs.deal, slices)
     tests = [
@@ -245,6 +255,7 @@ def check_compliance(
         compliance.endowment_use(deal, base, slices),
         compliance.cva_crossings(deal, component_features),
         *type_checks(deal, inputs.event_log, inputs.exposures),
+        *compliance.precision_check(deal, notes),
         *legal.legal_checks(deal, verdicts),
     ]
     yield {"checks": pl.DataFrame(checks), "compliance": verdicts}
@@ -276,8 +287,9 @@ def instruct_payments(inputs: Inputs, cib: Shards, net_positions: Shards, featur
 
 @step("ongoing", "hedging")
 def time_hedging(inputs: Inputs, slices: pl.DataFrame, cib: Shards, ndm: Shards) -> Yields:
-    for paid, funds in zip(ndm, cib, strict=True):
-        yield {"hedging": hedging_times(paid, funds, slices, inputs.deal.positions.all, inputs.deal.reserve)}
+    times = partial(hedging_times, slices=slices, positions=inputs.deal.positions.all, reserve=inputs.deal.reserve)
+    for hedging in each_shard(lambda shards: times(*shards), zip(ndm, cib, strict=True)):
+        yield {"hedging": hedging}
 
 
 @step("ongoing", "alerts")

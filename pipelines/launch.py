@@ -1,7 +1,7 @@
 """Starting Dagster from the command line, on the store's own instance."""
 
 import os
-import shutil
+import sqlite3
 import sys
 from functools import cache
 from pathlib import Path
@@ -9,16 +9,20 @@ from typing import NoReturn
 
 import dagster as dg
 from filelock import FileLock
+from sqlalchemy.exc import DatabaseError
 
 from peal.assets.run import DealRun, Progress, Request
 from peal.inputs import Inputs
 from peal.pipelines.definitions import defs
 from peal.pipelines.history import quick_history
-from peal.pipelines.preparing import guard_contract, prepare_month, register
+from peal.pipelines.preparing import closing_to_run, prepare_month, register
 from peal.pipelines.registry import JOB, WATCH_VARIABLE, add_partitions, key_of
+from peal.store.files import has_died, this_process, write_whole
 from peal.store.layout import STORE_VARIABLE, Store
 
 SETTINGS = Path(__file__).with_name("dagster.yaml")
+PROCESS_TAG = "peal/process"
+UNFINISHED = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
@@ -27,17 +31,19 @@ def open_instance(store: Store) -> dg.DagsterInstance:
     home.mkdir(parents=True, exist_ok=True)
     with FileLock(home / "lock"):  # two first runs would both create its databases
         if not (home / SETTINGS.name).exists():
-            shutil.copyfile(SETTINGS, home / SETTINGS.name)
+            write_whole(home / SETTINGS.name, SETTINGS.read_bytes())
         instance = dg.DagsterInstance.from_config(str(home))
         add_partitions(instance, store)
+        # A killed command's run would count against the daemon's limit for ever.
+        for run in instance.get_runs(dg.RunsFilter(statuses=UNFINISHED)):
+            if has_died(run.tags.get(PROCESS_TAG, "")):
+                instance.report_run_failed(run, "Its process died.")
     return instance
 
 
 def run_closing(inputs: Inputs, file: Path, store: Store, progress: Progress, restate: bool = False) -> set[str]:
     """Returns the tables that were reused."""
-    if not restate:
-        guard_contract(inputs, store)
-    return materialize(DealRun.of(inputs, store, progress), inputs, file, store)
+    return materialize(DealRun.of(closing_to_run(inputs, store, restate), store, progress), inputs, file, store)
 
 
 def run_month(inputs: Inputs, as_of: str, file: Path, store: Store, progress: Progress) -> Inputs:
@@ -62,10 +68,18 @@ def materialize(run: DealRun, closing: Inputs, file: Path, store: Store) -> set[
 
 
 def _execute(job: str, store: Store, key: dg.MultiPartitionKey, **resources: object) -> dg.ExecuteInProcessResult:
-    with quick_history(), open_instance(store) as instance:
-        # Dagster asks whether the run's own partition exists some 500 times.
-        instance.has_dynamic_partition = cache(instance.has_dynamic_partition)  # type: ignore[method-assign]
-        return defs.resolve_job_def(job).execute_in_process(QUIET, instance, partition_key=key, resources=resources)
+    try:
+        with quick_history(), open_instance(store) as instance:
+            # Dagster asks whether the run's own partition exists some 500 times.
+            instance.has_dynamic_partition = cache(instance.has_dynamic_partition)  # type: ignore[method-assign]
+            return defs.resolve_job_def(job).execute_in_process(
+                QUIET, instance, partition_key=key, resources=resources, tags={PROCESS_TAG: this_process()}
+            )
+    except dg.DagsterExecutionInterruptedError:
+        raise KeyboardInterrupt from None
+    except (DatabaseError, sqlite3.DatabaseError) as error:
+        cause = f"the run history in {store.dagster_home} cannot be written ({getattr(error, 'orig', error)})"
+        raise OSError(f"{cause}. Make room; or, if it is damaged, delete it, which loses no result") from None
 
 
 def serve(store: Store, port: int, watch: Path | None) -> NoReturn:

@@ -1,7 +1,6 @@
 """What must be true before a partition runs: its closing is stored, and the contract is still the one agreed."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from peal.inputs import Inputs
 from peal.ongoing.calendar import Calendar, calendar, contract_of, later_months
 from peal.ongoing.contract import refuse_a_new_contract
 from peal.ongoing.month import read_month, with_contract
+from peal.optimizer.precision import with_count
 from peal.problems import InputError, Problem
 from peal.steps import fingerprints
 from peal.store.layout import Partition, Store, read_record
@@ -24,6 +24,14 @@ def register(store: Store, deal: Deal, file: Path) -> None:
 
 def stored_tables(partition: Partition) -> dict[str, Shards]:
     return {table: scan(files) for table, files in (partition.complete_files() or {}).items()}
+
+
+def closing_to_run(inputs: Inputs, store: Store, restate: bool = False) -> Inputs:
+    """With its count of scenarios settled."""
+    inputs = with_count(inputs)
+    if not restate:
+        guard_contract(inputs, store)
+    return inputs
 
 
 def guard_contract(inputs: Inputs, store: Store) -> None:
@@ -55,10 +63,7 @@ def as_it_was_run(inputs: Inputs, as_of: str, store: Store) -> Inputs | None:
     partition = store.partition(inputs.deal.name, as_of)
     if not (closing_stands(inputs, store) and partition.complete_files()):
         return None
-    drawn = partition.terms["scenarios"]
-    inputs = replace(
-        inputs, deal=inputs.deal.model_copy(update={"scenarios": inputs.deal.scenarios.model_copy(update=drawn)})
-    )
+    inputs = inputs.drawing(**partition.terms["scenarios"])
     if as_of == inputs.as_of:
         return inputs
     month = prepare_month(inputs, as_of, store, lambda: None)
@@ -71,6 +76,8 @@ def prepare_month(inputs: Inputs, as_of: str, store: Store, run_closing: Callabl
     if not closing_stands(inputs, store):
         run_closing()
     closing = store.partition(inputs.deal.name, inputs.deal.closing)
+    if month.deal.scenarios.precision is not None:  # it takes the count that the closing found
+        month = month.drawing(count=closing.terms["scenarios"]["count"])
     return with_contract(month, stored_tables(closing), contract_of(closing))
 
 

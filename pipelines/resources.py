@@ -1,6 +1,8 @@
 """The run resource and the IO manager."""
 
+import os
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,10 +11,10 @@ import dagster as dg
 from peal.assets.run import DealRun, Request
 from peal.frames import Shards
 from peal.inputs import Inputs, open_deal
-from peal.pipelines.preparing import guard_contract, prepare_month
+from peal.pipelines.preparing import closing_to_run, prepare_month
 from peal.pipelines.registry import known_deals
 from peal.problems import InputError
-from peal.store.layout import Store
+from peal.store.layout import CLUSTER_VARIABLE, Store
 from peal.store.writer import Writer, scan
 
 
@@ -43,7 +45,7 @@ def _partition_of(context: dg.InitResourceContext) -> tuple[Store, str, str, Pat
 
 
 def _deal_in(file: Path, name: str) -> Inputs:
-    inputs = open_deal(file)
+    inputs = replace(open_deal(file), cluster=os.environ.get(CLUSTER_VARIABLE))
     if inputs.deal.name != name:
         raise dg.Failure(f"{file} is now the deal {inputs.deal.name!r}.")
     return inputs
@@ -55,8 +57,7 @@ def _inputs_of(name: str, as_of: str, file: Path, store: Store) -> Inputs:
     inputs = _deal_in(file, name)
     if as_of != inputs.as_of:
         return prepare_month(inputs, as_of, store, lambda: run_closing(inputs, file, store, lambda step, done: None))
-    guard_contract(inputs, store)
-    return inputs
+    return closing_to_run(inputs, store)
 
 
 class ParquetIOManager(dg.IOManager):
@@ -68,7 +69,7 @@ class ParquetIOManager(dg.IOManager):
     def handle_output(self, context: dg.OutputContext, obj: list[Path]) -> None:
         table = context.asset_key.path[-1]
         self.writer.publish(table, obj)
-        context.add_output_metadata({"path": dg.MetadataValue.path(self.writer.partition.folder(table))})
+        context.add_output_metadata({"path": dg.MetadataValue.path(str(self.writer.partition.folder(table)))})
 
     def load_input(self, context: dg.InputContext) -> Shards:
         table = context.asset_key.path[-1]

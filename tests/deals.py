@@ -89,12 +89,17 @@ def run(folder, *args, **keys):
 
 def stored(folder, inputs):
     """Stores a run as the assets do, without the seconds that Dagster takes. Returns the store and the partition."""
-    store = Store(folder / "store")
-    writer = Writer(store.partition(inputs.deal.name, inputs.as_of), fingerprints(inputs), terms_of(inputs))
+    return store_tables(
+        folder / "store", fingerprints(inputs), terms_of(inputs), run_in_memory(inputs), inputs.deal.name
+    )
+
+
+def store_tables(root, made_from, terms, tables, name="test"):
+    writer = Writer(Store(root).partition(name, terms["closing"]), made_from, terms)
     with writer.locked():
-        for name, table in run_in_memory(inputs).items():
-            writer.publish(name, [writer.stage(name, table)])
-    return store, writer.partition
+        for table, rows in tables.items():
+            writer.publish(table, writer.current(table) or [writer.stage(table, rows)])
+    return Store(root), writer.partition
 
 
 def problems(folder, *args, **keys):

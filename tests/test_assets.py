@@ -84,7 +84,8 @@ def test_blocking_check_keeps_a_wrong_table_out_of_sql(cli, tmp_path, monkeypatc
         patch.setattr(Waterfall, "pay", lambda *given: (pay(*given)[0].with_columns(fault), pay(*given)[1]))
         with pytest.raises(dg.Failure, match=rf"{check} \(ndm: "):
             stored_run(tmp_path, count=30)
-    assert "Left out test as of 2026-01" in cli("sql", "FROM notes", expect=2).err
+    last = cli("sql", "SELECT max(scenario) AS last FROM bib", "--format", "csv")
+    assert last.out == "last\n20\n" and "A later run of test as of 2026-01 has not finished" in last.err
     assert "ndm" not in stored_run(tmp_path, count=30)
     assert cli.rows("SELECT max(scenario) AS last FROM ndm") == [{"last": 30}]
 

@@ -325,7 +325,7 @@ def test_event_at_probability_zero_changes_nothing(tmp_path, event):
     with_it = (
         tables(usual | {event: NEVER[event]}) if event in NEVER else tables(usual, events={event: of_the_deal[event]})
     )
-    for name in without.keys() - {"checks", "provenance"}:
+    for name in without.keys() - {"checks", "provenance", "assumptions"}:
         assert_frame_equal(without[name], with_it[name], check_exact=True)
 
 

@@ -50,7 +50,7 @@ def test_every_problem_is_named_at_once_and_results_stay(cli, tmp_path):
         ({"reserve": -1}, "reserve: '-1' does not fit here. It should be greater than or equal to 0"),
         ({"reserve": "20,000"}, "Write a plain number"),
         ({"endowment": {13: 5}}, "month 13 is after the maturity, 12"),
-        ({"scenarios": {"seed": 3}}, "scenarios.count: this key is missing"),
+        ({"scenarios": {"file": "log.csv"}}, "an event log needs its `count` of scenarios"),
         ({"portfolios": []}, "the deal has no portfolio"),
         ({"portfolios": ["tape.csv"]}, "portfolios.1: 'tape.csv' does not fit here"),
         ({"pool": {"starts": 2}}, "no portfolio is pooled at closing"),

@@ -76,7 +76,7 @@ def every_exposure_is_in_one_state(tables):
 
 def tables_are_as_declared(tables):
     for name, frame in tables.items():
-        assert schema_faults([frame.drop("deal", "as_of").lazy()], TABLES[name]) == [], name
+        assert schema_faults(frame.drop("deal", "as_of"), TABLES[name]) == [], name
 
 
 def quiet_scenarios_lose_nothing(tables):

@@ -28,15 +28,10 @@ class StoredRun:
             fix = suggest(name_or_file, known) if known else "Run a deal first, or pass --store"
             raise InputError(Problem(name_or_file, "", "is neither a deal file nor a deal in the store", fix))
         file = Path(known[name_or_file]["file"] if name_or_file in known else name_or_file)
-        deal = open_deal(file).deal
-        self.partition = store.partition(deal.name, deal.closing)
+        inputs = open_deal(file)
+        self.partition = store.finished(inputs.deal.name, inputs.as_of)
         self.database = Database(store, self.partition)
-        if not self.database.complete:
-            raise InputError(Problem(file, "", "has no finished run in this store", "Use `peal run` first"))
-        [terms] = self.report("pool")  # the run may have overridden the file's count and seed
-        self.inputs = open_deal(
-            file, {"count": terms["scenarios"]} | ({} if terms["seed"] is None else {"seed": terms["seed"]})
-        )
+        self.inputs = inputs.drawing(**self.partition.terms["scenarios"])  # the run may have had its own count and seed
         if (read_record(self.partition.manifest) or {}).get("tables") != fingerprints(self.inputs):
             raise InputError(Problem(file, "", "the deal, its files or PEAL changed after the run", "Run it again"))
 

@@ -1,9 +1,11 @@
 """The commands. Each imports what it needs when it runs, so that help is instant."""
 
+import atexit
 import gc
 import io
 import socket
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +16,7 @@ from peal.cli.options import DealFile, ExposureType, ScenarioCount, Seed, StoreF
 from peal.cli.terminal import err, remarks, say, say_problems
 from peal.dates import month_text, one_month
 from peal.problems import InputError, Problem, counted
-from peal.store.layout import Store
+from peal.store.layout import CLUSTER_VARIABLE, Store
 from peal.version import VERSION
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -87,13 +89,22 @@ def run(
     seed: Seed = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if a check fails or a threshold trips.")] = False,
     restate: Annotated[bool, typer.Option("--restate", help="Replace a frozen closing, and rerun its months.")] = False,
+    cluster: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", envvar=CLUSTER_VARIABLE, help="Draw the scenarios on this Dask scheduler."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Run even if memory or disk seems too small.")] = False,
     store: StoreFolder = None,
 ) -> None:
     """Run steps 1 to 9 of a deal, at closing or in a later month; store every table, and print a summary."""
     from peal.inputs import open_deal
 
     inputs = open_deal(file, given(count=scenarios, seed=seed))
-    month = as_of_text(as_of)
+    inputs, month = replace(inputs, cluster=cluster, forced=force), as_of_text(as_of)
+    if cluster:
+        from peal.cluster import connect
+
+        connect(cluster).close()  # a bad address stops the run before it has begun
     from peal.cli.running import run_deal
 
     if (failed := run_deal(inputs, file, store, month, restate)) and strict:
@@ -164,6 +175,7 @@ def ui(
 
 def main() -> None:
     gc.set_threshold(100_000)  # importing Dagster makes a million objects, and the default would walk them many times
+    atexit.register(gc.freeze)  # spares a last walk of them all
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -173,5 +185,5 @@ def main() -> None:
         say_problems(error.problems)
         sys.exit(2)
     except OSError as error:
-        say(f"Stopped: {error}", "bold red", err)
+        say(f"Stopped: {error}. Results that were complete before are as they were.", "bold red", err)
         sys.exit(1)

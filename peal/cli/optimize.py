@@ -7,7 +7,8 @@ from peal.cli.terminal import err, say, table
 from peal.optimizer.trials import shown
 from peal.problems import counted
 from peal.store.database import Database
-from peal.store.layout import Partition, Store, write_whole
+from peal.store.files import write_whole
+from peal.store.layout import Partition, Store
 
 Row = dict[str, Any]
 FRONT_SHOWN = 15

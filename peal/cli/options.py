@@ -32,8 +32,13 @@ def _known_type(name: str | None) -> str | None:
 
 DealFile = Annotated[Path, typer.Argument(metavar="DEAL.yaml", help="The deal file.")]
 StoreFolder = Annotated[
-    Path | None,
-    typer.Option("--store", metavar="DIR", help="Where results are kept.", show_default="$PEAL_STORE, else ./store"),
+    str | None,
+    typer.Option(
+        "--store",
+        metavar="DIR",
+        help="Where results are kept: a folder, or s3://BUCKET/PREFIX.",
+        show_default="$PEAL_STORE, else ./store",
+    ),
 ]
 ExposureType = Annotated[
     str | None,
@@ -97,8 +102,8 @@ def as_of_text(text: str | None) -> str | None:
     return text and month_text(one_month(text, "--as-of"))
 
 
-def store_flag(folder: Path | None) -> list[str]:
-    return ["--store", str(folder)] if folder else []
+def store_flag(folder: str | None) -> list[str]:
+    return ["--store", folder] if folder else []
 
 
 @contextmanager

@@ -72,9 +72,11 @@ def report(
     store: StoreFolder = None,
 ) -> None:
     """Write a stored run's report for investors, as one file."""
+    from peal.cli.query import warn_if_superseded
     from peal.report.publishing import write_report
 
     partition = Store.at(store).finished(deal, as_of_text(as_of))
+    warn_if_superseded(partition)
     write_report(Store.at(store), partition, out)
     say(f"Wrote {out}: {deal}, as of {partition.as_of}")
 

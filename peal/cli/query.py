@@ -15,7 +15,7 @@ from peal.cli.rows import write_rows
 from peal.cli.terminal import err, say, say_problems, table
 from peal.problems import InputError, Problem, listed, short_path, suggest
 from peal.store.database import Database
-from peal.store.layout import Store
+from peal.store.layout import Partition, Store
 from peal.store.queries import definitions, queries
 from peal.tables import EVERY_TABLE
 
@@ -29,18 +29,21 @@ HELP = """End SQL with a semicolon.
 
 def open_database(store: Store) -> Database:
     database = Database(store)
-    for partition in database.incomplete:
-        why = (
-            "it is stale, since a report or the deal has changed"
-            if partition.stale
-            else "its last run has not finished"
-        )
-        say(f"Left out {partition.deal} as of {partition.as_of}: {why}.", "yellow", err)
+    for partition, fault in database.incomplete.items():
+        say(f"Left out {partition.deal} as of {partition.as_of}: {fault}.", "yellow", err)
+    for partition in database.complete:
+        warn_if_superseded(partition)
     if not database.partitions:
         raise InputError(
             Problem(short_path(store.root), "", "holds no finished run", "Run a deal first, or pass --store")
         )
     return database
+
+
+def warn_if_superseded(partition: Partition) -> None:
+    if partition.pending.exists():
+        which = f"{partition.deal} as of {partition.as_of}"
+        say(f"A later run of {which} has not finished; this is the last complete one.", "yellow", err)
 
 
 def run_sql(database: Database, query: str, pairs: list[str], output: str, out: Path | None = None) -> None:

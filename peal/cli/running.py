@@ -23,7 +23,7 @@ NAMES = [step.name for step in STEPS]
 
 
 def run_deal(
-    inputs: Inputs, file: Path, folder: Path | None, as_of: str | None, restate: bool, *more: Hint
+    inputs: Inputs, file: Path, folder: str | None, as_of: str | None, restate: bool, *more: Hint
 ) -> list[str]:
     """One partition, then any stored month that has gone stale. Returns what would fail a strict run."""
     store, deal, flag = Store.at(folder), inputs.deal, store_flag(folder)
@@ -64,7 +64,7 @@ def run_deal(
     return failed
 
 
-def stress_deal(inputs: Inputs, file: Path, folder: Path | None, as_of: str) -> None:
+def stress_deal(inputs: Inputs, file: Path, folder: str | None, as_of: str) -> None:
     """The month is run first, unless the store has it as the deal now stands."""
     store, deal = Store.at(folder), inputs.deal
     later = months_after_closing(inputs, as_of) > 0
@@ -78,7 +78,7 @@ def stress_deal(inputs: Inputs, file: Path, folder: Path | None, as_of: str) -> 
     next_steps((["sql", query, *store_flag(folder)], "every figure of every stress"))
 
 
-def optimize_deal(inputs: Inputs, file: Path, folder: Path | None, out: Path | None) -> bool:
+def optimize_deal(inputs: Inputs, file: Path, folder: str | None, out: Path | None) -> bool:
     from peal.cli.optimize import show_optimum
 
     store, flag = Store.at(folder), store_flag(folder)

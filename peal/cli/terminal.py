@@ -83,4 +83,8 @@ def progress(steps: Sequence[str]) -> Iterator[Callable[[str, float], None]]:
                 logged = time.monotonic()
                 say(f"{label}: {done:.0%}", console=err)
 
-        yield update
+        try:
+            yield update
+        except KeyboardInterrupt:
+            say("Interrupted. Results that were complete before are as they were.", "bold red", err)
+            raise SystemExit(1) from None

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag
+from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from peal.deal.events import DealEvents, PortfolioEvents
 from peal.deal.exposure_types import TYPES
@@ -35,7 +35,7 @@ from peal.deal.values import (
 FORMAT = 1
 SUPER_SENIOR = "super_senior"
 TRANCHES = ("CLT", "SLT", "FLT")
-MAX_SCENARIOS = 10_000_000
+MAX_SCENARIOS, MOST_FOR_PRECISION = 10_000_000, 1_000_000
 
 
 def _format(value: Any) -> int:
@@ -84,11 +84,38 @@ class Dependence(Section):
     degrees: Annotated[float, Field(ge=2, le=1000)] | None = None
 
 
+Precision = Annotated[float, rate_between(1e-9, 1)]
+
+
 class Scenarios(Section):
-    count: int = Field(ge=1, le=MAX_SCENARIOS)
+    count: int = Field(default=10_000, ge=1, le=MAX_SCENARIOS)
     seed: int = Field(default=1, ge=0, lt=2**63)
+    sampling: Annotated[str, one_of("random", "stratified")] = "random"
+    precision: (
+        Annotated[
+            Annotated[Precision, Tag("<all>")] | Annotated[dict[Name, Precision], Tag("<each>")],
+            Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<all>"),
+        ]
+        | None
+    ) = None
     file: File | None = None
     read: Reading = Reading()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count(cls, given: Any) -> Any:
+        """With a precision, the count is the most that may be drawn."""
+        if isinstance(given, dict) and "count" not in given:
+            if "file" in given:
+                raise BadValue(
+                    "an event log needs its `count` of scenarios", "Add it: a scenario with no row is the base"
+                )
+            return given | {"count": MOST_FOR_PRECISION} if given.get("precision") else given
+        return given
+
+    @property
+    def stratified(self) -> bool:
+        return self.sampling == "stratified"
 
 
 class Tranching(Section):
@@ -151,7 +178,7 @@ class Deal(Section):
     index: Annotated[IndexByMonth, or_curve_file(dated=True)] | None = None
     events: DealEvents = DealEvents()
     dependence: Dependence = Dependence()
-    scenarios: Scenarios = Scenarios(count=10_000)
+    scenarios: Scenarios = Scenarios()
     tranching: Tranching = Tranching()
     positions: Positions
     design: list[Component]

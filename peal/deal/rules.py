@@ -20,7 +20,7 @@ def breaches(draft: Draft[Deal]) -> Iterator[Breach]:
         found += matrix_breaches(deal)
     if draft.whole("positions"):
         found += _holders(deal, draft.whole("design"))
-        found += _prices(deal)
+        found += [*_prices(deal), *_scenarios(deal)]
     return (breach for breach in found if draft.whole(*breach[0]))
 
 
@@ -118,6 +118,15 @@ def _holders(deal: Deal, design_is_whole: bool) -> Iterator[Breach]:
     for name in positions:
         if design_is_whole and name not in held:
             yield (("positions",), f"{name!r} holds no component", "Give it a share under `design`, or remove it")
+
+
+def _scenarios(deal: Deal) -> Iterator[Breach]:
+    drawn = deal.scenarios
+    if drawn.file and (drawn.precision or drawn.stratified):
+        yield ("scenarios",), "nothing is drawn for an event log", "Remove `precision` and `sampling`"
+    for name in drawn.precision if isinstance(drawn.precision, dict) else ():
+        if name not in deal.positions.notes:
+            yield ("scenarios", "precision", name), f"{name!r} is not a note", suggest(name, deal.positions.notes)
 
 
 def _prices(deal: Deal) -> Iterator[Breach]:

@@ -12,7 +12,8 @@ from peal.features.cost_ratio import cost_ratio
 from peal.features.irr import annual_irr
 from peal.features.outcomes import Calendar, Lives, risk_of
 from peal.features.rating import rating_band
-from peal.frames import HALF_A_CENT, Array, Floats, long, standard_error, wide
+from peal.frames import HALF_A_CENT, Array, Floats, long, wide
+from peal.sampling import standard_error
 
 
 class Valuation:
@@ -83,7 +84,9 @@ class Valuation:
             "price_quantile": (lives.fair_value[place] <= price + HALF_A_CENT).mean(),
             "gross_irr": self.irr(name, self.gross[name]),
             "net_irr": self.irr(name, self.cash[name]),
-            "net_irr_se": np.nan if sensitivity is None else standard_error(sensitivity[place]),
+            "net_irr_se": np.nan
+            if sensitivity is None
+            else standard_error(sensitivity[place], deal.scenarios.stratified),
             "rating": rating_band(deal.rating_scale or {}, row["expected_loss"] / gross, row["life"])
             if rated
             else None,

@@ -7,7 +7,8 @@ import polars as pl
 
 from peal.compiling import compiled, read_only
 from peal.deal.model import Deal
-from peal.frames import HALF_A_CENT, Array, Floats, standard_error
+from peal.frames import HALF_A_CENT, Array, Floats
+from peal.sampling import standard_error
 from peal.structure.tranches import worst_count
 
 
@@ -65,9 +66,9 @@ def risk_of(deal: Deal, lives: Lives, position: str) -> dict[str, float]:
     worst = worst_count(deal.tranching.alpha, len(own.loss))
     return {
         "expected_loss": own.loss.mean(),
-        "expected_loss_se": standard_error(own.loss),
+        "expected_loss_se": standard_error(own.loss, deal.scenarios.stratified),
         "loss_probability": (own.loss > HALF_A_CENT).mean(),
         "late_probability": (own.worst_arrears > HALF_A_CENT).mean(),
         "expected_shortfall": np.sort(own.loss)[-worst:].mean(),
-        "fair_value_se": standard_error(own.fair_value),
+        "fair_value_se": standard_error(own.fair_value, deal.scenarios.stratified),
     }

@@ -130,7 +130,9 @@ class Candidate:
         if self.deal.compliance is None:
             return
         holdings, inputs = self.capital.holdings, self.inputs
-        margin = substantial_margin(self.simulation.blocks(inputs).lifetime_loss, self.tranches)
+        margin = substantial_margin(
+            self.simulation.blocks(inputs).lifetime_loss, self.tranches, self.deal.scenarios.stratified
+        )
         tests = [
             *legal.holding_tests(self.deal, holdings, self.capital.by_component, compliance.is_substantial(margin)),
             *self.simulation.pool_tests(inputs.maturity, legal.is_tranched(self.tranches)),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
@@ -12,6 +12,7 @@ from peal.deal.writing import deal_text
 from peal.inputs import Inputs
 from peal.optimizer.candidate import Candidate
 from peal.optimizer.goal import goal_of, senior_note
+from peal.optimizer.precision import with_count
 from peal.optimizer.search import Search, pareto_front, ranking
 from peal.optimizer.simulation import Simulation
 from peal.optimizer.trials import ROUNDING, Bench, Trial
@@ -29,6 +30,8 @@ class Optimum:
 
 
 def optimize(inputs: Inputs, progress: Callable[[float], None] = lambda done: None) -> Optimum:
+    inputs = with_count(inputs)
+    inputs = inputs.drawing(precision=None)  # the winner is written with the count that it was found on
     bench = Bench(inputs, goal_of(inputs.deal))
     stopped_because = Search(bench, progress).run()
     if not bench.trials:
@@ -83,8 +86,7 @@ def _fresh_scenarios(bench: Bench) -> Simulation | None:
     inputs, drawn = bench.inputs, bench.inputs.deal.scenarios
     if inputs.event_log is not None:
         return None
-    deal = inputs.deal.model_copy(update={"scenarios": drawn.model_copy(update={"seed": (drawn.seed + 1) % 2**63})})
-    return Simulation(replace(inputs, deal=deal), bench.longest)
+    return Simulation(inputs.drawing(seed=(drawn.seed + 1) % 2**63), bench.longest)
 
 
 def _side_by_side(bench: Bench, chosen: Trial, best: Candidate, fresh: Simulation | None) -> Iterator[Row]:

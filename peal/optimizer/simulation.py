@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from peal.budget import refuse_if_too_large
 from peal.deal.model import Deal, Tranching
 from peal.frames import Floats, collect, wide
 from peal.inputs import Inputs
@@ -35,6 +36,7 @@ class Simulation:
     def __init__(self, inputs: Inputs, maturity: int) -> None:
         self.inputs = inputs
         longest = replace(inputs, maturity=maturity)
+        refuse_if_too_large(longest)
         self._base = collect(base_scenario(inputs.exposures, inputs.plans, inputs.deal, maturity))
         shards, defaults = [], np.zeros(inputs.exposures.height)
         for wave in scenarios_of(longest, self._base):

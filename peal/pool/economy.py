@@ -14,6 +14,7 @@ from peal.frames import Array, Floats, by_month
 from peal.inputs import Inputs
 from peal.pool.draws import uniforms
 from peal.pool.speeds import monthly
+from peal.sampling import strata
 from peal.tapes.event_log import SCHEMA
 
 
@@ -37,20 +38,13 @@ def economy_of(inputs: Inputs, scenarios: Array, now: int = 0, shift: float = 0.
 def sampled_economy(deal: Deal, scenarios: Array, maturity: int, now: int = 0, shift: float = 0.0) -> Economy:
     """The index has this `shift` in month `now`."""
 
-    def draws(name: str, count: int = 1, of: str = "") -> Floats:
-        return uniforms(deal.scenarios.seed, scenarios, name, count, of)
+    def draws(name: str, count: int = 1) -> Floats:
+        return uniforms(deal.scenarios.seed, scenarios, name, count)
 
     economy = _as_planned(
         deal, len(scenarios), maturity, [name for name, event in deal.events if event] + ["eu"] * bool(shift)
     )
-    if deal.dependence.factors is None:
-        economy.factors[:] = ndtri(draws("Z")[:, 0])
-    else:
-        # The symmetric root, since Cholesky's would depend on the order of the portfolios.
-        values, vectors = np.linalg.eigh(deal.factor_correlations)
-        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-        for loadings, portfolio in zip(root, deal.portfolios, strict=True):
-            economy.factors[:] += np.outer(loadings, ndtri(draws("Z", of=portfolio.name)))
+    economy.factors[:] = _factors(deal, scenarios)
     if degrees := deal.dependence.degrees:
         economy.stretch[:] = np.sqrt(degrees / chdtri(degrees, draws("W")[:, 0]))
     if shift:
@@ -67,6 +61,25 @@ def sampled_economy(deal: Deal, scenarios: Array, maturity: int, now: int = 0, s
         for t, amount in deal.endowment.items():
             economy.endowment[late, min(t + risk.delay, maturity + 1)] += amount
     return economy
+
+
+def _factors(deal: Deal, scenarios: Array) -> Floats:
+    """Portfolio x scenario: Z. Stratifying spreads it evenly; of several factors, it spreads their sum."""
+    drawn = deal.scenarios
+    u = uniforms(drawn.seed, scenarios, "Z")[:, 0]
+    common = ndtri(
+        np.minimum((strata(scenarios, drawn.count) + u) / drawn.count, 1 - 2.0**-53) if drawn.stratified else u
+    )
+    if deal.dependence.factors is None:
+        return np.asarray(common[None])
+    # The symmetric root, since Cholesky's would depend on the order of the portfolios.
+    values, vectors = np.linalg.eigh(deal.factor_correlations)
+    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    own = ndtri([uniforms(drawn.seed, scenarios, "Z", of=portfolio.name)[:, 0] for portfolio in deal.portfolios])
+    if drawn.stratified and (length := np.linalg.norm(root.sum(axis=0))) > 1e-6:
+        direction = root.sum(axis=0)[:, None] / length
+        own += direction * (common - (direction * own).sum(axis=0))
+    return np.asarray(sum(np.outer(loadings, normals) for loadings, normals in zip(root, own, strict=True)))
 
 
 def index_shifts(path: IndexPath, shocks: Floats, now: int, shift: float) -> Floats:

@@ -6,12 +6,12 @@ grows with neither count, and time with their product.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 import polars as pl
 
-from peal.compiling import on_threads
+from peal.cluster import outcomes_on
 from peal.deal.events import Hazard
 from peal.frames import Array, Floats
 from peal.inputs import Inputs
@@ -23,6 +23,7 @@ from peal.pool.rules import rules_of
 from peal.pool.schedules import batches, index_curve
 from peal.pool.sources import Logged, Sampled
 from peal.pool.speeds import cumulative_curve
+from peal.threads import on_threads
 
 BLOCK = 512  # scenarios that a thread takes at once; half as many for a long deal, whose books would leave the cache
 LONG = 120  # months
@@ -82,6 +83,8 @@ class Pool:
         return np.split(every, range(size, len(every), size))
 
     def outcomes(self, only: Array | None = None) -> Iterator[Outcome]:
+        if self.inputs.cluster:
+            return outcomes_on(self.inputs.cluster, self, only)
         return map(self.outcome, self.waves(only))
 
     def outcome(self, scenarios: Array) -> Outcome:
@@ -97,7 +100,7 @@ class Pool:
         ]
         fates, scheduled = [np.zeros((0, len(FATES)))], np.zeros(shape[1])
         for sources, is_last in self._groups():
-            fates.append(np.sum(on_threads(partial(Block.book, sources=sources, is_last=is_last), blocks), axis=0))
+            fates.append(reduce(np.add, on_threads(partial(Block.book, sources=sources, is_last=is_last), blocks)))
             for batch in (source.batch for source in sources):
                 np.add.at(scheduled, np.minimum(batch.start + np.arange(len(batch.due)), shape[1] - 1), batch.due)
         return Outcome(
@@ -115,7 +118,7 @@ class Pool:
     def _groups(self) -> Iterator[tuple[list[Sampled | Logged], bool]]:
         every = list(batches(self.exposures))
         for first in range(0, max(1, len(every)), GROUP):
-            yield on_threads(self._source, every[first : first + GROUP]), first + GROUP >= len(every)
+            yield list(on_threads(self._source, every[first : first + GROUP])), first + GROUP >= len(every)
 
     def _source(self, loans: pl.DataFrame) -> Sampled | Logged:
         name, ids = loans["portfolio"][0], loans["exposure_id"]

@@ -6,7 +6,8 @@ from pathlib import Path
 from peal.problems import InputError, Problem, refuse_to_overwrite
 from peal.report.figures import Figures
 from peal.report.words import MARK
-from peal.store.layout import Partition, Store, write_whole
+from peal.store.files import write_whole
+from peal.store.layout import Partition, Store
 
 SUFFIXES = (".html", ".xlsx")
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import duckdb
 
+from peal.store.files import bucket_of
 from peal.store.layout import Partition, Store
 from peal.store.queries import SQL, definitions, queries
 from peal.tables import EVERY_TABLE, PARTITION, STUDIES, Table
@@ -22,7 +23,7 @@ Answer = TypeVar("Answer")
 
 
 class Database:
-    """Views over the complete partitions, or over those given. `incomplete` lists the ones that are left out.
+    """Views over the complete partitions, or over those given. `incomplete` says why any is left out.
 
     A view is made when a query first names it, since making them all takes longer than most queries do.
     """
@@ -34,6 +35,8 @@ class Database:
             config={"autoinstall_known_extensions": False, "temp_directory": self._spill.name}
         )
         self.connection.execute("SET enable_progress_bar = false; CREATE SCHEMA store")
+        if bucket := bucket_of(store.root):
+            self.connection.register_filesystem(bucket)
         self._files: dict[Partition, dict[str, list[Path]] | None] = {}
         self._made: set[str] = set()
         self.refresh()
@@ -42,9 +45,10 @@ class Database:
         """Look at the store again. Returns whether it has changed."""
         store, only = self.store, self.only
         runs = [store.partition(each.deal, each.as_of) for each in only] or store.partitions()
-        found = {partition: partition.complete_files() for partition in runs}
+        examined = {partition: partition.examine() for partition in runs}
+        found = {partition: tables for partition, (tables, _) in examined.items()}
         self.complete = [partition for partition, tables in found.items() if tables]
-        self.incomplete = [partition for partition, tables in found.items() if not tables]
+        self.incomplete = {partition: fault for partition, (_, fault) in examined.items() if fault}
         for study in STUDIES:
             for each in [store.partition(each.deal, each.as_of, study) for each in only] or store.partitions(study):
                 found[each] = each.complete_files() if each in only or _still_applies(each, store) else None

@@ -1,31 +1,27 @@
 """Where results live: STORE/<table>/deal=<name>/as_of=<YYYY-MM>/*.parquet.
 
 A file is named <fingerprint>-<n>-of-<count>.parquet, so a listing shows whether a table is whole and
-what it was made from. A partition's manifest is written last, and names the fingerprint of each table.
+what it was made from. A partition's manifest is written last, and names the fingerprint of each table
+and the size and checksum of each file.
 """
 
 import json
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from peal.problems import InputError, Problem, listed, short_path, suggest
+from peal.store.files import bucket_of, bucket_path, checksum, listing, write_whole
+from peal.version import digest
 
 FORMAT = 1
-STORE_VARIABLE = "PEAL_STORE"
+STORE_VARIABLE, CLUSTER_VARIABLE = "PEAL_STORE", "PEAL_CLUSTER"
 
 
 def file_name(fingerprint: str, number: int, count: int) -> str:
     return f"{fingerprint}-{number:05}-of-{count:05}.parquet"
-
-
-def write_whole(path: Path, content: str | bytes) -> None:
-    """A reader sees the old content or the new, never part of one."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    draft.write_bytes(content.encode() if isinstance(content, str) else content)
-    draft.replace(path)
 
 
 def read_record(path: Path) -> dict[str, Any] | None:
@@ -67,11 +63,37 @@ class Partition:
     def terms(self) -> dict[str, Any]:
         return dict((read_record(self.manifest) or {}).get("terms", {}))
 
+    @property
+    def pending(self) -> Path:
+        """Like a manifest, of a run that has not finished."""
+        return self.home / "pending.json"
+
+    def ready(self, table: str) -> Path:
+        """Where a new table waits while the old one is still part of the result."""
+        return self.home / "ready" / table
+
     def files(self, table: str, fingerprint: str) -> list[Path]:
         """The table's files if it is whole and has this fingerprint; else none."""
-        found = sorted(self.folder(table).glob("*.parquet"))
-        expected = [file_name(fingerprint, number, len(found)) for number in range(1, len(found) + 1)]
-        return found if [path.name for path in found] == expected else []
+        for folder in (self.ready(table), self.folder(table)):
+            found = sorted(
+                name for name in listing(folder) if name.startswith(fingerprint) and name.endswith(".parquet")
+            )
+            if found and found == [file_name(fingerprint, number, len(found)) for number in range(1, len(found) + 1)]:
+                return [folder / name for name in found]
+        return []
+
+    @staticmethod
+    def damaged(paths: list[Path], seals: list[list[int]], thorough: bool = False) -> Path | None:
+        """The first that is not as it was written. Unless `thorough`, one that has its size and time is not read."""
+        entries = listing(paths[0].parent)
+        for path, (size, crc, changed) in zip(paths, seals, strict=False):
+            if (entry := entries.get(path.name)) is None:
+                continue  # a run has just moved it, and whoever reads it will look again
+            unsure = entry.changed and (thorough or entry.changed != changed)
+            with suppress(FileNotFoundError):
+                if entry.size != size or (unsure and checksum(path, entry) != crc):
+                    return path
+        return None
 
     def mark_stale(self) -> None:
         if (manifest := read_record(self.manifest)) and not manifest.get("stale"):
@@ -83,10 +105,31 @@ class Partition:
 
     def complete_files(self) -> dict[str, list[Path]] | None:
         """Every table's files, or None if they are not all from one finished run that still stands."""
-        if (manifest := read_record(self.manifest)) is None or manifest.get("stale"):
-            return None
-        files = {table: self.files(table, fingerprint) for table, fingerprint in manifest["tables"].items()}
-        return files if all(files.values()) else None
+        return self.examine()[0]
+
+    def examine(self) -> tuple[dict[str, list[Path]] | None, str]:
+        """Also why it cannot be read, if it cannot. A run that ends meanwhile is looked at afresh."""
+        while True:
+            manifest = read_record(self.manifest)
+            files, fault = self._examine(manifest)
+            if files or read_record(self.manifest) == manifest:
+                return files, fault
+
+    def _examine(self, manifest: dict[str, Any] | None) -> tuple[dict[str, list[Path]] | None, str]:
+        if manifest is None or not isinstance(manifest.get("tables"), dict):
+            broken = f"{short_path(self.manifest)} is damaged"
+            return None, broken if self.manifest.exists() else "its last run has not finished"
+        if manifest.get("stale"):
+            return None, "it is stale, since a report or the deal has changed"
+        files = {}
+        for table, fingerprint in manifest["tables"].items():
+            files[table] = self.files(table, fingerprint)
+            if not files[table]:
+                missing = f"it is damaged: a file is missing from {short_path(self.folder(table))}"
+                return None, "its last run has not finished" if self.pending.exists() else missing
+            if path := self.damaged(files[table], manifest.get("files", {}).get(table, [])):
+                return None, f"{short_path(path)} is damaged"
+        return files, ""
 
 
 @dataclass(frozen=True)
@@ -94,18 +137,28 @@ class Store:
     root: Path
 
     @classmethod
-    def at(cls, folder: Path | None = None) -> "Store":
-        root = Path(folder or os.environ.get(STORE_VARIABLE) or "store").expanduser().resolve()
+    def at(cls, place: Path | str | None = None) -> "Store":
+        place = str(place or os.environ.get(STORE_VARIABLE) or "store")
+        if "://" in place:
+            return cls(bucket_path(place))
+        root = Path(place).expanduser().resolve()
         if any(path.exists() and not path.is_dir() for path in (root, *root.parents)):
             raise InputError(Problem(root, "", "cannot be a store: a file is in the way", "Name a folder"))
         return cls(root)
 
     @property
+    def nearby(self) -> Path:
+        """A folder of this machine, for what an object store cannot hold."""
+        if bucket_of(self.root) is None:
+            return self.root
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "peal" / digest(str(self.root))
+
+    @property
     def dagster_home(self) -> Path:
-        return self.root / "_dagster"
+        return self.nearby / "_dagster"
 
     def reports_cache(self, deal: str) -> Path:
-        return self.root / "_cache" / f"deal={deal}"
+        return self.nearby / "_cache" / f"deal={deal}"
 
     def partition(self, deal: str, as_of: str, study: str = "") -> Partition:
         return Partition(self.root, deal, as_of, study)
@@ -119,7 +172,7 @@ class Store:
 
     def finished(self, deal: str, as_of: str | None = None) -> Partition:
         """A deal's partition of this month, or its latest. Raises if there is none to read."""
-        every = [each for each in self.partitions() if each.complete_files()]
+        every = self.partitions()
         if not (months := {each.as_of: each for each in every if each.deal == deal}):
             names = dict.fromkeys(each.deal for each in every)
             fix = suggest(deal, names) if names else "Run a deal first, or pass --store"
@@ -127,7 +180,12 @@ class Store:
         if as_of and as_of not in months:
             fix = f"Run it with `peal run --as-of`, or choose one of: {listed(sorted(months, reverse=True))}"
             raise InputError(Problem(deal, "", f"has no finished run as of {as_of}", fix))
-        return months[as_of or max(months)]
+        partition = months[as_of or max(months)]
+        if fault := partition.examine()[1]:
+            raise InputError(
+                Problem(deal, f"as of {partition.as_of}", fault, "Run it again, or choose another --as-of")
+            )
+        return partition
 
     def register(
         self, deal: str, closing: str, file: Path, actuals: Path | None = None, due_day: int | None = None

@@ -1,72 +1,111 @@
-"""Writing one partition: each table is built aside, then swapped in whole."""
+"""Writing one partition. The last complete result stands until the manifest names a new one, whole.
 
-import shutil
+A table is built in a workshop, checked, and moved to `ready`. When all are there the manifest is written, and then they
+take the old tables' places. A reader looks in both places, so a run may die at any moment.
+"""
+
+import io
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import polars as pl
-from filelock import FileLock
 
+from peal.store import files
 from peal.store.layout import FORMAT, Partition, file_name, read_record, write_record
-from peal.version import VERSION
+from peal.version import VERSION, digest
 
 
-def scan(files: list[Path]) -> list[pl.LazyFrame]:
-    return [pl.scan_parquet(path, glob=False, hive_partitioning=False) for path in files]
+def scan(paths: list[Path]) -> list[pl.LazyFrame]:
+    return [pl.scan_parquet(files.local(path), glob=False, hive_partitioning=False) for path in paths]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Writer:
     partition: Partition
     fingerprints: dict[str, str]
     terms: dict[str, Any]
+    _staged: dict[str, list[list[int]]] = field(default_factory=dict)  # each file's size, checksum and time
+    _done: dict[str, list[list[int]]] = field(default_factory=dict)  # likewise, of the tables that are current
+    _replacing: bool = False  # whether a complete result stands
 
     @property
     def _workshop(self) -> Path:
-        return self.partition.home / "unfinished"
+        home = self.partition.home
+        return Path(files.scratch_folder().name) / digest(str(home)) if files.bucket_of(home) else home / "unfinished"
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """A second run of the partition waits here. What a dead run left is cleared away."""
-        self._workshop.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(self._workshop.with_name("lock")):
-            read_record(self.partition.manifest)  # refuses a newer format
-            shutil.rmtree(self._workshop, ignore_errors=True)
+        """A second run of the partition waits here. What a dead run left is finished, reused or cleared away."""
+        partition = self.partition
+        with files.lock(partition.home / "lock"):
+            manifest, pending = read_record(partition.manifest) or {}, read_record(partition.pending) or {}
+            files.remove(self._workshop)
+            for draft in files.drafts(partition.home):
+                draft.unlink()
             try:
+                self._settle(manifest.get("tables", {}))
+                self._replacing = bool(partition.complete_files())
+                self._done = {
+                    table: seals
+                    for record in (manifest, pending)
+                    for table, seals in record.get("files", {}).items()
+                    if record["tables"].get(table) == self.fingerprints.get(table)
+                    and (found := self._found(table))
+                    and not partition.damaged(found, seals, thorough=True)
+                }
                 yield
             finally:
-                shutil.rmtree(self._workshop, ignore_errors=True)
+                files.remove(self._workshop)
 
     def current(self, table: str) -> list[Path]:
-        """The stored files, if they were made from the present inputs."""
+        """The stored files, if they were made from the present inputs and are as they were written."""
+        return self._found(table) if table in self._done else []
+
+    def _found(self, table: str) -> list[Path]:
         return self.partition.files(table, self.fingerprints[table])
 
     def stage(self, table: str, shard: pl.DataFrame) -> Path:
-        folder = self._workshop / table
-        folder.mkdir(parents=True, exist_ok=True)
-        path = folder / str(sum(1 for _ in folder.iterdir()))
+        if not self._staged:
+            self._note_progress()
         stamp = {"peal_format": str(FORMAT), "peal_version": VERSION, "peal_fingerprint": self.fingerprints[table]}
-        shard.write_parquet(path, compression="zstd", compression_level=1, metadata=stamp)
+        shard.write_parquet(content := io.BytesIO(), compression="zstd", compression_level=1, metadata=stamp)
+        seals = self._staged.setdefault(table, [])
+        path = self._workshop / table / str(len(seals))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        size = path.write_bytes(content.getbuffer())
+        seals.append([size, zlib.crc32(content.getbuffer()), path.stat().st_mtime_ns])
         return path
 
-    def publish(self, table: str, files: list[Path]) -> None:
-        """Swap staged files in. The last table to arrive completes the partition."""
-        if files != self.current(table):
-            for number, path in enumerate(files, start=1):
-                path.rename(path.with_name(file_name(self.fingerprints[table], number, len(files))))
-            target = self.partition.folder(table)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            if target.exists():
-                target.rename(self._workshop / f"{table}.old")
-            files[0].parent.rename(target)
-        if all(map(self.current, self.fingerprints)):
-            write_record(
-                self.partition.manifest,
-                version=VERSION,
-                tables=self.fingerprints,
-                basis=self.terms.get("basis"),
-                terms=self.terms,
-            )
+    def publish(self, table: str, paths: list[Path]) -> None:
+        """Of staged files, or of current ones. The last table to arrive completes the partition."""
+        partition = self.partition
+        if paths[0].parent == self._workshop / table:
+            for number, path in enumerate(paths, start=1):
+                path.rename(path.with_name(file_name(self.fingerprints[table], number, len(paths))))
+            target = partition.ready(table) if self._replacing else partition.folder(table)
+            files.replace_folder(paths[0].parent, target, self._workshop)
+            self._done[table] = self._staged[table]
+            self._note_progress()
+        if self._done.keys() == self.fingerprints.keys():
+            record = {"version": VERSION, "tables": self.fingerprints, "files": self._done}
+            record |= {"basis": self.terms.get("basis"), "terms": self.terms}  # type: ignore[dict-item]
+            if read_record(partition.manifest) != {"format": FORMAT, **record}:
+                write_record(partition.manifest, **record)
+            self._settle(self.fingerprints)
+            files.remove(partition.ready(""))
+            partition.pending.unlink(missing_ok=True)
+
+    def _note_progress(self) -> None:
+        """So that readers know that a run has begun, and the next one what it may reuse."""
+        write_record(self.partition.pending, tables=self.fingerprints, files=self._done)
+
+    def _settle(self, fingerprints: dict[str, str]) -> None:
+        """Move the tables of a manifest to their places."""
+        for table in fingerprints.keys() & files.listing(self.partition.ready("")).keys():
+            found = self.partition.files(table, fingerprints[table])
+            if found and found[0].parent == self.partition.ready(table):
+                files.replace_folder(found[0].parent, self.partition.folder(table), self._workshop)

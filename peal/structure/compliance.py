@@ -1,9 +1,9 @@
 """The checks on a design. Those that can fail stop a strict run; the rest only warn."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -121,6 +121,25 @@ def margin_check(margin: pl.DataFrame) -> Check:
         return Check("substantial_margin", "warn", "undefined: the pool's expected total net loss is not positive")
     detail = f"the first loss exceeds the expected loss by {sm:.1%}; one standard deviation is {required:.1%}"
     return verdict("substantial_margin", [detail] * (sm < required - RATIO_TOLERANCE), detail)
+
+
+def imprecision(deal: Deal, notes: Iterable[dict[str, Any]]) -> dict[str, float]:
+    """For each note with a precision: the standard error of its expected loss, over the most that it may be."""
+    asked = deal.scenarios.precision
+    limits = asked if isinstance(asked, dict) else dict.fromkeys(deal.positions.notes, asked or 1.0)
+    return {
+        note["position"]: (note["expected_loss_se"] or 0) / note["gross"] / limits[note["position"]]
+        for note in notes
+        if note["position"] in limits and note["gross"]
+    }
+
+
+def precision_check(deal: Deal, notes: pl.DataFrame) -> list[Check]:
+    if deal.scenarios.precision is None:
+        return []
+    over = imprecision(deal, notes.iter_rows(named=True)).items()
+    breaches = [f"the error of {name} is {times:.2f} times what is asked" for name, times in over if times > 1]
+    return [verdict("precision", breaches, f"it is reached with {counted(deal.scenarios.count, 'scenario')}")]
 
 
 def uncovered_costs(gdm: pl.DataFrame) -> Check:

@@ -2,15 +2,17 @@
 
 import math
 
+import numpy as np
 import polars as pl
 
 from peal.frames import Shards, collect
+from peal.threads import each_shard
 
 ABSOLUTE, RELATIVE = 1e-6, 1e-9
 
 
 def _gap(left: pl.Series, right: pl.Series) -> float:
-    """The largest difference beyond rounding, or 0. A scenario missing on one side is an infinite one."""
+    """The largest difference beyond rounding, or 0."""
     difference = (left - right).abs().fill_nan(math.inf).fill_null(math.inf)
     return float(
         difference.filter(difference > ABSOLUTE + RELATIVE * left.abs().fill_nan(0).fill_null(0))
@@ -27,15 +29,20 @@ def gross_gap(base: pl.DataFrame, gross: pl.DataFrame) -> float:
 def cash_gap(reserve: float, cib: Shards, ndm: Shards, net_positions: Shards) -> float:
     """reserve + sum TAF = sum NDM + residual = the positions' cash, in every scenario."""
 
-    def by_scenario(shard: pl.LazyFrame, **sums: str) -> pl.LazyFrame:
-        return shard.group_by("scenario").agg(**{name: pl.col(column).sum() for name, column in sums.items()})
+    def gap(shards: tuple[pl.LazyFrame, ...]) -> float:
+        funds, components, positions = map(_by_scenario, shards, (["available_funds"], ["net"], ["net", "residual"]))
+        if not (funds["scenario"].equals(components["scenario"]) and funds["scenario"].equals(positions["scenario"])):
+            return math.inf
+        received = reserve + funds["available_funds"]
+        return max(_gap(received, paid["net"] + positions["residual"]) for paid in (components, positions))
 
-    gaps = []
-    for funds, components, positions in zip(cib, ndm, net_positions, strict=True):
-        sums = collect(
-            by_scenario(funds, funds="available_funds")
-            .join(by_scenario(components, components="net"), on="scenario", how="full", coalesce=True)
-            .join(by_scenario(positions, positions="net", residual="residual"), on="scenario", how="full")
-        )
-        gaps += [_gap(reserve + sums["funds"], sums[paid] + sums["residual"]) for paid in ("components", "positions")]
-    return max(gaps)
+    return max(each_shard(gap, zip(cib, ndm, net_positions, strict=True)))
+
+
+def _by_scenario(shard: pl.LazyFrame, columns: list[str]) -> pl.DataFrame:
+    rows = collect(shard.select("scenario", *columns))
+    scenario = rows["scenario"].to_numpy()
+    firsts = np.append(0, np.flatnonzero(scenario[1:] != scenario[:-1]) + 1)
+    return pl.DataFrame(
+        {"scenario": scenario[firsts]} | {name: np.add.reduceat(rows[name].to_numpy(), firsts) for name in columns}
+    )

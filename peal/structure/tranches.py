@@ -6,8 +6,9 @@ from fractions import Fraction
 import numpy as np
 import polars as pl
 
-from peal.deal.model import Tranching
-from peal.frames import Floats, Shards, collect, standard_error, wide
+from peal.deal.model import Deal, Tranching
+from peal.frames import Floats, Shards, collect, wide
+from peal.sampling import standard_error
 
 TIE = 1e-6  # losses this close to the quantile count as equal to it
 CELLS_AT_ONCE = 20_000_000
@@ -35,17 +36,18 @@ def loss_statistics(ordered: Floats, terms: Tranching) -> pl.DataFrame:
     return pl.DataFrame({"expected_loss": ordered.mean(axis=1), "quantile": quantiles, "tail_loss": tails})
 
 
-def with_errors(statistics: pl.DataFrame, losses: Floats, terms: Tranching) -> pl.DataFrame:
+def with_errors(statistics: pl.DataFrame, losses: Floats, deal: Deal) -> pl.DataFrame:
     """The tail's is the large-sample error of a superquantile."""
-    scale = losses.shape[1] / _worst(terms.alpha, losses.shape[1])
+    scale, stratified = losses.shape[1] / _worst(deal.tranching.alpha, losses.shape[1]), deal.scenarios.stratified
     excesses = (np.maximum(loss - q, 0) for loss, q in zip(losses, statistics["quantile"], strict=True))
     return statistics.with_columns(
-        expected_loss_se=pl.Series([standard_error(loss) for loss in losses]).fill_nan(None),
-        tail_loss_se=pl.Series([standard_error(excess) * scale for excess in excesses]).fill_nan(None),
+        expected_loss_se=pl.Series([standard_error(loss, stratified) for loss in losses]).fill_nan(None),
+        tail_loss_se=pl.Series([standard_error(excess, stratified) * scale for excess in excesses]).fill_nan(None),
     )
 
 
-def statistics_of_shards(shards: Shards, column: str, terms: Tranching, count: int, months: int) -> pl.DataFrame:
+def statistics_of_shards(shards: Shards, column: str, deal: Deal, months: int) -> pl.DataFrame:
+    count = deal.scenarios.count
     span = max(1, CELLS_AT_ONCE // count)  # an exact quantile needs all scenarios, but not all months
     parts = []
     for first in range(0, months, span):
@@ -54,7 +56,7 @@ def statistics_of_shards(shards: Shards, column: str, terms: Tranching, count: i
             own = wide(collect(shard.select(column))[column], months)[:, first : first + span]
             losses[:, filled : filled + len(own)] = own.T
             filled += len(own)
-        parts.append(with_errors(loss_statistics(np.sort(losses), terms), losses, terms))
+        parts.append(with_errors(loss_statistics(np.sort(losses), deal.tranching), losses, deal))
     return pl.concat(parts)
 
 
@@ -71,10 +73,10 @@ def _below(alpha: float, count: int) -> Fraction:
     return Fraction(str(alpha)) * count  # in floats, 7% of 100 is just above 7, and its ceiling would be 8
 
 
-def substantial_margin(lifetime: Floats, tranches: pl.DataFrame) -> pl.DataFrame:
+def substantial_margin(lifetime: Floats, tranches: pl.DataFrame, stratified: bool) -> pl.DataFrame:
     """TFLT = <sum TNL> and sm = sum FLT / TFLT - 1, which is substantial if sm >= sd(sum TNL) / TFLT."""
     tflt, sd, first_loss = lifetime.mean(), lifetime.std(), math.fsum(tranches["first_loss"])
-    row = {"expected_loss": tflt, "expected_loss_se": standard_error(lifetime), "loss_sd": sd}
+    row = {"expected_loss": tflt, "expected_loss_se": standard_error(lifetime, stratified), "loss_sd": sd}
     row |= {
         "first_loss": first_loss,
         "margin": first_loss / tflt - 1 if tflt > TIE else np.nan,

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from peal.compiling import on_threads
 from peal.deal.model import Deal
 from peal.features.outcomes import Calendar, Lives, lives_of
 from peal.frames import Floats, collect, wide
@@ -18,6 +17,7 @@ from peal.pool.base import base_scenario
 from peal.pool.blocks import basic_blocks
 from peal.structure.composite import composite_blocks
 from peal.structure.waterfall import Waterfall
+from peal.threads import on_threads
 
 CELLS_AT_ONCE = 30_000  # scenarios x months: their payments then stay in the processor's cache
 
