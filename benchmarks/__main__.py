@@ -13,12 +13,10 @@ from benchmarks.monthly import monthly
 from benchmarks.optimizer import candidate, stress_grid
 from benchmarks.tapes import tapes
 from benchmarks.variance import variance
-from benchmarks.whole_run import whole_run
+from benchmarks.whole_run import report, scale, whole_run
 
-BENCHMARKS = {
-    each.__name__: each
-    for each in (kernel, mechanisms, whole_run, monthly, tapes, stress_grid, candidate, lending_club, variance)
-}
+SPEED = (kernel, mechanisms, whole_run, variance, scale, monthly, tapes, stress_grid, candidate, report)
+BENCHMARKS = {each.__name__: each for each in (*SPEED, lending_club)}
 
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
 for name in sys.argv[1:] or BENCHMARKS:

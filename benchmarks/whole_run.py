@@ -1,11 +1,67 @@
+import shutil
+import statistics
+import time
+
+from benchmarks.baseline import numpy_scenarios
 from benchmarks.pools import write_deal
 from benchmarks.timing import command
+from peal import budget
+from peal.inputs import open_deal
+from peal.pipelines.launch import open_instance
+from peal.store.layout import Store
+
+ROUNDS = 5
 
 
 def whole_run(folder):
-    """`peal run` on 10,000 loans x 10,000 scenarios, into an empty store"""
-    for months in (72, 360):
-        deal, store = write_deal(folder, 10_000, 10_000, months), folder / f"store{months}"
-        seconds, peak = command("run", deal, "--store", store)
-        disk = sum(path.stat().st_size for path in store.rglob("*.parquet"))
-        print(f"  {months} months: {seconds:.1f} s, peak {peak / 1e9:.2f} GB, {disk / 1e6:.0f} MB on disk")
+    """a first `peal run` against the baseline's scenarios, on 10,000 loans x 10,000 scenarios x 360 months"""
+    deal, store = write_deal(folder, 10_000, 10_000, 360), folder / "store"
+    exposures, rounds = open_deal(deal).exposures, []
+    for _ in range(ROUNDS):
+        shutil.rmtree(store, ignore_errors=True)
+        times = {"the run": command("run", deal, "--store", store)[0]}
+        start = time.perf_counter()
+        numpy_scenarios(exposures, 10_000, 360)
+        times["the baseline"] = time.perf_counter() - start
+        with open_instance(Store(store)) as instance:
+            steps = instance.get_run_step_stats(instance.get_runs()[0].run_id)
+        steps = {step.step_key: step.end_time - step.start_time for step in steps}
+        rounds.append(times | steps | {"outside the assets": times["the run"] - sum(steps.values())})
+    medians = {name: statistics.median(times[name] for times in rounds) for name in rounds[0]}
+    for name, seconds in medians.items():
+        print(f"  {name}: {seconds:.2f} s")
+    print(f"  {medians['the run'] / medians['the baseline']:.2f} of the baseline's time")
+    for words in (["--help"], ["check", deal]):
+        print(f"  peal {words[0]}: {command(*words)[0]:.2f} s")
+
+
+def scale(folder):
+    """`peal run` over 360 months, with ten and a hundred times the work"""
+    store, times = folder / "store", {}
+    for loans, count in ((10**4, 10**4), (10**5, 10**4), (10**6, 10**4), (10**4, 10**5), (10**5, 10**5)):
+        deal = write_deal(folder, loans, count, 360)
+        times[loans, count], peak = command("run", deal, "--store", store)
+        disk, inputs = sum(path.stat().st_size for path in store.rglob("*.parquet")), open_deal(deal)
+        shutil.rmtree(store)
+        tenths = {"loans": (loans // 10, count), "scenarios": (loans, count // 10)}
+        print(
+            f"  {loans:,} loans x {count:,} scenarios: {times[loans, count]:.0f} s",
+            f"peak {peak / 1e9:.2f} GB (estimated {budget.memory_needed(inputs) / 1e9:.2f})",
+            f"disk {disk / 1e9:.2f} GB ({budget.disk_needed(inputs) / 1e9:.2f})",
+            *(
+                f"{times[loans, count] / times[key]:.1f}x a tenth of the {n}"
+                for n, key in tenths.items()
+                if key in times
+            ),
+            sep=", ",
+        )
+
+
+def report(folder):
+    """`peal report` against the run that it describes, on 10,000 loans x 360 months"""
+    store, page = folder / "store", folder / "report.html"
+    for count in (1_000, 10_000, 100_000):
+        run, _ = command("run", write_deal(folder, 10_000, count, 360), "--store", store)
+        own, peak = command("report", "benchmark", "--out", page, "--store", store)
+        size = page.stat().st_size / 1e6
+        print(f"  {count:,} scenarios: {own:.1f} s against {run:.1f} s, {size:.2f} MB, peak {peak / 1e9:.2f} GB")
