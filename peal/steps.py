@@ -239,10 +239,9 @@ def check_compliance(
     notes: pl.DataFrame,
 ) -> Yields:
     deal, holdings = inputs.deal, Holdings(inputs.deal, slices)
+    paid, weights = dict(notes.select("position", "price").rows()), legal.as_arrays(risk_weights, holdings)
     tests = [
-        *legal.holding_tests(
-            deal, holdings, legal.as_arrays(risk_weights, holdings), compliance.is_substantial(margin)
-        ),
+        *legal.holding_tests(inputs, base, holdings, paid, weights, compliance.is_substantial(margin)),
         *legal.pool_tests(inputs, exposure_performance["defaulted"].to_numpy(), legal.is_tranched(tranches)),
     ]
     verdicts = legal.verdicts(tests, holdings)

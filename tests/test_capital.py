@@ -12,7 +12,7 @@ from pytest import approx
 import peal
 from peal.regulation.formulas import erba_weight, floor, irb_capital, irba_p, k_ssfa, sa_k, sa_p, supervisory_weight
 from tests.deals import ROOT, column, component, design, loan, loans, problems, run
-from tests.servicer import live_deal, row
+from tests.servicer import live_deal, row, run_to
 
 PUBLISHED = ROOT.parent / "shared" / "published"
 needs_the_tables = pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the tables are not in ../shared/published")
@@ -219,6 +219,37 @@ def test_principal_points_count_the_discount_and_the_reserve_but_no_interest(tmp
     assert weights(tables, "attachment")[0] == approx(1 - 800 / 1250)
 
 
+def test_vertical_note_pays_for_a_slice_what_its_other_holder_does(tmp_path):
+    prices = {"A": 0.95 * 0.9, "B": 0.95 * 0.07, "C": 0.95 * 0.03, "R": 0.05}
+    assert weights(layered(tmp_path, SA | {"points": "principal"}, prices=prices), "exposure") == approx([900, 70, 30])
+
+
+def test_k_irb_counts_a_defaulted_loan_at_its_own_lgd_alone(tmp_path):
+    portfolios = [{"name": name, "tape": "tape.csv", "where": {"exposure_id": name}} for name in "ab"]
+    capital = {"method": "sec-irba", "pd": {"a": "1%", "b": "100%"}, "lgd": {"a": "20%", "b": "60%"}}
+    tables = run(tmp_path, [loan(), loan(exposure_id="b", status="defaulted")], portfolios=portfolios, capital=capital)
+    assert weights(tables, "k")[0] == approx((irb_capital("corporate", 0.01, 0.2) + 0.002) / 2 + 0.6 / 2)
+
+
+def test_arrears_are_still_an_exposure(tmp_path):
+    reports = [[row(balance=1200, status="late")]] * 12
+    tables = run_to(tmp_path, reports[:3], capital=SA | {"points": "principal"})
+    assert [weights(tables, "exposure", t)[0] for t in (0, 3, 4, 12)] == approx([1200, 1200, 1100, 300])
+    capital = [column(tables["features"], "regulatory_capital", t=t, position="A")[0] for t in (3, 12)]
+    assert capital == approx([0.08 * owed * weights(tables, t=3)[0] for owed in (1200, 300)])
+
+
+def test_later_portfolio_joins_a_live_deal_as_planned(tmp_path):
+    portfolios = [
+        {"name": name, "tape": "tape.csv", "where": {"cut": name}, "starts": t} for name, t in (("a", 0), ("b", 6))
+    ]
+    tape = [loan(cut="a"), loan(exposure_id="gone", cut="a"), loan(exposure_id="b", cut="b", balance=5400)]
+    report = [row(balance=1100, collected=100, status="late"), row("gone", collected=1200, status="repaid")]
+    tables = run_to(tmp_path, [report], tape=tape, portfolios=portfolios, capital=SA)
+    assert column(tables["capital"], "pool_balance")[5:7] == approx([700, 600 + 5400])
+    assert [weights(tables, "k", t)[0] for t in (5, 6)] == approx([0.5, 0.9 * 0.08 + 0.1 * 0.5])
+
+
 def test_weights_of_a_live_deal_follow_its_reports(tmp_path):
     tape, capital = [loan(), loan(exposure_id="b")], SA | {"points": "principal"}
     report = [
@@ -230,7 +261,9 @@ def test_weights_of_a_live_deal_follow_its_reports(tmp_path):
     file = live_deal(tmp_path, [report], tape=tape, capital=capital, design=parts)
     tables = peal.run(peal.load(file), as_of="2026-02")
     assert [weights(tables, "k", t)[0] for t in (0, 1, 5)] == [0.08, 0.5, 0.5]
-    assert [weights(tables, "attachment", t)[0] for t in (0, 1)] == approx([0.75, 1 - 550 / (1100 + 100 - 200)])
+    assert [weights(tables, "attachment", t)[0] for t in (0, 1)] == approx(
+        [0.75, 1 - 550 / 1100]
+    )  # the cash is paid out
     assert column(tables["capital"], "pool_balance")[:3] == approx([2400, 1100, 1000])
 
 

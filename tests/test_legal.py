@@ -5,9 +5,10 @@ from pytest import approx
 
 from tests.deals import column, component, design, loan, loans, run, status, write_deal
 
-# Of 100 bullets, none defaults in three scenarios and 20 in the fourth: FLT is 50, SLT 150 and CLT 800.
+# Of 100 bullets, none defaults in three scenarios and 32 in the fourth: FLT is 80, SLT 240 and CLT 680.
+# The first two are paid in three scenarios, so they cost 60 and 180.
 TAPE = loans(100, balance=10, amortization="bullet")
-LOG = [f"4,L{n},de,3" for n in range(20)]
+LOG = [f"4,L{n},de,3" for n in range(32)]
 POSITIONS = {"costs": ["servicer"], "notes": ["A", "B", "C", "R"]}
 
 
@@ -29,10 +30,10 @@ def found(tables, name, t=0):
     [
         ((0.05, 0.05, 0.05), "6(3)(a)", 0.05, "pass"),
         ((0.05, 0.049, 0.05), "6(3)(a)", 0.049, "fail"),
-        ((0, 0, 1), "6(3)(d)", 0.05, "pass"),
-        ((0, 0, 0.9), "6(3)(d)", 0.045, "fail"),
-        ((0, 1, 0.9), "6(3)(d)", 0.045, "fail"),  # what is kept above a part that is sold is not first loss
-        ((0, 0.1, 1), "6(3)(d)", 0.065, "pass"),
+        ((0, 0, 1), "6(3)(d)", 0.06, "pass"),
+        ((0, 0, 0.8), "6(3)(d)", 0.048, "fail"),
+        ((0, 1, 0.8), "6(3)(d)", 0.048, "fail"),  # what is kept above a part that is sold is not first loss
+        ((0, 0.1, 1), "6(3)(d)", 0.078, "pass"),
     ],
 )
 def test_retention(tmp_path, shares, article, figure, verdict):
@@ -41,6 +42,20 @@ def test_retention(tmp_path, shares, article, figure, verdict):
     assert status(tables, "retention") == verdict and column(tables["compliance"], "t", name="retention") == [
         *range(12)
     ]
+
+
+def test_first_loss_is_retained_at_its_price_not_at_what_it_is_promised(tmp_path):
+    tables = kept(tmp_path, junior=1, log=LOG[:20])  # it is promised 50 of the pool's 1,000
+    assert found(tables, "retention")[1:] == (approx(0.75 * 50 / 1000), "fail")
+
+
+def test_mezzanine_that_was_sold_may_grow_safer(tmp_path):
+    rated = {"method": "sec-erba", "ratings": {"senior": "AAA", "mezzanine": "AA"}}  # 120% at five years, 30% at one
+    tape = loans(100, balance=10, term=60, amortization="bullet")
+    tables = kept(tmp_path, tape=tape, capital=rated, junior=1)
+    first, *_, last = column(tables["risk_weights"], "risk_weight", component="mezzanine")
+    assert (first, last) == approx((1.2 * 0.76, 0.25))  # less for its thickness of 24%, down to a senior's weight
+    assert set(column(tables["compliance"], "verdict", name="risk_transfer")) == {"pass"}
 
 
 def test_retention_that_lapses_fails_from_that_month(tmp_path):
@@ -88,7 +103,7 @@ def test_a_later_portfolio_is_tested_when_it_joins(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("log", "figure", "verdict"), [(LOG, 0.05, "pass"), ([], 0, "fail"), (["1,L0,pe,2"], 0, "fail")]
+    ("log", "figure", "verdict"), [(LOG, 0.08, "pass"), ([], 0, "fail"), (["1,L0,pe,2"], 0, "fail")]
 )
 def test_credit_risk_is_not_prepayment_risk(tmp_path, log, figure, verdict):
     assert found(kept(tmp_path, log=log), "credit_risk")[1:] == (approx(figure), verdict)

@@ -11,7 +11,8 @@ import peal
 from peal.examples import example
 from peal.features.amortization import note_flows, timing
 from peal.features.pricing import price_at, spread_at, zero_rates
-from tests.deals import CASES, column, design, loan, loans, problems, run, write_deal
+from tests.deals import CASES, column, component, design, loan, loans, problems, run, write_deal
+from tests.servicer import live_deal, row
 
 cash = st.lists(st.sampled_from([0.0, 1.0, 40.0, 900.0]), max_size=120).map(
     lambda flows: np.array([0.0, *flows, 100.0])
@@ -76,6 +77,16 @@ def test_price_command(cli, tmp_path):
     assert "needs one thing to start from" in cli("price", "test", "A", "--yield", "1%", "--price", 5, expect=2).err
     assert "Write it like 5%" in cli("price", "test", "A", "--yield", "5", expect=2).err
     assert "Did you mean 'test'?" in cli("price", "tset", "A", "--yield", "5%", expect=2).err
+
+
+def test_arrears_are_part_of_the_balance_and_due_with_their_component(cli, tmp_path):
+    parts = design(senior={"share": 0.5})
+    parts.insert(2, component("second", "CLT", "A", pays=3))
+    file = live_deal(tmp_path, [[row(balance=1200, status="late")]] * 4, design=parts)
+    cli("run", file, "--as-of", "2026-05")
+    rows = [each for each in cli.rows("--query=cash_to_come") if each["position"] == "A"]
+    assert [each["promised"] for each in rows[:3]] == approx([50 + 150, 50, 50 + 150 + 150])
+    assert [each["balance"] for each in rows[:3]] == approx([1200, 1000, 950])
 
 
 def test_risk_of_each_note(tmp_path):

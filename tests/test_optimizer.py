@@ -11,8 +11,10 @@ import peal
 from peal.deal.writing import deal_text
 from peal.examples import example
 from peal.inputs import open_deal
+from peal.optimizer.goal import goal_of
 from peal.optimizer.optimum import optimize
-from tests.deals import column, design, loans, problems, status, write_deal
+from peal.optimizer.trials import Bench
+from tests.deals import column, component, design, loans, problems, status, write_deal
 
 TAPE = loans(60, rate="9%", term=18, amortization="annuity")
 EVENTS = {
@@ -181,6 +183,18 @@ def test_targets_that_leave_the_junior_no_sound_price(tmp_path, targets, failure
     assert (
         best(tmp_path, {"maximize": "proceeds", "vary": {"gross_irr": targets}}).tables["trials"]["fails"][0] == failure
     )
+
+
+def test_notes_with_no_target_share_the_rest_by_fair_value_residual_included(tmp_path):
+    inputs = open_deal(deal(tmp_path, {"maximize": "proceeds", "vary": {"gross_irr": {"A": "3%"}}}, reserve=5000))
+    mezzanine, junior = map(Bench(inputs, goal_of(inputs.deal)).candidate((0,)).note, "BC")
+    assert mezzanine["price"] / mezzanine["fair_value"] == approx(junior["price"] / junior["fair_value"])
+
+
+def test_least_endowment_below_a_share(tmp_path):
+    parts = [component("first", "CLT", {"A": 0.95, "R": 0.05}, share="90%"), *design(fees={"amount": {0: 500}})]
+    found = best(tmp_path, {"minimize": "endowment", "vary": {"endowment": "least"}}, design=parts, compliance=None)
+    assert found.deal.endowment[0] == 5000
 
 
 def test_checks_that_can_fail_always_bind(tmp_path):

@@ -6,7 +6,7 @@ import peal
 from peal.inputs import open_deal
 from peal.studies import stress
 from peal.studies.assumptions import stressed
-from tests.deals import column, loans, problems, write_deal
+from tests.deals import column, loan, loans, problems, write_deal
 from tests.servicer import live_deal, row
 
 TAPE = loans(30, rate="6%", term=24, pd="4%")
@@ -45,6 +45,26 @@ def test_changes(tmp_path, changes, event, expected):
 def test_multiple_of_the_tapes_own_pd(tmp_path):
     inputs = open_deal(deal(tmp_path, {"de": {"pd": "annual"}}))
     assert stressed(inputs, {"defaults": "x2"}).exposures["pd"].to_list() == approx([0.08] * 30)
+
+
+def test_stresses_of_the_tapes_pd_are_told_apart(tmp_path):
+    tape = [*loans(30, pd="5%", cut="a"), loan(cut="b", pd="")]
+    portfolios = [
+        {"name": name, "tape": "tape.csv", "where": {"cut": name}, "events": {"de": speed}}
+        for name, speed in (("a", {"pd": "annual"}), ("b", {"rate": 0}))
+    ]
+    cases = {"none": {"a.defaults": "x0"}, "all": {"a.defaults": "x20"}}
+    file = write_deal(tmp_path, tape, count=5, portfolios=portfolios, stress={"cases": cases})
+    found = peal.stress(peal.load(file))["stresses"]
+    assert [column(found, "pool_loss", stress=name)[0] for name in cases] == approx([0, 30 * 1200])
+
+
+@pytest.mark.parametrize("margin", [{}, {"margin": "3%"}])
+def test_lower_index_is_a_loss_against_the_closings_schedule(tmp_path, margin):
+    tape = [loan(rate="8%", rate_type="floating", amortization="bullet", **margin)]
+    file = write_deal(tmp_path, tape, index="5%", stress={"cases": {"low": {"index": "down 4%"}}})
+    found = peal.stress(peal.load(file))["stresses"].filter(stress="low", position="A")
+    assert found.select("pool_loss", "expected_loss").row(0) == approx((0.04 * 1200, 0.04 * 1200))
 
 
 def test_stress_keeps_the_draws_and_the_structure(tmp_path):

@@ -26,9 +26,9 @@ class RegulatoryCapital:
         """`pool` spares working it out again, where many structures share one."""
         self.inputs, self.base, terms = inputs, base, inputs.deal.capital
         self.holdings = holdings = Holdings(inputs.deal, slices)
-        self.pool = pool = (pool or pool_risk(inputs, terms)) if terms else None
-        if terms and pool and terms.points == "principal":
-            self.points = principal_points(holdings, prices, principal_assets(inputs, slices, pool.to_be_bought))
+        self.pool = pool = (pool or pool_risk(inputs, terms, base)) if terms else None
+        if terms and terms.points == "principal":
+            self.points = principal_points(holdings, prices, principal_assets(inputs, slices), components)
         else:
             self.points = gross_points(holdings, components)
         if terms and pool and terms.method:
@@ -71,10 +71,7 @@ class RegulatoryCapital:
     def beside_the_pool(self) -> pl.DataFrame:
         """The notes' capital, and what the pool's would be if it were not securitized."""
         inputs, deal = self.inputs, self.inputs.deal
-        balance = self.base["outstanding_capital"].to_numpy()
-        if inputs.month:
-            reported, now = inputs.month.record.totals["balance"].to_numpy(), inputs.now
-            balance = np.append(reported, balance[now + 1 :] * (reported[now] / balance[now] if balance[now] else 1))
+        balance = self.pool.balance if self.pool else np.zeros(self.base.height)
         weight = FULL * pool_k(deal.capital, self.pool) if deal.capital and self.pool else np.nan * balance
         table = months(inputs.maturity).with_columns(
             pool_balance=balance,

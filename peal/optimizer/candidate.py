@@ -60,7 +60,7 @@ class Candidate:
             note: total * target if self.vary.prices else exact.price_of(self.values, note, kind, target)
             for note, target in targets.items()
         }
-        solved = exact.prices_for(self.deal, fixed, total, self.slices, self.components)
+        solved = exact.prices_for(self.deal, fixed, total, self.slices, self.components, self.values)
         self.overpriced = max(
             -math.fsum(min(each, 0) for each in solved.values()), abs(math.fsum(solved.values()) - total)
         )
@@ -133,8 +133,9 @@ class Candidate:
         margin = substantial_margin(
             self.simulation.blocks(inputs).lifetime_loss, self.tranches, self.deal.scenarios.stratified
         )
+        weights, substantial = self.capital.by_component, compliance.is_substantial(margin)
         tests = [
-            *legal.holding_tests(self.deal, holdings, self.capital.by_component, compliance.is_substantial(margin)),
+            *legal.holding_tests(inputs, self.base, holdings, self.prices, weights, substantial),
             *self.simulation.pool_tests(inputs.maturity, legal.is_tranched(self.tranches)),
         ]
         for test in tests:

@@ -6,6 +6,8 @@ import numpy as np
 import polars as pl
 
 from peal.deal.model import Deal
+from peal.deal.values import level_at
+from peal.features.fair_value import at_closing
 from peal.features.pricing import price_at
 from peal.frames import Floats, collect, wide
 from peal.optimizer.goal import horizontal_notes, note_components
@@ -26,15 +28,15 @@ def cost_gaps(deal: Deal, gdm: pl.DataFrame, tranche: str | None = None) -> Floa
 def least_endowment(deal: Deal, simulation: Simulation) -> Deal:
     """z(t) raises CLT one for one, once ICF is above the month's tail loss. So add what is missing, in whole cents.
 
-    That is done in one round, unless a share above the costs takes part of z, or z itself is at risk and raises the
-    tail. Then the rounds close in from below; if z is so much at risk that they cannot, a gap is left.
+    That is done in one round, unless z itself is at risk and raises the tail. Then the rounds close in from below; if z
+    is so much at risk that they cannot, a gap is left.
     """
     z = np.zeros(simulation.inputs_of(deal).maturity + 1)
     for _ in range(MOST_ROUNDS):
         deal = deal.model_copy(update={"endowment": {t: float(amount) for t, amount in enumerate(z) if amount}})
         inputs = simulation.inputs_of(deal)
         tranches = simulation.tranches(inputs)
-        gaps = cost_gaps(deal, collect(horizontal_components(deal, simulation.base(inputs), tranches)), "CLT")
+        gaps = _missing(deal, collect(horizontal_components(deal, simulation.base(inputs), tranches)))
         if gaps.max() < COVERED:
             break
         swallowed = tranches.select(pl.max_horizontal("expected_loss", "tail_loss") - pl.col("inbound")).to_series()
@@ -42,8 +44,26 @@ def least_endowment(deal: Deal, simulation: Simulation) -> Deal:
     return deal
 
 
+def _missing(deal: Deal, gdm: pl.DataFrame) -> Floats:
+    """By month, how much more CLT the costs need. Components above them take their shares of it first."""
+    months = range(gdm["t"][-1] + 1)
+    taken = gaps = missing = np.zeros(len(months))
+    for component in (each for each in deal.components if each.tranche == "CLT"):
+        if component not in note_components(deal):
+            gaps = gaps + (own := cost_gaps(deal, gdm.filter(component=component.name)))
+            missing = np.where(own > 0, gaps / np.where(taken < 1 - 1e-9, 1 - taken, 1), missing)
+        if component.share:
+            taken = taken + [level_at(component.share, t) for t in months]
+    return missing
+
+
 def prices_for(
-    deal: Deal, fixed: dict[str, float], total: float, slices: pl.DataFrame, components: pl.DataFrame
+    deal: Deal,
+    fixed: dict[str, float],
+    total: float,
+    slices: pl.DataFrame,
+    components: pl.DataFrame,
+    positions: pl.DataFrame,
 ) -> dict[str, float]:
     """Each note's price, given those that are `fixed`. One below 0 means that those take more than the total.
 
@@ -57,13 +77,18 @@ def prices_for(
         for note, name in horizontal_notes(deal).items()
         if note in fixed and gross[note, name]
     }
-    valued = components.with_columns(value=pl.col("expected_net") / deal.monthly_discount ** pl.col("t"))
+    valued = components.with_columns(value=at_closing(pl.col("expected_net"), deal.monthly_discount))
     sizes = dict(_sums(valued, "gross", "component"))
     value = {name: worth / sizes[name] if sizes[name] else 0.0 for name, worth in _sums(valued, "value", "component")}
     known, worth = dict(held), dict(held)
     for (note, name), size in gross.items():
         if note not in fixed:
             (known if name in unit else worth)[note] += size * unit.get(name, value[name])
+    if deal.design[-1].name not in unit:  # its holders get the residual too
+        residual = at_closing(pl.col("expected_cash") - pl.col("expected_net"), deal.monthly_discount)
+        for note, amount in _sums(positions.with_columns(value=residual), "value", "position"):
+            if note in held and note not in fixed:
+                worth[note] += amount
     left, shared = total - math.fsum([*fixed.values(), *known.values()]), math.fsum(worth.values())
     return {note: fixed.get(note, known[note] + (left * worth[note] / shared if shared else 0.0)) for note in held}
 

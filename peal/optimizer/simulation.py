@@ -85,7 +85,7 @@ class Simulation:
 
     def _pool_risk(self, maturity: int) -> PoolRisk | None:
         terms = self.inputs.deal.capital
-        return pool_risk(self._with((), maturity), terms) if terms else None
+        return pool_risk(self._with((), maturity), terms, self._base.head(maturity + 1)) if terms else None
 
     def _pool_tests(self, maturity: int, tranched: bool) -> list[Test]:
         return pool_tests(self._with((), maturity), self._defaults, tranched)

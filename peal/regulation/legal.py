@@ -11,7 +11,7 @@ from peal.frames import HALF_A_CENT, Array, Floats, months
 from peal.inputs import Inputs
 from peal.problems import counted
 from peal.regulation.formulas import FULL
-from peal.regulation.points import Holdings
+from peal.regulation.points import Holdings, principals, to_be_bought
 from peal.regulation.pool import IN_DEFAULT, concentration
 from peal.regulation.rulebook import RULES
 from peal.structure.compliance import RATIO_TOLERANCE, Check
@@ -70,12 +70,19 @@ def pool_tests(inputs: Inputs, defaults: Floats, tranched: bool) -> list[Test]:
     ]
 
 
-def holding_tests(deal: Deal, holdings: Holdings, weights: Mapping[str, Array], substantial: bool) -> Iterator[Test]:
+def holding_tests(
+    inputs: Inputs,
+    base: pl.DataFrame,
+    holdings: Holdings,
+    prices: dict[str, float],
+    weights: Mapping[str, Array],
+    substantial: bool,
+) -> Iterator[Test]:
     """Retention and risk transfer, for a deal that says which notes the originator keeps.
 
     `weights` has the columns of `risk_weights`, as arrays of component x month.
     """
-    if deal.compliance is None:
+    if (deal := inputs.deal).compliance is None:
         return
 
     kept, exposure = holdings.share_of(deal.compliance.retained), weights["exposure"]
@@ -83,7 +90,9 @@ def holding_tests(deal: Deal, holdings: Holdings, weights: Mapping[str, Array], 
     vertical = np.where(outstanding, kept, 1.0).min(axis=0)
     sold = outstanding & (kept < 1 - RATIO_TOLERANCE)
     none_sold_below = sold[::-1].cumsum(axis=0)[::-1] - sold == 0
-    first_loss = (kept * np.nan_to_num(weights["detachment"] - weights["attachment"]) * none_sold_below).sum(axis=0)
+    # On nominal values, whatever the points: interest that is promised to the junior retains nothing.
+    principal, pool = principals(holdings, prices), base["outstanding_capital"].to_numpy() + to_be_bought(inputs)
+    first_loss = (kept * principal * none_sold_below).sum(axis=0) / np.maximum(pool, principal.sum(axis=0) + 1e-300)
     # The form is chosen once: Article 6 allows no change of it from month to month.
     nearer = vertical[0] >= min(first_loss[0], RULES.retention) - RATIO_TOLERANCE
     form = deal.compliance.retention or ("vertical" if nearer else "first_loss")
@@ -96,7 +105,7 @@ def holding_tests(deal: Deal, holdings: Holdings, weights: Mapping[str, Array], 
     if deal.capital:
         weight = np.nan_to_num(weights["risk_weight"])
         between = (weight > RULES.mezzanine_above) & (weight < FULL) & (weights["senior"] == 0)
-        mezzanine = exposure * weight * (between & ~first)
+        mezzanine = exposure * weight * (between[:, :1] & ~first)  # as at closing: one that was sold may grow safer
     else:
         mezzanine = exposure * ((tranche == "SLT") & ~first)
     has_mezzanine = mezzanine.sum(axis=0) > HALF_A_CENT
@@ -113,7 +122,7 @@ def holding_tests(deal: Deal, holdings: Holdings, weights: Mapping[str, Array], 
 
 def as_arrays(risk_weights: pl.DataFrame, holdings: Holdings) -> dict[str, Array]:
     """The reverse of storing them, for `holding_tests`."""
-    names = ("exposure", "attachment", "detachment", "risk_weight", "senior")
+    names = ("exposure", "risk_weight", "senior")
     arrays = np.zeros((len(names), len(holdings.names), holdings.gross.shape[1]))
     row = risk_weights["component"].replace_strict(holdings.names, range(len(holdings.names)), return_dtype=pl.Int64)
     arrays[:, row.to_numpy(), risk_weights["t"].to_numpy()] = risk_weights.select(names).cast(pl.Float64).to_numpy().T

@@ -25,8 +25,10 @@ class Holdings:
         self.names, self.tranches = (self.slices[name].gather(first).to_list() for name in ("component", "tranche"))
         self.rows = priorities - 1  # among all the deal's components
         self.thickness = worth_after(self.gross, 0.0)
-        # Each slice's part of all that the notes hold of its component.
-        self.part = self.thickness / np.maximum(self.by_component(self.thickness), 1e-300)[self.component]
+        # Each slice's part of all that the notes hold of its component. The last stands, for any arrears.
+        whole = self.by_component(self.thickness)[self.component]
+        last = np.maximum.accumulate(np.where(whole > 0, np.arange(months), 0), axis=1)
+        self.part = np.take_along_axis(self.thickness / np.maximum(whole, 1e-300), last, axis=1)
 
     def by_component(self, values: Floats) -> Floats:
         return np.add.reduceat(values, np.flatnonzero(np.diff(self.component, prepend=-1)))
@@ -55,26 +57,49 @@ def gross_points(holdings: Holdings, components: pl.DataFrame) -> Points:
     return Points(holdings.by_component(holdings.thickness), *points)
 
 
-def principal_points(holdings: Holdings, prices: dict[str, float], assets: Floats) -> Points:
-    """A = max(0, assets - this tranche and those above) / assets, and D likewise without this one."""
-    paid = np.zeros(len(holdings.gross))  # a note's price is split among its slices by their value at its yield
+def principals(holdings: Holdings, prices: dict[str, float]) -> Floats:
+    """Component x month: what was paid for it, amortized at its yield as if it is paid on time."""
+    tranches = zip(*map(holdings.by_component, (holdings.gross, _slice_prices(holdings, prices))), strict=True)
+    return np.array([balances(gross, price)[0] for gross, price in tranches])
+
+
+def _slice_prices(holdings: Holdings, prices: dict[str, float]) -> Floats:
+    """A slice costs what it does a note that holds nothing else. The rest of a price is split by value at its yield."""
+    size, notes = holdings.gross.sum(axis=1), holdings.slices["position"].to_numpy()
+    alone = np.array([own > 0 and np.count_nonzero(size[notes == n]) == 1 for n, own in zip(notes, size, strict=True)])
+    asked, priced = (holdings.by_component(alone * each) for each in (np.array([prices[n] for n in notes]), size))
+    paid = size * (asked / np.maximum(priced, 1e-300))[holdings.component]
     for note, price in prices.items():
-        own = (holdings.slices["position"] == note).to_numpy()
-        gross = holdings.gross[own]
-        worth = gross[:, 0] + worth_after(gross, rate_of(gross.sum(axis=0), price))[:, 0]
-        paid[own] = price * worth / max(worth.sum(), 1e-300)
-    tranches = zip(holdings.by_component(holdings.gross), holdings.by_component(paid), strict=True)
-    exposure = np.array([balances(gross, price)[0] for gross, price in tranches])
+        own = notes == note
+        if (rest := own & (priced[holdings.component] == 0)).any():
+            gross, left = holdings.gross[rest], max(price - paid[own].sum(), 0)
+            worth = gross[:, 0] + worth_after(gross, rate_of(gross.sum(axis=0), left))[:, 0]
+            paid[rest] = left * worth / max(worth.sum(), 1e-300)
+        paid[own] *= price / max(paid[own].sum(), 1e-100)
+    return np.asarray(paid)
+
+
+def principal_points(holdings: Holdings, prices: dict[str, float], assets: Floats, components: pl.DataFrame) -> Points:
+    """A = max(0, assets - this tranche and those above) / assets, and D likewise without this one."""
+    months, now = holdings.gross.shape[1], len(assets) - 1
+    arrears = wide(components["expected_arrears"], months)[holdings.rows][:, np.minimum(np.arange(months), now)]
+    exposure, assets = principals(holdings, prices) + arrears, assets + arrears[:, : now + 1].sum(axis=0)
     down_to_here = exposure.cumsum(axis=0)
     # Later months count on no excess spread: what the assets have beyond the notes stays as it is now.
-    notes, now = down_to_here[-1], len(assets) - 1
+    notes = down_to_here[-1]
     assets = np.append(assets, notes[now + 1 :] + assets[now] - notes[now])
     assets = np.where(notes > HALF_A_CENT, np.maximum(assets, 1e-9), np.nan)
     attachment, detachment = (np.clip(1 - above / assets, 0, 1) for above in (down_to_here, down_to_here - exposure))
     return Points(exposure, attachment, detachment)
 
 
-def principal_assets(inputs: Inputs, slices: pl.DataFrame, to_be_bought: Floats) -> Floats:
+def to_be_bought(inputs: Inputs) -> Floats:
+    """By month, the capital of portfolios that are not yet pooled."""
+    starts, balance = (inputs.exposures[name].to_numpy() for name in ("starts", "balance"))
+    return np.asarray(balance.sum() - np.bincount(starts, balance, inputs.maturity + 1).cumsum())
+
+
+def principal_assets(inputs: Inputs, slices: pl.DataFrame) -> Floats:
     """Article 256(3), for the months up to now: the pool's capital, and the deal's cash less its arrears."""
     totals, past = (inputs.month.record if inputs.month else opening_record(inputs)).totals, slice(inputs.now + 1)
     received = totals.select(
@@ -83,7 +108,7 @@ def principal_assets(inputs: Inputs, slices: pl.DataFrame, to_be_bought: Floats)
     ).to_series()
     due = wide(slices["gross"], inputs.maturity + 1)[1:, past].sum(axis=0)  # the super senior is netted above
     cash = inputs.deal.reserve + (received.to_numpy() - due).cumsum()
-    return np.asarray(totals["balance"].to_numpy() + to_be_bought[past] + cash)
+    return np.asarray(totals["balance"].to_numpy() + to_be_bought(inputs)[past] + cash)
 
 
 def tranche_years(holdings: Holdings, rule: str) -> Floats:

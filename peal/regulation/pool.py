@@ -27,41 +27,71 @@ class PoolRisk(NamedTuple):
     retail: bool
     non_performing: bool
     cars: bool
-    to_be_bought: Floats  # the capital of portfolios that are not yet pooled
+    balance: Floats  # as reported so far, then in proportion to the schedule
 
 
-def pool_risk(inputs: Inputs, terms: Capital) -> PoolRisk:
+def pool_risk(inputs: Inputs, terms: Capital, base: pl.DataFrame) -> PoolRisk:
     exposures, months = inputs.exposures, np.arange(inputs.maturity + 1)
     asset_class = terms.asset_class or CLASS_OF_TYPE.get(inputs.deal.portfolios[0].type, "other_retail")
     pd, lgd = (_by_exposure(exposures, value) for value in (terms.pd, terms.lgd))
     paying = ~exposures.select(IN_DEFAULT).to_series().to_numpy()
-    figures = [
-        ~paying,
-        paying & (exposures["status"] == "late").to_numpy(),
-        lgd,
-        irb_capital(asset_class, pd, lgd, terms.sales) + pd * lgd,  # K_IRB includes the expected loss
-    ]
-    defaulted, late, lgd, k_paying = _weighted_by_balance(inputs, np.array(figures, float), months)
-    if inputs.month:  # as reported so far, and as now from here on
-        totals = inputs.month.record.totals[np.minimum(months, inputs.now)]
-        reported = (totals[f"{name}_balance"] / totals["balance"].clip(1e-9) for name in ("defaulted", "late"))
-        planned_share = exposures.filter(type="NE")["balance"].to_numpy().sum() / inputs.capital
-        defaulted, late = (share.to_numpy() for share in reported)
-        defaulted = np.maximum(defaulted, planned_share)
+    is_late, later = paying & (exposures["status"] == "late").to_numpy(), exposures["starts"].to_numpy() > inputs.now
+    k = irb_capital(asset_class, pd, lgd, terms.sales) + pd * lgd  # K_IRB includes the expected loss
+    figures = {"paying": paying, "defaulted": ~paying, "late": is_late, "k": k, "lgd": lgd}
+    figures |= {"k_paying": k * paying, "lgd_paying": lgd * paying, "lgd_defaulted": lgd * ~paying}
+    if inputs.month:
+        figures |= {"later": later, "later_defaulted": later & ~paying, "later_late": later & is_late}
+    mean = dict(
+        zip(figures, _weighted_by_balance(inputs, np.array(list(figures.values()), float), months), strict=True)
+    )
+    outstanding, defaulted, late = base["outstanding_capital"].to_numpy(), mean["defaulted"], mean["late"]
+    if inputs.month:
+        outstanding, defaulted, late = _as_reported(inputs, mean, outstanding)
+    since = np.maximum(defaulted - mean["defaulted"], 0)  # of loans that were paying on the tape
+    of_the_tape = (
+        (1 - defaulted) * _among(mean, "k_paying", "paying", mean["k"])
+        + since * _among(mean, "lgd_paying", "paying", mean["lgd"])
+        + (defaulted - since) * _among(mean, "lgd_defaulted", "defaulted")
+    )
     delinquent = np.minimum(defaulted + late, 1) if terms.delinquent is None else np.full(len(months), terms.delinquent)
     k_irb = None if terms.k_irb is None else np.full(len(months), terms.k_irb)
     retail = asset_class != "corporate"
     balance = exposures["balance"].to_numpy()
     return PoolRisk(
         k_sa=None if terms.k_sa is None else sa_k(terms.k_sa, delinquent, terms.unknown),
-        k_irb=k_irb if terms.pd is None else (1 - defaulted) * k_paying + defaulted * lgd,
-        lgd=lgd,
+        k_irb=k_irb if terms.pd is None else of_the_tape,
+        lgd=mean["lgd"],
         n=np.full(len(months), np.inf) if retail or terms.lgd is None else concentration(inputs, months)[1],
         retail=retail,
         non_performing=balance[~paying].sum() >= RULES.npe_share * balance.sum(),
         cars=bool((exposures["type"] == "AL").all()),
-        to_be_bought=balance.sum() - np.bincount(exposures["starts"], balance, len(months)).cumsum(),
+        balance=outstanding,
     )
+
+
+def _as_reported(inputs: Inputs, mean: dict[str, Floats], scheduled: Floats) -> tuple[Floats, Floats, Floats]:
+    """The balance, and its shares in default and late. Loans pooled so far go on as now; later ones join as planned."""
+    assert inputs.month
+    now, t = inputs.now, np.arange(len(scheduled))
+    totals, pooled = (
+        inputs.month.record.totals[np.minimum(t, now)],
+        inputs.exposures.filter(pl.col("starts") <= inputs.now),
+    )
+    reported, defaulted, late = (totals[f"{name}balance"].to_numpy() for name in ("", "defaulted_", "late_"))
+    defaulted, late = (each / np.maximum(reported, 1e-9) for each in (defaulted, late))
+    planned = pooled.filter(type="NE")["balance"].to_numpy().sum() / max(pooled["balance"].to_numpy().sum(), 1e-9)
+    later = scheduled * mean["later"]
+    so_far = np.where(t <= now, reported, (scheduled - later) * (reported / scheduled[now] if scheduled[now] else 1))
+    joined = later / np.maximum(so_far + later, 1e-9)
+    return (
+        so_far + later,
+        (1 - joined) * np.maximum(defaulted, planned) + joined * _among(mean, "later_defaulted", "later"),
+        (1 - joined) * late + joined * _among(mean, "later_late", "later"),
+    )
+
+
+def _among(mean: dict[str, Floats], figure: str, group: str, otherwise: Floats | float = 0.0) -> Floats:
+    return np.where(mean[group] > 0, mean[figure] / np.maximum(mean[group], 1e-300), otherwise)
 
 
 def concentration(inputs: Inputs, months: Array) -> tuple[Floats, Floats]:

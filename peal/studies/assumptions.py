@@ -14,7 +14,7 @@ from peal.deal.exposure_types import STOPS
 from peal.deal.model import Deal
 from peal.deal.stress import Changes
 from peal.deal.validation import validate
-from peal.deal.values import BadValue, parse_rate
+from peal.deal.values import BadValue, level_at, parse_rate
 from peal.deal.yaml_file import Document
 from peal.pool.speeds import unreachable_defaults
 from peal.problems import Findings, suggest
@@ -57,7 +57,11 @@ def stressed(inputs: "Inputs", changes: Changes) -> "Inputs":
             exposures = exposures.with_columns(
                 pd=pl.when(pl.col("portfolio").is_in(by_tape)).then(moved).otherwise("pd")
             )
-    return replace(inputs, deal=_checked(inputs, data, exposures), exposures=exposures)
+    deal = _checked(inputs, data, exposures)
+    if (index := inputs.deal.index) and deal.index != index:  # else a margin implied anew would undo the change
+        at_pooling = pl.col("starts").replace_strict({p.starts: level_at(index, p.starts) for p in deal.portfolios})
+        exposures = exposures.with_columns(pl.col("margin").fill_null(pl.col("rate") - at_pooling))
+    return replace(inputs, deal=deal, exposures=exposures)
 
 
 def _move(change: Any) -> Move | None:

@@ -1,5 +1,6 @@
 """Stresses and break-evens: other assumptions on the same random draws, through the structure fixed at closing."""
 
+import hashlib
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ from peal.features.lifetime import Valuation
 from peal.features.monthly import position_values
 from peal.frames import collect
 from peal.inputs import Inputs
+from peal.pool.base import base_scenario
 from peal.schemas import table_of
 from peal.structure.gross import gross_positions
 from peal.studies.assumptions import stressed
@@ -32,13 +34,16 @@ class StressTest:
     def notes(self, changes: Changes) -> dict[str, Row]:
         """One pass of the kernel and the waterfall; none if the same assumptions have had theirs."""
         inputs = stressed(self.inputs, changes)
-        key = inputs.deal.model_dump_json() + str(inputs.exposures["pd"].to_numpy().sum())
+        key = inputs.deal.model_dump_json() + hashlib.sha256(inputs.exposures["pd"].to_numpy().tobytes()).hexdigest()
         if key not in self._passes:
             paid = pay_out(inputs.deal, self.slices, simulated_funds(inputs))
             values = collect(position_values(inputs.deal, self.gross, paid.positions))
             notes = Valuation(inputs.deal, values, self.prices, inputs.now).notes(paid.lives)
+            # Interest that a lower index takes off the schedule is lost to the deal too.
+            lost = _inbound(self.inputs) - _inbound(inputs) if inputs.deal.index != self.inputs.deal.index else 0.0
             notes = notes.with_columns(
-                pool_loss=paid.pool_loss.mean(), loss_share=(pl.col("expected_loss") / pl.col("gross")).fill_nan(0)
+                pool_loss=paid.pool_loss.mean() + lost,
+                loss_share=(pl.col("expected_loss") / pl.col("gross")).fill_nan(0),
             )
             self._passes[key] = {row["position"]: row for row in notes.iter_rows(named=True)}
         return self._passes[key]
@@ -70,6 +75,10 @@ class StressTest:
             if n is not None:
                 row |= {f"{side}_at": float(multiple(n)), f"{side}_with": figure(n)}
         return row | {"status": status}
+
+
+def _inbound(inputs: Inputs) -> float:
+    return math.fsum(collect(base_scenario(inputs.exposures, inputs.plans, inputs.deal, inputs.maturity))["inbound"])
 
 
 def stress_tables(

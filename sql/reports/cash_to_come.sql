@@ -3,17 +3,25 @@ SELECT
     position, features.t,
     features.gross + coalesce(overdue.arrears, 0) AS promised,
     expected_cash AS expected,
-    balance + principal AS balance
+    balance + principal + coalesce(sum(overdue.arrears) OVER (PARTITION BY position ORDER BY features.t DESC), 0) AS balance
 FROM features
 JOIN note_flows USING (deal, as_of, t, position)
 JOIN (SELECT deal, as_of, t AS now FROM deals) USING (deal, as_of)
 LEFT JOIN (
-    -- Arrears of earlier months fall due again on the note's next payment date.
-    SELECT deal, as_of, position, any_value(arrears) AS arrears, min(slices.t) AS t
-    FROM payments
-    JOIN (SELECT deal, as_of, t - 1 AS t FROM deals) USING (deal, as_of, t)
-    JOIN slices USING (deal, as_of, position)
-    WHERE payment_date AND slices.t > payments.t
+    -- Arrears of earlier months fall due again on the next payment date of the component that they are of.
+    SELECT deal, as_of, position, t, sum(arrears * part) AS arrears
+    FROM (
+        SELECT
+            deal, as_of, position, component, arrears, min(slices.t) AS t,
+            any_value(expected_arrears) * arg_min(share, slices.t) + 1e-12 AS own,
+            own / sum(own) OVER (PARTITION BY deal, as_of, position) AS part
+        FROM payments
+        JOIN (SELECT deal, as_of, t - 1 AS t FROM deals) USING (deal, as_of, t)
+        JOIN component_features USING (deal, as_of, t)
+        JOIN slices USING (deal, as_of, position, component)
+        WHERE payment_date AND slices.t > payments.t
+        GROUP BY deal, as_of, position, component, arrears
+    )
     GROUP BY ALL
 ) AS overdue USING (deal, as_of, t, position)
 WHERE deal = $deal AND as_of = $as_of AND features.t >= now
