@@ -139,7 +139,7 @@ def _checked(document: Document, scenarios: Mapping[str, Any], findings: Finding
         findings.remark(document.path, "it has no `index`, so floating loans keep their rate, and margins are not used")
     inputs = Inputs(deal, pooled.exposures, pooled.plans, event_log, maturity, findings.remarks)
     broken = [
-        *(stress_breaches(inputs, deal.stress) if deal.stress else []),
+        *(stress_breaches(inputs) if deal.stress else []),
         *(goal_breaches(deal) if deal.optimize else []),
     ]
     if broken:

@@ -254,6 +254,7 @@ def check_compliance(
         compliance.endowment_use(deal, base, slices),
         compliance.cva_crossings(deal, component_features),
         *type_checks(deal, inputs.event_log, inputs.exposures),
+        *compliance.price_check(deal, notes),
         *compliance.precision_check(deal, notes),
         *legal.legal_checks(deal, verdicts),
     ]

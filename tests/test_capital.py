@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import peal
+from peal.deal.regulation import Capital
 from peal.regulation.formulas import erba_weight, floor, irb_capital, irba_p, k_ssfa, sa_k, sa_p, supervisory_weight
 from tests.deals import ROOT, column, component, design, loan, loans, problems, run
 from tests.servicer import live_deal, row, run_to
@@ -18,6 +19,7 @@ PUBLISHED = ROOT.parent / "shared" / "published"
 needs_the_tables = pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the tables are not in ../shared/published")
 shares = st.floats(0, 1)
 SA = {"method": "sec-sa", "k_sa": "8%"}
+CORPORATE = {"asset_class": "corporate"}
 
 
 def published(name):
@@ -114,6 +116,11 @@ def test_weights_are_finite_and_never_rise_with_attachment(k, attachment, thickn
     assert ((weights >= 0) & (weights <= 12.5)).all() and (np.diff(weights) <= 1e-9).all()
 
 
+def test_agencies_spellings_of_a_step():
+    labels = {"Aaa": 1, "AAA(sf)": 1, "Aa3": 4, "Baa2": 9, "BBB sf": 9, "B3": 16, "Caa3": 17, "Ca": 18}
+    assert Capital(ratings={label: label for label in labels}).ratings == labels
+
+
 def test_limits_at_no_k_and_no_thickness():
     assert supervisory_weight(0.0, 0.0, 0.1, 1) == approx(0) == supervisory_weight(0.0, 0.1, 0.1, 1)
     assert supervisory_weight(0.08, 0.16, 0.16, 1) == approx(12.5 / math.e)
@@ -171,7 +178,7 @@ def test_delinquent_loans_raise_k_while_they_are_outstanding(tmp_path):
 @pytest.mark.parametrize(
     ("capital", "kind", "methods"),
     [
-        ({"k_irb": "4%", "lgd": "40%"}, "CL", ["sec-irba"] * 3),
+        ({"k_irb": "4%", "lgd": "40%"} | CORPORATE, "CL", ["sec-irba"] * 3),
         ({"k_sa": "4%"}, "CL", ["sec-sa", "sec-erba", "sec-sa"]),  # SEC-SA gives the second over 25%
         ({"k_sa": "1%"}, "CL", ["sec-sa", "sec-erba", "sec-sa"]),  # SEC-ERBA gives it over 75%
         ({"k_sa": "1%", "sts": True}, "CL", ["sec-sa"] * 3),
@@ -191,7 +198,7 @@ def test_order_of_methods(tmp_path, capital, kind, methods):
 def test_k_irb_from_pd_and_lgd(tmp_path):
     tape = loans(40, balance=10, term=36, amortization="bullet")
     tape = [each | {"borrower_id": n // 2} for n, each in enumerate(tape)]
-    capital = {"method": "sec-irba", "pd": {"pool": "0.1%"}, "lgd": "45%", "tranche_maturity": "legal"}
+    capital = {"method": "sec-irba", "pd": {"pool": "0.1%"}, "lgd": "45%", "tranche_maturity": "legal"} | CORPORATE
     tables = layered(tmp_path, capital, tape=tape)
     k = 0.2965 / 12.5 + 0.001 * 0.45  # Basel II, Annex 5, and the expected loss
     assert weights(tables, "k")[0] == approx(k, abs=1e-5)
@@ -226,7 +233,7 @@ def test_vertical_note_pays_for_a_slice_what_its_other_holder_does(tmp_path):
 
 def test_k_irb_counts_a_defaulted_loan_at_its_own_lgd_alone(tmp_path):
     portfolios = [{"name": name, "tape": "tape.csv", "where": {"exposure_id": name}} for name in "ab"]
-    capital = {"method": "sec-irba", "pd": {"a": "1%", "b": "100%"}, "lgd": {"a": "20%", "b": "60%"}}
+    capital = {"method": "sec-irba", "pd": {"a": "1%", "b": "100%"}, "lgd": {"a": "20%", "b": "60%"}} | CORPORATE
     tables = run(tmp_path, [loan(), loan(exposure_id="b", status="defaulted")], portfolios=portfolios, capital=capital)
     assert weights(tables, "k")[0] == approx((irb_capital("corporate", 0.01, 0.2) + 0.002) / 2 + 0.6 / 2)
 
@@ -277,6 +284,8 @@ def test_weights_of_a_live_deal_follow_its_reports(tmp_path):
         ({"method": "sec-irba", "pd": {"poll": 0.1}, "lgd": 0.4}, "Give one for each of: pool"),
         ({"method": "sec-erba", "ratings": {"senoir": 1}}, "Did you mean 'senior'?"),
         ({"method": "sec-erba", "ratings": {"senior": "Aaa1"}}, "is not a credit quality step"),
+        (SA | {"k_sa": "75%"}, "looks like a risk weight"),
+        ({"method": "sec-irba", "pd": "1%", "lgd": 0.4}, "its IRB class is in doubt"),
         (SA | {"ratings": {"senior": 1}}, "would not be used"),
     ],
 )

@@ -51,6 +51,7 @@ def test_every_problem_is_named_at_once_and_results_stay(cli, tmp_path):
         ({"reserve": "20,000"}, "Write a plain number"),
         ({"endowment": {13: 5}}, "month 13 is after the maturity, 12"),
         ({"scenarios": {"file": "log.csv"}}, "an event log needs its `count` of scenarios"),
+        ({"scenarios": 1000}, "Its keys are count, seed"),
         ({"portfolios": []}, "the deal has no portfolio"),
         ({"portfolios": ["tape.csv"]}, "portfolios.1: 'tape.csv' does not fit here"),
         ({"pool": {"starts": 2}}, "no portfolio is pooled at closing"),

@@ -74,6 +74,9 @@ def test_price_command(cli, tmp_path):
     assert "Yield 10.000000% 10.000000% Spread over the curve 2.000000%" in said(
         "--price", 1000, "--curve", "curve.csv"
     )
+    assert "Price 605.00 605.00 of its balance 50.0000%" in said("--price", "50%")
+    assert said("--yield", "1000bp") == said("--yield", "10%")
+    assert "Write an amount" in cli("price", "deal.yaml", "A", "--price", "1,000", expect=2).err
     assert "needs one thing to start from" in cli("price", "test", "A", "--yield", "1%", "--price", 5, expect=2).err
     assert "Write it like 5%" in cli("price", "test", "A", "--yield", "5", expect=2).err
     assert "Did you mean 'test'?" in cli("price", "tset", "A", "--yield", "5%", expect=2).err
@@ -87,6 +90,14 @@ def test_arrears_are_part_of_the_balance_and_due_with_their_component(cli, tmp_p
     rows = [each for each in cli.rows("--query=cash_to_come") if each["position"] == "A"]
     assert [each["promised"] for each in rows[:3]] == approx([50 + 150, 50, 50 + 150 + 150])
     assert [each["balance"] for each in rows[:3]] == approx([1200, 1000, 950])
+
+
+@pytest.mark.parametrize(("share", "expected"), [(1, "pass"), (0.9, "warn")])
+def test_price_above_the_expected_cash_warns(tmp_path, share, expected):
+    parts = design(senior={"share": 0.95})
+    parts.insert(2, component("second", "CLT", "B"))
+    tables = run(tmp_path, design=parts, prices={"A": 0.95 * share, "B": 1 - 0.95 * share, "C": 0})
+    assert column(tables["checks"], "status", name="prices") == [expected]
 
 
 def test_risk_of_each_note(tmp_path):
@@ -124,6 +135,11 @@ def test_scale_with_no_unit_is_in_doubt(tmp_path):
     assert "may be a percentage or a fraction" in problems(tmp_path, rating_scale="scale.csv")
     file = write_deal(tmp_path, rating_scale={"file": "scale.csv", "read": {"shares": "percent"}})
     assert peal.load(file).rating_scale == {"A": {0: 0.0005}}
+
+
+def test_misspelled_band_is_not_a_new_one(tmp_path):
+    (tmp_path / "scale.csv").write_text("rating,years,expected_loss\nAA,1,1%\naa,2,2%\n")
+    assert "band 'AA': has no limit for year 2" in problems(tmp_path, rating_scale="scale.csv")
 
 
 def test_contributions_by_hand(tmp_path):

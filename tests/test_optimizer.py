@@ -251,6 +251,7 @@ def test_ctrl_c_and_the_time_budget_keep_the_best_so_far(tmp_path):
         ({"minimize": "capital"}, "needs risk weights"),
         ({"maximize": ["proceeds", "reserve", "endowment"]}, "Keep one, or two that differ"),
         ({"subject_to": {"A.net_irr": {"min": 5}}}, "Add the percent sign"),
+        ({"subject_to": {"A.expected_loss": {"max": "1%"}}}, "is not a rate, and its bound is in percent"),
         ({"vary": {"alpha": {"min": 0.9, "max": 0.8}}}, "is not a range"),
         ({"vary": {"alpha": {"min": 90, "max": 99}}}, "is outside 0% to 100%"),
         ({"vary": {"pays": {"senoir": [1]}}}, "Did you mean 'senior'?"),

@@ -17,6 +17,7 @@ from peal.examples import example
 from peal.inputs import open_deal
 from peal.pipelines.launch import run_month, run_study
 from peal.report.content import SECTIONS
+from peal.report.figures import Figures
 from peal.report.publishing import write_report
 from peal.report.words import LABELS
 from peal.store.database import Database
@@ -138,8 +139,8 @@ def test_page_workbook_and_sql_agree(live, month):
             for title, text in each.items():
                 if re.fullmatch(r"-?[\d,]+(\.\d+)?%?", text) and title not in (
                     "As stated",
-                    "The deal's",
-                    "The winner's",
+                    "Term before",
+                    "Term after",
                     "Fingerprint",
                 ):
                     scale = 100 if text.endswith("%") else 1
@@ -256,3 +257,11 @@ def test_command_replaces_only_its_own_files(live, cli, tmp_path):
     assert "exists already" in cli("report", "test", "--out", "report.xlsx", *store, expect=2).err
     assert "End its name in .html or .xlsx" in cli("report", "test", "--out", "report.pdf", *store, expect=2).err
     assert "2026-03, 2026-02" in cli("report", "test", "--as-of", "2027-01", "--out", "r.html", *store, expect=2).err
+
+
+def test_headline_names_a_legal_test_that_fails_though_it_is_not_required(tmp_path):
+    file = write_deal(tmp_path, loans(100), compliance={"require": "granularity"})
+    stored(tmp_path, open_deal(file))
+    store = Store(tmp_path / "store")
+    level, sentence = Figures(store, store.finished("test")).headline
+    assert level == "warn" and "does not require: credit risk, retention" in sentence and "complies" not in sentence

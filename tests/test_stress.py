@@ -111,6 +111,13 @@ def test_break_even_run_again_sits_on_the_edge(tmp_path):
         assert holds <= edge["target"] < breached and abs(edge["holds_at"] - edge["breached_at"]) == approx(0.05)
 
 
+def test_break_even_is_of_what_it_is_named_after_and_starts_from_the_safer_end(tmp_path):
+    [as_it_is] = column(stress_of(tmp_path, cases={"same": {"de": "x1"}})["stresses"], "loss_share", position="B")
+    search = {"measure": "loss_share", "above": as_it_is, "step": 0.25}
+    edge = stress_of(tmp_path, break_even={"recoveries": search})["break_evens"].filter(position="B")
+    assert edge.select("assumption", "holds_at", "breached_at").row(0) == ("recoveries", 1, 0.75)
+
+
 def test_break_even_stops_where_the_assumption_does(tmp_path):
     events = {"de": {"cumulative": "10%", "timing": [0.5, 0.5]}}
     edges = stress_of(tmp_path, events, break_even={"all": {"measure": "loss_share", "above": "99%", "step": 0.5}})
@@ -128,6 +135,7 @@ def test_later_month_keeps_its_past(tmp_path):
     ("changes", "message"),
     [
         ({"default": "x2"}, "Did you mean 'defaults'?"),
+        ({"correlation": "5%"}, "Did you mean 'de.correlation'?"),
         ({"jl": "x2"}, "the deal has no 'jl' to change"),
         ({"de.rate": "+1%"}, "Write `up 1%` to add"),
         ({"de.rate": "5"}, "add the percent sign"),
@@ -160,4 +168,5 @@ def test_command_stores_results_and_no_scenarios(cli, tmp_path):
     assert column(same, "ratio") == approx([1, 1, 1])  # the run's own 50 scenarios of seed 7
     cli("run", file)
     assert cli.rows("FROM stresses") == []
-    assert "is not an assumption" in cli("stress", file, "--set", "rain=x2", expect=2).err
+    assert "is not an assumption" in cli("stress", "test", "--set", "rain=x2", expect=2).err
+    assert "is not the deal 'test' that the store has" in cli("stress", deal(tmp_path, reserve=5), expect=2).err

@@ -58,7 +58,7 @@ def test_parameters_and_their_defaults(cli, by_hand, tmp_path):
 
 def test_quantile_macros(cli, by_hand):
     assert cli.rows("SELECT loss, fair_value FROM outcome_quantiles('by-hand', 0.75) WHERE position = 'N3'") == [
-        {"loss": 150, "fair_value": 155}
+        {"loss": 150, "fair_value": 0}
     ]
     [fan] = cli.rows("SELECT unnest(fan(n)) FROM range(1, 201) AS numbers(n)")
     assert list(fan.values()) == [2, 10, 50, 100, 150, 190, 198]
@@ -105,6 +105,9 @@ def test_export_held_open_blocks_nothing(cli, by_hand, tmp_path):
         assert copy.execute(
             "SELECT comment FROM duckdb_columns() WHERE table_name = 'cib' AND column_name = 't'"
         ).fetchone()[0]
+        assert copy.execute("SELECT price_quantile('by-hand', 'N3', 155)").fetchone() == (1,)
+    assert "End it in .duckdb" in cli("export", "bi.xlsx", expect=2).err
+    assert "does not go with" in cli("sql", "FROM notes", "--format", "json", "--out", "n.csv", expect=2).err
     duckdb.connect(tmp_path / "mine.duckdb").close()
     assert "exists already" in cli("export", "mine.duckdb", expect=2).err
     cli("export", "small.duckdb", "--no-scenarios")

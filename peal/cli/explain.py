@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from peal.cli.options import file_of
 from peal.cli.terminal import say, table
 from peal.deal.exposure_types import EVENT_TITLES, STOPS, TYPES
 from peal.explain import all_events, events_of, life_of
@@ -23,11 +24,7 @@ class StoredRun:
     """A finished run, with the inputs that made it."""
 
     def __init__(self, name_or_file: str, store: Store) -> None:
-        known = store.registered()
-        if name_or_file not in known and not Path(name_or_file).is_file():
-            fix = suggest(name_or_file, known) if known else "Run a deal first, or pass --store"
-            raise InputError(Problem(name_or_file, "", "is neither a deal file nor a deal in the store", fix))
-        file = Path(known[name_or_file]["file"] if name_or_file in known else name_or_file)
+        file = file_of(name_or_file, store)
         inputs = open_deal(file)
         self.partition = store.finished(inputs.deal.name, inputs.as_of)
         self.database = Database(store, self.partition)

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from peal.cli import output_commands, study_commands, tape_commands
-from peal.cli.options import DealFile, ExposureType, ScenarioCount, Seed, StoreFolder, as_of_text, given
+from peal.cli.options import DealFile, DealName, ExposureType, ScenarioCount, Seed, StoreFolder, as_of_text, given
 from peal.cli.terminal import err, remarks, say, say_problems
 from peal.dates import month_text, one_month
 from peal.problems import InputError, Problem, counted
@@ -128,7 +128,7 @@ def update(
 
 @app.command()
 def explain(
-    deal: Annotated[str, typer.Argument(metavar="DEAL", help="A deal that has been run: its name or its file.")],
+    deal: DealName,
     scenario: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="The scenario.", show_default="the worst")
     ] = None,

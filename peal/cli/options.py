@@ -11,7 +11,8 @@ import typer
 
 from peal.dates import month_text, one_month
 from peal.deal.exposure_types import TYPES
-from peal.problems import Findings, InputError, Problem, listed
+from peal.problems import Findings, InputError, Problem, listed, suggest
+from peal.store.layout import Store
 
 if TYPE_CHECKING:
     from peal.deal.model import TapeSource
@@ -52,7 +53,7 @@ ScenarioCount = Annotated[
     int | None, typer.Option("--scenarios", min=1, max=10**7, metavar="N", help="Override the count.")
 ]
 Seed = Annotated[int | None, typer.Option("--seed", min=0, max=2**63 - 1, metavar="N", help="Override the seed.")]
-DealName = Annotated[str, typer.Argument(metavar="NAME", help="A deal that has been run.")]
+DealName = Annotated[str, typer.Argument(metavar="DEAL", help="A deal's name in the store, or its file.")]
 LatestMonth = Annotated[
     str | None, typer.Option("--as-of", metavar="YYYY-MM", help="The month.", show_default="the latest")
 ]
@@ -100,6 +101,24 @@ def given(**flags: Any) -> dict[str, Any]:
 
 def as_of_text(text: str | None) -> str | None:
     return text and month_text(one_month(text, "--as-of"))
+
+
+def file_of(deal: str, store: Store) -> Path:
+    """A deal is given by its file, or by its name in the store."""
+    if deal in (known := store.registered()):
+        return Path(known[deal]["file"])
+    if Path(deal).is_file():
+        return Path(deal)
+    fix = suggest(deal, known) if known else "Check the path, run a deal first, or pass --store"
+    raise InputError(Problem(deal, "", "is neither a deal file nor a deal in the store", fix))
+
+
+def name_of(deal: str) -> str:
+    if Path(deal).suffix.lower() not in (".yaml", ".yml") or not Path(deal).is_file():
+        return deal
+    from peal.inputs import open_deal
+
+    return open_deal(Path(deal)).deal.name
 
 
 def store_flag(folder: str | None) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from peal.cli.options import DealName, LatestMonth, StoreFolder, as_of_text
+from peal.cli.options import DealName, LatestMonth, StoreFolder, as_of_text, name_of
 from peal.cli.terminal import say
 from peal.problems import InputError, Problem, counted, refuse_to_overwrite
 from peal.store.layout import Store
@@ -48,9 +48,7 @@ def sql(
     asked = [each for each in (query, named, described, listing or None) if each is not None]
     if len(asked) > 1 or (out and query is None and named is None):
         raise InputError(Problem("peal sql", "", "does one thing at a time", "Give SQL, --query, --list or --describe"))
-    kind = output or (out.suffix.lower().lstrip(".") if out else Format.TABLE)
-    if kind not in tuple(Format) or (kind == Format.TABLE if out else kind == Format.PARQUET):
-        raise InputError(Problem("--out", "", "does not go with this format", "Name a .csv, .json or .parquet file"))
+    kind = _format(output, out)
     refuse_to_overwrite(out)
     if listing:
         asking.list_queries()
@@ -64,6 +62,15 @@ def sql(
         raise typer.Exit(asking.prompt(asking.open_database(Store.at(store)), kind))
 
 
+def _format(asked: Format | None, out: Path | None) -> str:
+    suffix = out.suffix.lower().lstrip(".") if out else ""
+    kind, of_files = asked or (suffix if out else Format.TABLE), (Format.CSV, Format.JSON, Format.PARQUET)
+    if (kind not in of_files or (suffix in (*of_files, "xlsx") and suffix != kind)) if out else kind == Format.PARQUET:
+        cause = f"does not go with --format {asked}" if asked else "is not a kind of file that SQL writes"
+        raise InputError(Problem("--out", "", cause, "Name a .csv, .json or .parquet file; its ending sets the format"))
+    return kind
+
+
 @app.command()
 def report(
     deal: DealName,
@@ -75,10 +82,10 @@ def report(
     from peal.cli.query import warn_if_superseded
     from peal.report.publishing import write_report
 
-    partition = Store.at(store).finished(deal, as_of_text(as_of))
+    partition = Store.at(store).finished(name_of(deal), as_of_text(as_of))
     warn_if_superseded(partition)
     write_report(Store.at(store), partition, out)
-    say(f"Wrote {out}: {deal}, as of {partition.as_of}")
+    say(f"Wrote {out}: {partition.deal}, as of {partition.as_of}")
 
 
 @app.command()
@@ -91,4 +98,7 @@ def export(
     from peal.cli.query import open_database
     from peal.store.export import export
 
+    if file.suffix.lower() not in (".duckdb", ".ddb", ".db"):
+        fix = "End it in .duckdb. `peal report` writes workbooks, and `peal sql --out` other files"
+        raise InputError(Problem(file, "", "is not the name of a DuckDB file", fix))
     say(f"Wrote {file}: {counted(export(open_database(Store.at(store)), file, scenarios), 'table')}")

@@ -1,5 +1,6 @@
 """peal price: a note's price from a yield or a curve, and its yield and spread from a price."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ def show_price(
     database: Database,
     note: str,
     rate: str | None,
-    price: float | None,
+    price: str | None,
     curve: Path | None,
     spread: str | None,
     unit: str | None,
@@ -41,6 +42,9 @@ def show_price(
     [partition] = database.complete
     rows = database.report("cash_to_come", deal=partition.deal, as_of=partition.as_of)
     notes = dict.fromkeys(row["position"] for row in rows)
+    if not notes:
+        cause = "was stored by an earlier version, which kept no balances of notes"
+        raise InputError(Problem(partition.deal, f"as of {partition.as_of}", cause, "Run that month again"))
     if note not in notes:
         raise InputError(Problem(note, "", f"is not a note of {partition.deal}", suggest(note, notes)))
     own = [row for row in rows if row["position"] == note]
@@ -49,22 +53,32 @@ def show_price(
     for cash in ("promised", "expected"):
         flows = np.array([row[cash] for row in own])
         if price is not None:
-            worth = price
+            worth = _amount(price, own[0]["balance"])
         elif rate is not None:
             worth = price_at(flows, rate_of_flag("--yield", rate))
         else:
             worth = price_at(flows, np.asarray(zeros) + rate_of_flag("--spread", spread or "0"))
-        balance = own[0]["balance"]
+        balance, accrued = own[0]["balance"], own[0]["accrued"]
         figures = [
             money(worth, 2),
-            percent(worth / balance if balance else None, 4),
+            *(percent(each / balance if balance else None, 4) for each in (worth, worth - accrued)),
             percent(spread_at(flows, worth), 6),
         ]
         columns.append(figures + ([] if zeros is None else [percent(spread_at(flows, worth, zeros), 6)]))
     say(f"{note} of {partition.deal}, as of {partition.as_of}, with that month's payment", "bold")
-    labels = ["Price", "  of its balance", "Yield", "Spread over the curve"]
+    labels = ["Price", "  of its balance", "  less accrued interest", "Yield", "Spread over the curve"]
     table(["", "On promised cash", "On expected cash"], zip(labels, *columns, strict=False))
-    say("Rates are annual, compounded once a year. n/a: no rate gives that price.", "dim")
+    say("Rates are annual, compounded once a year.", "dim")
+    if any("n/a" in figures[3:] for figures in columns):
+        say("No rate gives that price." + " For a share of the balance, write it like 99.5%." * bool(price), "yellow")
+
+
+def _amount(price: str, balance: float) -> float:
+    with suppress(BadValue):
+        if (number := parse_rate(price)) >= 0:
+            return number * balance if "%" in price else number
+    fix = "Write an amount with no separators, like 14000000, or a share of the balance, like 99.5%"
+    raise InputError(Problem("--price", "", f"{price!r} is not a price", fix))
 
 
 def _curve(file: Path, as_of: str, unit: str | None) -> dict[int, float]:

@@ -47,7 +47,12 @@ def warn_if_superseded(partition: Partition) -> None:
 
 
 def run_sql(database: Database, query: str, pairs: list[str], output: str, out: Path | None = None) -> None:
-    with _as_input_errors():
+    fix = '"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one'
+    if query.strip(" ;") in queries():
+        fix = f"Run a named query with --query {query.strip(' ;')}"
+    elif re.search(r"\$[a-zA-Z]", query):
+        fix += ". Give each $KEY its --param KEY=VALUE"
+    with _as_input_errors(fix):
         database.ask(query, _parameters(pairs), partial(write_rows, output=output, out=out), everything=True)
 
 
@@ -67,7 +72,7 @@ def run_named(database: Database, name: str, pairs: list[str], output: str, out:
     months = [each.as_of for each in database.partitions if each.deal == deal]
     if given.setdefault("as_of", max(months, default="")) not in months:
         database.store.finished(deal, given["as_of"])  # raises, and says what there is
-    with _as_input_errors():
+    with _as_input_errors(f"--describe {name} explains its parameters"):
         database.ask(query.text, query.with_defaults(given), partial(write_rows, output=output, out=out))
 
 
@@ -171,10 +176,9 @@ def _parameters(pairs: list[str]) -> dict[str, Any]:
 
 
 @contextmanager
-def _as_input_errors() -> Iterator[None]:
+def _as_input_errors(fix: str) -> Iterator[None]:
     try:
         yield
     except (duckdb.ProgrammingError, duckdb.DataError, duckdb.NotSupportedError, duckdb.IOException) as error:
         cause = " ".join(str(error).split("\n\nLINE")[0].split()).rstrip(".")
-        fix = '"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one'
         raise InputError(Problem("the query", "", cause, fix)) from None

@@ -64,9 +64,13 @@ def run_deal(
     return failed
 
 
-def stress_deal(inputs: Inputs, file: Path, folder: str | None, as_of: str) -> None:
-    """The month is run first, unless the store has it as the deal now stands."""
+def stress_deal(inputs: Inputs, file: Path, folder: str | None, as_of: str | None) -> None:
+    """By default, of the latest month that is stored. One that is missing or stale is run first."""
     store, deal = Store.at(folder), inputs.deal
+    if store.partition(deal.name, deal.closing).complete_files() and not closing_stands(inputs, store):
+        fix = "Replace that run with `peal run`, or give this deal another name"
+        raise InputError(Problem(file, "", f"is not the deal {deal.name!r} that the store has", fix))
+    as_of = as_of or max([deal.closing, *(each.as_of for each in store.partitions() if each.deal == deal.name)])
     later = months_after_closing(inputs, as_of) > 0
     with progress(NAMES) as update:
         if as_it_was_run(inputs, as_of, store) is None:
@@ -85,7 +89,11 @@ def optimize_deal(inputs: Inputs, file: Path, folder: str | None, out: Path | No
     with progress(["optimize"]) as update:
         run_study("optimize", inputs, inputs.as_of, file, store, update)
     feasible = show_optimum(store, store.partition(inputs.deal.name, inputs.as_of, "optimize"), out)
-    hints = [(["run", str(out), "--strict", *flag], "run the winner")] if out and feasible else []
+    hints = (
+        [(["run", str(out), "--strict", *flag], "run the winner, in place of any run of that name")]
+        if out and feasible
+        else []
+    )
     next_steps(*hints, (["sql", f"FROM trials WHERE deal = '{inputs.deal.name}'", *flag], "every trial"))
     return feasible
 

@@ -34,7 +34,7 @@ def plan_of_flags(changes: list[str], axes: list[str], break_evens: list[str]) -
     return Stress(
         cases={"stress": pairs("--set", changes)} if changes else {},
         grids={"grid": grid} if grid else {},
-        break_even={f"first loss by {name}"[:100]: BreakEven(vary=name) for name in break_evens},
+        break_even={f"any loss by {name}"[:100]: BreakEven(vary=name) for name in break_evens},
     )
 
 

@@ -7,7 +7,18 @@ from typing import Annotated
 
 import typer
 
-from peal.cli.options import DealFile, DealName, LatestMonth, ScenarioCount, Seed, StoreFolder, as_of_text, given
+from peal.cli.options import (
+    DealFile,
+    DealName,
+    LatestMonth,
+    ScenarioCount,
+    Seed,
+    StoreFolder,
+    as_of_text,
+    file_of,
+    given,
+    name_of,
+)
 from peal.problems import refuse_to_overwrite
 from peal.store.layout import Store
 
@@ -21,7 +32,7 @@ class Unit(StrEnum):
 
 @app.command()
 def stress(
-    file: DealFile,
+    deal: DealName,
     changes: Annotated[
         list[str] | None,
         typer.Option(
@@ -35,7 +46,7 @@ def stress(
     break_even: Annotated[
         list[str] | None, typer.Option(metavar="ASSUMPTION", help="Find its multiple at which each note first loses.")
     ] = None,
-    as_of: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The month.", show_default="closing")] = None,
+    as_of: LatestMonth = None,
     store: StoreFolder = None,
 ) -> None:
     """Stress the assumptions against the structure fixed at closing: as the flags say, else as the deal file does."""
@@ -43,11 +54,12 @@ def stress(
     from peal.inputs import open_deal
     from peal.studies.plan import refuse_unsound_plan
 
+    file = file_of(deal, Store.at(store))
     inputs, plan = open_deal(file), plan_of_flags(changes or [], grid or [], break_even or [])
     if plan:
         inputs = replace(inputs, deal=inputs.deal.model_copy(update={"stress": plan}))
-    refuse_unsound_plan(inputs, "the command line" if plan else file)
-    month = as_of_text(as_of) or inputs.as_of
+    refuse_unsound_plan(inputs, None if plan else file)
+    month = as_of_text(as_of)
     from peal.cli.running import stress_deal
 
     stress_deal(inputs, file, store, month)
@@ -61,7 +73,7 @@ def price(
     curve: Annotated[Path | None, typer.Option(metavar="FILE", help="Price it on these zero rates.")] = None,
     spread: Annotated[str | None, typer.Option(metavar="RATE", help="Added to the curve.")] = None,
     offer: Annotated[
-        float | None, typer.Option("--price", metavar="AMOUNT", min=0, help="Find the yield and spread of this price.")
+        str | None, typer.Option("--price", metavar="PRICE", help="Find the yield of this amount, or % of its balance.")
     ] = None,
     curve_rates: Annotated[Unit | None, typer.Option(help="The unit of the curve's bare numbers.")] = None,
     as_of: LatestMonth = None,
@@ -71,7 +83,7 @@ def price(
     from peal.cli.price import show_price
     from peal.store.database import Database
 
-    partition = Store.at(store).finished(deal, as_of_text(as_of))
+    partition = Store.at(store).finished(name_of(deal), as_of_text(as_of))
     show_price(Database(Store.at(store), partition), note, rate, offer, curve, spread, curve_rates)
 
 

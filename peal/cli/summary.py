@@ -114,7 +114,7 @@ def _risks(notes: list[Row], capital: list[Row], decimals: int) -> None:
         "P(late)": ("late_probability", percent),
         "Shortfall": ("expected_shortfall", partial(money, decimals=decimals)),
         "Capital": ("regulatory_capital", partial(money, decimals=decimals)),
-        "Rating": ("rating", str),
+        "Band": ("rating", str),
     }
     columns = {title: own for title, own in columns.items() if any(note[own[0]] is not None for note in notes)}
     table(

@@ -22,6 +22,7 @@ from peal.deal.values import (
 )
 
 USUAL_STEPS, MOST_STEPS = 40, 10_000
+SHARES = ("loss_share", "loss_probability", "late_probability", "gross_irr", "net_irr", "cost_of_funding")
 
 
 def _spread(whole: bool) -> BeforeValidator:
@@ -50,6 +51,14 @@ def _in_order(values: list[Any]) -> list[Any]:
 
 def _bound(value: Any) -> float | str:
     return "start" if str(value).strip().lower() == "start" else parse_rate(value)
+
+
+def _amounts_have_no_percent(constraints: Any) -> Any:
+    for name, bounds in constraints.items() if isinstance(constraints, dict) else ():
+        if not str(name).endswith(SHARES) and "%" in str(bounds):
+            fix = "Give an amount; or bound a rate, like A.loss_share"
+            raise BadValue(f"{name} is not a rate, and its bound is in percent", fix)
+    return constraints
 
 
 ORDERED = AfterValidator(_in_order)
@@ -91,7 +100,7 @@ class Bounds(Section):
 class Optimize(Section):
     maximize: Measures = []
     minimize: Measures = []
-    subject_to: dict[str, Bounds] = {}
+    subject_to: Annotated[dict[str, Bounds], BeforeValidator(_amounts_have_no_percent)] = {}
     vary: Vary | None = None
     trials: Annotated[int, Field(ge=1, le=100_000)] | None = None
     seconds: Annotated[float, Field(gt=0)] | None = None

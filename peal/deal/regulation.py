@@ -1,5 +1,6 @@
 """The deal file's `capital`, `compliance` and `rating_scale` keys, and the rules that they must keep."""
 
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -16,16 +17,20 @@ if TYPE_CHECKING:
 LEGAL_TESTS = ("retention", "risk_transfer", "granularity", "homogeneity", "credit_risk")
 # Basel's labels for the credit quality steps, from 1.
 STEPS = "AAA AA+ AA AA- A+ A A- BBB+ BBB BBB- BB+ BB BB- B+ B B- CCC".split()  # noqa: SIM905
+MOODYS_STEPS = ["AAA", *(f"{grade}{notch}" for grade in ("AA", "A", "BAA", "BA", "B", "CAA") for notch in "123")]
+MOST_K_SA = 0.32  # 8% of 400%, the highest standardized weight of an ordinary exposure
 BELOW_THE_TABLE = len(STEPS) + 1
 
 
 def _step(value: Any) -> int:
-    text = str(value).strip().upper()
+    text = re.sub(r"\s*\(?SF\)?$", "", str(value).strip().upper())
     if text.isdecimal() and 1 <= int(text) <= BELOW_THE_TABLE:
         return int(text)
     if (label := "CCC" if text in ("CCC+", "CCC-") else text) in STEPS:
         return STEPS.index(label) + 1
-    if text in ("OTHER", "CC", "C", "D"):
+    if text in MOODYS_STEPS:
+        return min(MOODYS_STEPS.index(text) + 1, len(STEPS))
+    if text in ("OTHER", "CC", "CA", "C", "D"):
         return BELOW_THE_TABLE
     raise BadValue(f"{value!r} is not a credit quality step", "Write 1 to 17, `other`, or a label like AA-")
 
@@ -106,6 +111,8 @@ def _method_breaches(terms: Capital) -> Iterator[Breach]:
         yield key, "needs one source of risk weights", "Give either `risk_weights` or a `method`"
     if terms.method == "sec-sa" and terms.k_sa is None:
         yield key, "SEC-SA needs `k_sa`", "Give 8% of the pool's standardized risk weight, like 6% for 75%"
+    if (terms.k_sa or 0) > MOST_K_SA:
+        yield (*key, "k_sa"), "looks like a risk weight", "Give 8% of it, like 6% for 75%"
     if terms.method == "sec-irba" and not has_irb:
         yield key, "SEC-IRBA needs the pool's K_IRB", "Give `k_irb` or `pd`, and `lgd`"
     if terms.method == "sec-erba" and not terms.ratings:
@@ -138,5 +145,8 @@ def _name_breaches(deal: "Deal", terms: Capital) -> Iterator[Breach]:
     annual = [any(getattr(event, "pd", None) == "annual" for _, event in p.events.given()) for p in deal.portfolios]
     if terms.pd == "tape" and not all(annual):
         yield ("capital", "pd"), "needs the tape's one-year `pd`", "Give every portfolio an event with `pd: annual`"
-    if terms.lgd is not None and terms.asset_class is None and len({p.type for p in deal.portfolios}) > 1:
-        yield ("capital",), "the pool mixes types, so its IRB class is in doubt", "Give `asset_class`"
+    types = {portfolio.type for portfolio in deal.portfolios}
+    if terms.lgd is not None and terms.asset_class is None and (len(types) > 1 or types == {"CL"}):
+        cause = "the pool mixes types" if len(types) > 1 else "CL is also the default type of any tape"
+        fix = "Give `asset_class`: corporate, mortgage, revolving or other_retail"
+        yield ("capital",), f"{cause}, so its IRB class is in doubt", fix

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 from peal.deal.reading import as_list
 from peal.deal.values import Name, Section, Share, one_of
 
-MOST_STRESSES = 2000
+MOST_STRESSES, USUAL_RANGE = 2000, (0.0, 20.0)
 Changes = dict[str, Any]  # each assumption, and its change
 
 
@@ -23,10 +23,10 @@ Multiple = Annotated[float, Field(ge=0, le=10_000), BeforeValidator(_multiple)]
 class BreakEven(Section):
     """The multiple of an assumption at which a note's measure goes above a target."""
 
-    vary: str = "defaults"
+    vary: str = ""  # by default, the assumption that it is named after, or else defaults
     measure: Annotated[str, one_of("loss_probability", "late_probability", "loss_share")] = "loss_probability"
     above: Share = 0.0
-    between: Annotated[list[Multiple], Field(min_length=2, max_length=2)] = [0.0, 20.0]  # the benign end first
+    between: Annotated[list[Multiple], Field(min_length=2, max_length=2)] | None = None  # the benign end first
     step: Annotated[float, Field(ge=1e-6, le=100)] = 0.01
 
 

@@ -14,7 +14,7 @@ from pydantic_core import ErrorDetails
 from peal.deal.events import DealEvents, PortfolioEvents
 from peal.deal.values import BadValue
 from peal.deal.yaml_file import Document, Key, label
-from peal.problems import Findings, nearest, suggest
+from peal.problems import Findings, listed, nearest, suggest
 from peal.text import plain
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -23,7 +23,6 @@ FIXES = {
     "int": "Write a whole number, with no separators",
     "float": "Write a plain number, like 20000 or 1250.50",
     "dict": "Write keys and values, like {key: value}",
-    "model": "Write keys and values, like {key: value}",
     "list": "Write a list, each item after a dash",
 }
 
@@ -59,7 +58,7 @@ def validate(
             missing = error["type"] == "missing"
             full_key = (*key, str(error["loc"][-1])) if missing else key
             if not any(bad[: len(full_key)] == full_key for bad in damaged):
-                findings.problem(document.path, document.place(full_key), *_explain(error))
+                findings.problem(document.path, document.place(full_key), *_explain(error, model))
             damaged.append(key or full_key)
             if key:
                 parent[part] = SET_ASIDE
@@ -85,9 +84,7 @@ def _locate(data: Any, error: ErrorDetails) -> tuple[Any, Any, Key]:
 def _mend_key(
     model: type[BaseModel], error: ErrorDetails, parent: Any, key: Key, document: Document, findings: Findings
 ) -> None:
-    for step in error["loc"][:-1]:
-        if step in model.model_fields:
-            model = next(_models_in(model.model_fields[str(step)].annotation), model)
+    model = _model_at(model, error["loc"][:-1])
     written, known = key[-1], list(model.model_fields)
     value = parent.pop(written)
     meant = plain(written) if plain(written) in known else nearest(written, known)
@@ -96,11 +93,19 @@ def _mend_key(
         findings.problem(document.path, document.place(key), "is an event of the whole deal", fix)
         return
     if meant != plain(written):
-        findings.problem(document.path, document.place(key), "unknown key", suggest(written, known))
+        fix = "Write numbers with no comma in them" if written.isdecimal() else suggest(written, known)
+        findings.problem(document.path, document.place(key), "unknown key", fix)
     elif meant in parent:
         findings.problem(document.path, document.place(key), f"the key {meant!r} is repeated", "Keep one")
     if meant:
         parent.setdefault(meant, value)
+
+
+def _model_at(model: type[BaseModel], path: tuple[int | str, ...]) -> type[BaseModel]:
+    for step in path:
+        if step in model.model_fields:
+            model = next(_models_in(model.model_fields[str(step)].annotation), model)
+    return model
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -110,7 +115,7 @@ def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
         yield from _models_in(inner)
 
 
-def _explain(error: ErrorDetails) -> tuple[str, str]:
+def _explain(error: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]:
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, BadValue):
         return cause.cause, cause.fix
@@ -120,6 +125,8 @@ def _explain(error: ErrorDetails) -> tuple[str, str]:
         return "has no value", "Give it one, or remove the key"
     shown = repr(error["input"]) if isinstance(error["input"], str | int | float) else "this value"
     fix = FIXES.get(error["type"].split("_")[0]) or error["msg"].replace("Input should", "It should")
+    if error["type"] == "model_type":
+        fix = f"{FIXES['dict']}. Its keys are {listed(_model_at(model, error['loc']).model_fields)}"
     return f"{shown} does not fit here", fix
 
 

@@ -33,13 +33,12 @@ class BadValue(ValueError):
 
 def parse_rate(value: Any) -> float:
     text = str(value).strip().replace("\u2212", "-")
-    in_percent = text.endswith("%")
-    digits = text.removesuffix("%").strip()
+    in_percent, (digits, in_points) = text.endswith("%"), re.subn(r"(?i)\s*bps?$", "", text.removesuffix("%").strip())
     if in_percent and not re.search(r"[1-9]\d*,\d{3}$", digits):  # 1,250% could be either
         digits = digits.replace(",", ".")
     try:
         # Decimal, so that 7.15% and 0.0715 are the same float.
-        rate = float(Decimal(digits) / (100 if in_percent else 1))
+        rate = float(Decimal(digits) / (100 if in_percent else 1) / (10_000 if in_points else 1))
     except (InvalidOperation, ArithmeticError):
         rate = math.nan
     if not math.isfinite(rate):

@@ -89,6 +89,8 @@ class Candidate:
     def measure(self, name: str) -> float:
         """NaN for one that does not exist, such as the IRR of a note that costs nothing."""
         deal, (note, _, figure) = self.deal, name.rpartition(".")
+        if note and note not in deal.positions.notes:  # one that slicing adds
+            return math.nan
         if figure.endswith("capital"):
             kept = deal.compliance.retained if deal.compliance else []
             return float(self.capital.of([note] if note else deal.positions.notes if figure == "capital" else kept)[0])

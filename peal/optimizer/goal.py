@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
 
 from peal.deal.model import Component, Deal
-from peal.deal.optimize import Bounds, Optimize, Vary
+from peal.deal.optimize import SHARES, Bounds, Optimize, Vary
 from peal.deal.values import PERIODS
 from peal.deal.yaml_file import Breach, Key
 from peal.problems import suggest
@@ -17,7 +17,6 @@ OF_A_NOTE = (
     *("gross", "price", "fair_value", "capital", "gross_irr", "net_irr", "life", "duration", "convexity"),
     *("expected_loss", "loss_share", "loss_probability", "late_probability", "expected_shortfall"),
 )
-SHARES = ("loss_share", "loss_probability", "late_probability", "gross_irr", "net_irr", "cost_of_funding")
 USUAL_TRIALS, USUAL_SECONDS = 400, 60.0
 USUAL_ALPHAS = [n / 1000 for n in (*range(500, 900, 50), *range(900, 990, 5), *range(990, 1000))]
 

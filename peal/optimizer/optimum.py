@@ -120,7 +120,7 @@ def _side_by_side(bench: Bench, chosen: Trial, best: Candidate, fresh: Simulatio
     yield from (row("check", name) for name in sorted(checks))
     deal, senior = bench.inputs.deal, senior_note(bench.inputs.deal)
     usual = ["senior_size", f"{senior}.fair_value", *["capital"] * bool(deal.capital), "proceeds", "cost_of_funding"]
-    usual += [f"{note}.{name}" for name in ("loss_share", "gross_irr") for note in deal.positions.notes]
+    usual += [f"{note}.{name}" for name in ("loss_share", "gross_irr") for note in best.deal.positions.notes]
     usual += [name for name in ("endowment", "uncovered_costs") if best.measure(name) or bench.start.measure(name)]
     yield from (row("figure", name, name) for name in usual if name not in chosen.figures)
 

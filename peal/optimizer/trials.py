@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from peal.deal.model import Deal
-from peal.deal.optimize import Optimize, Vary
+from peal.deal.optimize import SHARES, Optimize, Vary
 from peal.deal.rules import breaches, breaches_of_maturity
 from peal.deal.validation import Draft
 from peal.inputs import Inputs
 from peal.optimizer.candidate import Candidate, Failure
-from peal.optimizer.goal import SHARES
 from peal.optimizer.knobs import Design, design_of, knobs_of
 from peal.optimizer.simulation import Simulation
 from peal.structure.compliance import frequency_rules

@@ -14,7 +14,7 @@ from peal.regulation.formulas import irb_capital, sa_k
 from peal.regulation.rulebook import RULES
 
 IN_DEFAULT = (pl.col("status") == "defaulted") | (pl.col("type") == "NE")
-CLASS_OF_TYPE = {"CL": "corporate", "ML": "mortgage", "CC": "revolving"}
+CLASS_OF_TYPE = {"ML": "mortgage", "CC": "revolving"}
 
 
 class PoolRisk(NamedTuple):

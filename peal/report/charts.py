@@ -68,9 +68,9 @@ def actual_against_expected(rows: list[Row], figures: Figures) -> list[Chart]:
 
 def performance(rows: list[Row], figures: Figures) -> list[Chart]:
     note = (
+        "Non-performing does not mean in default: it has most prepaid loans too, since their interest is lost. "
         "Full-performing: no event in its whole life. Performing: none yet, or none that changes its value. "
-        "Non-performing and super-performing: an event has left it worth less, or more, than its schedule. "
-        "A prepaid loan is usually non-performing, since its interest is lost."
+        "Non-performing and super-performing: an event has left it worth less, or more, than its schedule."
     )
     series = [(LABELS[name].title, [row[name] for row in rows], color) for name, color in STATE_COLORS.items()]
     return [

@@ -77,7 +77,8 @@ SECTIONS = (
                 "Its risk",
                 "notes",
                 "position loss_share loss_probability late_probability expected_shortfall life duration rating",
-                "A loss is promised cash that is never paid. Life and duration are from closing.",
+                "A loss is promised cash that is never paid, however little: any holder of the first loss, such as a "
+                "vertical retention, has one in most scenarios. Life and duration are from closing.",
             ),
             Table("Checks that did not pass", "checks", "name status detail", rows=lambda row: row["status"] != "pass"),
             Table("Alerts this month", "alerts", "name severity detail"),
@@ -93,6 +94,12 @@ SECTIONS = (
                 "Payments, and cash over the whole life",
                 "month_positions",
                 "position amount arrears so_far at_closing from_here",
+            ),
+            Table(
+                "The notes' schedule",
+                "note_balances",
+                "position interest principal balance factor next_payment",
+                "The price is the principal, and the factor is the share of it that is left. Arrears come on top.",
             ),
             Table("The pool since last month", "pool_changes", "figure_name last_month this_month change"),
             Table(
@@ -112,8 +119,9 @@ SECTIONS = (
     ),
     Section(
         "Waterfall",
-        "Each month's scheduled cash is cut in three virtual positions. The first loss tranche (FLT) is what the pool "
-        "is expected to lose. The second loss tranche (SLT) is what more it loses in the tail. The complementary loss "
+        "Each month's scheduled cash is cut in three virtual positions. The first loss tranche (FLT) is the month's "
+        "expected loss. Months in which prepayments bring a gain do not reduce it, so it can sum to more than the loss "
+        "over the deal's life. The second loss tranche (SLT) is what more it loses in the tail. The complementary loss "
         "tranche (CLT) is the rest. Each is cut into horizontal components, which are paid from the top down, and "
         "each of those into vertical slices, which the positions hold. The super senior pays fines and recovery "
         "costs.",
@@ -128,7 +136,7 @@ SECTIONS = (
     Section(
         "Pool",
         "The exposures as they were when pooled. A cluster is a group that shares its assumptions. The expected loss "
-        "counts interest that is lost to prepayment.",
+        "is the closing's, and counts interest that is lost to prepayment.",
         (
             Table(
                 "In sum",
@@ -163,12 +171,14 @@ SECTIONS = (
                 "Where the loss comes from",
                 "risk_sources",
                 "split source expected_loss tail_loss",
-                "Each split sums to the whole.",
+                "Each split sums to the loss over the deal's whole life. After closing, a cluster's part is what its "
+                "open loans lose from here on; loans that have closed count all the interest that they will not pay.",
             ),
             Table(
                 "The exposures that add most to the tail",
                 "largest_risks",
                 "exposure_id portfolio balance expected_loss tail_loss",
+                "Balances are as they were pooled.",
             ),
         ),
     ),
@@ -198,7 +208,7 @@ SECTIONS = (
                 charts.distributions,
             ),
             Table(
-                "Worth at closing, by quantile",
+                "Worth, discounted to closing, by quantile",
                 "note_distributions",
                 "level position fair_value",
                 rows=lambda row: row["level"] in (0.001, 0.01, 0.05, 0.5, 0.95),
@@ -238,6 +248,12 @@ SECTIONS = (
             ),
             Charts("Beside the pool", "capital", "t month notes_capital pool_capital", charts.capital_beside_the_pool),
             Table(
+                "At closing",
+                "notes",
+                "position regulatory_capital",
+                rows=lambda row: row["regulatory_capital"] is not None,
+            ),
+            Table(
                 "Risk weights now",
                 "risk_weights_now",
                 "component attachment detachment exposure method limited_by risk_weight",
@@ -260,9 +276,12 @@ SECTIONS = (
         (
             _stress_table("Expected loss, as a share of the promise", "loss_share"),
             _stress_table("Chance of a loss", "loss_probability"),
-            _stress_table("Worth at closing", "fair_value"),
+            _stress_table("Worth, discounted to closing", "fair_value"),
             Table(
-                "Break-evens", "break_evens", "search position assumption measure target status holds_at breached_at"
+                "Break-evens",
+                "break_evens",
+                "search position assumption measure target status holds_at breached_at",
+                "With a target of 0% the single worst scenario decides, so even a safe note can be below 1.",
             ),
         ),
         applies=lambda figures: any(row["number"] for row in figures["stresses"]) or bool(figures["break_evens"]),
@@ -279,6 +298,7 @@ SECTIONS = (
                 "The Pareto front",
                 "pareto_front",
                 "trial objective second_objective design",
+                "The objectives are the first two of the figures above.",
                 rows=lambda row: row["second_objective"] is not None,
             ),
         ),

@@ -3,7 +3,7 @@
 from typing import Any
 
 from peal.problems import counted
-from peal.report.words import CENTS_BELOW
+from peal.report.words import CENTS_BELOW, said
 from peal.store.database import Database
 from peal.store.layout import Partition, Store
 
@@ -38,9 +38,14 @@ class Figures:
         [found] = self["verdict"]
         scope = "The legal tests are among them." if found["legally_tested"] else "The deal asks for no legal test."
         counts = f"Of its checks, {found['failed']} fail, {found['warned']} warn and {found['passed']} pass. {scope}"
-        alerts = f" This month has {counted(len(self['alerts']), 'alert')}." * bool(self["alerts"])
+        tripped = ", ".join(said("name", row["name"]) for row in self["alerts"] if row["severity"] == "fail")
+        alerts = f" This month has {counted(len(self['alerts']), 'alert')}" * bool(self["alerts"])
+        alerts += f", and fails on: {tripped}." if tripped else "." * bool(alerts)
+        unmet = ", ".join(said("name", row["name"]) for row in self["legal_tests"] if row["months_failed"])
         if found["failed"]:
             return "fail", f"The deal does not comply. {counts}{alerts}"
+        if unmet and found["legally_tested"]:
+            return "warn", f"The deal fails legal tests that it does not require: {unmet}. {counts}{alerts}"
         if found["warned"] or alerts:
-            return "warn", f"The deal complies, with warnings. {counts}{alerts}"
+            return "fail" if tripped else "warn", f"The deal complies, with warnings. {counts}{alerts}"
         return "pass", f"The deal complies. {counts}"

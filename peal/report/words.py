@@ -4,7 +4,7 @@ import re
 from typing import Any, NamedTuple
 
 from peal.deal.model import SUPER_SENIOR
-from peal.optimizer.goal import SHARES
+from peal.deal.optimize import SHARES
 
 # Each kind of figure: its format in Python, and in a spreadsheet.
 KINDS = {
@@ -61,8 +61,8 @@ LABELS = {
         fingerprint="Fingerprint",
         role="Role",
         term_name="Term",
-        own_term="The deal's",
-        new_term="The winner's",
+        own_term="Term before",
+        new_term="Term after",
         binds="Binds",
         design="Design",
         stopped_because="It stopped because",
@@ -79,7 +79,7 @@ LABELS = {
         "money",
         gross="Promised",
         expected_cash="Expected to get",
-        fair_value="Worth at closing",
+        fair_value="Worth, discounted to closing",
         price="Price",
         current_value="Worth now",
         fair_value_se="Error of its worth",
@@ -120,6 +120,8 @@ LABELS = {
     **_labels(
         "cents",
         amount="Paid this month",
+        interest="Interest due",
+        principal="Principal due",
         arrears="Arrears",
         received="Cash received",
         paid="Cash paid out",
@@ -146,6 +148,7 @@ LABELS = {
         cost_ratio="Mean cost ratio",
         low_cost_ratio="5% quantile",
         high_cost_ratio="95% quantile",
+        factor="Factor",
         pool_factor="Pool factor",
         delinquency="Share that is late",
         cdr="Default rate, annual",
@@ -174,10 +177,10 @@ LABELS = {
         last_month="Last month",
         this_month="This month",
         change="Change",
-        before="The deal",
-        after="The winner",
-        fresh_before="The deal, fresh scenarios",
-        fresh_after="The winner, fresh scenarios",
+        before="Before",
+        after="After",
+        fresh_before="Before, on fresh scenarios",
+        fresh_after="After, on fresh scenarios",
         objective="First objective",
         second_objective="Second objective",
     ),
@@ -192,7 +195,7 @@ LABELS = {
         trial="Trial",
     ),
     **_labels("whole", t="Months since closing", period="Months between payments"),
-    **_labels("month", month="Month", closing_month="Closing", previous="Against"),
+    **_labels("month", month="Month", closing_month="Closing", previous="Against", next_payment="Next payment"),
 }
 CODES = {
     SUPER_SENIOR: "super senior",
@@ -202,7 +205,7 @@ CODES = {
     "sec-sa": "SEC-SA",
     "sec-irba": "SEC-IRBA",
     "sec-erba": "SEC-ERBA",
-    "loss_share": "expected loss",
+    "loss_share": "expected loss, of its promise",
     "loss_probability": "chance of a loss",
     "late_probability": "chance of a late payment",
     "gross": "size",

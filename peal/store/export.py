@@ -12,6 +12,7 @@ from peal.version import VERSION
 
 MARK = "exported_by_peal"
 BY_SCENARIO = {"fair_values", "cost_ratios"}  # derived views too large to copy
+MACROS = ("fan", "outcome_quantiles", "price_quantile")
 
 
 def export(database: Database, file: Path, scenarios: bool) -> int:
@@ -32,7 +33,7 @@ def export(database: Database, file: Path, scenarios: bool) -> int:
         for name, column, meaning in run(columns).fetchall():
             if meaning and name in dict(copied):
                 run(f'COMMENT ON COLUMN copy.{name}."{column}" IS {quoted(meaning)}')
-        run("USE copy;" + "".join(definitions()[name] for name in sorted(BY_SCENARIO) if scenarios))
+        run("USE copy;" + "".join(definitions()[name] for name in (*sorted(BY_SCENARIO), *MACROS) if scenarios))
         run("USE memory; DETACH copy")
         draft.replace(file)
     finally:

@@ -137,9 +137,21 @@ def imprecision(deal: Deal, notes: Iterable[dict[str, Any]]) -> dict[str, float]
 def precision_check(deal: Deal, notes: pl.DataFrame) -> list[Check]:
     if deal.scenarios.precision is None:
         return []
-    over = imprecision(deal, notes.iter_rows(named=True)).items()
-    breaches = [f"the error of {name} is {times:.2f} times what is asked" for name, times in over if times > 1]
-    return [verdict("precision", breaches, f"it is reached with {counted(deal.scenarios.count, 'scenario')}")]
+    over, count = imprecision(deal, notes.iter_rows(named=True)).items(), deal.scenarios.count
+    breaches = [
+        f"the error of {name} is {times:.2f} times what is asked, and needs some {count * times**2:,.0f} scenarios"
+        for name, times in over
+        if times > 1
+    ]
+    return [verdict("precision", breaches, f"it is reached with {counted(count, 'scenario')}")]
+
+
+def price_check(deal: Deal, notes: pl.DataFrame) -> list[Check]:
+    if deal.prices is None:
+        return []
+    dear = notes.filter(pl.col("net_irr") < -RATIO_TOLERANCE).select("position", "net_irr").rows()
+    breaches = [f"{name} costs more than it is expected to get, and returns {irr:.2%}" for name, irr in dear]
+    return [verdict("prices", breaches, "no note costs more than it is expected to get")]
 
 
 def uncovered_costs(gdm: pl.DataFrame) -> Check:

@@ -95,7 +95,10 @@ def _places(data: dict[str, Any], assumption: str, setting: bool) -> list[Place]
         paths, roots = [[head, *path]], [(data if head in OF_THE_DEAL else data["events"], "")]
     else:
         known = (*GROUPS, *PortfolioEvents.model_fields, *DealEvents.model_fields, *OF_THE_DEAL)
-        raise BadValue(f"{assumption!r} is not an assumption", suggest(head, known))
+        meant = [f"{each['name']}.{'.'.join(path)}" for each in portfolios if each["name"].lower() == head]
+        meant += [f"{name}.{head}" for each in portfolios for name, keys in each["events"].items() if head in keys]
+        fix = f"Did you mean {meant[0]!r}?" if meant else suggest(head, known)
+        raise BadValue(f"{assumption!r} is not an assumption", fix)
     places = [(*found, name) for root, name in roots for path in paths if (found := _walk(root, path, setting))]
     if not places:
         raise BadValue(f"the deal has no {assumption!r} to change", "Give it a value, or stress another assumption")

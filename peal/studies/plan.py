@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from peal.deal.stress import MOST_STRESSES, BreakEven, Changes, Stress
+from peal.deal.stress import MOST_STRESSES, USUAL_RANGE, BreakEven, Changes, Stress
 from peal.deal.values import BadValue
 from peal.deal.yaml_file import Breach
 from peal.problems import InputError, Problem
@@ -20,7 +20,7 @@ USUAL_CASES = {
     **{f"prepayments x{times}": {"prepayments": f"x{times}"} for times in (0.5, 2)},
     "recoveries x0.5": {"recoveries": "x0.5"},
 }
-USUAL_BREAK_EVENS = {"first loss": BreakEven(), "likely loss": BreakEven(above=0.5)}
+USUAL_BREAK_EVENS = {"any loss": BreakEven(vary="defaults"), "likely loss": BreakEven(vary="defaults", above=0.5)}
 
 
 def fault_of(inputs: "Inputs", changes: Changes) -> BadValue | None:
@@ -33,13 +33,24 @@ def fault_of(inputs: "Inputs", changes: Changes) -> BadValue | None:
 
 def stress_plan(inputs: "Inputs") -> Stress:
     """The deal's own block; with none, those of the usual stresses that it has something for."""
-    return inputs.deal.stress or Stress(
+    if own := inputs.deal.stress:
+        searches = {
+            name: search if search.vary else search.model_copy(update={"vary": _named_by(name, inputs)})
+            for name, search in own.break_even.items()
+        }
+        return own.model_copy(update={"break_even": searches})
+    return Stress(
         cases={name: changes for name, changes in USUAL_CASES.items() if not fault_of(inputs, changes)},
         break_even={} if fault_of(inputs, {"defaults": "x1"}) else USUAL_BREAK_EVENS,
     )
 
 
-def stress_breaches(inputs: "Inputs", plan: Stress) -> Iterator[Breach]:
+def _named_by(name: str, inputs: "Inputs") -> str:
+    return "defaults" if fault_of(inputs, {name: "x1"}) else name
+
+
+def stress_breaches(inputs: "Inputs") -> Iterator[Breach]:
+    plan = stress_plan(inputs)
     cells = sum(math.prod(map(len, axes.values())) for axes in plan.grids.values())
     if inputs.event_log is not None:
         yield ("stress",), "an event log has no assumptions to stress", "Remove `scenarios.file`, or edit the log"
@@ -55,11 +66,15 @@ def stress_breaches(inputs: "Inputs", plan: Stress) -> Iterator[Breach]:
             if fault := fault_of(inputs, changes):
                 yield ("stress", "grids" if grid else "cases", grid or name), fault.cause, fault.fix
         for name, search in plan.break_even.items():
-            if fault := fault_of(inputs, {search.vary: f"x{search.between[0]:f}"}):
+            if fault := fault_of(inputs, {search.vary: f"x{(search.between or USUAL_RANGE)[0]:f}"}):
                 yield ("stress", "break_even", name), fault.cause, fault.fix
 
 
-def refuse_unsound_plan(inputs: "Inputs", source: Path | str) -> None:
-    """For a plan that no deal file has checked: the usual one, or one made of flags."""
-    if broken := list(stress_breaches(inputs, stress_plan(inputs))):
-        raise InputError(*(Problem(source, ".".join(key), cause, fix) for key, cause, fix in broken))
+def refuse_unsound_plan(inputs: "Inputs", file: Path | str | None) -> None:
+    """For a plan that no deal file has checked: the usual one, or with no `file` one made of flags."""
+    problems = [
+        Problem(file or "the command line", ".".join(key) if file else "", cause, fix)
+        for key, cause, fix in stress_breaches(inputs)
+    ]
+    if problems:
+        raise InputError(*problems)

@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from peal.deal.stress import BreakEven, Changes, described
+from peal.deal.stress import USUAL_RANGE, BreakEven, Changes, described
 from peal.features.lifetime import Valuation
 from peal.features.monthly import position_values
 from peal.frames import collect
@@ -50,7 +50,7 @@ class StressTest:
 
     def break_even(self, search: BreakEven, note: str) -> Row:
         """Bisection, on multiples a step apart. It takes the measure to move one way between the two ends."""
-        start, end, step = (Decimal(str(each)) for each in (*search.between, search.step))
+        start, end, step = (Decimal(str(each)) for each in (*(search.between or USUAL_RANGE), search.step))
         last = math.ceil(abs(end - start) / step)
 
         def multiple(n: int) -> Decimal:
@@ -63,6 +63,8 @@ class StressTest:
             return bool(fault_of(self.inputs, {search.vary: f"x{multiple(n):f}"}))
 
         reach = bisect_left(range(last + 1), True, key=impossible) - 1 if impossible(last) else last
+        if search.between is None and figure(reach) < figure(0):  # more of it helps, as more recoveries do
+            return self.break_even(search.model_copy(update={"between": [float(multiple(reach)), 0.0]}), note)
         if figure(0) > search.above:
             status, holds, breached = "breached throughout", None, 0
         elif figure(reach) <= search.above:

@@ -44,4 +44,9 @@ def read_scale(source: CurveFile, findings: Findings) -> RatingScale:
         scale.setdefault(band, {})[float(year)] = limit
     if not scale and not findings.problems:
         raise InputError(Problem(source.file, "", "has no bands", FORMS))
+    every_year = set[float]().union(*scale.values())
+    for band, own in scale.items() if not findings.problems else ():  # else a misspelled name would be a new band
+        if absent := every_year - own.keys():
+            fix = "Give every band the same years, and spell it the same in each row"
+            findings.problem(source.file, f"band {band!r}", f"has no limit for year {min(absent):g}", fix)
     return scale

@@ -1,10 +1,10 @@
--- A table of each position's loss, fair value and net IRR at a quantile, in a deal's latest month or the one given.
+-- A table of each position's loss, fair value and net IRR that so many scenarios do no worse than, in a deal's latest month or the one given.
 CREATE MACRO outcome_quantiles(of_deal, level, run_as_of := NULL) AS TABLE
 SELECT
     position,
     quantile_disc(loss, level) AS loss,
-    quantile_disc(fair_value, level) AS fair_value,
-    quantile_disc(net_irr, level) AS net_irr
+    quantile_disc(fair_value, 1 - level) AS fair_value,
+    quantile_disc(net_irr, 1 - level) AS net_irr
 FROM outcomes
 WHERE deal = of_deal AND as_of = coalesce(run_as_of, (SELECT max(as_of) FROM deals WHERE deal = of_deal))
 GROUP BY position

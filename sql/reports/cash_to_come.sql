@@ -3,7 +3,8 @@ SELECT
     position, features.t,
     features.gross + coalesce(overdue.arrears, 0) AS promised,
     expected_cash AS expected,
-    balance + principal + coalesce(sum(overdue.arrears) OVER (PARTITION BY position ORDER BY features.t DESC), 0) AS balance
+    balance + principal + coalesce(sum(overdue.arrears) OVER (PARTITION BY position ORDER BY features.t DESC), 0) AS balance,
+    interest + accrued_interest AS accrued
 FROM features
 JOIN note_flows USING (deal, as_of, t, position)
 JOIN (SELECT deal, as_of, t AS now FROM deals) USING (deal, as_of)

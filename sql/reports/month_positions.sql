@@ -2,9 +2,10 @@
 SELECT position, amount, arrears, at_closing, so_far, from_here, current_value, current_value_se, median_time
 FROM payment_instruction
 JOIN (
-    SELECT deal, as_of, position, sum(expected_at_closing) AS at_closing, sum(actual) AS so_far, sum(expected_from_here) AS from_here
+    SELECT deal, as_of, position, sum(expected_at_closing) AS at_closing, sum(expected_from_here) AS from_here
     FROM outlook GROUP BY ALL
 ) USING (deal, as_of, position)
+JOIN (SELECT deal, as_of, position, sum(cents) / 100 AS so_far FROM payments GROUP BY ALL) USING (deal, as_of, position)
 JOIN seniority USING (deal, as_of, position)
 JOIN hedging_summary USING (deal, as_of, position)
 LEFT JOIN notes USING (deal, as_of, position)
