@@ -1,4 +1,3 @@
-import os
 import statistics
 import subprocess
 import sys
@@ -7,6 +6,11 @@ import time
 import numpy as np
 
 from peal.pool.scenarios import Pool
+
+STARTER = """import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 def median_seconds(*jobs, rounds=5):
@@ -21,14 +25,11 @@ def median_seconds(*jobs, rounds=5):
 
 
 def command(*words):
-    """The seconds and peak bytes of a peal command, in a process of its own."""
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "peal", *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    """The seconds and peak bytes of a peal command. A small process starts it, or its peak would be at least ours."""
+    seconds, peak = subprocess.check_output(
+        [sys.executable, "-c", STARTER, sys.executable, "-m", "peal", *words]
+    ).split()
+    return float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024)
 
 
 def scenario_losses(inputs):

@@ -1,18 +1,20 @@
-"""What a run will need, estimated before it starts. The constants are measured, on pools that compress least."""
+"""What a run will need, estimated before it starts. `python -m benchmarks scale` sets it beside the truth."""
 
 import shutil
 from contextlib import suppress
 from pathlib import Path
 
 from peal.inputs import Inputs
-from peal.pool.scenarios import BLOCK, WAVE_CELLS
+from peal.pool.scenarios import BLOCK, GROUP, WAVE_CELLS
+from peal.pool.schedules import BATCH_CELLS
 from peal.problems import InputError, Problem, counted
 
 # In bytes. A cell is one month of one scenario; a row is one payment date of a component or a position.
-WORKING_MEMORY = 400e6
-MEMORY_A_WAVE_CELL, MEMORY_AN_EXPOSURE, MEMORY_AN_OUTCOME = 170, 450, 130
+WORKING_MEMORY = 300e6
+MEMORY_A_WAVE_CELL, MEMORY_AN_EXPOSURE, MEMORY_AN_OUTCOME = 170, 700, 130
+MEMORY_A_SCHEDULE_CELL = 130  # an exposure-month, of those in memory at once
 MEMORY_A_HELD_CELL, MEMORY_A_HELD_ROW = 160, 50
-DISK_A_CELL, DISK_A_ROW, DISK_AN_OUTCOME, DISK_AN_EXPOSURE = 64, 4, 30, 80
+DISK_A_CELL, DISK_A_ROW, DISK_AN_OUTCOME, DISK_AN_EXPOSURE = 76, 4, 30, 80
 CONTAINER_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")
 
 
@@ -29,7 +31,9 @@ def memory_needed(inputs: Inputs, held: bool = False) -> float:
     wave = min(count * months * poolings, max(WAVE_CELLS, BLOCK * months * poolings))
     tables = count * (months * MEMORY_A_HELD_CELL + _rows(inputs) * MEMORY_A_HELD_ROW) if held else 0
     outcomes = count * len(inputs.deal.positions.all) * MEMORY_AN_OUTCOME
-    return WORKING_MEMORY + wave * MEMORY_A_WAVE_CELL + inputs.exposures.height * MEMORY_AN_EXPOSURE + outcomes + tables
+    loans = inputs.exposures.height
+    pool = loans * MEMORY_AN_EXPOSURE + min(loans * months, GROUP * BATCH_CELLS) * MEMORY_A_SCHEDULE_CELL
+    return WORKING_MEMORY + wave * MEMORY_A_WAVE_CELL + pool + outcomes + tables
 
 
 def disk_needed(inputs: Inputs, scenarios_too: bool = True) -> float:

@@ -1,0 +1,101 @@
+"""Programs and stores of earlier releases keep working."""
+
+import inspect
+import shutil
+from dataclasses import fields
+from typing import get_args
+
+import polars as pl
+import pytest
+import typer
+from polars.testing import assert_frame_equal
+from pydantic import BaseModel
+
+import peal
+from peal.cli.main import app
+from peal.deal.model import Deal
+from peal.pipelines.definitions import defs
+from peal.problems import Problem
+from peal.store.database import Database
+from peal.store.layout import FORMAT, Store
+from peal.store.queries import queries
+from tests.deals import ROOT
+
+RELEASED = ROOT / "tests" / "released"
+
+
+def commands():
+    for name, command in typer.main.get_command(app).commands.items():
+        yield f"command {name}"
+        for n, each in enumerate(command.params):
+            names = each.opts if each.param_type_name == "option" else [f"argument {n + 1}"]
+            yield from (f"command {name} {own}" for own in names)
+
+
+def deal_keys(annotation=Deal, path=(), seen=None):
+    """A section that comes again is listed once, and then referred to."""
+    seen = {} if seen is None else seen
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        if annotation in seen:
+            yield f"key {'.'.join(path)} as {seen[annotation]}"
+            return
+        seen[annotation] = ".".join(path)
+        for name, field in annotation.model_fields.items():
+            yield f"key {'.'.join((*path, field.alias or name))}"
+            yield from deal_keys(field.annotation, (*path, field.alias or name), seen)
+    for inner in get_args(annotation):
+        yield from deal_keys(inner, path, seen)
+
+
+def python_names():
+    for name in peal.__all__:
+        yield f"python {name}"
+        if inspect.isfunction(own := getattr(peal, name)):
+            yield from (f"python {name} {n} {each}" for n, each in enumerate(inspect.signature(own).parameters, 1))
+    yield from (f"python Problem {field.name}" for field in fields(Problem))
+    yield from (f"job {job.name}" for job in defs.resolve_all_job_defs() if not job.name.startswith("_"))
+
+
+def sql_names(store):
+    database = Database(store)
+    database.make_all()
+    for asked in (
+        "SELECT 'column', table_name, column_name, data_type FROM duckdb_columns() WHERE schema_name = 'main'",
+        "SELECT 'macro', function_name, parameters::TEXT FROM duckdb_functions() WHERE true",
+    ):
+        yield from map(" ".join, database.connection.execute(f"{asked} AND NOT internal").fetchall())
+    for name, query in queries().items():
+        yield from (f"query {name}", *(f"query {name} {parameter}" for parameter in query.optional))
+
+
+def surface(folder):
+    return {*commands(), *deal_keys(), *python_names(), *sql_names(Store(folder))}
+
+
+def test_public_surface_is_the_pinned_one(tmp_path):
+    pinned, found = set((RELEASED / "surface.txt").read_text().splitlines()), surface(tmp_path)
+    assert not pinned - found, "these are public, and must keep working"
+    assert not found - pinned, "add these to surface.txt, if they are to be kept for good"
+
+
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_released_store_opens_whole_and_goes_on(cli, tmp_path, number):
+    shutil.copytree(RELEASED / f"format-{number}", tmp_path, dirs_exist_ok=True)
+    database, folders = Database(Store(tmp_path / "store")), sorted(tmp_path.glob("store/[!_]*"))
+    database.make_all()
+    assert len(folders) > 40 and len(database.partitions) == 4
+    for folder in folders:
+        written = pl.read_parquet(folder, hive_partitioning=True, hive_schema={"deal": pl.String, "as_of": pl.String})
+        rows = database.connection.table(folder.name).select(*written.columns).fetchall()
+        assert_frame_equal(pl.DataFrame(rows, written.schema, orient="row"), written, check_row_order=False)
+    cli("report", "kept", "--out", "kept.html")
+    cash = "(SELECT sum(amount) FROM payment_instruction) + (SELECT cash_in_hand FROM accounts WHERE t = 1)"
+    assert cli.rows(f"SELECT {cash} AS first_month") == [{"first_month": 600}]
+
+    contract = cli.rows("FROM gdm WHERE as_of = '2026-01' ORDER BY ALL")
+    cli("run", "deal.yaml", "--as-of", "2026-03")  # in which b misses its 200
+    assert cli.rows("FROM gdm WHERE as_of = '2026-01' ORDER BY ALL") == contract
+    assert cli.rows("SELECT collected FROM actuals WHERE as_of = '2026-03' AND t > 0 ORDER BY t") == [
+        {"collected": 600},
+        {"collected": 400},
+    ]
