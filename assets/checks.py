@@ -9,7 +9,7 @@ from peal.deal.model import Deal
 from peal.deal.regulation import LEGAL_TESTS
 from peal.frames import Shards, collect
 from peal.steps import Step
-from peal.structure.compliance import CAN_FAIL, ONLY_WARN
+from peal.structure.compliance import CAN_FAIL, OF_EVERY_RUN
 from peal.structure.conservation import cash_gap, gross_gap
 
 Faults = dict[tuple[str, str], list[str]]  # by table and check
@@ -31,7 +31,7 @@ def check_specs(step: Step) -> Iterator[dg.AssetCheckSpec]:
                 "no_alerts", asset=table, description="No check or threshold has tripped this month."
             )
         if table == "checks":
-            yield from (dg.AssetCheckSpec(name, asset=table) for name in CAN_FAIL + ONLY_WARN)
+            yield from (dg.AssetCheckSpec(name, asset=table) for name in OF_EVERY_RUN)
             yield dg.AssetCheckSpec("legal_tests", asset=table, description="Those that the deal requires all hold.")
 
 
@@ -60,7 +60,7 @@ def compliance_checks(checks: Shards) -> Iterator[dg.AssetCheckResult]:
         passed="fail" not in legal["status"],
         metadata={name: f"{status}: {detail}" for name, status, detail in legal.iter_rows()},
     )
-    for name, status, detail in found.filter(pl.col("name").is_in(CAN_FAIL + ONLY_WARN)).iter_rows():
+    for name, status, detail in found.filter(pl.col("name").is_in(OF_EVERY_RUN)).iter_rows():
         severity = dg.AssetCheckSeverity.ERROR if name in CAN_FAIL else dg.AssetCheckSeverity.WARN
         yield dg.AssetCheckResult(
             asset_key="checks", check_name=name, passed=status == "pass", severity=severity, metadata={"detail": detail}

@@ -12,8 +12,9 @@ from peal.assets.run import PARTITIONS, Request
 from peal.fingerprints import terms_of
 from peal.frames import collect
 from peal.inputs import Inputs
+from peal.pipelines.preparing import stored_tables
 from peal.schemas import schema_faults
-from peal.store.writer import Writer, scan
+from peal.store.writer import Writer
 from peal.studies.stress import stress_tables
 from peal.tables import STUDIES, TABLES
 from peal.version import digest, source_digest
@@ -58,7 +59,8 @@ def stress(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[N
     request: Request = context.resources.request
     inputs = request.as_it_was_run()
     partition = request.store.partition(inputs.deal.name, inputs.as_of)
-    slices, notes = (collect(pl.concat(scan((partition.complete_files() or {})[name]))) for name in ("slices", "notes"))
+    of_the_run = stored_tables(partition)
+    slices, notes = (collect(pl.concat(of_the_run[name])) for name in ("slices", "notes"))
     tables = stress_tables(inputs, slices, notes, lambda done: request.progress("stress", done))
     yield from stored("stress", tables, request, inputs, partition.terms or terms_of(inputs))
 

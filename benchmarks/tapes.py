@@ -26,5 +26,5 @@ def tapes(folder):
         tape.write_csv(file)
         ours, theirs = median_seconds(partial(open_deal, deal), partial(pl.read_csv, file))
         seconds, peak = command("check", deal)
-        print(f"  {title}: {ours:.2f} s against {theirs:.2f} s, of {5 * theirs + 2:.2f} s allowed (5x + 2 s)")
+        print(f"  {title}: {ours:.2f} s against {theirs:.2f} s")
         print(f"    all of `peal check`: {seconds:.2f} s, peak {peak / 1e9:.2f} GB")

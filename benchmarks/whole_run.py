@@ -64,4 +64,6 @@ def report(folder):
         run, _ = command("run", write_deal(folder, 10_000, count, 360), "--store", store)
         own, peak = command("report", "benchmark", "--out", page, "--store", store)
         size = page.stat().st_size / 1e6
-        print(f"  {count:,} scenarios: {own:.1f} s against {run:.1f} s, {size:.2f} MB, peak {peak / 1e9:.2f} GB")
+        print(
+            f"  {count:,} scenarios: {own:.1f} s, {own / run:.2f} of the run, {size:.2f} MB, peak {peak / 1e9:.2f} GB"
+        )

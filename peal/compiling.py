@@ -1,4 +1,4 @@
-"""Compiling the two loops that are sequential by nature."""
+"""Compiling the loops that are sequential by nature."""
 
 import inspect
 from collections.abc import Callable

@@ -75,9 +75,7 @@ def _unseparated(digits: str) -> dict[str, int]:
         day = SPREADSHEET_EPOCH + timedelta(int(digits))
         return _certain(_valid(str(day.year), str(day.month)))
     if len(digits) == 6:
-        month = _valid(digits[:4], digits[4:]) or (
-            _valid(digits[2:], digits[:2]) and digits[2:4] == "20" and _valid(digits[2:], digits[:2])
-        )
+        month = _valid(digits[:4], digits[4:]) or (digits[2:4] == "20" and _valid(digits[2:], digits[:2]))
         return _certain(month) if month else _by_order([digits[:2], digits[2:4], digits[4:]])
     if len(digits) == 8:
         return _certain(_valid(digits[:4], digits[4:6], digits[6:])) or _by_order([digits[:2], digits[2:4], digits[4:]])

@@ -8,6 +8,7 @@ import yaml
 
 from peal.dates import month_text
 from peal.deal.exposure_types import LOAN, TYPES
+from peal.deal.values import MAX_MONTHS
 from peal.deal.yaml_file import flow
 from peal.examples import deal_name, example, prepare
 from peal.tapes.alone import LoneTape
@@ -36,7 +37,7 @@ def write_deal_for(tape: LoneTape, folder: Path) -> Path:
         f"currency: {flow(currencies[0].upper() if len(currencies) else 'EUR')}",
         "inflation: 2%",
         *(
-            [f"maturity: {min(last + 18, 1200)}   # leaves time for late sales and collections"]
+            [f"maturity: {min(last + 18, MAX_MONTHS)}   # leaves time for late sales and collections"]
             if kind.shape.plan_events
             else []
         ),

@@ -25,7 +25,7 @@ from peal.frames import Floats, Shards, collect, lifetime, means, rows_of, wide
 from peal.inputs import Inputs
 from peal.ongoing import alerts, payments, realized
 from peal.ongoing.forward import scenarios_of
-from peal.ongoing.record import opening_record
+from peal.ongoing.record import record_so_far
 from peal.pool.base import base_scenario
 from peal.pool.blocks import basic_blocks
 from peal.pool.records import NET_LOSS
@@ -263,7 +263,7 @@ def check_compliance(
 
 @step("ongoing", "actuals", "exposure_states", "reconciliation")
 def roll_pool_forward(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
-    record = inputs.month.record if inputs.month else opening_record(inputs)
+    record = record_so_far(inputs)
     yield {
         "actuals": realized.realized_rates(record.totals),
         "exposure_states": record.states,

@@ -323,7 +323,7 @@ ONGOING = (
         Column("defaulted_in", "t of its default, unless cured", INTEGER, optional=True),
     )),
     Table("reconciliation", "Balances that their cash does not explain, defaults apart", (T, EXPOSURE), (
-        Column("issue", "Whether it rose or fell", TEXT),
+        Column("issue", "Whether it rose or fell, or is not in the pool", TEXT),
         Column("amount", "By how much"),
     )),
     Table("payments", "What each position is to be paid, up to as_of", (T, POSITION), (
@@ -345,7 +345,7 @@ ONGOING = (
         Column("expected_at_closing", "The closing's mean", signed=True),
         Column("actual", "Null after as_of", optional=True, signed=True),
         Column("expected_from_here", "Actual up to as_of, then this run's mean", signed=True),
-        Column("percentile", "The share of the closing's scenarios that lost less than the actual", optional=True),
+        Column("percentile", "The share of the closing's scenarios that lost less; ties count half", optional=True),
     )),
     Table("hedging", "When each position is safe, in each scenario", (SCENARIO, POSITION), (
         Column(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 VERSION = "0.1.0"
+LINKED = ("assets", "data", "pipelines", "sql")  # a search finds them in an install, but not in a checkout
 
 
 def digest(*parts: Any) -> str:
@@ -18,5 +19,6 @@ def source_digest(folder: Path = Path(__file__).parent) -> str:
     """A hash of the Python files under a folder: it moves when the code does, even if VERSION does not."""
     hashed = hashlib.sha256()
     for path in sorted(folder.rglob("*.py")):
-        hashed.update(path.read_bytes())
+        if path.relative_to(folder).parts[0] not in LINKED:
+            hashed.update(path.read_bytes())
     return hashed.hexdigest()[:12]

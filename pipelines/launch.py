@@ -15,7 +15,7 @@ from peal.assets.run import DealRun, Progress, Request
 from peal.inputs import Inputs
 from peal.pipelines.definitions import defs
 from peal.pipelines.history import quick_history
-from peal.pipelines.preparing import closing_to_run, prepare_month, register
+from peal.pipelines.preparing import closing_to_run, mark_stale, prepare_month, register
 from peal.pipelines.registry import JOB, WATCH_VARIABLE, add_partitions, key_of
 from peal.store.files import has_died, this_process, write_whole
 from peal.store.layout import STORE_VARIABLE, Store
@@ -46,11 +46,11 @@ def run_closing(inputs: Inputs, file: Path, store: Store, progress: Progress, re
     return materialize(DealRun.of(closing_to_run(inputs, store, restate), store, progress), inputs, file, store)
 
 
-def run_month(inputs: Inputs, as_of: str, file: Path, store: Store, progress: Progress) -> Inputs:
-    """From the closing's inputs. Returns the month's."""
+def run_month(inputs: Inputs, as_of: str, file: Path, store: Store, progress: Progress) -> None:
+    """From the closing's inputs."""
     month = prepare_month(inputs, as_of, store, lambda: run_closing(inputs, file, store, progress))
+    mark_stale(inputs, store)  # now, in case this run does not end
     materialize(DealRun.of(month, store, progress), inputs, file, store)
-    return month
 
 
 def run_study(name: str, inputs: Inputs, as_of: str, file: Path, store: Store, progress: Progress) -> None:

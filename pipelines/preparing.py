@@ -37,19 +37,20 @@ def closing_to_run(inputs: Inputs, store: Store, restate: bool = False) -> Input
 def guard_contract(inputs: Inputs, store: Store) -> None:
     """Before a closing is run: once later months rest on the stored one, only the same contract may replace it."""
     deal, closing = inputs.deal, store.partition(inputs.deal.name, inputs.deal.closing)
-    if not (later := later_months(store, deal.name)):
+    if not (later := later_months(store, deal)):
         return
     manifest, wanted = read_record(closing.manifest), fingerprints(inputs)
     if manifest and manifest["tables"] == wanted:
         return
-    # Each month holds a copy of the contract, which outlives an interrupted rerun of the closing.
-    copies = (stored_tables(store.partition(deal.name, month)) for month in (deal.closing, *later))
-    if manifest is None or not (stored := next(filter(None, copies), None)):
+    # Each month holds a copy of the contract, which outlives damage to the closing.
+    copies = (store.partition(deal.name, month) for month in (deal.closing, *later))
+    copy = next((each for each in copies if each.complete_files() and each.terms["closing"] == deal.closing), None)
+    if copy is None:
         cause = f"results exist as of {later[0]}, and the store has no closing as of {deal.closing} under them"
         raise InputError(
             Problem(deal.name, "closing", cause, "Undo the change, or pass --restate to rerun every month")
         )
-    refuse_a_new_contract(inputs, manifest["terms"], stored, later)
+    refuse_a_new_contract(inputs, closing.terms or copy.terms, stored_tables(copy), later)
 
 
 def closing_stands(inputs: Inputs, store: Store) -> bool:
@@ -88,5 +89,5 @@ def mark_stale(inputs: Inputs, store: Store) -> Calendar:
     """
     found = calendar(inputs, store, date.today())
     for month in found.stale + found.withdrawn if closing_stands(inputs, store) else []:
-        store.partition(inputs.deal.name, month).mark_stale()
+        store.partition(inputs.deal.name, month).mark_stale(withdrawn=month in found.withdrawn)
     return found

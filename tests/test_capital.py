@@ -231,11 +231,15 @@ def test_vertical_note_pays_for_a_slice_what_its_other_holder_does(tmp_path):
     assert weights(layered(tmp_path, SA | {"points": "principal"}, prices=prices), "exposure") == approx([900, 70, 30])
 
 
-def test_k_irb_counts_a_defaulted_loan_at_its_own_lgd_alone(tmp_path):
+@pytest.mark.parametrize("now", [0, 6])
+def test_k_irb_counts_a_defaulted_loan_at_its_own_lgd_alone(tmp_path, now):
     portfolios = [{"name": name, "tape": "tape.csv", "where": {"exposure_id": name}} for name in "ab"]
     capital = {"method": "sec-irba", "pd": {"a": "1%", "b": "100%"}, "lgd": {"a": "20%", "b": "60%"}} | CORPORATE
-    tables = run(tmp_path, [loan(), loan(exposure_id="b", status="defaulted")], portfolios=portfolios, capital=capital)
-    assert weights(tables, "k")[0] == approx((irb_capital("corporate", 0.01, 0.2) + 0.002) / 2 + 0.6 / 2)
+    reports = [[row("a", 1200 - 100 * t, 100), row("b", 1200, status="defaulted")] for t in range(1, now + 1)]
+    tape = [loan(), loan(exposure_id="b", status="defaulted")]
+    tables, paying = run_to(tmp_path, reports, tape, portfolios=portfolios, capital=capital), 1200 - 100 * now
+    both = paying * (irb_capital("corporate", 0.01, 0.2) + 0.002) + 1200 * 0.6
+    assert weights(tables, "k", now)[0] == approx(both / (paying + 1200))
 
 
 def test_arrears_are_still_an_exposure(tmp_path):

@@ -25,6 +25,7 @@ from peal.steps import fingerprints, run_in_memory
 from peal.store.database import Database
 from peal.store.layout import Store
 from tests.deals import ROOT, loans, store_tables, stored, write_deal
+from tests.servicer import live_deal, row, write_reports
 
 RISKY = {"tape": loans(5), "pool": {"events": {"de": {"rate": "30%"}}}}
 COUNTS = """SELECT (SELECT scenarios FROM deals) AS deals, (SELECT max(scenario) FROM bib) AS bib,
@@ -201,3 +202,44 @@ def test_run_that_would_not_fit_is_refused_with_its_estimate(cli, tmp_path, monk
     monkeypatch.setattr(budget, "memory_free", lambda: 1e8)
     assert "0.1 GB is free" in cli("run", file, "--scenarios", 1, expect=2).err
     cli("run", file, "--scenarios", 1, "--force")
+
+
+def test_damaged_manifests_neither_unfreeze_nor_lose_the_contract(cli, tmp_path):
+    def deal(**keys):
+        return live_deal(tmp_path, [[row(balance=1100, collected=100)]], **keys)
+
+    cli("run", deal(), "--as-of", "2026-02")
+    closing, month = (each.manifest for each in Store(tmp_path / "store").partitions())
+    for manifest in (month, closing):
+        whole = manifest.read_bytes()
+        manifest.write_bytes(b"")
+        assert "the contract is frozen" in cli("run", deal(reserve=5), expect=2).err
+        if manifest == month:
+            manifest.write_bytes(whole)
+    cli("run", deal())
+    assert cli.rows("SELECT count(*) AS months FROM deals") == [{"months": 2}]
+
+
+def test_nothing_outdated_passes_for_current(cli, tmp_path):
+    reports = [[row(balance=1200 - 100 * t, collected=100)] for t in (1, 2, 3)]
+    file = live_deal(tmp_path, reports, stress={"cases": {"all": {"de.rate": 1}}})
+    cli("update", file)
+    published = Store(tmp_path / "store").partition("test", "2026-04").folder("report")
+    first = (published / "report.html").read_bytes()
+
+    write_reports(tmp_path, [[row(balance=1100, collected=105)]])  # a correction of the first month
+    cli("stress", "test")
+    assert cli.rows("SELECT as_of FROM deals ORDER BY ALL") == [{"as_of": "2026-01"}, {"as_of": "2026-04"}]
+    assert (published / "superseded.html").read_bytes() == first and not (published / "report.html").exists()
+    flip_a_bit(next(tmp_path.glob("store/stresses/*/*/*")))
+    assert "`peal stress` of test as of 2026-04: store/stresses" in cli("sql", "FROM stresses").err
+
+    (tmp_path / "reports" / "2026-04.csv").unlink()
+    cli("update", file)
+    assert "as of 2026-03" in cli("price", "test", "A", "--yield", "1%").out
+
+
+def test_closing_that_is_moved_earlier_is_the_latest(cli, tmp_path):
+    stored(tmp_path, open_deal(write_deal(tmp_path, closing="2026-03")))
+    assert "also has a closing of test as of 2026-03" in cli("run", write_deal(tmp_path)).out
+    assert "as of 2026-01" in cli("price", "test", "A", "--yield", "1%").out

@@ -8,6 +8,7 @@ import tomllib
 import pytest
 from uv import find_uv_bin
 
+from peal.version import source_digest
 from tests.deals import ROOT
 
 
@@ -47,3 +48,8 @@ def test_demo_works_once_installed(tmp_path, source):
         call(tmp_path / "env/bin/peal", "sql", "SELECT count(*) AS n FROM notes", "--format", "csv", cwd=tmp_path)
         == "n\n4\n"
     )
+
+
+def test_install_and_checkout_are_the_same_code(tmp_path):
+    """Or a cluster of one would refuse a command of the other."""
+    assert source_digest(shutil.copytree(ROOT / "peal", tmp_path / "peal")) == source_digest()

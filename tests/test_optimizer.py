@@ -191,10 +191,11 @@ def test_notes_with_no_target_share_the_rest_by_fair_value_residual_included(tmp
     assert mezzanine["price"] / mezzanine["fair_value"] == approx(junior["price"] / junior["fair_value"])
 
 
-def test_least_endowment_below_a_share(tmp_path):
-    parts = [component("first", "CLT", {"A": 0.95, "R": 0.05}, share="90%"), *design(fees={"amount": {0: 500}})]
+@pytest.mark.parametrize("above", [{"share": "99.9%"}, {"amount": {0: 4995}}])
+def test_least_endowment_below_a_note(tmp_path, above):
+    parts = [component("first", "CLT", {"A": 0.95, "R": 0.05}, **above), *design(fees={"amount": {0: 5}})]
     found = best(tmp_path, {"minimize": "endowment", "vary": {"endowment": "least"}}, design=parts, compliance=None)
-    assert found.deal.endowment[0] == 5000
+    assert after(found, "endowment") == 5000
 
 
 def test_checks_that_can_fail_always_bind(tmp_path):

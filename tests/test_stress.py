@@ -136,6 +136,7 @@ def test_later_month_keeps_its_past(tmp_path):
     [
         ({"default": "x2"}, "Did you mean 'defaults'?"),
         ({"correlation": "5%"}, "Did you mean 'de.correlation'?"),
+        ({"index": "3%"}, "the deal has no 'index' to change"),
         ({"jl": "x2"}, "the deal has no 'jl' to change"),
         ({"de.rate": "+1%"}, "Write `up 1%` to add"),
         ({"de.rate": "5"}, "add the percent sign"),

@@ -14,6 +14,7 @@ from peal.inputs import Inputs, open_deal
 from peal.problems import InputError, Problem, counted, refuse_to_overwrite, suggest
 from peal.steps import fingerprints
 from peal.store.database import Database
+from peal.store.files import drafted
 from peal.store.layout import Store, read_record
 from peal.tapes.event_log import write_event_log
 
@@ -32,9 +33,6 @@ class StoredRun:
         if (read_record(self.partition.manifest) or {}).get("tables") != fingerprints(self.inputs):
             raise InputError(Problem(file, "", "the deal, its files or PEAL changed after the run", "Run it again"))
 
-    def report(self, name: str, **parameters: Any) -> list[dict[str, Any]]:
-        return self.database.report(name, deal=self.partition.deal, as_of=self.partition.as_of, **parameters)
-
 
 def explain(run: StoredRun, scenario: int | None, exposure: str | None, export: Path | None) -> None:
     inputs, count = run.inputs, run.inputs.deal.scenarios.count
@@ -43,7 +41,7 @@ def explain(run: StoredRun, scenario: int | None, exposure: str | None, export: 
     if exposure is not None and exposure not in (ids := inputs.exposures["exposure_id"]):
         raise InputError(Problem("--exposure", "", f"{exposure!r} is not in the deal", suggest(exposure, ids[:10_000])))
     refuse_to_overwrite(export)
-    [found] = run.report("scenario_rank", scenario=scenario)
+    [found] = run.database.report("scenario_rank", scenario=scenario)
     events = events_of(inputs, found["scenario"])
     say(f"{inputs.deal.name}, scenario {found['scenario']:,}", "bold")
     say(f"Its total net loss of {found['loss']:z,.2f} ranks {found['rank']:,} of {count:,}, the worst first.")
@@ -59,13 +57,9 @@ def explain(run: StoredRun, scenario: int | None, exposure: str | None, export: 
 
 def export_all(run: StoredRun, export: Path) -> None:
     refuse_to_overwrite(export)
-    draft = export.with_name(f".{export.name}.unfinished")  # half a log would replay as base scenarios
-    try:
+    with drafted(export) as draft:  # half a log would replay as base scenarios
         for number, events in enumerate(all_events(run.inputs)):
             write_event_log(events, draft, append=number > 0)
-        draft.rename(export)
-    finally:
-        draft.unlink(missing_ok=True)
     _exported(export, run.inputs.deal.scenarios.count)
 
 
@@ -119,12 +113,12 @@ def _payments(run: StoredRun, scenario: int) -> None:
         ["t", "Component", "Cash", "Due", "Overdue", "Paid", "Unpaid", "Reason"],
         (
             [row["t"], row["component"], *(f"{row[name]:z,.2f}" for name in figures), row["reason"]]
-            for row in run.report("payments", scenario=scenario)
+            for row in run.database.report("payments", scenario=scenario)
         ),
         (1, 7),
     )
     say()
-    totals = run.report("scenario_positions", scenario=scenario)
+    totals = run.database.report("scenario_positions", scenario=scenario)
     table(
         ["Position", "Paid", "Residual", "Lost"],
         ([row["position"], *(f"{row[name]:z,.2f}" for name in ("net", "residual", "loss"))] for row in totals),

@@ -12,10 +12,7 @@ from peal.store.layout import Partition, Store
 def summarize_month(store: Store, partition: Partition) -> list[str]:
     """Print the summary. Returns the checks and thresholds that failed."""
     database = Database(store, partition)
-    [month], positions, alerts = (
-        database.report(name, deal=partition.deal, as_of=partition.as_of)
-        for name in ("month", "month_positions", "alerts")
-    )
+    [month], positions, alerts = (database.report(name) for name in ("month", "month_positions", "alerts"))
     decimals = 2 if month["balance"] / (month["pool_factor"] or 1) < CENTS_BELOW else 0
     say(f"{partition.deal}, as of {partition.as_of}", "bold")
     future = f"{counted(month['scenarios'], 'scenario')} (seed {month['seed']})"

@@ -1,16 +1,14 @@
 """peal optimize: its results at a glance, and the winner's file. Every figure comes from a query in sql/reports."""
 
 from pathlib import Path
-from typing import Any
 
 from peal.cli.terminal import err, say, table
 from peal.optimizer.trials import shown
 from peal.problems import counted
-from peal.store.database import Database
+from peal.store.database import Database, Row
 from peal.store.files import write_whole
 from peal.store.layout import Partition, Store
 
-Row = dict[str, Any]
 FRONT_SHOWN = 15
 
 
@@ -18,8 +16,7 @@ def show_optimum(store: Store, partition: Partition, out: Path | None) -> bool:
     """Returns whether a design met every constraint."""
     database = Database(store, partition)
     [found], terms, figures, front = (
-        database.report(name, deal=partition.deal, as_of=partition.as_of)
-        for name in ("optimum", "optimized_terms", "optimization", "pareto_front")
+        database.report(name) for name in ("optimum", "optimized_terms", "optimization", "pareto_front")
     )
     trials = f"{counted(found['trials'], 'trial')} on {counted(found['scenarios'], 'scenario')}"
     say(f"{partition.deal}: {trials}. The search stopped because {found['stopped_because']}.", "bold")

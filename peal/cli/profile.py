@@ -1,10 +1,8 @@
-"""Printing a tape's profile and a backtest."""
+"""Printing a tape's profile."""
 
 from collections.abc import Callable
 from itertools import islice
-from typing import TYPE_CHECKING
 
-import numpy as np
 import polars as pl
 
 from peal.cli.terminal import remarks, say, table
@@ -12,9 +10,6 @@ from peal.problems import counted
 from peal.tapes import profile
 from peal.tapes.alone import LoneTape
 from peal.tapes.mapping import cells_named
-
-if TYPE_CHECKING:
-    from peal.calibrate.backtest import Backtest
 
 CATEGORIES_SHOWN = 3
 BANDED: dict[str, Callable[[float], str]] = {
@@ -82,34 +77,3 @@ def _strata(name: str, strata: pl.DataFrame, labels: dict[float, str]) -> None:
             for row in strata.iter_rows(named=True)
         ),
     )
-
-
-def show_backtest(result: "Backtest") -> None:
-    say(f"Backtest on {counted(result.loans, 'loan')} with a balance of {result.balance:,.2f}", "bold")
-    columns = []
-    for each in (result.cash, result.capital_loss):
-        mean, (low, high), real = each.predicted.mean(), np.quantile(each.predicted, [0.05, 0.95]), each.realized
-        predicted = [f"{mean:,.0f}", f"{mean / result.balance:.2%}", f"{low:,.0f}", f"{high:,.0f}"]
-        realized = (
-            ["not given", "", "", ""]
-            if real is None
-            else [
-                f"{real:,.0f}",
-                f"{real / result.balance:.2%}",
-                f"{mean / real - 1:+.2%}" if real else "n/a",
-                f"{(each.predicted < real).mean():.1%}",
-            ]
-        )
-        columns.append(predicted + realized)
-    labels = [
-        "Predicted mean",
-        "  of the balance",
-        "  5% quantile",
-        "  95% quantile",
-        "Realized",
-        "  of the balance",
-        "Error of the mean",
-        "Scenarios below realized",
-    ]
-    table(["", "Total cash", "Capital loss"], zip(labels, *columns, strict=True))
-    say("Capital loss is the capital owed at default, before recoveries.", "dim")

@@ -30,7 +30,8 @@ HELP = """End SQL with a semicolon.
 def open_database(store: Store) -> Database:
     database = Database(store)
     for partition, fault in database.incomplete.items():
-        say(f"Left out {partition.deal} as of {partition.as_of}: {fault}.", "yellow", err)
+        study = f"`peal {partition.study}` of " if partition.study else ""
+        say(f"Left out {study}{partition.deal} as of {partition.as_of}: {fault}.", "yellow", err)
     for partition in database.complete:
         warn_if_superseded(partition)
     if not database.partitions:
@@ -70,7 +71,8 @@ def run_named(database: Database, name: str, pairs: list[str], output: str, out:
         )
     deal = given.setdefault("deal", next(iter(deals)))
     months = [each.as_of for each in database.partitions if each.deal == deal]
-    if given.setdefault("as_of", max(months, default="")) not in months:
+    latest = database.store.latest(deal)
+    if given.setdefault("as_of", latest if latest in months else max(months, default="")) not in months:
         database.store.finished(deal, given["as_of"])  # raises, and says what there is
     with _as_input_errors(f"--describe {name} explains its parameters"):
         database.ask(query.text, query.with_defaults(given), partial(write_rows, output=output, out=out))

@@ -15,6 +15,7 @@ from typing import Any
 from peal.cli.terminal import err, say, table
 from peal.problems import InputError, Problem
 from peal.store.database import Connection, Row
+from peal.store.files import drafted
 from peal.text import FORMULA
 
 ROWS_SHOWN = 200
@@ -25,8 +26,7 @@ def write_rows(connection: Connection, query: str, parameters: Row, output: str,
     if out is None:
         _print(connection.execute(query, parameters or None), output)
         return
-    draft = out.with_name(f".{out.name}.unfinished")  # half a file would look whole
-    try:
+    with drafted(out) as draft:
         if output == "parquet":
             if (rows := connection.sql(query, params=parameters or None)) is None:
                 raise InputError(Problem("the query", "", "gives no rows to write", "End it with a SELECT"))
@@ -34,9 +34,6 @@ def write_rows(connection: Connection, query: str, parameters: Row, output: str,
         else:
             with draft.open("w", encoding="utf-8", newline="") as file, redirect_stdout(file):
                 _print(connection.execute(query, parameters or None), output)
-        draft.rename(out)
-    finally:
-        draft.unlink(missing_ok=True)
     say(f"Wrote {out}", console=err)
 
 

@@ -16,6 +16,7 @@ from peal.pipelines.registry import deal_files, register_files
 from peal.problems import InputError, Problem, counted, short_path
 from peal.steps import STEPS
 from peal.store.database import Database
+from peal.store.files import listing
 from peal.store.layout import Store
 
 Hint = tuple[list[str], str]
@@ -37,12 +38,14 @@ def run_deal(
         if restate or not later:
             reused = run_closing(inputs, file, store, update, restate)
         if later:
-            mark_stale(inputs, store)
             run_month(inputs, as_of, file, store, update)
     _run_months(inputs, file, store, mark_stale(inputs, store).stale, "it was stale, and is run again")
     failed = (summarize_month if later else summarize)(store, store.partition(deal.name, as_of))
     say()
     say(f"Stored in {short_path(store.root)}" + (", reusing its scenarios." if "bib" in reused else "."))
+    for other in store.partitions():
+        if other.deal == deal.name and other.terms.get("closing") == other.as_of != deal.closing:
+            say(f"SQL also has a closing of {deal.name} as of {other.as_of}: filter on as_of.", "yellow")
     if later:
         hints = [
             (
@@ -70,11 +73,13 @@ def stress_deal(inputs: Inputs, file: Path, folder: str | None, as_of: str | Non
     if store.partition(deal.name, deal.closing).complete_files() and not closing_stands(inputs, store):
         fix = "Replace that run with `peal run`, or give this deal another name"
         raise InputError(Problem(file, "", f"is not the deal {deal.name!r} that the store has", fix))
-    as_of = as_of or max([deal.closing, *(each.as_of for each in store.partitions() if each.deal == deal.name)])
+    as_of = as_of or (store.latest(deal.name) if closing_stands(inputs, store) else deal.closing)
     later = months_after_closing(inputs, as_of) > 0
     with progress(NAMES) as update:
-        if as_it_was_run(inputs, as_of, store) is None:
-            run_month(inputs, as_of, file, store, update) if later else run_closing(inputs, file, store, update)
+        if (missing := as_it_was_run(inputs, as_of, store) is None) and later:
+            run_month(inputs, as_of, file, store, update)
+        elif missing:
+            run_closing(inputs, file, store, update)
     with progress(["stress"]) as update:
         run_study("stress", inputs, as_of, file, store, update)
     show_stress(store, store.partition(deal.name, as_of))
@@ -110,10 +115,12 @@ def catch_up(file: Path, store: Store, through: str | None = None) -> str:
     _run_months(inputs, file, store, pending, "stored")
     latest = max([inputs.as_of, *found.current, *pending])
     say(f"{inputs.deal.name} is up to date as of {latest}.", "bold")
-    if pending or not (store.partition(inputs.deal.name, latest).folder("report") / "report.html").exists():
-        from peal.report.publishing import publish
+    for month in sorted({inputs.as_of, *found.current, *pending}):
+        published = listing((partition := store.partition(inputs.deal.name, month)).folder("report"))
+        if (month == latest or published) and not {"report.html", "report.xlsx"} <= published.keys():
+            from peal.report.publishing import publish
 
-        say(f"Its report is {short_path(publish(store, store.partition(inputs.deal.name, latest))[0])}")
+            say(f"Its report is {short_path(publish(store, partition)[0])}")
     if found.problems:
         raise InputError(*found.problems)
     if found.late:
@@ -155,7 +162,7 @@ def _run_months(inputs: Inputs, file: Path, store: Store, months: Iterable[str],
         with progress(NAMES) as update:
             run_month(inputs, month, file, store, update)
         partition = store.partition(inputs.deal.name, month)
-        names = [row["name"] for row in Database(store, partition).report("alerts", deal=partition.deal, as_of=month)]
+        names = [row["name"] for row in Database(store, partition).report("alerts")]
         say(
             f"{partition.deal} as of {month}: {done}" + f"; alerts: {', '.join(names)}" * bool(names),
             "yellow" if names else "",

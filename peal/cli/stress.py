@@ -1,17 +1,15 @@
 """peal stress: its flags, and its results at a glance. Every figure comes from a query in sql/reports."""
 
 from itertools import groupby
-from typing import Any
 
 from peal.cli.summary import money, percent
 from peal.cli.terminal import say, table
 from peal.deal.stress import BreakEven, Stress
 from peal.problems import InputError, Problem
 from peal.report.words import CENTS_BELOW
-from peal.store.database import Database
+from peal.store.database import Database, Row
 from peal.store.layout import Partition, Store
 
-Row = dict[str, Any]
 MEASURES = {
     "loss_probability": "its chance of a loss",
     "late_probability": "its chance of a late payment",
@@ -40,9 +38,7 @@ def plan_of_flags(changes: list[str], axes: list[str], break_evens: list[str]) -
 
 def show_stress(store: Store, partition: Partition) -> None:
     database = Database(store, partition)
-    stresses, edges = (
-        database.report(name, deal=partition.deal, as_of=partition.as_of) for name in ("stresses", "break_evens")
-    )
+    stresses, edges = (database.report(name) for name in ("stresses", "break_evens"))
     say(f"{partition.deal}, as of {partition.as_of}: the same draws, through the structure fixed at closing", "bold")
     cases = [list(rows) for _, rows in groupby(stresses, lambda row: row["number"])]
     decimals = 2 if max(row["fair_value"] for row in stresses) < CENTS_BELOW else 0

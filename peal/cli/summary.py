@@ -7,12 +7,12 @@ from typing import Any
 from rich.table import Table
 
 from peal.cli.terminal import out, say, table, text
+from peal.frames import HALF_A_CENT
 from peal.problems import counted
 from peal.report.words import CENTS_BELOW
-from peal.store.database import Database
+from peal.store.database import Database, Row
 from peal.store.layout import Partition, Store
 
-Row = dict[str, Any]
 TRANCHES = {"CLT": "CLT, complementary loss", "SLT": "SLT, second loss", "FLT": "FLT, first loss"}
 STYLES = {"fail": "bold red", "warn": "yellow", "pass": "green"}
 
@@ -21,8 +21,7 @@ def summarize(store: Store, partition: Partition) -> list[str]:
     """Print the summary. Returns the checks that failed."""
     database = Database(store, partition)
     [pool], tranches, notes, capital, checks = (
-        database.report(name, deal=partition.deal, as_of=partition.as_of)
-        for name in ("pool", "tranches", "notes", "capital", "checks")
+        database.report(name) for name in ("pool", "tranches", "notes", "capital", "checks")
     )
     decimals = 2 if pool["balance"] < CENTS_BELOW else 0
     _pool(pool, decimals)
@@ -82,7 +81,7 @@ def _pool(pool: Row, decimals: int) -> None:
     if late := [
         f"{money(amount, 2)} {words}"
         for name, words in after.items()
-        if (amount := pool[f"{name}_after_maturity"]) >= 0.005
+        if (amount := pool[f"{name}_after_maturity"]) >= HALF_A_CENT
     ]:
         lines["After maturity"] = ", ".join(late) + ": left out"
     for label, line in lines.items():

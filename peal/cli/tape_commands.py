@@ -146,6 +146,6 @@ def calibrate(
         sys.stdout.write(as_yaml(fitted, by or []))
     if tested is not None:
         from peal.calibrate import backtest as testing
-        from peal.cli.profile import show_backtest
+        from peal.cli.backtest import show_backtest
 
         show_backtest(testing.backtest(fitted, tested))

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from peal.deal.events import SPEEDS, Hazard, Loss, Recovery, Stop
 from peal.deal.exposure_types import TYPES
 from peal.deal.model import Deal, Portfolio
@@ -28,8 +30,6 @@ def matrix_breaches(deal: Deal) -> Iterator[Breach]:
     if isinstance(matrix, list) and [len(row) for row in matrix] != [size] * size:
         yield key, f"is not {size} x {size}", "Give a row and a column for each portfolio, in their order"
         return
-    import numpy as np
-
     full = np.array(deal.factor_correlations)
     if (np.diag(full) != 1).any() or (full != full.T).any():
         yield key, "is not symmetric with 100% on its diagonal", "Correct it"

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
-from peal.deal.reading import as_list
+from peal.deal.reading import Texts, as_list
 from peal.deal.values import (
     MAX_MONTHS,
     BadValue,
@@ -70,7 +70,6 @@ Endowments = Annotated[
     | Annotated[dict[Months, Sums], Tag("<searched>")],
     Discriminator(lambda value: "<searched>" if isinstance(value, dict) else "<solved>"),
 ]
-Measures = Annotated[list[str], BeforeValidator(as_list)]
 
 
 class Vary(Section):
@@ -98,8 +97,8 @@ class Bounds(Section):
 
 
 class Optimize(Section):
-    maximize: Measures = []
-    minimize: Measures = []
+    maximize: Texts = []
+    minimize: Texts = []
     subject_to: Annotated[dict[str, Bounds], BeforeValidator(_amounts_have_no_percent)] = {}
     vary: Vary | None = None
     trials: Annotated[int, Field(ge=1, le=100_000)] | None = None

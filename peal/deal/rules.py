@@ -103,7 +103,7 @@ def _fully_taken(tranche: str, takers: list[Component]) -> Iterator[Breach]:
 
 
 def _totals(shares: list[dict[int, float]]) -> Iterator[tuple[str, float]]:
-    for month in sorted({1}.union(*shares) | {0}):
+    for month in sorted({0, 1}.union(*shares)):
         yield f" from month {month}" if month else "", sum(level_at(share, month) for share in shares)
 
 

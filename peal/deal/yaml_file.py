@@ -54,8 +54,9 @@ def read_yaml(path: Path, findings: Findings) -> Document:
         raise InputError(Problem(path, "", "is over 2 MB", "Give the deal's YAML file here, not a tape"))
     text = decode(data, path, findings).replace("\xa0", " ").replace("\t", "  ")
     try:
-        root = next((node for node in yaml.compose_all(text, yaml.SafeLoader) if node.tag != NULL), None)
-        if sum(node.tag != NULL for node in yaml.compose_all(text, yaml.SafeLoader)) > 1:
+        documents = (node for node in yaml.compose_all(text, yaml.SafeLoader) if node.tag != NULL)
+        root = next(documents, None)
+        if next(documents, None):
             raise InputError(Problem(path, "", "holds several documents", "Keep one to a file"))
     except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)

@@ -5,7 +5,7 @@ import polars as pl
 from peal.frames import still_to_come
 
 
-def thickness(*holder: str) -> pl.Expr:
+def thickness(holder: str) -> pl.Expr:
     """TH(t) = the gross still to come after t."""
     return still_to_come(pl.col("gross")).over(holder)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from peal.dates import month_number, month_text
+from peal.deal.model import Deal
 from peal.fingerprints import month_basis
 from peal.inputs import Inputs
 from peal.ongoing.record import received
@@ -37,11 +38,13 @@ def contract_of(closing: Partition) -> str:
     )
 
 
-def later_months(store: Store, name: str) -> list[str]:
+def later_months(store: Store, deal: Deal) -> list[str]:
+    """Those that rest on a closing. One whose manifest is damaged still does."""
+    manifests = {each.as_of: each.manifest for each in store.partitions() if each.deal == deal.name}
     return [
-        each.as_of
-        for each in store.partitions()
-        if each.deal == name and (read_record(each.manifest) or {}).get("basis")
+        month
+        for month, manifest in manifests.items()
+        if manifest.exists() and (read_record(manifest) or {"basis": month > deal.closing}).get("basis")
     ]
 
 
@@ -62,7 +65,7 @@ def calendar(inputs: Inputs, store: Store, today: date) -> Calendar:
         else:
             found.current.append(partition.as_of)
     found.withdrawn = [
-        month for month in later_months(store, deal.name) if not 0 < month_number(month) - closing <= len(reports)
+        month for month in later_months(store, deal) if not 0 < month_number(month) - closing <= len(reports)
     ]
     awaited = closing + len(reports) + 1
     due = date((awaited + 1) // 12, (awaited + 1) % 12 + 1, deal.ongoing.due_day)

@@ -45,7 +45,7 @@ def refuse_a_new_contract(
 ) -> None:
     """Dimension the deal afresh, and raise if that gives another contract than the one that `later` months rest on."""
     terms = terms_of(inputs)
-    changes = changed_keys(stored_terms, terms)
+    changes = changed_keys({key: stored_terms.get(key) for key in terms}, terms)
     effects = [f"{key} differs" for key in OUTSIDE_THE_GDM if stored_terms.get(key) != terms[key]]
     old, new = collect(pl.concat(stored["slices"])), run_in_memory(inputs, until="slices")["slices"]
     key = ["t", "component", "position", "priority", "payment_date"]

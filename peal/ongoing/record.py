@@ -97,6 +97,10 @@ def record_of(inputs: Inputs, reports: list[Received], cache: Path | None, findi
     return record
 
 
+def record_so_far(inputs: Inputs) -> Record:
+    return inputs.month.record if inputs.month else opening_record(inputs)
+
+
 def opening_record(inputs: Inputs) -> Record:
     states = opening_states(inputs.exposures)
     quiet = dict.fromkeys((*FLOWS, *AT_RISK, "fines", "index_shift"), 0.0)

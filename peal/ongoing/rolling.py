@@ -14,6 +14,7 @@ from peal.tapes.terms import ENDED, OPEN
 SMALL_SHARE = 0.01  # of an instalment: servicers round, and count days
 WRITE_OFF_SHARE = 0.05  # of its balance: a loan that closes with more unpaid has defaulted
 PLANNED = [name for name, kind in TYPES.items() if kind.shape.plan_events]
+ROUNDING = 0.02  # a balance may be this far out, and not be flagged
 NO_FLAGS = pl.DataFrame(schema={"t": pl.Int32, "exposure_id": pl.String, "issue": pl.String, "amount": pl.Float64})
 
 c = pl.col
@@ -62,7 +63,7 @@ def roll(states: pl.DataFrame, report: Report, plan: pl.DataFrame, t: int, disco
     wrong = pl.repeat(False, report.loans.height, eager=True).scatter(rises["record"], True)
     fix = "Correct it, report the reversal as negative cash, or give the rise as an `adjustment`"
     report.fields.refuse(wrong, "exposure_id", "has a balance that rose, with no reversal to explain it", fix)
-    flags = month.filter((c("unexplained").abs() > 0.02) & ~c("in_default") & ~c("planned")).select(
+    flags = month.filter((c("unexplained").abs() > ROUNDING) & ~c("in_default") & ~c("planned")).select(
         t=pl.lit(t, pl.Int32),
         exposure_id="exposure_id",
         issue=pl.when(c("unexplained") < 0)

@@ -45,16 +45,19 @@ def least_endowment(deal: Deal, simulation: Simulation) -> Deal:
 
 
 def _missing(deal: Deal, gdm: pl.DataFrame) -> Floats:
-    """By month, how much more CLT the costs need. Components above them take their shares of it first."""
+    """By month, how much more CLT the costs need: CLT = the sums asked down to a cost / (1 - the shares asked)."""
     months = range(gdm["t"][-1] + 1)
-    taken = gaps = missing = np.zeros(len(months))
+    clt = wide(gdm.filter(tranche="CLT")["accrued"], len(months)).sum(axis=0)
+    sums = shares = missing = np.zeros(len(months))
     for component in (each for each in deal.components if each.tranche == "CLT"):
-        if component not in note_components(deal):
-            gaps = gaps + (own := cost_gaps(deal, gdm.filter(component=component.name)))
-            missing = np.where(own > 0, gaps / np.where(taken < 1 - 1e-9, 1 - taken, 1), missing)
+        asked, accrued = gdm.filter(component=component.name).select("asked", "accrued").to_numpy().T
         if component.share:
-            taken = taken + [level_at(component.share, t) for t in months]
-    return missing
+            shares = shares + [level_at(component.share, t) for t in months]
+        else:
+            sums = sums + asked
+        if component not in note_components(deal):
+            missing = np.where(asked > accrued, sums / np.where(shares < 1 - 1e-9, 1 - shares, np.inf) - clt, missing)
+    return np.maximum(missing, 0)
 
 
 def prices_for(

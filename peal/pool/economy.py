@@ -35,7 +35,7 @@ def economy_of(inputs: Inputs, scenarios: Array, now: int = 0, shift: float = 0.
     return logged_economy(inputs.deal, inputs.event_log, scenarios, inputs.maturity)
 
 
-def sampled_economy(deal: Deal, scenarios: Array, maturity: int, now: int = 0, shift: float = 0.0) -> Economy:
+def sampled_economy(deal: Deal, scenarios: Array, maturity: int, now: int, shift: float) -> Economy:
     """The index has this `shift` in month `now`."""
 
     def draws(name: str, count: int = 1) -> Floats:

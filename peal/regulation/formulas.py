@@ -58,7 +58,7 @@ def erba_weight(step: int, thickness: Numbers, years: Numbers, senior: Numbers, 
     return np.where(senior, as_senior, thick)
 
 
-def irb_capital(asset_class: str, pd: Numbers, lgd: Numbers, sales: float | None = None, years: float = 2.5) -> Numbers:
+def irb_capital(asset_class: str, pd: Numbers, lgd: Numbers, sales: float | None = None) -> Numbers:
     """Basel CRE31: K = LGD (Phi((Phi^-1(PD) + sqrt(R) Phi^-1(0.999)) / sqrt(1 - R)) - PD), without expected loss."""
 
     def between(low: float, high: float, decay: int) -> Numbers:
@@ -75,4 +75,4 @@ def irb_capital(asset_class: str, pd: Numbers, lgd: Numbers, sales: float | None
     if asset_class != "corporate":
         return k
     b = (0.11852 - 0.05478 * np.log(np.maximum(pd, 1e-5))) ** 2  # nearer to 0, the adjustment has a pole
-    return k * (1 + (years - 2.5) * b) / (1 - 1.5 * b)
+    return k / (1 - 1.5 * b)  # at a maturity of 2.5 years

@@ -9,7 +9,7 @@ from peal.deal.model import Deal
 from peal.features.amortization import balances, rate_of, worth_after
 from peal.frames import HALF_A_CENT, Array, Floats, wide
 from peal.inputs import Inputs
-from peal.ongoing.record import opening_record
+from peal.ongoing.record import record_so_far
 
 
 class Holdings:
@@ -101,7 +101,7 @@ def to_be_bought(inputs: Inputs) -> Floats:
 
 def principal_assets(inputs: Inputs, slices: pl.DataFrame) -> Floats:
     """Article 256(3), for the months up to now: the pool's capital, and the deal's cash less its arrears."""
-    totals, past = (inputs.month.record if inputs.month else opening_record(inputs)).totals, slice(inputs.now + 1)
+    totals, past = record_so_far(inputs).totals, slice(inputs.now + 1)
     received = totals.select(
         pl.sum_horizontal("collected", "prepaid", "recovered", "endowment")
         - pl.sum_horizontal("fines", "recovery_cost", "excess_recovery")

@@ -9,6 +9,7 @@ import polars as pl
 from peal.deal.regulation import Capital
 from peal.frames import Array, Floats
 from peal.inputs import Inputs
+from peal.ongoing.record import record_so_far
 from peal.pool.schedules import batches, schedules
 from peal.regulation.formulas import irb_capital, sa_k
 from peal.regulation.rulebook import RULES
@@ -36,62 +37,58 @@ def pool_risk(inputs: Inputs, terms: Capital, base: pl.DataFrame) -> PoolRisk:
     pd, lgd = (_by_exposure(exposures, value) for value in (terms.pd, terms.lgd))
     paying = ~exposures.select(IN_DEFAULT).to_series().to_numpy()
     is_late, later = paying & (exposures["status"] == "late").to_numpy(), exposures["starts"].to_numpy() > inputs.now
-    k = irb_capital(asset_class, pd, lgd, terms.sales) + pd * lgd  # K_IRB includes the expected loss
-    figures = {"paying": paying, "defaulted": ~paying, "late": is_late, "k": k, "lgd": lgd}
-    figures |= {"k_paying": k * paying, "lgd_paying": lgd * paying, "lgd_defaulted": lgd * ~paying}
+    k_paying = irb_capital(asset_class, pd, lgd, terms.sales) + pd * lgd  # K_IRB includes the expected loss
+    figures = {"defaulted": ~paying, "late": is_late, "k": np.where(paying, k_paying, lgd)}
     if inputs.month:
-        figures |= {"later": later, "later_defaulted": later & ~paying, "later_late": later & is_late}
-    mean = dict(
-        zip(figures, _weighted_by_balance(inputs, np.array(list(figures.values()), float), months), strict=True)
-    )
-    outstanding, defaulted, late = base["outstanding_capital"].to_numpy(), mean["defaulted"], mean["late"]
+        figures |= {"later": later} | {f"later {name}": later * values for name, values in figures.items()}
+    means = _weighted_by_balance(inputs, np.array([*figures.values(), lgd], float), months)
+    pool = dict(zip([*figures, "lgd"], means, strict=True)) | {"balance": base["outstanding_capital"].to_numpy()}
     if inputs.month:
-        outstanding, defaulted, late = _as_reported(inputs, mean, outstanding)
-    since = np.maximum(defaulted - mean["defaulted"], 0)  # of loans that were paying on the tape
-    of_the_tape = (
-        (1 - defaulted) * _among(mean, "k_paying", "paying", mean["k"])
-        + since * _among(mean, "lgd_paying", "paying", mean["lgd"])
-        + (defaulted - since) * _among(mean, "lgd_defaulted", "defaulted")
-    )
+        pool |= _as_reported(inputs, pool, np.asarray(k_paying), lgd)
+    defaulted, late = pool["defaulted"], pool["late"]
     delinquent = np.minimum(defaulted + late, 1) if terms.delinquent is None else np.full(len(months), terms.delinquent)
     k_irb = None if terms.k_irb is None else np.full(len(months), terms.k_irb)
     retail = asset_class != "corporate"
     balance = exposures["balance"].to_numpy()
     return PoolRisk(
         k_sa=None if terms.k_sa is None else sa_k(terms.k_sa, delinquent, terms.unknown),
-        k_irb=k_irb if terms.pd is None else of_the_tape,
-        lgd=mean["lgd"],
+        k_irb=k_irb if terms.pd is None else pool["k"],
+        lgd=pool["lgd"],
         n=np.full(len(months), np.inf) if retail or terms.lgd is None else concentration(inputs, months)[1],
         retail=retail,
         non_performing=balance[~paying].sum() >= RULES.npe_share * balance.sum(),
         cars=bool((exposures["type"] == "AL").all()),
-        balance=outstanding,
+        balance=pool["balance"],
     )
 
 
-def _as_reported(inputs: Inputs, mean: dict[str, Floats], scheduled: Floats) -> tuple[Floats, Floats, Floats]:
-    """The balance, and its shares in default and late. Loans pooled so far go on as now; later ones join as planned."""
-    assert inputs.month
-    now, t = inputs.now, np.arange(len(scheduled))
-    totals, pooled = (
-        inputs.month.record.totals[np.minimum(t, now)],
-        inputs.exposures.filter(pl.col("starts") <= inputs.now),
-    )
-    reported, defaulted, late = (totals[f"{name}balance"].to_numpy() for name in ("", "defaulted_", "late_"))
-    defaulted, late = (each / np.maximum(reported, 1e-9) for each in (defaulted, late))
-    planned = pooled.filter(type="NE")["balance"].to_numpy().sum() / max(pooled["balance"].to_numpy().sum(), 1e-9)
-    later = scheduled * mean["later"]
-    so_far = np.where(t <= now, reported, (scheduled - later) * (reported / scheduled[now] if scheduled[now] else 1))
-    joined = later / np.maximum(so_far + later, 1e-9)
-    return (
-        so_far + later,
-        (1 - joined) * np.maximum(defaulted, planned) + joined * _among(mean, "later_defaulted", "later"),
-        (1 - joined) * late + joined * _among(mean, "later_late", "later"),
-    )
+def _as_reported(inputs: Inputs, planned: dict[str, Floats], k_paying: Floats, lgd: Floats) -> dict[str, Floats]:
+    """Loans pooled so far follow the reports, and then go on as they are now. Later ones join as planned."""
+    record, now, scheduled = record_so_far(inputs), inputs.now, planned["balance"]
+    t = np.arange(len(scheduled))
+    totals = record.totals[np.minimum(t, now)]
+    reported = totals["balance"].to_numpy()
+    shares = {name: totals[f"{name}_balance"].to_numpy() / np.maximum(reported, 1e-9) for name in ("defaulted", "late")}
 
+    pooled, non_performing = record.states["starts"] <= now, inputs.exposures["type"] == "NE"
+    at_first, owed = ((each["balance"] * pooled).to_numpy() for each in (inputs.exposures, record.states))
+    in_default = (non_performing | (record.states["status"] == "defaulted")).to_numpy()
 
-def _among(mean: dict[str, Floats], figure: str, group: str, otherwise: Floats | float = 0.0) -> Floats:
-    return np.where(mean[group] > 0, mean[figure] / np.maximum(mean[group], 1e-300), otherwise)
+    def mean(values: Array, weights: Floats) -> float:
+        return float(np.average(values, weights=weights if weights.sum() > 0 else at_first))
+
+    defaulted = shares["defaulted"] = np.maximum(shares["defaulted"], mean(non_performing.to_numpy(), at_first))
+    k = (1 - defaulted) * mean(k_paying, owed * ~in_default) + defaulted * mean(lgd, owed * in_default)
+    shares["k"] = np.where(t > 0, k, planned["k"])
+
+    later, scale = scheduled * planned["later"], reported / scheduled[now] if scheduled[now] else 1
+    so_far = np.where(t <= now, reported, (scheduled - later) * scale)
+    balance = so_far + later
+    joined = later / np.maximum(balance, 1e-9)
+    return {"balance": balance} | {
+        name: (1 - joined) * share + scheduled * planned[f"later {name}"] / np.maximum(balance, 1e-9)
+        for name, share in shares.items()
+    }
 
 
 def concentration(inputs: Inputs, months: Array) -> tuple[Floats, Floats]:

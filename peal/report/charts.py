@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from itertools import groupby
 
 from peal.report.drawing import DASHES, INK, Axis, Chart
-from peal.report.figures import Figures, Row
+from peal.report.figures import Figures
 from peal.report.words import LABELS, said
+from peal.store.database import Row
 
 MONTHS = Axis("Months since closing", "d")
 SCENARIOS = Axis("Share of scenarios that are worse (%)", ".0%")

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from peal.report import charts
 from peal.report.drawing import Chart
-from peal.report.figures import Figures, Row
+from peal.report.figures import Figures
+from peal.store.database import Row
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,10 @@
 """A report's figures: the rows of the named queries, each asked once."""
 
-from typing import Any
-
 from peal.problems import counted
 from peal.report.words import CENTS_BELOW, said
-from peal.store.database import Database
+from peal.store.database import Database, Row
 from peal.store.layout import Partition, Store
 
-Row = dict[str, Any]
 # Okabe and Ito's colors, which the color-blind can tell apart, then three of Paul Tol's. Lines also differ by dashes.
 NOTE_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#999933", "#882255")
 COST_COLORS = ("#595959", "#a6a6a6", "#1a1a1a")
@@ -29,7 +26,7 @@ class Figures:
 
     def __getitem__(self, query: str) -> list[Row]:
         if query not in self._rows:
-            self._rows[query] = self._database.report(query, deal=self.partition.deal, as_of=self.partition.as_of)
+            self._rows[query] = self._database.report(query)
         return self._rows[query]
 
     @property

@@ -11,8 +11,9 @@ from peal.deal.values import PERIOD_NAMES
 from peal.report.charts import TRANCHE_COLORS
 from peal.report.content import SECTIONS, Charts, Table
 from peal.report.drawing import Chart
-from peal.report.figures import Figures, Row
+from peal.report.figures import Figures
 from peal.report.words import LABELS, said, shown
+from peal.store.database import Row
 
 MOST_ROWS = 300  # of one table; the workbook has them all
 TRANCHE_NAMES = {"CLT": "Complementary loss", "SLT": "Second loss", "FLT": "First loss"}

@@ -73,7 +73,6 @@ LABELS = {
         goal="Measure",
         search="Search",
         feasible="Meets every constraint",
-        fresh_failure="On fresh scenarios",
     ),
     **_labels(
         "money",
@@ -107,7 +106,6 @@ LABELS = {
         expected_at_closing="Expected at closing",
         actual="Actual",
         expected_from_here="Expected from here",
-        pool_loss="Pool's expected loss",
         scheduled_after_maturity="Scheduled after maturity, left out",
         p01="1% quantile",
         p05="5% quantile",
@@ -157,7 +155,6 @@ LABELS = {
         inflation="Discount rate",
         alpha="Quantile at which the tail begins",
         target="Above",
-        percentile="Closing's scenarios that lost less so far",
     ),
     **_labels(
         "fine", loss_share="Expected loss, of its promise", cva="CVA", arrears_ratio="Arrears, of all that was due"
@@ -166,7 +163,6 @@ LABELS = {
         "number",
         life="Average life, years",
         duration="Duration, years",
-        convexity="Convexity",
         term="Average term, months",
         full_performing="Full-performing",
         performing="Performing",
@@ -201,7 +197,6 @@ CODES = {
     SUPER_SENIOR: "super senior",
     "g_check": "slices get their share",
     "cva_crossings": "crossing of risk lines",
-    "given": "given",
     "sec-sa": "SEC-SA",
     "sec-irba": "SEC-IRBA",
     "sec-erba": "SEC-ERBA",

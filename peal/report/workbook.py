@@ -12,6 +12,7 @@ from peal.report.content import SECTIONS
 from peal.report.figures import Figures
 from peal.report.words import KINDS, LABELS, MARK, kind_of, said
 
+WIDTH, LONG_WIDTH = 18, 44
 LONG_TEXT = ("detail", "stated", "fingerprint", "design", "measure", "goal", "stress", "source", "assumption")
 
 
@@ -36,11 +37,14 @@ def workbook(figures: Figures) -> bytes:
             sheet.set_row(2, 15 * (1 + len(section.opening) // 130))
             for block, rows in blocks:
                 sheet.write_string(line, 0, f"{block.title} (query: {block.query})", style(bold=True, font_size=12))
-                for x, column in enumerate(block.columns_of(rows, figures)):
+                columns = block.columns_of(rows, figures)
+                # Not every spreadsheet makes room for a heading that wraps.
+                sheet.set_row(line + 1, 15 * max(1 + len(LABELS[name].title) // (WIDTH - 1) for name in columns))
+                for x, column in enumerate(columns):
                     side = "left" if LABELS[column].kind == "text" else "right"
                     head = style(bold=True, text_wrap=True, bottom=1, bg_color="#eef0f3", align=side)
                     sheet.write_string(line + 1, x, LABELS[column].title, head)
-                    widths[x] = max(widths.get(x, 18), 44 if column in LONG_TEXT else 0)
+                    widths[x] = max(widths.get(x, WIDTH), LONG_WIDTH if column in LONG_TEXT else 0)
                     for y, row in enumerate(rows, start=line + 2):
                         value, look = said(column, row[column]), KINDS[kind_of(column, row, figures.cents)][1]
                         if isinstance(value, str):

@@ -51,7 +51,8 @@ class Database:
         self.incomplete = {partition: fault for partition, (_, fault) in examined.items() if fault}
         for study in STUDIES:
             for each in [store.partition(each.deal, each.as_of, study) for each in only] or store.partitions(study):
-                found[each] = each.complete_files() if each in only or _still_applies(each, store) else None
+                found[each], fault = each.examine() if each in only or _still_applies(each, store) else (None, "")
+                self.incomplete |= {each: fault} if fault and each.manifest.exists() else {}
         changed, self._files = found != self._files, found
         if changed:
             self._made.clear()
@@ -85,7 +86,8 @@ class Database:
                     raise
 
     def report(self, name: str, **parameters: Any) -> list[Row]:
-        """The rows of a query in sql/reports."""
+        """The rows of a query in sql/reports, for the first of the partitions given."""
+        parameters |= {"deal": self.only[0].deal, "as_of": self.only[0].as_of}
         return self.ask(queries()[name].text, queries()[name].with_defaults(parameters), as_dicts)
 
     def _make(self, names: Iterable[str]) -> None:
@@ -124,16 +126,16 @@ def _sources(query: str) -> set[str]:
 
 def _still_applies(study: Partition, store: Store) -> bool:
     run = store.partition(study.deal, study.as_of)
-    return not run.stale and (not run.terms or digest(run.terms) in study.terms.get("rests_on", []))
+    return not run.stale and (not (run.terms and study.terms) or digest(run.terms) in study.terms.get("rests_on", []))
 
 
 def quoted(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
-def comments(table: Table, kind: str = "VIEW") -> str:
+def comments(table: Table) -> str:
     own = [f'COLUMN {table.name}."{column.name}" IS {quoted(column.meaning)}' for column in PARTITION + table.columns]
-    return "".join(f"COMMENT ON {each};" for each in (f"{kind} {table.name} IS {quoted(table.meaning)}", *own))
+    return "".join(f"COMMENT ON {each};" for each in (f"VIEW {table.name} IS {quoted(table.meaning)}", *own))
 
 
 def _stored_view(table: Table, paths: list[Path]) -> str:

@@ -1,11 +1,12 @@
 """The store as one DuckDB file, for BI tools. It is a copy, so whoever holds it open blocks no run."""
 
 import mmap
-import os
+from contextlib import ExitStack
 from pathlib import Path
 
 from peal.problems import refuse_to_overwrite
 from peal.store.database import Database, quoted
+from peal.store.files import drafted
 from peal.store.queries import definitions
 from peal.tables import EVERY_TABLE
 from peal.version import VERSION
@@ -19,12 +20,13 @@ def export(database: Database, file: Path, scenarios: bool) -> int:
     """Returns the number of tables. An earlier export is replaced whole; no other file is."""
     if not _is_an_export(file):
         refuse_to_overwrite(file)
-    draft, run = file.with_name(f".{file.name}.{os.getpid()}"), database.connection.execute
+    run = database.connection.execute
     database.make_all()
     views = run("SELECT view_name, comment FROM duckdb_views() WHERE NOT internal").fetchall()
     large = BY_SCENARIO | {name for name, table in EVERY_TABLE.items() if table.by_scenario and not scenarios}
     copied = [(name, meaning) for name, meaning in views if name not in large]
-    try:
+    with drafted(file) as draft, ExitStack() as after:
+        after.callback(draft.with_name(f"{draft.name}.wal").unlink, missing_ok=True)
         run(f"ATTACH {quoted(str(draft))} AS copy (STORAGE_VERSION 'v1.0.0')")  # which older drivers can open
         run(f"CREATE TABLE copy.{MARK} AS SELECT {quoted(VERSION)} AS version, current_date AS exported_on")
         for name, meaning in copied:
@@ -35,10 +37,6 @@ def export(database: Database, file: Path, scenarios: bool) -> int:
                 run(f'COMMENT ON COLUMN copy.{name}."{column}" IS {quoted(meaning)}')
         run("USE copy;" + "".join(definitions()[name] for name in (*sorted(BY_SCENARIO), *MACROS) if scenarios))
         run("USE memory; DETACH copy")
-        draft.replace(file)
-    finally:
-        for leftover in (draft, draft.with_name(f"{draft.name}.wal")):
-            leftover.unlink(missing_ok=True)
     return len(copied)
 
 

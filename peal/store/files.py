@@ -67,16 +67,23 @@ def write_whole(path: Path, content: str | bytes) -> None:
         path.write_bytes(data)
         return
     path.parent.mkdir(parents=True, exist_ok=True)
+    with drafted(path) as draft:
+        draft.write_bytes(data)
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """A place to write a local file, which gets its name only once it is whole."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        draft.write_bytes(data)
+        yield draft
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
 
 
 def drafts(folder: Path) -> list[Path]:
-    """What `write_whole` leaves if it is killed."""
+    """What `drafted` leaves if it is killed."""
     return [folder / name for name in listing(folder) if name.startswith(".")]
 
 

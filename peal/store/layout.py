@@ -95,9 +95,22 @@ class Partition:
                     return path
         return None
 
-    def mark_stale(self) -> None:
-        if (manifest := read_record(self.manifest)) and not manifest.get("stale"):
-            write_record(self.manifest, **manifest | {"stale": True})
+    def mark_stale(self, withdrawn: bool = False) -> None:
+        """A month is `withdrawn` if a servicer report that it needs is gone, so that no run can mend it."""
+        if (manifest := read_record(self.manifest)) and manifest != (
+            new := manifest | {"stale": True, "withdrawn": withdrawn}
+        ):
+            self.supersede_report()
+            write_record(self.manifest, **new)
+
+    def supersede_report(self) -> None:
+        """Before the result changes. What was published is kept, under a name that says what it is."""
+        folder = self.folder("report")
+        for name in listing(folder):
+            if name.startswith("report."):
+                with suppress(FileNotFoundError):
+                    write_whole(folder / name.replace("report", "superseded"), (folder / name).read_bytes())
+                    (folder / name).unlink()
 
     @property
     def stale(self) -> bool:
@@ -170,6 +183,17 @@ class Store:
             for folder in self.root.glob(f"_{study or 'runs'}/deal=*/as_of=*")
         )
 
+    def latest(self, deal: str) -> str:
+        """Its last month; empty if it has none. A withdrawn month, or a closing that has been moved, does not count."""
+        every = {each.as_of: read_record(each.manifest) or {} for each in self.partitions() if each.deal == deal}
+        closing = self.registered().get(deal, {}).get("closing")
+        standing = [
+            month
+            for month, manifest in every.items()
+            if not manifest.get("withdrawn") and closing in (None, manifest.get("terms", {}).get("closing", closing))
+        ]
+        return max(standing or every, default="")
+
     def finished(self, deal: str, as_of: str | None = None) -> Partition:
         """A deal's partition of this month, or its latest. Raises if there is none to read."""
         every = self.partitions()
@@ -180,7 +204,7 @@ class Store:
         if as_of and as_of not in months:
             fix = f"Run it with `peal run --as-of`, or choose one of: {listed(sorted(months, reverse=True))}"
             raise InputError(Problem(deal, "", f"has no finished run as of {as_of}", fix))
-        partition = months[as_of or max(months)]
+        partition = months[as_of or self.latest(deal)]
         if fault := partition.examine()[1]:
             raise InputError(
                 Problem(deal, f"as of {partition.as_of}", fault, "Run it again, or choose another --as-of")

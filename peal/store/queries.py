@@ -13,7 +13,6 @@ PARAMETER = re.compile(r"(?m)^-- \$(\w+) = (\S+): (.*)")
 
 @dataclass(frozen=True)
 class Query:
-    name: str
     text: str
 
     @property
@@ -33,7 +32,7 @@ class Query:
 
 @cache
 def queries() -> dict[str, Query]:
-    return {path.stem: Query(path.stem, path.read_text(encoding="utf-8")) for path in sorted(SQL.glob("reports/*.sql"))}
+    return {path.stem: Query(path.read_text(encoding="utf-8")) for path in sorted(SQL.glob("reports/*.sql"))}
 
 
 @cache

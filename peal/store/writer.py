@@ -94,6 +94,8 @@ class Writer:
             record = {"version": VERSION, "tables": self.fingerprints, "files": self._done}
             record |= {"basis": self.terms.get("basis"), "terms": self.terms}  # type: ignore[dict-item]
             if read_record(partition.manifest) != {"format": FORMAT, **record}:
+                if not partition.study:
+                    partition.supersede_report()
                 write_record(partition.manifest, **record)
             self._settle(self.fingerprints)
             files.remove(partition.ready(""))

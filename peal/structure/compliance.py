@@ -14,7 +14,15 @@ from peal.problems import counted, listed
 
 RATIO_TOLERANCE = 1e-9
 CAN_FAIL = ("vertical_rule", "multiple_rule", "horizontal_rule", "g_check", "subordination")
-ONLY_WARN = ("substantial_margin", "uncovered_costs", "endowment_use", "event_types", "mixed_types", "cva_crossings")
+OF_EVERY_RUN = (
+    *CAN_FAIL,
+    "substantial_margin",
+    "uncovered_costs",
+    "endowment_use",
+    "event_types",
+    "mixed_types",
+    "cva_crossings",
+)
 
 
 class Check(NamedTuple):

@@ -62,7 +62,7 @@ def statistics_of_shards(shards: Shards, column: str, deal: Deal, months: int) -
 
 def worst_count(alpha: float, count: int) -> int:
     """The scenarios in the worst 1 - alpha; at least one."""
-    return max(1, math.ceil(count - _below(alpha, count)))
+    return math.ceil(_worst(alpha, count))
 
 
 def _worst(alpha: float, count: int) -> float:

@@ -58,6 +58,8 @@ def stressed(inputs: "Inputs", changes: Changes) -> "Inputs":
                 pd=pl.when(pl.col("portfolio").is_in(by_tape)).then(moved).otherwise("pd")
             )
     deal = _checked(inputs, data, exposures)
+    if deal.index and not inputs.deal.index:
+        raise BadValue("the deal has no 'index' to change", "Give it today's level, like `index: 2.5%`")
     if (index := inputs.deal.index) and deal.index != index:  # else a margin implied anew would undo the change
         at_pooling = pl.col("starts").replace_strict({p.starts: level_at(index, p.starts) for p in deal.portfolios})
         exposures = exposures.with_columns(pl.col("margin").fill_null(pl.col("rate") - at_pooling))

@@ -10,7 +10,6 @@ from peal.deal.model import Portfolio
 from peal.problems import Findings, InputError, Problem, counted, listed
 from peal.tapes import timing
 from peal.tapes.fields import Fields
-from peal.tapes.layouts import Layout
 from peal.tapes.mapping import how_to_add, open_tape, rows_where, say_mapping
 from peal.tapes.plans import NO_PLANS, read_plans, with_plans
 from peal.tapes.terms import read_terms
@@ -21,7 +20,6 @@ SINCE_ORIGINATION = ("status", "age", "term", "days_late", *timing.COLUMNS, "las
 @dataclass(frozen=True)
 class Loans:
     fields: Fields
-    layout: Layout
     terms: pl.DataFrame  # a row for each of the tape's; `fields.in_use` says which count
     plans: pl.DataFrame
     chosen: dict[str, pl.Series]  # each portfolio's rows
@@ -71,7 +69,7 @@ def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings
         for name in portfolio.events.columns_needed():
             fields.require(name, among=chosen[portfolio.name])
     say_mapping(fields)
-    return Loans(fields, layout, terms, plans, chosen, closing)
+    return Loans(fields, terms, plans, chosen, closing)
 
 
 def as_originated(fields: Fields) -> None:

@@ -72,16 +72,15 @@ def rows_where(source: TapeSource, fields: Fields, place: str) -> pl.Series:
     if chosen.is_empty():
         findings.problem(sheet.path, place, "is empty: the tape has no rows", "Add the loans below the header")
         return chosen
-    cells, present = cells_named(fields, source.where, "Correct `where`"), []
+    cells = cells_named(fields, source.where, "Correct `where`")
     for name, texts in cells.items():
         folded = texts.str.to_lowercase()
         for value in source.where[name]:
             if not (folded == value.lower()).any():
                 findings.remark(sheet.path, f"no row has {name} {value!r}")
         chosen &= folded.is_in([value.lower() for value in source.where[name]]).fill_null(False)
-        present.append((name, texts))
     if not chosen.any():
-        has = "; ".join(f"{name} has {listed(texts.drop_nulls().unique().sort(), 12)}" for name, texts in present)
+        has = "; ".join(f"{name} has {listed(texts.drop_nulls().unique().sort(), 12)}" for name, texts in cells.items())
         findings.problem(sheet.path, place, "is empty: no row matches its `where`", f"Change `where` ({has})")
     return chosen & (len(cells) == len(source.where))
 

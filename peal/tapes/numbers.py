@@ -85,7 +85,7 @@ def to_float(bare: pl.Series, mark: str) -> pl.Series:
     return values.set(~well_formed.fill_null(False), None)
 
 
-def rate_unit(bare: pl.Series, setting: str, beside: str | None = None) -> str:
+def rate_unit(bare: pl.Series, setting: str, beside: str | None) -> str:
     """`percent` or `fraction`, for rates written with no sign. `beside` is the unit of the file's other rates."""
     fix = f"Say which with `read: {{{setting}: percent}}` or `read: {{{setting}: fraction}}`, or add percent signs"
     size = bare.abs()
