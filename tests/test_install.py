@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tomllib
 
-import pytest
 from uv import find_uv_bin
 
 from peal.version import source_digest
@@ -23,8 +22,7 @@ def test_package_list_is_whole():
     assert set(listed) == {"peal"} | {f"peal.{path.parent.name}" for path in (ROOT / "peal").glob("*/__init__.py")}
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_demo_works_once_installed(tmp_path, source):
+def test_demo_works_once_installed_from_a_wheel_or_from_git(tmp_path):
     repository, uv = tmp_path / "repository", find_uv_bin()
     ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "tests")
     shutil.copytree(
@@ -33,15 +31,16 @@ def test_demo_works_once_installed(tmp_path, source):
         symlinks=True,
         ignore=lambda folder, names: ignored(folder, names) | ({"store"} if folder == str(ROOT) else set()),
     )
-    if source == "wheel":
-        call(uv, "build", "--python", sys.executable, "--out-dir", tmp_path, cwd=repository)
-        [package] = tmp_path.glob("*.whl")
-    else:
-        for words in ("init", "add .", "-c user.name=test -c user.email=test@example.invalid commit -m test"):
-            call("git", *words.split(), cwd=repository)
-        package = f"git+{repository.as_uri()}"
+    for words in ("init", "add .", "-c user.name=test -c user.email=test@example.invalid commit -m test"):
+        call("git", *words.split(), cwd=repository)
+    call(uv, "build", "--python", sys.executable, "--out-dir", tmp_path, cwd=repository)
     call(uv, "venv", "--python", sys.executable, "env", cwd=tmp_path)
-    call(uv, "pip", "install", "--python", "env", "--constraint", ROOT / "requirements.lock", package, cwd=tmp_path)
+    installed, locked = [], ["--constraint", ROOT / "requirements.lock", "--reinstall-package", "peal-method"]
+    for package in (*tmp_path.glob("*.whl"), f"git+{repository.as_uri()}"):
+        call(uv, "pip", "install", "--python", "env", *locked, package, cwd=tmp_path)
+        installed.append({path: path.read_bytes() for path in tmp_path.glob("env/lib/*/site-packages/peal/**/*.*")})
+    from_a_wheel, from_git = installed
+    assert from_a_wheel == from_git and len(from_git) > 200
     shutil.rmtree(repository)
     assert "1,000 exposures in 2 portfolios" in call(tmp_path / "env/bin/peal", "demo", cwd=tmp_path)
     assert (

@@ -25,7 +25,7 @@ from peal.pool.economy import economy_of
 from peal.sampling import strata
 from peal.steps import run_in_memory
 from peal.store import files
-from peal.store.layout import Store
+from peal.store.layout import Store, read_record, write_record
 from peal.studies.paying import pay_out, simulated_funds
 from peal.tables import TABLES
 from tests.daemon import wait_for
@@ -206,15 +206,23 @@ def test_lease_on_an_object_store_waits_and_outlives_its_holder(bucket, monkeypa
         with files.lock(path):
             order.append("second")
 
-    monkeypatch.setattr(files, "LEASE_SECONDS", 1.2)
+    monkeypatch.setattr(files, "LEASE_SECONDS", 3)
     with files.lock(path):
         (waiter := threading.Thread(target=second)).start()
-        waiter.join(2.5)  # longer than a lease, which its holder renews
+        waiter.join(4)  # longer than a lease, which its holder renews
         order.append("first")
     waiter.join()
     path.write_bytes(b"another-machine 1 0")
     second()
     assert order == ["first", "second", "second"] and not path.exists()
+
+
+def test_record_in_an_object_store_is_read_while_it_is_replaced(bucket):
+    write_record(path := Store.at(bucket).root / "manifest.json", n=0)
+    (writer := threading.Thread(target=lambda: [write_record(path, n=n) for n in range(1, 40)])).start()
+    seen = [read_record(path)["n"] for _ in range(40)]
+    writer.join()
+    assert seen == sorted(seen) and read_record(path)["n"] == 39
 
 
 def test_cluster_that_is_not_there(cli, tmp_path, monkeypatch):

@@ -60,6 +60,11 @@ def listing(folder: Path) -> dict[str, Entry]:
     return {}
 
 
+def read_whole(path: Path) -> bytes:
+    """In one request: an object that is opened and then read fails if it is replaced in between."""
+    return bytes(bucket.cat_file(str(path), max_concurrency=1)) if (bucket := bucket_of(path)) else path.read_bytes()
+
+
 def write_whole(path: Path, content: str | bytes) -> None:
     """A reader sees the old content or the new, never part of one."""
     data = content.encode() if isinstance(content, str) else content
@@ -119,7 +124,7 @@ def local(path: Path) -> Path:
     if bucket_of(path) is None:
         return path
     if not (copy := _copy_of(path)).exists():
-        write_whole(copy, path.read_bytes())
+        write_whole(copy, read_whole(path))
     return copy
 
 
@@ -164,7 +169,7 @@ def _lease(path: Path) -> Iterator[None]:
             with suppress(FileNotFoundError):
                 if not seen:
                     logging.getLogger("peal").warning(WAITING)
-                if (now := path.read_bytes()) != seen:
+                if (now := read_whole(path)) != seen:
                     seen, since = now, time.monotonic()
                 if time.monotonic() - since > LEASE_SECONDS or has_died(seen.decode().rpartition(" ")[0]):
                     path.unlink()

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from peal.problems import InputError, Problem, listed, short_path, suggest
-from peal.store.files import bucket_of, bucket_path, checksum, listing, write_whole
+from peal.store.files import bucket_of, bucket_path, checksum, listing, read_whole, write_whole
 from peal.version import digest
 
 FORMAT = 1
@@ -27,7 +27,7 @@ def file_name(fingerprint: str, number: int, count: int) -> str:
 def read_record(path: Path) -> dict[str, Any] | None:
     """None if it is absent or damaged: either way the next run writes it anew."""
     try:
-        record: dict[str, Any] = json.loads(path.read_bytes())
+        record: dict[str, Any] = json.loads(read_whole(path))
         newer = record["format"] > FORMAT
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None
@@ -109,7 +109,7 @@ class Partition:
         for name in listing(folder):
             if name.startswith("report."):
                 with suppress(FileNotFoundError):
-                    write_whole(folder / name.replace("report", "superseded"), (folder / name).read_bytes())
+                    write_whole(folder / name.replace("report", "superseded"), read_whole(folder / name))
                     (folder / name).unlink()
 
     @property
