@@ -24,6 +24,7 @@ from peal.pipelines.launch import open_instance
 from peal.steps import fingerprints, run_in_memory
 from peal.store.database import Database
 from peal.store.layout import Store
+from peal.store.writer import Writer
 from tests.deals import ROOT, loans, store_tables, stored, write_deal
 from tests.servicer import live_deal, row, write_reports
 
@@ -129,6 +130,20 @@ def test_full_disk_keeps_the_last_result(cli, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Path, "write_bytes", until_full)
         assert "No space left on device" in cli("run", file, "--scenarios", 4, expect=1).err
+    assert cli.rows(COUNTS) == [{"deals": 3, "bib": 3, "hedging": 3}]
+
+
+def test_table_deleted_under_a_run_is_named_and_made_again(cli, tmp_path, monkeypatch):
+    file, publish = write_deal(tmp_path, count=3, **RISKY), Writer.publish
+
+    def then_delete(writer, table, paths):
+        publish(writer, table, paths)
+        shutil.rmtree(writer.partition.folder("base"), ignore_errors=True)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Writer, "publish", then_delete)
+        assert "Stopped: base is missing" in cli("run", file, expect=1).err
+    cli("run", file)
     assert cli.rows(COUNTS) == [{"deals": 3, "bib": 3, "hedging": 3}]
 
 

@@ -173,6 +173,11 @@ def ui(
     serve(Store.at(store), port, watch)
 
 
+def _stops() -> tuple[type[Exception], ...]:
+    """Dagster is slow to import, and only a command that has imported it can raise its Failure."""
+    return (OSError, sys.modules["dagster"].Failure) if "dagster" in sys.modules else (OSError,)
+
+
 def main() -> None:
     gc.set_threshold(100_000)  # importing Dagster makes a million objects, and the default would walk them many times
     atexit.register(gc.freeze)  # spares a last walk of them all
@@ -184,6 +189,6 @@ def main() -> None:
         say(f"Found {counted(len(error.problems), 'problem')}; nothing was changed.", "bold red", err)
         say_problems(error.problems)
         sys.exit(2)
-    except OSError as error:
-        say(f"Stopped: {error}. Results that were complete before are as they were.", "bold red", err)
+    except _stops() as error:
+        say(f"Stopped: {str(error).rstrip('.')}. Results that were complete before are as they were.", "bold red", err)
         sys.exit(1)
