@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -19,7 +19,7 @@ from peal.deal.yaml_file import Document, read_yaml
 from peal.ongoing.revisions import ongoing_breaches
 from peal.optimizer.goal import goal_breaches
 from peal.pool.speeds import unreachable_defaults
-from peal.problems import Findings, InputError, Problem
+from peal.problems import Findings, InputError, Problem, percent
 from peal.studies.plan import stress_breaches
 from peal.tapes.curves import CurveFile, read_curve
 from peal.tapes.event_log import read_event_log
@@ -106,6 +106,18 @@ def _scale(deal_file: Path, findings: Findings, source: dict[str, Any]) -> Ratin
     return scale if len(findings.problems) == known else {"unread": {0: 0.0}}
 
 
+def _doubts(deal: Deal, document: Document, exposures: pl.DataFrame) -> Iterator[str]:
+    """What is valid, but may not be what was meant."""
+    if deal.index is None and exposures["margin"].is_not_null().any():
+        yield "it has no `index`, so floating loans keep their rate, and margins are not used"
+    if deal.compliance is None and "compliance" in document.data:
+        yield "`compliance` is empty, so no legal test is required; `compliance: {}` requires all five"
+    weights = deal.capital.risk_weights if deal.capital else None
+    if weights and not weights.senior <= weights.mezzanine <= weights.junior:
+        read = ", ".join(f"{tranche} {percent(weight)}" for tranche, weight in weights)
+        yield f"a tranche has a higher risk weight than one below it: read {read}"
+
+
 def _checked(document: Document, scenarios: Mapping[str, Any], findings: Findings) -> Inputs:
     readers = {
         "read_curve": partial(_curve, document.path, findings),
@@ -135,8 +147,8 @@ def _checked(document: Document, scenarios: Mapping[str, Any], findings: Finding
     findings.problems.sort(key=lambda problem: problem.file != document.path)
     findings.stop_if_any()
     assert pooled is not None
-    if deal.index is None and pooled.exposures["margin"].is_not_null().any():
-        findings.remark(document.path, "it has no `index`, so floating loans keep their rate, and margins are not used")
+    for doubt in _doubts(deal, document, pooled.exposures):
+        findings.remark(document.path, doubt)
     inputs = Inputs(deal, pooled.exposures, pooled.plans, event_log, maturity, findings.remarks)
     broken = [
         *(stress_breaches(inputs) if deal.stress else []),

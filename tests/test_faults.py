@@ -255,6 +255,12 @@ def test_nothing_outdated_passes_for_current(cli, tmp_path):
 
 
 def test_closing_that_is_moved_earlier_is_the_latest(cli, tmp_path):
-    stored(tmp_path, open_deal(write_deal(tmp_path, closing="2026-03")))
+    stored(tmp_path, open_deal(write_deal(tmp_path, loans(2), closing="2026-03")))
     assert "also has a closing of test as of 2026-03" in cli("run", write_deal(tmp_path)).out
     assert "as of 2026-01" in cli("price", "test", "A", "--yield", "1%").out
+    assert cli.rows("FROM latest") == [{"deal": "test", "as_of": "2026-01"}]
+    # A is worth the one loan of 1,200 now, and was worth two.
+    assert cli.rows("SELECT price_quantile('test', 'A', 1500) AS share") == [{"share": 1}]
+    assert cli.rows("SELECT fair_value FROM outcome_quantiles('test', 0.5) WHERE position = 'A'") == [
+        {"fair_value": 1200}
+    ]

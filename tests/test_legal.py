@@ -3,6 +3,7 @@
 import pytest
 from pytest import approx
 
+from peal.inputs import open_deal
 from tests.deals import column, component, design, loan, loans, run, status, write_deal
 
 # Of 100 bullets, none defaults in three scenarios and 32 in the fourth: FLT is 80, SLT 240 and CLT 680.
@@ -116,3 +117,19 @@ def test_only_required_tests_fail_a_run(cli, tmp_path):
     parts = [*design()[:3], component("junior", "FLT", "C")]
     file = write_deal(tmp_path, TAPE, LOG, 4, design=parts, compliance={"retained": "B"})
     assert "Failed under --strict: retention, risk_transfer." in cli("run", file, "--strict", expect=1).err
+
+
+@pytest.mark.parametrize(
+    ("text", "remark"),
+    [
+        ("compliance:", "`compliance` is empty, so no legal test is required"),
+        ("compliance: {}", None),
+        ("capital: {risk_weights: {senior: 10, mezzanine: 100%, junior: 1250%}}", "read senior 1000%, mezzanine 100%"),
+        ("capital: {risk_weights: {senior: 10%, mezzanine: 10%, junior: 1250%}}", None),
+    ],
+)
+def test_likely_slips_are_remarked_on(tmp_path, text, remark):
+    file = write_deal(tmp_path)
+    file.write_text(f"{file.read_text()}\n{text}\n")
+    remarks = [each for each in open_deal(file).remarks if each.startswith(file.name)]
+    assert remark in remarks[0] if remark else not remarks

@@ -100,16 +100,16 @@ class Database:
             elif name in definitions():
                 self._make(_sources(definitions()[name]) - {name})
                 self.connection.execute(definitions()[name].replace("CREATE ", "CREATE OR REPLACE ", 1))
-            elif name == "awaited":
+            elif name == "registered":
                 self._list_deals()
             self._made.add(name)
 
     def _list_deals(self) -> None:
-        """For the view of late reports, which must work when no run has happened."""
-        self.connection.execute("CREATE OR REPLACE TABLE store.awaited (deal VARCHAR, due_day INTEGER)")
+        """What their files say now, which no stored run may know yet."""
+        self.connection.execute("CREATE OR REPLACE TABLE store.registered (deal TEXT, closing TEXT, due_day INTEGER)")
         for name, record in self.store.registered().items():
-            if record.get("due_day"):
-                self.connection.execute("INSERT INTO store.awaited VALUES (?, ?)", [name, record["due_day"]])
+            row = [name, record.get("closing"), record.get("due_day")]
+            self.connection.execute("INSERT INTO store.registered VALUES (?, ?, ?)", row)
 
 
 def as_dicts(connection: Connection, query: str, parameters: Row) -> list[Row]:

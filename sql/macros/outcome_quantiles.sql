@@ -6,6 +6,6 @@ SELECT
     quantile_disc(fair_value, 1 - level) AS fair_value,
     quantile_disc(net_irr, 1 - level) AS net_irr
 FROM outcomes
-WHERE deal = of_deal AND as_of = coalesce(run_as_of, (SELECT max(as_of) FROM deals WHERE deal = of_deal))
+WHERE deal = of_deal AND as_of = coalesce(run_as_of, (SELECT as_of FROM latest WHERE deal = of_deal))
 GROUP BY position
 ORDER BY position;

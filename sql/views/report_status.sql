@@ -4,12 +4,9 @@ SELECT
     strftime(first_day + INTERVAL 1 MONTH, '%Y-%m') AS awaited,
     (first_day + INTERVAL 2 MONTH)::DATE + (due_day - 1) AS due,
     current_date > due AS late
-FROM (
-    SELECT *, (as_of || '-01')::DATE AS first_day FROM deals
-    QUALIFY as_of = max(as_of) OVER (PARTITION BY deal)
-)
-JOIN store.awaited USING (deal)
-WHERE t < maturity;
+FROM (SELECT *, (as_of || '-01')::DATE AS first_day FROM deals JOIN latest USING (deal, as_of))
+JOIN store.registered USING (deal)
+WHERE t < maturity AND due_day IS NOT NULL;
 
 COMMENT ON VIEW report_status IS 'For each live deal with servicer reports, its latest month and the next';
 COMMENT ON COLUMN report_status.awaited IS 'The first month with no result';
