@@ -242,6 +242,53 @@ def test_k_irb_counts_a_defaulted_loan_at_its_own_lgd_alone(tmp_path, now):
     assert weights(tables, "k", now)[0] == approx(both / (paying + 1200))
 
 
+def two_books(folder, reports, a=None, b=None, starts=0):
+    """K_IRB by month, of two bullets of 1,200; and that of each alone."""
+    portfolios = [{"name": name, "tape": "tape.csv", "where": {"exposure_id": name}} for name in "ab"]
+    portfolios[1]["starts"] = starts
+    terms = {"a": (0.01, 0.2), "b": (0.1, 0.6)}
+    pd, lgd = ({name: own[n] for name, own in terms.items()} for n in (0, 1))
+    capital = {"method": "sec-irba", "pd": pd, "lgd": lgd} | CORPORATE
+    tape = [loan(exposure_id=name, amortization="bullet") | (own or {}) for name, own in (("a", a), ("b", b))]
+    tables = run_to(folder, reports, tape, portfolios=portfolios, capital=capital)
+    alone = (irb_capital("corporate", pd, lgd) + pd * lgd for pd, lgd in terms.values())
+    return [weights(tables, "k", t)[0] for t in range(8)], *alone
+
+
+def test_k_irb_of_a_live_deal_weighs_each_month_by_its_own_balances(tmp_path):
+    both, only_a = [row("a", 1200), row("b", 1200)], [row("a", 1200)]
+    k, a, b = two_books(tmp_path / "matures", [both], a={"term": 4})
+    assert k == approx([(a + b) / 2] * 4 + [b] * 4)
+    k, a, b = two_books(tmp_path / "joins", [only_a, only_a, both, both], starts=2)
+    assert k == approx([a] * 2 + [(a + b) / 2] * 6)
+    k, a, b = two_books(tmp_path / "prepays", [both, [row("a", 400, 800), row("b", 1200)]], b={"term": 6})
+    assert k == approx([(a + b) / 2] * 2 + [(a + 3 * b) / 4] * 4 + [a] * 2)
+    k, a, b = two_books(
+        tmp_path / "defaults", [both, [row("a", 1200, status="defaulted"), row("b", 1200)]], {"term": 4}
+    )
+    assert k == approx([(a + b) / 2] * 2 + [(0.2 + b) / 2] * 2 + [(0.2 + 2 * b) / 3] * 4)  # a halves with the pool
+
+
+def test_new_defaults_add_to_the_non_performing_exposures(tmp_path):
+    portfolios = [{"name": kind, "type": kind, "tape": "tape.csv", "where": {"kind": kind}} for kind in ("CL", "NE")]
+    tape = [
+        loan(kind="CL", balance=650, amortization="bullet"),
+        loan(kind="CL", exposure_id="b", balance=150, amortization="bullet"),
+        loan(kind="NE", exposure_id="c", balance=200, amortization="", collection=100),
+    ]
+    report = [row("a", 650), row("b", 150, status="defaulted"), row("c", 200)]
+    tables = run_to(tmp_path, [report], tape, portfolios=portfolios, capital=SA)
+    assert [weights(tables, "k", t)[0] for t in (0, 1, 2)] == approx([0.08 + 0.42 * w for w in (0.2, 0.35, 0.35)])
+
+
+def test_report_with_no_news_changes_no_weight(tmp_path):
+    tape = [loan(), loan(exposure_id="b", term=6), loan(exposure_id="c", term=4, status="late")]
+    closing = run(tmp_path, tape, capital=SA)
+    report = [row("a", 1100, 100), row("b", 1000, 200), row("c", 900, 300, status="late")]
+    live = run_to(tmp_path, [report], tape, capital=SA)
+    assert column(live["risk_weights"], "k") == approx(column(closing["risk_weights"], "k"))
+
+
 def test_arrears_are_still_an_exposure(tmp_path):
     reports = [[row(balance=1200, status="late")]] * 12
     tables = run_to(tmp_path, reports[:3], capital=SA | {"points": "principal"})

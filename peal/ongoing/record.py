@@ -20,6 +20,7 @@ from peal.ongoing.reports import read_report
 from peal.ongoing.rolling import NO_FLAGS, opening_states, roll, stocks
 from peal.pool.schedules import batches, schedules
 from peal.problems import Findings, InputError, Problem
+from peal.regulation.loans import LoanRisks
 from peal.tapes.files import chunks
 from peal.tapes.reports import CASH, report_files, say_once
 from peal.text import open_file
@@ -33,6 +34,7 @@ class Record(NamedTuple):
     states: pl.DataFrame  # a row for each exposure, in their order
     totals: pl.DataFrame  # a row for each month from 0
     flags: pl.DataFrame
+    risks: pl.DataFrame  # a row for each month from 0, of the sums that capital needs
 
 
 class Received(NamedTuple):
@@ -73,9 +75,8 @@ def received(inputs: Inputs, until: int | None, findings: Findings) -> list[Rece
 
 def record_of(inputs: Inputs, reports: list[Received], cache: Path | None, findings: Findings) -> Record:
     deal = inputs.deal
-    terms = deal.model_dump(
-        mode="json", include={"index": True, "inflation": True, "endowment": True, "ongoing": {"reports", "tolerance"}}
-    )
+    read = dict.fromkeys(("index", "inflation", "endowment", "capital"), True)
+    terms = deal.model_dump(mode="json", include=read | {"ongoing": {"reports", "tolerance"}})
     setting = json.dumps([source_digest(), inputs.digests, terms])
     folders = {
         each.t: cache / f"{each.t}-{hashlib.sha256((setting + each.so_far).encode()).hexdigest()[:16]}"
@@ -87,10 +88,10 @@ def record_of(inputs: Inputs, reports: list[Received], cache: Path | None, findi
         with suppress(OSError, pl.exceptions.PolarsError):
             record, done = Record(*(pl.read_parquet(folders[t] / name, glob=False) for name in Record._fields)), t
             break
-    plans = scheduled(inputs, [each.t for each in reports[done:]])
+    plans, risks = scheduled(inputs, [each.t for each in reports[done:]]), LoanRisks(inputs)
     for each in reports[done:]:
         own = Findings()
-        record = _with_report(record, each, plans[each.t], inputs, own)
+        record = _with_report(record, each, plans[each.t], risks, inputs, own)
         say_once(own, findings)
         if each.t in folders and each.t >= len(reports) - 1:
             _keep(record, folders[each.t])
@@ -108,10 +109,13 @@ def opening_record(inputs: Inputs) -> Record:
         states,
         pl.DataFrame([{"t": 0, "endowment": inputs.deal.endowment.get(0, 0.0)} | quiet | stocks(states, 0)]),
         NO_FLAGS,
+        LoanRisks(inputs).sums(states, 0),
     )
 
 
-def _with_report(record: Record, each: Received, plan: pl.DataFrame, inputs: Inputs, findings: Findings) -> Record:
+def _with_report(
+    record: Record, each: Received, plan: pl.DataFrame, risks: LoanRisks, inputs: Inputs, findings: Findings
+) -> Record:
     deal = inputs.deal
     report = read_report(each.path, deal, findings)
     if any(problem.where == "header" for problem in findings.problems):
@@ -125,7 +129,10 @@ def _with_report(record: Record, each: Received, plan: pl.DataFrame, inputs: Inp
     }
     row = pl.DataFrame([rolled.totals | of_the_deal | stocks(rolled.states, each.t)]).select(record.totals.columns)
     return Record(
-        rolled.states, pl.concat([record.totals, row], how="vertical_relaxed"), pl.concat([record.flags, rolled.flags])
+        rolled.states,
+        pl.concat([record.totals, row], how="vertical_relaxed"),
+        pl.concat([record.flags, rolled.flags]),
+        pl.concat([record.risks, risks.sums(rolled.states, each.t)]),
     )
 
 
