@@ -45,7 +45,7 @@ def stored(
         raise dg.Failure(f"Nothing was published, since the results break their schema: {', '.join(faults)}")
     fingerprint = digest(source_digest(), [frame.write_csv() for frame in tables.values()])
     partition = request.store.partition(inputs.deal.name, inputs.as_of, name)
-    writer = Writer(partition, dict.fromkeys(tables, fingerprint), {"rests_on": list(map(digest, rests_on))})
+    writer = Writer(partition, dict.fromkeys(tables, fingerprint), {"rests_on": list(map(partition.footing, rests_on))})
     with writer.locked():
         for table, frame in tables.items():
             writer.publish(table, [writer.stage(table, frame)])

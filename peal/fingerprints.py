@@ -22,7 +22,8 @@ def terms_of(inputs: Inputs) -> dict[str, Any]:
     if inputs.month is None:
         del terms["ongoing"]
         return terms
-    return terms | {"basis": month_basis(inputs.deal, inputs.month.contract, inputs.month.reports[-1].so_far)}
+    contract = inputs.month.contract
+    return terms | {"contract": contract, "basis": month_basis(inputs.deal, contract, inputs.month.reports[-1].so_far)}
 
 
 def same_terms(stored: dict[str, Any], inputs: Inputs, ignoring: str) -> bool:

@@ -13,6 +13,7 @@ from sqlalchemy.exc import DatabaseError
 
 from peal.assets.run import DealRun, Progress, Request
 from peal.inputs import Inputs
+from peal.ongoing.calendar import on_another_closing
 from peal.pipelines.definitions import defs
 from peal.pipelines.history import quick_history
 from peal.pipelines.preparing import closing_to_run, mark_stale, prepare_month, register
@@ -26,14 +27,14 @@ UNFINISHED = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def open_instance(store: Store) -> dg.DagsterInstance:
+def open_instance(store: Store, *more_months: str) -> dg.DagsterInstance:
     home = store.dagster_home
     home.mkdir(parents=True, exist_ok=True)
     with FileLock(home / "lock"):  # two first runs would both create its databases
         if not (home / SETTINGS.name).exists():
             write_whole(home / SETTINGS.name, SETTINGS.read_bytes())
         instance = dg.DagsterInstance.from_config(str(home))
-        add_partitions(instance, store)
+        add_partitions(instance, store, more_months)
         # A killed command's run would count against the daemon's limit for ever.
         for run in instance.get_runs(dg.RunsFilter(statuses=UNFINISHED)):
             if has_died(run.tags.get(PROCESS_TAG, "")):
@@ -43,7 +44,10 @@ def open_instance(store: Store) -> dg.DagsterInstance:
 
 def run_closing(inputs: Inputs, file: Path, store: Store, progress: Progress, restate: bool = False) -> set[str]:
     """Returns the tables that were reused."""
-    return materialize(DealRun.of(closing_to_run(inputs, store, restate), store, progress), inputs, file, store)
+    reused = materialize(DealRun.of(closing_to_run(inputs, store, restate), store, progress), inputs, file, store)
+    for month in on_another_closing(store, inputs.deal):  # only a restatement gets this far with any
+        month.mark_stale()
+    return reused
 
 
 def run_month(inputs: Inputs, as_of: str, file: Path, store: Store, progress: Progress) -> None:
@@ -54,7 +58,8 @@ def run_month(inputs: Inputs, as_of: str, file: Path, store: Store, progress: Pr
 
 
 def run_study(name: str, inputs: Inputs, as_of: str, file: Path, store: Store, progress: Progress) -> None:
-    register(store, inputs.deal, file)
+    if not store.latest(inputs.deal.name):  # a study of a variant must not take the place of a deal that has been run
+        register(store, inputs.deal, file)
     request = Request(store, inputs.deal.name, as_of, lambda: inputs, progress)
     _execute(f"{name}_deal", store, key_of(inputs.deal.name, as_of), request=request, io_manager=dg.mem_io_manager)
 
@@ -69,7 +74,7 @@ def materialize(run: DealRun, closing: Inputs, file: Path, store: Store) -> set[
 
 def _execute(job: str, store: Store, key: dg.MultiPartitionKey, **resources: object) -> dg.ExecuteInProcessResult:
     try:
-        with quick_history(), open_instance(store) as instance:
+        with quick_history(), open_instance(store, key.keys_by_dimension["as_of"]) as instance:
             # Dagster asks whether the run's own partition exists some 500 times.
             instance.has_dynamic_partition = cache(instance.has_dynamic_partition)  # type: ignore[method-assign]
             return defs.resolve_job_def(job).execute_in_process(

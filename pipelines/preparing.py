@@ -8,7 +8,7 @@ from peal.deal.model import Deal
 from peal.fingerprints import same_terms, terms_of
 from peal.frames import Shards
 from peal.inputs import Inputs
-from peal.ongoing.calendar import Calendar, calendar, contract_of, later_months
+from peal.ongoing.calendar import Calendar, calendar, contract_of, later_months, on_another_closing
 from peal.ongoing.contract import refuse_a_new_contract
 from peal.ongoing.month import read_month, with_contract
 from peal.optimizer.precision import with_count
@@ -19,6 +19,11 @@ from peal.store.writer import scan
 
 
 def register(store: Store, deal: Deal, file: Path) -> None:
+    """A copy of a live deal's file that lacks its `actuals` does not take its place."""
+    known = store.registered().get(deal.name, {})
+    is_live = known.get("actuals") and known["closing"] == deal.closing and later_months(store, deal)
+    if is_live and not deal.actuals and (other := Path(known["file"])).is_file() and not other.samefile(file):
+        return
     store.register(deal.name, deal.closing, file, deal.actuals, deal.ongoing.due_day if deal.actuals else None)
 
 
@@ -40,12 +45,13 @@ def guard_contract(inputs: Inputs, store: Store) -> None:
     if not (later := later_months(store, deal)):
         return
     manifest, wanted = read_record(closing.manifest), fingerprints(inputs)
-    if manifest and manifest["tables"] == wanted:
+    moved = on_another_closing(store, deal)
+    if manifest and manifest["tables"] == wanted and not moved:
         return
     # Each month holds a copy of the contract, which outlives damage to the closing.
     copies = (store.partition(deal.name, month) for month in (deal.closing, *later))
     copy = next((each for each in copies if each.complete_files() and each.terms["closing"] == deal.closing), None)
-    if copy is None:
+    if copy is None or moved:
         cause = f"results exist as of {later[0]}, and the store has no closing as of {deal.closing} under them"
         raise InputError(
             Problem(deal.name, "closing", cause, "Undo the change, or pass --restate to rerun every month")
@@ -56,7 +62,8 @@ def guard_contract(inputs: Inputs, store: Store) -> None:
 def closing_stands(inputs: Inputs, store: Store) -> bool:
     """Whether the stored closing is this deal's. Its own seed, count and version of PEAL stay with it."""
     closing = store.partition(inputs.deal.name, inputs.deal.closing)
-    return bool(contract_of(closing)) and same_terms(closing.terms, inputs, ignoring="scenarios")
+    same = bool(contract_of(closing)) and same_terms(closing.terms, inputs, ignoring="scenarios")
+    return same and not on_another_closing(store, inputs.deal)
 
 
 def as_it_was_run(inputs: Inputs, as_of: str, store: Store) -> Inputs | None:

@@ -11,7 +11,7 @@ import dagster as dg
 from peal.assets.run import DealRun, Request
 from peal.frames import Shards
 from peal.inputs import Inputs, open_deal
-from peal.pipelines.preparing import closing_to_run, prepare_month
+from peal.pipelines.preparing import closing_to_run, mark_stale, prepare_month
 from peal.pipelines.registry import known_deals
 from peal.problems import InputError
 from peal.store.layout import CLUSTER_VARIABLE, Store
@@ -22,11 +22,14 @@ from peal.store.writer import Writer, scan
 def registered_run(context: dg.InitResourceContext) -> Iterator[DealRun]:
     store, name, as_of, file = _partition_of(context)
     try:
-        run = DealRun.of(_inputs_of(name, as_of, file, store), store)
+        closing = _deal_in(file, name)
+        run = DealRun.of(_inputs_of(closing, as_of, file, store), store)
     except InputError as error:
         raise dg.Failure(str(error)) from None
     with run.writer.locked():
         yield run
+    if as_of == closing.as_of:
+        mark_stale(closing, store)
 
 
 @dg.resource(description="The deal and month that a study or a report is of.")
@@ -51,13 +54,14 @@ def _deal_in(file: Path, name: str) -> Inputs:
     return inputs
 
 
-def _inputs_of(name: str, as_of: str, file: Path, store: Store) -> Inputs:
+def _inputs_of(inputs: Inputs, as_of: str, file: Path, store: Store) -> Inputs:
     from peal.pipelines.launch import run_closing  # which needs the definitions, and so this module
 
-    inputs = _deal_in(file, name)
-    if as_of != inputs.as_of:
-        return prepare_month(inputs, as_of, store, lambda: run_closing(inputs, file, store, lambda step, done: None))
-    return closing_to_run(inputs, store)
+    if as_of == inputs.as_of:
+        return closing_to_run(inputs, store)
+    month = prepare_month(inputs, as_of, store, lambda: run_closing(inputs, file, store, lambda step, done: None))
+    mark_stale(inputs, store)
+    return month
 
 
 class ParquetIOManager(dg.IOManager):

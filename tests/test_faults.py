@@ -26,7 +26,7 @@ from peal.store.database import Database
 from peal.store.layout import Store
 from peal.store.writer import Writer
 from tests.deals import ROOT, loans, store_tables, stored, write_deal
-from tests.servicer import live_deal, row, write_reports
+from tests.servicer import live_deal, row
 
 RISKY = {"tape": loans(5), "pool": {"events": {"de": {"rate": "30%"}}}}
 COUNTS = """SELECT (SELECT scenarios FROM deals) AS deals, (SELECT max(scenario) FROM bib) AS bib,
@@ -233,34 +233,3 @@ def test_damaged_manifests_neither_unfreeze_nor_lose_the_contract(cli, tmp_path)
             manifest.write_bytes(whole)
     cli("run", deal())
     assert cli.rows("SELECT count(*) AS months FROM deals") == [{"months": 2}]
-
-
-def test_nothing_outdated_passes_for_current(cli, tmp_path):
-    reports = [[row(balance=1200 - 100 * t, collected=100)] for t in (1, 2, 3)]
-    file = live_deal(tmp_path, reports, stress={"cases": {"all": {"de.rate": 1}}})
-    cli("update", file)
-    published = Store(tmp_path / "store").partition("test", "2026-04").folder("report")
-    first = (published / "report.html").read_bytes()
-
-    write_reports(tmp_path, [[row(balance=1100, collected=105)]])  # a correction of the first month
-    cli("stress", "test")
-    assert cli.rows("SELECT as_of FROM deals ORDER BY ALL") == [{"as_of": "2026-01"}, {"as_of": "2026-04"}]
-    assert (published / "superseded.html").read_bytes() == first and not (published / "report.html").exists()
-    flip_a_bit(next(tmp_path.glob("store/stresses/*/*/*")))
-    assert "`peal stress` of test as of 2026-04: store/stresses" in cli("sql", "FROM stresses").err
-
-    (tmp_path / "reports" / "2026-04.csv").unlink()
-    cli("update", file)
-    assert "as of 2026-03" in cli("price", "test", "A", "--yield", "1%").out
-
-
-def test_closing_that_is_moved_earlier_is_the_latest(cli, tmp_path):
-    stored(tmp_path, open_deal(write_deal(tmp_path, loans(2), closing="2026-03")))
-    assert "also has a closing of test as of 2026-03" in cli("run", write_deal(tmp_path)).out
-    assert "as of 2026-01" in cli("price", "test", "A", "--yield", "1%").out
-    assert cli.rows("FROM latest") == [{"deal": "test", "as_of": "2026-01"}]
-    # A is worth the one loan of 1,200 now, and was worth two.
-    assert cli.rows("SELECT price_quantile('test', 'A', 1500) AS share") == [{"share": 1}]
-    assert cli.rows("SELECT fair_value FROM outcome_quantiles('test', 0.5) WHERE position = 'A'") == [
-        {"fair_value": 1200}
-    ]

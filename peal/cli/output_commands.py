@@ -79,11 +79,10 @@ def report(
     store: StoreFolder = None,
 ) -> None:
     """Write a stored run's report for investors, as one file."""
-    from peal.cli.query import warn_if_superseded
+    from peal.cli.query import chosen_run
     from peal.report.publishing import write_report
 
-    partition = Store.at(store).finished(name_of(deal), as_of_text(as_of))
-    warn_if_superseded(partition)
+    partition = chosen_run(Store.at(store), name_of(deal), as_of_text(as_of))
     write_report(Store.at(store), partition, out)
     say(f"Wrote {out}: {partition.deal}, as of {partition.as_of}")
 

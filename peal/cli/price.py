@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from peal.cli.query import warn_if_superseded
 from peal.cli.summary import money, percent
 from peal.cli.terminal import remarks, say, table
 from peal.deal.reading import Reading
@@ -41,7 +40,6 @@ def show_price(
         fix = "Give --yield; or --curve, with any --spread; or --price, with any --curve"
         raise InputError(Problem("peal price", "", "needs one thing to start from", fix))
     [partition] = database.complete
-    warn_if_superseded(partition)
     rows = database.report("cash_to_come")
     notes = dict.fromkeys(row["position"] for row in rows)
     if not notes:

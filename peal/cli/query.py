@@ -17,7 +17,7 @@ from peal.problems import InputError, Problem, listed, short_path, suggest
 from peal.store.database import Database
 from peal.store.layout import Partition, Store
 from peal.store.queries import definitions, queries
-from peal.tables import EVERY_TABLE
+from peal.tables import EVERY_TABLE, STUDIES
 
 HELP = """End SQL with a semicolon.
 .list                     the named queries
@@ -47,7 +47,21 @@ def warn_if_superseded(partition: Partition) -> None:
         say(f"A later run of {which} has not finished; this is the last complete one.", "yellow", err)
 
 
+def chosen_run(store: Store, deal: str, as_of: str | None) -> Partition:
+    """That month's, or the latest; with a warning if the user may have expected a newer result."""
+    partition = store.finished(deal, as_of)
+    warn_if_superseded(partition)
+    later = [] if as_of else [each for each in store.partitions() if each.deal == deal and each.as_of > partition.as_of]
+    if months := [each.as_of for each in later if each.stale]:
+        say(f"This is as of {partition.as_of}, since later months are withdrawn: {listed(months, 3)}.", "yellow", err)
+    return partition
+
+
 def run_sql(database: Database, query: str, pairs: list[str], output: str, out: Path | None = None) -> None:
+    for study in database.outdated:
+        if set(re.findall(r"\w+", query.lower())) & STUDIES[study.study].keys():
+            which = f"`peal {study.study}` of {study.deal} as of {study.as_of}"
+            say(f"Left out {which}: it is of other terms than the stored run.", "yellow", err)
     fix = '"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one'
     if query.strip(" ;") in queries():
         fix = f"Run a named query with --query {query.strip(' ;')}"

@@ -9,11 +9,12 @@ from peal.cli.stress import show_stress
 from peal.cli.summary import summarize
 from peal.cli.terminal import err, next_steps, progress, remarks, say, say_problems
 from peal.inputs import Inputs, open_deal
+from peal.ongoing.calendar import Calendar
 from peal.ongoing.month import months_after_closing, read_month
 from peal.pipelines.launch import run_closing, run_month, run_study
 from peal.pipelines.preparing import as_it_was_run, closing_stands, mark_stale
 from peal.pipelines.registry import deal_files, register_files
-from peal.problems import InputError, Problem, counted, short_path
+from peal.problems import InputError, Problem, counted, listed, short_path
 from peal.steps import STEPS
 from peal.store.database import Database
 from peal.store.files import listing
@@ -39,7 +40,7 @@ def run_deal(
             reused = run_closing(inputs, file, store, update, restate)
         if later:
             run_month(inputs, as_of, file, store, update)
-    _run_months(inputs, file, store, mark_stale(inputs, store).stale, "it was stale, and is run again")
+    _run_months(inputs, file, store, _reviewed(inputs, store).stale, "it was stale, and is run again")
     failed = (summarize_month if later else summarize)(store, store.partition(deal.name, as_of))
     say()
     say(f"Stored in {short_path(store.root)}" + (", reusing its scenarios." if "bib" in reused else "."))
@@ -110,7 +111,7 @@ def catch_up(file: Path, store: Store, through: str | None = None) -> str:
         with progress(NAMES) as update:
             run_closing(inputs, file, store, update)
         say(f"{inputs.deal.name} as of {inputs.as_of}: the closing is stored")
-    found = mark_stale(inputs, store)
+    found = _reviewed(inputs, store)
     pending = [month for month in found.pending if through is None or month <= through]
     _run_months(inputs, file, store, pending, "stored")
     latest = max([inputs.as_of, *found.current, *pending])
@@ -155,6 +156,15 @@ def update_all(paths: list[Path], store: Store, through: str | None) -> int:
             say(f"{short_path(file)} stopped: {error!r}", "bold red", err)
             codes.append(1)
     return min(codes, default=0)
+
+
+def _reviewed(inputs: Inputs, store: Store) -> Calendar:
+    """Marks the months that no longer stand, and names those that no run can mend."""
+    found, deal = mark_stale(inputs, store), inputs.deal
+    if found.withdrawn:
+        cause = "the reports do not reach it" + "".join(f" ({p.where} {p.cause})" for p in found.problems)
+        say(f"{deal.name} as of {listed(found.withdrawn, 3)} is withdrawn, since {cause}.", "yellow", err)
+    return found
 
 
 def _run_months(inputs: Inputs, file: Path, store: Store, months: Iterable[str], done: str) -> None:

@@ -81,9 +81,10 @@ def price(
 ) -> None:
     """Price a note from a yield or a discount curve, or find its yield and spread from a price."""
     from peal.cli.price import show_price
+    from peal.cli.query import chosen_run
     from peal.store.database import Database
 
-    partition = Store.at(store).finished(name_of(deal), as_of_text(as_of))
+    partition = chosen_run(Store.at(store), name_of(deal), as_of_text(as_of))
     show_price(Database(Store.at(store), partition), note, rate, offer, curve, spread, curve_rates)
 
 

@@ -48,6 +48,12 @@ def later_months(store: Store, deal: Deal) -> list[str]:
     ]
 
 
+def on_another_closing(store: Store, deal: Deal) -> list[Partition]:
+    """The months that stand, and rest on a closing in another month than this file's."""
+    months = (store.partition(deal.name, month) for month in later_months(store, deal))
+    return [each for each in months if each.terms.get("closing", deal.closing) != deal.closing and not each.stale]
+
+
 def calendar(inputs: Inputs, store: Store, today: date) -> Calendar:
     deal, found, findings = inputs.deal, Calendar(), Findings()
     closing, contract = month_number(deal.closing), contract_of(store.partition(deal.name, deal.closing))
@@ -64,9 +70,11 @@ def calendar(inputs: Inputs, store: Store, today: date) -> Calendar:
             found.stale.append(partition.as_of)
         else:
             found.current.append(partition.as_of)
-    found.withdrawn = [
-        month for month in later_months(store, deal) if not 0 < month_number(month) - closing <= len(reports)
-    ]
+    for month in later_months(store, deal):
+        # A file with no `actuals` says nothing of the reports, so only another contract outdates a month.
+        rests_on_it = not deal.actuals and store.partition(deal.name, month).terms.get("contract") == contract
+        if not (rests_on_it or 0 < month_number(month) - closing <= len(reports)):
+            found.withdrawn.append(month)
     awaited = closing + len(reports) + 1
     due = date((awaited + 1) // 12, (awaited + 1) % 12 + 1, deal.ongoing.due_day)
     if deal.actuals and len(reports) < inputs.maturity and today > due:

@@ -49,10 +49,13 @@ class Database:
         found = {partition: tables for partition, (tables, _) in examined.items()}
         self.complete = [partition for partition, tables in found.items() if tables]
         self.incomplete = {partition: fault for partition, (_, fault) in examined.items() if fault}
+        self.outdated = list[Partition]()  # studies that are not of the stored run
         for study in STUDIES:
             for each in [store.partition(each.deal, each.as_of, study) for each in only] or store.partitions(study):
-                found[each], fault = each.examine() if each in only or _still_applies(each, store) else (None, "")
+                applies = each in only or _still_applies(each, store)
+                found[each], fault = each.examine() if applies else (None, "")
                 self.incomplete |= {each: fault} if fault and each.manifest.exists() else {}
+                self.outdated += [] if applies else [each]
         changed, self._files = found != self._files, found
         if changed:
             self._made.clear()
@@ -126,7 +129,9 @@ def _sources(query: str) -> set[str]:
 
 def _still_applies(study: Partition, store: Store) -> bool:
     run = store.partition(study.deal, study.as_of)
-    return not run.stale and (not (run.terms and study.terms) or digest(run.terms) in study.terms.get("rests_on", []))
+    if not (study.terms and run.manifest.exists()):
+        return not run.stale
+    return not run.stale and bool({digest(run.terms), study.footing(run.terms)} & {*study.terms.get("rests_on", [])})
 
 
 def quoted(text: str) -> str:

@@ -63,6 +63,10 @@ class Partition:
     def terms(self) -> dict[str, Any]:
         return dict((read_record(self.manifest) or {}).get("terms", {}))
 
+    def footing(self, terms: dict[str, Any]) -> str:
+        """A digest of the run's terms that this study rests on. The optimizer draws scenarios of its own."""
+        return digest(terms | {"scenarios": None} if self.study == "optimize" else terms)
+
     @property
     def pending(self) -> Path:
         """Like a manifest, of a run that has not finished."""
@@ -106,10 +110,13 @@ class Partition:
     def supersede_report(self) -> None:
         """Before the result changes. What was published is kept, under a name that says what it is."""
         folder = self.folder("report")
-        for name in listing(folder):
+        names = listing(folder)
+        earlier = len({Path(name).stem for name in names if name.startswith("superseded")})
+        for name in names:
             if name.startswith("report."):
+                kept = name.replace("report", f"superseded-{earlier + 1}" if earlier else "superseded")
                 with suppress(FileNotFoundError):
-                    write_whole(folder / name.replace("report", "superseded"), read_whole(folder / name))
+                    write_whole(folder / kept, read_whole(folder / name))
                     (folder / name).unlink()
 
     @property

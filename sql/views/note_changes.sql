@@ -4,8 +4,8 @@ SELECT
     lag(as_of) OVER months AS previous,
     expected_loss, expected_loss - lag(expected_loss) OVER months AS expected_loss_change,
     current_value, current_value - lag(current_value) OVER months AS current_value_change
-FROM notes
-WINDOW months AS (PARTITION BY deal, position ORDER BY as_of);
+FROM notes JOIN (SELECT deal, as_of, closing FROM deals) USING (deal, as_of)
+WINDOW months AS (PARTITION BY deal, closing, position ORDER BY as_of);
 
 COMMENT ON VIEW note_changes IS 'Each note from one stored month to the next';
 COMMENT ON COLUMN note_changes.position IS 'y: the note';
