@@ -11,7 +11,7 @@ from peal.inputs import open_deal
 from peal.ongoing.month import read_month
 from peal.store.layout import Store
 
-MONTHS, ROUNDS = 72, 2
+MONTHS, ROUNDS = 72, 5
 
 
 def monthly(folder):

@@ -92,6 +92,8 @@ class Fields:
 
     def money(self, name: str, among: pl.Series | None = None, signed: bool = False) -> pl.Series:
         """`among` picks the rows to read, where a column holds other things too."""
+        if not self.has(name):
+            return self.raw(name).cast(pl.Float64)
         values = self._amounts(name, among)
         values = values.set(values.is_between(-DUST, 0, "none").fill_null(False), 0.0)
         self.refuse((values < 0) & (not signed), name, "is negative", "Give 0 or more")
