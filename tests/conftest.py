@@ -8,7 +8,10 @@ from hypothesis import HealthCheck, Phase, settings
 
 from peal.cli.main import main
 
-if "PYTEST_XDIST_WORKER" in os.environ:  # the workers fill the cores, and more threads would only fight them
+WORKER = os.environ.get("PYTEST_XDIST_WORKER")
+CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+
+if WORKER:  # the workers fill the cores, and more threads would only fight them
     os.environ.update(NUMBA_NUM_THREADS="1", POLARS_MAX_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 # Shrinking a failed deal would rerun the pipeline for minutes.
@@ -21,6 +24,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def own_core(request):
+    """Polars hands each small query to a thread, which is slow to wake on another core of a virtual machine."""
+    if WORKER and CORES:
+        own = CORES[int(WORKER.removeprefix("gw")) % len(CORES)]
+        os.sched_setaffinity(0, CORES if request.node.get_closest_marker("all_cores") else [own])
 
 
 @dataclass

@@ -114,6 +114,7 @@ def test_asset_refuses_a_stale_upstream(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("command", [["peal", "ui"], ["dagster", "dev", "-w", "workspace.yaml"]], ids=" ".join)
+@pytest.mark.all_cores
 def test_ui_materializes_a_partition(cli, tmp_path, command):
     store = Store(tmp_path / "store")
     store.register("test", "2026-01", write_deal(tmp_path, **RISKY))

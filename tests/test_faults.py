@@ -147,6 +147,7 @@ def test_table_deleted_under_a_run_is_named_and_made_again(cli, tmp_path, monkey
     assert cli.rows(COUNTS) == [{"deals": 3, "bib": 3, "hedging": 3}]
 
 
+@pytest.mark.all_cores
 def test_runs_wait_for_each_other_and_queries_never_see_a_mix(tmp_path):
     results, root = [result(tmp_path, count) for count in (3, 4)], tmp_path / "store"
     store_tables(root, *results[0])
@@ -169,6 +170,7 @@ def test_runs_wait_for_each_other_and_queries_never_see_a_mix(tmp_path):
     assert not errors and seen and seen <= {(3, 3, 3), (4, 4, 4)}
 
 
+@pytest.mark.all_cores
 def test_commands_at_once(cli, tmp_path):
     files = [write_deal(tmp_path / name, name=name, **RISKY) for name in ("a", "b")]
     commands = [

@@ -4,6 +4,7 @@ import hashlib
 import os
 
 import dagster as dg
+import pytest
 from pytest import approx
 
 from peal.pipelines.automation import every_month
@@ -70,6 +71,7 @@ def test_schedule_asks_for_the_months_that_wait(tmp_path, monkeypatch):
     assert [each.partition_key for each in requests] == ["2026-02|sound", "2026-03|sound"]
 
 
+@pytest.mark.all_cores
 def test_daemon_runs_a_dropped_report_and_reruns_a_corrected_one(cli, tmp_path):
     deals = tmp_path / "deals"
     deals.mkdir()

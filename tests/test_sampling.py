@@ -126,6 +126,7 @@ def test_lookup_tables_are_as_close_as_stated():
     assert [lookup.cdf(lookup.NORMAL_TAILS, each) for each in norm.ppf(u)] == approx(u, rel=1e-5)
 
 
+@pytest.mark.all_cores
 def test_one_thread_or_two_give_the_same_bits(tmp_path):
     deal = write_deal(tmp_path, VARIED, pool=RISKY, count=12_000, inflation="2%")
     stored = []

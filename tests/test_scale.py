@@ -152,6 +152,7 @@ def bucket(monkeypatch, tmp_path):
         yield "s3://deals/my store"
 
 
+@pytest.mark.all_cores
 def test_cluster_and_object_store_give_the_same_bits_though_a_worker_is_killed(cli, tmp_path, bucket):
     from distributed import Client
 
@@ -199,6 +200,7 @@ def test_cluster_and_object_store_give_the_same_bits_though_a_worker_is_killed(c
     assert "cannot be opened" in cli("sql", "FROM notes", "--store", "s3://nowhere", expect=2).err
 
 
+@pytest.mark.all_cores
 def test_lease_on_an_object_store_waits_and_outlives_its_holder(bucket, monkeypatch):
     path, order = Store.at(bucket).root / "lock", []
 
@@ -217,6 +219,7 @@ def test_lease_on_an_object_store_waits_and_outlives_its_holder(bucket, monkeypa
     assert order == ["first", "second", "second"] and not path.exists()
 
 
+@pytest.mark.all_cores
 def test_record_in_an_object_store_is_read_while_it_is_replaced(bucket):
     write_record(path := Store.at(bucket).root / "manifest.json", n=0)
     (writer := threading.Thread(target=lambda: [write_record(path, n=n) for n in range(1, 40)])).start()
