@@ -16,7 +16,7 @@ from peal.inputs import Inputs
 from peal.ongoing.calendar import on_another_closing
 from peal.pipelines.definitions import defs
 from peal.pipelines.history import quick_history
-from peal.pipelines.preparing import closing_to_run, mark_stale, prepare_month, register
+from peal.pipelines.preparing import closing_to_run, month_to_run, register
 from peal.pipelines.registry import JOB, WATCH_VARIABLE, add_partitions, key_of
 from peal.store.files import has_died, this_process, write_whole
 from peal.store.layout import STORE_VARIABLE, Store
@@ -52,8 +52,7 @@ def run_closing(inputs: Inputs, file: Path, store: Store, progress: Progress, re
 
 def run_month(inputs: Inputs, as_of: str, file: Path, store: Store, progress: Progress) -> None:
     """From the closing's inputs."""
-    month = prepare_month(inputs, as_of, store, lambda: run_closing(inputs, file, store, progress))
-    mark_stale(inputs, store)  # now, in case this run does not end
+    month = month_to_run(inputs, as_of, store, lambda: run_closing(inputs, file, store, progress))
     materialize(DealRun.of(month, store, progress), inputs, file, store)
 
 

@@ -89,6 +89,12 @@ def prepare_month(inputs: Inputs, as_of: str, store: Store, run_closing: Callabl
     return with_contract(month, stored_tables(closing), contract_of(closing))
 
 
+def month_to_run(inputs: Inputs, as_of: str, store: Store, run_closing: Callable[[], object]) -> Inputs:
+    month = prepare_month(inputs, as_of, store, run_closing)
+    mark_stale(inputs, store)  # now, in case this run does not end
+    return month
+
+
 def mark_stale(inputs: Inputs, store: Store) -> Calendar:
     """Take out of SQL the months whose inputs have changed, until they are run again.
 

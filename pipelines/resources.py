@@ -11,7 +11,7 @@ import dagster as dg
 from peal.assets.run import DealRun, Request
 from peal.frames import Shards
 from peal.inputs import Inputs, open_deal
-from peal.pipelines.preparing import closing_to_run, mark_stale, prepare_month
+from peal.pipelines.preparing import closing_to_run, mark_stale, month_to_run
 from peal.pipelines.registry import known_deals
 from peal.problems import InputError
 from peal.store.layout import CLUSTER_VARIABLE, Store
@@ -59,9 +59,7 @@ def _inputs_of(inputs: Inputs, as_of: str, file: Path, store: Store) -> Inputs:
 
     if as_of == inputs.as_of:
         return closing_to_run(inputs, store)
-    month = prepare_month(inputs, as_of, store, lambda: run_closing(inputs, file, store, lambda step, done: None))
-    mark_stale(inputs, store)
-    return month
+    return month_to_run(inputs, as_of, store, lambda: run_closing(inputs, file, store, lambda step, done: None))
 
 
 class ParquetIOManager(dg.IOManager):

@@ -63,9 +63,14 @@ def sql(
 
 
 def _format(asked: Format | None, out: Path | None) -> str:
-    suffix = out.suffix.lower().lstrip(".") if out else ""
-    kind, of_files = asked or (suffix if out else Format.TABLE), (Format.CSV, Format.JSON, Format.PARQUET)
-    if (kind not in of_files or (suffix in (*of_files, "xlsx") and suffix != kind)) if out else kind == Format.PARQUET:
+    if out:
+        suffix, of_files = out.suffix.lower().lstrip("."), (Format.CSV, Format.JSON, Format.PARQUET)
+        kind = asked or suffix
+        fits = kind in of_files and (suffix == kind or suffix not in (*of_files, "xlsx"))
+    else:
+        kind = asked or Format.TABLE
+        fits = kind != Format.PARQUET
+    if not fits:
         cause = f"does not go with --format {asked}" if asked else "is not a kind of file that SQL writes"
         raise InputError(Problem("--out", "", cause, "Name a .csv, .json or .parquet file; its ending sets the format"))
     return kind

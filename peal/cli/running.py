@@ -71,10 +71,11 @@ def run_deal(
 def stress_deal(inputs: Inputs, file: Path, folder: str | None, as_of: str | None) -> None:
     """By default, of the latest month that is stored. One that is missing or stale is run first."""
     store, deal = Store.at(folder), inputs.deal
-    if store.partition(deal.name, deal.closing).complete_files() and not closing_stands(inputs, store):
+    stands = closing_stands(inputs, store)
+    if not stands and store.partition(deal.name, deal.closing).complete_files():
         fix = "Replace that run with `peal run`, or give this deal another name"
         raise InputError(Problem(file, "", f"is not the deal {deal.name!r} that the store has", fix))
-    as_of = as_of or (store.latest(deal.name) if closing_stands(inputs, store) else deal.closing)
+    as_of = as_of or (store.latest(deal.name) if stands else deal.closing)
     later = months_after_closing(inputs, as_of) > 0
     with progress(NAMES) as update:
         if (missing := as_it_was_run(inputs, as_of, store) is None) and later:

@@ -33,7 +33,8 @@ class BadValue(ValueError):
 
 def parse_rate(value: Any) -> float:
     text = str(value).strip().replace("\u2212", "-")
-    in_percent, (digits, in_points) = text.endswith("%"), re.subn(r"(?i)\s*bps?$", "", text.removesuffix("%").strip())
+    in_percent = text.endswith("%")
+    digits, in_points = re.subn(r"(?i)\s*bps?$", "", text.removesuffix("%").strip())
     if in_percent and not re.search(r"[1-9]\d*,\d{3}$", digits):  # 1,250% could be either
         digits = digits.replace(",", ".")
     try:

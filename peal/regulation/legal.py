@@ -11,8 +11,9 @@ from peal.frames import HALF_A_CENT, Array, Floats, months
 from peal.inputs import Inputs
 from peal.problems import counted
 from peal.regulation.formulas import FULL
+from peal.regulation.loans import in_default
 from peal.regulation.points import Holdings, principals, to_be_bought
-from peal.regulation.pool import IN_DEFAULT, concentration
+from peal.regulation.pool import concentration
 from peal.regulation.rulebook import RULES
 from peal.structure.compliance import RATIO_TOLERANCE, Check
 
@@ -49,7 +50,7 @@ def pool_tests(inputs: Inputs, defaults: Floats, tranched: bool) -> list[Test]:
     poolings = np.unique(exposures["starts"])
     latest = np.searchsorted(poolings, t, "right") - 1
     balance, starts, kind = (exposures[name].to_numpy() for name in ("balance", "starts", "type"))
-    at_risk = balance * np.maximum(defaults, exposures.select(IN_DEFAULT).to_series().to_numpy())
+    at_risk = balance * np.maximum(defaults, in_default(exposures))
 
     def share_so_far(amounts: Floats) -> Floats:
         part, whole = (np.bincount(starts, each, len(t)).cumsum() for each in (amounts, balance))

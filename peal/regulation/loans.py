@@ -4,12 +4,16 @@ import numpy as np
 import polars as pl
 
 from peal.deal.regulation import Capital
-from peal.frames import Floats
+from peal.frames import Array, Floats
 from peal.inputs import Inputs
 from peal.regulation.formulas import irb_capital
 
 FIGURES = ("balance", "defaulted", "late", "k", "lgd")
 CLASS_OF_TYPE = {"ML": "mortgage", "CC": "revolving"}
+
+
+def in_default(exposures: pl.DataFrame) -> Array:
+    return ((exposures["status"] == "defaulted") | (exposures["type"] == "NE")).to_numpy()
 
 
 class LoanRisks:
@@ -23,7 +27,7 @@ class LoanRisks:
     def figures(self, states: pl.DataFrame, t: int) -> Floats:
         """Figure x exposure, for each unit of balance at the end of month t. Until it is reported, its tape holds."""
         status = states["status"].zip_with(states["starts"] < t, self.exposures["status"].cast(pl.String))
-        defaulted = ((status == "defaulted") | (self.exposures["type"] == "NE")).to_numpy()
+        defaulted = in_default(self.exposures.with_columns(status=status))
         late, k = (status == "late").to_numpy() & ~defaulted, np.where(defaulted, self.lgd, self.k)
         return np.array([np.ones(len(k)), defaulted, late, k, self.lgd])
 

@@ -13,10 +13,8 @@ from peal.inputs import Inputs
 from peal.ongoing.record import record_so_far
 from peal.pool.schedules import batches, schedules
 from peal.regulation.formulas import sa_k
-from peal.regulation.loans import FIGURES, LoanRisks
+from peal.regulation.loans import FIGURES, LoanRisks, in_default
 from peal.regulation.rulebook import RULES
-
-IN_DEFAULT = (pl.col("status") == "defaulted") | (pl.col("type") == "NE")
 
 
 class PoolRisk(NamedTuple):
@@ -49,14 +47,14 @@ def pool_risk(inputs: Inputs, terms: Capital, base: pl.DataFrame) -> PoolRisk:
     delinquent = np.minimum(defaulted + late, 1) if terms.delinquent is None else np.full(len(months), terms.delinquent)
     k_irb = None if terms.k_irb is None else np.full(len(months), terms.k_irb)
     retail = risks.asset_class != "corporate"
-    balance, in_default = exposures["balance"].to_numpy(), exposures.select(IN_DEFAULT).to_series().to_numpy()
+    balance = exposures["balance"].to_numpy()
     return PoolRisk(
         k_sa=None if terms.k_sa is None else sa_k(terms.k_sa, delinquent, terms.unknown),
         k_irb=k_irb if terms.pd is None else pool["k"],
         lgd=pool["lgd"],
         n=np.full(len(months), np.inf) if retail or terms.lgd is None else concentration(inputs, months)[1],
         retail=retail,
-        non_performing=balance[in_default].sum() >= RULES.npe_share * balance.sum(),
+        non_performing=balance[in_default(exposures)].sum() >= RULES.npe_share * balance.sum(),
         cars=bool((exposures["type"] == "AL").all()),
         balance=outstanding,
     )
@@ -68,7 +66,7 @@ def _run_down(inputs: Inputs, states: pl.DataFrame, figures: Floats, months: Arr
     One that has defaulted since it was pooled, or is past its term, has none, and falls with the whole pool's.
     """
     now, balance, later = inputs.now, states["balance"].to_numpy(), (states["starts"] > inputs.now).to_numpy()
-    has_defaulted = (states["status"] == "defaulted").to_numpy() & ~inputs.exposures.select(IN_DEFAULT).to_numpy()[:, 0]
+    has_defaulted = (states["status"] == "defaulted").to_numpy() & ~in_default(inputs.exposures)
     sums, adrift, whole = np.zeros((len(figures), len(months))), np.zeros(len(figures)), np.zeros(len(months))
     for rows, owed in _balances(inputs, months):
         on_schedule = later[rows] | (owed[:, now] > 0) & ~has_defaulted[rows]

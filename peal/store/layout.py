@@ -101,11 +101,10 @@ class Partition:
 
     def mark_stale(self, withdrawn: bool = False) -> None:
         """A month is `withdrawn` if a servicer report that it needs is gone, so that no run can mend it."""
-        if (manifest := read_record(self.manifest)) and manifest != (
-            new := manifest | {"stale": True, "withdrawn": withdrawn}
-        ):
+        manifest, marks = read_record(self.manifest), {"stale": True, "withdrawn": withdrawn}
+        if manifest and manifest != manifest | marks:
             self.supersede_report()
-            write_record(self.manifest, **new)
+            write_record(self.manifest, **manifest | marks)
 
     def supersede_report(self) -> None:
         """Before the result changes. What was published is kept, under a name that says what it is."""
