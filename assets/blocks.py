@@ -1,4 +1,4 @@
-"""One asset for each table of the method. The work is in peal/steps.py; this only stores and checks it."""
+"""One asset for each table of the method. The work is in peal/steps/method.py; this only stores and checks it."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +19,8 @@ from peal.assets.checks import (
 from peal.assets.run import PARTITIONS, DealRun
 from peal.frames import Shards
 from peal.schemas import schema_faults
-from peal.steps import STEPS, Step
+from peal.steps.method import STEPS
+from peal.steps.step import Step
 from peal.store.writer import scan
 from peal.tables import TABLES
 

@@ -8,7 +8,7 @@ import polars as pl
 from peal.deal.model import Deal
 from peal.deal.regulation import LEGAL_TESTS
 from peal.frames import Shards, collect
-from peal.steps import Step
+from peal.steps.step import Step
 from peal.structure.compliance import CAN_FAIL, OF_EVERY_RUN
 from peal.structure.conservation import cash_gap, gross_gap
 

@@ -10,7 +10,7 @@ import polars as pl
 from peal.frames import collect
 from peal.store.files import local
 from peal.store.writer import scan
-from peal.tables import Table
+from peal.tables.columns import Table
 
 PREVIEW_ROWS = 10
 TOTALS = {

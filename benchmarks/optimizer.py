@@ -6,7 +6,8 @@ from benchmarks.timing import command, median_seconds
 from peal.inputs import open_deal
 from peal.optimizer.goal import goal_of
 from peal.optimizer.trials import Bench
-from peal.steps import STEPS, run_in_memory
+from peal.steps import run_in_memory
+from peal.steps.method import STEPS
 from peal.studies.stress import stress_tables
 
 RULES = {"capital": {"method": "sec-sa", "k_sa": 0.06}, "compliance": {"retained": ["retention"]}}

@@ -13,7 +13,7 @@ OPENING = """# Tables
 Each is a view in `peal sql`, with two more columns: `deal` and `as_of` (text, `YYYY-MM`). Key columns are in bold.
 Rates and shares are fractions. Symbols are the paper's; see [the method](method.md). Derived views exist in SQL only.
 
-`make docs` writes this page from `peal/tables.py` and `sql/views`.
+`make docs` writes this page from `peal/tables` and `sql/views`.
 """
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from peal.frames import collect
-from peal.tables import FLAG, INTEGER, NUMBER, TEXT, Table
+from peal.tables.columns import FLAG, INTEGER, NUMBER, TEXT, Table
 
 TYPES = {TEXT: pl.String(), INTEGER: pl.Int32(), "BIGINT": pl.Int64(), NUMBER: pl.Float64(), FLAG: pl.Boolean()}
 

@@ -1,4 +1,4 @@
--- The view of each table declared in peal/tables.py, which also gives its comments.
+-- The view of each table declared in peal/tables, which also gives its comments.
 -- The empty first branch supplies any column that an older run did not store.
 CREATE OR REPLACE VIEW $table AS
 SELECT $columns

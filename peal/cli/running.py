@@ -15,7 +15,7 @@ from peal.pipelines.launch import run_closing, run_month, run_study
 from peal.pipelines.preparing import as_it_was_run, closing_stands, mark_stale
 from peal.pipelines.registry import deal_files, register_files
 from peal.problems import InputError, Problem, counted, listed, short_path
-from peal.steps import STEPS
+from peal.steps.method import STEPS
 from peal.store.database import Database
 from peal.store.files import listing
 from peal.store.layout import Store

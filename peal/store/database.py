@@ -13,7 +13,8 @@ import duckdb
 from peal.store.files import bucket_of
 from peal.store.layout import Partition, Store
 from peal.store.queries import SQL, definitions, queries
-from peal.tables import EVERY_TABLE, PARTITION, STUDIES, Table
+from peal.tables import EVERY_TABLE, STUDIES
+from peal.tables.columns import PARTITION, Table
 from peal.version import digest
 
 ATTEMPTS = 4

@@ -1,13 +1,7 @@
-"""The method as a chain of steps. The library and the Dagster assets both run these, and nothing else.
+"""The method as a chain of steps, in order. The library and the Dagster assets both run these, and nothing else."""
 
-A step's arguments after `inputs` name the tables that it reads: a table by scenario comes as shards,
-any other as one frame. It yields its own tables by name, a shard at a time.
-"""
-
-import inspect
 import math
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -32,47 +26,14 @@ from peal.pool.records import NET_LOSS
 from peal.pool.scenarios import Outcome
 from peal.regulation import legal
 from peal.regulation.points import Holdings
-from peal.schemas import conform
+from peal.steps.step import Step, Tables, Yields
 from peal.structure import compliance, gross
 from peal.structure.composite import composite_blocks
 from peal.structure.tranches import LOSSES, loss_tranches, statistics_of_shards, substantial_margin
 from peal.structure.type_checks import type_checks
 from peal.structure.waterfall import Waterfall
-from peal.tables import TABLES
 from peal.threads import each_shard
 from peal.version import VERSION, digest, source_digest
-
-Tables = dict[str, pl.LazyFrame | pl.DataFrame]
-Yields = Iterator[Tables]
-
-
-@dataclass(frozen=True)
-class Step:
-    function: Callable[..., Yields]
-    group: str
-    writes: tuple[str, ...]
-    first_to_use: tuple[str, ...]  # deal keys that no earlier step depends on
-    contract: bool  # its tables are fixed at closing, and later months copy them
-
-    @property
-    def name(self) -> str:
-        return self.function.__name__
-
-    @property
-    def reads(self) -> list[str]:
-        return list(inspect.signature(self.function).parameters)[1:]
-
-    def run(self, inputs: Inputs, tables: Mapping[str, Shards]) -> Iterator[tuple[str, pl.DataFrame]]:
-        if self.contract and inputs.month:
-            yield from ((name, collect(pl.concat(inputs.month.closing[name]))) for name in self.writes)
-            return
-        read = {
-            name: tables[name] if TABLES[name].by_scenario else collect(pl.concat(tables[name])) for name in self.reads
-        }
-        for frames in self.function(inputs, **read):
-            for name, frame in frames.items():
-                yield name, conform(frame, TABLES[name])
-
 
 STEPS: list[Step] = []
 
@@ -345,28 +306,3 @@ def _prices(inputs: Inputs, features: pl.DataFrame) -> dict[str, float]:
 
 def _at_closing(inputs: Inputs, name: str, own: pl.DataFrame) -> pl.DataFrame:
     return collect(pl.concat(inputs.month.closing[name])) if inputs.month else own
-
-
-def fingerprints(inputs: Inputs) -> dict[str, str]:
-    """For each table, a hash of the code and of all the input that it may depend on.
-
-    A deal key that no step claims counts for every table, so a new key can never leave a stale result.
-    """
-    terms = terms_of(inputs)
-    later = {key: terms.pop(key) for each in STEPS for key in each.first_to_use}
-    found: dict[str, str] = {}
-    for each in STEPS:
-        terms |= {key: later[key] for key in each.first_to_use}
-        found |= dict.fromkeys(each.writes, digest(source_digest(), terms))
-    return found
-
-
-def run_in_memory(inputs: Inputs, until: str | None = None) -> dict[str, pl.DataFrame]:
-    """Every table, or those of the steps up to the one that writes `until`."""
-    tables: dict[str, list[pl.LazyFrame]] = {name: [] for name in TABLES}
-    for each in STEPS:
-        for name, frame in each.run(inputs, tables):
-            tables[name].append(frame.lazy())
-        if until in each.writes:
-            break
-    return {name: collect(pl.concat(shards)) for name, shards in tables.items() if shards}

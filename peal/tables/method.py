@@ -1,65 +1,26 @@
-"""Every table, declared once. The schema checks, the SQL comments and docs/tables.md come from here."""
+"""The tables of steps 1 to 9."""
 
-from dataclasses import dataclass
-
-TEXT, INTEGER, NUMBER, FLAG = "VARCHAR", "INTEGER", "DOUBLE", "BOOLEAN"
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    meaning: str  # begins with the paper's symbol, where it has one
-    type: str = NUMBER
-    optional: bool = False
-    signed: bool = False
-
-
-@dataclass(frozen=True)
-class Table:
-    name: str
-    meaning: str
-    key: tuple[Column, ...]
-    values: tuple[Column, ...]
-
-    @property
-    def columns(self) -> tuple[Column, ...]:
-        return self.key + self.values
-
-    @property
-    def by_scenario(self) -> bool:
-        return SCENARIO in self.key
-
-
-def standard_error(of: str) -> Column:
-    return Column(f"{of}_se", f"Monte Carlo standard error of {of}", optional=True)
-
-
-PARTITION = (Column("deal", "The deal's name", TEXT), Column("as_of", "The month of the run, as YYYY-MM", TEXT))
-SCENARIO = Column("scenario", "s: the scenario, from 1", INTEGER)
-T = Column("t", "t: months since closing", INTEGER)
-EXPOSURE = Column("exposure_id", "(k, n): the exposure", TEXT)
-COMPONENT = Column("component", "j: the horizontal component", TEXT)
-POSITION = Column("position", "p: the cost or note position", TEXT)
-TRANCHE = Column("tranche", "The tranche absorbed: CLT, SLT or FLT", TEXT)
-PRIORITY = Column("priority", "The component's rank in the waterfall, from 1", INTEGER)
-CVA = Column("cva", "CVA: gross less mean net, over all gross", signed=True)
-THICKNESS = Column("thickness", "TH: gross still to come after t")
-GH = Column("gross", "GH: due in this month; 0 between payment dates")
-CONTRIBUTIONS = (
-    Column("expected_loss", "The mean over all scenarios", signed=True),
-    Column("tail_loss", "The mean over the worst 1 - alpha of them, by the pool's lifetime TNL", signed=True),
+from peal.tables.columns import (
+    COMPONENT,
+    CONTRIBUTIONS,
+    CVA,
+    EXPOSURE,
+    FLAG,
+    GH,
+    INTEGER,
+    POSITION,
+    PRIORITY,
+    RISKS,
+    SCENARIO,
+    STATES,
+    TEXT,
+    THICKNESS,
+    TRANCHE,
+    Column,
+    T,
+    Table,
+    standard_error,
 )
-RISKS = (
-    Column("loss_probability", "The share of scenarios in which a claim is never paid"),
-    Column("late_probability", "The share in which a payment is short on its date, whether or not it is caught up"),
-    Column("expected_shortfall", "The mean loss in its own worst 1 - alpha of the scenarios"),
-)
-STATES = {
-    "full_performing": "with no event by maturity",
-    "performing": "before their first event, or with EP = 0",
-    "non_performing": "after their first event, with EP < 0",
-    "super_performing": "after their first event, with EP > 0",
-}
 
 # fmt: off
 DECLARED = (
@@ -290,163 +251,4 @@ DECLARED = (
         Column("verdict", "pass or fail, whether or not the deal requires the test", TEXT),
     )),
 )
-
-ONGOING = (
-    Table("actuals", "What the servicer has reported, up to as_of", (T,), (
-        *(Column(name, meaning, signed=True) for name, meaning in {
-            "collected": "A: instalment cash",
-            "prepaid": "Cash from prepayments",
-            "recovered": "Cash from recoveries",
-            "recovery_cost": "CR",
-            "excess_recovery": "ER",
-            "fines": "EC",
-            "endowment": "z(s): received",
-            "index_shift": "The last one reported",
-            "repaid": "The fall in the balance that cash explains",
-            "written_off": "The fall that it does not; negative for a rise",
-        }.items()),
-        Column("pooled", "The balance that joined the pool"),
-        Column("balance", "The last month's, plus pooled, less repaid and written_off"),
-        Column("late_balance", "The part of it that is late"),
-        Column("defaulted_balance", "The part in default"),
-        Column("defaulted", "The balance that defaulted in this month"),
-        Column("cdr", "That, over the balance not in default a month before, annualized", optional=True),
-        Column("cpr", "Capital prepaid over the scheduled balance, annualized", optional=True),
-        Column("severity", "The share lost of all defaults closed so far, after costs", optional=True, signed=True),
-        Column("delinquency", "The late share of the balance not in default", optional=True),
-        Column("cumulative_default", "All defaults since pooling, over all that was pooled", optional=True),
-        Column("pool_factor", "The balance over all that was pooled", optional=True),
-    )),
-    Table("exposure_states", "Each exposure at as_of", (EXPOSURE,), (
-        Column("status", "current, late, defaulted or closed", TEXT),
-        Column("balance", "As reported", signed=True),
-        Column("defaulted_in", "t of its default, unless cured", INTEGER, optional=True),
-    )),
-    Table("reconciliation", "Balances that their cash does not explain, defaults apart", (T, EXPOSURE), (
-        Column("issue", "Whether it rose or fell, or is not in the pool", TEXT),
-        Column("amount", "By how much"),
-    )),
-    Table("payments", "What each position is to be paid, up to as_of", (T, POSITION), (
-        Column("cents", "NC or NN with any residual, in whole cents", "BIGINT"),
-        Column("arrears", "DBT: still owed to it after this month"),
-    )),
-    Table("accounts", "The deal's own account, up to as_of", (T,), (
-        Column("received", "TAF", signed=True),
-        Column("paid", "The month's payments"),
-        Column("cash_in_hand", "ADV: the reserve and all received, less all paid", signed=True),
-        Column("arrears", "DBT: of all positions"),
-    )),
-    Table("outlook", "Each position's cash, in three views", (T, POSITION), (
-        Column("expected_at_closing", "The closing's mean"),
-        Column("actual", "Null after as_of", optional=True),
-        Column("expected_from_here", "Actual up to as_of, then this run's mean"),
-    )),
-    Table("loss_outlook", "TNL summed from closing, in three views", (T,), (
-        Column("expected_at_closing", "The closing's mean", signed=True),
-        Column("actual", "Null after as_of", optional=True, signed=True),
-        Column("expected_from_here", "Actual up to as_of, then this run's mean", signed=True),
-        Column("percentile", "The share of the closing's scenarios that lost less; ties count half", optional=True),
-    )),
-    Table("hedging", "When each position is safe, in each scenario", (SCENARIO, POSITION), (
-        Column(
-            "hedging_time", "t from which cash in hand covers it and all above; null if never", INTEGER, optional=True
-        ),
-    )),
-    Table("alerts", "What to look at in this month; empty at closing", (Column("name", "What tripped", TEXT),), (
-        Column("severity", "fail for a check, a threshold or an overdraft; else warn", TEXT),
-        Column("detail", "What was found", TEXT),
-    )),
-    Table("assumptions", "Every term of the run, defaults included; after closing, with the revisions in force", (
-        Column("number", "Its place in the list", INTEGER),
-    ), (
-        Column("term", "A key of the deal, an event of a portfolio, or a component", TEXT),
-        Column("value", "As YAML", TEXT),
-    )),
-    Table("provenance", "What the run was made from", (Column("input", "The code, the terms or a file", TEXT),), (
-        Column("fingerprint", "Its hash; for a report, the SHA-256 of the file", TEXT),
-    )),
-)
-
-STRESS_NAME = Column("stress", "The case, or the grid and its cell", TEXT)
-STRESS = (
-    Table("stresses", "Each note under each stress, on the run's own draws and structure", (STRESS_NAME, POSITION), (
-        Column("number", "The stress's place in the list, from 1", INTEGER),
-        Column("grid", "Its grid; null for a case", TEXT, optional=True),
-        Column("changes", "What it changes", TEXT),
-        Column("pool_loss", "The pool's mean TNL over its life", signed=True),
-        Column("expected_loss", "Mean claims never paid"),
-        standard_error("expected_loss"),
-        Column("loss_share", "The same, over all that the note is promised"),
-        *RISKS,
-        Column("fair_value", "FVY(0): mean cash, discounted to closing"),
-        Column("net_irr", "nirr: annual, on the mean cash and the closing's price", optional=True, signed=True),
-    )),
-    Table("stress_changes", "Each change of each stress, to pivot a grid on", (
-        STRESS_NAME, Column("assumption", "What is changed", TEXT),
-    ), (Column("change", "As it was written", TEXT),)),
-    Table("break_evens", "The multiple of an assumption at which a note's measure goes above a target", (
-        Column("name", "The search", TEXT), POSITION,
-    ), (
-        Column("assumption", "What is multiplied", TEXT),
-        Column("measure", "A column of stresses", TEXT),
-        Column("target", "The most that it may be"),
-        Column("status", "found, unreachable, or breached throughout", TEXT),
-        Column("holds_at", "The last multiple at which the target holds", optional=True),
-        Column("holds_with", "The measure there", optional=True),
-        Column("breached_at", "The break-even: the first at which it does not, a step further", optional=True),
-        Column("breached_with", "The measure there", optional=True),
-    )),
-)
-
-TRIAL = Column("trial", "Its number, from 1", INTEGER)
-OPTIMIZE = (
-    Table("optimum", "Step 10: how the search went", (), (
-        Column("feasible", "Whether any design met every constraint", FLAG),
-        Column("trial", "The winner; or the nearest, if none is feasible", INTEGER),
-        Column("trials", "How many designs were tried", INTEGER),
-        Column("stopped_because", "Why it tried no more", TEXT),
-        Column("scenarios", "S: the number of scenarios", INTEGER),
-        Column("fresh_seed", "The seed of the fresh scenarios; null for an event log", "BIGINT", optional=True),
-        Column("deal_file", "The winner, as the text of a deal file", TEXT, optional=True),
-    )),
-    Table("optimization", "Step 10: the deal and the winner, side by side", (
-        Column("role", "maximize, minimize, constraint, figure, or a check that binds or fails", TEXT),
-        Column("name", "The measure, the constraint or the check", TEXT),
-    ), (
-        Column("number", "Its place in the list", INTEGER),
-        Column("measure", "What the next four columns are of", TEXT, optional=True),
-        *(Column(name, meaning, optional=True, signed=True) for name, meaning in {
-            "before": "Of the deal as it is written",
-            "after": "Of the winner",
-            "fresh_before": "Of the deal's contract, paid on fresh scenarios",
-            "fresh_after": "Of the winner's, likewise",
-        }.items()),
-        Column("binds", "Whether it is at its limit, or alone rules out a better trial", FLAG, optional=True),
-        Column("failure", "How the nearest trial fails it, if none is feasible", TEXT, optional=True),
-        Column("fresh_failure", "How the winner fails it on fresh scenarios", TEXT, optional=True),
-    )),
-    Table("trials", "Step 10: every design that was tried", (TRIAL,), (
-        Column("objective", "The first of those maximized, else of those minimized", optional=True, signed=True),
-        Column("second_objective", "The other, if there are two", optional=True, signed=True),
-        Column("feasible", "Whether it meets every constraint", FLAG),
-        Column("on_front", "Whether it is feasible, and no other such beats it", FLAG),
-        Column("design", "Its terms", TEXT),
-        Column("fails", "The constraints and checks that it does not meet", TEXT, optional=True),
-    )),
-    Table("trial_values", "Step 10: each trial's terms and figures; trial 0 is the deal as it is written", (
-        TRIAL, Column("kind", "term or figure", TEXT), Column("name", "Which one", TEXT),
-    ), (
-        Column("value", "Null for a bullet, or a figure that does not exist", optional=True, signed=True),
-        Column("shown", "A term, in words", TEXT, optional=True),
-    )),
-)
 # fmt: on
-
-
-def _by_name(*tables: Table) -> dict[str, Table]:
-    return {table.name: table for table in tables}
-
-
-TABLES = _by_name(*DECLARED, *ONGOING)  # of a run
-STUDIES = {"stress": _by_name(*STRESS), "optimize": _by_name(*OPTIMIZE)}
-EVERY_TABLE = TABLES | _by_name(*STRESS, *OPTIMIZE)

@@ -1,0 +1,62 @@
+"""How a table is declared, and the columns that several have."""
+
+from dataclasses import dataclass
+
+TEXT, INTEGER, NUMBER, FLAG = "VARCHAR", "INTEGER", "DOUBLE", "BOOLEAN"
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    meaning: str  # begins with the paper's symbol, where it has one
+    type: str = NUMBER
+    optional: bool = False
+    signed: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    meaning: str
+    key: tuple[Column, ...]
+    values: tuple[Column, ...]
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return self.key + self.values
+
+    @property
+    def by_scenario(self) -> bool:
+        return SCENARIO in self.key
+
+
+def standard_error(of: str) -> Column:
+    return Column(f"{of}_se", f"Monte Carlo standard error of {of}", optional=True)
+
+
+PARTITION = (Column("deal", "The deal's name", TEXT), Column("as_of", "The month of the run, as YYYY-MM", TEXT))
+SCENARIO = Column("scenario", "s: the scenario, from 1", INTEGER)
+T = Column("t", "t: months since closing", INTEGER)
+EXPOSURE = Column("exposure_id", "(k, n): the exposure", TEXT)
+COMPONENT = Column("component", "j: the horizontal component", TEXT)
+POSITION = Column("position", "p: the cost or note position", TEXT)
+TRANCHE = Column("tranche", "The tranche absorbed: CLT, SLT or FLT", TEXT)
+PRIORITY = Column("priority", "The component's rank in the waterfall, from 1", INTEGER)
+CVA = Column("cva", "CVA: gross less mean net, over all gross", signed=True)
+THICKNESS = Column("thickness", "TH: gross still to come after t")
+GH = Column("gross", "GH: due in this month; 0 between payment dates")
+CONTRIBUTIONS = (
+    Column("expected_loss", "The mean over all scenarios", signed=True),
+    Column("tail_loss", "The mean over the worst 1 - alpha of them, by the pool's lifetime TNL", signed=True),
+)
+RISKS = (
+    Column("loss_probability", "The share of scenarios in which a claim is never paid"),
+    Column("late_probability", "The share in which a payment is short on its date, whether or not it is caught up"),
+    Column("expected_shortfall", "The mean loss in its own worst 1 - alpha of the scenarios"),
+)
+STATES = {
+    "full_performing": "with no event by maturity",
+    "performing": "before their first event, or with EP = 0",
+    "non_performing": "after their first event, with EP < 0",
+    "super_performing": "after their first event, with EP > 0",
+}

@@ -1,0 +1,79 @@
+"""The tables of stresses and of the optimizer."""
+
+from peal.tables.columns import FLAG, INTEGER, POSITION, RISKS, TEXT, Column, Table, standard_error
+
+# fmt: off
+STRESS_NAME = Column("stress", "The case, or the grid and its cell", TEXT)
+STRESS = (
+    Table("stresses", "Each note under each stress, on the run's own draws and structure", (STRESS_NAME, POSITION), (
+        Column("number", "The stress's place in the list, from 1", INTEGER),
+        Column("grid", "Its grid; null for a case", TEXT, optional=True),
+        Column("changes", "What it changes", TEXT),
+        Column("pool_loss", "The pool's mean TNL over its life", signed=True),
+        Column("expected_loss", "Mean claims never paid"),
+        standard_error("expected_loss"),
+        Column("loss_share", "The same, over all that the note is promised"),
+        *RISKS,
+        Column("fair_value", "FVY(0): mean cash, discounted to closing"),
+        Column("net_irr", "nirr: annual, on the mean cash and the closing's price", optional=True, signed=True),
+    )),
+    Table("stress_changes", "Each change of each stress, to pivot a grid on", (
+        STRESS_NAME, Column("assumption", "What is changed", TEXT),
+    ), (Column("change", "As it was written", TEXT),)),
+    Table("break_evens", "The multiple of an assumption at which a note's measure goes above a target", (
+        Column("name", "The search", TEXT), POSITION,
+    ), (
+        Column("assumption", "What is multiplied", TEXT),
+        Column("measure", "A column of stresses", TEXT),
+        Column("target", "The most that it may be"),
+        Column("status", "found, unreachable, or breached throughout", TEXT),
+        Column("holds_at", "The last multiple at which the target holds", optional=True),
+        Column("holds_with", "The measure there", optional=True),
+        Column("breached_at", "The break-even: the first at which it does not, a step further", optional=True),
+        Column("breached_with", "The measure there", optional=True),
+    )),
+)
+
+TRIAL = Column("trial", "Its number, from 1", INTEGER)
+OPTIMIZE = (
+    Table("optimum", "Step 10: how the search went", (), (
+        Column("feasible", "Whether any design met every constraint", FLAG),
+        Column("trial", "The winner; or the nearest, if none is feasible", INTEGER),
+        Column("trials", "How many designs were tried", INTEGER),
+        Column("stopped_because", "Why it tried no more", TEXT),
+        Column("scenarios", "S: the number of scenarios", INTEGER),
+        Column("fresh_seed", "The seed of the fresh scenarios; null for an event log", "BIGINT", optional=True),
+        Column("deal_file", "The winner, as the text of a deal file", TEXT, optional=True),
+    )),
+    Table("optimization", "Step 10: the deal and the winner, side by side", (
+        Column("role", "maximize, minimize, constraint, figure, or a check that binds or fails", TEXT),
+        Column("name", "The measure, the constraint or the check", TEXT),
+    ), (
+        Column("number", "Its place in the list", INTEGER),
+        Column("measure", "What the next four columns are of", TEXT, optional=True),
+        *(Column(name, meaning, optional=True, signed=True) for name, meaning in {
+            "before": "Of the deal as it is written",
+            "after": "Of the winner",
+            "fresh_before": "Of the deal's contract, paid on fresh scenarios",
+            "fresh_after": "Of the winner's, likewise",
+        }.items()),
+        Column("binds", "Whether it is at its limit, or alone rules out a better trial", FLAG, optional=True),
+        Column("failure", "How the nearest trial fails it, if none is feasible", TEXT, optional=True),
+        Column("fresh_failure", "How the winner fails it on fresh scenarios", TEXT, optional=True),
+    )),
+    Table("trials", "Step 10: every design that was tried", (TRIAL,), (
+        Column("objective", "The first of those maximized, else of those minimized", optional=True, signed=True),
+        Column("second_objective", "The other, if there are two", optional=True, signed=True),
+        Column("feasible", "Whether it meets every constraint", FLAG),
+        Column("on_front", "Whether it is feasible, and no other such beats it", FLAG),
+        Column("design", "Its terms", TEXT),
+        Column("fails", "The constraints and checks that it does not meet", TEXT, optional=True),
+    )),
+    Table("trial_values", "Step 10: each trial's terms and figures; trial 0 is the deal as it is written", (
+        TRIAL, Column("kind", "term or figure", TEXT), Column("name", "Which one", TEXT),
+    ), (
+        Column("value", "Null for a bullet, or a figure that does not exist", optional=True, signed=True),
+        Column("shown", "A term, in words", TEXT, optional=True),
+    )),
+)
+# fmt: on
