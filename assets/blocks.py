@@ -1,4 +1,4 @@
-"""One asset for each table of the method. The work is in peal/steps/method.py; this only stores and checks it."""
+"""One asset for each table of the method. The work is in peal/steps; this only stores and checks it."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,17 +17,19 @@ from peal.assets.checks import (
     conservation_faults,
 )
 from peal.assets.run import PARTITIONS, DealRun
-from peal.frames import Shards
-from peal.schemas import schema_faults
-from peal.steps.method import STEPS
+from peal.core.frames import Shards
+from peal.steps.chain import STEPS
 from peal.steps.step import Step
 from peal.store.writer import scan
 from peal.tables import TABLES
+from peal.tables.schemas import schema_faults
 
 Files = dict[str, list[Path]]
 
 
 def assets_of(step: Step) -> dg.AssetsDefinition:
+    """The assets of a step's tables, which are reused, or built, checked and stored."""
+
     @dg.multi_asset(
         name=step.name,
         ins={table: dg.AssetIn(table, dagster_type=object) for table in step.reads},
@@ -46,7 +48,7 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
     )
     def materialize(context: dg.AssetExecutionContext, **upstream: Shards) -> Iterator[Any]:
         run: DealRun = context.resources.run
-        run.progress(step.name, 0)
+        run.options.progress(step.name, 0)
         # Only what passed its checks is stored, and a checksum shows that it is unchanged.
         files = {table: run.writer.current(table) for table in step.writes}
         reused, found_faults = all(files.values()), Faults()
@@ -71,12 +73,12 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
 def _computed(step: Step, run: DealRun, upstream: dict[str, Shards]) -> tuple[Files, Faults]:
     files: Files = {table: [] for table in step.writes}
     faults: Faults = {(table, "schema"): [] for table in step.writes}
-    for table, shard in step.run(run.inputs, upstream):
+    for table, shard in step.run(run.inputs, upstream, run.options.cluster):
         files[table].append(run.writer.stage(table, shard))
         known = faults[table, "schema"]
         known += [fault for fault in schema_faults(shard, TABLES[table]) if fault not in known]
         if TABLES[table].by_scenario:
-            run.progress(step.name, shard["scenario"][-1] / run.inputs.deal.scenarios.count)
+            run.options.progress(step.name, shard["scenario"][-1] / run.inputs.deal.scenarios.count)
     for table in CONSERVATION.keys() & files.keys():
         tables = upstream | {name: scan(own) for name, own in files.items()}
         faults[table, "conservation_of_cash"] = conservation_faults(table, run.inputs.deal, tables)

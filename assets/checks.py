@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 import dagster as dg
 import polars as pl
 
+from peal.core.frames import Shards, collect
+from peal.deal.keys.regulation import LEGAL_TESTS
 from peal.deal.model import Deal
-from peal.deal.regulation import LEGAL_TESTS
-from peal.frames import Shards, collect
 from peal.steps.step import Step
 from peal.structure.compliance import CAN_FAIL, OF_EVERY_RUN
 from peal.structure.conservation import cash_gap, gross_gap
@@ -20,6 +20,7 @@ CONSERVATION = {
 
 
 def check_specs(step: Step) -> Iterator[dg.AssetCheckSpec]:
+    """The checks of each of a step's tables."""
     for table in step.writes:
         yield dg.AssetCheckSpec(
             "schema", asset=table, blocking=True, description="Columns, keys and signs are as declared."
@@ -36,6 +37,7 @@ def check_specs(step: Step) -> Iterator[dg.AssetCheckSpec]:
 
 
 def conservation_faults(table: str, deal: Deal, tables: Mapping[str, Shards]) -> list[str]:
+    """By how much `gdm` or `ndm` fails to conserve cash; empty if it does not."""
     if table == "gdm":
         gap = gross_gap(collect(pl.concat(tables["base"])), collect(pl.concat(tables["gdm"])))
     else:
@@ -44,6 +46,7 @@ def conservation_faults(table: str, deal: Deal, tables: Mapping[str, Shards]) ->
 
 
 def blocking_checks(step: Step, faults: Faults) -> Iterator[dg.AssetCheckResult]:
+    """The result of each of a step's blocking checks."""
     for spec in check_specs(step):
         if spec.blocking:
             found = "; ".join(faults.get((table := spec.asset_key.path[-1], spec.name), ()))
@@ -52,6 +55,7 @@ def blocking_checks(step: Step, faults: Faults) -> Iterator[dg.AssetCheckResult]
 
 
 def compliance_checks(checks: Shards) -> Iterator[dg.AssetCheckResult]:
+    """The result of each check in the table `checks`, with the legal tests as one."""
     found = collect(pl.concat(checks))
     legal = found.filter(pl.col("name").is_in(LEGAL_TESTS))
     yield dg.AssetCheckResult(
@@ -68,6 +72,7 @@ def compliance_checks(checks: Shards) -> Iterator[dg.AssetCheckResult]:
 
 
 def alert_check(alerts: Shards) -> dg.AssetCheckResult:
+    """A result that passes if the month has no alert."""
     found = collect(pl.concat(alerts))
     severity = dg.AssetCheckSeverity.ERROR if "fail" in found["severity"] else dg.AssetCheckSeverity.WARN
     details = {f"alert_{name}": detail for name, _, detail in found.iter_rows()}

@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
-from peal.frames import collect
+from peal.core.frames import collect
 from peal.store.files import local
 from peal.store.writer import scan
 from peal.tables.columns import Table
@@ -23,11 +23,13 @@ TOTALS = {
 
 
 def declared(table: Table) -> dict[str, Any]:
+    """An asset's metadata from its table's declaration."""
     columns = [dg.TableColumn(column.name, column.type, column.meaning) for column in table.columns]
     return {"dagster/column_schema": dg.TableSchema(columns)}
 
 
 def measured(table: Table, files: list[Path]) -> dict[str, Any]:
+    """An asset's metadata from its files: rows, bytes, a preview and some totals."""
     frame = pl.concat(scan(files))
     preview = collect(scan(files[:1])[0].head(PREVIEW_ROWS)).iter_rows(named=True)
     return {

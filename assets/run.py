@@ -7,11 +7,11 @@ from pathlib import Path
 
 import dagster as dg
 
-from peal.budget import refuse_if_too_large
-from peal.fingerprints import terms_of
-from peal.inputs import Inputs
-from peal.pipelines.preparing import as_it_was_run
-from peal.steps import fingerprints
+from peal.operations.stored_deal import StoredDeal
+from peal.steps.budget import refuse_if_too_large
+from peal.steps.chain import fingerprints
+from peal.steps.inputs import Inputs
+from peal.steps.terms import terms_of
 from peal.store.files import bucket_of
 from peal.store.layout import Store
 from peal.store.writer import Writer
@@ -24,32 +24,36 @@ Progress = Callable[[str, float], None]  # a step's name, and the share of it th
 
 
 @dataclass(frozen=True)
+class Options:
+    """How to run. No result depends on these."""
+
+    progress: Progress = lambda step, done: None
+    cluster: str | None = None  # the address of a Dask scheduler, to draw the scenarios on
+    force: bool = False  # to run even if it seems too large
+
+
+@dataclass(frozen=True)
 class DealRun:
     inputs: Inputs
     writer: Writer
-    progress: Progress
+    options: Options
 
     @classmethod
-    def of(cls, inputs: Inputs, store: Store, progress: Progress = lambda step, done: None) -> "DealRun":
-        partition = store.partition(inputs.deal.name, inputs.as_of)
-        wanted = fingerprints(inputs)
-        if not (inputs.forced or partition.files("ndm", wanted["ndm"])):
+    def of(cls, inputs: Inputs, store: Store, options: Options) -> "DealRun":
+        """Raises InputError if it would not fit in memory or on the disk."""
+        partition, wanted = store.partition(inputs.deal.name, inputs.as_of), fingerprints(inputs)
+        if not (options.force or partition.files("ndm", wanted["ndm"])):
             folder = Path(tempfile.gettempdir()) if bucket_of(store.root) else store.root
-            refuse_if_too_large(inputs, folder, scenarios_too=not partition.files("bib", wanted["bib"]))
-        return cls(inputs, Writer(partition, wanted, terms_of(inputs)), progress)
+            refuse_if_too_large(inputs.pool, folder, scenarios_too=not partition.files("bib", wanted["bib"]))
+        return cls(inputs, Writer(partition, wanted, terms_of(inputs)), options)
 
 
 @dataclass(frozen=True)
 class Request:
-    """What a study is asked. It reads the deal only when its asset runs, which may be after the deal's own run."""
+    """What a study or a report is asked. The deal is read only when its asset runs, which may be after its own run."""
 
     store: Store
     deal: str
     as_of: str
-    read: Callable[[], Inputs]  # the closing's inputs
-    progress: Progress = lambda step, done: None
-
-    def as_it_was_run(self) -> Inputs:
-        if (inputs := as_it_was_run(self.read(), self.as_of, self.store)) is None:
-            raise dg.Failure("The deal has no finished run for this month, or has changed since. Materialize it first.")
-        return inputs
+    read: Callable[[], StoredDeal]
+    options: Options

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -9,18 +10,19 @@ import polars as pl
 
 from peal.assets import metadata
 from peal.assets.run import PARTITIONS, Request
-from peal.fingerprints import terms_of
-from peal.frames import collect
-from peal.inputs import Inputs
-from peal.pipelines.preparing import stored_tables
-from peal.schemas import schema_faults
-from peal.store.writer import Writer
-from peal.studies.stress import stress_tables
+from peal.core.frames import collect
+from peal.core.version import digest, source_digest
+from peal.steps.inputs import Inputs
+from peal.steps.terms import terms_of
+from peal.store.writer import Writer, stored_tables
+from peal.studies.optimizer import optimum
+from peal.studies.stress.results import RUN_TABLES, stress_tables
 from peal.tables import STUDIES, TABLES
-from peal.version import digest, source_digest
+from peal.tables.schemas import schema_faults
 
 
 def study(name: str, **options: Any) -> Callable[[Callable[..., Any]], dg.AssetsDefinition]:
+    """A decorator that makes a function the assets of a study's tables."""
     specs = [
         dg.AssetSpec(
             table.name,
@@ -37,15 +39,17 @@ def study(name: str, **options: Any) -> Callable[[Callable[..., Any]], dg.Assets
 
 
 def stored(
-    name: str, tables: dict[str, pl.DataFrame], request: Request, inputs: Inputs, *rests_on: dict[str, Any]
+    name: str, tables: dict[str, pl.DataFrame], request: Request, *rests_on: dict[str, Any]
 ) -> Iterator[dg.MaterializeResult[None]]:
-    """SQL shows a study until its deal is run on other terms than those that it `rests_on`."""
+    """A result for each table, once stored. SQL shows them until the deal is run on other terms than it `rests_on`."""
     declared = STUDIES[name]
     if faults := [fault for table in tables for fault in schema_faults(tables[table], declared[table])]:
         raise dg.Failure(f"Nothing was published, since the results break their schema: {', '.join(faults)}")
     fingerprint = digest(source_digest(), [frame.write_csv() for frame in tables.values()])
-    partition = request.store.partition(inputs.deal.name, inputs.as_of, name)
-    writer = Writer(partition, dict.fromkeys(tables, fingerprint), {"rests_on": list(map(partition.footing, rests_on))})
+    partition = request.store.partition(request.deal, request.as_of, name)
+    writer = Writer(
+        partition, dict.fromkeys(tables, fingerprint), {"rests_on": list(map(partition.terms_digest, rests_on))}
+    )
     with writer.locked():
         for table, frame in tables.items():
             writer.publish(table, [writer.stage(table, frame)])
@@ -56,28 +60,27 @@ def stored(
 
 @study("stress", deps=list(TABLES))
 def stress(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[None]]:
+    """Stresses and break-evens of a stored run."""
     request: Request = context.resources.request
-    inputs = request.as_it_was_run()
-    partition = request.store.partition(inputs.deal.name, inputs.as_of)
-    of_the_run = stored_tables(partition)
-    slices, notes = (collect(pl.concat(of_the_run[name])) for name in ("slices", "notes"))
-    tables = stress_tables(inputs, slices, notes, lambda done: request.progress("stress", done))
-    yield from stored("stress", tables, request, inputs, partition.terms or terms_of(inputs))
+    inputs = request.read().as_it_was_run(request.as_of)
+    if inputs is None:
+        raise dg.Failure("The deal has no finished run for this month, or has changed since. Materialize it first.")
+    partition = request.store.partition(request.deal, request.as_of)
+    run = {name: collect(pl.concat(shards)) for name, shards in stored_tables(partition).items() if name in RUN_TABLES}
+    tables = stress_tables(inputs, run, partial(request.options.progress, "stress"), request.options.cluster)
+    yield from stored("stress", tables, request, partition.terms or terms_of(inputs))
 
 
 @study("optimize")
 def optimize(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[None]]:
-    from peal.optimizer import optimum  # Optuna is slow to import, and no other job needs it
-
+    """The search for the best structure, at closing."""
     request: Request = context.resources.request
-    inputs = request.read()
-    if request.as_of != inputs.as_of:
-        raise dg.Failure(f"A structure is optimized at its closing, {inputs.as_of}.")
-    found = optimum.optimize(inputs, lambda done: request.progress("optimize", done))
-    deals = filter(None, (inputs.deal, found.deal))
-    yield from stored(
-        "optimize", found.tables, request, inputs, *(terms_of(replace(inputs, deal=deal)) for deal in deals)
-    )
+    pool = request.read().pool
+    if request.as_of != pool.deal.closing:
+        raise dg.Failure(f"A structure is optimized at its closing, {pool.deal.closing}.")
+    found = optimum.optimize(pool, partial(request.options.progress, "optimize"), request.options.cluster)
+    terms = (terms_of(Inputs(replace(pool, deal=deal))) for deal in (pool.deal, found.deal) if deal)
+    yield from stored("optimize", found.tables, request, *terms)
 
 
 STUDY_ASSETS = [stress, optimize]

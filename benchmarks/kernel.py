@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.baseline import dense_scenarios, numpy_scenarios, two_uniforms
 from benchmarks.pools import EVENTS, write_deal
 from benchmarks.timing import median_seconds, scenario_losses
-from peal.inputs import open_deal
+from peal.operations.opening import open_deal
 
 LOANS = SCENARIOS = 10_000
 DENSE_SCENARIOS, FINANCEPY_LOANS = 100, 200  # these two are timed on a part, and scaled up
@@ -17,10 +17,10 @@ DENSE_SCENARIOS, FINANCEPY_LOANS = 100, 200  # these two are timed on a part, an
 def kernel(folder):
     """the scenario kernel against other ways to draw 10,000 loans x 10,000 scenarios"""
     for months in (72, 360):
-        inputs = open_deal(write_deal(folder, LOANS, SCENARIOS, months))
-        ours = partial(scenario_losses, inputs)
-        baseline = partial(numpy_scenarios, inputs.exposures, SCENARIOS, months)
-        dense = partial(dense_scenarios, inputs.exposures, DENSE_SCENARIOS, months)
+        pool = open_deal(write_deal(folder, LOANS, SCENARIOS, months))
+        ours = partial(scenario_losses, pool)
+        baseline = partial(numpy_scenarios, pool.exposures, SCENARIOS, months)
+        dense = partial(dense_scenarios, pool.exposures, DENSE_SCENARIOS, months)
         losses = ours()  # this also compiles the kernel
         for other in (baseline()[0].sum(axis=1), dense()[0].sum(axis=1)):  # they must agree, or a ratio means nothing
             assert abs(losses.mean() - other.mean()) < 4 * losses.std() * np.sqrt(1 / len(losses) + 1 / len(other))

@@ -2,7 +2,7 @@ from functools import partial
 
 from benchmarks.pools import EVENTS, write_deal
 from benchmarks.timing import median_seconds, scenario_losses
-from peal.inputs import open_deal
+from peal.operations.opening import open_deal
 
 UNUSED = {stop: {"rate": 0} for stop in ("dh", "jl", "npd", "fr", "imp", "oi", "trl")} | {
     "en": {"rate": 0, "reach": 1},

@@ -6,9 +6,9 @@ import polars as pl
 
 from benchmarks.pools import write_deal
 from benchmarks.timing import command
-from peal.dates import month_number, month_text
-from peal.inputs import open_deal
-from peal.ongoing.month import read_month
+from peal.core.dates import month_number, month_text
+from peal.operations.opening import open_deal
+from peal.steps.inputs import read_month
 from peal.store.layout import Store
 
 MONTHS, ROUNDS = 72, 5
@@ -18,14 +18,14 @@ def monthly(folder):
     """`peal run --as-of` against the closing's run, on 10,000 loans x 10,000 scenarios x 72 months"""
     deal, store = write_deal(folder, 10_000, 10_000, MONTHS, actuals="reports"), folder / "store"
     _write_reports(folder)
-    inputs, cache = open_deal(deal), Store(store).reports_cache("benchmark")
+    pool, cache = open_deal(deal), Store(store).reports_cache("benchmark")
     times = {case: [] for case in ((0, True), (1, True), (36, True), (71, True), (70, False))}
     for _ in range(ROUNDS):
         shutil.rmtree(store, ignore_errors=True)
         for (t, follows), own in times.items():
             shutil.rmtree(cache, ignore_errors=True)
             if follows and t > 1:
-                read_month(inputs, _month(t - 1), cache)  # what last month's run leaves
+                read_month(pool, _month(t - 1), cache)  # what last month's run leaves
             own.append(command("run", deal, "--as-of", _month(t), "--store", store)[0])
     closing = statistics.median(times.pop((0, True)))
     print(f"  closing: {closing:.1f} s")

@@ -3,12 +3,12 @@ import time
 
 from benchmarks.pools import EVENTS, write_deal
 from benchmarks.timing import command, median_seconds
-from peal.inputs import open_deal
-from peal.optimizer.goal import goal_of
-from peal.optimizer.trials import Bench
-from peal.steps import run_in_memory
-from peal.steps.method import STEPS
-from peal.studies.stress import stress_tables
+from peal.operations.opening import open_deal
+from peal.steps.chain import STEPS, run_in_memory
+from peal.steps.inputs import Inputs
+from peal.studies.optimizer.goal import goal_of
+from peal.studies.optimizer.trials import Evaluator
+from peal.studies.stress.results import stress_tables
 
 RULES = {"capital": {"method": "sec-sa", "k_sa": 0.06}, "compliance": {"retained": ["retention"]}}
 
@@ -18,12 +18,12 @@ def candidate(folder):
     goal = {"minimize": "capital", "subject_to": {"A.expected_loss": {"max": "start"}}}
     deal = write_deal(folder, 10_000, 10_000, 72, optimize=goal, **RULES)
     inputs = open_deal(deal)
-    bench, runs, trials = Bench(inputs, goal_of(inputs.deal)), [], []
+    evaluator, runs, trials = Evaluator(inputs, goal_of(inputs.deal)), [], []
     for turn in range(3):
         runs.append(command("run", deal, "--store", folder / f"store{turn}")[0])
         for alpha in range(turn, 36, 3):  # each has an alpha of its own, so its tranches are cut anew
             start = time.perf_counter()
-            bench.trial((alpha, alpha % 2, 2, 4))
+            evaluator.trial((alpha, alpha % 2, 2, 4))
             trials.append(time.perf_counter() - start)
     one, whole = statistics.median(trials), statistics.median(runs)
     print(f"  {1000 * one:.0f} ms against {whole:.1f} s: 1/{whole / one:.0f}")
@@ -33,11 +33,9 @@ def stress_grid(folder):
     """a grid of 25 stresses against 25 passes of the pipeline's kernel and waterfall, on the same deal"""
     multiples = [f"x{times}" for times in (0.6, 0.8, 1, 1.2, 1.4)]
     plan = {"grids": {"speeds": {"defaults": multiples, "prepayments": multiples}}}
-    inputs = open_deal(write_deal(folder, 10_000, 10_000, 72, EVENTS, stress=plan))
+    inputs = Inputs(open_deal(write_deal(folder, 10_000, 10_000, 72, EVENTS, stress=plan)))
     tables = run_in_memory(inputs)
-    grid, one = median_seconds(
-        lambda: stress_tables(inputs, tables["slices"], tables["notes"]), lambda: _one_pass(inputs, tables), rounds=3
-    )
+    grid, one = median_seconds(lambda: stress_tables(inputs, tables), lambda: _one_pass(inputs, tables), rounds=3)
     print(f"  {grid:.1f} s against 25 x {one:.2f} s: {grid / one:.1f} passes")
 
 

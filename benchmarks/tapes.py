@@ -4,7 +4,7 @@ import polars as pl
 
 from benchmarks.pools import write_deal
 from benchmarks.timing import command, median_seconds
-from peal.inputs import open_deal
+from peal.operations.opening import open_deal
 
 
 def tapes(folder):

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from peal.pool.scenarios import Pool
+from peal.pool.scenarios import Simulator
 
 STARTER = """import resource, subprocess, sys, time
 start = time.perf_counter()
@@ -32,6 +32,6 @@ def command(*words):
     return float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024)
 
 
-def scenario_losses(inputs):
+def scenario_losses(pool):
     """All the kernel's work, from the exposures to each scenario's flows. Returns the lifetime losses."""
-    return np.concatenate([wave.flows["losses"][:, :-1].sum(axis=1) for wave in Pool(inputs).outcomes()])
+    return np.concatenate([wave.flows["losses"][:, :-1].sum(axis=1) for wave in Simulator(pool).run()])

@@ -1,24 +1,29 @@
 import numpy as np
 
 from benchmarks.pools import write_deal
-from peal.features.outcomes import risk_of
-from peal.inputs import open_deal
-from peal.steps import run_in_memory
-from peal.studies.paying import pay_out, simulated_funds
+from peal.features.expected import pay_out
+from peal.features.notes.outcomes import risk_of
+from peal.operations.opening import open_deal
+from peal.steps.chain import run_in_memory
+from peal.steps.inputs import Inputs
+from peal.structure.structures import restore
+from peal.studies.stress.results import simulated_funds
 
 SEEDS = 100
 
 
 def variance(folder):
     """the error of the mezzanine's expected loss, over 100 seeds and one contract, on 10,000 loans x 72 months"""
-    inputs = open_deal(write_deal(folder, 10_000, 10_000, 72))
-    slices = run_in_memory(inputs, until="slices")["slices"]
+    pool = open_deal(write_deal(folder, 10_000, 10_000, 72))
+    tables = run_in_memory(closing := Inputs(pool), until="slices")
+    structure = restore(pool.deal, tables)
     spreads = {}
     for sampling, count in (("random", 10_000), ("stratified", 2_000)):
         runs = []
         for seed in range(2, 2 + SEEDS):
-            own = inputs.drawing(sampling=sampling, count=count, seed=seed)
-            risk = risk_of(own.deal, pay_out(own.deal, slices, simulated_funds(own)).lives, "B")
+            own = pool.drawing(sampling=sampling, count=count, seed=seed)
+            paid = pay_out(structure, simulated_funds(own, closing.history, tables["base"]))
+            risk = risk_of(own.deal, paid.lifetimes, "B")
             runs.append((risk["expected_loss"], risk["expected_loss_se"]))
         losses, errors = np.transpose(runs)
         spreads[sampling, count] = spread = losses.std(ddof=1)

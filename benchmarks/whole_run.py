@@ -5,9 +5,9 @@ import time
 from benchmarks.baseline import numpy_scenarios
 from benchmarks.pools import write_deal
 from benchmarks.timing import command
-from peal import budget
-from peal.inputs import open_deal
+from peal.operations.opening import open_deal
 from peal.pipelines.launch import open_instance
+from peal.steps import budget
 from peal.store.layout import Store
 
 ROUNDS = 5
@@ -41,13 +41,13 @@ def scale(folder):
     for loans, count in ((10**4, 10**4), (10**5, 10**4), (10**6, 10**4), (10**4, 10**5), (10**5, 10**5)):
         deal = write_deal(folder, loans, count, 360)
         times[loans, count], peak = command("run", deal, "--store", store)
-        disk, inputs = sum(path.stat().st_size for path in store.rglob("*.parquet")), open_deal(deal)
+        disk, pool = sum(path.stat().st_size for path in store.rglob("*.parquet")), open_deal(deal)
         shutil.rmtree(store)
         tenths = {"loans": (loans // 10, count), "scenarios": (loans, count // 10)}
         print(
             f"  {loans:,} loans x {count:,} scenarios: {times[loans, count]:.0f} s",
-            f"peak {peak / 1e9:.2f} GB (estimated {budget.memory_needed(inputs) / 1e9:.2f})",
-            f"disk {disk / 1e9:.2f} GB ({budget.disk_needed(inputs) / 1e9:.2f})",
+            f"peak {peak / 1e9:.2f} GB (estimated {budget.memory_needed(pool) / 1e9:.2f})",
+            f"disk {disk / 1e9:.2f} GB ({budget.disk_needed(pool) / 1e9:.2f})",
             *(
                 f"{times[loans, count] / times[key]:.1f}x a tenth of the {n}"
                 for n, key in tenths.items()

@@ -30,6 +30,11 @@ class InputError(ValueError):
         return "\n".join(map(str, self.problems))
 
 
+def refusal(file: Path | str, where: str, cause: str, fix: str) -> InputError:
+    """The error to raise for a single problem."""
+    return InputError(Problem(file, where, cause, fix))
+
+
 class Findings:
     """Gathers problems, which stop a run, and remarks, which say how the input was read."""
 
@@ -59,18 +64,21 @@ class Findings:
 
 
 def refuse_to_overwrite(file: Path | None) -> None:
+    """Raise InputError if a file to write exists already, or its folder does not."""
     if file and (file.exists() or not file.parent.is_dir()):
         cause = "exists already" if file.exists() else "is in a folder that does not exist"
-        raise InputError(Problem(file, "", cause, "Name another file"))
+        raise refusal(file, "", cause, "Name another file")
 
 
 def short_path(file: Path | str) -> str:
+    """A path as text, relative to the working folder if it is inside it."""
     if isinstance(file, Path) and "://" not in str(file) and file.is_relative_to(Path.cwd()):
         return str(file.relative_to(Path.cwd()))
     return str(file)
 
 
 def nearest(word: str, choices: Iterable[str], likeness: float = 0.6) -> str | None:
+    """The choice most like the word; None if none is alike enough."""
     by_case = {choice.lower(): choice for choice in choices}
     matches = get_close_matches(word.lower(), by_case, n=1, cutoff=likeness)
     return by_case[matches[0]] if matches else None
@@ -84,14 +92,17 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
+    """The first items as text, with a count of the rest."""
     texts = [str(item) for item in items]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
 
 
 def counted(count: int, noun: str) -> str:
+    """A count with its noun, like `2 loans`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def percent(value: float) -> str:
+    """A fraction as text in percent, with only the digits that it needs."""
     return f"{100 * value:.10g}%"

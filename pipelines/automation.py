@@ -8,11 +8,12 @@ from pathlib import Path
 
 import dagster as dg
 
-from peal.inputs import open_deal
-from peal.pipelines.preparing import closing_stands, mark_stale
-from peal.pipelines.registry import PUBLISHING_JOB, add_partitions, key_of, register_files, watched_files
+from peal.core.version import digest
+from peal.operations.stored_deal import StoredDeal
+from peal.pipelines.jobs import PUBLISHING_JOB
+from peal.pipelines.registry import add_partitions, key_of, watched_files
+from peal.problems import InputError
 from peal.store.layout import Store
-from peal.version import digest
 
 SETTLE_SECONDS = 2  # a file changed this recently may still be being written
 
@@ -25,7 +26,9 @@ def watch_deals(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest]:
     for file in watched:
         if (signature := _signature(file, None)) and seen.get(f"file {file}") != signature:
             seen[f"file {file}"] = signature
-            for error in register_files(store, [file]):
+            try:
+                StoredDeal.open(store, file).claim()
+            except InputError as error:
                 context.log.error(str(error))
     add_partitions(context.instance, store)
     for name, record in store.registered().items():
@@ -49,11 +52,11 @@ def _requests(
     instance: dg.DagsterInstance, log: Logger, store: Store, file: Path, why: str, watched: bool
 ) -> list[dg.RunRequest]:
     try:
-        inputs = open_deal(file)
-        deal, stands = inputs.deal, closing_stands(inputs, store)
+        stored = StoredDeal.open(store, file)
+        deal, stands = stored.deal, stored.closing_stands
         if not (deal.actuals or watched):
             return []
-        found = mark_stale(inputs, store)
+        found = stored.review()
     except Exception as error:  # whatever is wrong with this deal, the others must run
         log.error(f"{file}: {error}")
         return []

@@ -19,7 +19,9 @@ STORAGES = (
 
 @contextmanager
 def quick_history() -> Iterator[None]:
-    """Dagster builds a new engine for each event, which compiles its SQL again and syncs the database.
+    """Write the run history through one database connection, until the block ends.
+
+    Dagster builds a new engine for each event, which compiles its SQL again and syncs the database.
 
     So lend its SQLite storages one engine for each database until the run ends. A power cut can then lose the latest
     events, but damage nothing. If a later Dagster is laid out otherwise, it runs at its own speed.

@@ -11,23 +11,26 @@ import dagster as dg
 from filelock import FileLock
 from sqlalchemy.exc import DatabaseError
 
-from peal.assets.run import DealRun, Progress, Request
-from peal.inputs import Inputs
-from peal.ongoing.calendar import on_another_closing
-from peal.pipelines.definitions import defs
+from peal.assets.run import DealRun, Options, Request
+from peal.operations.stored_deal import Months, StoredDeal
 from peal.pipelines.history import quick_history
-from peal.pipelines.preparing import closing_to_run, month_to_run, register
-from peal.pipelines.registry import JOB, WATCH_VARIABLE, add_partitions, key_of
+from peal.pipelines.jobs import JOB, jobs_with
+from peal.pipelines.registry import WATCH_VARIABLE, add_partitions, key_of
+from peal.steps.inputs import Inputs
 from peal.store.files import has_died, this_process, write_whole
 from peal.store.layout import STORE_VARIABLE, Store
 
 SETTINGS = Path(__file__).with_name("dagster.yaml")
 PROCESS_TAG = "peal/process"
 UNFINISHED = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
+JOBS = jobs_with(
+    dg.ResourceDefinition.none_resource(), dg.ResourceDefinition.none_resource()
+)  # each call brings its own
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 def open_instance(store: Store, *more_months: str) -> dg.DagsterInstance:
+    """The store's Dagster instance, with a partition for each deal and month, and these months too."""
     home = store.dagster_home
     home.mkdir(parents=True, exist_ok=True)
     with FileLock(home / "lock"):  # two first runs would both create its databases
@@ -42,31 +45,39 @@ def open_instance(store: Store, *more_months: str) -> dg.DagsterInstance:
     return instance
 
 
-def run_closing(inputs: Inputs, file: Path, store: Store, progress: Progress, restate: bool = False) -> set[str]:
-    """Returns the tables that were reused."""
-    reused = materialize(DealRun.of(closing_to_run(inputs, store, restate), store, progress), inputs, file, store)
-    for month in on_another_closing(store, inputs.deal):  # only a restatement gets this far with any
-        month.mark_stale()
+def run_closing(stored: StoredDeal, options: Options, restate: bool = False) -> set[str]:
+    """The tables that were reused, after running the closing."""
+    reused = _materialize(stored, stored.closing_inputs(restate, options.cluster), options)
+    stored.closed()
     return reused
 
 
-def run_month(inputs: Inputs, as_of: str, file: Path, store: Store, progress: Progress) -> None:
-    """From the closing's inputs."""
-    month = month_to_run(inputs, as_of, store, lambda: run_closing(inputs, file, store, progress))
-    materialize(DealRun.of(month, store, progress), inputs, file, store)
+def on_its_closing(stored: StoredDeal, options: Options) -> Months:
+    """The deal's months by state, after running its closing unless that stands. Call it before `run_month`."""
+    if not stored.closing_stands:
+        run_closing(stored, options)
+    return stored.review()
 
 
-def run_study(name: str, inputs: Inputs, as_of: str, file: Path, store: Store, progress: Progress) -> None:
-    if not store.latest(inputs.deal.name):  # a study of a variant must not take the place of a deal that has been run
-        register(store, inputs.deal, file)
-    request = Request(store, inputs.deal.name, as_of, lambda: inputs, progress)
-    _execute(f"{name}_deal", store, key_of(inputs.deal.name, as_of), request=request, io_manager=dg.mem_io_manager)
+def run_month(stored: StoredDeal, month: Inputs, options: Options) -> None:
+    """Run a month that `stored.read_month` has read."""
+    _materialize(stored, stored.on_contract(month), options)
 
 
-def materialize(run: DealRun, closing: Inputs, file: Path, store: Store) -> set[str]:
+def run_study(name: str, stored: StoredDeal, as_of: str, options: Options) -> None:
+    """Run the job of `stress` or `optimize`."""
+    store, deal = stored.store, stored.deal.name
+    if not store.latest(deal):  # a study of a variant must not take the place of a deal that has been run
+        stored.register()
+    request = Request(store, deal, as_of, lambda: stored, options)
+    _execute(f"{name}_deal", store, key_of(deal, as_of), request=request, io_manager=dg.mem_io_manager)
+
+
+def _materialize(stored: StoredDeal, inputs: Inputs, options: Options) -> set[str]:
+    run = DealRun.of(inputs, stored.store, options)
     with run.writer.locked():
-        register(store, closing.deal, file)
-        result = _execute(JOB, store, key_of(closing.deal.name, run.inputs.as_of), run=run)
+        stored.register()
+        result = _execute(JOB, stored.store, key_of(inputs.deal.name, inputs.as_of), run=run)
     made = (event.materialization for event in result.get_asset_materialization_events())
     return {each.asset_key.path[-1] for each in made if each.metadata["reused"].value}
 
@@ -76,7 +87,7 @@ def _execute(job: str, store: Store, key: dg.MultiPartitionKey, **resources: obj
         with quick_history(), open_instance(store, key.keys_by_dimension["as_of"]) as instance:
             # Dagster asks whether the run's own partition exists some 500 times.
             instance.has_dynamic_partition = cache(instance.has_dynamic_partition)  # type: ignore[method-assign]
-            return defs.resolve_job_def(job).execute_in_process(
+            return JOBS.resolve_job_def(job).execute_in_process(
                 QUIET, instance, partition_key=key, resources=resources, tags={PROCESS_TAG: this_process()}
             )
     except dg.DagsterExecutionInterruptedError:

@@ -1,26 +1,25 @@
 """The deals that Dagster offers as partitions."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
 from peal.assets.run import DEALS, MONTHS
-from peal.dates import month_text
-from peal.examples import example
-from peal.library import load
-from peal.pipelines.preparing import register
-from peal.problems import Findings, InputError, Problem
+from peal.core.dates import month_text
+from peal.data import example
+from peal.operations.stored_deal import StoredDeal
+from peal.problems import Findings
 from peal.store.layout import Store
-from peal.tapes.reports import report_files
+from peal.tapes.meanings.servicer_files import report_files
 
-JOB, PUBLISHING_JOB = "run_deal", "publish_deal"
 WATCH_VARIABLE = "PEAL_DEALS"
 
 
 def key_of(deal: str, as_of: str) -> dg.MultiPartitionKey:
+    """The partition key of a deal and month."""
     return dg.MultiPartitionKey({"deal": deal, "as_of": as_of})
 
 
@@ -37,34 +36,20 @@ def deal_files(path: Path) -> list[Path]:
 
 
 def watched_files() -> list[Path]:
+    """The deal files in the folder that the daemon watches."""
     folder = os.environ.get(WATCH_VARIABLE)
     return deal_files(Path(folder)) if folder and Path(folder).is_dir() else []
 
 
-def register_files(store: Store, files: Iterable[Path]) -> Iterator[InputError]:
-    """Yields the error of each that cannot be. A second file never takes a name over from one that is still there."""
-    for file in files:
-        try:
-            deal = load(file)
-            other = Path(store.registered().get(deal.name, {}).get("file", file))
-            if other.is_file() and not other.samefile(file):
-                raise InputError(
-                    Problem(file, "name", f"{deal.name!r} is the name of {other} too", "Rename one, or use `peal run`")
-                )
-            register(store, deal, file)
-        except InputError as error:
-            yield error
-
-
 def known_deals(store: Store) -> dict[str, dict[str, Any]]:
-    """An empty store that watches no folder is given the demo, so that there is something to materialize."""
+    """Each deal's record. An empty store that watches no folder gets the demo, to have something to materialize."""
     if not store.registered() and not os.environ.get(WATCH_VARIABLE):
-        register(store, load(example()), example())
+        StoredDeal.open(store, example()).register()
     return store.registered()
 
 
 def add_partitions(instance: dg.DagsterInstance, store: Store, more_months: Iterable[str] = ()) -> None:
-    """Every deal, and every month that is a closing or has a report."""
+    """Add a partition for every deal, and every month that is a closing or has a report."""
     deals, months = known_deals(store), set(more_months)
     for record in deals.values():
         reported = report_files(Path(record["actuals"]), Findings()) if record.get("actuals") else {}

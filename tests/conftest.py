@@ -14,6 +14,8 @@ CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else
 if WORKER:  # the workers fill the cores, and more threads would only fight them
     os.environ.update(NUMBA_NUM_THREADS="1", POLARS_MAX_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
+from tests.deals import needs_real_data  # noqa: E402  # it imports Polars, which reads those at once
+
 # Shrinking a failed deal would rerun the pipeline for minutes.
 settings.register_profile(
     "seeded",
@@ -24,6 +26,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if needs_real_data.mark in item.iter_markers():
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(autouse=True)

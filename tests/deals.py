@@ -10,8 +10,10 @@ import pytest
 import yaml
 
 import peal
-from peal.fingerprints import terms_of
-from peal.steps import fingerprints, run_in_memory
+from peal.deal.exposure_types import TYPES
+from peal.steps.chain import fingerprints, run_in_memory
+from peal.steps.inputs import Inputs
+from peal.steps.terms import terms_of
 from peal.store.layout import Store
 from peal.store.writer import Writer
 
@@ -19,6 +21,7 @@ ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
 SHARED_DATA = ROOT.parent / "shared" / "data"
 needs_real_data = pytest.mark.skipif(not SHARED_DATA.is_dir(), reason="the real tapes are not in ../shared/data")
+EVERY_TYPE = [pytest.param(kind, marks=[pytest.mark.slow] * (kind != "ML")) for kind in TYPES]
 
 LOAN = {"exposure_id": "a", "balance": 1200, "rate": "0%", "term": 12, "amortization": "linear"}
 
@@ -87,8 +90,9 @@ def run(folder, *args, **keys):
     return peal.run(peal.load(write_deal(folder, *args, **keys)))
 
 
-def stored(folder, inputs):
+def stored(folder, pool):
     """Stores a run as the assets do, without the seconds that Dagster takes. Returns the store and the partition."""
+    inputs = Inputs(pool)
     return store_tables(
         folder / "store", fingerprints(inputs), terms_of(inputs), run_in_memory(inputs), inputs.deal.name
     )
@@ -131,3 +135,9 @@ def assert_mean(samples, expected, errors=4):
 def peal_process(*words, **options):
     command = [sys.executable, "-m", "peal", *map(str, words)]
     return subprocess.run(command, capture_output=True, text=True, check=True, **options).stdout
+
+
+def flip_a_bit(path):
+    data = bytearray(path.read_bytes())
+    data[len(data) // 4] ^= 1
+    path.write_bytes(data)

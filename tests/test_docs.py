@@ -7,6 +7,7 @@ import shlex
 import subprocess
 from typing import get_args
 
+import pytest
 from pydantic import BaseModel
 
 from peal.deal.exposure_types import TAPE_COLUMNS
@@ -17,6 +18,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MANUAL = "\n".join(page.read_text() for page in PAGES)
 
 
+@pytest.mark.slow
 def test_commands_queries_and_python_shown_run(cli):
     commands = re.findall(r"(?m)^\$ (.*)", MANUAL)
     assert len(commands) > 20
@@ -39,7 +41,7 @@ def test_table_reference_is_current():
 
 
 def test_functions_on_the_method_page_exist():
-    names = re.findall(r"`((?:pool|structure|features|ongoing|regulation|studies|optimizer)\.\w+)\.(\w+)`", MANUAL)
+    names = re.findall(r"`((?:pool|structure|features|servicing|studies|steps|operations)(?:\.\w+)+)\.(\w+)`", MANUAL)
     assert len(names) > 20
     for module, function in names:
         assert hasattr(importlib.import_module(f"peal.{module}"), function), (module, function)

@@ -1,13 +1,16 @@
 """The package as a user installs it, away from the checkout."""
 
+import os
 import shutil
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
+import pytest
 from uv import find_uv_bin
 
-from peal.version import source_digest
+from peal.core.version import source_digest
 from tests.deals import ROOT
 
 
@@ -19,9 +22,11 @@ def call(*command, cwd):
 
 def test_package_list_is_whole():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    assert set(listed) == {"peal"} | {f"peal.{path.parent.name}" for path in (ROOT / "peal").glob("*/__init__.py")}
+    folders = (folder for folder, _, names in os.walk(ROOT / "peal", followlinks=True) if "__init__.py" in names)
+    assert set(listed) == {".".join(Path(folder).relative_to(ROOT).parts) for folder in folders}
 
 
+@pytest.mark.slow
 def test_demo_works_once_installed_from_a_wheel_or_from_git(tmp_path):
     repository, uv = tmp_path / "repository", find_uv_bin()
     ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "tests")

@@ -5,25 +5,24 @@ import gc
 import io
 import socket
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from peal.cli import output_commands, study_commands, tape_commands
+from peal.cli.commands import outputs, studies, tapes
 from peal.cli.options import DealFile, DealName, ExposureType, ScenarioCount, Seed, StoreFolder, as_of_text, given
 from peal.cli.terminal import err, remarks, say, say_problems
-from peal.dates import month_text, one_month
-from peal.problems import InputError, Problem, counted
+from peal.core.dates import month_text, one_month
+from peal.core.version import VERSION
+from peal.problems import InputError, counted, refusal
 from peal.store.layout import CLUSTER_VARIABLE, Store
-from peal.version import VERSION
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-app.add_typer(tape_commands.app)
-app.add_typer(study_commands.app)
-app.add_typer(output_commands.app)
+app.add_typer(tapes.app)
+app.add_typer(studies.app)
+app.add_typer(outputs.app)
 
 
 def _print_version(asked: bool) -> None:
@@ -46,37 +45,33 @@ def demo(
     store: StoreFolder = None,
 ) -> None:
     """Run a shipped example on a synthetic tape, and print its results."""
-    from peal.cli.running import catch_up, run_deal
-    from peal.examples import example
-    from peal.inputs import open_deal
+    from peal.cli.running import run_demo
 
     if ongoing and exposure_type:
-        raise InputError(Problem("--ongoing", "", "has one example, of consumer loans", "Leave out --type"))
-    file, flag = example("ongoing" if ongoing else exposure_type), ["--type", exposure_type] if exposure_type else []
-    latest = catch_up(file, Store.at(store)) if ongoing else None
-    run_deal(open_deal(file), file, store, latest, False, (["init", "my-deal", *flag], "a deal of your own, to edit"))
+        raise refusal("--ongoing", "", "has one example, of consumer loans", "Leave out --type")
+    run_demo(exposure_type, ongoing, store)
 
 
 @app.command()
 def check(file: DealFile, store: StoreFolder = None) -> None:
     """Validate a deal and its tapes. Runs nothing."""
-    from peal.inputs import open_deal
+    from peal.operations.opening import open_deal
     from peal.structure.compliance import frequency_rules
     from peal.structure.type_checks import type_checks
 
-    inputs = open_deal(file)
-    remarks(inputs.remarks)
-    deal, pool = inputs.deal, inputs.exposures
+    pool = open_deal(file)
+    remarks(pool.remarks)
+    deal, loans = pool.deal, pool.exposures
     say(
-        f"{deal.name} is valid: {counted(pool.height, 'exposure')} in {counted(len(deal.portfolios), 'portfolio')}, "
-        f"{deal.currency} {pool['balance'].sum():,.2f}, {counted(inputs.maturity, 'month')}, "
+        f"{deal.name} is valid: {counted(loans.height, 'exposure')} in {counted(len(deal.portfolios), 'portfolio')}, "
+        f"{deal.currency} {loans['balance'].sum():,.2f}, {counted(pool.maturity, 'month')}, "
         f"{counted(deal.scenarios.count, 'scenario')}."
     )
     if deal.actuals:
-        from peal.ongoing.month import check_reports
+        from peal.steps.inputs import check_reports
 
-        say(check_reports(inputs))
-    for rule in frequency_rules(deal) + type_checks(deal, inputs.event_log, pool):
+        say(check_reports(pool))
+    for rule in frequency_rules(deal) + type_checks(deal, pool.event_log, loans):
         if rule.status != "pass":
             say(f"It will {'fail' if rule.status == 'fail' else 'warn of'} {rule.name}: {rule.detail}.", "yellow")
 
@@ -97,17 +92,13 @@ def run(
     store: StoreFolder = None,
 ) -> None:
     """Run steps 1 to 9 of a deal, at closing or in a later month; store every table, and print a summary."""
-    from peal.inputs import open_deal
+    from peal.operations.opening import open_deal
 
-    inputs = open_deal(file, given(count=scenarios, seed=seed))
-    inputs, month = replace(inputs, cluster=cluster, forced=force), as_of_text(as_of)
-    if cluster:
-        from peal.cluster import connect
-
-        connect(cluster).close()  # a bad address stops the run before it has begun
+    pool = open_deal(file, given(count=scenarios, seed=seed))
+    month = as_of_text(as_of) or pool.deal.closing
     from peal.cli.running import run_deal
 
-    if (failed := run_deal(inputs, file, store, month, restate)) and strict:
+    if (failed := run_deal(pool, file, store, month, restate, cluster, force)) and strict:
         say(f"Failed under --strict: {', '.join(failed)}.", "bold red", err)
         raise typer.Exit(1)
 
@@ -138,10 +129,10 @@ def explain(
     store: StoreFolder = None,
 ) -> None:
     """Show one scenario's events and each payment of its waterfall, or one exposure's life."""
-    from peal.cli import explain
+    from peal.cli.views import explain
 
     if everything and (export is None or scenario or exposure):
-        raise InputError(Problem("--all", "", "only exports", "Use it with --export FILE and nothing else"))
+        raise refusal("--all", "", "only exports", "Use it with --export FILE and nothing else")
     stored = explain.StoredRun(deal, Store.at(store))
     if everything and export:
         explain.export_all(stored, export)
@@ -159,16 +150,15 @@ def ui(
     store: StoreFolder = None,
 ) -> None:
     """Serve the Dagster UI, with the daemon that runs each new servicer report."""
-    from peal.library import load
+    from peal.operations.stored_deal import StoredDeal
     from peal.pipelines.launch import serve
-    from peal.pipelines.preparing import register
 
     try:
         socket.create_server(("127.0.0.1", port)).close()
     except OSError as error:
-        raise InputError(Problem("--port", "", f"{port} cannot be used ({error.strerror})", "Choose another")) from None
-    for file, deal in {file: load(file) for file in files or []}.items():
-        register(Store.at(store), deal, file)
+        raise refusal("--port", "", f"{port} cannot be used ({error.strerror})", "Choose another") from None
+    for stored in [StoredDeal.open(Store.at(store), file) for file in files or []]:
+        stored.register()
     say(f"Starting the UI at http://127.0.0.1:{port}; Ctrl-C stops it.")
     serve(Store.at(store), port, watch)
 
@@ -179,6 +169,7 @@ def _stops() -> tuple[type[Exception], ...]:
 
 
 def main() -> None:
+    """Run the command line. Exits with 2 on bad input, and 1 if a run stopped."""
     gc.set_threshold(100_000)  # importing Dagster makes a million objects, and the default would walk them many times
     atexit.register(gc.freeze)  # spares a last walk of them all
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from peal.dates import month_text, one_month
+from peal.core.dates import month_text, one_month
 from peal.deal.exposure_types import TYPES
-from peal.problems import Findings, InputError, Problem, listed, suggest
+from peal.problems import Findings, InputError, listed, refusal, suggest
 from peal.store.layout import Store
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def _pairs(flag: str, metavar: str, meaning: str) -> Any:
 def _known_type(name: str | None) -> str | None:
     if name is not None and name.upper() not in TYPES:
         choices = listed((f"{each} ({kind.title})" for each, kind in TYPES.items()), len(TYPES))
-        raise InputError(Problem("--type", "", f"{name!r} is not an exposure type", f"Use one of: {choices}"))
+        raise refusal("--type", "", f"{name!r} is not an exposure type", f"Use one of: {choices}")
     return name and name.upper()
 
 
@@ -68,7 +68,7 @@ Read = Annotated[list[str] | None, _pairs("--read", "SETTING=VALUE", "Settle a d
 
 
 def tape_source(file: Path, layout: str | None, **flags: list[str] | None) -> "TapeSource":
-    """Each flag is the portfolio's key of the same name."""
+    """A tape and how to read it, from flags. Each is the portfolio's key of the same name."""
     from peal.deal.model import TapeSource
     from peal.deal.validation import validate
     from peal.deal.yaml_file import Document
@@ -78,7 +78,7 @@ def tape_source(file: Path, layout: str | None, **flags: list[str] | None) -> "T
         own = data.setdefault(flag, {})
         for key, sign, value in (pair.partition("=") for pair in pairs or []):
             if not sign or (flag == "values" and "." not in key):
-                raise InputError(Problem(f"--{flag}", "", f"{key!r} is not a pair", "See the command's --help"))
+                raise refusal(f"--{flag}", "", f"{key!r} is not a pair", "See the command's --help")
             if flag == "where":
                 own.setdefault(key, []).append(value)
             elif flag == "values":
@@ -92,42 +92,47 @@ def tape_source(file: Path, layout: str | None, **flags: list[str] | None) -> "T
 
 
 def month_of(text: str | None) -> int | None:
+    """The month number of an --as-of flag, if it is given."""
     return None if text is None else one_month(text, "--as-of")
 
 
 def given(**flags: Any) -> dict[str, Any]:
+    """The flags that are not None."""
     return {name: value for name, value in flags.items() if value is not None}
 
 
 def as_of_text(text: str | None) -> str | None:
+    """An --as-of flag as YYYY-MM, if it is given."""
     return text and month_text(one_month(text, "--as-of"))
 
 
 def file_of(deal: str, store: Store) -> Path:
-    """A deal is given by its file, or by its name in the store."""
+    """The file of a deal that is given by its file, or by its name in the store."""
     if deal in (known := store.registered()):
         return Path(known[deal]["file"])
     if Path(deal).is_file():
         return Path(deal)
     fix = suggest(deal, known) if known else "Check the path, run a deal first, or pass --store"
-    raise InputError(Problem(deal, "", "is neither a deal file nor a deal in the store", fix))
+    raise refusal(deal, "", "is neither a deal file nor a deal in the store", fix)
 
 
 def name_of(deal: str) -> str:
+    """The name of a deal that is given by its name, or by its file."""
     if Path(deal).suffix.lower() not in (".yaml", ".yml") or not Path(deal).is_file():
         return deal
-    from peal.inputs import open_deal
+    from peal.operations.opening import name_in
 
-    return open_deal(Path(deal)).deal.name
+    return name_in(Path(deal))
 
 
 def store_flag(folder: str | None) -> list[str]:
+    """The words that repeat a --store flag in a suggested command."""
     return ["--store", folder] if folder else []
 
 
 @contextmanager
 def fixes_as_flags() -> Iterator[None]:
-    """Messages name a deal's keys. With no deal, the same is said with flags."""
+    """Reword the fixes of any InputError, which name a deal's keys, as the flags that say the same."""
 
     def reworded(fix: str) -> str:
         fix = re.sub(r"`values: \{(\w+): \{THEIRS: OURS\}\}`", r"--values \1.THEIRS=OURS", fix)

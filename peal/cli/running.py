@@ -1,21 +1,26 @@
 """What `peal run`, `peal demo` and `peal update` do."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
-from peal.cli.month import summarize_month
+from peal.assets.run import Options
 from peal.cli.options import store_flag
-from peal.cli.stress import show_stress
-from peal.cli.summary import summarize
 from peal.cli.terminal import err, next_steps, progress, remarks, say, say_problems
-from peal.inputs import Inputs, open_deal
-from peal.ongoing.calendar import Calendar
-from peal.ongoing.month import months_after_closing, read_month
-from peal.pipelines.launch import run_closing, run_month, run_study
-from peal.pipelines.preparing import as_it_was_run, closing_stands, mark_stale
-from peal.pipelines.registry import deal_files, register_files
-from peal.problems import InputError, Problem, counted, listed, short_path
-from peal.steps.method import STEPS
+from peal.cli.views.month import summarize_month
+from peal.cli.views.optimize import show_optimum
+from peal.cli.views.stress import show_stress
+from peal.cli.views.summary import summarize
+from peal.data import example
+from peal.operations.stored_deal import Months, StoredDeal
+from peal.pipelines.launch import on_its_closing, run_closing, run_month, run_study
+from peal.pipelines.registry import deal_files
+from peal.pool.cluster import connect
+from peal.pool.model import Pool
+from peal.problems import InputError, counted, listed, refusal, short_path
+from peal.report.publishing import publish
+from peal.steps.chain import STEPS
+from peal.steps.inputs import months_after_closing
 from peal.store.database import Database
 from peal.store.files import listing
 from peal.store.layout import Store
@@ -24,131 +29,128 @@ Hint = tuple[list[str], str]
 NAMES = [step.name for step in STEPS]
 
 
+def run_demo(exposure_type: str | None, ongoing: bool, folder: str | None) -> None:
+    """Run a shipped example, and print its summary."""
+    file, flag = example("ongoing" if ongoing else exposure_type), ["--type", exposure_type] if exposure_type else []
+    stored = StoredDeal.open(Store.at(folder), file)
+    as_of = catch_up(stored) if ongoing else stored.deal.closing
+    reused = not ongoing and _run(stored, as_of, False, Options())
+    _show(stored, as_of, folder, reused, (["init", "my-deal", *flag], "a deal of your own, to edit"))
+
+
 def run_deal(
-    inputs: Inputs, file: Path, folder: str | None, as_of: str | None, restate: bool, *more: Hint
+    pool: Pool, file: Path, folder: str | None, as_of: str, restate: bool, cluster: str | None, force: bool
 ) -> list[str]:
-    """One partition, then any stored month that has gone stale. Returns what would fail a strict run."""
-    store, deal, flag = Store.at(folder), inputs.deal, store_flag(folder)
-    as_of, reused = as_of or deal.closing, set()
-    later = months_after_closing(inputs, as_of) > 0
-    if later:
-        remarks(read_month(inputs, as_of, store.reports_cache(deal.name)).remarks)
-    else:
-        remarks(inputs.remarks)
+    """Run one month of a deal, and print its summary. Returns what would fail a strict run."""
+    if cluster:
+        connect(cluster).close()  # a bad address stops the run before it has begun
+    stored = StoredDeal(Store.at(folder), file, pool)
+    return _show(stored, as_of, folder, _run(stored, as_of, restate, Options(cluster=cluster, force=force)))
+
+
+def _run(stored: StoredDeal, as_of: str, restate: bool, options: Options) -> bool:
+    """One partition, then any stored month that has gone stale. Returns whether its scenarios were reused."""
+    month = stored.read_month(as_of) if months_after_closing(stored.pool, as_of) else None
+    remarks((month or stored).pool.remarks)
     with progress(NAMES) as update:
-        if restate or not later:
-            reused = run_closing(inputs, file, store, update, restate)
-        if later:
-            run_month(inputs, as_of, file, store, update)
-    _run_months(inputs, file, store, _reviewed(inputs, store).stale, "it was stale, and is run again")
-    failed = (summarize_month if later else summarize)(store, store.partition(deal.name, as_of))
+        own = replace(options, progress=update)
+        reused = run_closing(stored, own, restate) if restate or not month else set()
+        found = on_its_closing(stored, own)
+        if month:
+            run_month(stored, month, own)
+    _say_withdrawn(stored, found)
+    _run_months(stored, [each for each in found.stale if each != as_of], "it was stale, and is run again", options)
+    return "bib" in reused
+
+
+def _show(stored: StoredDeal, as_of: str, folder: str | None, reused: bool, *more: Hint) -> list[str]:
+    """Print a partition's summary and what to do next. Returns what would fail a strict run."""
+    store, deal, flag, later = stored.store, stored.deal, store_flag(folder), as_of != stored.deal.closing
+    failed = (summarize_month if later else summarize)(store, stored.partition(as_of))
     say()
-    say(f"Stored in {short_path(store.root)}" + (", reusing its scenarios." if "bib" in reused else "."))
-    for other in store.partitions():
-        if other.deal == deal.name and other.terms.get("closing") == other.as_of != deal.closing:
+    say(f"Stored in {short_path(store.root)}" + (", reusing its scenarios." if reused else "."))
+    for other in store.partitions(deal=deal.name):
+        if other.terms.get("closing") == other.as_of != deal.closing:
             say(f"SQL also has a closing of {deal.name} as of {other.as_of}: filter on as_of.", "yellow")
+    own = f"WHERE deal = '{deal.name}'"
+    hints = [
+        (["sql", f"SELECT t, first_loss, second_loss FROM tranches {own}", *flag], "any table, by scenario and month"),
+        (["explain", deal.name, *flag], "the worst scenario, payment by payment"),
+    ]
     if later:
-        hints = [
-            (
-                ["sql", f"FROM payment_instruction WHERE deal = '{deal.name}' AND as_of = '{as_of}'", *flag],
-                "this month's payments",
-            )
-        ]
-    else:
-        query = f"SELECT t, first_loss, second_loss FROM tranches WHERE deal = '{deal.name}'"
-        hints = [
-            (["sql", query, *flag], "any table, by scenario and month"),
-            (["explain", deal.name, *flag], "the worst scenario, payment by payment"),
-        ]
-    page = (
-        ["report", deal.name, *["--as-of", as_of] * later, "--out", f"{deal.name}.html", *flag],
-        "the report for investors",
-    )
-    next_steps(page, *hints, (["ui", *flag], "the assets and their checks"), *more)
+        hints = [(["sql", f"FROM payment_instruction {own} AND as_of = '{as_of}'", *flag], "this month's payments")]
+    page = ["report", deal.name, *["--as-of", as_of] * later, "--out", f"{deal.name}.html", *flag]
+    next_steps((page, "the report for investors"), *hints, (["ui", *flag], "the assets and their checks"), *more)
     return failed
 
 
-def stress_deal(inputs: Inputs, file: Path, folder: str | None, as_of: str | None) -> None:
-    """By default, of the latest month that is stored. One that is missing or stale is run first."""
-    store, deal = Store.at(folder), inputs.deal
-    stands = closing_stands(inputs, store)
-    if not stands and store.partition(deal.name, deal.closing).complete_files():
+def stress_deal(pool: Pool, file: Path, folder: str | None, as_of: str | None) -> None:
+    """Stress a month, by default the latest that is stored. One that is missing or stale is run first."""
+    stored = StoredDeal(Store.at(folder), file, pool)
+    store, deal, stands = stored.store, stored.deal, stored.closing_stands
+    if not stands and stored.closing.complete_files():
         fix = "Replace that run with `peal run`, or give this deal another name"
-        raise InputError(Problem(file, "", f"is not the deal {deal.name!r} that the store has", fix))
+        raise refusal(stored.file, "", f"is not the deal {deal.name!r} that the store has", fix)
     as_of = as_of or (store.latest(deal.name) if stands else deal.closing)
-    later = months_after_closing(inputs, as_of) > 0
-    with progress(NAMES) as update:
-        if (missing := as_it_was_run(inputs, as_of, store) is None) and later:
-            run_month(inputs, as_of, file, store, update)
-        elif missing:
-            run_closing(inputs, file, store, update)
+    month = stored.read_month(as_of) if months_after_closing(stored.pool, as_of) else None
+    if stored.as_it_was_run(as_of) is None:
+        with progress(NAMES) as update:
+            on_its_closing(stored, Options(update))
+            if month:
+                run_month(stored, month, Options(update))
     with progress(["stress"]) as update:
-        run_study("stress", inputs, as_of, file, store, update)
-    show_stress(store, store.partition(deal.name, as_of))
+        run_study("stress", stored, as_of, Options(update))
+    show_stress(store, stored.partition(as_of))
     query = f"FROM stresses WHERE deal = '{deal.name}' AND as_of = '{as_of}'"
     next_steps((["sql", query, *store_flag(folder)], "every figure of every stress"))
 
 
-def optimize_deal(inputs: Inputs, file: Path, folder: str | None, out: Path | None) -> bool:
-    from peal.cli.optimize import show_optimum
-
-    store, flag = Store.at(folder), store_flag(folder)
+def optimize_deal(pool: Pool, file: Path, folder: str | None, out: Path | None) -> bool:
+    """Run the optimizer and print its result. Returns whether a design met every constraint."""
+    stored, deal, flag = StoredDeal(Store.at(folder), file, pool), pool.deal, store_flag(folder)
     with progress(["optimize"]) as update:
-        run_study("optimize", inputs, inputs.as_of, file, store, update)
-    feasible = show_optimum(store, store.partition(inputs.deal.name, inputs.as_of, "optimize"), out)
-    hints = (
-        [(["run", str(out), "--strict", *flag], "run the winner, in place of any run of that name")]
-        if out and feasible
-        else []
-    )
-    next_steps(*hints, (["sql", f"FROM trials WHERE deal = '{inputs.deal.name}'", *flag], "every trial"))
+        run_study("optimize", stored, deal.closing, Options(update))
+    feasible = show_optimum(stored.store, stored.partition(deal.closing, "optimize"), out)
+    winner = ["run", str(out), "--strict", *flag], "run the winner, in place of any run of that name"
+    hints = [winner] if out and feasible else []
+    next_steps(*hints, (["sql", f"FROM trials WHERE deal = '{deal.name}'", *flag], "every trial"))
     return feasible
 
 
-def catch_up(file: Path, store: Store, through: str | None = None) -> str:
+def catch_up(stored: StoredDeal, through: str | None = None) -> str:
     """Run every month of a deal that has a report and no current result. Returns the latest."""
-    inputs = open_deal(file)
-    if not closing_stands(inputs, store):
-        with progress(NAMES) as update:
-            run_closing(inputs, file, store, update)
-        say(f"{inputs.deal.name} as of {inputs.as_of}: the closing is stored")
-    found = _reviewed(inputs, store)
+    deal, stands = stored.deal, stored.closing_stands
+    with progress(NAMES) as update:
+        found = on_its_closing(stored, Options(update))
+    if not stands:
+        say(f"{deal.name} as of {deal.closing}: the closing is stored")
+    _say_withdrawn(stored, found)
     pending = [month for month in found.pending if through is None or month <= through]
-    _run_months(inputs, file, store, pending, "stored")
-    latest = max([inputs.as_of, *found.current, *pending])
-    say(f"{inputs.deal.name} is up to date as of {latest}.", "bold")
-    for month in sorted({inputs.as_of, *found.current, *pending}):
-        published = listing((partition := store.partition(inputs.deal.name, month)).folder("report"))
-        if (month == latest or published) and not {"report.html", "report.xlsx"} <= published.keys():
-            from peal.report.publishing import publish
-
-            say(f"Its report is {short_path(publish(store, partition)[0])}")
+    _run_months(stored, pending, "stored", Options())
+    months = sorted({deal.closing, *found.current, *pending})
+    say(f"{deal.name} is up to date as of {months[-1]}.", "bold")
+    for month in months:
+        published = listing(stored.partition(month).folder("report"))
+        if (month == months[-1] or published) and not {"report.html", "report.xlsx"} <= published.keys():
+            say(f"Its report is {short_path(publish(stored.store, stored.partition(month))[0])}")
     if found.problems:
         raise InputError(*found.problems)
     if found.late:
         say(f"Its report for {found.late[0]} is late: it was due on {found.late[1]}.", "yellow")
-    return latest
+    return months[-1]
 
 
 def update_all(paths: list[Path], store: Store, through: str | None) -> int:
-    """The deals named, or else all that the store knows. A broken one stops no other. Returns the exit code."""
-    files = (
-        [file for path in paths for file in deal_files(path)]
-        if paths
-        else [Path(each["file"]) for each in store.registered().values()]
-    )
-    if not files:
-        raise InputError(
-            Problem(
-                short_path(store.root), "", "has no deal to update", "Name a deal file, or a folder with a deal.yaml"
-            )
-        )
+    """The exit code, after updating the deals named, or else all in the store. A broken one stops no other."""
+    known = [Path(each["file"]) for each in store.registered().values()]
+    if not (files := [file for path in paths for file in deal_files(path)] if paths else known):
+        fix = "Name a deal file, or a folder with a deal.yaml"
+        raise refusal(short_path(store.root), "", "has no deal to update", fix)
     codes = []
     for file in files:
         try:
-            for error in register_files(store, [file]):
-                raise error
-            catch_up(file, store, through)
+            (stored := StoredDeal.open(store, file)).claim()
+            catch_up(stored, through)
         except InputError as error:
             say(f"{short_path(file)} stopped on {counted(len(error.problems), 'problem')}:", "bold red", err)
             say_problems(error.problems)
@@ -159,22 +161,17 @@ def update_all(paths: list[Path], store: Store, through: str | None) -> int:
     return min(codes, default=0)
 
 
-def _reviewed(inputs: Inputs, store: Store) -> Calendar:
-    """Marks the months that no longer stand, and names those that no run can mend."""
-    found, deal = mark_stale(inputs, store), inputs.deal
+def _say_withdrawn(stored: StoredDeal, found: Months) -> None:
     if found.withdrawn:
         cause = "the reports do not reach it" + "".join(f" ({p.where} {p.cause})" for p in found.problems)
-        say(f"{deal.name} as of {listed(found.withdrawn, 3)} is withdrawn, since {cause}.", "yellow", err)
-    return found
+        say(f"{stored.deal.name} as of {listed(found.withdrawn, 3)} is withdrawn, since {cause}.", "yellow", err)
 
 
-def _run_months(inputs: Inputs, file: Path, store: Store, months: Iterable[str], done: str) -> None:
+def _run_months(stored: StoredDeal, months: Iterable[str], done: str, options: Options) -> None:
     for month in months:
         with progress(NAMES) as update:
-            run_month(inputs, month, file, store, update)
-        partition = store.partition(inputs.deal.name, month)
-        names = [row["name"] for row in Database(store, partition).report("alerts")]
-        say(
-            f"{partition.deal} as of {month}: {done}" + f"; alerts: {', '.join(names)}" * bool(names),
-            "yellow" if names else "",
-        )
+            run_month(stored, stored.read_month(month), replace(options, progress=update))
+        partition = stored.partition(month)
+        names = [row["name"] for row in Database(stored.store, partition).report("alerts")]
+        alerts = f"; alerts: {', '.join(names)}" * bool(names)
+        say(f"{partition.deal} as of {month}: {done}{alerts}", "yellow" if names else "")

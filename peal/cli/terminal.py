@@ -17,16 +17,17 @@ SECONDS_BETWEEN_LOG_LINES = 5
 
 
 def text(words: object, style: str = "") -> Text:
+    """Words for the terminal, with control codes escaped."""
     return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda code: repr(code[0])[1:-1], str(words)), style)
 
 
 def say(words: object = "", style: str = "", console: Console = out) -> None:
-    """One line, left for the terminal to wrap, so that it can be copied and searched."""
+    """Print one line, and leave it for the terminal to wrap, so that it can be copied and searched."""
     console.print(text(words, style), soft_wrap=True)
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: Iterable[int] = (0,)) -> None:
-    """As wide as it needs: a figure is never cut or folded to fit."""
+    """Print a table as wide as it needs: a figure is never cut or folded to fit. `left` are the columns of text."""
     lines, left = [[text(cell).plain for cell in row] for row in (headers, *rows)], set(left)
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
@@ -37,12 +38,13 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: Iterab
 
 
 def say_problems(problems: Iterable[object]) -> None:
+    """Print a line for each problem, on standard error."""
     for problem in problems:
         say(f"- {problem}", console=err)
 
 
 def remarks(notes: Iterable[str], console: Console = out) -> None:
-    """Each begins with what it is about, which is printed once."""
+    """Print notes on how files were read. Each begins with what it is about, which is printed once."""
     by_subject: dict[str, list[str]] = {}
     for subject, _, note in (each.partition(": ") for each in notes):
         by_subject.setdefault(subject, []).append(note)
@@ -55,6 +57,7 @@ def remarks(notes: Iterable[str], console: Console = out) -> None:
 
 
 def next_steps(*commands: tuple[list[str], str]) -> None:
+    """Print commands to try next, each with its purpose."""
     say()
     say("Next", "bold")
     for words, purpose in commands:
@@ -69,7 +72,7 @@ def _quoted(word: str) -> str:
 
 @contextmanager
 def progress(steps: Sequence[str]) -> Iterator[Callable[[str, float], None]]:
-    """A bar on a terminal; in a log, a line now and then."""
+    """A function to report a step's share done: to a bar on a terminal, or in a log as a line now and then."""
     columns = SpinnerColumn(), TextColumn("{task.description:<32}"), BarColumn(30), TimeElapsedColumn()
     logged = time.monotonic()
     with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bar:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from peal.deal.events import SPEEDS, Hazard, Loss, Recovery, Stop
 from peal.deal.exposure_types import TYPES
+from peal.deal.keys.events import SPEEDS, Hazard, Loss, Recovery, Stop
 from peal.deal.model import Deal, Portfolio
 from peal.deal.values import SHARE_TOLERANCE
 from peal.deal.yaml_file import Breach, Key
@@ -13,6 +13,7 @@ from peal.problems import percent
 
 
 def event_breaches(deal: Deal) -> Iterator[Breach]:
+    """Each assumption about an event that is impossible or contradicts another."""
     for portfolio in deal.portfolios:
         yield from _portfolio(portfolio)
     if (risk := deal.events.z) and risk.missed + risk.late > 1 + SHARE_TOLERANCE:
@@ -24,6 +25,7 @@ def event_breaches(deal: Deal) -> Iterator[Breach]:
 
 
 def matrix_breaches(deal: Deal) -> Iterator[Breach]:
+    """What keeps `dependence.factors` from being a correlation matrix of the portfolios."""
     matrix, size, key = deal.dependence.factors, len(deal.portfolios), ("dependence", "factors")
     if matrix is None or not size:
         return

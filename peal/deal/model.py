@@ -4,13 +4,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from peal.deal.events import DealEvents, PortfolioEvents
 from peal.deal.exposure_types import TYPES
-from peal.deal.ongoing import Ongoing
-from peal.deal.optimize import Optimize
-from peal.deal.reading import FileLayout, Reading, as_list
-from peal.deal.regulation import Capital, Compliance, ScaleOrFile
-from peal.deal.stress import Stress
+from peal.deal.keys.events import DealEvents, PortfolioEvents
+from peal.deal.keys.ongoing import Ongoing
+from peal.deal.keys.optimize import Optimize
+from peal.deal.keys.reading import FileLayout, Reading, as_list
+from peal.deal.keys.regulation import Capital, Compliance, ScaleOrFile
+from peal.deal.keys.stress import Stress
 from peal.deal.values import (
     MAX_MONTHS,
     Amount,
@@ -85,19 +85,17 @@ class Dependence(Section):
 
 
 Precision = Annotated[float, rate_between(1e-9, 1)]
+Precisions = Annotated[
+    Annotated[Precision, Tag("<all>")] | Annotated[dict[Name, Precision], Tag("<each>")],
+    Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<all>"),
+]
 
 
 class Scenarios(Section):
     count: int = Field(default=10_000, ge=1, le=MAX_SCENARIOS)
     seed: int = Field(default=1, ge=0, lt=2**63)
     sampling: Annotated[str, one_of("random", "stratified")] = "random"
-    precision: (
-        Annotated[
-            Annotated[Precision, Tag("<all>")] | Annotated[dict[Name, Precision], Tag("<each>")],
-            Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<all>"),
-        ]
-        | None
-    ) = None
+    precision: Precisions | None = None
     file: File | None = None
     read: Reading = Reading()
 

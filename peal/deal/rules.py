@@ -13,7 +13,7 @@ from peal.problems import percent, suggest
 
 
 def breaches(draft: Draft[Deal]) -> Iterator[Breach]:
-    """A rule stays quiet on a part that could not be read."""
+    """Each rule between keys that the deal breaks. A rule stays quiet on a part that could not be read."""
     deal = draft.model
     found = [*_portfolios(deal), *_positions(deal), *_components(deal), *_tranches(deal), *event_breaches(deal)]
     if not any(len(key) <= 2 and key[0] == "portfolios" for key in draft.damaged):
@@ -25,7 +25,7 @@ def breaches(draft: Draft[Deal]) -> Iterator[Breach]:
 
 
 def breaches_of_maturity(deal: Deal, maturity: int) -> Iterator[Breach]:
-    """Terms that would never take effect. The maturity may come from the tapes, so these wait for them."""
+    """Each term that falls after the maturity. That may come from the tapes, so these wait for them."""
     if maturity > MAX_MONTHS:
         yield ("maturity",), f"the last instalment is in month {maturity}", f"Set it to {MAX_MONTHS} or less"
     dated: dict[Key, Iterable[int]] = {("endowment",): deal.endowment}

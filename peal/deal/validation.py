@@ -11,11 +11,11 @@ from typing import Any, Generic, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from peal.deal.events import DealEvents, PortfolioEvents
+from peal.core.text import plain
+from peal.deal.keys.events import DealEvents, PortfolioEvents
 from peal.deal.values import BadValue
 from peal.deal.yaml_file import Document, Key, label
 from peal.problems import Findings, listed, nearest, suggest
-from peal.text import plain
 
 Model = TypeVar("Model", bound=BaseModel)
 SET_ASIDE = object()
@@ -41,7 +41,7 @@ class Draft(Generic[Model]):
 def validate(
     model: type[Model], document: Document, stand_ins: dict[str, Any], findings: Findings, **context: Any
 ) -> Draft[Model]:
-    """`stand_ins` take the place of required top-level keys that are missing or set aside."""
+    """As much of the model as is valid. `stand_ins` replace required top-level keys that are missing or bad."""
     data, damaged = document.data, list[Key]()
     while True:
         try:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationInfo
 
-from peal.dates import month_text, readings
+from peal.core.dates import month_text, readings
 from peal.problems import percent, suggest
 
 MAX_MONTHS = 1200
@@ -32,6 +32,7 @@ class BadValue(ValueError):
 
 
 def parse_rate(value: Any) -> float:
+    """5%, 500bp or 0.05, as a fraction."""
     text = str(value).strip().replace("\u2212", "-")
     in_percent = text.endswith("%")
     digits, in_points = re.subn(r"(?i)\s*bps?$", "", text.removesuffix("%").strip())
@@ -48,6 +49,8 @@ def parse_rate(value: Any) -> float:
 
 
 def rate_between(low: float, high: float) -> BeforeValidator:
+    """A validator that reads a rate as a fraction, within these limits."""
+
     def parse(value: Any) -> float:
         rate, text = parse_rate(value), str(value).strip()
         if not low <= rate <= high:
@@ -60,6 +63,8 @@ def rate_between(low: float, high: float) -> BeforeValidator:
 
 
 def one_of(*choices: str) -> BeforeValidator:
+    """A validator that reads one of these words, in any case."""
+
     def parse(value: Any) -> str:
         for choice in choices:
             if str(value).strip().lower() == choice.lower():
@@ -70,7 +75,7 @@ def one_of(*choices: str) -> BeforeValidator:
 
 
 def unless_mapping(wrap: Callable[[Any], Any]) -> BeforeValidator:
-    """Let a plain value stand for the mapping that `wrap` makes of it."""
+    """A validator that lets a plain value stand for the mapping that `wrap` makes of it."""
 
     def parse(value: Any) -> Any:
         if isinstance(value, list):
@@ -116,11 +121,12 @@ def _beside_the_deal(path: Path, info: ValidationInfo) -> Path:
 
 
 def file_if_yaml(name: str | Path, info: ValidationInfo) -> str | Path:
+    """The path beside the deal of a name that ends in .yaml; any other name as it is."""
     return _beside_the_deal(Path(name), info) if str(name).lower().endswith((".yaml", ".yml")) else name
 
 
 def or_curve_file(dated: bool) -> BeforeValidator:
-    """In place of values by month: a file's name, or {file: ..., read: ...}. The validation's context reads it."""
+    """A validator that takes a file's name, or {file: ..., read: ...}, in place of values by month."""
 
     def parse(value: Any, info: ValidationInfo) -> Any:
         source = {"file": value} if isinstance(value, str) and CURVE_FILE.fullmatch(value) else value
@@ -152,6 +158,7 @@ def _encoding(name: str) -> str:
 
 
 def period_name(period: int | str) -> str:
+    """A period in months as a deal file writes it, like `quarterly`."""
     return PERIOD_NAMES.get(period, str(period))
 
 

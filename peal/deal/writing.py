@@ -5,10 +5,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from peal.core.version import digest
 from peal.deal.model import Component, Deal
 from peal.deal.values import period_name
 from peal.deal.yaml_file import flow
-from peal.version import digest
 
 MARK = "# Written by `peal optimize`, which replaces it only while it is unedited: "
 RATES = ("rate", "correlation", "cost", "inflation", "ratio", "alpha", "k_sa", "k_irb", "lgd", "pd", "volatility")
@@ -42,7 +42,7 @@ def assumptions(deal: Deal, exclude: Any) -> Iterator[tuple[str, str]]:
 
 
 def deal_text(deal: Deal) -> str:
-    """Its paths are absolute, so it runs wherever it is put."""
+    """The text of a deal file for this deal. Its paths are absolute, so it runs wherever it is put."""
     lines = []
     for key, value in stated(deal, exclude_defaults=True, exclude={"optimize"}).items():
         if key == "portfolios":
@@ -59,6 +59,7 @@ def deal_text(deal: Deal) -> str:
 
 
 def is_unedited(file: Path) -> bool:
+    """Whether a file is just as `peal optimize` wrote it."""
     first, _, body = file.read_text(encoding="utf-8", errors="replace").partition("\n")
     return first == MARK + digest(body)
 
@@ -69,11 +70,7 @@ def _percent(share: float) -> str:
 
 
 def _levels(steps: dict[int, float]) -> Any:
-    return (
-        _percent(steps[min(steps)])
-        if len(steps) == 1 and 0 in steps
-        else {t: _percent(each) for t, each in steps.items()}
-    )
+    return _percent(steps[0]) if list(steps) == [0] else {t: _percent(each) for t, each in steps.items()}
 
 
 def _component(component: Component) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
-from peal.problems import Findings, InputError, Problem
-from peal.text import decode, open_file
+from peal.core.text import decode, open_file
+from peal.problems import Findings, refusal
 
 MAX_BYTES = 2_000_000
 MAX_VALUES = 200_000
@@ -42,29 +42,29 @@ def label(item: Any, index: int) -> str:
 
 def flow(value: Any) -> str:
     """A value as YAML on one line, quoted where it must be."""
-    return yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, sort_keys=False, width=2**30).strip()[
-        1:-1
-    ]
+    in_a_list = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, sort_keys=False, width=2**30)
+    return in_a_list.strip()[1:-1]
 
 
 def read_yaml(path: Path, findings: Findings) -> Document:
+    """A file's keys and values, all as text, with the line of each key."""
     with open_file(path) as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
-        raise InputError(Problem(path, "", "is over 2 MB", "Give the deal's YAML file here, not a tape"))
+        raise refusal(path, "", "is over 2 MB", "Give the deal's YAML file here, not a tape")
     text = decode(data, path, findings).replace("\xa0", " ").replace("\t", "  ")
     try:
         documents = (node for node in yaml.compose_all(text, yaml.SafeLoader) if node.tag != NULL)
         root = next(documents, None)
         if next(documents, None):
-            raise InputError(Problem(path, "", "holds several documents", "Keep one to a file"))
+            raise refusal(path, "", "holds several documents", "Keep one to a file")
     except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         cause = f"not valid YAML ({getattr(error, 'problem', None) or type(error).__name__})"
         fix = "Check the indentation, brackets and quotes there and just above"
-        raise InputError(Problem(path, f"line {mark.line + 1}" if mark else "", cause, fix)) from None
+        raise refusal(path, f"line {mark.line + 1}" if mark else "", cause, fix) from None
     if not isinstance(root, yaml.MappingNode):
-        raise InputError(Problem(path, "", "holds no keys", "`peal init` writes a deal file to start from"))
+        raise refusal(path, "", "holds no keys", "`peal init` writes a deal file to start from")
     reader = _Reader(path, findings)
     content, lines = reader.convert(root, 0)
     return Document(path, content, lines)
@@ -79,7 +79,7 @@ class _Reader:
         if self.values > MAX_VALUES or depth > MAX_DEPTH:
             cause = f"expands past {MAX_VALUES:,} values or {MAX_DEPTH} levels"
             where = f"line {node.start_mark.line + 1}"
-            raise InputError(Problem(self.path, where, cause, "Use fewer aliases, and none inside itself"))
+            raise refusal(self.path, where, cause, "Use fewer aliases, and none inside itself")
         if isinstance(node, yaml.MappingNode):
             return self.mapping(node, depth)
         if isinstance(node, yaml.SequenceNode):

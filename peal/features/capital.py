@@ -5,42 +5,44 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from peal.frames import Array, Floats, months
-from peal.inputs import Inputs
-from peal.regulation.formulas import FULL
-from peal.regulation.points import Holdings, gross_points, principal_assets, principal_points
-from peal.regulation.pool import PoolRisk, pool_risk
-from peal.regulation.weights import given_weights, pool_k, supervisory_weights
+from peal.core.frames import Array, Floats, months
+from peal.features.regulation.formulas import FULL
+from peal.features.regulation.points import Holdings, gross_points, principal_assets, principal_points
+from peal.features.regulation.pool import PoolRisk, pool_risk
+from peal.features.regulation.weights import given_weights, pool_k, supervisory_weights
+from peal.pool.model import Pool
+from peal.servicing.history import PoolHistory
 
 
 class RegulatoryCapital:
     def __init__(
         self,
-        inputs: Inputs,
+        pool: Pool,
+        history: PoolHistory,
         base: pl.DataFrame,
         slices: pl.DataFrame,
         components: pl.DataFrame,
         prices: dict[str, float],
-        pool: PoolRisk | None = None,
+        risk: PoolRisk | None = None,
     ) -> None:
-        """`pool` spares working it out again, where many structures share one."""
-        self.inputs, self.base, terms = inputs, base, inputs.deal.capital
-        self.holdings = holdings = Holdings(inputs.deal, slices)
-        self.pool = pool = (pool or pool_risk(inputs, terms, base)) if terms else None
+        """`risk` spares working it out again, where many structures share one."""
+        self.pool, self.base, terms = pool, base, pool.deal.capital
+        self.holdings = holdings = Holdings(pool.deal, slices)
+        self.risk = risk = (risk or pool_risk(pool, history, terms, base)) if terms else None
         if terms and terms.points == "principal":
-            self.points = principal_points(holdings, prices, principal_assets(inputs, slices), components)
+            self.points = principal_points(holdings, prices, principal_assets(pool, history, slices), components)
         else:
             self.points = gross_points(holdings, components)
-        if terms and pool and terms.method:
-            discount = 1 - sum(prices.values()) / inputs.capital if terms.discount is None else terms.discount
-            self.working = supervisory_weights(terms, pool, holdings, self.points, discount)
+        if terms and risk and terms.method:
+            discount = 1 - sum(prices.values()) / pool.capital if terms.discount is None else terms.discount
+            self.weighting = supervisory_weights(terms, risk, holdings, self.points, discount)
         else:
-            self.working = given_weights(terms, holdings, self.points)
+            self.weighting = given_weights(terms, holdings, self.points)
 
     @cached_property
     def by_slice(self) -> Floats:
-        weighted = np.where(self.points.exposure > 0, self.points.exposure * self.working.risk_weight, 0.0)
-        terms, holdings = self.inputs.deal.capital, self.holdings
+        weighted = np.where(self.points.exposure > 0, self.points.exposure * self.weighting.risk_weight, 0.0)
+        terms, holdings = self.pool.deal.capital, self.holdings
         return np.asarray(
             (terms.ratio if terms else np.nan) * np.nan_to_num(weighted)[holdings.component] * holdings.part
         )
@@ -52,7 +54,7 @@ class RegulatoryCapital:
 
     @property
     def by_component(self) -> dict[str, Array]:
-        return self.points._asdict() | self.working._asdict() | {"senior": self.points.senior}
+        return self.points._asdict() | self.weighting._asdict() | {"senior": self.points.senior}
 
     def risk_weights(self) -> pl.DataFrame:
         count = self.base.height
@@ -70,10 +72,10 @@ class RegulatoryCapital:
 
     def beside_the_pool(self) -> pl.DataFrame:
         """The notes' capital, and what the pool's would be if it were not securitized."""
-        inputs, deal = self.inputs, self.inputs.deal
-        balance = self.pool.balance if self.pool else np.zeros(self.base.height)
-        weight = FULL * pool_k(deal.capital, self.pool) if deal.capital and self.pool else np.nan * balance
-        table = months(inputs.maturity).with_columns(
+        pool, deal = self.pool, self.pool.deal
+        balance = self.risk.balance if self.risk else np.zeros(self.base.height)
+        weight = FULL * pool_k(deal.capital, self.risk) if deal.capital and self.risk else np.nan * balance
+        table = months(pool.maturity).with_columns(
             pool_balance=balance,
             pool_weight=weight,
             pool_capital=(deal.capital.ratio if deal.capital else np.nan) * weight * balance,

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from peal.frames import Array, Floats, Shards, collect, wide
+from peal.core.frames import Array, Floats, Shards, collect, wide
 from peal.structure.tranches import worst_count
 
 FLOWS = {
@@ -25,6 +25,7 @@ def lifetime_flows(bib: Shards, base: pl.DataFrame) -> dict[str, Floats]:
 
 
 def tail_scenarios(flows: dict[str, Floats], alpha: float) -> Array:
+    """The numbers of the worst 1 - alpha of the scenarios by lifetime TNL, in rising order."""
     loss = np.sum(list(flows.values()), axis=0)
     return np.sort(np.argsort(-loss, kind="stable")[: worst_count(alpha, len(loss))]) + 1
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from peal.frames import total
+from peal.core.frames import total
 
 gross = pl.col("gross")
 

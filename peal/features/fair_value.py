@@ -10,6 +10,7 @@ CASH = pl.col("net") + pl.col("residual").clip(0)  # an overdraft left at maturi
 
 
 def at_closing(cash: pl.Expr, d: float) -> pl.Expr:
+    """cash(t) / d^t: each month's cash in money of the closing."""
     return cash / d ** pl.col("t")
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 import polars as pl
 
-from peal.frames import HALF_A_CENT, collect, long, wide
+from peal.core.frames import HALF_A_CENT, collect, long, wide
+from peal.structure.interface import Structure
 
 
-def hedging_times(
-    ndm: pl.LazyFrame, cib: pl.LazyFrame, slices: pl.DataFrame, positions: list[str], reserve: float
-) -> pl.DataFrame:
-    """By scenario and position; null where it is never paid in full."""
+def hedging_times(ndm: pl.LazyFrame, cib: pl.LazyFrame, structure: Structure) -> pl.DataFrame:
+    """The hedging time as t, by scenario and position; null where it is never paid in full."""
+    slices, positions, reserve = structure.slices, structure.deal.positions.all, structure.deal.reserve
     months, components = slices["t"].n_unique(), slices["component"].unique(maintain_order=True).to_list()
     funds, paid = collect(cib.select("scenario", "available_funds")), collect(ndm.select("due", "net"))
     scenarios = funds["scenario"].gather_every(months).to_numpy()

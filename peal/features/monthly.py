@@ -10,6 +10,7 @@ from peal.features.thickness import attachment_points, thickness
 
 
 def position_values(deal: Deal, gross_positions: pl.LazyFrame, expected: pl.LazyFrame) -> pl.LazyFrame:
+    """Each position's gross, expected cash and fair value in every month, in money."""
     return (
         gross_positions.join(expected, on=["t", "position"], how="left", maintain_order="left")
         .with_columns(pl.col("expected_net", "expected_cash").fill_null(0.0))
@@ -18,6 +19,7 @@ def position_values(deal: Deal, gross_positions: pl.LazyFrame, expected: pl.Lazy
 
 
 def position_features(deal: Deal, values: pl.LazyFrame, base: pl.LazyFrame) -> pl.LazyFrame:
+    """The values with each position's thickness, CVA and cost ratio."""
     return values.join(base.select("t", "inbound"), on="t", maintain_order="left").with_columns(
         thickness=thickness("position"),
         cva=cva("position"),
@@ -26,6 +28,7 @@ def position_features(deal: Deal, values: pl.LazyFrame, base: pl.LazyFrame) -> p
 
 
 def component_features(gdm: pl.LazyFrame, expected: pl.LazyFrame) -> pl.LazyFrame:
+    """Each component's thickness, attachment points, CVA and arrears in every month."""
     return (
         attachment_points(gdm)
         .join(expected, on=["t", "component"], how="left", maintain_order="left")

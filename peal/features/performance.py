@@ -3,17 +3,17 @@
 import numpy as np
 import polars as pl
 
-from peal.frames import Array, long, months
-from peal.pool.records import DEFAULTED, EVEN, EVENTS, NET_LOSS, NON_PERFORMING, PREPAID, SUPER_PERFORMING
-from peal.pool.scenarios import Outcome
+from peal.core.frames import Array, long, months
+from peal.pool.arrays import DEFAULTED, EVEN, EVENTS, NET_LOSS, NON_PERFORMING, PREPAID, SUPER_PERFORMING
+from peal.pool.scenarios import Wave
 
 
-def performance(outcome: Outcome, exposures: pl.DataFrame, maturity: int) -> pl.LazyFrame:
+def performance(wave: Wave, exposures: pl.DataFrame, maturity: int) -> pl.LazyFrame:
     """Exposures in each state, by scenario and month. They count from the month they are pooled."""
     pooled = np.bincount(exposures["starts"], minlength=maturity + 1).cumsum()
-    counts = {name: outcome.flows[name][:, :-1] for name in ("struck", "non_performing", "super_performing")}
+    counts = {name: wave.flows[name][:, :-1] for name in ("struck", "non_performing", "super_performing")}
     return (
-        long(outcome.scenarios, months(maturity).with_columns(pooled=pooled), **counts)
+        long(wave.scenarios, months(maturity).with_columns(pooled=pooled), **counts)
         .lazy()
         .with_columns(
             full_performing=pl.col("pooled") - pl.col("struck"),
@@ -22,17 +22,17 @@ def performance(outcome: Outcome, exposures: pl.DataFrame, maturity: int) -> pl.
     )
 
 
-def exposure_performance(fates: Array, exposures: pl.DataFrame, count: int) -> pl.DataFrame:
+def exposure_performance(outcome_counts: Array, exposures: pl.DataFrame, count: int) -> pl.DataFrame:
     """Each exposure's probability of each state at maturity."""
     return exposures.select(
         "exposure_id",
-        full_performing=(count - fates[:, [EVEN, NON_PERFORMING, SUPER_PERFORMING]].sum(axis=1)) / count,
-        performing=fates[:, EVEN] / count,
-        non_performing=fates[:, NON_PERFORMING] / count,
-        super_performing=fates[:, SUPER_PERFORMING] / count,
-        defaulted=fates[:, DEFAULTED] / count,
-        prepaid=fates[:, PREPAID] / count,
-        expected_loss=fates[:, NET_LOSS] / count,
+        full_performing=(count - outcome_counts[:, [EVEN, NON_PERFORMING, SUPER_PERFORMING]].sum(axis=1)) / count,
+        performing=outcome_counts[:, EVEN] / count,
+        non_performing=outcome_counts[:, NON_PERFORMING] / count,
+        super_performing=outcome_counts[:, SUPER_PERFORMING] / count,
+        defaulted=outcome_counts[:, DEFAULTED] / count,
+        prepaid=outcome_counts[:, PREPAID] / count,
+        expected_loss=outcome_counts[:, NET_LOSS] / count,
     )
 
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from peal.frames import still_to_come
+from peal.core.frames import still_to_come
 
 
 def thickness(holder: str) -> pl.Expr:

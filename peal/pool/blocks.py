@@ -3,23 +3,23 @@
 import numpy as np
 import polars as pl
 
-from peal.frames import long
-from peal.pool.scenarios import Outcome
+from peal.core.frames import long
+from peal.pool.scenarios import Wave
 
 BOOKED = ("losses", "event_recovery", "recovery_cost", "excess_recovery", "fines", "endowment")
 ROUNDING = 1e-12  # of the largest month: what the ledger's running sums can leave where there is nothing
 
 
-def basic_blocks(outcome: Outcome, base: pl.DataFrame, now: int = 0) -> pl.LazyFrame:
+def basic_blocks(wave: Wave, base: pl.DataFrame, now: int = 0) -> pl.LazyFrame:
     """A = GA - L, SSE = EC + CR + ER and B = max(0, A - GA), by scenario and month.
 
     A is below 0 only in a month up to `now` in which the servicer reversed more than it collected.
     """
-    booked = {name: outcome.flows[name][:, :-1] for name in BOOKED}
+    booked = {name: wave.flows[name][:, :-1] for name in BOOKED}
     ga, losses = pl.col("gross_assets"), pl.col("losses")
     noise = ROUNDING * np.abs(base["gross_assets"].to_numpy()).max()
     return (
-        long(outcome.scenarios, base.select("t", "gross_assets"), **booked)
+        long(wave.scenarios, base.select("t", "gross_assets"), **booked)
         .lazy()
         .with_columns(
             losses=pl.when(losses.abs() < noise)

@@ -21,17 +21,16 @@ STATE_COLORS = {
 
 
 def money(what: str, values: Iterable[float | None], figures: Figures) -> Axis:
+    """An axis of amounts, in the thousands, millions or billions that suit these values."""
     largest = max((abs(value or 0) for value in values), default=0)
-    unit, word = next(
-        each
-        for each in ((1e9, " billions"), (1e6, " millions"), (1e3, " thousands"), (1, ""))
-        if largest >= 2 * each[0] or each[0] == 1
-    )
+    units = (1e9, " billions"), (1e6, " millions"), (1e3, " thousands")
+    unit, word = next((each for each in units if largest >= 2 * each[0]), (1, ""))
     currency = figures.currency if len(figures.currency) <= 4 else "money"  # a long name would not fit
     return Axis(f"{what} ({currency}{word})", unit=unit)
 
 
 def share(what: str) -> Axis:
+    """An axis of fractions, shown in percent."""
     return Axis(f"{what} (%)", ".4~%")
 
 
@@ -51,6 +50,7 @@ def _position_lines(chart: Chart, rows: list[Row], figures: Figures, y: str, x: 
 
 
 def actual_against_expected(rows: list[Row], figures: Figures) -> list[Chart]:
+    """Charts of the net loss so far and over the deal's life, against what was expected."""
     views = {
         "expected_at_closing": (TRANCHE_COLORS["SLT"], DASHES[1]),
         "expected_from_here": (INK, DASHES[2]),
@@ -68,20 +68,19 @@ def actual_against_expected(rows: list[Row], figures: Figures) -> list[Chart]:
 
 
 def performance(rows: list[Row], figures: Figures) -> list[Chart]:
+    """The chart of the mean number of exposures in each state."""
     note = (
         "Non-performing does not mean in default: it has most prepaid loans too, since their interest is lost. "
         "Full-performing: no event in its whole life. Performing: none yet, or none that changes its value. "
         "Non-performing and super-performing: an event has left it worth less, or more, than its schedule."
     )
     series = [(LABELS[name].title, [row[name] for row in rows], color) for name, color in STATE_COLORS.items()]
-    return [
-        Chart("Exposure performance", MONTHS, Axis("Exposures (mean number)"), note).stack(
-            [row["t"] for row in rows], series
-        )
-    ]
+    chart = Chart("Exposure performance", MONTHS, Axis("Exposures (mean number)"), note)
+    return [chart.stack([row["t"] for row in rows], series)]
 
 
 def tranches(rows: list[Row], figures: Figures) -> list[Chart]:
+    """The chart of the three tranches by month."""
     columns = {"FLT": "first_loss", "SLT": "second_loss", "CLT": "complementary_loss"}
     series = [
         (f"{LABELS[name].title} ({code})", [row[name] for row in rows], TRANCHE_COLORS[code])
@@ -92,11 +91,13 @@ def tranches(rows: list[Row], figures: Figures) -> list[Chart]:
 
 
 def loss_fan(rows: list[Row], figures: Figures) -> list[Chart]:
+    """The chart of the quantiles of the total net loss so far."""
     axis = money("TNL so far", (row[name] for row in rows for name in ("p01", "p99")), figures)
     return [Chart("Total net loss, over the scenarios", MONTHS, axis).fan(rows, TRANCHE_COLORS["FLT"])]
 
 
 def cash_fans(rows: list[Row], figures: Figures) -> list[Chart]:
+    """A chart for each position, of the quantiles of its cash so far."""
     return [
         Chart(name, MONTHS, money("Cash so far", (own[-1]["promised"], own[-1]["p99"]), figures))
         .fan(own, figures.colors[name])
@@ -106,16 +107,14 @@ def cash_fans(rows: list[Row], figures: Figures) -> list[Chart]:
 
 
 def subordination(rows: list[Row], figures: Figures) -> list[Chart]:
+    """Charts of each component's CVA and arrears, with any breach marked."""
+
     def lines(title: str, own_rows: list[Row], column: str, axis: str) -> Chart:
         breaches = [(row["t"], row[column]) for row in own_rows if row["breach"]]
         chart = Chart(title, MONTHS, share(axis), "" if any(row["breach"] for row in rows) else "There is no breach.")
         for n, (name, own) in enumerate(_by(own_rows, "component").items()):
-            chart.line(
-                said("component", name),
-                _points(own, column),
-                figures.colors[own[0]["position"]],
-                DASHES[n % len(DASHES)],
-            )
+            color = figures.colors[own[0]["position"]]
+            chart.line(said("component", name), _points(own, column), color, DASHES[n % len(DASHES)])
         return chart.crosses("Breach", breaches)
 
     charts = [lines("CVA", rows, "cva", "CVA, of all that is promised")]
@@ -125,6 +124,7 @@ def subordination(rows: list[Row], figures: Figures) -> list[Chart]:
 
 
 def distributions(rows: list[Row], figures: Figures) -> list[Chart]:
+    """Charts of each note's fair value and net IRR, by quantile."""
     return [
         _position_lines(Chart(title, SCENARIOS, share(axis)), rows, figures, column, "level")
         for title, axis, column in (
@@ -135,14 +135,13 @@ def distributions(rows: list[Row], figures: Figures) -> list[Chart]:
 
 
 def cost_ratios(rows: list[Row], figures: Figures) -> list[Chart]:
-    return [
-        _position_lines(
-            Chart("Cost ratios", MONTHS, share("Mean cost, of scheduled cash")), rows, figures, "cost_ratio"
-        )
-    ]
+    """The chart of each cost position's mean ratio by month."""
+    chart = Chart("Cost ratios", MONTHS, share("Mean cost, of scheduled cash"))
+    return [_position_lines(chart, rows, figures, "cost_ratio")]
 
 
 def thickness_and_capital(rows: list[Row], figures: Figures) -> list[Chart]:
+    """Charts of the notes' thickness and regulatory capital by month."""
     notes = _by(rows, "position")
     t = [row["t"] for row in next(iter(notes.values()))]
     charts = []
@@ -157,6 +156,7 @@ def thickness_and_capital(rows: list[Row], figures: Figures) -> list[Chart]:
 
 
 def capital_beside_the_pool(rows: list[Row], figures: Figures) -> list[Chart]:
+    """The chart of the notes' capital and the pool's; none if the pool's is not known."""
     if rows[0]["pool_capital"] is None:
         return []
     axis = money(

@@ -65,12 +65,12 @@ FAN = "mean p01 p05 p25 p50 p75 p95 p99"
 SECTIONS = (
     Section(
         "Verdict",
-        "A note is promised a fixed schedule of cash. What it is expected to get is the mean over the scenarios, with "
-        "any cash left at maturity, and its worth is that mean, discounted. Each return is an annual internal rate of "
-        "return (IRR) on the price.",
+        "A note is promised a fixed schedule of cash. Its expected cash is the mean over the scenarios, with "
+        "any cash left at maturity, and its fair value is that mean, discounted. Each return is an annual internal "
+        "rate of return (IRR) on the price.",
         (
             Table(
-                "What each note is promised, is expected to get and is worth",
+                "Each note's promised cash, expected cash and fair value",
                 "notes",
                 "position gross expected_cash fair_value current_value price gross_irr net_irr",
             ),
@@ -79,7 +79,8 @@ SECTIONS = (
                 "notes",
                 "position loss_share loss_probability late_probability expected_shortfall life duration rating",
                 "A loss is promised cash that is never paid, however little: any holder of the first loss, such as a "
-                "vertical retention, has one in most scenarios. Life and duration are from closing.",
+                "vertical retention, has one in most scenarios. The weighted average life (WAL) and the duration are "
+                "from closing.",
             ),
             Table("Checks that did not pass", "checks", "name status detail", rows=lambda row: row["status"] != "pass"),
             Table("Alerts this month", "alerts", "name severity detail"),
@@ -107,7 +108,7 @@ SECTIONS = (
                 "The notes since the last report",
                 "note_changes",
                 "position previous expected_loss expected_loss_change current_value current_value_change",
-                "A note's worth includes the month's payment, and falls once that is made.",
+                "A note's fair value includes the month's payment, and falls once that is made.",
             ),
             Charts(
                 "Net loss, actual against expected",
@@ -209,7 +210,7 @@ SECTIONS = (
                 charts.distributions,
             ),
             Table(
-                "Worth, discounted to closing, by quantile",
+                "Fair value at closing, by quantile",
                 "note_distributions",
                 "level position fair_value",
                 rows=lambda row: row["level"] in (0.001, 0.01, 0.05, 0.5, 0.95),
@@ -277,7 +278,7 @@ SECTIONS = (
         (
             _stress_table("Expected loss, as a share of the promise", "loss_share"),
             _stress_table("Chance of a loss", "loss_probability"),
-            _stress_table("Worth, discounted to closing", "fair_value"),
+            _stress_table("Fair value at closing", "fair_value"),
             Table(
                 "Break-evens",
                 "break_evens",

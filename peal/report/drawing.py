@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import vl_convert
+
 WIDTH, HEIGHT = 350, 230  # it fits a phone as it is, and three fit a desk
 DASHES = ((), (7, 3), (2, 2), (9, 3, 2, 3))
 BANDS = (("p01", "p99", 0.15), ("p05", "p95", 0.2), ("p25", "p75", 0.3))
@@ -87,16 +89,8 @@ class Chart:
 
     def crosses(self, label: str, points: Sequence[tuple[float, float]]) -> "Chart":
         if points:
-            mark = {
-                "type": "point",
-                "shape": "cross",
-                "angle": 45,
-                "filled": True,
-                "size": 70,
-                "color": "#000",
-                "opacity": 1,
-            }
-            self._add(mark, [(x, y, y) for x, y in points])
+            cross = {"type": "point", "shape": "cross", "angle": 45, "filled": True, "size": 70}
+            self._add(cross | {"color": "#000", "opacity": 1}, [(x, y, y) for x, y in points])
             self.keys.append(Key(label, "#000", "cross"))
         return self
 
@@ -106,8 +100,6 @@ class Chart:
         self.layers.append({"mark": mark | {"aria": False}, "data": {"values": values}, "encoding": ranged})
 
     def svg(self) -> str:
-        import vl_convert
-
         heights = [abs(point[end]) for layer in self.layers for point in layer["data"]["values"] for end in ("y", "y2")]
         scales: dict[str, Spec] = {
             "x": {"nice": False},

@@ -12,7 +12,7 @@ COST_COLORS = ("#595959", "#a6a6a6", "#1a1a1a")
 
 class Figures:
     def __init__(self, store: Store, partition: Partition) -> None:
-        earlier = [each for each in store.partitions() if each.deal == partition.deal and each.as_of < partition.as_of]
+        earlier = [each for each in store.partitions(deal=partition.deal) if each.as_of < partition.as_of]
         previous = next((each for each in reversed(earlier) if each.complete_files()), None)
         self.partition, self._database = partition, Database(store, partition, *filter(None, [previous]))
         self._rows: dict[str, list[Row]] = {}

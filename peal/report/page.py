@@ -28,6 +28,7 @@ class Cell(NamedTuple):
 
 
 def page(figures: Figures) -> str:
+    """The report as the text of an HTML file."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("peal", "report"),
         autoescape=True,

@@ -3,9 +3,11 @@
 import zipfile
 from pathlib import Path
 
-from peal.problems import InputError, Problem, refuse_to_overwrite
+from peal.problems import refusal, refuse_to_overwrite
 from peal.report.figures import Figures
+from peal.report.page import page
 from peal.report.words import MARK
+from peal.report.workbook import workbook
 from peal.store.files import write_whole
 from peal.store.layout import Partition, Store
 
@@ -13,25 +15,21 @@ SUFFIXES = (".html", ".xlsx")
 
 
 def rendered(figures: Figures, suffix: str) -> bytes:
-    if suffix == ".xlsx":
-        from peal.report.workbook import workbook
-
-        return workbook(figures)
-    from peal.report.page import page
-
-    return page(figures).encode()
+    """The report as the content of a file with this suffix."""
+    return workbook(figures) if suffix == ".xlsx" else page(figures).encode()
 
 
 def write_report(store: Store, partition: Partition, file: Path) -> None:
+    """Write a partition's report as a page or a workbook, as the file's name says."""
     if (suffix := file.suffix.lower()) not in (*SUFFIXES, ".htm"):
-        raise InputError(Problem(file, "", "is neither a page nor a workbook", "End its name in .html or .xlsx"))
+        raise refusal(file, "", "is neither a page nor a workbook", "End its name in .html or .xlsx")
     if not _is_a_report(file):
         refuse_to_overwrite(file)
     write_whole(file, rendered(Figures(store, partition), suffix))
 
 
 def publish(store: Store, partition: Partition) -> list[Path]:
-    """Both forms, in the store."""
+    """The files of both forms of the report, after writing them in the store."""
     figures, files = Figures(store, partition), [partition.folder("report") / f"report{each}" for each in SUFFIXES]
     for file in files:
         write_whole(file, rendered(figures, file.suffix))

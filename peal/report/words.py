@@ -3,8 +3,8 @@
 import re
 from typing import Any, NamedTuple
 
+from peal.deal.keys.optimize import SHARES
 from peal.deal.model import SUPER_SENIOR
-from peal.deal.optimize import SHARES
 
 # Each kind of figure: its format in Python, and in a spreadsheet.
 KINDS = {
@@ -77,11 +77,11 @@ LABELS = {
     **_labels(
         "money",
         gross="Promised",
-        expected_cash="Expected to get",
-        fair_value="Worth, discounted to closing",
+        expected_cash="Expected cash",
+        fair_value="Fair value at closing",
         price="Price",
-        current_value="Worth now",
-        fair_value_se="Error of its worth",
+        current_value="Fair value now",
+        fair_value_se="Error of that value",
         expected_loss="Expected loss",
         expected_loss_se="Error of that loss",
         tail_loss="Tail loss",
@@ -102,7 +102,7 @@ LABELS = {
         so_far="Paid so far",
         from_here="Expected now",
         expected_loss_change="Change in that loss",
-        current_value_change="Change in its worth",
+        current_value_change="Change in that value",
         expected_at_closing="Expected at closing",
         actual="Actual",
         expected_from_here="Expected from here",
@@ -142,13 +142,13 @@ LABELS = {
         detachment="Detaches at",
         risk_weight="Risk weight",
         level="Quantile",
-        over_price="Worth over price",
+        over_price="Fair value over price",
         cost_ratio="Mean cost ratio",
         low_cost_ratio="5% quantile",
         high_cost_ratio="95% quantile",
         factor="Factor",
         pool_factor="Pool factor",
-        delinquency="Share that is late",
+        delinquency="Delinquency",
         cdr="Default rate, annual",
         cpr="Prepayment rate, annual",
         cumulative_default="Defaults so far",
@@ -161,7 +161,7 @@ LABELS = {
     ),
     **_labels(
         "number",
-        life="Average life, years",
+        life="WAL, years",
         duration="Duration, years",
         term="Average term, months",
         full_performing="Full-performing",
@@ -234,7 +234,7 @@ BY_ROW = {"last_month", "this_month", "change", "before", "after", "fresh_before
 
 
 def kind_of(column: str, row: dict[str, Any], cents: bool) -> str:
-    """In a few tables each row has a unit of its own."""
+    """The key of KINDS that formats a cell. In a few tables each row has a unit of its own."""
     kind = LABELS[column].kind
     if column in BY_ROW and "figure_name" in row:
         kind = LABELS[row["figure_name"]].kind
@@ -244,6 +244,7 @@ def kind_of(column: str, row: dict[str, Any], cents: bool) -> str:
 
 
 def shown(column: str, row: dict[str, Any], cents: bool) -> str:
+    """A cell as the page prints it."""
     value = said(column, row[column])
     if value is None:
         return "" if LABELS[column].kind == "text" else "n/a"

@@ -17,6 +17,7 @@ LONG_TEXT = ("detail", "stated", "fingerprint", "design", "measure", "goal", "st
 
 
 def workbook(figures: Figures) -> bytes:
+    """The report as the content of an xlsx file."""
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"title": figures.partition.deal})

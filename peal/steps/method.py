@@ -1,57 +1,44 @@
-"""The method as a chain of steps, in order. The library and the Dagster assets both run these, and nothing else."""
+"""Steps 1 to 9 of the method, in order. The library and the Dagster assets both run these, and nothing else."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 import polars as pl
 
-from peal.deal.writing import assumptions
+from peal.core.frames import Floats, Shards, collect, lifetime, long, means, rows_of, wide
+from peal.core.threads import each_shard
 from peal.features import contributions, monthly, performance
-from peal.features.capital import RegulatoryCapital
+from peal.features.appraisal import Appraisal
+from peal.features.expected import expected_of
 from peal.features.fair_value import CASH, prices
-from peal.features.hedging import hedging_times
-from peal.features.lifetime import Valuation
-from peal.features.outcomes import Calendar, Lives, lives_of
-from peal.fingerprints import PATHS, terms_of
-from peal.frames import Floats, Shards, collect, lifetime, means, rows_of, wide
-from peal.inputs import Inputs
-from peal.ongoing import alerts, payments, realized
-from peal.ongoing.forward import scenarios_of
-from peal.ongoing.record import record_so_far
-from peal.pool.base import base_scenario
+from peal.features.notes.outcomes import Lifetimes, PaymentRows, lifetimes_of
+from peal.features.notes.valuation import Valuation
+from peal.features.regulation import legal
+from peal.pool.arrays import NET_LOSS
 from peal.pool.blocks import basic_blocks
-from peal.pool.records import NET_LOSS
-from peal.pool.scenarios import Outcome
-from peal.regulation import legal
-from peal.regulation.points import Holdings
-from peal.steps.step import Step, Tables, Yields
-from peal.structure import compliance, gross
+from peal.pool.scenarios import Wave
+from peal.pool.schedules.base import base_scenario
+from peal.servicing.future import scenarios_of
+from peal.steps.inputs import Inputs
+from peal.steps.step import Tables, Yields, step
+from peal.structure.compliance import is_substantial, margin_check, precision_check, price_check
 from peal.structure.composite import composite_blocks
+from peal.structure.interface import Funds, Structure
+from peal.structure.structures import dimension
 from peal.structure.tranches import LOSSES, loss_tranches, statistics_of_shards, substantial_margin
 from peal.structure.type_checks import type_checks
-from peal.structure.waterfall import Waterfall
-from peal.threads import each_shard
-from peal.version import VERSION, digest, source_digest
-
-STEPS: list[Step] = []
-
-
-def step(
-    group: str, *writes: str, first_to_use: tuple[str, ...] = (), contract: bool = False
-) -> Callable[[Callable[..., Yields]], None]:
-    return lambda function: STEPS.append(Step(function, group, writes, first_to_use, contract))
 
 
 @step("pool", "exposures", contract=True)
 def read_pool(inputs: Inputs) -> Yields:
-    yield {"exposures": inputs.exposures}
+    """Step 1: the exposures."""
+    yield {"exposures": inputs.pool.exposures}
 
 
 @step("pool", "base", contract=True)
 def schedule_base(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
-    yield {"base": base_scenario(exposures, inputs.plans, inputs.deal, inputs.maturity)}
+    """Step 3: the base scenario."""
+    yield {"base": base_scenario(inputs.pool)}
 
 
 @step(
@@ -63,22 +50,24 @@ def schedule_base(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
     "performance_by_event",
     first_to_use=("scenarios", "inflation", "events", "dependence"),
 )
-def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFrame) -> Yields:
-    def tables_of(shard: Outcome) -> Tables:
-        states = performance.performance(shard, exposures, inputs.maturity)
+def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFrame, cluster: str | None) -> Yields:
+    """Steps 2 and 3: the basic inbound blocks, and the exposures' performance."""
+
+    def tables_of(shard: Wave) -> Tables:
+        states = performance.performance(shard, exposures, inputs.pool.maturity)
         return {"bib": collect(basic_blocks(shard, base, inputs.now)), "performance": collect(states)}
 
     count = inputs.deal.scenarios.count
-    fates = by_event = np.zeros((), np.int64)
+    outcome_counts = by_event = np.zeros((), np.int64)
     late_recoveries = late_endowment = 0.0
-    for wave in scenarios_of(inputs, base):
-        fates, by_event = fates + wave.fates, by_event + wave.by_event
+    for wave in scenarios_of(inputs.pool, inputs.history, base, cluster=cluster):
+        outcome_counts, by_event = outcome_counts + wave.outcome_counts, by_event + wave.by_event
         yield from each_shard(tables_of, wave.shards())
         for shard in wave.shards():
             late_recoveries += shard.flows["event_recovery"][:, -1].sum()
             late_endowment += shard.flows["endowment"][:, -1].sum()
     yield {
-        "exposure_performance": performance.exposure_performance(fates, exposures, count),
+        "exposure_performance": performance.exposure_performance(outcome_counts, exposures, count),
         "performance_by_event": performance.performance_by_event(by_event, count),
         "left_out": base.tail(1).select(
             scheduled="outstanding_balance", event_recovery=late_recoveries / count, endowment=late_endowment / count
@@ -88,12 +77,14 @@ def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFra
 
 @step("pool", "cib")
 def compose_blocks(inputs: Inputs, base: pl.DataFrame, bib: Shards) -> Yields:
+    """Step 4: the composite inbound blocks."""
     for cib in each_shard(lambda shard: collect(composite_blocks(shard, base.lazy())), bib):
         yield {"cib": cib}
 
 
 @step("structure", "tranches", "margin", first_to_use=("tranching",), contract=True)
 def cut_tranches(inputs: Inputs, base: pl.DataFrame, bib: Shards, cib: Shards) -> Yields:
+    """Step 4: the loss tranches and their margin."""
     terms, count = inputs.deal.tranching, inputs.deal.scenarios.count
     table, column = LOSSES[terms.basis]
     statistics = statistics_of_shards({"bib": bib, "cib": cib}[table], column, inputs.deal, base.height)
@@ -105,204 +96,134 @@ def cut_tranches(inputs: Inputs, base: pl.DataFrame, bib: Shards, cib: Shards) -
 
 @step("features", "exposure_risk", "risk_sources")
 def attribute_losses(
-    inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFrame, bib: Shards, exposure_performance: pl.DataFrame
+    inputs: Inputs,
+    exposures: pl.DataFrame,
+    base: pl.DataFrame,
+    bib: Shards,
+    exposure_performance: pl.DataFrame,
+    cluster: str | None,
 ) -> Yields:
+    """Step 9: each exposure's and each source's part of the loss."""
     flows = contributions.lifetime_flows(bib, base)
     tail = contributions.tail_scenarios(flows, inputs.deal.tranching.alpha)
-    in_the_tail = sum(shard.fates[:, NET_LOSS] for shard in scenarios_of(inputs, base, tail)) / len(tail)
+    waves = scenarios_of(inputs.pool, inputs.history, base, tail, cluster)
+    in_the_tail = sum(wave.outcome_counts[:, NET_LOSS] for wave in waves) / len(tail)
     each = exposures.with_columns(exposure_performance["expected_loss"], tail_loss=in_the_tail)
     yield {"exposure_risk": each, "risk_sources": contributions.risk_sources(flows, tail, each, inputs.now > 0)}
 
 
-@step("structure", "gdm", "slices", first_to_use=("positions", "design"), contract=True)
-def dimension_components(inputs: Inputs, base: pl.DataFrame, tranches: pl.DataFrame) -> Yields:
-    horizontal = gross.horizontal_components(inputs.deal, base, tranches)
-    slices = collect(gross.vertical_components(inputs.deal, horizontal, inputs.maturity)).lazy()
-    yield {"gdm": gross.gross_matrix(horizontal, slices), "slices": slices}
-
-
-@step("structure", "gross_positions", "tranche_shares", contract=True)
-def dimension_positions(inputs: Inputs, slices: pl.DataFrame) -> Yields:
-    yield {
-        "gross_positions": gross.gross_positions(slices.lazy()),
-        "tranche_shares": gross.tranche_shares(slices.lazy()),
-    }
+@step(
+    "structure",
+    "gdm",
+    "slices",
+    "gross_positions",
+    "tranche_shares",
+    first_to_use=("positions", "design"),
+    contract=True,
+)
+def dimension_structure(inputs: Inputs, base: pl.DataFrame, tranches: pl.DataFrame) -> Yields:
+    """Steps 5 to 7: what each component and position is promised."""
+    yield dimension(inputs.deal, base, tranches).contract()
 
 
 @step("structure", "ndm", "net_positions", first_to_use=("reserve", "super_senior"))
-def pay_waterfall(inputs: Inputs, slices: pl.DataFrame, bib: Shards, cib: Shards) -> Yields:
-    waterfall = Waterfall(inputs.deal, slices)
-    for ndm, net_positions in each_shard(lambda shards: waterfall.pay(*shards), zip(bib, cib, strict=True)):
-        yield {"ndm": ndm, "net_positions": net_positions}
+def pay_waterfall(inputs: Inputs, structure: Structure, bib: Shards, cib: Shards) -> Yields:
+    """Step 8: what each is paid, in every scenario."""
+
+    def tables_of(shards: tuple[pl.LazyFrame, pl.LazyFrame]) -> Tables:
+        funds = Funds.of(*shards, structure.months)
+        due, net, arrears, position_net, loss, residual = structure.pay(funds)
+        return {
+            "ndm": long(funds.scenarios, structure.component_rows, due=due, net=net, arrears=arrears),
+            "net_positions": long(
+                funds.scenarios, structure.position_rows, net=position_net, loss=loss, residual=residual
+            ),
+        }
+
+    yield from each_shard(tables_of, zip(bib, cib, strict=True))
 
 
-@step("features", "component_features")
-def measure_components(inputs: Inputs, gdm: pl.DataFrame, ndm: Shards) -> Yields:
-    count = inputs.deal.scenarios.count
-    expected = means(ndm, ["t", "component"], count, expected_net=pl.col("net"), expected_arrears=pl.col("arrears"))
-    yield {"component_features": monthly.component_features(gdm.lazy(), expected)}
-
-
-@step("features", "features", "risk_weights", "capital", first_to_use=("prices", "capital", "compliance"))
-def measure_positions(
+@step(
+    "features",
+    *("features", "component_features", "risk_weights", "capital", "compliance"),
+    first_to_use=("prices", "capital", "compliance"),
+)
+def measure_structure(
     inputs: Inputs,
+    structure: Structure,
     base: pl.DataFrame,
-    slices: pl.DataFrame,
-    gross_positions: pl.DataFrame,
+    exposure_performance: pl.DataFrame,
+    tranches: pl.DataFrame,
+    margin: pl.DataFrame,
+    ndm: Shards,
     net_positions: Shards,
-    component_features: pl.DataFrame,
 ) -> Yields:
-    deal = inputs.deal
-    expected = means(
-        net_positions, ["t", "position"], deal.scenarios.count, expected_net=pl.col("net"), expected_cash=CASH
-    )
-    values = collect(monthly.position_values(deal, gross_positions.lazy(), expected))
-    capital = RegulatoryCapital(inputs, base, slices, component_features, _prices(inputs, values))
+    """Step 9: the features by month, with regulatory capital and the legal tests."""
+    pool, expected = inputs.pool, expected_of(ndm, net_positions, inputs.deal.scenarios.count)
+    paid = _prices(inputs, pl.DataFrame()) if inputs.month else None
+    appraisal = Appraisal(pool, inputs.history, base, structure, expected, paid)
+    capital, values = appraisal.capital, appraisal.values
     by_position = np.concatenate([capital.of([name]) for name in values["position"].gather_every(base.height)])
     values = values.with_columns(regulatory_capital=pl.Series(by_position, nan_to_null=True))
+    tests = [
+        *appraisal.holding_tests(is_substantial(margin)),
+        *legal.pool_tests(pool, exposure_performance["defaulted"].to_numpy(), legal.is_tranched(tranches)),
+    ]
     yield {
-        "features": monthly.position_features(deal, values.lazy(), base.lazy()),
+        "features": monthly.position_features(inputs.deal, values.lazy(), base.lazy()),
+        "component_features": appraisal.components,
         "risk_weights": capital.risk_weights(),
         "capital": capital.beside_the_pool(),
+        "compliance": legal.verdicts(tests, capital.holdings),
     }
 
 
 @step("features", "outcomes", "notes", "note_flows", first_to_use=("rating_scale",))
 def value_notes(inputs: Inputs, base: pl.DataFrame, features: pl.DataFrame, net_positions: Shards) -> Yields:
+    """Step 9: each note's value, return and risk over its life."""
     valuation = Valuation(inputs.deal, features, _prices(inputs, features), inputs.now)
-    calendar = Calendar.of(inputs.deal, rows_of(net_positions, ["t", "position"]))
+    rows = PaymentRows.of(inputs.deal, rows_of(net_positions, ["t", "position"]))
 
-    def valued(shard: pl.LazyFrame) -> tuple[pl.DataFrame, Lives, Floats]:
+    def valued(shard: pl.LazyFrame) -> tuple[pl.DataFrame, Lifetimes, Floats]:
         paid = collect(shard.select("scenario", "net", "loss", "residual", cash=CASH))
-        scenario, net, loss, residual, cash = (wide(column, len(calendar.t)) for column in paid)
-        own, (net_irr, sensitivity) = lives_of(calendar, net, loss, residual), valuation.returns(calendar, cash)
-        return valuation.outcomes(scenario[:, 0], calendar, own, net_irr, math.fsum(base["inbound"])), own, sensitivity
+        scenario, net, loss, residual, cash = (wide(column, len(rows.t)) for column in paid)
+        own, (net_irr, sensitivity) = lifetimes_of(rows, net, loss, residual), valuation.returns(rows, cash)
+        return valuation.outcomes(scenario[:, 0], rows, own, net_irr, math.fsum(base["inbound"])), own, sensitivity
 
-    lives, sensitivities = [], []
+    lifetimes, sensitivities = [], []
     for outcomes, own, sensitivity in each_shard(valued, net_positions):
-        lives.append(own)
+        lifetimes.append(own)
         sensitivities.append(sensitivity)
         yield {"outcomes": outcomes}
-    yield {"notes": valuation.notes(Lives.joining(lives), np.hstack(sensitivities)), "note_flows": valuation.flows()}
+    yield {
+        "notes": valuation.notes(Lifetimes.joining(lifetimes), np.hstack(sensitivities)),
+        "note_flows": valuation.flows(),
+    }
 
 
-@step("features", "checks", "compliance")
+@step("features", "checks")
 def check_compliance(
     inputs: Inputs,
+    structure: Structure,
     base: pl.DataFrame,
-    exposure_performance: pl.DataFrame,
-    tranches: pl.DataFrame,
     margin: pl.DataFrame,
-    gdm: pl.DataFrame,
-    slices: pl.DataFrame,
     component_features: pl.DataFrame,
-    risk_weights: pl.DataFrame,
+    compliance: pl.DataFrame,
     notes: pl.DataFrame,
 ) -> Yields:
-    deal, holdings = inputs.deal, Holdings(inputs.deal, slices)
-    paid, weights = dict(notes.select("position", "price").rows()), legal.as_arrays(risk_weights, holdings)
-    tests = [
-        *legal.holding_tests(inputs, base, holdings, paid, weights, compliance.is_substantial(margin)),
-        *legal.pool_tests(inputs, exposure_performance["defaulted"].to_numpy(), legal.is_tranched(tranches)),
-    ]
-    verdicts = legal.verdicts(tests, holdings)
+    """Every check of the structure, with its verdict."""
     checks = [
-        *compliance.frequency_rules(deal),
-        compliance.g_check(slices),
-        compliance.subordination(deal, component_features),
-        compliance.margin_check(margin),
-        compliance.uncovered_costs(gdm),
-        compliance.endowment_use(deal, base, slices),
-        compliance.cva_crossings(deal, component_features),
-        *type_checks(deal, inputs.event_log, inputs.exposures),
-        *compliance.price_check(deal, notes),
-        *compliance.precision_check(deal, notes),
-        *legal.legal_checks(deal, verdicts),
+        *structure.rules(component_features),
+        margin_check(margin),
+        *structure.cautions(base, component_features),
+        *type_checks(inputs.deal, inputs.pool.event_log, inputs.pool.exposures),
+        *price_check(inputs.deal, notes),
+        *precision_check(inputs.deal, notes),
+        *legal.legal_checks(inputs.deal, compliance),
     ]
-    yield {"checks": pl.DataFrame(checks), "compliance": verdicts}
-
-
-@step("ongoing", "actuals", "exposure_states", "reconciliation")
-def roll_pool_forward(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
-    record = record_so_far(inputs)
-    yield {
-        "actuals": realized.realized_rates(record.totals),
-        "exposure_states": record.states,
-        "reconciliation": record.flags,
-    }
-
-
-@step("ongoing", "payments", "accounts", "outlook", "loss_outlook")
-def instruct_payments(inputs: Inputs, cib: Shards, net_positions: Shards, features: pl.DataFrame) -> Yields:
-    deal, now = inputs.deal, inputs.now
-    paid = payments.payments(net_positions[0], deal.positions.all, now)
-    yield {
-        "payments": paid,
-        "accounts": payments.accounts(cib[0], paid, deal.reserve, now),
-        "outlook": realized.position_outlook(_at_closing(inputs, "features", features), features, now),
-        "loss_outlook": realized.loss_outlook(
-            inputs.month.closing["cib"] if inputs.month else cib, cib, deal.scenarios.count, now
-        ),
-    }
-
-
-@step("ongoing", "hedging")
-def time_hedging(inputs: Inputs, slices: pl.DataFrame, cib: Shards, ndm: Shards) -> Yields:
-    times = partial(hedging_times, slices=slices, positions=inputs.deal.positions.all, reserve=inputs.deal.reserve)
-    for hedging in each_shard(lambda shards: times(*shards), zip(ndm, cib, strict=True)):
-        yield {"hedging": hedging}
-
-
-@step("ongoing", "alerts")
-def raise_alerts(
-    inputs: Inputs,
-    actuals: pl.DataFrame,
-    accounts: pl.DataFrame,
-    loss_outlook: pl.DataFrame,
-    reconciliation: pl.DataFrame,
-    checks: pl.DataFrame,
-) -> Yields:
-    now = inputs.now
-    figures = (
-        actuals.row(now, named=True)
-        | accounts.row(now, named=True)
-        | {"loss_percentile": loss_outlook["percentile"][now]}
-    )
-    found = alerts.alerts(
-        inputs.deal, figures, checks, _at_closing(inputs, "checks", checks), reconciliation.filter(t=now)
-    )
-    yield {"alerts": found if inputs.month else found.clear()}
-
-
-@step("ongoing", "deals", "assumptions", "provenance", first_to_use=("currency",))
-def record_terms(inputs: Inputs) -> Yields:
-    deal = inputs.deal
-    terms = deal.model_dump(include={"closing", "currency", "inflation", "reserve"}) | {
-        "maturity": inputs.maturity,
-        "scenarios": deal.scenarios.count,
-        "seed": None if deal.scenarios.file else deal.scenarios.seed,
-        "alpha": deal.tranching.alpha,
-        "version": VERSION,
-        "t": inputs.now,
-    }
-    of_reading = {"ongoing": {"reports"} if inputs.month else True}
-    stated = assumptions(deal, PATHS | of_reading)
-    sources = {"code": source_digest(), "terms": digest(terms_of(inputs)), **inputs.digests}
-    if inputs.month:
-        sources |= {"closing": inputs.month.contract} | {
-            report.path.name: report.digest for report in inputs.month.reports
-        }
-    yield {
-        "deals": pl.DataFrame([terms]),
-        "assumptions": pl.DataFrame(list(stated), ["term", "value"], orient="row").with_row_index("number", 1),
-        "provenance": pl.DataFrame({"input": list(sources), "fingerprint": list(sources.values())}),
-    }
+    yield {"checks": pl.DataFrame(checks)}
 
 
 def _prices(inputs: Inputs, features: pl.DataFrame) -> dict[str, float]:
-    """They were paid at closing, so they come from its features."""
-    return prices(inputs.deal, _at_closing(inputs, "features", features), inputs.capital)
-
-
-def _at_closing(inputs: Inputs, name: str, own: pl.DataFrame) -> pl.DataFrame:
-    return collect(pl.concat(inputs.month.closing[name])) if inputs.month else own
+    """What each note cost, in money. That was paid at closing, so it comes from the closing's features."""
+    return prices(inputs.deal, inputs.at_closing("features", features), inputs.pool.capital)

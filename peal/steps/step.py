@@ -1,21 +1,24 @@
 """What a step is.
 
-Its arguments after `inputs` name the tables that it reads: a table by scenario comes as shards,
-any other as one frame. It yields its own tables by name, a shard at a time.
+Its arguments after `inputs` name the tables that it reads: a table by scenario comes as shards, any other as one
+frame. It may also ask for the deal's `structure`, and for the `cluster` to draw scenarios on. It yields its own tables
+by name, a shard at a time.
 """
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
-from peal.frames import Shards, collect
-from peal.inputs import Inputs
-from peal.schemas import conform
+from peal.core.frames import Shards, collect
+from peal.steps.inputs import Inputs
+from peal.structure.structures import CONTRACT, restore
 from peal.tables import TABLES
+from peal.tables.schemas import conform
 
-Tables = dict[str, pl.LazyFrame | pl.DataFrame]
+Tables = Mapping[str, pl.LazyFrame | pl.DataFrame]
 Yields = Iterator[Tables]
 
 
@@ -32,16 +35,32 @@ class Step:
         return self.function.__name__
 
     @property
-    def reads(self) -> list[str]:
+    def arguments(self) -> list[str]:
         return list(inspect.signature(self.function).parameters)[1:]
 
-    def run(self, inputs: Inputs, tables: Mapping[str, Shards]) -> Iterator[tuple[str, pl.DataFrame]]:
+    @property
+    def reads(self) -> list[str]:
+        """The tables that it depends on."""
+        return [name for name in self.arguments if name in TABLES] + [*CONTRACT] * ("structure" in self.arguments)
+
+    def run(
+        self, inputs: Inputs, tables: Mapping[str, Shards], cluster: str | None = None
+    ) -> Iterator[tuple[str, pl.DataFrame]]:
+        """Each of its tables' names, with a shard that fits the declared schema."""
         if self.contract and inputs.month:
             yield from ((name, collect(pl.concat(inputs.month.closing[name]))) for name in self.writes)
             return
-        read = {
+        read: dict[str, Any] = {
             name: tables[name] if TABLES[name].by_scenario else collect(pl.concat(tables[name])) for name in self.reads
         }
-        for frames in self.function(inputs, **read):
+        read |= {"cluster": cluster, "structure": "structure" in self.arguments and restore(inputs.deal, read)}
+        for frames in self.function(inputs, *(read[name] for name in self.arguments)):
             for name, frame in frames.items():
                 yield name, conform(frame, TABLES[name])
+
+
+def step(
+    group: str, *writes: str, first_to_use: tuple[str, ...] = (), contract: bool = False
+) -> Callable[[Callable[..., Yields]], Step]:
+    """A decorator that makes a Step of a function."""
+    return lambda function: Step(function, group, writes, first_to_use, contract)

@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 
 import duckdb
 
+from peal.core.version import digest
 from peal.store.files import bucket_of
 from peal.store.layout import Partition, Store
 from peal.store.queries import SQL, definitions, queries
 from peal.tables import EVERY_TABLE, STUDIES
 from peal.tables.columns import PARTITION, Table
-from peal.version import digest
 
 ATTEMPTS = 4
 Row = dict[str, Any]
@@ -109,14 +109,16 @@ class Database:
             self._made.add(name)
 
     def _list_deals(self) -> None:
-        """What their files say now, which no stored run may know yet."""
-        self.connection.execute("CREATE OR REPLACE TABLE store.registered (deal TEXT, closing TEXT, due_day INTEGER)")
-        for name, record in self.store.registered().items():
-            row = [name, record.get("closing"), record.get("due_day")]
+        """Each deal's latest month, and what its file says now, which no stored run may know yet."""
+        self.connection.execute("CREATE OR REPLACE TABLE store.registered (deal TEXT, latest TEXT, due_day INTEGER)")
+        records = self.store.registered()
+        for name in {each.deal for each in self.complete}:
+            row = [name, self.store.latest(name, self.complete), records.get(name, {}).get("due_day")]
             self.connection.execute("INSERT INTO store.registered VALUES (?, ?, ?)", row)
 
 
 def as_dicts(connection: Connection, query: str, parameters: Row) -> list[Row]:
+    """A query's rows, each by column name."""
     result = connection.execute(query, parameters)
     names = [column[0] for column in result.description]
     return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
@@ -132,14 +134,19 @@ def _still_applies(study: Partition, store: Store) -> bool:
     run = store.partition(study.deal, study.as_of)
     if not (study.terms and run.manifest.exists()):
         return not run.stale
-    return not run.stale and bool({digest(run.terms), study.footing(run.terms)} & {*study.terms.get("rests_on", [])})
+    # The first stores of format 1 have the digest of all the terms, whatever the study.
+    return not run.stale and bool(
+        {digest(run.terms), study.terms_digest(run.terms)} & {*study.terms.get("rests_on", [])}
+    )
 
 
 def quoted(text: str) -> str:
+    """Text as an SQL literal."""
     return "'" + text.replace("'", "''") + "'"
 
 
 def comments(table: Table) -> str:
+    """The SQL that puts a table's meanings on its view and columns."""
     own = [f'COLUMN {table.name}."{column.name}" IS {quoted(column.meaning)}' for column in PARTITION + table.columns]
     return "".join(f"COMMENT ON {each};" for each in (f"VIEW {table.name} IS {quoted(table.meaning)}", *own))
 

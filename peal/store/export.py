@@ -4,12 +4,12 @@ import mmap
 from contextlib import ExitStack
 from pathlib import Path
 
+from peal.core.version import VERSION
 from peal.problems import refuse_to_overwrite
 from peal.store.database import Database, quoted
 from peal.store.files import drafted
 from peal.store.queries import definitions
 from peal.tables import EVERY_TABLE
-from peal.version import VERSION
 
 MARK = "exported_by_peal"
 BY_SCENARIO = {"fair_values", "cost_ratios"}  # derived views too large to copy
@@ -17,7 +17,7 @@ MACROS = ("fan", "outcome_quantiles", "price_quantile")
 
 
 def export(database: Database, file: Path, scenarios: bool) -> int:
-    """Returns the number of tables. An earlier export is replaced whole; no other file is."""
+    """The number of tables, after copying them to a file. An earlier export is replaced whole; no other file is."""
     if not _is_an_export(file):
         refuse_to_overwrite(file)
     run = database.connection.execute

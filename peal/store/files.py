@@ -14,8 +14,8 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
-from peal.problems import InputError, Problem
-from peal.version import digest
+from peal.core.version import digest
+from peal.problems import refusal
 
 LEASE_SECONDS = 60
 WAITING = "Waiting for another run of this deal and month to end."
@@ -27,19 +27,19 @@ class Entry(NamedTuple):
 
 
 def bucket_path(url: str) -> Path:
-    """It behaves as a Path does. Credentials and endpoint come from the environment, as for the AWS tools."""
+    """An s3:// address as a Path. Credentials and endpoint come from the environment, as for the AWS tools."""
     from upath import UPath
 
     if not url.startswith("s3://"):
-        raise InputError(Problem(url, "", "is not a kind of store", "Name a folder, or s3://BUCKET/PREFIX"))
+        raise refusal(url, "", "is not a kind of store", "Name a folder, or s3://BUCKET/PREFIX")
     try:
         path = UPath(url.rstrip("/"), use_listings_cache=False)
         path.fs.ls(path.anchor)
     except ImportError:
-        raise InputError(Problem(url, "", "needs the package s3fs", 'Install it with `pip install ".[s3]"`')) from None
+        raise refusal(url, "", "needs the package s3fs", 'Install it with `pip install ".[s3]"`') from None
     except Exception as error:  # each client library has its own
         fix = "Create the bucket, or check AWS_ENDPOINT_URL and the credentials"
-        raise InputError(Problem(url, "", f"cannot be opened ({error})", fix)) from None
+        raise refusal(url, "", f"cannot be opened ({error})", fix) from None
     return cast(Path, path)
 
 
@@ -61,12 +61,12 @@ def listing(folder: Path) -> dict[str, Entry]:
 
 
 def read_whole(path: Path) -> bytes:
-    """In one request: an object that is opened and then read fails if it is replaced in between."""
+    """A file's bytes, in one request: an object that is opened and then read fails if it is replaced in between."""
     return bytes(bucket.cat_file(str(path), max_concurrency=1)) if (bucket := bucket_of(path)) else path.read_bytes()
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
-    """A reader sees the old content or the new, never part of one."""
+    """Write a file so that a reader sees the old content or the new, never part of one."""
     data = content.encode() if isinstance(content, str) else content
     if bucket_of(path):
         path.write_bytes(data)
@@ -88,11 +88,12 @@ def drafted(path: Path) -> Iterator[Path]:
 
 
 def drafts(folder: Path) -> list[Path]:
-    """What `drafted` leaves if it is killed."""
+    """The files in a folder that `drafted` left when it was killed."""
     return [folder / name for name in listing(folder) if name.startswith(".")]
 
 
 def remove(folder: Path) -> None:
+    """Delete a folder and all in it, if it exists."""
     if bucket := bucket_of(folder):
         with suppress(FileNotFoundError):
             bucket.rm(str(folder), recursive=True)
@@ -101,7 +102,7 @@ def remove(folder: Path) -> None:
 
 
 def replace_folder(source: Path, target: Path, spare: Path) -> None:
-    """At every moment one of the two has all the new files. `spare` is a local folder that will be cleared."""
+    """Move a folder over another, so that one always has all the new files. `spare` is local, and is cleared."""
     if bucket := bucket_of(target):
         names = listing(source)
         for name in names:
@@ -130,6 +131,7 @@ def local(path: Path) -> Path:
 
 @functools.cache
 def scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    """A temporary folder that lasts as long as this process."""
     return tempfile.TemporaryDirectory(prefix="peal-")
 
 
@@ -140,11 +142,12 @@ def _copy_of(path: Path) -> Path:
 
 @functools.lru_cache(10_000)
 def checksum(path: Path, entry: Entry) -> int:
+    """The CRC-32 of a file, read once for each size and time that it has."""
     return zlib.crc32(path.read_bytes())
 
 
 def lock(path: Path) -> AbstractContextManager[Any]:
-    """Held by one process at a time, and let go if that dies."""
+    """A lock that one process holds at a time, and that is let go if the process dies."""
     if bucket_of(path):
         return _lease(path)
     from filelock import FileLock, Timeout
@@ -191,11 +194,12 @@ def _lease(path: Path) -> Iterator[None]:
 
 
 def this_process() -> str:
+    """This machine's name and this process's number."""
     return f"{socket.gethostname()} {os.getpid()}"
 
 
 def has_died(process: str) -> bool:
-    """Only one of this machine can be known to have."""
+    """Whether a process is known to have ended, as only one of this machine can be."""
     import psutil
 
     host, _, number = process.rpartition(" ")

@@ -7,25 +7,27 @@ and the size and checksum of each file.
 
 import json
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from peal.problems import InputError, Problem, listed, short_path, suggest
-from peal.store.files import bucket_of, bucket_path, checksum, listing, read_whole, write_whole
-from peal.version import digest
+from peal.core.version import digest
+from peal.problems import listed, refusal, short_path, suggest
+from peal.store.files import bucket_of, bucket_path, checksum, listing, lock, read_whole, write_whole
 
 FORMAT = 1
 STORE_VARIABLE, CLUSTER_VARIABLE = "PEAL_STORE", "PEAL_CLUSTER"
 
 
 def file_name(fingerprint: str, number: int, count: int) -> str:
+    """The name of one of a table's files."""
     return f"{fingerprint}-{number:05}-of-{count:05}.parquet"
 
 
 def read_record(path: Path) -> dict[str, Any] | None:
-    """None if it is absent or damaged: either way the next run writes it anew."""
+    """A JSON record's content; None if it is absent or damaged, since the next run then writes it anew."""
     try:
         record: dict[str, Any] = json.loads(read_whole(path))
         newer = record["format"] > FORMAT
@@ -33,11 +35,12 @@ def read_record(path: Path) -> dict[str, Any] | None:
         return None
     if newer:
         cause = f"has store format {record['format']}, and this version reads up to {FORMAT}"
-        raise InputError(Problem(path, "", cause, "Upgrade PEAL"))
+        raise refusal(path, "", cause, "Upgrade PEAL")
     return record
 
 
 def write_record(path: Path, **fields: Any) -> None:
+    """Write a JSON record whole, with the store's format."""
     write_whole(path, json.dumps({"format": FORMAT, **fields}, indent=2) + "\n")
 
 
@@ -60,10 +63,15 @@ class Partition:
         return self.home / "manifest.json"
 
     @property
-    def terms(self) -> dict[str, Any]:
-        return dict((read_record(self.manifest) or {}).get("terms", {}))
+    def record(self) -> dict[str, Any]:
+        """The manifest's content; empty if it is absent or damaged."""
+        return read_record(self.manifest) or {}
 
-    def footing(self, terms: dict[str, Any]) -> str:
+    @property
+    def terms(self) -> dict[str, Any]:
+        return dict(self.record.get("terms", {}))
+
+    def terms_digest(self, terms: dict[str, Any]) -> str:
         """A digest of the run's terms that this study rests on. The optimizer draws scenarios of its own."""
         return digest(terms | {"scenarios": None} if self.study == "optimize" else terms)
 
@@ -87,10 +95,10 @@ class Partition:
         return []
 
     @staticmethod
-    def damaged(paths: list[Path], seals: list[list[int]], thorough: bool = False) -> Path | None:
+    def damaged(paths: list[Path], checksums: list[list[int]], thorough: bool = False) -> Path | None:
         """The first that is not as it was written. Unless `thorough`, one that has its size and time is not read."""
         entries = listing(paths[0].parent)
-        for path, (size, crc, changed) in zip(paths, seals, strict=False):
+        for path, (size, crc, changed) in zip(paths, checksums, strict=False):
             if (entry := entries.get(path.name)) is None:
                 continue  # a run has just moved it, and whoever reads it will look again
             unsure = entry.changed and (thorough or entry.changed != changed)
@@ -99,12 +107,17 @@ class Partition:
                     return path
         return None
 
-    def mark_stale(self, withdrawn: bool = False) -> None:
-        """A month is `withdrawn` if a servicer report that it needs is gone, so that no run can mend it."""
-        manifest, marks = read_record(self.manifest), {"stale": True, "withdrawn": withdrawn}
-        if manifest and manifest != manifest | marks:
-            self.supersede_report()
-            write_record(self.manifest, **manifest | marks)
+    def mark_stale(self, judged: dict[str, Any], withdrawn: bool = False) -> None:
+        """Mark the result whose manifest was `judged`, unless a run has replaced it since.
+
+        A month is `withdrawn` if a servicer report that it needs is gone, so that no run can mend it.
+        """
+        marked = judged | {"stale": True, "withdrawn": withdrawn}
+        if judged and judged != marked:
+            with lock(self.home / "lock"):
+                if self.record == judged:
+                    self.supersede_report()
+                    write_record(self.manifest, **marked)
 
     def supersede_report(self) -> None:
         """Before the result changes. What was published is kept, under a name that says what it is."""
@@ -120,7 +133,7 @@ class Partition:
 
     @property
     def stale(self) -> bool:
-        return bool((read_record(self.manifest) or {}).get("stale"))
+        return bool(self.record.get("stale"))
 
     def complete_files(self) -> dict[str, list[Path]] | None:
         """Every table's files, or None if they are not all from one finished run that still stands."""
@@ -162,7 +175,7 @@ class Store:
             return cls(bucket_path(place))
         root = Path(place).expanduser().resolve()
         if any(path.exists() and not path.is_dir() for path in (root, *root.parents)):
-            raise InputError(Problem(root, "", "cannot be a store: a file is in the way", "Name a folder"))
+            raise refusal(root, "", "cannot be a store: a file is in the way", "Name a folder")
         return cls(root)
 
     @property
@@ -182,16 +195,21 @@ class Store:
     def partition(self, deal: str, as_of: str, study: str = "") -> Partition:
         return Partition(self.root, deal, as_of, study)
 
-    def partitions(self, study: str = "") -> list[Partition]:
+    def partitions(self, study: str = "", deal: str = "*") -> list[Partition]:
         """All that a run has begun, finished or not."""
         return sorted(
             self.partition(folder.parent.name.removeprefix("deal="), folder.name.removeprefix("as_of="), study)
-            for folder in self.root.glob(f"_{study or 'runs'}/deal=*/as_of=*")
+            for folder in self.root.glob(f"_{study or 'runs'}/deal={deal}/as_of=*")
         )
 
-    def latest(self, deal: str) -> str:
-        """Its last month; empty if it has none. A withdrawn month, or a closing that has been moved, does not count."""
-        every = {each.as_of: read_record(each.manifest) or {} for each in self.partitions() if each.deal == deal}
+    def latest(self, deal: str, among: Iterable[Partition] | None = None) -> str:
+        """Its last month, of all or `among` these; empty if it has none.
+
+        A withdrawn month, or one of another closing than the current, counts only if there is no other.
+        """
+        every = {
+            each.as_of: each.record for each in (self.partitions() if among is None else among) if each.deal == deal
+        }
         closing = self.registered().get(deal, {}).get("closing")
         standing = [
             month
@@ -206,21 +224,19 @@ class Store:
         if not (months := {each.as_of: each for each in every if each.deal == deal}):
             names = dict.fromkeys(each.deal for each in every)
             fix = suggest(deal, names) if names else "Run a deal first, or pass --store"
-            raise InputError(Problem(deal, "", f"has no finished run in {short_path(self.root)}", fix))
+            raise refusal(deal, "", f"has no finished run in {short_path(self.root)}", fix)
         if as_of and as_of not in months:
             fix = f"Run it with `peal run --as-of`, or choose one of: {listed(sorted(months, reverse=True))}"
-            raise InputError(Problem(deal, "", f"has no finished run as of {as_of}", fix))
+            raise refusal(deal, "", f"has no finished run as of {as_of}", fix)
         partition = months[as_of or self.latest(deal)]
         if fault := partition.examine()[1]:
-            raise InputError(
-                Problem(deal, f"as of {partition.as_of}", fault, "Run it again, or choose another --as-of")
-            )
+            raise refusal(deal, f"as of {partition.as_of}", fault, "Run it again, or choose another --as-of")
         return partition
 
     def register(
         self, deal: str, closing: str, file: Path, actuals: Path | None = None, due_day: int | None = None
     ) -> None:
-        """Remember where a deal's file is, for Dagster and `peal update`, and when its reports are due."""
+        """Write a deal's record: its current closing, where its file is, and when its reports are due."""
         write_record(
             self.root / "_deals" / f"{deal}.json",
             deal=deal,

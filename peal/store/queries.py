@@ -32,6 +32,7 @@ class Query:
 
 @cache
 def queries() -> dict[str, Query]:
+    """Every named query, by name."""
     return {path.stem: Query(path.read_text(encoding="utf-8")) for path in sorted(SQL.glob("reports/*.sql"))}
 
 

@@ -1,7 +1,7 @@
 """Writing one partition. The last complete result stands until the manifest names a new one, whole.
 
-A table is built in a workshop, checked, and moved to `ready`. When all are there the manifest is written, and then they
-take the old tables' places. A reader looks in both places, so a run may die at any moment.
+A table is staged, checked, and moved to `ready`. When all are there the manifest is written, and then they take the
+old tables' places. A reader looks in both places, so a run may die at any moment.
 """
 
 import io
@@ -14,13 +14,20 @@ from typing import Any
 
 import polars as pl
 
+from peal.core.frames import Shards
+from peal.core.version import VERSION, digest
 from peal.store import files
 from peal.store.layout import FORMAT, Partition, file_name, read_record, write_record
-from peal.version import VERSION, digest
 
 
 def scan(paths: list[Path]) -> list[pl.LazyFrame]:
+    """A lazy frame for each Parquet file."""
     return [pl.scan_parquet(files.local(path), glob=False, hive_partitioning=False) for path in paths]
+
+
+def stored_tables(partition: Partition) -> dict[str, Shards]:
+    """Its tables by name, as lazy shards; none unless it is complete."""
+    return {table: scan(paths) for table, paths in (partition.complete_files() or {}).items()}
 
 
 @dataclass
@@ -33,7 +40,7 @@ class Writer:
     _replacing: bool = False  # whether a complete result stands
 
     @property
-    def _workshop(self) -> Path:
+    def _staging(self) -> Path:
         home = self.partition.home
         return Path(files.scratch_folder().name) / digest(str(home)) if files.bucket_of(home) else home / "unfinished"
 
@@ -42,24 +49,24 @@ class Writer:
         """A second run of the partition waits here. What a dead run left is finished, reused or cleared away."""
         partition = self.partition
         with files.lock(partition.home / "lock"):
-            manifest, pending = read_record(partition.manifest) or {}, read_record(partition.pending) or {}
-            files.remove(self._workshop)
+            manifest, pending = partition.record, read_record(partition.pending) or {}
+            files.remove(self._staging)
             for draft in files.drafts(partition.home):
                 draft.unlink()
             try:
                 self._settle(manifest.get("tables", {}))
                 self._replacing = bool(partition.complete_files())
                 self._done = {
-                    table: seals
+                    table: checksums
                     for record in (manifest, pending)
-                    for table, seals in record.get("files", {}).items()
+                    for table, checksums in record.get("files", {}).items()
                     if record["tables"].get(table) == self.fingerprints.get(table)
                     and (found := self._found(table))
-                    and not partition.damaged(found, seals, thorough=True)
+                    and not partition.damaged(found, checksums, thorough=True)
                 }
                 yield
             finally:
-                files.remove(self._workshop)
+                files.remove(self._staging)
 
     def current(self, table: str) -> list[Path]:
         """The stored files, if they were made from the present inputs and are as they were written."""
@@ -73,21 +80,21 @@ class Writer:
             self._note_progress()
         stamp = {"peal_format": str(FORMAT), "peal_version": VERSION, "peal_fingerprint": self.fingerprints[table]}
         shard.write_parquet(content := io.BytesIO(), compression="zstd", compression_level=1, metadata=stamp)
-        seals = self._staged.setdefault(table, [])
-        path = self._workshop / table / str(len(seals))
+        checksums = self._staged.setdefault(table, [])
+        path = self._staging / table / str(len(checksums))
         path.parent.mkdir(parents=True, exist_ok=True)
         size = path.write_bytes(content.getbuffer())
-        seals.append([size, zlib.crc32(content.getbuffer()), path.stat().st_mtime_ns])
+        checksums.append([size, zlib.crc32(content.getbuffer()), path.stat().st_mtime_ns])
         return path
 
     def publish(self, table: str, paths: list[Path]) -> None:
         """Of staged files, or of current ones. The last table to arrive completes the partition."""
         partition = self.partition
-        if paths[0].parent == self._workshop / table:
+        if paths[0].parent == self._staging / table:
             for number, path in enumerate(paths, start=1):
                 path.rename(path.with_name(file_name(self.fingerprints[table], number, len(paths))))
             target = partition.ready(table) if self._replacing else partition.folder(table)
-            files.replace_folder(paths[0].parent, target, self._workshop)
+            files.replace_folder(paths[0].parent, target, self._staging)
             self._done[table] = self._staged[table]
             self._note_progress()
         if self._done.keys() == self.fingerprints.keys():
@@ -110,4 +117,4 @@ class Writer:
         for table in fingerprints.keys() & files.listing(self.partition.ready("")).keys():
             found = self.partition.files(table, fingerprints[table])
             if found and found[0].parent == self.partition.ready(table):
-                files.replace_folder(found[0].parent, self.partition.folder(table), self._workshop)
+                files.replace_folder(found[0].parent, self.partition.folder(table), self._staging)

@@ -7,22 +7,15 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from peal.core.frames import HALF_A_CENT
 from peal.deal.model import Component, Deal
 from peal.deal.values import PERIOD_NAMES
-from peal.frames import HALF_A_CENT
 from peal.problems import counted, listed
 
 RATIO_TOLERANCE = 1e-9
 CAN_FAIL = ("vertical_rule", "multiple_rule", "horizontal_rule", "g_check", "subordination")
-OF_EVERY_RUN = (
-    *CAN_FAIL,
-    "substantial_margin",
-    "uncovered_costs",
-    "endowment_use",
-    "event_types",
-    "mixed_types",
-    "cva_crossings",
-)
+CAN_WARN = ("substantial_margin", "uncovered_costs", "endowment_use", "event_types", "mixed_types")
+OF_EVERY_RUN = (*CAN_FAIL, *CAN_WARN, "cva_crossings")
 
 
 class Check(NamedTuple):
@@ -32,6 +25,7 @@ class Check(NamedTuple):
 
 
 def verdict(name: str, breaches: list[str], fine: str) -> Check:
+    """A check that passes if there is no breach, and otherwise fails or warns."""
     if not breaches:
         return Check(name, "pass", fine)
     return Check(name, "fail" if name in CAN_FAIL else "warn", "; ".join(breaches))
@@ -47,6 +41,8 @@ def _said(period: float) -> str:
 
 
 def frequency_rules(deal: Deal) -> list[Check]:
+    """Step 7's vertical, multiple and horizontal rules."""
+
     def neighbours(keeps: Callable[[float, float], bool], breach: str) -> list[str]:
         return [
             f"{below.name} ({_said(junior)}) {breach} {above.name} ({_said(senior)})"
@@ -120,10 +116,12 @@ def cva_crossings(deal: Deal, components: pl.DataFrame) -> Check:
 
 
 def is_substantial(margin: pl.DataFrame) -> bool:
+    """Whether the first loss exceeds the expected loss by a standard deviation."""
     return margin_check(margin).status == "pass"
 
 
 def margin_check(margin: pl.DataFrame) -> Check:
+    """The check that sm >= sd(sum TNL) / TFLT."""
     sm, required = margin["margin"][0], margin["required_margin"][0]
     if sm is None:
         return Check("substantial_margin", "warn", "undefined: the pool's expected total net loss is not positive")
@@ -143,6 +141,7 @@ def imprecision(deal: Deal, notes: Iterable[dict[str, Any]]) -> dict[str, float]
 
 
 def precision_check(deal: Deal, notes: pl.DataFrame) -> list[Check]:
+    """The check that each note's standard error is within the deal's precision, if it has one."""
     if deal.scenarios.precision is None:
         return []
     over, count = imprecision(deal, notes.iter_rows(named=True)).items(), deal.scenarios.count
@@ -155,6 +154,7 @@ def precision_check(deal: Deal, notes: pl.DataFrame) -> list[Check]:
 
 
 def price_check(deal: Deal, notes: pl.DataFrame) -> list[Check]:
+    """The check that no note costs more than its expected cash, if the deal gives prices."""
     if deal.prices is None:
         return []
     dear = notes.filter(pl.col("net_irr") < -RATIO_TOLERANCE).select("position", "net_irr").rows()
@@ -163,6 +163,7 @@ def price_check(deal: Deal, notes: pl.DataFrame) -> list[Check]:
 
 
 def uncovered_costs(gdm: pl.DataFrame) -> Check:
+    """The check that every component gets what it asks of its tranche."""
     gaps = (
         gdm.with_columns(gap=pl.col("asked") - pl.col("accrued"))
         .filter(pl.col("gap") > HALF_A_CENT)
@@ -177,7 +178,7 @@ def uncovered_costs(gdm: pl.DataFrame) -> Check:
 
 
 def endowment_use(deal: Deal, base: pl.DataFrame, slices: pl.DataFrame) -> Check:
-    """An endowment is meant for its month's costs; what they leave goes to the notes, and protects nobody later."""
+    """The check that costs take each month's endowment. What they leave goes to the notes, and protects nobody."""
     costs = slices.filter(pl.col("position").is_in(deal.positions.costs)).group_by("t").agg(pl.col("accrued").sum())
     spare = math.fsum((base["endowment"] - costs.sort("t")["accrued"]).clip(0))
     breach = f"no cost takes {spare:,.2f} of the endowment, so the senior notes do; `reserve` holds cash for later"

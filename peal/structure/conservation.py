@@ -5,8 +5,8 @@ import math
 import numpy as np
 import polars as pl
 
-from peal.frames import Shards, collect
-from peal.threads import each_shard
+from peal.core.frames import Shards, collect
+from peal.core.threads import each_shard
 
 ABSOLUTE, RELATIVE = 1e-6, 1e-9
 
@@ -14,20 +14,17 @@ ABSOLUTE, RELATIVE = 1e-6, 1e-9
 def _gap(left: pl.Series, right: pl.Series) -> float:
     """The largest difference beyond rounding, or 0."""
     difference = (left - right).abs().fill_nan(math.inf).fill_null(math.inf)
-    return float(
-        difference.filter(difference > ABSOLUTE + RELATIVE * left.abs().fill_nan(0).fill_null(0))
-        .to_numpy()
-        .max(initial=0.0)
-    )
+    rounding = ABSOLUTE + RELATIVE * left.abs().fill_nan(0).fill_null(0)
+    return float(difference.filter(difference > rounding).to_numpy().max(initial=0.0))
 
 
 def gross_gap(base: pl.DataFrame, gross: pl.DataFrame) -> float:
-    """sum of gross amounts = sum ICF."""
+    """By how much money, beyond rounding, the gross amounts miss sum ICF."""
     return _gap(pl.Series([math.fsum(base["inbound"])]), pl.Series([math.fsum(gross["gross"])]))
 
 
 def cash_gap(reserve: float, cib: Shards, ndm: Shards, net_positions: Shards) -> float:
-    """reserve + sum TAF = sum NDM + residual = the positions' cash, in every scenario."""
+    """The worst scenario's gap, in money, in reserve + sum TAF = sum NDM + residual = the positions' cash."""
 
     def gap(shards: tuple[pl.LazyFrame, ...]) -> float:
         funds, components, positions = map(_by_scenario, shards, (["available_funds"], ["net"], ["net", "residual"]))

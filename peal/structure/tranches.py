@@ -6,9 +6,9 @@ from fractions import Fraction
 import numpy as np
 import polars as pl
 
+from peal.core.frames import Floats, Shards, collect, wide
+from peal.core.sampling import standard_error
 from peal.deal.model import Deal, Tranching
-from peal.frames import Floats, Shards, collect, wide
-from peal.sampling import standard_error
 
 TIE = 1e-6  # losses this close to the quantile count as equal to it
 CELLS_AT_ONCE = 20_000_000
@@ -37,7 +37,7 @@ def loss_statistics(ordered: Floats, terms: Tranching) -> pl.DataFrame:
 
 
 def with_errors(statistics: pl.DataFrame, losses: Floats, deal: Deal) -> pl.DataFrame:
-    """The tail's is the large-sample error of a superquantile."""
+    """The statistics with their standard errors. The tail's is the large-sample error of a superquantile."""
     scale, stratified = losses.shape[1] / _worst(deal.tranching.alpha, losses.shape[1]), deal.scenarios.stratified
     excesses = (np.maximum(loss - q, 0) for loss, q in zip(losses, statistics["quantile"], strict=True))
     return statistics.with_columns(
@@ -47,6 +47,7 @@ def with_errors(statistics: pl.DataFrame, losses: Floats, deal: Deal) -> pl.Data
 
 
 def statistics_of_shards(shards: Shards, column: str, deal: Deal, months: int) -> pl.DataFrame:
+    """Each month's mean, quantile and tail of a column over all scenarios, in money, with their errors."""
     count = deal.scenarios.count
     span = max(1, CELLS_AT_ONCE // count)  # an exact quantile needs all scenarios, but not all months
     parts = []

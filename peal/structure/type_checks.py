@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from peal.deal.events import Hazard, Scale
 from peal.deal.exposure_types import CURABLE, TYPES
+from peal.deal.keys.events import Hazard, Scale
 from peal.deal.model import Deal, Portfolio
 from peal.problems import listed
 from peal.structure.compliance import Check, verdict
 
 
 def type_checks(deal: Deal, log: pl.DataFrame | None, exposures: pl.DataFrame) -> list[Check]:
+    """The checks that the pool is of one type, and that each event belongs to its type and can act."""
     types = list(dict.fromkeys(portfolio.type for portfolio in deal.portfolios))
     mixed = [f"the pool mixes the types {listed(types, 11)}; the paper asks for one"] * (len(types) > 1)
     strays = []
@@ -47,23 +48,14 @@ def _logged(log: pl.DataFrame, exposures: pl.DataFrame, portfolio: Portfolio) ->
 
 def _idle(deal: Deal, portfolio: Portfolio, in_default: bool) -> Iterator[str]:
     """Assumptions that were given and can have no effect."""
-    events, planned = portfolio.events, TYPES[portfolio.type].shape.plan_events
+    events, shape = portfolio.events, TYPES[portfolio.type].shape
     recoveries = events.recoveries().values()
-    acts_on_a_recovery = {
-        "cd": any(each.collateral for each in recoveries),
-        "rr": recoveries,
-        "tr": recoveries,
-        "sp": False,
-        "ts": False,
-    }
+    acts_on_a_recovery = {"sp": False, "ts": False, "rr": recoveries, "tr": recoveries}
+    acts_on_a_recovery["cd"] = any(each.collateral for each in recoveries)
     for name, event in events.given():
-        if name not in planned and not acts_on_a_recovery.get(name, True):
+        if name not in shape.plan_events and not acts_on_a_recovery.get(name, True):
             yield f"{name} does nothing in {portfolio.name}, which has no sale or recovery for it to change"
-        if (
-            name == "trl"
-            and not TYPES[portfolio.type].shape.starts_to_pay
-            and not any(_can_be_cured(portfolio, in_default))
-        ):
+        if name == "trl" and not (shape.starts_to_pay or any(_can_be_cured(portfolio, in_default))):
             yield f"trl does nothing in {portfolio.name}: no {listed(CURABLE)} lasts long enough to be cured"
         if isinstance(event, Scale) and event.correlation and not event.volatility:
             yield f"the correlation of {name} does nothing in {portfolio.name} without a volatility"

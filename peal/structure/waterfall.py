@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from peal.compiling import compiled, read_only
+from peal.core.compiling import compiled, read_only
+from peal.core.frames import Array, Floats, wide
 from peal.deal.model import Deal
-from peal.frames import Array, Floats, collect, long, wide
+from peal.structure.interface import Funds, Payments
 
 DUST = 1e-13  # of all gross amounts: a shortfall this small is rounding, and must not show as arrears
 
@@ -15,7 +16,7 @@ DUST = 1e-13  # of all gross amounts: a shortfall this small is rounding, and mu
 CLAIM = np.dtype([("due", "f8"), ("slice", "u4"), ("position_row", "u4"), ("pays", "?"), ("realized", "?")], align=True)
 
 
-class Contract(NamedTuple):
+class Priorities(NamedTuple):
     """A row is a component on one of its payment dates. Rows go by month, then in order of priority."""
 
     claims: Array  # CLAIM records
@@ -25,17 +26,6 @@ class Contract(NamedTuple):
     last_row: Array  # by slice: the row of its position at maturity
     reserve: float
     dust: float
-
-
-class Payments(NamedTuple):
-    """Arrays of scenario x row: three for the components, three for the positions."""
-
-    due: Floats
-    net: Floats
-    arrears: Floats
-    position_net: Floats
-    loss: Floats
-    residual: Floats
 
 
 class Waterfall:
@@ -52,21 +42,20 @@ class Waterfall:
             first = np.sort(np.unique(t * len(holder) + holder[v], return_index=True)[1])
             row = np.full((months, len(holder)), -1)
             row[t[first], holder[v[first]]] = np.arange(len(first))
-            return pl.DataFrame([slices[name].gather(v[first] * months + t[first]) for name in ("t", column)]), row[
-                :, holder
-            ]
+            dates = pl.DataFrame([slices[name].gather(v[first] * months + t[first]) for name in ("t", column)])
+            return dates, row[:, holder]
 
-        self.ndm_rows, ndm_row = rows_of(component, "component")
+        self.component_rows, ndm_row = rows_of(component, "component")
         self.position_rows, position_row = rows_of(position, "position")
         t, v = np.nonzero(ndm_row >= 0)
         claims = np.zeros(len(t), CLAIM)
         claims["due"], claims["slice"], claims["pays"] = gross[v, t], v, pays[v, t]
         claims["position_row"] = position_row[t, v].clip(0)
         claims["realized"] = (v == 0) & (deal.super_senior.claim == "realized")
-        self.contract = Contract(
+        self.priorities = Priorities(
             claims,
-            first_claim=np.searchsorted(ndm_row[t, v], np.arange(self.ndm_rows.height + 1)).astype(np.uint32),
-            first_row=np.searchsorted(self.ndm_rows["t"], np.arange(months + 1)).astype(np.uint32),
+            first_claim=np.searchsorted(ndm_row[t, v], np.arange(self.component_rows.height + 1)).astype(np.uint32),
+            first_row=np.searchsorted(self.component_rows["t"], np.arange(months + 1)).astype(np.uint32),
             residual_share=share[:, -1] * (component == component[-1]),
             last_row=position_row[-1].copy(),
             reserve=float(deal.reserve),
@@ -75,37 +64,27 @@ class Waterfall:
 
     def room_for(self, scenarios: int) -> Payments:
         return Payments(
-            *(np.zeros((scenarios, rows.height)) for rows in [self.ndm_rows] * 3 + [self.position_rows] * 3)
+            *(np.zeros((scenarios, rows.height)) for rows in [self.component_rows] * 3 + [self.position_rows] * 3)
         )
 
-    def settle(self, taf: Floats, sse: Floats, room: Payments) -> Payments:
-        """From arrays of scenario x month. `room` is written over, so that one can serve many calls."""
-        out = Payments(*(each[: len(taf)] for each in room))
-        _pay(self.contract, read_only(taf), read_only(sse), np.zeros(len(self.contract.last_row)), out)
+    def pay(self, funds: Funds, room: Payments | None = None) -> Payments:
+        taf, sse = read_only(funds.available_funds), read_only(funds.super_senior)
+        out = Payments(*(each[: len(taf)] for each in room or self.room_for(len(taf))))
+        _pay(self.priorities, taf, sse, np.zeros(len(self.priorities.last_row)), out)
         return out
-
-    def pay(self, bib: pl.LazyFrame, cib: pl.LazyFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The NDM and the net positions of one shard."""
-        scenario, taf = (wide(each, self.months) for each in collect(cib.select("scenario", "available_funds")))
-        sse = wide(collect(bib.select("super_senior")).to_series(), self.months)
-        out = self.settle(taf, sse, self.room_for(len(taf)))
-        return (
-            long(scenario[:, 0], self.ndm_rows, due=out.due, net=out.net, arrears=out.arrears),
-            long(scenario[:, 0], self.position_rows, net=out.position_net, loss=out.loss, residual=out.residual),
-        )
 
 
 @compiled
-def _pay(contract: Contract, taf: Floats, sse: Floats, arrears: Floats, out: Payments) -> None:
+def _pay(priorities: Priorities, taf: Floats, sse: Floats, arrears: Floats, out: Payments) -> None:
     """On its payment date a component gets min(cash, due + arrears), shared among its slices by their claims."""
-    claims, dust = contract.claims, contract.dust
+    claims, dust = priorities.claims, priorities.dust
     for s in range(len(taf)):
-        cash, paid, lost = contract.reserve, out.position_net[s], out.loss[s]
+        cash, paid, lost = priorities.reserve, out.position_net[s], out.loss[s]
         arrears[:] = paid[:] = lost[:] = 0.0
         for t in range(taf.shape[1]):
             cash, covered = cash + taf[s, t], 1.0
-            for row in range(contract.first_row[t], contract.first_row[t + 1]):
-                own = claims[contract.first_claim[row] : contract.first_claim[row + 1]]
+            for row in range(priorities.first_row[t], priorities.first_row[t + 1]):
+                own = claims[priorities.first_claim[row] : priorities.first_claim[row + 1]]
                 all_due = claimed = all_net = still_owed = 0.0
                 for claim in own:
                     if claim.pays:
@@ -126,7 +105,7 @@ def _pay(contract: Contract, taf: Floats, sse: Floats, arrears: Floats, out: Pay
                         all_net += net
                     still_owed += arrears[claim.slice]
                 out.due[s, row], out.net[s, row], out.arrears[s, row] = all_due, all_net, still_owed
-        for row in contract.last_row:
+        for row in priorities.last_row:
             out.residual[s, row] = 0.0
-        for v, row in enumerate(contract.last_row):
-            out.residual[s, row] += cash * contract.residual_share[v]
+        for v, row in enumerate(priorities.last_row):
+            out.residual[s, row] += cash * priorities.residual_share[v]

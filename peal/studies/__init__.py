@@ -1,1 +1,1 @@
-"""Questions asked of a structure without storing its scenarios: stresses and break-evens."""
+"""Questions asked of a deal or a history: stresses, the optimizer, calibration and one scenario's events."""

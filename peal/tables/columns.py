@@ -31,6 +31,7 @@ class Table:
 
 
 def standard_error(of: str) -> Column:
+    """The declaration of a column's Monte Carlo standard error."""
     return Column(f"{of}_se", f"Monte Carlo standard error of {of}", optional=True)
 
 

@@ -1,0 +1,116 @@
+"""The commands that ask more of a deal than its run tells."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from peal.cli.options import (
+    DealFile,
+    DealName,
+    LatestMonth,
+    ScenarioCount,
+    Seed,
+    StoreFolder,
+    as_of_text,
+    file_of,
+    given,
+    name_of,
+)
+from peal.problems import refuse_to_overwrite
+from peal.store.layout import Store
+
+app = typer.Typer()
+
+
+class Unit(StrEnum):
+    PERCENT = "percent"
+    FRACTION = "fraction"
+
+
+@app.command()
+def stress(
+    deal: DealName,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="ASSUMPTION=CHANGE", help="One stress, like defaults=x2. Repeat it to add to it."
+        ),
+    ] = None,
+    grid: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ASSUMPTION=A,B,...", help="An axis of a grid, like pe=x0.5,x1,x2. Repeat it for more."),
+    ] = None,
+    break_even: Annotated[
+        list[str] | None, typer.Option(metavar="ASSUMPTION", help="Find its multiple at which each note first loses.")
+    ] = None,
+    as_of: LatestMonth = None,
+    store: StoreFolder = None,
+) -> None:
+    """Stress the assumptions against the structure fixed at closing: as the flags say, else as the deal file does."""
+    from peal.cli.views.stress import plan_of_flags
+    from peal.operations.opening import open_deal
+    from peal.studies.stress.plan import refuse_unsound_plan
+
+    file = file_of(deal, Store.at(store))
+    pool, plan = open_deal(file), plan_of_flags(changes or [], grid or [], break_even or [])
+    pool = pool.under(stress=plan) if plan else pool
+    refuse_unsound_plan(pool, None if plan else file)
+    month = as_of_text(as_of)
+    from peal.cli.running import stress_deal
+
+    stress_deal(pool, file, store, month)
+
+
+@app.command()
+def price(
+    deal: DealName,
+    note: Annotated[str, typer.Argument(metavar="NOTE", help="One of its notes.")],
+    rate: Annotated[str | None, typer.Option("--yield", metavar="RATE", help="Price it at this yield.")] = None,
+    curve: Annotated[Path | None, typer.Option(metavar="FILE", help="Price it on these zero rates.")] = None,
+    spread: Annotated[str | None, typer.Option(metavar="RATE", help="Added to the curve.")] = None,
+    offer: Annotated[
+        str | None, typer.Option("--price", metavar="PRICE", help="Find the yield of this amount, or % of its balance.")
+    ] = None,
+    curve_rates: Annotated[Unit | None, typer.Option(help="The unit of the curve's bare numbers.")] = None,
+    as_of: LatestMonth = None,
+    store: StoreFolder = None,
+) -> None:
+    """Price a note from a yield or a discount curve, or find its yield and spread from a price."""
+    from peal.cli.views.price import show_price
+    from peal.cli.views.query import chosen_run
+    from peal.store.database import Database
+
+    partition = chosen_run(Store.at(store), name_of(deal), as_of_text(as_of))
+    show_price(Database(Store.at(store), partition), note, rate, offer, curve, spread, curve_rates)
+
+
+@app.command()
+def optimize(
+    file: DealFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="BEST.yaml", help="Write the winner here, as a deal file.")
+    ] = None,
+    trials: Annotated[
+        int | None, typer.Option(min=1, max=100_000, metavar="N", help="The most designs to try.")
+    ] = None,
+    seconds: Annotated[float | None, typer.Option(min=0.001, metavar="N", help="The most time to search for.")] = None,
+    pick: Annotated[int | None, typer.Option(min=1, metavar="TRIAL", help="Take this trial as the winner.")] = None,
+    scenarios: ScenarioCount = None,
+    seed: Seed = None,
+    store: StoreFolder = None,
+) -> None:
+    """Search for the structure that best meets the deal's `optimize` block (step 10). Ctrl-C keeps the best so far."""
+    from peal.deal.keys.optimize import Optimize
+    from peal.deal.writing import is_unedited
+    from peal.operations.opening import open_deal
+
+    pool = open_deal(file, given(count=scenarios, seed=seed))
+    if not (out and out.is_file() and is_unedited(out) and not out.samefile(file)):
+        refuse_to_overwrite(out)
+    goal = (pool.deal.optimize or Optimize()).model_copy(update=given(trials=trials, seconds=seconds, pick=pick))
+    from peal.cli.running import optimize_deal
+
+    if not optimize_deal(pool.under(optimize=goal), file, store, out):
+        raise typer.Exit(1)

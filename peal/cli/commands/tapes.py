@@ -1,0 +1,141 @@
+"""The commands that start from a file of loans, with no deal yet."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from peal.cli import options
+from peal.cli.options import fixes_as_flags, month_of, store_flag, tape_source
+from peal.cli.terminal import err, next_steps, remarks, say
+from peal.problems import Findings, refusal, refuse_to_overwrite
+
+app = typer.Typer()
+By = Annotated[
+    list[str] | None, typer.Option(metavar="COLUMN", help="Group the loans by this column. Repeat it for more.")
+]
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to write it.")] = Path(),
+    tape: Annotated[Path | None, typer.Option(metavar="FILE", help="Your tape, in place of a synthetic one.")] = None,
+    ongoing: Annotated[bool, typer.Option("--ongoing", help="A live deal, with a year of synthetic reports.")] = False,
+    exposure_type: options.ExposureType = None,
+    as_of: options.TapeMonth = None,
+    layout: options.Layout = None,
+    columns: options.Columns = None,
+    where: options.Where = None,
+    values: options.Values = None,
+    fill: options.Fill = None,
+    read: options.Read = None,
+    store: options.StoreFolder = None,
+) -> None:
+    """Write a deal file to start from: for your tape, or with a synthetic one."""
+    from peal.cli.starter import write_deal_for, write_starter
+    from peal.tapes.meanings.standalone import read_standalone
+
+    if ongoing and (tape or exposure_type):
+        raise refusal("--ongoing", "", "has one example, of consumer loans", "Leave out --type and --tape")
+    if tape is None:
+        if any((as_of, layout, columns, where, values, fill, read)):
+            raise refusal("--tape", "", "is missing, and other options describe it", "Add --tape FILE")
+        written = write_starter(folder, "ongoing" if ongoing else exposure_type)
+    else:
+        source = tape_source(tape, layout, columns=columns, where=where, values=values, fill=fill, read=read)
+        findings = Findings()
+        with fixes_as_flags():
+            alone = read_standalone(source, exposure_type, month_of(as_of), findings)
+            remarks(findings.remarks)
+            findings.stop_if_any()
+        written = [write_deal_for(alone, folder)]
+    for path in written:
+        say(f"Wrote {path}")
+    command = ["run", str(folder / "deal.yaml"), *store_flag(store)]
+    next_steps((command, "run it as it is; its assumptions are only illustrative"))
+
+
+@app.command()
+def tape(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A loan tape.")],
+    by: By = None,
+    exposure_type: options.ExposureType = None,
+    as_of: options.TapeMonth = None,
+    layout: options.Layout = None,
+    columns: options.Columns = None,
+    where: options.Where = None,
+    values: options.Values = None,
+    fill: options.Fill = None,
+    read: options.Read = None,
+    store: options.StoreFolder = None,
+) -> None:
+    """Profile a tape: how it is read, its problems, totals, stratifications and concentration."""
+    from peal.cli.views.profile import show_profile
+    from peal.tapes.meanings.standalone import read_standalone
+
+    source = tape_source(file, layout, columns=columns, where=where, values=values, fill=fill, read=read)
+    findings = Findings()
+    with fixes_as_flags():
+        show_profile(read_standalone(source, exposure_type, month_of(as_of), findings), by)
+        findings.stop_if_any()
+
+
+@app.command()
+def calibrate(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Loans with their outcomes, or with a row a month.")
+    ],
+    reports: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Monthly reports; FILE is then the tape before them.")
+    ] = None,
+    by: By = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the YAML here.", show_default="standard output")
+    ] = None,
+    backtest: Annotated[Path | None, typer.Option(metavar="FILE", help="Test the fit on this history.")] = None,
+    backtest_reports: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="That history's monthly reports.")
+    ] = None,
+    layout: options.Layout = None,
+    columns: options.Columns = None,
+    where: options.Where = None,
+    values: options.Values = None,
+    fill: options.Fill = None,
+    read: options.Read = None,
+    store: options.StoreFolder = None,
+) -> None:
+    """Fit defaults, prepayments, recoveries and their correlation to a history, and write the events block."""
+    from peal.studies.calibrate.fit import fit
+    from peal.studies.calibrate.history import History
+    from peal.studies.calibrate.reading import read_history
+    from peal.studies.calibrate.writing import as_yaml, cautions
+
+    def history(paths: list[Path], folder: Path | None) -> History:
+        sources = [
+            tape_source(path, layout, columns=columns, where=where, values=values, fill=fill, read=read)
+            for path in paths
+        ]
+        with fixes_as_flags():
+            return read_history(sources, by or [], folder, findings)
+
+    if len({path.resolve() for path in files}) < len(files):
+        raise refusal("FILE", "", "one is named twice, and its loans would count twice", "Name each once")
+    if backtest_reports and not backtest:
+        raise refusal("--backtest-reports", "", "has no tape", "Add --backtest FILE")
+    refuse_to_overwrite(out)
+    findings = Findings()
+    fitted, tested = fit(history(files, reports)), history([backtest], backtest_reports) if backtest else None
+    remarks(findings.remarks, err)
+    for caution in dict.fromkeys(cautions(fitted)):
+        say(f"Caution: {caution}.", "bold yellow", err)
+    if out:
+        out.write_text(as_yaml(fitted, by or []), encoding="utf-8")
+        say(f"Wrote {out}")
+    elif tested is None:
+        sys.stdout.write(as_yaml(fitted, by or []))
+    if tested is not None:
+        from peal.cli.views.backtest import show_backtest
+        from peal.studies.calibrate import backtest as testing
+
+        show_backtest(testing.backtest(fitted, tested))

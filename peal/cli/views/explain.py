@@ -1,0 +1,158 @@
+"""peal explain: one scenario of a stored run, or one exposure's life in it."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from peal.cli.options import file_of
+from peal.cli.terminal import say, table
+from peal.core.frames import HALF_A_CENT
+from peal.deal.exposure_types import EVENT_TITLES, STOPS, TYPES
+from peal.operations.opening import open_deal
+from peal.pool.model import Pool
+from peal.problems import counted, refusal, refuse_to_overwrite, suggest
+from peal.steps.chain import fingerprints
+from peal.steps.inputs import Inputs
+from peal.store.database import Database
+from peal.store.files import drafted
+from peal.store.layout import Store
+from peal.studies.explain import all_events, events_of, life_of
+from peal.tapes.meanings.event_log import write_event_log
+
+EVENTS_SHOWN = 40
+
+
+class StoredRun:
+    """A finished run, with the pool that made it."""
+
+    def __init__(self, name_or_file: str, store: Store) -> None:
+        file = file_of(name_or_file, store)
+        pool = open_deal(file)
+        self.partition = store.finished(pool.deal.name, pool.deal.closing)
+        self.database = Database(store, self.partition)
+        self.pool = pool.drawing(**self.partition.terms["scenarios"])  # the run may have had its own count and seed
+        if self.partition.record.get("tables") != fingerprints(Inputs(self.pool)):
+            raise refusal(file, "", "the deal, its files or PEAL changed after the run", "Run it again")
+
+
+def explain(run: StoredRun, scenario: int | None, exposure: str | None, export: Path | None) -> None:
+    """Print one scenario, by default the worst, or one exposure in it; and write its event log to `export`."""
+    pool, count = run.pool, run.pool.deal.scenarios.count
+    if scenario is not None and scenario > count:
+        raise refusal("--scenario", "", f"the run has {counted(count, 'scenario')}", "Choose one of them")
+    if exposure is not None and exposure not in (ids := pool.exposures["exposure_id"]):
+        raise refusal("--exposure", "", f"{exposure!r} is not in the deal", suggest(exposure, ids[:10_000]))
+    refuse_to_overwrite(export)
+    [found] = run.database.report("scenario_rank", scenario=scenario)
+    events = events_of(pool, found["scenario"])
+    say(f"{pool.deal.name}, scenario {found['scenario']:,}", "bold")
+    say(f"Its total net loss of {found['loss']:z,.2f} ranks {found['rank']:,} of {count:,}, the worst first.")
+    if exposure is None:
+        _events(events)
+        _payments(run, found["scenario"])
+    else:
+        _life(pool, events, exposure)
+    if export:
+        write_event_log(events, export)
+        _exported(export, 1)
+
+
+def export_all(run: StoredRun, export: Path) -> None:
+    """Write every scenario's events as one event log."""
+    refuse_to_overwrite(export)
+    with drafted(export) as draft:  # half a log would replay as base scenarios
+        for number, events in enumerate(all_events(run.pool)):
+            write_event_log(events, draft, append=number > 0)
+    _exported(export, run.pool.deal.scenarios.count)
+
+
+def _exported(export: Path, count: int) -> None:
+    say()
+    say(f"Wrote {export}. To replay it, put it beside the deal file, with:")
+    say(f"  scenarios: {{count: {count}, file: {export.name}}}")
+
+
+def _described(row: dict[str, Any]) -> str:
+    event, amount, months = row["event"], row["amount"], row["months"]
+    title = f"{event}, {EVENT_TITLES[event]}"
+    if event in STOPS:
+        part = "capital and interest" if row["part"] == "both" else row["part"]
+        return f"{title}: {part} stopped" + (f" by {amount:.1%}" if amount < 1 else "")
+    if event in ("ts", "tr") and months:
+        return f"{event}, the plan moves: {counted(abs(months), 'month')} {'late' if months > 0 else 'early'}"
+    detail = {
+        "tr": f"{amount:,.2f}, at a cost of {row['cost']:,.2f}",
+        "trl": f"{months} instalments of {amount:,.2f}" if months else "instalments resume",
+        "pe": "paid off",
+        "tm": counted(months, "month"),
+        "nr": f"{counted(months, 'month')}, then {amount:.1%} of the rent",
+        "eu": f"{amount:+.2%}",
+        "ec": f"{amount:,.2f}",
+        "z": f"{amount:,.2f}",
+    }
+    return f"{title}: {detail.get(event, f'{amount:.1%} of the plan')}"
+
+
+def _events(events: pl.DataFrame) -> None:
+    counts = events["event"].value_counts().sort("count", "event", descending=[True, False])
+    say()
+    say("Events: " + (", ".join(f"{count:,} {event}" for event, count in counts.iter_rows()) or "none"), "bold")
+    if events.height:
+        rows = events.head(EVENTS_SHOWN).iter_rows(named=True)
+        table(
+            ["t", "Exposure", "Event"],
+            ([row["month"], row["exposure_id"] or "", _described(row)] for row in rows),
+            (1, 2),
+        )
+    if events.height > EVENTS_SHOWN:
+        say(f"and {events.height - EVENTS_SHOWN:,} more: --export FILE writes them all.", "dim")
+
+
+def _payments(run: StoredRun, scenario: int) -> None:
+    say()
+    say("Waterfall: on its date, each component gets the lesser of the cash and its claim", "bold")
+    figures = ("cash", "due", "overdue", "net", "arrears")
+    table(
+        ["t", "Component", "Cash", "Due", "Overdue", "Paid", "Unpaid", "Reason"],
+        (
+            [row["t"], row["component"], *(f"{row[name]:z,.2f}" for name in figures), row["reason"]]
+            for row in run.database.report("payments", scenario=scenario)
+        ),
+        (1, 7),
+    )
+    say()
+    totals = run.database.report("scenario_positions", scenario=scenario)
+    table(
+        ["Position", "Paid", "Residual", "Lost"],
+        ([row["position"], *(f"{row[name]:z,.2f}" for name in ("net", "residual", "loss"))] for row in totals),
+    )
+
+
+def _life(pool: Pool, events: pl.DataFrame, exposure: str) -> None:
+    terms, life = pool.exposures.filter(exposure_id=exposure).row(0, named=True), life_of(pool, events, exposure)
+    shifts = (pl.col("event") == "eu") & (terms["rate_type"] == "floating")
+    happened: dict[int, list[str]] = {}
+    for row in events.filter((pl.col("exposure_id") == exposure) | shifts).iter_rows(named=True):
+        happened.setdefault(row["month"], []).append(_described(row))
+    say()
+    say(
+        f"{exposure}, in {terms['portfolio']} ({TYPES[terms['type']].title}): {terms['balance']:,.2f} at "
+        f"{terms['rate']:.2%}, {terms['amortization']}, {counted(terms['term'], 'month')}",
+        "bold",
+    )
+    figures = ("gross_assets", "assets", "event_recovery", "super_senior")
+    table(
+        ["t", "Scheduled", "Paid", "Spot flow", "Super senior", "Events"],
+        (
+            [row["t"], *(f"{row[name]:z,.2f}" for name in figures), "; ".join(happened.get(row["t"], []))]
+            for row in life.iter_rows(named=True)
+            if row["t"] in happened or any(row[name] for name in figures)
+        ),
+        (5,),
+    )
+    for month in sorted(month for month in happened if month > pool.maturity):
+        say(f"After maturity, so left out: in month {month}, {'; '.join(happened[month])}.")
+    gain = life["performance"].to_numpy().sum()
+    state = "non-performing" if gain < -HALF_A_CENT else "super-performing" if gain > HALF_A_CENT else "performing"
+    say(f"Its performance EP, against its schedule and discounted to closing, is {gain:z,.2f}: {state}.")

@@ -1,0 +1,95 @@
+"""Writing a query's rows: as a table, or whole as CSV, JSON or Parquet."""
+
+import csv
+import json
+import math
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import redirect_stdout
+from decimal import Decimal
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from peal.cli.terminal import err, say, table
+from peal.core.text import FORMULA
+from peal.problems import refusal
+from peal.store.database import Connection, Row
+from peal.store.files import drafted
+
+ROWS_SHOWN = 200
+Rows = Iterator[tuple[Any, ...]]
+
+
+def write_rows(connection: Connection, query: str, parameters: Row, output: str, out: Path | None) -> None:
+    """Run a query, and print its rows in the format `output`, or write them to `out`."""
+    if out is None:
+        _print(connection.execute(query, parameters or None), output)
+        return
+    with drafted(out) as draft:
+        if output == "parquet":
+            if (rows := connection.sql(query, params=parameters or None)) is None:
+                raise refusal("the query", "", "gives no rows to write", "End it with a SELECT")
+            rows.write_parquet(str(draft))
+        else:
+            with draft.open("w", encoding="utf-8", newline="") as file, redirect_stdout(file):
+                _print(connection.execute(query, parameters or None), output)
+    say(f"Wrote {out}", console=err)
+
+
+def _print(result: Connection | None, output: str) -> None:
+    if result is None:
+        raise refusal("the query", "", "is empty", 'Try "SHOW TABLES"')
+    first = result.fetchmany(10_000)  # most errors come here, before anything is printed
+    rows = (row for chunk in chain([first], iter(lambda: result.fetchmany(10_000), [])) for row in chunk)
+    {"table": _table, "csv": _csv, "json": _json}[output]([column[0] for column in result.description], rows)
+
+
+def _table(names: list[str], rows: Rows) -> None:
+    shown = [row for _, row in zip(range(ROWS_SHOWN + 1), rows, strict=False)]
+    columns = [[row[index] for row in shown[:ROWS_SHOWN]] for index in range(len(names))]
+    words = [index for index, column in enumerate(columns) if any(isinstance(value, str) for value in column)]
+    table(names, zip(*map(_rounded, columns), strict=True), left=words)
+    if len(shown) > ROWS_SHOWN:
+        say(f"Only the first {ROWS_SHOWN} rows are shown; --format csv writes them all.", "yellow", err)
+
+
+def _rounded(column: list[Any]) -> list[str]:
+    """Cents for a column of sums of money, six places for one of ratios."""
+    largest = max((abs(value) for value in column if isinstance(value, float)), default=0)
+    decimals = 2 if largest >= 100 else 6
+    return [
+        "" if value is None else f"{value:z,.{decimals}f}" if isinstance(value, float) else str(value)
+        for value in column
+    ]
+
+
+def _csv(names: list[str], rows: Rows) -> None:
+    def inert(value: Any) -> Any:
+        """A spreadsheet would run text that looks like a formula."""
+        return f"'{value}" if isinstance(value, str) and re.match(FORMULA, value) else value
+
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(map(inert, names))
+    writer.writerows(map(inert, row) for row in rows)
+
+
+def _json(names: list[str], rows: Rows) -> None:
+    if len(set(names)) < len(names):
+        raise refusal("the query", "", "two columns have one name, which JSON cannot hold", "Rename one with AS")
+    opening = "["
+    for row in rows:
+        sys.stdout.write(opening + "\n" + json.dumps(_plain(dict(zip(names, row, strict=True))), default=str))
+        opening = ","
+    sys.stdout.write("[]\n" if opening == "[" else "\n]\n")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in value]
+    if isinstance(value, float | Decimal):
+        return float(value) if math.isfinite(value) else None
+    return value

@@ -1,0 +1,77 @@
+"""peal stress: its flags, and its results at a glance. Every figure comes from a query in sql/reports."""
+
+from itertools import groupby
+
+from peal.cli.terminal import say, table
+from peal.cli.views.summary import money, percent
+from peal.deal.keys.stress import BreakEven, Stress
+from peal.problems import refusal
+from peal.report.words import CENTS_BELOW
+from peal.store.database import Database, Row
+from peal.store.layout import Partition, Store
+
+MEASURES = {
+    "loss_probability": "its chance of a loss",
+    "late_probability": "its chance of a late payment",
+    "loss_share": "its expected loss",
+}
+
+
+def plan_of_flags(changes: list[str], axes: list[str], break_evens: list[str]) -> Stress | None:
+    """The `stress` block that --set, --grid and --break-even describe; None if there are none."""
+
+    def pairs(flag: str, texts: list[str]) -> dict[str, str]:
+        found = [text.partition("=") for text in texts]
+        for name, sign, value in found:
+            if not (sign and value) or sum(name == other for other, _, _ in found) > 1:
+                cause = f"{name!r} is repeated" if value else f"{name!r} has no change"
+                raise refusal(flag, "", cause, "Give each assumption once, like defaults=x2")
+        return {name.strip(): value.strip() for name, _, value in found}
+
+    if not (changes or axes or break_evens):
+        return None
+    grid = {name: [each.strip() for each in values.split(",")] for name, values in pairs("--grid", axes).items()}
+    return Stress(
+        cases={"stress": pairs("--set", changes)} if changes else {},
+        grids={"grid": grid} if grid else {},
+        break_even={f"any loss by {name}"[:100]: BreakEven(vary=name) for name in break_evens},
+    )
+
+
+def show_stress(store: Store, partition: Partition) -> None:
+    """Print each note under each stress, and the break-evens."""
+    database = Database(store, partition)
+    stresses, edges = (database.report(name) for name in ("stresses", "break_evens"))
+    say(f"{partition.deal}, as of {partition.as_of}: the same draws, through the structure fixed at closing", "bold")
+    cases = [list(rows) for _, rows in groupby(stresses, lambda row: row["number"])]
+    decimals = 2 if max(row["fair_value"] for row in stresses) < CENTS_BELOW else 0
+    for title, figure in {
+        "Expected loss": lambda row: percent(row["loss_share"], 3),
+        "Chance of a loss": lambda row: percent(row["loss_probability"]),
+        "Fair value": lambda row: money(row["fair_value"], decimals),
+    }.items():
+        if len(cases) > 1:
+            say()
+            table(
+                [title, *(row["position"] for row in cases[0])],
+                ([_name(case[0]), *map(figure, case)] for case in cases),
+            )
+    for _, own in groupby(edges, lambda row: row["search"]):
+        rows = list(own)
+        say()
+        first = rows[0]
+        target = f"{MEASURES[first['measure']]} goes above {100 * first['target']:.6g}%"
+        say(f"{first['search']}: the multiple of {first['assumption']} at which {target}", "bold")
+        table(["Note", "Break-even"], ([row["position"], _edge(row)] for row in rows), left=(0, 1))
+
+
+def _name(row: Row) -> str:
+    return str(row["changes"] if row["grid"] or row["stress"] == "stress" else row["stress"])
+
+
+def _edge(row: Row) -> str:
+    if row["status"] == "found":
+        return f"x{row['breached_at']:g}; it holds at x{row['holds_at']:g}"
+    if row["status"] == "unreachable":
+        return f"unreachable: it still holds at x{row['holds_at']:g}"
+    return f"none: it is breached already at x{row['breached_at']:g}"

@@ -1,0 +1,1 @@
+"""What every layer uses: dates, text, frames, threads and compiling."""

@@ -1,0 +1,78 @@
+"""Between Polars and NumPy, with sums whose bits do not depend on the number of threads."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from peal.core.threads import each_shard
+
+HALF_A_CENT = 0.005  # sums of money closer than this are equal
+
+Floats = NDArray[np.float64]
+Array = NDArray[Any]
+Shards = Sequence[pl.LazyFrame]  # a table by scenario: each shard holds whole scenarios, in order
+
+
+def collect(frame: pl.LazyFrame | pl.DataFrame) -> pl.DataFrame:
+    """The frame, computed in memory: the streaming engine adds floats in whatever order its threads finish."""
+    return frame.lazy().collect(engine="in-memory")
+
+
+def total(values: pl.Expr) -> pl.Expr:
+    """The sum, in row order. The last bits of Polars's own depend on how its threads cut the column."""
+    return values.implode().list.sum()
+
+
+def still_to_come(values: pl.Expr) -> pl.Expr:
+    """For each month, the sum of the later months."""
+    return values.shift(-1, fill_value=0.0).cum_sum(reverse=True)
+
+
+def rows_of(shards: Shards, by: Sequence[str]) -> pl.DataFrame:
+    """The keys of the rows that every scenario of a table has."""
+    return collect(shards[0].filter(pl.col("scenario") == 1).select(by))
+
+
+def means(shards: Shards, by: Sequence[str], count: int, **values: pl.Expr) -> pl.LazyFrame:
+    """<x>, the mean over `count` scenarios, a shard at a time."""
+    rows = rows_of(shards, by)
+
+    def summed(shard: pl.LazyFrame) -> Floats:
+        return np.array([wide(column, rows.height).sum(axis=0) for column in collect(shard.select(**values))])
+
+    sums = reduce(np.add, each_shard(summed, shards))
+    return rows.with_columns(**dict(zip(values, sums / count, strict=True))).lazy()
+
+
+def lifetime(shards: Shards, column: str, months: int) -> Floats:
+    """By scenario, the sum over the months."""
+    return np.concatenate([wide(collect(shard.select(column))[column], months).sum(axis=1) for shard in shards])
+
+
+def long(scenarios: Array, rows: pl.DataFrame, **values: Array) -> pl.DataFrame:
+    """Arrays of scenario x row, as a frame that repeats `rows` for each scenario."""
+    keys = pl.DataFrame({"scenario": scenarios}, schema={"scenario": pl.Int32}).join(
+        rows, how="cross", maintain_order="left_right"
+    )
+    return keys.with_columns(pl.Series(name, array.ravel()) for name, array in values.items())
+
+
+def wide(column: pl.Series, width: int) -> Floats:
+    """One column as an array of scenario x row: the reverse of `long`."""
+    return column.to_numpy().reshape(-1, width)
+
+
+def months(maturity: int) -> pl.DataFrame:
+    """A frame of t, from 0 to the maturity."""
+    return pl.DataFrame({"t": np.arange(maturity + 1, dtype=np.int32)})
+
+
+def by_month(amounts: dict[int, float], maturity: int) -> Floats:
+    """An array by t, from 0 to the maturity, that is 0 where no amount is given."""
+    values = np.zeros(maturity + 1)
+    values[list(amounts)] = list(amounts.values())
+    return values

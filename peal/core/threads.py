@@ -1,0 +1,37 @@
+"""Work on threads. Results come in the items' order, so none depends on the number of threads."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def thread_count() -> int:
+    """NUMBA_NUM_THREADS, else one for each core that this process may use."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1))
+
+
+def on_threads(
+    work: Callable[[Item], Result], items: Iterable[Item], most_ahead: int | None = None
+) -> Iterator[Result]:
+    """The results of the work, in the items' order. `most_ahead` bounds those that wait in memory for their turn."""
+    pool, waiting = ThreadPoolExecutor(thread_count()), deque[Future[Result]]()
+    try:
+        for item in items:
+            waiting.append(pool.submit(work, item))
+            if most_ahead and len(waiting) > most_ahead:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def each_shard(work: Callable[[Item], Result], shards: Iterable[Item]) -> Iterator[Result]:
+    """The results of the work, in order, with few shards in memory at once."""
+    return on_threads(work, shards, most_ahead=min(thread_count(), 4))

@@ -1,0 +1,1 @@
+"""The blocks of the deal file, a module each."""

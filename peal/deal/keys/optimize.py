@@ -1,0 +1,107 @@
+"""The deal file's `optimize` block. Nothing in it changes a run."""
+
+import math
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
+
+from peal.deal.keys.reading import Texts, as_list
+from peal.deal.values import (
+    MAX_MONTHS,
+    BadValue,
+    Money,
+    Months,
+    Name,
+    Period,
+    Section,
+    Share,
+    one_of,
+    parse_rate,
+    rate_between,
+)
+
+USUAL_STEPS, MOST_STEPS = 40, 10_000
+SHARES = ("loss_share", "loss_probability", "late_probability", "gross_irr", "net_irr", "cost_of_funding")
+
+
+def _spread(whole: bool) -> BeforeValidator:
+    """One value, a list of them, or {min: ..., max: ..., step: ...}."""
+
+    def parse(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return as_list(value)
+        if not {"min", "max"} <= value.keys() <= {"min", "max", "step"}:
+            raise BadValue("is not a range", "Write {min: ..., max: ...}, with any `step`; or a list of choices")
+        low, high = (Decimal(repr(parse_rate(value[end]))) for end in ("min", "max"))
+        step = Decimal(repr(parse_rate(value["step"]))) if "step" in value else (high - low) / USUAL_STEPS or Decimal(1)
+        if high < low or step <= 0 or (high - low) / step > MOST_STEPS:
+            raise BadValue("is not a range", f"Put `min` below `max`, with up to {MOST_STEPS:,} steps between them")
+        points = [min(low + n * step, high) for n in range(math.ceil((high - low) / step) + 1)]
+        return [round(point) if whole else float(point) for point in points]
+
+    return BeforeValidator(parse)
+
+
+def _in_order(values: list[Any]) -> list[Any]:
+    if not values:
+        raise BadValue("has no choice", "Give a list of values, or {min: ..., max: ...}")
+    return sorted(set(values), key=lambda value: math.inf if value == "bullet" else value)
+
+
+def _bound(value: Any) -> float | str:
+    return "start" if str(value).strip().lower() == "start" else parse_rate(value)
+
+
+def _amounts_have_no_percent(constraints: Any) -> Any:
+    for name, bounds in constraints.items() if isinstance(constraints, dict) else ():
+        if not str(name).endswith(SHARES) and "%" in str(bounds):
+            fix = "Give an amount; or bound a rate, like A.loss_share"
+            raise BadValue(f"{name} is not a rate, and its bound is in percent", fix)
+    return constraints
+
+
+ORDERED = AfterValidator(_in_order)
+Shares = Annotated[list[Share], _spread(whole=False), ORDERED]
+Sums = Annotated[list[Money], _spread(whole=False), ORDERED]
+Rates = Annotated[list[Annotated[float, rate_between(-0.5, 0.99)]], _spread(whole=False), ORDERED]
+Endowments = Annotated[
+    Annotated[Annotated[Literal["least"], one_of("least")], Tag("<solved>")]
+    | Annotated[dict[Months, Sums], Tag("<searched>")],
+    Discriminator(lambda value: "<searched>" if isinstance(value, dict) else "<solved>"),
+]
+
+
+class Vary(Section):
+    alpha: Shares | None = None
+    share: dict[Name, Shares] = {}
+    to: dict[Name, dict[Name, Shares]] = {}
+    slices: dict[
+        Annotated[str, one_of("CLT", "SLT", "FLT")],
+        Annotated[list[Annotated[int, Field(ge=1, le=6)]], _spread(whole=True), ORDERED],
+    ] = {}
+    pays: dict[Name, Annotated[list[Period], BeforeValidator(as_list), ORDERED]] = {}
+    maturity: Annotated[list[Annotated[int, Field(ge=1, le=MAX_MONTHS)]], _spread(whole=True), ORDERED] | None = None
+    reserve: Sums | None = None
+    endowment: Endowments | None = None
+    prices: dict[Name, Shares] = {}
+    gross_irr: dict[Name, Rates] = {}
+    net_irr: dict[Name, Rates] = {}
+
+
+class Bounds(Section):
+    """`start` is the figure of the deal as it is written."""
+
+    min: Annotated[float | str, BeforeValidator(_bound)] | None = None
+    max: Annotated[float | str, BeforeValidator(_bound)] | None = None
+
+
+class Optimize(Section):
+    maximize: Texts = []
+    minimize: Texts = []
+    subject_to: Annotated[dict[str, Bounds], BeforeValidator(_amounts_have_no_percent)] = {}
+    vary: Vary | None = None
+    trials: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    seconds: Annotated[float, Field(gt=0)] | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 1
+    pick: Annotated[int, Field(ge=1)] | None = None

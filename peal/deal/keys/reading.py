@@ -1,0 +1,47 @@
+"""The keys that say how to read a file."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator
+
+from peal.core.dates import ORDERS
+from peal.deal.exposure_types import TAPE_COLUMNS
+from peal.deal.values import Encoding, Section, file_if_yaml, one_of
+
+
+def as_list(value: Any) -> Any:
+    """The value if it is a list, else a list of it."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Texts = Annotated[list[str], BeforeValidator(as_list)]
+ColumnName = Annotated[str, one_of(*TAPE_COLUMNS)]
+Translations = dict[ColumnName, dict[str, str]]
+
+
+class Reading(Section):
+    """Settles what a file leaves in doubt."""
+
+    rates: Annotated[str, one_of("percent", "fraction")] | None = None
+    shares: Annotated[str, one_of("percent", "fraction")] | None = None
+    decimal: Annotated[str, one_of("point", "comma")] | None = None
+    dates: Annotated[str, one_of(*ORDERS)] | None = None
+    header: bool | None = None
+    sheet: str | None = None
+    encoding: Encoding | None = None
+
+    def for_another_file(self) -> "Reading":
+        """The same habits, without what is true of one file only."""
+        return self.model_copy(update={"header": None, "sheet": None})
+
+
+class FileLayout(Section):
+    """For a file with a row for each loan."""
+
+    layout: Annotated[str | Path, AfterValidator(file_if_yaml)] | None = None
+    where: dict[str, Texts] = {}
+    columns: dict[ColumnName, str | None] = {}
+    values: Translations = {}
+    fill: dict[ColumnName, str] = {}
+    read: Reading = Reading()

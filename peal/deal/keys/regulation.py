@@ -1,0 +1,89 @@
+"""The deal file's `capital`, `compliance` and `rating_scale` keys."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, ValidationInfo
+
+from peal.deal.keys.reading import as_list
+from peal.deal.values import BadValue, Name, Section, Share, one_of, rate_between, unless_mapping
+
+LEGAL_TESTS = ("retention", "risk_transfer", "granularity", "homogeneity", "credit_risk")
+# Basel's labels for the credit quality steps, from 1.
+STEPS = "AAA AA+ AA AA- A+ A A- BBB+ BBB BBB- BB+ BB BB- B+ B B- CCC".split()  # noqa: SIM905
+MOODYS_STEPS = ["AAA", *(f"{grade}{notch}" for grade in ("AA", "A", "BAA", "BA", "B", "CAA") for notch in "123")]
+BELOW_THE_TABLE = len(STEPS) + 1
+
+
+def _step(value: Any) -> int:
+    text = re.sub(r"\s*\(?SF\)?$", "", str(value).strip().upper())
+    if text.isdecimal() and 1 <= int(text) <= BELOW_THE_TABLE:
+        return int(text)
+    if (label := "CCC" if text in ("CCC+", "CCC-") else text) in STEPS:
+        return STEPS.index(label) + 1
+    if text in MOODYS_STEPS:
+        return min(MOODYS_STEPS.index(text) + 1, len(STEPS))
+    if text in ("OTHER", "CC", "CA", "C", "D"):
+        return BELOW_THE_TABLE
+    raise BadValue(f"{value!r} is not a credit quality step", "Write 1 to 17, `other`, or a label like AA-")
+
+
+def _or_scale_file(value: Any, info: ValidationInfo) -> Any:
+    source = {"file": value} if isinstance(value, str) else value
+    if isinstance(source, dict) and "file" in source and "read_scale" in (info.context or {}):
+        return (info.context or {})["read_scale"](source)
+    return value
+
+
+def _best_first(scale: dict[str, dict[float, float]]) -> dict[str, dict[float, float]]:
+    if not scale or not all(scale.values()):
+        raise BadValue("a band has no limit", "Give each its highest expected loss, like {AAA: 0.01%, AA: 0.05%}")
+    return dict(sorted(scale.items(), key=lambda band: sum(band[1].values()) / len(band[1])))
+
+
+RiskWeight = Annotated[float, rate_between(0, 12.5)]
+ByPortfolio = Annotated[
+    Annotated[Share, Tag("<all>")]
+    | Annotated[dict[Name, Share], Tag("<each>")]
+    | Annotated[Literal["tape"], Tag("<tape>")],
+    Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<tape>" if value == "tape" else "<all>"),
+]
+RatingScale = dict[str, dict[float, float]]
+Limits = Annotated[dict[Annotated[float, Field(ge=0, le=100)], Share], unless_mapping(lambda limit: {0: limit})]
+ScaleOrFile = Annotated[dict[Name, Limits], BeforeValidator(_or_scale_file), AfterValidator(_best_first)]
+
+
+class RiskWeights(Section):
+    senior: RiskWeight
+    mezzanine: RiskWeight
+    junior: RiskWeight
+
+
+class Capital(Section):
+    ratio: Share = 0.08
+    risk_weights: RiskWeights | None = None
+    method: Annotated[str, one_of("sec-sa", "sec-irba", "sec-erba", "auto")] | None = None
+    sts: bool = False
+    points: Annotated[str, one_of("gross", "principal")] = "gross"
+    tranche_maturity: Annotated[str, one_of("cash_flow", "legal")] = "cash_flow"
+    look_through: bool = False
+    discount: Share | None = None
+    k_sa: Share | None = None
+    delinquent: Share | None = None
+    unknown: Share = 0.0
+    k_irb: Share | None = None
+    pd: ByPortfolio | None = None
+    lgd: ByPortfolio | None = None
+    asset_class: Annotated[str, one_of("corporate", "mortgage", "revolving", "other_retail")] | None = None
+    sales: Annotated[float, Field(ge=0, le=10_000)] | None = None
+    ratings: dict[Name, Annotated[int, BeforeValidator(_step)]] = {}
+
+    @property
+    def by_irba(self) -> bool:
+        return self.method in ("sec-irba", "auto") and (self.k_irb is not None or self.pd is not None)
+
+
+class Compliance(Section):
+    retained: Annotated[list[Name], BeforeValidator(as_list)] = []
+    retention: Annotated[str, one_of("vertical", "first_loss")] | None = None
+    require: Annotated[list[Annotated[str, one_of(*LEGAL_TESTS)]], BeforeValidator(as_list)] = list(LEGAL_TESTS)

@@ -1,0 +1,49 @@
+"""The deal file's `stress` block. Nothing in it changes a run."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from peal.deal.keys.reading import as_list
+from peal.deal.values import Name, Section, Share, one_of
+
+MOST_STRESSES, USUAL_RANGE = 2000, (0.0, 20.0)
+Changes = dict[str, Any]  # each assumption, and its change
+
+
+def _multiple(value: Any) -> Any:
+    return value.strip().lower().strip("x") if isinstance(value, str) else value
+
+
+Multiple = Annotated[float, Field(ge=0, le=10_000), BeforeValidator(_multiple)]
+
+
+class BreakEven(Section):
+    """The multiple of an assumption at which a note's measure goes above a target."""
+
+    vary: str = ""  # by default, the assumption that it is named after, or else defaults
+    measure: Annotated[str, one_of("loss_probability", "late_probability", "loss_share")] = "loss_probability"
+    above: Share = 0.0
+    between: Annotated[list[Multiple], Field(min_length=2, max_length=2)] | None = None  # the benign end first
+    step: Annotated[float, Field(ge=1e-6, le=100)] = 0.01
+
+
+class Stress(Section):
+    cases: dict[Name, Changes] = {}
+    grids: dict[Name, dict[str, Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]]] = {}
+    break_even: dict[Name, BreakEven] = {}
+
+    def each(self) -> Iterator[tuple[str, str | None, Changes]]:
+        """Every case and every cell of a grid: its name, its grid and its changes."""
+        yield from ((name, None, changes) for name, changes in self.cases.items())
+        for grid, axes in self.grids.items():
+            for cell in product(*axes.values()):
+                changes = dict(zip(axes, cell, strict=True))
+                yield f"{grid}: {described(changes)}", grid, changes
+
+
+def described(changes: Changes) -> str:
+    """A stress's changes as one line of text."""
+    return ", ".join(f"{assumption} {change}" for assumption, change in changes.items())

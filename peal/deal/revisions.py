@@ -1,0 +1,52 @@
+"""The assumptions in force in a month after closing."""
+
+from collections.abc import Iterator
+from typing import TypeVar
+
+from pydantic import BaseModel
+
+from peal.deal.event_rules import event_breaches
+from peal.deal.model import Deal
+from peal.deal.values import SHARE_TOLERANCE
+from peal.deal.yaml_file import Breach
+from peal.problems import suggest
+
+Events = TypeVar("Events", bound=BaseModel)
+
+
+def revised(deal: Deal, as_of: str) -> Deal:
+    """The deal with every revision up to this month applied, and none of the later ones left in it."""
+    portfolios, events = {portfolio.name: portfolio for portfolio in deal.portfolios}, deal.events
+    for month, revision in sorted(deal.ongoing.revisions.items()):
+        if month <= as_of:
+            events = _overridden(events, revision.events)
+            for name in portfolios.keys() & revision.portfolios.keys():
+                own = _overridden(portfolios[name].events, revision.portfolios[name])
+                portfolios[name] = portfolios[name].model_copy(update={"events": own})
+    ongoing = deal.ongoing.model_copy(update={"revisions": {}})
+    return deal.model_copy(update={"portfolios": list(portfolios.values()), "events": events, "ongoing": ongoing})
+
+
+def _overridden(events: Events, changes: Events) -> Events:
+    return events.model_copy(update={name: event for name, event in changes if event is not None})
+
+
+def ongoing_breaches(deal: Deal) -> Iterator[Breach]:
+    """Each rule that the `ongoing` block breaks, or that one of its revisions would."""
+    if (roll := deal.ongoing.late) and not 0 < roll.default + roll.cure <= 1 + SHARE_TOLERANCE:
+        fix = "They are monthly chances"
+        yield ("ongoing", "late"), "`default` and `cure` must sum to above 0% and at most 100%", fix
+    before, originals = set(event_breaches(deal)), {portfolio.name: portfolio for portfolio in deal.portfolios}
+    for month, revision in deal.ongoing.revisions.items():
+        key = ("ongoing", "revisions", month)
+        if month <= deal.closing:
+            yield key, "is not after the closing", "Change the portfolio's own events to restate the closing"
+        for name, events in revision.portfolios.items():
+            if name not in originals:
+                yield (*key, "portfolios", name), "is not a portfolio", suggest(name, originals)
+            elif extra := events.columns_needed().keys() - originals[name].events.columns_needed().keys():
+                fix = "Use a rate"
+                yield (*key, "portfolios", name), f"needs the tape's {min(extra)}, which the closing did not read", fix
+        for own, cause, fix in event_breaches(revised(deal, month)):
+            if (own, cause, fix) not in before:
+                yield (*key, *(own if own[0] == "events" else own[:2] + own[3:])), cause, fix

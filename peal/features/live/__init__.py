@@ -1,0 +1,1 @@
+"""What a month after closing adds: payments, realized rates and alerts."""

@@ -1,0 +1,62 @@
+"""What the pool has really done, and how that stands against the closing's scenarios."""
+
+import polars as pl
+
+from peal.core.frames import HALF_A_CENT, Shards, collect, means
+
+c = pl.col
+
+
+def realized_rates(totals: pl.DataFrame) -> pl.DataFrame:
+    """The totals with their rates, as fractions. CDR = 1 - (1 - defaulted / at risk)^12, and CPR alike."""
+
+    def share(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
+        return pl.when(whole > HALF_A_CENT).then(part / whole)
+
+    def annual(monthly: pl.Expr) -> pl.Expr:
+        return 1 - (1 - monthly.clip(0, 1)) ** 12
+
+    return totals.with_columns(
+        cdr=annual(share(c("defaulted"), c("at_risk"))),
+        cpr=annual(share(c("prepaid_capital"), c("could_prepay"))),
+        severity=1 - share(c("settled_recovery"), c("settled")),
+        delinquency=share(c("late_balance"), c("balance") - c("defaulted_balance")),
+        cumulative_default=share(c("defaulted").cum_sum(), c("pooled").cum_sum()),
+        pool_factor=share(c("balance"), c("pooled").cum_sum()),
+    )
+
+
+def loss_outlook(closing_cib: Shards, cib: Shards, count: int, now: int) -> pl.LazyFrame:
+    """TNL summed from closing, in three views. The percentile counts ties as half."""
+
+    def so_far(shards: Shards) -> list[pl.LazyFrame]:
+        return [shard.select("scenario", "t", loss=c("total_net_loss").cum_sum().over("scenario")) for shard in shards]
+
+    def mean_so_far(shards: Shards, scenarios: int, name: str) -> pl.LazyFrame:
+        return means(shards, ["t"], scenarios, loss=c("total_net_loss")).select("t", c("loss").cum_sum().alias(name))
+
+    closing_count = collect(closing_cib[-1].select(c("scenario").max())).item()
+    actual = collect(so_far([cib[0].filter(c("scenario") == 1, c("t") <= now)])[0].select("t", actual="loss")).lazy()
+    gap = c("actual") - c("loss")
+    rank = ((gap > HALF_A_CENT).cast(pl.Float64) + (gap >= -HALF_A_CENT).cast(pl.Float64)) / 2
+    beside = [
+        shard.join(actual, on="t", maintain_order="left")
+        for shard in so_far([each.filter(c("t") <= now) for each in closing_cib])
+    ]
+    outlook = mean_so_far(cib, count, "expected_from_here")
+    at_closing = (
+        mean_so_far(closing_cib, closing_count, "expected_at_closing")
+        if now
+        else outlook.rename({"expected_from_here": "expected_at_closing"})
+    )
+    for more in (at_closing, actual, means(beside, ["t"], closing_count, percentile=rank)):
+        outlook = outlook.join(more, on="t", how="left", maintain_order="left")
+    return outlook
+
+
+def position_outlook(closing_features: pl.DataFrame, features: pl.DataFrame, now: int) -> pl.DataFrame:
+    """Each position's cash by month, in money: expected at closing, actual, and expected from here."""
+    at_closing = closing_features.select("t", "position", expected_at_closing="expected_cash")
+    return features.join(at_closing, on=["t", "position"], maintain_order="left").with_columns(
+        actual=pl.when(c("t") <= now).then("expected_cash"), expected_from_here="expected_cash"
+    )

@@ -1,0 +1,158 @@
+"""The legal tests, each with its article, figure and verdict in every month. They are not legal advice."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from peal.core.frames import HALF_A_CENT, Array, Floats, months
+from peal.deal.model import Deal
+from peal.features.regulation.formulas import FULL
+from peal.features.regulation.loans import in_default
+from peal.features.regulation.points import Holdings, principals, to_be_bought
+from peal.features.regulation.pool import concentration
+from peal.features.regulation.rulebook import RULES
+from peal.pool.model import Pool
+from peal.problems import counted
+from peal.structure.compliance import RATIO_TOLERANCE, Check
+
+MEASURES = {
+    "2017/2402 Art. 6(3)(a)": "the least share kept of any tranche",
+    "2017/2402 Art. 6(3)(d)": "the first loss kept, over the pool",
+    "CRR Art. 244(2)(a)": "the share kept of the mezzanine",
+    "CRR Art. 244(2)(b)": "the share kept of the first loss",
+    "CRR Art. 243(2)(a)": "the largest obligor's share at the last pooling",
+    "2017/2402 Art. 20(8)": "the main exposure type's share",
+    "2017/2402 Art. 2(1)": "the share of the pool expected to default",
+}
+VERTICAL, FIRST_LOSS, MEZZANINE_SOLD, FIRST_LOSS_SOLD, GRANULARITY, HOMOGENEITY, CREDIT_RISK = MEASURES
+
+
+class Test(NamedTuple):
+    """Each field is one value, or one a month."""
+
+    name: str
+    article: Array | str
+    figure: Floats
+    bound: str  # at least, at most or above
+    threshold: Floats | float
+    proviso: Array | str = ""  # what fails it whatever the figure
+
+
+def is_tranched(tranches: pl.DataFrame) -> bool:
+    """Whether any loss falls in a first or second loss tranche."""
+    return bool((tranches["first_loss"] + tranches["second_loss"]).to_numpy().sum() > HALF_A_CENT)
+
+
+def pool_tests(pool: Pool, defaults: Floats, tranched: bool) -> list[Test]:
+    """The tests of the pool, as exposures join it. `defaults` is each exposure's probability of one."""
+    exposures, t = pool.exposures, np.arange(pool.maturity + 1)
+    poolings = np.unique(exposures["starts"])
+    latest = np.searchsorted(poolings, t, "right") - 1
+    balance, starts, kind = (exposures[name].to_numpy() for name in ("balance", "starts", "type"))
+    at_risk = balance * np.maximum(defaults, in_default(exposures))
+
+    def share_so_far(amounts: Floats) -> Floats:
+        part, whole = (np.bincount(starts, each, len(t)).cumsum() for each in (amounts, balance))
+        return np.asarray(part / np.maximum(whole, 1e-300))
+
+    main_type = np.max([share_so_far(balance * (kind == each)) for each in exposures["type"].unique()], axis=0)
+    return [
+        Test("granularity", GRANULARITY, concentration(pool, poolings)[0][latest], "at most", RULES.largest_obligor),
+        Test("homogeneity", HOMOGENEITY, main_type, "at least", 1.0),
+        Test(
+            "credit_risk", CREDIT_RISK, share_so_far(at_risk), "above", 0.0, "" if tranched else "no loss is tranched"
+        ),
+    ]
+
+
+def holding_tests(
+    pool: Pool,
+    base: pl.DataFrame,
+    holdings: Holdings,
+    prices: dict[str, float],
+    weights: Mapping[str, Array],
+    substantial: bool,
+) -> Iterator[Test]:
+    """Retention and risk transfer, for a deal that says which notes the originator keeps.
+
+    `weights` has the columns of `risk_weights`, as arrays of component x month.
+    """
+    if (deal := pool.deal).compliance is None:
+        return
+
+    kept, exposure = holdings.share_of(deal.compliance.retained), weights["exposure"]
+    outstanding = holdings.by_component(holdings.thickness) > HALF_A_CENT
+    vertical = np.where(outstanding, kept, 1.0).min(axis=0)
+    sold = outstanding & (kept < 1 - RATIO_TOLERANCE)
+    none_sold_below = sold[::-1].cumsum(axis=0)[::-1] - sold == 0
+    # On nominal values, whatever the points: interest that is promised to the junior retains nothing.
+    principal, capital = principals(holdings, prices), base["outstanding_capital"].to_numpy() + to_be_bought(pool)
+    first_loss = (kept * principal * none_sold_below).sum(axis=0) / np.maximum(capital, principal.sum(axis=0) + 1e-300)
+    # The form is chosen once: Article 6 allows no change of it from month to month.
+    nearer = vertical[0] >= min(first_loss[0], RULES.retention) - RATIO_TOLERANCE
+    form = deal.compliance.retention or ("vertical" if nearer else "first_loss")
+    article, figure = (VERTICAL, vertical) if form == "vertical" else (FIRST_LOSS, first_loss)
+    yield Test("retention", article, figure, "at least", RULES.retention)
+
+    tranche = np.array(holdings.tranches)[:, None]
+    lowest = outstanding & (outstanding[::-1].cumsum(axis=0)[::-1] == 1)
+    first = (tranche == "FLT") | lowest
+    if deal.capital:
+        weight = np.nan_to_num(weights["risk_weight"])
+        between = (weight > RULES.mezzanine_above) & (weight < FULL) & (weights["senior"] == 0)
+        mezzanine = exposure * weight * (between[:, :1] & ~first)  # as at closing: one that was sold may grow safer
+    else:
+        mezzanine = exposure * ((tranche == "SLT") & ~first)
+    has_mezzanine = mezzanine.sum(axis=0) > HALF_A_CENT
+    amounts = np.where(has_mezzanine, mezzanine, holdings.by_component(holdings.thickness) * first)
+    yield Test(
+        "risk_transfer",
+        np.where(has_mezzanine, MEZZANINE_SOLD, FIRST_LOSS_SOLD),
+        (amounts * kept).sum(axis=0) / np.maximum(amounts.sum(axis=0), 1e-300),
+        "at most",
+        np.where(has_mezzanine, RULES.most_mezzanine_kept, RULES.most_first_loss_kept),
+        np.where(has_mezzanine | substantial, "", "the margin over the expected loss is not substantial"),
+    )
+
+
+def excess(test: Test) -> Floats:
+    """By month, how far the figure is on the wrong side; a proviso that is not met counts as 100%."""
+    gap = test.figure - test.threshold if test.bound == "at most" else test.threshold - test.figure
+    slack = -1e-300 if test.bound == "above" else RATIO_TOLERANCE
+    return np.asarray(np.where(np.asarray(test.proviso) != "", 1.0, gap - slack))
+
+
+def open_months(holdings: Holdings) -> Array:
+    """The closing, and each month after which a note is still owed something."""
+    return np.flatnonzero((holdings.thickness.sum(axis=0) > HALF_A_CENT) | (np.arange(holdings.gross.shape[1]) == 0))
+
+
+def verdicts(tests: list[Test], holdings: Holdings) -> pl.DataFrame:
+    """The table `compliance`: each test's figure, as a fraction, and its verdict in each open month."""
+    shape, frames = holdings.gross.shape[1], []
+    for test in tests:
+        fields = {name: pl.Series(np.broadcast_to(value, shape)) for name, value in test._asdict().items()}
+        frames.append(months(shape - 1).with_columns(**fields, holds=excess(test) <= 0)[open_months(holdings)])
+    return pl.concat(frames).with_columns(
+        measure=pl.col("article").replace_strict(MEASURES),
+        proviso=pl.col("proviso").replace("", None),
+        verdict=pl.when("holds").then(pl.lit("pass")).otherwise(pl.lit("fail")),
+    )
+
+
+def legal_checks(deal: Deal, found: pl.DataFrame) -> Iterator[Check]:
+    """One line for each test, if the deal has a `compliance` block. Only those that it requires can fail."""
+    if deal.compliance is None:
+        return
+    for (name,), own in found.partition_by("name", as_dict=True, maintain_order=True).items():
+        failed = own.filter(verdict="fail")
+        row = (own if failed.is_empty() else failed).row(0, named=True)
+        detail = "{article}: {measure} is {figure:.2%} in month {t}, and must be {bound} {threshold:.0%}".format(**row)
+        if failed.is_empty():
+            yield Check(name, "pass", f"{detail}; it holds in every month")
+        else:
+            proviso = f", but {row['proviso']}" if row["proviso"] else ""
+            status = "fail" if name in deal.compliance.require else "warn"
+            yield Check(name, status, f"{detail}{proviso}; it fails in {counted(failed.height, 'month')}")

@@ -1,0 +1,62 @@
+"""The contract is fixed at closing. This tells whether a deal file still describes the stored one."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from peal.core.frames import HALF_A_CENT, Shards, collect
+from peal.problems import listed, refusal
+from peal.steps.chain import run_in_memory
+from peal.steps.inputs import Inputs
+from peal.steps.terms import terms_of
+
+# They leave the GDM alone, but change who is paid what, or what was paid for it.
+OUTSIDE_THE_GDM = ("reserve", "super_senior", "prices", "inflation", "currency")
+FILES = {"exposures": "the tapes", "plans": "a schedule file", "event_log": "the event log"}
+
+
+def changed_keys(old: Any, new: Any, key: str = "") -> list[str]:
+    """The dotted keys whose values differ, each with both values if they are plain."""
+    if old == new:
+        return []
+    lists = isinstance(old, list) and isinstance(new, list)
+    if lists and all(isinstance(each, dict) and "name" in each for each in old + new):
+        before, after = [{each["name"]: each for each in items} for items in (old, new)]
+        return changed_keys(before, after, key) or [f"{key} (their order)"]
+    if isinstance(old, dict) and isinstance(new, dict):
+        inner = (changed_keys(old.get(name), new.get(name), f"{key}.{name}".lstrip(".")) for name in old | new)
+        return [found for each in inner for found in each]
+    if key.startswith("files."):
+        return [FILES[key.removeprefix("files.")]]
+    plain = all(isinstance(value, str | int | float) for value in (old, new))
+    return [f"{key} ({old} to {new})" if plain else key]
+
+
+def refuse_a_new_contract(
+    inputs: Inputs, stored_terms: dict[str, Any], stored: Mapping[str, Shards], later: list[str]
+) -> None:
+    """Dimension the deal afresh, and raise if that gives another contract than the one that `later` months rest on."""
+    terms = terms_of(inputs)
+    changes = changed_keys({key: stored_terms.get(key) for key in terms}, terms)
+    effects = [f"{key} differs" for key in OUTSIDE_THE_GDM if stored_terms.get(key) != terms[key]]
+    old, new = collect(pl.concat(stored["slices"])), run_in_memory(inputs, until="slices")["slices"]
+    key = ["t", "component", "position", "priority", "payment_date"]
+    both = old.join(new, on=key, how="full", coalesce=True, maintain_order="left_right")
+    differs = ((pl.col("gross") - pl.col("gross_right")).abs() > HALF_A_CENT) | (
+        (pl.col("share") - pl.col("share_right")).abs() > 1e-9
+    )
+    for name in both.filter(differs.fill_null(True))["component"].unique(maintain_order=True):
+        before, after = (math.fsum(each.filter(component=name)["gross"]) for each in (old, new))
+        same = abs(before - after) <= HALF_A_CENT
+        effects.append(
+            f"{name} is paid in other months or shares" if same else f"{name} goes from {before:,.2f} to {after:,.2f}"
+        )
+    if effects:
+        cause = (
+            f"the contract is frozen, since results exist as of {listed(later, 3)}, and this run would change it: "
+            f"{'; '.join(effects)}. What changed: {listed(changes, 12) or 'the version of PEAL'}"
+        )
+        fix = "Undo that, put new assumptions under `ongoing.revisions`, or pass --restate to rerun every month"
+        raise refusal(inputs.deal.name, "", cause, fix)

@@ -1,0 +1,43 @@
+"""Opening a deal with every check: its keys, the files that it points to, and the studies that it asks for."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from peal.deal.model import Deal
+from peal.deal.validation import validate
+from peal.deal.yaml_file import Document, read_yaml
+from peal.pool.model import Pool
+from peal.pool.reading import STAND_INS, read_pool
+from peal.problems import Findings, InputError, Problem
+from peal.studies.optimizer.goal import goal_breaches
+from peal.studies.stress.plan import stress_breaches
+
+
+def open_deal(path: Path, scenarios: Mapping[str, Any] | None = None) -> Pool:
+    """A deal file's pool, which holds the deal. `scenarios` overrides keys of the file's block of that name."""
+    findings = Findings()
+    return _checked(read_yaml(path.absolute(), findings), scenarios or {}, findings)
+
+
+def reopen(deal: Deal) -> Pool:
+    """The pool of a deal held in Python, which may have been changed since it was loaded."""
+    data = deal.model_dump(mode="json", warnings=False, exclude_none=True)
+    return _checked(Document(Path(f"<deal {deal.name}>").absolute(), data), {}, Findings())
+
+
+def name_in(path: Path) -> str:
+    """The name of the deal in a file. None of its other files is read."""
+    draft = validate(Deal, read_yaml(path.absolute(), Findings()), STAND_INS, Findings())
+    return (draft.model if draft.whole("name") else open_deal(path).deal).name
+
+
+def _checked(document: Document, scenarios: Mapping[str, Any], findings: Findings) -> Pool:
+    pool = read_pool(document, scenarios, findings)
+    broken = [
+        *(stress_breaches(pool) if pool.deal.stress else []),
+        *(goal_breaches(pool.deal) if pool.deal.optimize else []),
+    ]
+    if broken:
+        raise InputError(*(Problem(document.path, document.place(key), cause, fix) for key, cause, fix in broken))
+    return pool

@@ -1,0 +1,67 @@
+"""Drawing the scenarios on a Dask cluster. Workers get the pool and send back arrays, so they need no files."""
+
+import pickle
+import warnings
+from collections import deque
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from peal.core.frames import Array
+from peal.core.version import source_digest
+from peal.pool.scenarios import Simulator, Wave
+from peal.problems import refusal
+
+PATIENCE = 10  # seconds, for a scheduler to answer and for its first worker
+WAVES_A_WORKER = 2
+
+
+def connect(address: str) -> Any:
+    """A client of a cluster that has workers, all with this very code."""
+
+    refused = partial(refusal, "--cluster", "")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise refused("needs Dask", 'Install it with `pip install ".[cluster]"`') from None
+    try:
+        client = Client(address, timeout=PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise refused(f"no scheduler answers at {address} ({error})", "Start one with `dask scheduler`") from None
+    try:
+        client.wait_for_workers(1, timeout=PATIENCE)
+        codes = client.run(source_digest, on_error="return")
+    except Exception as error:  # a timeout, or a worker that cannot import PEAL
+        client.close()
+        raise refused(f"it has no worker with PEAL ({error})", "Start one with `dask worker ADDRESS`") from None
+    if others := [worker for worker, code in codes.items() if code != source_digest()]:
+        client.close()
+        raise refused(f"the worker {others[0]} has another version of PEAL", "Install this one on every worker")
+    return client
+
+
+def waves_of(simulator: Simulator, only: Array | None = None, cluster: str | None = None) -> Iterator[Wave]:
+    """The scenarios in order: drawn here, or on the scheduler at the address `cluster`."""
+    return _waves_on(cluster, simulator, only) if cluster else simulator.run(only)
+
+
+def _waves_on(address: str, simulator: Simulator, only: Array | None) -> Iterator[Wave]:
+    """Few waves run ahead of the one that is being stored. Dask runs a lost one again."""
+    with connect(address) as client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        # As a task, not as scattered data, so that it outlives the workers that hold it.
+        shared = client.submit(pickle.loads, pickle.dumps(simulator), pure=False)
+        ahead: deque[Any] = deque()
+        workers = len(client.nthreads())
+        for wave in simulator.split(only, at_least=WAVES_A_WORKER * workers):
+            ahead.append(client.submit(_simulate, shared, wave, source_digest(), pure=False))
+            if len(ahead) > workers:
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()
+
+
+def _simulate(simulator: Simulator, wave: Array, code: str) -> Wave:
+    if code != source_digest():  # of a worker that joined later
+        raise refusal("--cluster", "", "a worker has another version of PEAL", "Install this one on it")
+    return simulator.simulate(wave)

@@ -1,0 +1,96 @@
+"""Step 2: speeds as the trade states them, turned into monthly probabilities.
+
+PSA, SDA and ABS are as in the Bond Market Association's Standard Formulas (1999).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from peal.core.frames import Array, Floats
+from peal.deal.exposure_types import STOPS
+from peal.deal.keys.events import Hazard
+from peal.deal.model import Deal, Portfolio
+from peal.deal.values import level_at
+from peal.deal.yaml_file import Breach
+from peal.pool.schedules.reported_state import as_pooled
+
+REFERENCE_PD = 0.1  # a tape's own probabilities are powers of this one's survival curve
+SDA_AGES, SDA_RATES = (0, 30, 60, 120), (0, 0.006, 0.006, 0.0003)
+
+
+def monthly(annual: Floats | float) -> Floats:
+    """The monthly probability of an annual one: 1 - (1 - annual)^(1/12)."""
+    return np.asarray(1 - (1 - np.minimum(annual, 1)) ** (1 / 12))
+
+
+def by_age(event: Hazard, age: Array) -> Floats:
+    """The probability of the event in a loan's month `age`, given that it has not happened before."""
+    if event.psa is not None:
+        return monthly(event.psa / 100 * 0.002 * np.minimum(age, 30))
+    if event.sda is not None:
+        return monthly(event.sda / 100 * np.interp(age, SDA_AGES, SDA_RATES))
+    if event.abs is not None:
+        return np.asarray(event.abs / np.maximum(1 - event.abs * (age - 1), event.abs))
+    steps = event.rate or {0: REFERENCE_PD}
+    return monthly(np.array([level_at(steps, month) for month in range(age.max() + 1)]))[age]
+
+
+def curves(event: Hazard, loans: pl.DataFrame, k: Array) -> tuple[Floats, Array]:
+    """The distinct curves of monthly probability by k, and each exposure's among them."""
+    ages, which = np.unique(loans["age"].to_numpy(), return_inverse=True)
+    distinct, row = np.unique(by_age(event, ages[:, None] + k) * (k > 0), axis=0, return_inverse=True)
+    return distinct, row.ravel()[which]
+
+
+def powers(event: Hazard, loans: pl.DataFrame) -> Floats:
+    """For each exposure, the power to which its curve's survival is raised."""
+    if not event.pd:
+        return np.ones(loans.height)
+    years = as_pooled(loans)["term"].to_numpy() / 12 if event.pd == "lifetime" else 1
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.abs(np.log1p(-loans["pd"].to_numpy()) / np.log1p(-REFERENCE_PD)) / years)
+
+
+def cumulative_curve(
+    name: str, portfolio: Portfolio, deal: Deal, exposures: pl.DataFrame, plans: pl.DataFrame
+) -> Floats:
+    """Monthly probabilities by k under which, in expectation, `cumulative` x `timing` of the opening balance defaults.
+
+    They allow for amortization and for the events that end a life first. One above 1 means that too little is left.
+    """
+    from peal.pool.schedules.contracts import batches, schedules  # they need Numba, which checking most deals does not
+
+    event = getattr(portfolio.events, name)
+    pool = exposures.filter(pl.col("portfolio") == portfolio.name, pl.col("status") != "defaulted")
+    shares = np.repeat([0, *np.array(event.timing) / event.timing_step], [1] + [event.timing_step] * len(event.timing))
+    exposed = np.zeros(max(len(shares), exposures["term"].to_numpy().max() + 2))
+    for loans in batches(pool):
+        owed = schedules(loans, plans, deal.index).owed
+        k = np.arange(owed.shape[1])
+        for other, rival in portfolio.events.given():
+            takes_capital = other == "pe" or (other in STOPS and portfolio.part_struck(other) != "interest")
+            if other != name and takes_capital and isinstance(rival, Hazard):
+                chance, row = curves(rival, loans, k)
+                taken = getattr(rival, "share", 1) * (1 - (1 - chance[row]) ** powers(rival, loans)[:, None])
+                survival = np.cumprod(1 - taken, axis=1)
+                wins_ties = other in STOPS[: STOPS.index(name)]
+                owed = owed * survival[:, k if wins_ties else np.maximum(k - 1, 0)]
+        exposed[k] += owed.sum(axis=0)
+    target = event.cumulative * exposed[0] * np.pad(shares, (0, len(exposed) - len(shares)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        falls = np.where(target > 0, target / exposed, 0.0)  # in this event's own survival
+        return np.where(falls > 0, falls / np.maximum(1 - np.append(0, falls.cumsum()[:-1]), 0), 0.0)
+
+
+def unreachable_defaults(deal: Deal, exposures: pl.DataFrame, plans: pl.DataFrame) -> Iterator[Breach]:
+    """Each `cumulative` speed that asks for more defaults than the balance that is left."""
+    for portfolio in deal.portfolios:
+        for name, event in portfolio.events.given():
+            if isinstance(event, Hazard) and event.cumulative and event.timing:
+                beyond = np.flatnonzero(cumulative_curve(name, portfolio, deal, exposures, plans) > 1 + 1e-9)
+                if len(beyond):
+                    cause = f"asks for more defaults in month {beyond[0]} than the balance left by then"
+                    fix = "Lower `cumulative`, or bring `timing` forward"
+                    yield ("portfolios", portfolio.name, "events", name), cause, fix

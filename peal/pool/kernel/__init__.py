@@ -1,0 +1,1 @@
+"""Step 3: how events are booked. docs/kernel.md describes its arrays."""

@@ -1,0 +1,43 @@
+"""A deal's pool, as read from its files: all that steps 1 to 3 need."""
+
+import hashlib
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from peal.deal.model import Deal
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    deal: Deal
+    exposures: pl.DataFrame
+    plans: pl.DataFrame  # the flows of exposures whose schedule a file gives
+    event_log: pl.DataFrame | None
+    maturity: int  # TP
+    remarks: list[str]  # how the files were read
+
+    def under(self, **keys: Any) -> "Pool":
+        """The same pool, with these keys of the deal changed."""
+        return replace(self, deal=self.deal.model_copy(update=keys))
+
+    def drawing(self, **keys: Any) -> "Pool":
+        """The same pool, with these keys of the `scenarios` block changed."""
+        return self.under(scenarios=self.deal.scenarios.model_copy(update=keys))
+
+    @cached_property
+    def capital(self) -> float:
+        """C: the balance of all portfolios when pooled, later ones too."""
+        return math.fsum(self.exposures["balance"].to_numpy())
+
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        """Hashes of what was read, not of the files: a tape saved another way changes nothing."""
+        frames = {"exposures": self.exposures, "plans": self.plans, "event_log": self.event_log}
+        return {
+            name: hashlib.sha256(b"" if frame is None else frame.write_csv().encode()).hexdigest()
+            for name, frame in frames.items()
+        }

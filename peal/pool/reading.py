@@ -1,0 +1,89 @@
+"""A deal with the files that it points to, all read and checked before anything runs."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from peal.core.dates import month_number
+from peal.deal.model import Deal, TapeSource
+from peal.deal.regulation_rules import regulation_breaches
+from peal.deal.revisions import ongoing_breaches
+from peal.deal.rules import breaches, breaches_of_maturity
+from peal.deal.validation import validate
+from peal.deal.yaml_file import Document
+from peal.pool.events.speeds import unreachable_defaults
+from peal.pool.model import Pool
+from peal.problems import Findings, percent
+from peal.tapes.meanings.curves import CurveFile, read_curve
+from peal.tapes.meanings.event_log import read_event_log
+from peal.tapes.meanings.exposures import read_exposures
+from peal.tapes.meanings.scales import read_scale
+
+STAND_INS: dict[str, Any] = {
+    "name": "draft",
+    "closing": "2000-01",
+    "portfolios": [],
+    "positions": {"costs": [], "notes": []},
+    "design": [],
+}
+
+
+def _from_file(
+    read: Callable[..., Any], stand_in: Any, deal_file: Path, findings: Findings, source: dict[str, Any], *more: Any
+) -> Any:
+    """A key's value from a file of its own; `stand_in` if that has problems, which are named already."""
+    known = len(findings.problems)
+    file = validate(CurveFile, Document(deal_file, dict(source)), {"file": ""}, findings).model
+    with findings.carrying_on():
+        value = read(file, *more, findings)
+    return value if len(findings.problems) == known else stand_in
+
+
+def _doubts(deal: Deal, document: Document, exposures: pl.DataFrame) -> Iterator[str]:
+    """What is valid, but may not be what was meant."""
+    if deal.index is None and exposures["margin"].is_not_null().any():
+        yield "it has no `index`, so floating loans keep their rate, and margins are not used"
+    if deal.compliance is None and "compliance" in document.data:
+        yield "`compliance` is empty, so no legal test is required; `compliance: {}` requires all five"
+    weights = deal.capital.risk_weights if deal.capital else None
+    if weights and not weights.senior <= weights.mezzanine <= weights.junior:
+        read = ", ".join(f"{tranche} {percent(weight)}" for tranche, weight in weights)
+        yield f"a tranche has a higher risk weight than one below it: read {read}"
+
+
+def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findings) -> Pool:
+    """The deal with its exposures. `scenarios` overrides keys of that block. Raises InputError with every problem."""
+    readers = {
+        "read_curve": partial(_from_file, read_curve, {0: 0.0}, document.path, findings),
+        "read_scale": partial(_from_file, read_scale, {"unread": {0: 0.0}}, document.path, findings),
+    }
+    draft = validate(Deal, document, STAND_INS, findings, **readers)
+    overrides = {**scenarios, "precision": None} if "count" in scenarios else scenarios
+    deal = draft.model.model_copy(update={"scenarios": draft.model.scenarios.model_copy(update=overrides)})
+    broken = list(breaches(draft))
+    broken += [*ongoing_breaches(deal), *regulation_breaches(deal)] if not draft.damaged else []
+    needs = ("type", "schedule", *TapeSource.model_fields)
+    readable = [p for p in deal.portfolios if all(draft.whole("portfolios", p.name, key) for key in needs)]
+    closing = month_number(deal.closing) if draft.whole("closing") else None
+    pooled, event_log, maturity = read_exposures(readable, closing, findings), None, 0
+    if not draft.whole("portfolios"):
+        pooled = None
+    if pooled and draft.whole("maturity"):
+        maturity = deal.maturity or pooled.exposures.select((pl.col("starts") + pl.col("term")).max()).item()
+        broken += breaches_of_maturity(deal, maturity)
+    if pooled and not broken:
+        broken += unreachable_defaults(deal, *pooled)
+    for key, cause, fix in broken:
+        findings.problem(document.path, document.place(key), cause, fix)
+    if deal.scenarios.file and draft.whole("scenarios"):
+        with findings.carrying_on():
+            event_log = read_event_log(deal, pooled.exposures if pooled else None, findings)
+    findings.problems.sort(key=lambda problem: problem.file != document.path)
+    findings.stop_if_any()
+    assert pooled is not None
+    for doubt in _doubts(deal, document, pooled.exposures):
+        findings.remark(document.path, doubt)
+    return Pool(deal, pooled.exposures, pooled.plans, event_log, maturity, findings.remarks)

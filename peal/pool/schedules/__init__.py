@@ -1,0 +1,1 @@
+"""Step 1: what each exposure pays if no event happens."""

@@ -1,0 +1,1 @@
+"""Servicer reports, the pool's history that they give, and where its future starts."""

@@ -1,0 +1,70 @@
+"""What the rest of PEAL knows of a structure, whatever its waterfall. `structures.py` makes one."""
+
+from typing import NamedTuple, Protocol
+
+import polars as pl
+
+from peal.core.frames import Array, Floats, collect, wide
+from peal.deal.model import Deal
+from peal.structure.compliance import Check
+
+
+class Funds(NamedTuple):
+    """What a structure is paid from: some scenarios, and arrays of scenario x month, in money."""
+
+    scenarios: Array
+    available_funds: Floats
+    super_senior: Floats
+    total_net_loss: Floats
+
+    @classmethod
+    def of(cls, bib: pl.LazyFrame, cib: pl.LazyFrame, months: int) -> "Funds":
+        """From one shard of the inbound blocks."""
+        columns = (
+            *collect(cib.select("scenario", "available_funds", "total_net_loss")),
+            *collect(bib.select("super_senior")),
+        )
+        scenario, taf, tnl, sse = (wide(column, months) for column in columns)
+        return cls(scenario[:, 0], taf, sse, tnl)
+
+    def part(self, scenarios: slice) -> "Funds":
+        """The same, for some of its scenarios."""
+        return Funds(*(values[scenarios] for values in self))
+
+
+class Payments(NamedTuple):
+    """Arrays of scenario x row, in money: three for the `component_rows`, three for the `position_rows`."""
+
+    due: Floats
+    net: Floats
+    arrears: Floats
+    position_net: Floats
+    loss: Floats
+    residual: Floats
+
+
+class Structure(Protocol):
+    """A deal's liabilities, once they are dimensioned."""
+
+    deal: Deal
+    months: int  # TP + 1
+    gdm: pl.DataFrame  # these three are what it promises, as the tables of those names
+    slices: pl.DataFrame
+    gross_positions: pl.DataFrame
+    component_rows: pl.DataFrame  # t and component, for each payment date
+    position_rows: pl.DataFrame
+
+    def contract(self) -> dict[str, pl.DataFrame]:
+        """The tables that are fixed at closing, by name."""
+
+    def room_for(self, scenarios: int) -> Payments:
+        """Arrays that `pay` can write into, so that one set serves many calls."""
+
+    def pay(self, funds: Funds, room: Payments | None = None) -> Payments:
+        """Step 8: what each component and position gets in these scenarios."""
+
+    def rules(self, components: pl.DataFrame) -> list[Check]:
+        """Its checks that can fail, given its `component_features`."""
+
+    def cautions(self, base: pl.DataFrame, components: pl.DataFrame) -> list[Check]:
+        """Its checks that only warn or inform."""

@@ -1,0 +1,103 @@
+"""Running fitted assumptions on a history's loans, beside what those loans really did."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+import yaml
+
+from peal.core.frames import Floats
+from peal.deal.model import TRANCHES
+from peal.deal.values import MAX_MONTHS
+from peal.deal.yaml_file import Document
+from peal.pool.reading import read_pool
+from peal.pool.scenarios import Simulator
+from peal.pool.schedules.base import base_scenario
+from peal.problems import Findings, refusal
+from peal.studies.calibrate.curves import followed
+from peal.studies.calibrate.fit import Fit, by_cluster
+from peal.studies.calibrate.history import TERMS, History
+from peal.studies.calibrate.writing import events_block
+
+SCENARIOS = 2000
+RECOVERY_MONTHS = 60  # allowed after the last instalment, where the history runs to its end
+ALL_OF_IT_AT_ONCE = {"rate": 1, "cost": 1}  # a recovery whose cost is the capital in default
+
+
+@dataclass(frozen=True)
+class Comparison:
+    predicted: Floats  # by scenario
+    realized: float | None
+
+
+@dataclass(frozen=True)
+class Backtest:
+    loans: int
+    balance: float
+    cash: Comparison
+    capital_loss: Comparison  # capital owed at default, before recoveries
+
+
+def backtest(fit: Fit, history: History) -> Backtest:
+    """The fit's cash and losses beside the history's. A loan is pooled so as to run for as long as it was followed."""
+    loans = history.loans
+    to_the_end = int(loans["term"].to_numpy().max()) + RECOVERY_MONTHS
+    watched = pl.col("watched").fill_null(to_the_end).clip(0, min(to_the_end, MAX_MONTHS))
+    maturity = loans.select(watched.max()).item()
+    parts = []
+    for key, own in by_cluster(loans.with_columns(starts=maturity - watched)).items():
+        if key not in fit.clusters or not (fit.clusters[key].de and fit.clusters[key].pe):
+            cause = f"the history gives no curves for {' '.join(key) or 'these loans'}"
+            raise refusal("--backtest", "", cause, "Fit a longer history, or fewer clusters")
+        events = yaml.safe_load(events_block(fit, fit.clusters[key]))["events"]  # as written, rounding and all
+        parts += [(each, events) for each in own.partition_by("starts")]
+    cash, _ = _simulate(parts, maturity)
+    _, defaulted = _simulate(
+        [(own, events | {"de": events["de"] | {"recovery": ALL_OF_IT_AT_ONCE}}) for own, events in parts], maturity
+    )
+    known_until = maturity - (history.default_lag if loans["watched"].is_not_null().any() else 0)
+    return Backtest(
+        loans.height,
+        float(loans["balance"].sum()),
+        Comparison(cash.sum(axis=1), float(loans["cash"].sum()) if loans["cash"].is_not_null().any() else None),
+        Comparison(
+            defaulted[:, : max(known_until + 1, 0)].sum(axis=1),
+            float(followed(history, "de").filter("struck")["owed"].sum()),
+        ),
+    )
+
+
+def _simulate(parts: list[tuple[pl.DataFrame, dict[str, Any]]], maturity: int) -> tuple[Floats, Floats]:
+    """A + E and CR, by scenario and month, through a deal file like any other."""
+    tape = pl.concat(own.select(*TERMS, part=n) for n, (own, _) in enumerate(parts)).drop("exposure_id")
+    deal = {
+        "name": "backtest",
+        "closing": "2000-01",
+        "maturity": maturity,
+        "portfolios": [
+            {
+                "name": str(n),
+                "tape": "tape.parquet",
+                "where": {"part": str(n)},
+                "read": {"rates": "fraction"},
+                "starts": own["starts"][0],
+                "events": events,
+            }
+            for n, (own, events) in enumerate(parts)
+        ],
+        "scenarios": {"count": SCENARIOS},
+        "positions": {"costs": ["costs"], "notes": ["notes"]},
+        "design": [{"name": tranche, "tranche": tranche, "to": {"notes": 1}} for tranche in TRANCHES],
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        tape.write_parquet(Path(folder, "tape.parquet"))
+        pool = read_pool(Document(Path(folder, "deal.yaml"), deal), {}, Findings())
+    scheduled = base_scenario(pool)["gross_assets"].to_numpy()
+    flows = [{name: values[:, :-1] for name, values in wave.flows.items()} for wave in Simulator(pool).run()]
+    return (
+        np.vstack([scheduled - each["losses"] + each["event_recovery"] for each in flows]),
+        np.vstack([each["recovery_cost"] for each in flows]),
+    )

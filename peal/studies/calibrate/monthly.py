@@ -1,0 +1,108 @@
+"""A history from monthly reports: a folder of them after a tape, or one file with a row for each loan and month."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+
+from peal.core.frames import HALF_A_CENT
+from peal.deal.exposure_types import LOAN
+from peal.deal.model import TapeSource
+from peal.problems import counted, listed
+from peal.studies.calibrate.history import History, choose_rows, clusters, history_of
+from peal.tapes.formats.date_columns import months_of
+from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.layouts import Layout
+from peal.tapes.formats.mapping import how_to_add, say_mapping
+from peal.tapes.meanings.exposures import refuse_repeated_ids
+from peal.tapes.meanings.servicer_files import read_reports, report_rows
+from peal.tapes.meanings.terms import read_terms
+from peal.tapes.meanings.timing import ADD_TERM, gives_term
+
+status, k = pl.col("status"), pl.col("k")
+
+
+def read_monthly(source: TapeSource, fields: Fields, layout: Layout, by: Sequence[str], folder: Path | None) -> History:
+    """The history of a tape and its folder of reports; with no folder, of a file with a row a month."""
+    findings = fields.findings
+    for name in ("exposure_id", "balance", "rate"):
+        fields.demand(name, how_to_add(name))
+    if not gives_term(fields):
+        fields.demand("term", ADD_TERM)
+    findings.stop_if_any()
+    choose_rows(source, fields)
+    if folder:
+        reports = read_reports(folder, source.model_copy(update={"read": source.read.for_another_file()}), findings)
+        start = pl.repeat(reports["month"].to_numpy().min() - 1, len(fields.in_use), dtype=pl.Int32, eager=True)
+        reported = reports["exposure_id"].unique()
+        if len(strangers := reported.filter(~reported.is_in(fields.text("exposure_id").implode()))):
+            some = listed(strangers.sort(), 3)
+            if len(strangers) == len(reported):
+                findings.problem(folder, "", f"none of its ids is on the tape ({some})", "Write them alike")
+            fields.remark(f"left out {counted(len(strangers), 'reported loan')} not on the tape ({some})")
+    else:
+        fields.require("cutoff_date")
+        start = months_of(fields, "cutoff_date")
+        rows = report_rows(fields, start)
+        reports = rows.filter(fields.in_use)
+        earliest = pl.col("month").filter(pl.col("used")).min().over("exposure_id")  # its first row is its tape
+        fields.in_use &= (
+            rows.with_columns(used=fields.in_use).select(pl.col("month") == earliest).to_series().fill_null(False)
+        )
+    cluster = clusters(fields, by, findings)
+    terms = read_terms(fields, LOAN, ~fields.in_use & fields.in_use, start, lenient=True)
+    fields.leave_out(terms["status"] == "defaulted", "loan", "in default when first seen")
+    loans = terms.with_columns(cluster=cluster, start=start).filter(fields.in_use)
+    refuse_repeated_ids(loans.with_columns(portfolio=pl.lit("")), {"": source.tape}, findings)
+    say_mapping(fields)
+    findings.stop_if_any()
+    followed = loans.join(_outcomes(loans, reports), on="exposure_id", how="left", maintain_order="left").with_columns(
+        pl.col("exit").fill_null(0).clip(0, pl.col("term")),
+        born=pl.col("start") - pl.col("age"),
+        watched=int(reports["month"].to_numpy().max()) - pl.col("start"),
+    )
+    if late := (followed["last_status"] == "late").sum():
+        fields.remark(f"{counted(int(late), 'late loan')} counted as live, though some will default")
+    if gone := followed.filter(
+        pl.col("last_status").is_in(("current", "late"))
+        & (pl.col("exit") < pl.min_horizontal("watched", "term"))
+        & pl.col("outcome").is_null()
+    ).height:
+        fields.remark(f"{counted(gone, 'open loan')} missing from later reports, followed only as far as reported")
+    # A default is dated from its first missed month, and is known only once it is declared.
+    waits = followed["declared_after"].drop_nulls()
+    return history_of(followed, followed, max(layout.default_lag, int(waits.quantile(0.9, "higher") or 0)))
+
+
+def _outcomes(loans: pl.DataFrame, reports: pl.DataFrame) -> pl.DataFrame:
+    """A default is a run of months without payment that is declared one and never cured. It dates from the first."""
+    months = (
+        reports.join(loans.select("exposure_id", "start", "term", opening="balance"), on="exposure_id")
+        .with_columns(k=pl.col("month") - pl.col("start"))
+        .filter(k > 0)
+        .sort("exposure_id", "k")
+        .with_columns(before=pl.col("balance").forward_fill().shift(1).over("exposure_id").fill_null(pl.col("opening")))
+    )
+    declared = status.is_in(("defaulted", "written_off"))
+    ended = status.is_in(("repaid", "closed")) | (pl.col("balance") < HALF_A_CENT)
+    last_paying = k.filter((status == "current") & ~ended).max().fill_null(0)
+    declaration = k.filter(declared & (k > last_paying)).min()
+    defaults, missed, end = declaration.is_not_null(), k.filter(k > last_paying).min(), k.filter(ended).min()
+    paid_early = ((status == "repaid") | (pl.col("prepaid") > 0) | (status != "closed")).filter(k == end).any() & (
+        end < pl.col("term").first()
+    )
+    recovered = pl.col("recovered").filter(k >= missed)
+    known = pl.col("recovered").is_not_null().any()
+    return months.group_by("exposure_id").agg(
+        outcome=pl.when(defaults).then(pl.lit("default")).when(paid_early).then(pl.lit("prepaid")),
+        exit=pl.when(defaults).then(missed).otherwise(pl.coalesce(end, k.max())),
+        owed=pl.when(defaults).then(pl.col("before").filter(k == declaration).first()),
+        recovered=pl.when(known).then(recovered.sum()),
+        recovery_cost=pl.when(pl.col("recovery_cost").is_not_null().any()).then(pl.col("recovery_cost").sum()),
+        lag=pl.when(recovered.sum() > 0).then((recovered * (k.filter(k >= missed) - missed)).sum() / recovered.sum()),
+        cash=pl.when(pl.col("collected").is_not_null().any()).then(
+            pl.sum_horizontal("collected", "prepaid", "recovered").sum()
+        ),
+        last_status=status.last(),
+        declared_after=declaration - missed,
+    )

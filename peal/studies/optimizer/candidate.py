@@ -1,0 +1,147 @@
+"""One structure, put through steps 4 to 9 by the pipeline's own functions. Only what is asked for is worked out."""
+
+import math
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from peal.core.frames import HALF_A_CENT
+from peal.deal.keys.optimize import Vary
+from peal.features.appraisal import Appraisal
+from peal.features.expected import pay_out
+from peal.features.fair_value import prices
+from peal.features.notes.irr import annual_irr
+from peal.features.regulation import legal
+from peal.structure import compliance
+from peal.structure.structures import dimension
+from peal.structure.tranches import substantial_margin
+from peal.studies.optimizer import exact
+from peal.studies.optimizer.goal import horizontal_notes, senior_note, sold_notes
+from peal.studies.optimizer.simulation import Simulation
+from peal.studies.optimizer.variables import Design
+
+
+class Failure(NamedTuple):
+    name: str
+    size: float  # above 0, and comparable between constraints: 1 is off by its whole value
+    detail: str
+
+
+class Candidate:
+    def __init__(self, design: Design, vary: Vary, simulation: Simulation) -> None:
+        self.vary, self.simulation = vary, simulation
+        self.deal = deal = exact.least_endowment(design.deal, simulation) if vary.endowment == "least" else design.deal
+        self.pool = simulation.pool_of(deal)
+        self.base, self.tranches = simulation.base(self.pool), simulation.tranches(self.pool)
+        self.structure = dimension(deal, self.base, self.tranches)
+        self._pay(simulation)
+        self.overpriced = 0.0
+        if design.targets:
+            self._solve_prices(dict(design.targets))
+
+    def _pay(self, simulation: Simulation, prices: dict[str, float] | None = None) -> None:
+        self.lifetimes, expected, _ = pay_out(self.structure, [simulation.blocks(self.pool).funds])
+        history, risk = self.simulation.history, self.simulation.pool_risk(self.pool.maturity)
+        self.appraisal = Appraisal(self.pool, history, self.base, self.structure, expected, prices, risk)
+        self._notes: dict[str, dict[str, Any]] = {}
+
+    def _solve_prices(self, targets: dict[str, float]) -> None:
+        total, kind = math.fsum(self.appraisal.prices.values()), "gross_irr" if self.vary.gross_irr else "net_irr"
+        fixed = {
+            note: total * target if self.vary.prices else exact.price_of(self.appraisal.values, note, kind, target)
+            for note, target in targets.items()
+        }
+        solved = exact.prices_for(fixed, total, self.appraisal)
+        self.overpriced = max(
+            -math.fsum(min(each, 0) for each in solved.values()), abs(math.fsum(solved.values()) - total)
+        )
+        if total and self.overpriced < HALF_A_CENT:
+            shares = {note: max(price, 0) / total for note, price in solved.items()}
+            self.deal = self.deal.model_copy(update={"prices": shares})
+            paid = prices(self.deal, self.appraisal.values, self.pool.capital)
+            self.appraisal = replace(self.appraisal, agreed_prices=paid)
+
+    def on(self, fresh: Simulation) -> "Candidate":
+        """The same contract, at the same prices, paid on other scenarios."""
+        other = copy(self)
+        other._pay(fresh, self.appraisal.prices)
+        return other
+
+    def note(self, name: str) -> dict[str, Any]:
+        if name not in self._notes:
+            row = self.appraisal.valuation.note(name, self.lifetimes)
+            self._notes[name] = row | {"loss_share": row["expected_loss"] / row["gross"] if row["gross"] else 0.0}
+        return self._notes[name]
+
+    def measure(self, name: str) -> float:
+        """NaN for one that does not exist, such as the IRR of a note that costs nothing."""
+        deal, (note, _, figure) = self.deal, name.rpartition(".")
+        if note and note not in deal.positions.notes:  # one that slicing adds
+            return math.nan
+        if figure.endswith("capital"):
+            kept = deal.compliance.retained if deal.compliance else []
+            return float(
+                self.appraisal.capital.of([note] if note else deal.positions.notes if figure == "capital" else kept)[0]
+            )
+        if note:
+            return float(self.note(note)[figure])
+        measures = {
+            "senior_size": lambda: self.note(senior_note(self.simulation.pool.deal))["gross"],
+            "proceeds": lambda: math.fsum(self.appraisal.prices[each] for each in sold_notes(deal)),
+            "cost_of_funding": self._cost_of_funding,
+            "endowment": lambda: math.fsum(deal.endowment.values()),
+            "reserve": lambda: deal.reserve,
+            "uncovered_costs": lambda: exact.cost_gaps(deal, self.structure.gdm).sum(),
+        }
+        return float(measures[figure]())  # type: ignore[no-untyped-call]
+
+    def _cost_of_funding(self) -> float:
+        """The gross IRR of all the notes that are sold, taken together."""
+        valuation = self.appraisal.valuation
+        promised = sum((valuation.gross[note] for note in sold_notes(self.deal)), np.zeros(self.base.height))
+        return float(annual_irr(promised[None], valuation.t, self.measure("proceeds"))[0])
+
+    def failures(self) -> Iterator[Failure]:
+        """Of the checks that can fail, and of the terms that were solved for."""
+        deal = self.deal
+        checks = self.structure.rules(self.appraisal.components)
+        yield from (Failure(check.name, 1.0, check.detail) for check in checks if check.status == "fail")
+        yield from self._legal_failures()
+        if (
+            self.vary.endowment == "least"
+            and (gap := exact.cost_gaps(deal, self.structure.gdm, "CLT").sum()) > HALF_A_CENT
+        ):
+            yield Failure("least_endowment", 1.0, f"it is too much at risk to cover the costs, which lack {gap:,.2f}")
+        if self.overpriced >= HALF_A_CENT:
+            detail = f"the targets miss the total price by {self.overpriced:,.2f}"
+            yield Failure("total_price", self.overpriced / self.pool.capital, detail)
+        elif self.vary.prices or self.vary.gross_irr or self.vary.net_irr:
+            yield from self._irr_order("net_irr" if self.vary.net_irr else "gross_irr")
+
+    def _legal_failures(self) -> Iterator[Failure]:
+        if self.deal.compliance is None:
+            return
+        holdings, pool = self.appraisal.capital.holdings, self.pool
+        margin = substantial_margin(
+            self.simulation.blocks(pool).lifetime_loss, self.tranches, self.deal.scenarios.stratified
+        )
+        tests = [
+            *self.appraisal.holding_tests(compliance.is_substantial(margin)),
+            *self.simulation.pool_tests(pool.maturity, legal.is_tranched(self.tranches)),
+        ]
+        for test in tests:
+            over = legal.excess(test)[legal.open_months(holdings)].max()
+            if test.name in self.deal.compliance.require and over > 0:
+                [check] = legal.legal_checks(self.deal, legal.verdicts([test], holdings))
+                yield Failure(test.name, max(over, 1e-9), check.detail)
+
+    def _irr_order(self, kind: str) -> Iterator[Failure]:
+        rates = [(note, name, self.note(note)[kind]) for note, name in horizontal_notes(self.deal).items()]
+        for (senior, above, high), (junior, below, low) in pairwise(each for each in rates if not math.isnan(each[2])):
+            if above != below and high > low + compliance.RATIO_TOLERANCE:
+                yield Failure("irr_order", high - low, f"{senior} yields {high:.2%}, and {junior}, below it, {low:.2%}")
+                return

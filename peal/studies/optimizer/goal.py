@@ -1,0 +1,137 @@
+"""What a deal asks of the optimizer, with its defaults filled in, and whether that makes sense. Nothing is run here."""
+
+from collections.abc import Collection, Iterable, Iterator
+from itertools import pairwise
+
+from peal.deal.keys.optimize import SHARES, Bounds, Optimize, Vary
+from peal.deal.model import Component, Deal
+from peal.deal.values import PERIODS
+from peal.deal.yaml_file import Breach, Key
+from peal.problems import suggest
+
+OF_THE_DEAL = (
+    *("senior_size", "capital", "retained_capital", "proceeds", "cost_of_funding"),
+    *("endowment", "reserve", "uncovered_costs"),
+)
+OF_A_NOTE = (
+    *("gross", "price", "fair_value", "capital", "gross_irr", "net_irr", "life", "duration", "convexity"),
+    *("expected_loss", "loss_share", "loss_probability", "late_probability", "expected_shortfall"),
+)
+USUAL_TRIALS, USUAL_SECONDS = 400, 60.0
+USUAL_ALPHAS = [n / 1000 for n in (*range(500, 900, 50), *range(900, 990, 5), *range(990, 1000))]
+
+
+def main_holder(component: Component, among: Iterable[str]) -> str | None:
+    """The one with the largest share at the start."""
+    held = [name for name in among if name in component.to]
+    return max(held, key=lambda name: next(iter(component.to[name].share.values())), default=None)
+
+
+def sold_notes(deal: Deal) -> list[str]:
+    """The notes that the originator does not retain."""
+    return [note for note in deal.positions.notes if not deal.compliance or note not in deal.compliance.retained]
+
+
+def note_components(deal: Deal) -> list[Component]:
+    """The components that a note holds part of, from senior to junior."""
+    return [component for component in deal.design if main_holder(component, deal.positions.notes)]
+
+
+def senior_note(deal: Deal) -> str:
+    """The main holder of the first component that notes hold."""
+    return main_holder(note_components(deal)[0], deal.positions.notes) or ""
+
+
+def horizontal_notes(deal: Deal) -> dict[str, str]:
+    """The notes that hold one component, from senior to junior, each with it."""
+    held = {note: [each.name for each in deal.design if note in each.to] for note in deal.positions.notes}
+    return {note: each.name for each in deal.design for note in each.to if held.get(note) == [each.name]}
+
+
+def goal_of(deal: Deal) -> Optimize:
+    """The deal's `optimize` block, with its defaults filled in.
+
+    By default: the senior note's fair value, at no more expected loss, over alpha and the payment frequencies.
+    """
+    goal, senior = deal.optimize or Optimize(), senior_note(deal)
+    if not (goal.maximize or goal.minimize):
+        no_worse = {f"{senior}.expected_loss": Bounds(max="start")}
+        goal = goal.model_copy(update={"maximize": [f"{senior}.fair_value"], "subject_to": no_worse | goal.subject_to})
+    if goal.trials is None:  # a count that is given is not cut short, so that it always gives the same answer
+        goal = goal.model_copy(update={"trials": USUAL_TRIALS, "seconds": goal.seconds or USUAL_SECONDS})
+    if goal.vary is None:
+        pays = {each.name: [*PERIODS.values(), "bullet", each.pays] for each in note_components(deal)}
+        goal = goal.model_copy(
+            update={"vary": Vary.model_validate({"alpha": [*USUAL_ALPHAS, deal.tranching.alpha], "pays": pays})}
+        )
+    return goal
+
+
+def goal_breaches(deal: Deal) -> Iterator[Breach]:
+    """Each rule that the `optimize` block breaks."""
+    goal, key = goal_of(deal), ("optimize",)
+    if len(objectives := goal.maximize + goal.minimize) > 2 or len(set(objectives)) < len(objectives):
+        fix = "Keep one, or two that differ; make the rest constraints"
+        yield key, f"has the objectives {', '.join(objectives)}", fix
+    for part, names in (("maximize", goal.maximize), ("minimize", goal.minimize), ("subject_to", goal.subject_to)):
+        for name in names:
+            yield from _measure_breaches(deal, (*key, part), name)
+    for name, bounds in goal.subject_to.items():
+        limits = [limit for _, limit in bounds if limit is not None]
+        if not limits:
+            yield (*key, "subject_to", name), "has no bound", "Give `min` or `max`: a number, or `start`"
+        if name.endswith(SHARES) and any(isinstance(limit, float) and limit > 1 for limit in limits):
+            yield (*key, "subject_to", name), "is a rate, and its bound is over 100%", "Add the percent sign"
+    yield from _vary_breaches(deal, goal.vary or Vary(), (*key, "vary"))
+
+
+def _measure_breaches(deal: Deal, key: Key, name: str) -> Iterator[Breach]:
+    note, _, figure = name.rpartition(".")
+    if figure not in (OF_A_NOTE if note else OF_THE_DEAL) or (note and note not in deal.positions.notes):
+        known = [*OF_THE_DEAL, *(f"{each}.{figure}" for each in deal.positions.notes for figure in OF_A_NOTE)]
+        yield key, f"{name!r} is not a measure", suggest(name, known)
+    elif figure.endswith("capital") and deal.capital is None:
+        yield key, f"{name!r} needs risk weights", "Add a `capital` block"
+    elif figure == "retained_capital" and deal.compliance is None:
+        yield key, f"{name!r} needs to know what is kept", "Add `compliance: {retained: [...]}`"
+
+
+def _vary_breaches(deal: Deal, vary: Vary, key: Key) -> Iterator[Breach]:
+    components, notes = {each.name: each for each in deal.design}, deal.positions.notes
+    names: list[tuple[str, Iterable[str], Collection[str]]] = []
+    names += [(part, getattr(vary, part), components) for part in ("share", "to", "pays")]
+    names += [(part, getattr(vary, part), notes) for part in ("prices", "gross_irr", "net_irr")]
+    names += [("to", holders, deal.positions.all) for holders in vary.to.values()]
+    for part, given, known in names:
+        for name in given:
+            if name not in known:
+                yield (*key, part), f"the deal has no {name!r} to vary there", suggest(name, known)
+    if vary == Vary():
+        yield key, "is empty", "Remove it, or name something to vary"
+    for name in vary.share.keys() & components.keys():
+        others = (each for each in deal.design if each.name != name and each.tranche == components[name].tranche)
+        if not any(each.takes_the_rest for each in others):
+            yield (*key, "share", name), "no other component takes the rest of its tranche", "Add one, or vary `slices`"
+    for name in vary.to.keys() & components.keys():
+        if not components[name].to.keys() - vary.to[name].keys():
+            yield (*key, "to", name), "leaves no holder to take the rest", "Vary all but one"
+    for tranche in vary.slices:
+        if not main_holder([each for each in deal.design if each.tranche == tranche][-1], notes):
+            yield (*key, "slices", tranche), "no note holds its last component", "Slice another tranche"
+    yield from _price_breaches(deal, vary, key)
+
+
+def _price_breaches(deal: Deal, vary: Vary, key: Key) -> Iterator[Breach]:
+    ways = [way for way in (vary.prices, vary.gross_irr, vary.net_irr) if way]
+    if len(ways) > 1:
+        yield key, "sets the prices in more than one way", "Keep one of prices, gross_irr and net_irr"
+    elif ways and ways[0].keys() >= (horizontal_notes(deal).keys() or set(deal.positions.notes)):
+        yield key, "leaves no note to take the rest of the total price", "Leave the junior note out"
+    elif not ways and vary.slices and deal.prices:
+        yield (*key, "slices"), "new notes would have no price", "Remove the deal's `prices`, or vary them"
+    targets = vary.gross_irr or vary.net_irr
+    ranked = [(note, component) for note, component in horizontal_notes(deal).items() if note in targets]
+    for (senior, above), (junior, below) in pairwise(ranked):
+        if above != below and min(targets[senior]) > max(targets[junior]):
+            fix = "Order the targets by seniority"
+            yield key, f"{senior} would yield more than {junior}, which ranks below it", fix

@@ -1,0 +1,151 @@
+"""What may vary, as variables with a few settings each; and the deal that a setting of them all gives."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+from peal.deal.keys.optimize import Vary
+from peal.deal.model import Component, Deal, Slice
+from peal.deal.values import level_at, period_name
+from peal.problems import percent
+from peal.studies.optimizer.goal import main_holder, sold_notes
+
+CUTS = [n / 20 for n in range(1, 20)]  # of what is left of a tranche
+
+
+class Design(NamedTuple):
+    """A deal, with the terms that are solved for once it is dimensioned."""
+
+    deal: Deal
+    targets: tuple[tuple[str, float], ...] = ()  # notes, each with its IRR or its share of the price
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    values: Sequence[Any]
+    start: Any  # the deal's own, if it has one
+    apply: Callable[[Design, Any], Design]
+    shown: Callable[[Any], str] = percent
+
+
+def variables_of(deal: Deal, vary: Vary, maturity: int) -> list[Variable]:
+    """A variable for each term that `vary` names."""
+    components, money = {each.name: each for each in deal.design}, "{:,.2f}".format
+    variables = []
+    if vary.alpha:
+        variables.append(Variable("alpha", vary.alpha, deal.tranching.alpha, _set_alpha))
+    if vary.maturity:
+        variables.append(Variable("maturity", vary.maturity, maturity, partial(_set, "maturity"), str))
+    if vary.reserve:
+        variables.append(Variable("reserve", vary.reserve, deal.reserve, partial(_set, "reserve"), money))
+    for t, sums in vary.endowment.items() if isinstance(vary.endowment, dict) else ():
+        variables.append(Variable(f"endowment.{t}", sums, deal.endowment.get(t, 0.0), partial(_endow, t), money))
+    for name, periods in vary.pays.items():
+        variables.append(Variable(f"{name}.pays", periods, components[name].pays, partial(_pay, name), period_name))
+    for name, shares in vary.share.items():
+        variables.append(Variable(f"{name}.share", shares, _level(components[name].share), partial(_size, name)))
+    for name, holders in vary.to.items():
+        for holder, shares in holders.items():
+            start = _level(components[name].to[holder].share) if holder in components[name].to else 0.0
+            variables.append(
+                Variable(f"{name}.to.{holder}", shares, start, partial(_hand, name, holder, tuple(holders)))
+            )
+    for tranche, counts in vary.slices.items():
+        last = [each.name for each in deal.design if each.tranche == tranche][-1]
+        variables.append(Variable(f"{tranche}.slices", counts, 1, partial(_slice, last), str))
+        for n in range(1, max(counts)):
+            variables.append(Variable(f"{tranche}.cut_{n}", CUTS, None, partial(_cut, last, n)))
+    for kind in ("prices", "gross_irr", "net_irr"):
+        for note, values in getattr(vary, kind).items():
+            start = (deal.prices or {}).get(note) if kind == "prices" else None
+            variables.append(Variable(f"{kind}.{note}", values, start, partial(_target, note)))
+    return variables
+
+
+def design_of(deal: Deal, variables: list[Variable], setting: Sequence[int]) -> tuple[Design, dict[str, Any]]:
+    """The design that a setting gives, and each variable's value. A cut has none if its tranche has too few slices."""
+    design, values = Design(deal), {}
+    for variable, index in zip(variables, setting, strict=True):
+        if (changed := variable.apply(design, variable.values[index])) is not design:
+            design, values[variable.name] = changed, variable.values[index]
+    return design, values
+
+
+def _level(steps: dict[int, float] | None) -> float | None:
+    return next(iter(steps.values())) if steps and len(steps) == 1 else None
+
+
+def _set(key: str, design: Design, value: Any) -> Design:
+    return design._replace(deal=design.deal.model_copy(update={key: value}))
+
+
+def _set_alpha(design: Design, alpha: float) -> Design:
+    return _set("tranching", design, design.deal.tranching.model_copy(update={"alpha": alpha}))
+
+
+def _endow(t: int, design: Design, amount: float) -> Design:
+    return _set("endowment", design, {month: z for month, z in (design.deal.endowment | {t: amount}).items() if z})
+
+
+def _target(note: str, design: Design, value: float) -> Design:
+    return design._replace(targets=(*design.targets, (note, value)))
+
+
+def _named(design: Design, name: str) -> Component:
+    return next(each for each in design.deal.design if each.name == name)
+
+
+def _change(design: Design, name: str, **terms: Any) -> Design:
+    changed = [each.model_copy(update=terms) if each.name == name else each for each in design.deal.design]
+    return _set("design", design, changed)
+
+
+def _pay(name: str, design: Design, period: int | str) -> Design:
+    together = {holder: Slice(share=part.share) for holder, part in _named(design, name).to.items()}
+    return _change(design, name, pays=period, to=together)
+
+
+def _size(name: str, design: Design, share: float) -> Design:
+    return _change(design, name, share={0: share}, amount=None, rate=None)
+
+
+def _hand(name: str, holder: str, varied: tuple[str, ...], design: Design, share: float) -> Design:
+    """The largest holder that is not varied gives or takes the difference."""
+    component = _named(design, name)
+    giver = main_holder(component, [each for each in component.to if each not in varied]) or ""
+    own, old = component.to[giver], component.to.get(holder, Slice(share={0: 0.0}))
+    months = sorted(own.share.keys() | old.share.keys())
+    rest = {t: round(level_at(own.share, t) + level_at(old.share, t) - share, 12) + 0.0 for t in months}
+    moved = {giver: own.model_copy(update={"share": rest}), holder: old.model_copy(update={"share": {0: share}})}
+    return _change(design, name, to=component.to | moved)
+
+
+def _slice(name: str, design: Design, count: int) -> Design:
+    """The new components rank below the old. Each goes to a new note, and to the old one's other holders."""
+    deal, component = design.deal, _named(design, name)
+    main = main_holder(component, sold_notes(deal)) or main_holder(component, deal.positions.notes) or ""
+    below = [
+        component.model_copy(
+            update={
+                "name": f"{name}_{n}",
+                "to": {f"{main}_{n}" if holder == main else holder: part for holder, part in component.to.items()},
+                **dict.fromkeys(("share", "amount", "rate")),
+            }
+        )
+        for n in range(2, count + 1)
+    ]
+    at, notes = deal.design.index(component) + 1, list(deal.positions.notes)
+    notes[notes.index(main) + 1 : notes.index(main) + 1] = [f"{main}_{n}" for n in range(2, count + 1)]
+    design = _set("design", design, [*deal.design[:at], *below, *deal.design[at:]])
+    return _set("positions", design, deal.positions.model_copy(update={"notes": notes}))
+
+
+def _cut(name: str, n: int, design: Design, cut: float) -> Design:
+    names = [each.name for each in design.deal.design]
+    if f"{name}_{n + 1}" not in names:
+        return design
+    own = _named(design, name if n == 1 else f"{name}_{n}")
+    above = [each for each in design.deal.design[: names.index(own.name)] if each.tranche == own.tranche]
+    return _size(own.name, design, round(cut * (1 - sum(max((each.share or {0: 0}).values()) for each in above)), 12))

@@ -1,0 +1,1 @@
+"""Stresses and break-evens, on a run's own draws and structure."""

@@ -1,0 +1,132 @@
+"""Stresses and break-evens: other assumptions on the same random draws, through the structure fixed at closing."""
+
+import hashlib
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+
+from peal.core.frames import collect
+from peal.deal.keys.stress import USUAL_RANGE, BreakEven, Changes, described
+from peal.features.appraisal import Appraisal
+from peal.features.expected import pay_out
+from peal.pool.blocks import basic_blocks
+from peal.pool.model import Pool
+from peal.pool.schedules.base import base_scenario
+from peal.servicing.future import scenarios_of
+from peal.servicing.history import PoolHistory
+from peal.steps.inputs import Inputs
+from peal.structure.composite import composite_blocks
+from peal.structure.interface import Funds
+from peal.structure.structures import CONTRACT, restore
+from peal.studies.stress.assumptions import stressed
+from peal.studies.stress.plan import fault_of, stress_plan
+from peal.tables import STUDIES
+from peal.tables.schemas import table_of
+
+RUN_TABLES = (*CONTRACT, "notes")
+Row = dict[str, Any]
+Tables = dict[str, pl.DataFrame]
+
+
+class StressTest:
+    def __init__(self, inputs: Inputs, run: Tables, cluster: str | None) -> None:
+        self.pool, self.history, self.cluster = inputs.pool, inputs.history, cluster
+        self.structure, self.prices = restore(inputs.deal, run), dict(run["notes"].select("position", "price").rows())
+        self._passes: dict[str, dict[str, Row]] = {}
+
+    def notes(self, changes: Changes) -> dict[str, Row]:
+        """One pass of the kernel and the waterfall; none if the same assumptions have had theirs."""
+        pool = stressed(self.pool, changes)
+        key = pool.deal.model_dump_json() + hashlib.sha256(pool.exposures["pd"].to_numpy().tobytes()).hexdigest()
+        if key not in self._passes:
+            base = base_scenario(pool)
+            paid = pay_out(self.structure, simulated_funds(pool, self.history, base, self.cluster))
+            appraisal = Appraisal(pool, self.history, base, self.structure, paid.expected, self.prices)
+            notes = appraisal.valuation.notes(paid.lifetimes)
+            # Interest that a lower index takes off the schedule is lost to the deal too.
+            lost = _inbound(self.pool) - _inbound(pool) if pool.deal.index != self.pool.deal.index else 0.0
+            notes = notes.with_columns(
+                pool_loss=paid.pool_loss.mean() + lost,
+                loss_share=(pl.col("expected_loss") / pl.col("gross")).fill_nan(0),
+            )
+            self._passes[key] = {row["position"]: row for row in notes.iter_rows(named=True)}
+        return self._passes[key]
+
+    def break_even(self, search: BreakEven, note: str) -> Row:
+        """Bisection, on multiples a step apart. It takes the measure to move one way between the two ends."""
+        start, end, step = (Decimal(str(each)) for each in (*(search.between or USUAL_RANGE), search.step))
+        last = math.ceil(abs(end - start) / step)
+
+        def multiple(n: int) -> Decimal:
+            return end if n >= last else start + n * step.copy_sign(end - start)
+
+        def figure(n: int) -> float:
+            return float(self.notes({search.vary: f"x{multiple(n):f}"})[note][search.measure])
+
+        def impossible(n: int) -> bool:  # such as more defaults than there are loans
+            return bool(fault_of(self.pool, {search.vary: f"x{multiple(n):f}"}))
+
+        reach = bisect_left(range(last + 1), True, key=impossible) - 1 if impossible(last) else last
+        if search.between is None and figure(reach) < figure(0):  # more of it helps, as more recoveries do
+            return self.break_even(search.model_copy(update={"between": [float(multiple(reach)), 0.0]}), note)
+        if figure(0) > search.above:
+            status, holds, breached = "breached throughout", None, 0
+        elif figure(reach) <= search.above:
+            status, holds, breached = "unreachable", reach, None
+        else:
+            edge = bisect_left(range(reach + 1), True, 1, reach, key=lambda n: figure(n) > search.above)
+            status, holds, breached = "found", edge - 1, edge
+        row: Row = {"position": note, "assumption": search.vary, "measure": search.measure, "target": search.above}
+        for side, n in (("holds", holds), ("breached", breached)):
+            if n is not None:
+                row |= {f"{side}_at": float(multiple(n)), f"{side}_with": figure(n)}
+        return row | {"status": status}
+
+
+def simulated_funds(
+    pool: Pool, history: PoolHistory, base: pl.DataFrame, cluster: str | None = None
+) -> Iterator[Funds]:
+    """The funds of one pass of the kernel, a shard at a time."""
+    for shard in (shard for wave in scenarios_of(pool, history, base, cluster=cluster) for shard in wave.shards()):
+        bib = collect(basic_blocks(shard, base, history.now)).lazy()
+        yield Funds.of(bib, composite_blocks(bib, base.lazy()), base.height)
+
+
+def _inbound(pool: Pool) -> float:
+    return math.fsum(base_scenario(pool)["inbound"])
+
+
+def stress_tables(
+    inputs: Inputs, run: Tables, progress: Callable[[float], None] = lambda done: None, cluster: str | None = None
+) -> Tables:
+    """The tables of `peal stress`, from those of the `run` that RUN_TABLES names."""
+    test, plan = StressTest(inputs, run, cluster), stress_plan(inputs.pool)
+    cases = list(plan.each())
+    searches = [(name, search, note) for name, search in plan.break_even.items() for note in test.prices]
+    work = len(cases) + 8 * len(searches)  # a search takes some eight passes
+
+    def stresses() -> Iterator[Row]:
+        for number, (name, grid, changes) in enumerate(cases, start=1):
+            progress((number - 1) / work)
+            own = {"stress": name, "number": number, "grid": grid, "changes": described(changes)}
+            yield from (row | own for row in test.notes(changes).values())
+
+    def break_evens() -> Iterator[Row]:
+        for done, (name, search, note) in enumerate(searches):
+            progress((len(cases) + 8 * done) / work)
+            yield test.break_even(search, note) | {"name": name}
+
+    rows = {
+        "stresses": stresses(),
+        "stress_changes": (
+            {"stress": name, "assumption": assumption, "change": str(change)}
+            for name, _, changes in cases
+            for assumption, change in changes.items()
+        ),
+        "break_evens": break_evens(),
+    }
+    return {name: table_of(list(own), STUDIES["stress"][name]) for name, own in rows.items()}

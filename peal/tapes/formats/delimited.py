@@ -1,0 +1,62 @@
+"""Text files whose cells are separated by commas, semicolons, tabs or pipes."""
+
+import csv
+import io
+import re
+from itertools import islice
+from pathlib import Path
+
+import polars as pl
+
+from peal.problems import Findings, InputError, Problem, refusal
+from peal.tapes.formats.files import MAX_COLUMNS, MAX_ROWS, refuse_size
+from peal.tapes.formats.sheet import HEADER_WITHIN, Sheet, Wanted, from_grid
+
+SEPARATORS = ",;\t|"
+OPENING = 1_000_000  # characters searched for the header
+
+
+def read_delimited(path: Path, text: str, wanted: Wanted, header: bool, findings: Findings) -> Sheet:
+    """The table in a text, with whichever separator fits its header."""
+    if not text or text.isspace():
+        raise refusal(path, "", "is empty", "It needs a header row")
+    refuse_size(path, text.count("\n") - HEADER_WITHIN, MAX_ROWS, "rows")
+    lines = text[:OPENING].split("\n")[:HEADER_WITHIN]
+    if header:
+        tops = {each: wanted.table_top([_split(line, each) for line in lines]) for each in SEPARATORS}
+        separator = max(tops, key=lambda each: tops[each][0])
+        skip = tops[separator][1]
+    else:
+        # With no names to go by, a comma is the separator only if nothing else is: it may be a decimal mark.
+        skip = next((index for index, line in enumerate(lines) if line.strip()), 0)
+        filled = [line for line in lines[skip : skip + 5] if line.strip()]
+        separator = next((each for each in "\t|;" if all(each in line for line in filled)), ",")
+    start = sum(len(line) + 1 for line in lines[:skip])
+    refuse_size(path, lines[skip].count(separator), MAX_COLUMNS, "columns")
+    return from_grid(path, _parse(path, text[start:], separator, skip), skip + 1, wanted, header, findings, separator)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    return [cell.strip(' "') for cell in line.split(separator, 2000)]
+
+
+def _parse(path: Path, body: str, separator: str, skip: int) -> pl.DataFrame:
+    # Polars is quick, but strict about quotes and silent on which row is wrong; csv is the reverse.
+    if not re.search(f'{re.escape(separator)} +"', body[:OPENING]):
+        try:
+            return pl.read_csv(body.encode(), has_header=False, separator=separator, infer_schema=False)
+        except pl.exceptions.PolarsError:
+            pass
+    records: list[list[str]] = []
+    try:
+        records.extend(csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error as error:
+        where, cause = f"row {skip + len(records) + 1}", f"its quotes do not pair up ({error})"
+        raise refusal(path, where, cause, "Close the quote, or double one inside a value") from None
+    width = max(1, len(records[0]))
+    long = (index for index, record in enumerate(records) if any(cell.strip() for cell in record[width:]))
+    cause, fix = f"has more cells than the header's {width}", f"Put quotes around any value that contains {separator!r}"
+    if problems := [Problem(path, f"row {skip + index + 1}", cause, fix) for index in islice(long, 5)]:
+        raise InputError(*problems)
+    padded = [(record + [""] * width)[:width] for record in records]
+    return pl.DataFrame(padded, schema=[(f"column_{n}", pl.String) for n in range(width)], orient="row")

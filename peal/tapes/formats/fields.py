@@ -1,0 +1,256 @@
+"""A sheet's columns under our names, as typed values, with every bad cell reported by row."""
+
+from collections.abc import Collection, Mapping
+from functools import cached_property
+
+import polars as pl
+
+from peal.deal.keys.reading import Reading
+from peal.deal.values import MAX_MONEY
+from peal.problems import Findings, counted, listed, nearest, percent
+from peal.tapes.formats import numbers
+from peal.tapes.formats.sheet import Sheet
+from peal.tapes.formats.spelling import TYPED, Spelling, as_text
+
+ROWS_SHOWN = 10
+DUST = 1e-6  # what a spreadsheet's subtractions leave of 0
+RATE_DECIMALS = 14  # so that 7.15% and 0.0715 are the same float
+
+
+class Fields:
+    """Whole columns are parsed, so that every cluster of a tape reads it alike; only rows in use are judged."""
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        columns: dict[str, int],
+        numeric: Collection[str],
+        reading: Reading,
+        findings: Findings,
+        spelling: Spelling | None = None,
+    ) -> None:
+        self.sheet, self.columns, self.numeric = sheet, columns, numeric
+        self.reading, self.findings, self.spelling = reading, findings, spelling or Spelling()
+        self.in_use = pl.repeat(True, sheet.cells.height, eager=True)
+        self.refused = ~self.in_use
+        self.used: set[str] = set()
+        self.in_doubt: set[str] = set()
+        self.rate_unit = self.spelling.rates
+        self._cells: dict[int | None, pl.Series] = {
+            None: pl.repeat(None, len(self.in_use), dtype=pl.String, eager=True)
+        }
+
+    def has(self, name: str) -> bool:
+        return name in self.columns or name in self.spelling.fill
+
+    def header(self, name: str) -> str:
+        return self.sheet.headers[self.columns[name]] if name in self.columns else name
+
+    def peek(self, name: str) -> pl.Series:
+        """The cells, without counting the column as read."""
+        if (index := self.columns.get(name)) not in self._cells and index is not None:
+            self._cells[index] = self.spelling.without_missing(self.sheet.column(index))
+        return self._cells[index].alias(name)
+
+    def raw(self, name: str) -> pl.Series:
+        cells, filler = self.peek(name), self.spelling.fill.get(name)
+        self.used.add(name)
+        if filler is not None and (gaps := (cells.is_null() & self.in_use).sum()):
+            if name in self.columns:
+                self.remark(f"filled {counted(int(gaps), 'empty cell')} of {self.header(name)!r} with {filler}")
+            return (cells if cells.dtype == pl.String else as_text(cells)).fill_null(filler)
+        return cells
+
+    def text(self, name: str) -> pl.Series:
+        """In our words, where the layout or the deal translates the file's."""
+        texts = as_text(self.raw(name))
+        if translation := self.spelling.translation(name, texts):
+            self.remark(
+                f"in {self.header(name)!r}, read "
+                + listed((f"{theirs!r} as {ours}" for theirs, ours in translation.items()), 12)
+            )
+            return texts.replace(translation)
+        return texts
+
+    def choice(self, name: str, choices: Collection[str], default: str | None = None) -> pl.Series:
+        values = self.text(name).str.to_lowercase()
+        wrong = ~values.is_in(list(choices))
+        translate = (
+            f", or translate it with `values: {{{name}: {{THEIRS: OURS}}}}`" if name in self.spelling.values else ""
+        )
+        self.refuse(wrong, name, "is not a choice here", f"Use one of: {', '.join(choices)}{translate}")
+        if default and name in self.columns and (gaps := (values.is_null() & self.in_use).sum()):
+            self.remark(f"took {counted(int(gaps), 'empty cell')} of {self.header(name)!r} as {default}")
+        values = values.set(wrong.fill_null(False), None)
+        return values if default is None else values.fill_null(default)
+
+    def whole(self, name: str, low: int, high: int) -> pl.Series:
+        values = self._amounts(name)
+        wrong = (values != values.floor()) | ~values.is_between(low, high)
+        self.refuse(wrong, name, f"is not a whole number from {low:,} to {high:,}", "Correct it")
+        return values.set(wrong.fill_null(False), None).cast(pl.Int32)
+
+    def money(self, name: str, among: pl.Series | None = None, signed: bool = False) -> pl.Series:
+        """`among` picks the rows to read, where a column holds other things too."""
+        if not self.has(name):
+            return self.raw(name).cast(pl.Float64)
+        values = self._amounts(name, among)
+        values = values.set(values.is_between(-DUST, 0, "none").fill_null(False), 0.0)
+        self.refuse((values < 0) & (not signed), name, "is negative", "Give 0 or more")
+        self.refuse(values.abs() > MAX_MONEY, name, "is too large", "Correct it")
+        return values
+
+    def rate(
+        self, name: str, span: tuple[float, float], among: pl.Series | None = None, setting: str | None = "rates"
+    ) -> pl.Series:
+        """As a fraction. `setting` is the key under `read` that gives a bare number's unit; with none, it is one."""
+        values, signed = self._floats(name, among, has_thousands=False)
+        if values.null_count() == len(values):
+            return values
+        unit = self._unit(name, values.set(signed, None), setting) if setting else "fraction"
+        if setting == "rates" and signed.any():
+            self.rate_unit = self.rate_unit or "percent"
+        if name in self.in_doubt:
+            return values.clear(len(values))
+        values = (values / 100).zip_with(signed | (unit == "percent"), values).round(RATE_DECIMALS)
+        outside = f"is outside {percent(span[0])} to {percent(span[1])}"
+        self.refuse(~values.is_between(*span), name, outside, "Correct it, or its unit")
+        return values
+
+    def leave_out(self, rows: pl.Series, noun: str, why: str) -> None:
+        rows = rows.fill_null(False) & self.in_use
+        if rows.any():
+            self.remark(f"left out {counted(int(rows.sum()), noun)} ({why})")
+            self.in_use &= ~rows
+
+    def remark(self, text: str) -> None:
+        self.findings.remark(self.sheet.path, text)
+
+    def demand(self, name: str, fix: str) -> None:
+        if not self.has(name):
+            report_absent(self.sheet, name, self.columns.values(), fix, self.findings)
+
+    def require(self, name: str, among: pl.Series | None = None) -> None:
+        if name in self.columns:
+            empty = self.raw(name).is_null()
+            fix = (
+                f"Fill it in, or give a value for all gaps with `fill: {{{name}: VALUE}}`"
+                if name in self.spelling.values and name != "exposure_id"
+                else "Fill it in"
+            )
+            self.refuse(empty if among is None else empty & among, name, "is empty", fix)
+
+    def refuse(self, wrong: pl.Series, name: str, cause: str, fix: str) -> None:
+        """Report the rows in use where `wrong` holds, each with its cell of the column `name`."""
+        if wrong.null_count() == len(wrong) or not (wrong := wrong.fill_null(False) & self.in_use).any():
+            return
+        self.refused |= wrong
+        indexes = wrong.arg_true()
+        for index, cell in zip(indexes[:ROWS_SHOWN], as_text(self.raw(name).gather(indexes[:ROWS_SHOWN])), strict=True):
+            shown = "the cell" if cell is None else repr(cell)[:80]
+            self.findings.problem(self.sheet.path, self._place(name, index), f"{shown} {cause}", fix)
+        if len(rest := self.sheet.rows.gather(indexes[ROWS_SHOWN:])):
+            record = self.sheet.record
+            more = f"{counted(len(rest), f'more {record}')} with the same fault, from {record} {rest[0]} to {rest[-1]}"
+            self.column_problem(name, more, fix)
+
+    def doubt(self, name: str, example: int, cause: str, fix: str) -> None:
+        said = f"{as_text(self.raw(name))[example]!r} is in doubt: {cause}"
+        self.findings.problem(self.sheet.path, self._place(name, example), said, fix)
+        self.in_doubt.add(name)
+
+    def column_problem(self, name: str, cause: str, fix: str) -> None:
+        self.findings.problem(self.sheet.path, self._field(name), cause, fix)
+
+    def _field(self, name: str) -> str:
+        return f"{'column' if self.sheet.record == 'row' else 'field'} {self.header(name)!r}"
+
+    def _place(self, name: str, index: int) -> str:
+        return f"{self.sheet.record} {self.sheet.rows[index]}, {self._field(name)}"
+
+    def _unit(self, name: str, bare: pl.Series, setting: str) -> str | None:
+        unit: str | None = getattr(self.reading, setting)
+        if not (bare != 0).any():
+            return unit
+        try:
+            # Margins, floors and caps are too small to show their unit: they take that of the rates.
+            unit = unit or numbers.rate_unit(bare, setting, self.rate_unit if setting == "rates" else None)
+        except numbers.Doubt as doubt:
+            self.doubt(name, doubt.example, doubt.cause, doubt.fix)
+            return None
+        self.rate_unit = self.rate_unit or (unit if setting == "rates" else None)
+        self.remark(f"read {self.header(name)!r} as {'percent' if unit == 'percent' else 'fractions'}")
+        return unit
+
+    def _amounts(self, name: str, among: pl.Series | None = None) -> pl.Series:
+        values, signed = self._floats(name, among, has_thousands=True)
+        self.refuse(signed, name, "is a percentage", "Give a plain number")
+        return values
+
+    def _floats(self, name: str, among: pl.Series | None, has_thousands: bool) -> tuple[pl.Series, pl.Series]:
+        """The numbers, and which of them had a percent sign."""
+        raw = self.raw(name)
+        raw = raw if among is None else raw.set(~among.fill_null(False), None)
+        typed = None
+        if raw.dtype == pl.String and (marked := raw.str.starts_with(TYPED).fill_null(False)).any():
+            typed, raw = as_text(raw.set(~marked, None)).cast(pl.Float64), raw.set(marked, None)
+        # Through text, or a 32-bit 0.05 would become 0.05000000074.
+        values = (raw.cast(pl.String) if raw.dtype == pl.Float32 else raw).cast(pl.Float64, strict=False)
+        signed = pl.repeat(False, len(raw), eager=True)
+        if raw.dtype == pl.String and raw.null_count() < len(raw):
+            points_may_group = has_thousands and (self.reading.decimal == "comma" or numbers.may_group(raw))
+            if values.null_count() > raw.null_count() or points_may_group:
+                values = self._cleaned(name, raw, has_thousands)
+                signed = raw.str.contains("%", literal=True).fill_null(False)
+        values = values.set(~values.is_finite().fill_null(True), None)
+        if name not in self.in_doubt:
+            self.refuse(values.is_null() & raw.is_not_null(), name, "is not a number", "Correct it")
+        return (values if typed is None else values.fill_null(typed)).alias(name), signed & values.is_not_null()
+
+    def _cleaned(self, name: str, raw: pl.Series, has_thousands: bool) -> pl.Series:
+        """The slow way, so each distinct text is read once."""
+        texts = raw.drop_nulls().unique(maintain_order=True)
+        if len(currencies := numbers.currencies(texts)) > 1 and len(numbers.currencies(raw.filter(self.in_use))) > 1:
+            self.column_problem(name, f"mixes currencies ({listed(currencies)})", "Convert them to one")
+        bare, mark = numbers.digits(texts), numbers.POINT
+        if not has_thousands:
+            bare = bare.str.replace(",", ".", literal=True)
+        elif self.reading.decimal:
+            mark = numbers.COMMA if self.reading.decimal == "comma" else numbers.POINT
+        else:
+            try:
+                mark = numbers.decimal_mark(bare, lambda: self._marks_in_file, self.sheet.separator)
+            except numbers.Doubt as doubt:
+                self.doubt(name, (raw == texts[doubt.example]).arg_true()[0], doubt.cause, doubt.fix)
+                return raw.clear(len(raw)).cast(pl.Float64)
+        if mark == numbers.COMMA:
+            self.remark("read commas as decimal marks")
+        return raw.replace_strict(texts, numbers.to_float(bare, mark), return_dtype=pl.Float64)
+
+    @cached_property
+    def _marks_in_file(self) -> set[str]:
+        columns = (self.peek(name) for name in self.numeric if name in self.columns)
+        texts = (cells.unique() for cells in columns if cells.dtype == pl.String)
+        return {mark for each in texts for mark in numbers.marks_proved(numbers.digits(each))}
+
+
+def locate(sheet: Sheet, wanted: Mapping[str, str], required: Mapping[str, str], findings: Findings) -> dict[str, int]:
+    """Each of our names with its column. `wanted` maps ours to theirs; `required` gives the fix if one is absent."""
+    matches = {name: sheet.find(theirs) for name, theirs in wanted.items()}
+    found = {name: indexes[0] for name, indexes in matches.items() if indexes}
+    spare = [header for index, header in enumerate(sheet.headers[:500]) if index not in found.values()]
+    for name, theirs in wanted.items():
+        if len(matches[name]) > 1:
+            findings.problem(sheet.path, "header", f"{len(matches[name])} columns are named {theirs!r}", "Keep one")
+        elif name in required and name not in found:
+            report_absent(sheet, theirs, found.values(), required[name], findings)
+        elif name not in found and (near := nearest(theirs, spare, likeness=0.9)):
+            findings.remark(sheet.path, f"the column {near!r} is not read; rename it if it means {theirs!r}")
+    return found
+
+
+def report_absent(sheet: Sheet, header: str, taken: Collection[int], fix: str, findings: Findings) -> None:
+    """Add the problem that a column is missing, with the nearest header that is not taken."""
+    near = nearest(header, (own for index, own in enumerate(sheet.headers) if index not in taken))
+    hint = f"Did you mean {near!r}?" if near else f"It has: {listed((own[:40] for own in sheet.headers), 25)}."
+    findings.problem(sheet.path, "header", f"no column {header!r}", f"{hint} {fix}")

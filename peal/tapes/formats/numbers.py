@@ -1,0 +1,109 @@
+"""Numbers as people write them: separators, signs and units. What could mean two things is refused."""
+
+import re
+from collections.abc import Callable
+
+import polars as pl
+
+CURRENCY = r"[€$£¥]|\b(?:EUR|USD|GBP|CHF)"
+UNITS = rf"(?i){CURRENCY}|%|(?:months?|mesi|mese|mos?)\.?$|^'"
+FRACTIONS_UP_TO = 0.4
+LEAST_PERCENT = 0.2  # margins that are all under this may be fractions, even beside rates in percent
+MANY = 0.01
+POINT, COMMA = ".", ","
+
+
+class Doubt(Exception):
+    """The values can be read in more than one way."""
+
+    def __init__(self, cause: str, fix: str, example: int) -> None:
+        self.cause, self.fix, self.example = cause, fix, example
+
+
+def digits(texts: pl.Series) -> pl.Series:
+    """The texts without units and blank or apostrophe separators, and with any minus in front."""
+    return (
+        texts.str.replace_all(UNITS, "")
+        .str.replace_all("\u2212", "-", literal=True)
+        .str.replace_all(r"[\s'\u2019](\d{3})\b", "$1")
+        .str.replace(r"^\s*\((.*)\)\s*$|^(.+)-\s*$", "-$1$2")
+        .str.replace(r"^\s*([+-]?)\s*", "$1")
+        .str.strip_chars()
+    )
+
+
+def currencies(texts: pl.Series) -> pl.Series:
+    """The distinct currency signs in these texts."""
+    signs = texts.filter(texts.str.contains(CURRENCY)).str.extract(f"({CURRENCY})").unique()
+    return signs.replace({"EUR": "€", "USD": "$", "GBP": "£"}).unique().sort()
+
+
+def may_group(texts: pl.Series) -> bool:
+    """Whether plain numbers need a closer look: 12.500 may be thousands, unless one like 7.25 rules it out."""
+    return bool(texts.str.contains(r"^[+-]?[1-9]\d{0,2}\.\d{3}$").any()) and not texts.str.contains(_proof(POINT)).any()
+
+
+def marks_proved(bare: pl.Series) -> set[str]:
+    """The decimal marks that some value could not be read without."""
+    return {mark for mark in (POINT, COMMA) if bare.str.contains(_proof(mark)).any()}
+
+
+def _proof(mark: str) -> str:
+    own, other = re.escape(mark), re.escape(_other(mark))
+    not_thousands = rf"\d*{own}(\d{{1,2}}|\d{{4,}})|(0?|\d{{4,}}){own}\d+"
+    both_marks = rf"\d+({other}\d+)+{own}\d*"
+    other_twice = rf"\d{{1,3}}({other}\d{{2,3}})+{other}\d{{3}}"
+    return rf"^[+-]?({not_thousands}|{both_marks}|{other_twice})([eE][+-]?\d+)?$"
+
+
+def _other(mark: str) -> str:
+    return COMMA if mark == POINT else POINT
+
+
+def decimal_mark(bare: pl.Series, elsewhere: Callable[[], set[str]], separator: str) -> str:
+    """A column's decimal mark: from its own values, else from the file's other numbers."""
+    fix = "Say which with `read: {decimal: point}` or `read: {decimal: comma}`"
+    own = marks_proved(bare)
+    if len(own) == 2:
+        rarer = min((bare.str.contains(_proof(mark)) for mark in (COMMA, POINT)), key=lambda hits: hits.sum())
+        raise Doubt("the column mixes decimal points and commas", "Use one of them", rarer.arg_true()[0])
+    if own or not bare.str.contains(r"[.,]").any():
+        return next(iter(own), POINT)
+    if len(proved := elsewhere()) == 1:
+        return next(iter(proved))
+    doubtful = bare.str.contains(rf"^[+-]?\d{{1,3}}[{COMMA if separator == ',' else '.,'}]\d{{3}}$")
+    if doubtful.any():
+        raise Doubt("the mark may be decimal or separate thousands", fix, doubtful.arg_true()[0])
+    return POINT
+
+
+def to_float(bare: pl.Series, mark: str) -> pl.Series:
+    """The numbers; null where a value is not one with this decimal mark."""
+    own, other = re.escape(mark), re.escape(_other(mark))
+    grouped = rf"[1-9]\d{{0,2}}({other}\d{{2,3}})*{other}\d{{3}}"
+    well_formed = bare.str.contains(rf"^[+-]?(\d*|{grouped})({own}\d*)?([eE][+-]?\d+)?$")
+    values = bare.str.replace_all(other, "").str.replace(own, POINT).cast(pl.Float64, strict=False)
+    return values.set(~well_formed.fill_null(False), None)
+
+
+def rate_unit(bare: pl.Series, setting: str, beside: str | None) -> str:
+    """`percent` or `fraction`, for rates written with no sign. `beside` is the unit of the file's other rates."""
+    fix = f"Say which with `read: {{{setting}: percent}}` or `read: {{{setting}: fraction}}`, or add percent signs"
+    size = bare.abs()
+    low, high = (size > 0) & (size <= FRACTIONS_UP_TO), size > 1
+    middle = size.is_between(FRACTIONS_UP_TO, 1, "right")
+    if beside:
+        unlike = high if beside == "fraction" else low & (size < LEAST_PERCENT).all()
+        if unlike.any():
+            cause = "it does not look to be in the unit of the file's other rates, or its layout's"
+            raise Doubt(cause, fix, unlike.arg_true()[0])
+        return beside
+    if not high.any():
+        if middle.any():
+            raise Doubt("rates of this size may be percent or fractions", fix, middle.arg_true()[0])
+        return "fraction"
+    if not middle.any() and low.sum() >= MANY * int((size > 0).sum()):
+        rarer = min(low, high, key=lambda hits: hits.sum())
+        cause = f"the units seem mixed: {low.sum():,} look like fractions and {high.sum():,} like percent"
+        raise Doubt(cause, f"Use one unit. If they all have one: {fix.lower()}", rarer.arg_true()[0])
+    return "percent"

@@ -1,0 +1,1 @@
+"""From cells to loans, servicer reports, curves and event logs."""

@@ -1,0 +1,96 @@
+"""One tape, as the loans of the portfolios that share it."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from peal.core.dates import month_text
+from peal.deal.exposure_types import COMMON_COLUMNS, TYPES, Shape
+from peal.deal.model import Portfolio
+from peal.problems import Findings, counted, listed, refusal
+from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.mapping import how_to_add, open_tape, rows_where, say_mapping
+from peal.tapes.meanings import timing
+from peal.tapes.meanings.plans import NO_PLANS, read_plans, with_plans
+from peal.tapes.meanings.terms import read_terms
+
+SINCE_ORIGINATION = ("status", "age", "term", "days_late", *timing.COLUMNS, "last_payment_date")
+
+
+@dataclass(frozen=True)
+class Loans:
+    fields: Fields
+    terms: pl.DataFrame  # a row for each of the tape's; `fields.in_use` says which count
+    plans: pl.DataFrame
+    chosen: dict[str, pl.Series]  # each portfolio's rows
+    closing: int | None
+
+
+def columns_of(shape: Shape) -> tuple[str, ...]:
+    """The tape columns that are read for a family of types."""
+    return (*COMMON_COLUMNS, *shape.required, *shape.optional, *timing.COLUMNS, "original_balance")
+
+
+def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings) -> Loans:
+    """The loans of a tape that these portfolios read in one way. With no `closing`, the tape gives the month."""
+    first, shape = sharing[0], TYPES[sharing[0].type].shape
+    needed = {name: key for portfolio in sharing for name, key in portfolio.events.columns_needed().items()}
+    names = (*columns_of(shape), *needed, *(timing.HINTS if closing is None else ()))
+    fields, layout = open_tape(first, names, findings)
+    for name in sorted((first.columns.keys() | first.fill.keys() | first.values.keys()) - set(names)):
+        fields.remark(f"{name!r} is not read: neither type {first.type} nor its events use it")
+    original = fields.columns.get("original_balance")
+    if layout.title and original is not None and fields.columns.get("balance", original) == original:
+        fields.remark("it gives the original balance, not the current one, so every loan is taken as it was originated")
+        as_originated(fields)
+    _demand_columns(first, fields, needed)
+    chosen = {portfolio.name: rows_where(portfolio, fields, f"portfolio {portfolio.name!r}") for portfolio in sharing}
+    fields.leave_out(~pl.select(pl.any_horizontal(*chosen.values())).to_series(), "row", "no `where` selects them")
+    _refuse_several_months(fields)
+    if closing is None and (described := timing.month_described(fields)):
+        closing = described[0]
+        fields.remark(f"it is taken to describe {month_text(closing)}, from {described[1]}")
+    starts = pl.select(pl.coalesce(*(pl.when(chosen[p.name]).then(p.starts) for p in sharing), 0)).to_series()
+    ids = fields.text("exposure_id")
+    plans = read_plans(first.schedule, ids, first.read.for_another_file(), findings) if first.schedule else NO_PLANS
+    scheduled = ids.is_in(plans["exposure_id"].implode()).fill_null(False)
+    pooled = starts.clear(len(starts)) if closing is None else starts + closing
+    terms = read_terms(fields, shape, scheduled, pooled, lenient=bool(layout.title))
+    if first.schedule:
+        terms = with_plans(terms, plans, not shape.plan_events, fields)
+        if absent := [name for name in shape.required if not _gives(fields, name)]:
+            fix = f"Add them, or add to the tape: {listed(absent)}"
+            fields.refuse(~scheduled, "exposure_id", f"has no rows in {first.schedule.name}", fix)
+    for portfolio in sharing:
+        for name in portfolio.events.columns_needed():
+            fields.require(name, among=chosen[portfolio.name])
+    say_mapping(fields)
+    return Loans(fields, terms, plans, chosen, closing)
+
+
+def as_originated(fields: Fields) -> None:
+    """Read the original balance and term as the balance and term, and nothing of what came after."""
+    original = {name: fields.columns.get(f"original_{name}") for name in ("balance", "term")}
+    for name in SINCE_ORIGINATION:
+        fields.columns.pop(name, None)
+    fields.columns |= {name: index for name, index in original.items() if index is not None}
+
+
+def _gives(fields: Fields, name: str) -> bool:
+    return timing.gives_term(fields) if name == "term" else fields.has(name)
+
+
+def _demand_columns(portfolio: Portfolio, fields: Fields, needed: dict[str, str]) -> None:
+    required = ["exposure_id"] if portfolio.schedule else TYPES[portfolio.type].shape.required
+    for name in ("balance", *required, *needed):
+        if not _gives(fields, name) and portfolio.columns.get(name) is None:
+            why = f"`{needed[name]}` needs it. " if name in needed else f"{timing.ADD_TERM}. " if name == "term" else ""
+            fields.demand(name, why + how_to_add(name))
+
+
+def _refuse_several_months(fields: Fields) -> None:
+    dates, ids = (fields.peek(name).filter(fields.in_use).drop_nulls() for name in ("cutoff_date", "exposure_id"))
+    if dates.n_unique() > 1 and ids.is_duplicated().any():
+        header, last = fields.header("cutoff_date"), dates.mode().sort()[0]
+        cause = f"has its loans on {counted(dates.n_unique(), 'date')}, and a tape is of one"
+        raise refusal(fields.sheet.path, f"column {header!r}", cause, f"Choose one, like `where: {{{header}: {last}}}`")

@@ -1,0 +1,68 @@
+"""A tape in figures: totals, stratifications and concentration."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.spelling import as_text
+
+MOST_GROUPS = 12
+BANDS = 6
+TOP = 10
+balance = pl.col("balance")
+FIGURES = {
+    "loans": pl.len(),
+    "balance": balance.sum(),
+    **{name: (balance * pl.col(name)).sum() / balance.sum() for name in ("rate", "term", "age")},
+}
+
+
+def totals(loans: pl.DataFrame) -> dict[str, Any]:
+    """The loans' count and balance, with their rate, term and age weighted by balance."""
+    return loans.select(**FIGURES).row(0, named=True)
+
+
+def stratified(loans: pl.DataFrame, groups: pl.Series) -> pl.DataFrame:
+    """The totals of each group, with its share of the balance."""
+    return (
+        loans.group_by(group=groups)
+        .agg(**FIGURES)
+        .with_columns(share=balance / balance.sum())
+        .sort("group", nulls_last=True)
+    )
+
+
+def bands(values: pl.Series) -> tuple[pl.Series, float]:
+    """Each value's lower edge, in round steps; the last band is open. Also returns the step."""
+    low, high = np.quantile(values.to_numpy(), [0, 0.99])
+    rough = max(high - low, 1e-9) / BANDS
+    whole, decade = values.dtype.is_integer(), 10 ** np.floor(np.log10(rough))
+    round_steps = (3, 6, 12, 24, 60, 120, 240) if whole else decade * np.array([1, 2, 2.5, 5, 10])
+    step = float(next(each for each in round_steps if each >= rough))
+    return (values.clip(upper_bound=np.ceil(high) if whole else high) / step + 1e-9).floor() * step, step
+
+
+def categories(fields: Fields) -> Iterator[str]:
+    """The file's other columns that hold a few words, like a grade or a region."""
+    taken = {fields.columns[name] for name in fields.used if name in fields.columns}
+    sheet, most = fields.sheet, min(MOST_GROUPS, fields.in_use.sum() / 2)
+    for index, header in enumerate(sheet.headers):
+        if index not in taken and header and sheet.cells.dtypes[index] == pl.String and len(sheet.find(header)) == 1:
+            distinct = as_text(sheet.column(index)).filter(fields.in_use).drop_nulls().unique()
+            if 1 < len(distinct) <= most and not distinct.str.contains(r"\d").any():
+                yield header
+
+
+def concentration(loans: pl.DataFrame) -> dict[str, float]:
+    """The borrowers' count and largest shares. `effective` is the inverse of the Herfindahl index."""
+    borrower = pl.coalesce("b" + pl.col("borrower_id"), "e" + pl.col("exposure_id"))
+    shares = np.sort(loans.group_by(borrower).agg(balance.sum())["balance"].to_numpy())[::-1] / loans["balance"].sum()
+    return {
+        "borrowers": len(shares),
+        "largest": shares[0],
+        "top": shares[:TOP].sum(),
+        "effective": 1 / (shares**2).sum(),
+    }

@@ -1,0 +1,100 @@
+"""A loan's term, age and interest-only months, from numbers of months or from dates."""
+
+import numpy as np
+import polars as pl
+
+from peal.core.dates import month_text
+from peal.deal.values import MAX_MONTHS
+from peal.problems import counted, refusal
+from peal.tapes.formats.date_columns import months_of
+from peal.tapes.formats.fields import Fields
+
+COLUMNS = ("cutoff_date", "maturity_date", "origination_date", "original_term", "interest_only_until")
+EVENT_DATES = ("last_payment_date", "default_date", "closed_date", "recovery_date")
+HINTS = ("instalment", *EVENT_DATES)  # to the month that a tape describes
+FEW = 0.05  # of the loans: more than this past their maturity means that the month is wrong
+ADD_TERM = "A `maturity_date`, or an `origination_date` with the `original_term`, can stand in for it"
+
+
+def gives_term(fields: Fields) -> bool:
+    """Whether the file has a term, or the dates to work one out."""
+    return any(map(fields.has, ("term", "maturity_date"))) or all(
+        map(fields.has, ("origination_date", "original_term"))
+    )
+
+
+def read_timing(fields: Fields, pooled: pl.Series, needed: pl.Series, lenient: bool) -> dict[str, pl.Series]:
+    """Each row's term, age and interest-only period, in months.
+
+    Dates count from the tape's `cutoff_date`, else from the month `pooled`. `needed` marks rows that need a term.
+    """
+    term = fields.whole("term", -MAX_MONTHS if lenient else 1, MAX_MONTHS)
+    age, interest_only = (fields.whole(name, 0, MAX_MONTHS) for name in ("age", "interest_only"))
+    lacking = term.is_null() & fields.raw("term").is_null() & needed & fields.in_use
+    dated_age = fields.has("origination_date") and (age.is_null() & fields.in_use).any()
+    source = "term"
+    if (lacking.any() and any(map(fields.has, COLUMNS))) or dated_age or fields.has("interest_only_until"):
+        now = _cutoff(fields, pooled)
+        since = now - months_of(fields, "origination_date")
+        when = f"the tape's month, {month_text(int(now.filter(fields.in_use).to_numpy().max(initial=0)))}"
+        fields.refuse(since < 0, "origination_date", f"is after {when}", "Correct it, or the deal's `closing`")
+        age = age.fill_null(since)
+        interest_only = interest_only.fill_null((months_of(fields, "interest_only_until") - now).clip(0))
+        if lacking.any() and (fields.has("maturity_date") or fields.has("original_term")):
+            source = "maturity_date" if fields.has("maturity_date") else "origination_date"
+            left = months_of(fields, "maturity_date") - now
+            if (left.is_null() & lacking).any():
+                left = left.fill_null(fields.whole("original_term", 1, MAX_MONTHS) - since)
+            fields.refuse(lacking & (left > MAX_MONTHS), source, f"leaves over {MAX_MONTHS:,} months", "Correct it")
+            fields.remark(f"counted months left from {when}")
+            term = term.fill_null(left)
+    if gives_term(fields) and not fields.in_doubt:
+        fields.refuse(lacking & term.is_null() & ~fields.refused, source, "gives no term", f"Fill it in. {ADD_TERM}")
+    return {"term": _overdue_at_once(fields, term, source), "age": age.fill_null(0), "interest_only": interest_only}
+
+
+def _cutoff(fields: Fields, pooled: pl.Series) -> pl.Series:
+    cutoff = months_of(fields, "cutoff_date")
+    if len(other := cutoff.filter(fields.in_use & (cutoff != pooled))):
+        fields.remark(
+            f"it is dated {month_text(other[0])}, not the month it is pooled; its loans are taken as they were then"
+        )
+    if (unknown := cutoff.fill_null(pooled).is_null() & fields.in_use).any():
+        cause = (
+            "has dates, and nothing that says which month it describes"
+            if unknown.all() or not fields.has("cutoff_date")
+            else "has rows with no cut-off date"
+        )
+        raise refusal(fields.sheet.path, "", cause, "Give that month, YYYY-MM, as the deal's `closing`")
+    return cutoff.fill_null(pooled)
+
+
+def _overdue_at_once(fields: Fields, term: pl.Series, source: str) -> pl.Series:
+    overdue = int(((term < 1) & fields.in_use).sum())
+    if overdue > FEW * int(fields.in_use.sum()) and source != "term":
+        cause = f"{overdue:,} of {fields.in_use.sum():,} open loans would be past their last instalment"
+        fields.column_problem(
+            source, cause, "Set `closing` to the month that the tape describes, or add a `cutoff_date`"
+        )
+    elif overdue:
+        fields.remark(
+            f"{counted(overdue, 'loan')} past the last instalment, with a balance left, taken as due in month 1"
+        )
+    return term.clip(1)
+
+
+def month_described(fields: Fields) -> tuple[int, str] | None:
+    """The month that a tape describes, for when no deal says, and how that is known."""
+    if len(months := months_of(fields, "cutoff_date").drop_nulls()):
+        return int(months.to_numpy().max()), "its cut-off date"
+    born = months_of(fields, "origination_date")
+    latest = int(born.drop_nulls().to_numpy().max(initial=0))
+    if len(months := pl.concat(months_of(fields, name) for name in EVENT_DATES).drop_nulls()):
+        return max(latest, int(months.to_numpy().max())), "its latest date"
+    if latest and all(map(fields.has, ("instalment", "original_term", "rate", "balance"))):
+        r, owed = fields.rate("rate", (-0.5, 5)) / 12, fields.money("balance") / fields.money("instalment")
+        left = (-(1 - r * owed).log() / r.log1p()).zip_with(r != 0, owed)
+        implied = (born + fields.whole("original_term", 1, MAX_MONTHS) - left).filter(owed > 0).to_numpy()
+        if np.isfinite(implied).any():
+            return max(latest, round(float(np.median(implied[np.isfinite(implied)])))), "the instalments paid so far"
+    return None

@@ -1,0 +1,149 @@
+"""A Dask cluster and an object store, each on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import ExitStack, contextmanager
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import peal
+from peal.store import files
+from peal.store.layout import Store, read_record, write_record
+from peal.tables import TABLES
+from tests.deals import loans, write_deal
+from tests.support.daemon import wait_for
+
+pytestmark = pytest.mark.slow
+CORRELATED = {"events": {"de": {"rate": "10%", "correlation": "25%"}}}
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def serving(*words, port=None):
+    process = subprocess.Popen([sys.executable, "-m", *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+    def listens():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    try:
+        wait_for(lambda: port is None or listens())
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def bucket(monkeypatch, tmp_path):
+    """The address of a store on a local S3 server."""
+    import s3fs
+
+    port = free_port()
+    for name in [name for name in os.environ if name.startswith("AWS_") or name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    for name, value in {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "AWS_ACCESS_KEY_ID": "test",
+        "AWS_SECRET_ACCESS_KEY": "test",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "XDG_CACHE_HOME": str(tmp_path / "cache"),
+    }.items():
+        monkeypatch.setenv(name, value)
+    s3fs.S3FileSystem.clear_instance_cache()
+    with serving("moto.server", "-H", "127.0.0.1", "-p", str(port), port=port):
+        s3fs.S3FileSystem().mkdir("deals")
+        yield "s3://deals/my store"
+
+
+@pytest.mark.all_cores
+def test_cluster_and_object_store_give_the_same_bits_though_a_worker_is_killed(cli, tmp_path, bucket):
+    from distributed import Client
+
+    port = free_port()
+    address, private = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"],
+    )
+    file = write_deal(
+        tmp_path, loans(300, term=200), count=3000, pool={"events": CORRELATED["events"] | {"pe": {"psa": 200}}}
+    )
+    cli("run", file, "--scenarios", 2, "--store", bucket)  # to be replaced
+    with ExitStack() as stack:
+        stack.enter_context(serving("distributed.cli.dask_scheduler", "--port", str(port), *private, port=port))
+        alone = ["--no-nanny", "--nthreads", "1", "--local-directory", str(tmp_path), *private]
+        workers = {
+            name: stack.enter_context(serving("distributed.cli.dask_worker", address, "--name", name, *alone))
+            for name in "ab"
+        }
+        client, killed, done = stack.enter_context(Client(address)), [], threading.Event()
+        client.wait_for_workers(2)
+        names = {where: info["name"] for where, info in client.scheduler_info()["workers"].items()}
+
+        def kill_one_at_work():
+            while not (killed or done.wait(0.005)):
+                busy = [
+                    where for where, tasks in client.processing().items() if any("simulate" in each for each in tasks)
+                ]
+                killed.extend(workers[names[where]].kill() for where in busy[:1])
+
+        (killer := threading.Thread(target=kill_one_at_work)).start()
+        stack.callback(killer.join)
+        stack.callback(done.set)
+        cli("run", file, "--cluster", address, "--store", bucket)
+        assert killed and len(client.nthreads()) == 1
+    expected, remote = peal.run(peal.load(file)), Store.at(bucket).partition("test", "2026-01")
+    for name, paths in remote.complete_files().items():
+        assert len(files.listing(remote.folder(name))) == len(paths)
+        found = pl.concat(pl.read_parquet(path.read_bytes()) for path in paths)
+        assert_frame_equal(found, expected[name].drop("deal", "as_of"), check_exact=True)
+    assert set(expected) == set(TABLES)
+    assert cli.rows("SELECT deal, max(scenario) AS last FROM ndm GROUP BY deal", "--store", bucket) == [
+        {"deal": "test", "last": 3000}
+    ]
+    assert "cannot be opened" in cli("sql", "FROM notes", "--store", "s3://nowhere", expect=2).err
+
+
+@pytest.mark.all_cores
+def test_lease_on_an_object_store_waits_and_outlives_its_holder(bucket, monkeypatch):
+    path, order = Store.at(bucket).root / "lock", []
+
+    def second():
+        with files.lock(path):
+            order.append("second")
+
+    monkeypatch.setattr(files, "LEASE_SECONDS", 3)
+    with files.lock(path):
+        (waiter := threading.Thread(target=second)).start()
+        waiter.join(4)  # longer than a lease, which its holder renews
+        order.append("first")
+    waiter.join()
+    path.write_bytes(b"another-machine 1 0")
+    second()
+    assert order == ["first", "second", "second"] and not path.exists()
+
+
+@pytest.mark.all_cores
+def test_record_in_an_object_store_is_read_while_it_is_replaced(bucket):
+    write_record(path := Store.at(bucket).root / "manifest.json", n=0)
+    (writer := threading.Thread(target=lambda: [write_record(path, n=n) for n in range(1, 40)])).start()
+    seen = [read_record(path)["n"] for _ in range(40)]
+    writer.join()
+    assert seen == sorted(seen) and read_record(path)["n"] == 39
+
+
+def test_cluster_that_is_not_there(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("peal.pool.cluster.PATIENCE", 0.5)
+    with socket.socket() as ours:  # bound, so that nothing else can answer there
+        ours.bind(("127.0.0.1", 0))
+        said = cli("run", write_deal(tmp_path), "--cluster", f"127.0.0.1:{ours.getsockname()[1]}", expect=2).err
+    assert "no scheduler answers" in said and not (tmp_path / "store").exists()

@@ -1,0 +1,103 @@
+"""Servicer reports for tests, worked out here and not by the product."""
+
+import numpy as np
+import polars as pl
+
+import peal
+from peal.core.dates import month_number, month_text
+from tests.deals import write_csv, write_deal
+
+CLOSING = month_number("2026-01")
+
+
+def month(t):
+    return month_text(CLOSING + t)
+
+
+def row(exposure_id="a", balance=0, collected=0, status="current", **more):
+    return {"exposure_id": exposure_id, "status": status, "balance": balance, "collected": collected} | more
+
+
+def write_reports(folder, reports):
+    (folder / "reports").mkdir(parents=True, exist_ok=True)
+    for t, rows in enumerate(reports, start=1):
+        write_csv(folder / "reports" / f"{month(t)}.csv", rows)
+
+
+def live_deal(folder, reports, *args, **keys):
+    write_reports(folder, reports)
+    return write_deal(folder, *args, actuals="reports", **keys)
+
+
+def run_to(folder, reports, *args, **keys):
+    """The tables as of the last report."""
+    return peal.run(peal.load(live_deal(folder, reports, *args, **keys)), as_of=month(len(reports)))
+
+
+def annuities(count, term=12, seed=0):
+    random = np.random.default_rng(seed)
+    return [
+        {
+            "exposure_id": f"L{n}",
+            "balance": round(random.uniform(500, 5000), 2),
+            "rate": round(random.uniform(0.02, 0.15), 4),
+            "term": int(random.integers(term // 2, term + 1)) if n else term,
+        }
+        for n in range(count)
+    ]
+
+
+def reports_of(tape, events, months):
+    """Exact reports on annuities. `events` are rows of exposure_id, event (de, pe or tr), month, amount and cost."""
+    reports = [[] for _ in range(months)]
+    for loan in tape:
+        name, r, balance, status = loan["exposure_id"], loan["rate"] / 12, loan["balance"], "current"
+        payment = balance * r / (1 - (1 + r) ** -loan["term"])
+        own = {(event, t): rest for who, event, t, *rest in events if who == name}
+        for t in range(1, months + 1):
+            cash = dict.fromkeys(("collected", "prepaid", "recovered", "recovery_cost"), 0.0)
+            if ("de", t) in own:
+                status = "defaulted"
+            if ("tr", t) in own:
+                status, balance, cash["recovered"], cash["recovery_cost"] = "closed", 0, *own["tr", t]
+            elif ("pe", t) in own:
+                status, balance, cash["prepaid"] = "closed", 0, balance * (1 + r)
+            elif status == "current":
+                balance, cash["collected"] = balance * (1 + r) - payment, payment
+                status, balance = ("closed", 0) if t == loan["term"] else (status, balance)
+            reports[t - 1].append(row(name, status=status, balance=balance, **cash))
+    return reports
+
+
+LATE_MONTHS, RECOVERY_LAG = 4, 2
+
+
+def lending_club_reports(source, months):
+    """Monthly reports from final outcomes, from January 2010 on. docs/operations.md has the method."""
+
+    def since_closing(name):
+        dates = source[name].str.to_date()
+        return (12 * (dates.dt.year() - 2010) + dates.dt.month() - 1).fill_null(0).to_numpy()
+
+    born = since_closing("issue_d")
+    last = np.maximum(since_closing("last_pymnt_d"), born + 1)
+    paid = (source["total_pymnt"] - source["recoveries"]).to_numpy()
+    final = np.where(last == born + 1, paid, np.minimum(source["last_pymnt_amnt"].to_numpy(), paid))
+    level = (paid - final) / np.maximum(last - born - 1, 1)
+    bad, balance = source["loan_status"].str.contains("Charged Off").to_numpy(), source["funded_amnt"].to_numpy() * 1.0
+    unpaid = bad * np.maximum(balance - source["total_rec_prncp"].to_numpy(), 0)
+    closes = last + bad * (LATE_MONTHS + RECOVERY_LAG + 1)
+    for t in range(1, months + 1):
+        cash = np.select([(born < t) & (t < last), t == last], [level, final])
+        most = np.minimum(balance, unpaid + final + level * np.maximum(last - t - 1, 0))
+        amortized = np.clip(balance * (1 + source["int_rate"].to_numpy() / 12) - cash, unpaid, most)
+        balance = np.select([t >= closes, t >= last, t > born], [0, unpaid, amortized], balance)
+        status = np.select([t == closes, t > last + LATE_MONTHS, t > last], ["closed", "defaulted", "late"], "current")
+        yield source.select(
+            exposure_id="row_id",
+            status=pl.Series(status),
+            balance=balance,
+            collected=cash,
+            recovered=pl.col("recoveries") * pl.Series(t == closes),
+            recovery_cost=pl.col("collection_recovery_fee") * pl.Series(t == closes),
+        ).filter((born < t) & (t <= closes))
