@@ -5,13 +5,15 @@ import time
 from collections.abc import Iterator
 from logging import Logger
 from pathlib import Path
+from typing import Any
+from uuid import uuid4
 
 import dagster as dg
 
 from peal.core.version import digest
 from peal.operations.stored_deal import StoredDeal
 from peal.pipelines.jobs import PUBLISHING_JOB
-from peal.pipelines.registry import add_partitions, key_of, watched_files
+from peal.pipelines.registry import add_partitions, followed_deals, key_of, watched_files
 from peal.problems import InputError
 from peal.store.layout import Store
 
@@ -24,18 +26,18 @@ def watch_deals(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest]:
     store, seen = Store.at(), json.loads(context.cursor or "{}")
     watched = watched_files()
     for file in watched:
-        if (signature := _signature(file, None)) and seen.get(f"file {file}") != signature:
+        if (signature := _signature(file, {})) and seen.get(f"file {file}") != signature:
             seen[f"file {file}"] = signature
             try:
                 StoredDeal.open(store, file).claim()
             except InputError as error:
                 context.log.error(str(error))
     add_partitions(context.instance, store)
-    for name, record in store.registered().items():
+    for name, record in followed_deals(store).items():
         file = Path(record["file"])
-        if (signature := _signature(file, record.get("actuals"))) and seen.get(name) != signature:
+        if (signature := _signature(file, record)) and seen.get(name) != signature:
             seen[name] = signature
-            yield from _requests(context.instance, context.log, store, file, signature, file in watched)
+            yield from _requests(context.instance, context.log, store, file, file in watched)
     context.update_cursor(json.dumps(seen))
 
 
@@ -43,19 +45,20 @@ def watch_deals(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest]:
 def every_month(context: dg.ScheduleEvaluationContext) -> Iterator[dg.RunRequest]:
     """Runs whatever is still waiting, failed months too, and names the reports that are late."""
     store, watched = Store.at(), watched_files()
-    for record in store.registered().values():
+    for record in followed_deals(store).values():
         file = Path(record["file"])
-        yield from _requests(context.instance, context.log, store, file, "monthly", file in watched)
+        yield from _requests(context.instance, context.log, store, file, file in watched)
 
 
 def _requests(
-    instance: dg.DagsterInstance, log: Logger, store: Store, file: Path, why: str, watched: bool
+    instance: dg.DagsterInstance, log: Logger, store: Store, file: Path, watched: bool
 ) -> list[dg.RunRequest]:
     try:
         stored = StoredDeal.open(store, file)
         deal, stands = stored.deal, stored.closing_stands
         if not (deal.actuals or watched):
             return []
+        stored.refuse_another_owner()
         found = stored.review()
     except Exception as error:  # whatever is wrong with this deal, the others must run
         log.error(f"{file}: {error}")
@@ -67,16 +70,18 @@ def _requests(
     # A month runs the closing itself if it must. A changed closing leaves every month to run again.
     months = found.pending if stands else sorted({*found.pending, *found.current}) or [deal.closing]
     add_partitions(instance, store, months)
-    return [dg.RunRequest(digest(deal.name, month, why), partition_key=key_of(deal.name, month)) for month in months]
+    # Dagster skips a run key that it has ever seen, and a report may be put back as it was.
+    return [dg.RunRequest(uuid4().hex, partition_key=key_of(deal.name, month)) for month in months]
 
 
-def _signature(file: Path, reports: str | None) -> str | None:
-    """Changes when the deal's folder or reports do. None while they are changing."""
+def _signature(file: Path, record: dict[str, Any]) -> str | None:
+    """Changes when the deal's folder, reports or layout do. None while they are changing."""
     try:
-        paths = [file, *file.parent.iterdir(), *(Path(reports).iterdir() if reports and Path(reports).is_dir() else [])]
+        reports, layout = record.get("actuals"), [Path(record["layout"])] if "layout" in record else []
+        paths = [file, *layout, *file.parent.iterdir(), *(Path(reports).glob("*") if reports else [])]
         stats = [(path.name, path.stat()) for path in sorted(paths) if path.is_file()]
     except OSError:
         return "unreadable"
     if any(0 <= time.time() - stat.st_mtime < SETTLE_SECONDS for _, stat in stats):
         return None
-    return digest([(name, stat.st_size, stat.st_mtime_ns) for name, stat in stats])
+    return digest([(name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for name, stat in stats])

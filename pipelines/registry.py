@@ -48,6 +48,11 @@ def known_deals(store: Store) -> dict[str, dict[str, Any]]:
     return store.registered()
 
 
+def followed_deals(store: Store) -> dict[str, dict[str, Any]]:
+    """The records of the deals that are kept up to date: all but the what-ifs."""
+    return {name: record for name, record in store.registered().items() if not record.get("what_if")}
+
+
 def add_partitions(instance: dg.DagsterInstance, store: Store, more_months: Iterable[str] = ()) -> None:
     """Add a partition for every deal, and every month that is a closing or has a report."""
     deals, months = known_deals(store), set(more_months)

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import dagster as dg
 
@@ -18,9 +17,9 @@ from peal.store.layout import CLUSTER_VARIABLE, Store
 @dg.resource(description="The deal of the run's partition, read from its file and checked.")
 def registered_run(context: dg.InitResourceContext) -> Iterator[DealRun]:
     """The run of the partition, with its lock held. A month's closing is run first, if it must be."""
-    store, name, as_of, file = _partition_of(context)
+    store, name, as_of = _partition_of(context)
     try:
-        stored, options = _deal_in(store, file, name), _options()
+        stored, options = _deal_in(store, name), _options()
         if as_of == stored.deal.closing:
             inputs = stored.closing_inputs(cluster=options.cluster)
         else:
@@ -32,29 +31,28 @@ def registered_run(context: dg.InitResourceContext) -> Iterator[DealRun]:
         raise dg.Failure(str(error)) from None
     with run.writer.locked():
         yield run
-    if not inputs.month:
-        stored.review()
+    stored.review()  # a report may have been replaced meanwhile
 
 
 @dg.resource(description="The deal and month that a study or a report is of.")
 def registered_request(context: dg.InitResourceContext) -> Request:
     """The request of the partition."""
-    store, name, as_of, file = _partition_of(context)
-    return Request(store, name, as_of, partial(_deal_in, store, file, name), _options())
+    store, name, as_of = _partition_of(context)
+    return Request(store, name, as_of, partial(_deal_in, store, name), _options())
 
 
-def _partition_of(context: dg.InitResourceContext) -> tuple[Store, str, str, Path]:
+def _partition_of(context: dg.InitResourceContext) -> tuple[Store, str, str]:
     assert context.run is not None
     store = Store.at()
     name, as_of = (context.run.tags[f"dagster/partition/{dimension}"] for dimension in ("deal", "as_of"))
-    if (record := known_deals(store).get(name)) is None:
+    if name not in known_deals(store):
         raise dg.Failure(f"The store knows no deal {name!r}. Add it with `peal ui DEAL.yaml` or `peal run`.")
-    return store, name, as_of, Path(record["file"])
+    return store, name, as_of
 
 
-def _deal_in(store: Store, file: Path, name: str) -> StoredDeal:
-    if (stored := StoredDeal.open(store, file)).deal.name != name:
-        raise dg.Failure(f"{file} is now the deal {stored.deal.name!r}.")
+def _deal_in(store: Store, name: str) -> StoredDeal:
+    if (stored := StoredDeal.find(store, name)).deal.name != name:
+        raise dg.Failure(f"{stored.file} is now the deal {stored.deal.name!r}.")
     return stored
 
 

@@ -98,8 +98,8 @@ def stored(folder, pool):
     )
 
 
-def store_tables(root, made_from, terms, tables, name="test"):
-    writer = Writer(Store(root).partition(name, terms["closing"]), made_from, terms)
+def store_tables(root, made_from, terms, tables, name="test", as_of=None):
+    writer = Writer(Store(root).partition(name, as_of or terms["closing"]), made_from, terms)
     with writer.locked():
         for table, rows in tables.items():
             writer.publish(table, writer.current(table) or [writer.stage(table, rows)])

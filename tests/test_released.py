@@ -99,3 +99,13 @@ def test_released_store_opens_whole_and_goes_on(cli, tmp_path, number):
         {"collected": 600},
         {"collected": 400},
     ]
+
+
+def test_live_store_of_format_1_goes_on_with_the_same_payments(cli, tmp_path, without_dagster):
+    shutil.copytree(RELEASED / "format-1", tmp_path, dirs_exist_ok=True)
+    first = cli.rows("SELECT position, cents FROM payments WHERE as_of = '2026-02' AND t = 1")
+    said = cli("update", "deal.yaml").out
+    assert "2026-03: stored" in said and "2026-02" not in said and "changed_instruction" not in said
+    assert cli.rows("SELECT position, cents FROM instructions WHERE t = 1") == first
+    assert "stale" not in cli("settle", "kept", "--as-of", "2026-02").out
+    assert cli.rows("SELECT position, (100 * amount)::INT AS cents FROM ledger") == first

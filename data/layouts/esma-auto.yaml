@@ -25,15 +25,18 @@ columns:
   cap: AUTL45
   floor: AUTL46
   collateral: AUTL60   # the vehicle's price at origination
+  days_late: AUTL69
   status: AUTL70
   default_balance: AUTL72
   default_date: AUTL73
   recovered: AUTL76
+  cumulative_recovered: AUTL76   # net of costs; a month's recovery is its rise
 values:
   amortization: {FRXX: annuity, DEXX: annuity, FIXE: linear, BLLT: bullet}
   frequency: {MNTH: monthly}
   status:
     {PERF: current, RNAR: current, RARR: late, ARRE: late,
      DFLT: defaulted, NDFT: defaulted, DTCR: defaulted, DADB: defaulted,
-     RDMD: repaid, REDF: written_off, REBR: closed, RERE: closed, RESS: closed, REOT: closed}
+     RDMD: repaid, REDF: written_off,
+     REBR: repurchased, RERE: repurchased, RESS: repurchased, REOT: repurchased}
   rate_type: {"*": floating}

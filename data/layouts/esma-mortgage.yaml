@@ -24,10 +24,12 @@ columns:
   margin: RREL46
   cap: RREL48
   floor: RREL49
+  days_late: RREL68
   status: RREL69
   default_balance: RREL71
   default_date: RREL72
   recovered: RREL74
+  cumulative_recovered: RREL74   # net of costs; a month's recovery is its rise
   collateral: [RREC13, RREC17]
 values:
   amortization: {FRXX: annuity, DEXX: annuity, FIXE: linear, BLLT: bullet}
@@ -35,7 +37,8 @@ values:
   status:
     {PERF: current, RNAR: current, RARR: late, ARRE: late,
      DFLT: defaulted, NDFT: defaulted, DTCR: defaulted, DADB: defaulted,
-     RDMD: repaid, REDF: written_off, REBR: closed, RERE: closed, RESS: closed, REOT: closed}
+     RDMD: repaid, REDF: written_off,
+     REBR: repurchased, RERE: repurchased, RESS: repurchased, REOT: repurchased}
   rate_type:
     {FLIF: floating, FINX: floating, FLFL: floating, CAPP: floating, FLCA: floating, DISC: floating,
      FXRL: fixed, FXPR: fixed, FLCF: fixed}

@@ -21,9 +21,15 @@ columns:
   collected: totalActualAmountPaid
   recovered: recoveredAmount
   adjustment: otherPrincipalAdjustmentAmount
+  capital_collected: actualPrincipalCollectedAmount
+  charges: actualOtherCollectedAmount
+  repurchased: repurchaseAmount
+  charged_off: chargedoffPrincipalAmount
+  sale_proceeds: repossessedProceedsAmount
 fill: {currency: USD}
 values:
   rate_type: {1: fixed, 2: floating}
   frequency: {2: monthly}
-  status: {1: repaid, 2: closed, 3: closed, 4: written_off, 5: closed, 99: closed}
+  # Of several codes, the first here counts. 5 is a change of servicer and 99 is unavailable: neither ends a loan.
+  status: {4: written_off, 3: repurchased, 2: repurchased, 1: repaid, 5: current, 99: current}
 default_lag: 4   # a loan is charged off at about 120 days

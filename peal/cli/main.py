@@ -11,7 +11,17 @@ from typing import Annotated
 import typer
 
 from peal.cli.commands import outputs, studies, tapes
-from peal.cli.options import DealFile, DealName, ExposureType, ScenarioCount, Seed, StoreFolder, as_of_text, given
+from peal.cli.options import (
+    DealFile,
+    DealName,
+    ExposureType,
+    ScenarioCount,
+    Seed,
+    StoreFolder,
+    TakeOver,
+    as_of_text,
+    given,
+)
 from peal.cli.terminal import err, remarks, say, say_problems
 from peal.core.dates import month_text, one_month
 from peal.core.version import VERSION
@@ -70,7 +80,9 @@ def check(file: DealFile, store: StoreFolder = None) -> None:
     if deal.actuals:
         from peal.steps.inputs import check_reports
 
-        say(check_reports(pool))
+        notes, verdict = check_reports(pool)
+        remarks(notes)
+        say(verdict)
     for rule in frequency_rules(deal) + type_checks(deal, pool.event_log, loans):
         if rule.status != "pass":
             say(f"It will {'fail' if rule.status == 'fail' else 'warn of'} {rule.name}: {rule.detail}.", "yellow")
@@ -89,16 +101,25 @@ def run(
         typer.Option(metavar="ADDRESS", envvar=CLUSTER_VARIABLE, help="Draw the scenarios on this Dask scheduler."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Run even if memory or disk seems too small.")] = False,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="Run it as a what-if, under this name.")
+    ] = None,
+    take_over: TakeOver = False,
     store: StoreFolder = None,
 ) -> None:
     """Run steps 1 to 9 of a deal, at closing or in a later month; store every table, and print a summary."""
-    from peal.operations.opening import open_deal
+    from peal.operations.opening import name_in, open_deal
 
-    pool = open_deal(file, given(count=scenarios, seed=seed))
+    pool = open_deal(file, given(count=scenarios, seed=seed), name)
     month = as_of_text(as_of) or pool.deal.closing
+    from peal.assets.run import Options
     from peal.cli.running import run_deal
+    from peal.operations.stored_deal import StoredDeal
 
-    if (failed := run_deal(pool, file, store, month, restate, cluster, force)) and strict:
+    stored = StoredDeal(Store.at(store), file, pool, what_if=name is not None and name != name_in(file))
+    if not take_over:
+        stored.refuse_another_owner()
+    if (failed := run_deal(stored, month, store, restate, Options(cluster=cluster, force=force))) and strict:
         say(f"Failed under --strict: {', '.join(failed)}.", "bold red", err)
         raise typer.Exit(1)
 
@@ -109,12 +130,32 @@ def update(
         list[Path] | None, typer.Argument(metavar="[DEAL.yaml|DIR]...", help="Deals.", show_default="all in the store")
     ] = None,
     through: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="Stop after this month.")] = None,
+    take_over: TakeOver = False,
     store: StoreFolder = None,
 ) -> None:
     """Run every month that has a new or corrected report. Made for cron."""
-    from peal.cli.running import update_all
+    from peal.cli.updating import update_all
 
-    raise typer.Exit(update_all(paths or [], Store.at(store), through and month_text(one_month(through, "--through"))))
+    raise typer.Exit(
+        update_all(paths or [], Store.at(store), through and month_text(one_month(through, "--through")), take_over)
+    )
+
+
+@app.command()
+def settle(
+    deal: DealName,
+    as_of: Annotated[str, typer.Option(metavar="YYYY-MM", help="The month of the instruction.")],
+    file: Annotated[
+        Path | None, typer.Option("--file", metavar="FILE", help="Each position and the amount that it was sent.")
+    ] = None,
+    amend: Annotated[bool, typer.Option("--amend", help="Correct a month that is in the ledger already.")] = False,
+    store: StoreFolder = None,
+) -> None:
+    """Record in the ledger what was really paid: the month's instruction, or the amounts in a file."""
+    from peal.cli.updating import settle_month
+    from peal.operations.stored_deal import StoredDeal
+
+    settle_month(StoredDeal.find(Store.at(store), deal), month_text(one_month(as_of, "--as-of")), file, amend)
 
 
 @app.command()
@@ -158,6 +199,7 @@ def ui(
     except OSError as error:
         raise refusal("--port", "", f"{port} cannot be used ({error.strerror})", "Choose another") from None
     for stored in [StoredDeal.open(Store.at(store), file) for file in files or []]:
+        stored.refuse_another_owner()
         stored.register()
     say(f"Starting the UI at http://127.0.0.1:{port}; Ctrl-C stops it.")
     serve(Store.at(store), port, watch)

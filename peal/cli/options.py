@@ -11,8 +11,7 @@ import typer
 
 from peal.core.dates import month_text, one_month
 from peal.deal.exposure_types import TYPES
-from peal.problems import Findings, InputError, listed, refusal, suggest
-from peal.store.layout import Store
+from peal.problems import Findings, InputError, listed, refusal
 
 if TYPE_CHECKING:
     from peal.deal.model import TapeSource
@@ -54,6 +53,7 @@ ScenarioCount = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option("--seed", min=0, max=2**63 - 1, metavar="N", help="Override the seed.")]
 DealName = Annotated[str, typer.Argument(metavar="DEAL", help="A deal's name in the store, or its file.")]
+TakeOver = Annotated[bool, typer.Option("--take-over", help="Make this file the owner of a live deal's name.")]
 LatestMonth = Annotated[
     str | None, typer.Option("--as-of", metavar="YYYY-MM", help="The month.", show_default="the latest")
 ]
@@ -104,16 +104,6 @@ def given(**flags: Any) -> dict[str, Any]:
 def as_of_text(text: str | None) -> str | None:
     """An --as-of flag as YYYY-MM, if it is given."""
     return text and month_text(one_month(text, "--as-of"))
-
-
-def file_of(deal: str, store: Store) -> Path:
-    """The file of a deal that is given by its file, or by its name in the store."""
-    if deal in (known := store.registered()):
-        return Path(known[deal]["file"])
-    if Path(deal).is_file():
-        return Path(deal)
-    fix = suggest(deal, known) if known else "Check the path, run a deal first, or pass --store"
-    raise refusal(deal, "", "is neither a deal file nor a deal in the store", fix)
 
 
 def name_of(deal: str) -> str:

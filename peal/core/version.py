@@ -18,9 +18,9 @@ def digest(*parts: Any) -> str:
 
 @cache
 def source_digest(folder: Path = PACKAGE) -> str:
-    """A hash of the Python files under a folder: it moves when the code does, even if VERSION does not."""
+    """A hash of the Python files and layouts under a folder: it moves when they do, even if VERSION does not."""
+    code = (path for path in sorted(folder.rglob("*.py")) if path.relative_to(folder).parts[0] not in LINKED)
     hashed = hashlib.sha256()
-    for path in sorted(folder.rglob("*.py")):
-        if path.relative_to(folder).parts[0] not in LINKED:
-            hashed.update(path.read_bytes())
+    for path in (*code, *sorted((folder / "data" / "layouts").glob("*.yaml"))):
+        hashed.update(path.read_bytes())
     return hashed.hexdigest()[:12]

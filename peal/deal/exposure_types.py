@@ -81,7 +81,17 @@ TYPES = {
 }
 
 COMMON_COLUMNS = ("exposure_id", "borrower_id", "balance", "age", "status", "days_late", "currency", "frequency")
-TEXT_COLUMNS = ("exposure_id", "borrower_id", "status", "currency", "frequency", "amortization", "rate_type", "event")
+TEXT_COLUMNS = (
+    "exposure_id",
+    "borrower_id",
+    "status",
+    "currency",
+    "frequency",
+    "amortization",
+    "rate_type",
+    "event",
+    "component",
+)
 DATE_COLUMNS = (
     *("cutoff_date", "origination_date", "maturity_date", "interest_only_until"),
     *("last_payment_date", "default_date", "closed_date", "recovery_date"),
@@ -91,6 +101,7 @@ OTHER_NUMBERS = (
     *("original_balance", "original_term", "instalment"),
     *("cash_paid", "capital_paid", "interest_paid", "default_balance", "recovered", "recovery_cost"),  # outcomes
     *("collected", "prepaid", "excess_recovery", "adjustment", "amount"),  # in a month's report
+    *("repurchased", "cumulative_recovered", "charges", "capital_collected", "charged_off", "sale_proceeds"),
 )
 OF_THE_TYPES = tuple(name for each in TYPES.values() for name in each.shape.required + each.shape.optional)
 TAPE_COLUMNS = tuple(dict.fromkeys(COMMON_COLUMNS + OF_THE_TYPES + TEXT_COLUMNS + DATE_COLUMNS + OTHER_NUMBERS))

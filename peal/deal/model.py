@@ -34,6 +34,7 @@ from peal.deal.values import (
 
 FORMAT = 1
 SUPER_SENIOR = "super_senior"
+REFUNDS = "(refunds to borrowers)"  # their line in an instruction
 TRANCHES = ("CLT", "SLT", "FLT")
 MAX_SCENARIOS, MOST_FOR_PRECISION = 10_000_000, 1_000_000
 
@@ -193,6 +194,11 @@ class Deal(Section):
         """The waterfall in order of priority: the implicit super senior, then the design."""
         owner = {self.positions.costs[0]: Slice(share={0: 1.0})}
         return [Component(name=SUPER_SENIOR, tranche="CLT", to=owner), *self.design]
+
+    @property
+    def fees(self) -> list[str]:
+        """The components that only cost positions hold."""
+        return [each.name for each in self.design if set(each.to) <= set(self.positions.costs)]
 
     @property
     def factor_correlations(self) -> list[list[float]]:

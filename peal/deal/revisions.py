@@ -15,7 +15,7 @@ Events = TypeVar("Events", bound=BaseModel)
 
 
 def revised(deal: Deal, as_of: str) -> Deal:
-    """The deal with every revision up to this month applied, and none of the later ones left in it."""
+    """The deal with every revision up to this month applied, and nothing of later months left in it."""
     portfolios, events = {portfolio.name: portfolio for portfolio in deal.portfolios}, deal.events
     for month, revision in sorted(deal.ongoing.revisions.items()):
         if month <= as_of:
@@ -23,7 +23,8 @@ def revised(deal: Deal, as_of: str) -> Deal:
             for name in portfolios.keys() & revision.portfolios.keys():
                 own = _overridden(portfolios[name].events, revision.portfolios[name])
                 portfolios[name] = portfolios[name].model_copy(update={"events": own})
-    ongoing = deal.ongoing.model_copy(update={"revisions": {}})
+    accepted = {month: each for month, each in deal.ongoing.accept.items() if month <= as_of}
+    ongoing = deal.ongoing.model_copy(update={"revisions": {}, "accept": accepted})
     return deal.model_copy(update={"portfolios": list(portfolios.values()), "events": events, "ongoing": ongoing})
 
 

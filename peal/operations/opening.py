@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from peal.core.text import plain
 from peal.deal.model import Deal
 from peal.deal.validation import validate
 from peal.deal.yaml_file import Document, read_yaml
@@ -14,10 +15,13 @@ from peal.studies.optimizer.goal import goal_breaches
 from peal.studies.stress.plan import stress_breaches
 
 
-def open_deal(path: Path, scenarios: Mapping[str, Any] | None = None) -> Pool:
-    """A deal file's pool, which holds the deal. `scenarios` overrides keys of the file's block of that name."""
+def open_deal(path: Path, scenarios: Mapping[str, Any] | None = None, name: str | None = None) -> Pool:
+    """A deal file's pool, which holds the deal. `scenarios` and `name` override the file's keys."""
     findings = Findings()
-    return _checked(read_yaml(path.absolute(), findings), scenarios or {}, findings)
+    document = read_yaml(path.absolute(), findings)
+    if name is not None:
+        document.data = {key: value for key, value in document.data.items() if plain(key) != "name"} | {"name": name}
+    return _checked(document, scenarios or {}, findings)
 
 
 def reopen(deal: Deal) -> Pool:

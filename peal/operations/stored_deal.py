@@ -3,24 +3,28 @@
 The store has one record for each deal, which names its file and its current closing. Only `register` writes it.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
+import polars as pl
+
 from peal.core.dates import month_number, month_text
+from peal.core.frames import HALF_A_CENT, collect
 from peal.core.version import digest
 from peal.deal.model import Deal
 from peal.deal.revisions import revised
 from peal.operations.contract import refuse_a_new_contract
-from peal.operations.opening import open_deal
+from peal.operations.opening import name_in, open_deal
 from peal.pool.model import Pool
-from peal.problems import Findings, Problem, refusal
-from peal.servicing.history import reports_received
+from peal.problems import Findings, InputError, Problem, refusal, short_path, suggest
+from peal.servicing.report_files import reading_terms, reports_received
 from peal.steps.chain import fingerprints
 from peal.steps.inputs import Inputs, read_month
-from peal.steps.terms import month_basis, same_terms, terms_of
+from peal.steps.terms import cents_digest, month_basis, same_terms, terms_of
 from peal.store.layout import Partition, Store
-from peal.store.writer import stored_tables
+from peal.store.ledger import Cents, Ledger
+from peal.store.writer import scan, stored_tables
 from peal.studies.optimizer.precision import with_count
 
 
@@ -34,6 +38,7 @@ class Months:
     withdrawn: list[str] = field(default_factory=list)  # run, but a report that it needs is gone
     late: tuple[str, date] | None = None  # the report that is overdue, and when it was due
     problems: list[Problem] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # on the files that are not read
 
     @property
     def pending(self) -> list[str]:
@@ -47,10 +52,22 @@ class StoredDeal:
     store: Store
     file: Path
     pool: Pool
+    what_if: bool = False  # whether it runs under another name than its file's
 
     @classmethod
     def open(cls, store: Store, file: Path) -> "StoredDeal":
         return cls(store, file, open_deal(file))
+
+    @classmethod
+    def find(cls, store: Store, deal: str) -> "StoredDeal":
+        """By its name in the store, or by its file."""
+        if record := (known := store.registered()).get(deal):
+            file, what_if = Path(record["file"]), record.get("what_if", False)
+            return cls(store, file, open_deal(file, name=deal if what_if else None), what_if)
+        if Path(deal).is_file():
+            return cls.open(store, Path(deal))
+        fix = suggest(deal, known) if known else "Check the path, run a deal first, or pass --store"
+        raise refusal(deal, "", "is neither a deal file nor a deal in the store", fix)
 
     @property
     def deal(self) -> Deal:
@@ -60,29 +77,39 @@ class StoredDeal:
     def closing(self) -> Partition:
         return self.partition(self.deal.closing)
 
+    @property
+    def ledger(self) -> Ledger:
+        return Ledger(self.store, self.deal.name)
+
     def partition(self, as_of: str, study: str = "") -> Partition:
         return self.store.partition(self.deal.name, as_of, study)
 
     def register(self) -> None:
-        """Record this file as the deal's. A copy of a live deal's file that lacks its `actuals` is not recorded."""
-        deal, known = self.deal, self.store.registered().get(self.deal.name, {})
-        is_live = known.get("actuals") and known["closing"] == deal.closing and self._later_months()
-        if not (is_live and not deal.actuals and self._other_owner()):
-            # The current closing is the one that standing months rest on, whatever a file says.
-            closing = next((each.terms["closing"] for each in self._on_another_closing()), deal.closing)
-            due_day = deal.ongoing.due_day if deal.actuals else None
-            self.store.register(deal.name, closing, self.file, deal.actuals, due_day)
+        """Record this file as the deal's."""
+        deal, layout = self.deal, self.deal.ongoing.reports.layout
+        # The current closing is the one that standing months rest on, whatever a file says.
+        closing = next((each.terms["closing"] for each in self._on_another_closing()), deal.closing)
+        reports = {"actuals": str(deal.actuals), "due_day": deal.ongoing.due_day, "period": deal.ongoing.period}
+        reports |= {"layout": str(layout)} if isinstance(layout, Path) else {}
+        self.store.register(deal.name, closing, self.file, what_if=self.what_if, **(reports if deal.actuals else {}))
+
+    def refuse_another_owner(self, even_a_draft: bool = False) -> None:
+        """Raise InputError if the deal is live, and another file that is still there has its name.
+
+        A deal is live once it has a ledger, or a month after closing that is no what-if.
+        """
+        name, record = self.deal.name, self.store.registered().get(self.deal.name, {})
+        other, of_a_what_if = Path(record.get("file", self.file)), record.get("what_if", False)
+        if not other.is_file() or other.samefile(self.file) or not (of_a_what_if or _is_named(other, name)):
+            return
+        if self.ledger.entries() or (not of_a_what_if and (even_a_draft or self._later_months())):
+            fix = "Try it under another name with `peal run --name`, or make it the deal's file with --take-over"
+            raise refusal(self.file, "name", f"{name!r} is the deal of {short_path(other)}", fix)
 
     def claim(self) -> None:
-        """Register it, unless its name is that of another file which is still there. Raises InputError if so."""
-        if other := self._other_owner():
-            cause = f"{self.deal.name!r} is the name of {other} too"
-            raise refusal(self.file, "name", cause, "Rename one, or use `peal run`")
+        """Register a file that was found in a folder, which takes the place of no other."""
+        self.refuse_another_owner(even_a_draft=True)
         self.register()
-
-    def _other_owner(self) -> Path | None:
-        other = Path(self.store.registered().get(self.deal.name, {}).get("file", self.file))
-        return other if other.is_file() and not other.samefile(self.file) else None
 
     @property
     def contract(self) -> str:
@@ -101,6 +128,7 @@ class StoredDeal:
         inputs = Inputs(with_count(self.pool, cluster))
         if not restate and (later := self._later_months()):
             self._guard_contract(inputs, later)
+        self._keep_instructions()
         return inputs
 
     def _guard_contract(self, inputs: Inputs, later: list[Partition]) -> None:
@@ -133,14 +161,21 @@ class StoredDeal:
         """What to run a month on, once the closing stands."""
         if month.deal.scenarios.precision is not None:  # it takes the count that the closing found
             month = Inputs(month.pool.drawing(count=self.closing.terms["scenarios"]["count"]), month.month)
-        return month.on_contract(stored_tables(self.closing), self.contract)
+        self._keep_instructions()
+        return month.on_contract(stored_tables(self.closing), self.contract, self.ledger.sent(), self.ledger.issued())
+
+    def _keep_instructions(self) -> None:
+        """Before any is replaced, since it may have been paid. A closing's is only a draft until a month follows."""
+        if months := self._later_months():
+            found = {each.as_of: instruction_of(each) for each in (self.closing, *months)}
+            self.ledger.keep({month: cents for month, cents in found.items() if cents is not None})
 
     def as_it_was_run(self, as_of: str) -> Inputs | None:
         """A stored partition's inputs, with its own seed and count. None if it is missing, or the deal has changed."""
         partition = self.partition(as_of)
         if not (self.closing_stands and partition.complete_files()):
             return None
-        drawn = StoredDeal(self.store, self.file, self.pool.drawing(**partition.terms["scenarios"]))
+        drawn = replace(self, pool=self.pool.drawing(**partition.terms["scenarios"]))
         if as_of == self.deal.closing:
             return Inputs(drawn.pool)
         month = drawn.on_contract(drawn.read_month(as_of))
@@ -159,24 +194,35 @@ class StoredDeal:
 
     def _months(self, today: date) -> Months:
         deal, found, findings = self.deal, Months(), Findings()
-        closing, contract = month_number(deal.closing), self.contract
-        reports = reports_received(self.pool, None, findings) if deal.actuals else []
+        closing, contract, sent = month_number(deal.closing), self.contract, self.ledger.sent()
+        reports, reading = (
+            (reports_received(deal, None, findings), reading_terms(self.pool)) if deal.actuals else ([], {})
+        )
         for report in reports:
             month = self.partition(month_text(closing + report.t))
-            basis = month_basis(revised(deal, month.as_of), contract, report.so_far)
-            stands = month.record.get("basis") == basis and month.complete_files()
+            basis = month_basis(revised(deal, month.as_of), contract, report.so_far, reading)
+            stands = month.record.get("basis") == basis and _agrees_with(sent, month) and month.complete_files()
             (found.current if stands else found.stale if month.record else found.new).append(month.as_of)
         for month in self._later_months():
             # A file with no `actuals` says nothing of the reports, so only another contract outdates a month.
             rests_on_it = not deal.actuals and month.terms.get("contract") == contract
-            if not (rests_on_it or 0 < month_number(month.as_of) - closing <= len(reports)):
+            if not (rests_on_it or month.as_of in (*found.current, *found.stale, *found.new)):
                 found.withdrawn.append(month.as_of)
-        awaited = closing + len(reports) + 1
+        gone = [month for month in found.withdrawn if month > deal.closing and (month in sent or not reports)]
+        if deal.actuals and gone and not findings.problems:
+            cause = f"{'has no report' if deal.actuals.is_dir() else 'does not exist'}, and {gone[0]} was run from one"
+            findings.problem(deal.actuals, "", cause, "Put the reports back, or correct `actuals`")
+        last = reports[-1].t if reports else 0
+        awaited = closing + last + deal.ongoing.period
         due = date((awaited + 1) // 12, (awaited + 1) % 12 + 1, deal.ongoing.due_day)
-        if deal.actuals and len(reports) < self.pool.maturity and today > due:
+        if deal.actuals and today > due and (last < self.pool.maturity or self._has_loans(month_text(closing + last))):
             found.late = month_text(awaited), due
-        found.problems = findings.problems
+        found.problems, found.remarks = findings.problems, findings.remarks
         return found
+
+    def _has_loans(self, as_of: str) -> bool:
+        actuals = stored_tables(self.partition(as_of)).get("actuals")
+        return bool(actuals and collect(actuals[0])["balance"][-1] > HALF_A_CENT)
 
     def _later_months(self) -> list[Partition]:
         """Those that rest on a closing. One whose manifest is damaged still does."""
@@ -187,3 +233,32 @@ class StoredDeal:
         """The months that stand, and rest on a closing in another month than this file's."""
         own = self.deal.closing
         return [each for each in self._later_months() if each.terms.get("closing", own) != own and not each.stale]
+
+
+def instruction_of(partition: Partition) -> Cents | None:
+    """A stored month's instruction, stale or not, without the payees that get nothing; None if it cannot be read."""
+    tables = partition.record.get("tables", {})
+    name = "instructions" if "instructions" in tables else "payments"
+    paths = partition.files(name, tables[name]) if name in tables else []
+    if not paths or partition.damaged(paths, partition.record.get("files", {}).get(name, [])):
+        return None
+    rows = collect(scan(paths)[0].filter(pl.col("t") == pl.col("t").max(), pl.col("cents") != 0))
+    return dict(rows.select("position", "cents").rows())
+
+
+def _agrees_with(sent: dict[str, Cents], month: Partition) -> bool:
+    """Whether a stored month took the earlier ones as the ledger now has them."""
+    taken = month.terms.get("account") or {"sent": {}, "changed": {}}
+    earlier = {each: cents for each, cents in sent.items() if month.terms.get("closing", "") <= each < month.as_of}
+    return all(
+        taken["sent"].get(each) == cents_digest(cents) and each not in taken["changed"]
+        for each, cents in earlier.items()
+    )
+
+
+def _is_named(file: Path, name: str) -> bool:
+    """A file that cannot be read may only be in the middle of an edit."""
+    try:
+        return name_in(file) == name
+    except InputError:
+        return True

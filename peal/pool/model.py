@@ -18,6 +18,7 @@ class Pool:
     plans: pl.DataFrame  # the flows of exposures whose schedule a file gives
     event_log: pl.DataFrame | None
     maturity: int  # TP
+    recovered: dict[str, float]  # by exposure, before it was pooled, where its tape says so
     remarks: list[str]  # how the files were read
 
     def under(self, **keys: Any) -> "Pool":

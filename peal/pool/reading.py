@@ -86,4 +86,8 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
     assert pooled is not None
     for doubt in _doubts(deal, document, pooled.exposures):
         findings.remark(document.path, doubt)
-    return Pool(deal, pooled.exposures, pooled.plans, event_log, maturity, findings.remarks)
+    recovered = pooled.exposures.filter(pl.col("cumulative_recovered") != 0).select(
+        "exposure_id", "cumulative_recovered"
+    )
+    exposures = pooled.exposures.drop("cumulative_recovered")
+    return Pool(deal, exposures, pooled.plans, event_log, maturity, dict(recovered.rows()), findings.remarks)

@@ -17,6 +17,7 @@ from peal.deal.keys.events import Hazard
 from peal.pool.arrays import EVENTS, NET_LOSS, OUTCOMES, SUPER_PERFORMING, batch_of
 from peal.pool.events.economy import economy_events, economy_of, is_zero
 from peal.pool.events.hazards import SurvivalCurves
+from peal.pool.events.posterior import Posterior
 from peal.pool.events.rules import rules_of
 from peal.pool.events.speeds import cumulative_curve
 from peal.pool.kernel.accumulators import COUNTED, SUMMED, Accumulators, add_months, new_accumulators
@@ -59,9 +60,17 @@ def shard_size(maturity: int) -> int:
 class Simulator:
     """Draws a pool's scenarios, and books them."""
 
-    def __init__(self, pool: Pool, remaining: pl.DataFrame | None = None, now: int = 0, shift: float = 0.0) -> None:
+    def __init__(
+        self,
+        pool: Pool,
+        remaining: pl.DataFrame | None = None,
+        now: int = 0,
+        shift: float = 0.0,
+        posterior: Posterior | None = None,
+    ) -> None:
         """In a later month `now`, the exposures that are `remaining` start from their reported states."""
-        self.pool, self.now, self.shift, deal = pool, now, shift, pool.deal
+        self.pool, self.now, deal = pool, now, pool.deal
+        self.economy = partial(economy_of, pool, now=now, shift=shift, posterior=posterior)
         self.exposures = pool.exposures if remaining is None else remaining
         self.portfolios = {p.name: p.model_copy(update={"starts": max(p.starts, now)}) for p in deal.portfolios}
         self.rules = {name: rules_of(portfolio, deal) for name, portfolio in self.portfolios.items()}
@@ -109,7 +118,7 @@ class Simulator:
 
     def events(self, scenarios: Array) -> pl.DataFrame:
         """Up to BLOCK scenarios as an event log, each exposure's rows in the order in which they apply."""
-        economy = economy_of(self.pool, scenarios, self.now, self.shift)
+        economy = self.economy(scenarios)
         rows = [source.events(scenarios, economy) for sources, _ in self._groups() for source in sources]
         return pl.concat([economy_events(self.pool.deal, economy, scenarios), *rows]).sort(
             "scenario", "month", maintain_order=True
@@ -140,7 +149,7 @@ class Block:
     def book(self, sources: list[Sampled | Logged], is_last: bool) -> Array:
         """Returns these exposures' outcome counts."""
         simulator, counts = self.simulator, [np.zeros((0, len(OUTCOMES)))]
-        economy = economy_of(simulator.pool, self.scenarios, simulator.now, simulator.shift)
+        economy = simulator.economy(self.scenarios)
         for source in sources:
             start, loans = source.batch.start, source.batch.loans
             if (key := (start, start - int(loans["elapsed"][0]))) not in self.sums:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from peal.deal.model import REFUNDS
 from peal.report import charts
 from peal.report.drawing import Chart
 from peal.report.figures import Figures
@@ -96,6 +97,20 @@ SECTIONS = (
                 "Payments, and cash over the whole life",
                 "month_positions",
                 "position amount arrears so_far at_closing from_here",
+            ),
+            Table(
+                "Refunds and true-ups in this month's payments",
+                "instruction",
+                "position line amount",
+                "A true-up nets off what was sent on figures that have since been corrected.",
+                rows=lambda row: row["line"] != "waterfall" or row["position"] == REFUNDS,
+            ),
+            Table(
+                "The common factor",
+                "common_factor",
+                "portfolio factor_mean factor_p05 factor_p95 factor_percentile",
+                "One factor moves all the loans together, and the defaults so far say where it stands. It is in "
+                "standard deviations, and below 0 is a bad time. The outlook is drawn from this range.",
             ),
             Table(
                 "The notes' schedule",

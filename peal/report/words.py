@@ -35,6 +35,7 @@ LABELS = {
     **_labels(
         "text",
         position="Position",
+        line="Line",
         component="Component",
         tranche="Tranche",
         name="Name",
@@ -155,6 +156,7 @@ LABELS = {
         inflation="Discount rate",
         alpha="Quantile at which the tail begins",
         target="Above",
+        factor_percentile="Closing's draws that are worse",
     ),
     **_labels(
         "fine", loss_share="Expected loss, of its promise", cva="CVA", arrears_ratio="Arrears, of all that was due"
@@ -163,6 +165,9 @@ LABELS = {
         "number",
         life="WAL, years",
         duration="Duration, years",
+        factor_mean="Estimate",
+        factor_p05="5% quantile",
+        factor_p95="95% quantile",
         term="Average term, months",
         full_performing="Full-performing",
         performing="Performing",

@@ -12,7 +12,11 @@ from peal.pool.arrays import DE, DEFAULTED, EVEN, NET_LOSS, NON_PERFORMING, OUTC
 from peal.pool.cluster import waves_of
 from peal.pool.model import Pool
 from peal.pool.scenarios import Simulator, Wave
-from peal.servicing.history import PoolHistory, scheduled
+from peal.servicing.history import PoolHistory
+from peal.servicing.modifications import modified_terms
+from peal.servicing.plans import scheduled
+
+SPOT_FLOWS = ("prepaid", "recovered", "repurchased", "account_interest")
 
 c = pl.col
 
@@ -24,11 +28,12 @@ def scenarios_of(
     if not (now := history.now):
         yield from waves_of(Simulator(pool), only, cluster)
         return
-    states = history.states.hstack(scheduled(pool, [now])[now])
+    states = history.states.hstack(scheduled(pool, now - 1, [now])[0])
     is_open = (states["status"] != "closed").to_numpy()
     still_planned = {t: amount for t, amount in pool.deal.endowment.items() if t > now}
     ahead, shift = pool.under(endowment=still_planned), history.totals["index_shift"][-1]
-    simulator = Simulator(ahead, remaining(pool.exposures, states, now), now, shift)
+    posterior, hazards = history.evidence or (None, pl.DataFrame())
+    simulator = Simulator(ahead, remaining(pool.exposures.hstack(hazards), states, now), now, shift, posterior)
     gross_assets, past = np.append(base["gross_assets"].to_numpy(), 0), PastPerformance(states, pool.maturity, now)
     actual = actual_flows(history.totals, gross_assets)
     for wave in waves_of(simulator, only, cluster):
@@ -53,8 +58,15 @@ def remaining(exposures: pl.DataFrame, states: pl.DataFrame, now: int) -> pl.Dat
     sold = c("type").is_in([name for name, kind in TYPES.items() if "sale_price" in kind.shape.required])
     owes = pl.when(c("planned") | defaulted).then(0.0).otherwise("owes")
     still_due = pl.when(sold).then(c("sale_price").fill_null(c("owes"))).otherwise(owes)
-    return (
-        exposures.hstack(own)
+    late = (c("state") == "late") & ~c("planned")
+    modified = c("modified") & ~defaulted
+    # A late loan's arrears fall due at once, and so does all that an unchanged one owes after its term.
+    overdue = pl.max_horizontal(
+        still_due * ((c("term") <= elapsed) & ~modified), late * c("missed"), late * c("arrears")
+    )
+    loans = (
+        exposures.drop("rate")
+        .hstack(own)
         .filter(c("state") != "closed")
         .with_columns(
             elapsed=elapsed,
@@ -64,10 +76,10 @@ def remaining(exposures: pl.DataFrame, states: pl.DataFrame, now: int) -> pl.Dat
             term=(c("term") - elapsed).clip(1),
             age=c("age") + elapsed,
             balance=c("at_default").fill_null(c("owes")),
-            overdue=still_due * (c("term") <= elapsed),
-            status=pl.when(defaulted | (c("state") == "late") & ~c("planned"))
-            .then(pl.lit("defaulted"))
-            .otherwise(pl.lit("current")),
+            overdue=overdue,
+            arrears=late * c("arrears"),
+            modified=modified,
+            status=pl.when(defaulted | late).then(pl.lit("defaulted")).otherwise(pl.lit("current")),
             late=c("state") == "late",
             reported=c("starts") <= now,
             waited=(now - c("defaulted_in")).fill_null(0).clip(0),
@@ -78,6 +90,7 @@ def remaining(exposures: pl.DataFrame, states: pl.DataFrame, now: int) -> pl.Dat
         # A non-performing exposure's plan allows for its state.
         .with_columns(status=pl.when(c("planned") & ~sold).then(pl.lit("current")).otherwise("status"))
     )
+    return modified_terms(loans, now)
 
 
 def actual_flows(totals: pl.DataFrame, gross_assets: Floats) -> dict[str, Floats]:
@@ -86,9 +99,16 @@ def actual_flows(totals: pl.DataFrame, gross_assets: Floats) -> dict[str, Floats
     refunds = sum(np.maximum(-values, 0) for values in claims.values())
     return {name: np.maximum(values, 0) for name, values in claims.items()} | {
         "losses": gross_assets[: totals.height] - totals["collected"].to_numpy(),
-        "event_recovery": (totals["prepaid"] + totals["recovered"]).to_numpy() + refunds,
+        "event_recovery": totals.select(pl.sum_horizontal(SPOT_FLOWS)).to_series().to_numpy() + refunds,
         "endowment": totals["endowment"].to_numpy(),
     }
+
+
+def actual_funds(totals: pl.DataFrame) -> tuple[Floats, Floats]:
+    """TAF and SSE in each month so far, in money."""
+    flows = actual_flows(totals, np.zeros(totals.height))
+    received = flows["event_recovery"] - flows["losses"] + flows["endowment"]
+    return received, flows["fines"] + flows["recovery_cost"] + flows["excess_recovery"]
 
 
 class PastPerformance:

@@ -1,167 +1,144 @@
-"""The pool's history up to a month: every report so far, folded into the pool's state.
+"""The pool's history up to a month: every report so far, folded into the exposures' states.
 
-A cache holds the history of each month under a digest of the reports up to it, so that a run reads only new ones.
+A cache holds each month's history under a digest of all that made it, so that a run reads only new reports.
 """
 
-import hashlib
-import json
 import os
 import shutil
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
 import polars as pl
 
-from peal.core.dates import month_number
-from peal.core.text import open_file
-from peal.core.version import source_digest
+from peal.core.dates import month_number, month_text
+from peal.core.version import digest, source_digest
 from peal.deal.model import Deal
+from peal.deal.revisions import revised
+from peal.pool.events.posterior import Evidence
 from peal.pool.model import Pool
-from peal.pool.schedules.contracts import batches, schedules
-from peal.problems import Findings, refusal
+from peal.problems import Findings
+from peal.servicing.explaining import NO_FLAGS
 from peal.servicing.monthly_report import read_report
-from peal.servicing.reconciliation import NO_FLAGS, opening_states, reconcile, stocks
-from peal.tapes.formats.files import chunks
-from peal.tapes.meanings.servicer_files import CASH, only_report, report_files, say_once
+from peal.servicing.notes import SCHEMA
+from peal.servicing.plans import plans_for
+from peal.servicing.reconciliation import FLOWS, reconcile
+from peal.servicing.report_files import ReportFile, file_digest, reading_terms
+from peal.servicing.states import opening_states, stocks
+from peal.tapes.meanings.servicer_files import say_once
 
-FLOWS = (*CASH, "excess_recovery", "written_off", "repaid", "defaulted")
-AT_RISK = ("at_risk", "prepaid_capital", "could_prepay")
+MOVEMENTS = (*FLOWS, "written_off", "repaid", "defaulted", "at_risk", "prepaid_capital", "could_prepay")
+OF_THE_DEAL = {"fines": "ec", "endowment": "z", "account_interest": "interest"}
+FRAMES = ("states", "totals", "flags", "notes", "fees", "measures")
 Measure = Callable[[pl.DataFrame, int], pl.DataFrame]  # from the states at the end of month t, one row
 
 
 class PoolHistory(NamedTuple):
     states: pl.DataFrame  # a row for each exposure, in their order
-    totals: pl.DataFrame  # a row for each month from 0
-    flags: pl.DataFrame
+    totals: pl.DataFrame  # a row for each month from 0; `months` is how many its report covers, or 0 with none
+    flags: pl.DataFrame  # the rows of `reconciliation`
+    notes: pl.DataFrame  # alerts, by t
+    fees: pl.DataFrame  # those that the reports state, by t and component
     measures: pl.DataFrame  # a row for each month from 0, of what the caller measured; empty at closing
+    evidence: Evidence | None = None  # on the common factor
 
     @property
     def now(self) -> int:
-        """t of the last report; 0 at closing."""
+        """t of its last month; 0 at closing."""
         return self.totals.height - 1
 
 
-class ReportFile(NamedTuple):
-    t: int
-    path: Path
-    digest: str  # of the file
-    so_far: str  # of all reports up to it
-
-
-def reports_received(pool: Pool, until: int | None, findings: Findings) -> list[ReportFile]:
-    """The reports from month 1 to `until`; with None, to the last one or to maturity."""
-    deal, closing = pool.deal, month_number(pool.deal.closing)
-    if deal.actuals is None:
-        raise refusal(deal.name, "actuals", "is missing", "Name the folder of servicer reports in the deal file")
-    files, reports, so_far = report_files(deal.actuals, findings), [], ""
-    for month in sorted(files):
-        if not 0 < month - closing <= pool.maturity:
-            findings.remark(files[month][0], "not read: reports run from the month after closing to maturity")
-    last = min(max(files, default=closing) - closing, pool.maturity) if until is None else until
-    for t in range(1, last + 1):
-        if (path := only_report(deal.actuals, files, closing + t, findings)) is None:
-            break
-        with open_file(path) as file:
-            hashed = hashlib.sha256()
-            for chunk in chunks(path, file):
-                hashed.update(chunk)
-        digest = hashed.hexdigest()
-        so_far = hashlib.sha256((so_far + digest).encode()).hexdigest()
-        reports.append(ReportFile(t, path, digest, so_far))
-    return reports
+def opening_history(pool: Pool) -> PoolHistory:
+    """The pool's history at closing: month 0 alone."""
+    states, t = opening_states(pool), {"t": pl.Int32}
+    totals = _totals(0, states, {"endowment": pool.deal.endowment.get(0, 0.0), "months": 1})
+    fees = pl.DataFrame(schema=t | {"component": pl.String, "amount": pl.Float64})
+    return PoolHistory(states, totals, NO_FLAGS, pl.DataFrame(schema=t | SCHEMA), fees, pl.DataFrame())
 
 
 def replay(
     pool: Pool, reports: list[ReportFile], measure: Measure, cache: Path | None, findings: Findings
 ) -> PoolHistory:
     """The history after these reports. `measure` sums what a later step needs of each month's states."""
-    deal = pool.deal
-    read = dict.fromkeys(("index", "inflation", "endowment", "capital"), True)
-    terms = deal.model_dump(mode="json", include=read | {"ongoing": {"reports", "tolerance"}})
-    setting = json.dumps([source_digest(), pool.digests, terms])
-    folders = {
-        each.t: cache / f"{each.t}-{hashlib.sha256((setting + each.so_far).encode()).hexdigest()[:16]}"
-        for each in reports
-        if cache
-    }
-    history, done = opening_history(pool), 0
+    folders = {each.t: cache / f"{each.t}-{_made_from(pool, each)}" for each in reports if cache}
+    history = opening_history(pool)
     history = history._replace(measures=measure(history.states, 0))
     for t in sorted(folders, reverse=True):
         with suppress(OSError, pl.exceptions.PolarsError):
-            history = PoolHistory(*(pl.read_parquet(folders[t] / name, glob=False) for name in PoolHistory._fields))
-            done = t
+            history = PoolHistory(*(pl.read_parquet(folders[t] / name, glob=False) for name in FRAMES))  # type: ignore[arg-type]
             break
-    plans = scheduled(pool, [each.t for each in reports[done:]])
-    for each in reports[done:]:
+    unread = [each for each in reports if each.t > history.now]
+    for each, plan in zip(unread, plans_for(pool, history.now, [each.t for each in unread]), strict=True):
         own = Findings()
-        history = _with_report(history, each, plans[each.t], measure, pool.deal, own)
+        history = _with_report(until(history, each.t - 1, measure), each, plan, measure, pool.deal, own)
         say_once(own, findings)
-        if each.t in folders and each.t >= len(reports) - 1:
+        if each.t in folders and (each in reports[-2:] or each.t == pool.maturity):
             _keep(history, folders[each.t])
     return history
 
 
-def opening_history(pool: Pool) -> PoolHistory:
-    """The pool's history at closing: month 0 alone."""
-    states = opening_states(pool.exposures)
-    quiet = dict.fromkeys((*FLOWS, *AT_RISK, "fines", "index_shift"), 0.0)
-    return PoolHistory(
-        states,
-        pl.DataFrame([{"t": 0, "endowment": pool.deal.endowment.get(0, 0.0)} | quiet | stocks(states, 0)]),
-        NO_FLAGS,
-        pl.DataFrame(),
-    )
+def until(history: PoolHistory, last: int, measure: Measure) -> PoolHistory:
+    """The history through month t = `last`, with nothing moving in the months that have no report of their own."""
+    for t in range(history.now + 1, last + 1):
+        totals = _totals(t, history.states, {"index_shift": history.totals["index_shift"][-1]})
+        history = _with_rows(history, totals=totals, measures=measure(history.states, t))
+    return history
+
+
+def _made_from(pool: Pool, report: ReportFile) -> str:
+    deal = revised(pool.deal, month_text(month_number(pool.deal.closing) + report.t))
+    terms = pool.deal.model_dump(mode="json", exclude={"scenarios", "ongoing", "stress", "optimize"})
+    ongoing = deal.ongoing.model_dump(mode="json")
+    return digest(source_digest(), pool.digests, terms, ongoing, reading_terms(pool), report.so_far)
 
 
 def _with_report(
-    history: PoolHistory, each: ReportFile, plan: pl.DataFrame, measure: Measure, deal: Deal, findings: Findings
+    history: PoolHistory, file: ReportFile, plan: pl.DataFrame, measure: Measure, deal: Deal, findings: Findings
 ) -> PoolHistory:
-    report = read_report(each.path, deal, findings)
+    t = file.t
+    covered = range(history.totals.filter(pl.col("months") > 0)["t"][-1] + 1, t + 1)
+    report = read_report(file.path, month_number(deal.closing) + t, deal, findings)
+    if file_digest(file.path) != file.digest:
+        findings.problem(file.path, "", "was replaced while it was being read", "Run again")
     if any(problem.where == "header" for problem in findings.problems):
         findings.stop_if_any()
-    month = reconcile(history.states, report, plan, each.t, deal.monthly_discount**-each.t, deal.ongoing.tolerance)
+    month = reconcile(history.states, history.totals, report, plan, deal)
     findings.stop_if_any()
-    of_the_deal = {
-        "fines": report.deal_rows.get("ec", 0.0),
-        "endowment": report.deal_rows.get("z", 0.0),
+    of_the_deal = {name: report.deal_rows.get(event, 0.0) for name, event in OF_THE_DEAL.items()} | {
         "index_shift": report.deal_rows.get("eu", history.totals["index_shift"][-1]),
+        "bank_balance": report.deal_rows.get("bank_balance"),
+        "months": len(covered),
     }
-    row = pl.DataFrame([month.totals | of_the_deal | stocks(month.states, each.t)]).select(history.totals.columns)
-    return PoolHistory(
-        month.states,
-        pl.concat([history.totals, row], how="vertical_relaxed"),
-        pl.concat([history.flags, month.flags]),
-        pl.concat([history.measures, measure(month.states, each.t)]),
+    fees = [(each, component, amount * (each == t)) for each in covered for component, amount in report.fees.items()]
+    return _with_rows(
+        history._replace(states=month.states),
+        totals=_totals(t, month.states, month.totals | of_the_deal),
+        flags=month.flags,
+        notes=pl.DataFrame([(t, *note) for note in (*report.notes, *month.notes)], history.notes.schema, orient="row"),
+        fees=pl.DataFrame(fees, history.fees.schema, orient="row"),
+        measures=measure(month.states, t),
     )
 
 
-def scheduled(pool: Pool, months: list[int]) -> dict[int, pl.DataFrame]:
-    """Each exposure's base schedule in each of these months, and the `value` at closing of what it has after them."""
-    columns: dict[int, list[pl.DataFrame]] = {t: [] for t in months}
-    for loans in batches(pool.exposures) if months else []:
-        plan, start = schedules(loans, pool.plans, pool.deal.index), loans["starts"][0]
-        due, t_of = plan.capital + plan.interest, start + np.arange(plan.owed.shape[1])
-        discounted = due * np.where(t_of <= pool.maturity, pool.deal.monthly_discount ** -t_of.astype(float), 0)
-        for t in months:
-            own = {
-                "due": due[:, t_of == t],
-                "due_capital": plan.capital[:, t_of == t],
-                "outstanding": plan.owed[:, t_of == max(t + 1, start)],
-                "value": discounted[:, t_of > t] if t == months[-1] else due[:, :0],
-            }
-            columns[t].append(pl.DataFrame({name: values.sum(axis=1) for name, values in own.items()}))
-    return {t: pl.concat(frames) for t, frames in columns.items()}
+def _totals(t: int, states: pl.DataFrame, given: dict[str, Any]) -> pl.DataFrame:
+    quiet = dict.fromkeys((*MOVEMENTS, *OF_THE_DEAL, "index_shift"), 0.0) | {"bank_balance": None, "months": 0}
+    return pl.DataFrame([{"t": t} | quiet | given | stocks(states, t)], schema_overrides={"bank_balance": pl.Float64})
+
+
+def _with_rows(history: PoolHistory, **rows: pl.DataFrame) -> PoolHistory:
+    longer: dict[str, Any] = {
+        name: pl.concat([getattr(history, name), own], how="vertical_relaxed") for name, own in rows.items()
+    }
+    return history._replace(**longer)
 
 
 def _keep(history: PoolHistory, folder: Path) -> None:
     """Written aside and renamed, so that a history in the cache is whole. It replaces others of its month."""
     draft = folder.with_name(f".{folder.name}.{os.getpid()}")
     draft.mkdir(parents=True, exist_ok=True)
-    for name, frame in history._asdict().items():
-        frame.write_parquet(draft / name)
+    for name in FRAMES:
+        getattr(history, name).write_parquet(draft / name)
     for old in folder.parent.glob(f"{folder.name.partition('-')[0]}-*"):
         shutil.rmtree(old, ignore_errors=True)
     with suppress(OSError):  # another run has just kept the same

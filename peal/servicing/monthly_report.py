@@ -1,62 +1,174 @@
-"""One month's servicer report, read and matched to the pool."""
+"""One servicer report, read: a row for each loan, and the rows of the whole deal."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
+from peal.core.dates import month_text
 from peal.core.frames import HALF_A_CENT
 from peal.deal.exposure_types import DEAL_EVENTS
 from peal.deal.model import Deal, TapeSource
-from peal.problems import Findings
+from peal.deal.values import MAX_MONTHS
+from peal.problems import Findings, counted, listed
+from peal.servicing.notes import Note
+from peal.tapes.formats import layouts
+from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.fields import Fields
-from peal.tapes.formats.mapping import how_to_add, open_tape, rows_where, say_mapping
-from peal.tapes.meanings.servicer_files import CASH, COLUMNS, report_rows
+from peal.tapes.formats.mapping import cells_named, how_to_add, open_tape, rows_where, say_mapping
+from peal.tapes.formats.spelling import as_text
+from peal.tapes.meanings.servicer_files import COLUMNS, report_rows
+
+DEAL_ROWS = (*DEAL_EVENTS, "fee", "interest", "bank_balance")
+# Each is null where the file has no such column, and is then inferred or done without.
+IF_GIVEN = ("prepaid", "excess_recovery", "capital_collected", "charged_off")
+OR_ZERO = (
+    "balance",
+    "collected",
+    "recovered",
+    "recovery_cost",
+    "repurchased",
+    "adjustment",
+    "charges",
+    "sale_proceeds",
+)
+NEW_TERMS = ("rate", "term", "maturity_date", "instalment")
+# Cash that is lost if its column is not read, by the words of a header. A prepayment would show as a fall in balance.
+OTHER_NAMES = {
+    "excess_recovery": r"refund|excess",
+    "recovery_cost": r"(recov|collect|legal|workout).*(cost|fee|expens)|(cost|fee|expens).*(recov|collect)",
+    "recovered": r"recov|recuper|liquidat|proceeds",
+    "repurchased": r"repurch|buy.?back",
+}
+LIKE_CASH = (
+    r"paid|pay(?!.*(date|day|due|type|freq|count|num))|collect|receiv|receipt|cash|fee|interest(?!.*(rate|only))"
+)
 
 
 class Report(NamedTuple):
-    loans: pl.DataFrame  # prepaid and excess_recovery are null if the file has no such column
-    deal_rows: dict[str, float]  # the amounts of ec, z and eu, for those that it has
+    loans: pl.DataFrame
+    deal_rows: dict[str, float]  # each event's amount, for those that it has
+    fees: dict[str, float]  # by component
+    notes: list[Note]
     fields: Fields
-    filed: bool  # a public filing, which its user cannot correct
+    filed: bool  # in a layout, like a public filing, which its user cannot correct
 
 
-def read_report(path: Path, deal: Deal, findings: Findings) -> Report:
-    """One month's rows for the loans and for the whole deal, in money."""
+def read_report(path: Path, month: int, deal: Deal, findings: Findings) -> Report:
+    """The report of a calendar month, with its amounts in money and its rates as fractions."""
     source = TapeSource(tape=path, **dict(deal.ongoing.reports))
-    fields, layout = open_tape(source, (*COLUMNS, "excess_recovery", "adjustment", "event", "amount"), findings)
+    names = (*COLUMNS, *IF_GIVEN, *OR_ZERO, *NEW_TERMS, "cutoff_date", "event", "amount", "component")
+    fields, layout = open_tape(source, tuple(dict.fromkeys(names)), findings)
     fields.demand("collected", f"A report needs it. {how_to_add('collected')}")
-    event = fields.choice("event", DEAL_EVENTS)
-    deal_rows = _deal_rows(fields, event)
-    fields.in_use &= fields.raw("event").is_null()
-    if source.where:
-        fields.leave_out(~rows_where(source, fields, ""), "row", "`where` does not select them")
+    if layout.title and not source.read.rates:  # a publisher's unit is the same as on its tape
+        fields.reading = fields.reading.model_copy(update={"rates": deal.portfolios[0].read.rates})
+    of_the_deal, notes = fields.raw("event").is_not_null(), list[Note]()
+    if source.where and len(of_the_deal):
+        notes += _select_rows(source, fields, of_the_deal)
+    deal_rows, fees = _deal_rows(fields, deal)
+    notes += _check_date(fields, month, deal)
+    fields.in_use &= ~of_the_deal
     # Flattened filings repeat rows exactly; in a servicer's own report that may be cash counted twice.
-    rows = report_rows(fields, pl.repeat(0, len(event), eager=True), drop_repeats=bool(layout.title))
-    given = [
-        name for name in (*CASH, "excess_recovery") if name not in ("prepaid", "excess_recovery") or fields.has(name)
-    ]
-    rows = rows.with_columns(fields.money(name, signed=True) for name in ("excess_recovery", "adjustment"))
-    rows = rows.with_columns(pl.col("balance", "adjustment", *given).fill_null(0.0))
+    rows = report_rows(fields, pl.repeat(0, len(of_the_deal), eager=True), drop_repeats=bool(layout.title))
+    rows = rows.with_columns(fields.money(name, signed=True) for name in (*IF_GIVEN, *OR_ZERO) if name not in COLUMNS)
+    rows = rows.with_columns(
+        pl.col(*OR_ZERO, *filter(fields.has, IF_GIVEN)).fill_null(0.0), **_new_terms(fields, month)
+    )
     fields.refuse(
         rows["balance"] < -HALF_A_CENT, "balance", "is negative", "Report 0; cash paid beyond it stays as cash"
     )
+    if layout not in layouts.shipped().values():  # whose every field has been weighed
+        notes += _unread_columns(fields, source, deal)
     say_mapping(fields)
-    return Report(rows.drop("month").with_columns(in_use=fields.in_use), deal_rows, fields, bool(layout.title))
-
-
-def _deal_rows(fields: Fields, event: pl.Series) -> dict[str, float]:
-    if not event.is_not_null().any():
-        return {}
-    fields.demand("amount", "Rows with an `event` need it")
-    fields.require("amount", among=event.is_not_null())
-    fields.refuse(
-        event.is_not_null() & fields.raw("exposure_id").is_not_null(),
-        "event",
-        "is of the whole deal",
-        "Leave the id empty",
+    return Report(
+        rows.drop("month").with_columns(in_use=fields.in_use), deal_rows, fees, notes, fields, bool(layout.title)
     )
-    shifts = event == "eu"
-    fields.refuse(shifts & ~event.is_first_distinct(), "event", "is repeated", "Give the index shift once")
+
+
+def _select_rows(source: TapeSource, fields: Fields, of_the_deal: pl.Series) -> list[Note]:
+    """A row of the whole deal goes by `where` as a loan's does, unless it says nothing there."""
+    unmarked = of_the_deal
+    for cells in cells_named(fields, source.where, "Correct `where`").values():
+        unmarked = unmarked & cells.is_null()
+    fields.leave_out(~(rows_where(source, fields, "") | unmarked), "row", "`where` does not select them")
+    detail = f"{counted(int(unmarked.sum()), 'event row')} with no {listed(source.where)} taken as this deal's"
+    return [Note("unmarked_rows", "warn", detail)] * unmarked.any()
+
+
+def _deal_rows(fields: Fields, deal: Deal) -> tuple[dict[str, float], dict[str, float]]:
+    event = fields.choice("event", DEAL_ROWS).set(~fields.in_use, None)
+    if not (given := event.is_not_null()).any():
+        return {}, {}
+    fields.demand("amount", "Rows with an `event` need it")
+    fields.require("amount", among=given)
+    fields.refuse(
+        given & fields.raw("exposure_id").is_not_null(), "event", "is of the whole deal", "Leave the id empty"
+    )
+    fields.refuse(event.is_in(("eu", "bank_balance")) & ~event.is_first_distinct(), "event", "is repeated", "Keep one")
+    shifts, is_fee = event == "eu", event == "fee"
     amounts = fields.rate("amount", (-1, 1), among=shifts).fill_null(fields.money("amount", among=~shifts, signed=True))
-    return {name: float(amounts.filter(event == name).sum()) for name in event.drop_nulls().unique()}
+    component = fields.text("component").fill_null(deal.fees[0] if len(deal.fees) == 1 else "")
+    fix = f"Name in the column `component` one that only costs hold: {listed(deal.fees) or 'the deal has none'}"
+    fields.refuse(is_fee & ~component.is_in(deal.fees), "event", "names no fee of this deal", fix)
+    fields.refuse(is_fee & (amounts < 0), "amount", "is a negative fee", "Correct the earlier report")
+    return (
+        {name: float(amounts.filter(event == name).sum()) for name in event.drop_nulls().unique()},
+        {
+            name: float(amounts.filter(is_fee & (component == name)).sum())
+            for name in component.filter(is_fee).unique().sort()
+        },
+    )
+
+
+def _check_date(fields: Fields, month: int, deal: Deal) -> list[Note]:
+    """A report that is dated in another month is most likely an old one, sent again."""
+    if not fields.has("cutoff_date") or not len(
+        dates := months_of(fields, "cutoff_date").filter(fields.in_use).drop_nulls()
+    ):
+        return []
+    if not len(other := dates.filter(dates != month)):
+        return []
+    cause = (
+        f"it is the report of {month_text(month)}, and has {counted(len(other), 'row')} dated {month_text(other[0])}"
+    )
+    if accepted := deal.ongoing.accept.get(month_text(month)):
+        return [Note("report_date", "warn", f"{cause}; accepted: {accepted.reason}")]
+    fix = f"Send the right file, or accept it with `ongoing: {{accept: {{{month_text(month)}: {{reason: WHY}}}}}}`"
+    fields.column_problem("cutoff_date", cause, fix)
+    return []
+
+
+def _new_terms(fields: Fields, month: int) -> dict[str, pl.Series]:
+    term = fields.whole("term", -MAX_MONTHS, MAX_MONTHS)
+    if fields.has("maturity_date") and not fields.has("term"):
+        term = months_of(fields, "maturity_date") - month
+    return {"new_rate": fields.rate("rate", (-0.5, 5)), "new_term": term, "new_instalment": fields.money("instalment")}
+
+
+def _unread_columns(fields: Fields, source: TapeSource, deal: Deal) -> list[Note]:
+    """One that has amounts under another name for cash that the report lacks stops it. Others like cash are named."""
+    sheet, like_cash = fields.sheet, []
+    known = {index for header in (*deal.ongoing.unread, *source.where) for index in sheet.find(header)}
+    for index, header in enumerate(sheet.headers):
+        meant = next((name for name, words in OTHER_NAMES.items() if re.search(words, header, re.IGNORECASE)), None)
+        if (
+            index in known
+            or index in fields.columns.values()
+            or not (meant or re.search(LIKE_CASH, header, re.IGNORECASE))
+        ):
+            continue
+        cells = as_text(sheet.column(index)).filter(fields.in_use)
+        dated = re.search(r"date|month|rate|status|flag|%", header, re.IGNORECASE)
+        if dated or not (cells.str.contains("[1-9]") & ~cells.str.contains(r"\d[-/]\d|[^\W\d]{4}")).any():
+            continue
+        if meant and not (fields.has(meant) or (meant == "recovered" and fields.has("cumulative_recovered"))):
+            fix = "Rename it, map it in `ongoing.reports.columns`, or list it under `ongoing.unread`"
+            fields.findings.problem(
+                sheet.path, f"column {header!r}", f"has amounts, looks like `{meant}`, and is not read", fix
+            )
+        like_cash.append(repr(header))
+    detail = (
+        f"not read, though like cash: {listed(like_cash)}. List it under `ongoing.unread` if `collected` has it all"
+    )
+    return [Note("unread_columns", "warn", detail)] * bool(like_cash)

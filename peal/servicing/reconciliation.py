@@ -1,21 +1,24 @@
-"""Reconciling one report with the pool: each exposure's state, the month's totals, and what does not reconcile."""
+"""Reconciling one report with the pool: each exposure's movements, and the month's totals."""
 
 from typing import Any, NamedTuple
 
 import polars as pl
 
+from peal.core.dates import month_number, month_text
 from peal.core.frames import HALF_A_CENT, total
-from peal.deal.exposure_types import TYPES
+from peal.deal.model import Deal
 from peal.problems import counted, listed
-from peal.servicing.monthly_report import Report
+from peal.servicing import explaining
+from peal.servicing.modifications import with_new_terms, with_own_schedule
+from peal.servicing.monthly_report import OR_ZERO, Report
+from peal.servicing.notes import Note
+from peal.servicing.states import SMALL_SHARE, next_states
 from peal.tapes.meanings.servicer_files import CASH
 from peal.tapes.meanings.terms import ENDED, OPEN
 
-SMALL_SHARE = 0.01  # of an instalment: servicers round, and count days
 WRITE_OFF_SHARE = 0.05  # of its balance: a loan that closes with more unpaid has defaulted
-PLANNED = [name for name, kind in TYPES.items() if kind.shape.plan_events]
-ROUNDING = 0.02  # a balance may be this far out, and not be flagged
-NO_FLAGS = pl.DataFrame(schema={"t": pl.Int32, "exposure_id": pl.String, "issue": pl.String, "amount": pl.Float64})
+RECEIPTS = ("collected", "prepaid", "recovered", "repurchased")
+FLOWS = (*RECEIPTS, "recovery_cost", "excess_recovery")
 
 c = pl.col
 
@@ -24,69 +27,42 @@ class Reconciled(NamedTuple):
     states: pl.DataFrame
     totals: dict[str, Any]
     flags: pl.DataFrame
+    notes: list[Note]
 
 
-def opening_states(exposures: pl.DataFrame) -> pl.DataFrame:
-    """Each exposure's state as it is pooled."""
-    defaulted = c("status") == "defaulted"
-    return exposures.select(
-        "exposure_id",
-        "starts",
-        "balance",
-        planned=c("type").is_in(PLANNED),
-        status=pl.when(defaulted).then("status").otherwise(pl.lit("current")),
-        scale=1.0,  # its balance over the schedule's, when it last paid
-        defaulted_in=pl.when(defaulted).then("starts"),
-        at_default=pl.when(defaulted).then("balance"),
-        claim=pl.when(defaulted).then("balance"),  # capital and costs not yet recovered
-        brought_back=0.0,  # of this default, gross
-        net_recovery=0.0,
-        gain=0.0,  # its performance EP so far
-        first=pl.when(defaulted).then("starts"),  # the month in which it left its schedule
-        behind=defaulted,
-        ever_defaulted=defaulted,
-        paid_early=False,
-    )
+def reconcile(states: pl.DataFrame, totals: pl.DataFrame, report: Report, plan: pl.DataFrame, deal: Deal) -> Reconciled:
+    """The states after the next report, its totals in money, and what does not reconcile.
 
-
-def reconcile(
-    states: pl.DataFrame, report: Report, plan: pl.DataFrame, t: int, discount: float, tolerance: float
-) -> Reconciled:
-    """The states after month t's report, the month's totals in money, and the loans that do not reconcile.
-
-    `plan` has each exposure's scheduled `due` and `due_capital` in month t, and its `outstanding` after it.
+    `totals` are of the months before it. `plan` has each exposure's terms, and its schedule for the months covered.
     """
-    strays = _match(states, report, t)
+    t, shift = totals.height, max(totals["index_shift"][-1], report.deal_rows.get("eu", -1.0))
+    usual_cash = totals.select(total(pl.sum_horizontal(RECEIPTS))).item() / max((totals["months"] > 0).sum() - 1, 1)
+    strays, as_of = _match(states, report, t), month_text(month_number(deal.closing) + t)
     reported = report.loans.with_row_index("record").filter("in_use").unique("exposure_id", keep="first")
-    month = _movements(
-        states.rename({"status": "was", "balance": "before"})
-        .hstack(plan)
-        .join(reported, on="exposure_id", how="left", maintain_order="left"),
-        t,
-        tolerance,
-    )
-    rises = month.filter(c("unexplained") < -tolerance - c("adjustment").abs())
+    month = states.rename({"status": "was", "balance": "before"}).hstack(plan)
+    month = _as_reported(month.join(reported, on="exposure_id", how="left", maintain_order="left"), t)
+    month = _with_kinds_of_cash(explaining.with_liquidations(with_own_schedule(month, t)))
+    month = with_new_terms(explaining.with_surplus(_with_defaults(month, deal.ongoing.tolerance), shift), t)
+
+    rises = month.filter(c("noncash") < -deal.ongoing.tolerance - c("adjustment").abs())
     wrong = pl.repeat(False, report.loans.height, eager=True).scatter(rises["record"], True)
     fix = "Correct it, report the reversal as negative cash, or give the rise as an `adjustment`"
     report.fields.refuse(wrong, "exposure_id", "has a balance that rose, with no reversal to explain it", fix)
-    flags = month.filter((c("unexplained").abs() > ROUNDING) & ~c("in_default") & ~c("planned")).select(
-        t=pl.lit(t, pl.Int32),
-        exposure_id="exposure_id",
-        issue=pl.when(c("unexplained") < 0)
-        .then(pl.lit("balance rose"))
-        .otherwise(pl.lit("balance fell by more than its cash")),
-        amount=c("unexplained").abs(),
-    )
-    return Reconciled(
-        _next_states(month, t, discount).select(states.columns), _totals(month, t), pl.concat([flags, strays])
-    )
+    report.fields.findings.stop_if_any()  # or a cell that could not be read would show again, as missing cash
+    accepted, notes = explaining.judge(month, report, deal.ongoing, as_of, usual_cash)
+    flags = pl.concat([explaining.flags_of(month, t), strays])
+    if len(accepted):
+        reason = pl.lit(deal.ongoing.accept[as_of].reason)
+        flags = flags.with_columns(accepted=pl.when(c("exposure_id").is_in(accepted.implode())).then(reason))
+    after = next_states(month, t, deal.monthly_discount**-t).select(states.columns)
+    return Reconciled(after, _totals(month), flags, [*notes, *explaining.notes_of(month)])
 
 
 def _match(states: pl.DataFrame, report: Report, t: int) -> pl.DataFrame:
     """Returns a flag for each loan of a filing that closed before the pool was cut, and still brings cash."""
     fields, loans = report.fields, report.loans
     pooled = states.filter(c("starts") < t)
-    has_cash = loans.select(pl.any_horizontal(c(*CASH) != 0)).to_series().fill_null(False)
+    has_cash = loans.select(pl.any_horizontal(c(*CASH, "repurchased") != 0)).to_series().fill_null(False)
     unknown = ~loans["exposure_id"].is_in(states["exposure_id"].implode())
     fix = "Correct the id, or leave other pools' loans out with `ongoing.reports.where`"
     unknown_with_money = unknown & (has_cash | (loans["balance"] > 0))
@@ -111,113 +87,77 @@ def _match(states: pl.DataFrame, report: Report, t: int) -> pl.DataFrame:
         t=pl.lit(t, pl.Int32),
         exposure_id="exposure_id",
         issue=pl.lit("not in the pool, so its cash is left out"),
-        amount=pl.sum_horizontal(CASH[:3]).abs(),
+        amount=pl.sum_horizontal(RECEIPTS).abs(),
+        accepted=pl.lit(None, pl.String),
     )
 
 
-def _movements(month: pl.DataFrame, t: int, tolerance: float) -> pl.DataFrame:
-    pooled, ended = c("starts") < t, c("status").is_in(ENDED)
-    paying = pooled & c("was").is_in(("current", "late"))
-    month = month.with_columns(
+def _as_reported(month: pl.DataFrame, t: int) -> pl.DataFrame:
+    """A loan that is not in the report, or not yet in the pool, stays as it was."""
+    pooled, so_far = c("starts") < t, c("cumulative_recovered")
+    balance = (
+        pl.when(pooled).then(pl.when(c("status").is_in(ENDED)).then(0.0).otherwise("balance")).fill_null(c("before"))
+    )
+    month = month.with_columns(c(name).fill_null(0.0) for name in OR_ZERO if name != "balance")
+    return month.with_columns(
         pooled=pooled,
-        paying=paying,
+        paying=pooled & c("was").is_in(("current", "late")),
         status=pl.when(pooled).then("status").fill_null(c("was")),
-        balance=pl.when(pooled).then(pl.when(ended).then(0.0).otherwise("balance")).fill_null(c("before")),
-        # What it would owe, and would have paid, had it kept to its schedule this month.
-        expected=pl.when(paying).then((c("before") - c("scale") * c("due_capital")).clip(0)).otherwise("before"),
-        **{name: c(name).fill_null(0.0) for name in ("collected", "recovered", "recovery_cost")},
+        balance=balance,
+        fall=c("before") - balance,
+        recovered=pl.coalesce((so_far - c("recovered_so_far")) * pooled, "recovered"),
+        recovered_so_far=pl.coalesce(pl.when(pooled).then(so_far), c("recovered_so_far") + c("recovered")),
     )
-    # With no column for it, a prepayment is the cash beyond the instalment that took the balance below its schedule.
-    inferred = pl.min_horizontal(c("collected") - c("scale") * c("due"), c("expected") - c("balance")).clip(0)
-    inferred = (
-        pl.when(paying & ~c("planned") & (inferred > SMALL_SHARE * c("due") + HALF_A_CENT))
-        .then(inferred)
-        .otherwise(0.0)
-    )
+
+
+def _with_kinds_of_cash(month: pl.DataFrame) -> pl.DataFrame:
+    """Tell instalments and arrears from a prepayment, and both from the price of a repurchase."""
     month = month.with_columns(
-        prepaid=c("prepaid").fill_null(inferred), collected=c("collected") - inferred * c("prepaid").is_null()
+        # What it would owe, had it kept to its schedule and made up its arrears.
+        expected=pl.when("paying").then((c("before") - c("arrears") - c("own_capital")).clip(0)).otherwise("before"),
+        bought_back=(c("status") == "repurchased") | ((c("repurchased") > 0) & (c("balance") == 0)),
+        beyond=(c("collected") - c("own_due") - pl.max_horizontal("missed", "arrears")).clip(0),
     )
-    cash, fall = c("collected") + c("prepaid") + c("recovered"), c("before") - c("balance")
-    reversal = pl.sum_horizontal(c(name).clip(upper_bound=0) for name in CASH[:3])
+    # With no column for it, a prepayment is the cash beyond all that was due which took the balance below its schedule.
+    early = pl.min_horizontal("beyond", c("expected") - c("balance"))
+    counts = c("paying") & ~c("planned") & (early > SMALL_SHARE * c("due") + HALF_A_CENT) & c("prepaid").is_null()
+    moved = pl.when(c("bought_back") & c("paying")).then("beyond").when(counts).then(early).otherwise(0.0)
+    ahead = c("prepaid").fill_null(0.0) + moved
+    return month.with_columns(
+        collected=c("collected") - moved,
+        prepaid=ahead * ~c("bought_back"),
+        repurchased=c("repurchased") + ahead * c("bought_back"),
+    ).with_columns(cash=pl.sum_horizontal(RECEIPTS))
+
+
+def _with_defaults(month: pl.DataFrame, tolerance: float) -> pl.DataFrame:
+    reversal, fall = pl.sum_horizontal(c(name).clip(upper_bound=0) for name in RECEIPTS), c("fall")
     # Cash includes interest, so it bounds the fall in the balance and does not fix it.
-    unexplained = pl.when(fall < 0).then((fall - reversal).clip(upper_bound=0)).otherwise((fall - cash.clip(0)).clip(0))
-    lost = ended & ~c("planned") & (c("unexplained") > tolerance + WRITE_OFF_SHARE * c("before"))
-    month = month.with_columns(cash=cash, unexplained=unexplained).with_columns(
-        defaults=paying & (c("status").is_in(("defaulted", "written_off")) | lost),
+    noncash = (
+        pl.when(fall < 0).then((fall - reversal).clip(upper_bound=0)).otherwise((fall - c("cash").clip(0)).clip(0))
     )
-    month = month.with_columns(
-        in_default=c("defaults") | (c("was") == "defaulted"),
-        owed=(c("before") - (c("collected") + c("prepaid")).clip(0, fall.clip(0))) * c("defaults"),
-    ).with_columns(claim=pl.when("defaults").then("owed").otherwise("claim") + c("recovery_cost"))
-    excess = pl.when(c("recovered") > 0).then((c("recovered") - c("claim").clip(0)).clip(0)).fill_null(0.0)
+    unpaid = c("paying") & ~c("planned") & ~c("bought_back") & (noncash > tolerance + WRITE_OFF_SHARE * c("before"))
+    month = month.with_columns(noncash=noncash, lost=unpaid & c("status").is_in(("repaid", "closed")))
+    defaults = c("paying") & (c("status").is_in(("defaulted", "written_off")) | c("lost"))
+    owed = c("before") - (c("collected") + c("prepaid")).clip(0, fall.clip(0)) + (-fall).clip(0, c("adjustment").abs())
     return month.with_columns(
-        excess_recovery=c("excess_recovery").fill_null(pl.when("planned").then(0.0).otherwise(excess))
+        defaults=defaults,
+        in_default=defaults | (c("was") == "defaulted") | c("at_default").is_not_null(),
+        owed=owed * defaults,
     )
 
 
-def _next_states(month: pl.DataFrame, t: int, discount: float) -> pl.DataFrame:
-    closed = c("status").is_in(ENDED) | ((c("balance") < HALF_A_CENT) & ~c("planned") & (c("status") != "defaulted"))
-    performing = c("status").is_in(("current", "late")) & ~closed
-    on_schedule = (c("balance") - c("outstanding")).abs() <= 2 * HALF_A_CENT
-    scale = (
-        pl.when(on_schedule | c("planned") | (c("outstanding") == 0))
-        .then(1.0)
-        .otherwise(c("balance") / c("outstanding"))
-    )
-    kept = c("cash") - c("recovery_cost") - c("excess_recovery")
-    departs = c("pooled") & (
-        ((kept - c("due")).abs() > SMALL_SHARE * c("due") + 2 * HALF_A_CENT) | c("defaults") | (c("prepaid") > 0)
-    )
-    cured = performing & (c("was") == "defaulted")
-
-    def since_default(name: str, added: pl.Expr) -> pl.Expr:
-        return pl.when("defaults").then(0.0).otherwise(name) + added
-
-    return month.with_columns(
-        status=pl.when(closed).then(pl.lit("closed")).otherwise("status"),
-        scale=pl.when(performing & c("pooled")).then(scale).otherwise("scale"),
-        defaulted_in=pl.when("defaults").then(t).when(~cured).then("defaulted_in"),
-        at_default=pl.when("defaults").then("owed").when(~cured).then("at_default"),
-        claim=pl.when(~cured).then(c("claim") - c("recovered") + c("excess_recovery")),
-        brought_back=since_default("brought_back", c("recovered")),
-        net_recovery=since_default(
-            "net_recovery", pl.when(c("defaults")).then(kept - c("collected") - c("prepaid")).otherwise(kept)
-        ),
-        gain=c("gain") + (kept - c("due")) * discount,
-        first=c("first").fill_null(pl.when(departs).then(t)),
-        behind=pl.when(c("pooled") & (c("was") != "closed") & departs)
-        .then(c("in_default") | (kept < c("scale") * c("due") * (1 - SMALL_SHARE)))
-        .otherwise("behind"),
-        ever_defaulted=c("ever_defaulted") | c("defaults"),
-        paid_early=c("paid_early") | (closed & (c("prepaid") > 0)),
-    )
-
-
-def _totals(month: pl.DataFrame, t: int) -> dict[str, Any]:
+def _totals(month: pl.DataFrame) -> dict[str, Any]:
     def of(values: pl.Expr, where: pl.Expr) -> pl.Expr:
         return total(values * where)
 
-    survives = c("paying") & ~c("defaults")
+    survives = c("paying") & ~c("defaults") & ~c("bought_back")
     return month.select(
-        *(total(c(name)) for name in (*CASH, "excess_recovery")),
-        t=t,
-        written_off=of(c("unexplained"), c("pooled")),
-        repaid=of(c("before") - c("balance") - c("unexplained"), c("pooled")),
+        *(total(c(name)) for name in FLOWS),
+        written_off=of(c("noncash"), c("pooled")),
+        repaid=of(c("fall") - c("noncash"), c("pooled")),
         defaulted=total(c("owed")),
         at_risk=of(c("before"), c("paying")),
         prepaid_capital=of((c("expected") - c("balance")).clip(0), survives & (c("prepaid") > 0)),
-        could_prepay=of(c("expected"), survives),
-    ).row(0, named=True)
-
-
-def stocks(states: pl.DataFrame, t: int) -> dict[str, Any]:
-    """The pool's balances at the end of month t, in money."""
-    pooled, settled = c("starts") <= t, (c("status") == "closed") & c("at_default").is_not_null()
-    return states.select(
-        balance=total(c("balance") * pooled),
-        pooled=total(c("balance") * (c("starts") == t)),
-        late_balance=total(c("balance") * (pooled & (c("status") == "late"))),
-        defaulted_balance=total(c("balance") * (pooled & (c("status") == "defaulted"))),
-        settled=total(c("at_default").fill_null(0) * settled),
-        settled_recovery=total(c("net_recovery") * settled),
+        could_prepay=of((c("before") - c("own_capital")).clip(0), survives),
     ).row(0, named=True)

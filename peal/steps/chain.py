@@ -19,7 +19,7 @@ def fingerprints(inputs: Inputs) -> dict[str, str]:
     A deal key that no step claims counts for every table, so a new key can never leave a stale result.
     """
     terms = terms_of(inputs)
-    later = {key: terms.pop(key) for each in STEPS for key in each.first_to_use}
+    later = {key: terms.pop(key, None) for each in STEPS for key in each.first_to_use}
     found: dict[str, str] = {}
     for each in STEPS:
         terms |= {key: later[key] for key in each.first_to_use}

@@ -1,7 +1,7 @@
 """What the tables of one deal and month are made from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -11,11 +11,17 @@ from peal.core.dates import month_number, month_text
 from peal.core.frames import Shards, collect
 from peal.deal.model import Deal
 from peal.deal.revisions import revised
+from peal.deal.values import MAX_MONTHS
+from peal.features.live.account import Account, Cents, account_of
 from peal.features.regulation.loans import LoanRisks
 from peal.pool.events.speeds import unreachable_defaults
 from peal.pool.model import Pool
-from peal.problems import Findings, refusal
-from peal.servicing.history import PoolHistory, ReportFile, opening_history, replay, reports_received
+from peal.problems import Findings, counted, refusal
+from peal.servicing.history import PoolHistory, opening_history, replay, until
+from peal.servicing.learning import evidence_of
+from peal.servicing.report_files import ReportFile, reports_received
+from peal.structure.interface import Structure
+from peal.structure.structures import CONTRACT, restore
 
 
 @dataclass(frozen=True)
@@ -24,8 +30,10 @@ class Month:
 
     reports: list[ReportFile]
     history: PoolHistory
-    closing: Mapping[str, Shards]  # the closing's tables, which hold the contract
-    contract: str  # their fingerprint
+    to_maturity: PoolHistory  # the same, unless the month is later: scenarios and features end at maturity
+    closing: Mapping[str, Shards] = field(default_factory=dict)  # the closing's tables, which hold the contract
+    contract: str = ""  # their fingerprint
+    account: Account | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +48,7 @@ class Inputs:
     @property
     def now(self) -> int:
         """t: the months since closing."""
-        return len(self.month.reports) if self.month else 0
+        return self.month.history.now if self.month else 0
 
     @property
     def as_of(self) -> str:
@@ -48,44 +56,68 @@ class Inputs:
 
     @cached_property
     def history(self) -> PoolHistory:
-        return self.month.history if self.month else opening_history(self.pool)
+        """What the scenarios start from."""
+        return self.month.to_maturity if self.month else opening_history(self.pool)
 
     def at_closing(self, table: str, own: pl.DataFrame) -> pl.DataFrame:
         """The closing's table of that name, which at closing is this run's `own`."""
         return collect(pl.concat(self.month.closing[table])) if self.month else own
 
-    def on_contract(self, closing: Mapping[str, Shards], fingerprint: str) -> "Inputs":
-        """A month's inputs, completed with the closing's tables."""
+    def on_contract(
+        self,
+        closing: Mapping[str, Shards],
+        fingerprint: str,
+        ledger: Mapping[str, Cents] | None = None,
+        issued: Mapping[str, list[Cents]] | None = None,
+    ) -> "Inputs":
+        """A month's inputs, completed with the closing's tables and the account. Raises if the bank disagrees."""
         assert self.month is not None
-        return replace(self, month=replace(self.month, closing=closing, contract=fingerprint))
+        structure = restore(self.deal, {name: collect(pl.concat(closing[name])) for name in CONTRACT})
+        account = account_of(structure, self.month.history, ledger or {}, issued or {})
+        account.refuse_another_balance()
+        return replace(self, month=replace(self.month, closing=closing, contract=fingerprint, account=account))
+
+    def structure(self, contract: dict[str, pl.DataFrame]) -> Structure:
+        """The structure of these tables, with the fees that the reports state."""
+        return restore(self.deal, contract).as_reported(self.history.fees)
 
 
-def months_after_closing(pool: Pool, as_of: str) -> int:
-    """t of a calendar month. Raises InputError for one outside the deal's life."""
-    closing = month_number(pool.deal.closing)
-    if not 0 <= (t := month_number(as_of) - closing) <= pool.maturity:
-        span = f"{pool.deal.closing} to {month_text(closing + pool.maturity)}"
-        raise refusal("as-of", "", f"{as_of} is outside the deal's life", f"Choose a month from {span}")
+def months_after_closing(deal: Deal, as_of: str) -> int:
+    """t of a calendar month. Raises InputError for one before the closing."""
+    if not 0 <= (t := month_number(as_of) - month_number(deal.closing)) <= 2 * MAX_MONTHS:
+        raise refusal("as-of", "", f"{as_of} is outside the deal's life", f"Choose a month from {deal.closing} on")
     return t
 
 
 def read_month(pool: Pool, as_of: str, cache: Path | None = None) -> Inputs:
     """The inputs of a month after closing, with its assumptions and history. `on_contract` completes them."""
-    findings, t = Findings(), months_after_closing(pool, as_of)
-    reports, deal = reports_received(pool, t, findings), revised(pool.deal, as_of)
+    findings, t = Findings(), months_after_closing(pool.deal, as_of)
+    reports, deal = reports_received(pool.deal, t, findings), revised(pool.deal, as_of)
     for key, cause, fix in unreachable_defaults(deal, pool.exposures, pool.plans):
         findings.problem(deal.name, f"ongoing.revisions, {'.'.join(key)}", cause, fix)
     findings.stop_if_any()
-    month = Month(reports, replay(pool, reports, LoanRisks(pool).sums, cache, findings), {}, "")
+    measure = LoanRisks(pool).sums
+    history = to_maturity = replay(pool, reports, measure, cache, findings)
+    if t > pool.maturity:
+        earlier = [each for each in reports if each.t <= pool.maturity]
+        to_maturity = until(replay(pool, earlier, measure, cache, Findings()), pool.maturity, measure)
+    evidence = evidence_of(pool, to_maturity)
+    month = Month(reports, history._replace(evidence=evidence), to_maturity._replace(evidence=evidence))
     # A log has whole lives from closing, so from here on the future is sampled.
     return Inputs(replace(pool, deal=deal, event_log=None, remarks=findings.remarks).drawing(file=None), month)
 
 
-def check_reports(pool: Pool) -> str:
-    """A sentence on how far the reports go, once every one is read and reconciled."""
+def check_reports(pool: Pool) -> tuple[list[str], str]:
+    """What there is to say of the reports, and a sentence on how far they go, once every one is read and reconciled."""
     findings = Findings()
-    reports = reports_received(pool, None, findings)
+    reports = reports_received(pool.deal, None, findings)
     with findings.carrying_on():
-        replay(pool, reports, LoanRisks(pool).sums, None, findings)
+        history = replay(pool, reports, LoanRisks(pool).sums, None, findings)
     findings.stop_if_any()
-    return f"Its reports reconcile, up to {reports[-1].path.name}." if reports else "It has no servicer report yet."
+    if not reports:
+        return findings.remarks, "It has no servicer report yet."
+    names = {each.t: each.path.name for each in reports}
+    notes = [f"{names[t]}: {detail}" for t, detail in history.notes.select("t", "detail").rows()]
+    small = f", with {counted(history.flags.height, 'row')} for `reconciliation`" * (history.flags.height > 0)
+    bank = " A run checks the bank's balance." * (history.totals["bank_balance"].count() > 0)
+    return [*findings.remarks, *notes], f"Its reports reconcile, up to {reports[-1].path.name}{small}.{bank}"

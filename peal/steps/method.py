@@ -55,7 +55,7 @@ def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFra
 
     def tables_of(shard: Wave) -> Tables:
         states = performance.performance(shard, exposures, inputs.pool.maturity)
-        return {"bib": collect(basic_blocks(shard, base, inputs.now)), "performance": collect(states)}
+        return {"bib": collect(basic_blocks(shard, base, inputs.history.now)), "performance": collect(states)}
 
     count = inputs.deal.scenarios.count
     outcome_counts = by_event = np.zeros((), np.int64)

@@ -1,6 +1,6 @@
 """The steps that follow a deal from month to month. At closing their tables hold month 0."""
 
-from functools import partial
+from itertools import chain
 
 import polars as pl
 
@@ -9,67 +9,61 @@ from peal.core.threads import each_shard
 from peal.core.version import VERSION, digest, source_digest
 from peal.deal.writing import assumptions
 from peal.features.hedging import hedging_times
-from peal.features.live import alerts, payments, realized
+from peal.features.live import alerts, realized
+from peal.features.live.account import account_of
+from peal.servicing.report_files import reading_terms
 from peal.steps.inputs import Inputs
 from peal.steps.step import Yields, step
 from peal.steps.terms import PATHS, terms_of
 from peal.structure.interface import Structure
 
 
-@step("ongoing", "actuals", "exposure_states", "reconciliation")
+@step("ongoing", "actuals", "exposure_states", "reconciliation", "common_factor")
 def roll_pool_forward(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
     """What the servicer has reported, and what does not reconcile."""
-    history = inputs.history
+    history = inputs.month.history if inputs.month else inputs.history
     yield {
         "actuals": realized.realized_rates(history.totals),
         "exposure_states": history.states,
         "reconciliation": history.flags,
+        "common_factor": realized.common_factor(inputs.deal, history),
     }
 
 
-@step("ongoing", "payments", "accounts", "outlook", "loss_outlook")
-def instruct_payments(inputs: Inputs, cib: Shards, net_positions: Shards, features: pl.DataFrame) -> Yields:
-    """The payments so far in cents, the account, and the outlook against the closing's."""
-    deal, now = inputs.deal, inputs.now
-    paid = payments.payments(net_positions[0], deal.positions.all, now)
+@step("ongoing", "outlook", "loss_outlook")
+def compare_outlooks(inputs: Inputs, cib: Shards, features: pl.DataFrame) -> Yields:
+    """The positions' cash and the pool's loss: expected at closing, actual so far, and expected from here."""
+    at_closing, now = inputs.month.closing["cib"] if inputs.month else cib, inputs.history.now
     yield {
-        "payments": paid,
-        "accounts": payments.accounts(cib[0], paid, deal.reserve, now),
         "outlook": realized.position_outlook(inputs.at_closing("features", features), features, now),
-        "loss_outlook": realized.loss_outlook(
-            inputs.month.closing["cib"] if inputs.month else cib, cib, deal.scenarios.count, now
-        ),
+        "loss_outlook": realized.loss_outlook(at_closing, cib, inputs.deal.scenarios.count, now),
     }
 
 
 @step("ongoing", "hedging")
 def time_hedging(inputs: Inputs, structure: Structure, cib: Shards, ndm: Shards) -> Yields:
     """When each position is safe, in every scenario."""
-    times = partial(hedging_times, structure=structure)
-    for hedging in each_shard(lambda shards: times(*shards), zip(ndm, cib, strict=True)):
+    for hedging in each_shard(lambda shards: hedging_times(*shards, structure), zip(ndm, cib, strict=True)):
         yield {"hedging": hedging}
 
 
-@step("ongoing", "alerts")
-def raise_alerts(
-    inputs: Inputs,
-    actuals: pl.DataFrame,
-    accounts: pl.DataFrame,
-    loss_outlook: pl.DataFrame,
-    reconciliation: pl.DataFrame,
-    checks: pl.DataFrame,
+@step("ongoing", "payments", "instructions", "accounts", "alerts", first_to_use=("account",))
+def instruct_payments(
+    inputs: Inputs, structure: Structure, actuals: pl.DataFrame, loss_outlook: pl.DataFrame, checks: pl.DataFrame
 ) -> Yields:
-    """What someone should look at this month."""
-    now = inputs.now
-    figures = (
-        actuals.row(now, named=True)
-        | accounts.row(now, named=True)
-        | {"loss_percentile": loss_outlook["percentile"][now]}
+    """What to send, the account that it leaves, and what someone should look at first."""
+    account = (inputs.month and inputs.month.account) or account_of(structure, inputs.history, {}, {})
+    deal, tables = inputs.deal, account.tables()
+    figures = actuals.row(-1, named=True) | tables["accounts"].row(-1, named=True)
+    figures |= {"loss_percentile": loss_outlook["percentile"][inputs.history.now], "maturity": inputs.pool.maturity}
+    notes = chain(
+        alerts.thresholds(deal, figures),
+        alerts.of_the_month(deal, figures),
+        alerts.of_the_reports(deal, account.history, structure.gdm),
+        account.notes(),
     )
-    found = alerts.alerts(
-        inputs.deal, figures, checks, inputs.at_closing("checks", checks), reconciliation.filter(t=now)
-    )
-    yield {"alerts": found if inputs.month else found.clear()}
+    found = alerts.alerts(checks, inputs.at_closing("checks", checks), notes)
+    yield tables | {"alerts": found if inputs.month else found.clear()}
 
 
 @step("ongoing", "deals", "assumptions", "provenance", first_to_use=("currency",))
@@ -88,6 +82,8 @@ def record_terms(inputs: Inputs) -> Yields:
     stated = assumptions(deal, PATHS | of_reading)
     sources = {"code": source_digest(), "terms": digest(terms_of(inputs)), **inputs.pool.digests}
     if inputs.month:
+        reading = reading_terms(inputs.pool)
+        sources |= {"reading": digest(reading)} if reading else {}
         sources |= {"closing": inputs.month.contract} | {
             report.path.name: report.digest for report in inputs.month.reports
         }

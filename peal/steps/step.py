@@ -14,7 +14,7 @@ import polars as pl
 
 from peal.core.frames import Shards, collect
 from peal.steps.inputs import Inputs
-from peal.structure.structures import CONTRACT, restore
+from peal.structure.structures import CONTRACT
 from peal.tables import TABLES
 from peal.tables.schemas import conform
 
@@ -53,7 +53,7 @@ class Step:
         read: dict[str, Any] = {
             name: tables[name] if TABLES[name].by_scenario else collect(pl.concat(tables[name])) for name in self.reads
         }
-        read |= {"cluster": cluster, "structure": "structure" in self.arguments and restore(inputs.deal, read)}
+        read |= {"cluster": cluster, "structure": "structure" in self.arguments and inputs.structure(read)}
         for frames in self.function(inputs, *(read[name] for name in self.arguments)):
             for name, frame in frames.items():
                 yield name, conform(frame, TABLES[name])

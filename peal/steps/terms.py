@@ -3,7 +3,10 @@
 from typing import Any
 
 from peal.core.version import digest
+from peal.deal.keys.ongoing import Ongoing
 from peal.deal.model import Deal, TapeSource
+from peal.features.live.account import Account, Cents
+from peal.servicing.report_files import reading_terms
 from peal.steps.inputs import Inputs
 
 # How files were found and read does not matter: what was read is in the digests.
@@ -14,6 +17,8 @@ PATHS: Any = {
     "stress": True,  # no table of a run depends on these two
     "optimize": True,
 }
+# Keys of `ongoing` that the first release lacked. At their defaults they outdate none of the months that it stored.
+LATER_KEYS = ("frequency", "materiality", "accept", "unread", "learn")
 
 
 def terms_of(inputs: Inputs) -> dict[str, Any]:
@@ -22,8 +27,20 @@ def terms_of(inputs: Inputs) -> dict[str, Any]:
     if inputs.month is None:
         del terms["ongoing"]
         return terms
-    contract = inputs.month.contract
-    return terms | {"contract": contract, "basis": month_basis(inputs.deal, contract, inputs.month.reports[-1].so_far)}
+    contract, account = inputs.month.contract, inputs.month.account
+    basis = month_basis(inputs.deal, contract, inputs.month.reports[-1].so_far, reading_terms(inputs.pool))
+    return terms | {"contract": contract, "basis": basis, "account": account and _account_terms(account)}
+
+
+def _account_terms(account: Account) -> dict[str, Any]:
+    """What was taken as sent in each earlier month, and the instructions that were found to have changed."""
+    sent = {account.month(t): cents_digest(account.by_payee(own)) for t, own in enumerate(account.sent[:-1])}
+    return {"sent": sent, "changed": {month: cents_digest(cents) for month, cents in account.changed.items()}}
+
+
+def cents_digest(cents: Cents) -> str:
+    """A hash of a month's payments."""
+    return digest(sorted(cents.items()))
 
 
 def same_terms(stored: dict[str, Any], inputs: Inputs, ignoring: str) -> bool:
@@ -43,9 +60,14 @@ def _within(part: Any, whole: Any) -> bool:
     return bool(part == whole)
 
 
-def month_basis(revised: Deal, contract: str, reports: str) -> str:
+def month_basis(revised: Deal, contract: str, reports: str, reading: dict[str, Any]) -> str:
     """A digest of what makes a stored month stale. Another seed, count or version of PEAL does not."""
     own = revised.model_dump(
         mode="json", include={"ongoing": True, "events": True, "portfolios": {"__all__": {"events"}}}
     )
-    return digest(contract, reports, own)
+    for key in LATER_KEYS:
+        if getattr(revised.ongoing, key) == getattr(Ongoing(), key):
+            del own["ongoing"][key]
+    if "layout" in reading:  # by its content, so that its folder may move
+        own["ongoing"]["reports"]["layout"] = None
+    return digest(contract, reports, own | reading)

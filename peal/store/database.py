@@ -13,6 +13,7 @@ import duckdb
 from peal.core.version import digest
 from peal.store.files import bucket_of
 from peal.store.layout import Partition, Store
+from peal.store.ledger import ledgers
 from peal.store.queries import SQL, definitions, queries
 from peal.tables import EVERY_TABLE, STUDIES
 from peal.tables.columns import PARTITION, Table
@@ -60,6 +61,7 @@ class Database:
         changed, self._files = found != self._files, found
         if changed:
             self._made.clear()
+        self._made -= {"entries", "ledger"}  # `peal settle` changes no partition
         return changed
 
     @property
@@ -106,15 +108,32 @@ class Database:
                 self.connection.execute(definitions()[name].replace("CREATE ", "CREATE OR REPLACE ", 1))
             elif name == "registered":
                 self._list_deals()
+            elif name == "entries":
+                self._list_entries()
             self._made.add(name)
 
     def _list_deals(self) -> None:
         """Each deal's latest month, and what its file says now, which no stored run may know yet."""
-        self.connection.execute("CREATE OR REPLACE TABLE store.registered (deal TEXT, latest TEXT, due_day INTEGER)")
+        self.connection.execute(
+            "CREATE OR REPLACE TABLE store.registered (deal TEXT, latest TEXT, due_day INTEGER, period INTEGER)"
+        )
         records = self.store.registered()
         for name in {each.deal for each in self.complete}:
-            row = [name, self.store.latest(name, self.complete), records.get(name, {}).get("due_day")]
-            self.connection.execute("INSERT INTO store.registered VALUES (?, ?, ?)", row)
+            own = records.get(name, {})
+            row = [name, self.store.latest(name, self.complete), own.get("due_day"), own.get("period", 1)]
+            self.connection.execute("INSERT INTO store.registered VALUES (?, ?, ?, ?)", row)
+
+    def _list_entries(self) -> None:
+        columns = "deal TEXT, as_of TEXT, entry INT, position TEXT, cents BIGINT, source TEXT, recorded_at TIMESTAMP"
+        self.connection.execute(f"CREATE OR REPLACE TABLE store.entries ({columns})")
+        rows = [
+            [ledger.deal, entry["as_of"], number, payee, cents, entry["source"], entry["recorded_at"]]
+            for ledger in ledgers(self.store)
+            for number, entry in enumerate(ledger.entries(), start=1)
+            for payee, cents in entry["cents"].items()
+        ]
+        if rows:
+            self.connection.executemany("INSERT INTO store.entries VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
 
 
 def as_dicts(connection: Connection, query: str, parameters: Row) -> list[Row]:

@@ -233,17 +233,10 @@ class Store:
             raise refusal(deal, f"as of {partition.as_of}", fault, "Run it again, or choose another --as-of")
         return partition
 
-    def register(
-        self, deal: str, closing: str, file: Path, actuals: Path | None = None, due_day: int | None = None
-    ) -> None:
-        """Write a deal's record: its current closing, where its file is, and when its reports are due."""
+    def register(self, deal: str, closing: str, file: Path, **more: Any) -> None:
+        """Write a deal's record: its current closing, where its file is, and `more` on its reports."""
         write_record(
-            self.root / "_deals" / f"{deal}.json",
-            deal=deal,
-            closing=closing,
-            file=str(file.absolute()),
-            actuals=actuals and str(actuals),
-            due_day=due_day,
+            self.root / "_deals" / f"{deal}.json", deal=deal, closing=closing, file=str(file.absolute()), **more
         )
 
     def registered(self) -> dict[str, dict[str, Any]]:

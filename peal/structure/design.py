@@ -13,7 +13,7 @@ class PealDesign(Waterfall):
     """A `Structure`; interface.py says what each method returns."""
 
     def __init__(self, deal: Deal, gdm: pl.DataFrame, slices: pl.DataFrame, gross_positions: pl.DataFrame) -> None:
-        super().__init__(deal, slices)
+        super().__init__(deal, slices, gdm["t"][-1])
         self.deal, self.gdm, self.slices, self.gross_positions = deal, gdm, slices, gross_positions
 
     @classmethod
@@ -30,6 +30,10 @@ class PealDesign(Waterfall):
             "gross_positions": self.gross_positions,
             "tranche_shares": shares,
         }
+
+    def as_reported(self, fees: pl.DataFrame, until: int = 0) -> "PealDesign":
+        slices = gross.with_fees(gross.with_run_off(self.slices, until), fees)
+        return self if slices is self.slices else PealDesign(self.deal, self.gdm, slices, self.gross_positions)
 
     def rules(self, components: pl.DataFrame) -> list[Check]:
         frequency = compliance.frequency_rules(self.deal)

@@ -78,6 +78,32 @@ def _next_date(period: int | str, maturity: int) -> pl.Expr:
     return pl.min_horizontal(date, maturity).cast(pl.Int32)
 
 
+def with_run_off(slices: pl.DataFrame, until: int) -> pl.DataFrame:
+    """The slices up to month `until`. After maturity nothing new is due, and every month is a payment date."""
+    if until <= (maturity := slices["t"][-1]):
+        return slices
+    numbered = slices.with_columns(slice=pl.int_range(pl.len()) // (maturity + 1))
+    later = numbered.filter(t=maturity).with_columns(accrued=0.0, gross=0.0)
+    months = (later.with_columns(t=pl.lit(month, pl.Int32)) for month in range(maturity + 1, until + 1))
+    return pl.concat([numbered, *months]).sort("slice", "t").drop("slice")
+
+
+def with_fees(slices: pl.DataFrame, fees: pl.DataFrame) -> pl.DataFrame:
+    """The slices with each stated fee, by t and component, in place of what was to accrue in that month."""
+    if fees.is_empty():
+        return slices
+    stated = slices.join(fees, on=["t", "component"], how="left", maintain_order="left")
+    date = pl.when("payment_date").then(t).backward_fill()
+    gross = pl.when("payment_date").then(total(pl.col("accrued")).over("component", "position", "date")).otherwise(0.0)
+    return (
+        stated.with_columns(accrued=pl.coalesce(pl.col("amount") * pl.col("share"), "accrued"), date=date)
+        .with_columns(
+            gross=pl.when(pl.col("component").is_in(fees["component"].implode())).then(gross).otherwise("gross")
+        )
+        .select(slices.columns)
+    )
+
+
 def gross_matrix(horizontal: pl.LazyFrame, slices: pl.LazyFrame) -> pl.LazyFrame:
     """The GDM, whose columns are GH = the sum of a component's GV."""
     gross = slices.group_by("t", "component").agg(total(pl.col("gross")))

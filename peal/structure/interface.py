@@ -47,7 +47,7 @@ class Structure(Protocol):
     """A deal's liabilities, once they are dimensioned."""
 
     deal: Deal
-    months: int  # TP + 1
+    months: int  # TP + 1, unless it pays on
     gdm: pl.DataFrame  # these three are what it promises, as the tables of those names
     slices: pl.DataFrame
     gross_positions: pl.DataFrame
@@ -56,6 +56,9 @@ class Structure(Protocol):
 
     def contract(self) -> dict[str, pl.DataFrame]:
         """The tables that are fixed at closing, by name."""
+
+    def as_reported(self, fees: pl.DataFrame, until: int = 0) -> "Structure":
+        """The same with these fees, by t and component, for the planned ones; and paying on to month `until`."""
 
     def room_for(self, scenarios: int) -> Payments:
         """Arrays that `pay` can write into, so that one set serves many calls."""

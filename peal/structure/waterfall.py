@@ -23,13 +23,15 @@ class Priorities(NamedTuple):
     first_claim: Array  # by row
     first_row: Array  # by month
     residual_share: Floats  # by slice
-    last_row: Array  # by slice: the row of its position at maturity
+    residual_row: Array  # month from maturity x slice: the row of its position
+    maturity: int
     reserve: float
     dust: float
 
 
 class Waterfall:
-    def __init__(self, deal: Deal, slices: pl.DataFrame) -> None:
+    def __init__(self, deal: Deal, slices: pl.DataFrame, maturity: int) -> None:
+        """The slices may go on after the `maturity`. From then on, each month pays out all its cash."""
         self.months = months = int(slices["t"][-1]) + 1
         gross, pays, share = (wide(slices[name], months) for name in ("gross", "payment_date", "share"))
         component = slices["priority"].to_numpy()[::months] - 1
@@ -57,7 +59,8 @@ class Waterfall:
             first_claim=np.searchsorted(ndm_row[t, v], np.arange(self.component_rows.height + 1)).astype(np.uint32),
             first_row=np.searchsorted(self.component_rows["t"], np.arange(months + 1)).astype(np.uint32),
             residual_share=share[:, -1] * (component == component[-1]),
-            last_row=position_row[-1].copy(),
+            residual_row=position_row[maturity:].copy(),
+            maturity=maturity,
             reserve=float(deal.reserve),
             dust=DUST * float(gross.sum()),
         )
@@ -70,7 +73,7 @@ class Waterfall:
     def pay(self, funds: Funds, room: Payments | None = None) -> Payments:
         taf, sse = read_only(funds.available_funds), read_only(funds.super_senior)
         out = Payments(*(each[: len(taf)] for each in room or self.room_for(len(taf))))
-        _pay(self.priorities, taf, sse, np.zeros(len(self.priorities.last_row)), out)
+        _pay(self.priorities, taf, sse, np.zeros(len(self.priorities.residual_share)), out)
         return out
 
 
@@ -105,7 +108,10 @@ def _pay(priorities: Priorities, taf: Floats, sse: Floats, arrears: Floats, out:
                         all_net += net
                     still_owed += arrears[claim.slice]
                 out.due[s, row], out.net[s, row], out.arrears[s, row] = all_due, all_net, still_owed
-        for row in priorities.last_row:
-            out.residual[s, row] = 0.0
-        for v, row in enumerate(priorities.last_row):
-            out.residual[s, row] += cash * priorities.residual_share[v]
+            if t >= priorities.maturity:
+                rows = priorities.residual_row[t - priorities.maturity]
+                for row in rows:
+                    out.residual[s, row] = 0.0
+                for v, row in enumerate(rows):
+                    out.residual[s, row] += cash * priorities.residual_share[v]
+                cash = min(cash, 0.0)

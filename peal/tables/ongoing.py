@@ -1,6 +1,6 @@
 """The tables that follow a deal from month to month."""
 
-from peal.tables.columns import EXPOSURE, INTEGER, POSITION, SCENARIO, TEXT, Column, T, Table
+from peal.tables.columns import EXPOSURE, FLAG, INTEGER, POSITION, SCENARIO, TEXT, Column, T, Table
 
 # fmt: off
 ONGOING = (
@@ -9,6 +9,8 @@ ONGOING = (
             "collected": "A: instalment cash",
             "prepaid": "Cash from prepayments",
             "recovered": "Cash from recoveries",
+            "repurchased": "Cash for loans that were bought back or sold",
+            "account_interest": "Interest on the deal's account",
             "recovery_cost": "CR",
             "excess_recovery": "ER",
             "fines": "EC",
@@ -34,17 +36,40 @@ ONGOING = (
         Column("balance", "As reported", signed=True),
         Column("defaulted_in", "t of its default, unless cured", INTEGER, optional=True),
     )),
-    Table("reconciliation", "Balances that their cash does not explain, defaults apart", (T, EXPOSURE), (
-        Column("issue", "Whether it rose or fell, or is not in the pool", TEXT),
+    Table("reconciliation", "Loans whose cash and balance do not explain each other", (T, EXPOSURE), (
+        Column("issue", "What was found", TEXT),
         Column("amount", "By how much"),
+        Column("accepted", "The reason, if it was material and the deal accepts it", TEXT, optional=True),
     )),
-    Table("payments", "What each position is to be paid, up to as_of", (T, POSITION), (
+    Table("payments", "What the waterfall gives each position on today's reports, up to as_of", (T, POSITION), (
         Column("cents", "NC or NN with any residual, in whole cents", "BIGINT"),
         Column("arrears", "DBT: still owed to it after this month"),
     )),
+    Table("instructions", "What to send to each payee, in cents, up to as_of", (
+        T, Column("position", "p: the position, or the line of refunds to borrowers", TEXT),
+    ), (
+        Column("number", "Its place in the list", INTEGER),
+        *(Column(name, meaning, "BIGINT", signed=True) for name, meaning in {
+            "due_cents": "By the waterfall, since the last report",
+            "true_up_cents": "Added or held back, for what was sent earlier",
+            "cents": "To send: the sum of those two",
+            "sent_cents": "As in the ledger; as instructed in as_of itself, and in a month that the ledger lacks",
+            "carried_cents": "All that was due less all that was sent; negative if it is overpaid",
+        }.items()),
+    )),
+    Table("common_factor", "Where each portfolio's factor Z stands; below 0 is a bad time", (
+        Column("portfolio", "k: the portfolio", TEXT),
+    ), (
+        Column("learned", "Whether it is inferred from the reports; if not, it is the closing's", FLAG),
+        Column("mean", "In standard deviations of the closing's", signed=True),
+        Column("sd", "Its standard deviation"),
+        Column("p05", "Its 5% quantile", signed=True),
+        Column("p95", "Its 95% quantile", signed=True),
+        Column("percentile", "The share of the closing's draws that are worse"),
+    )),
     Table("accounts", "The deal's own account, up to as_of", (T,), (
         Column("received", "TAF", signed=True),
-        Column("paid", "The month's payments"),
+        Column("paid", "The month's payments, as sent_cents has them", signed=True),
         Column("cash_in_hand", "ADV: the reserve and all received, less all paid", signed=True),
         Column("arrears", "DBT: of all positions"),
     )),
@@ -65,7 +90,7 @@ ONGOING = (
         ),
     )),
     Table("alerts", "What to look at in this month; empty at closing", (Column("name", "What tripped", TEXT),), (
-        Column("severity", "fail for a check, a threshold or an overdraft; else warn", TEXT),
+        Column("severity", "fail or warn", TEXT),
         Column("detail", "What was found", TEXT),
     )),
     Table("assumptions", "Every term of the run, defaults included; after closing, with the revisions in force", (

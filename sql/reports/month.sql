@@ -6,5 +6,5 @@ SELECT
 FROM deals
 JOIN actuals USING (deal, as_of, t)
 JOIN accounts USING (deal, as_of, t)
-JOIN loss_outlook USING (deal, as_of, t)
+ASOF JOIN loss_outlook USING (deal, as_of, t)
 WHERE deal = $deal AND as_of = $as_of;

@@ -5,7 +5,10 @@ JOIN (
     SELECT deal, as_of, position, sum(expected_at_closing) AS at_closing, sum(expected_from_here) AS from_here
     FROM outlook GROUP BY ALL
 ) USING (deal, as_of, position)
-JOIN (SELECT deal, as_of, position, sum(cents) / 100 AS so_far FROM payments GROUP BY ALL) USING (deal, as_of, position)
+JOIN (
+    SELECT deal, as_of, position, sum(coalesce(sent_cents, payments.cents)) / 100 AS so_far
+    FROM payments LEFT JOIN instructions USING (deal, as_of, t, position) GROUP BY ALL
+) USING (deal, as_of, position)
 JOIN seniority USING (deal, as_of, position)
 JOIN hedging_summary USING (deal, as_of, position)
 LEFT JOIN notes USING (deal, as_of, position)

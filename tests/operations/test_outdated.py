@@ -42,16 +42,14 @@ def test_other_files_of_its_name_leave_a_live_deal_standing(cli, tmp_path):
     draft = variant(file, "draft.yaml", closing="2025-12")
     cli("run", draft)
     cli("run", file, "--as-of", "2026-03")
-    assert "--restate" in cli("run", draft, expect=2).err
-    cli("run", variant(file, "signed.yaml"))
-    cli("optimize", variant(file, "whatif.yaml", reserve=5), "--trials", 1)
-    assert "`peal optimize` of test as of 2026-01: it is of other terms" in cli("sql", "FROM trials").err
+    assert "--take-over" in cli("run", variant(file, "signed.yaml"), expect=2).err
+    assert "--restate" in cli("run", draft, "--take-over", expect=2).err
     assert Store.at().registered()["test"]["file"] == str(file)
     assert months(cli) == ["2025-12", "2026-01", "2026-03"]
     changes = cli.rows("SELECT previous FROM note_changes WHERE position = 'A' ORDER BY as_of")
     assert [each["previous"] for each in changes] == [None, None, "2026-01"]
 
-    assert "2026-03 is withdrawn" in cli("run", draft, "--restate").err
+    assert "2026-03 is withdrawn" in cli("run", draft, "--restate", "--take-over").err
     assert cli.rows("SELECT as_of FROM latest") == [{"as_of": "2025-12"}]
 
 
@@ -77,6 +75,9 @@ def test_studies_follow_the_terms_of_the_run(cli, tmp_path):
     cli("optimize", file, "--trials", 1, "--scenarios", 2)
     counts = "SELECT (FROM trials SELECT count(*) > 0) AS trials, (FROM stresses SELECT count(*) > 0) AS stresses"
     assert cli.rows(counts) == [{"trials": True, "stresses": True}]
+    cli("optimize", variant(file, "whatif.yaml", reserve=5), "--trials", 1)
+    assert "`peal optimize` of test as of 2026-01: it is of other terms" in cli("sql", "FROM trials").err
+    cli("optimize", file, "--trials", 1)
     cli("run", write_deal(tmp_path, name="other"))
     Store.at().partition("test", "2026-01").manifest.write_text("{")
     assert cli.rows(counts) == [{"trials": False, "stresses": False}]

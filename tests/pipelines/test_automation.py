@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from peal.operations.stored_deal import StoredDeal
-from peal.pipelines.automation import every_month
+from peal.pipelines.automation import every_month, watch_deals
 from peal.pipelines.definitions import defs
 from peal.pipelines.launch import open_instance
 from peal.store.layout import Store
@@ -30,6 +30,22 @@ def test_schedule_asks_for_the_months_that_wait(tmp_path, monkeypatch):
 
 
 @pytest.mark.all_cores
+def test_sensor_asks_again_for_a_report_that_is_put_back(cli, tmp_path, monkeypatch, without_dagster):
+    monkeypatch.setattr("peal.pipelines.automation.SETTLE_SECONDS", 0)
+    cli("run", live_deal(tmp_path / "live", ON_TIME[:1]))
+    report, cursor, keys = tmp_path / "live" / "reports" / "2026-02.csv", None, []
+    first, times = report.read_bytes(), (report.stat().st_atime_ns, report.stat().st_mtime_ns)
+    with open_instance(Store.at()) as instance:
+        for content in (first, first.replace(b"1100,100", b"1160,040"), first):
+            report.write_bytes(content)
+            os.utime(report, ns=times)
+            context = dg.build_sensor_context(instance, cursor, repository_def=defs.get_repository_def())
+            [request], cursor = watch_deals(context), context.cursor
+            keys.append(request.run_key)
+            cli("update")
+    assert len(set(keys)) == 3 and paid(cli) == [("2026-02", 100)]
+
+
 @pytest.mark.slow
 def test_daemon_runs_a_dropped_report_and_reruns_a_corrected_one(cli, tmp_path):
     deals = tmp_path / "deals"

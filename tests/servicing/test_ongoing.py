@@ -17,7 +17,7 @@ from peal.data import example
 from peal.deal.exposure_types import TYPES
 from peal.features.live.payments import in_cents
 from peal.operations.opening import open_deal, reopen
-from peal.servicing.history import scheduled
+from peal.servicing.plans import scheduled
 from peal.steps.chain import run_in_memory
 from peal.steps.inputs import Inputs, read_month
 from peal.studies.explain import all_events
@@ -74,7 +74,7 @@ def test_reports_of_the_base_schedule_give_no_loss(tmp_path, kind):
     few = deal.scenarios.model_copy(update={"count": 2})
     changes = {"portfolios": quiet, "events": type(deal.events)(), "scenarios": few, "actuals": tmp_path}
     inputs = reopen(deal := deal.model_copy(update=changes))
-    for t, plan in scheduled(inputs, [1, 2, 3]).items():
+    for t, plan in enumerate(scheduled(inputs, 0, [1, 2, 3]), start=1):
         inputs.exposures.select(
             "exposure_id",
             "status",
@@ -137,7 +137,7 @@ def test_late_loans_default_or_cure_at_the_stated_rates(tmp_path):
     late = [[row(f"L{n}", 1200, status="late") for n in range(20)]]
     roll = {"late": {"default": "10%", "cure": "30%"}}
     tables = run_to(tmp_path, late, loans(20), count=1000, ongoing=roll)
-    assert_mean(cash_from(tables, 2)[:, 0], 20 * 0.3 * 1200 / 11)
+    assert_mean(cash_from(tables, 2)[:, 0], 20 * 0.3 * 200)  # a cure brings the missed instalment too
     assert tables["exposure_performance"]["defaulted"].mean() == approx(0.25, abs=0.015)
     assert tables["actuals"]["delinquency"][1] == 1 and "roll_rates" not in tables["alerts"]["name"]
     assert "roll_rates" in run_to(tmp_path, late, loans(20))["alerts"]["name"]

@@ -65,6 +65,9 @@ def test_abs_ee_months_as_reports(tmp_path, trust):
     own = filed.filter(
         pl.col("month") > closing, pl.col("assetNumber").is_in(tables["exposures"]["exposure_id"].implode())
     )
-    cash = own.unique(["assetNumber", "month"]).select(pl.col("totalActualAmountPaid", "recoveredAmount").cast(float))
-    assert tables["accounts"]["received"].sum() == approx(sum(cash.sum().row(0)), abs=0.005)
+    names = ("totalActualAmountPaid", "recoveredAmount", "repossessedProceedsAmount")
+    paid, recovered, proceeds = own.unique(["assetNumber", "month"]).select(pl.col(names).cast(float)).sum().row(0)
+    # Ally charges off net of sale proceeds that no other field has. California has its recoveries among its payments.
+    cash = {"Ally": paid + recovered + proceeds, "California": paid}.get(trust, paid + recovered)
+    assert tables["accounts"]["received"].sum() == approx(cash, abs=0.005)
     assert tables["actuals"]["balance"][-1] < 0.2 * tables["actuals"]["balance"][0]

@@ -5,7 +5,7 @@ import polars as pl
 
 import peal
 from peal.core.dates import month_number, month_text
-from tests.deals import write_csv, write_deal
+from tests.deals import design, loans, write_csv, write_deal
 
 CLOSING = month_number("2026-01")
 
@@ -21,7 +21,7 @@ def row(exposure_id="a", balance=0, collected=0, status="current", **more):
 def write_reports(folder, reports):
     (folder / "reports").mkdir(parents=True, exist_ok=True)
     for t, rows in enumerate(reports, start=1):
-        write_csv(folder / "reports" / f"{month(t)}.csv", rows)
+        write_csv(folder / "reports" / f"{month(t)}.csv", rows, first=row())
 
 
 def live_deal(folder, reports, *args, **keys):
@@ -101,3 +101,44 @@ def lending_club_reports(source, months):
             recovered=pl.col("recoveries") * pl.Series(t == closes),
             recovery_cost=pl.col("collection_recovery_fee") * pl.Series(t == closes),
         ).filter((born < t) & (t <= closes))
+
+
+def ten_loans(folder, *months, count=10, de="5%", **keys):
+    """A live deal of linear loans of 12,000 at 12% over a year. Each month's dict has the rows that are not on time.
+
+    At these seeds the senior is due 10,820 in month 1 and 10,286.83 in month 2, and the mezzanine 252 and 649.35.
+    """
+    term = keys.pop("term", 12)
+    reports = []
+    for t, changed in enumerate(months, start=1):
+        before, after = 12000 * (1 - (t - 1) / term), 12000 * (1 - t / term)
+        on_time = {f"L{n}": (after, before - after + before / 100) for n in range(1, count + 1) if t <= term}
+        rows = {name: row(name, *(round(each, 2) for each in own)) for name, own in on_time.items()}
+        reports.append(
+            [own if "event" in own else own | {"exposure_id": name} for name, own in (rows | changed).items() if own]
+        )
+    parts = design(junior={"pays": "bullet"}, fees={"rate": "1%"})
+    tape = loans(count + 1, balance=12000, rate="12%", term=term)[1:]
+    events = {"de": {"rate": de, "correlation": "15%", "recovery": {"rate": "40%", "lag": 3}}}
+    usual = {"design": parts, "tranching": {"alpha": 0.9, "tail": "superquantile"}, "scenarios": {"count": 200}}
+    return live_deal(folder, reports, tape, pool={"events": events}, **usual | keys)
+
+
+def of(balance=0, collected=0, status="current", **more):
+    """A row for `ten_loans`, which names the loan."""
+    return row("", balance, collected, status, **more)
+
+
+def last_month(file):
+    """The tables as of the last report in a deal's folder."""
+    deal = peal.load(file)
+    return peal.run(deal, as_of=max(path.name[:7] for path in deal.actuals.glob("2*")))
+
+
+def instruction(tables):
+    now = tables["instructions"].filter(pl.col("t") == pl.col("t").max())
+    return {position: cents / 100 for position, cents in now.select("position", "cents").rows()}
+
+
+def alerts(tables):
+    return dict(tables["alerts"].select("name", "detail").rows())

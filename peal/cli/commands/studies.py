@@ -1,5 +1,6 @@
 """The commands that ask more of a deal than its run tells."""
 
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +15,6 @@ from peal.cli.options import (
     Seed,
     StoreFolder,
     as_of_text,
-    file_of,
     given,
     name_of,
 )
@@ -49,18 +49,16 @@ def stress(
     store: StoreFolder = None,
 ) -> None:
     """Stress the assumptions against the structure fixed at closing: as the flags say, else as the deal file does."""
+    from peal.cli.running import stress_deal
     from peal.cli.views.stress import plan_of_flags
-    from peal.operations.opening import open_deal
+    from peal.operations.stored_deal import StoredDeal
     from peal.studies.stress.plan import refuse_unsound_plan
 
-    file = file_of(deal, Store.at(store))
-    pool, plan = open_deal(file), plan_of_flags(changes or [], grid or [], break_even or [])
-    pool = pool.under(stress=plan) if plan else pool
-    refuse_unsound_plan(pool, None if plan else file)
-    month = as_of_text(as_of)
-    from peal.cli.running import stress_deal
-
-    stress_deal(pool, file, store, month)
+    stored, plan = StoredDeal.find(Store.at(store), deal), plan_of_flags(changes or [], grid or [], break_even or [])
+    if plan:
+        stored = replace(stored, pool=stored.pool.under(stress=plan))
+    refuse_unsound_plan(stored.pool, None if plan else stored.file)
+    stress_deal(stored, store, as_of_text(as_of))
 
 
 @app.command()

@@ -5,11 +5,10 @@ from typing import Any
 
 import polars as pl
 
-from peal.cli.options import file_of
 from peal.cli.terminal import say, table
 from peal.core.frames import HALF_A_CENT
 from peal.deal.exposure_types import EVENT_TITLES, STOPS, TYPES
-from peal.operations.opening import open_deal
+from peal.operations.stored_deal import StoredDeal
 from peal.pool.model import Pool
 from peal.problems import counted, refusal, refuse_to_overwrite, suggest
 from peal.steps.chain import fingerprints
@@ -27,8 +26,8 @@ class StoredRun:
     """A finished run, with the pool that made it."""
 
     def __init__(self, name_or_file: str, store: Store) -> None:
-        file = file_of(name_or_file, store)
-        pool = open_deal(file)
+        stored = StoredDeal.find(store, name_or_file)
+        file, pool = stored.file, stored.pool
         self.partition = store.finished(pool.deal.name, pool.deal.closing)
         self.database = Database(store, self.partition)
         self.pool = pool.drawing(**self.partition.terms["scenarios"])  # the run may have had its own count and seed

@@ -16,7 +16,8 @@ def summarize_month(store: Store, partition: Partition) -> list[str]:
     decimals = 2 if month["balance"] / (month["pool_factor"] or 1) < CENTS_BELOW else 0
     say(f"{partition.deal}, as of {partition.as_of}", "bold")
     future = f"{counted(month['scenarios'], 'scenario')} (seed {month['seed']})"
-    say(f"Month {month['t']} of {month['maturity']}, then {future}, in {month['currency']}")
+    ahead = f"then {future}" if month["t"] <= month["maturity"] else "in run-off: figures over its life end at maturity"
+    say(f"Month {month['t']} of {month['maturity']}, {ahead}, in {month['currency']}")
     say()
     lost, expected, at_closing = (
         money(month[name], decimals) for name in ("actual", "life_from_here", "life_at_closing")
@@ -32,6 +33,10 @@ def summarize_month(store: Store, partition: Partition) -> list[str]:
         "Cash": ", ".join(f"{money(month[name], 2)} {title}" for title, name in cash.items()),
     }.items():
         say(f"{label:<17}{line}")
+    for row in database.report("common_factor"):
+        span = f"{row['factor_p05']:+.2f} to {row['factor_p95']:+.2f}"
+        better = f"better than {percent(row['factor_percentile'], 0)} of the closing's draws"
+        say(f"{'Common factor':<17}{row['factor_mean']:+.2f} ({span}) in {row['portfolio']}, {better}")
     if month["actual"] < 0:
         say("A net loss is negative while prepayments keep the cash ahead of its schedule.", "dim")
     say()
@@ -47,6 +52,13 @@ def summarize_month(store: Store, partition: Partition) -> list[str]:
     table(["Position", "Pay now", "Arrears", "Fair value", "±", "Hedged by"], rows)
     say("Fair value includes this payment. Hedged by is the median over the scenarios.", "dim")
     say()
+    if len(lines := database.report("instruction")) > len(positions) or any(row["sent"] is not None for row in lines):
+        sent = ("" if row["sent"] is None else money(row["sent"], 2) for row in lines)
+        cells = (
+            [row["position"], row["line"], money(row["amount"], 2), own] for row, own in zip(lines, sent, strict=True)
+        )
+        table(["Instruction", "Line", "Amount", "Sent"], cells, left=(0, 1))
+        say()
     columns = {"at_closing": "Expected at closing", "so_far": "Actual so far", "from_here": "Expected now"}
     table(
         ["Whole-life cash", *columns.values()],

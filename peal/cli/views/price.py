@@ -44,6 +44,8 @@ def show_price(
     [partition] = database.complete
     rows = database.report("cash_to_come")
     notes = dict.fromkeys(row["position"] for row in rows)
+    if not notes and (pool := database.report("pool")[0])["t"] > pool["maturity"]:
+        raise refusal(partition.deal, f"as of {partition.as_of}", "is past its maturity", "Choose an earlier --as-of")
     if not notes:
         cause = "was stored by an earlier version, which kept no balances of notes"
         raise refusal(partition.deal, f"as of {partition.as_of}", cause, "Run that month again")

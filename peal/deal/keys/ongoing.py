@@ -2,11 +2,17 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from peal.deal.keys.events import DealEvents, PortfolioEvents
-from peal.deal.keys.reading import FileLayout
-from peal.deal.values import Money, Month, Name, Section, Share
+from peal.deal.keys.reading import FileLayout, Texts
+from peal.deal.values import BadValue, Money, Month, Name, Period, Section, Share
+
+
+def _up_to_a_year(period: int | str) -> int | str:
+    if not isinstance(period, int) or period > 12:
+        raise BadValue("reports come at least once a year", "Use monthly, quarterly, semiannual or annual")
+    return period
 
 
 class Roll(Section):
@@ -36,6 +42,20 @@ class Thresholds(Section):
     arrears: Money | None = None
 
 
+class Materiality(Section):
+    """Unexplained cash stops a month if it is above both."""
+
+    amount: Money = 100.0
+    share: Share = 0.005  # of the month's cash
+
+
+class Acceptance(Section):
+    """A month that runs though its report's date is another, or up to this `amount` is unexplained."""
+
+    reason: Annotated[str, Field(min_length=1, max_length=1000)]
+    amount: Money = 0.0
+
+
 class Ongoing(Section):
     reports: FileLayout = FileLayout()
     due_day: Annotated[int, Field(ge=1, le=28)] = 20
@@ -43,3 +63,13 @@ class Ongoing(Section):
     late: Roll | None = None
     revisions: dict[Month, Revision] = {}
     alerts: Thresholds = Thresholds()
+    frequency: Annotated[Period, AfterValidator(_up_to_a_year)] = 1
+    materiality: Materiality = Materiality()
+    accept: dict[Month, Acceptance] = {}
+    unread: Texts = []  # files and columns that are left out on purpose
+    learn: bool = True
+
+    @property
+    def period(self) -> int:
+        """The most months that one report may cover."""
+        return int(self.frequency)

@@ -1,49 +1,75 @@
 """What someone should look at this month."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import polars as pl
 
 from peal.core.frames import HALF_A_CENT
 from peal.deal.keys.ongoing import ASSUMED_ROLL
 from peal.deal.model import Deal
-from peal.problems import counted, listed, percent
+from peal.problems import percent
+from peal.servicing.history import PoolHistory
+from peal.servicing.notes import SCHEMA, Note, of_loans
 
-SCHEMA = {"name": pl.String, "severity": pl.String, "detail": pl.String}
+UNLIKELY_FACTOR = 3.0  # standard deviations
 
 
-def alerts(
-    deal: Deal,
-    figures: dict[str, float | None],
-    checks: pl.DataFrame,
-    closing_checks: pl.DataFrame,
-    flags: pl.DataFrame,
-) -> pl.DataFrame:
-    """The alerts for this month's `figures`. A warning that the closing had is not news; a failure always is."""
+def alerts(checks: pl.DataFrame, closing_checks: pl.DataFrame, notes: Iterable[Note]) -> pl.DataFrame:
+    """The checks that tripped, and these notes. A warning that the closing had is not news; a failure always is."""
     known = closing_checks.filter(status="warn")["name"].implode()
     tripped = checks.filter((pl.col("status") == "fail") | (pl.col("status") == "warn") & ~pl.col("name").is_in(known))
-    return pl.DataFrame(
-        [*tripped.rows(), *_thresholds(deal, figures), *_warnings(deal, figures, flags)], SCHEMA, orient="row"
-    )
+    return pl.DataFrame([*tripped.rows(), *map(tuple, notes)], SCHEMA, orient="row")
 
 
-def _thresholds(deal: Deal, figures: dict[str, float | None]) -> Iterator[tuple[str, str, str]]:
+def thresholds(deal: Deal, figures: dict[str, Any]) -> Iterator[Note]:
+    """A failure for each of this month's figures that is above the deal's limit for it."""
     for name, limit in deal.ongoing.alerts:
         shown, slack = ("{:,.2f}", HALF_A_CENT) if name == "arrears" else ("{:.2%}", 0)
         if limit is not None and (value := figures[name]) is not None and value > limit + slack:
-            yield name, "fail", f"{shown.format(value)} is above the threshold of {shown.format(limit)}"
+            yield Note(name, "fail", f"{shown.format(value)} is above the threshold of {shown.format(limit)}")
 
 
-def _warnings(deal: Deal, figures: dict[str, float | None], flags: pl.DataFrame) -> Iterator[tuple[str, str, str]]:
-    if flags.height:
-        names = listed(flags.sort("amount", descending=True, maintain_order=True)["exposure_id"], 5)
-        detail = f"cash and balance do not agree for {counted(flags.height, 'loan')}: {names}"
-        yield "reconciliation", "warn", detail
+def of_the_month(deal: Deal, figures: dict[str, Any]) -> Iterator[Note]:
+    """The alerts on this month's figures that need no setting."""
+    if (figures["loss_percentile"] or 0) > deal.tranching.alpha:
+        tail = f"its tail began at {percent(deal.tranching.alpha)}"
+        detail = f"the loss so far is above {figures['loss_percentile']:.1%} of the closing's scenarios, and {tail}"
+        yield Note("tail_loss", "warn", detail)
     if figures["late_balance"] and deal.ongoing.late is None:
         rates = f"{percent(ASSUMED_ROLL.default)} a month default and {percent(ASSUMED_ROLL.cure)} cure"
-        yield "roll_rates", "warn", f"the deal has no `ongoing.late`, so of the late loans an assumed {rates}"
-    if (planned := deal.endowment.get(int(figures["t"] or 0), 0)) > (got := figures["endowment"] or 0) + HALF_A_CENT:
-        yield "endowment", "warn", f"{planned:,.2f} was planned, and the report has {got:,.2f}"
-    if (in_hand := figures["cash_in_hand"] or 0) < -HALF_A_CENT:
-        detail = f"reversals leave the account at {in_hand:,.2f}; nothing is paid until it is made good"
-        yield "overdrawn", "fail", detail
+        yield Note("roll_rates", "warn", f"the deal has no `ongoing.late`, so of the late loans an assumed {rates}")
+    if (in_hand := figures["cash_in_hand"]) < -HALF_A_CENT:
+        yield Note("overdrawn", "fail", f"the account is at {in_hand:,.2f}; nothing is paid until it is made good")
+    if figures["t"] > figures["maturity"]:
+        yield Note("after_maturity", "warn", "the deal has matured: this month's cash pays arrears, then the residual")
+
+
+def of_the_reports(deal: Deal, history: PoolHistory, gdm: pl.DataFrame) -> Iterator[Note]:
+    """The alerts on what this month's report says, and on what the reports so far say of the common factor."""
+    now, period = history.now, history.totals.tail(history.totals["months"][-1])
+    flagged = history.flags.filter(t=now).sort("amount", descending=True, maintain_order=True)
+    yield from of_loans("reconciliation", flagged["exposure_id"], "cash and balance do not agree")
+    yield from map(Note._make, history.notes.filter(t=now).drop("t").rows())
+    planned, got = sum(deal.endowment.get(t, 0) for t in period["t"]), period["endowment"][-1]
+    if planned > got + HALF_A_CENT:
+        yield Note("endowment", "warn", f"{planned:,.2f} was planned, and the report has {got:,.2f}")
+    yield from _fees(deal, history, gdm.filter(pl.col("t").is_in(period["t"].implode())))
+    for n, portfolio in enumerate(deal.portfolios) if history.evidence else ():
+        if history.evidence and abs(mean := history.evidence.posterior.summary(n)["mean"]) > UNLIKELY_FACTOR:
+            fix = "Its assumptions may not fit: revise them, or set `ongoing.learn: false`"
+            yield Note("common_factor", "warn", f"the reports put that of {portfolio.name} at {mean:+.1f}. {fix}")
+            break
+
+
+def _fees(deal: Deal, history: PoolHistory, planned: pl.DataFrame) -> Iterator[Note]:
+    stated, found = dict(history.fees.filter(t=history.now).drop("t").rows()), []
+    was_empty = history.totals["balance"][-history.totals["months"][-1] - 1 :].to_numpy().max() < HALF_A_CENT
+    for name in deal.fees:
+        plan = planned.filter(component=name)["accrued"].to_numpy().sum()
+        if stated.get(name, 0) > plan + HALF_A_CENT:
+            found.append(f"{name} is reported at {stated[name]:,.2f}, above the {plan:,.2f} that was planned")
+        elif was_empty and name not in stated and plan > HALF_A_CENT:
+            found.append(f"{name} is paid its planned {plan:,.2f} on an empty pool; a `fee` row gives the actual one")
+    if found:
+        yield Note("fees", "warn", "; ".join(found))

@@ -1,11 +1,15 @@
-"""What each position is to be paid, in whole cents, and the cash left in hand."""
+"""What the waterfall gives each position on the reports so far, in whole cents."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from peal.core.frames import Array, Floats, collect, wide
+from peal.core.frames import Array, Floats
+from peal.servicing.future import actual_funds
+from peal.servicing.history import PoolHistory
+from peal.structure.interface import Funds, Structure
 
 SLIVER = 1e-4  # of a cent: a float this far below a whole cent is that cent
 
@@ -32,22 +36,43 @@ def in_cents(exact: Floats) -> Array:
     return cents
 
 
-def payments(net_positions: pl.LazyFrame, positions: list[str], now: int) -> pl.DataFrame:
-    """The table `payments`, in cents. Up to now all scenarios are the same, so the first stands for them."""
-    grid = pl.select(t=pl.int_range(now + 1, dtype=pl.Int32)).join(
-        pl.DataFrame({"position": positions}), how="cross", maintain_order="left_right"
-    )
-    actual = collect(net_positions.filter(pl.col("scenario") == 1, pl.col("t") <= now))
-    paid = grid.join(actual, on=["t", "position"], how="left", maintain_order="left").with_columns(
-        pl.col("net", "loss", "residual").fill_null(0.0)
-    )
-    cents = in_cents(wide(paid["net"] + paid["residual"].clip(0), len(positions)))
-    return paid.with_columns(cents=cents.ravel(), arrears=pl.col("loss").cum_sum().over("position").clip(0))
+class Entitlements(NamedTuple):
+    """Arrays by month up to now. Ranks are the components' in order, and then the residual."""
+
+    received: Floats  # TAF
+    cents: Array  # month x position
+    arrears: Floats  # month x position, in money
+    by_rank: Floats  # month x rank x position: what each was paid, in money
+    behind: Floats  # by component: its arrears now
 
 
-def accounts(cib: pl.LazyFrame, paid: pl.DataFrame, reserve: float, now: int) -> pl.DataFrame:
-    """The table `accounts`: each month's cash received, paid and in hand, in money."""
-    received = collect(cib.filter(pl.col("scenario") == 1, pl.col("t") <= now).select("t", received="available_funds"))
-    cents, arrears = (wide(paid[name], paid.height // (now + 1)).sum(axis=1) for name in ("cents", "arrears"))
-    in_hand = reserve + pl.col("received").cum_sum() - pl.lit(cents.cumsum()) / 100
-    return received.with_columns(paid=cents / 100, arrears=arrears, cash_in_hand=in_hand.round(6))
+def entitlements(structure: Structure, history: PoolHistory) -> Entitlements:
+    """The waterfall on the reported cash. After maturity it goes on, and pays arrears and then the residual."""
+    structure, months = structure.as_reported(history.fees, history.now), history.now + 1
+    received, claimed = actual_funds(history.totals)
+    taf, sse = (np.pad(each, (0, structure.months - months))[None] for each in (received, claimed))
+    paid, positions, slices = (
+        structure.pay(Funds(np.ones(1), taf, sse, taf)),
+        structure.deal.positions.all,
+        structure.slices,
+    )
+    components = slices["component"].unique(maintain_order=True).to_list()
+
+    def by_month(rows: pl.DataFrame, names: list[str], values: Floats) -> Floats:
+        grid = np.zeros((structure.months, len(names)))
+        grid[rows["t"], _places(rows[:, 1], names)] = values[0]
+        return grid[:months]
+
+    net, loss, residual = (by_month(structure.position_rows, positions, each) for each in paid[3:])
+    shares = np.zeros((structure.months, len(components), len(positions)))
+    shares[slices["t"], _places(slices["component"], components), _places(slices["position"], positions)] = slices[
+        "share"
+    ]
+    of_components = by_month(structure.component_rows, components, paid.net)[..., None] * shares[:months]
+    behind = by_month(structure.component_rows, components, paid.due - paid.net).sum(axis=0)
+    by_rank = np.concatenate([of_components, residual.clip(0)[:, None]], axis=1)
+    return Entitlements(received, in_cents(net + residual.clip(0)), loss.cumsum(axis=0).clip(0), by_rank, behind)
+
+
+def _places(names: pl.Series, among: list[str]) -> Array:
+    return names.replace_strict(among, range(len(among)), return_dtype=pl.Int64).to_numpy()

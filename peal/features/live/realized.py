@@ -1,20 +1,23 @@
 """What the pool has really done, and how that stands against the closing's scenarios."""
 
 import polars as pl
+from scipy.special import ndtri
 
 from peal.core.frames import HALF_A_CENT, Shards, collect, means
+from peal.deal.model import Deal
+from peal.servicing.history import PoolHistory
 
 c = pl.col
 
 
 def realized_rates(totals: pl.DataFrame) -> pl.DataFrame:
-    """The totals with their rates, as fractions. CDR = 1 - (1 - defaulted / at risk)^12, and CPR alike."""
+    """The totals with their rates, as fractions. CDR = 1 - (1 - defaulted / at risk)^12 for a month."""
 
     def share(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
         return pl.when(whole > HALF_A_CENT).then(part / whole)
 
     def annual(monthly: pl.Expr) -> pl.Expr:
-        return 1 - (1 - monthly.clip(0, 1)) ** 12
+        return 1 - (1 - monthly.clip(0, 1)) ** (12 / c("months").clip(1))
 
     return totals.with_columns(
         cdr=annual(share(c("defaulted"), c("at_risk"))),
@@ -59,4 +62,14 @@ def position_outlook(closing_features: pl.DataFrame, features: pl.DataFrame, now
     at_closing = closing_features.select("t", "position", expected_at_closing="expected_cash")
     return features.join(at_closing, on=["t", "position"], maintain_order="left").with_columns(
         actual=pl.when(c("t") <= now).then("expected_cash"), expected_from_here="expected_cash"
+    )
+
+
+def common_factor(deal: Deal, history: PoolHistory) -> pl.DataFrame:
+    """Where each portfolio's Z stands, in standard deviations. With nothing learned, that is the standard normal."""
+    prior = {"mean": 0.0, "sd": 1.0, "p05": ndtri(0.05), "p95": ndtri(0.95), "percentile": 0.5}
+    return pl.DataFrame(
+        {"portfolio": each.name, "learned": bool(history.evidence)}
+        | (history.evidence.posterior.summary(n) if history.evidence else prior)
+        for n, each in enumerate(deal.portfolios)
     )

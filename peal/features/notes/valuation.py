@@ -80,7 +80,7 @@ class Valuation:
             "gross": gross,
             "price": price,
             "fair_value": self.value[name][0],
-            "current_value": self.value[name][self.now],
+            "current_value": self.value[name][self.now] if self.now < len(self.t) else 0.0,
             "current_value_se": row["fair_value_se"] * deal.monthly_discount**self.now,
             "price_quantile": (lifetimes.fair_value[place] <= price + HALF_A_CENT).mean(),
             "gross_irr": self.irr(name, self.gross[name]),

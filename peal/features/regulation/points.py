@@ -9,6 +9,7 @@ from peal.core.frames import HALF_A_CENT, Array, Floats, wide
 from peal.deal.model import Deal
 from peal.features.notes.amortization import balances, rate_of, value_after
 from peal.pool.model import Pool
+from peal.servicing.future import SPOT_FLOWS
 from peal.servicing.history import PoolHistory
 
 
@@ -103,7 +104,7 @@ def principal_assets(pool: Pool, history: PoolHistory, slices: pl.DataFrame) -> 
     """Article 256(3), for the months up to now: the pool's capital, and the deal's cash less its arrears."""
     totals, past = history.totals, slice(history.now + 1)
     received = totals.select(
-        pl.sum_horizontal("collected", "prepaid", "recovered", "endowment")
+        pl.sum_horizontal("collected", *SPOT_FLOWS, "endowment")
         - pl.sum_horizontal("fines", "recovery_cost", "excess_recovery")
     ).to_series()
     due = wide(slices["gross"], pool.maturity + 1)[1:, past].sum(axis=0)  # the super senior is netted above

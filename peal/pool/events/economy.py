@@ -13,6 +13,7 @@ from peal.deal.exposure_types import DEAL_EVENTS
 from peal.deal.keys.events import IndexPath
 from peal.deal.model import Deal
 from peal.pool.events.draws import uniforms
+from peal.pool.events.posterior import Posterior
 from peal.pool.events.speeds import monthly
 from peal.pool.model import Pool
 from peal.tapes.meanings.event_log import SCHEMA
@@ -29,14 +30,18 @@ class Economy(NamedTuple):
     driven: dict[Any, Any]  # the latest curves that the shift was applied to, which the next batch may share
 
 
-def economy_of(pool: Pool, scenarios: Array, now: int = 0, shift: float = 0.0) -> Economy:
+def economy_of(
+    pool: Pool, scenarios: Array, now: int = 0, shift: float = 0.0, posterior: Posterior | None = None
+) -> Economy:
     """The economy of these scenarios: drawn, or from the pool's event log."""
     if pool.event_log is None:
-        return sampled_economy(pool.deal, scenarios, pool.maturity, now, shift)
+        return sampled_economy(pool.deal, scenarios, pool.maturity, now, shift, posterior)
     return logged_economy(pool.deal, pool.event_log, scenarios, pool.maturity)
 
 
-def sampled_economy(deal: Deal, scenarios: Array, maturity: int, now: int, shift: float) -> Economy:
+def sampled_economy(
+    deal: Deal, scenarios: Array, maturity: int, now: int, shift: float, posterior: Posterior | None
+) -> Economy:
     """The economy that these scenarios draw. The index has this `shift`, as a fraction, in month `now`."""
 
     def draws(name: str, count: int = 1) -> Floats:
@@ -45,9 +50,12 @@ def sampled_economy(deal: Deal, scenarios: Array, maturity: int, now: int, shift
     economy = _as_planned(
         deal, len(scenarios), maturity, [name for name, event in deal.events if event] + ["eu"] * bool(shift)
     )
-    economy.factors[:] = _factors(deal, scenarios)
-    if degrees := deal.dependence.degrees:
+    factors, degrees = _factors(deal, scenarios), deal.dependence.degrees
+    if posterior:
+        factors, economy.stretch[:] = posterior.draw(factors, draws("W")[:, 0])
+    elif degrees:
         economy.stretch[:] = np.sqrt(degrees / chdtri(degrees, draws("W")[:, 0]))
+    economy.factors[:] = factors
     if shift:
         economy.shift[:, now:-1] = shift
     if (path := deal.events.eu) and (path.volatility or path.mean or shift):

@@ -11,7 +11,7 @@ from peal.pool.arrays import CD, NEVER, RR, TR, TS, Batch
 from peal.pool.events.draws import again, uniform
 from peal.pool.events.hazards import Hazards
 from peal.pool.events.lookup import cdf, quantile
-from peal.pool.events.rules import BETA_KNOTS, BETA_REACH, STUDENT, Rules
+from peal.pool.events.rules import BETA_KNOTS, BETA_REACH, INDEPENDENT, STUDENT, Rules
 
 WHEN, SIZE, SPAN, ROLL = range(4)
 PURPOSES = 8  # with room for more: changing it changes the draws
@@ -29,6 +29,17 @@ def through_copula(rule: Any, hazards: Hazards, s: int, u: float) -> float:
     """Phi(X), where X = sqrt(rho) Z + sqrt(1 - rho) e. Under the Student-t copula, T(X sqrt(degrees / W))."""
     x = rule.common * hazards.z[s] + rule.own * quantile(hazards.quantiles, u)
     return cdf(hazards.tails[rule.copula], x * hazards.stretch[s] if rule.copula == STUDENT else x)
+
+
+@inlined
+def given_survival(rule: Any, risk: Any, hazards: Hazards, s: int, u: float) -> float:
+    """The same for a loan that has `survived` so far: e is drawn above where it would have been struck already.
+
+    Returns F(k) as it stands from now on, 1 - (1 - Phi(X)) / survived.
+    """
+    threshold = risk.threshold / hazards.stretch[s] if rule.copula == STUDENT else risk.threshold
+    struck = cdf(hazards.tails[INDEPENDENT], (threshold - rule.common * hazards.z[s]) / max(rule.own, 1e-300))
+    return float(max(1 - (1 - through_copula(rule, hazards, s, struck + u * (1 - struck))) / risk.survived, 0.0))
 
 
 @inlined

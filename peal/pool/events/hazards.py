@@ -24,7 +24,9 @@ GUIDE_CELLS, DRIVEN_GUIDE_CELLS = 2048, 512
 SLACK = 1e-4  # a screen may let too many through, never too few
 POINT = 0.01
 
-RISK = np.dtype([("key", "u8"), ("root", "f8"), ("curve", "u4"), ("level", "u4")])
+RISK = np.dtype(
+    [("key", "u8"), ("root", "f8"), ("survived", "f8"), ("threshold", "f8"), ("curve", "u4"), ("level", "u4")]
+)
 
 
 class Hazards(NamedTuple):
@@ -69,7 +71,12 @@ class SurvivalCurves:
             power = powers(event, loans)
             with np.errstate(divide="ignore"):
                 hazard, risks["root"] = -np.log1p(-np.minimum(chance, 1)), 1 / power
-            summed = hazard.cumsum(axis=1)[row, term] * power
+            so_far = loans.get_column(f"survived_{name}", default=pl.zeros(loans.height, eager=True)).to_numpy()
+            risks["survived"] = np.exp(-so_far)
+            if so_far.any():
+                chance, degrees = np.clip(-np.expm1(-so_far), 1e-30, 1 - 1e-15), deal.dependence.degrees
+                risks["threshold"] = stdtrit(degrees, chance) if rules.each["copula"][h] == STUDENT else ndtri(chance)
+            summed = hazard.cumsum(axis=1)[row, term] * power + so_far
             self.levels[h] = np.sort(summed)[(np.arange(1, RISK_LEVELS + 1) * len(summed) - 1) // RISK_LEVELS]
             risks["curve"], risks["level"] = row + len(hazards), np.searchsorted(self.levels[h], summed)
             self.sensitivity[h] = event.sensitivity
@@ -85,7 +92,7 @@ class SurvivalCurves:
         tables, most = self.undriven, np.ones((len(rules), 1))
         if self.sensitivity.any() and shift.any():
             tables, most = self._driven(shift, economy.driven)
-        risk = -np.expm1(-self.levels[..., None] * most[:, None])
+        risk = -np.expm1(-self.levels[..., None] * np.maximum(most, 1)[:, None])
         screens = np.empty((*risk.shape[:2], len(z)))
         screens[:] = risk + SLACK
         tied = rules["copula"] != INDEPENDENT

@@ -77,7 +77,7 @@ def _stop(
     if not k and loan.late:  # each month it defaults, cures or stays late
         stopped = max(1, math.ceil(-math.log(draw(hazards, h, i, s, 0, ROLL)) * rules.late_wait))
         if draw(hazards, h, i, s, 1, ROLL) >= rules.late_default:
-            path.quiet = min(stopped, loan.term)
+            path.quiet = min(stopped, LAST_K)
             emit(events, path, s, path.quiet, TRL, 0.0, 0.0, 0, ONLY_LATE)
             return
     if rule.recovers:

@@ -8,7 +8,14 @@ from peal.core.compiling import inlined, inner, signed
 from peal.core.frames import Array, Floats
 from peal.pool.arrays import DE, EVENT, NEVER, RULE_BITS, STATE, Batch
 from peal.pool.events.draws import uniform
-from peal.pool.events.event_times import ALMOST_ONE, first_month, plan_month, shock_month, through_copula
+from peal.pool.events.event_times import (
+    ALMOST_ONE,
+    first_month,
+    given_survival,
+    plan_month,
+    shock_month,
+    through_copula,
+)
 from peal.pool.events.hazards import Hazards
 from peal.pool.events.paths import PATH, draw_path
 from peal.pool.events.rules import HAZARD, SHOCK, Rules
@@ -94,7 +101,10 @@ def _strike(rules: Rules, hazards: Hazards, h: int, i: int, when: Array, scratch
         u[s] = drawn = uniform(streams[s], key)
         when[s], flags[s] = NEVER, drawn <= screen[s]
     chosen = scratch.choice.chosen[: choose(scratch.choice)]
-    if rule.copula:
+    if rule.copula and risk.survived < 1:
+        for s in chosen:
+            u[s] = given_survival(rule, risk, hazards, s, u[s])
+    elif rule.copula:
         for s in chosen:
             u[s] = through_copula(rule, hazards, s, u[s])
     if root != 1:

@@ -92,6 +92,7 @@ def _apply(batch: Batch, i: int, k: int, event: Any, state: Any, sums: Accumulat
     elif kind == TRL:  # resume
         state.capital, state.interest = state.before_stop[0], state.before_stop[1]
         state.claim, state.workout = max(state.claim - state.struck, 0.0), 0.0
+        gain = _repay_arrears(batch, i, s, k, sums) if event.part == ONLY_LATE else 0.0
     elif kind == NR:  # pause
         state.earning_from = max(state.earning_from, k + event.months)
         state.level *= event.amount
@@ -119,6 +120,17 @@ def _recover(batch: Batch, s: int, k: int, event: Any, state: Any, sums: Accumul
     sums.excess[k, s] += excess
     sums.net_loss[0] += (event.cost + excess) * (k <= batch.horizon)
     return receive(batch, s, k, event.amount, sums) - float((event.cost + excess) * batch.discount[k])
+
+
+@inner
+def _repay_arrears(batch: Batch, i: int, s: int, k: int, sums: Accumulators) -> float:
+    """A late loan that cures in month k pays every instalment that fell due before it."""
+    arrears = 0.0
+    for month in range(1, min(k, batch.loans[i].term + 1)):
+        arrears += batch.capital[i, month] + interest_due(batch, i, s, month, month, sums)
+    sums.paid[s, k] += arrears
+    sums.net_loss[0] -= arrears
+    return float(arrears * batch.discount[k])
 
 
 @inlined

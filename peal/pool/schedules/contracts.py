@@ -47,7 +47,7 @@ def batches(exposures: pl.DataFrame) -> Iterator[pl.DataFrame]:
 def schedules(loans: pl.DataFrame, plans: pl.DataFrame, index: Index) -> Schedules:
     """What these exposures owe and pay in each month, in money. They are of one portfolio."""
     if past(loans, "elapsed")[0]:
-        return _what_is_left(loans, schedules(as_pooled(loans), plans, index))
+        return _what_is_left(loans, plans, index)
     k = np.arange(loans["term"].to_numpy().max() + 1)
     kinds = loans.with_row_index().partition_by("amortization")
     parts = [KINDS[own["amortization"][0]](Terms(own, plans, k)) for own in kinds]
@@ -62,14 +62,21 @@ def schedules(loans: pl.DataFrame, plans: pl.DataFrame, index: Index) -> Schedul
     return Schedules(owed, capital, interest)
 
 
-def _what_is_left(loans: pl.DataFrame, whole: Schedules) -> Schedules:
+def _what_is_left(loans: pl.DataFrame, plans: pl.DataFrame, index: Index) -> Schedules:
     """The rest of each schedule, in proportion to the reported balance. What is overdue falls due next month."""
     elapsed, width = loans["elapsed"][0], loans["term"].to_numpy().max() + 1
     scale, balance = loans["scale"].to_numpy()[:, None], loans["balance"].to_numpy()
+    whole = schedules(as_pooled(loans), plans, index)
     owed, capital, interest = (np.pad(each[:, elapsed:], ((0, 0), (0, width)))[:, :width] * scale for each in whole)
+    if (modified := loans["modified"].to_numpy()).any():  # these start afresh, on their new terms
+        own = loans.with_columns(pl.col("balance") - pl.col("arrears"), margin=floating_terms(loans, index)[0])
+        for values, new in zip(
+            (owed, capital, interest), schedules(own.filter("modified").drop("elapsed"), plans, index), strict=True
+        ):
+            values[modified] = np.pad(new, ((0, 0), (0, width - new.shape[1])))
     owed[:, 0], capital[:, 0], interest[:, 0] = balance, 0, 0
     overdue = loans["overdue"].to_numpy()
-    owed[:, 1] += balance * (overdue > 0)
+    owed[overdue > 0, 1] = balance[overdue > 0]
     capital[:, 1] += overdue
     return Schedules(owed, capital, interest)
 

@@ -76,21 +76,31 @@ def read_monthly(source: TapeSource, fields: Fields, layout: Layout, by: Sequenc
 
 def _outcomes(loans: pl.DataFrame, reports: pl.DataFrame) -> pl.DataFrame:
     """A default is a run of months without payment that is declared one and never cured. It dates from the first."""
+    so_far, at_first = (
+        pl.col("cumulative_recovered").forward_fill().over("exposure_id"),
+        pl.col("at_first").fill_null(0),
+    )
     months = (
-        reports.join(loans.select("exposure_id", "start", "term", opening="balance"), on="exposure_id")
+        reports.join(
+            loans.select("exposure_id", "start", "term", opening="balance", at_first="cumulative_recovered"),
+            on="exposure_id",
+        )
         .with_columns(k=pl.col("month") - pl.col("start"))
         .filter(k > 0)
         .sort("exposure_id", "k")
+        .with_columns(
+            recovered=pl.coalesce(so_far - so_far.shift(1).over("exposure_id").fill_null(at_first), "recovered")
+        )
         .with_columns(before=pl.col("balance").forward_fill().shift(1).over("exposure_id").fill_null(pl.col("opening")))
     )
     declared = status.is_in(("defaulted", "written_off"))
-    ended = status.is_in(("repaid", "closed")) | (pl.col("balance") < HALF_A_CENT)
+    ended = status.is_in(("repaid", "repurchased", "closed")) | (pl.col("balance") < HALF_A_CENT)
     last_paying = k.filter((status == "current") & ~ended).max().fill_null(0)
     declaration = k.filter(declared & (k > last_paying)).min()
     defaults, missed, end = declaration.is_not_null(), k.filter(k > last_paying).min(), k.filter(ended).min()
-    paid_early = ((status == "repaid") | (pl.col("prepaid") > 0) | (status != "closed")).filter(k == end).any() & (
-        end < pl.col("term").first()
-    )
+    paid_early = ((status == "repaid") | (pl.col("prepaid") > 0) | ~status.is_in(("repurchased", "closed"))).filter(
+        k == end
+    ).any() & (end < pl.col("term").first())
     recovered = pl.col("recovered").filter(k >= missed)
     known = pl.col("recovered").is_not_null().any()
     return months.group_by("exposure_id").agg(

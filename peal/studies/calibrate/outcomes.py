@@ -118,7 +118,7 @@ def _with_outcomes(loans: pl.DataFrame) -> pl.DataFrame:
         .then("default_month")
         .when(status == "repaid")
         .then("payoff_month")
-        .when(status == "closed")  # sold or bought back: followed no further
+        .when(status.is_in(("repurchased", "closed")))  # sold or bought back: followed no further
         .then(pl.coalesce("closed_date", "last_payment_date"))
         .otherwise("watched")
         .clip(0, pl.col("term")),

@@ -21,7 +21,7 @@ from peal.servicing.history import PoolHistory
 from peal.steps.inputs import Inputs
 from peal.structure.composite import composite_blocks
 from peal.structure.interface import Funds
-from peal.structure.structures import CONTRACT, restore
+from peal.structure.structures import CONTRACT
 from peal.studies.stress.assumptions import stressed
 from peal.studies.stress.plan import fault_of, stress_plan
 from peal.tables import STUDIES
@@ -35,7 +35,7 @@ Tables = dict[str, pl.DataFrame]
 class StressTest:
     def __init__(self, inputs: Inputs, run: Tables, cluster: str | None) -> None:
         self.pool, self.history, self.cluster = inputs.pool, inputs.history, cluster
-        self.structure, self.prices = restore(inputs.deal, run), dict(run["notes"].select("position", "price").rows())
+        self.structure, self.prices = inputs.structure(run), dict(run["notes"].select("position", "price").rows())
         self._passes: dict[str, dict[str, Row]] = {}
 
     def notes(self, changes: Changes) -> dict[str, Row]:

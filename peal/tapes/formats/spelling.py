@@ -29,8 +29,15 @@ class Spelling:
         """Ours for each of the distinct cells that has a translation."""
         known = {theirs.lower(): ours for theirs, ours in self.values.get(name, {}).items()}
         distinct = cells.drop_nulls().unique().sort() if known else cells.clear()
-        found = {cell: known.get(cell.lower().removesuffix(".0"), known.get(ANY_OTHER)) for cell in distinct}
+        found = {cell: _translated(cell.lower(), known) for cell in distinct}
         return {cell: ours for cell, ours in found.items() if ours is not None}
+
+
+def _translated(cell: str, known: Mapping[str, str]) -> str | None:
+    """Of several codes in one cell, the one that is listed first counts."""
+    codes = {code.strip().removesuffix(".0") for code in cell.split(";")}
+    several = next((ours for theirs, ours in known.items() if theirs in codes), None) if codes <= known.keys() else None
+    return known.get(cell, several or known.get(ANY_OTHER))
 
 
 def as_text(values: pl.Series) -> pl.Series:

@@ -14,7 +14,7 @@ from peal.tapes.meanings import timing
 from peal.tapes.meanings.plans import NO_PLANS, read_plans, with_plans
 from peal.tapes.meanings.terms import read_terms
 
-SINCE_ORIGINATION = ("status", "age", "term", "days_late", *timing.COLUMNS, "last_payment_date")
+SINCE_ORIGINATION = ("status", "age", "term", "days_late", *timing.COLUMNS, "last_payment_date", "cumulative_recovered")
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,14 @@ class Loans:
 
 def columns_of(shape: Shape) -> tuple[str, ...]:
     """The tape columns that are read for a family of types."""
-    return (*COMMON_COLUMNS, *shape.required, *shape.optional, *timing.COLUMNS, "original_balance")
+    return (
+        *COMMON_COLUMNS,
+        *shape.required,
+        *shape.optional,
+        *timing.COLUMNS,
+        "original_balance",
+        "cumulative_recovered",
+    )
 
 
 def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings) -> Loans:

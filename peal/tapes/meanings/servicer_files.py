@@ -13,7 +13,7 @@ from peal.tapes.formats.mapping import how_to_add, open_tape, say_mapping
 from peal.tapes.meanings.terms import read_status
 
 CASH = ("collected", "prepaid", "recovered", "recovery_cost")
-COLUMNS = ("exposure_id", "status", "days_late", "balance", *CASH)
+COLUMNS = ("exposure_id", "status", "days_late", "balance", "cumulative_recovered", *CASH)
 UNFINISHED = (".part", ".tmp", ".filepart", ".bak", "~")
 NAMED_BY_MONTH = re.compile(r"\d{4}-(0[1-9]|1[0-2])(?=\.)")
 
@@ -29,7 +29,7 @@ def report_rows(fields: Fields, months: pl.Series, drop_repeats: bool = True) ->
             "month": months,
             "status": read_status(fields),
             "balance": fields.money("balance", signed=True),
-            **{name: fields.money(name, signed=True) for name in CASH},
+            **{name: fields.money(name, signed=True) for name in (*CASH, "cumulative_recovered")},
         }
     )
     if rows["exposure_id"].n_unique() == rows.height:

@@ -12,7 +12,7 @@ from peal.tapes.meanings.timing import read_timing
 MONEY = ("balance", "balloon", "income", "sale_price", "collection", "collateral")
 RATES = {"rate": (-0.5, 5.0), "margin": (-0.5, 5.0), "floor": (0.0, 5.0), "cap": (0.0, 5.0)}
 SHARES = {"pd": (0.0, 1.0), "payment_rate": (0.001, 1.0), "income_growth": (-1.0, 0.5)}
-OPEN, ENDED = ("current", "late", "defaulted"), ("repaid", "written_off", "closed")
+OPEN, ENDED = ("current", "late", "defaulted"), ("repaid", "written_off", "closed", "repurchased")
 FEW_LOANS = 4  # among more, one that equals the sum of the rest is no accident
 LATE_AFTER_DAYS = 30
 CARD_REMAINDER = 0.01  # with no term, a card is cleared once this share of it is left
@@ -57,6 +57,7 @@ def read_terms(fields: Fields, shape: Shape, scheduled: pl.Series, pooled: pl.Se
             "exposure_id": fields.text("exposure_id") if "exposure_id" in fields.columns else numbered.cast(pl.String),
             "borrower_id": fields.text("borrower_id"),
             "status": status,
+            "cumulative_recovered": fields.money("cumulative_recovered", signed=True),
             "balance": balance,
             **{name: fields.money(name) for name in MONEY[1:]},
             **{name: fields.rate(name, span) for name, span in RATES.items()},

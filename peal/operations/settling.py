@@ -1,0 +1,84 @@
+"""Recording in the ledger what was really paid on a month's instruction."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from peal.deal.keys.reading import Reading
+from peal.deal.model import REFUNDS
+from peal.operations.stored_deal import StoredDeal, instruction_of
+from peal.problems import Findings, listed, refusal
+from peal.store.ledger import Cents
+from peal.tapes.formats.fields import Fields, locate
+from peal.tapes.formats.reader import read_sheet
+
+COLUMNS = ("position", "amount")
+OF_THE_MONTH = ("deal", "as_of")  # which a saved instruction has too
+
+
+class Settlement(NamedTuple):
+    sent: Cents
+    instructed: Cents | None  # None if the month has no current result
+    is_new: bool
+    remarks: list[str]
+
+
+def settle(stored: StoredDeal, as_of: str, file: Path | None, amend: bool) -> Settlement:
+    """Record the amounts in a file, or else the month's instruction, as sent. Raises InputError if that is in doubt."""
+    deal, ledger, findings = stored.deal, stored.ledger, Findings()
+    stored.refuse_another_owner()
+    is_current = stored.closing_stands and as_of in (deal.closing, *stored.review().current)
+    instructed = instruction_of(stored.partition(as_of)) if is_current else None
+    if not (stored.partition(as_of).manifest.exists() or as_of in ledger.sent()):
+        raise refusal(deal.name, f"as of {as_of}", "has no instruction to settle", "Run that month first")
+    if file:
+        sent = _read_payments(file, stored, as_of, findings)
+    elif instructed is None:
+        fix = "Give what was sent with --file; or, if nothing was, run `peal update` first"
+        raise refusal(
+            deal.name, f"as of {as_of}", "its instruction is outdated, since a report or the deal has changed", fix
+        )
+    else:
+        sent = instructed
+    remarks, settled = findings.remarks, ledger.sent()
+    if not file and any(each != sent for each in ledger.issued().get(as_of, [])):
+        remarks.append(f"{as_of}: it had another instruction before; if that one was paid, give it with --file --amend")
+    months = (
+        each for each in stored.store.partitions(deal=deal.name) if each.as_of < as_of and each.as_of not in settled
+    )
+    if open_months := [each.as_of for each in months if instruction_of(each)]:
+        remarks.append(
+            f"{as_of}: earlier months are not in the ledger, and count as paid as instructed: {listed(open_months)}"
+        )
+    every = dict.fromkeys(deal.positions.all, 0) | sent
+    return Settlement(
+        sent, instructed, ledger.record(as_of, every, file.name if file else "instruction", amend), remarks
+    )
+
+
+def _read_payments(file: Path, stored: StoredDeal, as_of: str, findings: Findings) -> Cents:
+    names, payees = (*COLUMNS, *OF_THE_MONTH, "currency"), [*stored.deal.positions.all, REFUNDS]
+    sheet = read_sheet(file, names, Reading(), findings)
+    required = dict.fromkeys(COLUMNS, "A file of payments has the columns position and amount")
+    fields = Fields(
+        sheet, locate(sheet, {name: name for name in names}, required, findings), ("amount",), Reading(), findings
+    )
+    findings.stop_if_any()
+    if sheet.cells.is_empty():
+        raise refusal(file, "", "has no payments", "If nothing was sent, give one position an amount of 0")
+    for name in COLUMNS:
+        fields.require(name)
+    for name, own in zip((*OF_THE_MONTH, "currency"), (stored.deal.name, as_of, stored.deal.currency), strict=True):
+        fields.refuse(
+            fields.text(name).str.to_lowercase() != own.lower(), name, f"is not {own}", "Keep this month's rows"
+        )
+    position, cents = fields.text("position"), 100 * fields.money("amount", signed=True)
+    position = position.zip_with(
+        position.is_in(payees), position.str.strip_prefix("'")
+    )  # as `peal sql` guards a formula
+    fields.refuse(
+        ~position.is_in(payees), "position", "is not a payee of this deal", f"Use one of: {listed(payees, 25)}"
+    )
+    fields.refuse(~position.is_first_distinct(), "position", "is repeated", "Give each payee its total once")
+    fields.refuse((cents - cents.round()).abs() > 0.01, "amount", "is not in whole cents", "Give what was sent")
+    findings.stop_if_any()
+    return {payee: round(own) for payee, own in zip(position, cents, strict=True) if round(own)}

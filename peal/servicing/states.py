@@ -1,0 +1,104 @@
+"""Each exposure's state: as it is pooled, and after each report."""
+
+from typing import Any
+
+import polars as pl
+
+from peal.core.frames import HALF_A_CENT, total
+from peal.deal.exposure_types import TYPES
+from peal.pool.model import Pool
+from peal.tapes.meanings.terms import ENDED
+
+SMALL_SHARE = 0.01  # of an instalment: servicers round, and count days
+PLANNED = [name for name, kind in TYPES.items() if kind.shape.plan_events]
+MONTHS_BEHIND = 3  # the interest that a loan may owe already, if it is late when it is pooled
+
+c = pl.col
+
+
+def opening_states(pool: Pool) -> pl.DataFrame:
+    """Each exposure's state as it is pooled. Amounts are in money, and months are t."""
+    defaulted = c("status") == "defaulted"
+    return pool.exposures.select(
+        "exposure_id",
+        "starts",
+        "balance",
+        planned=c("type").is_in(PLANNED),
+        status=pl.when(defaulted).then("status").otherwise(pl.lit("current")),
+        scale=1.0,  # its balance over the schedule's; if it is late, without its arrears
+        arrears=0.0,  # capital that is behind its schedule
+        missed=0.0,  # the instalments that it is behind by, with their interest
+        # What it could pay with no fall in its balance: interest, costs, and capital that was written off.
+        receivable=(c("status") != "current") * MONTHS_BEHIND * c("balance") * c("rate").clip(0) / 12,
+        recovered_so_far=c("exposure_id").replace_strict(pool.recovered, default=0.0, return_dtype=pl.Float64),
+        defaulted_in=pl.when(defaulted).then("starts"),
+        at_default=pl.when(defaulted).then("balance"),
+        brought_back=0.0,  # of this default, gross
+        net_recovery=0.0,
+        gain=0.0,  # its performance EP so far
+        first=pl.when(defaulted).then("starts"),  # the month in which it left its schedule
+        behind=defaulted,
+        ever_defaulted=defaulted,
+        paid_early=False,
+        current_until="starts",  # the last month in which it was current, before any default
+        lapsed_in=pl.lit(None, pl.Int32),  # the first report after that
+        modified=False,
+        rate="rate",  # these three are its terms now
+        ends=c("starts") + c("term"),
+        instalment=pl.lit(None, pl.Float64),
+        stated_term="term",  # as last reported
+    )
+
+
+def next_states(month: pl.DataFrame, t: int, discount: float) -> pl.DataFrame:
+    """The month's movements, with each exposure's state after them."""
+    closed = c("status").is_in(ENDED) | ((c("balance") < HALF_A_CENT) & ~c("planned") & (c("status") != "defaulted"))
+    performing, late = c("status").is_in(("current", "late")) & ~closed & c("pooled"), c("status") == "late"
+    # New terms, or arrears that are added to the capital, put a loan back on a schedule of its own.
+    owes = performing & ~c("planned") & ~c("modifies") & ~((c("fall") < 0) & (c("adjustment") != 0) & ~late)
+    arrears = (c("balance") - c("expected")).clip(0) * owes
+    to_come = c("balance") - arrears * late
+    on_schedule = ((to_come - c("outstanding")).abs() <= 2 * HALF_A_CENT) | c("planned") | (c("outstanding") == 0)
+    kept = c("cash") - c("recovery_cost") - c("excess_recovery")
+    strays = (kept - c("due")).abs() > SMALL_SHARE * c("due") + 2 * HALF_A_CENT
+    departs = c("pooled") & (strays | c("defaults") | c("modifies") | (c("prepaid") > 0))
+    cured = performing & (c("was") == "defaulted")
+    watched, current = c("paying") & ~c("ever_defaulted"), performing & ~late
+    before_default = c("defaults") * (c("collected") + c("prepaid"))
+
+    def since_default(name: str, added: pl.Expr) -> pl.Expr:
+        return pl.when("defaults").then(0.0).otherwise(name) + added
+
+    return month.with_columns(
+        status=pl.when(closed).then(pl.lit("closed")).otherwise("status"),
+        scale=pl.when(~performing).then("scale").when(on_schedule).then(1.0).otherwise(to_come / c("outstanding")),
+        arrears=arrears,
+        missed=(c("missed") + c("own_due") - c("cash")).clip(0)
+        * (owes & (late | (arrears > SMALL_SHARE * c("own_due")))),
+        defaulted_in=pl.when("defaults").then(t).when(~cured).then("defaulted_in"),
+        at_default=pl.when("defaults").then("owed").when(~cured).then("at_default"),
+        brought_back=since_default("brought_back", pl.when("defaults").then("recovered").otherwise("cash")),
+        net_recovery=since_default("net_recovery", kept - before_default),
+        gain=c("gain") + (kept - c("due")) * discount,
+        first=c("first").fill_null(pl.when(departs).then(t)),
+        behind=pl.when((c("was") != "closed") & departs)
+        .then(c("in_default") | (kept < c("own_due") * (1 - SMALL_SHARE)))
+        .otherwise("behind"),
+        ever_defaulted=c("ever_defaulted") | c("defaults"),
+        paid_early=c("paid_early") | (closed & (c("prepaid") > 0)),
+        current_until=pl.when(watched & current).then(t).otherwise("current_until"),
+        lapsed_in=pl.when(~watched).then("lapsed_in").when(~current).then(c("lapsed_in").fill_null(t)),
+    )
+
+
+def stocks(states: pl.DataFrame, t: int) -> dict[str, Any]:
+    """The pool's balances at the end of month t, in money."""
+    pooled, settled = c("starts") <= t, (c("status") == "closed") & c("at_default").is_not_null()
+    return states.select(
+        balance=total(c("balance") * pooled),
+        pooled=total(c("balance") * (c("starts") == t)),
+        late_balance=total(c("balance") * (pooled & (c("status") == "late"))),
+        defaulted_balance=total(c("balance") * (pooled & (c("status") == "defaulted"))),
+        settled=total(c("at_default").fill_null(0) * settled),
+        settled_recovery=total(c("net_recovery") * settled),
+    ).row(0, named=True)
