@@ -97,7 +97,7 @@ def _say_alerts(stored: StoredDeal, month: str, done: str) -> None:
 
 
 def settle_month(stored: StoredDeal, as_of: str, file: Path | None, amend: bool) -> None:
-    """Record what was paid, print it, and run again the later months that took other amounts as sent."""
+    """Record what was paid, print it, and run again the months that took other amounts as sent."""
     sent, instructed, is_new, notes = settle(stored, as_of, file, amend)
     remarks(notes)
     columns = {"Instructed": instructed, "Sent": sent} if instructed is not None else {"Sent": sent}
@@ -113,6 +113,6 @@ def settle_month(stored: StoredDeal, as_of: str, file: Path | None, amend: bool)
         if stored.closing_stands:
             run_months(stored, stored.review(), lambda now: now.stale, Options())
     except InputError as error:
-        say("The entry stands, but the later months could not be run again:", "bold red", err)
+        say("The entry stands, but its months could not be run again:", "bold red", err)
         say_problems(error.problems)
         raise SystemExit(2) from None

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from peal.core.dates import month_number, month_text
 from peal.deal.keys.reading import Reading
 from peal.deal.model import REFUNDS
 from peal.operations.stored_deal import StoredDeal, instruction_of
@@ -26,12 +27,15 @@ def settle(stored: StoredDeal, as_of: str, file: Path | None, amend: bool) -> Se
     """Record the amounts in a file, or else the month's instruction, as sent. Raises InputError if that is in doubt."""
     deal, ledger, findings = stored.deal, stored.ledger, Findings()
     stored.refuse_another_owner()
-    is_current = stored.closing_stands and as_of in (deal.closing, *stored.review().current)
+    if stored.what_if:
+        raise refusal(deal.name, "", "is a what-if, so it has no ledger", "Settle the live deal")
+    months = stored.review()
+    is_current = stored.closing_stands and as_of in (deal.closing, *months.current)
     instructed = instruction_of(stored.partition(as_of)) if is_current else None
     if not (stored.partition(as_of).manifest.exists() or as_of in ledger.sent()):
         raise refusal(deal.name, f"as of {as_of}", "has no instruction to settle", "Run that month first")
     if file:
-        sent = _read_payments(file, stored, as_of, findings)
+        sent = _read_payments(file, stored, as_of, [*(instructed or {}), *ledger.sent().get(as_of, {})], findings)
     elif instructed is None:
         fix = "Give what was sent with --file; or, if nothing was, run `peal update` first"
         raise refusal(
@@ -40,22 +44,35 @@ def settle(stored: StoredDeal, as_of: str, file: Path | None, amend: bool) -> Se
     else:
         sent = instructed
     remarks, settled = findings.remarks, ledger.sent()
+    if not (file or amend) and settled.get(as_of, sent) != sent:
+        cause = "is settled already, with other amounts than its instruction now has"
+        fix = "Leave it: the next instruction nets off the difference. Pass --amend only if these were really sent"
+        raise refusal(deal.name, f"as of {as_of}", cause, fix)
+    if instructed is not None and sent != instructed:
+        totals = (f"{sum(each.values()) / 100:,.2f}" for each in (sent, instructed))
+        remarks.append(
+            "{}: {} was sent and {} instructed; the next instruction nets off each difference".format(as_of, *totals)
+        )
     if not file and any(each != sent for each in ledger.issued().get(as_of, [])):
         remarks.append(f"{as_of}: it had another instruction before; if that one was paid, give it with --file --amend")
-    months = (
+    earlier = (
         each for each in stored.store.partitions(deal=deal.name) if each.as_of < as_of and each.as_of not in settled
     )
-    if open_months := [each.as_of for each in months if instruction_of(each)]:
+    if open_months := [each.as_of for each in earlier if instruction_of(each)]:
         remarks.append(
             f"{as_of}: earlier months are not in the ledger, and count as paid as instructed: {listed(open_months)}"
         )
-    every = dict.fromkeys(deal.positions.all, 0) | sent
-    return Settlement(
-        sent, instructed, ledger.record(as_of, every, file.name if file else "instruction", amend), remarks
-    )
+    nothing = dict.fromkeys(deal.positions.all, 0)
+    is_new = ledger.record(as_of, nothing | sent, file.name if file else "instruction", amend)
+    # The earlier months of a quarter were paid with it. A report of their own, come later, must not pay them again.
+    reported, month = (deal.closing, *months.current, *months.pending, *settled), month_number(as_of) - 1
+    while is_current and as_of > deal.closing and month_text(month) not in reported:
+        ledger.record(month_text(month), nothing, f"paid in {as_of}", amend=False)
+        month -= 1
+    return Settlement(sent, instructed, is_new, remarks)
 
 
-def _read_payments(file: Path, stored: StoredDeal, as_of: str, findings: Findings) -> Cents:
+def _read_payments(file: Path, stored: StoredDeal, as_of: str, expected: list[str], findings: Findings) -> Cents:
     names, payees = (*COLUMNS, *OF_THE_MONTH, "currency"), [*stored.deal.positions.all, REFUNDS]
     sheet = read_sheet(file, names, Reading(), findings)
     required = dict.fromkeys(COLUMNS, "A file of payments has the columns position and amount")
@@ -80,5 +97,12 @@ def _read_payments(file: Path, stored: StoredDeal, as_of: str, findings: Finding
     )
     fields.refuse(~position.is_first_distinct(), "position", "is repeated", "Give each payee its total once")
     fields.refuse((cents - cents.round()).abs() > 0.01, "amount", "is not in whole cents", "Give what was sent")
+    fields.refuse(
+        cents < 0, "amount", "is negative", "Give it without its sign. For cash that came back, amend its month"
+    )
     findings.stop_if_any()
+    if missing := [payee for payee in payees if payee in expected and payee not in position]:
+        raise refusal(
+            file, "", f"has no row for {listed(missing)}", "Give every payee's whole amount, and 0 for nothing"
+        )
     return {payee: round(own) for payee, own in zip(position, cents, strict=True) if round(own)}

@@ -94,11 +94,16 @@ class StoredDeal:
         self.store.register(deal.name, closing, self.file, what_if=self.what_if, **(reports if deal.actuals else {}))
 
     def refuse_another_owner(self, even_a_draft: bool = False) -> None:
-        """Raise InputError if the deal is live, and another file that is still there has its name.
+        """Raise InputError if the deal is live, and another file that is still there has its name; or if
+        this file's deal has a ledger under another name.
 
         A deal is live once it has a ledger, or a month after closing that is no what-if.
         """
         name, record = self.deal.name, self.store.registered().get(self.deal.name, {})
+        for old, each in self.store.registered().items() if record.get("what_if", True) and not self.what_if else ():
+            if Path(each["file"]).resolve() == self.file.resolve() and Ledger(self.store, old).entries():
+                fix = "Put the name back, use `peal run --name` for a what-if, or start a new deal with --take-over"
+                raise refusal(self.file, "name", f"was {old!r}, whose ledger {name!r} would not have", fix)
         other, of_a_what_if = Path(record.get("file", self.file)), record.get("what_if", False)
         if not other.is_file() or other.samefile(self.file) or not (of_a_what_if or _is_named(other, name)):
             return
@@ -247,12 +252,17 @@ def instruction_of(partition: Partition) -> Cents | None:
 
 
 def _agrees_with(sent: dict[str, Cents], month: Partition) -> bool:
-    """Whether a stored month took the earlier ones as the ledger now has them."""
-    taken = month.terms.get("account") or {"sent": {}, "changed": {}}
-    earlier = {each: cents for each, cents in sent.items() if month.terms.get("closing", "") <= each < month.as_of}
+    """Whether a stored month took itself and the earlier ones as the ledger now has them."""
+    taken = month.terms.get("account")
+    if not taken:  # the first release stored none
+        taken = {
+            "sent": {month.as_of: cents_digest(instruction_of(month) or {})} if month.as_of in sent else {},
+            "changed": {},
+        }
+    so_far = {each: cents for each, cents in sent.items() if month.terms.get("closing", "") <= each <= month.as_of}
     return all(
         taken["sent"].get(each) == cents_digest(cents) and each not in taken["changed"]
-        for each, cents in earlier.items()
+        for each, cents in so_far.items()
     )
 
 

@@ -80,11 +80,27 @@ def with_surplus(month: pl.DataFrame, shift: float) -> pl.DataFrame:
     return month.with_columns(surplus=(net - leeway).clip(0, c("cash").clip(0)), receivable=(-net).clip(0))
 
 
+def with_outflows(month: pl.DataFrame) -> pl.DataFrame:
+    """The rows with the cash that is `unfounded`: reversed and never reported, or refunded and never overpaid."""
+    cash = c("cash") - c("recovered").clip(upper_bound=0) * c("in_default")  # a recovery may be net of its costs
+    flows = {"paid_so_far": cash, "costs_so_far": c("recovery_cost"), "refunds_so_far": c("excess_recovery")}
+    # A reversal that puts the balance back up may be of a payment from before the loan was pooled.
+    bounced = (c("balance") - c("first_balance")).clip(0) - (c("before") - c("first_balance")).clip(0)
+    beyond = sum(((-flow - c(name)).clip(0) for name, flow in flows.items()), -bounced.clip(0)).clip(0)
+    overpaid = c("paid_so_far") + c("cash") - c("refunds_so_far") - (c("first_balance") - c("balance"))
+    stated = (c("excess_recovery") - c("inferred_refund")).clip(0)
+    return month.with_columns(
+        unfounded=(beyond + (stated - overpaid.clip(0)).clip(0)) * c("pooled"),
+        **{name: (c(name) + flow * c("pooled")).clip(0) for name, flow in flows.items()},
+    )
+
+
 def flags_of(month: pl.DataFrame, t: int) -> pl.DataFrame:
     """A row of `reconciliation` for each loan with a finding: the gravest, if it has several."""
     judged = ~c("in_default") & ~c("planned")
     findings = {
         "cash above what it could owe": c("surplus"),
+        "reversed or refunded more than it had paid": c("unfounded"),
         "balance fell by more than its cash": c("noncash") * judged,
         "balance rose": -c("noncash") * judged,
         "closed unpaid, so taken as a default": c("noncash") * c("lost"),
@@ -119,7 +135,9 @@ def judge(
     is_paid_off = c("status").is_in(("repaid", "repurchased")) & c("paying")
     explained = c("adjustment").abs() + c("charged_off").fill_null(0).clip(0)
     below = (c("noncash") - explained).clip(0) * ((~c("in_default") | is_paid_off) & ~c("planned"))
-    loans = month.with_columns(off=above - below).filter(c("off").abs() > ROUNDING)
+    loans = month.with_columns(
+        off=pl.when(c("unfounded") > 0).then(-c("unfounded") - above - below).otherwise(above - below)
+    ).filter(c("off").abs() > ROUNDING)
     loans, least = loans.sort(c("off").abs(), descending=True, maintain_order=True), ongoing.materiality.amount
     whole, cash = float(loans["off"].abs().sum()), max(float(month["cash"].abs().sum()), usual_cash)
     if whole <= max(least, ongoing.materiality.share * cash):
@@ -136,6 +154,7 @@ def judge(
         "{exposure_id!r} paid {cash:,.2f} as its balance fell by {fall:z,.2f}, with interest of {interest:,.2f}".format(
             **row
         )
+        + f", and {row['unfounded']:,.2f} more is reversed or refunded than it had paid" * (row["unfounded"] > ROUNDING)
         for row in loans.head(LOANS_NAMED).iter_rows(named=True)
     )
     more = f"; and {loans.height - LOANS_NAMED:,} more" * (loans.height > LOANS_NAMED)
@@ -162,6 +181,11 @@ def notes_of(month: pl.DataFrame) -> list[Note]:
             "current_unpaid",
             ids(current & (c("cash") <= 0) & (c("own_due") > ROUNDING)),
             "nothing is paid, and the status is current,",
+        ),
+        *of_loans(
+            "recovery_costs",
+            ids(current & (c("recovery_cost") > 0) & c("first").is_null()),
+            "a recovery cost is paid, with no arrears so far,",
         ),
         *of_loans("modifications", ids(c("modifies")), "the outlook takes a new rate, term or instalment"),
         *[Note("interest", "warn", short)] * (due > 1 and got < due / 2),

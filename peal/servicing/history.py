@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from peal.core.dates import month_number, month_text
+from peal.core.frames import HALF_A_CENT
 from peal.core.version import digest, source_digest
 from peal.deal.model import Deal
 from peal.deal.revisions import revised
@@ -101,6 +102,10 @@ def _with_report(
     report = read_report(file.path, month_number(deal.closing) + t, deal, findings)
     if file_digest(file.path) != file.digest:
         findings.problem(file.path, "", "was replaced while it was being read", "Run again")
+    for name in ("fines", "endowment"):
+        if (amount := report.deal_rows.get(OF_THE_DEAL[name], 0)) < -float(history.totals[name].sum()) - HALF_A_CENT:
+            cause = f"{amount:,.2f} reverses more than was ever reported"
+            findings.problem(file.path, f"event {OF_THE_DEAL[name]!r}", cause, "Give it without its sign")
     if any(problem.where == "header" for problem in findings.problems):
         findings.stop_if_any()
     month = reconcile(history.states, history.totals, report, plan, deal)

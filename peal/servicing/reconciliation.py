@@ -42,7 +42,8 @@ def reconcile(states: pl.DataFrame, totals: pl.DataFrame, report: Report, plan: 
     month = states.rename({"status": "was", "balance": "before"}).hstack(plan)
     month = _as_reported(month.join(reported, on="exposure_id", how="left", maintain_order="left"), t)
     month = _with_kinds_of_cash(explaining.with_liquidations(with_own_schedule(month, t)))
-    month = with_new_terms(explaining.with_surplus(_with_defaults(month, deal.ongoing.tolerance), shift), t)
+    month = explaining.with_outflows(explaining.with_surplus(_with_defaults(month, deal.ongoing.tolerance), shift))
+    month = with_new_terms(month, t)
 
     rises = month.filter(c("noncash") < -deal.ongoing.tolerance - c("adjustment").abs())
     wrong = pl.repeat(False, report.loans.height, eager=True).scatter(rises["record"], True)

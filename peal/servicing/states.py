@@ -19,6 +19,7 @@ c = pl.col
 def opening_states(pool: Pool) -> pl.DataFrame:
     """Each exposure's state as it is pooled. Amounts are in money, and months are t."""
     defaulted = c("status") == "defaulted"
+    recovered = c("exposure_id").replace_strict(pool.recovered, default=0.0, return_dtype=pl.Float64)
     return pool.exposures.select(
         "exposure_id",
         "starts",
@@ -30,7 +31,10 @@ def opening_states(pool: Pool) -> pl.DataFrame:
         missed=0.0,  # the instalments that it is behind by, with their interest
         # What it could pay with no fall in its balance: interest, costs, and capital that was written off.
         receivable=(c("status") != "current") * MONTHS_BEHIND * c("balance") * c("rate").clip(0) / 12,
-        recovered_so_far=c("exposure_id").replace_strict(pool.recovered, default=0.0, return_dtype=pl.Float64),
+        recovered_so_far=recovered,
+        paid_so_far=recovered.clip(0),
+        costs_so_far=0.0,
+        refunds_so_far=0.0,
         defaulted_in=pl.when(defaulted).then("starts"),
         at_default=pl.when(defaulted).then("balance"),
         brought_back=0.0,  # of this default, gross

@@ -33,8 +33,8 @@ def terms_of(inputs: Inputs) -> dict[str, Any]:
 
 
 def _account_terms(account: Account) -> dict[str, Any]:
-    """What was taken as sent in each earlier month, and the instructions that were found to have changed."""
-    sent = {account.month(t): cents_digest(account.by_payee(own)) for t, own in enumerate(account.sent[:-1])}
+    """What was taken as sent in each month, and the instructions that were found to have changed."""
+    sent = {account.month(t): cents_digest(account.by_payee(own)) for t, own in enumerate(account.sent)}
     return {"sent": sent, "changed": {month: cents_digest(cents) for month, cents in account.changed.items()}}
 
 

@@ -76,7 +76,13 @@ def test_ledger_is_only_added_to(cli, tmp_path):
     cli("update", ten_loans(tmp_path, {}))
     cli("settle", "test", "--as-of", FEBRUARY)
     assert "recorded already" in cli("settle", "test", "--as-of", FEBRUARY).out
-    assert "--amend" in cli("settle", "test", "--as-of", FEBRUARY, *sent(tmp_path, A=10800), expect=2).err
+    assert (
+        "--amend" in cli("settle", "test", "--as-of", FEBRUARY, *sent(tmp_path, **FIRST | {"A": 10800}), expect=2).err
+    )
+    assert (
+        "no row for servicer, B"
+        in cli("settle", "test", "--as-of", FEBRUARY, "--amend", *sent(tmp_path, A=10800), expect=2).err
+    )
     cli("settle", "test", "--as-of", FEBRUARY, "--amend", *sent(tmp_path, **FIRST | {"A": 10800}))
     assert ledger(cli) == [(1, "servicer", 100), (1, "A", 10820), (1, "B", 252), (2, "A", -20)]
     entry = tmp_path / "store" / "_ledger" / "deal=test" / "000001.json"
@@ -90,12 +96,48 @@ def test_what_cannot_be_settled(cli, tmp_path):
         ({"D": 1}, "'D' is not a payee"),
         ({"A": 0.001}, "not in whole cents"),
         ({"A": ""}, "is empty"),
+        (FIRST | {"A": -10820}, "is negative"),
+        ({"A": 10820, "B": 252}, "has no row for servicer"),
     ):
         assert said in cli("settle", "test", "--as-of", FEBRUARY, *sent(tmp_path, **amounts), expect=2).err
     assert "has no instruction" in cli("settle", "test", "--as-of", MARCH, expect=2).err
     ten_loans(tmp_path, CORRECTED[0])
     assert "its instruction is outdated" in cli("settle", "test", "--as-of", FEBRUARY, expect=2).err
     assert not ledger(cli)
+
+
+def test_settled_month_that_is_corrected_says_what_was_sent(cli, tmp_path):
+    cli("update", ten_loans(tmp_path, CORRECTED[0]))
+    cli("settle", "test", "--as-of", FEBRUARY)
+    cli("update", ten_loans(tmp_path, {}))
+    assert "10,080.00 was sent on this month already" in alerts(cli, FEBRUARY)["settled"]["detail"]
+    assert cli.rows("SELECT paid, cash_in_hand FROM accounts WHERE t = 1") == [{"paid": 10080, "cash_in_hand": 1120}]
+    assert "Leave it" in cli("settle", "test", "--as-of", FEBRUARY, expect=2).err
+
+
+def test_ledger_is_not_left_behind_by_a_new_name_or_closing(cli, tmp_path):
+    cli("update", ten_loans(tmp_path, {}))
+    cli("settle", "test", "--as-of", FEBRUARY)
+    for command in ("update", "run"):
+        assert "was 'test', whose ledger" in cli(command, ten_loans(tmp_path, {}, name="new"), expect=2).err
+    cli("update", tmp_path, "--take-over")
+    file = live_deal(tmp_path, [[], [row(balance=1100, collected=100)]], closing=FEBRUARY)
+    assert "has payments from before the closing" in cli("run", file, "--restate", "--as-of", MARCH, expect=2).err
+
+
+def test_report_inside_a_settled_quarter_is_not_paid_again(cli, tmp_path):
+    def reported(*months):
+        file = live_deal(tmp_path, [], ongoing={"frequency": "quarterly"})
+        for last, t in zip((0, *months), months, strict=False):
+            write_csv(
+                tmp_path / "reports" / f"{month(t)}.csv", [row(balance=1200 - 100 * t, collected=100 * (t - last))]
+            )
+        return file
+
+    cli("update", reported(3))
+    cli("settle", "test", "--as-of", month(3))
+    cli("update", reported(1, 3, 6))
+    assert pay(cli, month(6))["A"] == 300 and "settled" in alerts(cli, month(1))
 
 
 def test_saved_instruction_is_a_file_of_payments(cli, tmp_path):
@@ -119,6 +161,7 @@ def test_live_deal_has_one_owner(cli, tmp_path):
         assert "'test' is the deal of live/deal.yaml" in cli(*command, expect=2).err
     cli("settle", copy, "--as-of", FEBRUARY, expect=2)
     cli("run", copy, "--as-of", FEBRUARY, "--name", "three defaults")
+    assert "is a what-if" in cli("settle", "three defaults", "--as-of", FEBRUARY, expect=2).err
     assert "three defaults" not in cli("update").out
     cli("update", live)
     assert pay(cli, FEBRUARY) == FIRST and pay(cli, FEBRUARY, "three defaults")["A"] == 7740

@@ -146,7 +146,8 @@ class LiveDeal:
             assert min(instructed.values()) >= 0 and (left > -1e-6 or not any(instructed.values()))
             in_hand -= sum(self.sent.get(t, instructed).values())
         lines = tables_of(self.store[1])[month(t), "instructions"]
-        assert left < 0.05 or lines.filter(t=t)["carried_cents"].max() <= 0
+        now = lines.filter(t=t)
+        assert left < 0.05 or (now["carried_cents"] + now["sent_cents"] - now["cents"]).max() <= 0
         return (lines["true_up_cents"] != 0).any()
 
 

@@ -157,3 +157,33 @@ def test_alerts_that_need_no_setting(tmp_path):
     assert (
         "0.00 of interest, where 1,200.00 was due" in alerts(last_month(ten_loans(tmp_path, capital_only)))["interest"]
     )
+
+
+@pytest.mark.parametrize(
+    ("second", "amount"),
+    [
+        (of(10000, 1110, excess_recovery=4000), "3,770.00"),  # it has paid 230 beyond its capital
+        (of(11000, -9000), "7,880.00"),  # it has paid 1,120
+        (of(10000, 1110, recovery_cost=-700), "700.00"),
+    ],
+)
+def test_reversal_or_refund_of_what_was_never_paid_stops_the_month(tmp_path, second, amount):
+    assert f"{amount} more is reversed or refunded than it had paid" in stop(ten_loans(tmp_path, {}, {"L1": second}))
+
+
+def test_refund_that_was_inferred_is_not_paid_again_when_it_is_stated(tmp_path):
+    months = {"L1": of(12000, 0, "defaulted")}, {"L1": of(0, 0, "closed", recovered=13240)}
+    assert instruction(last_month(ten_loans(tmp_path, *months)))["(refunds to borrowers)"] == 1000
+    assert "760.00 more is" in stop(ten_loans(tmp_path, *months, {"L1": of(0, 0, "closed", excess_recovery=1000)}))
+
+
+def test_fine_is_reversed_only_as_far_as_it_was_reported(tmp_path):
+    def fines(*amounts):
+        return ten_loans(tmp_path, *({"fine": {"event": "ec", "amount": each}} for each in amounts))
+
+    assert column(last_month(fines(500, -500))["accounts"], "received")[2] == approx(11100 + 500)
+    assert "-501.00 reverses more than was ever reported" in stop(fines(500, -501))
+
+
+def test_recovery_cost_of_a_loan_that_was_never_late_is_an_alert(tmp_path):
+    assert "L1" in alerts(last_month(ten_loans(tmp_path, {"L1": of(11000, 1120, recovery_cost=200)})))["recovery_costs"]

@@ -74,6 +74,9 @@ class Account:
         senior = next((n for n, each in enumerate(deal.components) if set(each.to) & set(deal.positions.notes)), 0)
         if (behind := self.entitled.behind[senior]) > HALF_A_CENT:
             yield Note("senior_arrears", "fail", f"{deal.components[senior].name} is {behind:,.2f} in arrears")
+        if (self.sent[now] != self.instructed[now]).any():
+            sent = f"{self.sent[now].sum() / 100:,.2f} was sent on this month already, by the ledger"
+            yield Note("settled", "warn", f"{sent}. Send no more: the next instruction nets off the difference")
         if true_up := self.by_payee(self.instructed[now] - self.due[now]):
             left = self.by_payee((self.due - self.sent).sum(axis=0))
             carried = f"; still to true up: {_amounts(left)}" * bool(left)
@@ -103,9 +106,16 @@ def account_of(
     due, by_rank = _with_refunds(entitled, history.totals["excess_recovery"].clip(0).to_numpy())
     account = Account(deal, history, entitled, due, np.zeros_like(due), np.zeros_like(due), {})
     cash = np.floor(100 * (deal.reserve + entitled.received.cumsum()) + SLIVER)
-    if before := [month for month, cents in ledger.items() if month < deal.closing and cents]:
+    could_pay = {deal.closing: cash[0]}  # from the reserve and the endowment
+    if before := [
+        month
+        for month, cents in ledger.items()
+        if month <= deal.closing and sum(cents.values()) > could_pay.get(month, 0)
+    ]:
         fix = "Move the closing back, give this deal another name, or amend that month to nothing with `peal settle`"
-        raise refusal(deal.name, f"ledger of {before[0]}", f"has payments before the closing of {deal.closing}", fix)
+        raise refusal(
+            deal.name, f"ledger of {before[0]}", f"has payments from before the closing of {deal.closing}", fix
+        )
     ranks = np.zeros(by_rank.shape[1:])
     ranks[-1] = 1
     for t, is_reported in enumerate(history.totals["months"] > 0):
@@ -119,7 +129,7 @@ def account_of(
             owed = (due[: t + 1].sum(axis=0) - account.sent.sum(axis=0)).clip(0)
             account.instructed[t] = _within(cash[t] - account.sent.sum(), owed, ranks)
         account.sent[t] = account.instructed[t]
-        if month in ledger and t < history.now:
+        if month in ledger:
             account.sent[t] = _in_order(ledger[month], month, account)
         now = _folded(account.by_payee(account.instructed[t]), deal)
         if month not in ledger and (others := [old for old in issued.get(month, []) if _folded(old, deal) != now]):
