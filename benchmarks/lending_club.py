@@ -13,7 +13,7 @@ VARY = {
     "pays": {name: ["monthly", "quarterly", "semiannual", "annual", "bullet"] for name in ("senior", "mezzanine")},
 }
 GIVEN = {"risk_weights": {"senior": 0.15, "mezzanine": 1, "junior": 12.5}}
-SEC_SA = {"method": "sec-sa", "k_sa": 0.06, "points": "principal"}
+SEC_SA = {"method": "sec-sa", "k_sa": 0.06}
 GOALS = {
     "senior size": ({"maximize": "senior_size"}, GIVEN),
     "capital, at given weights": ({"minimize": "capital"}, GIVEN),

@@ -14,12 +14,15 @@ from pydantic import BaseModel
 import peal
 from peal.cli.main import app
 from peal.deal.model import Deal
+from peal.operations.opening import open_deal
 from peal.pipelines.definitions import defs
 from peal.problems import Problem
+from peal.steps.inputs import Inputs
+from peal.steps.terms import same_terms, terms_of
 from peal.store.database import Database
 from peal.store.layout import FORMAT, Store
 from peal.store.queries import queries
-from tests.deals import ROOT
+from tests.deals import ROOT, write_deal
 
 RELEASED = ROOT / "tests" / "released"
 
@@ -109,3 +112,14 @@ def test_live_store_of_format_1_goes_on_with_the_same_payments(cli, tmp_path, wi
     assert cli.rows("SELECT position, cents FROM instructions WHERE t = 1") == first
     assert "stale" not in cli("settle", "kept", "--as-of", "2026-02").out
     assert cli.rows("SELECT position, (100 * amount)::INT AS cents FROM ledger") == first
+
+
+def test_closing_that_was_stored_on_the_old_default_of_points_stands(tmp_path):
+    def inputs(**points):
+        return Inputs(open_deal(write_deal(tmp_path, capital={"method": "sec-sa", "k_sa": "6%"} | points)))
+
+    now = terms_of(inputs(points="gross"))
+    first = {key: value for key, value in now.items() if key != "nominal"}
+    assert same_terms(first, inputs(), ignoring="scenarios")
+    assert not same_terms(first, inputs(points="principal"), ignoring="scenarios")
+    assert not same_terms(now, inputs(), ignoring="scenarios")

@@ -40,6 +40,6 @@ design:                # in order of priority; with no share, amount or rate, a 
 capital:
   ratio: 8%
   risk_weights: {senior: 15%, mezzanine: 100%, junior: 1250%}
-# capital: {method: sec-sa, k_sa: 6%, points: principal}   # works the weights out instead
+# capital: {method: sec-sa, k_sa: 6%}   # works the weights out instead
 
 compliance: {retained: [retention]}   # what the originator keeps; turns the legal tests on

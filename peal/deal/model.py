@@ -181,6 +181,7 @@ class Deal(Section):
     tranching: Tranching = Tranching()
     positions: Positions
     design: list[Component]
+    nominal: dict[Name, Money] | None = None
     capital: Capital | None = None
     compliance: Compliance | None = None
     rating_scale: ScaleOrFile | None = None

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
+from peal.core.dates import month_number, month_text
 from peal.deal.keys.regulation import Capital
 from peal.deal.model import Deal
+from peal.deal.revisions import capital_terms
+from peal.deal.values import MAX_MONTHS
 from peal.deal.yaml_file import Breach
 from peal.problems import listed, suggest
 
@@ -15,13 +18,28 @@ def regulation_breaches(deal: Deal) -> Iterator[Breach]:
     for name in deal.compliance.retained if deal.compliance else []:
         if name not in deal.positions.notes:
             yield ("compliance", "retained"), f"{name!r} is not a note", suggest(name, deal.positions.notes)
-    if deal.capital:
-        yield from _method_breaches(deal.capital)
-        yield from _name_breaches(deal, deal.capital)
+    yield from _nominal_breaches(deal)
+    if not (deal.capital and deal.capital.method):
+        for month in (month for month, each in deal.ongoing.revisions.items() if each.capital):
+            yield ("ongoing", "revisions", month, "capital"), "would not be used", "Give `capital` a `method`"
+    known: set[Breach] = set()
+    for t, terms in capital_terms(deal, 2 * MAX_MONTHS).items() if deal.capital else ():
+        revision = ("ongoing", "revisions", month_text(month_number(deal.closing) + t)) if t else ()
+        found = [each for each in (*_method_breaches(terms), *_name_breaches(deal, terms)) if each not in known]
+        yield from (((*revision, *key), cause, fix) for key, cause, fix in found)
+        known |= set(found)
+
+
+def _nominal_breaches(deal: Deal) -> Iterator[Breach]:
+    held = [each.name for each in deal.design if each.name not in deal.fees]
+    if deal.nominal is not None and set(deal.nominal) != set(held):
+        yield ("nominal",), "does not match the components that notes hold", f"Give one for each of: {listed(held, 25)}"
+    elif deal.nominal is not None and not any(deal.nominal.values()):
+        yield ("nominal",), "is 0 for every component", "Give each one's amount at closing, in money"
 
 
 def _method_breaches(terms: Capital) -> Iterator[Breach]:
-    key, has_irb = ("capital",), terms.k_irb is not None or terms.pd is not None
+    key, has_irb = ("capital",), terms.has_irb
     if (terms.method is None) == (terms.risk_weights is None):
         yield key, "needs one source of risk weights", "Give either `risk_weights` or a `method`"
     if terms.method == "sec-sa" and terms.k_sa is None:
@@ -40,8 +58,9 @@ def _method_breaches(terms: Capital) -> Iterator[Breach]:
         yield key, "the IRB formulas need `lgd`", "Add it, like 45%"
     if terms.lgd == "tape":
         yield (*key, "lgd"), "a tape has no LGD", "Give a rate, or one for each portfolio"
-    if terms.look_through and not has_irb and terms.k_sa is None:
-        yield (*key, "look_through"), "needs the pool's own capital charge", "Give `k_sa`, `k_irb` or `pd`"
+    for cap in ("look_through", "overall_cap"):
+        if getattr(terms, cap) and not has_irb and terms.k_sa is None:
+            yield (*key, cap), "needs the pool's own capital charge", "Give `k_sa`, `k_irb` or `pd`"
     if terms.ratings and terms.method not in ("sec-erba", "auto"):
         fix = "Write `method: auto` for the legal order of methods, or remove them"
         yield (*key, "ratings"), "would not be used", fix
@@ -58,6 +77,13 @@ def _name_breaches(deal: Deal, terms: Capital) -> Iterator[Breach]:
     if terms.pd == "tape" and not all(annual):
         yield ("capital", "pd"), "needs the tape's one-year `pd`", "Give every portfolio an event with `pd: annual`"
     types = {portfolio.type for portfolio in deal.portfolios}
+    classed = terms.asset_class in ("mortgage", "revolving") if terms.asset_class else types <= {"ML", "CC"}
+    if terms.secured_by and (classed or terms.lgd is None):
+        yield (
+            ("capital", "secured_by"),
+            "would not be used",
+            "It sets the floor on `lgd` of corporate and other retail loans",
+        )
     if terms.lgd is not None and terms.asset_class is None and (len(types) > 1 or types == {"CL"}):
         cause = "the pool mixes types" if len(types) > 1 else "CL is also the default type of any tape"
         fix = "Give `asset_class`: corporate, mortgage, revolving or other_retail"

@@ -5,13 +5,16 @@ from typing import TypeVar
 
 from pydantic import BaseModel
 
+from peal.core.dates import month_number
 from peal.deal.event_rules import event_breaches
+from peal.deal.keys.ongoing import Revision
+from peal.deal.keys.regulation import Capital
 from peal.deal.model import Deal
 from peal.deal.values import SHARE_TOLERANCE
 from peal.deal.yaml_file import Breach
 from peal.problems import suggest
 
-Events = TypeVar("Events", bound=BaseModel)
+Terms = TypeVar("Terms", bound=BaseModel)
 
 
 def revised(deal: Deal, as_of: str) -> Deal:
@@ -24,12 +27,29 @@ def revised(deal: Deal, as_of: str) -> Deal:
                 own = _overridden(portfolios[name].events, revision.portfolios[name])
                 portfolios[name] = portfolios[name].model_copy(update={"events": own})
     accepted = {month: each for month, each in deal.ongoing.accept.items() if month <= as_of}
-    ongoing = deal.ongoing.model_copy(update={"revisions": {}, "accept": accepted})
+    # Those of capital stay, since each month before this one keeps the terms that it had.
+    of_capital = {
+        month: Revision(capital=each.capital)
+        for month, each in deal.ongoing.revisions.items()
+        if each.capital and month <= as_of
+    }
+    ongoing = deal.ongoing.model_copy(update={"revisions": of_capital, "accept": accepted})
     return deal.model_copy(update={"portfolios": list(portfolios.values()), "events": events, "ongoing": ongoing})
 
 
-def _overridden(events: Events, changes: Events) -> Events:
-    return events.model_copy(update={name: event for name, event in changes if event is not None})
+def capital_terms(deal: Deal, now: int) -> dict[int, Capital]:
+    """The `capital` block from closing, and from each later month up to t = `now` in which it is revised."""
+    terms = deal.capital or Capital()
+    found = {0: terms}
+    for month, revision in sorted(deal.ongoing.revisions.items()):
+        if (changes := revision.capital) and 0 < (t := month_number(month) - month_number(deal.closing)) <= now:
+            ratings = {"ratings": terms.ratings | changes.ratings}
+            found[t] = terms = _overridden(terms, changes.model_copy(update=ratings))
+    return found
+
+
+def _overridden(terms: Terms, changes: BaseModel) -> Terms:
+    return terms.model_copy(update={name: value for name, value in changes if value is not None})
 
 
 def ongoing_breaches(deal: Deal) -> Iterator[Breach]:

@@ -11,7 +11,20 @@ from peal.deal.values import period_name
 from peal.deal.yaml_file import flow
 
 MARK = "# Written by `peal optimize`, which replaces it only while it is unedited: "
-RATES = ("rate", "correlation", "cost", "inflation", "ratio", "alpha", "k_sa", "k_irb", "lgd", "pd", "volatility")
+RATES = (
+    "rate",
+    "correlation",
+    "cost",
+    "inflation",
+    "ratio",
+    "alpha",
+    "cash_weight",
+    "k_sa",
+    "k_irb",
+    "lgd",
+    "pd",
+    "volatility",
+)
 
 
 def stated(deal: Deal, **choice: Any) -> dict[str, Any]:

@@ -11,8 +11,9 @@ from peal.features.capital import RegulatoryCapital
 from peal.features.expected import Expected
 from peal.features.fair_value import prices
 from peal.features.notes.valuation import Valuation
-from peal.features.regulation.legal import Test, holding_tests
+from peal.features.regulation import legal
 from peal.features.regulation.pool import PoolRisk
+from peal.features.regulation.risk_transfer import Stack
 from peal.pool.model import Pool
 from peal.servicing.history import PoolHistory
 from peal.structure.interface import Structure
@@ -51,11 +52,15 @@ class Appraisal:
     @cached_property
     def capital(self) -> RegulatoryCapital:
         slices = self.structure.slices
-        return RegulatoryCapital(
-            self.pool, self.history, self.base, slices, self.components, self.prices, self.pool_risk
-        )
+        return RegulatoryCapital(self.pool, self.history, self.base, slices, self.components, self.pool_risk)
 
-    def holding_tests(self, substantial: bool) -> list[Test]:
+    def holding_tests(self, substantial: bool) -> list[legal.Test]:
         """Retention and risk transfer, given whether the first loss has a substantial margin."""
-        holdings, weights = self.capital.holdings, self.capital.by_component
-        return list(holding_tests(self.pool, self.base, holdings, self.prices, weights, substantial))
+        deal, holdings = self.pool.deal, self.capital.holdings
+        if deal.compliance is None:
+            return []
+        weighting = self.capital.supervisors_weighting if deal.capital else None
+        return [
+            legal.retention(holdings, self.base, deal.compliance),
+            legal.risk_transfer(Stack.of(holdings, weighting, deal.compliance.retained), substantial),
+        ]

@@ -1,17 +1,26 @@
-"""Regulatory capital: RC(t) = ratio * sum of (a slice's exposure * its component's risk weight). Costs bear none."""
+"""Regulatory capital: RC(t) = ratio * sum of (a slice's exposure * its tranche's risk weight). Costs bear none."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from peal.core.frames import Array, Floats, months
+from peal.deal.keys.regulation import Capital
+from peal.deal.revisions import capital_terms
+from peal.features.regulation.charges import Charges
 from peal.features.regulation.formulas import FULL
-from peal.features.regulation.points import Holdings, gross_points, principal_assets, principal_points
+from peal.features.regulation.holdings import Holdings
+from peal.features.regulation.points import Points, gross_points, principal_points, spare_cash, to_be_bought
 from peal.features.regulation.pool import PoolRisk, pool_risk
-from peal.features.regulation.weights import given_weights, pool_k, supervisory_weights
+from peal.features.regulation.rulebook import RULES
+from peal.features.regulation.weights import Weighting, given_weights, supervisory_weights
 from peal.pool.model import Pool
 from peal.servicing.history import PoolHistory
+from peal.tables import TABLES
+from peal.tables.schemas import table_of
 
 
 class RegulatoryCapital:
@@ -22,64 +31,119 @@ class RegulatoryCapital:
         base: pl.DataFrame,
         slices: pl.DataFrame,
         components: pl.DataFrame,
-        prices: dict[str, float],
         risk: PoolRisk | None = None,
     ) -> None:
         """`risk` spares working it out again, where many structures share one."""
-        self.pool, self.base, terms = pool, base, pool.deal.capital
-        self.holdings = holdings = Holdings(pool.deal, slices)
-        self.risk = risk = (risk or pool_risk(pool, history, terms, base)) if terms else None
-        if terms and terms.points == "principal":
-            self.points = principal_points(holdings, prices, principal_assets(pool, history, slices), components)
-        else:
-            self.points = gross_points(holdings, components)
-        if terms and risk and terms.method:
-            discount = 1 - sum(prices.values()) / pool.capital if terms.discount is None else terms.discount
-            self.weighting = supervisory_weights(terms, risk, holdings, self.points, discount)
-        else:
-            self.weighting = given_weights(terms, holdings, self.points)
+        self.pool, self.history, self.base, self.slices, self.components = pool, history, base, slices, components
+        self.terms, self.holdings, self._risk = pool.deal.capital or Capital(), Holdings(pool, slices), risk
+        self.points = self._on_balances if self.terms.on_principal else gross_points(self.holdings, components)
+        self.weighting = self._weigh(self.points)
 
     @cached_property
-    def by_slice(self) -> Floats:
-        weighted = np.where(self.points.exposure > 0, self.points.exposure * self.weighting.risk_weight, 0.0)
-        terms, holdings = self.pool.deal.capital, self.holdings
-        return np.asarray(
-            (terms.ratio if terms else np.nan) * np.nan_to_num(weighted)[holdings.component] * holdings.part
-        )
+    def risk(self) -> PoolRisk:
+        return self._risk or pool_risk(self.pool, self.history, self.base)
 
-    def of(self, positions: list[str]) -> Floats:
-        """By month; NaN if the deal has no capital block."""
-        held = self.holdings.slices["position"].is_in(positions).to_numpy()
-        return np.asarray((self.by_slice * held[:, None]).sum(axis=0))
+    @cached_property
+    def _loans(self) -> Floats:
+        return self.risk.balance + to_be_bought(self.pool)
+
+    @cached_property
+    def _on_balances(self) -> Points:
+        spare = spare_cash(self.pool, self.history, self.base, self.slices)
+        return principal_points(self.holdings, self.components, self._loans, spare, self.history.now)
 
     @property
-    def by_component(self) -> dict[str, Array]:
-        return self.points._asdict() | self.weighting._asdict() | {"senior": self.points.senior}
+    def supervisors_weighting(self) -> Weighting:
+        """The weights on balances, whatever the deal's `points`."""
+        return self.weighting if self.terms.on_principal or not self.terms.method else self._weigh(self._on_balances)
+
+    def _weigh(self, points: Points) -> Weighting:
+        if not self.terms.method:
+            return given_weights(self.terms, self.holdings, points)
+        return Weighting(*self._in_force(lambda charges: supervisory_weights(charges, self.holdings, points)))
+
+    def _in_force(self, figures: Callable[[Charges], tuple[Array, ...]]) -> list[Any]:
+        """These figures, with each month's under the terms that were in force in it."""
+        found: list[Any] = []
+        for start, terms in capital_terms(self.pool.deal, self.history.now).items():
+            own, since = figures(Charges(terms, self.risk, self._discount)), np.arange(self.base.height) >= start
+            found = [np.where(since, new, old) for new, old in zip(own, found or own, strict=True)]
+        return found
+
+    @cached_property
+    def _discount(self) -> Floats | None:
+        """Article 269a(7): what losses have left of a qualifying discount, as a share of the pool's balance."""
+        if (share := self.holdings.discount) < RULES.npe_discount - 1e-9:
+            return None
+        lost = self.history.totals["written_off"].cum_sum().to_numpy()
+        left = share * self.pool.capital - np.pad(lost, (0, self.base.height - len(lost)), "edge")
+        # In later months the plan writes loans off, and the discount goes with them.
+        later = np.arange(self.base.height) > self.history.now
+        beyond_the_notes = self._loans - self.holdings.balances[: len(self.holdings.rows)].sum(axis=0)
+        left = np.where(later, np.minimum(left, beyond_the_notes), left)
+        return np.asarray(np.clip(left / np.maximum(self._loans, 1e-300), 0, 1))
+
+    @cached_property
+    def _by_slice(self) -> Floats:
+        weighted = np.where(self.points.exposure > 0, self.points.exposure * self.weighting.risk_weight, 0.0)
+        ratio, holdings = self.terms.ratio if self.pool.deal.capital else np.nan, self.holdings
+        return np.asarray(ratio * np.nan_to_num(weighted)[holdings.component] * holdings.part)
+
+    def cap(self, positions: list[str]) -> Floats:
+        """Article 268, by month: the pool's own capital, times the largest share that these hold of any tranche."""
+        points = self._on_balances
+        largest = (self.holdings.share_of(positions) * (points.exposure > 0)).max(axis=0)
+        cash = np.nan_to_num(points.cash_share.max(axis=0))
+        [k] = self._in_force(lambda charges: (charges.at_most(cash),))
+        return np.asarray(largest * self.terms.ratio * FULL * k * self._loans / np.maximum(1 - cash, 1e-9))
+
+    def of(self, positions: list[str]) -> Floats:
+        """What one bank needs to hold these, by month; NaN if the deal has no capital block."""
+        held, compliance = self.holdings.slices["position"].is_in(positions).to_numpy(), self.pool.deal.compliance
+        capital = np.asarray((self._by_slice * held[:, None]).sum(axis=0))
+        if not self.terms.overall_cap:
+            return capital
+        originator = compliance is not None and set(positions) <= set(compliance.retained)
+        [may] = self._in_force(lambda charges: (np.asarray(originator or charges.terms.by_irba),))
+        return np.where(may, np.minimum(capital, self.cap(positions)), capital)
+
+    @property
+    def of_all_notes(self) -> Floats:
+        """The sum of each note's own."""
+        return np.asarray(np.sum([self.of([note]) for note in self.pool.deal.positions.notes], axis=0))
 
     def risk_weights(self) -> pl.DataFrame:
-        count = self.base.height
+        count, figures = self.base.height, self.points._asdict() | self.weighting._asdict()
         return (
             pl.DataFrame(
                 {
                     "component": np.repeat(self.holdings.names, count),
                     "t": np.tile(np.arange(count), len(self.holdings.names)),
-                    **{name: values.ravel() for name, values in self.by_component.items()},
+                    **{name: values.ravel() for name, values in (figures | {"senior": self.points.senior}).items()},
                 }
             )
             .with_columns(pl.col(pl.Float64).fill_nan(None), pl.col("method", "limited_by").replace("", None))
+            .with_columns(points=pl.lit(self._points_name))
             .drop_nulls("attachment")
         )
 
+    @property
+    def _points_name(self) -> str:
+        return "principal" if self.terms.on_principal else "gross"
+
     def beside_the_pool(self) -> pl.DataFrame:
         """The notes' capital, and what the pool's would be if it were not securitized."""
-        pool, deal = self.pool, self.pool.deal
-        balance = self.risk.balance if self.risk else np.zeros(self.base.height)
-        weight = FULL * pool_k(deal.capital, self.risk) if deal.capital and self.risk else np.nan * balance
-        table = months(pool.maturity).with_columns(
-            pool_balance=balance,
+        deal = self.pool.deal
+        if deal.capital is None:
+            return table_of([], TABLES["capital"])
+        [weight] = self._in_force(lambda charges: (FULL * charges.unsecuritized,))
+        table = months(self.pool.maturity).with_columns(
+            pool_balance=self.risk.balance,
             pool_weight=weight,
-            pool_capital=(deal.capital.ratio if deal.capital else np.nan) * weight * balance,
-            notes_capital=self.of(deal.positions.notes),
+            pool_capital=self.terms.ratio * weight * self.risk.balance,
+            notes_capital=self.of_all_notes,
             retained_capital=self.of(deal.compliance.retained) if deal.compliance else np.nan,
+            retained_cap=self.cap(deal.compliance.retained) if deal.compliance else np.nan,
+            points=pl.lit(self._points_name),
         )
-        return table.fill_nan(None) if deal.capital else table.clear()
+        return table.fill_nan(None)

@@ -14,7 +14,12 @@ from peal.steps.terms import terms_of
 
 # They leave the GDM alone, but change who is paid what, or what was paid for it.
 OUTSIDE_THE_GDM = ("reserve", "super_senior", "prices", "inflation", "currency")
-FILES = {"exposures": "the tapes", "plans": "a schedule file", "event_log": "the event log"}
+FILES = {
+    "exposures": "the tapes",
+    "plans": "a schedule file",
+    "event_log": "the event log",
+    "days_late": "the days late",
+}
 
 
 def changed_keys(old: Any, new: Any, key: str = "") -> list[str]:

@@ -19,6 +19,7 @@ class Pool:
     event_log: pl.DataFrame | None
     maturity: int  # TP
     recovered: dict[str, float]  # by exposure, before it was pooled, where its tape says so
+    days_late: dict[str, int]  # likewise, of those that are late
     remarks: list[str]  # how the files were read
 
     def under(self, **keys: Any) -> "Pool":
@@ -38,6 +39,7 @@ class Pool:
     def digests(self) -> dict[str, str]:
         """Hashes of what was read, not of the files: a tape saved another way changes nothing."""
         frames = {"exposures": self.exposures, "plans": self.plans, "event_log": self.event_log}
+        frames |= {"days_late": pl.DataFrame(list(self.days_late.items()), orient="row")} if self.days_late else {}
         return {
             name: hashlib.sha256(b"" if frame is None else frame.write_csv().encode()).hexdigest()
             for name, frame in frames.items()

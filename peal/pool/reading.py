@@ -89,5 +89,8 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
     recovered = pooled.exposures.filter(pl.col("cumulative_recovered") != 0).select(
         "exposure_id", "cumulative_recovered"
     )
-    exposures = pooled.exposures.drop("cumulative_recovered")
-    return Pool(deal, exposures, pooled.plans, event_log, maturity, dict(recovered.rows()), findings.remarks)
+    late = pooled.exposures.filter(status="late").select("exposure_id", "days_late").drop_nulls()
+    exposures = pooled.exposures.drop("cumulative_recovered", "days_late")
+    return Pool(
+        deal, exposures, pooled.plans, event_log, maturity, dict(recovered.rows()), dict(late.rows()), findings.remarks
+    )

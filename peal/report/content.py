@@ -255,7 +255,8 @@ SECTIONS = (
         "Capital",
         "A note's thickness is the cash still promised to it. Regulatory capital is what a bank must hold against it. "
         "The supervisory methods are the standardized (SEC-SA), the internal (SEC-IRBA) and that by ratings "
-        "(SEC-ERBA).",
+        "(SEC-ERBA). Supervisors measure a tranche on its balance. Gross cash, which has future interest in it, is the "
+        "paper's measure and not theirs.",
         (
             Charts(
                 "Thickness and capital",
@@ -273,7 +274,7 @@ SECTIONS = (
             Table(
                 "Risk weights now",
                 "risk_weights_now",
-                "component attachment detachment exposure method limited_by risk_weight",
+                "component points attachment detachment exposure method limited_by risk_weight",
             ),
         ),
     ),

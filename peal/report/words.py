@@ -50,6 +50,7 @@ LABELS = {
         band="Band",
         method="Method",
         limited_by="Set by",
+        points="Measured on",
         split="By",
         source="Source",
         exposure_id="Exposure",
@@ -227,6 +228,8 @@ def said(column: str, value: Any) -> Any:
         return value.replace(SUPER_SENIOR, "the super senior").replace("`", "").replace("CVA lines", "risk lines")
     if column == "figure_name":
         return LABELS[value].title
+    if column == "points":
+        return {"principal": "balances", "gross": "gross cash (the paper's)"}.get(value)
     if column == "seed" and value is not None:
         return str(value)  # a spreadsheet would round a long one
     if column == "goal":

@@ -19,6 +19,7 @@ from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.mapping import cells_named, how_to_add, open_tape, rows_where, say_mapping
 from peal.tapes.formats.spelling import as_text
 from peal.tapes.meanings.servicer_files import COLUMNS, report_rows
+from peal.tapes.meanings.terms import days_late
 
 DEAL_ROWS = (*DEAL_EVENTS, "fee", "interest", "bank_balance")
 # Each is null where the file has no such column, and is then inferred or done without.
@@ -82,7 +83,12 @@ def read_report(path: Path, month: int, deal: Deal, findings: Findings) -> Repor
         notes += _unread_columns(fields, source, deal)
     say_mapping(fields)
     return Report(
-        rows.drop("month").with_columns(in_use=fields.in_use), deal_rows, fees, notes, fields, bool(layout.title)
+        rows.drop("month").with_columns(days=days_late(fields), in_use=fields.in_use),
+        deal_rows,
+        fees,
+        notes,
+        fields,
+        bool(layout.title),
     )
 
 

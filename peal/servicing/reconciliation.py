@@ -104,6 +104,7 @@ def _as_reported(month: pl.DataFrame, t: int) -> pl.DataFrame:
         pooled=pooled,
         paying=pooled & c("was").is_in(("current", "late")),
         status=pl.when(pooled).then("status").fill_null(c("was")),
+        days_late=pl.when(pooled).then("days").otherwise("days_late"),
         balance=balance,
         fall=c("before") - balance,
         recovered=pl.coalesce((so_far - c("recovered_so_far")) * pooled, "recovered"),

@@ -26,6 +26,7 @@ def opening_states(pool: Pool) -> pl.DataFrame:
         "balance",
         planned=c("type").is_in(PLANNED),
         status=pl.when(defaulted).then("status").otherwise(pl.lit("current")),
+        days_late=c("exposure_id").replace_strict(pool.days_late, default=None, return_dtype=pl.Int32),
         scale=1.0,  # its balance over the schedule's; if it is late, without its arrears
         arrears=0.0,  # capital that is behind its schedule
         missed=0.0,  # the instalments that it is behind by, with their interest

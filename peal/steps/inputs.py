@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import polars as pl
@@ -13,7 +13,7 @@ from peal.deal.model import Deal
 from peal.deal.revisions import revised
 from peal.deal.values import MAX_MONTHS
 from peal.features.live.account import Account, Cents, account_of
-from peal.features.regulation.loans import LoanRisks
+from peal.features.regulation.loans import reported_sums
 from peal.pool.events.speeds import unreachable_defaults
 from peal.pool.model import Pool
 from peal.problems import Findings, counted, refusal
@@ -96,7 +96,7 @@ def read_month(pool: Pool, as_of: str, cache: Path | None = None) -> Inputs:
     for key, cause, fix in unreachable_defaults(deal, pool.exposures, pool.plans):
         findings.problem(deal.name, f"ongoing.revisions, {'.'.join(key)}", cause, fix)
     findings.stop_if_any()
-    measure = LoanRisks(pool).sums
+    measure = partial(reported_sums, pool)
     history = to_maturity = replay(pool, reports, measure, cache, findings)
     if t > pool.maturity:
         earlier = [each for each in reports if each.t <= pool.maturity]
@@ -112,7 +112,7 @@ def check_reports(pool: Pool) -> tuple[list[str], str]:
     findings = Findings()
     reports = reports_received(pool.deal, None, findings)
     with findings.carrying_on():
-        history = replay(pool, reports, LoanRisks(pool).sums, None, findings)
+        history = replay(pool, reports, partial(reported_sums, pool), None, findings)
     findings.stop_if_any()
     if not reports:
         return findings.remarks, "It has no servicer report yet."

@@ -14,6 +14,7 @@ from peal.features.fair_value import CASH, prices
 from peal.features.notes.outcomes import Lifetimes, PaymentRows, lifetimes_of
 from peal.features.notes.valuation import Valuation
 from peal.features.regulation import legal
+from peal.features.regulation.cautions import capital_checks
 from peal.pool.arrays import NET_LOSS
 from peal.pool.blocks import basic_blocks
 from peal.pool.scenarios import Wave
@@ -146,7 +147,7 @@ def pay_waterfall(inputs: Inputs, structure: Structure, bib: Shards, cib: Shards
 @step(
     "features",
     *("features", "component_features", "risk_weights", "capital", "compliance"),
-    first_to_use=("prices", "capital", "compliance"),
+    first_to_use=("nominal", "capital", "compliance"),
 )
 def measure_structure(
     inputs: Inputs,
@@ -160,14 +161,14 @@ def measure_structure(
 ) -> Yields:
     """Step 9: the features by month, with regulatory capital and the legal tests."""
     pool, expected = inputs.pool, expected_of(ndm, net_positions, inputs.deal.scenarios.count)
-    paid = _prices(inputs, pl.DataFrame()) if inputs.month else None
-    appraisal = Appraisal(pool, inputs.history, base, structure, expected, paid)
+    appraisal = Appraisal(pool, inputs.history, base, structure, expected)
     capital, values = appraisal.capital, appraisal.values
     by_position = np.concatenate([capital.of([name]) for name in values["position"].gather_every(base.height)])
     values = values.with_columns(regulatory_capital=pl.Series(by_position, nan_to_null=True))
+    defaults = inputs.at_closing("exposure_performance", exposure_performance)["defaulted"].to_numpy()
     tests = [
         *appraisal.holding_tests(is_substantial(margin)),
-        *legal.pool_tests(pool, exposure_performance["defaulted"].to_numpy(), legal.is_tranched(tranches)),
+        *legal.pool_tests(pool, defaults, legal.is_tranched(tranches)),
     ]
     yield {
         "features": monthly.position_features(inputs.deal, values.lazy(), base.lazy()),
@@ -178,7 +179,7 @@ def measure_structure(
     }
 
 
-@step("features", "outcomes", "notes", "note_flows", first_to_use=("rating_scale",))
+@step("features", "outcomes", "notes", "note_flows", first_to_use=("prices", "rating_scale"))
 def value_notes(inputs: Inputs, base: pl.DataFrame, features: pl.DataFrame, net_positions: Shards) -> Yields:
     """Step 9: each note's value, return and risk over its life."""
     valuation = Valuation(inputs.deal, features, _prices(inputs, features), inputs.now)
@@ -219,6 +220,7 @@ def check_compliance(
         *type_checks(inputs.deal, inputs.pool.event_log, inputs.pool.exposures),
         *price_check(inputs.deal, notes),
         *precision_check(inputs.deal, notes),
+        *capital_checks(inputs.pool, inputs.history.now),
         *legal.legal_checks(inputs.deal, compliance),
     ]
     yield {"checks": pl.DataFrame(checks)}

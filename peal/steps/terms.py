@@ -46,6 +46,8 @@ def cents_digest(cents: Cents) -> str:
 def same_terms(stored: dict[str, Any], inputs: Inputs, ignoring: str) -> bool:
     """Whether these are the stored terms. A key that an earlier version lacked counts as being at its default."""
     every = terms_of(inputs) | {ignoring: stored[ignoring]}
+    if "nominal" not in stored and every["capital"] and every["capital"]["points"] is None:
+        every["capital"]["points"] = "gross"  # the first release stored this for a deal that gave none
     given = inputs.deal.model_dump(
         mode="json", exclude=PATHS | {"ongoing": True, ignoring: True}, exclude_defaults=True
     )

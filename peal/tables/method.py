@@ -22,6 +22,8 @@ from peal.tables.columns import (
     standard_error,
 )
 
+POINTS = Column("points", "principal, the supervisor's measure; or gross, the paper's", TEXT, optional=True)
+
 # fmt: off
 DECLARED = (
     Table("deals", "The terms and origin of each run", (), (
@@ -180,18 +182,19 @@ DECLARED = (
         Column("expected_arrears", "The mean of DBT"),
         Column("arrears_ratio", "Mean DBT over gross due so far, which the subordination check compares"),
     )),
-    Table("risk_weights", "Step 9: how each component that notes hold gets its risk weight", (T, COMPONENT), (
-        Column("attachment", "A, as capital.points measures it"),
+    Table("risk_weights", "Step 9: how each note's component, and a reserve, is weighed", (T, COMPONENT), (
+        Column("attachment", "A, measured as `points` says"),
         Column("detachment", "D, likewise"),
         Column("risk_weight", "RW: 12.5 is 1250%; null if the deal has no capital block", optional=True),
         Column("exposure", "What the notes hold of it after t, which RW multiplies"),
         Column("senior", "Whether no note ranks above it", FLAG),
         Column("method", "given, sec-sa, sec-irba, sec-erba, or unrated where none applies", TEXT, optional=True),
-        Column("k", "K_A or K_IRB", optional=True),
+        Column("k", "K_A or K_IRB, with the deal's cash in the pool", optional=True),
         Column("p", "The supervisory parameter", optional=True),
         Column("years", "M: the tranche's maturity", optional=True),
         Column("formula_weight", "RW before floors and caps", optional=True),
         Column("limited_by", "The floor or cap that sets RW, if one does", TEXT, optional=True),
+        POINTS,
     )),
     Table("capital", "Step 9: the notes' regulatory capital beside the pool's; empty with no capital block", (T,), (
         Column("pool_balance", "OC; as reported up to as_of, and in proportion after it", signed=True),
@@ -199,6 +202,8 @@ DECLARED = (
         Column("pool_capital", "What the pool would need if it were not securitized", optional=True, signed=True),
         Column("notes_capital", "RC of all the notes"),
         Column("retained_capital", "RC of those under compliance.retained", optional=True),
+        Column("retained_cap", "The most that Article 268 asks for those, applied or not", optional=True, signed=True),
+        POINTS,
     )),
     Table("outcomes", "Step 9: each position's whole life, in each scenario", (SCENARIO, POSITION), (
         Column("cash", "All that it is paid, with the residual"),

@@ -219,35 +219,19 @@ def test_non_performing_pool(tmp_path, collection, senior, limit):
     tape = loans(100, balance=10, term=36, collection=collection)
     tables = layered(tmp_path, SA, pool={"type": "NE"}, tape=tape)
     assert (weights(tables, "k")[0], weights(tables, "limited_by")[0]) == (0.5, limit)
-    assert weights(tables)[0] == approx(senior or 12.5 * (0.3 + 0.5 * (1 - 1 / math.e)) / 0.8)
+    assert weights(tables)[0] == approx(senior or 12.5 * (0.22 + 0.5 * (1 - 1 / math.e)) / 0.72)  # 720 of 1,000
     tables = layered(tmp_path, SA | {"k_sa": "1%", "delinquent": 0}, pool={"type": "NE"}, tape=tape)
     assert weights(tables)[:2] == [1, 1]
-
-
-def test_principal_points_count_the_discount_and_the_reserve_but_no_interest(tmp_path):
-    tables = layered(tmp_path, SA | {"points": "principal"}, inflation="12%", reserve=0)
-    paid = 1000 / 1.01**36
-    assert weights(tables, "attachment") == approx([1 - share * paid / 1000 for share in (0.8, 0.9, 1)])
-    assert weights(tables, "exposure", t=20) == approx([0.8 * paid, 0.1 * paid, 0.1 * paid])
-    tables = layered(
-        tmp_path, SA | {"points": "principal"}, reserve=250, prices={"A": 0.76, "B": 0.095, "C": 0.095, "R": 0.05}
-    )
-    assert weights(tables, "attachment")[0] == approx(1 - 800 / 1250)
-
-
-def test_vertical_note_pays_for_a_slice_what_its_other_holder_does(tmp_path):
-    prices = {"A": 0.95 * 0.9, "B": 0.95 * 0.07, "C": 0.95 * 0.03, "R": 0.05}
-    assert weights(layered(tmp_path, SA | {"points": "principal"}, prices=prices), "exposure") == approx([900, 70, 30])
 
 
 @pytest.mark.parametrize("now", [0, 6])
 def test_k_irb_counts_a_defaulted_loan_at_its_own_lgd_alone(tmp_path, now):
     portfolios = [{"name": name, "tape": "tape.csv", "where": {"exposure_id": name}} for name in "ab"]
-    capital = {"method": "sec-irba", "pd": {"a": "1%", "b": "100%"}, "lgd": {"a": "20%", "b": "60%"}} | CORPORATE
+    capital = {"method": "sec-irba", "pd": {"a": "1%", "b": "100%"}, "lgd": {"a": "30%", "b": "60%"}} | CORPORATE
     reports = [[row("a", 1200 - 100 * t, 100), row("b", 1200, status="defaulted")] for t in range(1, now + 1)]
     tape = [loan(), loan(exposure_id="b", status="defaulted")]
     tables, paying = run_to(tmp_path, reports, tape, portfolios=portfolios, capital=capital), 1200 - 100 * now
-    both = paying * (irb_capital("corporate", 0.01, 0.2) + 0.002) + 1200 * 0.6
+    both = paying * (irb_capital("corporate", 0.01, 0.3) + 0.003) + 1200 * 0.6
     assert weights(tables, "k", now)[0] == approx(both / (paying + 1200))
 
 
@@ -255,9 +239,9 @@ def two_books(folder, reports, a=None, b=None, starts=0):
     """K_IRB by month, of two bullets of 1,200; and that of each alone."""
     portfolios = [{"name": name, "tape": "tape.csv", "where": {"exposure_id": name}} for name in "ab"]
     portfolios[1]["starts"] = starts
-    terms = {"a": (0.01, 0.2), "b": (0.1, 0.6)}
+    terms = {"a": (0.01, 0.3), "b": (0.1, 0.6)}
     pd, lgd = ({name: own[n] for name, own in terms.items()} for n in (0, 1))
-    capital = {"method": "sec-irba", "pd": pd, "lgd": lgd} | CORPORATE
+    capital = {"method": "sec-irba", "pd": pd, "lgd": lgd, "points": "gross"} | CORPORATE  # so with no cash in the pool
     tape = [loan(exposure_id=name, amortization="bullet") | (own or {}) for name, own in (("a", a), ("b", b))]
     tables = run_to(folder, reports, tape, portfolios=portfolios, capital=capital)
     alone = (irb_capital("corporate", pd, lgd) + pd * lgd for pd, lgd in terms.values())
@@ -275,7 +259,7 @@ def test_k_irb_of_a_live_deal_weighs_each_month_by_its_own_balances(tmp_path):
     k, a, b = two_books(
         tmp_path / "defaults", [both, [row("a", 1200, status="defaulted"), row("b", 1200)]], {"term": 4}
     )
-    assert k == approx([(a + b) / 2] * 2 + [(0.2 + b) / 2] * 2 + [(0.2 + 2 * b) / 3] * 4)  # a halves with the pool
+    assert k == approx([(a + b) / 2] * 2 + [(0.3 + b) / 2] * 2 + [(0.3 + 2 * b) / 3] * 4)  # a halves with the pool
 
 
 def test_new_defaults_add_to_the_non_performing_exposures(tmp_path):
@@ -314,7 +298,8 @@ def test_later_portfolio_joins_a_live_deal_as_planned(tmp_path):
     report = [row(balance=1100, collected=100, status="late"), row("gone", collected=1200, status="repaid")]
     tables = run_to(tmp_path, [report], tape=tape, portfolios=portfolios, capital=SA)
     assert column(tables["capital"], "pool_balance")[5:7] == approx([700, 600 + 5400])
-    assert [weights(tables, "k", t)[0] for t in (5, 6)] == approx([0.5, 0.9 * 0.08 + 0.1 * 0.5])
+    loans_alone = [0.5, 0.9 * 0.08 + 0.1 * 0.5]  # 700 and then 600 of the prepayment are still in hand
+    assert [weights(tables, "k", t)[0] for t in (5, 6)] == approx(np.multiply(loans_alone, [6100 / 6800, 6000 / 6600]))
 
 
 def test_weights_of_a_live_deal_follow_its_reports(tmp_path):
@@ -347,6 +332,8 @@ def test_weights_of_a_live_deal_follow_its_reports(tmp_path):
         (SA | {"k_sa": "75%"}, "looks like a risk weight"),
         ({"method": "sec-irba", "pd": "1%", "lgd": 0.4}, "its IRB class is in doubt"),
         (SA | {"ratings": {"senior": 1}}, "would not be used"),
+        (SA | {"secured_by": "physical"}, "would not be used"),
+        ({"method": "sec-erba", "ratings": {"senior": 1}, "overall_cap": True}, "needs the pool's own capital charge"),
     ],
 )
 def test_capital_block_that_cannot_work(tmp_path, capital, message):

@@ -7,7 +7,6 @@ from peal.operations.opening import open_deal
 from tests.deals import column, component, design, loan, loans, run, status, write_deal
 
 # Of 100 bullets, none defaults in three scenarios and 32 in the fourth: FLT is 80, SLT 240 and CLT 680.
-# The first two are paid in three scenarios, so they cost 60 and 180.
 TAPE = loans(100, balance=10, amortization="bullet")
 LOG = [f"4,L{n},de,3" for n in range(32)]
 POSITIONS = {"costs": ["servicer"], "notes": ["A", "B", "C", "R"]}
@@ -31,10 +30,10 @@ def found(tables, name, t=0):
     [
         ((0.05, 0.05, 0.05), "6(3)(a)", 0.05, "pass"),
         ((0.05, 0.049, 0.05), "6(3)(a)", 0.049, "fail"),
-        ((0, 0, 1), "6(3)(d)", 0.06, "pass"),
-        ((0, 0, 0.8), "6(3)(d)", 0.048, "fail"),
-        ((0, 1, 0.8), "6(3)(d)", 0.048, "fail"),  # what is kept above a part that is sold is not first loss
-        ((0, 0.1, 1), "6(3)(d)", 0.078, "pass"),
+        ((0, 0, 1), "6(3)(d)", 0.08, "pass"),
+        ((0, 0, 0.6), "6(3)(d)", 0.048, "fail"),
+        ((0, 1, 0.6), "6(3)(d)", 0.048, "fail"),  # what is kept above a part that is sold is not first loss
+        ((0, 0.1, 1), "6(3)(d)", 0.104, "pass"),
     ],
 )
 def test_retention(tmp_path, shares, article, figure, verdict):
@@ -45,9 +44,13 @@ def test_retention(tmp_path, shares, article, figure, verdict):
     ]
 
 
-def test_first_loss_is_retained_at_its_price_not_at_what_it_is_promised(tmp_path):
-    tables = kept(tmp_path, junior=1, log=LOG[:20])  # it is promised 50 of the pool's 1,000
-    assert found(tables, "retention")[1:] == (approx(0.75 * 50 / 1000), "fail")
+def test_first_loss_is_retained_at_its_nominal_amount_without_its_interest(tmp_path):
+    """A year's interest of 12% is promised with the capital, so 55 of cash is less than 5% of the pool."""
+    tape = [{"exposure_id": "a", "balance": 1000}]
+    plan = [{"exposure_id": "a", "month": 12, "capital": 1000, "interest": 120}]
+    parts = [*design(senior={"amount": {12: 1065}})[:2], component("rest", "CLT", "C"), *design()[2:]]
+    tables = run(tmp_path, tape, plan=plan, design=parts, compliance={"retained": "C", "retention": "first_loss"})
+    assert found(tables, "retention")[1:] == (approx(55 / 1.12 / 1000), "fail")
 
 
 def test_mezzanine_that_was_sold_may_grow_safer(tmp_path):

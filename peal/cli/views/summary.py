@@ -133,6 +133,8 @@ def _risks(notes: list[Row], capital: list[Row], decimals: int) -> None:
         if row["pool_capital"] is not None:
             ours, theirs = (money(row[name], decimals) for name in ("notes_capital", "pool_capital"))
             say(f"The notes need {ours} of capital at closing; the pool, unsecuritized, would need {theirs}.")
+        if row["points"] == "gross":
+            say("Capital is on gross cash, which is the paper's measure and not the supervisor's.", "dim")
 
 
 def _checks(checks: list[Row]) -> None:

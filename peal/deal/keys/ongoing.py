@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Field
 
 from peal.deal.keys.events import DealEvents, PortfolioEvents
 from peal.deal.keys.reading import FileLayout, Texts
+from peal.deal.keys.regulation import CapitalRevision
 from peal.deal.values import BadValue, Money, Month, Name, Period, Section, Share
 
 
@@ -30,6 +31,7 @@ class Revision(Section):
 
     portfolios: dict[Name, PortfolioEvents] = {}
     events: DealEvents = DealEvents()
+    capital: CapitalRevision | None = None
 
 
 class Thresholds(Section):

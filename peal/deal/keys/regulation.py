@@ -48,6 +48,7 @@ ByPortfolio = Annotated[
     | Annotated[Literal["tape"], Tag("<tape>")],
     Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<tape>" if value == "tape" else "<all>"),
 ]
+Ratings = dict[Name, Annotated[int, BeforeValidator(_step)]]
 RatingScale = dict[str, dict[float, float]]
 Limits = Annotated[dict[Annotated[float, Field(ge=0, le=100)], Share], unless_mapping(lambda limit: {0: limit})]
 ScaleOrFile = Annotated[dict[Name, Limits], BeforeValidator(_or_scale_file), AfterValidator(_best_first)]
@@ -64,9 +65,11 @@ class Capital(Section):
     risk_weights: RiskWeights | None = None
     method: Annotated[str, one_of("sec-sa", "sec-irba", "sec-erba", "auto")] | None = None
     sts: bool = False
-    points: Annotated[str, one_of("gross", "principal")] = "gross"
+    points: Annotated[str, one_of("gross", "principal")] | None = None
     tranche_maturity: Annotated[str, one_of("cash_flow", "legal")] = "cash_flow"
     look_through: bool = False
+    overall_cap: bool = False
+    cash_weight: RiskWeight = 0.0
     discount: Share | None = None
     k_sa: Share | None = None
     delinquent: Share | None = None
@@ -75,12 +78,36 @@ class Capital(Section):
     pd: ByPortfolio | None = None
     lgd: ByPortfolio | None = None
     asset_class: Annotated[str, one_of("corporate", "mortgage", "revolving", "other_retail")] | None = None
+    secured_by: Annotated[str, one_of("financial", "receivables", "property", "physical")] | None = None
     sales: Annotated[float, Field(ge=0, le=10_000)] | None = None
-    ratings: dict[Name, Annotated[int, BeforeValidator(_step)]] = {}
+    ratings: Ratings = {}
+
+    @property
+    def on_principal(self) -> bool:
+        """A supervisory method measures on balances, and given weights on the paper's gross, unless `points` says."""
+        return self.points == "principal" if self.points else self.method is not None
+
+    @property
+    def has_irb(self) -> bool:
+        return self.k_irb is not None or self.pd is not None
 
     @property
     def by_irba(self) -> bool:
-        return self.method in ("sec-irba", "auto") and (self.k_irb is not None or self.pd is not None)
+        return self.method in ("sec-irba", "auto") and self.has_irb
+
+
+class CapitalRevision(Section):
+    """Each key given takes the place of the `capital` block's. Components that `ratings` omits keep theirs."""
+
+    sts: bool | None = None
+    cash_weight: RiskWeight | None = None
+    k_sa: Share | None = None
+    delinquent: Share | None = None
+    unknown: Share | None = None
+    k_irb: Share | None = None
+    pd: ByPortfolio | None = None
+    lgd: ByPortfolio | None = None
+    ratings: Ratings = {}
 
 
 class Compliance(Section):

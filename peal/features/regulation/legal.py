@@ -1,17 +1,19 @@
 """The legal tests, each with its article, figure and verdict in every month. They are not legal advice."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from peal.core.frames import HALF_A_CENT, Array, Floats, months
+from peal.deal.keys.regulation import Compliance
 from peal.deal.model import Deal
-from peal.features.regulation.formulas import FULL
+from peal.features.regulation.holdings import Holdings
 from peal.features.regulation.loans import in_default
-from peal.features.regulation.points import Holdings, principals, to_be_bought
-from peal.features.regulation.pool import concentration
+from peal.features.regulation.points import to_be_bought
+from peal.features.regulation.pool import largest_obligor
+from peal.features.regulation.risk_transfer import Stack
 from peal.features.regulation.rulebook import RULES
 from peal.pool.model import Pool
 from peal.problems import counted
@@ -30,14 +32,14 @@ VERTICAL, FIRST_LOSS, MEZZANINE_SOLD, FIRST_LOSS_SOLD, GRANULARITY, HOMOGENEITY,
 
 
 class Test(NamedTuple):
-    """Each field is one value, or one a month."""
+    """Its figure is by month."""
 
     name: str
-    article: Array | str
+    article: str
     figure: Floats
     bound: str  # at least, at most or above
-    threshold: Floats | float
-    proviso: Array | str = ""  # what fails it whatever the figure
+    threshold: float
+    proviso: str = ""  # what fails it whatever the figure
 
 
 def is_tranched(tranches: pl.DataFrame) -> bool:
@@ -48,8 +50,6 @@ def is_tranched(tranches: pl.DataFrame) -> bool:
 def pool_tests(pool: Pool, defaults: Floats, tranched: bool) -> list[Test]:
     """The tests of the pool, as exposures join it. `defaults` is each exposure's probability of one."""
     exposures, t = pool.exposures, np.arange(pool.maturity + 1)
-    poolings = np.unique(exposures["starts"])
-    latest = np.searchsorted(poolings, t, "right") - 1
     balance, starts, kind = (exposures[name].to_numpy() for name in ("balance", "starts", "type"))
     at_risk = balance * np.maximum(defaults, in_default(exposures))
 
@@ -59,7 +59,7 @@ def pool_tests(pool: Pool, defaults: Floats, tranched: bool) -> list[Test]:
 
     main_type = np.max([share_so_far(balance * (kind == each)) for each in exposures["type"].unique()], axis=0)
     return [
-        Test("granularity", GRANULARITY, concentration(pool, poolings)[0][latest], "at most", RULES.largest_obligor),
+        Test("granularity", GRANULARITY, largest_obligor(pool), "at most", RULES.largest_obligor),
         Test("homogeneity", HOMOGENEITY, main_type, "at least", 1.0),
         Test(
             "credit_risk", CREDIT_RISK, share_so_far(at_risk), "above", 0.0, "" if tranched else "no loss is tranched"
@@ -67,61 +67,46 @@ def pool_tests(pool: Pool, defaults: Floats, tranched: bool) -> list[Test]:
     ]
 
 
-def holding_tests(
-    pool: Pool,
-    base: pl.DataFrame,
-    holdings: Holdings,
-    prices: dict[str, float],
-    weights: Mapping[str, Array],
-    substantial: bool,
-) -> Iterator[Test]:
-    """Retention and risk transfer, for a deal that says which notes the originator keeps.
-
-    `weights` has the columns of `risk_weights`, as arrays of component x month.
-    """
-    if (deal := pool.deal).compliance is None:
-        return
-
-    kept, exposure = holdings.share_of(deal.compliance.retained), weights["exposure"]
+def retention(holdings: Holdings, base: pl.DataFrame, terms: Compliance) -> Test:
+    """Article 6(3), on nominal amounts: interest that is promised to the junior retains nothing."""
+    kept, balances = holdings.share_of(terms.retained), holdings.balances
     outstanding = holdings.by_component(holdings.thickness) > HALF_A_CENT
     vertical = np.where(outstanding, kept, 1.0).min(axis=0)
     sold = outstanding & (kept < 1 - RATIO_TOLERANCE)
     none_sold_below = sold[::-1].cumsum(axis=0)[::-1] - sold == 0
-    # On nominal values, whatever the points: interest that is promised to the junior retains nothing.
-    principal, capital = principals(holdings, prices), base["outstanding_capital"].to_numpy() + to_be_bought(pool)
-    first_loss = (kept * principal * none_sold_below).sum(axis=0) / np.maximum(capital, principal.sum(axis=0) + 1e-300)
-    # The form is chosen once: Article 6 allows no change of it from month to month.
-    nearer = vertical[0] >= min(first_loss[0], RULES.retention) - RATIO_TOLERANCE
-    form = deal.compliance.retention or ("vertical" if nearer else "first_loss")
-    article, figure = (VERTICAL, vertical) if form == "vertical" else (FIRST_LOSS, first_loss)
-    yield Test("retention", article, figure, "at least", RULES.retention)
-
-    tranche = np.array(holdings.tranches)[:, None]
-    lowest = outstanding & (outstanding[::-1].cumsum(axis=0)[::-1] == 1)
-    first = (tranche == "FLT") | lowest
-    if deal.capital:
-        weight = np.nan_to_num(weights["risk_weight"])
-        between = (weight > RULES.mezzanine_above) & (weight < FULL) & (weights["senior"] == 0)
-        mezzanine = exposure * weight * (between[:, :1] & ~first)  # as at closing: one that was sold may grow safer
-    else:
-        mezzanine = exposure * ((tranche == "SLT") & ~first)
-    has_mezzanine = mezzanine.sum(axis=0) > HALF_A_CENT
-    amounts = np.where(has_mezzanine, mezzanine, holdings.by_component(holdings.thickness) * first)
-    yield Test(
-        "risk_transfer",
-        np.where(has_mezzanine, MEZZANINE_SOLD, FIRST_LOSS_SOLD),
-        (amounts * kept).sum(axis=0) / np.maximum(amounts.sum(axis=0), 1e-300),
-        "at most",
-        np.where(has_mezzanine, RULES.most_mezzanine_kept, RULES.most_first_loss_kept),
-        np.where(has_mezzanine | substantial, "", "the margin over the expected loss is not substantial"),
+    net_value = (base["outstanding_capital"].to_numpy() + to_be_bought(holdings.pool)) * (1 - holdings.discount)
+    whole = np.maximum(net_value, balances[: len(holdings.rows)].sum(axis=0))
+    first_loss = np.divide(
+        (kept * balances * none_sold_below).sum(axis=0), whole, out=np.ones(len(whole)), where=whole > 0
     )
+    # The form is chosen once: it may not change from month to month.
+    nearer = vertical[0] >= min(first_loss[0], RULES.retention) - RATIO_TOLERANCE
+    form = terms.retention or ("vertical" if nearer else "first_loss")
+    article, figure = (VERTICAL, vertical) if form == "vertical" else (FIRST_LOSS, first_loss)
+    return Test("retention", article, figure, "at least", RULES.retention)
+
+
+def risk_transfer(stack: Stack, substantial: bool) -> Test:
+    """Article 244(2), on the tranches and weights of the closing: one that was sold may be repaid, or grow safer."""
+    mezzanine = np.array([stack.mezzanine(n, n + 1) for n in range(len(stack.nominal))])
+    first_loss = stack.kept[-1:].sum(axis=0)
+    if mezzanine.any():
+        article, figure, most = MEZZANINE_SOLD, mezzanine @ stack.kept / mezzanine.sum(), RULES.most_mezzanine_kept
+    else:
+        article, figure, most = FIRST_LOSS_SOLD, first_loss, RULES.most_first_loss_kept
+    proviso, first_loss_sold = "", first_loss[0] <= RULES.most_first_loss_kept + RATIO_TOLERANCE
+    if not (mezzanine.any() or substantial):
+        proviso = "the margin over the expected loss is not substantial"
+    elif figure[0] <= most + RATIO_TOLERANCE and stack.fails_if_joined(substantial and first_loss_sold):
+        proviso = "it would fail if neighbouring tranches that are kept alike were one"
+    return Test("risk_transfer", article, figure, "at most", most, proviso)
 
 
 def excess(test: Test) -> Floats:
     """By month, how far the figure is on the wrong side; a proviso that is not met counts as 100%."""
     gap = test.figure - test.threshold if test.bound == "at most" else test.threshold - test.figure
     slack = -1e-300 if test.bound == "above" else RATIO_TOLERANCE
-    return np.asarray(np.where(np.asarray(test.proviso) != "", 1.0, gap - slack))
+    return np.ones(len(gap)) if test.proviso else gap - slack
 
 
 def open_months(holdings: Holdings) -> Array:

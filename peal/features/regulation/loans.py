@@ -1,14 +1,16 @@
-"""What each exposure adds to the pool's W, K_IRB and LGD."""
+"""What each exposure adds to the pool's W, K_IRB, LGD and N."""
 
 import numpy as np
 import polars as pl
 
 from peal.core.frames import Array, Floats
 from peal.deal.keys.regulation import Capital
+from peal.deal.revisions import capital_terms
 from peal.features.regulation.formulas import irb_capital
+from peal.features.regulation.rulebook import RULES
 from peal.pool.model import Pool
 
-FIGURES = ("balance", "defaulted", "late", "k", "lgd")
+FIGURES = ("balance", "delinquent", "k", "expected_loss", "lgd")
 CLASS_OF_TYPE = {"ML": "mortgage", "CC": "revolving"}
 
 
@@ -17,28 +19,55 @@ def in_default(exposures: pl.DataFrame) -> Array:
     return ((exposures["status"] == "defaulted") | (exposures["type"] == "NE")).to_numpy()
 
 
-class LoanRisks:
-    def __init__(self, pool: Pool) -> None:
-        self.exposures, terms = pool.exposures, pool.deal.capital or Capital()
-        self.asset_class = terms.asset_class or CLASS_OF_TYPE.get(pool.deal.portfolios[0].type, "other_retail")
-        pd, self.lgd = (self._by_exposure(value) for value in (terms.pd, terms.lgd))
-        # K_IRB includes the expected loss.
-        self.k = pd if terms.pd is None else irb_capital(self.asset_class, pd, self.lgd, terms.sales) + pd * self.lgd
+def is_non_performing(pool: Pool) -> bool:
+    """Article 2(25) of Regulation 2017/2402."""
+    return bool(
+        pool.exposures["balance"].to_numpy()[in_default(pool.exposures)].sum() >= RULES.npe_share * pool.capital
+    )
 
-    def figures(self, states: pl.DataFrame, t: int) -> Floats:
-        """Figure x exposure, for each unit of balance at the end of month t. Until it is reported, its tape holds."""
-        status = states["status"].zip_with(states["starts"] < t, self.exposures["status"].cast(pl.String))
-        defaulted = in_default(self.exposures.with_columns(status=status))
-        late, k = (status == "late").to_numpy() & ~defaulted, np.where(defaulted, self.lgd, self.k)
-        return np.array([np.ones(len(k)), defaulted, late, k, self.lgd])
 
-    def sums(self, states: pl.DataFrame, t: int) -> pl.DataFrame:
-        """One row: the figures times the balances, over the exposures pooled by month t."""
-        balance = (states["balance"] * (states["starts"] <= t)).to_numpy()
-        return pl.DataFrame(np.einsum("fe,e->f", self.figures(states, t), balance)[None], FIGURES, orient="row")
+def obligors(exposures: pl.DataFrame) -> Array:
+    """For each exposure, a number from 1 that those of its borrower share; 0 if it is its borrower's only one."""
+    borrower = pl.col("borrower_id")
+    shared = exposures.select(pl.when(borrower.is_duplicated()).then(borrower).rank("dense").fill_null(0))
+    return shared.to_series().to_numpy()
 
-    def _by_exposure(self, value: float | str | dict[str, float] | None) -> Floats:
-        exposures = self.exposures
+
+def asset_class(pool: Pool, terms: Capital) -> str:
+    """The pool's IRB class."""
+    return terms.asset_class or CLASS_OF_TYPE.get(pool.deal.portfolios[0].type, "other_retail")
+
+
+def irb_inputs(pool: Pool, terms: Capital) -> dict[str, tuple[Floats, float]]:
+    """Those of `pd` and `lgd` that the deal gives: each exposure's, and the floor of Articles 160 to 164."""
+    exposures, kind = pool.exposures, asset_class(pool, terms)
+    lgd_floor = RULES.secured_lgd_floor[terms.secured_by] if terms.secured_by else RULES.lgd_floor[kind]
+    found = {}
+    for name, value, floor in (("pd", terms.pd, RULES.pd_floor[kind]), ("lgd", terms.lgd, lgd_floor)):
         if isinstance(value, dict):
-            return exposures["portfolio"].replace_strict(value, return_dtype=pl.Float64).to_numpy()
-        return exposures["pd"].to_numpy() if isinstance(value, str) else np.full(exposures.height, value or 0.0)
+            found[name] = exposures["portfolio"].replace_strict(value, return_dtype=pl.Float64).to_numpy(), floor
+        elif value is not None:
+            found[name] = exposures["pd"].to_numpy() if value == "tape" else np.full(exposures.height, value), floor
+    return found
+
+
+def loan_figures(pool: Pool, states: pl.DataFrame, t: int) -> Floats:
+    """Figure x exposure, for each unit of balance at the end of month t. Until it is reported, its tape holds."""
+    exposures, terms = pool.exposures, [*capital_terms(pool.deal, t).values()][-1]
+    floored = {name: np.maximum(own, floor) for name, (own, floor) in irb_inputs(pool, terms).items()}
+    pd, lgd = (floored.get(name, np.zeros(exposures.height)) for name in ("pd", "lgd"))
+    status = states["status"].zip_with(states["starts"] < t, exposures["status"].cast(pl.String))
+    defaulted = in_default(exposures.with_columns(status=status))
+    # Article 261(2). A late loan whose days are not known may be that late.
+    overdue = ((status == "late") & (states["days_late"] >= RULES.delinquent_days).fill_null(True)).to_numpy()
+    expected = np.where(defaulted, 1, pd) * lgd
+    unexpected = irb_capital(asset_class(pool, terms), pd, lgd, terms.sales) * ~defaulted if "pd" in floored else 0
+    return np.array([np.ones(len(pd)), defaulted | overdue, unexpected + expected, expected, lgd])
+
+
+def reported_sums(pool: Pool, states: pl.DataFrame, t: int) -> pl.DataFrame:
+    """One row, over the exposures pooled by month t: the figures times the balances, and the obligors' squares."""
+    balance, obligor = (states["balance"] * (states["starts"] <= t)).to_numpy(), obligors(pool.exposures)
+    sums = np.einsum("fe,e->f", loan_figures(pool, states, t), balance)
+    squares = (balance[obligor == 0] ** 2).sum() + (np.bincount(obligor, balance)[1:] ** 2).sum()
+    return pl.DataFrame(np.append(sums, squares)[None], (*FIGURES, "squares"), orient="row")

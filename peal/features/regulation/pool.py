@@ -1,7 +1,7 @@
-"""What the rules need to know of the pool, month by month."""
+"""What the rules need to know of the pool's loans, month by month."""
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -9,101 +9,118 @@ import polars as pl
 
 from peal.core.frames import Array, Floats
 from peal.deal.keys.regulation import Capital
-from peal.features.regulation.formulas import sa_k
-from peal.features.regulation.loans import FIGURES, LoanRisks, in_default
+from peal.deal.revisions import capital_terms
+from peal.features.regulation.formulas import FULL
+from peal.features.regulation.loans import CLASS_OF_TYPE, FIGURES, asset_class, in_default, loan_figures, obligors
 from peal.features.regulation.rulebook import RULES
 from peal.pool.model import Pool
 from peal.pool.schedules.contracts import batches, schedules
+from peal.problems import counted
 from peal.servicing.history import PoolHistory
+
+STS_CLASS_OF_TYPE = CLASS_OF_TYPE | dict.fromkeys(("AL", "SL", "QP", "QS"), "other_retail")
+Balances = Iterator[tuple[Array, Floats]]  # some exposures' rows, and their capital outstanding by month
 
 
 class PoolRisk(NamedTuple):
-    """Arrays are by month, and None where the deal does not give what they need."""
+    """Arrays are by month: as reported so far, then as the schedules run the loans down."""
 
-    k_sa: Floats | None  # K_A, with delinquencies
-    k_irb: Floats | None
+    balance: Floats
+    delinquent: Floats  # these four are means by balance
+    k: Floats  # K_IRB, from `pd`
+    expected_loss: Floats
     lgd: Floats
     n: Floats  # the effective number of obligors
     retail: bool
-    non_performing: bool
     cars: bool
-    balance: Floats  # as reported so far, then as the schedules run it down
+    sts_bars: list[str]
 
 
-def pool_risk(pool: Pool, history: PoolHistory, terms: Capital, base: pl.DataFrame) -> PoolRisk:
-    """The pool's K, LGD, N and balance by month: as reported so far, then as its schedules run down."""
-    exposures, months = pool.exposures, np.arange(pool.maturity + 1)
-    risks = LoanRisks(pool)
-    figures, outstanding = risks.figures(history.states, history.now), base["outstanding_capital"].to_numpy()
-    if history.now:
-        sums = np.hstack([history.measures.to_numpy().T, _run_down(pool, history, figures, months)])
-        means, outstanding = _means(sums), sums[0]
-    elif (figures == figures[:, :1]).all():
-        means = np.repeat(figures[:, :1], len(months), axis=1)
+def pool_risk(pool: Pool, history: PoolHistory, base: pl.DataFrame) -> PoolRisk:
+    """The pool's balance, W, K_IRB, LGD and N."""
+    months, now = np.arange(pool.maturity + 1), history.now
+    *_, terms = by_month = capital_terms(pool.deal, now).values()
+    figures, retail = loan_figures(pool, history.states, now), asset_class(pool, terms) != "corporate"
+    balances = partial(_run_down, pool, history, months) if now else partial(scheduled_balances, pool, months)
+    if not now and (figures == figures[:, :1]).all():
+        sums = figures[:, :1] * base["outstanding_capital"].to_numpy()
     else:
-        parts = (np.einsum("fe,et->ft", figures[:, rows], owed) for rows, owed in _balances(pool, months))
-        means = _means(reduce(np.add, parts))
-    average = dict(zip(FIGURES, means, strict=True))
-    defaulted, late = average["defaulted"], average["late"]
-    delinquent = np.minimum(defaulted + late, 1) if terms.delinquent is None else np.full(len(months), terms.delinquent)
-    k_irb = None if terms.k_irb is None else np.full(len(months), terms.k_irb)
-    retail = risks.asset_class != "corporate"
-    balance = exposures["balance"].to_numpy()
+        sums = reduce(np.add, (np.einsum("fe,et->ft", figures[:, rows], owed) for rows, owed in balances()))
+    squares = np.zeros(len(months)) if retail else concentration(pool, balances())[1]  # retail's p has no N
+    if now:
+        sums[:, : now + 1], squares[: now + 1] = history.measures[FIGURES].to_numpy().T, history.measures["squares"]
+    last = np.maximum.accumulate(np.where(sums[0] > 0, months, 0))  # once nothing is outstanding, the last means hold
+    delinquent, k, expected_loss, lgd = sums[1:, last] / np.maximum(sums[0, last], 1e-300)
+    n = np.divide(sums[0] ** 2, squares, out=np.ones(len(months)), where=squares > 0).clip(1)
+    cars = (pool.exposures["type"] == "AL").all()
     return PoolRisk(
-        k_sa=None if terms.k_sa is None else sa_k(terms.k_sa, delinquent, terms.unknown),
-        k_irb=k_irb if terms.pd is None else average["k"],
-        lgd=average["lgd"],
-        n=np.full(len(months), np.inf) if retail or terms.lgd is None else concentration(pool, months)[1],
-        retail=retail,
-        non_performing=balance[in_default(exposures)].sum() >= RULES.npe_share * balance.sum(),
-        cars=bool((exposures["type"] == "AL").all()),
-        balance=outstanding,
+        sums[0],
+        delinquent,
+        k,
+        expected_loss,
+        lgd,
+        n,
+        retail,
+        cars,
+        sts_bars(pool) if any(each.sts for each in by_month) else [],
     )
 
 
-def _run_down(pool: Pool, history: PoolHistory, figures: Floats, months: Array) -> Floats:
-    """Figure x month after now, times the balances: each reported one falls in proportion to its own schedule.
+def _run_down(pool: Pool, history: PoolHistory, months: Array) -> Balances:
+    """Each reported balance falls in proportion to its own schedule.
 
     One that has defaulted since it was pooled, or is past its term, has none, and falls with the whole pool's.
     """
     now, states = history.now, history.states
     balance, later = states["balance"].to_numpy(), (states["starts"] > now).to_numpy()
     has_defaulted = (states["status"] == "defaulted").to_numpy() & ~in_default(pool.exposures)
-    sums, adrift, whole = np.zeros((len(figures), len(months))), np.zeros(len(figures)), np.zeros(len(months))
-    for rows, owed in _balances(pool, months):
+    whole = reduce(np.add, (owed[~later[rows]].sum(axis=0) for rows, owed in scheduled_balances(pool, months)))
+    for rows, owed in scheduled_balances(pool, months):
         on_schedule = later[rows] | (owed[:, now] > 0) & ~has_defaulted[rows]
         scale = np.divide(balance[rows], owed[:, now], out=np.ones(len(rows)), where=owed[:, now] > 0)
-        sums += np.einsum("fe,et->ft", figures[:, rows] * scale * on_schedule, owed)
-        adrift += np.einsum("fe,e->f", figures[:, rows], balance[rows] * ~on_schedule)
-        whole += owed[~later[rows]].sum(axis=0)
-    return np.asarray(sums + np.outer(adrift, whole / (whole[now] or 1)))[:, now + 1 :]
+        adrift = np.outer(balance[rows], whole / (whole[now] or 1))
+        yield rows, np.where(on_schedule[:, None], owed * scale[:, None], adrift)
 
 
-def _means(sums: Floats) -> Floats:
-    """Over the balance, which is the first figure. Once nothing is outstanding, the last month's hold."""
-    last = np.maximum.accumulate(np.where(sums[0] > 0, np.arange(sums.shape[1]), 0))
-    return np.asarray(sums[:, last] / np.maximum(sums[0, last], 1e-300))
-
-
-def concentration(pool: Pool, months: Array) -> tuple[Floats, Floats]:
-    """The largest obligor's share, and N = (sum EAD)^2 / sum EAD^2, on the scheduled balances of these months."""
-    borrower = pl.col("borrower_id")
-    shared = pool.exposures.select(pl.when(borrower.is_duplicated()).then(borrower).rank("dense").fill_null(0))
-    obligor = shared.to_series().to_numpy()  # 0 for an exposure that is its borrower's only one
-    together = np.zeros((obligor.max() + 1, len(months)))
-    whole, largest, squares = np.zeros((3, len(months)))
-    for rows, owed in _balances(pool, months):
+def concentration(pool: Pool, balances: Balances) -> tuple[Floats, Floats]:
+    """By month: the largest obligor's share, and the sum of the squares of the obligors' balances."""
+    obligor, parts = obligors(pool.exposures), []
+    together: Floats | None = None
+    for rows, owed in balances:
         alone = obligor[rows] == 0
+        together = np.zeros((obligor.max() + 1, owed.shape[1])) if together is None else together
         np.add.at(together, obligor[rows][~alone], owed[~alone])
-        whole += owed.sum(axis=0)
-        largest = np.maximum(largest, owed[alone].max(axis=0, initial=0))
-        squares += (owed[alone] ** 2).sum(axis=0)
-    largest, squares = np.maximum(largest, together.max(axis=0)), squares + (together**2).sum(axis=0)
-    return largest / np.maximum(whole, 1e-300), np.maximum(whole**2 / np.maximum(squares, 1e-300), 1)
+        parts.append(_spread(owed[alone]))
+    whole, largest, squares = np.stack([*parts, _spread(np.asarray(together))], axis=1)
+    return largest.max(axis=0) / np.maximum(whole.sum(axis=0), 1e-300), squares.sum(axis=0)
 
 
-def _balances(pool: Pool, months: Array) -> Iterator[tuple[Array, Floats]]:
-    """Some exposures' rows, and their capital outstanding after each of these months."""
+def _spread(owed: Floats) -> Floats:
+    return np.array([owed.sum(axis=0), owed.max(axis=0, initial=0), (owed**2).sum(axis=0)])
+
+
+def largest_obligor(pool: Pool) -> Floats:
+    """By month, the largest obligor's share of the pool in the latest month in which loans joined it."""
+    poolings = np.unique(pool.exposures["starts"])
+    shares = concentration(pool, scheduled_balances(pool, poolings))[0]
+    return np.asarray(shares[np.searchsorted(poolings, np.arange(pool.maturity + 1), "right") - 1])
+
+
+def sts_bars(pool: Pool) -> list[str]:
+    """Each condition of Article 243(2) that the pool is seen to break when it is pooled."""
+    exposures, terms, found = pool.exposures, pool.deal.capital or Capital(), []
+    kinds = {terms.asset_class or STS_CLASS_OF_TYPE.get(kind, "corporate") for kind in exposures["type"].unique()}
+    if (largest := largest_obligor(pool).max()) > RULES.largest_obligor + 1e-9:
+        found.append(f"(a) one obligor has {largest:.2%} of the pool, above {RULES.largest_obligor:.0%}")
+    if (weight := FULL * (terms.k_sa or 0)) > (most := max(RULES.sts_weight[kind] for kind in kinds)) + 1e-9:
+        found.append(f"(b) `k_sa` is a standardized weight of {weight:.0%}, above {most:.0%}")
+    if "mortgage" in kinds and (above := int((exposures["balance"] > exposures["collateral"]).sum())):
+        found.append(f"(d) the loan-to-value of {counted(above, 'loan')} is above 100%")
+    return found
+
+
+def scheduled_balances(pool: Pool, months: Array) -> Balances:
+    """The capital outstanding after each of these months, in the base scenario."""
     exposures = pool.exposures.with_row_index("row")
     if not months.any():
         yield exposures["row"].to_numpy(), (exposures["balance"] * (exposures["starts"] == 0)).to_numpy()[:, None]

@@ -5,12 +5,18 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Rulebook:
+    in_force: str  # the date of the texts
     floor: float
     sts_senior_floor: float
     sa_p: float
     sts_factor: float  # on p, under SEC-SA and SEC-IRBA
     delinquent_k: float
+    delinquent_days: int
     most_unknown: float
+    pd_floor: dict[str, float]  # these two are by IRB class
+    lgd_floor: dict[str, float]
+    secured_lgd_floor: dict[str, float]  # by collateral, for corporate and other retail loans
+    sts_weight: dict[str, float]  # the highest standardized weight, by class
     least_irba_p: float
     granular_from: int
     # By (retail, senior, granular): the A to E of p = A + B/N + C K + D LGD + E M.
@@ -22,6 +28,7 @@ class Rulebook:
     npe_share: float
     npe_weight: float
     npe_discount: float
+    npe_lowest_cap: float
     retention: float
     mezzanine_above: float
     most_mezzanine_kept: float
@@ -29,11 +36,16 @@ class Rulebook:
     largest_obligor: float
 
 
-# Regulation (EU) 575/2013 as amended by 2017/2401 and 2021/558, and Regulation (EU) 2017/2402.
+# Regulation (EU) 575/2013 as amended by 2017/2401, 2021/558 and 2024/1623; Regulations 2017/2402 and 2023/2175.
 # fmt: off
-EU_2021 = Rulebook(
+EU_2025 = Rulebook(
+    in_force="2025-01-01",
     floor=0.15, sts_senior_floor=0.10,
-    sa_p=1.0, sts_factor=0.5, delinquent_k=0.5, most_unknown=0.05,
+    sa_p=1.0, sts_factor=0.5, delinquent_k=0.5, delinquent_days=90, most_unknown=0.05,
+    pd_floor={"corporate": 0.0005, "mortgage": 0.0005, "revolving": 0.001, "other_retail": 0.0005},
+    lgd_floor={"corporate": 0.25, "mortgage": 0.05, "revolving": 0.5, "other_retail": 0.3},
+    secured_lgd_floor={"financial": 0.0, "receivables": 0.1, "property": 0.1, "physical": 0.15},
+    sts_weight={"corporate": 1.0, "mortgage": 0.4, "revolving": 0.75, "other_retail": 0.75},
     least_irba_p=0.3, granular_from=25,
     irba_p={
         (False, True, True): (0, 3.56, -1.85, 0.55, 0.07),
@@ -58,8 +70,8 @@ EU_2021 = Rulebook(
         ),
     },
     erba_over_sa=0.25, erba_over_itself=0.75,
-    npe_share=0.9, npe_weight=1.0, npe_discount=0.5,
+    npe_share=0.9, npe_weight=1.0, npe_discount=0.5, npe_lowest_cap=0.5,
     retention=0.05, mezzanine_above=0.25, most_mezzanine_kept=0.5, most_first_loss_kept=0.2, largest_obligor=0.02,
 )
 # fmt: on
-RULES = EU_2021
+RULES = EU_2025

@@ -83,10 +83,8 @@ class Candidate:
         if note and note not in deal.positions.notes:  # one that slicing adds
             return math.nan
         if figure.endswith("capital"):
-            kept = deal.compliance.retained if deal.compliance else []
-            return float(
-                self.appraisal.capital.of([note] if note else deal.positions.notes if figure == "capital" else kept)[0]
-            )
+            capital, kept = self.appraisal.capital, deal.compliance.retained if deal.compliance else []
+            return float((capital.of_all_notes if name == "capital" else capital.of([note] if note else kept))[0])
         if note:
             return float(self.note(note)[figure])
         measures = {

@@ -70,6 +70,8 @@ def goal_of(deal: Deal) -> Optimize:
 def goal_breaches(deal: Deal) -> Iterator[Breach]:
     """Each rule that the `optimize` block breaks."""
     goal, key = goal_of(deal), ("optimize",)
+    if deal.nominal and deal.optimize:
+        yield ("nominal",), "would not follow the designs that `optimize` tries", "Remove one of the two"
     if len(objectives := goal.maximize + goal.minimize) > 2 or len(set(objectives)) < len(objectives):
         fix = "Keep one, or two that differ; make the rest constraints"
         yield key, f"has the objectives {', '.join(objectives)}", fix

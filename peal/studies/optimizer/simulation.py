@@ -85,10 +85,8 @@ class Simulation:
         return statistics.with_columns(expected_super_senior=self._claims[: maturity + 1])
 
     def _pool_risk(self, maturity: int) -> PoolRisk | None:
-        terms = self.pool.deal.capital
-        return (
-            pool_risk(self._with((), maturity), self.history, terms, self._base.head(maturity + 1)) if terms else None
-        )
+        pool = self._with((), maturity)
+        return pool_risk(pool, self.history, self._base.head(maturity + 1)) if pool.deal.capital else None
 
     def _pool_tests(self, maturity: int, tranched: bool) -> list[Test]:
         return pool_tests(self._with((), maturity), self._defaults, tranched)

@@ -18,10 +18,15 @@ LATE_AFTER_DAYS = 30
 CARD_REMAINDER = 0.01  # with no term, a card is cleared once this share of it is left
 
 
+def days_late(fields: Fields) -> pl.Series:
+    """Each row's days in arrears; null where they are not given."""
+    return fields.whole("days_late", 0, 31 * MAX_MONTHS)
+
+
 def read_status(fields: Fields) -> pl.Series:
     """Each row's status, in our words. A current loan that is over 30 days late is late."""
     status = fields.choice("status", OPEN + ENDED, default="current")
-    overdue = fields.whole("days_late", 0, 31 * MAX_MONTHS) > LATE_AFTER_DAYS
+    overdue = days_late(fields) > LATE_AFTER_DAYS
     return status.set((status == "current") & overdue.fill_null(False), "late")
 
 
@@ -57,6 +62,7 @@ def read_terms(fields: Fields, shape: Shape, scheduled: pl.Series, pooled: pl.Se
             "exposure_id": fields.text("exposure_id") if "exposure_id" in fields.columns else numbered.cast(pl.String),
             "borrower_id": fields.text("borrower_id"),
             "status": status,
+            "days_late": days_late(fields),
             "cumulative_recovered": fields.money("cumulative_recovered", signed=True),
             "balance": balance,
             **{name: fields.money(name) for name in MONEY[1:]},

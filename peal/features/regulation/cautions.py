@@ -1,0 +1,36 @@
+"""What a reader of a deal's capital should know: the rules' date, and where its terms were not taken as they stand."""
+
+from collections.abc import Iterator
+
+from peal.deal.revisions import capital_terms
+from peal.features.regulation.loans import irb_inputs
+from peal.features.regulation.pool import sts_bars
+from peal.features.regulation.rulebook import RULES
+from peal.pool.model import Pool
+from peal.problems import counted, percent
+from peal.structure.compliance import Check, verdict
+
+ON_GROSS = (
+    "`points: gross` is the paper's measure and not the supervisor's, so these weights are not those of Article 256. "
+    "Remove it to measure on balances"
+)
+
+
+def capital_checks(pool: Pool, now: int) -> Iterator[Check]:
+    """For a deal with a supervisory method, under the terms of month t = `now`."""
+    terms = [*capital_terms(pool.deal, now).values()][-1]
+    if not terms.method:
+        return
+    fine = f"on balances, by the rules in force on {RULES.in_force}"
+    yield verdict("capital_rules", [ON_GROSS] * (not terms.on_principal), fine)
+    if inputs := irb_inputs(pool, terms):
+        raised = [
+            f"`{name}` is raised to its floor of {percent(floor)} for {counted(int((own < floor).sum()), 'loan')}"
+            for name, (own, floor) in inputs.items()
+            if (own < floor).any()
+        ]
+        yield verdict("irb_floors", raised, "no input is below its floor")
+    if terms.sts:
+        bars = [f"the weights are not those of STS, by Article 243(2){bar}" for bar in sts_bars(pool)]
+        untested = "; with no `k_sa`, the standardized weights are not tested" * (terms.k_sa is None)
+        yield verdict("sts", bars, f"no condition of Article 243(2) is seen to be broken{untested}")

@@ -1,0 +1,60 @@
+"""The capital charge of the pool, with its cash: K_A and K_IRB for the formulas, and the caps that it sets."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from peal.core.frames import Floats
+from peal.deal.keys.regulation import Capital
+from peal.features.regulation.formulas import FULL, sa_k
+from peal.features.regulation.pool import PoolRisk
+from peal.features.regulation.rulebook import RULES
+
+
+class Charges(NamedTuple):
+    """Under one month's terms. Charges are fractions of the pool, by month; `cash` is its share that is in cash."""
+
+    terms: Capital
+    risk: PoolRisk
+    discount: Floats | None  # of a qualifying non-performing pool, as a share of its balance
+
+    def _with(self, cash: Floats, k: Floats | float) -> Floats:
+        return np.asarray((1 - cash) * k + cash * self.terms.cash_weight / FULL)
+
+    @property
+    def k_irb(self) -> Floats:
+        """Of the loans alone, with their expected loss."""
+        return self.risk.k if self.terms.k_irb is None else np.full(len(self.risk.k), self.terms.k_irb)
+
+    def for_the_formula(self, cash: Floats) -> Floats:
+        """K_IRB under SEC-IRBA, and otherwise K_A."""
+        terms = self.terms
+        if terms.by_irba:
+            return self._with(cash, self.k_irb)
+        delinquent = self.risk.delinquent if terms.delinquent is None else terms.delinquent
+        k = self._with(cash, sa_k(terms.k_sa or 0, delinquent, terms.unknown))
+        return k if terms.unknown <= RULES.most_unknown else np.ones_like(k)
+
+    @property
+    def _is_irb(self) -> bool:
+        return self.terms.by_irba or (self.terms.has_irb and self.terms.k_sa is None)
+
+    @property
+    def unsecuritized(self) -> Floats:
+        """Of the loans, had they not been sold: K_IRB or K_SA. NaN with neither."""
+        k_sa = np.nan if self.terms.k_sa is None else self.terms.k_sa
+        return self.k_irb if self._is_irb else np.full(len(self.risk.k), k_sa)
+
+    @property
+    def _deducted(self) -> Floats | float:
+        """Article 269a(5) and (6): under IRB, the discount comes off the expected loss and the exposure."""
+        return self.discount if self.discount is not None and self._is_irb else 0.0
+
+    def at_most(self, cash: Floats) -> Floats:
+        """Articles 268(1) and 269a(5): UL + max(EL - discount, 0)."""
+        k = self.unsecuritized
+        return self._with(cash, k - np.minimum(np.minimum(self.risk.expected_loss, k), self._deducted))
+
+    def average_weight(self, cash: Floats) -> Floats:
+        """Articles 267 and 269a(6): 12.5 times that, over the pool less the discount."""
+        return np.asarray(FULL * self.at_most(cash) / np.maximum(1 - (1 - cash) * self._deducted, 1e-300))
