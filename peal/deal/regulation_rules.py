@@ -31,6 +31,8 @@ def regulation_breaches(deal: Deal) -> Iterator[Breach]:
 
 
 def _nominal_breaches(deal: Deal) -> Iterator[Breach]:
+    if deal.nominal and deal.capital and deal.capital.discount is not None:
+        yield ("capital", "discount"), "follows from `nominal`", "Keep one of the two"
     held = [each.name for each in deal.design if each.name not in deal.fees]
     if deal.nominal is not None and set(deal.nominal) != set(held):
         yield ("nominal",), "does not match the components that notes hold", f"Give one for each of: {listed(held, 25)}"
@@ -56,6 +58,8 @@ def _method_breaches(terms: Capital) -> Iterator[Breach]:
         yield key, "K_IRB is given twice", "Keep `k_irb` or `pd`"
     if terms.lgd is None and (terms.pd is not None or terms.by_irba):
         yield key, "the IRB formulas need `lgd`", "Add it, like 45%"
+    if terms.discount == 1:
+        yield (*key, "discount"), "leaves nothing for the notes", "Give the share of the capital that was not paid for"
     if terms.lgd == "tape":
         yield (*key, "lgd"), "a tape has no LGD", "Give a rate, or one for each portfolio"
     for cap in ("look_through", "overall_cap"):

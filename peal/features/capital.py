@@ -44,13 +44,9 @@ class RegulatoryCapital:
         return self._risk or pool_risk(self.pool, self.history, self.base)
 
     @cached_property
-    def _loans(self) -> Floats:
-        return self.risk.balance + to_be_bought(self.pool)
-
-    @cached_property
     def _on_balances(self) -> Points:
         spare = spare_cash(self.pool, self.history, self.base, self.slices)
-        return principal_points(self.holdings, self.components, self._loans, spare, self.history.now)
+        return principal_points(self.holdings, self.components, self.risk.balance, spare, self.history.now)
 
     @property
     def supervisors_weighting(self) -> Weighting:
@@ -79,9 +75,9 @@ class RegulatoryCapital:
         left = share * self.pool.capital - np.pad(lost, (0, self.base.height - len(lost)), "edge")
         # In later months the plan writes loans off, and the discount goes with them.
         later = np.arange(self.base.height) > self.history.now
-        beyond_the_notes = self._loans - self.holdings.balances[: len(self.holdings.rows)].sum(axis=0)
+        beyond_the_notes = self.risk.balance - self.holdings.balances[: len(self.holdings.rows)].sum(axis=0)
         left = np.where(later, np.minimum(left, beyond_the_notes), left)
-        return np.asarray(np.clip(left / np.maximum(self._loans, 1e-300), 0, 1))
+        return np.asarray(np.clip(left / np.maximum(self.risk.balance, 1e-300), 0, 1))
 
     @cached_property
     def _by_slice(self) -> Floats:
@@ -93,9 +89,10 @@ class RegulatoryCapital:
         """Article 268, by month: the pool's own capital, times the largest share that these hold of any tranche."""
         points = self._on_balances
         largest = (self.holdings.share_of(positions) * (points.exposure > 0)).max(axis=0)
-        cash = np.nan_to_num(points.cash_share.max(axis=0))
+        whole = np.fmax(points.pool[0], self.risk.balance)
+        cash = 1 - self.risk.balance / np.maximum(whole, 1e-300)
         [k] = self._in_force(lambda charges: (charges.at_most(cash),))
-        return np.asarray(largest * self.terms.ratio * FULL * k * self._loans / np.maximum(1 - cash, 1e-9))
+        return np.asarray(largest * self.terms.ratio * FULL * k * whole)
 
     def of(self, positions: list[str]) -> Floats:
         """What one bank needs to hold these, by month; NaN if the deal has no capital block."""
@@ -137,10 +134,11 @@ class RegulatoryCapital:
         if deal.capital is None:
             return table_of([], TABLES["capital"])
         [weight] = self._in_force(lambda charges: (FULL * charges.unsecuritized,))
+        pooled = (self.risk.balance - to_be_bought(self.pool)).round(6)
         table = months(self.pool.maturity).with_columns(
-            pool_balance=self.risk.balance,
+            pool_balance=pooled,
             pool_weight=weight,
-            pool_capital=self.terms.ratio * weight * self.risk.balance,
+            pool_capital=self.terms.ratio * weight * pooled,
             notes_capital=self.of_all_notes,
             retained_capital=self.of(deal.compliance.retained) if deal.compliance else np.nan,
             retained_cap=self.cap(deal.compliance.retained) if deal.compliance else np.nan,

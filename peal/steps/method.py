@@ -213,6 +213,7 @@ def check_compliance(
     notes: pl.DataFrame,
 ) -> Yields:
     """Every check of the structure, with its verdict."""
+    held = notes.filter(pl.col("position").is_in(inputs.deal.positions.notes))
     checks = [
         *structure.rules(component_features),
         margin_check(margin),
@@ -220,7 +221,7 @@ def check_compliance(
         *type_checks(inputs.deal, inputs.pool.event_log, inputs.pool.exposures),
         *price_check(inputs.deal, notes),
         *precision_check(inputs.deal, notes),
-        *capital_checks(inputs.pool, inputs.history.now),
+        *capital_checks(inputs.pool, inputs.history.now, math.fsum(held["gross"])),
         *legal.legal_checks(inputs.deal, compliance),
     ]
     yield {"checks": pl.DataFrame(checks)}

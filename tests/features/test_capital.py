@@ -253,7 +253,7 @@ def test_k_irb_of_a_live_deal_weighs_each_month_by_its_own_balances(tmp_path):
     k, a, b = two_books(tmp_path / "matures", [both], a={"term": 4})
     assert k == approx([(a + b) / 2] * 4 + [b] * 4)
     k, a, b = two_books(tmp_path / "joins", [only_a, only_a, both, both], starts=2)
-    assert k == approx([a] * 2 + [(a + b) / 2] * 6)
+    assert k == approx([(a + b) / 2] * 8)  # the notes have paid for both
     k, a, b = two_books(tmp_path / "prepays", [both, [row("a", 400, 800), row("b", 1200)]], b={"term": 6})
     assert k == approx([(a + b) / 2] * 2 + [(a + 3 * b) / 4] * 4 + [a] * 2)
     k, a, b = two_books(
@@ -298,8 +298,8 @@ def test_later_portfolio_joins_a_live_deal_as_planned(tmp_path):
     report = [row(balance=1100, collected=100, status="late"), row("gone", collected=1200, status="repaid")]
     tables = run_to(tmp_path, [report], tape=tape, portfolios=portfolios, capital=SA)
     assert column(tables["capital"], "pool_balance")[5:7] == approx([700, 600 + 5400])
-    loans_alone = [0.5, 0.9 * 0.08 + 0.1 * 0.5]  # 700 and then 600 of the prepayment are still in hand
-    assert [weights(tables, "k", t)[0] for t in (5, 6)] == approx(np.multiply(loans_alone, [6100 / 6800, 6000 / 6600]))
+    charges = [(700 * 0.5 + 5400 * 0.08) / 6800, (600 * 0.5 + 5400 * 0.08) / 6600]  # 700, then 600, is in hand
+    assert [weights(tables, "k", t)[0] for t in (5, 6)] == approx(charges)
 
 
 def test_weights_of_a_live_deal_follow_its_reports(tmp_path):

@@ -16,7 +16,7 @@ from scipy.stats import norm
 import peal
 from tests.deals import ROOT, column, component, design, loan, loans, problems, run, status
 from tests.features.test_capital import CORPORATE, SA, layered, weights
-from tests.features.test_legal import LOG, TAPE, found
+from tests.features.test_legal import LOG, TAPE, found, kept
 from tests.support.servicer import live_deal, month, row, run_to
 
 SA6 = {"method": "sec-sa", "k_sa": "6%"}
@@ -156,8 +156,8 @@ def test_only_the_lowest_tranche_is_the_first_loss(tmp_path):
     own = nominals(tables, pool)
     a, d, top = np.cumsum([own["junior"], own["upper"], own["mezzanine"]]) / pool
     upper, mezzanine = own["upper"] * ssfa(0.06, a, d), own["mezzanine"] * ssfa(0.06, d, top)
-    kept = (upper + 0.05 * mezzanine) / (upper + mezzanine)
-    assert found(tables, "risk_transfer") == ("CRR Art. 244(2)(a)", approx(kept), "fail")
+    share = (upper + 0.05 * mezzanine) / (upper + mezzanine)
+    assert found(tables, "risk_transfer") == ("CRR Art. 244(2)(a)", approx(share), "fail")
 
 
 def test_cards_above_75_percent_do_not_get_the_weights_of_sts(tmp_path):
@@ -299,6 +299,38 @@ def test_reserve_counts_only_while_it_can_bear_a_loss(tmp_path):
     assert [at(tables, "(reserve)", t)["exposure"] for t in (0, 1, 5)] == approx([100, 40, 40])
 
 
+def test_reserve_that_a_cost_shares_in_attaches_at_zero(tmp_path):
+    tables = run(tmp_path, design=design(junior={"to": {"C": 0.5, "servicer": 0.5}}), capital=SA, reserve=300)
+    assert [at(tables, "(reserve)")[name] for name in ("attachment", "detachment", "exposure")] == approx([0, 0.2, 150])
+
+
+def test_endowment_that_is_paid_out_at_closing_is_no_enhancement(tmp_path):
+    assert weights(layered(tmp_path, SA, endowment={0: 300}), "attachment") == approx([0.2, 0.1, 0])
+
+
+def test_nominal_amounts_that_do_not_fit_the_cash(tmp_path):
+    with pytest.raises(peal.InputError, match="promised no cash"):
+        run(tmp_path, capital=SA, nominal={"senior": 1000, "mezzanine": 0, "junior": 200})
+    whole = {"senior": 1200, "mezzanine": 0, "junior": 0}
+    assert "follows from `nominal`" in problems(tmp_path, capital=SA | {"discount": 0.6}, nominal=whole)
+    [short] = column(
+        run(tmp_path, capital=SA | {"discount": 0.6}, maturity=6)["checks"], "detail", name="capital_rules"
+    )
+    assert "promised only 600.00" in short and "`discount` is not used" in short
+
+
+def test_vertical_retention_is_of_the_tranches_with_a_nominal_amount(tmp_path):
+    nominal = {"senior": 700, "mezzanine": 300, "junior": 0}
+    tables = kept(tmp_path, 0.05, 0.05, nominal=nominal, compliance={"retention": "vertical"})
+    assert found(tables, "retention")[1:] == (approx(0.05), "pass")
+
+
+def test_cap_of_a_pool_that_is_all_cash(tmp_path):
+    keys = {"capital": SA | {"cash_weight": 0.2}, "compliance": {"retained": "A"}}
+    tables = run_to(tmp_path, [[row(collected=1200, status="repaid")]], **keys)
+    assert tables["capital"]["retained_cap"][1] == approx(0.08 * 0.2 * 1100)
+
+
 def test_overall_cap(tmp_path):
     """Article 268. The pool would need 80, and all of its notes together need about twice that."""
     keys = {"compliance": {"retained": "R"}}
@@ -414,8 +446,8 @@ def test_a_further_loss_never_lowers_a_weight(tmp_path_factory, capital, repaid,
     st.sampled_from([None, SA, SA | {"k_sa": "1%"}, SA | {"k_sa": "30%"}]),
     st.sampled_from([LOG, [f"{s},L{n},de,3" for s in (1, 2, 3, 4) for n in range(10)]]),
 )
-def test_cutting_a_tranche_never_passes_a_failed_test(tmp_path_factory, kept, which, share, capital, log):
-    whole = design(*({"to": {note: 1 - own, "R": own}} for note, own in zip("ABC", kept, strict=True)))
+def test_cutting_a_tranche_never_passes_a_failed_test(tmp_path_factory, shares, which, share, capital, log):
+    whole = design(*({"to": {note: 1 - own, "R": own}} for note, own in zip("ABC", shares, strict=True)))
     cut = [*whole[: which + 1], whole[which + 1] | {"name": "upper", "share": share}, *whole[which + 1 :]]
     keys = {
         "positions": {"costs": ["servicer"], "notes": [*"ABCR"]},

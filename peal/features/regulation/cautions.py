@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from peal.core.frames import HALF_A_CENT
 from peal.deal.revisions import capital_terms
-from peal.features.regulation.loans import irb_inputs
+from peal.features.regulation.loans import irb_inputs, is_non_performing
 from peal.features.regulation.pool import sts_bars
 from peal.features.regulation.rulebook import RULES
 from peal.pool.model import Pool
@@ -16,13 +17,19 @@ ON_GROSS = (
 )
 
 
-def capital_checks(pool: Pool, now: int) -> Iterator[Check]:
-    """For a deal with a supervisory method, under the terms of month t = `now`."""
-    terms = [*capital_terms(pool.deal, now).values()][-1]
+def capital_checks(pool: Pool, now: int, promised: float) -> Iterator[Check]:
+    """For a deal with a supervisory method, under the terms of month t = `now`. `promised` is the notes' cash."""
+    by_month = capital_terms(pool.deal, now)
+    first, terms = by_month[0], by_month[max(by_month)]
     if not terms.method:
         return
     fine = f"on balances, by the rules in force on {RULES.in_force}"
-    yield verdict("capital_rules", [ON_GROSS] * (not terms.on_principal), fine)
+    performing, doubts = not is_non_performing(pool), [ON_GROSS] * (not terms.on_principal)
+    if performing and terms.discount is not None:
+        doubts.append("`discount` is not used, since the pool is performing")
+    if performing and pool.deal.nominal is None and promised < pool.capital - HALF_A_CENT:
+        doubts.append(f"the notes sum to the pool's capital, yet are promised only {promised:,.2f}; state `nominal`")
+    yield verdict("capital_rules", doubts, fine)
     if inputs := irb_inputs(pool, terms):
         raised = [
             f"`{name}` is raised to its floor of {percent(floor)} for {counted(int((own < floor).sum()), 'loan')}"
@@ -32,5 +39,5 @@ def capital_checks(pool: Pool, now: int) -> Iterator[Check]:
         yield verdict("irb_floors", raised, "no input is below its floor")
     if terms.sts:
         bars = [f"the weights are not those of STS, by Article 243(2){bar}" for bar in sts_bars(pool)]
-        untested = "; with no `k_sa`, the standardized weights are not tested" * (terms.k_sa is None)
+        untested = "; with no `k_sa` at closing, the standardized weights are not tested" * (first.k_sa is None)
         yield verdict("sts", bars, f"no condition of Article 243(2) is seen to be broken{untested}")

@@ -9,6 +9,7 @@ from peal.core.frames import HALF_A_CENT, Floats, wide
 from peal.features.notes.amortization import balances, rate_of, value_after
 from peal.features.regulation.loans import is_non_performing
 from peal.pool.model import Pool
+from peal.problems import refusal
 
 RESERVE = "(reserve)"
 
@@ -46,15 +47,21 @@ class Holdings:
     def share_of(self, positions: list[str]) -> Floats:
         return self.by_component(self.part * self.slices["position"].is_in(positions).to_numpy()[:, None])
 
+    @property
+    def _to_come(self) -> Floats:
+        """Each tranche's promised cash after the closing. An endowment that is paid out at once repays nothing."""
+        return self.by_component(self.gross) * (np.arange(self.gross.shape[1]) > 0)
+
     @cached_property
     def nominal(self) -> Floats:
         """Each tranche's amount at closing. Unless the deal states them, one rate makes the notes sum to the pool."""
-        pool, (gross, reserve) = self.pool, np.split(self.by_component(self.gross), [len(self.rows)])
-        if pool.deal.nominal:
-            notes = np.array([pool.deal.nominal[name] for name in self.names[: len(gross)]])
+        deal, (gross, reserve) = self.pool.deal, np.split(self._to_come, [len(self.rows)])
+        if deal.nominal is None:
+            notes = value_after(gross, rate_of(gross.sum(axis=0), self._net_value(gross.sum())))[:, 0]
         else:
-            rate = rate_of(gross.sum(axis=0), self._net_value(gross.sum()))
-            notes = gross[:, 0] + value_after(gross, rate)[:, 0]
+            notes = np.array([deal.nominal[name] for name in self.names[: len(gross)]])
+            for n in np.flatnonzero((notes > 0) & (gross.sum(axis=1) <= HALF_A_CENT)):
+                raise refusal(deal.name, f"nominal.{self.names[n]}", "that component is promised no cash", "Give it 0")
         return np.append(notes, reserve.sum(axis=1))
 
     def _net_value(self, promised: float) -> float:
@@ -78,4 +85,4 @@ class Holdings:
     @cached_property
     def balances(self) -> Floats:
         """Tranche x month: its nominal amount, amortized by its promised cash as if that is paid on time."""
-        return np.array([balances(*each)[0] for each in zip(self.by_component(self.gross), self.nominal, strict=True)])
+        return np.array([balances(*each)[0] for each in zip(self._to_come, self.nominal, strict=True)])

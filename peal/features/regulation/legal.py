@@ -70,7 +70,7 @@ def pool_tests(pool: Pool, defaults: Floats, tranched: bool) -> list[Test]:
 def retention(holdings: Holdings, base: pl.DataFrame, terms: Compliance) -> Test:
     """Article 6(3), on nominal amounts: interest that is promised to the junior retains nothing."""
     kept, balances = holdings.share_of(terms.retained), holdings.balances
-    outstanding = holdings.by_component(holdings.thickness) > HALF_A_CENT
+    outstanding = (holdings.by_component(holdings.thickness) > HALF_A_CENT) & (holdings.nominal[:, None] > 0)
     vertical = np.where(outstanding, kept, 1.0).min(axis=0)
     sold = outstanding & (kept < 1 - RATIO_TOLERANCE)
     none_sold_below = sold[::-1].cumsum(axis=0)[::-1] - sold == 0

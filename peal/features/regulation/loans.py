@@ -66,8 +66,8 @@ def loan_figures(pool: Pool, states: pl.DataFrame, t: int) -> Floats:
 
 
 def reported_sums(pool: Pool, states: pl.DataFrame, t: int) -> pl.DataFrame:
-    """One row, over the exposures pooled by month t: the figures times the balances, and the obligors' squares."""
-    balance, obligor = (states["balance"] * (states["starts"] <= t)).to_numpy(), obligors(pool.exposures)
+    """One row, with loans that are still to be bought: the figures times the balances, and the obligors' squares."""
+    balance, obligor = states["balance"].to_numpy(), obligors(pool.exposures)
     sums = np.einsum("fe,e->f", loan_figures(pool, states, t), balance)
     squares = (balance[obligor == 0] ** 2).sum() + (np.bincount(obligor, balance)[1:] ** 2).sum()
     return pl.DataFrame(np.append(sums, squares)[None], (*FIGURES, "squares"), orient="row")

@@ -19,7 +19,8 @@ class Points(NamedTuple):
     exposure: Floats
     attachment: Floats
     detachment: Floats
-    cash_share: Floats  # of the pool that the points are fractions of
+    pool: Floats  # what the points are fractions of
+    cash_share: Floats  # of that
 
     @property
     def senior(self) -> Array:
@@ -36,7 +37,7 @@ def gross_points(holdings: Holdings, components: pl.DataFrame) -> Points:
     """The paper's points, as fractions of all the cash that is promised, interest and costs included."""
     exposure = _of_tranches(holdings, components["thickness"], 0.0).clip(max=holdings.by_component(holdings.thickness))
     attachment, detachment = (_of_tranches(holdings, components[name], np.nan) for name in ("attachment", "detachment"))
-    return Points(exposure, attachment, detachment, np.zeros(exposure.shape))
+    return Points(exposure, attachment, detachment, np.full(exposure.shape, np.nan), np.zeros(exposure.shape))
 
 
 def principal_points(holdings: Holdings, components: pl.DataFrame, loans: Floats, spare: Floats, now: int) -> Points:
@@ -53,9 +54,11 @@ def principal_points(holdings: Holdings, components: pl.DataFrame, loans: Floats
     pool = np.where(owed > HALF_A_CENT, np.maximum(pool, 1e-9), np.nan)
     down_to_here, reserve = exposure.cumsum(axis=0), slice(len(holdings.rows), None)
     attachment, detachment = (np.clip(1 - above / pool, 0, 1) for above in (down_to_here, down_to_here - exposure))
-    exposure[reserve] = np.nan_to_num((detachment - attachment) * pool)[reserve]  # 256(4): what can still bear a loss
+    attachment[reserve] *= 0  # nothing that is left over ranks below it
+    exposure[reserve] = np.fmin(exposure, detachment * pool)[reserve]  # 256(4): what can still bear a loss
     # Over what is owed, where that is more: or a loss would leave more of the pool in cash, and lower the charge.
-    return Points(exposure, attachment, detachment, (pool - loans).clip(0) / np.maximum(pool, down_to_here))
+    cash_share = (pool - loans).clip(0) / np.maximum(pool, down_to_here)
+    return Points(exposure, attachment, detachment, np.broadcast_to(pool, exposure.shape), cash_share)
 
 
 def to_be_bought(pool: Pool) -> Floats:

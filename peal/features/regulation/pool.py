@@ -1,7 +1,7 @@
 """What the rules need to know of the pool's loans, month by month."""
 
 from collections.abc import Iterator
-from functools import partial, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from peal.deal.keys.regulation import Capital
 from peal.deal.revisions import capital_terms
 from peal.features.regulation.formulas import FULL
 from peal.features.regulation.loans import CLASS_OF_TYPE, FIGURES, asset_class, in_default, loan_figures, obligors
+from peal.features.regulation.points import to_be_bought
 from peal.features.regulation.rulebook import RULES
 from peal.pool.model import Pool
 from peal.pool.schedules.contracts import batches, schedules
@@ -25,7 +26,7 @@ Balances = Iterator[tuple[Array, Floats]]  # some exposures' rows, and their cap
 class PoolRisk(NamedTuple):
     """Arrays are by month: as reported so far, then as the schedules run the loans down."""
 
-    balance: Floats
+    balance: Floats  # with the loans that are still to be bought, as in the rest
     delinquent: Floats  # these four are means by balance
     k: Floats  # K_IRB, from `pd`
     expected_loss: Floats
@@ -41,9 +42,14 @@ def pool_risk(pool: Pool, history: PoolHistory, base: pl.DataFrame) -> PoolRisk:
     months, now = np.arange(pool.maturity + 1), history.now
     *_, terms = by_month = capital_terms(pool.deal, now).values()
     figures, retail = loan_figures(pool, history.states, now), asset_class(pool, terms) != "corporate"
-    balances = partial(_run_down, pool, history, months) if now else partial(scheduled_balances, pool, months)
+
+    def balances() -> Balances:
+        opening, starts = (pool.exposures[name].to_numpy()[:, None] for name in ("balance", "starts"))
+        for rows, owed in _run_down(pool, history, months) if now else scheduled_balances(pool, months):
+            yield rows, np.where(months < starts[rows], opening[rows], owed)
+
     if not now and (figures == figures[:, :1]).all():
-        sums = figures[:, :1] * base["outstanding_capital"].to_numpy()
+        sums = figures[:, :1] * (base["outstanding_capital"].to_numpy() + to_be_bought(pool))
     else:
         sums = reduce(np.add, (np.einsum("fe,et->ft", figures[:, rows], owed) for rows, owed in balances()))
     squares = np.zeros(len(months)) if retail else concentration(pool, balances())[1]  # retail's p has no N

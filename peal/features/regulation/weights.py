@@ -40,7 +40,7 @@ def given_weights(terms: Capital, holdings: Holdings, points: Points) -> Weighti
 
 def supervisory_weights(charges: Charges, holdings: Holdings, points: Points) -> Weighting:
     """The weights by Articles 254 to 269a, where 12.5 is 1250%."""
-    (terms, pool, discount), (_, a, d, cash), senior = charges, points, points.senior
+    (terms, pool, discount), (_, a, d, _, cash), senior = charges, points, points.senior
     sts = terms.sts and not pool.sts_bars
     years = tranche_years(holdings, terms.tranche_maturity)
     erba = np.full(a.shape, np.nan)
