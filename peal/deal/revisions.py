@@ -48,6 +48,12 @@ def capital_terms(deal: Deal, now: int) -> dict[int, Capital]:
     return found
 
 
+def capital_in_force(deal: Deal, t: int) -> Capital:
+    """The `capital` block as it stands in month t."""
+    terms = capital_terms(deal, t)
+    return terms[max(terms)]
+
+
 def _overridden(terms: Terms, changes: BaseModel) -> Terms:
     return terms.model_copy(update={name: value for name, value in changes if value is not None})
 

@@ -29,13 +29,13 @@ def settle(stored: StoredDeal, as_of: str, file: Path | None, amend: bool) -> Se
     stored.refuse_another_owner()
     if stored.what_if:
         raise refusal(deal.name, "", "is a what-if, so it has no ledger", "Settle the live deal")
-    months = stored.review()
+    months, settled, remarks = stored.review(), ledger.sent(), findings.remarks
     is_current = stored.closing_stands and as_of in (deal.closing, *months.current)
     instructed = instruction_of(stored.partition(as_of)) if is_current else None
-    if not (stored.partition(as_of).manifest.exists() or as_of in ledger.sent()):
+    if not (stored.partition(as_of).manifest.exists() or as_of in settled):
         raise refusal(deal.name, f"as of {as_of}", "has no instruction to settle", "Run that month first")
     if file:
-        sent = _read_payments(file, stored, as_of, [*(instructed or {}), *ledger.sent().get(as_of, {})], findings)
+        sent = _read_payments(file, stored, as_of, [*(instructed or {}), *settled.get(as_of, {})], findings)
     elif instructed is None:
         fix = "Give what was sent with --file; or, if nothing was, run `peal update` first"
         raise refusal(
@@ -43,7 +43,6 @@ def settle(stored: StoredDeal, as_of: str, file: Path | None, amend: bool) -> Se
         )
     else:
         sent = instructed
-    remarks, settled = findings.remarks, ledger.sent()
     if not (file or amend) and settled.get(as_of, sent) != sent:
         cause = "is settled already, with other amounts than its instruction now has"
         fix = "Leave it: the next instruction nets off the difference. Pass --amend only if these were really sent"

@@ -6,6 +6,7 @@ The store has one record for each deal, which names its file and its current clo
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -99,17 +100,22 @@ class StoredDeal:
 
         A deal is live once it has a ledger, or a month after closing that is no what-if.
         """
-        name, record = self.deal.name, self.store.registered().get(self.deal.name, {})
-        for old, each in self.store.registered().items() if record.get("what_if", True) and not self.what_if else ():
-            if Path(each["file"]).resolve() == self.file.resolve() and Ledger(self.store, old).entries():
-                fix = "Put the name back, use `peal run --name` for a what-if, or start a new deal with --take-over"
-                raise refusal(self.file, "name", f"was {old!r}, whose ledger {name!r} would not have", fix)
+        name, known = self.deal.name, self.store.registered()
+        record = known.get(name, {})
+        if not self.what_if and record.get("what_if", True):
+            self._refuse_a_new_name(known)
         other, of_a_what_if = Path(record.get("file", self.file)), record.get("what_if", False)
         if not other.is_file() or other.samefile(self.file) or not (of_a_what_if or _is_named(other, name)):
             return
         if self.ledger.entries() or (not of_a_what_if and (even_a_draft or self._later_months())):
             fix = "Try it under another name with `peal run --name`, or make it the deal's file with --take-over"
             raise refusal(self.file, "name", f"{name!r} is the deal of {short_path(other)}", fix)
+
+    def _refuse_a_new_name(self, known: dict[str, dict[str, Any]]) -> None:
+        for old, record in known.items():
+            if Path(record["file"]).resolve() == self.file.resolve() and Ledger(self.store, old).entries():
+                fix = "Put the name back, use `peal run --name` for a what-if, or start a new deal with --take-over"
+                raise refusal(self.file, "name", f"was {old!r}, whose ledger {self.deal.name!r} would not have", fix)
 
     def claim(self) -> None:
         """Register a file that was found in a folder, which takes the place of no other."""

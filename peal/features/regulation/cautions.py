@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from peal.core.frames import HALF_A_CENT
-from peal.deal.revisions import capital_terms
+from peal.deal.revisions import capital_in_force
 from peal.features.regulation.loans import irb_inputs, is_non_performing
 from peal.features.regulation.pool import sts_bars
 from peal.features.regulation.rulebook import RULES
@@ -19,8 +19,7 @@ ON_GROSS = (
 
 def capital_checks(pool: Pool, now: int, promised: float) -> Iterator[Check]:
     """For a deal with a supervisory method, under the terms of month t = `now`. `promised` is the notes' cash."""
-    by_month = capital_terms(pool.deal, now)
-    first, terms = by_month[0], by_month[max(by_month)]
+    first, terms = capital_in_force(pool.deal, 0), capital_in_force(pool.deal, now)
     if not terms.method:
         return
     fine = f"on balances, by the rules in force on {RULES.in_force}"

@@ -60,8 +60,9 @@ class Holdings:
             notes = value_after(gross, rate_of(gross.sum(axis=0), self._net_value(gross.sum())))[:, 0]
         else:
             notes = np.array([deal.nominal[name] for name in self.names[: len(gross)]])
-            for n in np.flatnonzero((notes > 0) & (gross.sum(axis=1) <= HALF_A_CENT)):
-                raise refusal(deal.name, f"nominal.{self.names[n]}", "that component is promised no cash", "Give it 0")
+            if (unpaid := (notes > 0) & (gross.sum(axis=1) <= HALF_A_CENT)).any():
+                key = f"nominal.{self.names[unpaid.argmax()]}"
+                raise refusal(deal.name, key, "that component is promised no cash", "Give it 0")
         return np.append(notes, reserve.sum(axis=1))
 
     def _net_value(self, promised: float) -> float:

@@ -5,7 +5,7 @@ import polars as pl
 
 from peal.core.frames import Array, Floats
 from peal.deal.keys.regulation import Capital
-from peal.deal.revisions import capital_terms
+from peal.deal.revisions import capital_in_force
 from peal.features.regulation.formulas import irb_capital
 from peal.features.regulation.rulebook import RULES
 from peal.pool.model import Pool
@@ -53,7 +53,7 @@ def irb_inputs(pool: Pool, terms: Capital) -> dict[str, tuple[Floats, float]]:
 
 def loan_figures(pool: Pool, states: pl.DataFrame, t: int) -> Floats:
     """Figure x exposure, for each unit of balance at the end of month t. Until it is reported, its tape holds."""
-    exposures, terms = pool.exposures, [*capital_terms(pool.deal, t).values()][-1]
+    exposures, terms = pool.exposures, capital_in_force(pool.deal, t)
     floored = {name: np.maximum(own, floor) for name, (own, floor) in irb_inputs(pool, terms).items()}
     pd, lgd = (floored.get(name, np.zeros(exposures.height)) for name in ("pd", "lgd"))
     status = states["status"].zip_with(states["starts"] < t, exposures["status"].cast(pl.String))

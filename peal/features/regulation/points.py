@@ -35,7 +35,8 @@ def _of_tranches(holdings: Holdings, column: pl.Series, of_the_reserve: float) -
 
 def gross_points(holdings: Holdings, components: pl.DataFrame) -> Points:
     """The paper's points, as fractions of all the cash that is promised, interest and costs included."""
-    exposure = _of_tranches(holdings, components["thickness"], 0.0).clip(max=holdings.by_component(holdings.thickness))
+    exposure = holdings.by_component(holdings.thickness)
+    exposure[len(holdings.rows) :] = 0  # the paper has no reserve
     attachment, detachment = (_of_tranches(holdings, components[name], np.nan) for name in ("attachment", "detachment"))
     return Points(exposure, attachment, detachment, np.full(exposure.shape, np.nan), np.zeros(exposure.shape))
 

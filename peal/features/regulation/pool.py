@@ -9,7 +9,7 @@ import polars as pl
 
 from peal.core.frames import Array, Floats
 from peal.deal.keys.regulation import Capital
-from peal.deal.revisions import capital_terms
+from peal.deal.revisions import capital_in_force, capital_terms
 from peal.features.regulation.formulas import FULL
 from peal.features.regulation.loans import CLASS_OF_TYPE, FIGURES, asset_class, in_default, loan_figures, obligors
 from peal.features.regulation.points import to_be_bought
@@ -40,7 +40,7 @@ class PoolRisk(NamedTuple):
 def pool_risk(pool: Pool, history: PoolHistory, base: pl.DataFrame) -> PoolRisk:
     """The pool's balance, W, K_IRB, LGD and N."""
     months, now = np.arange(pool.maturity + 1), history.now
-    *_, terms = by_month = capital_terms(pool.deal, now).values()
+    terms = capital_in_force(pool.deal, now)
     figures, retail = loan_figures(pool, history.states, now), asset_class(pool, terms) != "corporate"
 
     def balances() -> Balances:
@@ -59,17 +59,8 @@ def pool_risk(pool: Pool, history: PoolHistory, base: pl.DataFrame) -> PoolRisk:
     delinquent, k, expected_loss, lgd = sums[1:, last] / np.maximum(sums[0, last], 1e-300)
     n = np.divide(sums[0] ** 2, squares, out=np.ones(len(months)), where=squares > 0).clip(1)
     cars = (pool.exposures["type"] == "AL").all()
-    return PoolRisk(
-        sums[0],
-        delinquent,
-        k,
-        expected_loss,
-        lgd,
-        n,
-        retail,
-        cars,
-        sts_bars(pool) if any(each.sts for each in by_month) else [],
-    )
+    bars = sts_bars(pool) if any(each.sts for each in capital_terms(pool.deal, now).values()) else []
+    return PoolRisk(sums[0], delinquent, k, expected_loss, lgd, n, retail, cars, bars)
 
 
 def _run_down(pool: Pool, history: PoolHistory, months: Array) -> Balances:
