@@ -11,11 +11,11 @@ from benchmarks.lending_club import lending_club
 from benchmarks.mechanisms import mechanisms
 from benchmarks.monthly import monthly
 from benchmarks.optimizer import candidate, stress_grid
-from benchmarks.tapes import tapes
+from benchmarks.tapes import tapes, workbook
 from benchmarks.variance import variance
 from benchmarks.whole_run import report, scale, whole_run
 
-SPEED = (kernel, mechanisms, whole_run, variance, scale, monthly, tapes, stress_grid, candidate, report)
+SPEED = (kernel, mechanisms, whole_run, variance, scale, monthly, tapes, workbook, stress_grid, candidate, report)
 BENCHMARKS = {each.__name__: each for each in (*SPEED, lending_club)}
 
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")

@@ -17,7 +17,7 @@ def tapes(folder):
         out_prncp="balance",
         int_rate=(100 * pl.col("rate")).round(2).cast(pl.String) + "%",
         term=" " + (pl.col("term") + 12).cast(pl.String) + " months",
-        installment=(pl.col("balance") / pl.col("term")).round(2),
+        installment=(pl.col("balance") * (r := pl.col("rate") / 12) / (1 - (1 + r) ** -pl.col("term"))).round(2),
         issue_d=pl.lit("Jan-2025"),
         loan_status=pl.lit("Current"),
         grade=pl.lit("A"),
@@ -28,3 +28,13 @@ def tapes(folder):
         seconds, peak = command("check", deal)
         print(f"  {title}: {ours:.2f} s against {theirs:.2f} s")
         print(f"    all of `peal check`: {seconds:.2f} s, peak {peak / 1e9:.2f} GB")
+
+
+def workbook(folder):
+    """reading and validating 200,000 loans from an xlsx workbook, against the same from a CSV file"""
+    deal, other = write_deal(folder, 200_000, 1, 360), folder / "workbook.yaml"
+    pl.read_csv(folder / "loans.csv").write_excel(folder / "loans.xlsx")
+    other.write_text(deal.read_text().replace("loans.csv", "loans.xlsx"))
+    for title, job in (("in Python", open_deal), ("all of `peal check`", partial(command, "check"))):
+        ours, plain = median_seconds(partial(job, other), partial(job, deal), rounds=3)
+        print(f"  {title}: {ours:.2f} s against {plain:.2f} s, {ours / plain:.1f}x")

@@ -47,6 +47,8 @@ def corporate(d: Draws) -> Columns:
         "rate_type": d.among("floating", "floating", "fixed"),
         "margin": percent(margin),
         "pd": percent(d.money(1.5, 0.6)),
+        "frequency": d.among("monthly", "quarterly", "quarterly", "semiannual"),
+        "day_count": d.among("ACT/360"),
     }
 
 
@@ -64,6 +66,7 @@ def mortgages(d: Draws) -> Columns:
         "cap": percent(margin + 6),
         "collateral": (balance / d.between(0.5, 0.95)).round(-3),
         "status": d.among("defaulted", *["current"] * 99),
+        "fixed_months": d.among(0, 0, 0, 18, 42),
     }
 
 
@@ -84,7 +87,7 @@ def students(d: Draws) -> Columns:
         "balance": d.money(20_000),
         "rate": percent(d.between(4, 7)),
         "term": d.among(96, 120),
-        "interest_only": d.among(0, 12, 24),
+        "deferment": d.among(0, 12, 24),
     }
 
 

@@ -12,7 +12,7 @@ portfolios:
     events:
       de: {rate: 6%, correlation: 4%, recovery: {rate: 12%, lag: 6, cost: 20%}}
       fr: {rate: 0.3%}
-      trl: {rate: 20%}
+      trl: {rate: 20%, arrears: repaid}
       # oi: {rate: 0.2%, share: 60%}   # an extreme event: off unless asked for
 
 scenarios: {count: 5000, seed: 1}

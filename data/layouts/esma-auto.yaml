@@ -1,9 +1,8 @@
 # Field codes of ESMA's disclosure template for automobiles (Annex 5).
 title: ESMA auto loans
+like: esma
 type: AL
-recognize: [balance, rate]
-rates: percent
-missing: [ND1, ND2, ND3, ND4, ND5]
+marker: AutomblLn
 columns:
   exposure_id: [AUTL3, AUTL2]
   borrower_id: [AUTL5, AUTL4]
@@ -18,10 +17,13 @@ columns:
   amortization: AUTL32
   interest_only_until: AUTL33
   frequency: AUTL34
+  interest_frequency: AUTL35
+  instalment: AUTL37
   balloon: AUTL38
   rate: AUTL40
-  rate_type: AUTL41   # the index: a loan that has one floats
+  rate_type: [AUTL41, CurIndx]   # the index: a loan that has one floats
   margin: AUTL43
+  reset_months: AUTL44
   cap: AUTL45
   floor: AUTL46
   collateral: AUTL60   # the vehicle's price at origination
@@ -30,13 +32,9 @@ columns:
   default_balance: AUTL72
   default_date: AUTL73
   recovered: AUTL76
-  cumulative_recovered: AUTL76   # net of costs; a month's recovery is its rise
+  cumulative_recovered: AUTL76
 values:
-  amortization: {FRXX: annuity, DEXX: annuity, FIXE: linear, BLLT: bullet}
-  frequency: {MNTH: monthly}
-  status:
-    {PERF: current, RNAR: current, RARR: late, ARRE: late,
-     DFLT: defaulted, NDFT: defaulted, DTCR: defaulted, DADB: defaulted,
-     RDMD: repaid, REDF: written_off,
-     REBR: repurchased, RERE: repurchased, RESS: repurchased, REOT: repurchased}
   rate_type: {"*": floating}
+not_modelled:
+  a prepayment fee or lock-out: [AUTL49]
+  a residual value, beyond any balloon: [AUTL63, ScrtsdRsdlVal]

@@ -1,9 +1,8 @@
 # Field codes of ESMA's disclosure template for residential real estate (Annex 2).
 title: ESMA residential mortgages
+like: esma
 type: ML
-recognize: [balance, rate]
-rates: percent
-missing: [ND1, ND2, ND3, ND4, ND5]
+marker: ResdtlRealEsttLn
 columns:
   exposure_id: [RREL3, RREL2]
   borrower_id: [RREL5, RREL4]
@@ -18,27 +17,26 @@ columns:
   amortization: RREL35
   interest_only_until: RREL36
   frequency: RREL37
+  interest_frequency: RREL38
+  instalment: RREL39
   balloon: RREL41
-  rate_type: RREL42
+  rate_type: [RREL42, IntrstRateDtls > Tp]
   rate: RREL43
   margin: RREL46
+  reset_months: RREL47
   cap: RREL48
   floor: RREL49
+  later_margin: RREL50
+  fixed_until: RREL51
   days_late: RREL68
   status: RREL69
   default_balance: RREL71
   default_date: RREL72
   recovered: RREL74
-  cumulative_recovered: RREL74   # net of costs; a month's recovery is its rise
+  cumulative_recovered: RREL74
   collateral: [RREC13, RREC17]
 values:
-  amortization: {FRXX: annuity, DEXX: annuity, FIXE: linear, BLLT: bullet}
-  frequency: {MNTH: monthly}
-  status:
-    {PERF: current, RNAR: current, RARR: late, ARRE: late,
-     DFLT: defaulted, NDFT: defaulted, DTCR: defaulted, DADB: defaulted,
-     RDMD: repaid, REDF: written_off,
-     REBR: repurchased, RERE: repurchased, RESS: repurchased, REOT: repurchased}
-  rate_type:
-    {FLIF: floating, FINX: floating, FLFL: floating, CAPP: floating, FLCA: floating, DISC: floating,
-     FXRL: fixed, FXPR: fixed, FLCF: fixed}
+  rate_type: {OTHR: other}
+not_modelled:
+  later revisions of the margin: [RREL53]
+  a prepayment fee or lock-out: [RREL60, RREL61]

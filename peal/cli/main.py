@@ -69,7 +69,7 @@ def check(file: DealFile, store: StoreFolder = None) -> None:
     from peal.structure.compliance import frequency_rules
     from peal.structure.type_checks import type_checks
 
-    pool = open_deal(file)
+    pool = open_deal(file, store=Store.at(store))
     remarks(pool.remarks)
     deal, loans = pool.deal, pool.exposures
     say(
@@ -110,7 +110,7 @@ def run(
     """Run steps 1 to 9 of a deal, at closing or in a later month; store every table, and print a summary."""
     from peal.operations.opening import name_in, open_deal
 
-    pool = open_deal(file, given(count=scenarios, seed=seed), name)
+    pool = open_deal(file, given(count=scenarios, seed=seed), name, None if restate else Store.at(store))
     month = as_of_text(as_of) or pool.deal.closing
     from peal.assets.run import Options
     from peal.cli.running import run_deal

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import re
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -126,7 +127,11 @@ def fixes_as_flags() -> Iterator[None]:
 
     def reworded(fix: str) -> str:
         fix = re.sub(r"`values: \{(\w+): \{THEIRS: OURS\}\}`", r"--values \1.THEIRS=OURS", fix)
-        fix = re.sub(r"`(columns|where|fill|read): \{([^:`]+): ([^`]*)\}`", r"--\1 \2=\3", fix)
+        fix = re.sub(
+            r"`(columns|where|fill|read): \{([^:`]+): ([^`]*)\}`",
+            lambda key: f"--{key[1]} {shlex.quote(key[2] + '=' + key[3].removesuffix('null'))}",
+            fix,
+        )
         return fix.replace("the deal's `closing`", "--as-of").replace("`closing`", "--as-of")
 
     try:

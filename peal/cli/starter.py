@@ -13,7 +13,7 @@ from peal.deal.exposure_types import LOAN, TYPES
 from peal.deal.values import MAX_MONTHS
 from peal.deal.yaml_file import flow
 from peal.problems import InputError, Problem, refusal
-from peal.tapes.meanings.standalone import StandaloneTape
+from peal.tapes.meanings.tape.standalone import StandaloneTape
 
 LOAN_EVENTS = {
     "de": {"rate": "3%", "correlation": "10%", "recovery": {"rate": "40%", "lag": 6, "cost": "8%"}},
@@ -29,14 +29,13 @@ def write_deal_for(tape: StandaloneTape, folder: Path) -> Path:
     # The examples of these types use tape columns that this tape may lack.
     events = LOAN_EVENTS if kind.shape == LOAN and "de" in kind.events else terms["portfolios"][0]["events"]
     reading = portfolio.model_dump(exclude_defaults=True, exclude={"name", "type"})
-    currencies = tape.loans.fields.text("currency").filter(tape.loans.fields.in_use).drop_nulls()
     last = int(tape.exposures["term"].to_numpy().max())
     lines = [
         "# The assumptions are illustrative, not estimates: `peal calibrate` fits them to a history.",
         "format: 1",
         f"name: {flow(_deal_name(folder))}",
         f"closing: {month_text(tape.loans.closing or 12 * today.year + today.month - 1)}",
-        f"currency: {flow(currencies[0].upper() if len(currencies) else 'EUR')}",
+        f"currency: {flow(tape.loans.currency or 'EUR')}",
         "inflation: 2%",
         *(
             [f"maturity: {min(last + 18, MAX_MONTHS)}   # leaves time for late sales and collections"]

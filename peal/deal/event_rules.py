@@ -11,11 +11,14 @@ from peal.deal.values import SHARE_TOLERANCE
 from peal.deal.yaml_file import Breach, Key
 from peal.problems import percent
 
+TO_BE_DRAWN = {"trl": ("rate",), "tm": ("rate", "reach", "months")}
+OF_LOANS = ("arrears", "interest", "partial")
+
 
 def event_breaches(deal: Deal) -> Iterator[Breach]:
     """Each assumption about an event that is impossible or contradicts another."""
     for portfolio in deal.portfolios:
-        yield from _portfolio(portfolio)
+        yield from _portfolio(portfolio, logged=deal.scenarios.file is not None)
     if (risk := deal.events.z) and risk.missed + risk.late > 1 + SHARE_TOLERANCE:
         yield ("events", "z"), "`missed` and `late` sum to over 100%", "Lower one: they exclude each other"
     if (path := deal.events.eu) and path.mean and not path.reversion:
@@ -40,12 +43,17 @@ def matrix_breaches(deal: Deal) -> Iterator[Breach]:
         yield key, cause, "Move the correlations nearer to one another, or to 0"
 
 
-def _portfolio(portfolio: Portfolio) -> Iterator[Breach]:
+def _portfolio(portfolio: Portfolio, logged: bool) -> Iterator[Breach]:
+    """Where the events are `logged`, a cure or a moratorium may state its terms and no chance."""
     shape, events = TYPES[portfolio.type].shape, ("portfolios", portfolio.name, "events")
     for name, event in portfolio.events.given():
         key = (*events, name)
         if isinstance(event, Hazard):
             yield from _speed(key, event)
+        for absent in (each for each in TO_BE_DRAWN.get(name, ()) if not logged and each not in event.model_fields_set):
+            yield (*key, absent), "this key is missing", "Add it"
+        for term in (each for each in OF_LOANS if shape.plan_events and each in event.model_dump()):
+            yield (*key, term), f"is for loans, and type {portfolio.type} has none", "Remove it"
         if isinstance(event, Loss) and event.recovery:
             yield from _recovery((*key, "recovery"), event.recovery)
             if portfolio.part_struck(name) == "interest":

@@ -30,6 +30,7 @@ EVENT_TITLES = {
     "z": "endowment",
 }
 AMORTIZATIONS = ("annuity", "linear", "bullet")
+DAYS_IN_A_YEAR = {"act/360": 360, "act/365": 365}
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Shape:
     scaled_by: tuple[str, ...] = ()
     interest_only_stops: tuple[str, ...] = ()
     starts_to_pay: bool = False  # `trl` replaces its plan with instalments
+    residual_scaled_by: tuple[str, ...] = ()  # a lease's balloon is its asset's price
 
     @property
     def plan_events(self) -> tuple[str, ...]:
@@ -51,7 +53,17 @@ class Shape:
 
 
 FLOATING = ("rate_type", "margin", "floor", "cap")
-LOAN = Shape("annuity", ("rate", "term"), ("amortization", "balloon", "interest_only", *FLOATING))
+# When a loan pays, and when its rate moves. The first release read none of these.
+CONTRACT = (
+    *("instalment", "day_count", "deferment", "first_payment_date", "capital_plan", "interest_frequency"),
+    *("fixed_months", "fixed_until", "later_margin", "reset_months", "periodic_cap"),
+)
+LOAN = Shape(
+    "annuity",
+    ("rate", "term"),
+    ("amortization", "balloon", "interest_only", *FLOATING, *CONTRACT),
+    residual_scaled_by=("sp",),
+)
 CARD = Shape("paydown", ("rate", "payment_rate"), ("term", *FLOATING))
 ESTATE = Shape("income", ("term", "income", "sale_price"), ("income_growth",), ("ts",), ("cd", "sp"), ("npd",))
 SALE = Shape("sale", ("term", "sale_price"), (), ("ts",), ("cd", "sp"))
@@ -69,7 +81,7 @@ class ExposureType:
 TYPES = {
     "CL": ExposureType("corporate loans", LOAN, ("pe", "de", "eu", "trl")),
     "ML": ExposureType("mortgage loans", LOAN, ("pe", "de", "cd", "eu", "trl")),
-    "AL": ExposureType("auto loans", LOAN, ("pe", "de", "cd", "eu", "trl")),
+    "AL": ExposureType("auto loans", LOAN, ("pe", "de", "cd", "eu", "trl", "sp")),  # sp is ours, for leases
     "SL": ExposureType("student loans", LOAN, ("pe", "de", "dh", "eu", "trl")),
     "CC": ExposureType("credit cards", CARD, ("de", "fr", "eu", "trl"), ("tm", "oi")),
     "QP": ExposureType("pension-backed loans", LOAN, ("pe", "dh"), ("tm", "oi")),
@@ -80,7 +92,15 @@ TYPES = {
     "NE": ExposureType("non-performing exposures", WORKOUT, ("fr", "trl", "rr", "tr")),
 }
 
-COMMON_COLUMNS = ("exposure_id", "borrower_id", "balance", "age", "status", "days_late", "currency", "frequency")
+# Columns of an exposure. With any of these, a month's interest is not simply OC(k-1) x rate / 12, due in that month.
+ACCRUAL_TERMS = ("frequency", "day_count", "deferment", "fixed_months", "reset_months", "periodic_cap")
+# The columns that are null for a plain monthly loan.
+CONTRACT_TERMS = (*ACCRUAL_TERMS, "stated_instalment", "relevels")
+
+COMMON_COLUMNS = (
+    *("exposure_id", "borrower_id", "balance", "age", "currency", "frequency"),
+    *("status", "days_late", "months_late"),
+)
 TEXT_COLUMNS = (
     "exposure_id",
     "borrower_id",
@@ -89,11 +109,14 @@ TEXT_COLUMNS = (
     "frequency",
     "amortization",
     "rate_type",
+    "interest_frequency",
+    "day_count",
+    "capital_plan",
     "event",
     "component",
 )
 DATE_COLUMNS = (
-    *("cutoff_date", "origination_date", "maturity_date", "interest_only_until"),
+    *("cutoff_date", "origination_date", "maturity_date", "interest_only_until", "first_payment_date", "fixed_until"),
     *("last_payment_date", "default_date", "closed_date", "recovery_date"),
 )
 OTHER_NUMBERS = (

@@ -209,6 +209,11 @@ class Deal(Section):
         return [[1.0 if row == column or given is None else given for column in each] for row in each]
 
     @property
+    def edition(self) -> int:
+        """Of the rules by which its tapes and reports are read."""
+        return min(portfolio.read.edition for portfolio in self.portfolios)
+
+    @property
     def monthly_discount(self) -> float:
         """d = 1 + inflation / 12."""
         return 1 + self.inflation / 12

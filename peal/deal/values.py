@@ -18,11 +18,16 @@ MAX_MONEY = 1e15
 SHARE_TOLERANCE = 1e-9
 PERIODS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
 PERIOD_NAMES: dict[Any, str] = {months: name for name, months in PERIODS.items()}
-CURVE_FILE = re.compile(r".*\.(csv|tsv|txt|xlsx|parquet|gz|zip)", re.IGNORECASE)
+CURVE_FILE = re.compile(r".*\.(csv|tsv|txt|xlsx|xlsm|xlsb|xls|ods|parquet|gz|zip)", re.IGNORECASE)
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def added(default: Any, **limits: Any) -> Any:
+    """A key that the first release lacked. At its default it is left out of dumps, and so outdates nothing stored."""
+    return Field(default=default, exclude_if=lambda value: value == default, **limits)
 
 
 class BadValue(ValueError):
@@ -178,6 +183,10 @@ Amount = Annotated[
 ]
 Share = Annotated[float, rate_between(0, 1)]
 ShareByMonth = Annotated[dict[Months, Share], unless_mapping(lambda share: {0: share}), AfterValidator(_from_the_start)]
+ShareByAge = Annotated[
+    Annotated[Share, Tag("<always>")] | Annotated[ShareByMonth, Tag("<by age>")],
+    Discriminator(lambda value: "<by age>" if isinstance(value, dict) else "<always>"),
+]
 IndexByMonth = Annotated[
     dict[Months, Annotated[float, rate_between(-0.5, 0.99)]],
     unless_mapping(lambda level: {0: level}),

@@ -1,27 +1,54 @@
 """Opening a deal with every check: its keys, the files that it points to, and the studies that it asks for."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 from peal.core.text import plain
+from peal.deal.keys.reading import EDITION
 from peal.deal.model import Deal
 from peal.deal.validation import validate
 from peal.deal.yaml_file import Document, read_yaml
 from peal.pool.model import Pool
 from peal.pool.reading import STAND_INS, read_pool
 from peal.problems import Findings, InputError, Problem
+from peal.store.layout import Store
+from peal.store.ledger import Ledger
 from peal.studies.optimizer.goal import goal_breaches
 from peal.studies.stress.plan import stress_breaches
 
 
-def open_deal(path: Path, scenarios: Mapping[str, Any] | None = None, name: str | None = None) -> Pool:
-    """A deal file's pool, which holds the deal. `scenarios` and `name` override the file's keys."""
+def open_deal(
+    path: Path, scenarios: Mapping[str, Any] | None = None, name: str | None = None, store: Store | None = None
+) -> Pool:
+    """A deal file's pool, which holds the deal. `scenarios` and `name` override the file's keys.
+
+    A live deal in the `store` is read by the rules that it closed on, since its contract rests on them.
+    """
     findings = Findings()
     document = read_yaml(path.absolute(), findings)
     if name is not None:
         document.data = {key: value for key, value in document.data.items() if plain(key) != "name"} | {"name": name}
-    return _checked(document, scenarios or {}, findings)
+    edition = _edition_closed_on(store, document) if store else EDITION
+    if edition < EDITION:
+        kept = "it closed on the first release's reading of its tapes, and keeps it; `peal run --restate` takes today's"
+        findings.remark(path, kept)
+    return _checked(document, scenarios or {}, findings, edition)
+
+
+def _edition_closed_on(store: Store, document: Document) -> int:
+    """A closing binds once the deal has reports to come, a later month or a ledger."""
+    draft = validate(Deal, Document(document.path, deepcopy(document.data)), STAND_INS, Findings())
+    deal = draft.model
+    stored = (
+        [each for each in store.partitions(deal=deal.name) if each.terms.get("closing") == deal.closing]
+        if draft.whole("name")
+        else []
+    )
+    if not stored or not (deal.actuals or len(stored) > 1 or Ledger(store, deal.name).entries()):
+        return EDITION
+    return int(min(stored, key=lambda each: each.as_of).terms.get("edition", 1))
 
 
 def reopen(deal: Deal) -> Pool:
@@ -36,8 +63,8 @@ def name_in(path: Path) -> str:
     return (draft.model if draft.whole("name") else open_deal(path).deal).name
 
 
-def _checked(document: Document, scenarios: Mapping[str, Any], findings: Findings) -> Pool:
-    pool = read_pool(document, scenarios, findings)
+def _checked(document: Document, scenarios: Mapping[str, Any], findings: Findings, edition: int = EDITION) -> Pool:
+    pool = read_pool(document, scenarios, findings, edition)
     broken = [
         *(stress_breaches(pool) if pool.deal.stress else []),
         *(goal_breaches(pool.deal) if pool.deal.optimize else []),

@@ -57,14 +57,14 @@ class StoredDeal:
 
     @classmethod
     def open(cls, store: Store, file: Path) -> "StoredDeal":
-        return cls(store, file, open_deal(file))
+        return cls(store, file, open_deal(file, store=store))
 
     @classmethod
     def find(cls, store: Store, deal: str) -> "StoredDeal":
         """By its name in the store, or by its file."""
         if record := (known := store.registered()).get(deal):
             file, what_if = Path(record["file"]), record.get("what_if", False)
-            return cls(store, file, open_deal(file, name=deal if what_if else None), what_if)
+            return cls(store, file, open_deal(file, name=deal if what_if else None, store=store), what_if)
         if Path(deal).is_file():
             return cls.open(store, Path(deal))
         fix = suggest(deal, known) if known else "Check the path, run a deal first, or pass --store"

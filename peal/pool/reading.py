@@ -8,7 +8,8 @@ from typing import Any
 import polars as pl
 
 from peal.core.dates import month_number
-from peal.deal.model import Deal, TapeSource
+from peal.deal.keys.reading import EDITION
+from peal.deal.model import Deal, Portfolio, TapeSource
 from peal.deal.regulation_rules import regulation_breaches
 from peal.deal.revisions import ongoing_breaches
 from peal.deal.rules import breaches, breaches_of_maturity
@@ -19,8 +20,8 @@ from peal.pool.model import Pool
 from peal.problems import Findings, percent
 from peal.tapes.meanings.curves import CurveFile, read_curve
 from peal.tapes.meanings.event_log import read_event_log
-from peal.tapes.meanings.exposures import read_exposures
 from peal.tapes.meanings.scales import read_scale
+from peal.tapes.meanings.tape.exposures import Pooled, read_exposures
 
 STAND_INS: dict[str, Any] = {
     "name": "draft",
@@ -42,9 +43,11 @@ def _from_file(
     return value if len(findings.problems) == known else stand_in
 
 
-def _doubts(deal: Deal, document: Document, exposures: pl.DataFrame) -> Iterator[str]:
+def _doubts(deal: Deal, document: Document, pooled: Pooled) -> Iterator[str]:
     """What is valid, but may not be what was meant."""
-    if deal.index is None and exposures["margin"].is_not_null().any():
+    if pooled.currency not in (None, deal.currency.upper()):
+        yield f"its `currency` is {deal.currency}, and its tape's is {pooled.currency}; nothing is converted"
+    if deal.index is None and pooled.exposures["margin"].is_not_null().any():
         yield "it has no `index`, so floating loans keep their rate, and margins are not used"
     if deal.compliance is None and "compliance" in document.data:
         yield "`compliance` is empty, so no legal test is required; `compliance: {}` requires all five"
@@ -54,8 +57,15 @@ def _doubts(deal: Deal, document: Document, exposures: pl.DataFrame) -> Iterator
         yield f"a tranche has a higher risk weight than one below it: read {read}"
 
 
-def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findings) -> Pool:
-    """The deal with its exposures. `scenarios` overrides keys of that block. Raises InputError with every problem."""
+def _in_edition(portfolio: Portfolio, edition: int) -> Portfolio:
+    return portfolio.model_copy(update={"read": portfolio.read.model_copy(update={"edition": edition})})
+
+
+def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findings, edition: int = EDITION) -> Pool:
+    """The deal with its exposures, read by rules no later than `edition`. Raises InputError with every problem.
+
+    `scenarios` overrides keys of that block.
+    """
     readers = {
         "read_curve": partial(_from_file, read_curve, {0: 0.0}, document.path, findings),
         "read_scale": partial(_from_file, read_scale, {"unread": {0: 0.0}}, document.path, findings),
@@ -63,6 +73,8 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
     draft = validate(Deal, document, STAND_INS, findings, **readers)
     overrides = {**scenarios, "precision": None} if "count" in scenarios else scenarios
     deal = draft.model.model_copy(update={"scenarios": draft.model.scenarios.model_copy(update=overrides)})
+    edition = min([edition, *(each.read.edition for each in deal.portfolios)])
+    deal = deal.model_copy(update={"portfolios": [_in_edition(each, edition) for each in deal.portfolios]})
     broken = list(breaches(draft))
     broken += [*ongoing_breaches(deal), *regulation_breaches(deal)] if not draft.damaged else []
     needs = ("type", "schedule", *TapeSource.model_fields)
@@ -75,7 +87,7 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
         maturity = deal.maturity or pooled.exposures.select((pl.col("starts") + pl.col("term")).max()).item()
         broken += breaches_of_maturity(deal, maturity)
     if pooled and not broken:
-        broken += unreachable_defaults(deal, *pooled)
+        broken += unreachable_defaults(deal, pooled.exposures, pooled.plans)
     for key, cause, fix in broken:
         findings.problem(document.path, document.place(key), cause, fix)
     if deal.scenarios.file and draft.whole("scenarios"):
@@ -84,7 +96,7 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
     findings.problems.sort(key=lambda problem: problem.file != document.path)
     findings.stop_if_any()
     assert pooled is not None
-    for doubt in _doubts(deal, document, pooled.exposures):
+    for doubt in _doubts(deal, document, pooled):
         findings.remark(document.path, doubt)
     recovered = pooled.exposures.filter(pl.col("cumulative_recovered") != 0).select(
         "exposure_id", "cumulative_recovered"

@@ -23,7 +23,8 @@ from peal.pool.events.speeds import cumulative_curve
 from peal.pool.kernel.accumulators import COUNTED, SUMMED, Accumulators, add_months, new_accumulators
 from peal.pool.kernel.sources import Logged, Sampled
 from peal.pool.model import Pool
-from peal.pool.schedules.contracts import batches, index_curve
+from peal.pool.schedules.contracts import batches
+from peal.pool.schedules.rates import index_curve
 
 BLOCK = (
     512  # scenarios that a thread takes at once; half as many for a long deal, whose accumulators would leave the cache
@@ -134,6 +135,8 @@ class Simulator:
         batch = batch_of(loans, self.portfolios[name], self.pool)
         if self.pool.event_log is not None:
             return Logged(batch, ids, self.pool.event_log)
+        if batch.accruals.size:
+            loans = loans.with_columns(unseen=batch.accruals["since"][:, 0].astype(int))
         curves = SurvivalCurves(loans, self.portfolios[name], self.pool.deal, self.rules[name], self.solved[name])
         return Sampled(batch, ids, curves)
 

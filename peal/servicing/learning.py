@@ -21,6 +21,9 @@ from peal.pool.events.hazards import POINT
 from peal.pool.events.posterior import GRID, Evidence, Posterior, stretches_of
 from peal.pool.events.speeds import cumulative_curve, curves, powers
 from peal.pool.model import Pool
+from peal.pool.schedules.contracts import batches, schedules
+from peal.pool.schedules.rates import Market
+from peal.pool.schedules.terms import accrue
 from peal.servicing.history import PoolHistory
 
 PRECISION = 300  # summed hazards within a 300th of one another are weighed as one
@@ -49,7 +52,11 @@ def evidence_of(pool: Pool, history: PoolHistory) -> Evidence | None:
             continue
         months = own.select("current_until", pl.coalesce("lapsed_in", "current_until"), now=now).to_numpy().T
         k = np.minimum(months - portfolio.starts, own["term"].to_numpy())
-        summed = {name: _summed_hazard(name, n, own, k, in_force, pool, history) for name in _endings(portfolio)}
+        seen = dict.fromkeys(STOPS, _on_due_dates(own, k, pool))
+        summed = {
+            name: _summed_hazard(name, n, own, seen.get(name, k), in_force, pool, history)
+            for name in _endings(portfolio)
+        }
         likelihood[:, n] = _log_likelihood(own, summed, portfolio, deal)
         fresh = own["ever_defaulted"].to_numpy()  # after a cure, a loan is drawn anew
         for name, hazard in summed.items():
@@ -61,6 +68,15 @@ def _endings(portfolio: Portfolio) -> dict[str, Any]:
     """The events that a report shows: whole stops, as a default, and prepayment."""
     given = ((name, event) for name, event in portfolio.events.given() if isinstance(event, Hazard))
     return {name: event for name, event in given if name == "pe" or (name in STOPS and getattr(event, "share", 1) == 1)}
+
+
+def _on_due_dates(loans: pl.DataFrame, k: Array, pool: Pool) -> Array:
+    """The last due date by each of the months k: only one of those shows whether a loan has stopped."""
+    k = k.copy()
+    for batch in batches(loans.with_row_index("place").filter(accrue(loans))):
+        since, own = schedules(batch, pool.plans, Market.of(pool.deal)).accruals["since"], batch["place"].to_numpy()
+        k[:, own] -= since[np.arange(batch.height), k[:, own]]
+    return k
 
 
 def _summed_hazard(

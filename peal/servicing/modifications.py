@@ -24,12 +24,11 @@ def with_own_schedule(month: pl.DataFrame, t: int) -> pl.DataFrame:
         .then(level - owes * monthly_rate)
         .otherwise((owes - balloon) / left * (c("amortization") == "linear"))
     )
-    replanned = c("modified") & (c("amortization").is_in(AMORTIZATIONS) | c("instalment").is_not_null())
+    anew = c("modified") & _pays_monthly(t)  # any other keeps the shape of its schedule
+    replanned = anew & (c("amortization").is_in(AMORTIZATIONS) | c("instalment").is_not_null())
     capital = pl.when(c("ends") <= t).then(owes).otherwise((a_month * c("months")).clip(0, owes))
     month = month.with_columns(own_capital=pl.when(replanned).then(capital).otherwise(share * c("due_capital")))
-    interest = (
-        pl.when("modified").then(owes * monthly_rate * c("months")).otherwise(share * (c("due") - c("due_capital")))
-    )
+    interest = pl.when(anew).then(owes * monthly_rate * c("months")).otherwise(share * (c("due") - c("due_capital")))
     return month.with_columns(own_due=c("own_capital") + interest)
 
 
@@ -45,7 +44,9 @@ def with_new_terms(month: pl.DataFrame, t: int) -> pl.DataFrame:
         "new_term": (c("new_term") > 0)
         & (c("new_term") != c("stated_term"))
         & ((t + c("new_term") - c("ends")).abs() > SAME_TERM),
-        "new_instalment": (c("new_instalment") > 0) & ((c("new_instalment") - due).abs() > 2 * SMALL_SHARE * due),
+        "new_instalment": _pays_monthly(t)
+        & (c("new_instalment") > 0)
+        & ((c("new_instalment") - due).abs() > 2 * SMALL_SHARE * due),
     }
     month = month.with_columns(
         stated_term=c("new_term").fill_null(c("stated_term")),
@@ -63,13 +64,21 @@ def modified_terms(loans: pl.DataFrame, now: int) -> pl.DataFrame:
     owes, stated = c("balance") - c("arrears"), c("instalment").is_not_null()
     left = pl.min_horizontal((c("ends") - now).clip(1), _months_to_repay(owes, c("instalment")))
     balloon = (owes - c("instalment") * _annuity(left)) * (1 + monthly_rate) ** left
+    to_reset = c("fixed_months") - c("elapsed")
     terms = {
         "term": left,
         "amortization": pl.when(stated).then(pl.lit("annuity")).otherwise("amortization"),
         "balloon": pl.when(stated).then(balloon).otherwise(c("balloon").clip(0, owes)),
         "interest_only": pl.when(stated).then(0).otherwise((c("interest_only") - c("elapsed")).clip(0)),
+        "deferment": (c("deferment") - c("elapsed")).clip(0, left - 1),
+        "fixed_months": pl.when(to_reset < 0).then(to_reset % c("reset_months").fill_null(1)).otherwise(to_reset),
+        "stated_instalment": pl.lit(None),
     }
     return loans.with_columns(**{name: pl.when("modified").then(new).otherwise(name) for name, new in terms.items()})
+
+
+def _pays_monthly(t: int) -> pl.Expr:
+    return c("is_monthly") & (c("starts") + c("deferment").fill_null(0) <= t - c("months"))
 
 
 def _annuity(months: pl.Expr) -> pl.Expr:

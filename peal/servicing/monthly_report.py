@@ -15,11 +15,13 @@ from peal.problems import Findings, counted, listed
 from peal.servicing.notes import Note
 from peal.tapes.formats import layouts
 from peal.tapes.formats.date_columns import months_of
+from peal.tapes.formats.derived import masked
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.mapping import cells_named, how_to_add, open_tape, rows_where, say_mapping
 from peal.tapes.formats.spelling import as_text
 from peal.tapes.meanings.servicer_files import COLUMNS, report_rows
-from peal.tapes.meanings.terms import days_late
+from peal.tapes.meanings.tape.loans import leave_out_other_rows
+from peal.tapes.meanings.tape.status import STATE, days_late
 
 DEAL_ROWS = (*DEAL_EVENTS, "fee", "interest", "bank_balance")
 # Each is null where the file has no such column, and is then inferred or done without.
@@ -54,14 +56,18 @@ class Report(NamedTuple):
     notes: list[Note]
     fields: Fields
     filed: bool  # in a layout, like a public filing, which its user cannot correct
+    implied_cash: bool  # whether it has balances and arrears alone
 
 
 def read_report(path: Path, month: int, deal: Deal, findings: Findings) -> Report:
     """The report of a calendar month, with its amounts in money and its rates as fractions."""
-    source = TapeSource(tape=path, **dict(deal.ongoing.reports))
+    reading = deal.ongoing.reports.read.model_copy(update={"edition": deal.edition})
+    source = TapeSource(tape=path, **dict(deal.ongoing.reports) | {"read": reading})
     names = (*COLUMNS, *IF_GIVEN, *OR_ZERO, *NEW_TERMS, "cutoff_date", "event", "amount", "component")
-    fields, layout = open_tape(source, tuple(dict.fromkeys(names)), findings)
-    fields.demand("collected", f"A report needs it. {how_to_add('collected')}")
+    fields, layout = open_tape(source, tuple(dict.fromkeys(names)), findings, usual=STATE)
+    if not (implied := layout.implied_cash and not fields.has("collected")):
+        fields.demand("collected", f"A report needs it. {how_to_add('collected')}")
+    leave_out_other_rows(fields, layout)
     if layout.title and not source.read.rates:  # a publisher's unit is the same as on its tape
         fields.reading = fields.reading.model_copy(update={"rates": deal.portfolios[0].read.rates})
     of_the_deal, notes = fields.raw("event").is_not_null(), list[Note]()
@@ -82,13 +88,17 @@ def read_report(path: Path, month: int, deal: Deal, findings: Findings) -> Repor
     if layout not in layouts.shipped().values():  # whose every field has been weighed
         notes += _unread_columns(fields, source, deal)
     say_mapping(fields)
+    notes += [
+        Note("implied_cash", "warn", "the report has no payments, so they are inferred from balances and arrears")
+    ] * implied
     return Report(
-        rows.drop("month").with_columns(days=days_late(fields), in_use=fields.in_use),
+        rows.drop("month").with_columns(days=days_late(fields), masked=masked(fields, layout), in_use=fields.in_use),
         deal_rows,
         fees,
         notes,
         fields,
         bool(layout.title),
+        implied,
     )
 
 
@@ -146,7 +156,7 @@ def _check_date(fields: Fields, month: int, deal: Deal) -> list[Note]:
 
 
 def _new_terms(fields: Fields, month: int) -> dict[str, pl.Series]:
-    term = fields.whole("term", -MAX_MONTHS, MAX_MONTHS)
+    term = fields.months("term", -MAX_MONTHS, MAX_MONTHS)
     if fields.has("maturity_date") and not fields.has("term"):
         term = months_of(fields, "maturity_date") - month
     return {"new_rate": fields.rate("rate", (-0.5, 5)), "new_term": term, "new_instalment": fields.money("instalment")}

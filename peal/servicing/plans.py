@@ -8,6 +8,7 @@ import polars as pl
 
 from peal.pool.model import Pool
 from peal.pool.schedules.contracts import batches, schedules
+from peal.pool.schedules.rates import Market
 
 c = pl.col
 
@@ -19,7 +20,7 @@ def scheduled(pool: Pool, since: int, months: list[int]) -> list[pl.DataFrame]:
     """
     columns: list[list[pl.DataFrame]] = [[] for _ in months]
     for loans in batches(pool.exposures) if months else []:
-        plan, start = schedules(loans, pool.plans, pool.deal.index), loans["starts"][0]
+        plan, start = schedules(loans, pool.plans, Market.of(pool.deal)), loans["starts"][0]
         due, t_of = plan.capital + plan.interest, start + np.arange(plan.owed.shape[1])
         discounted = due * np.where(t_of <= pool.maturity, pool.deal.monthly_discount ** -t_of.astype(float), 0)
         for frames, (before, t) in zip(columns, pairwise([since, *months]), strict=True):
@@ -36,10 +37,14 @@ def scheduled(pool: Pool, since: int, months: list[int]) -> list[pl.DataFrame]:
 
 def plans_for(pool: Pool, since: int, months: list[int]) -> Iterator[pl.DataFrame]:
     """The same for each report's month, with the terms that reconciling it needs."""
-    fees = {each.name: each.events.pe.fee if each.events.pe else 0.0 for each in pool.deal.portfolios}
+    fees = {
+        each.name: max(each.events.pe.fee_by_age.values()) if each.events.pe else 0.0 for each in pool.deal.portfolios
+    }
     terms = pool.exposures.select(
         "amortization",
         "balloon",
+        "deferment",
+        is_monthly=c("frequency").is_null(),
         first_balance="balance",
         floats=c("rate_type") == "floating",
         worked_out=c("type") == "NE",
@@ -49,5 +54,6 @@ def plans_for(pool: Pool, since: int, months: list[int]) -> Iterator[pl.DataFram
     for plan, (before, t) in zip(scheduled(pool, since, months), pairwise([since, *months]), strict=True):
         covered = (t - pool.exposures["starts"].clip(before)).clip(0)
         a_year = (c("due") - c("due_capital")) / (c("outstanding") + c("due_capital")) * 12 / c("months")
+        a_year = pl.when("is_monthly").then(a_year)
         rate = pl.when(c("floats") & a_year.is_finite()).then(a_year).otherwise(0.0)  # on the deal's base curve
         yield plan.hstack(terms).with_columns(months=covered).with_columns(index_rate=rate)

@@ -14,7 +14,7 @@ from peal.servicing.monthly_report import OR_ZERO, Report
 from peal.servicing.notes import Note
 from peal.servicing.states import SMALL_SHARE, next_states
 from peal.tapes.meanings.servicer_files import CASH
-from peal.tapes.meanings.terms import ENDED, OPEN
+from peal.tapes.meanings.tape.status import DAYS_A_MONTH, ENDED, OPEN
 
 WRITE_OFF_SHARE = 0.05  # of its balance: a loan that closes with more unpaid has defaulted
 RECEIPTS = ("collected", "prepaid", "recovered", "repurchased")
@@ -41,7 +41,10 @@ def reconcile(states: pl.DataFrame, totals: pl.DataFrame, report: Report, plan: 
     reported = report.loans.with_row_index("record").filter("in_use").unique("exposure_id", keep="first")
     month = states.rename({"status": "was", "balance": "before"}).hstack(plan)
     month = _as_reported(month.join(reported, on="exposure_id", how="left", maintain_order="left"), t)
-    month = _with_kinds_of_cash(explaining.with_liquidations(with_own_schedule(month, t)))
+    month = _with_masked_balances(with_own_schedule(month, t))
+    month = _with_kinds_of_cash(
+        explaining.with_liquidations(_with_implied_cash(month) if report.implied_cash else month)
+    )
     month = explaining.with_outflows(explaining.with_surplus(_with_defaults(month, deal.ongoing.tolerance), shift))
     month = with_new_terms(month, t)
 
@@ -71,7 +74,10 @@ def _match(states: pl.DataFrame, report: Report, t: int) -> pl.DataFrame:
     fields.refuse(unknown_with_money & ~stray, "exposure_id", "is not an exposure of this deal", fix)
     still_open = pooled.filter(c("status") != "closed")
     fields.require(
-        "balance", among=loans["status"].is_in(OPEN) & loans["exposure_id"].is_in(still_open["exposure_id"].implode())
+        "balance",
+        among=loans["status"].is_in(OPEN)
+        & ~loans["masked"]
+        & loans["exposure_id"].is_in(still_open["exposure_id"].implode()),
     )
     early = ~unknown & ~loans["exposure_id"].is_in(pooled["exposure_id"].implode()) & has_cash
     fields.refuse(
@@ -104,11 +110,40 @@ def _as_reported(month: pl.DataFrame, t: int) -> pl.DataFrame:
         pooled=pooled,
         paying=pooled & c("was").is_in(("current", "late")),
         status=pl.when(pooled).then("status").fill_null(c("was")),
+        days_before="days_late",
         days_late=pl.when(pooled).then("days").otherwise("days_late"),
         balance=balance,
         fall=c("before") - balance,
         recovered=pl.coalesce((so_far - c("recovered_so_far")) * pooled, "recovered"),
         recovered_so_far=pl.coalesce(pl.when(pooled).then(so_far), c("recovered_so_far") + c("recovered")),
+    )
+
+
+def _with_masked_balances(month: pl.DataFrame) -> pl.DataFrame:
+    """A balance that the publisher hides is taken to keep to its schedule while the loan is current."""
+    balance = c("before") - c("own_capital") * (c("status") == "current")
+    month = month.with_columns(balance=pl.when(c("masked") & c("pooled")).then(balance).otherwise("balance"))
+    return month.with_columns(fall=c("before") - c("balance"))
+
+
+def _with_implied_cash(month: pl.DataFrame) -> pl.DataFrame:
+    """The fall in each balance, with interest for every month by which the loan did not fall further behind."""
+    behind, was_behind = (c(name).fill_null(0) // DAYS_A_MONTH for name in ("days_late", "days_before"))
+    # Arrears that vanish with no fall in the balance were capitalized or deferred.
+    instalments = (
+        pl.when(c("own_capital") > 0).then((c("fall") / c("own_capital") * c("months")).round()).otherwise(was_behind)
+    )
+    paid = c("months") + (was_behind - behind * c("status").is_in(OPEN)).clip(-c("months"), instalments.clip(0))
+    interest = c("before") * pl.coalesce(pl.when(c("new_rate") > 0).then("new_rate"), "rate") / 12 * paid
+    pays, sold = (
+        c("paying") & c("status").is_in(("current", "late", "repaid")),
+        c("paying") & (c("status") == "repurchased"),
+    )
+    return month.with_columns(
+        collected=(c("fall").clip(0) + interest).round(2) * pays,
+        repurchased=c("before") * sold,
+        recovered=c("recovered") * ~sold,
+        adjustment=(-c("fall")).clip(0),
     )
 
 
@@ -134,9 +169,12 @@ def _with_kinds_of_cash(month: pl.DataFrame) -> pl.DataFrame:
 
 def _with_defaults(month: pl.DataFrame, tolerance: float) -> pl.DataFrame:
     reversal, fall = pl.sum_horizontal(c(name).clip(upper_bound=0) for name in RECEIPTS), c("fall")
+    capitalized = (-c("own_capital")).clip(0) * explaining.DAY_COUNT  # as its contract says
     # Cash includes interest, so it bounds the fall in the balance and does not fix it.
     noncash = (
-        pl.when(fall < 0).then((fall - reversal).clip(upper_bound=0)).otherwise((fall - c("cash").clip(0)).clip(0))
+        pl.when(fall < 0)
+        .then((fall - reversal + capitalized).clip(upper_bound=0))
+        .otherwise((fall - c("cash").clip(0)).clip(0))
     )
     unpaid = c("paying") & ~c("planned") & ~c("bought_back") & (noncash > tolerance + WRITE_OFF_SHARE * c("before"))
     month = month.with_columns(noncash=noncash, lost=unpaid & c("status").is_in(("repaid", "closed")))

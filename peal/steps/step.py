@@ -16,7 +16,7 @@ from peal.core.frames import Shards, collect
 from peal.steps.inputs import Inputs
 from peal.structure.structures import CONTRACT
 from peal.tables import TABLES
-from peal.tables.schemas import conform
+from peal.tables.schemas import conform, schema
 
 Tables = Mapping[str, pl.LazyFrame | pl.DataFrame]
 Yields = Iterator[Tables]
@@ -48,7 +48,15 @@ class Step:
     ) -> Iterator[tuple[str, pl.DataFrame]]:
         """Each of its tables' names, with a shard that fits the declared schema."""
         if self.contract and inputs.month:
-            yield from ((name, collect(pl.concat(inputs.month.closing[name]))) for name in self.writes)
+            for name in self.writes:  # an earlier release's closing lacks the columns that came later
+                yield (
+                    name,
+                    collect(
+                        pl.concat(
+                            [pl.LazyFrame(schema=schema(TABLES[name])), *inputs.month.closing[name]], how="diagonal"
+                        )
+                    ),
+                )
             return
         read: dict[str, Any] = {
             name: tables[name] if TABLES[name].by_scenario else collect(pl.concat(tables[name])) for name in self.reads

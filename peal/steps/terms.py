@@ -24,6 +24,7 @@ LATER_KEYS = ("frequency", "materiality", "accept", "unread", "learn")
 def terms_of(inputs: Inputs) -> dict[str, Any]:
     """All that a partition depends on, but the code. The closing does not depend on `ongoing`."""
     terms = inputs.deal.model_dump(mode="json", exclude=PATHS) | {"files": inputs.pool.digests}
+    terms |= {"edition": inputs.deal.edition} if inputs.deal.edition > 1 else {}
     if inputs.month is None:
         del terms["ongoing"]
         return terms
@@ -51,7 +52,7 @@ def same_terms(stored: dict[str, Any], inputs: Inputs, ignoring: str) -> bool:
     given = inputs.deal.model_dump(
         mode="json", exclude=PATHS | {"ongoing": True, ignoring: True}, exclude_defaults=True
     )
-    return _within(stored, every) and _within(given, stored)
+    return stored.get("edition", 1) == inputs.deal.edition and _within(stored, every) and _within(given, stored)
 
 
 def _within(part: Any, whole: Any) -> bool:

@@ -21,8 +21,7 @@ def type_checks(deal: Deal, log: pl.DataFrame | None, exposures: pl.DataFrame) -
         used = _logged(log, exposures, portfolio) if log is not None else [name for name, _ in portfolio.events.given()]
         if outside := [name for name in used if name not in usual.events + usual.extreme_events]:
             strays.append(f"{portfolio.name} has {listed(outside, 18)}, outside the list for {portfolio.type}")
-        in_default = not exposures.filter(portfolio=portfolio.name, status="defaulted").is_empty()
-        strays += _idle(deal, portfolio, in_default) if log is None else []
+        strays += _idle(deal, portfolio, exposures.filter(portfolio=portfolio.name)) if log is None else []
     if deal.events.eu if log is None else (log["event"] == "eu").any():
         if not any("eu" in TYPES[name].events for name in types):
             strays.append(f"eu is outside the list for {listed(types)}")
@@ -46,15 +45,15 @@ def _logged(log: pl.DataFrame, exposures: pl.DataFrame, portfolio: Portfolio) ->
     return sorted(chosen["event"].unique())
 
 
-def _idle(deal: Deal, portfolio: Portfolio, in_default: bool) -> Iterator[str]:
+def _idle(deal: Deal, portfolio: Portfolio, loans: pl.DataFrame) -> Iterator[str]:
     """Assumptions that were given and can have no effect."""
     events, shape = portfolio.events, TYPES[portfolio.type].shape
-    recoveries = events.recoveries().values()
-    acts_on_a_recovery = {"sp": False, "ts": False, "rr": recoveries, "tr": recoveries}
+    recoveries, in_default = events.recoveries().values(), (loans["status"] == "defaulted").any()
+    acts_on_a_recovery = {"sp": (loans["balloon"] > 0).any(), "ts": False, "rr": recoveries, "tr": recoveries}
     acts_on_a_recovery["cd"] = any(each.collateral for each in recoveries)
     for name, event in events.given():
         if name not in shape.plan_events and not acts_on_a_recovery.get(name, True):
-            yield f"{name} does nothing in {portfolio.name}, which has no sale or recovery for it to change"
+            yield f"{name} does nothing in {portfolio.name}, which has no sale, balloon or recovery for it to change"
         if name == "trl" and not (shape.starts_to_pay or any(_can_be_cured(portfolio, in_default))):
             yield f"trl does nothing in {portfolio.name}: no {listed(CURABLE)} lasts long enough to be cured"
         if isinstance(event, Scale) and event.correlation and not event.volatility:

@@ -175,3 +175,22 @@ def test_lending_club_2010_in_sample(cli):
     )
     assert realized == [140_842_705, approx(0.0908 * 126_351_175, rel=1e-3)]
     assert predicted == [approx(realized[0], rel=0.01), approx(realized[1], rel=0.05)]
+
+
+def test_default_of_a_loan_that_had_paid_ahead_is_counted(cli, tmp_path):
+    header = "exposure_id,status,closed_date,capital_paid,interest_paid"
+    rows = [f"A{n},current,,2930,1060" for n in range(3)]
+    rows += ["A4,repaid,2024-07,10000,565", "A5,written_off,2024-09,700,290", "A6,written_off,2024-11,4500,480"]
+    lines = [f"{header},original_balance,original_term,rate,origination_date,cutoff_date"]
+    (tmp_path / "h.csv").write_text("\n".join(lines + [f"{row},10000,36,12,2024-01,2025-01" for row in rows]))
+    finished = cli("calibrate", "h.csv", "--backtest", "h.csv")
+    assert "2 defaults" in finished.err and f"{9300 + 5500:,}" in finished.out
+
+
+def test_backtest_counts_no_instalment_that_had_not_come_in(cli, tmp_path):
+    """The file is dated a month after its last payments, as one cut on the first of a month is."""
+    cutoff = histories.FIRST_MONTH + 18
+    loans = histories.outcomes(histories.simulate(1, 3000), cutoff, by_cash=True)
+    loans.with_columns(cutoff_date=pl.lit("2001-08")).write_csv(tmp_path / "h.csv")
+    [error] = (line for line in cli("calibrate", "h.csv", "--backtest", "h.csv").out.splitlines() if "Error" in line)
+    assert abs(float(error.split()[-2].rstrip("%"))) < 1  # a month's instalments are 5%

@@ -32,6 +32,11 @@ def tapes(draw):
                 rate_type=draw(some(["fixed", "floating"])) if n != 1 else "fixed",
                 floor=draw(some(["", "2%"])),
                 cap=draw(some(["", "8%"])),
+                frequency=draw(some(["monthly", "monthly", "quarterly", "annual"])),
+                day_count=draw(some(["", "", "ACT/360"])),
+                deferment=draw(some([0, 0, term // 3])),
+                reset_months=draw(some(["", "", 6])),
+                periodic_cap=draw(some(["", "", "0.5%"])),
                 payment_rate=draw(some(["15%", "100%"])),
                 pd=f"{draw(some([0, 20, 100]))}%",
                 income=balance / 100,
@@ -69,15 +74,25 @@ def events(draw, kind):
     def shock():
         return {"rate": draw(shares), "reach": draw(shares)}
 
+    def choice(**choices):
+        is_loan = not TYPES[kind].shape.plan_events
+        return {key: draw(some(values)) for key, values in choices.items() if is_loan and draw(st.booleans())}
+
     makers = (
         dict.fromkeys(STOPS, lambda: draw(some([speed(), {"pd": "annual"}])) | loss())
         | dict.fromkeys(("cd", "rr", "sp"), lambda: {"probability": draw(shares), "change": -0.1, "volatility": 0.4})
         | dict.fromkeys(("tr", "ts"), lambda: {"probability": draw(shares), "months": months(4, -5)})
         | {
             "en": lambda: shock() | loss(),
-            "tm": lambda: shock() | {"months": months(3, 1)},
-            "pe": lambda: speed() | {"fee": draw(some([0, 0.02]))},
-            "trl": lambda: {"rate": draw(shares)} | ({"term": 9} if kind == "NE" else {}),
+            "tm": lambda: shock() | {"months": months(3, 1)} | choice(interest=["capitalized"]),
+            "pe": lambda: (
+                speed()
+                | {"fee": draw(some([0, 0.02, {1: 0.03, 7: 0}]))}
+                | choice(partial=[{"share": 0.3, "probability": 0.7}])
+            ),
+            "trl": lambda: (
+                {"rate": draw(shares)} | ({"term": 9} if kind == "NE" else {}) | choice(arrears=["repaid", "deferred"])
+            ),
             "nr": lambda: speed() | {"months": months(2, 0), "volatility": 0.2},
         }
     )

@@ -129,9 +129,9 @@ def test_clusters_of_one_tape_agree_on_the_unit(tmp_path):
         ({"interest_only": 13}, "is longer than the term"),
         ({"rate_type": "floating", "floor": "3%", "cap": "2%"}, "is above the cap"),
         ({"status": "charged"}, "Use one of: current, late, defaulted, repaid, written_off, closed"),
-        ({"term": 0}, "'0' is not a whole number from 1 to 1,200"),
+        ({"term": -1}, "'-1' is not a whole number from 0 to 1,200"),
         ({"term": 2.5}, "'2.5' is not a whole number"),
-        ({"amortization": "french"}, "Use one of: annuity, linear, bullet"),
+        ({"amortization": "stepped"}, "Use one of: annuity, linear, bullet"),
     ],
 )
 def test_bad_cells(tmp_path, changes, message):

@@ -34,7 +34,7 @@ def init(
 ) -> None:
     """Write a deal file to start from: for your tape, or with a synthetic one."""
     from peal.cli.starter import write_deal_for, write_starter
-    from peal.tapes.meanings.standalone import read_standalone
+    from peal.tapes.meanings.tape.standalone import read_standalone
 
     if ongoing and (tape or exposure_type):
         raise refusal("--ongoing", "", "has one example, of consumer loans", "Leave out --type and --tape")
@@ -72,7 +72,7 @@ def tape(
 ) -> None:
     """Profile a tape: how it is read, its problems, totals, stratifications and concentration."""
     from peal.cli.views.profile import show_profile
-    from peal.tapes.meanings.standalone import read_standalone
+    from peal.tapes.meanings.tape.standalone import read_standalone
 
     source = tape_source(file, layout, columns=columns, where=where, values=values, fill=fill, read=read)
     findings = Findings()

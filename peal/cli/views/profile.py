@@ -8,8 +8,8 @@ import polars as pl
 from peal.cli.terminal import remarks, say, table
 from peal.problems import counted
 from peal.tapes.formats.mapping import cells_named
-from peal.tapes.meanings import profile
-from peal.tapes.meanings.standalone import StandaloneTape
+from peal.tapes.meanings.tape import profile
+from peal.tapes.meanings.tape.standalone import StandaloneTape
 
 CATEGORIES_SHOWN = 3
 BANDED: dict[str, Callable[[float], str]] = {
@@ -37,7 +37,7 @@ def show_profile(tape: StandaloneTape, by: list[str] | None) -> None:
     for label, figure in {
         "Open loans": f"{whole['loans']:,}"
         + (f", and {left:,} with problems, not counted" if (left := (fields.in_use & ~sound).sum()) else ""),
-        "Balance": f"{whole['balance']:,.2f}",
+        "Balance": f"{whole['balance']:,.2f} {tape.loans.currency or ''}".strip(),
         "Weighted rate": f"{whole['rate']:.2%}",
         "Weighted term": f"{whole['term']:.1f} months left, {whole['age']:.1f} since origination",
         "Concentration": f"of {counted(int(spread['borrowers']), 'borrower')}, the largest has {spread['largest']:.2%} "

@@ -15,14 +15,17 @@ from peal.deal.values import (
     Months,
     Section,
     Share,
+    ShareByAge,
     ShareByMonth,
     Volatility,
+    added,
     one_of,
     or_curve_file,
     rate_between,
 )
 
 SPEEDS = ("rate", "psa", "sda", "abs", "cumulative", "pd")
+ARREARS = ("lost", "repaid", "deferred")  # what a cure does with the instalments that were missed
 
 
 def _without_sign(value: Any) -> Any:
@@ -66,8 +69,25 @@ class Stop(Hazard, Loss):
     pass
 
 
+class Curtailment(Section):
+    """The chance that a prepayment is partial, and the share of the balance that it then repays."""
+
+    probability: Share = 1.0
+    share: Annotated[float, rate_between(0.001, 1)]
+
+    @property
+    def mean_share(self) -> float:
+        """Of the balance, over partial and whole prepayments."""
+        return 1 - self.probability * (1 - self.share)
+
+
 class Prepayment(Hazard):
-    fee: Share = 0.0
+    fee: ShareByAge = 0.0
+    partial: Curtailment | None = added(None)
+
+    @property
+    def fee_by_age(self) -> dict[int, float]:
+        return self.fee if isinstance(self.fee, dict) else {0: self.fee}
 
 
 class Vacancy(Hazard):
@@ -77,7 +97,8 @@ class Vacancy(Hazard):
 
 
 class Cure(Section):
-    rate: Share
+    rate: Share = 0.0
+    arrears: Annotated[str, one_of(*ARREARS)] = added("lost")
     # For a non-performing exposure, which has no instalments to resume:
     term: Annotated[int, Field(ge=1, le=MAX_MONTHS)] | None = None
     share: Share | None = None
@@ -95,7 +116,10 @@ class Catastrophe(Shock, Loss):
 
 
 class Moratorium(Shock):
-    months: Lag
+    rate: Share = 0.0
+    reach: Share = 0.0
+    months: Lag = {0: 1.0}
+    interest: Annotated[str, one_of("waived", "capitalized")] = added("waived")
 
 
 class Scale(Section):

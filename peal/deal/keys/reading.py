@@ -7,7 +7,9 @@ from pydantic import AfterValidator, BeforeValidator
 
 from peal.core.dates import ORDERS
 from peal.deal.exposure_types import TAPE_COLUMNS
-from peal.deal.values import Encoding, Section, file_if_yaml, one_of
+from peal.deal.values import Encoding, Section, added, file_if_yaml, one_of
+
+EDITION = 2  # of the rules by which a tape is read; docs/tapes.md says how the first differs
 
 
 def as_list(value: Any) -> Any:
@@ -30,6 +32,13 @@ class Reading(Section):
     header: bool | None = None
     sheet: str | None = None
     encoding: Encoding | None = None
+    terms: Annotated[str, one_of("months", "years")] | None = added(None)
+    edition: int = added(EDITION, ge=1, le=EDITION)
+
+    @property
+    def as_first_released(self) -> bool:
+        """Whether to read by the first release's rules, on which a live deal's contract may rest."""
+        return self.edition == 1
 
     def for_another_file(self) -> "Reading":
         """The same habits, without what is true of one file only."""

@@ -16,6 +16,7 @@ from peal.features.regulation.points import to_be_bought
 from peal.features.regulation.rulebook import RULES
 from peal.pool.model import Pool
 from peal.pool.schedules.contracts import batches, schedules
+from peal.pool.schedules.rates import Market
 from peal.problems import counted
 from peal.servicing.history import PoolHistory
 
@@ -123,5 +124,5 @@ def scheduled_balances(pool: Pool, months: Array) -> Balances:
         yield exposures["row"].to_numpy(), (exposures["balance"] * (exposures["starts"] == 0)).to_numpy()[:, None]
         return
     for loans in batches(exposures):
-        owed, k = schedules(loans, pool.plans, pool.deal.index).owed, months - loans["starts"][0] + 1
+        owed, k = schedules(loans, pool.plans, Market.of(pool.deal)).owed, months - loans["starts"][0] + 1
         yield loans["row"].to_numpy(), owed[:, k.clip(0, owed.shape[1] - 1)] * ((k > 0) & (k < owed.shape[1]))

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from peal.core.compiling import compiled
 from peal.core.frames import Array, Floats
+from peal.deal.exposure_types import STOPS
 from peal.deal.keys.events import Hazard
 from peal.deal.model import Deal, Portfolio
 from peal.pool.arrays import EVENTS, NEVER
@@ -65,8 +66,8 @@ class SurvivalCurves:
             risks["key"] = shared if rules.each["by_borrower"][h] else own
             if not isinstance(event, Hazard):
                 continue
-            chance, row = (
-                (_from(solved[name], loans, k), np.zeros_like(term)) if name in solved else curves(event, loans, k)
+            chance, row = _chances(
+                event, solved.get(name), loans, k, past(loans, "unseen").to_numpy() * (name in STOPS)
             )
             power = powers(event, loans)
             with np.errstate(divide="ignore"):
@@ -136,9 +137,24 @@ class SurvivalCurves:
         return shocks
 
 
-def _from(curve: Floats, loans: pl.DataFrame, k: Array) -> Floats:
-    """A curve by months since pooling, from the month that the exposures have reached."""
-    return np.asarray(curve[np.minimum(k + past(loans, "elapsed")[0], len(curve) - 1)] * (k > 0))[None]
+def _chances(
+    event: Hazard, solved: Floats | None, loans: pl.DataFrame, k: Array, unseen: Array
+) -> tuple[Floats, Array]:
+    """The distinct curves of monthly probability by k, and each exposure's. Month 1 has its `unseen` months' too."""
+    back = int(unseen.max())
+    months = np.arange(len(k) + back)
+    if solved is None:
+        chance, row = curves(event, loans.with_columns(pl.col("age") - back), months)
+    else:  # by months since pooling
+        chance = (solved[np.minimum(months + past(loans, "elapsed")[0] - back, len(solved) - 1)] * (months > 0))[None]
+        row = np.zeros(loans.height, int)
+    if back:
+        (own, behind), distinct = np.unique([row, unseen], axis=1, return_inverse=True)
+        counted = (months > back - behind[:, None]) & (months <= back + 1)
+        first = 1 - (1 - np.minimum(chance[own], 1) * counted).prod(axis=1)
+        chance, row = np.column_stack([0 * first, first, chance[own, back + 2 :]]), distinct.ravel()
+    partial = getattr(event, "partial", None)  # the speed is of the balance, so smaller prepayments are more frequent
+    return chance / (partial.mean_share if partial else 1), row
 
 
 @cache

@@ -7,9 +7,29 @@ import numpy as np
 
 from peal.core.compiling import inlined, inner, signed
 from peal.core.frames import Array
-from peal.pool.arrays import CAPITAL, CD, DE, INTEREST, LAST_STOP, NEVER, NR, ONLY_LATE, PE, RR, TM, TR, TRL, TS, Batch
+from peal.pool.arrays import (
+    CAPITAL,
+    CD,
+    DE,
+    DEFERRED,
+    INTEREST,
+    LAST_STOP,
+    NEVER,
+    NR,
+    ONLY_LATE,
+    PE,
+    RR,
+    TM,
+    TR,
+    TRL,
+    TS,
+    Batch,
+    due_date,
+    growth,
+)
 from peal.pool.events.event_times import (
     ROLL,
+    SIZE,
     delay,
     draw,
     factor,
@@ -28,6 +48,8 @@ PATH = np.dtype(
     [
         ("capital", "f8"),  # the shares of capital and interest that it still pays
         ("interest", "f8"),
+        ("size", "f8"),  # of the rest of its schedule
+        ("deferred", "f8"),  # capital that cures have put off to the last instalment
         ("postponed", "i8"),  # months, by moratoria
         ("paying_from", "i8"),  # the end of a moratorium
         ("planned", "i8"),  # its first planned flow, once an event has moved it; else 0
@@ -45,7 +67,8 @@ def draw_path(
     batch: Batch, rules: Rules, hazards: Hazards, i: int, s: int, k: int, h: int, when: Array, path: Any, events: Array
 ) -> None:
     """Write an exposure's events in scenario s, from rule h in month k on. `when` has each rule's next month."""
-    path.capital = path.interest = 1.0
+    path.capital = path.interest = path.size = 1.0
+    path.deferred = 0.0
     path.postponed = path.paying_from = path.planned = path.move = path.quiet = path.stops = 0
     path.workout, begin, turn = -1, path.count, 0
     while k < NEVER:
@@ -72,6 +95,8 @@ def _stop(
     if not (capital or interest):
         return
     path.stops += 1
+    if k and loan.accrues:  # it shows on the next due date, and nothing else comes between
+        k = path.quiet = due_date(batch, i, k - path.postponed) + path.postponed
     emit(events, path, s, k, rule.kind, share, rule.workout, 0, part)
     stopped, ends = k, NEVER
     if not k and loan.late:  # each month it defaults, cures or stays late
@@ -92,6 +117,8 @@ def _stop(
         if cured < ends and cured <= loan.term + path.postponed + early:
             emit(events, path, s, cured, TRL, 0.0, 0.0, 0, 0)
             path.quiet = cured
+            if batch.arrears == DEFERRED and capital:
+                path.deferred += share * (_owed(batch, i, k, path) - _owed(batch, i, cured, path))
             return
     path.capital -= capital
     path.interest -= interest
@@ -117,7 +144,16 @@ def _other(
     rule, loan = rules.each[h], batch.loans[i]
     amount, months = 0.0, 0
     if rule.kind == PE:
-        path.capital = path.interest = 0.0
+        if (
+            rule.share
+            and rule.share < 1
+            and k - path.postponed < loan.term
+            and draw(hazards, h, i, s, k, SIZE) < rule.chance
+        ):
+            amount = rule.share * path.capital * path.size * batch.owed[i, k - path.postponed + 1]
+            path.size *= 1 - rule.share
+        if not amount:
+            path.capital = path.interest = 0.0
     elif rule.kind == TRL:  # an annuity on what is owed takes the place of the plan
         r, months = loan.rate / 12, signed(rule.term)
         annuity = r / -math.expm1(-months * math.log1p(r)) if r else 1 / months
@@ -130,6 +166,7 @@ def _other(
         months = span(rules, hazards, h, i, s, k)
         if not months:
             return
+        path.size *= growth(batch, i, k - path.postponed, months)
         path.postponed += months
         path.paying_from = k + months
         path.quiet = max(path.quiet, k + months - 1)
@@ -172,7 +209,7 @@ def _owed(batch: Batch, i: int, k: int, path: Any) -> float:
     instalment = max(k, path.paying_from) - path.postponed
     if path.planned and instalment > path.planned:
         instalment = max(path.planned, instalment - path.move)
-    return float(batch.owed[i, min(instalment, batch.loans[i].term)])
+    return float(path.size * batch.owed[i, min(instalment, batch.loans[i].term)] + path.deferred)
 
 
 @inlined

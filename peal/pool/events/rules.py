@@ -8,7 +8,7 @@ from scipy.special import betaincinv, ndtr
 
 from peal.core.frames import Array, Floats
 from peal.deal.exposure_types import CURABLE, STOPS, TYPES
-from peal.deal.keys.events import Cure, Hazard, Loss, Move, Recovery, Scale, Shock, Stop
+from peal.deal.keys.events import Cure, Hazard, Loss, Move, Prepayment, Recovery, Scale, Shock, Stop
 from peal.deal.keys.ongoing import ASSUMED_ROLL
 from peal.deal.model import Deal, Dependence, Portfolio
 from peal.pool.arrays import EVENTS, PARTS, PE, RR, TR, TRL
@@ -45,9 +45,8 @@ class Rules(NamedTuple):
 def active_events(portfolio: Portfolio) -> list[tuple[str, Any]]:
     """The portfolio's events that can happen, in the order that settles a tie.
 
-    Those that can happen. `de` is always among them, for loans that start in default.
-
-    Where the deal has no `de`, those recover as after the likeliest other stop that has a recovery.
+    `de` is always among them, for loans that start in default. Where the deal has no `de`, those recover as after the
+    likeliest other stop that has a recovery.
     """
     recoveries = portfolio.events.recoveries()
     borrowed = next((recoveries[name] for name in ("npd", "jl", "dh", "imp", "fr") if name in recoveries), None)
@@ -70,7 +69,8 @@ def _impossible(event: Any) -> bool:
 
 
 def _trigger(portfolio: Portfolio, name: str, event: Any) -> int:
-    if name in TYPES[portfolio.type].shape.plan_events:
+    shape = TYPES[portfolio.type].shape
+    if name in shape.plan_events + shape.residual_scaled_by:
         return PLAN
     return HAZARD if isinstance(event, Hazard) else SHOCK if isinstance(event, Shock) else DEFAULT
 
@@ -94,7 +94,9 @@ def rules_of(portfolio: Portfolio, deal: Deal) -> Rules:
     # A whole stop with a fixed recovery ends a life in one event, as a prepayment does, if no other event follows it.
     whole = (each["share"] == 1) & (each["part"] == PARTS["both"]) & (each["workout"] == 0)
     fixed = ~each["beta"] & (each["collateral"] == 0) & (chances[:, 0] == 1) & (place[[RR, TR]] < 0).all()
-    each["terminates"] = (each["kind"] == PE) | whole & fixed & ~(each["curable"] & (place[TRL] >= 0))
+    each["terminates"] = (each["kind"] == PE) & (each["share"] == 0) | whole & fixed & ~(
+        each["curable"] & (place[TRL] >= 0)
+    )
     roll = deal.ongoing.late or ASSUMED_ROLL
     leaves = roll.default + roll.cure
     late = (-1 / math.log1p(-leaves) if leaves < 1 else 0.0), roll.default / leaves
@@ -129,6 +131,8 @@ def _fields(portfolio: Portfolio, dependence: Dependence, name: str, event: Any)
         fields["wait"] = -12 / math.log1p(-event.rate)  # the mean, in months
     if name == "trl" and (cure := portfolio.events.trl):
         fields |= {"term": cure.term or 0, "share": 1.0 if cure.share is None else cure.share}
+    if isinstance(event, Prepayment) and event.partial:
+        fields |= {"chance": event.partial.probability, "share": event.partial.share}
     if isinstance(event, Loss):
         fields |= {"share": event.share, "part": PARTS[portfolio.part_struck(name)], "curable": name in CURABLE}
         fields |= _recovery_fields(event.recovery) if event.recovery else {}

@@ -61,13 +61,14 @@ def cumulative_curve(
     They allow for amortization and for the events that end a life first. One above 1 means that too little is left.
     """
     from peal.pool.schedules.contracts import batches, schedules  # they need Numba, which checking most deals does not
+    from peal.pool.schedules.rates import Market
 
     event = getattr(portfolio.events, name)
     pool = exposures.filter(pl.col("portfolio") == portfolio.name, pl.col("status") != "defaulted")
     shares = np.repeat([0, *np.array(event.timing) / event.timing_step], [1] + [event.timing_step] * len(event.timing))
     exposed = np.zeros(max(len(shares), exposures["term"].to_numpy().max() + 2))
     for loans in batches(pool):
-        owed = schedules(loans, plans, deal.index).owed
+        owed = schedules(loans, plans, Market.of(deal)).owed
         k = np.arange(owed.shape[1])
         for other, rival in portfolio.events.given():
             takes_capital = other == "pe" or (other in STOPS and portfolio.part_struck(other) != "interest")

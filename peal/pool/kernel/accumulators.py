@@ -4,11 +4,11 @@ An event costs a few additions: instalments that stop are entered as a step in a
 which a running sum turns into months once for the whole pool. Each entry returns its effect on EP.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from peal.core.compiling import compiled, inlined, signed, summing
+from peal.core.compiling import compiled, inlined, signed
 from peal.core.frames import Array, Floats
 from peal.pool.arrays import EVENTS, NEVER, SUPER_PERFORMING, Batch, state_of
 from peal.pool.events.economy import is_zero
@@ -31,6 +31,7 @@ class Accumulators(NamedTuple):
     struck: Array  # by scenario: exposures that have an event
     shifted_index: Floats  # scenario x k: the index with its shift. One scenario stands for all if none has one
     base_index: Floats  # by k
+    repriced: Floats  # 2 x k, for the exposure and scenario at hand: its interest accrued, and due
     shifted: Array  # by scenario: the first k with a shift
     by_event: Array  # last event x state x k of the first event: exposures, summed over the scenarios
     first: Array  # by scenario, for the exposure at hand: the month that its past or an index shift first touches it
@@ -60,6 +61,7 @@ def new_accumulators(base_index: Floats, shift: Floats, reported: bool) -> Accum
         np.zeros(scenarios, np.int32),
         np.ascontiguousarray(base_index + (shift if any_shift else np.zeros((1, months)))),
         base_index,
+        np.zeros((2, months)),
         np.where(moved.any(axis=1), moved.argmax(axis=1) + 1, NEVER),
         np.zeros((len(EVENTS), SUPER_PERFORMING + 1, months - 1), np.int32),
         np.full(scenarios, NEVER),
@@ -118,56 +120,17 @@ def stop_instalments(batch: Batch, i: int, s: int, k: int, sums: Accumulators) -
 
 
 @inlined
-def floating_rate(loan: Any, index: float) -> float:
-    """A loan's annual rate at this level of the index, within its floor and cap."""
-    return float(min(max(loan.margin + index, loan.floor), loan.cap))
+def pay_off(batch: Batch, i: int, s: int, k: int, capital: float, interest: float, sums: Accumulators) -> float:
+    """Receive this capital, with the fee for the loan's age, and this interest. Returns the effect on EP."""
+    return receive(batch, s, k, capital * (1 + batch.prepayment_fee[batch.loans[i].age + k]) + interest, sums)
 
 
 @inlined
-def interest_due(batch: Batch, i: int, s: int, instalment: int, k: int, sums: Accumulators) -> float:
-    """The interest in this instalment of the schedule, if it falls due in month k."""
-    if batch.loans[i].floats:
-        return float(
-            batch.owed[i, instalment] * floating_rate(batch.loans[i], sums.shifted_index[s * sums.any_shift, k]) / 12
-        )
-    return float(batch.interest[i, instalment])
-
-
-@summing
-def pay_instalments(
-    batch: Batch,
-    i: int,
-    s: int,
-    begin: int,
-    end: int,
-    delay: int,
-    of_capital: float,
-    of_interest: float,
-    sums: Accumulators,
-) -> float:
-    """Pay these shares of the instalments for begin <= k < end, `delay` months late. Returns the effect on EP."""
-    loan, gain, cash = batch.loans[i], 0.0, 0.0
-    floats, margin, floor, cap = loan.floats, loan.margin, loan.floor, loan.cap
-    owed = batch.owed[i, begin - delay :]
-    capital = batch.capital[i, begin - delay :]
-    interest = batch.interest[i, begin - delay :]
-    index = sums.shifted_index[s * sums.any_shift, begin:]
-    paid = sums.paid[s, begin:]
-    discount = batch.discount[begin:]
-    for k in range(end - begin):
-        earned = owed[k] * min(max(margin + index[k], floor), cap) / 12 if floats else interest[k]
-        amount = of_capital * capital[k] + of_interest * earned
-        paid[k] += amount
-        gain += amount * discount[k]
-        cash += amount
-    sums.net_loss[0] -= cash
-    return gain
-
-
-@inlined
-def pay_off(batch: Batch, s: int, k: int, capital: float, interest: float, sums: Accumulators) -> float:
-    """Receive OC(k-1) + I(k), with the scenario's own interest, and any fee. Returns the effect on EP."""
-    return receive(batch, s, k, capital * (1 + batch.prepayment_fee) + interest, sums)
+def collect(batch: Batch, s: int, k: int, amount: float, sums: Accumulators) -> float:
+    """Add an instalment, or a part of one, to A. Returns its effect on EP."""
+    sums.paid[s, k] += amount
+    sums.net_loss[0] -= amount
+    return float(amount * batch.discount[k])
 
 
 @inlined
@@ -176,35 +139,6 @@ def receive(batch: Batch, s: int, k: int, amount: float, sums: Accumulators) -> 
     sums.cells[k, s].spot += amount
     sums.net_loss[0] -= amount * (k <= batch.horizon)
     return float(amount * batch.discount[k])
-
-
-@inlined
-def reprice(batch: Batch, i: int, s: int, until: int, sums: Accumulators) -> tuple[int, float]:
-    """Book floating interest before month `until`. Returns the first k that a shift changes, and the effect on EP."""
-    loan, k = batch.loans[i], sums.shifted[s]
-    end = min(until, loan.term + 1, batch.horizon + 1)
-    while k < end and floating_rate(loan, sums.shifted_index[s, k]) == floating_rate(loan, sums.base_index[k]):
-        k += 1
-    if k >= end:
-        return NEVER, 0.0
-    gain, cash = _reprice(
-        loan, batch.owed[i], batch.interest[i], sums.shifted_index[s], batch.discount, sums.paid[s], k, end
-    )
-    sums.net_loss[0] -= cash
-    return k, gain
-
-
-@summing
-def _reprice(
-    loan: Any, owed: Floats, interest: Floats, index: Floats, discount: Floats, paid: Floats, begin: int, end: int
-) -> tuple[float, float]:
-    margin, floor, cap, gain, cash = loan.margin, loan.floor, loan.cap, 0.0, 0.0
-    for k in range(np.uint32(begin), np.uint32(end)):
-        extra = owed[k] * min(max(margin + index[k], floor), cap) * (1 / 12) - interest[k]
-        paid[k] += extra
-        gain += extra * discount[k]
-        cash += extra
-    return gain, cash
 
 
 @inlined

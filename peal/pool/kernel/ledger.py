@@ -5,7 +5,8 @@ from typing import Any
 from peal.core.compiling import inner, prefetch, signed
 from peal.core.frames import Array
 from peal.pool.arrays import DE, EU, NET_LOSS, NEVER, PE, PREPAID, RULE_BITS, Batch
-from peal.pool.kernel.accumulators import Accumulators, close, interest_due, pay_off, reprice, stop_instalments
+from peal.pool.kernel.accumulators import Accumulators, close, pay_off, stop_instalments
+from peal.pool.kernel.instalments import ACCRUED, interest_of, reprice
 from peal.pool.kernel.mechanisms import book_path
 
 
@@ -38,7 +39,7 @@ def book(
     for s in prepaid:
         k = signed(first[s] >> RULE_BITS)
         gain = stop_instalments(batch, i, s, k, sums)
-        gain += pay_off(batch, s, k, batch.owed[i, k], interest_due(batch, i, s, k, k, sums), sums)
+        gain += pay_off(batch, i, s, k, batch.owed[i, k], interest_of(batch, i, s, k, k, ACCRUED, sums), sums)
         close(batch, s, k, PE, gain, sums, counts)
     counts[PREPAID] += len(prepaid)
     begin = 0

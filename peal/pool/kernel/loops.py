@@ -26,7 +26,8 @@ def simulate(batch: Batch, rules: Rules, hazards: Hazards, sums: Accumulators, c
                     _terminate(batch, rules, i, h, sums, counts[i], scratch)
                     others -= 1 << h
         if others:
-            prepayment = others & (1 << rules.place[PE] if rules.place[PE] >= 0 else 0)
+            pe = rules.place[PE]
+            prepayment = others & (1 << pe if pe >= 0 and rules.each[pe].terminates else 0)
             count = sample(batch, rules, hazards, i, others - prepayment, scratch)
             prepaid = scratch.choice.chosen[: struck_by(batch, i, prepayment, scratch)]
             book(batch, i, prepaid, scratch.first, scratch.events[:count], scratch.state[0], sums, counts[i])

@@ -13,8 +13,10 @@ from peal.pool.arrays import (
     CD,
     DE,
     DEFAULTED,
+    DEFERRED,
     INTEREST,
     LAST_STOP,
+    LOST,
     NEVER,
     NR,
     ONLY_LATE,
@@ -27,16 +29,17 @@ from peal.pool.arrays import (
     TRL,
     TS,
     Batch,
+    growth,
 )
 from peal.pool.kernel.accumulators import (
     Accumulators,
     close,
-    interest_due,
-    pay_instalments,
+    collect,
     pay_off,
     receive,
     stop_instalments,
 )
+from peal.pool.kernel.instalments import ACCRUED, DUE, interest_of, pay_instalments
 
 
 @inlined
@@ -56,7 +59,7 @@ def book_path(batch: Batch, i: int, events: Array, state: Any, sums: Accumulator
         elif k <= batch.horizon:
             last, stopped = event.kind, (stopped and event.part != ONLY_LATE) or DE <= event.kind <= LAST_STOP
             gain += _apply(batch, i, k, event, state, sums)
-            counts[PREPAID] += event.kind == PE
+            counts[PREPAID] += event.kind == PE and not (state.capital or state.interest)
     gain += _spell(batch, i, s, since, NEVER, state, sums)
     counts[DEFAULTED] += stopped
     close(batch, s, first, last, gain, sums, counts)
@@ -65,7 +68,8 @@ def book_path(batch: Batch, i: int, events: Array, state: Any, sums: Accumulator
 @inlined
 def _begin(state: Any) -> None:
     state.capital = state.interest = state.level = state.scales[0] = state.scales[1] = state.scales[2] = 1.0
-    state.claim = state.workout = 0.0
+    state.claim = state.workout = state.deferred = state.deferred_capital = 0.0
+    state.size = 1.0
     state.delay = state.earning_from = state.move = state.cut_short = state.planned = 0
     state.paying_from = 1
 
@@ -74,34 +78,36 @@ def _begin(state: Any) -> None:
 def _apply(batch: Batch, i: int, k: int, event: Any, state: Any, sums: Accumulators) -> float:
     s, kind, gain = event.s, event.kind, 0.0
     instalment = max(k, state.paying_from) - state.delay  # the next one of the schedule
-    owed = batch.owed[i, min(state.planned or instalment, batch.loans[i].term)]
+    size = state.size / growth(batch, i, instalment, state.paying_from - k)  # a moratorium's is not all earned yet
+    owed = size * batch.owed[i, min(state.planned or instalment, batch.loans[i].term)]
     if DE <= kind <= LAST_STOP:  # stop
         state.before_stop[0], state.before_stop[1] = state.capital, state.interest
         state.capital *= 1 - event.amount * (event.part & CAPITAL > 0)
         state.interest *= 1 - event.amount * (event.part & INTEREST > 0)
-        state.struck = owed * (state.before_stop[0] - state.capital)
+        state.struck = (owed + state.deferred_capital) * (state.before_stop[0] - state.capital)
+        state.missed_from = instalment
         state.claim += state.struck
         state.workout += event.cost
     elif kind == PE:  # prepay
-        interest = interest_due(batch, i, s, instalment, k, sums) if instalment <= batch.loans[i].term else 0.0
-        gain = pay_off(batch, s, k, state.capital * owed, state.interest * interest, sums)
-        state.capital = state.interest = 0.0
+        gain = _prepay(batch, i, s, k, instalment, size, event.amount, state, sums)
     elif kind == TRL and event.months:  # resume, with new instalments in place of the plan
         gain = _new_instalments(batch, s, k, event, sums)
         state.capital = state.interest = 0.0
     elif kind == TRL:  # resume
+        if batch.arrears != LOST or event.part == ONLY_LATE:
+            gain = _make_up_arrears(batch, i, s, k, instalment, event.part == ONLY_LATE, state, sums)
         state.capital, state.interest = state.before_stop[0], state.before_stop[1]
         state.claim, state.workout = max(state.claim - state.struck, 0.0), 0.0
-        gain = _repay_arrears(batch, i, s, k, sums) if event.part == ONLY_LATE else 0.0
     elif kind == NR:  # pause
         state.earning_from = max(state.earning_from, k + event.months)
         state.level *= event.amount
     elif kind == TM:  # postpone
         state.paying_from = max(state.paying_from, k) + event.months
         state.delay += event.months
+        state.size *= growth(batch, i, instalment, event.months)
         state.earning_from += event.months * (state.earning_from > k)
     else:
-        state.planned = state.planned or instalment
+        state.planned = 0 if batch.loans[i].residual else state.planned or instalment
         if kind in (TS, TR):  # delay
             state.move = event.months
             state.cut_short = max(0, min(-state.move, batch.loans[i].term + state.delay - k))
@@ -123,23 +129,52 @@ def _recover(batch: Batch, s: int, k: int, event: Any, state: Any, sums: Accumul
 
 
 @inner
-def _repay_arrears(batch: Batch, i: int, s: int, k: int, sums: Accumulators) -> float:
-    """A late loan that cures in month k pays every instalment that fell due before it."""
+def _prepay(
+    batch: Batch, i: int, s: int, k: int, instalment: int, size: float, amount: float, state: Any, sums: Accumulators
+) -> float:
+    """All of OC(k-1) with the interest accrued; or, if it is less, an `amount` on top of the month's instalment."""
+    term, of_capital, of_interest = batch.loans[i].term, state.capital * size, state.interest * size
+    owed = of_capital * batch.owed[i, min(state.planned or instalment, term)]
+    accrued = of_interest * interest_of(batch, i, s, instalment, k, ACCRUED, sums) if instalment <= term else 0.0
+    is_due = k >= state.paying_from and instalment <= term
+    left = owed if not is_due else of_capital * batch.owed[i, instalment + 1] if instalment < term else 0.0
+    if not 0 < amount < left:
+        gain = pay_off(batch, i, s, k, owed, accrued + state.capital * state.deferred, sums)
+        state.capital = state.interest = 0.0
+        return gain
+    share, due = amount / left, 0.0  # this share of the loan pays its instalment, and is then repaid
+    if is_due:
+        interest = interest_of(batch, i, s, instalment, k, DUE, sums)
+        due = of_capital * batch.capital[i, instalment] + of_interest * interest
+        accrued = 0.0 if not batch.loans[i].accrues or batch.accruals[i, instalment].settles else accrued
+    state.size *= 1 - share
+    return collect(batch, s, k, share * due, sums) + pay_off(batch, i, s, k, amount, share * accrued, sums)
+
+
+@inner
+def _make_up_arrears(
+    batch: Batch, i: int, s: int, k: int, instalment: int, at_once: bool, state: Any, sums: Accumulators
+) -> float:
+    """At a cure, what the stop took of each instalment since is paid, or is put off to the last one."""
+    of_capital = state.size * (state.before_stop[0] - state.capital)
+    of_interest = state.size * (state.before_stop[1] - state.interest)
     arrears = 0.0
-    for month in range(1, min(k, batch.loans[i].term + 1)):
-        arrears += batch.capital[i, month] + interest_due(batch, i, s, month, month, sums)
-    sums.paid[s, k] += arrears
-    sums.net_loss[0] -= arrears
-    return float(arrears * batch.discount[k])
+    for missed in range(state.missed_from, min(instalment, batch.loans[i].term + 1)):
+        interest = interest_of(batch, i, s, missed, min(missed + state.delay, k), DUE, sums)
+        arrears += of_capital * batch.capital[i, missed] + of_interest * interest
+    if at_once or batch.arrears != DEFERRED or not state.before_stop[0]:
+        return collect(batch, s, k, arrears, sums)
+    state.deferred += arrears / state.before_stop[0]
+    capital = of_capital * (batch.owed[i, state.missed_from] - batch.owed[i, min(instalment, batch.loans[i].term)])
+    state.deferred_capital += capital / state.before_stop[0]
+    return 0.0
 
 
 @inlined
 def _new_instalments(batch: Batch, s: int, k: int, event: Any, sums: Accumulators) -> float:
     end, gain = min(k + event.months, batch.horizon + 1), 0.0
     for month in range(k, end):
-        sums.paid[s, month] += event.amount
-        sums.net_loss[0] -= event.amount
-        gain += event.amount * batch.discount[month]
+        gain += collect(batch, s, month, event.amount, sums)
     return gain + receive(batch, s, batch.horizon + 1, event.amount * (k + event.months - end), sums)
 
 
@@ -158,6 +193,8 @@ def _pay_spell(batch: Batch, i: int, s: int, since: int, until: int, state: Any,
         gain += _instalments(batch, i, s, begin, until, state, sums)
     if state.planned:
         gain += _planned_flows(batch, i, s, begin, until, state, sums)
+    if (state.deferred or state.scales[1] != 1) and begin <= batch.loans[i].term + state.delay < until:
+        gain += _with_the_last_instalment(batch, i, s, state, sums)
     if state.workout:
         for k in range(since + 1, min(until, batch.horizon) + 1):
             sums.cost[k, s] += state.workout
@@ -170,7 +207,7 @@ def _pay_spell(batch: Batch, i: int, s: int, since: int, until: int, state: Any,
 @inlined
 def _instalments(batch: Batch, i: int, s: int, begin: int, until: int, state: Any, sums: Accumulators) -> float:
     beyond, delay, earning_from, gain = batch.horizon + 1, state.delay, state.earning_from, 0.0
-    capital, interest = state.capital * (state.planned == 0), state.interest * state.level
+    capital, interest = state.size * state.capital * (state.planned == 0), state.size * state.interest * state.level
     end = min(until, batch.loans[i].term + delay - state.cut_short + 1)
     earning = min(max(begin, earning_from), end)
     for first, last, share in ((begin, earning, 0.0), (earning, end, interest)):
@@ -180,6 +217,17 @@ def _instalments(batch: Batch, i: int, s: int, begin: int, until: int, state: An
         late = capital * batch.capital[i, k - delay] + interest * batch.interest[i, k - delay]
         receive(batch, s, beyond, late, sums)
     return gain
+
+
+@inlined
+def _with_the_last_instalment(batch: Batch, i: int, s: int, state: Any, sums: Accumulators) -> float:
+    """Deferred arrears fall due. A residual value that sells for another price is lost, and that is a spot flow."""
+    loan, k = batch.loans[i], batch.loans[i].term + state.delay
+    if k > batch.horizon:
+        return receive(batch, s, batch.horizon + 1, state.capital * state.deferred, sums)
+    residual = state.capital * state.size * loan.residual * (state.scales[1] != 1)
+    gain = collect(batch, s, k, state.capital * state.deferred - residual, sums)
+    return gain + receive(batch, s, k, residual * state.scales[1], sums)
 
 
 @inlined

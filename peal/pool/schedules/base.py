@@ -7,6 +7,7 @@ from peal.core.frames import by_month
 from peal.deal.model import Deal
 from peal.pool.model import Pool
 from peal.pool.schedules.contracts import batches, schedules
+from peal.pool.schedules.rates import Market
 
 
 def base_scenario(pool: Pool) -> pl.DataFrame:
@@ -15,7 +16,7 @@ def base_scenario(pool: Pool) -> pl.DataFrame:
     last = max(maturity, exposures.select((pl.col("starts") + pl.col("term")).max()).item())
     assets, capital, to_come = np.zeros((3, last + 1))
     for loans in batches(exposures):
-        plan = schedules(loans, pool.plans, deal.index)
+        plan = schedules(loans, pool.plans, Market.of(deal))
         life = slice(start := loans["starts"][0], start + plan.owed.shape[1])
         due = (plan.capital + plan.interest).sum(axis=0)
         assets[life] += due

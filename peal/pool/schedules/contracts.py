@@ -1,41 +1,18 @@
 """Step 1: each exposure's base schedule, R(t) = C(t) + I(t)."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from peal.core.compiling import compiled
 from peal.core.frames import Array, Floats
-from peal.deal.values import level_at
+from peal.pool.schedules.periods import SAME_RATE, by_period
+from peal.pool.schedules.rates import Market, floating_terms, index_curve
 from peal.pool.schedules.reported_state import as_pooled, past
+from peal.pool.schedules.terms import ACCRUAL, Schedules, Terms, accrue
 
 BATCH_CELLS = 2**20
-Index = dict[int, float] | None  # the base curve of floating rates
-
-
-class Schedules(NamedTuple):
-    """Arrays of exposure x k, where k counts months from pooling; all are 0 after the term."""
-
-    owed: Floats  # OC(k-1), the capital owed as month k falls due; at k = 0, the opening balance
-    capital: Floats  # C(k), or a planned sale or collection
-    interest: Floats  # I(k), or an income
-
-
-class Terms:
-    """Exposures' columns, each shaped to combine with k."""
-
-    def __init__(self, loans: pl.DataFrame, plans: pl.DataFrame, k: Array) -> None:
-        self.loans, self.plans, self.k = loans, plans, k
-        self.balance, self.term = self["balance"], self["term"]
-
-    @property
-    def last(self) -> Array:
-        return np.asarray(self.k == self.term)
-
-    def __getitem__(self, name: str) -> Array:
-        return self.loans[name].fill_null(0).to_numpy()[:, None]
 
 
 def batches(exposures: pl.DataFrame) -> Iterator[pl.DataFrame]:
@@ -44,53 +21,60 @@ def batches(exposures: pl.DataFrame) -> Iterator[pl.DataFrame]:
         yield from portfolio.iter_slices(BATCH_CELLS // int(as_pooled(portfolio)["term"].to_numpy().max() + 1))
 
 
-def schedules(loans: pl.DataFrame, plans: pl.DataFrame, index: Index) -> Schedules:
+def schedules(loans: pl.DataFrame, plans: pl.DataFrame, market: Market) -> Schedules:
     """What these exposures owe and pay in each month, in money. They are of one portfolio."""
     if past(loans, "elapsed")[0]:
-        return _what_is_left(loans, plans, index)
+        return _what_is_left(loans, plans, market)
     k = np.arange(loans["term"].to_numpy().max() + 1)
     kinds = loans.with_row_index().partition_by("amortization")
-    parts = [KINDS[own["amortization"][0]](Terms(own, plans, k)) for own in kinds]
+    parts = [KINDS[own["amortization"][0]](Terms(own, plans, k))[:3] for own in kinds]
     order = pl.concat(kinds)["index"].arg_sort().to_numpy()
-    owed, capital, interest = (
-        np.vstack(each)[order] if len(each) > 1 else each[0] for each in zip(*parts, strict=True)
-    )
-    if len(floating := (loans["rate_type"] == "floating").arg_true().to_numpy()):
-        margin, floor, cap = (each[:, None] for each in floating_terms(loans[floating], index))
-        rate = np.clip(margin + index_curve(index, k + loans["starts"][0]), floor, cap)
-        interest[floating] = owed[floating] * rate / 12 * (k > 0)  # the capital plan stays
-    return Schedules(owed, capital, interest)
+    plan = Schedules(*(np.vstack(each)[order] if len(each) > 1 else each[0] for each in zip(*parts, strict=True)))
+    accruing = accrue(loans)
+    not_plain = accruing | loans["stated_instalment"].is_not_null().to_numpy()
+    if len(floating := np.flatnonzero((loans["rate_type"] == "floating").to_numpy() & ~accruing)):
+        own = Terms(loans[floating], plans, k)
+        margin, floor, cap, _ = (each[:, None] for each in floating_terms(own.loans, market.curve))
+        rate = np.clip(margin + index_curve(market.curve, k + loans["starts"][0]), floor, cap)
+        plan.interest[floating] = plan.owed[floating] * rate / 12 * (k > 0)
+        not_plain[floating] |= (own["relevels"] & (np.abs(rate - own["rate"]) > SAME_RATE) & (k <= own.term)).any(
+            axis=1
+        )
+    if accruing.any():
+        plan = plan._replace(accruals=np.zeros(plan.owed.shape, ACCRUAL))
+    if not_plain.any():
+        monthly = Schedules(*(each[not_plain] for each in plan[:3]))
+        _put(plan, not_plain, by_period(Terms(loans.filter(not_plain), plans, k), monthly, market))
+    return plan
 
 
-def _what_is_left(loans: pl.DataFrame, plans: pl.DataFrame, index: Index) -> Schedules:
+def _put(plan: Schedules, rows: Array, new: Schedules) -> None:
+    for values, own in zip(plan, new, strict=True):
+        if values.size and own.size:
+            values[rows] = _window(own, 0, values.shape[1])
+
+
+def _window(values: Array, first: int, width: int) -> Array:
+    window = np.zeros((len(values), width), values.dtype)
+    window[:, : max(values.shape[1] - first, 0)] = values[:, first : first + width]
+    return window
+
+
+def _what_is_left(loans: pl.DataFrame, plans: pl.DataFrame, market: Market) -> Schedules:
     """The rest of each schedule, in proportion to the reported balance. What is overdue falls due next month."""
     elapsed, width = loans["elapsed"][0], loans["term"].to_numpy().max() + 1
     scale, balance = loans["scale"].to_numpy()[:, None], loans["balance"].to_numpy()
-    whole = schedules(as_pooled(loans), plans, index)
-    owed, capital, interest = (np.pad(each[:, elapsed:], ((0, 0), (0, width)))[:, :width] * scale for each in whole)
+    plan = Schedules(*(_window(each, elapsed, width) for each in schedules(as_pooled(loans), plans, market)))
+    for values in (*plan[:3], plan.accruals["accrued"]):
+        values *= scale[: len(values)]
     if (modified := loans["modified"].to_numpy()).any():  # these start afresh, on their new terms
-        own = loans.with_columns(pl.col("balance") - pl.col("arrears"), margin=floating_terms(loans, index)[0])
-        for values, new in zip(
-            (owed, capital, interest), schedules(own.filter("modified").drop("elapsed"), plans, index), strict=True
-        ):
-            values[modified] = np.pad(new, ((0, 0), (0, width - new.shape[1])))
-    owed[:, 0], capital[:, 0], interest[:, 0] = balance, 0, 0
+        own = loans.with_columns(pl.col("balance") - pl.col("arrears"), margin=floating_terms(loans, market.curve)[0])
+        _put(plan, modified, schedules(own.filter("modified").drop("elapsed"), plans, market))
+    plan.owed[:, 0], plan.capital[:, 0], plan.interest[:, 0] = balance, 0, 0
     overdue = loans["overdue"].to_numpy()
-    owed[overdue > 0, 1] = balance[overdue > 0]
-    capital[:, 1] += overdue
-    return Schedules(owed, capital, interest)
-
-
-def index_curve(index: Index, months: Array) -> Floats:
-    """The floating index in each of these months, as an annual fraction."""
-    return np.array([level_at(index or {0: 0.0}, t) for t in months])
-
-
-def floating_terms(loans: pl.DataFrame, index: Index) -> tuple[Floats, Floats, Floats]:
-    """Margin, floor and cap. With no margin or no index, the margin is what gives today's rate."""
-    implied = loans["rate"] - index_curve(index, as_pooled(loans)["starts"].to_numpy()[:1])[0]
-    margin = loans["margin"].fill_null(implied) if index else implied
-    return margin.to_numpy(), loans["floor"].fill_null(0).to_numpy(), loans["cap"].fill_null(np.inf).to_numpy()
+    plan.owed[overdue > 0, 1] = balance[overdue > 0]
+    plan.capital[:, 1] += overdue
+    return plan
 
 
 def _from_outstanding(terms: Terms, outstanding: Floats) -> Schedules:

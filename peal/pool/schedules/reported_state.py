@@ -8,6 +8,7 @@ NO_PAST: dict[str, int | float | bool] = {
     "scale": 1.0,  # of what is left of its schedule
     "waited": 0,  # months since its default
     "recovered": 0.0,  # so far, of that default
+    "unseen": 0,  # months since its last due date: a default in them has not shown yet
     "late": False,
     "reported": False,
     "touched": False,  # whether it has departed from its schedule

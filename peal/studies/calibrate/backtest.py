@@ -11,7 +11,7 @@ import yaml
 
 from peal.core.frames import Floats
 from peal.deal.model import TRANCHES
-from peal.deal.values import MAX_MONTHS
+from peal.deal.values import MAX_MONTHS, PERIOD_NAMES
 from peal.deal.yaml_file import Document
 from peal.pool.reading import read_pool
 from peal.pool.scenarios import Simulator
@@ -72,7 +72,13 @@ def backtest(fit: Fit, history: History) -> Backtest:
 
 def _simulate(parts: list[tuple[pl.DataFrame, dict[str, Any]]], maturity: int) -> tuple[Floats, Floats]:
     """A + E and CR, by scenario and month, through a deal file like any other."""
-    tape = pl.concat(own.select(*TERMS, part=n) for n, (own, _) in enumerate(parts)).drop("exposure_id")
+    payments = {
+        "frequency": pl.col("frequency").replace_strict(PERIOD_NAMES, default=None),
+        "instalment": pl.col("stated_instalment"),
+    }
+    tape = pl.concat(own.select(*TERMS, "deferment", **payments, part=n) for n, (own, _) in enumerate(parts)).drop(
+        "exposure_id"
+    )
     deal = {
         "name": "backtest",
         "closing": "2000-01",

@@ -38,15 +38,14 @@ class Band:
 
 def followed(history: History, event: str) -> pl.DataFrame:
     """The loans with `months` at risk of the event, and whether it `struck` in the last."""
-    if event == "de":  # the latest months' defaults are not known yet, so they count for no loan
-        months = pl.min_horizontal("exit", pl.col("watched") - history.default_lag).clip(0)
+    struck = pl.col("outcome").eq_missing(OUTCOME[event])
+    if event == "de":  # the latest months' defaults are not known yet; one that is known began before them
+        known = pl.min_horizontal("exit", pl.col("watched") - history.default_lag)
+        months = pl.max_horizontal(known, struck.cast(pl.Int32))
     else:  # a default wins its month, and the last instalment cannot be paid early
         months = pl.min_horizontal(pl.col("exit") - pl.col("outcome").eq_missing("default"), pl.col("term") - 1)
-    return history.loans.with_columns(months=months).with_columns(
-        struck=pl.col("outcome").eq_missing(OUTCOME[event])
-        & (pl.col("months") == pl.col("exit"))
-        & (pl.col("months") > 0)
-    )
+        struck &= (months == pl.col("exit")) & (months > 0)
+    return history.loans.with_columns(months=months, struck=struck)
 
 
 def fit_curve(loans: pl.DataFrame) -> list[Band]:

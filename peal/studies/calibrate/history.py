@@ -5,14 +5,19 @@ from typing import NamedTuple
 
 import polars as pl
 
+from peal.deal.exposure_types import CONTRACT_TERMS
 from peal.deal.model import TapeSource
-from peal.pool.schedules.contracts import Schedules, batches, schedules
+from peal.pool.schedules.contracts import batches, schedules
+from peal.pool.schedules.rates import Market
+from peal.pool.schedules.terms import Schedules
 from peal.problems import Findings
 from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.layouts import Layout
 from peal.tapes.formats.mapping import cells_named, rows_where
-from peal.tapes.meanings.plans import NO_PLANS
+from peal.tapes.meanings.tape.plans import NO_PLANS
 
 TERMS = ("exposure_id", "balance", "rate", "term", "age", "amortization", "balloon", "interest_only")
+PAYMENTS = ("frequency", "deferment", "stated_instalment")  # of CONTRACT_TERMS, those that a history keeps
 OUTCOMES = pl.Schema(
     {
         "cluster": pl.List(pl.String),
@@ -30,13 +35,21 @@ OUTCOMES = pl.Schema(
 
 
 class History(NamedTuple):
-    loans: pl.DataFrame  # TERMS when first seen, and OUTCOMES
+    loans: pl.DataFrame  # TERMS and PAYMENTS when first seen, and OUTCOMES
     default_lag: int  # months that pass before a loan that has stopped paying is reported in default
 
 
 def history_of(terms: pl.DataFrame, outcomes: pl.DataFrame, default_lag: int) -> History:
     """A history from the loans' terms and, row for row, their outcomes."""
-    return History(terms.select(TERMS).hstack(outcomes.select(OUTCOMES.names()).cast(OUTCOMES)), default_lag)
+    return History(
+        terms.select(*TERMS, *PAYMENTS).hstack(outcomes.select(OUTCOMES.names()).cast(OUTCOMES)), default_lag
+    )
+
+
+def lag_of(layout: Layout, waits: pl.Series) -> int:
+    """Months before a loan that stops paying is reported in default: the mean of those seen, or its layout's."""
+    seen = waits.drop_nulls().clip(0).to_numpy()
+    return max(layout.default_lag, round(float(seen.mean())) if len(seen) else 0)
 
 
 def joined(histories: Sequence[History]) -> History:
@@ -46,8 +59,18 @@ def joined(histories: Sequence[History]) -> History:
 
 def with_schedules(loans: pl.DataFrame) -> Iterator[tuple[pl.DataFrame, Schedules]]:
     """The loans in batches, each with its schedules at a fixed rate."""
-    for batch in batches(loans.with_columns(portfolio=0, rate_type=pl.lit("fixed"))):
-        yield batch, schedules(batch, NO_PLANS, None)
+    fixed = {
+        name: pl.lit(None, pl.Float64) for name in ("margin", "floor", "cap", *CONTRACT_TERMS) if name not in PAYMENTS
+    }
+    for batch in batches(
+        loans.with_columns(
+            portfolio=0,
+            starts=0,
+            rate_type=pl.lit("fixed"),
+            **fixed | {"day_count": pl.lit(None, pl.String), "relevels": None},
+        )
+    ):
+        yield batch, schedules(batch, NO_PLANS, Market())
 
 
 def choose_rows(source: TapeSource, fields: Fields) -> None:

@@ -9,15 +9,17 @@ from peal.core.frames import HALF_A_CENT
 from peal.deal.exposure_types import LOAN
 from peal.deal.model import TapeSource
 from peal.problems import counted, listed
-from peal.studies.calibrate.history import History, choose_rows, clusters, history_of
+from peal.studies.calibrate.history import History, choose_rows, clusters, history_of, lag_of
 from peal.tapes.formats.date_columns import months_of
+from peal.tapes.formats.derived import unmask
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.layouts import Layout
 from peal.tapes.formats.mapping import how_to_add, say_mapping
-from peal.tapes.meanings.exposures import refuse_repeated_ids
 from peal.tapes.meanings.servicer_files import read_reports, report_rows
-from peal.tapes.meanings.terms import read_terms
-from peal.tapes.meanings.timing import ADD_TERM, gives_term
+from peal.tapes.meanings.tape.exposures import refuse_repeated_ids
+from peal.tapes.meanings.tape.loans import as_originated, leave_out_other_rows
+from peal.tapes.meanings.tape.terms import read_terms
+from peal.tapes.meanings.tape.timing import ADD_TERM, gives_term
 
 status, k = pl.col("status"), pl.col("k")
 
@@ -25,12 +27,16 @@ status, k = pl.col("status"), pl.col("k")
 def read_monthly(source: TapeSource, fields: Fields, layout: Layout, by: Sequence[str], folder: Path | None) -> History:
     """The history of a tape and its folder of reports; with no folder, of a file with a row a month."""
     findings = fields.findings
+    if folder and layout.title and not fields.has("balance"):
+        as_originated(fields)
     for name in ("exposure_id", "balance", "rate"):
         fields.demand(name, how_to_add(name))
     if not gives_term(fields):
         fields.demand("term", ADD_TERM)
     findings.stop_if_any()
     choose_rows(source, fields)
+    leave_out_other_rows(fields, layout)
+    unmask(fields, layout)
     if folder:
         reports = read_reports(folder, source.model_copy(update={"read": source.read.for_another_file()}), findings)
         start = pl.repeat(reports["month"].to_numpy().min() - 1, len(fields.in_use), dtype=pl.Int32, eager=True)
@@ -70,8 +76,7 @@ def read_monthly(source: TapeSource, fields: Fields, layout: Layout, by: Sequenc
     ).height:
         fields.remark(f"{counted(gone, 'open loan')} missing from later reports, followed only as far as reported")
     # A default is dated from its first missed month, and is known only once it is declared.
-    waits = followed["declared_after"].drop_nulls()
-    return history_of(followed, followed, max(layout.default_lag, int(waits.quantile(0.9, "higher") or 0)))
+    return history_of(followed, followed, lag_of(layout, followed["declared_after"]))
 
 
 def _outcomes(loans: pl.DataFrame, reports: pl.DataFrame) -> pl.DataFrame:
@@ -94,7 +99,7 @@ def _outcomes(loans: pl.DataFrame, reports: pl.DataFrame) -> pl.DataFrame:
         .with_columns(before=pl.col("balance").forward_fill().shift(1).over("exposure_id").fill_null(pl.col("opening")))
     )
     declared = status.is_in(("defaulted", "written_off"))
-    ended = status.is_in(("repaid", "repurchased", "closed")) | (pl.col("balance") < HALF_A_CENT)
+    ended = status.is_in(("repaid", "repurchased", "closed")) | (pl.col("balance") < HALF_A_CENT).fill_null(False)
     last_paying = k.filter((status == "current") & ~ended).max().fill_null(0)
     declaration = k.filter(declared & (k > last_paying)).min()
     defaults, missed, end = declaration.is_not_null(), k.filter(k > last_paying).min(), k.filter(ended).min()

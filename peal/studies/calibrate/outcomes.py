@@ -10,15 +10,16 @@ from peal.deal.exposure_types import LOAN
 from peal.deal.model import TapeSource
 from peal.deal.values import MAX_MONTHS
 from peal.problems import counted, refusal
-from peal.studies.calibrate.history import History, choose_rows, clusters, history_of, with_schedules
+from peal.studies.calibrate.history import History, choose_rows, clusters, history_of, lag_of, with_schedules
 from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.layouts import Layout
 from peal.tapes.formats.mapping import how_to_add, say_mapping
-from peal.tapes.meanings.exposures import refuse_repeated_ids
-from peal.tapes.meanings.loans import as_originated
-from peal.tapes.meanings.terms import read_status, read_terms
-from peal.tapes.meanings.timing import month_described
+from peal.tapes.meanings.tape.exposures import refuse_repeated_ids
+from peal.tapes.meanings.tape.loans import as_originated
+from peal.tapes.meanings.tape.status import read_status
+from peal.tapes.meanings.tape.terms import read_terms
+from peal.tapes.meanings.tape.timing import month_described
 
 DATES = ("default_date", "closed_date", "last_payment_date", "recovery_date", "cutoff_date")
 SUMS = ("cash_paid", "capital_paid", "interest_paid", "default_balance", "recovered", "recovery_cost")
@@ -42,7 +43,7 @@ def read_outcomes(source: TapeSource, fields: Fields, layout: Layout, by: Sequen
     refuse_repeated_ids(terms.filter(fields.in_use).with_columns(portfolio=pl.lit("")), {"": source.tape}, findings)
     findings.stop_if_any()
     loans = seen.hstack(terms.drop("status")).with_row_index("record").filter(fields.in_use)
-    loans = _with_outcomes(pl.concat(_dated_by_cash(loans)))
+    loans = _with_outcomes(_watched_as_paid(pl.concat(_dated_by_cash(loans)), fields))
     undated = pl.repeat(False, len(fields.in_use), eager=True).scatter(
         loans.filter(pl.col("exit").is_null())["record"], True
     )
@@ -54,7 +55,8 @@ def read_outcomes(source: TapeSource, fields: Fields, layout: Layout, by: Sequen
     if late := loans["status"].eq("late").sum():
         fields.remark(f"{counted(int(late), 'late loan')} counted as live, though some will default")
     findings.stop_if_any()
-    return history_of(loans, loans, layout.default_lag)
+    waits = loans.filter(outcome="default").select(pl.coalesce("default_date", "closed_date") - pl.col("exit"))
+    return history_of(loans, loans, lag_of(layout, waits.to_series()))
 
 
 def _as_reported(fields: Fields) -> pl.DataFrame:
@@ -63,7 +65,7 @@ def _as_reported(fields: Fields) -> pl.DataFrame:
     since = {name: months_of(fields, name) - born for name in DATES}
     for name, months in since.items():
         fields.refuse(months < 0, name, "is before the origination", "Correct one of them")
-    watched = fields.whole("age", 0, MAX_MONTHS).fill_null(since["cutoff_date"])
+    watched = fields.months("age", 0, MAX_MONTHS).fill_null(since["cutoff_date"])
     if not (status.is_in(LIVE) & fields.in_use).any():
         watched = watched.clear(len(watched))
     elif (watched.is_null() & status.is_in(LIVE) & fields.in_use).any():
@@ -87,6 +89,11 @@ def _dated_by_cash(loans: pl.DataFrame) -> list[pl.DataFrame]:
         owed, interest = (batch[name].fill_null(0).to_numpy()[:, None] for name in ("owed", "interest_paid"))
         default = pl.Series(np.abs(plan.owed[:, 1:] - owed).argmin(axis=1) + 1)
         payoff = pl.Series(np.abs(plan.interest[:, 1:].cumsum(axis=1) - interest).argmin(axis=1) + 1)
+        paid = batch.select(pl.col("capital_paid") + pl.col("interest_paid")).to_series().fill_null(batch["cash_paid"])
+        due = (plan.capital + plan.interest).cumsum(axis=1)
+        covered = pl.Series(((due - 0.5 * np.diff(due, prepend=0)) <= paid.to_numpy()[:, None]).sum(axis=1) - 1)
+        # One that had paid ahead owed less than its schedule, so its balance would date it too late.
+        latest = pl.min_horizontal("term", "default_date", "closed_date", "watched").clip(1)
         amortizes = (pl.col("amortization") != "bullet") & (pl.col("interest_only").fill_null(0) == 0)
         batch = batch.with_columns(
             default_month=pl.coalesce(
@@ -94,7 +101,8 @@ def _dated_by_cash(loans: pl.DataFrame) -> list[pl.DataFrame]:
                 pl.col("last_payment_date") + 1,
                 "default_date",
                 pl.when(pl.col("capital_paid") == 0).then(1),
-            ).clip(1, pl.col("term")),
+            ).clip(1, latest),
+            paid_until=pl.when(paid.is_not_null()).then(covered),
             payoff_month=pl.coalesce(
                 pl.when((pl.col("rate") > 0) & pl.col("interest_paid").is_not_null()).then(payoff),
                 "closed_date",
@@ -104,6 +112,21 @@ def _dated_by_cash(loans: pl.DataFrame) -> list[pl.DataFrame]:
         scheduled = plan.owed[np.arange(batch.height), batch["default_month"].fill_null(1).to_numpy()]
         frames.append(batch.with_columns(pl.col("owed").fill_null(pl.Series(scheduled))))
     return frames
+
+
+def _watched_as_paid(loans: pl.DataFrame, fields: Fields) -> pl.DataFrame:
+    """The last month counts only for loans whose instalment had come in when the file was cut.
+
+    A current loan's cash says whether it had. The others go by the same share, and are spread evenly.
+    """
+    short = pl.when(pl.col("status") == "current").then(
+        (pl.col("paid_until") < pl.min_horizontal("watched", "term")).cast(pl.Int32)
+    )
+    if not (share := loans.select(short.mean()).item()):
+        return loans
+    fields.remark(f"{share:.0%} of the current loans have not paid the last month's instalment, so it does not count")
+    evenly = ((pl.int_range(pl.len()) + 1) * share).floor() - (pl.int_range(pl.len()) * share).floor()
+    return loans.with_columns(watched=(pl.col("watched") - short.fill_null(evenly.cast(pl.Int32))).clip(0))
 
 
 def _with_outcomes(loans: pl.DataFrame) -> pl.DataFrame:

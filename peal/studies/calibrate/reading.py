@@ -19,6 +19,9 @@ def read_history(sources: Sequence[TapeSource], by: Sequence[str], reports: Path
     histories = []
     for source in sources:
         fields, layout = open_tape(source, [name for name in TAPE_COLUMNS if name not in UNUSED], findings)
+        if layout.first_row and not fields.has("status") and not reports and len(sources) > 1:
+            fields.remark("it has no outcomes, and the performance file gives each loan's terms, so it is not used")
+            continue
         by_month = (
             fields.peek("cutoff_date").n_unique() > 1 and fields.peek("exposure_id").drop_nulls().is_duplicated().any()
         )
@@ -30,4 +33,6 @@ def read_history(sources: Sequence[TapeSource], by: Sequence[str], reports: Path
         if not history.loans["exit"].sum():
             raise refusal(source.tape, "", "follows no loan for even a month", "Give a longer history")
         histories.append(history)
+    if not histories:
+        raise refusal(sources[0].tape, "", "has no outcomes", "Add the monthly performance file")
     return joined(histories)

@@ -11,6 +11,8 @@ SAID = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 def months_of(fields: Fields, name: str) -> pl.Series:
     """A column of dates as month numbers; null where a cell is empty or in doubt."""
+    if not fields.has(name):
+        return pl.repeat(None, len(fields.in_use), dtype=pl.Int32, eager=True)
     texts = fields.text(name)
     meanings = _meanings(texts)
     unreadable = [text for text, months in meanings.items() if not months]

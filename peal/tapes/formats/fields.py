@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
+from typing import TypeVar
 
 import polars as pl
 
@@ -9,12 +10,18 @@ from peal.deal.keys.reading import Reading
 from peal.deal.values import MAX_MONEY
 from peal.problems import Findings, counted, listed, nearest, percent
 from peal.tapes.formats import numbers
+from peal.tapes.formats.headers import MONTHS_IN, MULTIPLES, RATE_UNITS, TIMES_A_YEAR, unit_in
 from peal.tapes.formats.sheet import Sheet
-from peal.tapes.formats.spelling import TYPED, Spelling, as_text
+from peal.tapes.formats.spelling import TYPED, UNSAVED, Spelling, as_text
+from peal.tapes.formats.vocabulary import vocabulary
 
 ROWS_SHOWN = 10
 DUST = 1e-6  # what a spreadsheet's subtractions leave of 0
 RATE_DECIMALS = 14  # so that 7.15% and 0.0715 are the same float
+
+
+NO_RESULT = "the cell is a formula with no saved value", "Open the workbook in a spreadsheet program, and save it"
+Meaning = TypeVar("Meaning")
 
 
 class Fields:
@@ -46,11 +53,24 @@ class Fields:
     def header(self, name: str) -> str:
         return self.sheet.headers[self.columns[name]] if name in self.columns else name
 
+    def cells(self, index: int | None) -> pl.Series:
+        """A column of the sheet, by its place, with the publisher's marks for no data as null."""
+        if index not in self._cells and index is not None:
+            self._cells[index] = self.spelling.without_missing(self.sheet.column(index))
+        return self._cells[index]
+
     def peek(self, name: str) -> pl.Series:
         """The cells, without counting the column as read."""
-        if (index := self.columns.get(name)) not in self._cells and index is not None:
-            self._cells[index] = self.spelling.without_missing(self.sheet.column(index))
-        return self._cells[index].alias(name)
+        return self.cells(self.columns.get(name)).alias(name)
+
+    def replace(self, name: str, cells: pl.Series) -> None:
+        if name in self.columns:
+            self._cells[self.columns[name]] = cells
+
+    def unit(self, name: str, units: Mapping[str, Meaning]) -> Meaning | None:
+        """The one of these that the column's header names."""
+        own = name in self.columns and self.header(name) != name and not self.reading.as_first_released
+        return unit_in(self.header(name), units) if own else None
 
     def raw(self, name: str) -> pl.Series:
         cells, filler = self.peek(name), self.spelling.fill.get(name)
@@ -73,19 +93,47 @@ class Fields:
         return texts
 
     def choice(self, name: str, choices: Collection[str], default: str | None = None) -> pl.Series:
+        if not self.has(name):
+            return pl.repeat(default, len(self.in_use), dtype=pl.String, eager=True)
         values = self.text(name).str.to_lowercase()
         wrong = ~values.is_in(list(choices))
-        translate = (
-            f", or translate it with `values: {{{name}: {{THEIRS: OURS}}}}`" if name in self.spelling.values else ""
-        )
-        self.refuse(wrong, name, "is not a choice here", f"Use one of: {', '.join(choices)}{translate}")
+        if (unknown := wrong.fill_null(False) & self.in_use).any():
+            self._refuse_words(name, unknown, choices)
         if default and name in self.columns and (gaps := (values.is_null() & self.in_use).sum()):
             self.remark(f"took {counted(int(gaps), 'empty cell')} of {self.header(name)!r} as {default}")
         values = values.set(wrong.fill_null(False), None)
         return values if default is None else values.fill_null(default)
 
+    def _refuse_words(self, name: str, unknown: pl.Series, choices: Collection[str]) -> None:
+        """Each once, with its count."""
+        self.refused |= unknown
+        words = pl.DataFrame({"word": as_text(self.raw(name)), "row": self.sheet.rows}).filter(unknown)
+        counts = words.group_by("word", maintain_order=True).agg(pl.len(), pl.col("row").first())
+        fix = f"Use one of: {', '.join(choices)}"
+        fix += f", or translate it with `values: {{{name}: {{THEIRS: OURS}}}}`" * (name in self.spelling.values)
+        if words.height == 1:
+            return self.refuse(unknown, name, "is not a choice here", fix)
+        record = self.sheet.record
+        each = (
+            f"{word[:60]!r} ({counted(count, record)}, from {record} {first})" for word, count, first in counts.rows()
+        )
+        return self.column_problem(name, f"{listed(each, 30)}: each is not a choice here", fix)
+
+    def months(self, name: str, low: int, high: int) -> pl.Series:
+        """A length of time, from the unit that its header or `read.terms` gives."""
+        told = self.reading.terms if name in ("term", "original_term") else None
+        if (scale := MONTHS_IN[told] if told else self.unit(name, MONTHS_IN) or 1) == 1 or not self.has(name):
+            return self.whole(name, low, high)
+        self.remark(f"read {self.header(name)!r} as {next(word for word in MONTHS_IN if MONTHS_IN[word] == scale)}")
+        return self._within(name, (self._amounts(name) * scale).round(), low, high)
+
     def whole(self, name: str, low: int, high: int) -> pl.Series:
-        values = self._amounts(name)
+        return self._within(name, self._amounts(name), low, high) if self.has(name) else self._none(pl.Int32)
+
+    def _none(self, dtype: type[pl.DataType]) -> pl.Series:
+        return pl.repeat(None, len(self.in_use), dtype=dtype, eager=True)
+
+    def _within(self, name: str, values: pl.Series, low: int, high: int) -> pl.Series:
         wrong = (values != values.floor()) | ~values.is_between(low, high)
         self.refuse(wrong, name, f"is not a whole number from {low:,} to {high:,}", "Correct it")
         return values.set(wrong.fill_null(False), None).cast(pl.Int32)
@@ -93,26 +141,46 @@ class Fields:
     def money(self, name: str, among: pl.Series | None = None, signed: bool = False) -> pl.Series:
         """`among` picks the rows to read, where a column holds other things too."""
         if not self.has(name):
-            return self.raw(name).cast(pl.Float64)
+            return self._none(pl.Float64).alias(name)
         values = self._amounts(name, among)
+        if multiple := self.unit(name, MULTIPLES):
+            self.remark(f"read {self.header(name)!r} as {'thousands' if multiple == 1e3 else 'millions'}")
+            values = (values * multiple).round(6)
         values = values.set(values.is_between(-DUST, 0, "none").fill_null(False), 0.0)
         self.refuse((values < 0) & (not signed), name, "is negative", "Give 0 or more")
         self.refuse(values.abs() > MAX_MONEY, name, "is too large", "Correct it")
         return values
 
+    def unjudged(self, name: str) -> pl.Series:
+        """The amounts, null where a cell is none. No row is refused for it."""
+        in_use, self.in_use = self.in_use, self.in_use & False
+        try:
+            return self.money(name)
+        finally:
+            self.in_use = in_use
+
     def rate(
         self, name: str, span: tuple[float, float], among: pl.Series | None = None, setting: str | None = "rates"
     ) -> pl.Series:
         """As a fraction. `setting` is the key under `read` that gives a bare number's unit; with none, it is one."""
+        if not self.has(name):
+            return self._none(pl.Float64)
         values, signed = self._floats(name, among, has_thousands=False)
         if values.null_count() == len(values):
             return values
+        if self.unit(name, RATE_UNITS) == "points":
+            self.remark(f"read {self.header(name)!r} as basis points")
+            values, signed = values.zip_with(signed, values / 100), values.is_not_null()
         unit = self._unit(name, values.set(signed, None), setting) if setting else "fraction"
         if setting == "rates" and signed.any():
             self.rate_unit = self.rate_unit or "percent"
         if name in self.in_doubt:
             return values.clear(len(values))
-        values = (values / 100).zip_with(signed | (unit == "percent"), values).round(RATE_DECIMALS)
+        values = (values / 100).zip_with(signed | (unit == "percent"), values)
+        if setting == "rates" and self.unit(name, TIMES_A_YEAR) == 12:
+            self.remark(f"read {self.header(name)!r} as a month's rate, a twelfth of the year's")
+            values *= 12
+        values = values.round(RATE_DECIMALS)
         outside = f"is outside {percent(span[0])} to {percent(span[1])}"
         self.refuse(~values.is_between(*span), name, outside, "Correct it, or its unit")
         return values
@@ -148,7 +216,8 @@ class Fields:
         indexes = wrong.arg_true()
         for index, cell in zip(indexes[:ROWS_SHOWN], as_text(self.raw(name).gather(indexes[:ROWS_SHOWN])), strict=True):
             shown = "the cell" if cell is None else repr(cell)[:80]
-            self.findings.problem(self.sheet.path, self._place(name, index), f"{shown} {cause}", fix)
+            said = NO_RESULT if cell == UNSAVED else (f"{shown} {cause}", fix)
+            self.findings.problem(self.sheet.path, self._place(name, index), *said)
         if len(rest := self.sheet.rows.gather(indexes[ROWS_SHOWN:])):
             record = self.sheet.record
             more = f"{counted(len(rest), f'more {record}')} with the same fault, from {record} {rest[0]} to {rest[-1]}"
@@ -174,7 +243,15 @@ class Fields:
             return unit
         try:
             # Margins, floors and caps are too small to show their unit: they take that of the rates.
-            unit = unit or numbers.rate_unit(bare, setting, self.rate_unit if setting == "rates" else None)
+            beside = self.rate_unit if setting == "rates" else None
+            # Under `Rate (%)`, the 0.25 of a workbook whose formats are not known may be shown as 25%.
+            if self.unit(name, RATE_UNITS) and (self.sheet.shows_percent or (bare.abs() > 1).any()):
+                beside = "percent"
+            elif self.unit(name, RATE_UNITS) and not unit:
+                raise numbers.Doubt(
+                    "it may be shown as a percentage", numbers.say_which(setting), (bare != 0).arg_true()[0]
+                )
+            unit = unit or numbers.rate_unit(bare, setting, beside)
         except numbers.Doubt as doubt:
             self.doubt(name, doubt.example, doubt.cause, doubt.fix)
             return None
@@ -251,6 +328,8 @@ def locate(sheet: Sheet, wanted: Mapping[str, str], required: Mapping[str, str],
 
 def report_absent(sheet: Sheet, header: str, taken: Collection[int], fix: str, findings: Findings) -> None:
     """Add the problem that a column is missing, with the nearest header that is not taken."""
-    near = nearest(header, (own for index, own in enumerate(sheet.headers) if index not in taken))
+    usual = (n for each in vocabulary().suggested.get(header, []) for n in sheet.find_loosely(each) if n not in taken)
+    spare = (own for index, own in enumerate(sheet.headers) if index not in taken)
+    near = next((sheet.headers[index] for index in usual), None) or nearest(header, spare, likeness=0.7)
     hint = f"Did you mean {near!r}?" if near else f"It has: {listed((own[:40] for own in sheet.headers), 25)}."
     findings.problem(sheet.path, "header", f"no column {header!r}", f"{hint} {fix}")

@@ -14,7 +14,10 @@ from peal.problems import refusal
 MAX_BYTES = 2 * 10**9
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 20_000
+MAX_CELLS = 100_000_000
 CHUNK = 2**22
+OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+WORKBOOKS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}  # by a member of each
 
 
 def refuse_size(path: Path, found: int, limit: int, what: str) -> None:
@@ -23,12 +26,18 @@ def refuse_size(path: Path, found: int, limit: int, what: str) -> None:
         raise refusal(path, "", f"has over {limit:,} {what}, the limit", "Split it, or drop what is not needed")
 
 
-def is_workbook(path: Path) -> bool:
-    """Whether a file's content is an xlsx workbook."""
+def refuse_unpacked(path: Path, size: int) -> None:
+    """Raise InputError if a file's content has too many bytes."""
+    refuse_size(path, size, MAX_BYTES, "bytes once unpacked")
+
+
+def workbook_kind(path: Path) -> str | None:
+    """xlsx, xlsb, ods or xls, if a file's content is a workbook."""
     with open_file(path) as file, _undamaged(path):
-        return (
-            file.read(2) == b"PK" and zipfile.is_zipfile(file) and "xl/workbook.xml" in zipfile.ZipFile(file).namelist()
-        )
+        if (magic := file.read(4)) == OLD_WORKBOOK:
+            return "xls"
+        members = zipfile.ZipFile(file).namelist() if magic.startswith(b"PK") and zipfile.is_zipfile(file) else []
+        return next((kind for member, kind in WORKBOOKS.items() if member in members), None)
 
 
 @contextmanager
@@ -54,7 +63,7 @@ def chunks(path: Path, content: IO[bytes]) -> Iterator[bytes]:
     """A file's content in parts, up to the limit on its size."""
     size = 0
     while chunk := content.read(CHUNK):
-        refuse_size(path, size := size + len(chunk), MAX_BYTES, "bytes once unpacked")
+        refuse_unpacked(path, size := size + len(chunk))
         yield chunk
 
 

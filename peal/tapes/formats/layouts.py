@@ -1,18 +1,28 @@
 """Known layouts of tapes. Each is a YAML file; those shipped are in data/layouts."""
 
+import re
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
+
+from pydantic import AfterValidator
 
 from peal.core.dates import ORDERS
 from peal.deal.exposure_types import TYPES
 from peal.deal.keys.reading import ColumnName, Texts, Translations
 from peal.deal.validation import validate
-from peal.deal.values import Months, Section, one_of
+from peal.deal.values import BadValue, Months, Section, added, one_of
 from peal.deal.yaml_file import read_yaml
 from peal.problems import Findings, refusal, suggest
 from peal.tapes.formats.sheet import Sheet
+
+
+def _pattern(text: str) -> str:
+    try:
+        return re.compile(text).pattern
+    except re.error as error:
+        raise BadValue(f"is not a regular expression ({error})", "Correct it") from None
 
 
 class Layout(Section):
@@ -26,21 +36,38 @@ class Layout(Section):
     rates: Annotated[str, one_of("percent", "fraction")] | None = None
     dates: Annotated[str, one_of(*ORDERS)] | None = None
     default_lag: Months = 0
+    like: str | None = added(None)  # a shipped layout, whose keys hold where this one is silent
+    edition: int = added(1)  # of the rules of reading, from which it is recognized
+    first_row: Annotated[str, AfterValidator(_pattern)] | None = added(None)  # how it begins, if it has no header
+    record: str | None = added(None)  # the XML tag of a loan
+    marker: str | None = added(None)  # a tag that only this layout's records have
+    or_else: dict[ColumnName, str] = added({})  # the header whose cell stands in for an empty one
+    plus: dict[ColumnName, Texts] = added({})  # more headers, whose amounts are added; the sum's sign is dropped
+    not_modelled: dict[str, Texts] = added({})  # terms, each with the headers that show it
+    other_rows: str | None = added(None)  # what rows with no balance and no rate are
+    masked_balances: bool = added(False)  # whether an open loan's balance may be hidden, as 0 or nothing
+    implied_cash: bool = added(False)  # whether it is a monthly history of balances and arrears, with no payments
 
     def header_in(self, sheet: Sheet, name: str) -> str | None:
         return next((header for header in self.columns.get(name, []) if sheet.find(header)), None)
 
     def fits(self, sheet: Sheet) -> bool:
+        if sheet.headers[:1] == ["1"]:  # it has no header
+            first_row = "|".join(cell or "" for row in sheet.cells.head(1).rows() for cell in row)
+            return bool(self.first_row and re.match(self.first_row, first_row))
+        if self.record in sheet.tags and self.marker not in sheet.tags:
+            return False
         return bool(self.recognize) and all(self.header_in(sheet, name) for name in self.recognize)
 
 
+FOLDER = Path(str(files("peal.data"))) / "layouts"
 NO_LAYOUT = Layout(title="", columns={})
 
 
 @cache
 def shipped() -> dict[str, Layout]:
     """The known layouts, by name."""
-    return {path.stem: _read(path) for path in sorted((Path(str(files("peal.data"))) / "layouts").glob("*.yaml"))}
+    return {path.stem: _read(path) for path in sorted(FOLDER.glob("*.yaml"))}
 
 
 def named(layout: str | Path) -> Layout:
@@ -57,4 +84,17 @@ def _read(path: Path) -> Layout:
     findings = Findings()
     layout = validate(Layout, read_yaml(path, findings), {"title": "", "columns": {}}, findings).model
     findings.stop_if_any()
-    return layout
+    if layout.like is None:
+        return layout
+    bases = {each.stem: each for each in FOLDER.rglob("*.yaml")}
+    if layout.like not in bases:
+        raise refusal(path, "like", f"{layout.like!r} is not a shipped layout", suggest(layout.like, bases))
+    return Layout(
+        **_merged(layout.model_dump(exclude_unset=True), _read(bases[layout.like]).model_dump(exclude_unset=True))
+    )
+
+
+def _merged(own: Any, base: Any) -> Any:
+    if isinstance(own, dict):
+        return base | {key: _merged(value, base[key]) if key in base else value for key, value in own.items()}
+    return list(dict.fromkeys(own + base)) if isinstance(own, list) else own

@@ -1,18 +1,24 @@
 """Which of a file's columns is which of ours: the user's word first, then a layout's, then our own names."""
 
+import re
 from collections.abc import Collection, Mapping
 
 import polars as pl
 
+from peal.core.dates import month_number
 from peal.deal.exposure_types import DATE_COLUMNS, TAPE_COLUMNS, TEXT_COLUMNS
 from peal.deal.model import TapeSource
 from peal.problems import Findings, listed
 from peal.tapes.formats import layouts
+from peal.tapes.formats.date_columns import months_of
+from peal.tapes.formats.derived import derive
 from peal.tapes.formats.fields import Fields, locate
+from peal.tapes.formats.headers import MONTHS_IN, unit_in
 from peal.tapes.formats.layouts import NO_LAYOUT, Layout
 from peal.tapes.formats.reader import read_sheet
-from peal.tapes.formats.sheet import Sheet
+from peal.tapes.formats.sheet import Sheet, Wanted
 from peal.tapes.formats.spelling import Spelling, as_text
+from peal.tapes.formats.vocabulary import vocabulary
 
 NUMERIC = tuple(name for name in TAPE_COLUMNS if name not in TEXT_COLUMNS + DATE_COLUMNS)
 
@@ -24,18 +30,31 @@ def how_to_add(name: str) -> str:
 
 
 def open_tape(
-    source: TapeSource, names: Collection[str], findings: Findings, where_found: bool = False
+    source: TapeSource,
+    names: Collection[str],
+    findings: Findings,
+    where_found: bool = False,
+    usual: Collection[str] = TAPE_COLUMNS,
 ) -> tuple[Fields, Layout]:
-    """The columns among `names` that the file has. With `where_found`, `columns` was written for another file."""
+    """The columns among `names` that the file has; those in `usual` may go by one of the trade's usual headers.
+
+    With `where_found`, `columns` was written for another file.
+    """
     told = None if source.layout is None else layouts.named(source.layout)
-    candidates = [told] if told else list(layouts.shipped().values())
+    candidates = (
+        [told] if told else [each for each in layouts.shipped().values() if each.edition <= source.read.edition]
+    )
     theirs = [header for header in source.columns.values() if header is not None]
     reading = source.read
     if reading.header is None and not where_found and theirs and all(header.isdecimal() for header in theirs):
         reading = reading.model_copy(update={"header": False})
         findings.remark(source.tape, "its columns are given by number, so it is read with no header")
     known = [header for layout in candidates for headers in layout.columns.values() for header in headers]
-    sheet = read_sheet(source.tape, [*names, *theirs, *known], reading, findings)
+    first_rows = [each.first_row for each in candidates if each.first_row]
+    records = [each.record for each in candidates if each.record]
+    known += [header for name in names for header in vocabulary().suggested.get(name, [])]
+    known = [header for header in (*names, *theirs, *known) if header in theirs or not header.isdecimal()]
+    sheet = read_sheet(source.tape, Wanted(known, first_rows, records), reading, findings)
     layout = told or next((each for each in candidates if each.fits(sheet)), NO_LAYOUT)
     if layout.title:
         findings.remark(sheet.path, f"{'read in' if told else 'recognized'} the layout of {layout.title}")
@@ -43,11 +62,15 @@ def open_tape(
         found = {name: header for name, header in source.columns.items() if header is None or sheet.find(header)}
         source = source.model_copy(update={"columns": found})
     wanted = _wanted(source, layout, sheet, names)
+    if not (reading.as_first_released or layout in layouts.shipped().values()):
+        wanted |= _usual(wanted, sheet, usual, source)
     named = dict.fromkeys(source.columns.keys() & wanted.keys(), "Correct `columns`")
     fill = {name: value for name, value in (layout.fill | source.fill).items() if name in names}
     values = {name: layout.values.get(name, {}) | source.values.get(name, {}) for name in names}
-    spelling = Spelling(tuple(layout.missing), values, fill, layout.rates, layout.dates)
-    return Fields(sheet, locate(sheet, wanted, named, findings), NUMERIC, reading, findings, spelling), layout
+    spelling = Spelling(tuple(layout.missing), values, fill, layout.rates, layout.dates, not reading.as_first_released)
+    fields = Fields(sheet, locate(sheet, wanted, named, findings), NUMERIC, reading, findings, spelling)
+    derive(fields, layout, set(source.columns))
+    return fields, layout
 
 
 def _wanted(source: TapeSource, layout: Layout, sheet: Sheet, names: Collection[str]) -> dict[str, str]:
@@ -57,6 +80,20 @@ def _wanted(source: TapeSource, layout: Layout, sheet: Sheet, names: Collection[
     claimed = {index for header in told.values() if header for index in sheet.find(header)}
     ours = {name: name for name in names if claimed.isdisjoint(sheet.find(name))}
     return {name: header for name in names if (header := told.get(name, ours.get(name))) is not None}
+
+
+def _usual(wanted: dict[str, str], sheet: Sheet, names: Collection[str], source: TapeSource) -> dict[str, str]:
+    """For each column that the file lacks by our name, its header with a unit, or a usual header for it."""
+    taken, found = {index for header in wanted.values() for index in sheet.find(header)}, {}
+    for name in (name for name, header in wanted.items() if not sheet.find(header) and name not in source.columns):
+        headers = (name, *(vocabulary().read.get(name, []) if name in names else []))
+        spare = (index for header in headers for index in sheet.find_loosely(header) if index not in taken)
+        # An age in years is more likely the borrower's.
+        index = next((n for n in spare if name != "age" or unit_in(sheet.headers[n], MONTHS_IN) in (None, 1)), None)
+        if index is not None and name not in source.fill:
+            found[name] = sheet.headers[index]
+            taken.add(index)
+    return found
 
 
 def say_mapping(fields: Fields) -> None:
@@ -75,20 +112,36 @@ def rows_where(source: TapeSource, fields: Fields, place: str) -> pl.Series:
         return chosen
     cells = cells_named(fields, source.where, "Correct `where`")
     for name, texts in cells.items():
-        folded = texts.str.to_lowercase()
-        for value in source.where[name]:
-            if not (folded == value.lower()).any():
+        matches = [_rows_with(fields, name, texts, value) for value in source.where[name]]
+        for value, rows in zip(source.where[name], matches, strict=True):
+            if not rows.any():
                 findings.remark(sheet.path, f"no row has {name} {value!r}")
-        chosen &= folded.is_in([value.lower() for value in source.where[name]]).fill_null(False)
+        chosen &= pl.select(pl.any_horizontal(*matches, False)).to_series()
     if not chosen.any():
         has = "; ".join(f"{name} has {listed(texts.drop_nulls().unique().sort(), 12)}" for name, texts in cells.items())
         findings.problem(sheet.path, place, "is empty: no row matches its `where`", f"Change `where` ({has})")
     return chosen & (len(cells) == len(source.where))
 
 
+def _rows_with(fields: Fields, header: str, texts: pl.Series, value: str) -> pl.Series:
+    """In any case. A date matches with or without its midnight, and one of our dates matches its month, YYYY-MM."""
+    folded = pl.concat([texts, pl.Series([value if fields.reading.as_first_released else " ".join(value.split())])])
+    folded = folded.str.to_lowercase().str.replace(r"[ t]00:00:00(\.0+)?$", "")
+    rows: pl.Series = (folded[:-1] == folded[-1]).fill_null(False)
+    dates = (name for name in DATE_COLUMNS if name == header or fields.columns.get(name) in fields.sheet.find(header))
+    if not rows.any() and re.fullmatch(r"\d{4}-\d\d", value) and (name := next(dates, None)):
+        return (months_of(fields, name) == month_number(value)).fill_null(False)
+    return rows
+
+
 def cells_named(fields: Fields, names: Collection[str], fix: str) -> Mapping[str, pl.Series]:
-    """Columns as text, by the file's own headers or else by our names for them."""
+    """Columns as text, by the file's own headers or else by our names for them. Any run of blanks is one space."""
     sheet = fields.sheet
     wanted = {name: name if sheet.find(name) else fields.header(name) for name in names}
     found = locate(sheet, wanted, dict.fromkeys(wanted, fix), fields.findings)
-    return {name: as_text(sheet.column(index)) for name, index in found.items()}
+    cells = {name: as_text(sheet.column(index)) for name, index in found.items()}
+    if fields.reading.as_first_released:
+        return cells
+    return {
+        name: texts.str.replace_all(r"[\u200b\ufeff]", "").str.replace_all(r"\s+", " ") for name, texts in cells.items()
+    }

@@ -5,7 +5,25 @@ from collections.abc import Callable
 
 import polars as pl
 
-CURRENCY = r"[€$£¥]|\b(?:EUR|USD|GBP|CHF)"
+SIGNS = {"€": "EUR", "$": "USD", "£": "GBP", "¥": "JPY"}
+CODES = (
+    *SIGNS.values(),
+    "CHF",
+    "SEK",
+    "NOK",
+    "DKK",
+    "PLN",
+    "CZK",
+    "HUF",
+    "RON",
+    "CAD",
+    "AUD",
+    "NZD",
+    "CNY",
+    "INR",
+    "BRL",
+)
+CURRENCY = rf"[€$£¥]|\b(?:{'|'.join(CODES)})"
 UNITS = rf"(?i){CURRENCY}|%|(?:months?|mesi|mese|mos?)\.?$|^'"
 FRACTIONS_UP_TO = 0.4
 LEAST_PERCENT = 0.2  # margins that are all under this may be fractions, even beside rates in percent
@@ -33,9 +51,9 @@ def digits(texts: pl.Series) -> pl.Series:
 
 
 def currencies(texts: pl.Series) -> pl.Series:
-    """The distinct currency signs in these texts."""
+    """The distinct currencies that these texts name, as codes."""
     signs = texts.filter(texts.str.contains(CURRENCY)).str.extract(f"({CURRENCY})").unique()
-    return signs.replace({"EUR": "€", "USD": "$", "GBP": "£"}).unique().sort()
+    return signs.replace(SIGNS).unique().sort()
 
 
 def may_group(texts: pl.Series) -> bool:
@@ -86,16 +104,20 @@ def to_float(bare: pl.Series, mark: str) -> pl.Series:
     return values.set(~well_formed.fill_null(False), None)
 
 
+def say_which(setting: str) -> str:
+    """The fix for rates whose unit is in doubt."""
+    return f"Say which with `read: {{{setting}: percent}}` or `read: {{{setting}: fraction}}`, or add percent signs"
+
+
 def rate_unit(bare: pl.Series, setting: str, beside: str | None) -> str:
     """`percent` or `fraction`, for rates written with no sign. `beside` is the unit of the file's other rates."""
-    fix = f"Say which with `read: {{{setting}: percent}}` or `read: {{{setting}: fraction}}`, or add percent signs"
-    size = bare.abs()
+    fix, size = say_which(setting), bare.abs()
     low, high = (size > 0) & (size <= FRACTIONS_UP_TO), size > 1
     middle = size.is_between(FRACTIONS_UP_TO, 1, "right")
     if beside:
         unlike = high if beside == "fraction" else low & (size < LEAST_PERCENT).all()
         if unlike.any():
-            cause = "it does not look to be in the unit of the file's other rates, or its layout's"
+            cause = "it does not look to be in the unit of the file's other rates, its header or its layout"
             raise Doubt(cause, fix, unlike.arg_true()[0])
         return beside
     if not high.any():

@@ -1,5 +1,6 @@
 """The one reader of tapes, schedules, servicer reports, event logs and curves. A file's content decides its kind."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -8,32 +9,50 @@ import polars as pl
 from peal.core.text import decode
 from peal.deal.keys.reading import Reading
 from peal.problems import Findings, refusal
-from peal.tapes.formats.delimited import read_delimited
-from peal.tapes.formats.files import MAX_ROWS, is_workbook, refuse_size, unpacked
-from peal.tapes.formats.sheet import Sheet, Wanted
-from peal.tapes.formats.xml_records import read_xml
+from peal.tapes.formats.files import MAX_ROWS, OLD_WORKBOOK, chunks, refuse_size, unpacked, workbook_kind
+from peal.tapes.formats.kinds.delimited import read_delimited
+from peal.tapes.formats.kinds.html_tables import read_html
+from peal.tapes.formats.kinds.xml_records import read_xml
+from peal.tapes.formats.sheet import HEADER_WITHIN, Sheet, Wanted
 
-OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+OPENING = 2**14  # bytes
+HTML = re.compile(rb"<(!doctype\s+html|html|table)[\s>]", re.IGNORECASE)
+NOT_READ = {
+    OLD_WORKBOOK: "a packed xls workbook",
+    b"urn:schemas-microsoft-com:office:spreadsheet": "a workbook in Excel's XML of 2003",
+    b"Content-Type: multipart/related": "a web page in one file (MHTML)",
+}
 
 
-def read_sheet(path: Path, headers: Iterable[str], reading: Reading, findings: Findings) -> Sheet:
+def read_sheet(path: Path, headers: Iterable[str] | Wanted, reading: Reading, findings: Findings) -> Sheet:
     """The table in a file of any kind. `headers` are those that the caller looks for."""
-    wanted, header = Wanted(headers), reading.header is not False
-    if is_workbook(path):
-        from peal.tapes.formats.workbook import read_workbook
+    wanted, header = headers if isinstance(headers, Wanted) else Wanted(headers), reading.header is not False
+    if kind := workbook_kind(path):
+        from peal.tapes.formats.kinds.workbook import read_workbook
 
-        return read_workbook(path, wanted, header, reading, findings)
+        return read_workbook(path, kind, wanted, header, reading, findings)
     with unpacked(path) as content:
-        opening = content.read(200)
+        opening = content.read(OPENING)
         content.seek(0)
-        if opening.startswith(OLD_WORKBOOK):
-            raise refusal(path, "", "is an xls or encrypted workbook", "Save it as xlsx or CSV, with no password")
-        if opening.lstrip(b"\xef\xbb\xbf\xfe\xff\x00 \t\r\n").startswith(b"<"):
-            return read_xml(path, content)
         if opening.startswith(b"PAR1"):
             return _parquet(path, content.read())
+        markup = opening.lstrip(b"\xef\xbb\xbf\xfe\xff\x00 \t\r\n").startswith(b"<")
+        is_html = markup and HTML.search(opening.replace(b"\0", b"")) and b"<Workbook" not in opening
+        if not is_html and (what := next((what for mark, what in NOT_READ.items() if mark in opening), None)):
+            raise refusal(path, "", f"is {what}", "Open it, and save it as xlsx or CSV")
+        if markup and not is_html:
+            return read_xml(path, content, wanted)
+        if not markup:  # before any of it is kept
+            lines = sum(chunk.count(b"\n") or chunk.count(b"\r") for chunk in chunks(path, content))
+            refuse_size(path, lines - HEADER_WITHIN, MAX_ROWS, "rows")
+            content.seek(0)
         text = decode(content.read(), path, findings, reading.encoding)
-    return read_delimited(path, text, wanted, header, findings)
+    if is_html:
+        return read_html(path, text, wanted, header, reading, findings)
+    first_line = text[:OPENING].lstrip("\n").partition("\n")[0]
+    return read_delimited(
+        path, text, wanted, header and (reading.header or not wanted.is_headerless(first_line)), findings
+    )
 
 
 def _parquet(path: Path, data: bytes) -> Sheet:

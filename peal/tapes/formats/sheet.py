@@ -10,28 +10,44 @@ import polars as pl
 
 from peal.core.text import plain
 from peal.problems import Findings, listed, refusal
+from peal.tapes.formats.headers import without_units, words_of
 
 HEADER_WITHIN = 50
-FOOT_ROWS = 20
-TOTAL = re.compile(r"((grand|sub)[ -]?)?(tot|total[eis]?|sum|somma|summe)\b(?![-_]\w)", re.IGNORECASE)
+NESTED = " > "  # between an XML field and the element that holds it
+LABEL = (
+    r"((grand|sub|overall|pool|portfolio)[ -]?)?(tot|total[eis]?|sum|somma|summe)|zwischensumme|gesamt|sous-total"
+    r"|(weighted |wtd\.? )?(average|avg)|mean|median|minimum|maximum|count"
+)
+# A footnote's mark, a colon, or three words.
+PROSE = r"^\s*([*†‡]+|\(\d\)|\d\))\s*\pL|\pL:\s|\pL\S*\s+\S+\s+\S"
+LABELS_WITHIN = 3  # columns
 FIELD_CODE = re.compile(r"(?<![A-Za-z0-9])[A-Z]{4}\d{1,3}(?![A-Za-z0-9])")
 DESCRIPTIONS = ("field_name", "content_to_report", "description", "format")
 BLANKS = " \t\n\xa0\u202f\u200b\ufeff"
 
 
 def names_of(header: str) -> set[str]:
-    """What a header answers to: itself without case or spacing, and a field code in it, like RREL30."""
-    return {plain(name).replace("_", "") for name in (header, *FIELD_CODE.findall(header)[:1])}
+    """What a header answers to: itself without case or spacing, a field code in it, like RREL30, or an XML tag."""
+    names = header, header.rpartition(NESTED)[2], *FIELD_CODE.findall(header)[:1]
+    return {plain(name).replace("_", "") for name in names}
 
 
 class Wanted:
     """The headers that a caller looks for: they tell the header row from titles above it."""
 
-    def __init__(self, headers: Iterable[str]) -> None:
+    def __init__(self, headers: Iterable[str], first_rows: Iterable[str] = (), records: Iterable[str] = ()) -> None:
+        """`first_rows` are patterns for how a file with no header begins; `records` are tags of XML records."""
         self.names = {name for header in headers for name in names_of(header)}
+        self.first_rows, self.records = list(first_rows), set(records)
+
+    def is_headerless(self, first_line: str) -> bool:
+        return any(re.match(pattern, first_line) for pattern in self.first_rows)
 
     def among(self, cells: Iterable[str | None]) -> int:
-        return len(self.names & {name for cell in cells if cell and len(cell) < 200 for name in names_of(cell)})
+        return len(
+            self.names
+            & {name for cell in cells if cell and len(cell) < 200 for name in names_of(cell) | {without_units(cell)}}
+        )
 
     def table_top(self, rows: Sequence[Sequence[str | None]]) -> tuple[tuple[int, bool, int, int], int]:
         """A score for a file's opening rows as a table, and the index of the row where it begins.
@@ -55,6 +71,8 @@ class Sheet:
     rows: pl.Series  # each record's number, as a spreadsheet would show it
     separator: str = ","
     record: str = "row"
+    tags: frozenset[str] = frozenset()  # of an XML file
+    shows_percent: bool = True  # whether a number that its user sees as 5% is known to be so
 
     @cached_property
     def _names(self) -> list[set[str]]:
@@ -64,6 +82,15 @@ class Sheet:
         exact = [index for index, own in enumerate(self.headers) if own == header]
         alike = [index for index, names in enumerate(self._names) if plain(header).replace("_", "") in names]
         return exact if len(exact) == 1 and header != plain(header) else alike
+
+    def find_loosely(self, header: str) -> list[int]:
+        """The same; or else the columns of that name but for punctuation and a unit, as `Rate (%)` is `rate`."""
+        name = "".join(words_of(header))
+        return self.find(header) or [index for index, own in enumerate(self._stems) if name in own]
+
+    @cached_property
+    def _stems(self) -> list[set[str]]:
+        return [{without_units(header[:200]), "".join(words_of(header[:200]))} for header in self.headers]
 
     def column(self, index: int) -> pl.Series:
         """Trimmed text, null where blank; numbers stay numbers if the file typed them."""
@@ -105,27 +132,43 @@ def from_grid(
         return _without_filler(
             Sheet(path, names, cells, pl.Series(records, dtype=pl.Int64) + 1, separator, "column"), findings
         )
+    if (
+        not wanted.among(headers)
+        and 2 * sum(bool(re.fullmatch(r"\W?[\d./-]+", each)) for each in headers) >= sum(map(bool, headers)) > 1
+    ):
+        fix = "Add one, or give each column's position, from 1, like `columns: {balance: 5}`"
+        raise refusal(path, f"row {first_row}", "seems to be data, so the file has no header", fix)
     if first_row > 1:
         findings.remark(path, f"the header is in row {first_row}; what is above it is skipped")
     return _without_filler(Sheet(path, headers, grid[1:], rows[1:], separator), findings)
 
 
+def may_be_words(cells: pl.Series) -> bool:
+    """Whether any cell is other than a number or a code that ends in one. Most tapes are spared a closer look."""
+    return cells.dtype == pl.String and not cells.str.contains(r"^[!-~]*[0-9]$").fill_null(False).all()
+
+
 def _without_filler(sheet: Sheet, findings: Findings) -> Sheet:
-    """Drop empty rows, and totals at the foot."""
+    """Drop empty rows, notes, and rows that are labelled as no more than a total or an average."""
     has_text = pl.all().str.contains(f"[^{BLANKS}]")
     filled = sheet.cells[:, :1].select(has_text).to_series().fill_null(False)
     if not filled.all():
         filled = sheet.cells.select(pl.any_horizontal(has_text)).to_series()
         sheet = replace(sheet, cells=sheet.cells.filter(filled), rows=sheet.rows.filter(filled))
-    totals = 0
-    for record in reversed(sheet.cells.tail(FOOT_ROWS).rows()):
-        texts = [text for cell in record if (text := (cell or "").strip(BLANKS))]
-        # A borrower may be called Total. Here only a bare label or a line of prose counts; terms.py checks the sums.
-        label = TOTAL.match(texts[0])
-        if not label or (len(texts) > 1 and texts[0][label.end() :].strip(" :.")):
-            break
-        totals += 1
-    if totals:
-        findings.remark(sheet.path, f"left out totals at the foot ({sheet.record} {listed(sheet.rows.tail(totals))})")
-    kept = sheet.cells.height - totals
-    return replace(sheet, cells=sheet.cells[:kept], rows=sheet.rows[:kept])
+    if not sheet.cells.width or not may_be_words(sheet.cells.to_series()):
+        return sheet
+    # A borrower may be called Total, so only a bare label counts here. A tape's other totals are known by their sums.
+    leading = [pl.nth(n) for n in range(min(LABELS_WITHIN, sheet.cells.width))]
+    first = pl.coalesce(pl.when(cell.str.contains(f"[^{BLANKS}]")).then(cell) for cell in leading)
+    kinds = sheet.cells.select(
+        bare=first.str.contains(rf"(?i)^\s*({LABEL})[\s:.]*$"),
+        prose=first.str.contains(rf"(?i){PROSE}|^\s*({LABEL})\s"),
+    ).fill_null(False)
+    if (prose := kinds["prose"]).any():
+        alone = sheet.cells.filter(prose).select(pl.sum_horizontal(has_text.fill_null(False)) == 1).to_series()
+        prose = prose.scatter(prose.arg_true(), alone & (sheet.cells.width > 1))
+    for rows, what in ((kinds["bare"], "totals or averages"), (prose & ~kinds["bare"], "lines of text")):
+        if rows.any():
+            findings.remark(sheet.path, f"left out {what} ({sheet.record} {listed(sheet.rows.filter(rows))})")
+    kept = ~kinds["bare"] & ~prose
+    return sheet if kept.all() else replace(sheet, cells=sheet.cells.filter(kept), rows=sheet.rows.filter(kept))

@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from peal.tapes.formats.vocabulary import usual_word, vocabulary
+
 ANY_OTHER = "*"
+UNSAVED = "=(no value)"  # in place of a formula whose result the workbook does not hold
 TYPED = "\u2060"  # before a workbook's number, to tell it from text that looks the same
 
 
@@ -17,6 +20,7 @@ class Spelling:
     fill: Mapping[str, str] = field(default_factory=dict)
     rates: str | None = None
     dates: str | None = None
+    usual: bool = False  # whether the trade's usual words are understood
 
     def without_missing(self, cells: pl.Series) -> pl.Series:
         """A mark may carry a date, as ESMA's ND4-2027-01-31 does."""
@@ -28,19 +32,24 @@ class Spelling:
     def translation(self, name: str, cells: pl.Series) -> dict[str, str]:
         """Ours for each of the distinct cells that has a translation."""
         known = {theirs.lower(): ours for theirs, ours in self.values.get(name, {}).items()}
-        distinct = cells.drop_nulls().unique().sort() if known else cells.clear()
-        found = {cell: _translated(cell.lower(), known) for cell in distinct}
-        return {cell: ours for cell, ours in found.items() if ours is not None}
+        usual = self.usual and name in vocabulary().words
+        distinct = cells.drop_nulls().unique().sort() if known or usual else cells.clear()
+        found = {
+            cell: _translated(cell.lower(), known) or (usual and usual_word(name, cell)) or known.get(ANY_OTHER)
+            for cell in distinct
+        }
+        return {cell: ours for cell, ours in found.items() if ours is not None and ours != cell.lower()}
 
 
 def _translated(cell: str, known: Mapping[str, str]) -> str | None:
     """Of several codes in one cell, the one that is listed first counts."""
     codes = {code.strip().removesuffix(".0") for code in cell.split(";")}
     several = next((ours for theirs, ours in known.items() if theirs in codes), None) if codes <= known.keys() else None
-    return known.get(cell, several or known.get(ANY_OTHER))
+    return known.get(cell) or known.get(cell.zfill(2)) or several  # a spreadsheet makes 1 of 01
 
 
 def as_text(values: pl.Series) -> pl.Series:
     """Cells as text. A typed 7.0 is 7: spreadsheets and data frames turn whole numbers into floats."""
-    text = values.cast(pl.String)
+    if (text := values.cast(pl.String)).null_count() == len(text):
+        return text
     return text.str.strip_suffix(".0") if values.dtype.is_float() else text.str.strip_prefix(TYPED)

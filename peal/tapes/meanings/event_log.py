@@ -61,6 +61,7 @@ def write_event_log(log: pl.DataFrame, path: Path, append: bool = False) -> None
         .then(in_percent)
         .when(
             event.is_in(("ec", "z"))
+            | (event == "pe") & (amount > 0)
             | (event == "tr") & (pl.col("months") == 0)
             | (event == "trl") & (pl.col("months") > 0)
         )
@@ -97,7 +98,7 @@ def _rows(fields: Fields, count: int) -> pl.DataFrame:
     )
     moves = (event == "tr") & (months != 0)
     for name, given, meaningful in (
-        ("amount", log["amount"] != 0, ~event.is_in(("pe", "tm", "ts")) & ~moves),
+        ("amount", log["amount"] != 0, ~event.is_in(("tm", "ts")) & ~moves),
         ("cost", log["cost"] != 0, event.is_in(("tr", *STOPS)) & ~moves),
         ("months", months != 0, event.is_in(("tm", "nr", "ts", "tr", "trl"))),
         ("part", log["part"].is_not_null(), event.is_in(STOPS)),

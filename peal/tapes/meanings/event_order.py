@@ -28,6 +28,9 @@ class Row(NamedTuple):
     type: str
     starts: int
     term: int
+    balance: float
+    balloon: float | None
+    deferment: int | None
 
 
 def in_effect(log: pl.DataFrame, deal: Deal, exposures: pl.DataFrame, fields: Fields) -> pl.DataFrame:
@@ -39,7 +42,9 @@ def in_effect(log: pl.DataFrame, deal: Deal, exposures: pl.DataFrame, fields: Fi
     moves_a_plan = (pl.col("event") == "tr") & (pl.col("months") != 0)
     order = pl.when(moves_a_plan).then(EXPOSURE_EVENTS.index("ts")).otherwise(rank)
     own = (
-        log.join(exposures.select("exposure_id", "portfolio", "type", "starts", "term"), on="exposure_id")
+        log.join(
+            exposures.select("exposure_id", "portfolio", *Row._fields[Row._fields.index("type") :]), on="exposure_id"
+        )
         .join(usual, on=["portfolio", "event"], how="left")
         .with_columns(pl.col("part").fill_null(pl.col("usual")))
         .sort("scenario", "exposure_id", "month", order, "amount", "cost", "row")
@@ -103,6 +108,8 @@ class Life:
         if row.event in STOPS:
             self.curable, self.claims = self.paying, self.claims + 1
             self._become("in default", row, self.paying - struck if row.amount == 1 else self.paying)
+        elif row.event == "pe" and row.amount:
+            return self._curtail(row)
         elif row.event in ("pe", "trl"):
             self.curable = None
             self._become("prepaid" if row.event == "pe" else "paying new instalments", row, set())
@@ -112,7 +119,15 @@ class Life:
             return self._change_plan(row)
         return True
 
+    def _curtail(self, row: Row) -> Verdict:
+        if self.shape.plan_events:
+            return f"has an amount, and type {row.type} has no loan to repay in part"
+        can_grow = row.deferment or self.ends > self.starts + row.term
+        return bool(can_grow) or row.amount <= row.balance or f"is more than its balance of {row.balance:,.2f}"
+
     def _change_plan(self, row: Row) -> Verdict:
+        if row.event in self.shape.residual_scaled_by:
+            return bool(row.balloon) or "has no `balloon` to change"
         if row.event not in self.shape.plan_events:
             return f"has no planned flow to change in type {row.type}; a `tr` row gives the sum recovered, in its month"
         if row.months and self.moved:

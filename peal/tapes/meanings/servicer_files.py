@@ -10,10 +10,10 @@ from peal.deal.model import TapeSource
 from peal.problems import Findings, listed, refusal
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.mapping import how_to_add, open_tape, say_mapping
-from peal.tapes.meanings.terms import read_status
+from peal.tapes.meanings.tape.status import STATE, read_status
 
 CASH = ("collected", "prepaid", "recovered", "recovery_cost")
-COLUMNS = ("exposure_id", "status", "days_late", "balance", "cumulative_recovered", *CASH)
+COLUMNS = ("exposure_id", *STATE, "balance", "cumulative_recovered", *CASH)
 UNFINISHED = (".part", ".tmp", ".filepart", ".bak", "~")
 NAMED_BY_MONTH = re.compile(r"\d{4}-(0[1-9]|1[0-2])(?=\.)")
 
@@ -85,7 +85,7 @@ def read_reports(folder: Path, like: TapeSource, findings: Findings) -> pl.DataF
             continue
         own = Findings()
         with own.carrying_on():
-            fields, _ = open_tape(like.model_copy(update={"tape": path}), COLUMNS, own, where_found=True)
+            fields, _ = open_tape(like.model_copy(update={"tape": path}), COLUMNS, own, where_found=True, usual=STATE)
             frames.append(report_rows(fields, pl.repeat(month, len(fields.in_use), eager=True)).filter(fields.in_use))
             say_mapping(fields)
             if frames[-1].is_empty():

@@ -5,16 +5,23 @@ from dataclasses import dataclass
 import polars as pl
 
 from peal.core.dates import month_text
-from peal.deal.exposure_types import COMMON_COLUMNS, TYPES, Shape
+from peal.deal.exposure_types import COMMON_COLUMNS, CONTRACT, TYPES, Shape
 from peal.deal.model import Portfolio
-from peal.problems import Findings, counted, listed, refusal
+from peal.problems import Findings, counted, listed
+from peal.tapes.formats.date_columns import months_of
+from peal.tapes.formats.derived import unmask
 from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.layouts import Layout
 from peal.tapes.formats.mapping import how_to_add, open_tape, rows_where, say_mapping
-from peal.tapes.meanings import timing
-from peal.tapes.meanings.plans import NO_PLANS, read_plans, with_plans
-from peal.tapes.meanings.terms import read_terms
+from peal.tapes.meanings.tape import status, timing
+from peal.tapes.meanings.tape.plans import NO_PLANS, read_plans, with_plans
+from peal.tapes.meanings.tape.terms import currency_of, read_terms
+from peal.tapes.meanings.tape.unread import say_unread
 
-SINCE_ORIGINATION = ("status", "age", "term", "days_late", *timing.COLUMNS, "last_payment_date", "cumulative_recovered")
+SINCE_ORIGINATION = (
+    *("age", "term", *status.STATE, *status.DATES, *timing.COLUMNS, "last_payment_date", "cumulative_recovered"),
+    *("first_payment_date", "deferment", "fixed_months", "fixed_until"),
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,7 @@ class Loans:
     plans: pl.DataFrame
     chosen: dict[str, pl.Series]  # each portfolio's rows
     closing: int | None
+    currency: str | None
 
 
 def columns_of(shape: Shape) -> tuple[str, ...]:
@@ -33,6 +41,7 @@ def columns_of(shape: Shape) -> tuple[str, ...]:
         *shape.required,
         *shape.optional,
         *timing.COLUMNS,
+        *status.DATES,
         "original_balance",
         "cumulative_recovered",
     )
@@ -43,6 +52,8 @@ def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings
     first, shape = sharing[0], TYPES[sharing[0].type].shape
     needed = {name: key for portfolio in sharing for name, key in portfolio.events.columns_needed().items()}
     names = (*columns_of(shape), *needed, *(timing.HINTS if closing is None else ()))
+    if first.read.as_first_released:
+        names = tuple(name for name in names if name not in CONTRACT)
     fields, layout = open_tape(first, names, findings)
     for name in sorted((first.columns.keys() | first.fill.keys() | first.values.keys()) - set(names)):
         fields.remark(f"{name!r} is not read: neither type {first.type} nor its events use it")
@@ -53,7 +64,9 @@ def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings
     _demand_columns(first, fields, needed)
     chosen = {portfolio.name: rows_where(portfolio, fields, f"portfolio {portfolio.name!r}") for portfolio in sharing}
     fields.leave_out(~pl.select(pl.any_horizontal(*chosen.values())).to_series(), "row", "no `where` selects them")
-    _refuse_several_months(fields)
+    _choose_a_month(fields, layout, None if closing is None else closing + first.starts)
+    leave_out_other_rows(fields, layout)
+    unmask(fields, layout)
     if closing is None and (described := timing.month_described(fields)):
         closing = described[0]
         fields.remark(f"it is taken to describe {month_text(closing)}, from {described[1]}")
@@ -71,8 +84,17 @@ def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings
     for portfolio in sharing:
         for name in portfolio.events.columns_needed():
             fields.require(name, among=chosen[portfolio.name])
+    currency = currency_of(fields)
     say_mapping(fields)
-    return Loans(fields, terms, plans, chosen, closing)
+    say_unread(fields, layout, terms, first, {header for portfolio in sharing for header in portfolio.where})
+    return Loans(fields, terms, plans, chosen, closing, currency)
+
+
+def leave_out_other_rows(fields: Fields, layout: Layout) -> None:
+    """Leave out the rows that a layout has beside its loans, like the properties of a commercial mortgage."""
+    if layout.other_rows:
+        empty = fields.peek("balance").is_null() & fields.peek("rate").is_null() & fields.peek("status").is_null()
+        fields.leave_out(empty, fields.sheet.record, layout.other_rows)
 
 
 def as_originated(fields: Fields) -> None:
@@ -95,9 +117,17 @@ def _demand_columns(portfolio: Portfolio, fields: Fields, needed: dict[str, str]
             fields.demand(name, why + how_to_add(name))
 
 
-def _refuse_several_months(fields: Fields) -> None:
+def _choose_a_month(fields: Fields, layout: Layout, pooled: int | None) -> None:
+    """Of a file with a row for each loan and month: the month of pooling; or, with none, an agency's latest."""
     dates, ids = (fields.peek(name).filter(fields.in_use).drop_nulls() for name in ("cutoff_date", "exposure_id"))
-    if dates.n_unique() > 1 and ids.is_duplicated().any():
-        header, last = fields.header("cutoff_date"), dates.mode().sort()[0]
-        cause = f"has its loans on {counted(dates.n_unique(), 'date')}, and a tape is of one"
-        raise refusal(fields.sheet.path, f"column {header!r}", cause, f"Choose one, like `where: {{{header}: {last}}}`")
+    if dates.n_unique() < 2 or not ids.is_duplicated().any():
+        return None
+    months = months_of(fields, "cutoff_date")
+    month = months.filter(fields.in_use).max() if pooled is None and layout.implied_cash else pooled
+    if isinstance(month, int) and ((months == month) & fields.in_use).any():
+        return fields.leave_out(months != month, "row", f"not of {month_text(month)}")
+    header, usual = fields.header("cutoff_date"), dates.mode().sort()[0]
+    cause = f"has its loans on {counted(dates.n_unique(), 'date')}, and a tape is of one"
+    fix = f"Choose one, like `where: {{{header}: {str(usual).removesuffix(' 00:00:00')}}}`"
+    fields.findings.problem(fields.sheet.path, f"column {header!r}", cause, fix)
+    return fields.findings.stop_if_any()

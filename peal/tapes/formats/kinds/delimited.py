@@ -20,7 +20,6 @@ def read_delimited(path: Path, text: str, wanted: Wanted, header: bool, findings
     """The table in a text, with whichever separator fits its header."""
     if not text or text.isspace():
         raise refusal(path, "", "is empty", "It needs a header row")
-    refuse_size(path, text.count("\n") - HEADER_WITHIN, MAX_ROWS, "rows")
     lines = text[:OPENING].split("\n")[:HEADER_WITHIN]
     if header:
         tops = {each: wanted.table_top([_split(line, each) for line in lines]) for each in SEPARATORS}
@@ -31,6 +30,7 @@ def read_delimited(path: Path, text: str, wanted: Wanted, header: bool, findings
         skip = next((index for index, line in enumerate(lines) if line.strip()), 0)
         filled = [line for line in lines[skip : skip + 5] if line.strip()]
         separator = next((each for each in "\t|;" if all(each in line for line in filled)), ",")
+    refuse_size(path, text.rstrip().count("\n") + 1 - skip - header, MAX_ROWS, "rows")
     start = sum(len(line) + 1 for line in lines[:skip])
     refuse_size(path, lines[skip].count(separator), MAX_COLUMNS, "columns")
     return from_grid(path, _parse(path, text[start:], separator, skip), skip + 1, wanted, header, findings, separator)

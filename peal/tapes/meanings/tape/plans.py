@@ -29,8 +29,12 @@ def read_plans(path: Path, known_ids: pl.Series, reading: Reading, findings: Fin
         {
             "exposure_id": fields.text("exposure_id"),
             "month": fields.whole("month", 1, MAX_MONTHS),
-            **{name: fields.money(name).fill_null(0.0) for name in COLUMNS[2:]},
+            **{name: fields.money(name, signed=name == "capital").fill_null(0.0) for name in COLUMNS[2:]},
         }
+    )
+    fix = "Capital is negative only by the interest that is capitalized"
+    fields.refuse(
+        plans["capital"] + plans["interest"] < -CENT / 2, "capital", "is negative, and above its interest", fix
     )
     unknown = ~plans["exposure_id"].is_in(known_ids.implode())
     fields.refuse(unknown, "exposure_id", "is not on the tape", "Use an id from the portfolio's tape")
@@ -41,9 +45,22 @@ def read_plans(path: Path, known_ids: pl.Series, reading: Reading, findings: Fin
 
 def with_plans(terms: pl.DataFrame, plans: pl.DataFrame, repays_balance: bool, fields: Fields) -> pl.DataFrame:
     """The terms, each scheduled one ending with its last row. Its capital must repay its balance, to a cent a row."""
-    sums = plans.group_by("exposure_id").agg(last=pl.col("month").max(), planned=pl.col("capital").sum(), rows=pl.len())
+    sums = plans.group_by("exposure_id").agg(
+        last=pl.col("month").max(),
+        planned=pl.col("capital").sum(),
+        rows=pl.len(),
+        grows=pl.col("capital").min() < 0,
+        paying=(pl.col("interest") > 0).sum(),
+        bearing=pl.col("interest").sum() > 0,
+    )
     joined = terms.join(sums, on="exposure_id", how="left", maintain_order="left")
     if repays_balance:
         off = (joined["planned"] - joined["balance"]).abs() > CENT * joined["rows"]
         fields.refuse(off, "balance", "is not the sum of the capital in its schedule", "Correct one of them")
-    return terms.with_columns(term=joined["last"].fill_null(terms["term"]))
+    fix = "Give its `deferment` on the tape, with no schedule" if repays_balance else "Give 0 or more"
+    wrong = joined["grows"] & ((joined["rate_type"] == "floating") | (not repays_balance))
+    fields.refuse(wrong, "exposure_id", "has negative capital in its schedule, and is no fixed-rate loan", fix)
+    # A loan that pays in every month is a plain one.
+    gaps = (pl.col("rows") < pl.col("last")) | pl.col("grows") | pl.col("bearing") & (pl.col("paying") < pl.col("last"))
+    frequency = joined.select(pl.when(gaps.fill_null(True)).then("frequency")).to_series()
+    return terms.with_columns(term=joined["last"].fill_null(terms["term"]), frequency=frequency)

@@ -9,7 +9,7 @@ import polars as pl
 from peal.deal.model import Portfolio, TapeSource
 from peal.problems import Findings, counted, listed
 from peal.tapes.formats.fields import ROWS_SHOWN
-from peal.tapes.meanings.loans import Loans, read_loans
+from peal.tapes.meanings.tape.loans import Loans, read_loans
 
 WAY_OF_READING = {*TapeSource.model_fields, "type", "schedule"} - {"where"}
 
@@ -17,6 +17,7 @@ WAY_OF_READING = {*TapeSource.model_fields, "type", "schedule"} - {"where"}
 class Pooled(NamedTuple):
     exposures: pl.DataFrame
     plans: pl.DataFrame  # the flows of those whose schedule a file gives
+    currency: str | None  # if a tape names it
 
 
 def read_exposures(portfolios: Sequence[Portfolio], closing: int | None, findings: Findings) -> Pooled | None:
@@ -38,7 +39,14 @@ def read_exposures(portfolios: Sequence[Portfolio], closing: int | None, finding
     exposures = pl.concat(each.exposures.sort("age", "exposure_id") for each in ordered)
     refuse_repeated_ids(exposures, {portfolio.name: portfolio.tape for portfolio in portfolios}, findings)
     plans = pl.concat(each.plans for each in ordered).sort("exposure_id", "month")
-    return Pooled(exposures.drop("row"), plans) if len(findings.problems) == known else None
+    currencies = sorted({each.currency for each in ordered if each.currency})
+    if len(currencies) > 1 and not portfolios[0].read.as_first_released:
+        findings.problem(
+            portfolios[-1].tape, "", f"the tapes mix currencies ({listed(currencies)})", "Convert them to one"
+        )
+    return (
+        Pooled(exposures.drop("row"), plans, min(currencies, default=None)) if len(findings.problems) == known else None
+    )
 
 
 def cluster_of(portfolio: Portfolio, loans: Loans, several_files: bool = False) -> Pooled:
@@ -53,7 +61,9 @@ def cluster_of(portfolio: Portfolio, loans: Loans, several_files: bool = False) 
     cluster = cluster.with_columns(
         portfolio=pl.lit(portfolio.name), type=pl.lit(portfolio.type), starts=pl.lit(portfolio.starts, pl.Int32)
     )
-    return Pooled(cluster, loans.plans.join(cluster.select("exposure_id"), on="exposure_id", how="semi"))
+    return Pooled(
+        cluster, loans.plans.join(cluster.select("exposure_id"), on="exposure_id", how="semi"), loans.currency
+    )
 
 
 def refuse_repeated_ids(exposures: pl.DataFrame, tapes: dict[str, Path], findings: Findings) -> None:

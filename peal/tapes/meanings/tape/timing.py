@@ -5,7 +5,7 @@ import polars as pl
 
 from peal.core.dates import month_text
 from peal.deal.values import MAX_MONTHS
-from peal.problems import counted, refusal
+from peal.problems import counted
 from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.fields import Fields
 
@@ -13,6 +13,8 @@ COLUMNS = ("cutoff_date", "maturity_date", "origination_date", "original_term", 
 EVENT_DATES = ("last_payment_date", "default_date", "closed_date", "recovery_date")
 HINTS = ("instalment", *EVENT_DATES)  # to the month that a tape describes
 FEW = 0.05  # of the loans: more than this past their maturity means that the month is wrong
+SEVERAL = 3
+SAME_TERM = 2  # months: a date's day, and whether the instalment at hand is counted
 ADD_TERM = "A `maturity_date`, or an `origination_date` with the `original_term`, can stand in for it"
 
 
@@ -28,13 +30,16 @@ def read_timing(fields: Fields, pooled: pl.Series, needed: pl.Series, lenient: b
 
     Dates count from the tape's `cutoff_date`, else from the month `pooled`. `needed` marks rows that need a term.
     """
-    term = fields.whole("term", -MAX_MONTHS if lenient else 1, MAX_MONTHS)
-    age, interest_only = (fields.whole(name, 0, MAX_MONTHS) for name in ("age", "interest_only"))
+    term = stated = fields.months("term", -MAX_MONTHS * lenient, MAX_MONTHS)
+    age, interest_only = (
+        fields.months("age", -12 * lenient, MAX_MONTHS).clip(0),
+        fields.months("interest_only", 0, MAX_MONTHS),
+    )
     lacking = term.is_null() & fields.raw("term").is_null() & needed & fields.in_use
     dated_age = fields.has("origination_date") and (age.is_null() & fields.in_use).any()
     source = "term"
     if (lacking.any() and any(map(fields.has, COLUMNS))) or dated_age or fields.has("interest_only_until"):
-        now = _cutoff(fields, pooled)
+        now = month_of_the_tape(fields, pooled)
         since = now - months_of(fields, "origination_date")
         when = f"the tape's month, {month_text(int(now.filter(fields.in_use).to_numpy().max(initial=0)))}"
         fields.refuse(since < 0, "origination_date", f"is after {when}", "Correct it, or the deal's `closing`")
@@ -44,16 +49,65 @@ def read_timing(fields: Fields, pooled: pl.Series, needed: pl.Series, lenient: b
             source = "maturity_date" if fields.has("maturity_date") else "origination_date"
             left = months_of(fields, "maturity_date") - now
             if (left.is_null() & lacking).any():
-                left = left.fill_null(fields.whole("original_term", 1, MAX_MONTHS) - since)
+                left = left.fill_null(fields.months("original_term", 1, MAX_MONTHS) - since)
             fields.refuse(lacking & (left > MAX_MONTHS), source, f"leaves over {MAX_MONTHS:,} months", "Correct it")
             fields.remark(f"counted months left from {when}")
             term = term.fill_null(left)
     if gives_term(fields) and not fields.in_doubt:
         fields.refuse(lacking & term.is_null() & ~fields.refused, source, "gives no term", f"Fill it in. {ADD_TERM}")
-    return {"term": _overdue_at_once(fields, term, source), "age": age.fill_null(0), "interest_only": interest_only}
+    is_dated = stated.is_null() & fields.peek("maturity_date").is_not_null()
+    if stated.is_not_null().any() and any(map(fields.has, COLUMNS)) and not fields.reading.as_first_released:
+        is_dated |= _cross_check(fields, stated, pooled, lenient)
+    term = _overdue_at_once(fields, term, source)
+    return {"term": term, "age": age.fill_null(0), "interest_only": interest_only, "term_is_dated": is_dated}
 
 
-def _cutoff(fields: Fields, pooled: pl.Series) -> pl.Series:
+def _cross_check(fields: Fields, term: pl.Series, pooled: pl.Series, lenient: bool) -> pl.Series:
+    """Stop if dates contradict the terms of more than a few loans. Returns the rows whose term ends at maturity."""
+    maturity, born, cutoff, first = (
+        months_of(fields, name) for name in ("maturity_date", "origination_date", "cutoff_date", "first_payment_date")
+    )
+    original = fields.months("original_term", 0, MAX_MONTHS).fill_null(maturity - born)
+    since, now = maturity.fill_null(born + original) - term, cutoff.fill_null(pooled)  # what each term counts from
+    from_first = ((since + 1 - first).abs() <= 1) & (first > now + 1).fill_null(True)
+    judged = since.is_not_null() & fields.in_use & ~from_first.fill_null(False)
+    if not judged.any():
+        _doubt_whole_years(fields, term, born)
+        return judged
+    usual, is_original = round(float(np.median(since.filter(judged)))), ((term - original).abs() <= 1).fill_null(False)
+    # A tape with no date of its own may be of an earlier month than the deal's.
+    apart = ((since - usual).abs() > SAME_TERM) & judged
+    if apart.sum() <= FEW * int(judged.sum()) and not is_original.filter(judged).all():
+        if len(other := pooled.filter(judged & cutoff.is_null() & ((pooled - usual).abs() > SAME_TERM))):
+            fields.remark(f"by its dates, its terms count from {month_text(usual)}, not {month_text(other[0])}")
+        now = cutoff
+    gap = since - now.fill_null(usual)
+    if (off := (gap.abs() > SAME_TERM) & judged).any():
+        row, dates = off.arg_true()[0], "maturity_date" if maturity.is_not_null().any() else "original_term"
+        copied = is_original.filter(off).all()
+        cause = (
+            f"disagrees with {fields.header(dates)!r} in {off.sum():,} of {counted(int(judged.sum()), 'loan')}: "
+            f"{fields.sheet.record} {fields.sheet.rows[row]} has {term[row]} months, and its dates leave "
+            f"{term[row] + gap[row]}{'; it looks like the original term' * copied}"
+        )
+        if lenient or off.sum() <= FEW * int(judged.sum()) or not (copied or dates == "maturity_date"):
+            fields.remark(f"{fields.header('term')!r} is taken, though it {cause}")
+        else:
+            fix = f"Go by the dates with `columns: {{term: null}}`, or by the term with `columns: {{{dates}: null}}`"
+            fields.column_problem("term", cause, fix)
+            fields.in_doubt.add("term")
+    return judged & ~off & maturity.is_not_null()
+
+
+def _doubt_whole_years(fields: Fields, term: pl.Series, born: pl.Series) -> None:
+    """Loans that were made in different months of the year cannot all have whole years left."""
+    if (term.filter(fields.in_use) % 12 == 0).all() and (born.filter(fields.in_use) % 12).n_unique() >= SEVERAL:
+        header = fields.header("term")
+        fields.remark(f"{header!r} is taken as months left; it looks like the `original_term`, so map it if it is")
+
+
+def month_of_the_tape(fields: Fields, pooled: pl.Series) -> pl.Series:
+    """The month that each row's dates count from: its `cutoff_date`, or else the month in which it is `pooled`."""
     cutoff = months_of(fields, "cutoff_date")
     if len(other := cutoff.filter(fields.in_use & (cutoff != pooled))):
         fields.remark(
@@ -65,7 +119,8 @@ def _cutoff(fields: Fields, pooled: pl.Series) -> pl.Series:
             if unknown.all() or not fields.has("cutoff_date")
             else "has rows with no cut-off date"
         )
-        raise refusal(fields.sheet.path, "", cause, "Give that month, YYYY-MM, as the deal's `closing`")
+        fields.findings.problem(fields.sheet.path, "", cause, "Give that month, YYYY-MM, as the deal's `closing`")
+        fields.findings.stop_if_any()
     return cutoff.fill_null(pooled)
 
 
@@ -85,7 +140,7 @@ def _overdue_at_once(fields: Fields, term: pl.Series, source: str) -> pl.Series:
 
 def month_described(fields: Fields) -> tuple[int, str] | None:
     """The month that a tape describes, for when no deal says, and how that is known."""
-    if len(months := months_of(fields, "cutoff_date").drop_nulls()):
+    if len(months := months_of(fields, "cutoff_date").filter(fields.in_use).drop_nulls()):
         return int(months.to_numpy().max()), "its cut-off date"
     born = months_of(fields, "origination_date")
     latest = int(born.drop_nulls().to_numpy().max(initial=0))
@@ -94,7 +149,7 @@ def month_described(fields: Fields) -> tuple[int, str] | None:
     if latest and all(map(fields.has, ("instalment", "original_term", "rate", "balance"))):
         r, owed = fields.rate("rate", (-0.5, 5)) / 12, fields.money("balance") / fields.money("instalment")
         left = (-(1 - r * owed).log() / r.log1p()).zip_with(r != 0, owed)
-        implied = (born + fields.whole("original_term", 1, MAX_MONTHS) - left).filter(owed > 0).to_numpy()
+        implied = (born + fields.months("original_term", 1, MAX_MONTHS) - left).filter(owed > 0).to_numpy()
         if np.isfinite(implied).any():
             return max(latest, round(float(np.median(implied[np.isfinite(implied)])))), "the instalments paid so far"
     return None

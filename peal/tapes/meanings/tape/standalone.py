@@ -7,8 +7,8 @@ import polars as pl
 from peal.deal.model import Portfolio, TapeSource
 from peal.problems import Findings
 from peal.tapes.formats.mapping import open_tape
-from peal.tapes.meanings.exposures import cluster_of, refuse_repeated_ids
-from peal.tapes.meanings.loans import Loans, read_loans
+from peal.tapes.meanings.tape.exposures import cluster_of, refuse_repeated_ids
+from peal.tapes.meanings.tape.loans import Loans, read_loans
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,5 @@
+# The first of Fannie Mae's older pair of files.
+title: Fannie Mae's acquisitions
+like: agency
+first_row: '\d{12}\|[A-Z]?\|[^|]*\|[\d.]*\|[\d.]+\|\d+\|\d\d/\d{4}\|\d\d/\d{4}(\||$)'
+columns: {exposure_id: 1, rate: 4, original_balance: 5, original_term: 6}

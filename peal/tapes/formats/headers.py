@@ -1,0 +1,47 @@
+"""What a header says beyond its name: the unit and the currency of its column."""
+
+import re
+from collections.abc import Mapping
+from typing import TypeVar
+
+from peal.tapes.formats.numbers import CODES, SIGNS
+
+Meaning = TypeVar("Meaning")
+
+MULTIPLES = dict.fromkeys(
+    ("thousand", "thousands", "000", "000s", "1000", "1000s", "k", "teur", "keur"), 1e3
+) | dict.fromkeys(("million", "millions", "mn", "mln", "mio", "mm", "m", "meur"), 1e6)
+MONTHS_IN = (
+    dict.fromkeys(("months", "month", "mths", "mos", "mo", "m", "mesi"), 1.0)
+    | dict.fromkeys(("years", "year", "yrs", "yr", "y", "anni"), 12.0)
+    | {"days": 12 / 365.25, "weeks": 84 / 365.25}
+)
+RATE_UNITS = dict.fromkeys(("%", "pct", "percent", "pc"), "percent") | {"bp": "points", "bps": "points"}
+TIMES_A_YEAR = {"monthly": 12.0, "annual": 1.0, "yearly": 1.0, "annum": 1.0, "month": 12.0, "year": 1.0}
+CURRENCIES = {code.lower(): code for code in CODES} | SIGNS
+UNIT_WORDS = {*MULTIPLES, *MONTHS_IN, *RATE_UNITS, *TIMES_A_YEAR, *CURRENCIES, "in", "of", "per", "p", "a", "pa", "s"}
+
+
+def words_of(header: str) -> list[str]:
+    """A header's words and signs, in lower case. `LoanStatus` is two words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower().replace("000,000", "millions")
+    return re.findall(r"[^\W\d_]+|\d+|[%€$£¥]", spaced)
+
+
+def without_units(header: str) -> str:
+    """A header's words, run together, less the units at its end: `Term (years)` is `term`."""
+    words = words_of(header)
+    while len(words) > 1 and words[-1] in UNIT_WORDS:
+        words.pop()
+    return "".join(words)
+
+
+def unit_in(header: str, units: Mapping[str, Meaning]) -> Meaning | None:
+    """The first of these units that a header has. An abbreviation counts only among the units at its end."""
+    words, name = words_of(header), without_units(header)
+    last = {word for n, word in enumerate(words) if len("".join(words[:n])) >= len(name)}
+    return next((units[word] for word in units if word in last or (word in words and _is_plain(word))), None)
+
+
+def _is_plain(word: str) -> bool:
+    return len(word) > 4 or word in ("%", "bps", "days", "yrs", *CURRENCIES)

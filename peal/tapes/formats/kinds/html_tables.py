@@ -1,0 +1,71 @@
+"""Tables in a web page, which many systems export under the name of an xls workbook."""
+
+from html.parser import HTMLParser
+from itertools import zip_longest
+from pathlib import Path
+
+import polars as pl
+
+from peal.deal.keys.reading import Reading
+from peal.problems import Findings, refusal
+from peal.tapes.formats.files import MAX_CELLS, MAX_COLUMNS, refuse_size
+from peal.tapes.formats.kinds.several_tables import table_among
+from peal.tapes.formats.sheet import HEADER_WITHIN, Sheet, Wanted, from_grid
+
+Rows = list[list[str]]
+
+
+class _Tables(HTMLParser):
+    """As in a workbook, only the first of merged cells has the value."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.found: list[Rows] = []
+        self.open: list[tuple[Rows, dict[int, int]]] = []  # each with the last row that a cell above covers, by column
+        self.cell: int | None = None
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        if tag == "table":
+            self.found.append([])
+            self.open.append((self.found[-1], {}))
+        if tag == "br":
+            self.handle_data(" ")
+        elif tag in ("table", "tr", "td", "th") and self.open:
+            (rows, covered), self.cell = self.open[-1], None
+            if tag == "tr" or (tag != "table" and not rows):
+                rows.append([])
+            if tag in ("td", "th"):
+                row, spans = rows[-1], {name: int(size) for name, size in attrs if size and size.isdecimal()}
+                while covered.get(len(row), 0) >= len(rows):
+                    row.append("")
+                self.cell = len(row)
+                row += [""] * min(max(spans.get("colspan", 1), 1), MAX_COLUMNS)
+                covered |= dict.fromkeys(range(self.cell, len(row)), len(rows) + spans.get("rowspan", 1) - 1)
+
+    def handle_endtag(self, tag: str) -> None:
+        if tag in ("table", "tr", "td", "th"):
+            self.cell = None
+        if tag == "table" and self.open:
+            self.open.pop()
+
+    def handle_data(self, data: str) -> None:
+        if self.cell is not None:
+            self.open[-1][0][-1][self.cell] += data
+
+
+def read_html(path: Path, text: str, wanted: Wanted, header: bool, reading: Reading, findings: Findings) -> Sheet:
+    """The table in a page that has the wanted headers. As sheets, its tables are named 1, 2 and so on."""
+    parser = _Tables()
+    parser.feed(text)
+    if parser.open or not parser.found:
+        cause = "is a web page that ends within a table" if parser.open else "is a web page with no table"
+        raise refusal(path, "", cause, "Export it again, as xlsx or CSV")
+    findings.remark(path, "it is an HTML table")
+    tables = {
+        str(n): [[" ".join(cell.split()) for cell in row] for row in rows] for n, rows in enumerate(parser.found, 1)
+    }
+    name, top = table_among(path, tables, lambda own: tables[own][:HEADER_WITHIN], wanted, reading, findings)
+    rows = tables[name][top * header :]
+    refuse_size(path, len(rows) * max(map(len, rows)), MAX_CELLS, "cells")
+    grid = pl.DataFrame([pl.Series(str(n), cells, pl.String) for n, cells in enumerate(zip_longest(*rows))])
+    return from_grid(path, grid, top * header + 1, wanted, header, findings, separator="")

@@ -1,0 +1,120 @@
+"""What Calamine does not tell of a workbook: whether it fits in memory, and which cells show more than a value."""
+
+import re
+import struct
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree import ElementTree
+
+import polars as pl
+
+from peal.problems import refusal
+from peal.tapes.formats.files import MAX_CELLS, chunks, refuse_size, refuse_unpacked
+from peal.tapes.formats.spelling import UNSAVED
+
+PERCENT, ERROR = "%", "#"
+NO_MARKS = pl.DataFrame(schema={"row": pl.Int64, "column": pl.Int64, "mark": pl.String})
+PERCENT_FORMATS = ("9", "10")  # those that are built in
+REFERENCE = r"""\sr=["']([A-Za-z]{1,3})([0-9]{1,10})["']"""
+FAR = r"""\sr=["']([A-Za-z]{2,3}[0-9]|[A-Za-z][0-9]{7})"""  # beyond column Z, or a million rows
+CELL = r"<(?:\w+:)?c\s[^>]*"
+NO_VALUE = r"[^/]>\s*<(?:\w+:)?f(?:[^>]*/>|[^>]*>[^<]*</[^>]*>)\s*(?:<(?:\w+:)?v\s*(?:/>|>\s*</[^>]*>))?\s*</"
+DIMENSION = b"\x94\x01\x10"  # the record of an xlsb sheet's first and last row and column
+
+
+def survey(path: Path, kind: str) -> dict[str, pl.DataFrame]:
+    """By sheet of an xlsx workbook, its cells that show a percentage or an error, or lack their formula's result.
+
+    Raises InputError for a sheet that is too large: it is held as a full rectangle, up to its farthest cell.
+    """
+    if kind == "xls":  # whose sheets are small
+        return {}
+    with zipfile.ZipFile(path) as archive:
+        refuse_unpacked(path, sum(member.file_size for member in archive.infolist()))
+        if kind == "xlsx":
+            styles = _percent_styles(path, archive)
+            return {name: _marks(path, archive, member, styles) for name, member in _sheets(path, archive)}
+        for member in (name for name in archive.namelist() if re.search(r"sheets/[^/]+\.bin$", name)):
+            if len(size := archive.open(member).read(4096).partition(DIMENSION)[2][:16]) == 16:
+                _, rows, _, columns = struct.unpack("<4I", size)
+                _refuse_cells(path, rows + 1, columns + 1)
+    return {}
+
+
+def _refuse_cells(path: Path, rows: int, columns: int) -> None:
+    refuse_size(path, rows * columns, MAX_CELLS, "cells up to its farthest one")
+
+
+def _tree(path: Path, archive: zipfile.ZipFile, member: str) -> ElementTree.Element:
+    if b"<!DOCTYPE" in (content := archive.read(member)):
+        raise refusal(path, "", "declares a document type, which no workbook does", "Save it again")
+    return ElementTree.fromstring(content)
+
+
+def _sheets(path: Path, archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
+    targets = {each.get("Id"): each.get("Target", "") for each in _tree(path, archive, "xl/_rels/workbook.xml.rels")}
+    members = {name.lower(): name for name in archive.namelist()}
+    for sheet in _tree(path, archive, "xl/workbook.xml").iterfind("{*}sheets/{*}sheet"):
+        target = next((targets[value] for key, value in sheet.items() if key.endswith("}id")), "")
+        yield sheet.get("name", ""), members["xl/" + target.lstrip("/").removeprefix("xl/").lower()]
+
+
+def _percent_styles(path: Path, archive: zipfile.ZipFile) -> list[str]:
+    if "xl/styles.xml" not in archive.namelist():
+        return []
+    styles = _tree(path, archive, "xl/styles.xml")
+    formats = dict.fromkeys(PERCENT_FORMATS, "%") | {
+        each.get("numFmtId", ""): re.sub(r'"[^"]*"|\\.', "", each.get("formatCode", ""))
+        for each in styles.iterfind("{*}numFmts/{*}numFmt")
+    }
+    used = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+    return [str(n) for n, style in used if "%" in formats.get(style.get("numFmtId", ""), "")]
+
+
+def _marks(path: Path, archive: zipfile.ZipFile, member: str, percent_styles: list[str]) -> pl.DataFrame:
+    styled = "|".join(percent_styles) or "none"
+    patterns = {
+        PERCENT: rf"""{CELL}\bs=["']({styled})["'][^>]*>""",
+        ERROR: rf"""{CELL}\bt=["']e["'](?s:.*?)#[^<]*<""",
+        UNSAVED: CELL + NO_VALUE,
+    }
+    unusual = rf"""{FAR}|\ss=["']({styled})["']|\st=["']e["']|[<:]f[\s/>]"""
+    found, may_be_large = [NO_MARKS], False
+    for part in _parts(path, archive, member):
+        if not part.str.contains(unusual)[0]:  # most parts have nothing to tell, and one quick search says so
+            continue
+        may_be_large |= part.str.contains(FAR)[0]
+        for mark, pattern in patterns.items():
+            cells = part.str.extract_all(pattern)[0]
+            cells = cells.filter(~cells.str.contains("t=.str"))  # the result of a formula may be an empty text
+            shown = cells.str.extract("(#[^<#]*)<$") if mark == ERROR else pl.lit(mark)
+            found.append(_places(cells).with_columns(mark=shown))
+    if may_be_large:
+        farthest = pl.concat(
+            _places(part.str.extract_all(REFERENCE)[0]).max() for part in _parts(path, archive, member)
+        )
+        _refuse_cells(path, *farthest.max().fill_null(0).row(0))
+    return pl.concat(found).drop_nulls().unique(["row", "column"], keep="last", maintain_order=True)
+
+
+def _parts(path: Path, archive: zipfile.ZipFile, member: str) -> Iterator[pl.Series]:
+    """A sheet's XML, cut between cells."""
+    carried = b""
+    for chunk in chunks(path, archive.open(member)):
+        text = carried + chunk
+        cut = max(text.rfind(b"c>") + 2, len(text) - 2**16)
+        yield pl.Series([text[:cut].decode(errors="replace")])
+        carried = text[cut:]
+    yield pl.Series([carried.decode(errors="replace")])
+
+
+def _places(cells: pl.Series) -> pl.DataFrame:
+    """The row and column of each cell's reference, from 1."""
+    letters, row = cells.str.extract_groups(REFERENCE).struct.unnest()
+    numbers = {
+        each: sum((ord(letter) - ord("A") + 1) * 26**n for n, letter in enumerate(reversed(each.upper())))
+        for each in letters.drop_nulls().unique()
+    }
+    column = letters.replace_strict(numbers, default=None, return_dtype=pl.Int64) if numbers else letters
+    return pl.DataFrame({"row": row, "column": column}).cast(pl.Int64)

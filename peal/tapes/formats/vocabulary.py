@@ -1,0 +1,37 @@
+"""The trade's usual names for our columns, and its words for our choices. They are in data/vocabulary.yaml."""
+
+import re
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import yaml
+
+from peal.tapes.formats.headers import words_of
+
+
+class Vocabulary(NamedTuple):
+    read: dict[str, list[str]]
+    suggested: dict[str, list[str]]
+    words: dict[str, dict[str, str]]
+    terms: dict[str, str]
+
+
+@cache
+def vocabulary() -> Vocabulary:
+    """The shipped vocabulary."""
+    return Vocabulary(**yaml.safe_load((files("peal.data") / "vocabulary.yaml").read_text(encoding="utf-8")))
+
+
+def usual_word(name: str, cell: str) -> str | None:
+    """Our word for a cell of this column, if the cell is that word or a usual one for it."""
+    said, words = " ".join(re.findall(r"[^\W_]+", cell.lower())), vocabulary().words.get(name, {})
+    return next(
+        (ours for ours, usual in words.items() if re.fullmatch(f"{ours.replace('_', ' ')}|{usual}", said)), None
+    )
+
+
+def term_in(header: str) -> str | None:
+    """The kind of term that a header seems to name."""
+    said = " ".join(words_of(header))
+    return next((term for term, pattern in vocabulary().terms.items() if re.search(pattern, said)), None)

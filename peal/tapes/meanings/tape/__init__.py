@@ -1,0 +1,1 @@
+"""A tape of loans: from its rows to the terms of each exposure."""

@@ -1,0 +1,165 @@
+"""When a loan pays and when its rate moves, from the columns that say so. For a plain monthly loan all is null."""
+
+import polars as pl
+
+from peal.deal.exposure_types import DAYS_IN_A_YEAR
+from peal.deal.values import MAX_MONTHS, PERIODS
+from peal.problems import counted
+from peal.tapes.formats.date_columns import months_of
+from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.headers import MONTHS_IN
+from peal.tapes.formats.spelling import as_text
+from peal.tapes.meanings.tape.instalments import with_stated_instalments
+from peal.tapes.meanings.tape.status import OTHER
+from peal.tapes.meanings.tape.timing import month_of_the_tape
+from peal.tapes.meanings.tape.unread import name_share
+
+RATE_TYPES = ("fixed", "floating", "fixed_then_floating", OTHER)
+
+c = pl.col
+floats, scheduled = c("rate_type") == "floating", c("amortization") == "scheduled"
+
+
+def with_contract(terms: pl.DataFrame, fields: Fields, pooled: pl.Series, is_loan: bool) -> pl.DataFrame:
+    """The terms, with those of their payments and resets. `pooled` is the calendar month in which each is pooled."""
+    applies = is_loan and not fields.reading.as_first_released
+
+    def months_to(name: str) -> pl.Series:
+        dates = months_of(fields, name)
+        return dates - month_of_the_tape(fields, pooled) if (dates.is_not_null() & fields.in_use).any() else dates
+
+    terms = _with_dates_of_payment(terms, fields, months_to("first_payment_date"), applies)
+    fixed_months = fields.months("fixed_months", -MAX_MONTHS, MAX_MONTHS).fill_null(months_to("fixed_until"))
+    terms = _with_resets(terms.with_columns(fixed_months=fixed_months), fields, applies)
+    terms = terms.drop("term_is_dated").with_columns(stated_instalment=pl.lit(None, pl.Float64))
+    return with_stated_instalments(terms, fields) if applies and fields.has("instalment") else terms
+
+
+def _periods(fields: Fields, name: str) -> pl.Series:
+    """Months between payments; 0 for a frequency that is not modelled. A number may be months, or payments a year."""
+    if not fields.has(name):
+        return fields.whole(name, 0, 0)
+    if not fields.spelling.values.get(name):
+        cells = as_text(fields.peek(name))
+        numbers, in_months = set(cells.drop_nulls().unique()), {str(months): word for word, months in PERIODS.items()}
+        a_year = {str(12 // months): word for word, months in PERIODS.items()} | {"24": OTHER, "26": OTHER, "52": OTHER}
+        fitting = [words for words in (in_months, a_year) if numbers and numbers <= words.keys()]
+        if fitting and (len(fitting) == 1 or fields.unit(name, MONTHS_IN) == 1):
+            fields.remark(
+                f"read {fields.header(name)!r} as {'months' if fitting[0] is in_months else 'payments a year'}"
+            )
+            fields.replace(name, cells.replace(fitting[0]))
+    return fields.choice(name, (*PERIODS, OTHER)).replace_strict(
+        PERIODS | {OTHER: 0}, default=None, return_dtype=pl.Int32
+    )
+
+
+def _with_dates_of_payment(terms: pl.DataFrame, fields: Fields, first: pl.Series, applies: bool) -> pl.DataFrame:
+    if fields.reading.as_first_released:  # any word was allowed
+        every = pl.select(pl.when(fields.text("frequency").str.to_lowercase() != "monthly").then(0)).to_series()
+    else:
+        every = _periods(fields, "frequency")
+    terms = terms.with_columns(every=every, coupons=_periods(fields, "interest_frequency"), first=first)
+    is_bullet = (c("amortization") == "bullet") & (c("coupons") > 0)
+    terms = terms.with_columns(every=pl.when(is_bullet).then("coupons").otherwise(pl.coalesce("every", "coupons")))
+    name_share(
+        fields,
+        terms,
+        (c("every") != c("coupons")) & ~scheduled,
+        "interest on other dates than capital, taken on capital's",
+    )
+    other = ((c("every") == 0) | (c("every") > 1) & (not applies)) & ~scheduled
+    name_share(fields, terms, other, "another frequency, taken as monthly")
+    day_count = fields.choice("day_count", ("30/360", *DAYS_IN_A_YEAR, OTHER))
+    name_share(fields, terms, pl.lit(day_count == OTHER), "another day count, taken as 30/360")
+    frequency = pl.when(scheduled).then(0).when(c("every") > 1).then("every")
+    terms = terms.with_columns(
+        frequency=pl.when(applies).then(frequency).cast(pl.Int32),
+        day_count=pl.when(day_count.is_in(list(DAYS_IN_A_YEAR))).then(day_count),
+        deferment=fields.months("deferment", 0, MAX_MONTHS),
+    )
+    # A first payment more than a period away comes before all the instalments that a `term` counts.
+    later = pl.when(c("deferment").is_null()).then(c("first") - c("frequency").fill_null(1)).clip(0).fill_null(0)
+    terms = terms.with_columns(
+        deferment=pl.when(~scheduled).then(c("deferment").fill_null(later).replace(0, None)),
+        term=c("term") + (longer := later * ~c("term_is_dated") * ~scheduled),
+        longer=longer,
+    )
+    if count := ((terms["deferment"] > 0) & fields.in_use).sum():
+        counts = ", and `term` counts from then" * ((terms["longer"] > 0) & fields.in_use).any()
+        fields.remark(f"{counted(int(count), 'loan')} capitalize interest until a later first payment{counts}")
+    source = "deferment" if fields.has("deferment") else "first_payment_date"
+    wrong = (terms["deferment"] >= terms["term"]) | (terms["term"] > MAX_MONTHS) & (terms["longer"] > 0)
+    fields.refuse(wrong, source, "leaves no instalment within the term", "Correct one of them")
+    off_cycle = (c("first") > 0) & ((c("term") - c("first")) % c("frequency") != 0)
+    name_share(
+        fields, terms, off_cycle & ~scheduled, "a first payment off the dates that are counted back from maturity"
+    )
+    return terms.drop("every", "coupons", "first", "longer")
+
+
+def _with_resets(terms: pl.DataFrame, fields: Fields, applies: bool) -> pl.DataFrame:
+    stated, until = c("rate_type"), c("fixed_months")
+    terms = terms.with_columns(
+        later_margin=fields.rate("later_margin", (-0.5, 5)),
+        reset_months=fields.months("reset_months", 0, MAX_MONTHS).replace(0, None),
+        periodic_cap=fields.rate("periodic_cap", (0, 5)).replace(0.0, None),
+        plan=fields.choice("capital_plan", ("fixed", "level")),
+    )
+    revised = until.is_not_null() & (until < c("term"))
+    margin = (
+        pl.when(revised & (until > 0))
+        .then(pl.coalesce("later_margin", "margin"))
+        .otherwise(pl.coalesce("margin", pl.when(revised).then("later_margin")))
+    )
+    switches = (
+        revised
+        & (
+            (stated == "fixed_then_floating")
+            | (margin != 0) & ((until > 0) | (stated != "fixed") | (not fields.has("rate_type")))
+        )
+    ).fill_null(False)
+    for rows, what in (
+        (
+            (stated == "floating") & revised & (until > 0) & (margin != c("margin")),
+            "a change of margin, before which the rate is taken as fixed",
+        ),
+        (
+            ~switches & (stated != "floating") & revised & (until > 0),
+            "a new rate with no margin, so the rate stays fixed",
+        ),
+        (
+            ~switches & (stated == "fixed_then_floating") & until.is_null(),
+            "a switch to floating with no date, so the rate stays fixed",
+        ),
+        (~switches & (stated == OTHER) & ~(revised & (until > 0)), "another kind of rate, taken as fixed"),
+        (switches & margin.is_null(), "a switch to floating with no margin, so it starts from the fixed rate"),
+    ):
+        name_share(fields, terms, rows, what)
+    if count := (terms.select(switches & (stated != "floating")).to_series() & fields.in_use).sum():
+        fields.remark(f"{counted(int(count), 'loan')} fixed for a time, and then floating")
+    terms = terms.with_columns(
+        rate_type=pl.when(switches | floats).then(pl.lit("floating")).otherwise(pl.lit("fixed")), margin=margin
+    )
+    # With no date, a reset falls on an anniversary; and a period that has begun keeps its rate.
+    every, period = c("reset_months"), c("frequency").replace(0, None)
+    by_cycle = (
+        pl.when((c("age") > 0) & every.ne_missing(period))
+        .then(every - c("age") % every)
+        .otherwise((c("term") - 1) % every + 1)
+    )
+    next_reset = (
+        pl.when(until >= 0)
+        .then(until)
+        .when(every > 1)
+        .then((until % every).fill_null(by_cycle))
+        .otherwise(c("term") % period)
+    )
+    return terms.with_columns(
+        fixed_months=pl.when(floats & (next_reset > 0)).then(next_reset),
+        reset_months=pl.when(floats & ((every > 1) | c("frequency").is_not_null())).then(every),
+        periodic_cap=pl.when(floats).then("periodic_cap"),
+        relevels=pl.when(floats & (c("amortization") == "annuity") & c("plan").ne_missing("fixed") & applies).then(
+            True
+        ),
+    ).drop("later_margin", "plan")

@@ -1,0 +1,62 @@
+"""A loan's state, from whatever says it: a status, days or months in arrears, and the dates of a default or closing."""
+
+import polars as pl
+
+from peal.deal.values import MAX_MONTHS
+from peal.problems import counted
+from peal.tapes.formats.date_columns import months_of
+from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.spelling import as_text
+
+STATE = ("status", "days_late", "months_late")
+DATES = ("default_date", "closed_date")
+OPEN, ENDED = ("current", "late", "defaulted"), ("repaid", "written_off", "closed", "repurchased")
+OTHER = "other"  # in any column of choices: a term that is not modelled
+LATE_AFTER_DAYS = 30
+DAYS_A_MONTH = 31  # so that a month behind is late
+
+
+def days_late(fields: Fields) -> pl.Series:
+    """Each row's days in arrears; null where they are not given."""
+    days = _arrears(fields, "days_late", DAYS_A_MONTH * MAX_MONTHS)
+    if fields.has("months_late") and not fields.reading.as_first_released:
+        return days.fill_null(DAYS_A_MONTH * _arrears(fields, "months_late", MAX_MONTHS))
+    return days
+
+
+def _arrears(fields: Fields, name: str, most: int) -> pl.Series:
+    """A band counts as its upper end, so that `30-59` is late; `120+` as one more."""
+    cells = fields.peek(name)
+    if cells.cast(pl.Float64, strict=False).null_count() > cells.null_count() or fields.spelling.values.get(name):
+        texts = as_text(cells).replace(fields.spelling.translation(name, as_text(cells)))
+        texts = texts.str.replace(r"(?i)\s*(days?|dpd)$", "").str.replace(r"(?i)^(current|none)$", "0")
+        over = texts.str.extract(r"^>\s*(\d{1,5})$").fill_null(texts.str.extract(r"^(\d{1,5})\s*\+$")).cast(pl.Int32)
+        bands = texts.str.replace(r"^\d+\s*(?:-|\u2013|to)\s*(\d+)$", "$1")
+        fields.replace(name, (over + 1).cast(pl.String).fill_null(bands))
+    return fields.whole(name, 0, most)
+
+
+def read_status(fields: Fields) -> pl.Series:
+    """Each row's status, in our words. A current loan that is over 30 days late is late."""
+    status = fields.choice("status", (*OPEN, *ENDED, OTHER), default="current")
+    if other := ((status == OTHER) & fields.in_use).sum():
+        fields.remark(f"{counted(int(other), 'loan')} of another status, taken as current unless in arrears")
+    status, overdue = status.replace(OTHER, "current"), days_late(fields) > LATE_AFTER_DAYS
+    return status.set((status == "current") & overdue.fill_null(False), "late")
+
+
+def with_dated_events(fields: Fields, status: pl.Series, balance: pl.Series, now: pl.Series) -> pl.Series:
+    """Where no status is given, a date of default or closing by the month `now` gives it. A status must agree."""
+    given = fields.peek("status").is_not_null()
+    for name, meaning in zip(DATES, ("defaulted", "closed"), strict=True):
+        if name not in fields.columns:
+            continue
+        months = months_of(fields, name)
+        happened = (months <= now).fill_null(months.is_not_null()) & status.is_in(OPEN) & (balance > 0).fill_null(False)
+        if count := (happened & ~given & fields.in_use).sum():
+            fields.remark(f"{counted(int(count), 'loan')} taken as {meaning}, by {fields.header(name)!r}")
+            status = status.set(happened & ~given, meaning)
+        if meaning == "closed":
+            fix = "Correct one of them, or leave the dates unread with `columns: {closed_date: null}`"
+            fields.refuse(happened & given & (status != "defaulted"), name, "closes a loan whose status is open", fix)
+    return status

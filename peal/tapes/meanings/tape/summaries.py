@@ -1,0 +1,114 @@
+"""Rows that sum up a tape's loans, and are no loans themselves: subtotals, totals and averages."""
+
+import numpy as np
+import polars as pl
+
+from peal.core.frames import Array, Floats
+from peal.problems import listed
+from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.sheet import LABEL, LABELS_WITHIN, may_be_words
+
+FEW_LOANS = 4  # among more, one that equals the sum of the rest is no accident
+ROUNDING = 0.011
+LABELLED = rf"(?i)^\s*({LABEL})([\s:.(]|$)|\s({LABEL})[\s:.]*$"
+SURELY = r"(?i)\b((sub|grand)[ -]?total[eis]?|zwischensumme|sous-total|(weighted|wtd\.?) (average|avg))\b"
+
+
+def leave_out_summaries(fields: Fields, balance: pl.Series) -> None:
+    """Leave out those that a label or a missing id gives away, and stop at those that only their sums do."""
+    amounts, nameless = balance.fill_null(0).to_numpy(), _lack(fields, "exposure_id")
+    last = np.arange(len(amounts)) == len(amounts) - 1
+    labelled, surely = (_labelled(fields, pattern, nameless) for pattern in (LABELLED, SURELY))
+    suspect = (
+        labelled
+        | surely
+        | nameless
+        | _lack(fields, "rate") & _lack(fields, "term")
+        | last & (_lack(fields, "rate") | _lack(fields, "term"))
+    ) & (amounts > 0)
+    if fields.reading.as_first_released:
+        suspect, surely = suspect & last, surely & last
+    found = surely | _add_up(amounts, suspect, labelled) | labelled & balance.is_null().to_numpy()
+    if (left_out := pl.Series(found) & fields.in_use).any():
+        fields.remark(
+            f"left out totals or averages ({fields.sheet.record} {listed(fields.sheet.rows.filter(left_out))})"
+        )
+        fields.in_use &= ~left_out
+    if (kept := pl.Series(labelled & ~found) & fields.in_use).any():
+        rows = f"{fields.sheet.record} {listed(fields.sheet.rows.filter(kept))}"
+        if fields.reading.as_first_released or "exposure_id" not in fields.columns:
+            fields.remark(f"{rows} is named like a total, and is no sum of others, so it is taken as a loan")
+        else:
+            fix = "Remove a summary; give a loan another id"
+            fields.refuse(
+                kept & ~_is_a_name(fields), "exposure_id", "is named like a total, and is no sum of others", fix
+            )
+    _refuse_bare_sums(fields, amounts * ~found)
+
+
+def _lack(fields: Fields, name: str) -> Array:
+    return (fields.peek(name).is_null() & (name in fields.columns)).to_numpy()
+
+
+def _is_a_name(fields: Fields) -> pl.Series:
+    """A borrower may be called Total SA."""
+    return (
+        fields.peek("exposure_id")
+        .cast(pl.String)
+        .str.contains(r"(?i)\s(s\.?[ap]\.?a?|s\.?r\.?l|ltd|plc|inc|llc|gmbh|ag|se|[bn]\.?v)\.?$")
+    )
+
+
+def _labelled(fields: Fields, pattern: str, nameless: Array) -> Array:
+    """By its id; or, where it has none, by one of its first cells."""
+    sheet, index = fields.sheet, fields.columns.get("exposure_id")
+
+    def matches(column: int) -> Array:
+        cells = sheet.cells.to_series(column)
+        return cells.str.contains(pattern).fill_null(False).to_numpy() if may_be_words(cells) else nameless & False
+
+    found = nameless & False if index is None else matches(index)
+    for column in range(min(LABELS_WITHIN, sheet.cells.width) if index is None or nameless.any() else 0):
+        found = found | matches(column) & (nameless | (index is None))
+    return found
+
+
+def _add_up(amounts: Floats, suspect: Array, labelled: Array) -> Array:
+    """The suspects that are the sum or the mean of the loans from there to another suspect, or to either end."""
+    found, rows = suspect & False, np.flatnonzero(suspect)
+    sums, counts = (np.r_[0, own[rows], own[-1:]] for own in (np.cumsum(amounts * ~suspect), np.cumsum(~suspect)))
+    for n, row in enumerate(rows if len(rows) <= len(amounts) * 0.7 else [], 1):
+        near = np.r_[0, max(n - 50, 0) : min(n + 50, len(sums)), -1]
+        total, count = np.abs(sums[near] - sums[n]), np.abs(counts[near] - counts[n])
+        rounding = max(1.0 if labelled[row] else ROUNDING, 1e-9 * amounts[row])
+        is_sum = (np.abs(total - amounts[row]) <= rounding) & (count >= (1 if labelled[row] else 2))
+        is_mean = labelled[row] & (np.abs(total / np.maximum(count, 1) - amounts[row]) <= rounding) & (count > 1)
+        found[row] = (is_sum | is_mean).any()
+    return found
+
+
+def _refuse_bare_sums(fields: Fields, amounts: Floats) -> None:
+    """Rows like any other, which cut the whole tape into runs and each equal the sum of their own."""
+    rows = np.flatnonzero(amounts > 0)
+    own, sums, first, ends = amounts[rows], np.r_[0, np.cumsum(amounts[rows])], 0, []
+    rounding = np.maximum(ROUNDING, 1e-9 * own)
+    if len(own) > 2 and abs(sums[-2] - own[-1]) <= rounding[-1]:
+        first, ends = len(own), [len(own) - 1]
+    while first < len(own) and not fields.reading.as_first_released and len(ends) < 1000:
+        if not len(
+            hits := np.flatnonzero(
+                np.abs(sums[first + 2 : -1] - sums[first] - own[first + 2 :]) <= rounding[first + 2 :]
+            )
+        ):
+            break
+        ends.append(first + 2 + hits[0])
+        first = ends[-1] + 1
+    if not ends or first < len(own) - 1 or (first < len(own) and abs(own[ends].sum() - own[-1]) > rounding[-1]):
+        return
+    wrong = pl.repeat(False, len(amounts), eager=True).scatter(rows[ends], True)
+    if len(own) > FEW_LOANS and (len(ends) == 1 or np.diff([-1, *ends]).max() > 3 or (own[ends] % 100).any()):
+        cause = "is the sum of all the others" if len(ends) == 1 else "is the sum of the rows above it"
+        fields.refuse(wrong, "balance", cause, "Remove a total; move a loan to another row")
+    else:
+        where = f"{fields.sheet.record} {listed(fields.sheet.rows.filter(wrong))}"
+        fields.remark(f"the balance in {where} is the sum of the others above it, and is taken as a loan")
