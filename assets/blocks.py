@@ -77,7 +77,7 @@ def _computed(step: Step, run: DealRun, upstream: dict[str, Shards]) -> tuple[Fi
         files[table].append(run.writer.stage(table, shard))
         known = faults[table, "schema"]
         known += [fault for fault in schema_faults(shard, TABLES[table]) if fault not in known]
-        if TABLES[table].by_scenario:
+        if TABLES[table].by_scenario and shard.height:
             run.options.progress(step.name, shard["scenario"][-1] / run.inputs.deal.scenarios.count)
     for table in CONSERVATION.keys() & files.keys():
         tables = upstream | {name: scan(own) for name, own in files.items()}

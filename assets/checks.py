@@ -10,11 +10,11 @@ from peal.deal.keys.regulation import LEGAL_TESTS
 from peal.deal.model import Deal
 from peal.steps.step import Step
 from peal.structure.compliance import CAN_FAIL, OF_EVERY_RUN
-from peal.structure.conservation import cash_gap, gross_gap
+from peal.structure.conservation import cash_gap, gross_gap, market_gap
 
 Faults = dict[tuple[str, str], list[str]]  # by table and check
 CONSERVATION = {
-    "gdm": "The gross amounts sum to the inbound cash flows.",
+    "gdm": "A design's gross amounts sum to the inbound cash flows.",
     "ndm": "In every scenario, reserve + available funds = payments + residual.",
 }
 
@@ -38,7 +38,9 @@ def check_specs(step: Step) -> Iterator[dg.AssetCheckSpec]:
 
 def conservation_faults(table: str, deal: Deal, tables: Mapping[str, Shards]) -> list[str]:
     """By how much `gdm` or `ndm` fails to conserve cash; empty if it does not."""
-    if table == "gdm":
+    if deal.waterfall:  # whose GDM counts cash again each time that it moves between accounts
+        gap = market_gap(deal.waterfall, tables) if table == "ndm" else 0.0
+    elif table == "gdm":
         gap = gross_gap(collect(pl.concat(tables["base"])), collect(pl.concat(tables["gdm"])))
     else:
         gap = cash_gap(deal.reserve, tables["cib"], tables["ndm"], tables["net_positions"])
@@ -64,7 +66,9 @@ def compliance_checks(checks: Shards) -> Iterator[dg.AssetCheckResult]:
         passed="fail" not in legal["status"],
         metadata={name: f"{status}: {detail}" for name, status, detail in legal.iter_rows()},
     )
-    for name, status, detail in found.filter(pl.col("name").is_in(OF_EVERY_RUN)).iter_rows():
+    verdicts = {name: (status, detail) for name, status, detail in found.iter_rows()}
+    for name in OF_EVERY_RUN:
+        status, detail = verdicts.get(name, ("pass", "it does not apply to this kind of structure"))
         severity = dg.AssetCheckSeverity.ERROR if name in CAN_FAIL else dg.AssetCheckSeverity.WARN
         yield dg.AssetCheckResult(
             asset_key="checks", check_name=name, passed=status == "pass", severity=severity, metadata={"detail": detail}

@@ -1,6 +1,7 @@
 """What the Dagster UI shows beside each asset."""
 
 import math
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,10 @@ def measured(table: Table, files: list[Path]) -> dict[str, Any]:
         "dagster/partition_row_count": collect(frame.select(pl.len())).item(),
         "bytes": sum(local(path).stat().st_size for path in files),
         "preview": dg.MetadataValue.table(
-            [dg.TableRecord(row) for row in preview],
+            [
+                dg.TableRecord({name: str(cell) if isinstance(cell, date) else cell for name, cell in row.items()})
+                for row in preview
+            ],
             dg.TableSchema([dg.TableColumn(c.name, c.type) for c in table.columns]),
         ),
         **{f"total_{name}": math.fsum(collect(frame.select(name))[name]) for name in TOTALS.get(table.name, [])},

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
+FOLDER = Path(__file__).parent
+
 
 def example(exposure_type: str | None = None) -> Path:
     """The deal file for a type; with none, one of consumer loans."""
-    return Path(__file__).parent / (exposure_type or "consumer") / "deal.yaml"
+    return FOLDER / (exposure_type or "consumer") / "deal.yaml"

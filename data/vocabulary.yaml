@@ -15,7 +15,7 @@ read:
   default_date: [date of default, defaulted date, date defaulted]
   cutoff_date: [as of date, as of, data cut off date, pool cut off date, report date, reporting date, snapshot date]
   origination_date: [loan origination date, orig date, date originated, date of origination]
-  maturity_date: [maturity, loan maturity date, final maturity date, final maturity, current maturity date, date of maturity,
+  maturity_date: [loan maturity date, final maturity date, final maturity, current maturity date, date of maturity,
                   legal maturity date]
   original_term: [orig term, original loan term, initial term]
   age: [loan age, seasoning, months on book]

@@ -77,6 +77,8 @@ def write_deal(folder, tape=(LOAN,), log=None, count=1, pool=None, plan=None, **
         "positions": {"costs": ["servicer"], "notes": ["A", "B", "C"]},
         "design": design(),
     } | keys
+    if "waterfall" in deal:
+        del deal["design"], deal["positions"]
     if log is not None:
         (folder / "events.csv").write_text(
             "\n".join(["scenario,exposure_id,event,month,amount,cost,months,part", *log])

@@ -30,5 +30,5 @@ plus:
   recovered: [60, 61, 62, Credit Enhancement Proceeds, Repurchase Make Whole Proceeds, Other Foreclosure Proceeds]
 not_modelled:
   a prepayment fee: [36, Prepayment Penalty Indicator]
-  a part of the balance that bears no interest: [63, Modification-Related Non-Interest Bearing UPB]
+  a part of the balance that bears no interest: [63, 108, Modification-Related Non-Interest Bearing UPB, Total Deferral Amount]
   a lifetime cap: [98, Lifetime Interest Rate Cap Up Percent]

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from peal.cli.commands import outputs, studies, tapes
+from peal.cli.commands import outputs, paying, studies, tapes
 from peal.cli.options import (
     DealFile,
     DealName,
@@ -25,7 +25,7 @@ from peal.cli.options import (
 from peal.cli.terminal import err, remarks, say, say_problems
 from peal.core.dates import month_text, one_month
 from peal.core.version import VERSION
-from peal.problems import InputError, counted, refusal
+from peal.problems import Findings, InputError, counted, refusal
 from peal.store.layout import CLUSTER_VARIABLE, Store
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -33,6 +33,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.add_typer(tapes.app)
 app.add_typer(studies.app)
 app.add_typer(outputs.app)
+app.add_typer(paying.app)
 
 
 def _print_version(asked: bool) -> None:
@@ -65,10 +66,13 @@ def demo(
 @app.command()
 def check(file: DealFile, store: StoreFolder = None) -> None:
     """Validate a deal and its tapes. Runs nothing."""
-    from peal.operations.opening import open_deal
+    from peal.operations.opening import has_no_pool, open_deal, open_waterfall
     from peal.structure.compliance import frequency_rules
     from peal.structure.type_checks import type_checks
 
+    if has_no_pool(file):
+        say(f"{open_waterfall(file, Findings()).name} is valid for `peal pay`. It has no portfolio to run.")
+        return
     pool = open_deal(file, store=Store.at(store))
     remarks(pool.remarks)
     deal, loans = pool.deal, pool.exposures

@@ -80,7 +80,14 @@ def _show(stored: StoredDeal, as_of: str, folder: str | None, reused: bool, *mor
             not stored.what_if
         )
     page = ["report", deal.name, *["--as-of", as_of] * later, "--out", f"{deal.name}.html", *flag]
-    next_steps((page, "the report for investors"), *hints, (["ui", *flag], "the assets and their checks"), *more)
+    if deal.waterfall:
+        page = ["sql", f"FROM note_payments {own} AND scenario = 1", *flag]
+    next_steps(
+        (page, "the notes, date by date" if deal.waterfall else "the report for investors"),
+        *hints,
+        (["ui", *flag], "the assets and their checks"),
+        *more,
+    )
     return failed
 
 

@@ -4,21 +4,27 @@ import os
 import re
 from datetime import date
 from pathlib import Path
+from string import Template
 
 import yaml
 
-from peal.core.dates import month_text
-from peal.data import example
+from peal.core.dates import month_number, month_text
+from peal.data import FOLDER, example
 from peal.deal.exposure_types import LOAN, TYPES
 from peal.deal.values import MAX_MONTHS
 from peal.deal.yaml_file import flow
 from peal.problems import InputError, Problem, refusal
+from peal.tapes.meanings.tape.profile import totals
 from peal.tapes.meanings.tape.standalone import StandaloneTape
 
 LOAN_EVENTS = {
     "de": {"rate": "3%", "correlation": "10%", "recovery": {"rate": "40%", "lag": 6, "cost": "8%"}},
     "pe": {"rate": "10%"},
 }
+# Of a market structure: as shares of the pool, and of its rate.
+SIZES = {"A": 0.8, "B": 0.1, "C": 0.07, "reserve": 0.01, "whole": 1.0}
+COUPONS = {"senior": 0.55, "mezzanine": 0.7, "junior": 0.9}
+HIGHEST_RATE, PLAN_RATE, PLAN_ADVANCE = 0.09, 0.05, 0.7
 
 
 def write_deal_for(tape: StandaloneTape, folder: Path) -> Path:
@@ -68,6 +74,24 @@ def write_starter(folder: Path, exposure_type: str | None) -> list[Path]:
         text = source.read_text(encoding="utf-8")
         copy.write_text(re.sub(r"(?m)^name: .*", f"name: {_deal_name(folder)}", text), encoding="utf-8")
     return copies
+
+
+def with_structure(file: Path, structure: str) -> None:
+    """Put a market waterfall, with notes sized to the pool, in place of the design of a deal that was just written."""
+    from peal.operations.opening import open_deal
+    from peal.pool.schedules.base import base_scenario
+
+    pool, text = open_deal(file), file.read_text(encoding="utf-8")
+    size, rate = pool.capital, totals(pool.exposures)["rate"]
+    if TYPES[pool.deal.portfolios[0].type].shape.plan_events:  # its cash may be far below its balance, and has no rate
+        size, rate = min(size, PLAN_ADVANCE * float(base_scenario(pool)["gross_assets"].sum())), PLAN_RATE
+    closing = month_number(pool.deal.closing)
+    terms = {name: f"{share * size:.2f}" for name, share in SIZES.items()}
+    terms |= {f"{name}_coupon": f"{share * min(max(rate, 0), HIGHEST_RATE):.2%}" for name, share in COUPONS.items()}
+    terms |= {"issued": f"{month_text(closing + 1)}-25", "first_payment": f"{month_text(closing + 2)}-25"}
+    waterfall = Template((FOLDER / "structures" / f"{structure}.yaml").read_text(encoding="utf-8")).substitute(terms)
+    pool_keys = text[: text.index("\n", text.index("\nscenarios:") + 1)]
+    file.write_text(f"{pool_keys}\n\n{waterfall}", encoding="utf-8")
 
 
 def _new_files(folder: Path, names: list[str]) -> list[Path]:

@@ -27,6 +27,20 @@ def event_breaches(deal: Deal) -> Iterator[Breach]:
         yield ("dependence",), "`copula: student` and `degrees` go together", "Give both, or neither"
 
 
+def expected_breaches(deal: Deal) -> Iterator[Breach]:
+    """What `sampling: expected` cannot average: any event but a stop at a speed or a prepayment, and live months."""
+    if not deal.scenarios.expected:
+        return
+    keys: list[Key] = [("events", name) for name, event in deal.events if event] + [("actuals",)] * bool(deal.actuals)
+    for portfolio in deal.portfolios:
+        others = (name for name, event in portfolio.events.given() if not (isinstance(event, Stop) or name == "pe"))
+        keys += [("portfolios", portfolio.name, "events", name) for name in others]
+    for key in keys:
+        yield key, f"`sampling: expected` does not cover {key[-1]}", "Remove it, or sample at random"
+    if deal.scenarios.count > 1 or deal.scenarios.precision:
+        yield ("scenarios",), "`sampling: expected` has one scenario", "Ask for no count or precision"
+
+
 def matrix_breaches(deal: Deal) -> Iterator[Breach]:
     """What keeps `dependence.factors` from being a correlation matrix of the portfolios."""
     matrix, size, key = deal.dependence.factors, len(deal.portfolios), ("dependence", "factors")

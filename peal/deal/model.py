@@ -11,6 +11,7 @@ from peal.deal.keys.optimize import Optimize
 from peal.deal.keys.reading import FileLayout, Reading, as_list
 from peal.deal.keys.regulation import Capital, Compliance, ScaleOrFile
 from peal.deal.keys.stress import Stress
+from peal.deal.market.keys import Waterfall
 from peal.deal.values import (
     MAX_MONTHS,
     Amount,
@@ -26,6 +27,7 @@ from peal.deal.values import (
     Section,
     Share,
     ShareByMonth,
+    added,
     one_of,
     or_curve_file,
     rate_between,
@@ -95,7 +97,7 @@ Precisions = Annotated[
 class Scenarios(Section):
     count: int = Field(default=10_000, ge=1, le=MAX_SCENARIOS)
     seed: int = Field(default=1, ge=0, lt=2**63)
-    sampling: Annotated[str, one_of("random", "stratified")] = "random"
+    sampling: Annotated[str, one_of("random", "stratified", "expected")] = "random"
     precision: Precisions | None = None
     file: File | None = None
     read: Reading = Reading()
@@ -103,7 +105,9 @@ class Scenarios(Section):
     @model_validator(mode="before")
     @classmethod
     def _count(cls, given: Any) -> Any:
-        """With a precision, the count is the most that may be drawn."""
+        """With a precision, the count is the most that may be drawn. Expected flows are one scenario."""
+        if isinstance(given, dict) and str(given.get("sampling")).lower() == "expected":
+            return given | {"count": 1}
         if isinstance(given, dict) and "count" not in given:
             if "file" in given:
                 raise BadValue(
@@ -111,6 +115,10 @@ class Scenarios(Section):
                 )
             return given | {"count": MOST_FOR_PRECISION} if given.get("precision") else given
         return given
+
+    @property
+    def expected(self) -> bool:
+        return self.sampling == "expected"
 
     @property
     def stratified(self) -> bool:
@@ -181,6 +189,7 @@ class Deal(Section):
     tranching: Tranching = Tranching()
     positions: Positions
     design: list[Component]
+    waterfall: Waterfall | None = added(None)
     nominal: dict[Name, Money] | None = None
     capital: Capital | None = None
     compliance: Compliance | None = None
@@ -189,6 +198,21 @@ class Deal(Section):
     ongoing: Ongoing = Ongoing()
     stress: Stress | None = None
     optimize: Optimize | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_place_of_a_design(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("waterfall") is not None:
+            return {"portfolios": [], "design": [], "positions": {"costs": [], "notes": []}} | given
+        return given
+
+    @model_validator(mode="after")
+    def _with_those_that_are_paid(self) -> "Deal":
+        """The super senior needs a cost position, even where no step pays a fee."""
+        if self.waterfall is None or self.positions.all:
+            return self
+        paid = Positions(costs=self.waterfall.cost_positions or ["costs"], notes=self.waterfall.note_positions)
+        return self.model_copy(update={"positions": paid})
 
     @property
     def components(self) -> list[Component]:

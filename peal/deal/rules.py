@@ -4,21 +4,27 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
-from peal.deal.event_rules import event_breaches, matrix_breaches
+from peal.deal.event_rules import event_breaches, expected_breaches, matrix_breaches
 from peal.deal.model import SUPER_SENIOR, TRANCHES, Component, Deal
 from peal.deal.validation import Draft
 from peal.deal.values import MAX_MONTHS, SHARE_TOLERANCE, level_at
+from peal.deal.waterfall_rules import waterfall_breaches
 from peal.deal.yaml_file import Breach, Key
-from peal.problems import percent, suggest
+from peal.problems import percent, refusal, suggest
 
 
 def breaches(draft: Draft[Deal]) -> Iterator[Breach]:
     """Each rule between keys that the deal breaks. A rule stays quiet on a part that could not be read."""
     deal = draft.model
-    found = [*_portfolios(deal), *_positions(deal), *_components(deal), *_tranches(deal), *event_breaches(deal)]
+    found = [*_portfolios(deal), *event_breaches(deal), *expected_breaches(deal)]
+    is_market = deal.waterfall is not None or not draft.whole("waterfall")
+    if not is_market:
+        found += [*_positions(deal), *_components(deal), *_tranches(deal)]
+    elif draft.whole("waterfall"):
+        found += [*_positions(deal), *waterfall_breaches(deal), *_scenarios(deal)]
     if not any(len(key) <= 2 and key[0] == "portfolios" for key in draft.damaged):
         found += matrix_breaches(deal)
-    if draft.whole("positions"):
+    if draft.whole("positions") and not is_market:
         found += _holders(deal, draft.whole("design"))
         found += [*_prices(deal), *_scenarios(deal)]
     return (breach for breach in found if draft.whole(*breach[0]))
@@ -34,6 +40,14 @@ def breaches_of_maturity(deal: Deal, maturity: int) -> Iterator[Breach]:
     for key, months in dated.items():
         if (last := max(months, default=0)) > maturity:
             yield key, f"month {last} is after the maturity, {maturity}", "Move it, or raise `maturity`"
+
+
+def refuse_a_waterfall(name: str, has_one: object, what: str) -> None:
+    """Raise InputError if the deal has a `waterfall`: `what` is only for a `design`."""
+    if has_one:
+        raise refusal(
+            name, "waterfall", f"{what} is only for a deal with a `design`", "Use `peal explain` or `peal sql`"
+        )
 
 
 def _repeated(key: Key, names: Iterable[str]) -> Iterator[Breach]:
@@ -122,7 +136,7 @@ def _holders(deal: Deal, design_is_whole: bool) -> Iterator[Breach]:
 
 def _scenarios(deal: Deal) -> Iterator[Breach]:
     drawn = deal.scenarios
-    if drawn.file and (drawn.precision or drawn.stratified):
+    if drawn.file and (drawn.precision or drawn.sampling != "random"):
         yield ("scenarios",), "nothing is drawn for an event log", "Remove `precision` and `sampling`"
     for name in drawn.precision if isinstance(drawn.precision, dict) else ():
         if name not in deal.positions.notes:

@@ -19,6 +19,7 @@ from peal.problems import Findings, listed, nearest, suggest
 
 Model = TypeVar("Model", bound=BaseModel)
 SET_ASIDE = object()
+OF_A_DESIGN = ("design", "positions", "portfolios")  # not missed in a deal whose `waterfall` could not be read
 FIXES = {
     "int": "Write a whole number, with no separators",
     "float": "Write a plain number, like 20000 or 1250.50",
@@ -57,7 +58,8 @@ def validate(
                 continue
             missing = error["type"] == "missing"
             full_key = (*key, str(error["loc"][-1])) if missing else key
-            if not any(bad[: len(full_key)] == full_key for bad in damaged):
+            stood_for = missing and full_key[0] in OF_A_DESIGN and any(bad[0] == "waterfall" for bad in damaged)
+            if not (stood_for or any(bad[: len(full_key)] == full_key for bad in damaged)):
                 findings.problem(document.path, document.place(full_key), *_explain(error, model))
             damaged.append(key or full_key)
             if key:
@@ -85,7 +87,7 @@ def _mend_key(
     model: type[BaseModel], error: ErrorDetails, parent: Any, key: Key, document: Document, findings: Findings
 ) -> None:
     model = _model_at(model, error["loc"][:-1])
-    written, known = key[-1], list(model.model_fields)
+    written, known = key[-1], [field.alias or name for name, field in model.model_fields.items()]
     value = parent.pop(written)
     meant = plain(written) if plain(written) in known else nearest(written, known)
     if model is PortfolioEvents and written in DealEvents.model_fields:

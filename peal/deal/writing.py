@@ -33,7 +33,10 @@ def stated(deal: Deal, **choice: Any) -> dict[str, Any]:
     data |= {"format": deal.format, "currency": deal.currency}
     data["scenarios"] = {"count": deal.scenarios.count, "seed": deal.scenarios.seed} | data.get("scenarios", {})
     data["tranching"] = {"alpha": deal.tranching.alpha} | data.get("tranching", {})
-    data = {key: value if key in ("stress", "rating_scale") else _readable(key, value) for key, value in data.items()}
+    data = {
+        key: value if key in ("stress", "rating_scale", "waterfall") else _readable(key, value)
+        for key, value in data.items()
+    }
     data["design"] = [_component(each) for each in deal.design]
     if deal.prices:
         data["prices"] = {note: _percent(share) for note, share in deal.prices.items()}
@@ -50,6 +53,10 @@ def assumptions(deal: Deal, exclude: Any) -> Iterator[tuple[str, str]]:
                 yield from ((f"portfolio {name}: {event}", flow(terms)) for event, terms in events.items())
         elif key == "design":
             yield from ((f"component {each.pop('name')}", flow(each)) for each in value)
+        elif key == "waterfall":
+            steps = value.pop("pay")
+            yield from ((f"waterfall: {name}", flow(terms)) for name, terms in value.items() if terms != {})
+            yield from ((f"step {each.pop('name')}", flow(each)) for each in steps)
         elif value != {}:
             yield key.replace("_", " "), value if isinstance(value, str) else flow(value)
 

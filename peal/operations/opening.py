@@ -9,10 +9,11 @@ from peal.core.text import plain
 from peal.deal.keys.reading import EDITION
 from peal.deal.model import Deal
 from peal.deal.validation import validate
+from peal.deal.waterfall_rules import waterfall_breaches
 from peal.deal.yaml_file import Document, read_yaml
 from peal.pool.model import Pool
-from peal.pool.reading import STAND_INS, read_pool
-from peal.problems import Findings, InputError, Problem
+from peal.pool.reading import STAND_INS, read_deal, read_pool
+from peal.problems import Findings, InputError, Problem, refusal
 from peal.store.layout import Store
 from peal.store.ledger import Ledger
 from peal.studies.optimizer.goal import goal_breaches
@@ -55,6 +56,24 @@ def reopen(deal: Deal) -> Pool:
     """The pool of a deal held in Python, which may have been changed since it was loaded."""
     data = deal.model_dump(mode="json", warnings=False, exclude_none=True)
     return _checked(Document(Path(f"<deal {deal.name}>").absolute(), data), {}, Findings())
+
+
+def open_waterfall(path: Path, findings: Findings) -> Deal:
+    """A market deal for `peal pay`, which needs no portfolio and reads no tape."""
+    document = read_yaml(path.absolute(), findings)
+    if document.data.get("waterfall") is None:
+        raise refusal(path, "waterfall", "this key is missing", "Add it: a `design` is paid by `peal run`")
+    draft = read_deal(document, findings)
+    for key, cause, fix in waterfall_breaches(draft.model) if draft.whole("waterfall") else ():
+        findings.problem(document.path, document.place(key), cause, fix)
+    findings.stop_if_any()
+    return draft.model
+
+
+def has_no_pool(path: Path) -> bool:
+    """Whether a deal file is a waterfall alone."""
+    keys = {plain(key) for key in read_yaml(path.absolute(), Findings()).data}
+    return "waterfall" in keys and "portfolios" not in keys
 
 
 def name_in(path: Path) -> str:

@@ -87,6 +87,7 @@ class Batch(NamedTuple):
     prepayment_fee: Floats  # by loan age
     arrears: int  # what a cure does with them: LOST, REPAID or DEFERRED
     capitalizes: bool  # whether a moratorium bears interest
+    sells: bool  # whether its capital is a planned sale or collections, which need not equal its balance
 
 
 def batch_of(loans: pl.DataFrame, portfolio: Portfolio, pool: Pool) -> Batch:
@@ -117,7 +118,17 @@ def batch_of(loans: pl.DataFrame, portfolio: Portfolio, pool: Pool) -> Batch:
     fees = [level_at(pe.fee_by_age, age) if pe else 0.0 for age in range(int(records["age"].max()) + len(k))]
     choices = ARREARS.index(cure.arrears) if cure else LOST, bool(moratorium and moratorium.interest == "capitalized")
     worked_out = np.zeros(shape), np.zeros(shape, np.uint8), np.zeros(shape[1])
-    batch = Batch(records, *plan, *worked_out, discount, portfolio.starts, horizon, np.array(fees), *choices)
+    batch = Batch(
+        records,
+        *plan,
+        *worked_out,
+        discount,
+        portfolio.starts,
+        horizon,
+        np.array(fees),
+        *choices,
+        bool(TYPES[portfolio.type].shape.plan_events),
+    )
     _work_out(batch)
     if TYPES[portfolio.type].shape.residual_scaled_by:
         records["first_planned"] = records["term"] * (records["residual"] > 0)

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from peal.core.frames import long
+from peal.core.frames import Floats, long, months, wide
+from peal.pool.kernel.accumulators import SPLIT
 from peal.pool.scenarios import Wave
 
 BOOKED = ("losses", "event_recovery", "recovery_cost", "excess_recovery", "fines", "endowment")
@@ -34,3 +35,30 @@ def basic_blocks(wave: Wave, base: pl.DataFrame, now: int = 0) -> pl.LazyFrame:
             buffer=pl.max_horizontal(0.0 - losses, 0.0),
         )
     )
+
+
+def pool_flows(wave: Wave, bib: pl.DataFrame, exposures: pl.DataFrame) -> pl.DataFrame:
+    """A + E told apart, by scenario and month. Capital and interest are what the two identities leave:
+
+    balance(t) = balance(t-1) + pooled - capital - prepaid - defaulted
+    interest + capital + prepaid + recovered = A + E
+    """
+    split = {name: wave.flows[name][:, :-1] for name in SPLIT}
+    width = split["balance"].shape[1]
+    pooled = np.bincount(exposures["starts"], exposures["balance"], width)
+    noise = ROUNDING * pooled.sum()
+
+    def tidy(values: Floats) -> Floats:
+        return np.where(np.abs(values) < noise, 0.0, values)
+
+    balance, prepaid, defaulted, recovered = map(tidy, split.values())
+    capital = tidy(pooled - np.diff(balance, prepend=0) - prepaid - defaulted)
+    interest = tidy(wide(bib["assets"] + bib["event_recovery"], width) - capital - prepaid - recovered)
+    flows = {
+        "interest": interest,
+        "capital": capital,
+        "prepaid": prepaid,
+        "defaulted": defaulted,
+        "recovered": recovered,
+    }
+    return long(wave.scenarios, months(width - 1), **flows, balance=balance)

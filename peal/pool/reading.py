@@ -13,13 +13,14 @@ from peal.deal.model import Deal, Portfolio, TapeSource
 from peal.deal.regulation_rules import regulation_breaches
 from peal.deal.revisions import ongoing_breaches
 from peal.deal.rules import breaches, breaches_of_maturity
-from peal.deal.validation import validate
+from peal.deal.validation import Draft, validate
 from peal.deal.yaml_file import Document
 from peal.pool.events.speeds import unreachable_defaults
 from peal.pool.model import Pool
 from peal.problems import Findings, percent
 from peal.tapes.meanings.curves import CurveFile, read_curve
 from peal.tapes.meanings.event_log import read_event_log
+from peal.tapes.meanings.given_flows import ColumnFile, read_steps
 from peal.tapes.meanings.scales import read_scale
 from peal.tapes.meanings.tape.exposures import Pooled, read_exposures
 
@@ -33,11 +34,17 @@ STAND_INS: dict[str, Any] = {
 
 
 def _from_file(
-    read: Callable[..., Any], stand_in: Any, deal_file: Path, findings: Findings, source: dict[str, Any], *more: Any
+    kind: type[CurveFile],
+    read: Callable[..., Any],
+    stand_in: Any,
+    deal_file: Path,
+    findings: Findings,
+    source: dict[str, Any],
+    *more: Any,
 ) -> Any:
     """A key's value from a file of its own; `stand_in` if that has problems, which are named already."""
     known = len(findings.problems)
-    file = validate(CurveFile, Document(deal_file, dict(source)), {"file": ""}, findings).model
+    file = validate(kind, Document(deal_file, dict(source)), {"file": "", "column": ""}, findings).model
     with findings.carrying_on():
         value = read(file, *more, findings)
     return value if len(findings.problems) == known else stand_in
@@ -57,6 +64,16 @@ def _doubts(deal: Deal, document: Document, pooled: Pooled) -> Iterator[str]:
         yield f"a tranche has a higher risk weight than one below it: read {read}"
 
 
+def read_deal(document: Document, findings: Findings) -> Draft[Deal]:
+    """As much of a deal as is valid, with the values that it keeps in files of their own. No tape is read."""
+    readers = {
+        "read_curve": partial(_from_file, CurveFile, read_curve, {0: 0.0}, document.path, findings),
+        "read_scale": partial(_from_file, CurveFile, read_scale, {"unread": {0: 0.0}}, document.path, findings),
+        "read_steps": partial(_from_file, ColumnFile, read_steps, {0: 0.0}, document.path, findings),
+    }
+    return validate(Deal, document, STAND_INS, findings, **readers)
+
+
 def _in_edition(portfolio: Portfolio, edition: int) -> Portfolio:
     return portfolio.model_copy(update={"read": portfolio.read.model_copy(update={"edition": edition})})
 
@@ -66,11 +83,7 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
 
     `scenarios` overrides keys of that block.
     """
-    readers = {
-        "read_curve": partial(_from_file, read_curve, {0: 0.0}, document.path, findings),
-        "read_scale": partial(_from_file, read_scale, {"unread": {0: 0.0}}, document.path, findings),
-    }
-    draft = validate(Deal, document, STAND_INS, findings, **readers)
+    draft = read_deal(document, findings)
     overrides = {**scenarios, "precision": None} if "count" in scenarios else scenarios
     deal = draft.model.model_copy(update={"scenarios": draft.model.scenarios.model_copy(update=overrides)})
     edition = min([edition, *(each.read.edition for each in deal.portfolios)])
@@ -85,6 +98,7 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
         pooled = None
     if pooled and draft.whole("maturity"):
         maturity = deal.maturity or pooled.exposures.select((pl.col("starts") + pl.col("term")).max()).item()
+        maturity = deal.waterfall.months(maturity)[-1] if deal.waterfall else maturity
         broken += breaches_of_maturity(deal, maturity)
     if pooled and not broken:
         broken += unreachable_defaults(deal, pooled.exposures, pooled.plans)

@@ -20,7 +20,8 @@ from peal.pool.events.hazards import SurvivalCurves
 from peal.pool.events.posterior import Posterior
 from peal.pool.events.rules import rules_of
 from peal.pool.events.speeds import cumulative_curve
-from peal.pool.kernel.accumulators import COUNTED, SUMMED, Accumulators, add_months, new_accumulators
+from peal.pool.kernel.accumulators import COUNTED, SPLIT, SUMMED, Accumulators, add_months, new_accumulators
+from peal.pool.kernel.expected import Expected
 from peal.pool.kernel.sources import Logged, Sampled
 from peal.pool.model import Pool
 from peal.pool.schedules.contracts import batches
@@ -33,6 +34,8 @@ LONG = 120  # months
 SHARD_CELLS = 200_000  # scenarios x months in one file
 WAVE_CELLS = 4_000_000  # and in memory at once
 GROUP = 4  # batches
+
+Source = Sampled | Logged | Expected
 
 
 @dataclass
@@ -83,6 +86,7 @@ class Simulator:
             }
             for portfolio in deal.portfolios
         }
+        self.splits = deal.waterfall is not None  # whether the pool's flows are told apart
         self.base_index = index_curve(deal.index, np.arange(pool.maturity + 2))
 
     def split(self, only: Array | None = None, at_least: int = 1) -> list[Array]:
@@ -101,7 +105,7 @@ class Simulator:
     def simulate(self, scenarios: Array) -> Wave:
         """One wave's flows. The bits do not depend on how the scenarios are cut into waves."""
         shape = len(scenarios), self.pool.maturity + 2
-        flows = {name: np.zeros(shape) for name in (*SUMMED, "fines", "endowment")}
+        flows = {name: np.zeros(shape) for name in (*SUMMED, "fines", "endowment", *SPLIT * self.splits)}
         flows |= {name: np.zeros(shape, np.int32) for name in COUNTED}
         size = BLOCK if self.pool.maturity <= LONG else BLOCK // 2
         starts = range(0, len(scenarios), size)
@@ -125,16 +129,18 @@ class Simulator:
             "scenario", "month", maintain_order=True
         )
 
-    def _groups(self) -> Iterator[tuple[list[Sampled | Logged], bool]]:
+    def _groups(self) -> Iterator[tuple[list[Source], bool]]:
         every = list(batches(self.exposures))
         for first in range(0, max(1, len(every)), GROUP):
             yield list(on_threads(self._source, every[first : first + GROUP])), first + GROUP >= len(every)
 
-    def _source(self, loans: pl.DataFrame) -> Sampled | Logged:
+    def _source(self, loans: pl.DataFrame) -> Source:
         name, ids = loans["portfolio"][0], loans["exposure_id"]
         batch = batch_of(loans, self.portfolios[name], self.pool)
         if self.pool.event_log is not None:
             return Logged(batch, ids, self.pool.event_log)
+        if self.pool.deal.scenarios.expected:
+            return Expected(batch, loans, self.portfolios[name], self.solved[name])
         if batch.accruals.size:
             loans = loans.with_columns(unseen=batch.accruals["since"][:, 0].astype(int))
         curves = SurvivalCurves(loans, self.portfolios[name], self.pool.deal, self.rules[name], self.solved[name])
@@ -149,7 +155,7 @@ class Block:
         self.sums: dict[tuple[int, int], Accumulators] = {}  # by the month that they start in, and that of pooling
         self.by_event = np.zeros((len(EVENTS), SUPER_PERFORMING + 1, simulator.pool.maturity + 1), np.int32)
 
-    def book(self, sources: list[Sampled | Logged], is_last: bool) -> Array:
+    def book(self, sources: list[Source], is_last: bool) -> Array:
         """Returns these exposures' outcome counts."""
         simulator, counts = self.simulator, [np.zeros((0, len(OUTCOMES)))]
         economy = simulator.economy(self.scenarios)
@@ -157,7 +163,7 @@ class Block:
             start, loans = source.batch.start, source.batch.loans
             if (key := (start, start - int(loans["elapsed"][0]))) not in self.sums:
                 self.sums[key] = new_accumulators(
-                    simulator.base_index[start:], economy.shift[:, start:], simulator.now > 0
+                    simulator.base_index[start:], economy.shift[:, start:], simulator.now > 0, simulator.splits
                 )
             counts.append(np.zeros((len(loans), len(OUTCOMES))))
             source.book(self.scenarios, economy, self.sums[key], counts[-1])
@@ -170,6 +176,8 @@ class Block:
             for (start, pooled), sums in sorted(self.sums.items()):
                 add_months(sums, start, *(self.flows[name] for name in (*SUMMED, *COUNTED[1:])))
                 self.flows["struck"][:, pooled:] += sums.struck[:, None]
+                for name, values in zip(SPLIT, sums.split, strict=True) if simulator.splits else ():
+                    self.flows[name][:, start:] += values
                 self.by_event[..., start:] += sums.by_event
             self.sums.clear()
         return np.concatenate(counts)

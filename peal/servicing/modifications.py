@@ -43,6 +43,8 @@ def with_new_terms(month: pl.DataFrame, t: int) -> pl.DataFrame:
         "new_rate": ~c("floats") & ((c("new_rate") - c("rate")).abs() > SAME_RATE),
         "new_term": (c("new_term") > 0)
         & (c("new_term") != c("stated_term"))
+        # A stated instalment may repay a loan before its legal maturity, which the reports go on repeating.
+        & ~(c("stated_instalment").is_not_null() & ~c("modified") & (t + c("new_term") > c("ends")))
         & ((t + c("new_term") - c("ends")).abs() > SAME_TERM),
         "new_instalment": _pays_monthly(t)
         & (c("new_instalment") > 0)

@@ -44,6 +44,7 @@ def plans_for(pool: Pool, since: int, months: list[int]) -> Iterator[pl.DataFram
         "amortization",
         "balloon",
         "deferment",
+        "stated_instalment",
         is_monthly=c("frequency").is_null(),
         first_balance="balance",
         floats=c("rate_type") == "floating",

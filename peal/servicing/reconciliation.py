@@ -169,7 +169,9 @@ def _with_kinds_of_cash(month: pl.DataFrame) -> pl.DataFrame:
 
 def _with_defaults(month: pl.DataFrame, tolerance: float) -> pl.DataFrame:
     reversal, fall = pl.sum_horizontal(c(name).clip(upper_bound=0) for name in RECEIPTS), c("fall")
-    capitalized = (-c("own_capital")).clip(0) * explaining.DAY_COUNT  # as its contract says
+    # Interest that its contract capitalizes may be added each month, or all at once.
+    grown = (c("outstanding") - c("before")) * c("deferment").is_not_null()
+    capitalized = pl.max_horizontal(-c("own_capital"), grown, 0.0) * explaining.DAY_COUNT
     # Cash includes interest, so it bounds the fall in the balance and does not fix it.
     noncash = (
         pl.when(fall < 0)

@@ -20,6 +20,9 @@ def opening_states(pool: Pool) -> pl.DataFrame:
     """Each exposure's state as it is pooled. Amounts are in money, and months are t."""
     defaulted = c("status") == "defaulted"
     recovered = c("exposure_id").replace_strict(pool.recovered, default=0.0, return_dtype=pl.Float64)
+    begun = -c("term") % c("frequency").replace(
+        0, None
+    )  # months of a period, whose interest comes with the first instalment
     return pool.exposures.select(
         "exposure_id",
         "starts",
@@ -31,7 +34,10 @@ def opening_states(pool: Pool) -> pl.DataFrame:
         arrears=0.0,  # capital that is behind its schedule
         missed=0.0,  # the instalments that it is behind by, with their interest
         # What it could pay with no fall in its balance: interest, costs, and capital that was written off.
-        receivable=(c("status") != "current") * MONTHS_BEHIND * c("balance") * c("rate").clip(0) / 12,
+        receivable=((c("status") != "current") * MONTHS_BEHIND + begun.fill_null(0))
+        * c("balance")
+        * c("rate").clip(0)
+        / 12,
         recovered_so_far=recovered,
         paid_so_far=recovered.clip(0),
         costs_so_far=0.0,

@@ -21,7 +21,11 @@ CONTAINER_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")
 
 
 def _rows(pool: Pool) -> float:
-    """Of one scenario, in `ndm` and `net_positions`."""
+    """Of one scenario, in `ndm` and `net_positions`. A waterfall's are fuller, and it has `note_payments` too."""
+    if terms := pool.deal.waterfall:
+        return (
+            2.0 * len(terms.months(pool.maturity)) * (len(terms.pay) + len(pool.deal.positions.all) + len(terms.notes))
+        )
     periods = [each.period_of(holder) for each in pool.deal.components for holder in each.to]
     return 1.5 * sum(1 + (pool.maturity / period if isinstance(period, int) else 0) for period in periods)
 

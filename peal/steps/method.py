@@ -5,7 +5,7 @@ import math
 import numpy as np
 import polars as pl
 
-from peal.core.frames import Floats, Shards, collect, lifetime, long, means, rows_of, wide
+from peal.core.frames import Floats, Shards, collect, lifetime, means, rows_of, wide
 from peal.core.threads import each_shard
 from peal.features import contributions, monthly, performance
 from peal.features.appraisal import Appraisal
@@ -16,7 +16,7 @@ from peal.features.notes.valuation import Valuation
 from peal.features.regulation import legal
 from peal.features.regulation.cautions import capital_checks
 from peal.pool.arrays import NET_LOSS
-from peal.pool.blocks import basic_blocks
+from peal.pool.blocks import basic_blocks, pool_flows
 from peal.pool.scenarios import Wave
 from peal.pool.schedules.base import base_scenario
 from peal.servicing.future import scenarios_of
@@ -25,6 +25,7 @@ from peal.steps.step import Tables, Yields, step
 from peal.structure.compliance import is_substantial, margin_check, precision_check, price_check
 from peal.structure.composite import composite_blocks
 from peal.structure.interface import Funds, Structure
+from peal.structure.market.checks import market_checks
 from peal.structure.structures import dimension
 from peal.structure.tranches import LOSSES, loss_tranches, statistics_of_shards, substantial_margin
 from peal.structure.type_checks import type_checks
@@ -45,6 +46,7 @@ def schedule_base(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
 @step(
     "pool",
     "bib",
+    "pool_flows",
     "left_out",
     "performance",
     "exposure_performance",
@@ -56,7 +58,9 @@ def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFra
 
     def tables_of(shard: Wave) -> Tables:
         states = performance.performance(shard, exposures, inputs.pool.maturity)
-        return {"bib": collect(basic_blocks(shard, base, inputs.history.now)), "performance": collect(states)}
+        bib = collect(basic_blocks(shard, base, inputs.history.now))
+        split = {"pool_flows": pool_flows(shard, bib, exposures)} if inputs.deal.waterfall else {}
+        return {"bib": bib, "performance": collect(states)} | split
 
     count = inputs.deal.scenarios.count
     outcome_counts = by_event = np.zeros((), np.int64)
@@ -107,7 +111,7 @@ def attribute_losses(
     """Step 9: each exposure's and each source's part of the loss."""
     flows = contributions.lifetime_flows(bib, base)
     tail = contributions.tail_scenarios(flows, inputs.deal.tranching.alpha)
-    waves = scenarios_of(inputs.pool, inputs.history, base, tail, cluster)
+    waves = scenarios_of(inputs.pool.under(waterfall=None), inputs.history, base, tail, cluster)
     in_the_tail = sum(wave.outcome_counts[:, NET_LOSS] for wave in waves) / len(tail)
     each = exposures.with_columns(exposure_performance["expected_loss"], tail_loss=in_the_tail)
     yield {"exposure_risk": each, "risk_sources": contributions.risk_sources(flows, tail, each, inputs.now > 0)}
@@ -119,35 +123,37 @@ def attribute_losses(
     "slices",
     "gross_positions",
     "tranche_shares",
-    first_to_use=("positions", "design"),
+    "note_terms",
+    first_to_use=("positions", "design", "waterfall"),
     contract=True,
 )
 def dimension_structure(inputs: Inputs, base: pl.DataFrame, tranches: pl.DataFrame) -> Yields:
     """Steps 5 to 7: what each component and position is promised."""
-    yield dimension(inputs.deal, base, tranches).contract()
+    yield dimension(inputs.pool, base, tranches).contract()
 
 
-@step("structure", "ndm", "net_positions", first_to_use=("reserve", "super_senior"))
-def pay_waterfall(inputs: Inputs, structure: Structure, bib: Shards, cib: Shards) -> Yields:
+@step(
+    "structure",
+    *("ndm", "net_positions", "note_payments", "note_outcomes", "trigger_outcomes", "deal_outcomes"),
+    first_to_use=("reserve", "super_senior"),
+)
+def pay_waterfall(inputs: Inputs, structure: Structure, bib: Shards, cib: Shards, pool_flows: Shards) -> Yields:
     """Step 8: what each is paid, in every scenario."""
 
-    def tables_of(shards: tuple[pl.LazyFrame, pl.LazyFrame]) -> Tables:
-        funds = Funds.of(*shards, structure.months)
-        due, net, arrears, position_net, loss, residual = structure.pay(funds)
-        return {
-            "ndm": long(funds.scenarios, structure.component_rows, due=due, net=net, arrears=arrears),
-            "net_positions": long(
-                funds.scenarios, structure.position_rows, net=position_net, loss=loss, residual=residual
-            ),
-        }
+    def tables_of(n: int) -> Tables:
+        funds = Funds.of(bib[n], cib[n], structure.months)
+        return structure.tables(
+            funds.with_split(inputs.pool, bib[n], pool_flows[n]) if inputs.deal.waterfall else funds
+        )
 
-    yield from each_shard(tables_of, zip(bib, cib, strict=True))
+    yield from each_shard(tables_of, range(len(bib)))
 
 
 @step(
     "features",
     *("features", "component_features", "risk_weights", "capital", "compliance"),
     first_to_use=("nominal", "capital", "compliance"),
+    design_only=True,
 )
 def measure_structure(
     inputs: Inputs,
@@ -179,7 +185,7 @@ def measure_structure(
     }
 
 
-@step("features", "outcomes", "notes", "note_flows", first_to_use=("prices", "rating_scale"))
+@step("features", "outcomes", "notes", "note_flows", first_to_use=("prices", "rating_scale"), design_only=True)
 def value_notes(inputs: Inputs, base: pl.DataFrame, features: pl.DataFrame, net_positions: Shards) -> Yields:
     """Step 9: each note's value, return and risk over its life."""
     valuation = Valuation(inputs.deal, features, _prices(inputs, features), inputs.now)
@@ -211,14 +217,22 @@ def check_compliance(
     component_features: pl.DataFrame,
     compliance: pl.DataFrame,
     notes: pl.DataFrame,
+    note_terms: pl.DataFrame,
+    deal_outcomes: Shards,
 ) -> Yields:
     """Every check of the structure, with its verdict."""
+    of_types = type_checks(inputs.deal, inputs.pool.event_log, inputs.pool.exposures)
+    if terms := inputs.deal.waterfall:
+        yield {
+            "checks": pl.DataFrame([*market_checks(terms, note_terms, collect(pl.concat(deal_outcomes))), *of_types])
+        }
+        return
     held = notes.filter(pl.col("position").is_in(inputs.deal.positions.notes))
     checks = [
         *structure.rules(component_features),
         margin_check(margin),
         *structure.cautions(base, component_features),
-        *type_checks(inputs.deal, inputs.pool.event_log, inputs.pool.exposures),
+        *of_types,
         *price_check(inputs.deal, notes),
         *precision_check(inputs.deal, notes),
         *capital_checks(inputs.pool, inputs.history.now, math.fsum(held["gross"])),

@@ -30,7 +30,7 @@ def roll_pool_forward(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
     }
 
 
-@step("ongoing", "outlook", "loss_outlook")
+@step("ongoing", "outlook", "loss_outlook", design_only=True)
 def compare_outlooks(inputs: Inputs, cib: Shards, features: pl.DataFrame) -> Yields:
     """The positions' cash and the pool's loss: expected at closing, actual so far, and expected from here."""
     at_closing, now = inputs.month.closing["cib"] if inputs.month else cib, inputs.history.now
@@ -40,14 +40,14 @@ def compare_outlooks(inputs: Inputs, cib: Shards, features: pl.DataFrame) -> Yie
     }
 
 
-@step("ongoing", "hedging")
+@step("ongoing", "hedging", design_only=True)
 def time_hedging(inputs: Inputs, structure: Structure, cib: Shards, ndm: Shards) -> Yields:
     """When each position is safe, in every scenario."""
     for hedging in each_shard(lambda shards: hedging_times(*shards, structure), zip(ndm, cib, strict=True)):
         yield {"hedging": hedging}
 
 
-@step("ongoing", "payments", "instructions", "accounts", "alerts", first_to_use=("account",))
+@step("ongoing", "payments", "instructions", "accounts", "alerts", first_to_use=("account",), design_only=True)
 def instruct_payments(
     inputs: Inputs, structure: Structure, actuals: pl.DataFrame, loss_outlook: pl.DataFrame, checks: pl.DataFrame
 ) -> Yields:
@@ -73,7 +73,7 @@ def record_terms(inputs: Inputs) -> Yields:
     terms = deal.model_dump(include={"closing", "currency", "inflation", "reserve"}) | {
         "maturity": inputs.pool.maturity,
         "scenarios": deal.scenarios.count,
-        "seed": None if deal.scenarios.file else deal.scenarios.seed,
+        "seed": None if deal.scenarios.file or deal.scenarios.expected else deal.scenarios.seed,
         "alpha": deal.tranching.alpha,
         "version": VERSION,
         "t": inputs.now,

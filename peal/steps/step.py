@@ -2,7 +2,7 @@
 
 Its arguments after `inputs` name the tables that it reads: a table by scenario comes as shards, any other as one
 frame. It may also ask for the deal's `structure`, and for the `cluster` to draw scenarios on. It yields its own tables
-by name, a shard at a time.
+by name, a shard at a time. One that it does not yield is empty.
 """
 
 import inspect
@@ -28,6 +28,7 @@ class Step:
     group: str
     writes: tuple[str, ...]
     first_to_use: tuple[str, ...]  # deal keys that no earlier step depends on
+    design_only: bool  # its tables are empty for a deal with a `waterfall`
     contract: bool  # its tables are fixed at closing, and later months copy them
 
     @property
@@ -53,7 +54,8 @@ class Step:
                     name,
                     collect(
                         pl.concat(
-                            [pl.LazyFrame(schema=schema(TABLES[name])), *inputs.month.closing[name]], how="diagonal"
+                            [pl.LazyFrame(schema=schema(TABLES[name])), *inputs.month.closing.get(name, [])],
+                            how="diagonal",
                         )
                     ),
                 )
@@ -62,13 +64,18 @@ class Step:
             name: tables[name] if TABLES[name].by_scenario else collect(pl.concat(tables[name])) for name in self.reads
         }
         read |= {"cluster": cluster, "structure": "structure" in self.arguments and inputs.structure(read)}
-        for frames in self.function(inputs, *(read[name] for name in self.arguments)):
+        unwritten = dict.fromkeys(self.writes)
+        for frames in (
+            () if self.design_only and inputs.deal.waterfall else self.function(inputs, *map(read.get, self.arguments))
+        ):
             for name, frame in frames.items():
+                unwritten.pop(name, None)
                 yield name, conform(frame, TABLES[name])
+        yield from ((name, pl.DataFrame(schema=schema(TABLES[name]))) for name in unwritten)
 
 
 def step(
-    group: str, *writes: str, first_to_use: tuple[str, ...] = (), contract: bool = False
+    group: str, *writes: str, first_to_use: tuple[str, ...] = (), contract: bool = False, design_only: bool = False
 ) -> Callable[[Callable[..., Yields]], Step]:
     """A decorator that makes a Step of a function."""
-    return lambda function: Step(function, group, writes, first_to_use, contract)
+    return lambda function: Step(function, group, writes, first_to_use, design_only, contract)

@@ -25,6 +25,8 @@ def terms_of(inputs: Inputs) -> dict[str, Any]:
     """All that a partition depends on, but the code. The closing does not depend on `ongoing`."""
     terms = inputs.deal.model_dump(mode="json", exclude=PATHS) | {"files": inputs.pool.digests}
     terms |= {"edition": inputs.deal.edition} if inputs.deal.edition > 1 else {}
+    if inputs.deal.waterfall:  # all that the scenarios take from it
+        terms["pool_flows"] = inputs.pool.maturity
     if inputs.month is None:
         del terms["ongoing"]
         return terms

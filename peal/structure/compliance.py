@@ -15,7 +15,8 @@ from peal.problems import counted, listed
 RATIO_TOLERANCE = 1e-9
 CAN_FAIL = ("vertical_rule", "multiple_rule", "horizontal_rule", "g_check", "subordination")
 CAN_WARN = ("substantial_margin", "uncovered_costs", "endowment_use", "event_types", "mixed_types")
-OF_EVERY_RUN = (*CAN_FAIL, *CAN_WARN, "cva_crossings")
+OF_A_WATERFALL = ("loans_at_maturity", "call_repays", "residual_after_notes", "notes_are_paid", "base_loss")
+OF_EVERY_RUN = (*CAN_FAIL, *CAN_WARN, "cva_crossings", *OF_A_WATERFALL)  # as asset checks; a structure has its own
 
 
 class Check(NamedTuple):

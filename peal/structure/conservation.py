@@ -1,12 +1,15 @@
 """Identities that hold in any correct run. A breach is a fault in the engine, never in the deal."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
 
 from peal.core.frames import Shards, collect
 from peal.core.threads import each_shard
+from peal.deal.market.keys import Waterfall
+from peal.deal.model import SUPER_SENIOR
 
 ABSOLUTE, RELATIVE = 1e-6, 1e-9
 
@@ -34,6 +37,40 @@ def cash_gap(reserve: float, cib: Shards, ndm: Shards, net_positions: Shards) ->
         return max(_gap(received, paid["net"] + positions["residual"]) for paid in (components, positions))
 
     return max(each_shard(gap, zip(cib, ndm, net_positions, strict=True)))
+
+
+def market_gap(terms: Waterfall, tables: Mapping[str, Shards]) -> float:
+    """The worst scenario's gap, in money, in: opening cash + collections + call price + receipts = the positions' cash
+    + purchases = the steps that pay out + residual. With no purchases, collections are TAF up to the last date.
+    """
+    signs = {step.name: -1.0 if step.receive else 0.0 if step.transfer else 1.0 for step in terms.pay} | {
+        SUPER_SENIOR: 1.0
+    }
+    outside = {step.name for step in terms.pay if step.receive or step.buy}
+
+    def gap(shards: tuple[pl.LazyFrame, ...]) -> float:
+        cib, ndm, positions, deal = (
+            shards[0],
+            shards[1],
+            _by_scenario(shards[2], ["net", "residual"]),
+            collect(shards[3]),
+        )
+        names = collect(ndm.select("component").head(len(signs)))["component"]
+        steps = collect(ndm.select("net"))["net"].to_numpy().reshape(deal.height, -1, len(names)).sum(axis=1)
+        steps = steps * np.array([signs[name] for name in names])
+        received = sum(terms.accounts.values()) + deal["collected"] + deal["call_price"]
+        others = pl.Series(steps[:, names.is_in(outside).to_numpy()].sum(axis=1))
+        funds = collect(cib.select("available_funds"))["available_funds"].to_numpy().reshape(deal.height, -1)
+        so_far = pl.Series((funds * (np.arange(funds.shape[1]) <= deal["t"].to_numpy()[:, None])).sum(axis=1))
+        return max(
+            _gap(received + others.abs(), positions["net"] + positions["residual"] + others + others.abs()),
+            _gap(received + others.abs(), pl.Series(steps.sum(axis=1)) + positions["residual"] + others.abs()),
+            0.0 if any(step.buy for step in terms.pay) else _gap(so_far, deal["collected"]),
+        )
+
+    return max(
+        each_shard(gap, zip(*(tables[name] for name in ("cib", "ndm", "net_positions", "deal_outcomes")), strict=True))
+    )
 
 
 def _by_scenario(shard: pl.LazyFrame, columns: list[str]) -> pl.DataFrame:

@@ -6,6 +6,7 @@ from peal.core.frames import collect
 from peal.deal.model import Deal
 from peal.structure import compliance, gross
 from peal.structure.compliance import Check
+from peal.structure.interface import Funds, payment_tables
 from peal.structure.waterfall import Waterfall
 
 
@@ -34,6 +35,9 @@ class PealDesign(Waterfall):
     def as_reported(self, fees: pl.DataFrame, until: int = 0) -> "PealDesign":
         slices = gross.with_fees(gross.with_run_off(self.slices, until), fees)
         return self if slices is self.slices else PealDesign(self.deal, self.gdm, slices, self.gross_positions)
+
+    def tables(self, funds: Funds) -> dict[str, pl.DataFrame]:
+        return payment_tables(self, funds.scenarios, self.pay(funds))
 
     def rules(self, components: pl.DataFrame) -> list[Check]:
         frequency = compliance.frequency_rules(self.deal)

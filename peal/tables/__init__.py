@@ -1,6 +1,7 @@
 """Every table, declared once. The schema checks, the SQL comments and docs/tables.md come from here."""
 
 from peal.tables.columns import Table
+from peal.tables.market import MARKET
 from peal.tables.method import DECLARED
 from peal.tables.ongoing import ONGOING
 from peal.tables.studies import OPTIMIZE, STRESS
@@ -10,6 +11,6 @@ def _by_name(*tables: Table) -> dict[str, Table]:
     return {table.name: table for table in tables}
 
 
-TABLES = _by_name(*DECLARED, *ONGOING)  # of a run
+TABLES = _by_name(*DECLARED, *MARKET, *ONGOING)  # of a run
 STUDIES = {"stress": _by_name(*STRESS), "optimize": _by_name(*OPTIMIZE)}
 EVERY_TABLE = TABLES | _by_name(*STRESS, *OPTIMIZE)

@@ -31,7 +31,7 @@ DECLARED = (
         Column("currency", "The currency of all amounts", TEXT),
         Column("maturity", "TP: the last month", INTEGER),
         Column("scenarios", "S: the number of scenarios", INTEGER),
-        Column("seed", "The seed of the draws; null for an event log", "BIGINT", optional=True),
+        Column("seed", "The seed of the draws; null if nothing is drawn", "BIGINT", optional=True),
         Column("inflation", "eta: the annual rate of discount", signed=True),
         Column("alpha", "alpha: the quantile at which the tail begins"),
         Column("reserve", "Cash in hand at closing"),
@@ -128,7 +128,8 @@ DECLARED = (
         Column("source", "The cluster or flow", TEXT),
     ), CONTRIBUTIONS),
     Table("gdm", "Steps 6-8: the gross dimensioning matrix", (T, COMPONENT), (
-        GH, PRIORITY, TRANCHE,
+        GH, PRIORITY,
+        Column("tranche", "The tranche absorbed: CLT, SLT or FLT; null for a waterfall's step", TEXT, optional=True),
         Column("asked", "What the component asks of its tranche in this month"),
         Column("accrued", "HC: what it gets"),
     )),
@@ -149,7 +150,7 @@ DECLARED = (
     Table("ndm", "Step 8: the net dimensioning matrix, on payment dates only", (SCENARIO, T, COMPONENT), (
         Column("net", "NDM: paid in this month"),
         Column("arrears", "DBT: still owed after this payment"),
-        Column("due", "The new claim: GH, or the real SSE for the super senior"),
+        Column("due", "The new claim: GH, or the real SSE for the super senior; all that a waterfall's step asks"),
     )),
     Table("net_positions", "Step 8: what each position is paid, on payment dates only", (SCENARIO, T, POSITION), (
         Column("net", "NC or NN: paid in this month"),

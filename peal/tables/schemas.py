@@ -8,7 +8,14 @@ import polars as pl
 from peal.core.frames import collect
 from peal.tables.columns import FLAG, INTEGER, NUMBER, TEXT, Table
 
-TYPES = {TEXT: pl.String(), INTEGER: pl.Int32(), "BIGINT": pl.Int64(), NUMBER: pl.Float64(), FLAG: pl.Boolean()}
+TYPES = {
+    TEXT: pl.String(),
+    INTEGER: pl.Int32(),
+    "BIGINT": pl.Int64(),
+    NUMBER: pl.Float64(),
+    FLAG: pl.Boolean(),
+    "DATE": pl.Date(),
+}
 
 
 def schema(table: Table) -> pl.Schema:
@@ -43,15 +50,17 @@ def schema_faults(shard: pl.DataFrame, table: Table) -> list[str]:
 
 
 def _key_repeats(shard: pl.DataFrame, table: Table) -> bool:
-    """All scenarios have the same rows, and comparing with the first is quicker than hashing them all."""
+    """All scenarios have the same rows, and comparing with the longest is quicker than hashing them all."""
     keys = shard.select(column.name for column in table.key)
-    if table.by_scenario and shard.height and not keys["scenario"].has_nulls():
-        scenario = keys["scenario"].to_numpy()
-        width, rest = int((scenario == scenario[0]).sum()), keys.drop("scenario")
-        in_order = (
-            len(scenario) % width == 0
-            and (scenario == scenario[0] + np.arange(len(scenario), dtype=np.int32) // width).all()
-        )
-        if in_order and rest[width:].equals(rest[:-width] if len(scenario) > width else rest.clear()):
-            keys = rest[:width]
+    if table.by_scenario and shard.height and len(table.key) > 1 and not keys["scenario"].has_nulls():
+        scenario, rest = keys["scenario"].to_numpy(), keys.drop("scenario")
+        firsts = np.append(0, np.flatnonzero(scenario[1:] != scenario[:-1]) + 1)
+        sizes = np.diff(firsts, append=len(scenario))
+        longest, width = rest.slice(firsts[sizes.argmax()], sizes.max()), int(sizes.max())
+        if sizes.min() == width:
+            alike = rest[width:].equals(rest[: len(scenario) - width])
+        else:  # some scenarios end early
+            alike = rest.equals(longest[np.arange(len(scenario)) - np.repeat(firsts, sizes)])
+        if alike and (np.diff(scenario[firsts]) > 0).all():
+            keys = longest
     return keys.n_unique() < keys.height if table.key else shard.height > 1

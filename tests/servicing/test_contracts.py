@@ -32,6 +32,26 @@ def test_balance_may_grow_as_its_contract_says(tmp_path):
     assert column(tables["cib"], "available_funds")[3] == approx(122.412 + 12.2412)
 
 
+def test_balance_may_grow_at_once_when_a_deferment_ends(tmp_path):
+    reports = [[row(balance=1200)]] * 2 + [[row(balance=round(1200 * 1.01**3, 2))]]
+    assert run_to(tmp_path, reports, [loan(rate="12%", deferment=3)])["reconciliation"].is_empty()
+
+
+def test_legal_maturity_in_a_report_leaves_a_higher_instalment(tmp_path):
+    reports = [[row(balance=balance, collected=200, maturity_date="2027-01")] for balance in (1000, 800)]
+    tables = run_to(tmp_path, reports, [loan(amortization="annuity", instalment=200)])
+    assert column(tables["cib"], "available_funds") == approx([0] + [200] * 6) and not alerts(tables)
+
+
+def test_interest_of_a_period_that_has_begun(tmp_path):
+    bullet = loan(balance=120_000, amortization="bullet", **QUARTERLY)
+    assert run_to(tmp_path, [[row(balance=120_000, collected=3600)]], [bullet | {"term": 10}])[
+        "reconciliation"
+    ].is_empty()
+    extended = [[row(balance=120_000, term=11)], [row(balance=120_000, term=16)]]
+    assert column(run_to(tmp_path / "extended", extended, [bullet])["cib"], "available_funds")[3] == approx(3600)
+
+
 def test_a_year_s_defaults_are_still_to_come_until_the_due_date(tmp_path):
     tape = loans(20, frequency="annual", term=24, amortization="bullet", rate="10%")
     reports = [[row(each["exposure_id"], 1200) for each in tape]] * 9

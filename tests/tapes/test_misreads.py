@@ -213,6 +213,38 @@ def test_units_in_headers(read, header, row, keys, expected):
     assert figures(read(f"{header}\n{row}", **keys)) == expected
 
 
+def test_units_apart_from_the_header(read):
+    assert figures(read("exposure_id,balance,rate,term\n,EUR 000,%,years\na,100,5,5")) == (1, 100_000, 0.05, 60)
+    titled = "Pool (amounts in EUR thousands)\nbalance,rate,term\n100,5,60"
+    assert "may be its units" in refusal(read, titled)
+    assert figures(read(titled, read={"amounts": "thousands"})) == (1, 100_000, 0.05, 60)
+    assert figures(read(titled.replace("(amounts in EUR thousands)", "of EUR 250 million"))) == (1, 100, 0.05, 60)
+    assert "and none for 'balloon'" in refusal(read, "Balance (EURk),rate,term,balloon\n100,5,60,30")
+    assert "says that it is a percentage" in refusal(read, "balance,rate,term,Balloon (%)\n100,5,60,30")
+    assert "basis points" in refusal(read, "balance,rate,term,rate_type,margin\n100,5,60,floating,150")
+    assert figures(read("balance,rate,term,Instalment (annual)\n1000,5,60,226.46")) == (1, 1000, 0.05, 60)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [("Portfolio", 100_000, 6, 40), *LOANS],
+        [("North", 60_000, 6, 40), *LOANS[:3], ("South", 40_000, 6, 40), *LOANS[3:]],
+        [*LOANS[:3], ("Totaal", 60_000, 6, 40), *LOANS[3:]],
+        [*LOANS[:3], ("exposure_id", "balance", "rate", "term"), ("South", "", "", ""), *LOANS[3:]],
+    ],
+)
+def test_rows_that_are_no_loans_whatever_their_label(read, rows):
+    assert figures(read(table("exposure_id,balance,rate,term", rows))) == FIVE and "left out" in read.said
+
+
+def test_one_vintage_s_original_terms_and_a_second_status(read):
+    assert "disagrees with" in refusal(
+        read, "balance,rate,term,maturity_date\n9,5,60,2029-01\n9,5,36,2027-01", 12 * 2026
+    )
+    assert "looks like a status" in refusal(read, "balance,rate,term,status,Performance\n9,5,60,Active,Defaulted")
+
+
 def test_fractions_under_a_header_in_percent_are_in_doubt(read):
     assert "is in doubt" in refusal(read, "balance,Rate (%),term\n100,0.05,12")
 

@@ -14,4 +14,4 @@ values:
   status:
     {"01": repaid, "02": written_off, "03": written_off, "09": written_off, "15": written_off, "97": written_off,
      "98": written_off, "06": repurchased, "16": repurchased, "96": repurchased}
-  months_late: {"-1": 0, "-2": 0, RA: 12, R: 12}   # RA: the house is repossessed, and not yet sold
+  months_late: {"-1": 0, "-2": 0, RA: 999, R: 999}   # RA: the house is repossessed, and not yet sold

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -22,6 +22,10 @@ def init(
     folder: Annotated[Path, typer.Argument(help="Where to write it.")] = Path(),
     tape: Annotated[Path | None, typer.Option(metavar="FILE", help="Your tape, in place of a synthetic one.")] = None,
     ongoing: Annotated[bool, typer.Option("--ongoing", help="A live deal, with a year of synthetic reports.")] = False,
+    structure: Annotated[
+        Literal["sequential", "pro-rata", "pass-through"] | None,
+        typer.Option(help="A market waterfall, in place of the paper's design."),
+    ] = None,
     exposure_type: options.ExposureType = None,
     as_of: options.TapeMonth = None,
     layout: options.Layout = None,
@@ -33,11 +37,11 @@ def init(
     store: options.StoreFolder = None,
 ) -> None:
     """Write a deal file to start from: for your tape, or with a synthetic one."""
-    from peal.cli.starter import write_deal_for, write_starter
+    from peal.cli.starter import with_structure, write_deal_for, write_starter
     from peal.tapes.meanings.tape.standalone import read_standalone
 
-    if ongoing and (tape or exposure_type):
-        raise refusal("--ongoing", "", "has one example, of consumer loans", "Leave out --type and --tape")
+    if ongoing and (tape or exposure_type or structure):
+        raise refusal("--ongoing", "", "has one example, of consumer loans", "Leave out --type, --tape and --structure")
     if tape is None:
         if any((as_of, layout, columns, where, values, fill, read)):
             raise refusal("--tape", "", "is missing, and other options describe it", "Add --tape FILE")
@@ -50,6 +54,8 @@ def init(
             remarks(findings.remarks)
             findings.stop_if_any()
         written = [write_deal_for(alone, folder)]
+    if structure:
+        with_structure(folder / "deal.yaml", structure)
     for path in written:
         say(f"Wrote {path}")
     command = ["run", str(folder / "deal.yaml"), *store_flag(store)]

@@ -8,6 +8,7 @@ import polars as pl
 from peal.cli.terminal import say, table
 from peal.core.frames import HALF_A_CENT
 from peal.deal.exposure_types import EVENT_TITLES, STOPS, TYPES
+from peal.deal.model import SUPER_SENIOR
 from peal.operations.stored_deal import StoredDeal
 from peal.pool.model import Pool
 from peal.problems import counted, refusal, refuse_to_overwrite, suggest
@@ -16,7 +17,8 @@ from peal.steps.inputs import Inputs
 from peal.store.database import Database
 from peal.store.files import drafted
 from peal.store.layout import Store
-from peal.studies.explain import all_events, events_of, life_of
+from peal.structure.market.priority import RESIDUAL
+from peal.studies.explain import all_events, dates_of, events_of, life_of
 from peal.tapes.meanings.event_log import write_event_log
 
 EVENTS_SHOWN = 40
@@ -40,16 +42,19 @@ def explain(run: StoredRun, scenario: int | None, exposure: str | None, export: 
     pool, count = run.pool, run.pool.deal.scenarios.count
     if scenario is not None and scenario > count:
         raise refusal("--scenario", "", f"the run has {counted(count, 'scenario')}", "Choose one of them")
+    if exposure is not None and pool.deal.scenarios.expected:
+        raise refusal("--exposure", "", "expected flows have no events to show", "Sample the deal at random")
     if exposure is not None and exposure not in (ids := pool.exposures["exposure_id"]):
         raise refusal("--exposure", "", f"{exposure!r} is not in the deal", suggest(exposure, ids[:10_000]))
-    refuse_to_overwrite(export)
+    _check_export(run, export)
     [found] = run.database.report("scenario_rank", scenario=scenario)
     events = events_of(pool, found["scenario"])
     say(f"{pool.deal.name}, scenario {found['scenario']:,}", "bold")
     say(f"Its total net loss of {found['loss']:z,.2f} ranks {found['rank']:,} of {count:,}, the worst first.")
     if exposure is None:
         _events(events)
-        _payments(run, found["scenario"])
+        (_steps if pool.deal.waterfall else _payments)(run, found["scenario"])
+        _positions(run, found["scenario"])
     else:
         _life(pool, events, exposure)
     if export:
@@ -59,11 +64,17 @@ def explain(run: StoredRun, scenario: int | None, exposure: str | None, export: 
 
 def export_all(run: StoredRun, export: Path) -> None:
     """Write every scenario's events as one event log."""
-    refuse_to_overwrite(export)
+    _check_export(run, export)
     with drafted(export) as draft:  # half a log would replay as base scenarios
         for number, events in enumerate(all_events(run.pool)):
             write_event_log(events, draft, append=number > 0)
     _exported(export, run.pool.deal.scenarios.count)
+
+
+def _check_export(run: StoredRun, export: Path | None) -> None:
+    refuse_to_overwrite(export)
+    if export and run.pool.deal.scenarios.expected:
+        raise refusal("--export", "", "expected flows have no events to write", "Sample the deal at random")
 
 
 def _exported(export: Path, count: int) -> None:
@@ -83,7 +94,7 @@ def _described(row: dict[str, Any]) -> str:
     detail = {
         "tr": f"{amount:,.2f}, at a cost of {row['cost']:,.2f}",
         "trl": f"{months} instalments of {amount:,.2f}" if months else "instalments resume",
-        "pe": "paid off",
+        "pe": f"{amount:,.2f} of the balance" if amount else "paid off",
         "tm": counted(months, "month"),
         "nr": f"{counted(months, 'month')}, then {amount:.1%} of the rent",
         "eu": f"{amount:+.2%}",
@@ -120,6 +131,28 @@ def _payments(run: StoredRun, scenario: int) -> None:
         ),
         (1, 7),
     )
+
+
+def _steps(run: StoredRun, scenario: int) -> None:
+    for date, readings, payments, asked in dates_of(run.pool, scenario):
+        say()
+        say(f"{date.moved}, t = {date.t}", "bold")
+        rows = []
+        for n, (step, _, to, amount) in enumerate(payments):
+            why = [f"if {readings.pop(f'{step} if')}"] if f"{step} if" in readings else []
+            why += [readings.pop(step)] if step in readings else []
+            first = not n or payments[n - 1].step != step
+            if amount or (first and step not in (SUPER_SENIOR, RESIDUAL)):
+                rows.append(
+                    [step * first, to, f"{asked.get(step, amount):,.2f}" * first, f"{amount:,.2f}", "; ".join(why)]
+                )
+        for owner, reading in readings.items():
+            if " = " in reading:
+                say(f"{owner}: {reading}")
+        table(["Step", "To", "Asked", "Paid", "Formula"], rows, (0, 1, 4))
+
+
+def _positions(run: StoredRun, scenario: int) -> None:
     say()
     totals = run.database.report("scenario_positions", scenario=scenario)
     table(

@@ -8,6 +8,7 @@ import numpy as np
 from peal.cli.terminal import remarks, say, table
 from peal.cli.views.summary import money, percent
 from peal.deal.keys.reading import Reading
+from peal.deal.rules import refuse_a_waterfall
 from peal.deal.values import BadValue, parse_rate
 from peal.features.notes.pricing import price_at, spread_at, zero_rates
 from peal.problems import Findings, refusal, suggest
@@ -42,6 +43,7 @@ def show_price(
         fix = "Give --yield; or --curve, with any --spread; or --price, with any --curve"
         raise refusal("peal price", "", "needs one thing to start from", fix)
     [partition] = database.complete
+    refuse_a_waterfall(partition.deal, partition.terms.get("waterfall"), "a price")
     rows = database.report("cash_to_come")
     notes = dict.fromkeys(row["position"] for row in rows)
     if not notes and (pool := database.report("pool")[0])["t"] > pool["maturity"]:

@@ -43,7 +43,7 @@ def _print(result: Connection | None, output: str) -> None:
         raise refusal("the query", "", "is empty", 'Try "SHOW TABLES"')
     first = result.fetchmany(10_000)  # most errors come here, before anything is printed
     rows = (row for chunk in chain([first], iter(lambda: result.fetchmany(10_000), [])) for row in chunk)
-    {"table": _table, "csv": _csv, "json": _json}[output]([column[0] for column in result.description], rows)
+    {"table": _table, "csv": print_csv, "json": print_json}[output]([column[0] for column in result.description], rows)
 
 
 def _table(names: list[str], rows: Rows) -> None:
@@ -65,7 +65,9 @@ def _rounded(column: list[Any]) -> list[str]:
     ]
 
 
-def _csv(names: list[str], rows: Rows) -> None:
+def print_csv(names: list[str], rows: Rows) -> None:
+    """Print all the rows as CSV."""
+
     def inert(value: Any) -> Any:
         """A spreadsheet would run text that looks like a formula."""
         return f"'{value}" if isinstance(value, str) and re.match(FORMULA, value) else value
@@ -75,7 +77,8 @@ def _csv(names: list[str], rows: Rows) -> None:
     writer.writerows(map(inert, row) for row in rows)
 
 
-def _json(names: list[str], rows: Rows) -> None:
+def print_json(names: list[str], rows: Rows) -> None:
+    """Print all the rows as a JSON list."""
     if len(set(names)) < len(names):
         raise refusal("the query", "", "two columns have one name, which JSON cannot hold", "Rename one with AS")
     opening = "["

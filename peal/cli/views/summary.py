@@ -20,12 +20,21 @@ STYLES = {"fail": "bold red", "warn": "yellow", "pass": "green"}
 def summarize(store: Store, partition: Partition) -> list[str]:
     """Print the summary. Returns the checks that failed."""
     database = Database(store, partition)
-    [pool], tranches, notes, capital, checks = (
-        database.report(name) for name in ("pool", "tranches", "notes", "capital", "checks")
-    )
+    [pool], checks, terms = database.report("pool"), database.report("checks"), partition.terms
     decimals = 2 if pool["balance"] < CENTS_BELOW else 0
-    _pool(pool, decimals)
+    _pool(pool, decimals, expected=terms.get("scenarios", {}).get("sampling") == "expected")
     say()
+    if waterfall := terms.get("waterfall"):
+        _market(database, decimals, sampled=pool["seed"] is not None, has_a_call=bool(waterfall["call"]))
+    else:
+        _design(database, decimals, sampled=pool["seed"] is not None)
+    say()
+    _checks(checks)
+    return [check["name"] for check in checks if check["status"] == "fail"]
+
+
+def _design(database: Database, decimals: int, sampled: bool) -> None:
+    tranches, notes, capital = map(database.report, ("tranches", "notes", "capital"))
     table(
         ["Tranche", "Size", "Share", "Held by"],
         (
@@ -35,12 +44,37 @@ def summarize(store: Store, partition: Partition) -> list[str]:
         left=(0, 3),
     )
     say()
-    _notes(notes, decimals, sampled=pool["seed"] is not None)
+    _notes(notes, decimals, sampled)
     say()
     _risks(notes, capital[:1], decimals)
-    say()
-    _checks(checks)
-    return [check["name"] for check in checks if check["status"] == "fail"]
+
+
+def _market(database: Database, decimals: int, sampled: bool, has_a_call: bool) -> None:
+    table(
+        ["Note", "Balance", "Coupon", "Enhancement", "WAL", "Exp. loss", "P(loss)"],
+        (
+            [
+                row["note"],
+                money(row["balance"], decimals),
+                *(percent(row[name]) for name in ("coupon", "enhancement")),
+                "n/a" if row["life"] is None else f"{row['life']:.2f}",
+                percent(row["loss_share"], 3)
+                + f" ±{percent(row['loss_share_se'], 3)}" * (sampled and row["loss_share_se"] is not None),
+                percent(row["loss_probability"]),
+            ]
+            for row in database.report("market_notes")
+        ),
+    )
+    say("The coupon is the first period's. WAL is in years. Credit enhancement counts no excess spread.", "dim")
+    if rows := [row for row in database.report("triggers") if has_a_call or row["trigger"] != "(call)"]:
+        say()
+        table(
+            ["Trigger", "Comes on", "Mean first month"],
+            (
+                [row["trigger"], percent(row["chance"]), f"{row['first_on']:.1f}" if row["chance"] else "n/a"]
+                for row in rows
+            ),
+        )
 
 
 def money(amount: float, decimals: int) -> str:
@@ -57,8 +91,10 @@ def _holders(tranche: Row) -> str:
     return ", ".join(f"{each['position']} {percent(each['share'], 1)}" for each in tranche["holders"] or [])
 
 
-def _pool(pool: Row, decimals: int) -> None:
-    source = "from the event log" if pool["seed"] is None else f"seed {pool['seed']}"
+def _pool(pool: Row, decimals: int, expected: bool) -> None:
+    source = (
+        "the expected flows" if expected else "from the event log" if pool["seed"] is None else f"seed {pool['seed']}"
+    )
     say(f"{pool['deal']}, as of {pool['as_of']}", "bold")
     say(
         f"{counted(pool['maturity'], 'month')}, {counted(pool['scenarios'], 'scenario')} ({source}), "

@@ -33,6 +33,7 @@ class Reading(Section):
     sheet: str | None = None
     encoding: Encoding | None = None
     terms: Annotated[str, one_of("months", "years")] | None = added(None)
+    amounts: Annotated[str, one_of("units", "thousands", "millions")] | None = added(None)
     edition: int = added(EDITION, ge=1, le=EDITION)
 
     @property

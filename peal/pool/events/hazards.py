@@ -66,9 +66,9 @@ class SurvivalCurves:
             risks["key"] = shared if rules.each["by_borrower"][h] else own
             if not isinstance(event, Hazard):
                 continue
-            chance, row = _chances(
-                event, solved.get(name), loans, k, past(loans, "unseen").to_numpy() * (name in STOPS)
-            )
+            chance, row = chances(event, solved.get(name), loans, k, past(loans, "unseen").to_numpy() * (name in STOPS))
+            if partial := getattr(event, "partial", None):  # the speed is of the balance, so smaller ones come oftener
+                chance = chance / partial.mean_share
             power = powers(event, loans)
             with np.errstate(divide="ignore"):
                 hazard, risks["root"] = -np.log1p(-np.minimum(chance, 1)), 1 / power
@@ -137,9 +137,7 @@ class SurvivalCurves:
         return shocks
 
 
-def _chances(
-    event: Hazard, solved: Floats | None, loans: pl.DataFrame, k: Array, unseen: Array
-) -> tuple[Floats, Array]:
+def chances(event: Hazard, solved: Floats | None, loans: pl.DataFrame, k: Array, unseen: Array) -> tuple[Floats, Array]:
     """The distinct curves of monthly probability by k, and each exposure's. Month 1 has its `unseen` months' too."""
     back = int(unseen.max())
     months = np.arange(len(k) + back)
@@ -153,8 +151,7 @@ def _chances(
         counted = (months > back - behind[:, None]) & (months <= back + 1)
         first = 1 - (1 - np.minimum(chance[own], 1) * counted).prod(axis=1)
         chance, row = np.column_stack([0 * first, first, chance[own, back + 2 :]]), distinct.ravel()
-    partial = getattr(event, "partial", None)  # the speed is of the balance, so smaller prepayments are more frequent
-    return chance / (partial.mean_share if partial else 1), row
+    return chance, row
 
 
 @cache

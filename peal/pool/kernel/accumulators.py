@@ -17,6 +17,7 @@ from peal.pool.events.economy import is_zero
 CELL = np.dtype([("level", "f8"), ("spot", "f8"), ("slope", "f8"), ("became", "u8")])
 COUNTS = np.array([0, 1, 2**32], np.uint64)  # by state
 SUMMED = ("losses", "event_recovery", "recovery_cost", "excess_recovery")
+SPLIT = ("balance", "prepaid", "defaulted", "recovered")  # the rest of `pool_flows` follows from these
 COUNTED = ("struck", "non_performing", "super_performing")
 
 
@@ -37,11 +38,13 @@ class Accumulators(NamedTuple):
     first: Array  # by scenario, for the exposure at hand: the month that its past or an index shift first touches it
     gain: Floats  # and what those have added to its performance
     net_loss: Floats  # one number: what the exposure at hand has added to TNL, over the block and up to maturity
+    split: Floats  # SPLIT x scenario x k; empty unless the deal has a `waterfall`
+    on_schedule: Array  # by scenario, for the exposure at hand: the month of its first event
     any_shift: bool
     carries: bool  # whether `first` and `gain` are in use
 
 
-def new_accumulators(base_index: Floats, shift: Floats, reported: bool) -> Accumulators:
+def new_accumulators(base_index: Floats, shift: Floats, reported: bool, splits: bool) -> Accumulators:
     """Empty accumulators for a block, whose index `shift` is an array of scenario x k."""
     scenarios, months = shift.shape
     moved = np.zeros((scenarios, 1), bool) if is_zero(shift) else shift[:, 1:] != 0
@@ -67,6 +70,8 @@ def new_accumulators(base_index: Floats, shift: Floats, reported: bool) -> Accum
         np.full(scenarios, NEVER),
         np.zeros(scenarios),
         np.zeros(1),
+        np.zeros((len(SPLIT), scenarios * splits, months)),
+        np.full(scenarios * splits, NEVER),
         any_shift,
         any_shift or reported,
     )

@@ -6,6 +6,7 @@ from peal.core.compiling import inner, prefetch, signed
 from peal.core.frames import Array
 from peal.pool.arrays import DE, EU, NET_LOSS, NEVER, PE, PREPAID, RULE_BITS, Batch
 from peal.pool.kernel.accumulators import Accumulators, close, pay_off, stop_instalments
+from peal.pool.kernel.balances import end_by_prepayment
 from peal.pool.kernel.instalments import ACCRUED, interest_of, reprice
 from peal.pool.kernel.mechanisms import book_path
 
@@ -42,6 +43,8 @@ def book(
         gain += pay_off(batch, i, s, k, batch.owed[i, k], interest_of(batch, i, s, k, k, ACCRUED, sums), sums)
         close(batch, s, k, PE, gain, sums, counts)
     counts[PREPAID] += len(prepaid)
+    if len(sums.on_schedule):
+        end_by_prepayment(batch, i, prepaid, first, sums)
     begin = 0
     for e in range(len(events)):
         if e + 1 == len(events) or events[e + 1].s != events[e].s:

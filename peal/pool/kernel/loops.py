@@ -6,7 +6,7 @@ from peal.pool.arrays import PE, Batch
 from peal.pool.events.hazards import Hazards
 from peal.pool.events.rules import Rules
 from peal.pool.events.sampler import Scratch, first_events, sample, struck_by
-from peal.pool.kernel import terminations
+from peal.pool.kernel import balances, terminations
 from peal.pool.kernel.accumulators import Accumulators
 from peal.pool.kernel.ledger import book
 
@@ -31,6 +31,8 @@ def simulate(batch: Batch, rules: Rules, hazards: Hazards, sums: Accumulators, c
             count = sample(batch, rules, hazards, i, others - prepayment, scratch)
             prepaid = scratch.choice.chosen[: struck_by(batch, i, prepayment, scratch)]
             book(batch, i, prepaid, scratch.first, scratch.events[:count], scratch.state[0], sums, counts[i])
+        if len(sums.on_schedule):
+            balances.hold_until_struck(batch, i, sums)
 
 
 @compiled
@@ -46,6 +48,8 @@ def replay(batch: Batch, events: Array, bounds: Array, sums: Accumulators, count
     none = scratch.first[:0]
     for i in range(len(batch.loans)):
         book(batch, i, none, none, events[bounds[i] : bounds[i + 1]], scratch.state[0], sums, counts[i])
+        if len(sums.on_schedule):
+            balances.hold_until_struck(batch, i, sums)
 
 
 @inlined
@@ -57,6 +61,10 @@ def _terminate(batch: Batch, rules: Rules, i: int, h: int, sums: Accumulators, c
         terminations.prepay(batch, i, scenarios, scratch.first, sums, counts)
     else:
         terminations.default(batch, i, rules.each[h], rules.months[h, 0], scenarios, scratch.first, sums, counts)
+    if len(sums.on_schedule) and rules.each[h].kind == PE:
+        balances.end_by_prepayment(batch, i, scenarios, scratch.first, sums)
+    elif len(sums.on_schedule):
+        balances.end_by_default(batch, i, rules.each[h].recovery, rules.months[h, 0], scenarios, scratch.first, sums)
 
 
 @inlined

@@ -31,6 +31,7 @@ from peal.pool.arrays import (
     Batch,
     growth,
 )
+from peal.pool.kernel import balances
 from peal.pool.kernel.accumulators import (
     Accumulators,
     close,
@@ -39,6 +40,7 @@ from peal.pool.kernel.accumulators import (
     receive,
     stop_instalments,
 )
+from peal.pool.kernel.balances import enter
 from peal.pool.kernel.instalments import ACCRUED, DUE, interest_of, pay_instalments
 
 
@@ -49,6 +51,8 @@ def book_path(batch: Batch, i: int, events: Array, state: Any, sums: Accumulator
     if first > batch.horizon:
         return
     _begin(state)
+    if len(sums.on_schedule):
+        sums.on_schedule[s] = first
     gain, since, last, stopped = stop_instalments(batch, i, s, first, sums), first, DE, False
     for event in events:
         k = min(event.k, batch.horizon + 1)
@@ -87,15 +91,21 @@ def _apply(batch: Batch, i: int, k: int, event: Any, state: Any, sums: Accumulat
         state.struck = (owed + state.deferred_capital) * (state.before_stop[0] - state.capital)
         state.missed_from = instalment
         state.claim += state.struck
+        enter(balances.DEFAULTED, s, k, state.struck, sums)
         state.workout += event.cost
     elif kind == PE:  # prepay
         gain = _prepay(batch, i, s, k, instalment, size, event.amount, state, sums)
     elif kind == TRL and event.months:  # resume, with new instalments in place of the plan
+        still_owed = state.capital * (owed + state.deferred_capital) * (state.planned <= batch.loans[i].term)
+        enter(balances.DEFAULTED, s, k, still_owed - event.amount * event.months, sums)
         gain = _new_instalments(batch, s, k, event, sums)
         state.capital = state.interest = 0.0
     elif kind == TRL:  # resume
+        taken_back = (owed + state.deferred_capital) * (state.before_stop[0] - state.capital)
         if batch.arrears != LOST or event.part == ONLY_LATE:
+            taken_back = state.struck
             gain = _make_up_arrears(batch, i, s, k, instalment, event.part == ONLY_LATE, state, sums)
+        enter(balances.DEFAULTED, s, k, -taken_back, sums)
         state.capital, state.interest = state.before_stop[0], state.before_stop[1]
         state.claim, state.workout = max(state.claim - state.struck, 0.0), 0.0
     elif kind == NR:  # pause
@@ -122,6 +132,7 @@ def _recover(batch: Batch, s: int, k: int, event: Any, state: Any, sums: Accumul
     excess = max(0.0, event.amount - state.claim - event.cost)
     state.claim -= event.amount - event.cost - excess
     state.workout = 0.0
+    enter(balances.RECOVERED, s, k, event.amount, sums)
     sums.cost[k, s] += event.cost
     sums.excess[k, s] += excess
     sums.net_loss[0] += (event.cost + excess) * (k <= batch.horizon)
@@ -137,8 +148,9 @@ def _prepay(
     owed = of_capital * batch.owed[i, min(state.planned or instalment, term)]
     accrued = of_interest * interest_of(batch, i, s, instalment, k, ACCRUED, sums) if instalment <= term else 0.0
     is_due = k >= state.paying_from and instalment <= term
-    left = owed if not is_due else of_capital * batch.owed[i, instalment + 1] if instalment < term else 0.0
+    left = of_capital * balances.left_after(batch, i, instalment) if is_due and not state.planned else owed
     if not 0 < amount < left:
+        enter(balances.PREPAID, s, k, left + state.capital * state.deferred_capital, sums)
         gain = pay_off(batch, i, s, k, owed, accrued + state.capital * state.deferred, sums)
         state.capital = state.interest = 0.0
         return gain
@@ -148,6 +160,7 @@ def _prepay(
         due = of_capital * batch.capital[i, instalment] + of_interest * interest
         accrued = 0.0 if not batch.loans[i].accrues or batch.accruals[i, instalment].settles else accrued
     state.size *= 1 - share
+    enter(balances.PREPAID, s, k, amount, sums)
     return collect(batch, s, k, share * due, sums) + pay_off(batch, i, s, k, amount, share * accrued, sums)
 
 
@@ -175,6 +188,7 @@ def _new_instalments(batch: Batch, s: int, k: int, event: Any, sums: Accumulator
     end, gain = min(k + event.months, batch.horizon + 1), 0.0
     for month in range(k, end):
         gain += collect(batch, s, month, event.amount, sums)
+        enter(balances.BALANCE, s, month, event.amount * (k + event.months - month - 1), sums)
     return gain + receive(batch, s, batch.horizon + 1, event.amount * (k + event.months - end), sums)
 
 
@@ -189,6 +203,8 @@ def _spell(batch: Batch, i: int, s: int, since: int, until: int, state: Any, sum
 @inner
 def _pay_spell(batch: Batch, i: int, s: int, since: int, until: int, state: Any, sums: Accumulators) -> float:
     begin, gain = max(since, state.paying_from), 0.0
+    if len(sums.on_schedule):
+        balances.hold(batch, i, s, since, until, state, sums)
     if state.interest or (state.capital and not state.planned):
         gain += _instalments(batch, i, s, begin, until, state, sums)
     if state.planned:
@@ -226,6 +242,7 @@ def _with_the_last_instalment(batch: Batch, i: int, s: int, state: Any, sums: Ac
     if k > batch.horizon:
         return receive(batch, s, batch.horizon + 1, state.capital * state.deferred, sums)
     residual = state.capital * state.size * loan.residual * (state.scales[1] != 1)
+    enter(balances.DEFAULTED, s, k, residual * (1 - state.scales[1]), sums)
     gain = collect(batch, s, k, state.capital * state.deferred - residual, sums)
     return gain + receive(batch, s, k, residual * state.scales[1], sums)
 
@@ -241,5 +258,7 @@ def _planned_flows(batch: Batch, i: int, s: int, begin: int, until: int, state: 
             break
         if amount and min(k, state.planned) < beyond:
             gain += receive(batch, s, min(k, beyond), scale * amount, sums)
+        if len(sums.on_schedule) and k < beyond:
+            balances.release(batch, i, s, k, until, state, sums)
         state.planned += 1
     return gain

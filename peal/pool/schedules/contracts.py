@@ -69,7 +69,13 @@ def _what_is_left(loans: pl.DataFrame, plans: pl.DataFrame, market: Market) -> S
         values *= scale[: len(values)]
     if (modified := loans["modified"].to_numpy()).any():  # these start afresh, on their new terms
         own = loans.with_columns(pl.col("balance") - pl.col("arrears"), margin=floating_terms(loans, market.curve)[0])
+        accrued = plan.accruals["accrued"][:, :1] * ~plan.accruals["settles"][:, :1]
         _put(plan, modified, schedules(own.filter("modified").drop("elapsed"), plans, market))
+        if plan.accruals.size:  # what had accrued comes with the next interest
+            settles = plan.accruals["settles"][:, 1:]
+            carried = accrued * modified[:, None] * (settles.cumsum(axis=1) == settles)
+            plan.accruals["accrued"][:, 1:] += carried
+            plan.interest[:, 1:] += carried * settles
     plan.owed[:, 0], plan.capital[:, 0], plan.interest[:, 0] = balance, 0, 0
     overdue = loans["overdue"].to_numpy()
     plan.owed[overdue > 0, 1] = balance[overdue > 0]

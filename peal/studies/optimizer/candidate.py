@@ -37,7 +37,7 @@ class Candidate:
         self.deal = deal = exact.least_endowment(design.deal, simulation) if vary.endowment == "least" else design.deal
         self.pool = simulation.pool_of(deal)
         self.base, self.tranches = simulation.base(self.pool), simulation.tranches(self.pool)
-        self.structure = dimension(deal, self.base, self.tranches)
+        self.structure = dimension(replace(self.pool, deal=deal), self.base, self.tranches)
         self._pay(simulation)
         self.overpriced = 0.0
         if design.targets:

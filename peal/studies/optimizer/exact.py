@@ -1,6 +1,7 @@
 """What needs no search: the least endowment that covers the costs, and the prices that give target IRRs."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -39,7 +40,7 @@ def least_endowment(deal: Deal, simulation: Simulation) -> Deal:
         deal = deal.model_copy(update={"endowment": {t: float(amount) for t, amount in enumerate(z) if amount}})
         pool = simulation.pool_of(deal)
         tranches = simulation.tranches(pool)
-        gaps = _missing(deal, dimension(deal, simulation.base(pool), tranches).gdm)
+        gaps = _missing(deal, dimension(replace(pool, deal=deal), simulation.base(pool), tranches).gdm)
         if gaps.max() < COVERED:
             break
         swallowed = tranches.select(pl.max_horizontal("expected_loss", "tail_loss") - pl.col("inbound")).to_series()

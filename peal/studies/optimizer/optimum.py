@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from peal.deal.model import Deal
+from peal.deal.rules import refuse_a_waterfall
 from peal.deal.writing import deal_text
 from peal.pool.model import Pool
 from peal.problems import listed, refusal
@@ -31,6 +32,7 @@ class Optimum:
 
 def optimize(pool: Pool, progress: Callable[[float], None] = lambda done: None, cluster: str | None = None) -> Optimum:
     """The best deal that the search finds, and the tables of `peal optimize`."""
+    refuse_a_waterfall(pool.deal.name, pool.deal.waterfall, "the optimizer")
     pool = with_count(pool, cluster).drawing(
         precision=None
     )  # the winner is written with the count that it was found on

@@ -10,7 +10,7 @@ from peal.deal.keys.reading import Reading
 from peal.deal.values import MAX_MONEY
 from peal.problems import Findings, counted, listed, nearest, percent
 from peal.tapes.formats import numbers
-from peal.tapes.formats.headers import MONTHS_IN, MULTIPLES, RATE_UNITS, TIMES_A_YEAR, unit_in
+from peal.tapes.formats.headers import MONTHS_IN, MULTIPLES, RATE_UNITS, TIMES_A_YEAR, unit_in, unknown_unit
 from peal.tapes.formats.sheet import Sheet
 from peal.tapes.formats.spelling import TYPED, UNSAVED, Spelling, as_text
 from peal.tapes.formats.vocabulary import vocabulary
@@ -20,6 +20,7 @@ DUST = 1e-6  # what a spreadsheet's subtractions leave of 0
 RATE_DECIMALS = 14  # so that 7.15% and 0.0715 are the same float
 
 
+MULTIPLE_NAMES = {0.01: "cents", 1e3: "thousands", 1e6: "millions", 1e9: "billions"}
 NO_RESULT = "the cell is a formula with no saved value", "Open the workbook in a spreadsheet program, and save it"
 Meaning = TypeVar("Meaning")
 
@@ -41,6 +42,7 @@ class Fields:
         self.in_use = pl.repeat(True, sheet.cells.height, eager=True)
         self.refused = ~self.in_use
         self.used: set[str] = set()
+        self.multiples: dict[str, float] = {}  # of each amount that was read
         self.in_doubt: set[str] = set()
         self.rate_unit = self.spelling.rates
         self._cells: dict[int | None, pl.Series] = {
@@ -127,6 +129,9 @@ class Fields:
         self.remark(f"read {self.header(name)!r} as {next(word for word in MONTHS_IN if MONTHS_IN[word] == scale)}")
         return self._within(name, (self._amounts(name) * scale).round(), low, high)
 
+    def rounded_up(self, name: str, low: int, high: int) -> pl.Series:
+        return self._within(name, self._amounts(name).ceil(), low, high) if self.has(name) else self._none(pl.Int32)
+
     def whole(self, name: str, low: int, high: int) -> pl.Series:
         return self._within(name, self._amounts(name), low, high) if self.has(name) else self._none(pl.Int32)
 
@@ -143,8 +148,11 @@ class Fields:
         if not self.has(name):
             return self._none(pl.Float64).alias(name)
         values = self._amounts(name, among)
-        if multiple := self.unit(name, MULTIPLES):
-            self.remark(f"read {self.header(name)!r} as {'thousands' if multiple == 1e3 else 'millions'}")
+        if self.unit(name, RATE_UNITS):
+            self.column_problem(name, "is an amount, and its header says that it is a percentage", "Give it in money")
+        self.multiples[name] = multiple = self.unit(name, MULTIPLES) or MULTIPLES.get(self.reading.amounts or "", 1)
+        if multiple != 1:
+            self.remark(f"read {self.header(name)!r} as {MULTIPLE_NAMES[multiple]}")
             values = (values * multiple).round(6)
         values = values.set(values.is_between(-DUST, 0, "none").fill_null(False), 0.0)
         self.refuse((values < 0) & (not signed), name, "is negative", "Give 0 or more")
@@ -267,6 +275,8 @@ class Fields:
     def _floats(self, name: str, among: pl.Series | None, has_thousands: bool) -> tuple[pl.Series, pl.Series]:
         """The numbers, and which of them had a percent sign."""
         raw = self.raw(name)
+        if unknown := unknown_unit(self.header(name)):
+            self.remark(f"in {self.header(name)!r}, {unknown!r} is no unit that is known, so it changes nothing")
         raw = raw if among is None else raw.set(~among.fill_null(False), None)
         typed = None
         if raw.dtype == pl.String and (marked := raw.str.starts_with(TYPED).fill_null(False)).any():

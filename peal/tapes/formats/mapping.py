@@ -13,7 +13,7 @@ from peal.tapes.formats import layouts
 from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.derived import derive
 from peal.tapes.formats.fields import Fields, locate
-from peal.tapes.formats.headers import MONTHS_IN, unit_in
+from peal.tapes.formats.headers import MONTHS_IN, unit_in, without_units
 from peal.tapes.formats.layouts import NO_LAYOUT, Layout
 from peal.tapes.formats.reader import read_sheet
 from peal.tapes.formats.sheet import Sheet, Wanted
@@ -89,7 +89,14 @@ def _usual(wanted: dict[str, str], sheet: Sheet, names: Collection[str], source:
         headers = (name, *(vocabulary().read.get(name, []) if name in names else []))
         spare = (index for header in headers for index in sheet.find_loosely(header) if index not in taken)
         # An age in years is more likely the borrower's.
-        index = next((n for n in spare if name != "age" or unit_in(sheet.headers[n], MONTHS_IN) in (None, 1)), None)
+        index = next(
+            (
+                n
+                for n in spare
+                if without_units(sheet.headers[n]) != "age" or unit_in(sheet.headers[n], MONTHS_IN) in (None, 1)
+            ),
+            None,
+        )
         if index is not None and name not in source.fill:
             found[name] = sheet.headers[index]
             taken.add(index)

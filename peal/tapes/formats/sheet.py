@@ -10,7 +10,7 @@ import polars as pl
 
 from peal.core.text import plain
 from peal.problems import Findings, listed, refusal
-from peal.tapes.formats.headers import without_units, words_of
+from peal.tapes.formats.headers import are_units, without_units, words_of
 
 HEADER_WITHIN = 50
 NESTED = " > "  # between an XML field and the element that holds it
@@ -72,6 +72,7 @@ class Sheet:
     separator: str = ","
     record: str = "row"
     tags: frozenset[str] = frozenset()  # of an XML file
+    above: str = ""  # the text before its header
     shows_percent: bool = True  # whether a number that its user sees as 5% is known to be so
 
     @cached_property
@@ -138,6 +139,18 @@ def from_grid(
     ):
         fix = "Add one, or give each column's position, from 1, like `columns: {balance: 5}`"
         raise refusal(path, f"row {first_row}", "seems to be data, so the file has no header", fix)
+    second = [(cell or "").strip(BLANKS) for row in grid[1:2].rows() for cell in row]
+    if any(second) and all(are_units(cell) for cell in second if cell):
+        findings.remark(path, f"took row {first_row + 1} as the units of the header")
+        headers = [f"{own} ({unit})" if unit else own for own, unit in zip(headers, second, strict=True)]
+        grid, rows = grid[1:], rows[1:]
+    if headers[0] and (again := (grid.to_series() == grid[0, 0]).fill_null(False).scatter(0, False)).any():
+        again &= grid.select(
+            pl.all_horizontal(pl.nth(n).eq_missing(cell) for n, cell in enumerate(grid.row(0)))
+        ).to_series()
+        if again.any():
+            findings.remark(path, f"left out the header where it is repeated (row {listed(rows.filter(again))})")
+            grid, rows = grid.filter(~again), rows.filter(~again)
     if first_row > 1:
         findings.remark(path, f"the header is in row {first_row}; what is above it is skipped")
     return _without_filler(Sheet(path, headers, grid[1:], rows[1:], separator), findings)
@@ -162,7 +175,7 @@ def _without_filler(sheet: Sheet, findings: Findings) -> Sheet:
     first = pl.coalesce(pl.when(cell.str.contains(f"[^{BLANKS}]")).then(cell) for cell in leading)
     kinds = sheet.cells.select(
         bare=first.str.contains(rf"(?i)^\s*({LABEL})[\s:.]*$"),
-        prose=first.str.contains(rf"(?i){PROSE}|^\s*({LABEL})\s"),
+        prose=first.str.contains(rf"(?i){PROSE}|^\s*({LABEL})\s|^\D{{3,}}$"),
     ).fill_null(False)
     if (prose := kinds["prose"]).any():
         alone = sheet.cells.filter(prose).select(pl.sum_horizontal(has_text.fill_null(False)) == 1).to_series()

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -33,7 +34,8 @@ def read_delimited(path: Path, text: str, wanted: Wanted, header: bool, findings
     refuse_size(path, text.rstrip().count("\n") + 1 - skip - header, MAX_ROWS, "rows")
     start = sum(len(line) + 1 for line in lines[:skip])
     refuse_size(path, lines[skip].count(separator), MAX_COLUMNS, "columns")
-    return from_grid(path, _parse(path, text[start:], separator, skip), skip + 1, wanted, header, findings, separator)
+    sheet = from_grid(path, _parse(path, text[start:], separator, skip), skip + 1, wanted, header, findings, separator)
+    return replace(sheet, above=text[:start])
 
 
 def _split(line: str, separator: str) -> list[str]:

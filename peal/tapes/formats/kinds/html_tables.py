@@ -1,5 +1,6 @@
 """Tables in a web page, which many systems export under the name of an xls workbook."""
 
+from dataclasses import replace
 from html.parser import HTMLParser
 from itertools import zip_longest
 from pathlib import Path
@@ -9,7 +10,7 @@ import polars as pl
 from peal.deal.keys.reading import Reading
 from peal.problems import Findings, refusal
 from peal.tapes.formats.files import MAX_CELLS, MAX_COLUMNS, refuse_size
-from peal.tapes.formats.kinds.several_tables import table_among
+from peal.tapes.formats.kinds.several_tables import table_among, text_of
 from peal.tapes.formats.sheet import HEADER_WITHIN, Sheet, Wanted, from_grid
 
 Rows = list[list[str]]
@@ -28,8 +29,8 @@ class _Tables(HTMLParser):
         if tag == "table":
             self.found.append([])
             self.open.append((self.found[-1], {}))
-        if tag == "br":
-            self.handle_data(" ")
+        if tag in ("br", "sup"):  # a footnote's mark must not join the digits before it
+            self.handle_data(" " if tag == "br" else "^")
         elif tag in ("table", "tr", "td", "th") and self.open:
             (rows, covered), self.cell = self.open[-1], None
             if tag == "tr" or (tag != "table" and not rows):
@@ -68,4 +69,5 @@ def read_html(path: Path, text: str, wanted: Wanted, header: bool, reading: Read
     rows = tables[name][top * header :]
     refuse_size(path, len(rows) * max(map(len, rows)), MAX_CELLS, "cells")
     grid = pl.DataFrame([pl.Series(str(n), cells, pl.String) for n, cells in enumerate(zip_longest(*rows))])
-    return from_grid(path, grid, top * header + 1, wanted, header, findings, separator="")
+    sheet = from_grid(path, grid, top * header + 1, wanted, header, findings, separator="")
+    return replace(sheet, above=text_of(tables[name][: top * header]))

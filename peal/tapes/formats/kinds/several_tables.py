@@ -25,6 +25,12 @@ def table_among(
     if rivals:
         cause = f"the sheets {listed([name, *rivals])} could each be the table"
         raise refusal(path, "", cause, f"Say which with `read: {{sheet: {name}}}`")
+    others = [each for each in tops if each != name]
     if len(names) > 1:
-        findings.remark(path, f"read the sheet {name!r}")
+        findings.remark(path, f"read the sheet {name!r}" + f", and not {listed(map(repr, others))}" * bool(others))
     return name, tops[name][1]
+
+
+def text_of(rows: Sequence[Sequence[str | None]]) -> str:
+    """Some rows as lines of text."""
+    return "\n".join(" ".join(cell for cell in row if cell) for row in rows)

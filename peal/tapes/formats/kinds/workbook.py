@@ -14,7 +14,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Pass
 from peal.deal.keys.reading import Reading
 from peal.problems import Findings, InputError, refusal
 from peal.tapes.formats.files import MAX_BYTES, refuse_size
-from peal.tapes.formats.kinds.several_tables import table_among
+from peal.tapes.formats.kinds.several_tables import table_among, text_of
 from peal.tapes.formats.kinds.workbook_survey import NO_MARKS, PERCENT, survey
 from peal.tapes.formats.sheet import HEADER_WITHIN, Sheet, Wanted, from_grid
 from peal.tapes.formats.spelling import TYPED
@@ -48,7 +48,7 @@ def read_workbook(path: Path, kind: str, wanted: Wanted, header: bool, reading: 
     grid = pl.DataFrame({str(n): _as_seen(values[n::width], own.filter(column=n + 1)) for n in range(width)})
     # Its text may have been typed in any locale, so no separator hints at the decimal mark.
     sheet = from_grid(path, grid[top:], top + 1, wanted, header, findings, separator="")
-    return replace(sheet, shows_percent=name in marks)
+    return replace(sheet, shows_percent=name in marks, above=text_of(grid[:top].rows()))
 
 
 def _values(sheet: CalamineSheet) -> tuple[int, list[Any]]:

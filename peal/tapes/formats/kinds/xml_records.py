@@ -64,7 +64,11 @@ class _Records:
         if tags[-1] == "Sgn":
             record[name] = "-" * (value in ("false", "0")) + record.get(name, "")
         else:
-            record[name] = value if record.get(name, value) == value else f"{record[name]};{value}"
+            record[name] = (
+                value
+                if name not in record or (record[name] == value and "Amt" not in tags)
+                else f"{record[name]};{value}"
+            )
 
     def flush(self) -> None:
         self.names |= {name: None for record in self.pending for name in record}

@@ -7,7 +7,7 @@ from peal.deal.values import MAX_MONTHS, PERIODS
 from peal.problems import counted
 from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.fields import Fields
-from peal.tapes.formats.headers import MONTHS_IN
+from peal.tapes.formats.headers import MONTHS_IN, TIMES_A_YEAR
 from peal.tapes.formats.spelling import as_text
 from peal.tapes.meanings.tape.instalments import with_stated_instalments
 from peal.tapes.meanings.tape.status import OTHER
@@ -44,6 +44,7 @@ def _periods(fields: Fields, name: str) -> pl.Series:
         numbers, in_months = set(cells.drop_nulls().unique()), {str(months): word for word, months in PERIODS.items()}
         a_year = {str(12 // months): word for word, months in PERIODS.items()} | {"24": OTHER, "26": OTHER, "52": OTHER}
         fitting = [words for words in (in_months, a_year) if numbers and numbers <= words.keys()]
+        fitting = fitting[-1:] if fields.unit(name, TIMES_A_YEAR) == 1 else fitting
         if fitting and (len(fitting) == 1 or fields.unit(name, MONTHS_IN) == 1):
             fields.remark(
                 f"read {fields.header(name)!r} as {'months' if fitting[0] is in_months else 'payments a year'}"

@@ -5,6 +5,7 @@ import polars as pl
 from peal.deal.exposure_types import DAYS_IN_A_YEAR
 from peal.problems import counted
 from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.headers import TIMES_A_YEAR
 from peal.tapes.meanings.tape.unread import name_share
 
 RATE_ROUNDING = 5e-5  # of a rate that is printed to a hundredth of a percent
@@ -17,7 +18,11 @@ stated, owed, r, count, annuity, level = map(c, ("stated", "owed", "r", "count",
 
 def with_stated_instalments(terms: pl.DataFrame, fields: Fields) -> pl.DataFrame:
     """One that rounding cannot explain is kept. A higher one shortens the term, and a lower one leaves a balloon."""
-    loans = _with_formula(terms.with_columns(stated=fields.money("instalment")))
+    amount = pl.lit(fields.money("instalment"))
+    if (times := fields.unit("instalment", TIMES_A_YEAR)) and (terms["frequency"].fill_null(1) * times != 12).any():
+        fields.remark(f"read {fields.header('instalment')!r} as a {'month' if times == 12 else 'year'}'s instalments")
+        amount = amount * times / 12 * c("frequency").fill_null(1)
+    loans = _with_formula(terms.with_columns(stated=amount))
     differs = c("is_level") & (stated > 0) & ((stated - level).abs() > c("rounding")) & (count > 1)
     loans = loans.with_columns(differs=differs, absurd=(owed - stated * annuity) * c("growth") > MOST_GROWTH * owed)
     capital = (owed - c("balloon").fill_null(0)) / count * (c("amortization") == "linear") * ~c("interest_alone")

@@ -13,6 +13,7 @@ DATES = ("default_date", "closed_date")
 OPEN, ENDED = ("current", "late", "defaulted"), ("repaid", "written_off", "closed", "repurchased")
 OTHER = "other"  # in any column of choices: a term that is not modelled
 LATE_AFTER_DAYS = 30
+REPOSSESSED = 999  # in place of months behind, a publisher's mark for a loan in default
 DAYS_A_MONTH = 31  # so that a month behind is late
 
 
@@ -33,7 +34,7 @@ def _arrears(fields: Fields, name: str, most: int) -> pl.Series:
         over = texts.str.extract(r"^>\s*(\d{1,5})$").fill_null(texts.str.extract(r"^(\d{1,5})\s*\+$")).cast(pl.Int32)
         bands = texts.str.replace(r"^\d+\s*(?:-|\u2013|to)\s*(\d+)$", "$1")
         fields.replace(name, (over + 1).cast(pl.String).fill_null(bands))
-    return fields.whole(name, 0, most)
+    return fields.rounded_up(name, 0, most)
 
 
 def read_status(fields: Fields) -> pl.Series:
@@ -41,7 +42,9 @@ def read_status(fields: Fields) -> pl.Series:
     status = fields.choice("status", (*OPEN, *ENDED, OTHER), default="current")
     if other := ((status == OTHER) & fields.in_use).sum():
         fields.remark(f"{counted(int(other), 'loan')} of another status, taken as current unless in arrears")
-    status, overdue = status.replace(OTHER, "current"), days_late(fields) > LATE_AFTER_DAYS
+    status, days = status.replace(OTHER, "current"), days_late(fields)
+    status = status.set((days == DAYS_A_MONTH * REPOSSESSED).fill_null(False) & status.is_in(OPEN), "defaulted")
+    overdue = days > LATE_AFTER_DAYS
     return status.set((status == "current") & overdue.fill_null(False), "late")
 
 
@@ -56,6 +59,10 @@ def with_dated_events(fields: Fields, status: pl.Series, balance: pl.Series, now
         if count := (happened & ~given & fields.in_use).sum():
             fields.remark(f"{counted(int(count), 'loan')} taken as {meaning}, by {fields.header(name)!r}")
             status = status.set(happened & ~given, meaning)
+        if meaning == "defaulted" and (cured := (happened & given & (status != meaning) & fields.in_use).sum()):
+            fields.remark(
+                f"{counted(int(cured), 'loan')} with a {fields.header(name)!r} and a sound status, taken as cured"
+            )
         if meaning == "closed":
             fix = "Correct one of them, or leave the dates unread with `columns: {closed_date: null}`"
             fields.refuse(happened & given & (status != "defaulted"), name, "closes a loan whose status is open", fix)

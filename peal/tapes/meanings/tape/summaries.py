@@ -26,6 +26,7 @@ def leave_out_summaries(fields: Fields, balance: pl.Series) -> None:
         | _lack(fields, "rate") & _lack(fields, "term")
         | last & (_lack(fields, "rate") | _lack(fields, "term"))
     ) & (amounts > 0)
+    suspect |= _named_in_words(fields) & (amounts > 0)
     if fields.reading.as_first_released:
         suspect, surely = suspect & last, surely & last
     found = surely | _add_up(amounts, suspect, labelled) | labelled & balance.is_null().to_numpy()
@@ -48,6 +49,17 @@ def leave_out_summaries(fields: Fields, balance: pl.Series) -> None:
 
 def _lack(fields: Fields, name: str) -> Array:
     return (fields.peek(name).is_null() & (name in fields.columns)).to_numpy()
+
+
+def _named_in_words(fields: Fields) -> Array:
+    """Where most rows are named by codes, those whose name has no digit: by the id, or else the first column."""
+    names = (
+        fields.cells(fields.columns.get("exposure_id", 0))
+        if fields.sheet.cells.dtypes[0] == pl.String
+        else fields.cells(None)
+    )
+    wordy = (~names.cast(pl.String).str.contains("[0-9]")).fill_null(False)
+    return (wordy & (2 * wordy.sum() <= len(wordy))).to_numpy()
 
 
 def _is_a_name(fields: Fields) -> pl.Series:

@@ -18,6 +18,7 @@ from peal.tapes.meanings.tape.unread import name_share
 MONEY = ("balance", "balloon", "income", "sale_price", "collection", "collateral")
 RATES = {"rate": (-0.5, 5.0), "margin": (-0.5, 5.0), "floor": (-0.5, 5.0), "cap": (0.0, 5.0)}
 SHARES = {"pd": (0.0, 1.0), "payment_rate": (0.001, 1.0), "income_growth": (-1.0, 0.5)}
+WIDEST_STEP = 0.25  # from a rate to its margin
 CARD_REMAINDER = 0.01  # with no term, a card is cleared once this share of it is left
 
 
@@ -108,6 +109,7 @@ def _with_no_negative_instalment(terms: pl.DataFrame, fields: Fields) -> pl.Data
 
 def _refuse_contradictions(terms: pl.DataFrame, fields: Fields) -> None:
     rate, kind, term, fixed = pl.col("rate"), pl.col("amortization"), pl.col("term"), pl.col("rate_type") == "fixed"
+    in_points = (pl.col("margin") > rate + WIDEST_STEP) & (not fields.reading.as_first_released)
     lacks_a_rate = pl.lit(fields.raw("rate").is_null()) & pl.col("margin").is_null()
     for wrong, name, cause, fix in (
         (
@@ -119,6 +121,7 @@ def _refuse_contradictions(terms: pl.DataFrame, fields: Fields) -> None:
         (pl.col("balloon") > pl.col("balance"), "balloon", "is above the balance", "Give the capital due at the end"),
         (pl.col("interest_only") > term, "interest_only", "is longer than the term", "Give the months left of it"),
         (~fixed & (pl.col("floor") > pl.col("cap")), "floor", "is above the cap", "Correct one of them"),
+        (~fixed & in_points, "margin", "is far above the rate", "Put `bps` in its header if it is in basis points"),
         (~fixed & (pl.col("cap") == 0), "cap", "would stop all interest", "Leave it empty if there is no cap"),
         (~fixed & lacks_a_rate & (kind == "scheduled"), "rate_type", "needs a rate or a margin", "Add one"),
     ):

@@ -8,12 +8,14 @@ from peal.deal.values import MAX_MONTHS
 from peal.problems import counted
 from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.headers import MONTHS_IN
 
 COLUMNS = ("cutoff_date", "maturity_date", "origination_date", "original_term", "interest_only_until")
 EVENT_DATES = ("last_payment_date", "default_date", "closed_date", "recovery_date")
 HINTS = ("instalment", *EVENT_DATES)  # to the month that a tape describes
 FEW = 0.05  # of the loans: more than this past their maturity means that the month is wrong
 SEVERAL = 3
+MOST_STALE = 6  # months
 SAME_TERM = 2  # months: a date's day, and whether the instalment at hand is counted
 ADD_TERM = "A `maturity_date`, or an `origination_date` with the `original_term`, can stand in for it"
 
@@ -59,6 +61,18 @@ def read_timing(fields: Fields, pooled: pl.Series, needed: pl.Series, lenient: b
     if stated.is_not_null().any() and any(map(fields.has, COLUMNS)) and not fields.reading.as_first_released:
         is_dated |= _cross_check(fields, stated, pooled, lenient)
     term = _overdue_at_once(fields, term, source)
+    interest_only = interest_only.zip_with(
+        fields.peek("interest_only").is_not_null(), interest_only.clip(upper_bound=term)
+    )
+    if (
+        fields.header("interest_only") != "interest_only"
+        and fields.unit("interest_only", MONTHS_IN) is None
+        and not fields.reading.as_first_released
+        and interest_only.max() == 1
+    ):
+        fields.column_problem(
+            "interest_only", "has only 0 and 1, so it may be a flag", "Give months, under `interest_only`"
+        )
     return {"term": term, "age": age.fill_null(0), "interest_only": interest_only, "term_is_dated": is_dated}
 
 
@@ -77,7 +91,8 @@ def _cross_check(fields: Fields, term: pl.Series, pooled: pl.Series, lenient: bo
     usual, is_original = round(float(np.median(since.filter(judged)))), ((term - original).abs() <= 1).fill_null(False)
     # A tape with no date of its own may be of an earlier month than the deal's.
     apart = ((since - usual).abs() > SAME_TERM) & judged
-    if apart.sum() <= FEW * int(judged.sum()) and not is_original.filter(judged).all():
+    recent = ((now - usual).abs() <= MOST_STALE).filter(judged).all()
+    if recent and apart.sum() <= FEW * int(judged.sum()) and not is_original.filter(judged).all():
         if len(other := pooled.filter(judged & cutoff.is_null() & ((pooled - usual).abs() > SAME_TERM))):
             fields.remark(f"by its dates, its terms count from {month_text(usual)}, not {month_text(other[0])}")
         now = cutoff

@@ -9,12 +9,14 @@ from peal.deal.model import TapeSource
 from peal.problems import listed
 from peal.tapes.formats import layouts
 from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.headers import MULTIPLES, are_units, words_of
 from peal.tapes.formats.spelling import as_text
 from peal.tapes.formats.vocabulary import term_in, usual_word, vocabulary
 
 NOTHING = r"(?i)^(n|no|none|false|n/?a|-|([A-Z]{3} ?)?0*([.,]0*)?\s*(%|[A-Z]{3})?)$"
 MORE_EXACT = r"remain|resid|left|current|outstand|to maturity"  # than a bare `term`, `balance` or `rate`
 MOST_STATUSES = 30
+IN_MULTIPLES = r"(?i)(\bin\s+(\S{1,3}\s*)?|[(\[]\s*(\S{1,3}\s*)?)(thousands?|millions?|'?000'?s?)\b|\b[tk](eur|€)|'000"
 
 
 def name_share(fields: Fields, terms: pl.DataFrame, rows: pl.Expr, what: str, verdict: str = "not modelled") -> None:
@@ -55,12 +57,35 @@ def say_unread(
         if term:
             name(indexes, f"what may be {term}", "not read")
     if not fields.reading.as_first_released:
-        _refuse_rivals(fields, source, spare)
+        _refuse_rivals(fields, source, spare, terms["status"] == "current")
+        _refuse_doubtful_units(fields)
     if spare:
         fields.remark(f"did not read {listed((repr(sheet.headers[index][:40]) for index in spare), 12)}")
 
 
-def _refuse_rivals(fields: Fields, source: TapeSource, spare: list[int]) -> None:
+def _refuse_doubtful_units(fields: Fields) -> None:
+    """Units above the header, or in the header of only some amounts, may hold for all."""
+    sheet, fix = fields.sheet, "Say which with `read: {amounts: thousands}`, `millions` or `units`"
+    lines = (line.strip() for line in re.sub(r'[,;|\t"]+', " ", sheet.above).split("\n"))
+    stated = next(
+        (
+            line
+            for line in lines
+            if re.search(IN_MULTIPLES, line) or (are_units(line) and set(words_of(line)) & {*MULTIPLES, "years"})
+        ),
+        None,
+    )
+    multiples = {fields.header(name): each for name, each in fields.multiples.items() if fields.peek(name).count()}
+    if fields.reading.amounts:
+        return
+    if stated and set(multiples.values()) == {1}:
+        fields.findings.problem(sheet.path, "", f"has {stated[:60]!r} above its header, which may be its units", fix)
+    elif 1 in multiples.values() and len(set(multiples.values())) > 1:
+        bare = listed(repr(header) for header, each in multiples.items() if each == 1)
+        fields.findings.problem(sheet.path, "header", f"gives a multiple for some amounts, and none for {bare}", fix)
+
+
+def _refuse_rivals(fields: Fields, source: TapeSource, spare: list[int], current: pl.Series) -> None:
     sheet = fields.sheet
 
     def refuse(index: int, name: str, cause: str) -> None:
@@ -85,12 +110,12 @@ def _refuse_rivals(fields: Fields, source: TapeSource, spare: list[int]) -> None
             and differs(index, name)
         ):
             refuse(index, name, f"differs from {fields.header(name)!r}, and either may be the {name}")
-    for index in spare if not fields.has("status") and "status" not in source.columns else []:
+    for index in spare if "status" not in source.columns else []:
         if (
             sheet.cells.dtypes[index] == pl.String
             and sheet.cells.to_series(index).head(1000).n_unique() <= MOST_STATUSES
         ):
-            words = fields.cells(index).filter(fields.in_use).drop_nulls().unique().sort().head(MOST_STATUSES)
+            words = fields.cells(index).filter(fields.in_use & current).drop_nulls().unique().sort().head(MOST_STATUSES)
             if bad := [
                 word for word in words if usual_word("status", word) in ("defaulted", "written_off", "repaid", "late")
             ]:

@@ -1,0 +1,15 @@
+# One note, which gets all the pool's cash but a fee, and bears all its losses.
+waterfall:
+  issued: $issued
+  first_payment: $first_payment
+  notes:
+    A:
+      balance: $whole
+      coupon: (interest - servicing_fee) / (A * years("30/360"))
+  define:
+    servicing_fee: 0.5% / 12 * previous(pool)
+  pay:
+    - {name: servicing, fee: servicing_fee, to: servicer}
+    - {name: coupon, interest: [A]}
+    - {name: repayment, principal: [A]}
+    - {name: excess, rest: certificate}

@@ -1,0 +1,33 @@
+# Three notes, repaid together until a trigger comes on. Their sizes and coupons are illustrative.
+waterfall:
+  issued: $issued
+  first_payment: $first_payment
+  default_after: 4     # a loan that stops is late for four months, and is then written off
+  notes:
+    A: {balance: $A, coupon: $senior_coupon}
+    B: {balance: $B, coupon: $mezzanine_coupon}
+    C: {balance: $C, coupon: $junior_coupon}
+  accounts: {reserve: $reserve}
+  define:
+    target: max(4% * pool, 1% * opening(pool))   # of overcollateralization
+    reserve_target: if(last, 0, min(opening(reserve), notes))
+    principal_due: notes - (pool - target)
+  triggers:
+    heavy_losses: {when: total(defaulted - recovered) > 4% * opening(pool)}
+    sequential: {when: heavy_losses or pool < 25% * opening(pool)}
+  call:
+    when: pool <= 10% * opening(pool) and pool - late + collections + reserve >= 1.02 * notes
+    price: pool - late
+  pay:
+    - {name: servicing, fee: 0.5% / 12 * previous(pool), to: servicer}
+    - {name: a_interest, interest: [A], from: [collections, reserve]}
+    - {name: a_parity, principal: [A], amount: A - pool}
+    - {name: b_interest, interest: [B], from: [collections, reserve]}
+    - {name: b_parity, principal: [A, B], amount: A + B - pool}
+    - {name: c_interest, interest: [C], from: [collections, reserve]}
+    - {name: top_up, transfer: reserve_target - reserve, to: reserve}
+    - {name: release, transfer: reserve - reserve_target, from: [reserve], to: collections}
+    - {name: together, principal: [[A, B, C]], amount: principal_due, if: not sequential}
+    - {name: in_order, principal: [A, B, C], amount: principal_due, if: sequential}
+    - {name: turbo, principal: [A, B, C], if: heavy_losses or last}
+    - {name: excess, rest: certificate}

@@ -1,0 +1,39 @@
+"""The command that pays a waterfall on given flows."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from peal.cli import options
+from peal.cli.options import DealFile, fixes_as_flags, tape_source
+from peal.cli.terminal import err, remarks, table
+from peal.problems import Findings
+
+app = typer.Typer()
+
+
+@app.command()
+def pay(
+    file: DealFile,
+    flows: Annotated[Path, typer.Option(metavar="FILE", help="The pool's flows: a row for t = 0 and for each date.")],
+    output: Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="How to print them.")] = "table",
+    read: options.Read = None,
+) -> None:
+    """Pay a deal's `waterfall` on given flows, in exact cents. It needs no tape, and stores nothing."""
+    from peal.cli.views.rows import print_csv, print_json
+    from peal.operations.opening import open_waterfall
+    from peal.structure.market.given import Transfer, pay_flows
+    from peal.tapes.meanings.given_flows import read_flows
+
+    findings = Findings()
+    deal = open_waterfall(file, findings)
+    assert deal.waterfall is not None
+    with fixes_as_flags():
+        given = read_flows(flows, deal.waterfall.define, tape_source(flows, None, read=read).read, findings)
+    transfers = list(pay_flows(deal, given, flows, findings))
+    remarks(findings.remarks, err)
+    if output == "table":
+        table(Transfer._fields, ([*each[:-1], f"{each.amount:,}"] for each in transfers), left=(0, 2, 3))
+    else:
+        (print_csv if output == "csv" else print_json)(list(Transfer._fields), iter(transfers))

@@ -1,0 +1,154 @@
+"""Formulas as a spreadsheet has them, parsed into trees. No formula is ever run as Python."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+from typing import NoReturn
+
+from peal.deal.values import BadValue
+from peal.problems import suggest
+
+MAX_LENGTH, MAX_DEPTH = 2000, 60
+DAY_COUNTS = ("30/360", "30e/360", "act/360", "act/365")
+# The least and most arguments of each.
+FUNCTIONS = {"min": (1, 99), "max": (1, 99), "abs": (1, 1), "if": (3, 3), "average": (2, 2)} | dict.fromkeys(
+    ("previous", "opening", "total", "paid", "owed", "years"), (1, 1)
+)
+HISTORY = ("previous", "opening", "total", "average")
+FLOWS = ("interest", "capital", "prepaid", "recovered", "defaulted")
+BUILT_IN = (*FLOWS, "notes", "pool", "late", "average_pool", "t", "months", "index", "month", "called", "last")
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+BINDING = {"or": 1, "and": 2} | dict.fromkeys(COMPARISONS, 4) | {"+": 5, "-": 5, "*": 6, "/": 6}
+NOT, NEGATE = 3, 7
+WORDS = ("and", "or", "not")
+TOKEN = re.compile(
+    r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?)(?:\s*(?P<unit>%|bps?))?(?![\w.])"""
+    r"""|(?P<name>\w+)|(?P<text>"[^"]*"|'[^']*')|(?P<sign><=|>=|==|!=|\S))"""
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """`kind` is number, name, text, negate, not, an operator or a function. `start` and `end` are its place."""
+
+    kind: str
+    start: int
+    end: int
+    arguments: tuple["Node", ...] = ()
+    word: str = ""
+    number: Fraction = Fraction(0)
+    depth: int = 1
+
+    def walk(self, skip: tuple[str, ...] = ()) -> Iterator["Node"]:
+        """Itself and all within it, but for what is within a node of the kinds to `skip`."""
+        yield self
+        for each in () if self.kind in skip else self.arguments:
+            yield from each.walk(skip)
+
+
+def at(formula: str, start: int) -> str:
+    """The place in a formula, for a message."""
+    before = formula[max(start - 25, 0) : start]
+    return f"at character {start + 1}" + f", after {before.strip()!r}" * bool(before.strip())
+
+
+@lru_cache(4096)
+def parse(formula: str) -> Node:
+    """A formula's tree. Raises BadValue, with the place of the fault."""
+    if len(formula) > MAX_LENGTH:
+        raise BadValue(f"has over {MAX_LENGTH:,} characters, the limit", "Move parts of it to `define`")
+    parser = _Parser(formula)
+    tree = parser.expression(0, 0)
+    if parser.ahead:
+        hints = {"=": "Compare with ==", ",": "Write numbers with no comma in them", "^": "There are no powers"}
+        parser.refuse(f"{parser.ahead!r} is not expected", hints.get(parser.ahead, "Check its operators and brackets"))
+    return tree
+
+
+class _Parser:
+    def __init__(self, formula: str) -> None:
+        self.formula, self.tokens, self.next = formula, list(TOKEN.finditer(formula.replace("\u2212", "-"))), 0
+
+    @property
+    def ahead(self) -> str:
+        return self.tokens[self.next][0].strip() if self.next < len(self.tokens) else ""
+
+    @property
+    def place(self) -> int:
+        return self.tokens[self.next].end() - len(self.ahead) if self.ahead else len(self.formula)
+
+    def refuse(self, cause: str, fix: str, start: int | None = None) -> NoReturn:
+        raise BadValue(f"{at(self.formula, self.place if start is None else start)}, {cause}", fix)
+
+    def take(self, word: str) -> bool:
+        self.next += (found := self.ahead == word)
+        return found
+
+    def node(self, kind: str, start: int, *arguments: Node) -> Node:
+        if (depth := 1 + max(each.depth for each in arguments)) > MAX_DEPTH:
+            self.refuse(f"it is over {MAX_DEPTH} operations deep, the limit", "Move parts of it to `define`")
+        return Node(kind, start, self.tokens[self.next - 1].end(), arguments, depth=depth)
+
+    def expression(self, weakest: int, nesting: int) -> Node:
+        """Up to the first operator that binds no tighter than `weakest`."""
+        if nesting > MAX_DEPTH:
+            self.refuse(f"it is over {MAX_DEPTH} operations deep, the limit", "Move parts of it to `define`")
+        start, left = self.place, self.operand(nesting + 1)
+        while BINDING.get(operator := self.ahead, 0) > weakest:
+            self.next += 1
+            left = self.node(operator, start, left, self.expression(BINDING[operator], nesting + 1))
+            if operator in COMPARISONS and self.ahead in COMPARISONS:
+                self.refuse("two comparisons are chained", "Join them with `and`")
+        return left
+
+    def operand(self, nesting: int) -> Node:
+        start, word = self.place, self.ahead
+        if word in ("-", "not", "+") and self.take(word):
+            inner = self.expression(NOT if word == "not" else NEGATE, nesting)
+            return inner if word == "+" else self.node("not" if word == "not" else "negate", start, inner)
+        if self.take("("):
+            inner = self.expression(0, nesting)
+            self.close()
+            return inner
+        if not word or word in WORDS or self.tokens[self.next]["sign"]:
+            self.refuse(f"{word!r} is not expected" if word else "it ends too soon", "A number or a name should follow")
+        token = self.tokens[self.next]
+        self.next += 1
+        if token["number"]:
+            if re.match(r"[1-9]\d{0,2},\d{3}(?![\w%])", self.formula[start:]):
+                self.refuse("a comma may be within a number", "Take it out, or put a space after it", start)
+            unit = {None: 1, "%": 100}.get(token["unit"], 10_000)
+            return Node("number", start, token.end(), number=Fraction(token["number"]) / unit)
+        if token["text"]:
+            return Node("text", start, token.end(), word=word[1:-1].lower())
+        return self.call(word, start, nesting) if self.take("(") else Node("name", start, token.end(), word=word)
+
+    def close(self) -> None:
+        if not self.take(")"):
+            found = f"{self.ahead!r} is not expected" if self.ahead else "a bracket is not closed"
+            self.refuse(found, "Compare with ==" if self.ahead == "=" else "Check its operators and brackets")
+
+    def call(self, function: str, start: int, nesting: int) -> Node:
+        if function not in FUNCTIONS:
+            self.refuse(f"{function!r} is not a function", suggest(function, FUNCTIONS), start)
+        arguments = [self.expression(0, nesting)]
+        while self.take(","):
+            arguments.append(self.expression(0, nesting))
+        self.close()
+        least, most = FUNCTIONS[function]
+        if not least <= len(arguments) <= most:
+            self.refuse(
+                f"{function} has {len(arguments)} arguments", f"Give it {min(most, max(least, len(arguments)))}", start
+            )
+        last = arguments[-1]
+        if function == "years" and (last.kind != "text" or last.word not in DAY_COUNTS):
+            self.refuse("years needs a day count in quotes", suggest(last.word, DAY_COUNTS), last.start)
+        if function in ("paid", "owed") and last.kind != "name":
+            self.refuse(f"{function} needs the name of a step", "Give the name alone", last.start)
+        if function == "average" and (last.kind != "number" or last.number.denominator > 1 or last.number < 1):
+            self.refuse("average needs a whole number of dates", "Write it like average(x, 3)", last.start)
+        if function in ("years", "paid", "owed"):
+            return Node(function, start, self.tokens[self.next - 1].end(), word=last.word)
+        return self.node(function, start, *arguments)

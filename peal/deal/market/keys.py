@@ -1,0 +1,194 @@
+"""The keys of the `waterfall` block. docs/market.md describes each."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+    model_validator,
+)
+
+from peal.deal.keys.reading import as_list
+from peal.deal.market.formulas import DAY_COUNTS, parse
+from peal.deal.values import MAX_MONTHS, BadValue, Money, Months, Name, Period, Section, Share, one_of, parse_rate
+
+COLLECTIONS = "collections"
+KINDS = ("fee", "interest", "principal", "transfer", "receive", "buy", "rest")
+
+
+def _formula(value: Any) -> str:
+    if isinstance(value, dict | list) or value is None:
+        raise BadValue("is not a formula", "Write one like `1% / 12 * previous(pool)`")
+    parse(text := str(value).strip())
+    return text
+
+
+def _day(value: Any) -> date:
+    try:
+        if 1940 <= (day := date.fromisoformat(str(value))).year <= 2150:
+            return day
+    except ValueError:
+        pass
+    raise BadValue(f"{value!r} is not a day", "Write it as YYYY-MM-DD, like 2026-03-15")
+
+
+def _word(name: str) -> str:
+    if not re.fullmatch(r"\w{1,100}", name) or re.fullmatch(r"\d+([eE]\d+|bps?)?", name):
+        raise BadValue(f"{name!r} cannot be used in a formula", "Use letters, digits and underscores, like A_1")
+    return name
+
+
+def _refuse_cut_formulas(given: Any) -> Any:
+    """Between braces, YAML ends a value at its first comma, and takes the rest for a key."""
+    for (key, value), (rest, nothing) in pairwise(given.items() if isinstance(given, dict) else ()):
+        if nothing is None and isinstance(value, str) and value.count("(") > value.count(")"):
+            cause = f"YAML has cut {key!r} at its comma, between {value!r} and {rest!r}"
+            raise BadValue(cause, "Put the formula in quotes, or write the keys on lines of their own, with no braces")
+    return given
+
+
+def _steps_from_a_file(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, dict) and "file" in value:
+        return (info.context or {}).get("read_steps", lambda source: {0: 0.0})(value)
+    return value
+
+
+Formula = Annotated[str, BeforeValidator(_formula)]
+Word = Annotated[str, AfterValidator(_word)]
+Words = Annotated[list[Word], BeforeValidator(as_list), Field(min_length=1)]
+Day = Annotated[date, BeforeValidator(_day)]
+Steps = Annotated[dict[Months, Annotated[float, BeforeValidator(parse_rate)]], Field(min_length=1)]
+Definition = Annotated[
+    Annotated[Formula, Tag("<formula>")] | Annotated[Steps, Tag("<by month>")],
+    Discriminator(lambda value: "<by month>" if isinstance(value, dict) else "<formula>"),
+    BeforeValidator(_steps_from_a_file),
+]
+
+
+class WithFormulas(Section):
+    model_config = ConfigDict(serialize_by_alias=True)
+    _whole = model_validator(mode="before")(staticmethod(_refuse_cut_formulas))
+
+
+class Note(WithFormulas):
+    balance: Money
+    coupon: Formula = "0"
+    day_count: Annotated[str, one_of(*DAY_COUNTS)] = "30/360"
+    unpaid: Annotated[str, one_of("carried", "compounds", "capitalized")] = "carried"
+
+
+class Trigger(WithFormulas):
+    when: Formula
+    until: Formula | None = None
+
+
+class Call(WithFormulas):
+    when: Formula
+    price: Formula = "pool"
+
+
+class Collect(Section):
+    """The account that each kind of cash goes to."""
+
+    recoveries: Word = COLLECTIONS
+    interest: Word = COLLECTIONS
+    capital: Word = COLLECTIONS
+
+
+class PayStep(WithFormulas):
+    name: Word
+    fee: Formula | None = None
+    interest: Words | None = None
+    principal: Annotated[list[Words], BeforeValidator(as_list), Field(min_length=1)] | None = None  # by rank
+    transfer: Formula | None = None
+    receive: Formula | None = None
+    buy: Formula | None = None
+    rest: Name | None = None
+    amount: Formula | None = None
+    to: Name | None = None
+    claim: Word | None = None
+    sources: Words | None = Field(default=None, alias="from")
+    condition: Formula | None = Field(default=None, alias="if")
+
+    @property
+    def kinds(self) -> list[str]:
+        return [kind for kind in KINDS if getattr(self, kind) is not None]
+
+    @property
+    def notes(self) -> list[str]:
+        """Those that it pays."""
+        return self.interest or [note for rank in self.principal or [] for note in rank]
+
+    @property
+    def claim_name(self) -> str:
+        """Fee steps with one claim share their arrears."""
+        return f"claim {self.claim}" if self.claim else self.name
+
+
+class Waterfall(Section):
+    issued: Day
+    first_payment: Day
+    pays: Period = 1
+    first_period: Annotated[int, Field(ge=1, le=MAX_MONTHS)] | None = None
+    calendar: Annotated[str, one_of("US", "TARGET", "UK", "weekends")] | None = None
+    default_after: Months = 0
+    collect: Collect = Collect()
+    vertical: dict[Name, Share] = {}
+    notes: dict[Word, Note]
+    accounts: dict[Word, Money] = {}
+    define: Annotated[dict[Word, Definition], BeforeValidator(_refuse_cut_formulas)] = {}
+    triggers: dict[Word, Trigger] = {}
+    call: Call | None = None
+    pay: list[PayStep]
+
+    @property
+    def period(self) -> int:
+        """The months between payment dates."""
+        return self.pays if isinstance(self.pays, int) else 1
+
+    def months(self, maturity: int) -> range:
+        """The t of each payment date, up to the first at or after the maturity."""
+        first = self.first_period or self.period
+        return range(first, max(maturity, first) + self.period, self.period)
+
+    @property
+    def opening_cash(self) -> dict[str, float]:
+        """By account. Those that collect recoveries, interest and capital come first."""
+        return dict.fromkeys([*dict(self.collect).values(), COLLECTIONS], 0.0) | self.accounts
+
+    @property
+    def cost_positions(self) -> list[str]:
+        return list(dict.fromkeys(step.to for step in self.pay if step.fee is not None and step.to))
+
+    @property
+    def note_positions(self) -> list[str]:
+        return list(dict.fromkeys([*self.notes, *(step.rest for step in self.pay if step.rest), *self.vertical]))
+
+    def formulas(self) -> Iterator[tuple[tuple[str, ...], str]]:
+        """Each formula, with its key within the block."""
+        yield from ((("define", name), each) for name, each in self.define.items() if isinstance(each, str))
+        parts: dict[tuple[str, ...], Section | None] = {("call",): self.call}
+        parts |= {("notes", name): each for name, each in self.notes.items()}
+        parts |= {("triggers", name): each for name, each in self.triggers.items()}
+        for key, part in [*parts.items(), *((("pay", step.name), step) for step in self.pay)]:
+            for name, value in part.model_dump().items() if part else ():
+                if (
+                    name in ("coupon", "when", "until", "price", "fee", "transfer", "receive", "buy", "amount", "if")
+                    and value
+                ):
+                    yield (*key, name), value
+
+    def uses(self, name: str) -> bool:
+        """Whether any formula has this name."""
+        return any(
+            node.kind == "name" and node.word == name for _, each in self.formulas() for node in parse(each).walk()
+        )

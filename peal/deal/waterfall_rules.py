@@ -1,0 +1,196 @@
+"""The rules that a `waterfall` keeps. All are checked before anything runs."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from graphlib import CycleError, TopologicalSorter
+
+from peal.deal.market.formulas import BUILT_IN, WORDS, at, parse
+from peal.deal.market.keys import KINDS, PayStep, Waterfall
+from peal.deal.model import SUPER_SENIOR, Deal
+from peal.deal.yaml_file import Breach, Key
+from peal.problems import listed, suggest
+
+MAX_DEFINED_DEPTH = 200  # of a formula, with the definitions that it uses written out
+KEYS_OF = {"to": ("fee", "transfer", "receive"), "amount": ("principal",), "claim": ("fee",)}
+OF_A_DESIGN = ("design", "prices", "nominal", "capital", "compliance", "rating_scale", "actuals", "stress", "optimize")
+
+
+def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
+    """Each rule that the deal's waterfall breaks, alone or with the deal's other keys."""
+    assert deal.waterfall is not None
+    terms = deal.waterfall
+    own = [*_dates(deal, terms), *_names(terms), *_formulas(terms), *_definitions(terms)]
+    own += [breach for step in terms.pay for breach in _step(terms, step)]
+    yield from ((("waterfall", *key), cause, fix) for key, cause, fix in own)
+    yield from _positions(deal, terms)
+    for key in (key for key in OF_A_DESIGN if getattr(deal, key)):
+        cause = "a deal has a `design` or a `waterfall`, never both" if key == "design" else "is only for a `design`"
+        yield (key,), cause, "Remove it"
+    if deal.reserve or deal.super_senior.claim != "realized":
+        key = "reserve" if deal.reserve else "super_senior"
+        yield (key,), "is only for a `design`", "Remove it; a waterfall's opening cash is under `accounts`"
+    if deal.scenarios.precision:
+        yield ("scenarios", "precision"), "is only for a `design`", "Give a `count`"
+    if deal.portfolios and deal.index is None and terms.uses("index"):
+        yield ("index",), "is missing, and the waterfall uses it", "Add the base curve, like `index: 2.5%`"
+    if any(each.starts for each in deal.portfolios) and (step := next((each for each in terms.pay if each.buy), None)):
+        yield ("waterfall", "pay", step.name), "buys loans, and a portfolio joins later too", "Keep one way to revolve"
+
+
+def _dates(deal: Deal, terms: Waterfall) -> Iterator[Breach]:
+    if terms.first_payment <= terms.issued:
+        yield ("first_payment",), f"is not after the issue, on {terms.issued}", "Correct one of them"
+    elif f"{terms.first_payment:%Y-%m}" <= deal.closing:
+        yield ("first_payment",), f"is not after the closing, {deal.closing}", "Correct one of them"
+    if terms.pays == "bullet":
+        yield (
+            ("pays",),
+            "a waterfall has regular dates",
+            "Use monthly, quarterly, semiannual, annual or a number of months",
+        )
+
+
+def _names(terms: Waterfall) -> Iterator[Breach]:
+    blocks: dict[str, Collection[str]] = {
+        "notes": terms.notes,
+        "accounts": terms.opening_cash,
+        "define": terms.define,
+        "triggers": terms.triggers,
+    }
+    taken = dict.fromkeys((*BUILT_IN, *WORDS), "a word of the formulas")
+    for block, names in blocks.items():
+        for name in names:
+            if name in taken:
+                yield (block, name), f"the name is {taken[name]} too", "Give it another"
+            taken.setdefault(name, f"under `{block}`")
+    for name, count in Counter([SUPER_SENIOR, *(step.name for step in terms.pay)]).items():
+        if count > 1:
+            yield ("pay", name), "the name is that of another step", "Give each its own name"
+    if not any(step.rest for step in terms.pay):
+        yield ("pay",), "no step takes the rest, so cash left at the end has no owner", "End it with a `rest` step"
+    if sum(terms.vertical.values()) >= 1:
+        yield ("vertical",), "takes 100% or more", "Give a share, like 5%"
+
+
+def _step(terms: Waterfall, step: PayStep) -> Iterator[Breach]:
+    key, accounts = ("pay", step.name), terms.opening_cash
+    if len(step.kinds) != 1:
+        cause = f"is of several kinds ({listed(step.kinds)})" if step.kinds else "does not say what it pays"
+        yield key, cause, f"Give one of: {listed(KINDS)}"
+        return
+    [kind] = step.kinds
+    for name in (name for name, kinds in KEYS_OF.items() if getattr(step, name) is not None and kind not in kinds):
+        yield (*key, name), f"has no meaning in a `{kind}` step", "Remove it"
+    if kind == "receive" and step.sources:
+        yield (*key, "from"), "has no meaning in a `receive` step, whose cash is from outside", "Remove it"
+    if kind in ("fee", "transfer") and step.to is None:
+        yield key, "has no `to`", f"Name the {'position' if kind == 'fee' else 'account'} that it pays"
+    named = {"from": step.sources or [], "to": [step.to] if step.to and kind in ("transfer", "receive") else []}
+    places: list[tuple[str, list[str], Collection[str], str]] = [(kind, step.notes, terms.notes, "a note")]
+    places += [(place, names, accounts, "an account") for place, names in named.items()]
+    for place, names, known, noun in places:
+        for name, count in Counter(names).items():
+            if name not in known:
+                yield (*key, place), f"{name!r} is not {noun}", suggest(name, known)
+            elif count > 1:
+                yield (*key, place), f"{name!r} is named {count} times", "Name it once"
+    if kind == "transfer" and step.to in (step.sources or ["collections"]):
+        yield key, f"transfers from {step.to!r} to itself", "Name another account under `from`"
+    if other := next(
+        (each for each in terms.pay if step.claim and each.claim == step.claim and each.to != step.to), None
+    ):
+        yield (*key, "claim"), f"is shared with {other.name!r}, which pays another position", "Give both one `to`"
+
+
+def _formulas(terms: Waterfall) -> Iterator[Breach]:
+    known = [*terms.notes, *terms.opening_cash, *terms.define, *terms.triggers, *BUILT_IN]
+    steps = {
+        "paid": [SUPER_SENIOR, *(step.name for step in terms.pay)],
+        "owed": [SUPER_SENIOR, *(step.name for step in terms.pay if step.fee or step.interest)],
+    }
+    for key, formula in terms.formulas():
+        for node in parse(formula).walk():
+            place, word = at(formula, node.start), node.word
+            if node.kind == "name" and word not in known:
+                fix = f"For what a step has paid, write paid({word})" if word in steps["paid"] else suggest(word, known)
+                yield key, f"{place}, {word!r} is not a known name", fix
+            elif node.kind in steps and word not in steps[node.kind]:
+                noun = "a step" if node.kind == "paid" else "a fee or interest step"
+                yield key, f"{place}, {word!r} is not {noun}", suggest(word, steps[node.kind])
+            elif node.kind == "text":
+                yield key, f"{place}, text in quotes has no value", "Remove the quotes"
+
+
+def definitions_used(terms: Waterfall, skip: tuple[str, ...] = ()) -> dict[str, list[str]]:
+    """For each definition, those that it names, other than within the functions to `skip`."""
+    trees = {name: parse(each) for name, each in terms.define.items() if isinstance(each, str)}
+    return {
+        name: [node.word for node in tree.walk(skip) if node.kind == "name" and node.word in trees]
+        for name, tree in trees.items()
+    }
+
+
+def _definitions(terms: Waterfall) -> Iterator[Breach]:
+    for name, steps in terms.define.items():
+        if isinstance(steps, dict) and min(steps) > (first := terms.months(0)[0]):
+            yield ("define", name), f"has no value for the first date, at t = {first}", "Begin it at 0"
+    try:
+        list(TopologicalSorter(definitions_used(terms, skip=("previous",))).static_order())
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        formula = str(terms.define[circle[0]])
+        start = next(node.start for node in parse(formula).walk(("previous",)) if node.word == circle[1])
+        fix = f"If the date before is meant, write previous({circle[1]})"
+        yield ("define", circle[0]), f"{at(formula, start)}, it is circular: {' uses '.join(circle)}", fix
+        return
+    for name in (name for name, depth in _depths(terms).items() if depth > MAX_DEFINED_DEPTH):
+        yield (
+            ("define", name),
+            f"is over {MAX_DEFINED_DEPTH} operations deep with those that it uses",
+            "Shorten the chain",
+        )
+        return
+
+
+def self_using(terms: Waterfall) -> set[str]:
+    """The definitions that use themselves, through `previous`."""
+    uses, found = definitions_used(terms), set()
+    for name in uses:
+        reached, new = set[str](), {name}
+        while new := {used for each in new for used in uses[each]} - reached:
+            reached |= new
+        found |= {name} & reached
+    return found
+
+
+def _depths(terms: Waterfall) -> dict[str, int]:
+    """At issue, `previous` is its own argument, so it counts too, unless it leads back."""
+    now, ever, recurring = definitions_used(terms, ("previous",)), definitions_used(terms), self_using(terms)
+    depths: dict[str, int] = {}
+    uses = {name: now[name] if name in recurring else ever[name] for name in ever}
+    for name in TopologicalSorter(uses).static_order():
+        depths[name] = parse(str(terms.define[name])).depth + max((depths[each] for each in uses[name]), default=0)
+    return depths
+
+
+def _positions(deal: Deal, terms: Waterfall) -> Iterator[Breach]:
+    key: Key = ("waterfall", "pay")
+    for name in set(terms.cost_positions) & {*terms.note_positions}:
+        yield (
+            key,
+            f"{name!r} gets a fee, and holds a note or the rest too",
+            "Give it two names: a position is one or the other",
+        )
+    for name in (*terms.cost_positions, *terms.note_positions):
+        if name in terms.opening_cash:
+            yield key, f"{name!r} is an account, and is paid as a position", "Use `transfer` to fill an account"
+    for step in (step for step in terms.pay if step.rest in terms.notes):
+        yield (*key, step.name, "rest"), f"{step.rest!r} is a note", "Use `principal`, or name another position"
+    for kind, given, paid in (
+        ("costs", deal.positions.costs, terms.cost_positions),
+        ("notes", deal.positions.notes, terms.note_positions),
+    ):
+        for name in (name for name in paid if name not in given):
+            yield ("positions", kind), f"{name!r} is paid, and is not listed", "Add it, or leave `positions` out"
+        for name in (name for name in given[kind == "costs" :] if name not in paid):
+            yield ("positions", kind), f"{name!r} is paid by no step", "Remove it, or leave `positions` out"

@@ -1,0 +1,86 @@
+"""The two ways to count money. The one waterfall runs on either."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, Protocol
+
+import numpy as np
+
+Value = Any  # an array by scenario, or a float that holds in all; or else an exact Fraction
+DUST = 1e-6  # a simulated balance under this is 0
+
+
+class Arithmetic(Protocol):
+    def number(self, value: Fraction | float) -> Value:
+        """A constant."""
+
+    def least(self, a: Value, b: Value) -> Value: ...
+
+    def most(self, a: Value, b: Value) -> Value: ...
+
+    def choose(self, condition: Value, a: Value, b: Value) -> Value: ...
+
+    def ratio(self, a: Value, b: Value) -> Value:
+        """a / b, and 0 where b is 0."""
+
+    def claim(self, amount: Value) -> Value:
+        """An amount as it can be owed: never negative."""
+
+    def balance(self, amount: Value) -> Value:
+        """What is left of a debt."""
+
+    def shares(self, paid: Value, claims: Sequence[Value], claimed: Value) -> list[Value]:
+        """A payment, shared by claims that sum to `claimed`."""
+
+
+class AcrossScenarios:
+    """Floats, with no rounding, for many scenarios at once."""
+
+    least, most, choose = staticmethod(np.minimum), staticmethod(np.maximum), staticmethod(np.where)
+
+    def number(self, value: Fraction | float) -> Value:
+        return np.float64(value)
+
+    def ratio(self, a: Value, b: Value) -> Value:
+        return a / np.where(b == 0, np.inf, b)
+
+    def claim(self, amount: Value) -> Value:
+        return np.maximum(amount, 0.0)
+
+    def balance(self, amount: Value) -> Value:
+        return amount * (amount >= DUST)
+
+    def shares(self, paid: Value, claims: Sequence[Value], claimed: Value) -> list[Value]:
+        if len(claims) == 1:
+            return [paid]
+        covered = self.ratio(paid, claimed)
+        return [covered * claim for claim in claims]
+
+
+class InCents:
+    """Exact fractions. A claim is rounded half up to a cent, and odd cents go to the largest remainders."""
+
+    least, most = staticmethod(min), staticmethod(max)
+
+    def number(self, value: Fraction | float) -> Value:
+        return Fraction(str(value))  # as it was written, not as it is in binary
+
+    def choose(self, condition: Value, a: Value, b: Value) -> Value:
+        return a if condition else b
+
+    def ratio(self, a: Value, b: Value) -> Value:
+        return Fraction(a) / b if b else Fraction(0)
+
+    def claim(self, amount: Value) -> Value:
+        return Fraction(math.floor(100 * max(amount, 0) + Fraction(1, 2)), 100)
+
+    def balance(self, amount: Value) -> Value:
+        return amount
+
+    def shares(self, paid: Value, claims: Sequence[Value], claimed: Value) -> list[Value]:
+        exact = [100 * paid * self.ratio(claim, claimed) for claim in claims]
+        cents = [math.floor(each) for each in exact]
+        for n in sorted(range(len(exact)), key=lambda n: cents[n] - exact[n])[: int(100 * paid) - sum(cents)]:
+            cents[n] += 1
+        return [Fraction(each, 100) for each in cents]

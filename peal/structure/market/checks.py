@@ -1,0 +1,50 @@
+"""Warnings of what is usually a slip in a market waterfall. Its steps are the contract, so none of them fails."""
+
+import polars as pl
+
+from peal.core.frames import HALF_A_CENT
+from peal.deal.market.keys import Waterfall
+from peal.structure.compliance import Check, verdict
+
+c = pl.col
+
+
+def market_checks(terms: Waterfall, note_terms: pl.DataFrame, endings: pl.DataFrame) -> list[Check]:
+    """`endings` is the table `deal_outcomes`."""
+
+    def in_some(rows: pl.Expr, amount: str, what: str) -> list[str]:
+        found = endings.filter(rows, c(amount) > HALF_A_CENT)[amount].to_numpy()
+        often = f"in {len(found):,} of {endings.height:,} scenarios" if endings.height > 1 else "on the last date"
+        return [f"{what} {often}, by up to {found.max():,.2f}"] if len(found) else []
+
+    unpaid = [
+        f"no step pays the {part} of {name}"
+        for name, note in terms.notes.items()
+        for part, needed in (
+            ("principal", note.balance),
+            ("interest", note.coupon.strip("0.%") and note.unpaid != "capitalized"),
+        )
+        if needed and not any(getattr(step, part) and name in step.notes for step in terms.pay)
+    ]
+    losses = note_terms.filter(c("base_loss") > HALF_A_CENT).select("note", "base_loss").rows()
+    return [
+        verdict(
+            "loans_at_maturity",
+            in_some(~c("called"), "pool", "loans are outstanding at maturity"),
+            "no loan outlives the deal",
+        ),
+        verdict(
+            "call_repays", in_some(c("called"), "owed", "the call leaves notes unpaid"), "no call leaves a note unpaid"
+        ),
+        verdict(
+            "residual_after_notes",
+            in_some(c("owed") > HALF_A_CENT, "released", "cash goes to the residual while a note is owed"),
+            "no residual is paid while a note is owed",
+        ),
+        verdict("notes_are_paid", unpaid, "each note has the steps that pay it"),
+        verdict(
+            "base_loss",
+            [f"{note} loses {loss:,.2f} with no event at all" for note, loss in losses],
+            "no note loses in the base scenario",
+        ),
+    ]

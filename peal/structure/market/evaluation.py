@@ -1,0 +1,95 @@
+"""The value of a formula at a moment in the waterfall, with what it remembers of earlier dates."""
+
+import operator
+from collections import deque
+from collections.abc import Callable
+from functools import reduce
+
+from peal.deal.market.formulas import HISTORY, Node, parse
+from peal.deal.market.keys import Waterfall
+from peal.deal.waterfall_rules import self_using
+from peal.structure.market.arithmetic import Arithmetic, Value
+
+ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "negate": operator.neg, "abs": abs}
+CONDITIONS: dict[str, Callable[..., Value]] = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "and": lambda a, b: (a != 0) & (b != 0),
+    "or": lambda a, b: (a != 0) | (b != 0),
+    "not": lambda a: a == 0,
+}
+
+
+class Formulas:
+    """`look_up` gives the present value of a name that no formula defines, of `paid`, `owed` and `years`."""
+
+    def __init__(
+        self, terms: Waterfall, arithmetic: Arithmetic, look_up: Callable[[str, str], Value], given: set[str]
+    ) -> None:
+        self.arithmetic, self.look_up, self.one, self.zero = (
+            arithmetic,
+            look_up,
+            arithmetic.number(1),
+            arithmetic.number(0),
+        )
+        self.defined = {
+            name: parse(each) for name, each in terms.define.items() if isinstance(each, str) and name not in given
+        }
+        self.recurring = self_using(terms) & self.defined.keys()
+        nodes = [node for _, formula in terms.formulas() for node in parse(formula).walk()]
+        self.numbers = {node: arithmetic.number(node.number) for node in nodes if node.kind == "number"}
+        # For previous and opening, a value; for total, the sum of the earlier dates; for average, their last values.
+        self.memory: dict[Node, Value] = dict.fromkeys(node for node in nodes if node.kind in HISTORY)
+        self.at_issue = True
+
+    def value(self, node: Node, known: dict[str, Value] | None = None) -> Value:
+        """`known` holds the definitions that have been worked out at this moment."""
+        known = {} if known is None else known
+        kind, arithmetic = node.kind, self.arithmetic
+        if kind == "number":
+            return self.numbers[node]
+        if kind == "name" and node.word in self.defined:
+            if node.word not in known:
+                starts_at_zero = self.at_issue and node.word in self.recurring
+                known[node.word] = self.zero if starts_at_zero else self.value(self.defined[node.word], known)
+            return known[node.word]
+        if not node.arguments:
+            return self.look_up(kind, node.word)
+        if kind in HISTORY:
+            return self._over_time(node, known)
+        values = [self.value(each, known) for each in node.arguments]
+        if kind in ARITHMETIC:
+            return ARITHMETIC[kind](*values)  # type: ignore[operator]
+        if kind in CONDITIONS:
+            return self.one * CONDITIONS[kind](*values)
+        if kind == "if":
+            return arithmetic.choose(values[0] != 0, *values[1:])
+        return reduce({"/": arithmetic.ratio, "min": arithmetic.least, "max": arithmetic.most}[kind], values)
+
+    def _over_time(self, node: Node, known: dict[str, Value]) -> Value:
+        past = self.memory[node]
+        if node.kind in ("previous", "opening") and not self.at_issue:
+            return past
+        now = self.value(node.arguments[0], known)
+        if self.at_issue:
+            return now
+        return past + now if node.kind == "total" else sum(past, now) / (len(past) + 1)
+
+    def end_date(self) -> None:
+        """Remember what later dates may ask, all as it stands before any of it is remembered."""
+        known: dict[str, Value] = {}
+        asked = (node for node in self.memory if self.at_issue or node.kind != "opening")
+        for node, now in {node: self.value(node.arguments[0], known) for node in asked}.items():
+            if node.kind == "total":
+                self.memory[node] = self.zero if self.at_issue else self.memory[node] + now
+            elif node.kind != "average":
+                self.memory[node] = now
+            elif self.at_issue:
+                self.memory[node] = deque(maxlen=min(int(node.arguments[1].number), 10_000) - 1)
+            else:
+                self.memory[node].append(now)
+        self.at_issue = False

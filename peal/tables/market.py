@@ -1,0 +1,51 @@
+"""The tables of a deal with a `waterfall`. For one with a `design` they are empty."""
+
+from peal.tables.columns import FLAG, INTEGER, SCENARIO, TEXT, Column, T, Table
+
+NOTE = Column("note", "The note, whole: before any vertical retention", TEXT)
+
+# fmt: off
+MARKET = (
+    Table("pool_flows", "Step 3: A + E told apart, for the tape's loans, before write-off lags", (SCENARIO, T), (
+        Column("interest", "Interest, income and prepayment fees", signed=True),
+        Column("capital", "Scheduled capital, sales and collections; less any interest capitalized", signed=True),
+        Column("prepaid", "Capital repaid early"),
+        Column("defaulted", "Capital that stops, or that a sale is short of; less what is taken back", signed=True),
+        Column("recovered", "Recoveries, before their costs"),
+        Column("balance", "Capital that is still paying after month t"),
+    )),
+    Table("note_terms", "The notes as issued", (NOTE,), (
+        Column("priority", "Its place under `notes`, from 1", INTEGER),
+        Column("balance", "At issue"),
+        Column("coupon", "Annual, in the first period of the base scenario"),
+        Column("enhancement", "Pool and cash, less all that ranks with it or above, over the pool", signed=True),
+        Column("base_loss", "What it loses with no event"),
+    )),
+    Table("note_payments", "Step 8: each note on each payment date, until the last", (SCENARIO, T, NOTE), (
+        Column("date", "The day of payment", "DATE"),
+        Column("interest", "Paid on this date"),
+        Column("principal", "Likewise"),
+        Column("balance", "When the date ends"),
+        Column("unpaid_interest", "Likewise"),
+    )),
+    Table("note_outcomes", "Each note's whole life, in each scenario", (SCENARIO, NOTE), (
+        Column("interest", "All that it is paid"),
+        Column("principal", "Likewise"),
+        Column("loss", "The balance and interest that it is owed after the last date"),
+        Column("life", "WAL, in 30/360 years from issue; null if no principal is paid", optional=True),
+    )),
+    Table("trigger_outcomes", "Each trigger, in each scenario", (SCENARIO, Column("trigger", "Its name", TEXT)), (
+        Column("first_on", "The t at which it first comes on; null if it never does", INTEGER, optional=True),
+        Column("dates_on", "The payment dates on which it is on", INTEGER),
+    )),
+    Table("deal_outcomes", "How each scenario ends", (SCENARIO,), (
+        Column("t", "t of the last date", INTEGER),
+        Column("called", "Whether the pool is sold then", FLAG),
+        Column("call_price", "What it is sold for"),
+        Column("collected", "All cash from the pool up to then, from purchased loans too"),
+        Column("pool", "Capital that is still in the pool"),
+        Column("owed", "What the notes are still owed"),
+        Column("released", "What `rest` steps and the residual take on that date"),
+    )),
+)
+# fmt: on

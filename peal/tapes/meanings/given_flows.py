@@ -1,0 +1,71 @@
+"""Figures by month that a waterfall is given: a definition's steps, and the pool's flows for `peal pay`."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+import polars as pl
+
+from peal.deal.keys.reading import Reading
+from peal.deal.market.formulas import FLOWS
+from peal.deal.values import MAX_MONTHS
+from peal.problems import Findings, listed, nearest
+from peal.tapes.formats.fields import Fields, locate
+from peal.tapes.formats.reader import read_sheet
+from peal.tapes.meanings.curves import HIGHEST_BARE_INDEX, CurveFile
+
+AMOUNTS = ("balance", *FLOWS, "late", "super_senior")
+SIGNED = ("defaulted", "capital")  # a cure takes a default back, and capitalized interest is negative capital
+
+
+class ColumnFile(CurveFile):
+    column: str
+
+
+def _opened(
+    path: Path, required: Collection[str], optional: Collection[str], reading: Reading, findings: Findings
+) -> tuple[Fields, pl.Series]:
+    names = ["t", *required, *optional]
+    sheet, fix = read_sheet(path, names, reading, findings), f"It needs the columns t and {listed(required)}"
+    columns = locate(sheet, {name: name for name in names}, dict.fromkeys(("t", *required), fix), findings)
+    fields = Fields(sheet, columns, names, reading, findings)
+    fields.require("t")
+    t = fields.whole("t", 0, 2 * MAX_MONTHS)
+    fields.refuse(~t.is_first_distinct() & t.is_not_null(), "t", "is repeated", "Give each month one row")
+    return fields, t
+
+
+def _values(fields: Fields, name: str) -> pl.Series:
+    """Amounts, or rates if they have a percent sign."""
+    if not (signed := fields.text(name).str.contains("%")).any():
+        return fields.money(name, signed=True)
+    values = fields.rate(name, (-1e6, 1e6), setting=None)
+    fields.refuse(~signed & (values != 0), name, "has no percent sign, as others in its column do", "Add one")
+    return values
+
+
+def read_steps(source: ColumnFile, findings: Findings) -> dict[int, float]:
+    """A column's values by t. One holds until the next, through any empty cells."""
+    fields, t = _opened(source.file, [source.column], [], source.read, findings)
+    steps = dict(pl.DataFrame({"t": t, "value": _values(fields, source.column)}).drop_nulls().sort("t").rows())
+    if not steps and fields.has(source.column):
+        fields.column_problem(source.column, "has no values", "Fill it in")
+    return steps
+
+
+def read_flows(path: Path, defined: Collection[str], reading: Reading, findings: Findings) -> pl.DataFrame:
+    """By t: the pool's amounts, and the `index` and the definitions where the file has them. An empty cell is 0."""
+    known = [*AMOUNTS, "index", *(name for name in defined if name not in AMOUNTS)]
+    fields, t = _opened(path, known[:1], known[1:], reading, findings)
+    for header in (each for n, each in enumerate(fields.sheet.headers) if each and n not in fields.columns.values()):
+        if near := nearest(header, (name for name in known if not fields.has(name)), likeness=0.8):
+            findings.problem(path, f"column {header!r}", "is neither a flow nor a `define`", f"Did you mean {near!r}?")
+        else:
+            fields.remark(f"did not read {header!r}")
+    flows = {name: fields.money(name, signed=name in SIGNED) for name in AMOUNTS}
+    flows |= {name: _values(fields, name) for name in defined if fields.has(name)}
+    if fields.has("index"):
+        flows["index"] = index = fields.rate("index", (-0.5, 1))
+        doubtful = ~fields.text("index").str.contains("%") & (index.abs() > HIGHEST_BARE_INDEX) & (not reading.rates)
+        fields.refuse(doubtful & (fields.rate_unit == "fraction"), "index", "may be in percent", "Add percent signs")
+    findings.stop_if_any()
+    return pl.DataFrame({"t": t} | flows).fill_null(0.0).sort("t")

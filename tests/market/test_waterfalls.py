@@ -1,0 +1,157 @@
+"""What holds for any waterfall and any pool, and the deals that `peal init` writes."""
+
+import re
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import peal
+from peal.deal.exposure_types import TYPES
+from tests.deals import assert_mean, by_scenario, loan, loans, problems, run, write_deal
+
+REST = {"name": "excess", "rest": "owner"}
+RISKY = {"events": {"de": {"rate": "20%", "recovery": {"rate": "40%", "lag": 2}}, "pe": {"rate": "15%"}}}
+
+
+def market(notes=None, pay=({"name": "repay", "principal": ["A"]},), **keys):
+    terms = {"issued": "2026-01-15", "first_payment": "2026-02-15", "notes": notes or {"A": {"balance": 1000}}}
+    return {"waterfall": terms | {"pay": [*pay, REST]} | keys}
+
+
+def test_the_standard_formulas_pass_through(tmp_path):
+    """The Bond Market Association's example: 9.5% loans, a 9% coupon and 150% PSA, rolled forward here by hand."""
+    balance, fees, life = 1e6, 0, 0
+    for t in range(1, 361):
+        fees += balance * 0.005 / 12
+        left = balance * (1 - (0.095 / 12) / ((1 + 0.095 / 12) ** (361 - t) - 1))
+        left *= (1 - 1.5 * 0.002 * min(t, 30)) ** (1 / 12)
+        life, balance = life + (balance - left) / 1e6 * t / 12, left
+    steps = [
+        {"name": "servicing", "fee": "0.5% / 12 * previous(pool)", "to": "servicer"},
+        {"name": "coupon", "interest": ["A"]},
+        {"name": "repay", "principal": ["A"]},
+    ]
+    tables = run(
+        tmp_path,
+        [loan(balance=1e6, rate="9.5%", term=360, amortization="french")],
+        pool={"type": "ML", "events": {"pe": {"psa": 150}}},
+        scenarios={"sampling": "expected"},
+        **market({"A": {"balance": 1e6, "coupon": "9%"}}, steps),
+    )
+    assert tables["note_outcomes"].select("loss", "life").row(0) == pytest.approx((0, life), abs=1e-5)
+    assert tables["ndm"].filter(component="servicing")["net"].sum() == pytest.approx(fees, abs=0.005)
+
+
+AMOUNTS = st.sampled_from(["50", "1% * pool", "notes - pool", "previous(reserve) - 20", "total(defaulted)", "A / late"])
+NOTES = st.lists(st.sampled_from("ABC"), min_size=1, unique=True)
+KINDS = st.one_of(
+    st.fixed_dictionaries({"fee": AMOUNTS, "to": st.just("servicer")}),
+    st.fixed_dictionaries({"interest": NOTES}),
+    st.fixed_dictionaries({"principal": NOTES | NOTES.map(lambda rank: [rank])}, optional={"amount": AMOUNTS}),
+)
+STEPS = st.one_of(
+    st.builds(dict.__or__, KINDS, st.sampled_from([{}, {"from": ["collections", "reserve"]}, {"if": "bad"}])),
+    st.fixed_dictionaries({"transfer": AMOUNTS, "to": st.just("reserve")}),
+)
+
+
+@settings(max_examples=40)
+@given(st.lists(STEPS, min_size=1, max_size=8), st.sampled_from([1, 3]), st.sampled_from(["pool < 3000", "0"]))
+def test_any_waterfall_conserves_cash_and_balances(tmp_path_factory, steps, pays, call):
+    notes = {
+        "A": {"balance": 6000, "coupon": "4%"},
+        "B": {"balance": 4000, "coupon": "6%", "unpaid": "compounds"},
+        "C": {"balance": 3000, "coupon": "12%", "unpaid": "capitalized"},
+    }
+    triggers = {"bad": {"when": "late > 0", "until": "late == 0"}}
+    triggers["overdrawn"] = {"when": "min(previous(reserve), previous(collections)) < 0"}
+    deal = market(notes, [step | {"name": f"s{n}"} for n, step in enumerate(steps)], pays=pays, triggers=triggers)
+    deal["waterfall"] |= {"accounts": {"reserve": 100}, "call": {"when": call}, "default_after": 2}
+    tables = run(tmp_path_factory.mktemp("deal"), loans(10, rate="10%"), count=8, pool=RISKY, **deal)
+
+    ends, paid = tables["deal_outcomes"], tables["note_payments"]
+    flows = (
+        tables["pool_flows"]
+        .join(ends.select("scenario", last="t"), on="scenario")
+        .filter(pl.col("t") <= pl.col("last"))
+    )
+    cash = flows.select(pl.sum_horizontal("interest", "capital", "prepaid", "recovered")).to_series().sum()
+    out = tables["net_positions"].select(pl.col("net") + pl.col("residual")).to_series().sum()
+    assert out == pytest.approx(cash + 8 * 100 + ends["call_price"].sum(), abs=1e-4)
+    assert tables["trigger_outcomes"].filter(trigger="overdrawn")["dates_on"].sum() == 0
+    assert paid.select(pl.min_horizontal("interest", "principal", "balance", "unpaid_interest")).min().item() >= 0
+    for (_, note), own in paid.group_by("scenario", "note", maintain_order=True):
+        opening = notes[note]["balance"]
+        accrued = (opening + own["balance"][:-1].sum()) * 0.01 * pays
+        accrued -= (pays - 1) * 0.01 * opening  # the first interest period is one month
+        capitalized = accrued - own["interest"].sum() if note == "C" else 0
+        assert own["principal"].sum() + own["balance"][-1] == pytest.approx(opening + capitalized, abs=1e-4)
+
+
+def test_the_mean_of_sampled_flows_is_the_expected_flows(tmp_path):
+    tape = loans(40, rate="9%", term=24, amortization="french")
+    sampled = run(tmp_path, tape, count=2000, pool=RISKY, **market())["pool_flows"]
+    expected = run(tmp_path, tape, pool=RISKY, scenarios={"sampling": "expected"}, **market())["pool_flows"]
+    for name in ("interest", "capital", "prepaid", "defaulted", "recovered", "balance"):
+        for t in (4, 15):
+            assert_mean(by_scenario(sampled, name)[:, t], expected[name][t])
+
+
+@pytest.mark.parametrize("kind", TYPES)
+def test_the_pools_two_identities(kind, cli, tmp_path):
+    cli("init", "own", "--type", kind, "--structure", "sequential")
+    file = tmp_path / "own" / "deal.yaml"
+    file.write_text(re.sub(r"count: [\d_,]+", "count: 30", file.read_text()))
+    tables = peal.run(peal.load(file))
+    flows = {name: by_scenario(tables["pool_flows"], name) for name in tables["pool_flows"].columns[2:]}
+    rolled = flows["balance"][:, :-1] - (flows["capital"] + flows["prepaid"] + flows["defaulted"])[:, 1:]
+    joins = np.abs(flows["balance"][:, 1:] - rolled)
+    assert joins.max() < 1e-9 * flows["balance"].max()
+    assert flows["balance"].min() >= -1e-6
+    cash = flows["interest"] + flows["capital"] + flows["prepaid"] + flows["recovered"]
+    assert cash == pytest.approx(by_scenario(tables["bib"], "icf"), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("formula", "said"),
+    [
+        ("1% * pol", ["repay", "character 6", "'pool'"]),
+        ("paid(repai)", ["'repay'"]),
+        ("min(1, 2", ["a bracket is not closed"]),
+        ("__import__('os')", ["is not a function"]),
+        ("(" * 70 + "1" + ")" * 70, ["the limit"]),
+        ("1,000", ["a comma"]),
+    ],
+)
+def test_a_bad_formula_is_placed(tmp_path, formula, said):
+    message = problems(tmp_path, **market(pay=[{"name": "repay", "principal": ["A"], "amount": formula}]))
+    assert [each for each in said if each not in message] == [], message
+
+
+def test_circles_missing_names_and_yamls_commas(tmp_path):
+    assert "x uses y uses x" in problems(tmp_path, **market(define={"x": "y + 1", "y": "x"}))
+    assert "'AA' is not a note" in problems(tmp_path, **market(pay=[{"name": "repay", "principal": ["AA"]}]))
+    cut = {"name": "repay", "principal": ["A"], "amount": "min(1", "2)": None}
+    assert "YAML has cut 'amount'" in problems(tmp_path, **market(pay=[cut]))
+
+
+def test_expected_flows_refuse_an_event_by_name(tmp_path):
+    pool = {"events": {"trl": {"rate": "5%", "months": 3}}}
+    assert "trl" in problems(tmp_path, pool=pool, scenarios={"sampling": "expected"}, **market())
+
+
+@pytest.mark.parametrize("structure", ["sequential", "pro-rata", "pass-through"])
+def test_a_starter_is_sized_to_a_tape_and_explained(structure, cli, tmp_path):
+    write_deal(tmp_path, loans(200, rate="9%", term=36, amortization="french"))
+    cli("init", "own", "--type", "AL", "--structure", structure, "--tape", "tape.csv")
+    assert "WAL" in cli("run", "own/deal.yaml", "--scenarios", 50).out
+    assert 0.85 * 240_000 <= cli.rows("select sum(balance) as notes from note_terms")[0]["notes"] <= 240_000
+    assert (
+        "previous(pool) = 240,000.00" in " ".join(cli("explain", "own/deal.yaml").out.split())
+        or structure == "pass-through"
+    )
+    for command in (("report",), ("stress", "own/deal.yaml"), ("optimize", "own/deal.yaml")):
+        assert "`waterfall`" in cli(*command, expect=2).err
