@@ -8,6 +8,7 @@ from pathlib import Path
 
 from benchmarks.kernel import kernel
 from benchmarks.lending_club import lending_club
+from benchmarks.market import market
 from benchmarks.mechanisms import mechanisms
 from benchmarks.monthly import monthly
 from benchmarks.optimizer import candidate, stress_grid
@@ -16,7 +17,7 @@ from benchmarks.variance import variance
 from benchmarks.whole_run import report, scale, whole_run
 
 SPEED = (kernel, mechanisms, whole_run, variance, scale, monthly, tapes, workbook, stress_grid, candidate, report)
-BENCHMARKS = {each.__name__: each for each in (*SPEED, lending_club)}
+BENCHMARKS = {each.__name__: each for each in (*SPEED, market, lending_club)}
 
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
 for name in sys.argv[1:] or BENCHMARKS:

@@ -12,6 +12,7 @@ waterfall:
     target: max(4% * pool, 1% * opening(pool))   # of overcollateralization
     reserve_target: if(last, 0, min(opening(reserve), notes))
     principal_due: notes - (pool - target)
+    full_turbo: $full_turbo   # 1 repays the notes with all spare cash, for assets whose book value is no guide to it
   triggers:
     heavy_losses: {when: total(defaulted - recovered) > 4% * opening(pool)}
     sequential: {when: heavy_losses or pool < 25% * opening(pool)}
@@ -29,5 +30,5 @@ waterfall:
     - {name: release, transfer: reserve - reserve_target, from: [reserve], to: collections}
     - {name: together, principal: [[A, B, C]], amount: principal_due, if: not sequential}
     - {name: in_order, principal: [A, B, C], amount: principal_due, if: sequential}
-    - {name: turbo, principal: [A, B, C], if: heavy_losses or last}
+    - {name: turbo, principal: [A, B, C], if: full_turbo or heavy_losses or last}
     - {name: excess, rest: certificate}

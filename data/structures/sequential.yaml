@@ -12,6 +12,7 @@ waterfall:
     target: max(4% * pool, 1% * opening(pool))   # of overcollateralization
     reserve_target: if(last, 0, min(opening(reserve), notes))
     principal_due: notes - (pool - target)
+    full_turbo: $full_turbo   # 1 repays the notes with all spare cash, for assets whose book value is no guide to it
   triggers:
     heavy_losses: {when: total(defaulted - recovered) > 4% * opening(pool)}
   call:
@@ -27,5 +28,5 @@ waterfall:
     - {name: top_up, transfer: reserve_target - reserve, to: reserve}
     - {name: release, transfer: reserve - reserve_target, from: [reserve], to: collections}
     - {name: regular, principal: [A, B, C], amount: principal_due}
-    - {name: turbo, principal: [A, B, C], if: heavy_losses or last}
+    - {name: turbo, principal: [A, B, C], if: full_turbo or heavy_losses or last}
     - {name: excess, rest: certificate}

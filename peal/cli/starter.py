@@ -83,12 +83,14 @@ def with_structure(file: Path, structure: str) -> None:
 
     pool, text = open_deal(file), file.read_text(encoding="utf-8")
     size, rate = pool.capital, totals(pool.exposures)["rate"]
-    if TYPES[pool.deal.portfolios[0].type].shape.plan_events:  # its cash may be far below its balance, and has no rate
+    planned = bool(TYPES[pool.deal.portfolios[0].type].shape.plan_events)
+    if planned:  # its cash may be far below its balance, and has no rate
         size, rate = min(size, PLAN_ADVANCE * float(base_scenario(pool)["gross_assets"].sum())), PLAN_RATE
     closing = month_number(pool.deal.closing)
     terms = {name: f"{share * size:.2f}" for name, share in SIZES.items()}
     terms |= {f"{name}_coupon": f"{share * min(max(rate, 0), HIGHEST_RATE):.2%}" for name, share in COUPONS.items()}
     terms |= {"issued": f"{month_text(closing + 1)}-25", "first_payment": f"{month_text(closing + 2)}-25"}
+    terms |= {"full_turbo": str(int(planned))}
     waterfall = Template((FOLDER / "structures" / f"{structure}.yaml").read_text(encoding="utf-8")).substitute(terms)
     pool_keys = text[: text.index("\n", text.index("\nscenarios:") + 1)]
     file.write_text(f"{pool_keys}\n\n{waterfall}", encoding="utf-8")

@@ -21,7 +21,9 @@ from tests.support.daemon import server, wait_for
 RISKY = {"pool": {"events": {"de": {"rate": "20%"}}}, "count": 20}
 PERFORMANCE = {"performance", "exposure_performance", "performance_by_event"}
 RISK = {"exposure_risk", "risk_sources"}
-BEFORE_THE_DESIGN = {"exposures", "base", "bib", "left_out", "cib", "tranches", "margin"} | PERFORMANCE | RISK
+BEFORE_THE_DESIGN = (
+    {"exposures", "base", "bib", "pool_flows", "left_out", "cib", "tranches", "margin"} | PERFORMANCE | RISK
+)
 
 
 def stored_run(folder, **keys):

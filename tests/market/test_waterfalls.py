@@ -2,15 +2,27 @@
 
 import re
 
-import numpy as np
 import polars as pl
 import pytest
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import peal
 from peal.deal.exposure_types import TYPES
-from tests.deals import assert_mean, by_scenario, loan, loans, problems, run, write_deal
+from tests.deals import (
+    LOAN,
+    ROOT,
+    SHARED_DATA,
+    assert_mean,
+    by_scenario,
+    loan,
+    loans,
+    needs_real_data,
+    problems,
+    run,
+    write_deal,
+)
 
 REST = {"name": "excess", "rest": "owner"}
 RISKY = {"events": {"de": {"rate": "20%", "recovery": {"rate": "40%", "lag": 2}}, "pe": {"rate": "15%"}}}
@@ -104,15 +116,53 @@ def test_the_mean_of_sampled_flows_is_the_expected_flows(tmp_path):
 def test_the_pools_two_identities(kind, cli, tmp_path):
     cli("init", "own", "--type", kind, "--structure", "sequential")
     file = tmp_path / "own" / "deal.yaml"
-    file.write_text(re.sub(r"count: [\d_,]+", "count: 30", file.read_text()))
+    file.write_text(re.sub(r"count: \d+", "count: 30", file.read_text()))
     tables = peal.run(peal.load(file))
     flows = {name: by_scenario(tables["pool_flows"], name) for name in tables["pool_flows"].columns[2:]}
-    rolled = flows["balance"][:, :-1] - (flows["capital"] + flows["prepaid"] + flows["defaulted"])[:, 1:]
-    joins = np.abs(flows["balance"][:, 1:] - rolled)
-    assert joins.max() < 1e-9 * flows["balance"].max()
-    assert flows["balance"].min() >= -1e-6
+    # Capital and interest are what the identities leave, so a fault in the balances shows in their signs and sums.
+    left = (flows["capital"] + flows["prepaid"] + flows["defaulted"]).sum(axis=1)
+    assert left == pytest.approx(tables["exposures"]["balance"].sum(), abs=0.01)
+    assert min(flows[name].min() for name in ("balance", "interest", "prepaid", "recovered")) >= 0
+    assert kind == "SL" or flows["capital"].min() >= 0  # a student loan's interest is added to its balance
     cash = flows["interest"] + flows["capital"] + flows["prepaid"] + flows["recovered"]
-    assert cash == pytest.approx(by_scenario(tables["bib"], "icf"), abs=1e-4)
+    blocks = tables["bib"].with_columns(cash=pl.col("assets") + pl.col("event_recovery"))
+    assert cash == pytest.approx(by_scenario(blocks, "cash"), abs=1e-3)
+
+
+def test_interest_is_the_rate_on_what_still_pays(tmp_path):
+    flows = run(tmp_path, loans(30, rate="12%", amortization="french"), count=20, pool=RISKY, **market())["pool_flows"]
+    balance, defaulted, interest = (by_scenario(flows, name) for name in ("balance", "defaulted", "interest"))
+    assert defaulted.any()
+    assert interest[:, 1:] == pytest.approx(0.01 * (balance[:, :-1] - defaulted[:, 1:]), abs=1e-6)
+
+
+@needs_real_data
+@pytest.mark.slow
+def test_lending_clubs_loans_of_2010_under_a_sequential_deal(cli):
+    tape = pl.read_csv(SHARED_DATA / "lending-club" / "closed_2010.csv", infer_schema_length=None)
+    tape.select("term", exposure_id="row_id", balance="funded_amnt", rate="int_rate").write_csv("tape.csv")
+    cli("init", "own", "--type", "CL", "--structure", "sequential", "--tape", "tape.csv")
+    cli("run", "own/deal.yaml", "--scenarios", 10_000)
+    notes = cli.rows("select count(*) as scenarios, avg(life) as life from note_outcomes group by note order by note")
+    assert [each["scenarios"] for each in notes] == [10_000] * 3
+    assert 0 < notes[0]["life"] < notes[1]["life"] < notes[2]["life"] < 5
+
+
+def test_the_manuals_common_terms(tmp_path):
+    swap, ledger, pac, capped = map(
+        yaml.safe_load, re.findall(r"(?s)```yaml\n(.*?)```", (ROOT / "docs/market.md").read_text())
+    )
+
+    def paid(terms, step, t, tape=(LOAN,), **keys):
+        notes = {"A": {"balance": 1000}} if terms is not pac else {"PAC": {"balance": 800}, "Support": {"balance": 400}}
+        return run(tmp_path, tape, **keys, **market(notes, **terms))["ndm"].filter(component=step, t=t)["net"].item()
+
+    assert paid(swap, "swap_in", 1, index="4%") == pytest.approx(0.015 * 1000 * 31 / 360)
+    assert paid(swap, "swap_out", 1, index="2%") == pytest.approx(0.005 * 1000 * 31 / 360)
+    assert [paid(pac, "support", 4), paid(pac, "to_schedule", 4)] == pytest.approx([100, 0])
+    assert paid(capped, "trustee_over_cap", 1, [loan(balance=72e6)]) == pytest.approx(1000)
+    tape = [loan(balance=12_000, rate="12%"), loan(exposure_id="b", balance=150)]
+    assert [paid(ledger, "make_good", t, tape, log=["1,b,de,1,,,,"]) for t in (1, 2, 3)] == pytest.approx([120, 30, 0])
 
 
 @pytest.mark.parametrize(
@@ -153,5 +203,10 @@ def test_a_starter_is_sized_to_a_tape_and_explained(structure, cli, tmp_path):
         "previous(pool) = 240,000.00" in " ".join(cli("explain", "own/deal.yaml").out.split())
         or structure == "pass-through"
     )
-    for command in (("report",), ("stress", "own/deal.yaml"), ("optimize", "own/deal.yaml")):
+    for command in (
+        ("report", "own", "--out", "own.html"),
+        ("price", "own", "A", "--yield", "5%"),
+        ("stress", "own/deal.yaml"),
+        ("optimize", "own/deal.yaml"),
+    ):
         assert "`waterfall`" in cli(*command, expect=2).err

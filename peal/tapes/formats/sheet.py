@@ -139,15 +139,14 @@ def from_grid(
     ):
         fix = "Add one, or give each column's position, from 1, like `columns: {balance: 5}`"
         raise refusal(path, f"row {first_row}", "seems to be data, so the file has no header", fix)
+    top = grid.row(0)
     second = [(cell or "").strip(BLANKS) for row in grid[1:2].rows() for cell in row]
     if any(second) and all(are_units(cell) for cell in second if cell):
         findings.remark(path, f"took row {first_row + 1} as the units of the header")
         headers = [f"{own} ({unit})" if unit else own for own, unit in zip(headers, second, strict=True)]
         grid, rows = grid[1:], rows[1:]
-    if headers[0] and (again := (grid.to_series() == grid[0, 0]).fill_null(False).scatter(0, False)).any():
-        again &= grid.select(
-            pl.all_horizontal(pl.nth(n).eq_missing(cell) for n, cell in enumerate(grid.row(0)))
-        ).to_series()
+    if headers[0] and (again := grid.to_series().eq_missing(top[0]).scatter(0, False)).any():
+        again &= grid.select(pl.all_horizontal(pl.nth(n).eq_missing(cell) for n, cell in enumerate(top))).to_series()
         if again.any():
             findings.remark(path, f"left out the header where it is repeated (row {listed(rows.filter(again))})")
             grid, rows = grid.filter(~again), rows.filter(~again)
