@@ -136,6 +136,20 @@ def test_interest_is_the_rate_on_what_still_pays(tmp_path):
     assert interest[:, 1:] == pytest.approx(0.01 * (balance[:, :-1] - defaulted[:, 1:]), abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("cure", "late", "written_off"),
+    [(4, [0, 1100, 1100, 0, 0, 0, 0], [0] * 7), (7, [0, 1100, 1100, 1100, 0, 0, 0], [0, 0, 0, 0, 1100, 1100, 0])],
+)
+def test_a_cure_ends_lateness_or_takes_back_a_write_off(tmp_path, cure, late, written_off):
+    """A balloon of 1,100 stops in month 2, and is written off in month 5 unless it has cured."""
+    shown = {"late": late, "total(defaulted)": written_off, "pool": [1100 - each for each in written_off]}
+    steps = [{"name": f"s{n}", "receive": formula} for n, formula in enumerate(shown)]
+    tape, log = [loan(balance=1100, amortization="bullet")], ["1,a,de,2,,,,", f"1,a,trl,{cure},,,,"]
+    ndm = run(tmp_path, tape, log=log, **market(pay=steps, default_after=3))["ndm"]
+    for n, expected in enumerate(shown.values()):
+        assert ndm.filter(component=f"s{n}")["net"][:7].to_list() == pytest.approx(expected)
+
+
 @needs_real_data
 @pytest.mark.slow
 def test_lending_clubs_loans_of_2010_under_a_sequential_deal(cli):

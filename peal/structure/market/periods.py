@@ -4,7 +4,7 @@ import numpy as np
 
 from peal.core.frames import Floats
 from peal.structure.interface import Funds
-from peal.structure.market.arithmetic import DUST, Value
+from peal.structure.market.arithmetic import Value
 from peal.structure.market.dates import PaymentDate
 from peal.structure.market.priority import Period
 
@@ -18,10 +18,9 @@ class CollectionPeriods:
     def __init__(self, funds: Funds, default_after: int) -> None:
         assert funds.split is not None
         self.flows = flows = {name: values.T.copy() for name, values in funds.split.items()}
-        stopped, lag = flows["defaulted"], min(default_after, len(flows["balance"]))
-        flows["defaulted"] = _written_off(stopped, lag)
-        late = (stopped - flows["defaulted"]).cumsum(axis=0)
-        flows["late"] = late * (late >= DUST + 1e-14 * flows["balance"].max())
+        stopped = flows["defaulted"].cumsum(axis=0)
+        written_off = _written_off(stopped, default_after)
+        flows["defaulted"], flows["late"] = np.diff(written_off, axis=0, prepend=0), stopped - written_off
         flows["pool"], flows["costs"] = flows["balance"] + flows["late"], funds.super_senior.T - flows["fines"]
         self.first_loans: dict[str, Floats] = {}
 
@@ -56,7 +55,9 @@ class CollectionPeriods:
 
 
 def _written_off(stopped: Floats, lag: int) -> Floats:
-    """Each month's stops, `lag` months later. What is taken back, by a cure or a gain on a sale, counts at once."""
-    written_off = np.minimum(stopped, 0)
-    written_off[lag:] += np.maximum(stopped[: len(stopped) - lag], 0)
+    """Both are cumulative. What has stood for `lag` months is written off, so a cure first cancels what is late."""
+    written_off = stopped.copy()
+    written_off[:lag] = np.minimum(written_off[:lag], 0)
+    for months in range(1, min(lag + 1, len(stopped))):
+        np.minimum(written_off[months:], stopped[:-months], out=written_off[months:])
     return written_off
