@@ -119,7 +119,8 @@ def test_lending_club_2010(cli, tmp_path):
         for n, grade in enumerate("ABCDEFG")
     ]
     summary = cli("run", write_deal(tmp_path, portfolios=portfolios, count=10_000), "--strict").out
-    assert "12,537 exposures in 7 portfolios" in summary and "158,664,284.35" in summary
+    # The annuities sum to 158,664,284.35. Loan 8545 states 453.75 for 386.66, and so repays with 550.09 less interest.
+    assert "12,537 exposures in 7 portfolios" in summary and "158,663,734.27" in summary
     assert cli.rows("SELECT count(*) AS n FROM bib") == [{"n": 10_000 * 61}]
 
 
