@@ -213,14 +213,12 @@ def test_a_starter_is_sized_to_a_tape_and_explained(structure, cli, tmp_path):
     cli("init", "own", "--type", "AL", "--structure", structure, "--tape", "tape.csv")
     assert "WAL" in cli("run", "own/deal.yaml", "--scenarios", 50).out
     assert 0.85 * 240_000 <= cli.rows("select sum(balance) as notes from note_terms")[0]["notes"] <= 240_000
-    assert (
-        "previous(pool) = 240,000.00" in " ".join(cli("explain", "own/deal.yaml").out.split())
-        or structure == "pass-through"
-    )
+    read = "servicing_fee = 100.00" if structure == "pass-through" else "= 100.00, where previous(pool) = 240,000.00"
+    assert read in " ".join(cli("explain", "own/deal.yaml").out.split())
     for command in (
         ("report", "own", "--out", "own.html"),
         ("price", "own", "A", "--yield", "5%"),
         ("stress", "own/deal.yaml"),
         ("optimize", "own/deal.yaml"),
     ):
-        assert "`waterfall`" in cli(*command, expect=2).err
+        assert "is only for a deal with a `design`" in cli(*command, expect=2).err
