@@ -81,7 +81,9 @@ def _computed(step: Step, run: DealRun, upstream: dict[str, Shards]) -> tuple[Fi
             run.options.progress(step.name, shard["scenario"][-1] / run.inputs.deal.scenarios.count)
     for table in CONSERVATION.keys() & files.keys():
         tables = upstream | {name: scan(own) for name, own in files.items()}
-        faults[table, "conservation_of_cash"] = conservation_faults(table, run.inputs.deal, tables)
+        faults[table, "conservation_of_cash"] = conservation_faults(
+            table, run.inputs.deal, run.inputs.history.now, tables
+        )
     return files, faults
 
 

@@ -36,14 +36,14 @@ def check_specs(step: Step) -> Iterator[dg.AssetCheckSpec]:
             yield dg.AssetCheckSpec("legal_tests", asset=table, description="Those that the deal requires all hold.")
 
 
-def conservation_faults(table: str, deal: Deal, tables: Mapping[str, Shards]) -> list[str]:
+def conservation_faults(table: str, deal: Deal, now: int, tables: Mapping[str, Shards]) -> list[str]:
     """By how much `gdm` or `ndm` fails to conserve cash; empty if it does not."""
     if deal.waterfall:  # whose GDM counts cash again each time that it moves between accounts
         gap = market_gap(deal.waterfall, tables) if table == "ndm" else 0.0
     elif table == "gdm":
         gap = gross_gap(collect(pl.concat(tables["base"])), collect(pl.concat(tables["gdm"])))
     else:
-        gap = cash_gap(deal.reserve, tables["cib"], tables["ndm"], tables["net_positions"])
+        gap = cash_gap(deal, now, tables["cib"], tables["ndm"], tables["net_positions"])
     return [f"off by {gap:,.6f}"] * (gap > 0)
 
 

@@ -12,9 +12,14 @@ from peal.assets import metadata
 from peal.assets.run import PARTITIONS, Request
 from peal.core.frames import collect
 from peal.core.version import digest, source_digest
+from peal.operations.opening import open_deal
+from peal.pool.model import Pool
 from peal.steps.inputs import Inputs
 from peal.steps.terms import terms_of
 from peal.store.writer import Writer, stored_tables
+from peal.studies import comparison
+from peal.studies.comparison import feasible_trials
+from peal.studies.market_tables import market_tables
 from peal.studies.optimizer import optimum
 from peal.studies.stress.results import RUN_TABLES, stress_tables
 from peal.tables import STUDIES, TABLES
@@ -75,12 +80,38 @@ def stress(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[N
 def optimize(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[None]]:
     """The search for the best structure, at closing."""
     request: Request = context.resources.request
-    pool = request.read().pool
-    if request.as_of != pool.deal.closing:
-        raise dg.Failure(f"A structure is optimized at its closing, {pool.deal.closing}.")
+    pool = _at_closing(request)
     found = optimum.optimize(pool, partial(request.options.progress, "optimize"), request.options.cluster)
     terms = (terms_of(Inputs(replace(pool, deal=deal))) for deal in (pool.deal, found.deal) if deal)
     yield from stored("optimize", found.tables, request, *terms)
 
 
-STUDY_ASSETS = [stress, optimize]
+@study("tables")
+def tables(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[None]]:
+    """A waterfall's balances, lives and yields by speed, and the defaults at which each note first loses."""
+    request: Request = context.resources.request
+    found = market_tables(pool := _at_closing(request), partial(request.options.progress, "tables"))
+    yield from stored("tables", found, request, terms_of(Inputs(pool)))
+
+
+@study("compare")
+def compare(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[None]]:
+    """The deal beside those that its `compare` block names."""
+    request: Request = context.resources.request
+    pool = _at_closing(request)
+    if not (asked := pool.deal.compare):
+        raise dg.Failure("The deal has no `compare` block. Add one, or use `peal compare`.")
+    trials = feasible_trials(request.store, pool) if asked.trials else None
+    entrants = comparison.entrants(pool, [open_deal(file) for file in asked.deals], trials)
+    found = comparison.compare(entrants, partial(request.options.progress, "compare"), request.options.cluster)
+    yield from stored("compare", found, request, terms_of(Inputs(pool)))
+
+
+def _at_closing(request: Request) -> Pool:
+    pool = request.read().pool
+    if request.as_of != pool.deal.closing:
+        raise dg.Failure(f"This study is of a structure at its closing, {pool.deal.closing}.")
+    return pool
+
+
+STUDY_ASSETS = [stress, optimize, tables, compare]

@@ -65,7 +65,7 @@ def run_month(stored: StoredDeal, month: Inputs, options: Options) -> None:
 
 
 def run_study(name: str, stored: StoredDeal, as_of: str, options: Options) -> None:
-    """Run the job of `stress` or `optimize`."""
+    """Run a study's job."""
     store, deal = stored.store, stored.deal.name
     if not store.latest(deal):  # a study of a variant must not take the place of a deal that has been run
         stored.register()

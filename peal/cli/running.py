@@ -1,21 +1,17 @@
-"""What `peal run`, `peal demo`, `peal stress` and `peal optimize` do."""
+"""What `peal run` and `peal demo` do."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from peal.assets.run import Options
 from peal.cli.options import store_flag
 from peal.cli.terminal import next_steps, progress, remarks, say
 from peal.cli.updating import NAMES, catch_up, run_months
 from peal.cli.views.month import summarize_month
-from peal.cli.views.optimize import show_optimum
-from peal.cli.views.stress import show_stress
 from peal.cli.views.summary import summarize
 from peal.data import example
 from peal.operations.stored_deal import StoredDeal
-from peal.pipelines.launch import on_its_closing, run_closing, run_month, run_study
+from peal.pipelines.launch import on_its_closing, run_closing, run_month
 from peal.pool.cluster import connect
-from peal.pool.model import Pool
 from peal.problems import InputError, refusal, short_path
 from peal.steps.inputs import months_after_closing
 from peal.store.layout import Store
@@ -80,46 +76,10 @@ def _show(stored: StoredDeal, as_of: str, folder: str | None, reused: bool, *mor
             not stored.what_if
         )
     page = ["report", deal.name, *["--as-of", as_of] * later, "--out", f"{deal.name}.html", *flag]
-    if deal.waterfall:
-        page = ["sql", f"FROM note_payments {own} AND scenario = 1", *flag]
     next_steps(
-        (page, "the notes, date by date" if deal.waterfall else "the report for investors"),
+        (page, "the report for investors"),
         *hints,
         (["ui", *flag], "the assets and their checks"),
         *more,
     )
     return failed
-
-
-def stress_deal(stored: StoredDeal, folder: str | None, as_of: str | None) -> None:
-    """Stress a month, by default the latest that is stored. One that is missing or stale is run first."""
-    stored.refuse_another_owner()
-    store, deal, stands = stored.store, stored.deal, stored.closing_stands
-    if not stands and stored.closing.complete_files():
-        fix = "Replace that run with `peal run`, or give this deal another name"
-        raise refusal(stored.file, "", f"is not the deal {deal.name!r} that the store has", fix)
-    as_of = as_of or (store.latest(deal.name) if stands else deal.closing)
-    month = stored.read_month(as_of) if months_after_closing(stored.deal, as_of) else None
-    if stored.as_it_was_run(as_of) is None:
-        with progress(NAMES) as update:
-            on_its_closing(stored, Options(update))
-            if month:
-                run_month(stored, month, Options(update))
-    with progress(["stress"]) as update:
-        run_study("stress", stored, as_of, Options(update))
-    show_stress(store, stored.partition(as_of))
-    query = f"FROM stresses WHERE deal = '{deal.name}' AND as_of = '{as_of}'"
-    next_steps((["sql", query, *store_flag(folder)], "every figure of every stress"))
-
-
-def optimize_deal(pool: Pool, file: Path, folder: str | None, out: Path | None) -> bool:
-    """Run the optimizer and print its result. Returns whether a design met every constraint."""
-    stored, deal, flag = StoredDeal(Store.at(folder), file, pool), pool.deal, store_flag(folder)
-    stored.refuse_another_owner()
-    with progress(["optimize"]) as update:
-        run_study("optimize", stored, deal.closing, Options(update))
-    feasible = show_optimum(stored.store, stored.partition(deal.closing, "optimize"), out)
-    winner = ["run", str(out), "--strict", *flag], "run the winner, in place of any run of that name"
-    hints = [winner] if out and feasible else []
-    next_steps(*hints, (["sql", f"FROM trials WHERE deal = '{deal.name}'", *flag], "every trial"))
-    return feasible

@@ -11,7 +11,8 @@ from peal.deal.keys.optimize import Optimize
 from peal.deal.keys.reading import FileLayout, Reading, as_list
 from peal.deal.keys.regulation import Capital, Compliance, ScaleOrFile
 from peal.deal.keys.stress import Stress
-from peal.deal.market.keys import Waterfall
+from peal.deal.keys.studies import Comparison, MarketTables
+from peal.deal.market.keys import Note, Waterfall
 from peal.deal.values import (
     MAX_MONTHS,
     Amount,
@@ -36,6 +37,7 @@ from peal.deal.values import (
 
 FORMAT = 1
 SUPER_SENIOR = "super_senior"
+STUDY_KEYS = ("stress", "optimize", "tables", "compare")  # no table of a run depends on these
 REFUNDS = "(refunds to borrowers)"  # their line in an instruction
 TRANCHES = ("CLT", "SLT", "FLT")
 MAX_SCENARIOS, MOST_FOR_PRECISION = 10_000_000, 1_000_000
@@ -155,6 +157,7 @@ class Component(Section):
     share: ShareByMonth | None = None
     amount: Amount | None = None
     rate: ShareByMonth | None = None
+    balance: Annotated[str, one_of("scheduled", "actual")] = added("scheduled")  # that `rate` is on
     pays: Period = 1
     to: dict[Name, Annotated[Slice, BeforeValidator(_as_slice)]]
 
@@ -179,7 +182,9 @@ class Deal(Section):
     maturity: Annotated[int, Field(ge=1, le=MAX_MONTHS)] | None = None
     reserve: Money = 0.0
     endowment: Annotated[dict[Months, Money], unless_mapping(lambda amount: {0: amount})] = {}
+    cash_rate: Annotated[float, rate_between(-0.5, 0.99)] = added(0.0)
     prices: dict[Name, Share] | None = None
+    yields: dict[Name, Annotated[float, rate_between(-0.5, 0.99)]] | None = added(None)
     super_senior: SuperSenior = SuperSenior()
     portfolios: list[Portfolio]
     index: Annotated[IndexByMonth, or_curve_file(dated=True)] | None = None
@@ -198,6 +203,8 @@ class Deal(Section):
     ongoing: Ongoing = Ongoing()
     stress: Stress | None = None
     optimize: Optimize | None = None
+    tables: MarketTables | None = added(None)
+    compare: Comparison | None = added(None)
 
     @model_validator(mode="before")
     @classmethod
@@ -222,8 +229,32 @@ class Deal(Section):
 
     @property
     def fees(self) -> list[str]:
-        """The components that only cost positions hold."""
+        """The components that only cost positions hold, or a waterfall's fee steps."""
+        if self.waterfall:
+            return [step.name for step in self.waterfall.pay if step.fee]
         return [each.name for each in self.design if set(each.to) <= set(self.positions.costs)]
+
+    @property
+    def coupon_notes(self) -> dict[str, Note]:
+        """Those with a balance and a coupon. A design has none."""
+        return self.waterfall.notes if self.waterfall else {}
+
+    @property
+    def definitions(self) -> dict[str, Any]:
+        return self.waterfall.define if self.waterfall else {}
+
+    @property
+    def opening_cash(self) -> float:
+        return sum(self.waterfall.accounts.values()) if self.waterfall else self.reserve
+
+    @property
+    def default_after(self) -> int:
+        return self.waterfall.default_after if self.waterfall else 0
+
+    @property
+    def needs_pool_flows(self) -> bool:
+        """Whether it is paid on the pool's actual balance, which the scenarios then work out."""
+        return self.waterfall is not None or any(each.balance == "actual" for each in self.design)
 
     @property
     def factor_correlations(self) -> list[list[float]]:

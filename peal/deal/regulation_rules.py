@@ -72,6 +72,7 @@ def _method_breaches(terms: Capital) -> Iterator[Breach]:
 
 def _name_breaches(deal: Deal, terms: Capital) -> Iterator[Breach]:
     components, portfolios = [each.name for each in deal.design], [each.name for each in deal.portfolios]
+    components += deal.coupon_notes
     for name in terms.ratings.keys() - set(components):
         yield ("capital", "ratings", name), f"{name!r} is not a component", suggest(name, components)
     for key, value in (("pd", terms.pd), ("lgd", terms.lgd)):

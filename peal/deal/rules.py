@@ -10,7 +10,7 @@ from peal.deal.validation import Draft
 from peal.deal.values import MAX_MONTHS, SHARE_TOLERANCE, level_at
 from peal.deal.waterfall_rules import waterfall_breaches
 from peal.deal.yaml_file import Breach, Key
-from peal.problems import percent, refusal, suggest
+from peal.problems import percent, suggest
 
 
 def breaches(draft: Draft[Deal]) -> Iterator[Breach]:
@@ -20,13 +20,14 @@ def breaches(draft: Draft[Deal]) -> Iterator[Breach]:
     is_market = deal.waterfall is not None or not draft.whole("waterfall")
     if not is_market:
         found += [*_positions(deal), *_components(deal), *_tranches(deal)]
+        found += [(("tables",), "is only for a `waterfall`", "Remove it")] * bool(deal.tables)
     elif draft.whole("waterfall"):
         found += [*_positions(deal), *waterfall_breaches(deal), *_scenarios(deal)]
     if not any(len(key) <= 2 and key[0] == "portfolios" for key in draft.damaged):
         found += matrix_breaches(deal)
     if draft.whole("positions") and not is_market:
         found += _holders(deal, draft.whole("design"))
-        found += [*_prices(deal), *_scenarios(deal)]
+        found += [*_prices(deal), *_yields(deal), *_scenarios(deal)]
     return (breach for breach in found if draft.whole(*breach[0]))
 
 
@@ -40,14 +41,6 @@ def breaches_of_maturity(deal: Deal, maturity: int) -> Iterator[Breach]:
     for key, months in dated.items():
         if (last := max(months, default=0)) > maturity:
             yield key, f"month {last} is after the maturity, {maturity}", "Move it, or raise `maturity`"
-
-
-def refuse_a_waterfall(name: str, has_one: object, what: str) -> None:
-    """Raise InputError if the deal has a `waterfall`: `what` is only for a `design`."""
-    if has_one:
-        raise refusal(
-            name, "waterfall", f"{what} is only for a deal with a `design`", "Use `peal explain` or `peal sql`"
-        )
 
 
 def _repeated(key: Key, names: Iterable[str]) -> Iterator[Breach]:
@@ -80,6 +73,8 @@ def _components(deal: Deal) -> Iterator[Breach]:
             yield key, f"{SUPER_SENIOR} is the implicit first component", "Remove it, or rename it"
         if sum(size is not None for size in (component.share, component.amount, component.rate)) > 1:
             yield key, "is sized in more than one way", "Keep one of share, amount and rate"
+        if component.balance == "actual" and not (component.rate and component.name in deal.fees):
+            yield (*key, "balance"), "is for a fee with a `rate`, which only costs hold", "Remove it"
         for when, total in _totals([part.share for part in component.to.values()]):
             if abs(total - 1) > SHARE_TOLERANCE:
                 yield (*key, "to"), f"shares sum to {percent(total)}{when}", "Make them sum to 100%"
@@ -155,3 +150,10 @@ def _prices(deal: Deal) -> Iterator[Breach]:
             yield (("prices",), f"the note {name!r} has no price", "Give each note its share of the total price")
     if abs((total := sum(deal.prices.values())) - 1) > SHARE_TOLERANCE:
         yield ("prices",), f"shares sum to {percent(total)}", "Make them sum to 100%"
+
+
+def _yields(deal: Deal) -> Iterator[Breach]:
+    if deal.yields and deal.prices:
+        yield ("yields",), "sets the prices, and so does `prices`", "Keep one of the two"
+    for name in (name for name in deal.yields or () if name not in deal.positions.notes):
+        yield ("yields", name), f"{name!r} is not a note", suggest(name, deal.positions.notes)

@@ -12,7 +12,7 @@ from peal.problems import listed, suggest
 
 MAX_DEFINED_DEPTH = 200  # of a formula, with the definitions that it uses written out
 KEYS_OF = {"to": ("fee", "transfer", "receive"), "amount": ("principal",), "claim": ("fee",)}
-OF_A_DESIGN = ("design", "prices", "nominal", "capital", "compliance", "rating_scale", "actuals", "stress", "optimize")
+OF_A_DESIGN = ("design", "prices", "yields", "nominal", "cash_rate")
 
 
 def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
@@ -29,8 +29,11 @@ def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
     if deal.reserve or deal.super_senior.claim != "realized":
         key = "reserve" if deal.reserve else "super_senior"
         yield (key,), "is only for a `design`", "Remove it; a waterfall's opening cash is under `accounts`"
-    if deal.scenarios.precision:
-        yield ("scenarios", "precision"), "is only for a `design`", "Give a `count`"
+    if deal.capital and deal.capital.points == "gross":
+        yield ("capital", "points"), "a waterfall's notes are measured on their balances", "Remove it"
+    if deal.actuals and (buying := next((each for each in terms.pay if each.buy), None)):
+        cause = "buys copies of the first loans, on which no servicer can report"
+        yield ("waterfall", "pay", buying.name), cause, "Remove `actuals`, and check each date with `peal pay`"
     if deal.portfolios and deal.index is None and terms.uses("index"):
         yield ("index",), "is missing, and the waterfall uses it", "Add the base curve, like `index: 2.5%`"
     if any(each.starts for each in deal.portfolios) and (step := next((each for each in terms.pay if each.buy), None)):

@@ -34,10 +34,12 @@ def stated(deal: Deal, **choice: Any) -> dict[str, Any]:
     data["scenarios"] = {"count": deal.scenarios.count, "seed": deal.scenarios.seed} | data.get("scenarios", {})
     data["tranching"] = {"alpha": deal.tranching.alpha} | data.get("tranching", {})
     data = {
-        key: value if key in ("stress", "rating_scale", "waterfall") else _readable(key, value)
+        key: value if key in ("stress", "tables", "rating_scale", "waterfall") else _readable(key, value)
         for key, value in data.items()
     }
     data["design"] = [_component(each) for each in deal.design]
+    if deal.waterfall:
+        del data["design"]
     if deal.prices:
         data["prices"] = {note: _percent(share) for note, share in deal.prices.items()}
     return {key: data[key] for key in Deal.model_fields if key in data}
@@ -64,12 +66,16 @@ def assumptions(deal: Deal, exclude: Any) -> Iterator[tuple[str, str]]:
 def deal_text(deal: Deal) -> str:
     """The text of a deal file for this deal. Its paths are absolute, so it runs wherever it is put."""
     lines = []
-    for key, value in stated(deal, exclude_defaults=True, exclude={"optimize"}).items():
+    for key, value in stated(deal, exclude_defaults=True, exclude={"optimize", "compare"}).items():
         if key == "portfolios":
             lines.append("portfolios:")
             for portfolio in value:
                 own = {"name": portfolio["name"]} | portfolio
                 lines += [f"  {'-' if name == 'name' else ' '} {name}: {flow(each)}" for name, each in own.items()]
+        elif key == "waterfall":
+            steps = value.pop("pay")
+            lines += ["waterfall:", *(f"  {name}: {flow(each)}" for name, each in value.items())]
+            lines += ["  pay:", *(f"    - {flow(each)}" for each in steps)]
         elif key == "design":
             lines += ["design:", *(f"  - {flow(each)}" for each in value)]
         else:
@@ -98,6 +104,7 @@ def _component(component: Component) -> dict[str, Any]:
         "share": component.share and _levels(component.share),
         "amount": component.amount,
         "rate": component.rate and _levels(component.rate),
+        "balance": "actual" if component.balance == "actual" else None,
     }
     return {
         "name": component.name,

@@ -11,14 +11,16 @@ from peal.core.frames import Array, Floats, months
 from peal.deal.keys.regulation import Capital
 from peal.deal.revisions import capital_terms
 from peal.features.regulation.charges import Charges
+from peal.features.regulation.coupon_holdings import CouponHoldings
 from peal.features.regulation.formulas import FULL
-from peal.features.regulation.holdings import Holdings
-from peal.features.regulation.points import Points, gross_points, principal_points, spare_cash, to_be_bought
+from peal.features.regulation.holdings import Holdings, to_be_bought
+from peal.features.regulation.points import Points, gross_points, of_tranches, principal_points, spare_cash
 from peal.features.regulation.pool import PoolRisk, pool_risk
 from peal.features.regulation.rulebook import RULES
 from peal.features.regulation.weights import Weighting, given_weights, supervisory_weights
 from peal.pool.model import Pool
 from peal.servicing.history import PoolHistory
+from peal.structure.interface import Structure
 from peal.tables import TABLES
 from peal.tables.schemas import table_of
 
@@ -29,14 +31,16 @@ class RegulatoryCapital:
         pool: Pool,
         history: PoolHistory,
         base: pl.DataFrame,
-        slices: pl.DataFrame,
+        structure: Structure,
         components: pl.DataFrame,
         risk: PoolRisk | None = None,
     ) -> None:
         """`risk` spares working it out again, where many structures share one."""
-        self.pool, self.history, self.base, self.slices, self.components = pool, history, base, slices, components
-        self.terms, self.holdings, self._risk = pool.deal.capital or Capital(), Holdings(pool, slices), risk
-        self.points = self._on_balances if self.terms.on_principal else gross_points(self.holdings, components)
+        self.pool, self.history, self.base, self.components, self._risk = pool, history, base, components, risk
+        self.terms, self.slices, self.plan = pool.deal.capital or Capital(), structure.slices, structure.plan
+        self.holdings = CouponHoldings(pool, self.plan, history.now) if self.plan else Holdings(pool, self.slices)
+        self.on_principal = self.terms.on_principal or self.plan is not None
+        self.points = self._on_balances if self.on_principal else gross_points(self.holdings, components)
         self.weighting = self._weigh(self.points)
 
     @cached_property
@@ -45,13 +49,19 @@ class RegulatoryCapital:
 
     @cached_property
     def _on_balances(self) -> Points:
+        now = self.history.now
+        if isinstance(holdings := self.holdings, CouponHoldings):
+            spare = holdings.plan.cash - holdings.arrears.sum(axis=0)
+            return principal_points(holdings, holdings.arrears, holdings.loans(self.base), spare, now)
         spare = spare_cash(self.pool, self.history, self.base, self.slices)
-        return principal_points(self.holdings, self.components, self.risk.balance, spare, self.history.now)
+        arrears = of_tranches(holdings, self.components["expected_arrears"], 0.0)
+        arrears = arrears[:, np.minimum(np.arange(self.base.height), now)]
+        return principal_points(holdings, arrears, self.risk.balance, spare, now)
 
     @property
     def supervisors_weighting(self) -> Weighting:
         """The weights on balances, whatever the deal's `points`."""
-        return self.weighting if self.terms.on_principal or not self.terms.method else self._weigh(self._on_balances)
+        return self.weighting if self.on_principal or not self.terms.method else self._weigh(self._on_balances)
 
     def _weigh(self, points: Points) -> Weighting:
         if not self.terms.method:
@@ -126,7 +136,7 @@ class RegulatoryCapital:
 
     @property
     def _points_name(self) -> str:
-        return "principal" if self.terms.on_principal else "gross"
+        return "principal" if self.on_principal else "gross"
 
     def beside_the_pool(self) -> pl.DataFrame:
         """The notes' capital, and what the pool's would be if it were not securitized."""

@@ -14,13 +14,11 @@ from peal.features.fair_value import CASH
 from peal.features.notes.outcomes import Lifetimes, PaymentRows, lifetimes_of
 from peal.structure.interface import Funds, Structure
 
-CELLS_AT_ONCE = 30_000  # scenarios x months: their payments then stay in the processor's cache
-
 
 class Expected(NamedTuple):
     """The means over the scenarios, on payment dates."""
 
-    positions: pl.LazyFrame  # expected_net and expected_cash
+    positions: pl.LazyFrame  # expected_net, expected_cash and expected_loss
     components: pl.LazyFrame  # expected_net and expected_arrears
 
 
@@ -36,25 +34,34 @@ Sums = tuple[Lifetimes, Floats, list[Floats]]
 def expected_of(ndm: Shards, net_positions: Shards, count: int) -> Expected:
     """The means of these two tables, which have `count` scenarios."""
     return Expected(
-        means(net_positions, ["t", "position"], count, expected_net=pl.col("net"), expected_cash=CASH),
+        means(
+            net_positions,
+            ["t", "position"],
+            count,
+            expected_net=pl.col("net"),
+            expected_cash=CASH,
+            expected_loss=pl.col("loss"),
+        ),
         means(ndm, ["t", "component"], count, expected_net=pl.col("net"), expected_arrears=pl.col("arrears")),
     )
 
 
-def pay_out(structure: Structure, shards: Iterable[Funds]) -> Paid:
-    """The sums of one pass of the waterfall."""
-    rows, size = PaymentRows.of(structure.deal, structure.position_rows), max(1, CELLS_AT_ONCE // structure.months)
-    at_maturity = np.flatnonzero(rows.t == structure.months - 1)
+def pay_out(structure: Structure, shards: Iterable[Funds], discount: Floats | None = None) -> Paid:
+    """The sums of one pass of the waterfall. Fair values take any `discount` for each position row."""
+    rows, size = PaymentRows.of(structure.deal, structure.position_rows), structure.at_once
+    if discount is not None:
+        rows = rows._replace(discount=discount)
 
     def summed(funds: Funds) -> list[Sums]:
         room, parts = structure.room_for(size), []
         for first in range(0, len(funds.available_funds), size):
             own = funds.part(slice(first, first + size))
             paid, tnl = structure.pay(own, room), own.total_net_loss
-            residual = np.zeros(len(rows.t))
-            residual[at_maturity] = paid.residual[:, at_maturity].clip(0).sum(axis=0)
-            sums = [paid.position_net.sum(axis=0), residual, paid.net.sum(axis=0), paid.arrears.sum(axis=0)]
-            parts.append((lifetimes_of(rows, paid.position_net, paid.loss, paid.residual), tnl.sum(axis=1), sums))
+            by_row = (paid.position_net, paid.residual.clip(0), paid.loss, paid.net, paid.arrears)
+            sums = [each.sum(axis=0) for each in by_row]
+            parts.append(
+                (lifetimes_of(rows, paid.position_net, paid.loss, paid.residual, paid.life), tnl.sum(axis=1), sums)
+            )
         return parts
 
     parts: list[Sums] = []
@@ -64,9 +71,11 @@ def pay_out(structure: Structure, shards: Iterable[Funds]) -> Paid:
         parts += chain.from_iterable(on_threads(summed, halves))
     lifetimes, losses, sums = zip(*parts, strict=True)
     pool_loss = np.concatenate(losses)
-    net, residual, of_components, arrears = (np.sum(each, axis=0) / len(pool_loss) for each in zip(*sums, strict=True))
+    net, residual, loss, of_components, arrears = (
+        np.sum(each, axis=0) / len(pool_loss) for each in zip(*sums, strict=True)
+    )
     expected = Expected(
-        structure.position_rows.with_columns(expected_net=net, expected_cash=net + residual).lazy(),
+        structure.position_rows.with_columns(expected_net=net, expected_cash=net + residual, expected_loss=loss).lazy(),
         structure.component_rows.with_columns(expected_net=of_components, expected_arrears=arrears).lazy(),
     )
     return Paid(Lifetimes.joining(list(lifetimes)), expected, pool_loss)

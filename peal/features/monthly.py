@@ -13,7 +13,7 @@ def position_values(deal: Deal, gross_positions: pl.LazyFrame, expected: pl.Lazy
     """Each position's gross, expected cash and fair value in every month, in money."""
     return (
         gross_positions.join(expected, on=["t", "position"], how="left", maintain_order="left")
-        .with_columns(pl.col("expected_net", "expected_cash").fill_null(0.0))
+        .with_columns(pl.col("expected_net", "expected_cash", "expected_loss").fill_null(0.0))
         .pipe(fair_values, deal.monthly_discount)
     )
 

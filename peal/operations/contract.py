@@ -13,7 +13,7 @@ from peal.steps.inputs import Inputs
 from peal.steps.terms import terms_of
 
 # They leave the GDM alone, but change who is paid what, or what was paid for it.
-OUTSIDE_THE_GDM = ("reserve", "super_senior", "prices", "inflation", "currency")
+OUTSIDE_THE_GDM = ("reserve", "super_senior", "prices", "inflation", "currency", "cash_rate", "yields", "waterfall")
 FILES = {
     "exposures": "the tapes",
     "plans": "a schedule file",
@@ -45,7 +45,9 @@ def refuse_a_new_contract(
     """Dimension the deal afresh, and raise if that gives another contract than the one that `later` months rest on."""
     terms = terms_of(inputs)
     changes = changed_keys({key: stored_terms.get(key) for key in terms}, terms)
-    effects = [f"{key} differs" for key in OUTSIDE_THE_GDM if stored_terms.get(key) != terms[key]]
+    effects = [f"{key} differs" for key in OUTSIDE_THE_GDM if stored_terms.get(key) != terms.get(key)]
+    if _on_actual(stored_terms) != _on_actual(terms):
+        effects.append("a fee is on another balance")
     old, new = collect(pl.concat(stored["slices"])), run_in_memory(inputs, until="slices")["slices"]
     key = ["t", "component", "position", "priority", "payment_date"]
     both = old.join(new, on=key, how="full", coalesce=True, maintain_order="left_right")
@@ -65,3 +67,7 @@ def refuse_a_new_contract(
         )
         fix = "Undo that, put new assumptions under `ongoing.revisions`, or pass --restate to rerun every month"
         raise refusal(inputs.deal.name, "", cause, fix)
+
+
+def _on_actual(terms: dict[str, Any]) -> list[str]:
+    return [each["name"] for each in terms.get("design", []) if each.get("balance") == "actual"]

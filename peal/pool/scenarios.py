@@ -27,9 +27,8 @@ from peal.pool.model import Pool
 from peal.pool.schedules.contracts import batches
 from peal.pool.schedules.rates import index_curve
 
-BLOCK = (
-    512  # scenarios that a thread takes at once; half as many for a long deal, whose accumulators would leave the cache
-)
+# The scenarios that a thread takes at once; half as many for a long deal, whose accumulators would leave the cache.
+BLOCK = 512
 LONG = 120  # months
 SHARD_CELLS = 200_000  # scenarios x months in one file
 WAVE_CELLS = 4_000_000  # and in memory at once
@@ -86,7 +85,7 @@ class Simulator:
             }
             for portfolio in deal.portfolios
         }
-        self.splits = deal.waterfall is not None  # whether the pool's flows are told apart
+        self.splits = deal.needs_pool_flows
         self.base_index = index_curve(deal.index, np.arange(pool.maturity + 2))
 
     def split(self, only: Array | None = None, at_least: int = 1) -> list[Array]:

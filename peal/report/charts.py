@@ -123,6 +123,13 @@ def subordination(rows: list[Row], figures: Figures) -> list[Chart]:
     return [*charts, lines("Arrears", rows, "arrears_ratio", "Mean arrears, of all due so far")]
 
 
+def note_cva(rows: list[Row], figures: Figures) -> list[Chart]:
+    """The chart of what each of a waterfall's notes is owed and has not been paid."""
+    return [
+        _position_lines(Chart("CVA so far", MONTHS, share("Mean overdue, of its cash")), rows, figures, "cva_so_far")
+    ]
+
+
 def distributions(rows: list[Row], figures: Figures) -> list[Chart]:
     """Charts of each note's fair value and net IRR, by quantile."""
     return [

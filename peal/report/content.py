@@ -29,6 +29,7 @@ class Table(Block):
     rows: Callable[[Row], bool] = lambda row: True
     facts: bool = False  # one row, shown as a list
     across: str = ""  # the page spreads the last column over this one's values
+    per: str = ""  # and makes a table for each of this one's
 
 
 @dataclass(frozen=True)
@@ -66,10 +67,16 @@ FAN = "mean p01 p05 p25 p50 p75 p95 p99"
 SECTIONS = (
     Section(
         "Verdict",
-        "A note is promised a fixed schedule of cash. Its expected cash is the mean over the scenarios, with "
-        "any cash left at maturity, and its fair value is that mean, discounted. Each return is an annual internal "
+        "A note is promised what it gets with no event. Its expected cash is the mean over the scenarios, "
+        "with any cash left at the end, and its fair value is that mean, discounted. Each return is an annual internal "
         "rate of return (IRR) on the price.",
         (
+            Table(
+                "The notes as issued",
+                "market_notes",
+                "note balance coupon enhancement life loss_share loss_probability",
+                "The coupon is the first period's. Credit enhancement counts no excess spread.",
+            ),
             Table(
                 "Each note's promised cash, expected cash and fair value",
                 "notes",
@@ -79,7 +86,8 @@ SECTIONS = (
                 "Its risk",
                 "notes",
                 "position loss_share loss_probability late_probability expected_shortfall life duration rating",
-                "A loss is promised cash that is never paid, however little: any holder of the first loss, such as a "
+                "A loss is cash that falls due and is never paid, however little: any holder of the first loss, "
+                "such as a "
                 "vertical retention, has one in most scenarios. The weighted average life (WAL) and the duration are "
                 "from closing.",
             ),
@@ -104,6 +112,13 @@ SECTIONS = (
                 "position line amount",
                 "A true-up nets off what was sent on figures that have since been corrected.",
                 rows=lambda row: row["line"] != "waterfall" or row["position"] == REFUNDS,
+            ),
+            Table("The priority of payments this month", "steps_paid", "day component receiver amount"),
+            Table(
+                "Triggers",
+                "headroom",
+                "trigger part test reading limit_set headroom is_on",
+                "Headroom is how far a test is from holding. Below 0, it holds.",
             ),
             Table(
                 "The common factor",
@@ -151,6 +166,53 @@ SECTIONS = (
         ),
     ),
     Section(
+        "Priority of payments",
+        "On each date the steps are paid from the top down, and each gets what it asks for as far as its accounts go. "
+        "The super senior pays fines and recovery costs.",
+        (
+            Table(
+                "The steps",
+                "priority_of_payments",
+                "priority component kind receivers formula condition sources expected_cash",
+            ),
+            Table("Triggers and the call", "triggers", "trigger chance first_on"),
+        ),
+    ),
+    Section(
+        "Prospectus tables",
+        "Each loan loses its expected share every month. The tables by speed have no defaults, and are from issue.",
+        (
+            Table("WAL in years, to", "lives_by_speed", "ends note speed life", across="speed", per="ends"),
+            Table(
+                "Percent outstanding to maturity:",
+                "percent_outstanding",
+                "note day speed outstanding",
+                across="speed",
+                per="note",
+            ),
+            Table(
+                "Bond-equivalent yield to call:",
+                "yield_grid",
+                "note quote speed bond_yield",
+                across="speed",
+                per="note",
+            ),
+            Table(
+                "Discount margin to call:",
+                "yield_grid",
+                "note quote speed discount_margin",
+                rows=lambda row: row["discount_margin"] is not None,
+                across="speed",
+                per="note",
+            ),
+            Table(
+                "The defaults at which each note first loses",
+                "first_losses",
+                "note status multiple defaults cumulative_loss left_out",
+            ),
+        ),
+    ),
+    Section(
         "Pool",
         "The exposures as they were when pooled. A cluster is a group that shares its assumptions. The expected loss "
         "is the closing's, and counts interest that is lost to prepayment.",
@@ -183,6 +245,12 @@ SECTIONS = (
                 "t month first_loss second_loss complementary_loss",
                 charts.tranches,
             ),
+            Table(
+                "The share of each note's cash in the complementary (CLT), second (SLT) and first loss tranche (FLT)",
+                "note_tranches",
+                "position tranche share",
+                across="tranche",
+            ),
             Charts("Total net loss so far", "loss_fan", f"t month {FAN}", charts.loss_fan),
             Table(
                 "Where the loss comes from",
@@ -211,7 +279,10 @@ SECTIONS = (
         "average, as a share of all that it is promised. Its lines may cross in a sound design, since dates differ. A "
         "breach is a date on which a component is further in arrears than the one below it. Each has its main "
         "holder's color.",
-        (Charts("CVA and arrears", "cva", "component t month cva arrears_ratio breach", charts.subordination),),
+        (
+            Charts("CVA and arrears", "cva", "component t month cva arrears_ratio breach", charts.subordination),
+            Charts("CVA of the notes", "note_cva", "position t month cva cva_so_far", charts.note_cva),
+        ),
     ),
     Section(
         "Value",
@@ -253,7 +324,8 @@ SECTIONS = (
     ),
     Section(
         "Capital",
-        "A note's thickness is the cash still promised to it. Regulatory capital is what a bank must hold against it. "
+        "A note's thickness is the cash still promised to it, or its balance if it has a coupon. "
+        "Regulatory capital is what a bank must hold against it. "
         "The supervisory methods are the standardized (SEC-SA), the internal (SEC-IRBA) and that by ratings "
         "(SEC-ERBA). Supervisors measure a tranche on its balance. Gross cash, which has future interest in it, is the "
         "paper's measure and not theirs.",
@@ -292,7 +364,7 @@ SECTIONS = (
         "Other assumptions, on the same random draws and through the same structure. x2 means twice the assumption; "
         "de is default, and pe is prepayment.",
         (
-            _stress_table("Expected loss, as a share of the promise", "loss_share"),
+            _stress_table("Expected loss, as a share of the note's size", "loss_share"),
             _stress_table("Chance of a loss", "loss_probability"),
             _stress_table("Fair value at closing", "fair_value"),
             Table(

@@ -52,6 +52,11 @@ class Chart:
     note: str = ""
     layers: list[Spec] = field(default_factory=list)
     keys: list[Key] = field(default_factory=list)
+    places: int = 0  # for bars, which stand at 1, 2, and so on
+
+    @property
+    def bar_width(self) -> float:
+        return min(48, 0.5 * WIDTH / self.places)
 
     def line(self, label: str, points: Points, color: str, dash: tuple[int, ...] = ()) -> "Chart":
         drawn = [(x, y) for x, y in points if y is not None]
@@ -87,6 +92,13 @@ class Chart:
             self.keys.append(Key(f"{int(low[1:])}% to {int(high[1:])}%", color, "area", opacity=depth))
         return self.line("Mean", [(row["t"], row["mean"]) for row in rows], color)
 
+    def bar(self, label: str, place: int, value: float, error: float, color: str) -> "Chart":
+        """With a line of two standard errors on either side."""
+        self._add({"type": "rule", "color": color, "strokeWidth": self.bar_width}, [(place, value, 0)])
+        self._add({"type": "rule", "color": INK, "strokeWidth": 2}, [(place, value + 2 * error, value - 2 * error)])
+        self.keys.append(Key(label, color, "area"))
+        return self
+
     def crosses(self, label: str, points: Sequence[tuple[float, float]]) -> "Chart":
         if points:
             cross = {"type": "point", "shape": "cross", "angle": 45, "filled": True, "size": 70}
@@ -114,7 +126,9 @@ class Chart:
             }
             for name, axis in (("x", self.x), ("y", self.y))
         }
-        if self.x.format == "d":
+        if self.places:
+            encoding["x"] |= {"scale": {"domain": [0.4, self.places + 0.6], "nice": False, "zero": False}, "axis": None}  # type: ignore[dict-item]
+        elif self.x.format == "d":
             encoding["x"]["axis"]["tickMinStep"] = 1  # type: ignore[index]
         size = {"width": WIDTH, "height": HEIGHT, "autosize": {"type": "fit", "contains": "padding"}, "padding": 6}
         spec = {"layer": self.layers, "encoding": encoding, "config": CONFIG, **size}

@@ -11,6 +11,8 @@ COST_COLORS = ("#595959", "#a6a6a6", "#1a1a1a")
 
 
 class Figures:
+    now, cents, currency = 0, False, ""
+
     def __init__(self, store: Store, partition: Partition) -> None:
         earlier = [each for each in store.partitions(deal=partition.deal) if each.as_of < partition.as_of]
         previous = next((each for each in reversed(earlier) if each.complete_files()), None)
@@ -28,6 +30,17 @@ class Figures:
         if query not in self._rows:
             self._rows[query] = self._database.report(query)
         return self._rows[query]
+
+    @property
+    def title(self) -> str:
+        return self.partition.deal
+
+    @property
+    def subtitle(self) -> str:
+        pool = self.pool
+        when = f"Month {pool['t']} of {pool['maturity']}" if pool["t"] else "At closing"
+        scenarios = counted(pool["scenarios"], "scenario")
+        return f"{when}, {pool['month']:%B %Y}. Amounts are in {self.currency}. From {scenarios}."
 
     @property
     def headline(self) -> tuple[str, str]:

@@ -1,15 +1,18 @@
 """The report as one HTML file, with no script and nothing to fetch."""
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import groupby
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jinja2
 from markupsafe import Markup
 
+from peal.core.version import VERSION
 from peal.deal.values import PERIOD_NAMES
 from peal.report.charts import TRANCHE_COLORS
-from peal.report.content import SECTIONS, Charts, Table
+from peal.report.content import SECTIONS, Charts, Section, Table
 from peal.report.drawing import Chart
 from peal.report.figures import Figures
 from peal.report.words import LABELS, said, shown
@@ -27,7 +30,7 @@ class Cell(NamedTuple):
     color: str = ""
 
 
-def page(figures: Figures) -> str:
+def page(figures: Figures, contents: Sequence[Section] = SECTIONS) -> str:
     """The report as the text of an HTML file."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("peal", "report"),
@@ -37,7 +40,7 @@ def page(figures: Figures) -> str:
     )
     with ThreadPoolExecutor(1) as painter:  # draws while the next query runs
         sections = []
-        for section in SECTIONS:
+        for section in contents:
             parts: list[dict[str, Any]] = []
             for block, rows in section.filled(figures):
                 if isinstance(block, Charts):
@@ -49,11 +52,16 @@ def page(figures: Figures) -> str:
                     parts[-1]["charts"] += drawn
                 elif block.query == "waterfall":
                     parts.append(_diagram(rows, figures))
+                elif block.query == "priority_of_payments":
+                    parts.append(_ladder(rows, figures))
                 else:
-                    parts.append(_table(block, rows, figures))
+                    parts += [
+                        _table(block, list(own), figures, of)
+                        for of, own in groupby(rows, itemgetter(block.per) if block.per else lambda row: "")
+                    ]
             if parts:
                 sections.append({"title": section.title, "opening": section.opening, "parts": parts})
-        return templates.get_template("page.html").render(figures=figures, pool=figures.pool, sections=sections)
+        return templates.get_template("page.html").render(figures=figures, version=VERSION, sections=sections)
 
 
 def _svg(chart: Chart) -> Markup:
@@ -64,26 +72,54 @@ def _cell(column: str, row: Row, figures: Figures, label: str = "") -> Cell:
     kind = "number" if LABELS[column].kind not in ("text", "month") else "text"
     if column in VERDICTS and row[column] in ("pass", "warn", "fail"):
         kind = row[column]
-    color = figures.colors.get(row[column], "") if column == "position" else ""
+    color = figures.colors.get(row[column], "") if column in ("position", "note", "structure") else ""
     kind = "code" if column in ("fingerprint", "stated") else kind
     return Cell(shown(column, row, figures.cents), label or LABELS[column].title, kind, color)
 
 
-def _table(block: Table, rows: list[Row], figures: Figures) -> dict[str, Any]:
-    columns = block.columns_of(rows, figures)
+def _table(block: Table, rows: list[Row], figures: Figures, of: str) -> dict[str, Any]:
+    columns = [name for name in block.columns_of(rows, figures) if name != block.per]
     if block.across:
-        first, _, value = columns
+        first, _, value = (name for name in block.columns.split() if name != block.per)
+        heads = list(dict.fromkeys(row[block.across] for row in rows))
         groups: dict[Any, list[Row]] = {}
         for row in rows:
             groups.setdefault((row.get("number"), row[first]), []).append(row)
         lines = [
-            [_cell(first, own[0], figures), *(_cell(value, row, figures, row[block.across]) for row in own)]
+            [
+                _cell(first, own[0], figures),
+                *(_cell(value, _under(head, own, block, value), figures, head) for head in heads),
+            ]
             for own in groups.values()
         ]
     else:
         lines = [[_cell(column, row, figures) for column in columns] for row in rows[: MOST_ROWS + 1]]
     more = f" Only the first {MOST_ROWS} rows are shown; the workbook has them all." * (len(lines) > MOST_ROWS)
-    return {"table": block, "lines": lines[:MOST_ROWS], "note": block.note + more}
+    return {
+        "table": block,
+        "title": f"{block.title} {of}".strip(),
+        "lines": lines[:MOST_ROWS],
+        "note": block.note + more,
+    }
+
+
+def _under(head: str, rows: list[Row], block: Table, value: str) -> Row:
+    return next((row for row in rows if row[block.across] == head), {value: None})
+
+
+def _ladder(rows: list[Row], figures: Figures) -> dict[str, Any]:
+    """A waterfall's steps. Each has the color of the last position that it pays."""
+    largest = max(row["expected_cash"] for row in rows) or 1
+    steps = [
+        row
+        | {"name": said("component", row["component"]), "paid": shown("expected_cash", row, figures.cents)}
+        | {
+            "width": row["expected_cash"] / largest,
+            "color": figures.colors.get(row["receivers"].split()[-1], "#c3c9d1"),
+        }
+        for row in rows
+    ]
+    return {"steps": steps}
 
 
 def _diagram(rows: list[Row], figures: Figures) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import zipfile
 from pathlib import Path
 
-from peal.deal.rules import refuse_a_waterfall
 from peal.problems import refusal, refuse_to_overwrite
 from peal.report.figures import Figures
 from peal.report.page import page
@@ -24,23 +23,20 @@ def write_report(store: Store, partition: Partition, file: Path) -> None:
     """Write a partition's report as a page or a workbook, as the file's name says."""
     if (suffix := file.suffix.lower()) not in (*SUFFIXES, ".htm"):
         raise refusal(file, "", "is neither a page nor a workbook", "End its name in .html or .xlsx")
-    refuse_a_waterfall(partition.deal, partition.terms.get("waterfall"), "the report")
-    if not _is_a_report(file):
+    if not is_a_report(file):
         refuse_to_overwrite(file)
     write_whole(file, rendered(Figures(store, partition), suffix))
 
 
 def publish(store: Store, partition: Partition) -> list[Path]:
-    """The files of both forms of the report, after writing them in the store. A market deal has none."""
-    if partition.terms.get("waterfall"):
-        return []
+    """The files of both forms of the report, after writing them in the store."""
     figures, files = Figures(store, partition), [partition.folder("report") / f"report{each}" for each in SUFFIXES]
     for file in files:
         write_whole(file, rendered(figures, file.suffix))
     return files
 
 
-def _is_a_report(file: Path) -> bool:
+def is_a_report(file: Path) -> bool:
     """As we wrote it: a workbook that a spreadsheet has saved since may hold someone's work."""
     if not file.is_file():
         return False

@@ -16,6 +16,8 @@ KINDS = {
     "percent": ("z,.2%", "0.00%"),
     "fine": ("z,.3%", "0.000%"),
     "month": ("%B %Y", "mmm yyyy"),
+    "day": ("%Y-%m-%d", "yyyy-mm-dd"),
+    "small": ("z,.6f", "0.000000"),
     "text": ("", "@"),
 }
 CENTS_BELOW = 100_000
@@ -27,7 +29,7 @@ class Label(NamedTuple):
     kind: str
 
 
-def _labels(kind: str, **titles: str) -> dict[str, Label]:
+def _labels(kind: str, /, **titles: str) -> dict[str, Label]:
     return {name: Label(title, kind) for name, title in titles.items()}
 
 
@@ -75,6 +77,25 @@ LABELS = {
         goal="Measure",
         search="Search",
         feasible="Meets every constraint",
+        note="Note",
+        speed="Speed",
+        ends="To",
+        kind="Kind",
+        receivers="To",
+        receiver="To",
+        formula="Amount",
+        condition="If",
+        sources="From",
+        trigger="Trigger",
+        part="Part",
+        test="Test",
+        is_on="On",
+        left_out="Leaves out",
+        structure="Structure",
+        feature="Figure",
+        priced="Priced",
+        differs_in="Differs in",
+        typical="Stands for its group",
     ),
     **_labels(
         "money",
@@ -157,10 +178,27 @@ LABELS = {
         inflation="Discount rate",
         alpha="Quantile at which the tail begins",
         target="Above",
+        coupon="Coupon",
+        enhancement="Credit enhancement",
+        chance="Chance that it comes on",
+        outstanding="Outstanding",
+        quote="Price",
+        defaults="Cumulative defaults",
+        cumulative_loss="Cumulative net loss",
         factor_percentile="Closing's draws that are worse",
     ),
     **_labels(
-        "fine", loss_share="Expected loss, of its promise", cva="CVA", arrears_ratio="Arrears, of all that was due"
+        "fine",
+        loss_share="Expected loss, of its size",
+        bond_yield="Bond-equivalent yield",
+        discount_margin="Discount margin",
+        cva_so_far="CVA so far",
+        value="Value",
+        value_se="Its error",
+        difference="Difference",
+        difference_se="Its paired error",
+        cva="CVA",
+        arrears_ratio="Arrears, of all that was due",
     ),
     **_labels(
         "number",
@@ -179,6 +217,11 @@ LABELS = {
         last_month="Last month",
         this_month="This month",
         change="Change",
+        first_on="Mean first month",
+        multiple="Default multiple",
+        reading="Value",
+        limit_set="Threshold",
+        headroom="Headroom",
         before="Before",
         after="After",
         fresh_before="Before, on fresh scenarios",
@@ -195,8 +238,11 @@ LABELS = {
         months_failed="Months failed",
         trials="Designs tried",
         trial="Trial",
+        priority="Step",
+        like_group="Group",
     ),
     **_labels("whole", t="Months since closing", period="Months between payments"),
+    **_labels("day", day="Date"),
     **_labels("month", month="Month", closing_month="Closing", previous="Against", next_payment="Next payment"),
 }
 CODES = {
@@ -206,7 +252,7 @@ CODES = {
     "sec-sa": "SEC-SA",
     "sec-irba": "SEC-IRBA",
     "sec-erba": "SEC-ERBA",
-    "loss_share": "expected loss, of its promise",
+    "loss_share": "expected loss, of its size",
     "loss_probability": "chance of a loss",
     "late_probability": "chance of a late payment",
     "gross": "size",
@@ -214,6 +260,17 @@ CODES = {
     "net_irr": "expected return",
     "cdr": "default rate",
     "cpr": "prepayment rate",
+}
+FEATURES = {
+    "senior_size": "Senior size",
+    "debt_size": "All debt",
+    "cost_of_funding": "Cost of funding",
+    "capital": "Regulatory capital",
+    "equity_size": "Equity",
+    "equity_return": "Equity's return",
+    "size": "size",
+    "loss": "expected loss",
+    "life": "WAL, years",
 }
 CODED = {"name", "method", "measure", "input"}  # columns that hold our own names, not the user's
 
@@ -226,6 +283,9 @@ def said(column: str, value: Any) -> Any:
         return CODES[value]
     if column == "detail":
         return value.replace(SUPER_SENIOR, "the super senior").replace("`", "").replace("CVA lines", "risk lines")
+    if column == "feature":
+        note, _, figure = value.rpartition(".")
+        return f"{said('name', note).capitalize()}: {FEATURES[figure]}" if note else FEATURES[figure]
     if column == "figure_name":
         return LABELS[value].title
     if column == "points":
@@ -248,6 +308,10 @@ def kind_of(column: str, row: dict[str, Any], cents: bool) -> str:
         kind = LABELS[row["figure_name"]].kind
     elif column in BY_ROW:
         kind = "fine" if (row["measure"] or "").endswith(SHARES) else "number"
+    elif row.get("feature", "").endswith(".life") and kind == "fine":
+        kind = "number"
+    elif column in ("reading", "limit_set", "headroom") and max(abs(row["reading"]), abs(row["limit_set"])) < 10:
+        kind = "small"
     return "cents" if kind == "money" and cents else kind
 
 

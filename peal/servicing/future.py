@@ -10,6 +10,7 @@ from peal.core.frames import HALF_A_CENT, Array, Floats
 from peal.deal.exposure_types import TYPES
 from peal.pool.arrays import DE, DEFAULTED, EVEN, NET_LOSS, NON_PERFORMING, OUTCOMES, PE, PREPAID, SUPER_PERFORMING
 from peal.pool.cluster import waves_of
+from peal.pool.kernel.accumulators import SPLIT
 from peal.pool.model import Pool
 from peal.pool.scenarios import Simulator, Wave
 from peal.servicing.history import PoolHistory
@@ -36,6 +37,8 @@ def scenarios_of(
     simulator = Simulator(ahead, remaining(pool.exposures.hstack(hazards), states, now), now, shift, posterior)
     gross_assets, past = np.append(base["gross_assets"].to_numpy(), 0), PastPerformance(states, pool.maturity, now)
     actual = actual_flows(history.totals, gross_assets)
+    if simulator.splits:
+        actual |= {name: values for name, values in reported_flows(history.totals).items() if name in SPLIT}
     for wave in waves_of(simulator, only, cluster):
         flows, count = wave.flows, len(wave.scenarios)
         # The kernel's losses are against what is left of each schedule; the deal's are against the base.
@@ -109,6 +112,21 @@ def actual_funds(totals: pl.DataFrame) -> tuple[Floats, Floats]:
     flows = actual_flows(totals, np.zeros(totals.height))
     received = flows["event_recovery"] - flows["losses"] + flows["endowment"]
     return received, flows["fines"] + flows["recovery_cost"] + flows["excess_recovery"]
+
+
+def reported_flows(totals: pl.DataFrame) -> dict[str, Floats]:
+    """The months so far as `pool_flows` has them. A loan stops when it is late, and `defaulted` counts net stops."""
+    paying = (c("balance") - c("late_balance") - c("defaulted_balance")).clip(0)
+    recovered, cash = c("recovered") + c("worked_out"), actual_funds(totals)[0] - totals["endowment"]
+    flows = totals.select(
+        interest=cash - c("principal") - recovered,
+        capital=c("principal") - c("prepaid_capital"),
+        prepaid="prepaid_capital",
+        defaulted=paying.shift(fill_value=0.0) + c("pooled") - c("principal") - paying,
+        recovered=recovered,
+        balance=paying,
+    )
+    return {column.name: column.to_numpy() for column in flows}
 
 
 class PastPerformance:

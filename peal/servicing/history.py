@@ -15,7 +15,7 @@ import polars as pl
 from peal.core.dates import month_number, month_text
 from peal.core.frames import HALF_A_CENT
 from peal.core.version import digest, source_digest
-from peal.deal.model import Deal
+from peal.deal.model import STUDY_KEYS, Deal
 from peal.deal.revisions import revised
 from peal.pool.events.posterior import Evidence
 from peal.pool.model import Pool
@@ -29,7 +29,16 @@ from peal.servicing.report_files import ReportFile, file_digest, reading_terms
 from peal.servicing.states import opening_states, stocks
 from peal.tapes.meanings.servicer_files import say_once
 
-MOVEMENTS = (*FLOWS, "written_off", "repaid", "defaulted", "at_risk", "prepaid_capital", "could_prepay")
+MOVEMENTS: tuple[str, ...] = (
+    *FLOWS,
+    "written_off",
+    "repaid",
+    "defaulted",
+    "at_risk",
+    "prepaid_capital",
+    "could_prepay",
+)
+MOVEMENTS += ("principal", "worked_out")
 OF_THE_DEAL = {"fines": "ec", "endowment": "z", "account_interest": "interest"}
 FRAMES = ("states", "totals", "flags", "notes", "fees", "measures")
 Measure = Callable[[pl.DataFrame, int], pl.DataFrame]  # from the states at the end of month t, one row
@@ -89,7 +98,7 @@ def until(history: PoolHistory, last: int, measure: Measure) -> PoolHistory:
 
 def _made_from(pool: Pool, report: ReportFile) -> str:
     deal = revised(pool.deal, month_text(month_number(pool.deal.closing) + report.t))
-    terms = pool.deal.model_dump(mode="json", exclude={"scenarios", "ongoing", "stress", "optimize"})
+    terms = pool.deal.model_dump(mode="json", exclude={"scenarios", "ongoing", *STUDY_KEYS})
     ongoing = deal.ongoing.model_dump(mode="json")
     return digest(source_digest(), pool.digests, terms, ongoing, reading_terms(pool), report.so_far)
 

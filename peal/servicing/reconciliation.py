@@ -58,7 +58,7 @@ def reconcile(states: pl.DataFrame, totals: pl.DataFrame, report: Report, plan: 
     if len(accepted):
         reason = pl.lit(deal.ongoing.accept[as_of].reason)
         flags = flags.with_columns(accepted=pl.when(c("exposure_id").is_in(accepted.implode())).then(reason))
-    after = next_states(month, t, deal.monthly_discount**-t).select(states.columns)
+    after = next_states(month, t, deal.monthly_discount**-t, deal.default_after).select(states.columns)
     return Reconciled(after, _totals(month), flags, [*notes, *explaining.notes_of(month)])
 
 
@@ -194,8 +194,12 @@ def _totals(month: pl.DataFrame) -> dict[str, Any]:
         return total(values * where)
 
     survives = c("paying") & ~c("defaults") & ~c("bought_back")
+    cured = (c("was") == "defaulted") & c("status").is_in(("current", "late"))
+    performs = c("pooled") & (c("paying") | cured) & ~c("defaults")
     return month.select(
         *(total(c(name)) for name in FLOWS),
+        principal=of(c("fall") - c("noncash"), performs) + of(c("before") - c("owed"), c("defaults")),
+        worked_out=of(c("cash") - c("recovered"), ~performs & ~c("defaults")),
         written_off=of(c("noncash"), c("pooled")),
         repaid=of(c("fall") - c("noncash"), c("pooled")),
         defaulted=total(c("owed")),

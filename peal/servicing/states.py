@@ -44,6 +44,8 @@ def opening_states(pool: Pool) -> pl.DataFrame:
         refunds_so_far=0.0,
         defaulted_in=pl.when(defaulted).then("starts"),
         at_default=pl.when(defaulted).then("balance"),
+        stopped_in=pl.when(defaulted).then("starts"),  # since when it has not been current
+        write_off_in=pl.when(defaulted).then(c("starts") + pool.deal.default_after),  # by the deal's own rule
         brought_back=0.0,  # of this default, gross
         net_recovery=0.0,
         gain=0.0,  # its performance EP so far
@@ -61,7 +63,7 @@ def opening_states(pool: Pool) -> pl.DataFrame:
     )
 
 
-def next_states(month: pl.DataFrame, t: int, discount: float) -> pl.DataFrame:
+def next_states(month: pl.DataFrame, t: int, discount: float, default_after: int) -> pl.DataFrame:
     """The month's movements, with each exposure's state after them."""
     closed = c("status").is_in(ENDED) | ((c("balance") < HALF_A_CENT) & ~c("planned") & (c("status") != "defaulted"))
     performing, late = c("status").is_in(("current", "late")) & ~closed & c("pooled"), c("status") == "late"
@@ -77,6 +79,9 @@ def next_states(month: pl.DataFrame, t: int, discount: float) -> pl.DataFrame:
     watched, current = c("paying") & ~c("ever_defaulted"), performing & ~late
     before_default = c("defaults") * (c("collected") + c("prepaid"))
 
+    stopped_in = c("stopped_in").fill_null(t)
+    write_off_in = stopped_in + default_after * (c("status") != "written_off")
+
     def since_default(name: str, added: pl.Expr) -> pl.Expr:
         return pl.when("defaults").then(0.0).otherwise(name) + added
 
@@ -88,6 +93,8 @@ def next_states(month: pl.DataFrame, t: int, discount: float) -> pl.DataFrame:
         * (owes & (late | (arrears > SMALL_SHARE * c("own_due")))),
         defaulted_in=pl.when("defaults").then(t).when(~cured).then("defaulted_in"),
         at_default=pl.when("defaults").then("owed").when(~cured).then("at_default"),
+        stopped_in=pl.when(c("pooled") & ~current).then(stopped_in).otherwise(pl.when(~c("pooled")).then("stopped_in")),
+        write_off_in=pl.when("defaults").then(write_off_in).otherwise("write_off_in"),
         brought_back=since_default("brought_back", pl.when("defaults").then("recovered").otherwise("cash")),
         net_recovery=since_default("net_recovery", kept - before_default),
         gain=c("gain") + (kept - c("due")) * discount,
@@ -110,6 +117,7 @@ def stocks(states: pl.DataFrame, t: int) -> dict[str, Any]:
         pooled=total(c("balance") * (c("starts") == t)),
         late_balance=total(c("balance") * (pooled & (c("status") == "late"))),
         defaulted_balance=total(c("balance") * (pooled & (c("status") == "defaulted"))),
+        not_written_off=total((c("at_default") * (pooled & (c("write_off_in") > t))).fill_null(0)),
         settled=total(c("at_default").fill_null(0) * settled),
         settled_recovery=total(c("net_recovery") * settled),
     ).row(0, named=True)

@@ -63,6 +63,15 @@ class Inputs:
         """The closing's table of that name, which at closing is this run's `own`."""
         return collect(pl.concat(self.month.closing[table])) if self.month else own
 
+    @property
+    def agreed_prices(self) -> dict[str, float] | None:
+        """What the notes cost at closing; None while that is being run."""
+        return (
+            dict(collect(pl.concat(self.month.closing["notes"])).select("position", "price").rows())
+            if self.month
+            else None
+        )
+
     def on_contract(
         self,
         closing: Mapping[str, Shards],
@@ -72,14 +81,16 @@ class Inputs:
     ) -> "Inputs":
         """A month's inputs, completed with the closing's tables and the account. Raises if the bank disagrees."""
         assert self.month is not None
-        structure = restore(self.deal, {name: collect(pl.concat(closing[name])) for name in CONTRACT})
+        structure = restore(
+            self.deal, {name: collect(pl.concat(closing[name])) for name in CONTRACT if name in closing}
+        )
         account = account_of(structure, self.month.history, ledger or {}, issued or {})
         account.refuse_another_balance()
         return replace(self, month=replace(self.month, closing=closing, contract=fingerprint, account=account))
 
     def structure(self, contract: dict[str, pl.DataFrame]) -> Structure:
-        """The structure of these tables, with the fees that the reports state."""
-        return restore(self.deal, contract).as_reported(self.history.fees)
+        """The structure of these tables, with what the reports state."""
+        return restore(self.deal, contract).as_reported(self.history)
 
 
 def months_after_closing(deal: Deal, as_of: str) -> int:

@@ -7,12 +7,12 @@ import polars as pl
 
 from peal.core.frames import Floats, Shards, collect, lifetime, means, rows_of, wide
 from peal.core.threads import each_shard
-from peal.features import contributions, monthly, performance
-from peal.features.appraisal import Appraisal
+from peal.features import contributions, performance
+from peal.features.appraisal import Appraisal, valuation_of
 from peal.features.expected import expected_of
-from peal.features.fair_value import CASH, prices
+from peal.features.fair_value import CASH
+from peal.features.issue_prices import issue_prices
 from peal.features.notes.outcomes import Lifetimes, PaymentRows, lifetimes_of
-from peal.features.notes.valuation import Valuation
 from peal.features.regulation import legal
 from peal.features.regulation.cautions import capital_checks
 from peal.pool.arrays import NET_LOSS
@@ -22,10 +22,11 @@ from peal.pool.schedules.base import base_scenario
 from peal.servicing.future import scenarios_of
 from peal.steps.inputs import Inputs
 from peal.steps.step import Tables, Yields, step
-from peal.structure.compliance import is_substantial, margin_check, precision_check, price_check
+from peal.structure import funds
+from peal.structure.compliance import is_substantial, precision_check, price_check
 from peal.structure.composite import composite_blocks
-from peal.structure.interface import Funds, Structure
-from peal.structure.market.checks import market_checks
+from peal.structure.interface import Structure
+from peal.structure.market.record import lives_of
 from peal.structure.structures import dimension
 from peal.structure.tranches import LOSSES, loss_tranches, statistics_of_shards, substantial_margin
 from peal.structure.type_checks import type_checks
@@ -37,10 +38,11 @@ def read_pool(inputs: Inputs) -> Yields:
     yield {"exposures": inputs.pool.exposures}
 
 
-@step("pool", "base", contract=True)
+@step("pool", "base", "base_flows", contract=True)
 def schedule_base(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
     """Step 3: the base scenario."""
-    yield {"base": base_scenario(inputs.pool)}
+    base = base_scenario(inputs.pool)
+    yield {"base": base, "base_flows": funds.base_flows(inputs.pool, base)}
 
 
 @step(
@@ -59,7 +61,7 @@ def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFra
     def tables_of(shard: Wave) -> Tables:
         states = performance.performance(shard, exposures, inputs.pool.maturity)
         bib = collect(basic_blocks(shard, base, inputs.history.now))
-        split = {"pool_flows": pool_flows(shard, bib, exposures)} if inputs.deal.waterfall else {}
+        split = {"pool_flows": pool_flows(shard, bib, exposures)} if inputs.deal.needs_pool_flows else {}
         return {"bib": bib, "performance": collect(states)} | split
 
     count = inputs.deal.scenarios.count
@@ -111,7 +113,7 @@ def attribute_losses(
     """Step 9: each exposure's and each source's part of the loss."""
     flows = contributions.lifetime_flows(bib, base)
     tail = contributions.tail_scenarios(flows, inputs.deal.tranching.alpha)
-    waves = scenarios_of(inputs.pool.under(waterfall=None), inputs.history, base, tail, cluster)
+    waves = scenarios_of(inputs.pool.under(waterfall=None, design=[]), inputs.history, base, tail, cluster)
     in_the_tail = sum(wave.outcome_counts[:, NET_LOSS] for wave in waves) / len(tail)
     each = exposures.with_columns(exposure_performance["expected_loss"], tail_loss=in_the_tail)
     yield {"exposure_risk": each, "risk_sources": contributions.risk_sources(flows, tail, each, inputs.now > 0)}
@@ -124,36 +126,32 @@ def attribute_losses(
     "gross_positions",
     "tranche_shares",
     "note_terms",
+    "pay_steps",
     first_to_use=("positions", "design", "waterfall"),
     contract=True,
 )
-def dimension_structure(inputs: Inputs, base: pl.DataFrame, tranches: pl.DataFrame) -> Yields:
+def dimension_structure(inputs: Inputs, base: pl.DataFrame, base_flows: pl.DataFrame, tranches: pl.DataFrame) -> Yields:
     """Steps 5 to 7: what each component and position is promised."""
-    yield dimension(inputs.pool, base, tranches).contract()
+    yield dimension(inputs.deal, base, base_flows, tranches).contract()
 
 
 @step(
     "structure",
     *("ndm", "net_positions", "note_payments", "note_outcomes", "trigger_outcomes", "deal_outcomes"),
-    first_to_use=("reserve", "super_senior"),
+    first_to_use=("reserve", "super_senior", "cash_rate"),
 )
 def pay_waterfall(inputs: Inputs, structure: Structure, bib: Shards, cib: Shards, pool_flows: Shards) -> Yields:
     """Step 8: what each is paid, in every scenario."""
 
-    def tables_of(n: int) -> Tables:
-        funds = Funds.of(bib[n], cib[n], structure.months)
-        return structure.tables(
-            funds.with_split(inputs.pool, bib[n], pool_flows[n]) if inputs.deal.waterfall else funds
-        )
-
-    yield from each_shard(tables_of, range(len(bib)))
+    flows = pool_flows if inputs.deal.needs_pool_flows else [None] * len(bib)
+    shards = zip(bib, cib, flows, strict=True)
+    yield from structure.tables(each_shard(lambda own: funds.funds_of(inputs.pool, inputs.history, *own), shards))
 
 
 @step(
     "features",
     *("features", "component_features", "risk_weights", "capital", "compliance"),
     first_to_use=("nominal", "capital", "compliance"),
-    design_only=True,
 )
 def measure_structure(
     inputs: Inputs,
@@ -168,16 +166,14 @@ def measure_structure(
     """Step 9: the features by month, with regulatory capital and the legal tests."""
     pool, expected = inputs.pool, expected_of(ndm, net_positions, inputs.deal.scenarios.count)
     appraisal = Appraisal(pool, inputs.history, base, structure, expected)
-    capital, values = appraisal.capital, appraisal.values
-    by_position = np.concatenate([capital.of([name]) for name in values["position"].gather_every(base.height)])
-    values = values.with_columns(regulatory_capital=pl.Series(by_position, nan_to_null=True))
+    capital = appraisal.capital
     defaults = inputs.at_closing("exposure_performance", exposure_performance)["defaulted"].to_numpy()
     tests = [
         *appraisal.holding_tests(is_substantial(margin)),
         *legal.pool_tests(pool, defaults, legal.is_tranched(tranches)),
     ]
     yield {
-        "features": monthly.position_features(inputs.deal, values.lazy(), base.lazy()),
+        "features": appraisal.features,
         "component_features": appraisal.components,
         "risk_weights": capital.risk_weights(),
         "capital": capital.beside_the_pool(),
@@ -185,20 +181,35 @@ def measure_structure(
     }
 
 
-@step("features", "outcomes", "notes", "note_flows", first_to_use=("prices", "rating_scale"), design_only=True)
-def value_notes(inputs: Inputs, base: pl.DataFrame, features: pl.DataFrame, net_positions: Shards) -> Yields:
+@step("features", "outcomes", "notes", "note_flows", first_to_use=("prices", "yields", "rating_scale"))
+def value_notes(
+    inputs: Inputs,
+    structure: Structure,
+    base: pl.DataFrame,
+    features: pl.DataFrame,
+    component_features: pl.DataFrame,
+    net_positions: Shards,
+    note_outcomes: Shards,
+) -> Yields:
     """Step 9: each note's value, return and risk over its life."""
-    valuation = Valuation(inputs.deal, features, _prices(inputs, features), inputs.now)
+    prices = inputs.agreed_prices or issue_prices(structure, features, component_features, inputs.pool.capital)
+    valuation = valuation_of(structure, features, prices, inputs.now)
     rows = PaymentRows.of(inputs.deal, rows_of(net_positions, ["t", "position"]))
 
-    def valued(shard: pl.LazyFrame) -> tuple[pl.DataFrame, Lifetimes, Floats]:
-        paid = collect(shard.select("scenario", "net", "loss", "residual", cash=CASH))
+    def valued(n: int) -> tuple[pl.DataFrame, Lifetimes, Floats]:
+        paid = collect(net_positions[n].select("scenario", "net", "loss", "residual", cash=CASH))
         scenario, net, loss, residual, cash = (wide(column, len(rows.t)) for column in paid)
-        own, (net_irr, sensitivity) = lifetimes_of(rows, net, loss, residual), valuation.returns(rows, cash)
+        lives = np.zeros((len(net), 0))
+        if inputs.deal.waterfall:
+            repaid = collect(note_outcomes[n].select("principal", "life"))
+            lives = lives_of(
+                inputs.deal, *(column.to_numpy().reshape(len(net), len(inputs.deal.coupon_notes)) for column in repaid)
+            )
+        own, (net_irr, sensitivity) = lifetimes_of(rows, net, loss, residual, lives), valuation.returns(rows, cash)
         return valuation.outcomes(scenario[:, 0], rows, own, net_irr, math.fsum(base["inbound"])), own, sensitivity
 
     lifetimes, sensitivities = [], []
-    for outcomes, own, sensitivity in each_shard(valued, net_positions):
+    for outcomes, own, sensitivity in each_shard(valued, range(len(net_positions))):
         lifetimes.append(own)
         sensitivities.append(sensitivity)
         yield {"outcomes": outcomes}
@@ -217,30 +228,17 @@ def check_compliance(
     component_features: pl.DataFrame,
     compliance: pl.DataFrame,
     notes: pl.DataFrame,
-    note_terms: pl.DataFrame,
     deal_outcomes: Shards,
 ) -> Yields:
     """Every check of the structure, with its verdict."""
-    of_types = type_checks(inputs.deal, inputs.pool.event_log, inputs.pool.exposures)
-    if terms := inputs.deal.waterfall:
-        yield {
-            "checks": pl.DataFrame([*market_checks(terms, note_terms, collect(pl.concat(deal_outcomes))), *of_types])
-        }
-        return
     held = notes.filter(pl.col("position").is_in(inputs.deal.positions.notes))
     checks = [
         *structure.rules(component_features),
-        margin_check(margin),
-        *structure.cautions(base, component_features),
-        *of_types,
+        *structure.cautions(base, margin, component_features, deal_outcomes),
+        *type_checks(inputs.deal, inputs.pool.event_log, inputs.pool.exposures),
         *price_check(inputs.deal, notes),
         *precision_check(inputs.deal, notes),
         *capital_checks(inputs.pool, inputs.history.now, math.fsum(held["gross"])),
         *legal.legal_checks(inputs.deal, compliance),
     ]
     yield {"checks": pl.DataFrame(checks)}
-
-
-def _prices(inputs: Inputs, features: pl.DataFrame) -> dict[str, float]:
-    """What each note cost, in money. That was paid at closing, so it comes from the closing's features."""
-    return prices(inputs.deal, inputs.at_closing("features", features), inputs.pool.capital)

@@ -2,13 +2,13 @@
 
 from itertools import chain
 
+import numpy as np
 import polars as pl
 
-from peal.core.frames import Shards
+from peal.core.frames import Shards, long
 from peal.core.threads import each_shard
 from peal.core.version import VERSION, digest, source_digest
 from peal.deal.writing import assumptions
-from peal.features.hedging import hedging_times
 from peal.features.live import alerts, realized
 from peal.features.live.account import account_of
 from peal.servicing.report_files import reading_terms
@@ -30,7 +30,7 @@ def roll_pool_forward(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
     }
 
 
-@step("ongoing", "outlook", "loss_outlook", design_only=True)
+@step("ongoing", "outlook", "loss_outlook")
 def compare_outlooks(inputs: Inputs, cib: Shards, features: pl.DataFrame) -> Yields:
     """The positions' cash and the pool's loss: expected at closing, actual so far, and expected from here."""
     at_closing, now = inputs.month.closing["cib"] if inputs.month else cib, inputs.history.now
@@ -40,14 +40,25 @@ def compare_outlooks(inputs: Inputs, cib: Shards, features: pl.DataFrame) -> Yie
     }
 
 
-@step("ongoing", "hedging", design_only=True)
-def time_hedging(inputs: Inputs, structure: Structure, cib: Shards, ndm: Shards) -> Yields:
+@step("ongoing", "hedging")
+def time_hedging(inputs: Inputs, structure: Structure, cib: Shards, ndm: Shards, net_positions: Shards) -> Yields:
     """When each position is safe, in every scenario."""
-    for hedging in each_shard(lambda shards: hedging_times(*shards, structure), zip(ndm, cib, strict=True)):
-        yield {"hedging": hedging}
+    positions, first = pl.DataFrame({"position": inputs.deal.positions.all}), 1
+    for times in each_shard(lambda shards: structure.hedging(*shards), zip(cib, ndm, net_positions, strict=True)):
+        yield {"hedging": long(np.arange(first, first + len(times)), positions, hedging_time=times).fill_nan(None)}
+        first += len(times)
 
 
-@step("ongoing", "payments", "instructions", "accounts", "alerts", first_to_use=("account",), design_only=True)
+@step(
+    "ongoing",
+    "payments",
+    "instructions",
+    "accounts",
+    "step_payments",
+    "trigger_levels",
+    "alerts",
+    first_to_use=("account",),
+)
 def instruct_payments(
     inputs: Inputs, structure: Structure, actuals: pl.DataFrame, loss_outlook: pl.DataFrame, checks: pl.DataFrame
 ) -> Yields:
@@ -55,11 +66,11 @@ def instruct_payments(
     account = (inputs.month and inputs.month.account) or account_of(structure, inputs.history, {}, {})
     deal, tables = inputs.deal, account.tables()
     figures = actuals.row(-1, named=True) | tables["accounts"].row(-1, named=True)
-    figures |= {"loss_percentile": loss_outlook["percentile"][inputs.history.now], "maturity": inputs.pool.maturity}
+    figures |= {"loss_percentile": loss_outlook["percentile"][inputs.history.now]}
     notes = chain(
         alerts.thresholds(deal, figures),
         alerts.of_the_month(deal, figures),
-        alerts.of_the_reports(deal, account.history, structure.gdm),
+        alerts.of_the_reports(deal, account.history),
         account.notes(),
     )
     found = alerts.alerts(checks, inputs.at_closing("checks", checks), notes)
@@ -70,7 +81,8 @@ def instruct_payments(
 def record_terms(inputs: Inputs) -> Yields:
     """What the run was made from."""
     deal = inputs.deal
-    terms = deal.model_dump(include={"closing", "currency", "inflation", "reserve"}) | {
+    terms = deal.model_dump(include={"closing", "currency", "inflation"}) | {
+        "reserve": deal.opening_cash,
         "maturity": inputs.pool.maturity,
         "scenarios": deal.scenarios.count,
         "seed": None if deal.scenarios.file or deal.scenarios.expected else deal.scenarios.seed,

@@ -28,7 +28,6 @@ class Step:
     group: str
     writes: tuple[str, ...]
     first_to_use: tuple[str, ...]  # deal keys that no earlier step depends on
-    design_only: bool  # its tables are empty for a deal with a `waterfall`
     contract: bool  # its tables are fixed at closing, and later months copy them
 
     @property
@@ -50,24 +49,15 @@ class Step:
         """Each of its tables' names, with a shard that fits the declared schema."""
         if self.contract and inputs.month:
             for name in self.writes:  # an earlier release's closing lacks the columns that came later
-                yield (
-                    name,
-                    collect(
-                        pl.concat(
-                            [pl.LazyFrame(schema=schema(TABLES[name])), *inputs.month.closing.get(name, [])],
-                            how="diagonal",
-                        )
-                    ),
-                )
+                stored = [pl.LazyFrame(schema=schema(TABLES[name])), *inputs.month.closing.get(name, [])]
+                yield name, collect(pl.concat(stored, how="diagonal"))
             return
         read: dict[str, Any] = {
             name: tables[name] if TABLES[name].by_scenario else collect(pl.concat(tables[name])) for name in self.reads
         }
         read |= {"cluster": cluster, "structure": "structure" in self.arguments and inputs.structure(read)}
         unwritten = dict.fromkeys(self.writes)
-        for frames in (
-            () if self.design_only and inputs.deal.waterfall else self.function(inputs, *map(read.get, self.arguments))
-        ):
+        for frames in self.function(inputs, *map(read.get, self.arguments)):
             for name, frame in frames.items():
                 unwritten.pop(name, None)
                 yield name, conform(frame, TABLES[name])
@@ -75,7 +65,7 @@ class Step:
 
 
 def step(
-    group: str, *writes: str, first_to_use: tuple[str, ...] = (), contract: bool = False, design_only: bool = False
+    group: str, *writes: str, first_to_use: tuple[str, ...] = (), contract: bool = False
 ) -> Callable[[Callable[..., Yields]], Step]:
     """A decorator that makes a Step of a function."""
-    return lambda function: Step(function, group, writes, first_to_use, design_only, contract)
+    return lambda function: Step(function, group, writes, first_to_use, contract)

@@ -4,7 +4,7 @@ from typing import Any
 
 from peal.core.version import digest
 from peal.deal.keys.ongoing import Ongoing
-from peal.deal.model import Deal, TapeSource
+from peal.deal.model import STUDY_KEYS, Deal, TapeSource
 from peal.features.live.account import Account, Cents
 from peal.servicing.report_files import reading_terms
 from peal.steps.inputs import Inputs
@@ -14,8 +14,7 @@ PATHS: Any = {
     "portfolios": {"__all__": {*TapeSource.model_fields, "schedule"}},
     "scenarios": {"file", "read"},
     "actuals": True,
-    "stress": True,  # no table of a run depends on these two
-    "optimize": True,
+    **dict.fromkeys(STUDY_KEYS, True),
 }
 # Keys of `ongoing` that the first release lacked. At their defaults they outdate none of the months that it stored.
 LATER_KEYS = ("frequency", "materiality", "accept", "unread", "learn")
@@ -25,8 +24,10 @@ def terms_of(inputs: Inputs) -> dict[str, Any]:
     """All that a partition depends on, but the code. The closing does not depend on `ongoing`."""
     terms = inputs.deal.model_dump(mode="json", exclude=PATHS) | {"files": inputs.pool.digests}
     terms |= {"edition": inputs.deal.edition} if inputs.deal.edition > 1 else {}
-    if inputs.deal.waterfall:  # all that the scenarios take from it
+    if inputs.deal.needs_pool_flows:  # all that the scenarios take from the structure
         terms["pool_flows"] = inputs.pool.maturity
+    if inputs.month and inputs.deal.default_after:
+        terms["default_after"] = inputs.deal.default_after
     if inputs.month is None:
         del terms["ongoing"]
         return terms

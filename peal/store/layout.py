@@ -72,8 +72,8 @@ class Partition:
         return dict(self.record.get("terms", {}))
 
     def terms_digest(self, terms: dict[str, Any]) -> str:
-        """A digest of the run's terms that this study rests on. The optimizer draws scenarios of its own."""
-        return digest(terms | {"scenarios": None} if self.study == "optimize" else terms)
+        """A digest of the run's terms that this study rests on. All but a stress draw scenarios of their own."""
+        return digest(terms if self.study in ("", "stress") else terms | {"scenarios": None})
 
     @property
     def pending(self) -> Path:

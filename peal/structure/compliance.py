@@ -135,9 +135,9 @@ def imprecision(deal: Deal, notes: Iterable[dict[str, Any]]) -> dict[str, float]
     asked = deal.scenarios.precision
     limits = asked if isinstance(asked, dict) else dict.fromkeys(deal.positions.notes, asked or 1.0)
     return {
-        note["position"]: (note["expected_loss_se"] or 0) / note["gross"] / limits[note["position"]]
+        note["position"]: (note["expected_loss_se"] or 0) / note["size"] / limits[note["position"]]
         for note in notes
-        if note["position"] in limits and note["gross"]
+        if note["position"] in limits and note["size"]
     }
 
 

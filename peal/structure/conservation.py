@@ -9,15 +9,16 @@ import polars as pl
 from peal.core.frames import Shards, collect
 from peal.core.threads import each_shard
 from peal.deal.market.keys import Waterfall
-from peal.deal.model import SUPER_SENIOR
+from peal.deal.model import SUPER_SENIOR, Deal
+from peal.structure.waterfall import cash_rates
 
 ABSOLUTE, RELATIVE = 1e-6, 1e-9
 
 
-def _gap(left: pl.Series, right: pl.Series) -> float:
+def _gap(left: pl.Series, right: pl.Series, turnover: pl.Series | float = 0.0) -> float:
     """The largest difference beyond rounding, or 0."""
     difference = (left - right).abs().fill_nan(math.inf).fill_null(math.inf)
-    rounding = ABSOLUTE + RELATIVE * left.abs().fill_nan(0).fill_null(0)
+    rounding = ABSOLUTE + RELATIVE * (left.abs() + turnover).fill_nan(0).fill_null(0)
     return float(difference.filter(difference > rounding).to_numpy().max(initial=0.0))
 
 
@@ -26,17 +27,30 @@ def gross_gap(base: pl.DataFrame, gross: pl.DataFrame) -> float:
     return _gap(pl.Series([math.fsum(base["inbound"])]), pl.Series([math.fsum(gross["gross"])]))
 
 
-def cash_gap(reserve: float, cib: Shards, ndm: Shards, net_positions: Shards) -> float:
-    """The worst scenario's gap, in money, in reserve + sum TAF = sum NDM + residual = the positions' cash."""
+def cash_gap(deal: Deal, now: int, cib: Shards, ndm: Shards, net_positions: Shards) -> float:
+    """The worst scenario's gap in reserve + sum TAF + interest = sum NDM + residual = the positions' cash."""
 
     def gap(shards: tuple[pl.LazyFrame, ...]) -> float:
         funds, components, positions = map(_by_scenario, shards, (["available_funds"], ["net"], ["net", "residual"]))
         if not (funds["scenario"].equals(components["scenario"]) and funds["scenario"].equals(positions["scenario"])):
             return math.inf
-        received = reserve + funds["available_funds"]
+        received = deal.reserve + funds["available_funds"] + _interest(deal, now, shards[0], shards[1], funds.height)
         return max(_gap(received, paid["net"] + positions["residual"]) for paid in (components, positions))
 
     return max(each_shard(gap, zip(cib, ndm, net_positions, strict=True)))
+
+
+def _interest(deal: Deal, now: int, cib: pl.LazyFrame, ndm: pl.LazyFrame, count: int) -> pl.Series:
+    """By scenario, all that its cash in hand earns."""
+    cash, earned = np.full(count, float(deal.reserve)), np.zeros(count)
+    if deal.cash_rate:
+        kept = collect(cib.select("available_funds")).to_numpy().reshape(count, -1).copy()
+        t, net = (column.to_numpy().reshape(count, -1) for column in collect(ndm.select("t", "net")))
+        np.subtract.at(kept.T, t[0], net.T)
+        for rate, month in zip(cash_rates(deal, kept.shape[1], now), kept.T, strict=True):
+            earned += (interest := rate * cash.clip(0))
+            cash += interest + month
+    return pl.Series(earned)
 
 
 def market_gap(terms: Waterfall, tables: Mapping[str, Shards]) -> float:
@@ -49,12 +63,8 @@ def market_gap(terms: Waterfall, tables: Mapping[str, Shards]) -> float:
     outside = {step.name for step in terms.pay if step.receive or step.buy}
 
     def gap(shards: tuple[pl.LazyFrame, ...]) -> float:
-        cib, ndm, positions, deal = (
-            shards[0],
-            shards[1],
-            _by_scenario(shards[2], ["net", "residual"]),
-            collect(shards[3]),
-        )
+        cib, ndm = shards[:2]
+        positions, deal = _by_scenario(shards[2], ["net", "residual"]), collect(shards[3])
         names = collect(ndm.select("component").head(len(signs)))["component"]
         steps = collect(ndm.select("net"))["net"].to_numpy().reshape(deal.height, -1, len(names)).sum(axis=1)
         steps = steps * np.array([signs[name] for name in names])
@@ -63,8 +73,8 @@ def market_gap(terms: Waterfall, tables: Mapping[str, Shards]) -> float:
         funds = collect(cib.select("available_funds"))["available_funds"].to_numpy().reshape(deal.height, -1)
         so_far = pl.Series((funds * (np.arange(funds.shape[1]) <= deal["t"].to_numpy()[:, None])).sum(axis=1))
         return max(
-            _gap(received + others.abs(), positions["net"] + positions["residual"] + others + others.abs()),
-            _gap(received + others.abs(), pl.Series(steps.sum(axis=1)) + positions["residual"] + others.abs()),
+            _gap(received, positions["net"] + positions["residual"] + others, others.abs()),
+            _gap(received, pl.Series(steps.sum(axis=1)) + positions["residual"], others.abs()),
             0.0 if any(step.buy for step in terms.pay) else _gap(so_far, deal["collected"]),
         )
 

@@ -1,16 +1,17 @@
 """What the rest of PEAL knows of a structure, whatever its waterfall. `structures.py` makes one."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import polars as pl
 
-from peal.core.frames import Array, Floats, collect, long, wide
+from peal.core.frames import Array, Floats, Shards, collect, long, wide
 from peal.deal.model import Deal
-from peal.pool.events.economy import economy_of
-from peal.pool.model import Pool
-from peal.pool.schedules.rates import index_curve
+from peal.servicing.history import PoolHistory
+from peal.servicing.notes import Note
 from peal.structure.compliance import Check
+from peal.structure.statements import Statements
 
 
 class Funds(NamedTuple):
@@ -20,7 +21,7 @@ class Funds(NamedTuple):
     available_funds: Floats
     super_senior: Floats
     total_net_loss: Floats
-    split: dict[str, Floats] | None = None  # for a market deal: `pool_flows`, fines, endowment and index
+    split: dict[str, Floats] | None = None  # if the deal needs them: `pool_flows`, fines, endowment and index
 
     @classmethod
     def of(cls, bib: pl.LazyFrame, cib: pl.LazyFrame, months: int) -> "Funds":
@@ -43,16 +44,15 @@ class Funds(NamedTuple):
             split,
         )
 
-    def with_split(self, pool: Pool, bib: pl.LazyFrame, pool_flows: pl.LazyFrame) -> "Funds":
-        """The same, with all that a market waterfall asks of these scenarios."""
-        months = self.available_funds.shape[1]
-        columns = (*collect(pool_flows.drop("scenario", "t")), *collect(bib.select("fines", "endowment")))
-        index = index_curve(pool.deal.index, np.arange(months)) + economy_of(pool, self.scenarios).shift[:, :months]
-        return self._replace(split={column.name: wide(column, months) for column in columns} | {"index": index})
+    @classmethod
+    def joining(cls, parts: Sequence["Funds"]) -> "Funds":
+        scenarios, taf, sse, tnl = (np.concatenate(each) for each in zip(*(part[:-1] for part in parts), strict=True))
+        splits = [part.split or {} for part in parts]
+        return cls(scenarios, taf, sse, tnl, {name: np.vstack([each[name] for each in splits]) for name in splits[0]})
 
 
 class Payments(NamedTuple):
-    """Arrays of scenario x row, in money: three for the `component_rows`, three for the `position_rows`."""
+    """Arrays of scenario x row: three for the `component_rows` and three for the `position_rows`, in money."""
 
     due: Floats
     net: Floats
@@ -60,6 +60,18 @@ class Payments(NamedTuple):
     position_net: Floats
     loss: Floats
     residual: Floats
+    life: Floats  # scenario x position: the WAL in years, of a structure in which it differs by scenario
+
+
+class Entitlements(NamedTuple):
+    """What the waterfall gives on the reports so far. Arrays are by month; ranks are components, then the residual."""
+
+    received: Floats  # all cash that came in
+    cents: Array  # month x position
+    arrears: Floats  # month x position, in money
+    by_rank: Floats  # month x rank x position: what each was paid, in money
+    notes: list[Note]  # alerts on this month
+    tables: dict[str, pl.DataFrame]  # any of the structure's own
 
 
 class Structure(Protocol):
@@ -70,14 +82,22 @@ class Structure(Protocol):
     gdm: pl.DataFrame  # these three are what it promises, as the tables of those names
     slices: pl.DataFrame
     gross_positions: pl.DataFrame
+    at_once: int  # the scenarios that are best paid in one call
     component_rows: pl.DataFrame  # t and component, for each payment date
     position_rows: pl.DataFrame
+
+    @property
+    def plan(self) -> Statements | None:
+        """For notes with balances: what was paid so far, and what will be with no further event."""
 
     def contract(self) -> dict[str, pl.DataFrame]:
         """The tables that are fixed at closing, by name."""
 
-    def as_reported(self, fees: pl.DataFrame, until: int = 0) -> "Structure":
-        """The same with these fees, by t and component, for the planned ones; and paying on to month `until`."""
+    def as_reported(self, history: PoolHistory) -> "Structure":
+        """The same, with what the servicer's reports state in place of what was planned."""
+
+    def entitlements(self, history: PoolHistory) -> Entitlements:
+        """What it pays on the reports so far, in whole cents."""
 
     def room_for(self, scenarios: int) -> Payments | None:
         """Arrays that `pay` can write into, so that one set serves many calls."""
@@ -85,14 +105,17 @@ class Structure(Protocol):
     def pay(self, funds: Funds, room: Payments | None = None) -> Payments:
         """Step 8: what each component and position gets in these scenarios."""
 
-    def tables(self, funds: Funds) -> dict[str, pl.DataFrame]:
-        """The same as tables, by name: `ndm`, `net_positions`, and any of its own."""
+    def tables(self, shards: Iterable[Funds]) -> Iterator[dict[str, pl.DataFrame]]:
+        """The same as tables, by name, for each shard: `ndm`, `net_positions`, and any of its own."""
+
+    def hedging(self, cib: pl.LazyFrame, ndm: pl.LazyFrame, net_positions: pl.LazyFrame) -> Floats:
+        """Scenario x position, for one shard: the month from which it is safe; NaN if it never is."""
 
     def rules(self, components: pl.DataFrame) -> list[Check]:
         """Its checks that can fail, given its `component_features`."""
 
-    def cautions(self, base: pl.DataFrame, components: pl.DataFrame) -> list[Check]:
-        """Its checks that only warn or inform."""
+    def cautions(self, base: pl.DataFrame, margin: pl.DataFrame, components: pl.DataFrame, ends: Shards) -> list[Check]:
+        """Its checks that only warn or inform. `ends` is the table `deal_outcomes`."""
 
 
 def payment_tables(structure: Structure, scenarios: Array, paid: Payments) -> dict[str, pl.DataFrame]:

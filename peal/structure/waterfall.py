@@ -8,8 +8,11 @@ import polars as pl
 from peal.core.compiling import compiled, read_only
 from peal.core.frames import Array, Floats, wide
 from peal.deal.model import Deal
+from peal.deal.values import level_at
+from peal.servicing.history import PoolHistory
 from peal.structure.interface import Funds, Payments
 
+CELLS_AT_ONCE = 30_000  # scenarios x months: their payments then stay in the processor's cache
 DUST = 1e-13  # of all gross amounts: a shortfall this small is rounding, and must not show as arrears
 
 # A slice on a payment date of its component. Slice 0 is the super senior.
@@ -24,15 +27,20 @@ class Priorities(NamedTuple):
     first_row: Array  # by month
     residual_share: Floats  # by slice
     residual_row: Array  # month from maturity x slice: the row of its position
+    cash_rate: Floats  # by month: what cash in hand earns
+    on_actual: Array  # the slices of fees on the actual balance
+    fee_rate: Floats  # those x month
+    fee_planned: Floats  # likewise: what they were to accrue on the scheduled balance
     maturity: int
     reserve: float
     dust: float
 
 
 class Waterfall:
-    def __init__(self, deal: Deal, slices: pl.DataFrame, maturity: int) -> None:
+    def __init__(self, deal: Deal, slices: pl.DataFrame, maturity: int, history: PoolHistory | None) -> None:
         """The slices may go on after the `maturity`. From then on, each month pays out all its cash."""
         self.months = months = int(slices["t"][-1]) + 1
+        self.at_once = max(1, CELLS_AT_ONCE // months)
         gross, pays, share = (wide(slices[name], months) for name in ("gross", "payment_date", "share"))
         component = slices["priority"].to_numpy()[::months] - 1
         names = slices["position"].gather_every(months)
@@ -54,44 +62,68 @@ class Waterfall:
         claims["due"], claims["slice"], claims["pays"] = gross[v, t], v, pays[v, t]
         claims["position_row"] = position_row[t, v].clip(0)
         claims["realized"] = (v == 0) & (deal.super_senior.claim == "realized")
+        fee_rate = _fee_rates(deal, months, maturity, history)[component] * share
+        on_actual = np.flatnonzero(fee_rate.any(axis=1))
         self.priorities = Priorities(
             claims,
             first_claim=np.searchsorted(ndm_row[t, v], np.arange(self.component_rows.height + 1)).astype(np.uint32),
             first_row=np.searchsorted(self.component_rows["t"], np.arange(months + 1)).astype(np.uint32),
             residual_share=share[:, -1] * (component == component[-1]),
             residual_row=position_row[maturity:].copy(),
+            cash_rate=cash_rates(deal, months, history.now if history else 0),
+            on_actual=on_actual,
+            fee_rate=fee_rate[on_actual],
+            fee_planned=(wide(slices["accrued"], months) * (fee_rate > 0))[on_actual],
             maturity=maturity,
             reserve=float(deal.reserve),
             dust=DUST * float(gross.sum()),
         )
 
     def room_for(self, scenarios: int) -> Payments:
-        return Payments(
-            *(np.zeros((scenarios, rows.height)) for rows in [self.component_rows] * 3 + [self.position_rows] * 3)
-        )
+        widths = [self.component_rows.height] * 3 + [self.position_rows.height] * 3 + [0]
+        return Payments(*(np.zeros((scenarios, width)) for width in widths))
 
     def pay(self, funds: Funds, room: Payments | None = None) -> Payments:
         taf, sse = read_only(funds.available_funds), read_only(funds.super_senior)
         out = Payments(*(each[: len(taf)] for each in room or self.room_for(len(taf))))
-        _pay(self.priorities, taf, sse, np.zeros(len(self.priorities.residual_share)), out)
+        balance = read_only(funds.split["balance"]) if funds.split else taf
+        _pay(self.priorities, taf, sse, balance, np.zeros((2, len(self.priorities.residual_share))), out)
         return out
 
 
+def cash_rates(deal: Deal, months: int, now: int) -> Floats:
+    """By month, what cash in hand earns. Up to `now`, the reports say what it did."""
+    return np.asarray(deal.cash_rate / 12 * (np.arange(months) > now))
+
+
+def _fee_rates(deal: Deal, months: int, maturity: int, history: PoolHistory | None) -> Floats:
+    """Component x month: its monthly rate on the actual balance, where no report states its fee."""
+    rates = np.zeros((len(deal.design) + 1, months))
+    for j, each in enumerate(deal.design, start=1):
+        if each.rate and each.balance == "actual":
+            rates[j, 1 : maturity + 1] = [level_at(each.rate, t) / 12 for t in range(1, maturity + 1)]
+            rates[j, history.fees.filter(component=each.name)["t"].to_list() if history else []] = 0
+    return rates
+
+
 @compiled
-def _pay(priorities: Priorities, taf: Floats, sse: Floats, arrears: Floats, out: Payments) -> None:
+def _pay(priorities: Priorities, taf: Floats, sse: Floats, balance: Floats, scratch: Floats, out: Payments) -> None:
     """On its payment date a component gets min(cash, due + arrears), shared among its slices by their claims."""
-    claims, dust = priorities.claims, priorities.dust
+    claims, dust, arrears, off_plan = priorities.claims, priorities.dust, scratch[0], scratch[1]
     for s in range(len(taf)):
         cash, paid, lost = priorities.reserve, out.position_net[s], out.loss[s]
-        arrears[:] = paid[:] = lost[:] = 0.0
+        arrears[:] = off_plan[:] = paid[:] = lost[:] = 0.0
         for t in range(taf.shape[1]):
-            cash, covered = cash + taf[s, t], 1.0
+            cash, covered = cash + max(cash, 0.0) * priorities.cash_rate[t] + taf[s, t], 1.0
+            for n, v in enumerate(priorities.on_actual):
+                off_plan[v] += priorities.fee_rate[n, t] * balance[s, t - 1] - priorities.fee_planned[n, t]
             for row in range(priorities.first_row[t], priorities.first_row[t + 1]):
                 own = claims[priorities.first_claim[row] : priorities.first_claim[row + 1]]
                 all_due = claimed = all_net = still_owed = 0.0
                 for claim in own:
                     if claim.pays:
-                        due = sse[s, t] if claim.realized else claim.due
+                        due = sse[s, t] if claim.realized else max(claim.due + off_plan[claim.slice], 0.0)
+                        off_plan[claim.slice] = 0.0
                         arrears[claim.slice] += due
                         lost[claim.position_row] += due
                         claimed += arrears[claim.slice]

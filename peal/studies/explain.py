@@ -13,10 +13,11 @@ from peal.pool.blocks import basic_blocks
 from peal.pool.model import Pool
 from peal.pool.scenarios import BLOCK, Simulator
 from peal.pool.schedules.base import base_scenario
+from peal.servicing.history import opening_history
+from peal.structure.funds import funds_of_wave
 from peal.structure.market.dates import PaymentDate, payment_dates
+from peal.structure.market.paying import trustee_of
 from peal.structure.market.priority import Payment
-from peal.structure.market.simulated import trustee_of
-from peal.structure.structures import funds_of
 
 LOG_CELLS = 2_000_000  # scenarios x exposures drawn at once
 
@@ -45,7 +46,10 @@ def dates_of(pool: Pool, scenario: int) -> Iterator[Explained]:
     """A market waterfall in one scenario, paid again to watch its formulas."""
     assert pool.deal.waterfall is not None
     dates = payment_dates(pool.deal.waterfall, pool.maturity)
-    trustee, paying = trustee_of(pool.deal, dates, funds_of(pool, base_scenario(pool), scenario))
+    wave = Simulator(pool).simulate(np.array([scenario]))
+    trustee, paying = trustee_of(
+        pool.deal, dates, funds_of_wave(pool, opening_history(pool), base_scenario(pool), wave)
+    )
     readings: dict[str, str] = {}
 
     def shown(node: Node) -> str:

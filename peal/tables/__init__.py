@@ -4,7 +4,7 @@ from peal.tables.columns import Table
 from peal.tables.market import MARKET
 from peal.tables.method import DECLARED
 from peal.tables.ongoing import ONGOING
-from peal.tables.studies import OPTIMIZE, STRESS
+from peal.tables.studies import COMPARE, MARKET_TABLES, OPTIMIZE, STRESS
 
 
 def _by_name(*tables: Table) -> dict[str, Table]:
@@ -12,5 +12,10 @@ def _by_name(*tables: Table) -> dict[str, Table]:
 
 
 TABLES = _by_name(*DECLARED, *MARKET, *ONGOING)  # of a run
-STUDIES = {"stress": _by_name(*STRESS), "optimize": _by_name(*OPTIMIZE)}
-EVERY_TABLE = TABLES | _by_name(*STRESS, *OPTIMIZE)
+STUDIES = {
+    "stress": _by_name(*STRESS),
+    "optimize": _by_name(*OPTIMIZE),
+    "tables": _by_name(*MARKET_TABLES),
+    "compare": _by_name(*COMPARE),
+}
+EVERY_TABLE = TABLES | _by_name(*STRESS, *OPTIMIZE, *MARKET_TABLES, *COMPARE)

@@ -44,7 +44,7 @@ POSITION = Column("position", "p: the cost or note position", TEXT)
 TRANCHE = Column("tranche", "The tranche absorbed: CLT, SLT or FLT", TEXT)
 PRIORITY = Column("priority", "The component's rank in the waterfall, from 1", INTEGER)
 CVA = Column("cva", "CVA: gross less mean net, over all gross", signed=True)
-THICKNESS = Column("thickness", "TH: gross still to come after t")
+THICKNESS = Column("thickness", "TH: gross still to come after t; for a waterfall's notes, their balance")
 GH = Column("gross", "GH: due in this month; 0 between payment dates")
 CONTRIBUTIONS = (
     Column("expected_loss", "The mean over all scenarios", signed=True),

@@ -1,24 +1,34 @@
-"""The tables of a deal with a `waterfall`. For one with a `design` they are empty."""
+"""The tables of a deal with a `waterfall`. For a `design` they are empty, but for `pool_flows` if it needs that."""
 
-from peal.tables.columns import FLAG, INTEGER, SCENARIO, TEXT, Column, T, Table
+from peal.tables.columns import COMPONENT, FLAG, INTEGER, PRIORITY, SCENARIO, TEXT, Column, T, Table
 
 NOTE = Column("note", "The note, whole: before any vertical retention", TEXT)
 
 # fmt: off
+FLOWS = (
+    Column("interest", "Interest, income and prepayment fees", signed=True),
+    Column("capital", "Scheduled capital, sales and collections; less any interest capitalized", signed=True),
+    Column("prepaid", "Capital repaid early"),
+    Column("defaulted", "Capital that stops, or that a sale is short of; less what is taken back", signed=True),
+    Column("recovered", "Recoveries, before their costs", signed=True),
+    Column("balance", "Capital that is still paying after month t"),
+)
 MARKET = (
-    Table("pool_flows", "Step 3: A + E told apart, for the tape's loans, before write-off lags", (SCENARIO, T), (
-        Column("interest", "Interest, income and prepayment fees", signed=True),
-        Column("capital", "Scheduled capital, sales and collections; less any interest capitalized", signed=True),
-        Column("prepaid", "Capital repaid early"),
-        Column("defaulted", "Capital that stops, or that a sale is short of; less what is taken back", signed=True),
-        Column("recovered", "Recoveries, before their costs"),
-        Column("balance", "Capital that is still paying after month t"),
+    Table("pool_flows", "Step 3: A + E told apart, for the tape's loans, before write-off lags", (SCENARIO, T), FLOWS),
+    Table("base_flows", "Step 3: the same in the base scenario", (T,), FLOWS),
+    Table("pay_steps", "Step 6: the priority of payments", (COMPONENT,), (
+        PRIORITY,
+        Column("kind", "fee, interest, principal, transfer, receive, buy or rest", TEXT),
+        Column("receivers", "The notes, position or account that it pays", TEXT),
+        Column("formula", "Its amount; null if that is all that is owed or left", TEXT, optional=True),
+        Column("condition", "Its `if`", TEXT, optional=True),
+        Column("sources", "The accounts that it draws on", TEXT),
     )),
     Table("note_terms", "The notes as issued", (NOTE,), (
         Column("priority", "Its place under `notes`, from 1", INTEGER),
         Column("balance", "At issue"),
         Column("coupon", "Annual, in the first period of the base scenario"),
-        Column("enhancement", "Pool and cash, less all that ranks with it or above, over the pool", signed=True),
+        Column("enhancement", "Pool and cash beyond its rank, over the pool", optional=True, signed=True),
         Column("base_loss", "What it loses with no event"),
     )),
     Table("note_payments", "Step 8: each note on each payment date, until the last", (SCENARIO, T, NOTE), (
@@ -46,6 +56,22 @@ MARKET = (
         Column("pool", "Capital that is still in the pool"),
         Column("owed", "What the notes are still owed"),
         Column("released", "What `rest` steps and the residual take on that date"),
+    )),
+    Table("step_payments", "What each step has paid on the reports so far, in whole cents", (
+        Column("number", "Its place in the list", INTEGER),
+    ), (
+        T, Column("date", "The day of payment", "DATE"), COMPONENT,
+        Column("receiver", "A position or an account", TEXT),
+        Column("cents", "The amount", "BIGINT"),
+    )),
+    Table("trigger_levels", "Each comparison in a trigger or the call, as it was tested on each date so far", (
+        T, Column("trigger", "Its name, or (call)", TEXT), Column("part", "when or until", TEXT),
+        Column("test", "The comparison", TEXT),
+    ), (
+        Column("value", "Its left side", signed=True),
+        Column("threshold", "Its right side", signed=True),
+        Column("headroom", "How far it is from holding; below 0, by how much it holds", signed=True),
+        Column("is_on", "Whether the trigger is on after the test", FLAG),
     )),
 )
 # fmt: on

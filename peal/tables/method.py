@@ -22,6 +22,7 @@ from peal.tables.columns import (
     standard_error,
 )
 
+ABSORBS = Column("tranche", "The tranche absorbed: CLT, SLT or FLT; null for a waterfall's step", TEXT, optional=True)
 POINTS = Column("points", "principal, the supervisor's measure; or gross, the paper's", TEXT, optional=True)
 
 # fmt: off
@@ -129,12 +130,12 @@ DECLARED = (
     ), CONTRIBUTIONS),
     Table("gdm", "Steps 6-8: the gross dimensioning matrix", (T, COMPONENT), (
         GH, PRIORITY,
-        Column("tranche", "The tranche absorbed: CLT, SLT or FLT; null for a waterfall's step", TEXT, optional=True),
+        ABSORBS,
         Column("asked", "What the component asks of its tranche in this month"),
         Column("accrued", "HC: what it gets"),
     )),
     Table("slices", "Steps 6-7: the vertical components", (T, COMPONENT, POSITION), (
-        PRIORITY, TRANCHE,
+        PRIORITY, ABSORBS,
         Column("share", "v: the position's share of the component"),
         Column("accrued", "VC = HC v"),
         Column("payment_date", "Whether the slice is paid in this month", FLAG),
@@ -223,7 +224,8 @@ DECLARED = (
         Column("cost_ratio", "All NC over all ICF; null for a note", optional=True),
     )),
     Table("notes", "Step 9: each note's whole life, seen from closing", (POSITION,), (
-        Column("gross", "GN summed over all months: the note's size"),
+        Column("gross", "GN summed over all months"),
+        Column("size", "What its loss is a share of: that sum; or for a coupon note, its balance at issue"),
         Column("expected_loss", "Mean claims never paid"),
         standard_error("expected_loss"),
         Column("fair_value", "FVY(0): mean cash, discounted to closing"),

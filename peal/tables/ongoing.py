@@ -68,7 +68,7 @@ ONGOING = (
         Column("percentile", "The share of the closing's draws that are worse"),
     )),
     Table("accounts", "The deal's own account, up to as_of", (T,), (
-        Column("received", "TAF", signed=True),
+        Column("received", "TAF, and any cash from outside", signed=True),
         Column("paid", "The month's payments, as sent_cents has them", signed=True),
         Column("cash_in_hand", "ADV: the reserve and all received, less all paid", signed=True),
         Column("arrears", "DBT: of all positions"),

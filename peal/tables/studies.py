@@ -1,6 +1,7 @@
-"""The tables of stresses and of the optimizer."""
+"""The tables of the studies: stresses, the optimizer, the market's tables and comparisons."""
 
-from peal.tables.columns import FLAG, INTEGER, POSITION, RISKS, TEXT, Column, Table, standard_error
+from peal.tables.columns import FLAG, INTEGER, POSITION, RISKS, TEXT, Column, T, Table, standard_error
+from peal.tables.market import NOTE
 
 # fmt: off
 STRESS_NAME = Column("stress", "The case, or the grid and its cell", TEXT)
@@ -12,7 +13,7 @@ STRESS = (
         Column("pool_loss", "The pool's mean TNL over its life", signed=True),
         Column("expected_loss", "Mean claims never paid"),
         standard_error("expected_loss"),
-        Column("loss_share", "The same, over all that the note is promised"),
+        Column("loss_share", "The same, over the note's size"),
         *RISKS,
         Column("fair_value", "FVY(0): mean cash, discounted to closing"),
         Column("net_irr", "nirr: annual, on the mean cash and the closing's price", optional=True, signed=True),
@@ -74,6 +75,60 @@ OPTIMIZE = (
     ), (
         Column("value", "Null for a bullet, or a figure that does not exist", optional=True, signed=True),
         Column("shown", "A term, in words", TEXT, optional=True),
+    )),
+)
+
+SPEED = (Column("speed", "Of prepayment, as it is printed", TEXT), Column("ends", "maturity, or call", TEXT), NOTE)
+PLACES = (Column("number", "The speed's place in the list", INTEGER), Column("priority", "The note's", INTEGER))
+MARKET_TABLES = (
+    Table("decrements", "Each note's balance at each speed, with no defaults", (*SPEED, T), (
+        *PLACES,
+        Column("date", "The day of issue, or of payment", "DATE"),
+        Column("outstanding", "After that day's payment, as a share of the balance at issue"),
+    )),
+    Table("lives", "Each note's life at each speed, with no defaults", SPEED, (
+        *PLACES,
+        Column("life", "WAL, in 30/360 years from issue", optional=True),
+        Column("first_principal", "The day of its first principal", "DATE", optional=True),
+        Column("last_principal", "And of its last", "DATE", optional=True),
+    )),
+    Table("price_yields", "Each note's yield at each speed and price, with no defaults", (
+        *SPEED, Column("price", "At issue, as a share of its balance"),
+    ), (
+        *PLACES,
+        Column("bond_yield", "Bond-equivalent: compounded twice a year", optional=True, signed=True),
+        Column("discount_margin", "Over the base index; null for a fixed coupon", optional=True, signed=True),
+    )),
+    Table("first_losses", "The defaults at which each note first loses, on expected flows", (NOTE,), (
+        PLACES[1],
+        Column("status", "found; or unreachable, and then the figures are the highest tried", TEXT),
+        Column("multiple", "Of the deal's default assumptions"),
+        Column("cumulative_default", "Over the pool's life, as a share of its balance", signed=True),
+        Column("cumulative_loss", "The same, less recoveries", signed=True),
+        Column("left_out", "The deal's events that expected flows do not have", TEXT, optional=True),
+    )),
+)
+
+STRUCTURE = Column("structure", "A deal's name, or a trial of its search", TEXT)
+COMPARE = (
+    Table("compared", "The structures that were compared with the deal, itself first", (STRUCTURE,), (
+        Column("number", "Its place in the list", INTEGER),
+        Column("kind", "design or waterfall", TEXT),
+        Column("scenarios", "S: the number that it was paid on", INTEGER),
+        Column("priced", "How its notes got their prices", TEXT),
+        Column("differs_in", "The pool and assumptions that are not the first one's", TEXT, optional=True),
+        Column("like_group", "Structures of one group have like features", INTEGER),
+        Column("typical", "Whether it stands for its group", FLAG),
+    )),
+    Table("comparison", "Each structure's figures, and their differences from the first one's", (
+        STRUCTURE, Column("measure", "Of the deal; or of a note by its rank, like note_1.loss", TEXT),
+    ), (
+        Column("number", "The measure's place in the list", INTEGER),
+        Column("position", "The note that it is of", TEXT, optional=True),
+        Column("value", "A life is in years, and all else a fraction", optional=True, signed=True),
+        standard_error("value"),
+        Column("difference", "This one's less the first one's", optional=True, signed=True),
+        Column("difference_se", "Its standard error, paired where the draws are the same", optional=True),
     )),
 )
 # fmt: on

@@ -4,7 +4,9 @@ SELECT
     features.gross + coalesce(overdue.arrears, 0) AS promised,
     expected_cash AS expected,
     balance + principal + coalesce(sum(overdue.arrears) OVER (PARTITION BY position ORDER BY features.t DESC), 0) AS balance,
-    interest + accrued_interest AS accrued
+    interest + accrued_interest AS accrued,
+    accrued_interest AS accrued_after,
+    principal
 FROM features
 JOIN note_flows USING (deal, as_of, t, position)
 JOIN (SELECT deal, as_of, t AS now FROM deals) USING (deal, as_of)

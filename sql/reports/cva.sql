@@ -1,8 +1,8 @@
--- The CVA of each component that notes hold, and the dates on which it breaches subordination.
+-- The CVA of each component of a design that notes hold, and the dates on which it breaches subordination.
 WITH held AS (
     SELECT component, min(priority) AS priority, arg_max(position, share) AS position
     FROM slices JOIN (SELECT deal, as_of, position FROM notes) USING (deal, as_of, position)
-    WHERE deal = $deal AND as_of = $as_of AND t = 0
+    WHERE deal = $deal AND as_of = $as_of AND t = 0 AND tranche IS NOT NULL
     GROUP BY component
 ),
 lines AS (

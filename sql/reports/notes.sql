@@ -1,8 +1,8 @@
 -- Each note over its whole life, from senior to junior: its size, value, risk, timing and capital at closing.
 SELECT
-    notes.* EXCLUDE (deal, as_of),
-    expected_loss / nullif(notes.gross, 0) AS loss_share,
-    expected_loss_se / nullif(notes.gross, 0) AS loss_share_se,
+    notes.* EXCLUDE (deal, as_of) REPLACE (coalesce(size, notes.gross) AS size),
+    expected_loss / nullif(coalesce(size, notes.gross), 0) AS loss_share,
+    expected_loss_se / nullif(coalesce(size, notes.gross), 0) AS loss_share_se,
     expected_cash, regulatory_capital
 FROM notes
 JOIN (

@@ -4,7 +4,7 @@ SELECT number, stress, grid, changes, position, pool_loss, loss_share, loss_prob
 FROM (
     FROM stresses
     UNION ALL BY NAME
-    SELECT notes.*, 0 AS number, 'unstressed' AS stress, pool_loss, coalesce(expected_loss / nullif(gross, 0), 0) AS loss_share
+    SELECT notes.*, 0 AS number, 'unstressed' AS stress, pool_loss, coalesce(expected_loss / nullif(coalesce(size, gross), 0), 0) AS loss_share
     FROM notes JOIN (
         SELECT deal, as_of, sum(expected_loss) AS pool_loss FROM risk_sources WHERE split = 'flow' GROUP BY ALL
     ) USING (deal, as_of)

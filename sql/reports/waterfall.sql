@@ -1,4 +1,4 @@
--- The waterfall configuration: each slice's promised cash, with the shares of its component and tranche.
+-- A design's configuration: each slice's promised cash, with the shares of its component and tranche.
 SELECT
     priority, tranche, component, position,
     sum(gross) AS gross,
@@ -8,6 +8,6 @@ SELECT
     sum(sum(gross)) OVER (PARTITION BY position) / nullif(sum(sum(gross)) OVER (), 0) AS position_share,
     CASE WHEN bool_or(payment_date AND t = 0) THEN min(t) FILTER (payment_date AND t > 0) END AS period
 FROM slices JOIN seniority USING (deal, as_of, position)
-WHERE deal = $deal AND as_of = $as_of
+WHERE deal = $deal AND as_of = $as_of AND tranche IS NOT NULL
 GROUP BY priority, tranche, component, position, rank
 ORDER BY priority, rank;

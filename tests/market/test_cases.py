@@ -11,7 +11,6 @@ import polars as pl
 import pytest
 import yaml
 
-import peal
 from tests.deals import SHARED_DATA
 
 SYNTHETIC, REAL = Path(__file__).parent / "cases", SHARED_DATA.parent / "cases" / "market"
@@ -31,13 +30,6 @@ CERTIFICATES = [
         for each in ALLY
     ),
 ]
-
-
-def run_changed(case, folder, change):
-    shutil.copyfile(REAL / case / "pool.csv", folder / "pool.csv")
-    change(deal := yaml.safe_load((REAL / case / "deal.yaml").read_text()))
-    (folder / "deal.yaml").write_text(yaml.safe_dump(deal, sort_keys=False))
-    return peal.run(peal.load(folder / "deal.yaml"))
 
 
 @pytest.mark.parametrize("case", ["american", "european"])
@@ -72,33 +64,43 @@ def test_peal_pay_gives_a_servicers_certificate(deal, flows, expected, tolerance
 
 @needs_real_deals
 @pytest.mark.parametrize(("case", "points"), [("ally-2017-3", 0.0051), ("americredit-2017-1", 0.55)])
-def test_the_decrement_tables_of_a_prospectus(case, points, tmp_path):
+def test_the_decrement_tables_of_a_prospectus(case, points, cli):
     lives, balances = (pl.read_csv(REAL / case / "expected" / f"{name}.csv") for name in ("life", "outstanding"))
-    for speed, to in pl.concat(each.select("abs", "to") for each in (lives, balances)).unique().rows():
+    speeds = sorted({*lives["abs"], *balances["abs"]})
+    assert "WAL to call" in cli("tables", REAL / case / "deal.yaml", "--abs", ",".join(speeds)).out
+    sizes = {
+        name: note["balance"]
+        for name, note in yaml.safe_load((REAL / case / "deal.yaml").read_text())["waterfall"]["notes"].items()
+    }
+    ours = {
+        (speeds[row["number"] - 1], row["ends"], row["note"], row["date"]): row["value"]
+        for row in cli.rows(
+            "select number, ends, note, date, 100 * outstanding as value from decrements"
+            " union all select number, ends, note, null, life from lives"
+        )
+    }
 
-        def change(deal, speed=speed, to=to):
-            for portfolio in deal["portfolios"]:
-                portfolio["events"]["pe"]["abs"] = speed
-            if to == "maturity":
-                del deal["waterfall"]["call"]
+    def mean(notes, speed, to, day=None):
+        own = notes.split("+")
+        return np.average([ours[speed, to, note, day] for note in own], weights=[sizes[note] for note in own])
 
-        tables = run_changed(case, tmp_path, change)
-        for notes, _, _, years in lives.filter(abs=speed, to=to).rows():
-            own = tables["note_outcomes"].filter(pl.col("note").is_in(notes.split("+")))
-            assert np.average(own["life"], weights=own["principal"]) == pytest.approx(years, abs=0.0051), (notes, speed)
-        for notes, _, _, day, percent in balances.filter(abs=speed, to=to).rows():
-            own = pl.col("note").is_in(notes.split("+"))
-            left = tables["note_payments"].filter(own, pl.col("date").cast(pl.String) == day)["balance"].sum()
-            opening = tables["note_terms"].filter(own)["balance"].sum()
-            assert 100 * left / opening == pytest.approx(percent, abs=points), (notes, speed, to, day)
+    for *key, years in lives.rows():
+        assert mean(*key) == pytest.approx(years, abs=0.0051), key
+    for *key, percent in balances.rows():
+        assert mean(*key) == pytest.approx(percent, abs=points), key
 
 
 @needs_real_deals
 @pytest.mark.parametrize("accrual", [0, 1])
-def test_the_textbook_cmo(accrual, tmp_path):
-    tables = run_changed("textbook-cmo", tmp_path, lambda deal: deal["waterfall"]["define"].update(accrual=accrual))
+def test_the_textbook_cmo(accrual, cli, tmp_path):
+    shutil.copyfile(REAL / "textbook-cmo" / "pool.csv", tmp_path / "pool.csv")
+    deal = yaml.safe_load((REAL / "textbook-cmo" / "deal.yaml").read_text())
+    deal["waterfall"]["define"]["accrual"] = accrual
+    (tmp_path / "deal.yaml").write_text(yaml.safe_dump(deal, sort_keys=False))
+    cli("run", "deal.yaml")
+    paid = pl.DataFrame(cli.rows("from note_payments"))
     figures = pl.read_csv(REAL / "textbook-cmo" / "expected" / "figures.csv").filter(accrual=accrual)
     for _, note, figure, t, value in figures.rows():
-        own = tables["note_payments"].filter(note=note)
+        own = paid.filter(note=note)
         ours = own.filter(t=t)[figure].item() if t else own.filter(pl.col("principal") > 0.005)["t"].max()
         assert ours == pytest.approx(value, abs=0.6), (note, figure)

@@ -67,12 +67,19 @@ KINDS = st.one_of(
 STEPS = st.one_of(
     st.builds(dict.__or__, KINDS, st.sampled_from([{}, {"from": ["collections", "reserve"]}, {"if": "bad"}])),
     st.fixed_dictionaries({"transfer": AMOUNTS, "to": st.just("reserve")}),
+    st.fixed_dictionaries({"receive": st.just("0.1% * pool")}),
+    st.fixed_dictionaries({"buy": st.just("capital"), "if": st.just("t < 4")}),
 )
 
 
 @settings(max_examples=40)
-@given(st.lists(STEPS, min_size=1, max_size=8), st.sampled_from([1, 3]), st.sampled_from(["pool < 3000", "0"]))
-def test_any_waterfall_conserves_cash_and_balances(tmp_path_factory, steps, pays, call):
+@given(
+    st.lists(STEPS, min_size=1, max_size=8),
+    st.sampled_from([1, 3]),
+    st.sampled_from(["pool < 3000", "0"]),
+    st.sampled_from([{}, {"kept": "5%"}]),
+)
+def test_any_waterfall_conserves_cash_and_balances(tmp_path_factory, steps, pays, call, vertical):
     notes = {
         "A": {"balance": 6000, "coupon": "4%"},
         "B": {"balance": 4000, "coupon": "6%", "unpaid": "compounds"},
@@ -81,7 +88,12 @@ def test_any_waterfall_conserves_cash_and_balances(tmp_path_factory, steps, pays
     triggers = {"bad": {"when": "late > 0", "until": "late == 0"}}
     triggers["overdrawn"] = {"when": "min(previous(reserve), previous(collections)) < 0"}
     deal = market(notes, [step | {"name": f"s{n}"} for n, step in enumerate(steps)], pays=pays, triggers=triggers)
-    deal["waterfall"] |= {"accounts": {"reserve": 100}, "call": {"when": call}, "default_after": 2}
+    deal["waterfall"] |= {
+        "accounts": {"reserve": 100},
+        "call": {"when": call},
+        "default_after": 2,
+        "vertical": vertical,
+    }
     tables = run(tmp_path_factory.mktemp("deal"), loans(10, rate="10%"), count=8, pool=RISKY, **deal)
 
     ends, paid = tables["deal_outcomes"], tables["note_payments"]
@@ -92,7 +104,14 @@ def test_any_waterfall_conserves_cash_and_balances(tmp_path_factory, steps, pays
     )
     cash = flows.select(pl.sum_horizontal("interest", "capital", "prepaid", "recovered")).to_series().sum()
     out = tables["net_positions"].select(pl.col("net") + pl.col("residual")).to_series().sum()
-    assert out == pytest.approx(cash + 8 * 100 + ends["call_price"].sum(), abs=1e-4)
+    received, bought = (
+        tables["ndm"]
+        .filter(pl.col("component").is_in([f"s{n}" for n, step in enumerate(steps) if kind in step]))["net"]
+        .sum()
+        for kind in ("receive", "buy")
+    )
+    cash = ends["collected"].sum() if bought else cash  # new loans bring cash that `pool_flows` does not have
+    assert out + bought == pytest.approx(received + cash + 8 * 100 + ends["call_price"].sum(), abs=1e-4)
     assert tables["trigger_outcomes"].filter(trigger="overdrawn")["dates_on"].sum() == 0
     assert paid.select(pl.min_horizontal("interest", "principal", "balance", "unpaid_interest")).min().item() >= 0
     for (_, note), own in paid.group_by("scenario", "note", maintain_order=True):
@@ -195,6 +214,19 @@ def test_a_bad_formula_is_placed(tmp_path, formula, said):
     assert [each for each in said if each not in message] == [], message
 
 
+@pytest.mark.parametrize(
+    ("day", "paid"),
+    [
+        ("2026-07-03", "2026-07-03"),
+        ("2026-07-04", "2026-07-06"),
+        ("2027-07-04", "2027-07-06"),
+        ("2026-10-12", "2026-10-13"),
+    ],
+)
+def test_the_federal_reserve_keeps_a_sundays_holiday_on_monday_and_not_a_saturdays_on_friday(tmp_path, day, paid):
+    assert str(run(tmp_path, **market(first_payment=day, calendar="US"))["note_payments"]["date"][0]) == paid
+
+
 def test_circles_missing_names_and_yamls_commas(tmp_path):
     assert "x uses y uses x" in problems(tmp_path, **market(define={"x": "y + 1", "y": "x"}))
     assert "'AA' is not a note" in problems(tmp_path, **market(pay=[{"name": "repay", "principal": ["AA"]}]))
@@ -215,10 +247,5 @@ def test_a_starter_is_sized_to_a_tape_and_explained(structure, cli, tmp_path):
     assert 0.85 * 240_000 <= cli.rows("select sum(balance) as notes from note_terms")[0]["notes"] <= 240_000
     read = "servicing_fee = 100.00" if structure == "pass-through" else "= 100.00, where previous(pool) = 240,000.00"
     assert read in " ".join(cli("explain", "own/deal.yaml").out.split())
-    for command in (
-        ("report", "own", "--out", "own.html"),
-        ("price", "own", "A", "--yield", "5%"),
-        ("stress", "own/deal.yaml"),
-        ("optimize", "own/deal.yaml"),
-    ):
-        assert "is only for a deal with a `design`" in cli(*command, expect=2).err
+    cli("report", "own", "--out", "own.html")
+    assert "Priority of payments" in (tmp_path / "own.html").read_text()

@@ -15,11 +15,11 @@ import peal
 from peal.core.dates import month_number, month_text
 from peal.data import example
 from peal.deal.exposure_types import TYPES
-from peal.features.live.payments import in_cents
 from peal.operations.opening import open_deal, reopen
 from peal.servicing.plans import scheduled
 from peal.steps.chain import run_in_memory
 from peal.steps.inputs import Inputs, read_month
+from peal.structure.entitlements import in_cents
 from peal.studies.explain import all_events
 from tests.deals import assert_mean, by_scenario, column, design, loan, loans
 from tests.support.servicer import annuities, live_deal, month, reports_of, row, run_to, write_reports

@@ -1,9 +1,10 @@
 """The commands that ask more of a deal than its run tells."""
 
 from dataclasses import replace
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -49,7 +50,7 @@ def stress(
     store: StoreFolder = None,
 ) -> None:
     """Stress the assumptions against the structure fixed at closing: as the flags say, else as the deal file does."""
-    from peal.cli.running import stress_deal
+    from peal.cli.studying import stress_deal
     from peal.cli.views.stress import plan_of_flags
     from peal.operations.stored_deal import StoredDeal
     from peal.studies.stress.plan import refuse_unsound_plan
@@ -72,16 +73,67 @@ def price(
         str | None, typer.Option("--price", metavar="PRICE", help="Find the yield of this amount, or % of its balance.")
     ] = None,
     curve_rates: Annotated[Unit | None, typer.Option(help="The unit of the curve's bare numbers.")] = None,
+    margin: Annotated[str | None, typer.Option(metavar="RATE", help="Price a floater at this discount margin.")] = None,
+    clean: Annotated[
+        bool, typer.Option("--clean/--dirty", help="Whether --price leaves out accrued interest.")
+    ] = False,
+    settle: Annotated[
+        datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The settlement date.")
+    ] = None,
+    delay: Annotated[int, typer.Option(min=0, max=360, metavar="DAYS", help="From each date to its payment.")] = 0,
+    compounding: Annotated[
+        Literal["annual", "semiannual", "quarterly", "monthly"],
+        typer.Option(help="Of the yield; semiannual is bond-equivalent."),
+    ] = "annual",
     as_of: LatestMonth = None,
     store: StoreFolder = None,
 ) -> None:
     """Price a note from a yield or a discount curve, or find its yield and spread from a price."""
-    from peal.cli.views.price import show_price
+    from peal.cli.views.price import Quote, show_price
     from peal.cli.views.query import chosen_run
     from peal.store.database import Database
 
     partition = chosen_run(Store.at(store), name_of(deal), as_of_text(as_of))
-    show_price(Database(Store.at(store), partition), note, rate, offer, curve, spread, curve_rates)
+    quote = Quote(rate, offer, margin, curve, spread, curve_rates, clean, compounding)
+    show_price(Database(Store.at(store), partition), note, quote, settle.date() if settle else None, delay)
+
+
+def _list_of(unit: str, example: str) -> Any:
+    return typer.Option(metavar="A,B,...", help=f"{unit}, like {example}.")
+
+
+@app.command()
+def tables(
+    deal: DealName,
+    cpr: Annotated[str | None, _list_of("Annual prepayment rates", "0%,10%,20%")] = None,
+    psa: Annotated[str | None, _list_of("PSA speeds", "100,150,300")] = None,
+    speeds: Annotated[str | None, typer.Option("--abs", metavar="A,B,...", help="ABS speeds, like 1%,1.5%.")] = None,
+    prices: Annotated[str | None, _list_of("Prices for the yield grid", "99%,100%,101%")] = None,
+    to: Annotated[Literal["maturity", "call"], typer.Option(help="Which balances to print.")] = "maturity",
+    store: StoreFolder = None,
+) -> None:
+    """Print a waterfall's balances, WAL and yields by speed, and the defaults at which each note first loses."""
+    from peal.cli.studying import market_tables_of
+    from peal.operations.stored_deal import StoredDeal
+
+    flags = given(cpr=cpr, psa=psa, abs=speeds, prices=prices)
+    lists = {name: [each.strip() for each in text.split(",")] for name, text in flags.items()}
+    market_tables_of(StoredDeal.find(Store.at(store), deal), lists, to, store)
+
+
+@app.command()
+def compare(
+    deals: Annotated[list[str], typer.Argument(metavar="DEAL...", help="Deal files, or names in the store.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page with charts.")] = None,
+    trials: Annotated[bool, typer.Option("--trials", help="Add the feasible trials of the first's search.")] = False,
+    scenarios: ScenarioCount = None,
+    seed: Seed = None,
+    store: StoreFolder = None,
+) -> None:
+    """Pay several structures on the same draws, and set them side by side. Differences are from the first."""
+    from peal.cli.studying import compare_deals
+
+    compare_deals(deals, given(count=scenarios, seed=seed), trials, out, store)
 
 
 @app.command()
@@ -108,7 +160,7 @@ def optimize(
     if not (out and out.is_file() and is_unedited(out) and not out.samefile(file)):
         refuse_to_overwrite(out)
     goal = (pool.deal.optimize or Optimize()).model_copy(update=given(trials=trials, seconds=seconds, pick=pick))
-    from peal.cli.running import optimize_deal
+    from peal.cli.studying import optimize_deal
 
     if not optimize_deal(pool.under(optimize=goal), file, store, out):
         raise typer.Exit(1)

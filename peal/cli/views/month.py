@@ -4,7 +4,7 @@ from peal.cli.terminal import say, table
 from peal.cli.views.summary import STYLES, money, percent
 from peal.core.dates import month_number, month_text
 from peal.problems import counted
-from peal.report.words import CENTS_BELOW
+from peal.report.words import CENTS_BELOW, shown
 from peal.store.database import Database
 from peal.store.layout import Partition, Store
 
@@ -58,6 +58,21 @@ def summarize_month(store: Store, partition: Partition) -> list[str]:
             [row["position"], row["line"], money(row["amount"], 2), own] for row, own in zip(lines, sent, strict=True)
         )
         table(["Instruction", "Line", "Amount", "Sent"], cells, left=(0, 1))
+        say()
+    if levels := database.report("headroom"):
+        table(
+            ["Trigger", "Test", "Value", "Threshold", "Headroom", "On"],
+            (
+                [
+                    row["trigger"],
+                    f"{row['part']} {row['test']}",
+                    *(shown(name, row, cents=True) for name in ("reading", "limit_set", "headroom", "is_on")),
+                ]
+                for row in levels
+            ),
+            left=(0, 1),
+        )
+        say("Headroom is how far a test is from holding.", "dim")
         say()
     columns = {"at_closing": "Expected at closing", "so_far": "Actual so far", "from_here": "Expected now"}
     table(

@@ -44,7 +44,7 @@ def _design(database: Database, decimals: int, sampled: bool) -> None:
         left=(0, 3),
     )
     say()
-    _notes(notes, decimals, sampled)
+    _notes(notes, decimals, sampled, "Size is all the cash promised.")
     say()
     _risks(notes, capital[:1], decimals)
 
@@ -66,6 +66,10 @@ def _market(database: Database, decimals: int, sampled: bool, has_a_call: bool) 
         ),
     )
     say("The coupon is the first period's. WAL is in years. Credit enhancement counts no excess spread.", "dim")
+    say()
+    notes = database.report("notes")
+    _notes(notes, decimals, sampled, "Size is the balance, or what the equity puts in.")
+    _capital(database.report("capital")[:1], decimals)
     if rows := [row for row in database.report("triggers") if has_a_call or row["trigger"] != "(call)"]:
         say()
         table(
@@ -126,10 +130,10 @@ def _pool(pool: Row, decimals: int, expected: bool) -> None:
         say(f"{label:<19}{line}")
 
 
-def _notes(notes: list[Row], decimals: int, sampled: bool) -> None:
+def _notes(notes: list[Row], decimals: int, sampled: bool, size: str) -> None:
     rows = []
     for note in notes:
-        sums = [money(note[name], decimals) for name in ("gross", "fair_value", "price")]
+        sums = [money(note[name], decimals) for name in ("size", "fair_value", "price")]
         irrs = percent(note["gross_irr"]), percent(note["net_irr"])
         rows.append([note["position"], sums[0], percent(note["loss_share"], 3), *sums[1:], *irrs])
         if sampled and note["fair_value_se"] is not None:
@@ -140,7 +144,7 @@ def _notes(notes: list[Row], decimals: int, sampled: bool) -> None:
             rows.append(["", "", loss, f"±{money(note['fair_value_se'], decimals)}", "", "", irr])
     table(["Note", "Size", "Exp. loss", "Fair value", "Price", "Gross IRR", "Net IRR"], rows)
     legend = " ± is one Monte Carlo standard error." if len(rows) > len(notes) else ""
-    say(f"Size is all the cash promised.{legend}", "dim")
+    say(size + legend, "dim")
 
 
 def _risks(notes: list[Row], capital: list[Row], decimals: int) -> None:
@@ -165,6 +169,10 @@ def _risks(notes: list[Row], capital: list[Row], decimals: int) -> None:
         ),
     )
     say("WAL and duration are in years. Shortfall is the mean loss in the note's tail.", "dim")
+    _capital(capital, decimals)
+
+
+def _capital(capital: list[Row], decimals: int) -> None:
     for row in capital:
         if row["pool_capital"] is not None:
             ours, theirs = (money(row[name], decimals) for name in ("notes_capital", "pool_capital"))

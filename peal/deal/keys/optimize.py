@@ -16,6 +16,7 @@ from peal.deal.values import (
     Period,
     Section,
     Share,
+    added,
     one_of,
     parse_rate,
     rate_between,
@@ -65,6 +66,7 @@ ORDERED = AfterValidator(_in_order)
 Shares = Annotated[list[Share], _spread(whole=False), ORDERED]
 Sums = Annotated[list[Money], _spread(whole=False), ORDERED]
 Rates = Annotated[list[Annotated[float, rate_between(-0.5, 0.99)]], _spread(whole=False), ORDERED]
+Numbers = Annotated[list[Annotated[float, BeforeValidator(parse_rate)]], _spread(whole=False), ORDERED]
 Endowments = Annotated[
     Annotated[Annotated[Literal["least"], one_of("least")], Tag("<solved>")]
     | Annotated[dict[Months, Sums], Tag("<searched>")],
@@ -87,6 +89,10 @@ class Vary(Section):
     prices: dict[Name, Shares] = {}
     gross_irr: dict[Name, Rates] = {}
     net_irr: dict[Name, Rates] = {}
+    balance: dict[Name, Sums] = added({})
+    at_expense_of: Name | None = added(None)
+    coupon: dict[Name, Rates] = added({})
+    define: dict[Name, Numbers] = added({})
 
 
 class Bounds(Section):

@@ -173,6 +173,25 @@ class Waterfall(Section):
     def note_positions(self) -> list[str]:
         return list(dict.fromkeys([*self.notes, *(step.rest for step in self.pay if step.rest), *self.vertical]))
 
+    @property
+    def equity(self) -> list[str]:
+        """The positions that take the rest."""
+        return list(dict.fromkeys(step.rest for step in self.pay if step.rest))
+
+    @property
+    def residual_owner(self) -> str:
+        return next(step.rest for step in reversed(self.pay) if step.rest)
+
+    @property
+    def ranks(self) -> list[list[str]]:
+        """The notes in the order of repayment, which losses take in reverse. Those always repaid together are level."""
+        repaying = [set(rank) for step in self.pay for rank in step.principal or ()]
+        in_order = [step.notes for step in self.pay if step.principal]
+        ranks: dict[object, list[str]] = {}
+        for note in dict.fromkeys([*(note for notes in in_order for note in notes), *self.notes]):
+            ranks.setdefault(tuple(n for n, rank in enumerate(repaying) if note in rank) or note, []).append(note)
+        return list(ranks.values())
+
     def formulas(self) -> Iterator[tuple[tuple[str, ...], str]]:
         """Each formula, with its key within the block."""
         yield from ((("define", name), each) for name, each in self.define.items() if isinstance(each, str))
@@ -186,6 +205,12 @@ class Waterfall(Section):
                     and value
                 ):
                     yield (*key, name), value
+
+    def floats(self, formula: str, seen: tuple[str, ...] = ()) -> bool:
+        """Whether a formula follows the index, itself or through its definitions."""
+        names = {node.word for node in parse(formula).walk() if node.kind == "name"} - {*seen}
+        defined = (each for name in names if isinstance(each := self.define.get(name), str))
+        return "index" in names or any(self.floats(each, (*seen, *names)) for each in defined)
 
     def uses(self, name: str) -> bool:
         """Whether any formula has this name."""

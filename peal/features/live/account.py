@@ -10,11 +10,11 @@ import polars as pl
 from peal.core.dates import month_number, month_text
 from peal.core.frames import HALF_A_CENT, Array, Floats
 from peal.deal.model import REFUNDS, Deal
-from peal.features.live.payments import SLIVER, Entitlements, entitlements
 from peal.problems import listed, refusal
 from peal.servicing.history import PoolHistory
 from peal.servicing.notes import Note
-from peal.structure.interface import Structure
+from peal.structure.entitlements import SLIVER
+from peal.structure.interface import Entitlements, Structure
 
 Cents = dict[str, int]  # by payee, without those that get nothing
 MONTHS_NAMED = 6
@@ -43,14 +43,14 @@ class Account:
         return {payee: int(own) for payee, own in zip(self.payees, cents, strict=True) if own}
 
     def tables(self) -> dict[str, pl.DataFrame]:
-        """The tables `payments`, `instructions` and `accounts`."""
+        """The tables `payments`, `instructions` and `accounts`, and any of the structure's own."""
         entitled, paid = self.entitled, self.sent.sum(axis=1)
         lines = {"due_cents": self.due, "true_up_cents": self.instructed - self.due, "cents": self.instructed}
         lines |= {"sent_cents": self.sent, "carried_cents": (self.due - self.sent).cumsum(axis=0)}
         instructions = _long(self.payees, **lines)
-        in_hand = self.deal.reserve + entitled.received.cumsum() - paid.cumsum() / 100
+        in_hand = self.deal.opening_cash + entitled.received.cumsum() - paid.cumsum() / 100
         accounts = {"received": entitled.received, "paid": paid / 100, "arrears": entitled.arrears.sum(axis=1)}
-        return {
+        return entitled.tables | {
             "payments": _long(self.deal.positions.all, cents=entitled.cents, arrears=entitled.arrears),
             "instructions": instructions.filter(
                 (pl.col("position") != REFUNDS) | pl.any_horizontal(pl.col(*lines) != 0)
@@ -61,7 +61,7 @@ class Account:
     def refuse_another_balance(self) -> None:
         """Raise InputError where a report's `bank_balance` is not the account's, before that month's payments."""
         paid = self.sent.sum(axis=1)
-        ours = self.deal.reserve + self.entitled.received.cumsum() - (paid.cumsum() - paid) / 100
+        ours = self.deal.opening_cash + self.entitled.received.cumsum() - (paid.cumsum() - paid) / 100
         fix = "Correct the report, give any interest on the account its row, or record what was sent with `peal settle`"
         for t, stated in self.history.totals.select("t", "bank_balance").drop_nulls().rows():
             if abs(stated - ours[t]) > self.deal.ongoing.tolerance + HALF_A_CENT:
@@ -70,10 +70,8 @@ class Account:
 
     def notes(self) -> Iterator[Note]:
         """Alerts on this month's payments, and on earlier instructions that have changed."""
-        deal, now = self.deal, self.history.now
-        senior = next((n for n, each in enumerate(deal.components) if set(each.to) & set(deal.positions.notes)), 0)
-        if (behind := self.entitled.behind[senior]) > HALF_A_CENT:
-            yield Note("senior_arrears", "fail", f"{deal.components[senior].name} is {behind:,.2f} in arrears")
+        now = self.history.now
+        yield from self.entitled.notes
         if (self.sent[now] != self.instructed[now]).any():
             sent = f"{self.sent[now].sum() / 100:,.2f} was sent on this month already, by the ledger"
             yield Note("settled", "warn", f"{sent}. Send no more: the next instruction nets off the difference")
@@ -102,10 +100,10 @@ def account_of(
 
     An instruction is all that was due so far less all that was sent, as far as the cash in hand goes.
     """
-    deal, entitled = structure.deal, entitlements(structure, history)
+    deal, entitled = structure.deal, structure.entitlements(history)
     due, by_rank = _with_refunds(entitled, history.totals["excess_recovery"].clip(0).to_numpy())
     account = Account(deal, history, entitled, due, np.zeros_like(due), np.zeros_like(due), {})
-    cash = np.floor(100 * (deal.reserve + entitled.received.cumsum()) + SLIVER)
+    cash = np.floor(100 * (deal.opening_cash + entitled.received.cumsum()) + SLIVER)
     could_pay = {deal.closing: cash[0]}  # from the reserve and the endowment
     if before := [
         month

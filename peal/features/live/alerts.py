@@ -41,11 +41,9 @@ def of_the_month(deal: Deal, figures: dict[str, Any]) -> Iterator[Note]:
         yield Note("roll_rates", "warn", f"the deal has no `ongoing.late`, so of the late loans an assumed {rates}")
     if (in_hand := figures["cash_in_hand"]) < -HALF_A_CENT:
         yield Note("overdrawn", "fail", f"the account is at {in_hand:,.2f}; nothing is paid until it is made good")
-    if figures["t"] > figures["maturity"]:
-        yield Note("after_maturity", "warn", "the deal has matured: this month's cash pays arrears, then the residual")
 
 
-def of_the_reports(deal: Deal, history: PoolHistory, gdm: pl.DataFrame) -> Iterator[Note]:
+def of_the_reports(deal: Deal, history: PoolHistory) -> Iterator[Note]:
     """The alerts on what this month's report says, and on what the reports so far say of the common factor."""
     now, period = history.now, history.totals.tail(history.totals["months"][-1])
     flagged = history.flags.filter(t=now).sort("amount", descending=True, maintain_order=True)
@@ -54,22 +52,8 @@ def of_the_reports(deal: Deal, history: PoolHistory, gdm: pl.DataFrame) -> Itera
     planned, got = sum(deal.endowment.get(t, 0) for t in period["t"]), period["endowment"][-1]
     if planned > got + HALF_A_CENT:
         yield Note("endowment", "warn", f"{planned:,.2f} was planned, and the report has {got:,.2f}")
-    yield from _fees(deal, history, gdm.filter(pl.col("t").is_in(period["t"].implode())))
     for n, portfolio in enumerate(deal.portfolios) if history.evidence else ():
         if history.evidence and abs(mean := history.evidence.posterior.summary(n)["mean"]) > UNLIKELY_FACTOR:
             fix = "Its assumptions may not fit: revise them, or set `ongoing.learn: false`"
             yield Note("common_factor", "warn", f"the reports put that of {portfolio.name} at {mean:+.1f}. {fix}")
             break
-
-
-def _fees(deal: Deal, history: PoolHistory, planned: pl.DataFrame) -> Iterator[Note]:
-    stated, found = dict(history.fees.filter(t=history.now).drop("t").rows()), []
-    was_empty = history.totals["balance"][-history.totals["months"][-1] - 1 :].to_numpy().max() < HALF_A_CENT
-    for name in deal.fees:
-        plan = planned.filter(component=name)["accrued"].to_numpy().sum()
-        if stated.get(name, 0) > plan + HALF_A_CENT:
-            found.append(f"{name} is reported at {stated[name]:,.2f}, above the {plan:,.2f} that was planned")
-        elif was_empty and name not in stated and plan > HALF_A_CENT:
-            found.append(f"{name} is paid its planned {plan:,.2f} on an empty pool; a `fee` row gives the actual one")
-    if found:
-        yield Note("fees", "warn", "; ".join(found))

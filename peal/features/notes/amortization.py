@@ -49,12 +49,16 @@ def timing(gross: Floats, price: float) -> dict[str, float]:
     """In years: life = sum t principal / price, duration = -P'(y) / P, convexity = P''(y) / P. y is the annual IRR."""
     if not price or not gross.any():
         return dict.fromkeys(("life", "duration", "convexity"), np.nan)
-    years, growth = np.arange(len(gross)) / 12, (1 + rate_of(gross, price)) ** 12
+    life = float(balances(gross, price)[0].sum() / 12 / price)  # the same sum, by parts
+    return {"life": life} | sensitivities(gross, np.arange(len(gross)) / 12, (1 + rate_of(gross, price)) ** 12)
+
+
+def sensitivities(flows: Floats, years: Floats, growth: float) -> dict[str, float]:
+    """The modified duration and the convexity of these flows, where a year's growth is 1 + y."""
     with np.errstate(over="ignore"):
-        weights = gross / growth**years
+        weights = flows / growth**years
     weights /= weights.sum()
     return {
-        "life": float(balances(gross, price)[0].sum() / 12 / price),  # the same sum, by parts
         "duration": float((weights * years).sum() / growth),
         "convexity": float((weights * years * (years + 1)).sum() / growth**2),
     }

@@ -20,6 +20,7 @@ class Lifetimes(NamedTuple):
     loss: Floats
     worst_arrears: Floats
     fair_value: Floats
+    life: Floats  # has no row where the promised cash sets it
 
     @classmethod
     def joining(cls, parts: list["Lifetimes"]) -> "Lifetimes":
@@ -40,11 +41,11 @@ class PaymentRows(NamedTuple):
         return cls(t, np.array([places[name] for name in rows["position"]]), deal.monthly_discount ** -t.astype(float))
 
 
-def lifetimes_of(rows: PaymentRows, net: Floats, loss: Floats, residual: Floats) -> Lifetimes:
+def lifetimes_of(rows: PaymentRows, net: Floats, loss: Floats, residual: Floats, life: Floats) -> Lifetimes:
     """Each position's totals in each scenario, in money, from arrays of scenario x row."""
-    out = np.zeros((len(net), rows.position.max() + 1, len(Lifetimes._fields)))
+    out = np.zeros((len(net), rows.position.max() + 1, len(Lifetimes._fields) - 1))
     _add_up(rows.position, rows.discount, read_only(net), read_only(loss), read_only(residual), out)
-    lifetimes = Lifetimes(*np.ascontiguousarray(out.T))
+    lifetimes = Lifetimes(*np.ascontiguousarray(out.T), life.T)  # type: ignore[call-arg]
     return lifetimes._replace(loss=lifetimes.loss.clip(0))  # arrears caught up in full can sum to just below 0
 
 
@@ -63,7 +64,8 @@ def _add_up(position: Array, discount: Floats, net: Floats, loss: Floats, residu
 
 def risk_of(deal: Deal, lifetimes: Lifetimes, position: str) -> dict[str, float]:
     """A position's expected loss and shortfall in money, with standard errors, and its chances of loss and delay."""
-    own = Lifetimes(*(values[deal.positions.all.index(position)] for values in lifetimes))
+    place = deal.positions.all.index(position)
+    own = Lifetimes(*(values[place] if len(values) else values for values in lifetimes))
     worst = worst_count(deal.tranching.alpha, len(own.loss))
     return {
         "expected_loss": own.loss.mean(),

@@ -1,32 +1,50 @@
 """From a yield or a curve to a price, and back. Rates are annual, compounded once a year, like the IRRs."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import brentq
 
 from peal.core.frames import Floats
 
-HIGHEST_SPREAD = 1e6
+LOG_GROWTH = (-20.0, 600.0)  # the range in which log(1 + rate) is looked for
 
 
-def zero_rates(curve: dict[int, float], months: int) -> Floats:
+def zero_rates(curve: dict[int, float], months: int | Floats) -> Floats:
     """The annual rate for each month from now: linear between the curve's points, and flat outside them."""
-    return np.interp(np.arange(months), sorted(curve), [curve[month] for month in sorted(curve)])
+    t = np.arange(months) if isinstance(months, int) else months
+    return np.asarray(np.interp(t, sorted(curve), [curve[month] for month in sorted(curve)]))
 
 
-def price_at(flows: Floats, rates: Floats | float) -> float:
-    """P = sum flows(t) / (1 + rate(t))^(t/12)."""
+def price_at(flows: Floats, rates: Floats | float, years: Floats | None = None) -> float:
+    """P = sum flows / (1 + rate)^years. With no `years`, the flows are a month apart."""
     due = np.flatnonzero(flows)
     with np.errstate(over="ignore"):
-        return float((flows[due] * (1 + np.broadcast_to(rates, flows.shape)[due]) ** (-due / 12)).sum())
+        discount = (1 + np.broadcast_to(rates, flows.shape)[due]) ** -(due / 12 if years is None else years[due])
+        return float((flows[due] * discount).sum())
 
 
-def spread_at(flows: Floats, price: float, rates: Floats | float = 0.0) -> float | None:
+def spread_at(flows: Floats, price: float, rates: Floats | float = 0.0, years: Floats | None = None) -> float | None:
     """What must be added to every rate to give this price: over rates of 0, the yield. None if nothing would."""
+    return solve(lambda spread: price_at(flows, rates + spread, years), price, float(np.min(rates)))
 
-    def gap(spread: float) -> float:
-        return min(price_at(flows, rates + spread), 1e300) - price
 
-    lowest = -1 - float(np.min(rates)) + 1e-9
-    if not gap(lowest) > 0 > gap(HIGHEST_SPREAD):
+def solve(price_of: Callable[[float], float], price: float, lowest_rate: float) -> float | None:
+    """The spread that gives a price, over rates of which this is the lowest. It is sought in logs, to reach any."""
+
+    def gap(x: float) -> float:
+        return min(price_of(np.expm1(x) - lowest_rate), 1e300) - price
+
+    if not gap(LOG_GROWTH[0]) > 0 > gap(LOG_GROWTH[1]):
         return None
-    return float(brentq(gap, lowest, HIGHEST_SPREAD, xtol=1e-14, maxiter=500))
+    return float(np.expm1(brentq(gap, *LOG_GROWTH, xtol=1e-15, maxiter=1000)) - lowest_rate)
+
+
+def nominal(annual: float, times: int) -> float:
+    """The same rate, compounded this many times a year. Twice a year is the bond-equivalent yield."""
+    return float(times * ((1 + annual) ** (1 / times) - 1))
+
+
+def effective(rate: float, times: int) -> float:
+    """The reverse of `nominal`."""
+    return (1 + rate / times) ** times - 1

@@ -9,6 +9,7 @@ import polars as pl
 from peal.core.frames import HALF_A_CENT, Array, Floats, long, wide
 from peal.core.sampling import standard_error
 from peal.deal.model import Deal
+from peal.deal.roles import creditors
 from peal.features.cost_ratio import cost_ratio
 from peal.features.notes.amortization import note_flows, timing
 from peal.features.notes.irr import annual_irr
@@ -23,6 +24,7 @@ class Valuation:
         self.deal, self.prices, self.now = deal, prices, now
         months = int(features["t"][-1]) + 1
         names, self.t = features["position"].gather_every(months), np.arange(months)
+        self.times: Array = self.t  # by t: the months from the payment of the price
         self.gross, self.cash, self.value = (
             dict(zip(names, wide(features[name], months), strict=True))
             for name in ("gross", "expected_cash", "fair_value")
@@ -32,13 +34,22 @@ class Valuation:
         return float(self._irrs(note, flows[None], self.t)[0])
 
     def _irrs(self, note: str, flows: Floats, t: Array) -> Floats:
-        rates = annual_irr(flows, t, self.prices[note])
+        rates = annual_irr(flows, self.times[t], self.prices[note])
         # A note that costs nothing and is promised nothing is empty, not wiped out.
         return rates if self.prices[note] or self.gross[note].any() else np.full_like(rates, np.nan)
 
+    def size(self, note: str) -> float:
+        """What its loss is a share of."""
+        return math.fsum(self.gross[note])
+
+    def timing(self, note: str, lifetimes: Lifetimes) -> dict[str, float]:
+        return timing(self.gross[note], self.prices[note])
+
+    def flows_of(self, note: str) -> pl.DataFrame:
+        return note_flows(self.gross[note], self.prices[note])
+
     def flows(self) -> pl.DataFrame:
-        notes = self.prices.items()
-        frames = (note_flows(self.gross[note], price).with_columns(position=pl.lit(note)) for note, price in notes)
+        frames = (self.flows_of(note).with_columns(position=pl.lit(note)) for note in self.prices)
         return pl.concat(frames, how="vertical_relaxed")
 
     def returns(self, rows: PaymentRows, cash: Floats) -> Floats:
@@ -55,15 +66,19 @@ class Valuation:
         """The delta method: a scenario's value at the net IRR, over the slope of the mean value there."""
         growth = np.float64(1 + self.irr(note, self.cash[note]))
         with np.errstate(all="ignore"):
-            discount = growth ** (-t / 12)
-            effect = (flows * discount).sum(axis=1) / ((self.cash[note][t] * discount * t / 12).sum() / growth)
+            discount = growth ** -(years := self.times[t] / 12)
+            effect = (flows * discount).sum(axis=1) / ((self.cash[note][t] * discount * years).sum() / growth)
         return np.where(np.isfinite(effect), effect, np.nan)
 
     def outcomes(
         self, scenarios: Array, rows: PaymentRows, lifetimes: Lifetimes, net_irr: Floats, inbound: float
     ) -> pl.DataFrame:
         order = list(dict.fromkeys(rows.position.tolist()))  # as they are first paid
-        columns = {name: values[order].T for name, values in (lifetimes._asdict() | {"net_irr": net_irr}).items()}
+        columns = {
+            name: values[order].T
+            for name, values in (lifetimes._asdict() | {"net_irr": net_irr}).items()
+            if name != "life"
+        }
         return long(scenarios, pl.DataFrame({"position": self.deal.positions.all})[order], **columns).with_columns(
             pl.col("net_irr").fill_nan(None), cost_ratio=cost_ratio(self.deal, pl.col("net"), pl.lit(inbound))
         )
@@ -71,13 +86,15 @@ class Valuation:
     def note(self, name: str, lifetimes: Lifetimes, sensitivity: Floats | None = None) -> dict[str, Any]:
         """A row of `notes`, with NaN for what does not exist."""
         deal, price, place = self.deal, self.prices[name], self.deal.positions.all.index(name)
-        row: dict[str, Any] = risk_of(deal, lifetimes, name) | timing(self.gross[name], price)
-        gross = math.fsum(self.gross[name])
+        row: dict[str, Any] = risk_of(deal, lifetimes, name) | self.timing(name, lifetimes)
+        size = self.size(name)
         scale, stratified = deal.rating_scale or {}, deal.scenarios.stratified
-        rated = scale and not math.isnan(row["life"])
+        rated = scale and size and not math.isnan(row["life"]) and name in creditors(deal)
         return row | {
             "position": name,
-            "gross": gross,
+            "gross": math.fsum(self.gross[name]),
+            "size": size,
+            "loss_share": row["expected_loss"] / size if size else 0.0,
             "price": price,
             "fair_value": self.value[name][0],
             "current_value": self.value[name][self.now] if self.now < len(self.t) else 0.0,
@@ -86,7 +103,7 @@ class Valuation:
             "gross_irr": self.irr(name, self.gross[name]),
             "net_irr": self.irr(name, self.cash[name]),
             "net_irr_se": np.nan if sensitivity is None else standard_error(sensitivity[place], stratified),
-            "rating": rating_band(scale, row["expected_loss"] / gross, row["life"]) if rated else None,
+            "rating": rating_band(scale, row["expected_loss"] / size, row["life"]) if rated else None,
         }
 
     def notes(self, lifetimes: Lifetimes, sensitivity: Floats | None = None) -> pl.DataFrame:

@@ -14,6 +14,12 @@ from peal.problems import refusal
 RESERVE = "(reserve)"
 
 
+def to_be_bought(pool: Pool) -> Floats:
+    """By month, the capital of portfolios that are not yet pooled."""
+    starts, balance = (pool.exposures[name].to_numpy() for name in ("starts", "balance"))
+    return np.asarray(balance.sum() - np.bincount(starts, balance, pool.maturity + 1).cumsum())
+
+
 class Holdings:
     """The notes' slices, and the tranches that they are part of. Arrays are of slice or tranche x month."""
 
@@ -40,6 +46,14 @@ class Holdings:
             returned = np.outer(amount * last["share"].to_numpy(), np.arange(pool.maturity + 1) == pool.maturity)
             own = last.with_columns(pl.col("priority") + 1, component=pl.lit(RESERVE), tranche=pl.lit("FLT"))
             self.slices, self.gross = pl.concat([self.slices, own]), np.vstack([self.gross, returned])
+
+    def loans(self, base: pl.DataFrame) -> Floats:
+        """The pool's capital by month, with that which is still to be bought."""
+        return np.asarray(base["outstanding_capital"].to_numpy() + to_be_bought(self.pool))
+
+    def step_of(self, tranche: int, ratings: dict[str, int]) -> int | None:
+        """Its credit quality step, if it is rated."""
+        return ratings.get(self.names[tranche])
 
     def by_component(self, values: Floats) -> Floats:
         return np.add.reduceat(values, np.flatnonzero(np.diff(self.component, prepend=-1)))

@@ -11,7 +11,6 @@ from peal.deal.keys.regulation import Compliance
 from peal.deal.model import Deal
 from peal.features.regulation.holdings import Holdings
 from peal.features.regulation.loans import in_default
-from peal.features.regulation.points import to_be_bought
 from peal.features.regulation.pool import largest_obligor
 from peal.features.regulation.risk_transfer import Stack
 from peal.features.regulation.rulebook import RULES
@@ -74,7 +73,7 @@ def retention(holdings: Holdings, base: pl.DataFrame, terms: Compliance) -> Test
     vertical = np.where(outstanding, kept, 1.0).min(axis=0)
     sold = outstanding & (kept < 1 - RATIO_TOLERANCE)
     none_sold_below = sold[::-1].cumsum(axis=0)[::-1] - sold == 0
-    net_value = (base["outstanding_capital"].to_numpy() + to_be_bought(holdings.pool)) * (1 - holdings.discount)
+    net_value = holdings.loans(base) * (1 - holdings.discount)
     whole = np.maximum(net_value, balances[: len(holdings.rows)].sum(axis=0))
     first_loss = np.divide(
         (kept * balances * none_sold_below).sum(axis=0), whole, out=np.ones(len(whole)), where=whole > 0

@@ -28,7 +28,8 @@ class Points(NamedTuple):
         return np.asarray(self.exposure.cumsum(axis=0) - self.exposure <= HALF_A_CENT)
 
 
-def _of_tranches(holdings: Holdings, column: pl.Series, of_the_reserve: float) -> Floats:
+def of_tranches(holdings: Holdings, column: pl.Series, of_the_reserve: float) -> Floats:
+    """A column of the components by month, as an array of tranche x month."""
     own = wide(column, holdings.gross.shape[1])[holdings.rows]
     return np.pad(own, ((0, len(holdings.names) - len(own)), (0, 0)), constant_values=of_the_reserve)
 
@@ -37,17 +38,16 @@ def gross_points(holdings: Holdings, components: pl.DataFrame) -> Points:
     """The paper's points, as fractions of all the cash that is promised, interest and costs included."""
     exposure = holdings.by_component(holdings.thickness)
     exposure[len(holdings.rows) :] = 0  # the paper has no reserve
-    attachment, detachment = (_of_tranches(holdings, components[name], np.nan) for name in ("attachment", "detachment"))
+    attachment, detachment = (of_tranches(holdings, components[name], np.nan) for name in ("attachment", "detachment"))
     return Points(exposure, attachment, detachment, np.full(exposure.shape, np.nan), np.zeros(exposure.shape))
 
 
-def principal_points(holdings: Holdings, components: pl.DataFrame, loans: Floats, spare: Floats, now: int) -> Points:
+def principal_points(holdings: Holdings, arrears: Floats, loans: Floats, spare: Floats, now: int) -> Points:
     """A = max(0, pool - this tranche and those above) / pool, and D likewise without this one.
 
     The pool is the `loans` and the cash in hand. That is `spare_cash`, and what is held back as arrears.
     """
     t = np.arange(len(loans))
-    arrears = _of_tranches(holdings, components["expected_arrears"], 0.0)[:, np.minimum(t, now)]
     exposure, pool = holdings.balances + arrears, loans + spare + arrears.sum(axis=0)
     owed = exposure.sum(axis=0)
     # Later months count on no excess spread: what the pool has beyond the tranches does not grow.
@@ -60,12 +60,6 @@ def principal_points(holdings: Holdings, components: pl.DataFrame, loans: Floats
     # Over what is owed, where that is more: or a loss would leave more of the pool in cash, and lower the charge.
     cash_share = (pool - loans).clip(0) / np.maximum(pool, down_to_here)
     return Points(exposure, attachment, detachment, np.broadcast_to(pool, exposure.shape), cash_share)
-
-
-def to_be_bought(pool: Pool) -> Floats:
-    """By month, the capital of portfolios that are not yet pooled."""
-    starts, balance = (pool.exposures[name].to_numpy() for name in ("starts", "balance"))
-    return np.asarray(balance.sum() - np.bincount(starts, balance, pool.maturity + 1).cumsum())
 
 
 def spare_cash(pool: Pool, history: PoolHistory, base: pl.DataFrame, slices: pl.DataFrame) -> Floats:

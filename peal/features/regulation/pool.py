@@ -11,8 +11,8 @@ from peal.core.frames import Array, Floats
 from peal.deal.keys.regulation import Capital
 from peal.deal.revisions import capital_in_force, capital_terms
 from peal.features.regulation.formulas import FULL
+from peal.features.regulation.holdings import to_be_bought
 from peal.features.regulation.loans import CLASS_OF_TYPE, FIGURES, asset_class, in_default, loan_figures, obligors
-from peal.features.regulation.points import to_be_bought
 from peal.features.regulation.rulebook import RULES
 from peal.pool.model import Pool
 from peal.pool.schedules.contracts import batches, schedules

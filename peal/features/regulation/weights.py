@@ -44,9 +44,9 @@ def supervisory_weights(charges: Charges, holdings: Holdings, points: Points) ->
     sts = terms.sts and not pool.sts_bars
     years = tranche_years(holdings, terms.tranche_maturity)
     erba = np.full(a.shape, np.nan)
-    for j, name in enumerate(holdings.names):
-        if name in terms.ratings:
-            erba[j] = formulas.erba_weight(terms.ratings[name], (d - a)[j], years[j], senior[j], sts)
+    for j in range(len(erba)):
+        if step := holdings.step_of(j, terms.ratings):
+            erba[j] = formulas.erba_weight(step, (d - a)[j], years[j], senior[j], sts)
     rated = ~np.isnan(erba)
 
     # Article 254: SEC-IRBA, else SEC-SA, else SEC-ERBA, else 1250%.

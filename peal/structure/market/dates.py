@@ -28,16 +28,20 @@ def payment_dates(terms: Waterfall, maturity: int) -> list[PaymentDate]:
     days = [terms.issued, *(_months_later(terms.first_payment, t - months[1]) for t in months[1:])]
     dates = []
     for (before, start), (t, end) in pairwise([(0, days[0]), *zip(months, days, strict=True)]):
-        moved = _following(end, terms.calendar)
-        actual = (moved - _following(start, terms.calendar)).days
-        years = {
-            "30/360": _thirty(start, end, european=False),
-            "30e/360": _thirty(start, end, european=True),
-            "act/360": Fraction(actual, 360),
-            "act/365": Fraction(actual, 365),
-        }
+        moved, years = _following(end, terms.calendar), year_fractions(start, end, terms.calendar)
         dates.append(PaymentDate(t, t - before, end, moved, years, _thirty(days[0], end, european=False)))
     return dates
+
+
+def year_fractions(start: date, end: date, calendar_name: str | None = None) -> dict[str, Fraction]:
+    """By day count. Actual counts run between business days, and 30-day counts between the dates as they are."""
+    actual = (_following(end, calendar_name) - _following(start, calendar_name)).days
+    return {
+        "30/360": _thirty(start, end, european=False),
+        "30e/360": _thirty(start, end, european=True),
+        "act/360": Fraction(actual, 360),
+        "act/365": Fraction(actual, 365),
+    }
 
 
 def _months_later(day: date, months: int) -> date:

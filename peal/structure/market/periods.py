@@ -3,6 +3,7 @@
 import numpy as np
 
 from peal.core.frames import Floats
+from peal.servicing.history import PoolHistory
 from peal.structure.interface import Funds
 from peal.structure.market.arithmetic import Value
 from peal.structure.market.dates import PaymentDate
@@ -15,11 +16,16 @@ OF_THE_LOANS = (*SUMMED, "costs", "pool", "late")  # which new loans copy
 class CollectionPeriods:
     """Its arrays are month x scenario."""
 
-    def __init__(self, funds: Funds, default_after: int) -> None:
+    def __init__(self, funds: Funds, default_after: int, history: PoolHistory | None) -> None:
         assert funds.split is not None
         self.flows = flows = {name: values.T.copy() for name, values in funds.split.items()}
         stopped = flows["defaulted"].cumsum(axis=0)
         written_off = _written_off(stopped, default_after)
+        if history and (now := min(history.now, len(stopped) - 1)):  # so far, each loan's own dates are known
+            late = (history.totals["late_balance"] + history.totals["not_written_off"]).to_numpy()
+            written_off[: now + 1] = stopped[: now + 1] - late[: now + 1, None]
+            written_off[now:] = np.maximum(written_off[now:], np.minimum(written_off[now], stopped[now:]))
+            written_off[now] = stopped[now] - late[now]
         flows["defaulted"], flows["late"] = np.diff(written_off, axis=0, prepend=0), stopped - written_off
         flows["pool"], flows["costs"] = flows["balance"] + flows["late"], funds.super_senior.T - flows["fines"]
         self.first_loans: dict[str, Floats] = {}

@@ -48,6 +48,7 @@ class Trustee:
         self.names |= self._calendar(issue) | opening
         self.formulas = Formulas(terms, arithmetic, self.look_up, given=set(opening))
         self.formulas.end_date()
+        self.stated_fees: dict[str, Value] = {}  # by step, in place of its formula on this date
         self.watch: Callable[[str, str], None] | None = None  # told of each formula as it is read, with its owner
 
     def look_up(self, kind: str, word: str) -> Value:
@@ -94,8 +95,7 @@ class Trustee:
         for name in (name for name, note in self.terms.notes.items() if note.unpaid == "capitalized"):
             self.balances[name], self.unpaid[name] = self.balances[name] + self.unpaid[name], self.zero
         left = sum(self.cash.values()) * self.names["last"]
-        owner = next(step.rest for step in reversed(self.terms.pay) if step.rest)
-        return [*payments, *self._with_retention(RESIDUAL, RESIDUAL, owner, left)]
+        return [*payments, *self.with_retention(RESIDUAL, RESIDUAL, self.terms.residual_owner, left)]
 
     def end_date(self) -> None:
         """Where this date was the last, nothing is held or owed any more."""
@@ -152,7 +152,7 @@ class Trustee:
             step.fee or step.transfer or step.receive or step.buy or step.amount,
         )
         amount = self.names["super_senior"] if name == SUPER_SENIOR else self._read(name, formula) if formula else None
-        amount = None if amount is None else acts * arithmetic.claim(amount)
+        amount = None if amount is None else acts * arithmetic.claim(self.stated_fees.get(name, amount))
         if step.fee:
             owed = self.arrears[step.claim_name] + amount
             asked = acts * owed
@@ -173,7 +173,7 @@ class Trustee:
             debts, ranks = (self.unpaid, [step.interest]) if step.interest else (self.balances, step.principal or [])
             yield from (Payment(name, kind, *each) for each in self._pay_down(debts, ranks, paid))
         elif step.rest:
-            yield from self._with_retention(name, kind, step.rest, paid)
+            yield from self.with_retention(name, kind, step.rest, paid)
         else:
             yield Payment(name, kind, POOL if step.buy else step.to or COLLECTIONS, paid)
 
@@ -197,7 +197,7 @@ class Trustee:
                 debts[note] = self.arithmetic.balance(debts[note] - share)
                 yield note, share
 
-    def _with_retention(self, step: str, kind: str, position: str, amount: Value) -> Iterator[Payment]:
+    def with_retention(self, step: str, kind: str, position: str, amount: Value) -> Iterator[Payment]:
         kept = [self.arithmetic.number(share) for share in self.terms.vertical.values()]
         shares = self.arithmetic.shares(amount, [1 - sum(kept), *kept], 1)
         return (Payment(step, kind, *each) for each in zip([position, *self.terms.vertical], shares, strict=True))

@@ -11,16 +11,16 @@ import numpy as np
 
 from peal.core.frames import HALF_A_CENT
 from peal.deal.keys.optimize import Vary
+from peal.deal.roles import horizontal_notes, senior_note, sold_notes
 from peal.features.appraisal import Appraisal
 from peal.features.expected import pay_out
-from peal.features.fair_value import prices
+from peal.features.issue_prices import price_of, prices, prices_for
 from peal.features.notes.irr import annual_irr
 from peal.features.regulation import legal
 from peal.structure import compliance
 from peal.structure.structures import dimension
 from peal.structure.tranches import substantial_margin
 from peal.studies.optimizer import exact
-from peal.studies.optimizer.goal import horizontal_notes, senior_note, sold_notes
 from peal.studies.optimizer.simulation import Simulation
 from peal.studies.optimizer.variables import Design
 
@@ -37,7 +37,7 @@ class Candidate:
         self.deal = deal = exact.least_endowment(design.deal, simulation) if vary.endowment == "least" else design.deal
         self.pool = simulation.pool_of(deal)
         self.base, self.tranches = simulation.base(self.pool), simulation.tranches(self.pool)
-        self.structure = dimension(replace(self.pool, deal=deal), self.base, self.tranches)
+        self.structure = dimension(deal, self.base, simulation.base_flows, self.tranches)
         self._pay(simulation)
         self.overpriced = 0.0
         if design.targets:
@@ -52,10 +52,10 @@ class Candidate:
     def _solve_prices(self, targets: dict[str, float]) -> None:
         total, kind = math.fsum(self.appraisal.prices.values()), "gross_irr" if self.vary.gross_irr else "net_irr"
         fixed = {
-            note: total * target if self.vary.prices else exact.price_of(self.appraisal.values, note, kind, target)
+            note: total * target if self.vary.prices else price_of(self.appraisal.values, note, kind, target)
             for note, target in targets.items()
         }
-        solved = exact.prices_for(fixed, total, self.appraisal)
+        solved = prices_for(fixed, total, self.structure, self.appraisal.values, self.appraisal.components)
         self.overpriced = max(
             -math.fsum(min(each, 0) for each in solved.values()), abs(math.fsum(solved.values()) - total)
         )
@@ -73,8 +73,7 @@ class Candidate:
 
     def note(self, name: str) -> dict[str, Any]:
         if name not in self._notes:
-            row = self.appraisal.valuation.note(name, self.lifetimes)
-            self._notes[name] = row | {"loss_share": row["expected_loss"] / row["gross"] if row["gross"] else 0.0}
+            self._notes[name] = self.appraisal.valuation.note(name, self.lifetimes)
         return self._notes[name]
 
     def measure(self, name: str) -> float:
@@ -88,11 +87,11 @@ class Candidate:
         if note:
             return float(self.note(note)[figure])
         measures = {
-            "senior_size": lambda: self.note(senior_note(self.simulation.pool.deal))["gross"],
+            "senior_size": lambda: self.note(senior_note(self.simulation.pool.deal))["size"],
             "proceeds": lambda: math.fsum(self.appraisal.prices[each] for each in sold_notes(deal)),
             "cost_of_funding": self._cost_of_funding,
             "endowment": lambda: math.fsum(deal.endowment.values()),
-            "reserve": lambda: deal.reserve,
+            "reserve": lambda: deal.opening_cash,
             "uncovered_costs": lambda: exact.cost_gaps(deal, self.structure.gdm).sum(),
         }
         return float(measures[figure]())  # type: ignore[no-untyped-call]
@@ -101,7 +100,7 @@ class Candidate:
         """The gross IRR of all the notes that are sold, taken together."""
         valuation = self.appraisal.valuation
         promised = sum((valuation.gross[note] for note in sold_notes(self.deal)), np.zeros(self.base.height))
-        return float(annual_irr(promised[None], valuation.t, self.measure("proceeds"))[0])
+        return float(annual_irr(promised[None], valuation.times, self.measure("proceeds"))[0])
 
     def failures(self) -> Iterator[Failure]:
         """Of the checks that can fail, and of the terms that were solved for."""

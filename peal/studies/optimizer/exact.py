@@ -1,19 +1,13 @@
-"""What needs no search: the least endowment that covers the costs, and the prices that give target IRRs."""
-
-import math
-from dataclasses import replace
+"""What needs no search: the least endowment that covers the costs."""
 
 import numpy as np
 import polars as pl
 
 from peal.core.frames import Floats, wide
-from peal.deal.model import Deal
+from peal.deal.model import SUPER_SENIOR, Deal
+from peal.deal.roles import note_components
 from peal.deal.values import level_at
-from peal.features.appraisal import Appraisal
-from peal.features.fair_value import at_closing
-from peal.features.notes.pricing import price_at
 from peal.structure.structures import dimension
-from peal.studies.optimizer.goal import horizontal_notes, note_components
 from peal.studies.optimizer.simulation import Simulation
 
 MOST_ROUNDS = 60
@@ -22,7 +16,7 @@ COVERED = 1e-4
 
 def cost_gaps(deal: Deal, gdm: pl.DataFrame, tranche: str | None = None) -> Floats:
     """By month, what the components that only costs hold ask for and do not get."""
-    costs = gdm.filter(~pl.col("component").is_in([each.name for each in note_components(deal)]))
+    costs = gdm.filter(pl.col("component").is_in([SUPER_SENIOR, *deal.fees]))
     costs = costs.filter(tranche=tranche) if tranche else costs
     return np.asarray(wide(costs["asked"] - costs["accrued"], gdm["t"][-1] + 1).sum(axis=0))
 
@@ -40,7 +34,7 @@ def least_endowment(deal: Deal, simulation: Simulation) -> Deal:
         deal = deal.model_copy(update={"endowment": {t: float(amount) for t, amount in enumerate(z) if amount}})
         pool = simulation.pool_of(deal)
         tranches = simulation.tranches(pool)
-        gaps = _missing(deal, dimension(replace(pool, deal=deal), simulation.base(pool), tranches).gdm)
+        gaps = _missing(deal, dimension(deal, simulation.base(pool), simulation.base_flows, tranches).gdm)
         if gaps.max() < COVERED:
             break
         swallowed = tranches.select(pl.max_horizontal("expected_loss", "tail_loss") - pl.col("inbound")).to_series()
@@ -62,42 +56,3 @@ def _missing(deal: Deal, gdm: pl.DataFrame) -> Floats:
         if component not in note_components(deal):
             missing = np.where(asked > accrued, sums / np.where(shares < 1 - 1e-9, 1 - shares, np.inf) - clt, missing)
     return np.maximum(missing, 0)
-
-
-def prices_for(fixed: dict[str, float], total: float, appraisal: Appraisal) -> dict[str, float]:
-    """Each note's price, given those that are `fixed`. One below 0 means that those take more than the total.
-
-    A slice of a component costs what it costs that component's fixed note. The other components share what is left
-    of the total in proportion to their fair value. So a vertical note pays what the others do for the same slices.
-    """
-    deal, slices = appraisal.pool.deal, appraisal.structure.slices
-    held = dict.fromkeys(deal.positions.notes, 0.0)
-    gross = {(note, name): size for note, name, size in _sums(slices, "gross", "position", "component") if note in held}
-    unit = {
-        name: fixed[note] / gross[note, name]
-        for note, name in horizontal_notes(deal).items()
-        if note in fixed and gross[note, name]
-    }
-    valued = appraisal.components.with_columns(value=at_closing(pl.col("expected_net"), deal.monthly_discount))
-    sizes = dict(_sums(valued, "gross", "component"))
-    value = {name: worth / sizes[name] if sizes[name] else 0.0 for name, worth in _sums(valued, "value", "component")}
-    known, worth = dict(held), dict(held)
-    for (note, name), size in gross.items():
-        if note not in fixed:
-            (known if name in unit else worth)[note] += size * unit.get(name, value[name])
-    if deal.design[-1].name not in unit:  # its holders get the residual too
-        residual = at_closing(pl.col("expected_cash") - pl.col("expected_net"), deal.monthly_discount)
-        for note, amount in _sums(appraisal.values.with_columns(value=residual), "value", "position"):
-            if note in held and note not in fixed:
-                worth[note] += amount
-    left, shared = total - math.fsum([*fixed.values(), *known.values()]), math.fsum(worth.values())
-    return {note: fixed.get(note, known[note] + (left * worth[note] / shared if shared else 0.0)) for note in held}
-
-
-def price_of(flows: pl.DataFrame, note: str, kind: str, irr: float) -> float:
-    """The price, in money, at which a note's gross or net IRR is this annual rate."""
-    return price_at(flows.filter(position=note)["gross" if kind == "gross_irr" else "expected_cash"].to_numpy(), irr)
-
-
-def _sums(frame: pl.DataFrame, column: str, *by: str) -> list[tuple]:  # type: ignore[type-arg]
-    return frame.group_by(by, maintain_order=True).agg(pl.col(column).implode().list.sum()).rows()

@@ -2,9 +2,11 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
+from typing import Any
 
 from peal.deal.keys.optimize import SHARES, Bounds, Optimize, Vary
-from peal.deal.model import Component, Deal
+from peal.deal.model import Deal
+from peal.deal.roles import horizontal_notes, main_holder, note_components, ranked_notes, senior_note
 from peal.deal.values import PERIODS
 from peal.deal.yaml_file import Breach, Key
 from peal.problems import suggest
@@ -14,44 +16,19 @@ OF_THE_DEAL = (
     *("endowment", "reserve", "uncovered_costs"),
 )
 OF_A_NOTE = (
-    *("gross", "price", "fair_value", "capital", "gross_irr", "net_irr", "life", "duration", "convexity"),
+    *("gross", "size", "price", "fair_value", "capital", "gross_irr", "net_irr", "life", "duration", "convexity"),
     *("expected_loss", "loss_share", "loss_probability", "late_probability", "expected_shortfall"),
 )
+OF_COMPONENTS = ("alpha", "slices", "maturity", "reserve", "endowment", "prices", "gross_irr", "net_irr")
 USUAL_TRIALS, USUAL_SECONDS = 400, 60.0
 USUAL_ALPHAS = [n / 1000 for n in (*range(500, 900, 50), *range(900, 990, 5), *range(990, 1000))]
-
-
-def main_holder(component: Component, among: Iterable[str]) -> str | None:
-    """The one with the largest share at the start."""
-    held = [name for name in among if name in component.to]
-    return max(held, key=lambda name: next(iter(component.to[name].share.values())), default=None)
-
-
-def sold_notes(deal: Deal) -> list[str]:
-    """The notes that the originator does not retain."""
-    return [note for note in deal.positions.notes if not deal.compliance or note not in deal.compliance.retained]
-
-
-def note_components(deal: Deal) -> list[Component]:
-    """The components that a note holds part of, from senior to junior."""
-    return [component for component in deal.design if main_holder(component, deal.positions.notes)]
-
-
-def senior_note(deal: Deal) -> str:
-    """The main holder of the first component that notes hold."""
-    return main_holder(note_components(deal)[0], deal.positions.notes) or ""
-
-
-def horizontal_notes(deal: Deal) -> dict[str, str]:
-    """The notes that hold one component, from senior to junior, each with it."""
-    held = {note: [each.name for each in deal.design if note in each.to] for note in deal.positions.notes}
-    return {note: each.name for each in deal.design for note in each.to if held.get(note) == [each.name]}
 
 
 def goal_of(deal: Deal) -> Optimize:
     """The deal's `optimize` block, with its defaults filled in.
 
-    By default: the senior note's fair value, at no more expected loss, over alpha and the payment frequencies.
+    By default: the senior note's fair value, at no more expected loss, over alpha and the payment frequencies; or
+    over its balance, at the expense of the lowest note.
     """
     goal, senior = deal.optimize or Optimize(), senior_note(deal)
     if not (goal.maximize or goal.minimize):
@@ -60,10 +37,20 @@ def goal_of(deal: Deal) -> Optimize:
     if goal.trials is None:  # a count that is given is not cut short, so that it always gives the same answer
         goal = goal.model_copy(update={"trials": USUAL_TRIALS, "seconds": goal.seconds or USUAL_SECONDS})
     if goal.vary is None:
-        pays = {each.name: [*PERIODS.values(), "bullet", each.pays] for each in note_components(deal)}
-        goal = goal.model_copy(
-            update={"vary": Vary.model_validate({"alpha": [*USUAL_ALPHAS, deal.tranching.alpha], "pays": pays})}
-        )
+        usual: dict[str, Any] = {
+            "pays": {each.name: [*PERIODS.values(), "bullet", each.pays] for each in note_components(deal)}
+        }
+        if usual["pays"]:
+            usual["alpha"] = [*USUAL_ALPHAS, deal.tranching.alpha]
+        if senior in (notes := deal.coupon_notes):
+            lowest = [note for note in ranked_notes(deal) if note in notes and note != senior][-1:]
+            own, more = notes[senior].balance, sum(notes[note].balance for note in lowest)
+            usual["balance"] = {
+                senior: [round(own * n / 20, 2) for n in range(10, 21)]
+                + [round(own + more * n / 20, 2) for n in range(21)]
+            }
+            usual["at_expense_of"] = next(iter(lowest), None)
+        goal = goal.model_copy(update={"vary": Vary.model_validate(usual)})
     return goal
 
 
@@ -104,6 +91,14 @@ def _vary_breaches(deal: Deal, vary: Vary, key: Key) -> Iterator[Breach]:
     names += [(part, getattr(vary, part), components) for part in ("share", "to", "pays")]
     names += [(part, getattr(vary, part), notes) for part in ("prices", "gross_irr", "net_irr")]
     names += [("to", holders, deal.positions.all) for holders in vary.to.values()]
+    names += [(part, getattr(vary, part), deal.coupon_notes) for part in ("balance", "coupon")]
+    names += [("at_expense_of", filter(None, [vary.at_expense_of]), deal.coupon_notes.keys() - vary.balance.keys())]
+    names += [("define", vary.define, deal.definitions)]
+    for part in (part for part in OF_COMPONENTS if getattr(vary, part) and not components):
+        yield (*key, part), "the deal has no component that it would change", "Vary `balance`, `coupon` or `define`"
+        return
+    if vary.at_expense_of and not vary.balance:
+        yield (*key, "at_expense_of"), "would not be used", "Vary another note's `balance`"
     for part, given, known in names:
         for name in given:
             if name not in known:
@@ -125,8 +120,12 @@ def _vary_breaches(deal: Deal, vary: Vary, key: Key) -> Iterator[Breach]:
 
 def _price_breaches(deal: Deal, vary: Vary, key: Key) -> Iterator[Breach]:
     ways = [way for way in (vary.prices, vary.gross_irr, vary.net_irr) if way]
-    if len(ways) > 1:
-        yield key, "sets the prices in more than one way", "Keep one of prices, gross_irr and net_irr"
+    if len(ways) + bool(deal.yields) > 1:
+        yield (
+            key,
+            "sets the prices in more than one way",
+            "Keep one of prices, gross_irr, net_irr and the deal's `yields`",
+        )
     elif ways and ways[0].keys() >= (horizontal_notes(deal).keys() or set(deal.positions.notes)):
         yield key, "leaves no note to take the rest of the total price", "Leave the junior note out"
     elif not ways and vary.slices and deal.prices:

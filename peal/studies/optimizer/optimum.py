@@ -8,12 +8,12 @@ from typing import Any
 import polars as pl
 
 from peal.deal.model import Deal
-from peal.deal.rules import refuse_a_waterfall
+from peal.deal.roles import senior_note
 from peal.deal.writing import deal_text
 from peal.pool.model import Pool
 from peal.problems import listed, refusal
 from peal.studies.optimizer.candidate import Candidate
-from peal.studies.optimizer.goal import goal_of, senior_note
+from peal.studies.optimizer.goal import goal_of
 from peal.studies.optimizer.precision import with_count
 from peal.studies.optimizer.search import Search, pareto_front, ranking
 from peal.studies.optimizer.simulation import Simulation
@@ -32,7 +32,6 @@ class Optimum:
 
 def optimize(pool: Pool, progress: Callable[[float], None] = lambda done: None, cluster: str | None = None) -> Optimum:
     """The best deal that the search finds, and the tables of `peal optimize`."""
-    refuse_a_waterfall(pool.deal.name, pool.deal.waterfall, "the optimizer")
     pool = with_count(pool, cluster).drawing(
         precision=None
     )  # the winner is written with the count that it was found on

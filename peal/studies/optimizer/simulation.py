@@ -12,7 +12,7 @@ from peal.deal.model import Deal, Tranching
 from peal.features.regulation.legal import Test, pool_tests
 from peal.features.regulation.pool import PoolRisk, pool_risk
 from peal.pool.arrays import DEFAULTED
-from peal.pool.blocks import basic_blocks
+from peal.pool.blocks import basic_blocks, pool_flows
 from peal.pool.events.economy import economy_of
 from peal.pool.model import Pool
 from peal.pool.schedules.base import base_scenario, with_endowment
@@ -20,10 +20,11 @@ from peal.servicing.future import scenarios_of
 from peal.servicing.history import opening_history
 from peal.steps.budget import refuse_if_too_large
 from peal.structure.composite import composite_blocks
+from peal.structure.funds import base_flows, funds_of
 from peal.structure.interface import Funds
 from peal.structure.tranches import LOSSES, loss_statistics, loss_tranches
 
-KEPT = ("scenario", "t", "assets", "losses", "event_recovery", "super_senior", "endowment")
+KEPT = ("scenario", "t", "assets", "losses", "event_recovery", "super_senior", "fines", "endowment")
 Endowment = tuple[tuple[int, float], ...]
 
 
@@ -39,17 +40,26 @@ class Simulation:
         longest = replace(pool, maturity=maturity)
         refuse_if_too_large(longest)
         self._base = base_scenario(longest)
-        shards, defaults = [], np.zeros(pool.exposures.height)
+        self.base_flows = base_flows(longest, self._base)
+        shards, flows, defaults = [], [], np.zeros(pool.exposures.height)
         for wave in scenarios_of(longest, self.history, self._base, cluster=cluster):
             shards.append(collect(basic_blocks(wave, self._base).select(KEPT)))
+            flows += [pool_flows(wave, shards[-1], pool.exposures)] if pool.deal.needs_pool_flows else []
             defaults += wave.outcome_counts[:, DEFAULTED]
         self._bib, self._defaults = pl.concat(shards, rechunk=True), defaults / pool.deal.scenarios.count
+        self._flows = pl.concat(flows, rechunk=True).lazy() if flows else None
         self._claims = wide(self._bib["super_senior"], maturity + 1).mean(axis=0)
         self._blocks, self._statistics = lru_cache(2)(self._make_blocks), lru_cache(1000)(self._make_statistics)
         self.pool_risk, self.pool_tests = lru_cache(100)(self._pool_risk), lru_cache(100)(self._pool_tests)
 
     def pool_of(self, deal: Deal) -> Pool:
-        pool = replace(self.pool, deal=deal, maturity=deal.maturity or self.pool.maturity)
+        pool = replace(
+            self.pool,
+            deal=deal,
+            maturity=self.pool.maturity
+            if deal.maturity == self.pool.deal.maturity
+            else deal.maturity or self.pool.maturity,
+        )
         vars(pool)["capital"] = self.pool.capital  # the same pool, so spare summing it again
         return pool
 
@@ -67,7 +77,9 @@ class Simulation:
         return loss_tranches(self._statistics(deal.tranching, endowment, pool.maturity), self.base(pool))
 
     def _with(self, endowment: Endowment, maturity: int) -> Pool:
-        return self.pool_of(self.pool.deal.model_copy(update={"endowment": dict(endowment), "maturity": maturity}))
+        return replace(
+            self.pool_of(self.pool.deal.model_copy(update={"endowment": dict(endowment)})), maturity=maturity
+        )
 
     def _make_blocks(self, endowment: Endowment, maturity: int) -> Blocks:
         pool = self._with(endowment, maturity)
@@ -76,7 +88,11 @@ class Simulation:
             received = economy_of(pool, np.arange(1, pool.deal.scenarios.count + 1)).endowment
             bib = bib.with_columns(endowment=received[:, :-1].ravel())
         cib = collect(composite_blocks(bib.lazy(), self.base(pool).lazy()))
-        funds, (table, column) = Funds.of(bib.lazy(), cib.lazy(), maturity + 1), LOSSES[pool.deal.tranching.basis]
+        flows = None if self._flows is None else self._flows.filter(pl.col("t") <= maturity)
+        funds, (table, column) = (
+            funds_of(pool, self.history, bib.lazy(), cib.lazy(), flows),
+            LOSSES[pool.deal.tranching.basis],
+        )
         losses = wide({"bib": bib, "cib": cib}[table][column], maturity + 1)
         return Blocks(funds, np.sort(np.ascontiguousarray(losses.T)), funds.total_net_loss.sum(axis=1))
 

@@ -133,9 +133,10 @@ class Evaluator:
 
     def _refusals(self, deal: Deal) -> Iterator[Failure]:
         """Each is larger than any failure of a design that can be run, so that the search leaves it."""
-        broken = *breaches(Draft(deal)), *breaches_of_maturity(deal, deal.maturity or self.pool.maturity)
+        broken = *breaches(Draft(deal)), *breaches_of_maturity(deal, self.simulation.pool_of(deal).maturity)
         causes = [cause for _, cause, _ in broken]
         shares = (share for component in deal.design for part in component.to.values() for share in part.share.values())
-        causes += ["the varied shares of a component leave another holder below 0"] * (min(shares) < 0)
+        causes += ["the varied shares of a component leave another holder below 0"] * (min(shares, default=0) < 0)
+        causes += ["a note's balance is below 0"] * any(note.balance < 0 for note in deal.coupon_notes.values())
         yield from (Failure("valid_design", 100.0, cause) for cause in causes[:1])
         yield from (Failure(rule.name, 100.0, rule.detail) for rule in frequency_rules(deal) if rule.status == "fail")

@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from peal.deal.keys.optimize import Vary
+from peal.deal.market.formulas import parse
 from peal.deal.model import Component, Deal, Slice
+from peal.deal.roles import main_holder, sold_notes
 from peal.deal.values import level_at, period_name
 from peal.problems import percent
-from peal.studies.optimizer.goal import main_holder, sold_notes
 
 CUTS = [n / 20 for n in range(1, 20)]  # of what is left of a tranche
 
@@ -57,6 +58,17 @@ def variables_of(deal: Deal, vary: Vary, maturity: int) -> list[Variable]:
         variables.append(Variable(f"{tranche}.slices", counts, 1, partial(_slice, last), str))
         for n in range(1, max(counts)):
             variables.append(Variable(f"{tranche}.cut_{n}", CUTS, None, partial(_cut, last, n)))
+    for name, sums in vary.balance.items():
+        start = deal.coupon_notes[name].balance
+        variables.append(Variable(f"{name}.balance", sums, start, partial(_issue, name, vary.at_expense_of), money))
+    for name, rates in vary.coupon.items():
+        variables.append(
+            Variable(f"{name}.coupon", rates, _number(deal.coupon_notes[name].coupon), partial(_coupon, name))
+        )
+    for name, numbers in vary.define.items():
+        variables.append(
+            Variable(name, numbers, _number(deal.definitions[name]), partial(_define, name), "{:,.10g}".format)
+        )
     for kind in ("prices", "gross_irr", "net_irr"):
         for note, values in getattr(vary, kind).items():
             start = (deal.prices or {}).get(note) if kind == "prices" else None
@@ -79,6 +91,34 @@ def _level(steps: dict[int, float] | None) -> float | None:
 
 def _set(key: str, design: Design, value: Any) -> Design:
     return design._replace(deal=design.deal.model_copy(update={key: value}))
+
+
+def _number(formula: Any) -> float | None:
+    return float(tree.number) if isinstance(formula, str) and (tree := parse(formula)).kind == "number" else None
+
+
+def _in_waterfall(design: Design, key: str, name: str, value: Any) -> Design:
+    terms: Any = design.deal.waterfall
+    return _set("waterfall", design, terms.model_copy(update={key: getattr(terms, key) | {name: value}}))
+
+
+def _with_note(design: Design, name: str, **terms: Any) -> Design:
+    return _in_waterfall(design, "notes", name, design.deal.coupon_notes[name].model_copy(update=terms))
+
+
+def _issue(name: str, giver: str | None, design: Design, balance: float) -> Design:
+    notes = design.deal.coupon_notes
+    if giver:
+        design = _with_note(design, giver, balance=round(notes[giver].balance + notes[name].balance - balance, 6))
+    return _with_note(design, name, balance=balance)
+
+
+def _coupon(name: str, design: Design, rate: float) -> Design:
+    return _with_note(design, name, coupon=repr(rate))
+
+
+def _define(name: str, design: Design, value: float) -> Design:
+    return _in_waterfall(design, "define", name, repr(value))
 
 
 def _set_alpha(design: Design, alpha: float) -> Design:

@@ -12,7 +12,7 @@ from peal.deal.event_rules import event_breaches, matrix_breaches
 from peal.deal.exposure_types import STOPS
 from peal.deal.keys.events import SPEEDS, DealEvents, PortfolioEvents
 from peal.deal.keys.stress import Changes
-from peal.deal.model import Deal
+from peal.deal.model import STUDY_KEYS, Deal
 from peal.deal.validation import validate
 from peal.deal.values import BadValue, level_at, parse_rate
 from peal.deal.yaml_file import Document
@@ -35,7 +35,7 @@ Move = Callable[[float], float]
 
 def stressed(pool: Pool, changes: Changes) -> Pool:
     """The pool under these changes. Raises BadValue, naming one that cannot be made."""
-    data = pool.deal.model_dump(mode="json", exclude_none=True, exclude={"stress", "optimize"})
+    data = pool.deal.model_dump(mode="json", exclude_none=True, exclude={*STUDY_KEYS})
     exposures = pool.exposures
     for assumption, change in changes.items():
         move = _move(change)

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from peal.deal.keys.stress import MOST_STRESSES, USUAL_RANGE, BreakEven, Changes, Stress
-from peal.deal.rules import refuse_a_waterfall
 from peal.deal.values import BadValue
 from peal.deal.yaml_file import Breach
 from peal.pool.model import Pool
@@ -72,7 +71,6 @@ def stress_breaches(pool: Pool) -> Iterator[Breach]:
 
 def refuse_unsound_plan(pool: Pool, file: Path | str | None) -> None:
     """Raise InputError for a bad plan that no file has checked: the usual one, or with no `file`, flags."""
-    refuse_a_waterfall(pool.deal.name, pool.deal.waterfall, "a stress test")
     problems = [
         Problem(file or "the command line", ".".join(key) if file else "", cause, fix)
         for key, cause, fix in stress_breaches(pool)

@@ -9,18 +9,14 @@ from typing import Any
 
 import polars as pl
 
-from peal.core.frames import collect
 from peal.deal.keys.stress import USUAL_RANGE, BreakEven, Changes, described
+from peal.deal.roles import creditors
 from peal.features.appraisal import Appraisal
 from peal.features.expected import pay_out
-from peal.pool.blocks import basic_blocks
 from peal.pool.model import Pool
 from peal.pool.schedules.base import base_scenario
-from peal.servicing.future import scenarios_of
-from peal.servicing.history import PoolHistory
 from peal.steps.inputs import Inputs
-from peal.structure.composite import composite_blocks
-from peal.structure.interface import Funds
+from peal.structure.funds import simulated_funds
 from peal.structure.structures import CONTRACT
 from peal.studies.stress.assumptions import stressed
 from peal.studies.stress.plan import fault_of, stress_plan
@@ -49,10 +45,7 @@ class StressTest:
             notes = appraisal.valuation.notes(paid.lifetimes)
             # Interest that a lower index takes off the schedule is lost to the deal too.
             lost = _inbound(self.pool) - _inbound(pool) if pool.deal.index != self.pool.deal.index else 0.0
-            notes = notes.with_columns(
-                pool_loss=paid.pool_loss.mean() + lost,
-                loss_share=(pl.col("expected_loss") / pl.col("gross")).fill_nan(0),
-            )
+            notes = notes.with_columns(pool_loss=paid.pool_loss.mean() + lost)
             self._passes[key] = {row["position"]: row for row in notes.iter_rows(named=True)}
         return self._passes[key]
 
@@ -87,15 +80,6 @@ class StressTest:
         return row | {"status": status}
 
 
-def simulated_funds(
-    pool: Pool, history: PoolHistory, base: pl.DataFrame, cluster: str | None = None
-) -> Iterator[Funds]:
-    """The funds of one pass of the kernel, a shard at a time."""
-    for shard in (shard for wave in scenarios_of(pool, history, base, cluster=cluster) for shard in wave.shards()):
-        bib = collect(basic_blocks(shard, base, history.now)).lazy()
-        yield Funds.of(bib, composite_blocks(bib, base.lazy()), base.height)
-
-
 def _inbound(pool: Pool) -> float:
     return math.fsum(base_scenario(pool)["inbound"])
 
@@ -106,7 +90,7 @@ def stress_tables(
     """The tables of `peal stress`, from those of the `run` that RUN_TABLES names."""
     test, plan = StressTest(inputs, run, cluster), stress_plan(inputs.pool)
     cases = list(plan.each())
-    searches = [(name, search, note) for name, search in plan.break_even.items() for note in test.prices]
+    searches = [(name, search, note) for name, search in plan.break_even.items() for note in creditors(inputs.deal)]
     work = len(cases) + 8 * len(searches)  # a search takes some eight passes
 
     def stresses() -> Iterator[Row]:

@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
-from peal.core.frames import HALF_A_CENT, collect, long, wide
+from peal.core.frames import HALF_A_CENT, Floats, collect, wide
 from peal.structure.interface import Structure
 
 
-def hedging_times(ndm: pl.LazyFrame, cib: pl.LazyFrame, structure: Structure) -> pl.DataFrame:
-    """The hedging time as t, by scenario and position; null where it is never paid in full."""
+def hedging_times(ndm: pl.LazyFrame, cib: pl.LazyFrame, structure: Structure) -> Floats:
+    """The hedging time as t, by scenario and position; NaN where it is never paid in full."""
     slices, positions, reserve = structure.slices, structure.deal.positions.all, structure.deal.reserve
     months, components = slices["t"].n_unique(), slices["component"].unique(maintain_order=True).to_list()
     funds, paid = collect(cib.select("scenario", "available_funds")), collect(ndm.select("due", "net"))
@@ -31,6 +31,4 @@ def hedging_times(ndm: pl.LazyFrame, cib: pl.LazyFrame, structure: Structure) ->
         ].unique()
         safe_from = np.logical_and.accumulate(safe[held.to_numpy() - 1].all(axis=0)[:, ::-1], axis=1).sum(axis=1)
         times[:, p] = np.where(safe_from > 0, months - safe_from, np.nan)
-    return long(scenarios, pl.DataFrame({"position": positions}), hedging_time=times).with_columns(
-        pl.col("hedging_time").fill_nan(None)
-    )
+    return times

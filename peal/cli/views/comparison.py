@@ -1,0 +1,47 @@
+"""peal compare: structures side by side. Every figure comes from a query in sql/reports."""
+
+from itertools import groupby
+
+from peal.cli.terminal import say, table
+from peal.report.comparison import ComparisonFigures
+from peal.report.words import said, shown
+from peal.store.database import Row
+
+
+def show_comparison(figures: ComparisonFigures) -> None:
+    """Print each figure, its difference from the first structure's, and the groups."""
+    names, compared = list(figures.colors), figures["compared"]
+    measures = {
+        name: {row["structure"]: row for row in own}
+        for name, own in groupby(figures["comparison"], lambda row: row["feature"])
+    }
+    say(figures.subtitle, "bold")
+    for column, title, own in (("value", "", names), ("difference", f"Less {names[0]}", names[1:])):
+        if own:
+            say()
+            table(
+                [title, *own],
+                (
+                    [said("feature", name), *(_cell(rows.get(each), column) for each in own)]
+                    for name, rows in measures.items()
+                ),
+            )
+    say(
+        "Sizes and capital are shares of the pool, and a loss of the note's price. Returns are on expected cash.", "dim"
+    )
+    say("± is one standard error, paired for a difference. Notes are matched by rank.", "dim")
+    if len(compared) > 2:
+        say()
+        table(
+            ["Group of like structures", "Members", "Stands for it"],
+            ([row["like_group"], row["members"], row["structure"]] for row in compared if row["typical"]),
+            left=(0, 2),
+        )
+    for caution in figures.cautions:
+        say(caution, "yellow")
+
+
+def _cell(row: Row | None, column: str) -> str:
+    if row is None or row[column] is None:
+        return "n/a"
+    return shown(column, row, cents=False) + f" ±{shown(f'{column}_se', row, cents=False)}" * bool(row[f"{column}_se"])

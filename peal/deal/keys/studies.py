@@ -1,0 +1,29 @@
+"""The deal file's `tables` and `compare` blocks. Nothing in them changes a run."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
+
+from peal.deal.keys.reading import as_list
+from peal.deal.values import BadValue, File, Section, Share, rate_between
+
+AS_LIST, A_FEW = BeforeValidator(as_list), Field(min_length=1, max_length=20)
+
+
+class MarketTables(Section):
+    cpr: Annotated[list[Share], AS_LIST, A_FEW] | None = None
+    psa: Annotated[list[Annotated[float, Field(ge=0, le=100 / 0.06)]], AS_LIST, A_FEW] | None = None
+    abs: Annotated[list[Annotated[float, rate_between(0, 0.2)]], AS_LIST, A_FEW] | None = None
+    prices: Annotated[list[Annotated[float, rate_between(0.01, 3)]], AS_LIST, A_FEW] = [0.98, 0.99, 1.0, 1.01, 1.02]
+
+    @field_validator("psa", "abs")
+    @classmethod
+    def _one_unit(cls, speeds: Any, info: ValidationInfo) -> Any:
+        if speeds and (info.data.get("cpr") or info.data.get("psa")):
+            raise BadValue("the speeds are in more than one unit", "Keep one of cpr, psa and abs")
+        return speeds
+
+
+class Comparison(Section):
+    deals: Annotated[list[File], BeforeValidator(as_list)] = []
+    trials: bool = False

@@ -1,0 +1,82 @@
+"""What each note costs at closing, in money."""
+
+import math
+
+import polars as pl
+
+from peal.deal.model import Deal
+from peal.deal.roles import horizontal_notes
+from peal.features.fair_value import at_closing
+from peal.features.notes.pricing import price_at
+from peal.features.on_balances import equity_shares
+from peal.structure.interface import Structure
+
+
+def issue_prices(
+    structure: Structure, values: pl.DataFrame, components: pl.DataFrame, capital: float
+) -> dict[str, float]:
+    """Coupon notes cost par, and notes with a target yield what that gives. The others pay for what is left."""
+    deal, assets = structure.deal, capital + structure.deal.opening_cash
+    if plan := structure.plan:
+        left, shares = max(assets - plan.balance[:, 0].sum(), 0), equity_shares(deal, plan)
+        return {
+            note: float(plan.held_by(note, plan.balance[:, 0]) + left * shares.get(note, 0))
+            for note in deal.positions.notes
+        }
+    if deal.yields:
+        fixed = {note: price_of(values, note, "gross_irr", rate) for note, rate in deal.yields.items()}
+        return {
+            note: max(price, 0.0) for note, price in prices_for(fixed, assets, structure, values, components).items()
+        }
+    return prices(deal, values, capital)
+
+
+def prices(deal: Deal, features: pl.DataFrame, capital: float) -> dict[str, float]:
+    """CY = min(capital, the notes' fair value), split by the deal's `prices`, else by fair value."""
+    fair_values = dict(features.filter(t=0).select("position", "fair_value").rows())
+    worth = math.fsum(fair_values[note] for note in deal.positions.notes)
+    paid = min(capital, worth)
+    if deal.prices:
+        return {note: paid * deal.prices[note] for note in deal.positions.notes}
+    return {note: fair_values[note] * (paid / worth if worth else 0.0) for note in deal.positions.notes}
+
+
+def prices_for(
+    fixed: dict[str, float], total: float, structure: Structure, values: pl.DataFrame, components: pl.DataFrame
+) -> dict[str, float]:
+    """Each note's price, given those that are `fixed`. One below 0 means that those take more than the total.
+
+    A slice of a component costs what it costs that component's fixed note. The other components share what is left
+    of the total in proportion to their fair value. So a vertical note pays what the others do for the same slices.
+    """
+    deal, slices = structure.deal, structure.slices
+    held = dict.fromkeys(deal.positions.notes, 0.0)
+    gross = {(note, name): size for note, name, size in _sums(slices, "gross", "position", "component") if note in held}
+    unit = {
+        name: fixed[note] / gross[note, name]
+        for note, name in horizontal_notes(deal).items()
+        if note in fixed and gross[note, name]
+    }
+    valued = components.with_columns(value=at_closing(pl.col("expected_net"), deal.monthly_discount))
+    sizes = dict(_sums(valued, "gross", "component"))
+    value = {name: worth / sizes[name] if sizes[name] else 0.0 for name, worth in _sums(valued, "value", "component")}
+    known, worth = dict(held), dict(held)
+    for (note, name), size in gross.items():
+        if note not in fixed:
+            (known if name in unit else worth)[note] += size * unit.get(name, value[name])
+    if deal.design[-1].name not in unit:  # its holders get the residual too
+        residual = at_closing(pl.col("expected_cash") - pl.col("expected_net"), deal.monthly_discount)
+        for note, amount in _sums(values.with_columns(value=residual), "value", "position"):
+            if note in held and note not in fixed:
+                worth[note] += amount
+    left, shared = total - math.fsum([*fixed.values(), *known.values()]), math.fsum(worth.values())
+    return {note: fixed.get(note, known[note] + (left * worth[note] / shared if shared else 0.0)) for note in held}
+
+
+def price_of(flows: pl.DataFrame, note: str, kind: str, irr: float) -> float:
+    """The price, in money, at which a note's gross or net IRR is this annual rate."""
+    return price_at(flows.filter(position=note)["gross" if kind == "gross_irr" else "expected_cash"].to_numpy(), irr)
+
+
+def _sums(frame: pl.DataFrame, column: str, *by: str) -> list[tuple]:  # type: ignore[type-arg]
+    return frame.group_by(by, maintain_order=True).agg(pl.col(column).implode().list.sum()).rows()

@@ -1,0 +1,107 @@
+"""The statements of one path: the base scenario, or in whole cents the months that were reported."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from peal.deal.market.formulas import COMPARISONS, HISTORY, parse
+from peal.deal.model import Deal
+from peal.servicing.history import PoolHistory
+from peal.structure.interface import Funds
+from peal.structure.market.arithmetic import InCents
+from peal.structure.market.dates import PaymentDate
+from peal.structure.market.paying import FLOATS, trustee_of
+from peal.structure.market.priority import RESIDUAL, Payment, Trustee
+from peal.structure.statements import Statements
+
+CALL = "(call)"
+
+
+def planned(deal: Deal, dates: list[PaymentDate], path: Funds, history: PoolHistory | None) -> Statements:
+    """Every date, with no rounding."""
+    return _stated(deal, dates, *trustee_of(deal, dates, path, history, FLOATS, lambda name, values: values[0]))
+
+
+def reported(deal: Deal, dates: list[PaymentDate], path: Funds, history: PoolHistory) -> Statements:
+    """The dates so far, in cents, with each trigger's figures as they were when it was tested."""
+
+    def exact(name: str, values: Any) -> Fraction:
+        return Fraction(f"{values[0]:.{12 if name == 'index' else 4}f}")  # which drops the noise of float sums
+
+    def watch(owner: str, formula: str) -> None:
+        name, _, part = owner.rpartition(" ")
+        if part in ("when", "until"):
+            name = name if name in trustee.terms.triggers else CALL
+            levels.update({(trustee.date.t, name, part, test[0]): test[1:] for test in _tests(trustee, formula)})
+
+    def so_far() -> Iterator[list[Payment]]:
+        for payments in islice(paying, sum(date.t <= history.now for date in dates[1:])):
+            is_on[trustee.date.t] = dict(trustee.names) | {CALL: trustee.names["called"]}
+            yield payments
+
+    trustee, paying = trustee_of(deal, dates, path, history, InCents(), exact)
+    levels: dict[tuple[int, str, str, str], tuple[float, ...]] = {}
+    is_on: dict[int, dict[str, Any]] = {}
+    trustee.watch = watch
+    statements = _stated(deal, dates, trustee, so_far())
+    columns = ("t", "trigger", "part", "test", "value", "threshold", "headroom", "is_on")
+    statements.levels = [
+        dict(zip(columns, (*key, *figures, bool(is_on[key[0]][key[1]])), strict=True))
+        for key, figures in levels.items()
+    ]
+    return statements
+
+
+def _tests(trustee: Trustee, formula: str) -> Iterator[tuple[str, float, float, float]]:
+    """Each comparison, in its definitions too: its text, its two sides, and how far it is from holding."""
+    for node in parse(formula).walk((*HISTORY, *COMPARISONS)):
+        if node.kind in COMPARISONS:
+            left, right = (float(trustee.formulas.value(side)) for side in node.arguments)
+            room = {"<": left - right, ">": right - left, "=": abs(left - right), "!": -abs(left - right)}
+            yield formula[node.start : node.end].strip(), left, right, room[node.kind[0]]
+        elif node.kind == "name" and node.word in trustee.formulas.defined:
+            yield from _tests(trustee, str(trustee.terms.define[node.word]))
+
+
+def _stated(deal: Deal, dates: list[PaymentDate], trustee: Trustee, paying: Iterator[list[Payment]]) -> Statements:
+    terms, months = trustee.terms, dates[-1].t + 1
+    step, position, note = (
+        {name: n for n, name in enumerate(names)}
+        for names in ([*trustee.steps, RESIDUAL], deal.positions.all, terms.notes)
+    )
+    shapes = [(len(step) - 1,)] * 2 + [(len(step), len(position)), (len(position),)] + [(len(note),)] * 3 + [()] * 3
+    years = np.interp(np.arange(months), [date.t for date in dates], [float(date.since_issue) for date in dates])
+    found = Statements(terms, years, *(np.zeros((*shape, months)) for shape in shapes))  # type: ignore[arg-type]
+
+    def stand(t: int, ends: bool) -> None:
+        since = slice(t, t + 1 if ends else None)
+        for array, values in ((found.balance, trustee.balances), (found.unpaid, trustee.unpaid)):
+            array[:, t:], array[:, since] = 0, np.array(list(values.values()), float)[:, None]
+        found.pool[t:], found.cash[t:] = (0, 0) if ends else (trustee.names["pool"], sum(trustee.cash.values()))
+        owed = found.unpaid[:, t] + found.balance[:, t] * ends
+        fees = {each.claim_name: each.to for each in trustee.steps.values() if each.fee}
+        for name, p in position.items():
+            arrears = sum(trustee.arrears[claim] for claim, to in fees.items() if to == name)
+            found.overdue[p, t:] = found.held_by(name, owed) + float(arrears)
+
+    stand(0, ends=False)
+    for payments in paying:
+        t, ends = trustee.date.t, bool(trustee.names["last"])
+        found.coupons = found.coupons or [float(each) for each in trustee.coupons.values()]
+        found.asked[:, t], found.net[:, t] = list(trustee.asked.values()), list(trustee.paid.values())
+        found.from_outside[t] = trustee.call_price + sum(each.amount for each in payments if each.kind == "receive")
+        for payment in payments:
+            if payment.kind == "principal":
+                found.principal[note[payment.to], t] += float(payment.amount)
+            of_a_note = payment.kind in ("interest", "principal")
+            for name, kind, to, amount in trustee.with_retention(*payment) if of_a_note else [payment]:
+                if amount:
+                    found.transfers.append((t, trustee.date.moved, name, to, float(amount)))
+                if kind not in ("transfer", "receive", "buy"):
+                    found.paid[step[name], position[to], t] += float(amount)
+        stand(t, ends)
+        found.last, found.called = t if ends else None, bool(trustee.names["called"])
+    return found
