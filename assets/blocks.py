@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import dagster as dg
+import polars as pl
 
 from peal.assets import metadata
 from peal.assets.checks import (
@@ -18,8 +19,10 @@ from peal.assets.checks import (
 )
 from peal.assets.run import PARTITIONS, DealRun
 from peal.core.frames import Shards
+from peal.core.threads import on_threads
 from peal.steps.chain import STEPS
 from peal.steps.step import Step
+from peal.store.parquet import Encoded
 from peal.store.writer import scan
 from peal.tables import TABLES
 from peal.tables.schemas import schema_faults
@@ -73,10 +76,16 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
 def _computed(step: Step, run: DealRun, upstream: dict[str, Shards]) -> tuple[Files, Faults]:
     files: Files = {table: [] for table in step.writes}
     faults: Faults = {(table, "schema"): [] for table in step.writes}
-    for table, shard in step.run(run.inputs, upstream, run.options.cluster):
-        files[table].append(run.writer.stage(table, shard))
-        known = faults[table, "schema"]
-        known += [fault for fault in schema_faults(shard, TABLES[table]) if fault not in known]
+
+    def prepared(made: tuple[str, pl.DataFrame]) -> tuple[str, pl.DataFrame, Encoded, list[str]]:
+        table, shard = made
+        return table, shard, run.writer.encoded(table, shard), schema_faults(shard, TABLES[table])
+
+    for table, shard, encoded, found in on_threads(
+        prepared, step.run(run.inputs, upstream, run.options.cluster), len(step.writes)
+    ):
+        files[table].append(run.writer.stage(table, encoded))
+        faults[table, "schema"] += [fault for fault in found if fault not in faults[table, "schema"]]
         if TABLES[table].by_scenario and shard.height:
             run.options.progress(step.name, shard["scenario"][-1] / run.inputs.deal.scenarios.count)
     for table in CONSERVATION.keys() & files.keys():

@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.contest import contest
 from benchmarks.kernel import kernel
 from benchmarks.lending_club import lending_club
 from benchmarks.market import market
@@ -17,7 +18,7 @@ from benchmarks.variance import variance
 from benchmarks.whole_run import report, scale, whole_run
 
 SPEED = (kernel, mechanisms, whole_run, variance, scale, monthly, tapes, workbook, stress_grid, candidate, report)
-BENCHMARKS = {each.__name__: each for each in (*SPEED, market, lending_club)}
+BENCHMARKS = {each.__name__: each for each in (*SPEED, market, lending_club, contest)}
 
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
 for name in sys.argv[1:] or BENCHMARKS:

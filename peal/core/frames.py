@@ -1,7 +1,7 @@
 """Between Polars and NumPy, with sums whose bits do not depend on the number of threads."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -53,12 +53,25 @@ def lifetime(shards: Shards, column: str, months: int) -> Floats:
     return np.concatenate([wide(collect(shard.select(column))[column], months).sum(axis=1) for shard in shards])
 
 
+class Rows:
+    """The rows that every scenario has, which are repeated once for all shards of one size."""
+
+    def __init__(self, rows: pl.DataFrame, coded: bool = True) -> None:
+        """Text is `coded` as categories, which take a byte a row."""
+        texts = [name for name, dtype in rows.schema.items() if coded and dtype == pl.String]
+        rows = rows.cast({name: pl.Enum(rows[name].unique(maintain_order=True)) for name in texts})
+        self.height = rows.height
+        self.repeated = lru_cache(2)(lambda count: rows[np.tile(np.arange(rows.height, dtype=np.uint32), count)])
+
+    def long(self, scenarios: Array, **values: Array) -> pl.DataFrame:
+        scenario = pl.Series("scenario", np.repeat(scenarios.astype(np.int32), self.height))
+        keys = self.repeated(len(scenarios)).get_columns()
+        return pl.DataFrame([scenario, *keys, *(pl.Series(name, array.ravel()) for name, array in values.items())])
+
+
 def long(scenarios: Array, rows: pl.DataFrame, **values: Array) -> pl.DataFrame:
     """Arrays of scenario x row, as a frame that repeats `rows` for each scenario."""
-    keys = pl.DataFrame({"scenario": scenarios}, schema={"scenario": pl.Int32}).join(
-        rows, how="cross", maintain_order="left_right"
-    )
-    return keys.with_columns(pl.Series(name, array.ravel()) for name, array in values.items())
+    return Rows(rows, coded=False).long(scenarios, **values)
 
 
 def wide(column: pl.Series, width: int) -> Floats:

@@ -35,8 +35,11 @@ def ranked_notes(deal: Deal) -> list[str]:
 
 
 def equity(deal: Deal) -> list[str]:
-    """The notes that take what is left. A design's is the main holder of its last component, unless it is alone."""
-    return deal.waterfall.equity if deal.waterfall else ranked_notes(deal)[1:][-1:]
+    """The notes that take what is left. For a design, the main note in its last component, if not the senior."""
+    if deal.waterfall:
+        return deal.waterfall.equity
+    last = main_holder(deal.design[-1], deal.positions.notes)
+    return [last] if last and last != senior_note(deal) else []
 
 
 def creditors(deal: Deal) -> list[str]:

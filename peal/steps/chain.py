@@ -32,7 +32,7 @@ def run_in_memory(inputs: Inputs, until: str | None = None) -> dict[str, pl.Data
     tables: dict[str, list[pl.LazyFrame]] = {name: [] for name in TABLES}
     for each in STEPS:
         for name, frame in each.run(inputs, tables):
-            tables[name].append(frame.lazy())
+            tables[name].append(frame.lazy().cast({pl.selectors.enum(): pl.String}))
         if until in each.writes:
             break
     return {name: collect(pl.concat(shards)) for name, shards in tables.items() if shards}

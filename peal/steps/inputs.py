@@ -90,7 +90,13 @@ class Inputs:
 
     def structure(self, contract: dict[str, pl.DataFrame]) -> Structure:
         """The structure of these tables, with what the reports state."""
-        return restore(self.deal, contract).as_reported(self.history)
+        if not self._structures:  # inputs have one contract, and its structure keeps what it has worked out
+            self._structures.append(restore(self.deal, contract).as_reported(self.history))
+        return self._structures[0]
+
+    @cached_property
+    def _structures(self) -> list[Structure]:
+        return []
 
 
 def months_after_closing(deal: Deal, as_of: str) -> int:

@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from peal.core.frames import Shards, long
-from peal.core.threads import each_shard
 from peal.core.version import VERSION, digest, source_digest
 from peal.deal.writing import assumptions
 from peal.features.live import alerts, realized
@@ -44,7 +43,7 @@ def compare_outlooks(inputs: Inputs, cib: Shards, features: pl.DataFrame) -> Yie
 def time_hedging(inputs: Inputs, structure: Structure, cib: Shards, ndm: Shards, net_positions: Shards) -> Yields:
     """When each position is safe, in every scenario."""
     positions, first = pl.DataFrame({"position": inputs.deal.positions.all}), 1
-    for times in each_shard(lambda shards: structure.hedging(*shards), zip(cib, ndm, net_positions, strict=True)):
+    for times in structure.hedging(cib, ndm, net_positions):
         yield {"hedging": long(np.arange(first, first + len(times)), positions, hedging_time=times).fill_nan(None)}
         first += len(times)
 

@@ -4,8 +4,6 @@ A table is staged, checked, and moved to `ready`. When all are there the manifes
 old tables' places. A reader looks in both places, so a run may die at any moment.
 """
 
-import io
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -18,6 +16,7 @@ from peal.core.frames import Shards
 from peal.core.version import VERSION, digest
 from peal.store import files
 from peal.store.layout import FORMAT, Partition, file_name, read_record, write_record
+from peal.store.parquet import Encoded, encoded
 
 
 def scan(paths: list[Path]) -> list[pl.LazyFrame]:
@@ -75,16 +74,19 @@ class Writer:
     def _found(self, table: str) -> list[Path]:
         return self.partition.files(table, self.fingerprints[table])
 
-    def stage(self, table: str, shard: pl.DataFrame) -> Path:
+    def encoded(self, table: str, shard: pl.DataFrame) -> Encoded:
+        """A shard as Parquet, with its checksum. Several threads may do this at once."""
+        stamp = {"peal_format": str(FORMAT), "peal_version": VERSION, "peal_fingerprint": self.fingerprints[table]}
+        return encoded(shard, stamp)
+
+    def stage(self, table: str, shard: pl.DataFrame | Encoded) -> Path:
         if not self._staged:
             self._note_progress()
-        stamp = {"peal_format": str(FORMAT), "peal_version": VERSION, "peal_fingerprint": self.fingerprints[table]}
-        shard.write_parquet(content := io.BytesIO(), compression="zstd", compression_level=1, metadata=stamp)
+        content, crc = self.encoded(table, shard) if isinstance(shard, pl.DataFrame) else shard
         checksums = self._staged.setdefault(table, [])
         path = self._staging / table / str(len(checksums))
         path.parent.mkdir(parents=True, exist_ok=True)
-        size = path.write_bytes(content.getbuffer())
-        checksums.append([size, zlib.crc32(content.getbuffer()), path.stat().st_mtime_ns])
+        checksums.append([path.write_bytes(content), crc, path.stat().st_mtime_ns])
         return path
 
     def publish(self, table: str, paths: list[Path]) -> None:

@@ -63,24 +63,27 @@ def market_gap(terms: Waterfall, tables: Mapping[str, Shards]) -> float:
     outside = {step.name for step in terms.pay if step.receive or step.buy}
 
     def gap(shards: tuple[pl.LazyFrame, ...]) -> float:
-        cib, ndm = shards[:2]
-        positions, deal = _by_scenario(shards[2], ["net", "residual"]), collect(shards[3])
+        ndm, positions, deal = shards[0], _by_scenario(shards[1], ["net", "residual"]), collect(shards[2])
         names = collect(ndm.select("component").head(len(signs)))["component"]
-        steps = collect(ndm.select("net"))["net"].to_numpy().reshape(deal.height, -1, len(names)).sum(axis=1)
-        steps = steps * np.array([signs[name] for name in names])
+        net = collect(ndm.select("net"))["net"].to_numpy().reshape(deal.height, -1, len(names))
+        steps = np.einsum("sdj->sj", net) * np.array([signs[name] for name in names])
         received = sum(terms.accounts.values()) + deal["collected"] + deal["call_price"]
         others = pl.Series(steps[:, names.is_in(outside).to_numpy()].sum(axis=1))
-        funds = collect(cib.select("available_funds"))["available_funds"].to_numpy().reshape(deal.height, -1)
-        so_far = pl.Series((funds * (np.arange(funds.shape[1]) <= deal["t"].to_numpy()[:, None])).sum(axis=1))
         return max(
             _gap(received, positions["net"] + positions["residual"] + others, others.abs()),
             _gap(received, pl.Series(steps.sum(axis=1)) + positions["residual"], others.abs()),
-            0.0 if any(step.buy for step in terms.pay) else _gap(so_far, deal["collected"]),
         )
 
-    return max(
-        each_shard(gap, zip(*(tables[name] for name in ("cib", "ndm", "net_positions", "deal_outcomes")), strict=True))
-    )
+    def collections_gap(cib: pl.LazyFrame) -> float:
+        rows = collect(cib.select("scenario", "available_funds"))
+        deal = ends[rows["scenario"][0] - 1 : rows["scenario"][-1]]
+        funds = rows["available_funds"].to_numpy().reshape(deal.height, -1)
+        so_far = (funds * (np.arange(funds.shape[1]) <= deal["t"].to_numpy()[:, None])).sum(axis=1)
+        return _gap(pl.Series(so_far), deal["collected"])
+
+    ends, buys = collect(pl.concat(tables["deal_outcomes"])), any(step.buy for step in terms.pay)
+    paid = zip(*(tables[name] for name in ("ndm", "net_positions", "deal_outcomes")), strict=True)
+    return max(*each_shard(gap, paid), *each_shard(collections_gap, [] if buys else tables["cib"]), 0.0)
 
 
 def _by_scenario(shard: pl.LazyFrame, columns: list[str]) -> pl.DataFrame:

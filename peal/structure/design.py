@@ -12,7 +12,7 @@ from peal.structure import compliance, gross
 from peal.structure.compliance import Check
 from peal.structure.entitlements import entitlements
 from peal.structure.hedging import hedging_times
-from peal.structure.interface import Entitlements, Funds, payment_tables
+from peal.structure.interface import Entitlements, Funds, PaymentTables
 from peal.structure.waterfall import Waterfall
 
 
@@ -56,10 +56,11 @@ class PealDesign(Waterfall):
         return entitlements(self.as_reported(history), history)
 
     def tables(self, shards: Iterable[Funds]) -> Iterator[dict[str, pl.DataFrame]]:
-        return each_shard(lambda funds: payment_tables(self, funds.scenarios, self.pay(funds)), shards)
+        tables = PaymentTables(self)
+        return each_shard(lambda funds: tables.of(funds.scenarios, self.pay(funds)), shards)
 
-    def hedging(self, cib: pl.LazyFrame, ndm: pl.LazyFrame, net_positions: pl.LazyFrame) -> Floats:
-        return hedging_times(ndm, cib, self)
+    def hedging(self, cib: Shards, ndm: Shards, net_positions: Shards) -> Iterator[Floats]:
+        return each_shard(lambda own: hedging_times(*own, self), zip(ndm, cib, strict=True))
 
     def rules(self, components: pl.DataFrame) -> list[Check]:
         frequency = compliance.frequency_rules(self.deal)

@@ -1,12 +1,11 @@
 """What the rest of PEAL knows of a structure, whatever its waterfall. `structures.py` makes one."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Protocol
 
-import numpy as np
 import polars as pl
 
-from peal.core.frames import Array, Floats, Shards, collect, long, wide
+from peal.core.frames import Array, Floats, Rows, Shards, collect, wide
 from peal.deal.model import Deal
 from peal.servicing.history import PoolHistory
 from peal.servicing.notes import Note
@@ -43,12 +42,6 @@ class Funds(NamedTuple):
             self.total_net_loss[scenarios],
             split,
         )
-
-    @classmethod
-    def joining(cls, parts: Sequence["Funds"]) -> "Funds":
-        scenarios, taf, sse, tnl = (np.concatenate(each) for each in zip(*(part[:-1] for part in parts), strict=True))
-        splits = [part.split or {} for part in parts]
-        return cls(scenarios, taf, sse, tnl, {name: np.vstack([each[name] for each in splits]) for name in splits[0]})
 
 
 class Payments(NamedTuple):
@@ -106,10 +99,10 @@ class Structure(Protocol):
         """Step 8: what each component and position gets in these scenarios."""
 
     def tables(self, shards: Iterable[Funds]) -> Iterator[dict[str, pl.DataFrame]]:
-        """The same as tables, by name, for each shard: `ndm`, `net_positions`, and any of its own."""
+        """The same as tables, by name and in parts: `ndm`, `net_positions`, and any of its own."""
 
-    def hedging(self, cib: pl.LazyFrame, ndm: pl.LazyFrame, net_positions: pl.LazyFrame) -> Floats:
-        """Scenario x position, for one shard: the month from which it is safe; NaN if it never is."""
+    def hedging(self, cib: Shards, ndm: Shards, net_positions: Shards) -> Iterator[Floats]:
+        """Scenario x position, in parts: the month from which it is safe; NaN if it never is."""
 
     def rules(self, components: pl.DataFrame) -> list[Check]:
         """Its checks that can fail, given its `component_features`."""
@@ -118,10 +111,16 @@ class Structure(Protocol):
         """Its checks that only warn or inform. `ends` is the table `deal_outcomes`."""
 
 
-def payment_tables(structure: Structure, scenarios: Array, paid: Payments) -> dict[str, pl.DataFrame]:
-    """`ndm` and `net_positions`."""
-    positions = {"net": paid.position_net, "loss": paid.loss, "residual": paid.residual}
-    return {
-        "ndm": long(scenarios, structure.component_rows, due=paid.due, net=paid.net, arrears=paid.arrears),
-        "net_positions": long(scenarios, structure.position_rows, **positions),
-    }
+class PaymentTables:
+    """Makes `ndm` and `net_positions`."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.components, self.positions = Rows(structure.component_rows), Rows(structure.position_rows)
+
+    def of(self, scenarios: Array, paid: Payments) -> dict[str, pl.DataFrame]:
+        return {
+            "ndm": self.components.long(scenarios, due=paid.due, net=paid.net, arrears=paid.arrears),
+            "net_positions": self.positions.long(
+                scenarios, net=paid.position_net, loss=paid.loss, residual=paid.residual
+            ),
+        }

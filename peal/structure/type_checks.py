@@ -28,7 +28,11 @@ def type_checks(deal: Deal, log: pl.DataFrame | None, exposures: pl.DataFrame) -
         driven = (
             event.sensitivity for p in deal.portfolios for _, event in p.events.given() if isinstance(event, Hazard)
         )
-        if (exposures["rate_type"] == "fixed").all() and not any(driven):
+        if (
+            (exposures["rate_type"] == "fixed").all()
+            and not any(driven)
+            and not (deal.waterfall and deal.waterfall.uses("index"))
+        ):
             strays.append("eu does nothing: no rate is floating, and no event has a sensitivity")
     if log is None and deal.events.z and not deal.endowment:
         strays.append("z does nothing: the deal has no endowment")

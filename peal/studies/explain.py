@@ -17,6 +17,7 @@ from peal.servicing.history import opening_history
 from peal.structure.funds import funds_of_wave
 from peal.structure.market.dates import PaymentDate, payment_dates
 from peal.structure.market.paying import trustee_of
+from peal.structure.market.periods import monthly_flows
 from peal.structure.market.priority import Payment
 
 LOG_CELLS = 2_000_000  # scenarios x exposures drawn at once
@@ -47,13 +48,12 @@ def dates_of(pool: Pool, scenario: int) -> Iterator[Explained]:
     assert pool.deal.waterfall is not None
     dates = payment_dates(pool.deal.waterfall, pool.maturity)
     wave = Simulator(pool).simulate(np.array([scenario]))
-    trustee, paying = trustee_of(
-        pool.deal, dates, funds_of_wave(pool, opening_history(pool), base_scenario(pool), wave)
-    )
+    funds = funds_of_wave(pool, opening_history(pool), base_scenario(pool), wave)
+    trustee, paying = trustee_of(pool.deal, dates, monthly_flows(funds, pool.deal.default_after, None)[:, 0])
     readings: dict[str, str] = {}
 
     def shown(node: Node) -> str:
-        value = float(np.mean(trustee.formulas.value(node)))
+        value = float(trustee.formulas.value(node))
         return f"{value:z,.2f}" if abs(value) >= 100 else f"{value:z.6g}"
 
     def watch(owner: str, formula: str) -> None:
@@ -65,11 +65,11 @@ def dates_of(pool: Pool, scenario: int) -> Iterator[Explained]:
 
     trustee.watch = watch
     for payments in paying:
-        asked = {name: float(np.mean(each)) for name, each in trustee.asked.items()}
+        asked = {name: float(each) for name, each in trustee.asked.items()}
         yield Explained(
             trustee.date,
             dict(readings),
-            [each._replace(amount=float(np.mean(each.amount))) for each in payments],
+            [each._replace(amount=float(each.amount)) for each in payments],
             asked,
         )
 

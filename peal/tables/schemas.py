@@ -1,5 +1,6 @@
 """Fitting frames to the declared tables, and checking that they fit."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,21 @@ TYPES = {
 }
 
 
+@cache
 def schema(table: Table) -> pl.Schema:
     """A declared table's Polars schema."""
     return pl.Schema({column.name: TYPES[column.type] for column in table.columns})
 
 
+def _as_text(frame: pl.DataFrame) -> dict[str, pl.DataType]:
+    """Its schema as it is stored."""
+    return {name: pl.String() if dtype == pl.Enum else dtype for name, dtype in frame.schema.items()}
+
+
 def conform(frame: pl.LazyFrame | pl.DataFrame, table: Table) -> pl.DataFrame:
-    """The frame with the table's columns alone, in their order and types."""
+    """The frame with the table's columns alone, in their order and types. Text may stay as categories."""
+    if isinstance(frame, pl.DataFrame) and schema(table).items() <= _as_text(frame).items():
+        return pl.DataFrame([frame.get_column(column.name) for column in table.columns])
     return collect(frame.lazy().select(pl.col(name).cast(dtype) for name, dtype in schema(table).items()))
 
 
@@ -35,23 +44,22 @@ def table_of(rows: list[dict[str, Any]], table: Table) -> pl.DataFrame:
 
 def schema_faults(shard: pl.DataFrame, table: Table) -> list[str]:
     """Wrong columns, repeated keys, and values that are missing, infinite or negative where they may not be."""
-    if shard.schema != schema(table):
+    if list(_as_text(shard).items()) != list(schema(table).items()):
         return [f"the columns are {shard.schema}"]
-    tests = {"the key repeats": pl.lit(_key_repeats(shard, table))}
-    for column in table.columns:
-        values = pl.col(column.name)
-        if not column.optional:
-            tests[f"{column.name} is null"] = values.has_nulls()
-        if column.type == NUMBER:
-            tests[f"{column.name} is not finite"] = ~values.is_finite().all()
-        if column.type in (NUMBER, INTEGER) and not column.signed:
-            tests[f"{column.name} is negative"] = (values < 0).any()
-    return [fault for fault, found in collect(shard.lazy().select(**tests)).row(0, named=True).items() if found]
+    faults = ["the key repeats"] * _key_repeats(shard, table)
+    for column, values in zip(table.columns, shard, strict=True):
+        faults += [f"{column.name} is null"] * (values.has_nulls() and not column.optional)
+        if column.type in (NUMBER, INTEGER):
+            numbers = values.drop_nulls().to_numpy()
+            least, most = numbers.min(initial=0), numbers.max(initial=0)  # a NaN shows in both
+            faults += [f"{column.name} is not finite"] * (not np.isfinite([least, most]).all())
+            faults += [f"{column.name} is negative"] * bool(least < 0 and not column.signed)
+    return faults
 
 
 def _key_repeats(shard: pl.DataFrame, table: Table) -> bool:
     """All scenarios have the same rows, and comparing with the longest is quicker than hashing them all."""
-    keys = shard.select(column.name for column in table.key)
+    keys = pl.DataFrame([shard.get_column(column.name).to_physical() for column in table.key])
     if table.by_scenario and shard.height and len(table.key) > 1 and not keys["scenario"].has_nulls():
         scenario, rest = keys["scenario"].to_numpy(), keys.drop("scenario")
         firsts = np.append(0, np.flatnonzero(scenario[1:] != scenario[:-1]) + 1)

@@ -17,6 +17,7 @@ from peal.pool.events.economy import is_zero
 CELL = np.dtype([("level", "f8"), ("spot", "f8"), ("slope", "f8"), ("became", "u8")])
 COUNTS = np.array([0, 1, 2**32], np.uint64)  # by state
 SUMMED = ("losses", "event_recovery", "recovery_cost", "excess_recovery")
+HELD_AT_ONCE = 16
 SPLIT = ("balance", "prepaid", "defaulted", "recovered")  # the rest of `pool_flows` follows from these
 COUNTED = ("struck", "non_performing", "super_performing")
 
@@ -40,6 +41,7 @@ class Accumulators(NamedTuple):
     net_loss: Floats  # one number: what the exposure at hand has added to TNL, over the block and up to maturity
     split: Floats  # SPLIT x scenario x k; empty unless the deal has a `waterfall`
     on_schedule: Array  # by scenario, for the exposure at hand: the month of its first event
+    held_until: Array  # scenario x exposure: the same for the last few, whose balances are added together
     any_shift: bool
     carries: bool  # whether `first` and `gain` are in use
 
@@ -72,6 +74,7 @@ def new_accumulators(base_index: Floats, shift: Floats, reported: bool, splits: 
         np.zeros(1),
         np.zeros((len(SPLIT), scenarios * splits, months)),
         np.full(scenarios * splits, NEVER),
+        np.zeros((scenarios * splits, HELD_AT_ONCE), np.uint32),
         any_shift,
         any_shift or reported,
     )

@@ -6,10 +6,10 @@ one short vector sum for each scenario.
 
 from typing import Any
 
-from peal.core.compiling import inlined, inner, signed, unsigned
+from peal.core.compiling import inlined, inner, signed
 from peal.core.frames import Array
 from peal.pool.arrays import NEVER, RULE_BITS, Batch, growth
-from peal.pool.kernel.accumulators import Accumulators
+from peal.pool.kernel.accumulators import HELD_AT_ONCE, Accumulators
 
 BALANCE, PREPAID, DEFAULTED, RECOVERED = range(4)
 
@@ -55,14 +55,20 @@ def end_by_default(
 @inner
 def hold_until_struck(batch: Batch, i: int, sums: Accumulators) -> None:
     """Once its events are booked: add exposure i's scheduled balance, in each scenario up to its first event."""
-    owed, term = batch.owed[i, 1:], signed(batch.loans[i].term)
+    term, place = signed(batch.loans[i].term), i % HELD_AT_ONCE
     for s in range(len(sums.on_schedule)):
-        balance, until = sums.split[BALANCE, s], min(sums.on_schedule[s], batch.horizon + 1)
-        for k in range(unsigned(min(until, term))):
-            balance[k] += owed[k]
+        until = min(sums.on_schedule[s], batch.horizon + 1)
+        sums.held_until[s, place] = min(until, term)
         for k in range(1, min(until, term + 1) if batch.sells else 0):
             sums.split[DEFAULTED, s, k] += short_of_book(batch, i, k, 1.0)
         sums.on_schedule[s] = NEVER
+    # Several at once, so that a scenario's months are fetched from memory once for all of them.
+    for s in range(len(sums.on_schedule) if place == HELD_AT_ONCE - 1 or i == len(batch.loans) - 1 else 0):
+        balance = sums.split[BALANCE, s]
+        for n in range(place + 1):
+            owed = batch.owed[i - place + n, 1:]
+            for k in range(sums.held_until[s, n]):
+                balance[k] += owed[k]
 
 
 @inner

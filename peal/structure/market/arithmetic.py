@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any, Protocol
 
-import numpy as np
+from peal.structure.market.program import CHOOSE, LEAST, MOST, RATIO, apply
 
-Value = Any  # an array by scenario, or a float that holds in all; or else an exact Fraction
+Value = Any  # a float, or an Unknown that differs by scenario; or else an exact Fraction
 DUST = 1e-6  # a simulated balance under this is 0
 
 
@@ -34,19 +35,16 @@ class Arithmetic(Protocol):
         """A payment, shared by claims that sum to `claimed`."""
 
 
-class AcrossScenarios:
-    """Floats, with no rounding, for many scenarios at once."""
+class Unrounded:
+    """Floats, and the unknown values of a program that is run on many scenarios."""
 
-    least, most, choose = staticmethod(np.minimum), staticmethod(np.maximum), staticmethod(np.where)
+    least, most, choose, ratio = (staticmethod(partial(apply, each)) for each in (LEAST, MOST, CHOOSE, RATIO))
 
     def number(self, value: Fraction | float) -> Value:
-        return np.float64(value)
-
-    def ratio(self, a: Value, b: Value) -> Value:
-        return a / np.where(b == 0, np.inf, b)
+        return float(value)
 
     def claim(self, amount: Value) -> Value:
-        return np.maximum(amount, 0.0)
+        return apply(MOST, amount, 0.0)
 
     def balance(self, amount: Value) -> Value:
         return amount * (amount >= DUST)

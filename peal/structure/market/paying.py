@@ -1,32 +1,30 @@
-"""Paying a market waterfall date after date: across scenarios, or along one path."""
+"""Paying a market waterfall date after date: along one path, whose flows may be known or not."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
-import numpy as np
 import polars as pl
 
-from peal.core.frames import Floats
+from peal.core.frames import Array
 from peal.deal.model import Deal
 from peal.servicing.history import PoolHistory
-from peal.structure.interface import Funds
-from peal.structure.market.arithmetic import AcrossScenarios, Arithmetic, Value
+from peal.structure.market.arithmetic import Arithmetic, Unrounded, Value
 from peal.structure.market.dates import PaymentDate
 from peal.structure.market.periods import CollectionPeriods
 from peal.structure.market.priority import Payment, Period, Trustee
 
-FLOATS = AcrossScenarios()
+FLOATS = Unrounded()
 
 
 def trustee_of(
     deal: Deal,
     dates: list[PaymentDate],
-    funds: Funds,
+    monthly: Iterable[Array],
     history: PoolHistory | None = None,
     arithmetic: Arithmetic = FLOATS,
-    as_value: Callable[[str, Floats], Value] = lambda name, values: values,
+    as_value: Callable[[str, Value], Value] = lambda name, values: values,
 ) -> tuple[Trustee, Iterator[list[Payment]]]:
-    """A trustee at issue, and each date's payments, up to the last date of any scenario."""
-    periods = CollectionPeriods(funds, deal.default_after, history)
+    """A trustee at issue, and each date's payments, up to the last. `monthly` is as `monthly_flows` gives it."""
+    periods = CollectionPeriods(monthly)
 
     def counted(period: Period) -> Period:
         return {name: as_value(name, values) for name, values in period.items()}
@@ -45,7 +43,7 @@ def trustee_of(
             yield (payments := trustee.pay_date(date, counted(periods.period(date)), date is dates[-1]))
             periods.buy(date.t, sum(each.amount for each in payments if each.kind == "buy"))
             trustee.end_date()
-            if not np.any(trustee.alive):
+            if not trustee.alive:
                 return
 
     trustee = Trustee(deal, arithmetic, dates[0], counted(periods.opening()))

@@ -14,6 +14,7 @@ from peal.structure.interface import Funds
 from peal.structure.market.arithmetic import InCents
 from peal.structure.market.dates import PaymentDate
 from peal.structure.market.paying import FLOATS, trustee_of
+from peal.structure.market.periods import monthly_flows
 from peal.structure.market.priority import RESIDUAL, Payment, Trustee
 from peal.structure.statements import Statements
 
@@ -22,14 +23,25 @@ CALL = "(call)"
 
 def planned(deal: Deal, dates: list[PaymentDate], path: Funds, history: PoolHistory | None) -> Statements:
     """Every date, with no rounding."""
-    return _stated(deal, dates, *trustee_of(deal, dates, path, history, FLOATS, lambda name, values: values[0]))
+    return _stated(
+        deal,
+        dates,
+        *trustee_of(
+            deal,
+            dates,
+            monthly_flows(path, deal.default_after, history)[:, 0],
+            history,
+            FLOATS,
+            lambda name, value: float(value),
+        ),
+    )
 
 
 def reported(deal: Deal, dates: list[PaymentDate], path: Funds, history: PoolHistory) -> Statements:
     """The dates so far, in cents, with each trigger's figures as they were when it was tested."""
 
-    def exact(name: str, values: Any) -> Fraction:
-        return Fraction(f"{values[0]:.{12 if name == 'index' else 4}f}")  # which drops the noise of float sums
+    def exact(name: str, value: float) -> Fraction:
+        return Fraction(f"{value:.{12 if name == 'index' else 4}f}")  # which drops the noise of float sums
 
     def watch(owner: str, formula: str) -> None:
         name, _, part = owner.rpartition(" ")
@@ -42,7 +54,9 @@ def reported(deal: Deal, dates: list[PaymentDate], path: Funds, history: PoolHis
             is_on[trustee.date.t] = dict(trustee.names) | {CALL: trustee.names["called"]}
             yield payments
 
-    trustee, paying = trustee_of(deal, dates, path, history, InCents(), exact)
+    trustee, paying = trustee_of(
+        deal, dates, monthly_flows(path, deal.default_after, history)[:, 0], history, InCents(), exact
+    )
     levels: dict[tuple[int, str, str, str], tuple[float, ...]] = {}
     is_on: dict[int, dict[str, Any]] = {}
     trustee.watch = watch

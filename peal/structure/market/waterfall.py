@@ -2,26 +2,29 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
+from operator import itemgetter
 
 import numpy as np
 import polars as pl
 
-from peal.core.frames import HALF_A_CENT, Array, Floats, Shards, collect, long, wide
+from peal.core.frames import HALF_A_CENT, Floats, Rows, Shards, collect, long, wide
 from peal.core.threads import each_shard
 from peal.deal.model import SUPER_SENIOR, Deal
+from peal.problems import refusal
 from peal.servicing.history import PoolHistory
 from peal.structure.compliance import Check
 from peal.structure.funds import one_path
-from peal.structure.interface import Entitlements, Funds, Payments, payment_tables
+from peal.structure.interface import Entitlements, Funds, Payments, PaymentTables
 from peal.structure.market import contract, live, stating
 from peal.structure.market.checks import market_checks
 from peal.structure.market.dates import payment_dates
-from peal.structure.market.record import OF_A_NOTE, Record, by_scenario
+from peal.structure.market.periods import monthly_flows
+from peal.structure.market.program import LANES, Program
+from peal.structure.market.record import OF_A_NOTE, OF_THE_END, lives_of, program_of
 from peal.structure.statements import Statements
 
-# Of one record. Each operation has a fixed cost in Python, so it should be on as many scenarios as memory allows.
-FIGURES_AT_ONCE = 45_000_000
+ROWS_AT_ONCE = 1_000_000  # of `ndm`, in memory and in one file
 
 
 class MarketWaterfall:
@@ -43,8 +46,7 @@ class MarketWaterfall:
         )
         self.position_rows = self._rows("position", deal.positions.all).drop("date")
         self.note_rows = self._rows("note", list(self.terms.notes))
-        self.figures = 3 * (self.component_rows.height + self.position_rows.height) + 4 * self.note_rows.height
-        self.at_once = max(1, FIGURES_AT_ONCE // 4 // self.figures)  # `pay` holds each twice, on two threads
+        self.at_once = LANES * max(1, ROWS_AT_ONCE // self.component_rows.height // LANES)
         self.promised = promised or contract.promised(deal, self.plan)
         self.gdm, self.slices, self.gross_positions = (
             self.promised[name] for name in ("gdm", "slices", "gross_positions")
@@ -53,8 +55,7 @@ class MarketWaterfall:
     @cached_property
     def plan(self) -> Statements:
         path = one_path(self.deal, self.months, self.history, self.base_flows)
-        with np.errstate(over="ignore", invalid="ignore"):
-            return stating.planned(self.deal, self.dates, path, self.history)
+        return stating.planned(self.deal, self.dates, path, self.history)
 
     def contract(self) -> dict[str, pl.DataFrame]:
         assert self.tranches is not None
@@ -70,58 +71,66 @@ class MarketWaterfall:
     def entitlements(self, history: PoolHistory) -> Entitlements:
         return live.entitlements(self.deal, self.dates, history)
 
-    def record(self, funds: Funds) -> Record:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return Record(self.deal, self.terms, self.dates, funds, self.history)
+    @cached_property
+    def program(self) -> Program:
+        return program_of(self.deal, self.dates, self.history)
+
+    def _results(self, funds: Funds) -> dict[str, Floats]:
+        found = self.program.run(monthly_flows(funds, self.terms.default_after, self.history))
+        if not all(np.isfinite(found[name].sum()) for name in ("due", "loss")):
+            cause = "a formula has grown beyond any number"
+            raise refusal(self.deal.name, "waterfall", cause, "Check those that use previous")
+        life = found["principal_years"] / np.where(found["all_principal"] > 0, found["all_principal"], np.nan)
+        return found | {"note_life": life, "life": lives_of(self.deal, found["all_principal"], life)}
 
     def room_for(self, scenarios: int) -> None:
-        return None
+        _ = self.program  # so that threads do not each make one
 
     def pay(self, funds: Funds, room: Payments | None = None) -> Payments:
-        return self.record(funds).payments()
+        return Payments(*itemgetter(*Payments._fields)(self._results(funds)))
 
     def tables(self, shards: Iterable[Funds]) -> Iterator[dict[str, pl.DataFrame]]:
-        group: list[Funds] = []
-        for funds in shards:
-            if group and (len(group) + 1) * len(group[0].scenarios) * self.figures > FIGURES_AT_ONCE:
-                yield from self._tables_of(group)
-                group = []
-            group.append(funds)
-        yield from self._tables_of(group)
-
-    def _tables_of(self, group: list[Funds]) -> Iterator[dict[str, pl.DataFrame]]:
-        record, size = self.record(Funds.joining(group)), len(group[0].scenarios)
-        return each_shard(
-            lambda n: self._tables(group[n].scenarios, record.part(slice(n * size, (n + 1) * size))), range(len(group))
+        self.room_for(size := self.at_once)
+        parts = (
+            funds.part(slice(first, first + size)) for funds in shards for first in range(0, len(funds.scenarios), size)
         )
+        return each_shard(partial(self._tables, PaymentTables(self), Rows(self.note_rows)), parts)
 
-    def _tables(self, scenarios: Array, record: Record) -> dict[str, pl.DataFrame]:
-        t, on, outcomes = np.array([date.t for date in self.dates[1:]]), record.triggers, record.outcomes()
-        notes = long(scenarios, self.note_rows, **dict(zip(OF_A_NOTE, map(by_scenario, record.notes), strict=True)))
-        if (record.last < len(t) - 1).any():
-            notes = notes.filter(np.repeat(np.arange(len(t)) <= record.last[:, None], len(self.terms.notes)))
+    def _tables(self, tables: PaymentTables, note_rows: Rows, funds: Funds) -> dict[str, pl.DataFrame]:
+        found, scenarios, t = self._results(funds), funds.scenarios, self.note_rows["t"].to_numpy()
+        notes = note_rows.long(scenarios, **{name: found[name] for name in OF_A_NOTE})
+        if found["called"].any():
+            notes = notes.filter((t <= found["t"]).ravel())
         names, triggers = (
             pl.DataFrame({column: list(own)}, {column: pl.String})
             for column, own in (("note", self.terms.notes), ("trigger", self.terms.triggers))
         )
-        first_on = np.where(on.any(axis=0), t[on.argmax(axis=0)], np.nan)
-        ends = {"scenario": scenarios, "t": t[record.last], "owed": outcomes["loss"].sum(axis=1)}
-        return payment_tables(self, scenarios, record.payments()) | {
+        of_notes = {"interest": "all_interest", "principal": "all_principal", "loss": "owed", "life": "note_life"}
+        first_on = np.where(found["dates_on"] > 0, found["first_on"], np.nan)
+        ends = {"scenario": scenarios, "owed": found["owed"].sum(axis=1)} | {
+            name: found[name][:, 0] for name in OF_THE_END
+        }
+        return tables.of(scenarios, Payments(*itemgetter(*Payments._fields)(found))) | {
             "note_payments": notes,
-            "note_outcomes": long(scenarios, names, **outcomes).fill_nan(None),
-            "trigger_outcomes": long(scenarios, triggers, first_on=first_on.T, dates_on=on.sum(axis=0).T).fill_nan(
+            "note_outcomes": long(scenarios, names, **{name: found[own] for name, own in of_notes.items()}).fill_nan(
                 None
             ),
-            "deal_outcomes": pl.DataFrame(ends | record.endings),
+            "trigger_outcomes": long(scenarios, triggers, first_on=first_on, dates_on=found["dates_on"]).fill_nan(None),
+            "deal_outcomes": pl.DataFrame(ends),
         }
 
-    def hedging(self, cib: pl.LazyFrame, ndm: pl.LazyFrame, net_positions: pl.LazyFrame) -> Floats:
+    def hedging(self, cib: Shards, ndm: Shards, net_positions: Shards) -> Iterator[Floats]:
+        return each_shard(self._paid_off, net_positions)
+
+    def _paid_off(self, net_positions: pl.LazyFrame) -> Floats:
         """No cash is set aside for later dates, so a position is safe once it has had its last payment."""
         t, rows = np.array([date.t for date in self.dates[1:]]), collect(net_positions.select("net", "loss"))
         net, loss = (
             wide(column, self.position_rows.height).reshape(-1, len(t), len(self.deal.positions.all)) for column in rows
         )
-        return np.where(loss.sum(axis=1) > HALF_A_CENT, np.nan, ((net > 0) * t[:, None].astype(np.int16)).max(axis=1))
+        paid = (net > 0).transpose(0, 2, 1)[..., ::-1].copy()
+        last = t[::-1][paid.argmax(axis=2)] * paid.any(axis=2)
+        return np.where(np.einsum("sdp->sp", loss) > HALF_A_CENT, np.nan, last)
 
     def rules(self, components: pl.DataFrame) -> list[Check]:
         return []

@@ -1,0 +1,180 @@
+"""A waterfall, compiled. The trustee pays it once on unknown flows, and each operation on them is noted.
+
+What is known in advance, such as dates and fixed coupons, is worked out then. What is left is a list with no branch,
+which a small kernel runs on many scenarios at once.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from peal.core.compiling import compiled, inlined, unsigned
+from peal.core.frames import Array, Floats
+
+ADD, SUBTRACT, MULTIPLY, LEAST, MOST, RATIO, BELOW, AT_MOST, EQUAL, CHOOSE, NUMBER, LOAD, STORE = range(13)
+ON_NUMBERS: tuple[Callable[..., Any], ...] = (
+    *(operator.add, operator.sub, operator.mul, min, max, lambda a, b: a / b if b else 0.0),
+    *(operator.lt, operator.le, operator.eq, lambda condition, a, b: a if condition else b),
+)
+LANES = 64  # scenarios at once, whose values then stay in the processor's first cache
+
+
+def apply(operation: int, *operands: Any) -> Any:
+    """Its result: a number if that is known already."""
+    a, b = operands[:2]
+    unknown = [each for each in operands if type(each) is Unknown]
+    if not unknown or (operation == CHOOSE and a is not unknown[0]):
+        return ON_NUMBERS[operation](*operands)
+    if len(unknown) == 1 and operation <= MULTIPLY:
+        known = b if a is unknown[0] else a
+        if isinstance(known, np.ndarray):
+            return NotImplemented
+        if known == (operation == MULTIPLY) and (operation != SUBTRACT or known is b):
+            return unknown[0]
+        if known == 0 and operation == MULTIPLY:
+            return 0.0
+    program = unknown[0].program
+    return program.note(operation, *map(program.place_of, operands))
+
+
+def _method(operation: int, swapped: bool = False) -> Callable[[Any, Any], Any]:
+    return (lambda a, b: apply(operation, b, a)) if swapped else lambda a, b: apply(operation, a, b)
+
+
+class Unknown:
+    """A value that differs by scenario."""
+
+    __slots__ = ("place", "program")
+    __add__ = __radd__ = _method(ADD)
+    __mul__ = __rmul__ = __and__ = __rand__ = _method(MULTIPLY)
+    __sub__, __rsub__, __truediv__ = _method(SUBTRACT), _method(SUBTRACT, swapped=True), _method(RATIO)
+    __or__ = __ror__ = _method(MOST)
+    __lt__, __gt__ = _method(BELOW), _method(BELOW, swapped=True)
+    __le__, __ge__, __eq__ = _method(AT_MOST), _method(AT_MOST, swapped=True), _method(EQUAL)
+
+    def __init__(self, program: "Program", place: int) -> None:
+        self.program, self.place = program, place
+
+    def __ne__(self, other: object) -> Any:
+        return 1 - (self == other)
+
+    def __neg__(self) -> Any:
+        return apply(SUBTRACT, 0.0, self)
+
+    def __abs__(self) -> Any:
+        return apply(MOST, self, -self)
+
+
+class Program:
+    def __init__(self) -> None:
+        self._steps: dict[tuple[Any, ...], Unknown] = {}  # the same operation on the same values is done once
+        self.widths: dict[str, int] = {}
+
+    def note(self, *step: Any) -> Unknown:
+        if (found := self._steps.get(step)) is None:
+            found = self._steps[step] = Unknown(self, len(self._steps))
+        return found
+
+    def place_of(self, value: Any) -> int:
+        return (value if type(value) is Unknown else self.note(NUMBER, float(value))).place
+
+    def given(self, number: int, months: int) -> Array:
+        """By month, one of the arrays that it will be run on."""
+        return np.array([self.note(LOAD, number, t) for t in range(months)], object)
+
+    def finish(self, results: dict[str, Sequence[Any]]) -> None:
+        """Keep what these results need, and give each value a register that is free again after its last use."""
+        self.widths, stores = {name: len(values) for name, values in results.items()}, dict[int, list[Any]]()
+        for number, values in enumerate(results.values()):
+            for column, value in enumerate(values):
+                if type(value) is Unknown or value:
+                    stores.setdefault(self.place_of(value), []).append((number, column))
+        code: list[tuple[int, ...]] = []
+        registers, free, numbers = dict[int, int](), list[int](), list[float]()
+
+        def register(place: int) -> int:
+            if place not in registers:
+                registers[place] = free.pop() if free else len(registers) + len(free)
+            return registers[place]
+
+        # Backwards, so that a value's first sighting is its last use.
+        for place, (operation, *operands) in reversed(list(enumerate(self._steps))):
+            code += [(STORE, register(place), *where, 0) for where in stores.get(place, ())]
+            if place in registers:
+                if operation == NUMBER:
+                    numbers.append(operands[0])
+                    operands = [len(numbers) - 1]
+                elif operation != LOAD:
+                    operands = [register(each) for each in operands]
+                free.append(registers.pop(place))
+                code.append((operation, free[-1], *operands, 0, 0)[:5])
+        self.code, self.numbers, self.registers = np.array(code[::-1], np.uint32), np.array(numbers), len(free)
+        self._steps.clear()
+
+    def run(self, given: Floats) -> dict[str, Floats]:
+        """Each result as an array of scenario x its values, from an array of number x scenario x month."""
+        count, widths = given.shape[1], np.array(list(self.widths.values()))
+        starts = count * (widths.cumsum() - widths)
+        out = np.zeros(count * widths.sum())
+        _run(self.code, self.numbers, given, starts, widths, np.zeros((self.registers, LANES)), out)
+        return {
+            name: own.reshape(count, width)
+            for (name, width), own in zip(self.widths.items(), np.split(out, starts[1:]), strict=True)
+        }
+
+
+@compiled
+def _run(
+    code: Array, numbers: Floats, given: Floats, starts: Array, widths: Array, values: Floats, out: Floats
+) -> None:
+    for first in range(0, given.shape[1], LANES):
+        lanes = unsigned(min(LANES, given.shape[1] - first))
+        for n in range(len(code)):
+            operation, own, i, j = code[n, 0], values[code[n, 1]], code[n, 2], code[n, 3]
+            if operation == STORE:
+                for s in range(lanes):
+                    out[np.uint64(starts[i] + (first + s) * widths[i] + j)] = own[s]
+            elif operation == LOAD:
+                for s in range(lanes):
+                    own[s] = given[i, unsigned(first + s), j]
+            elif operation == NUMBER:
+                for s in range(lanes):
+                    own[s] = numbers[i]
+            else:
+                _operate(operation, own, values[i], values[j], values[code[n, 4]], lanes)
+
+
+@inlined
+def _operate(operation: int, own: Floats, a: Floats, b: Floats, c: Floats, lanes: int) -> None:
+    if operation == ADD:
+        for s in range(lanes):
+            own[s] = a[s] + b[s]
+    elif operation == SUBTRACT:
+        for s in range(lanes):
+            own[s] = a[s] - b[s]
+    elif operation == MULTIPLY:
+        for s in range(lanes):
+            own[s] = a[s] * b[s]
+    elif operation == LEAST:
+        for s in range(lanes):
+            own[s] = b[s] if b[s] < a[s] else a[s]
+    elif operation == MOST:
+        for s in range(lanes):
+            own[s] = b[s] if b[s] > a[s] else a[s]
+    elif operation == RATIO:
+        for s in range(lanes):
+            own[s] = a[s] / b[s] if b[s] else 0.0
+    elif operation == BELOW:
+        for s in range(lanes):
+            own[s] = a[s] < b[s]
+    elif operation == AT_MOST:
+        for s in range(lanes):
+            own[s] = a[s] <= b[s]
+    elif operation == EQUAL:
+        for s in range(lanes):
+            own[s] = a[s] == b[s]
+    elif operation == CHOOSE:
+        for s in range(lanes):
+            own[s] = b[s] if a[s] else c[s]
