@@ -75,10 +75,10 @@ def contest(folder):
         return
     command("calibrate", SOURCE, "--out", folder / "fit.yaml")
     events = yaml.safe_load((folder / "fit.yaml").read_text())["events"]
-    events["de"]["correlation"] = "5%"  # which one vintage cannot show
+    events["de"]["correlation"] = "5%"  # one vintage cannot show it
     loans = pl.read_csv(SOURCE, infer_schema_length=None)
     loans.select("term", exposure_id="row_id", balance="funded_amnt", rate="int_rate").write_csv(folder / "loans.csv")
-    print(f"  {loans.height:,} loans of {loans['funded_amnt'].sum():,}, with {events}")
+    print(f"  {loans.height:,} loans of {loans['funded_amnt'].sum():,}")
     pool = {
         "closing": "2010-01",
         "currency": "USD",

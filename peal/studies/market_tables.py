@@ -103,12 +103,13 @@ class Prospectus:
             low, high = high, min(max(2 * high, 100), most)
         found = loses(high)
         steps = bisect_left(range(high + 1), True, low, high, key=loses) if found else high
-        flows = self.under_defaults(steps)[0].split or {}
+        funds = self.under_defaults(steps)[0]
+        flows, costs = funds.split or {}, funds.super_senior.sum() / self.pool.capital
         defaulted, recovered = (flows[name].sum() / self.pool.capital for name in ("defaulted", "recovered"))
         figures = {
             "multiple": round(steps * STEP, 2),
             "cumulative_default": defaulted,
-            "cumulative_loss": defaulted - recovered,
+            "cumulative_loss": defaulted - recovered + costs,
         }
         return figures | {"status": "found" if found else "unreachable", "left_out": listed(self.left_out, 25) or None}
 

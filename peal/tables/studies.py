@@ -104,7 +104,7 @@ MARKET_TABLES = (
         Column("status", "found; or unreachable, and then the figures are the highest tried", TEXT),
         Column("multiple", "Of the deal's default assumptions"),
         Column("cumulative_default", "Over the pool's life, as a share of its balance", signed=True),
-        Column("cumulative_loss", "The same, less recoveries", signed=True),
+        Column("cumulative_loss", "The same, less what recoveries leave after their costs and refunds", signed=True),
         Column("left_out", "The deal's events that expected flows do not have", TEXT, optional=True),
     )),
 )

@@ -22,7 +22,9 @@ RISKY = {"pool": {"events": {"de": {"rate": "20%"}}}, "count": 20}
 PERFORMANCE = {"performance", "exposure_performance", "performance_by_event"}
 RISK = {"exposure_risk", "risk_sources"}
 BEFORE_THE_DESIGN = (
-    {"exposures", "base", "bib", "pool_flows", "left_out", "cib", "tranches", "margin"} | PERFORMANCE | RISK
+    {"exposures", "base", "base_flows", "bib", "pool_flows", "left_out", "cib", "tranches", "margin"}
+    | PERFORMANCE
+    | RISK
 )
 
 
