@@ -35,23 +35,25 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
 
     @dg.multi_asset(
         name=step.name,
-        ins={table: dg.AssetIn(table, dagster_type=object) for table in step.reads},
-        outs={
-            table: dg.AssetOut(
+        specs=[
+            dg.AssetSpec(
+                table,
+                deps=step.reads,
                 description=TABLES[table].meaning,
                 metadata=metadata.declared(TABLES[table]),
                 kinds={"polars", "parquet"},
+                group_name=step.group,
+                partitions_def=PARTITIONS,
             )
             for table in step.writes
-        },
-        group_name=step.group,
-        partitions_def=PARTITIONS,
+        ],
         check_specs=list(check_specs(step)),
         required_resource_keys={"run"},
     )
-    def materialize(context: dg.AssetExecutionContext, **upstream: Shards) -> Iterator[Any]:
+    def materialize(context: dg.AssetExecutionContext) -> Iterator[Any]:
         run: DealRun = context.resources.run
         run.options.progress(step.name, 0)
+        upstream = {table: scan(_stored(run, table)) for table in step.reads}
         # Only what passed its checks is stored, and a checksum shows that it is unchanged.
         files = {table: run.writer.current(table) for table in step.writes}
         reused, found_faults = all(files.values()), Faults()
@@ -62,8 +64,11 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
             yield from checks
             raise dg.Failure(f"Nothing was published, since blocking checks failed: {', '.join(faults)}")
         for table, own in files.items():
-            found = metadata.measured(TABLES[table], own) | {"reused": reused}
-            yield dg.Output(own, table, found, dg.DataVersion(run.writer.fingerprints[table]))
+            run.writer.publish(table, own)
+            found = metadata.measured(TABLES[table], _stored(run, table)) | {"reused": reused}
+            found["path"] = dg.MetadataValue.path(str(run.writer.partition.folder(table)))
+            version = dg.DataVersion(run.writer.fingerprints[table])
+            yield dg.MaterializeResult(asset_key=table, metadata=found, data_version=version)
         yield from checks
         if "checks" in files:
             yield from compliance_checks(scan(run.writer.current("checks")))
@@ -71,6 +76,12 @@ def assets_of(step: Step) -> dg.AssetsDefinition:
             yield alert_check(scan(run.writer.current("alerts")))
 
     return materialize
+
+
+def _stored(run: DealRun, table: str) -> list[Path]:
+    if not (files := run.writer.current(table)):
+        raise dg.Failure(f"{table} is missing, or the deal has changed since it was made. Materialize it too.")
+    return files
 
 
 def _computed(step: Step, run: DealRun, upstream: dict[str, Shards]) -> tuple[Files, Faults]:

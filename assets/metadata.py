@@ -2,15 +2,14 @@
 
 import math
 from datetime import date
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
-import polars as pl
+import pyarrow.parquet as pq
 
-from peal.core.frames import collect
 from peal.store.files import local
-from peal.store.writer import scan
 from peal.tables.columns import Table
 
 PREVIEW_ROWS = 10
@@ -31,10 +30,12 @@ def declared(table: Table) -> dict[str, Any]:
 
 def measured(table: Table, files: list[Path]) -> dict[str, Any]:
     """An asset's metadata from its files: rows, bytes, a preview and some totals."""
-    frame = pl.concat(scan(files))
-    preview = collect(scan(files[:1])[0].head(PREVIEW_ROWS)).iter_rows(named=True)
+    parts = [pq.ParquetFile(local(path)) for path in files]
+    preview = [
+        row for batch in islice(parts[0].iter_batches(PREVIEW_ROWS, use_threads=False), 1) for row in batch.to_pylist()
+    ]
     return {
-        "dagster/partition_row_count": collect(frame.select(pl.len())).item(),
+        "dagster/partition_row_count": sum(part.metadata.num_rows for part in parts),
         "bytes": sum(local(path).stat().st_size for path in files),
         "preview": dg.MetadataValue.table(
             [
@@ -43,5 +44,5 @@ def measured(table: Table, files: list[Path]) -> dict[str, Any]:
             ],
             dg.TableSchema([dg.TableColumn(c.name, c.type) for c in table.columns]),
         ),
-        **{f"total_{name}": math.fsum(collect(frame.select(name))[name]) for name in TOTALS.get(table.name, [])},
+        **{f"total_{name}": math.fsum(parts[0].read([name])[name].to_numpy()) for name in TOTALS.get(table.name, [])},
     }

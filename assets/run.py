@@ -7,6 +7,7 @@ from pathlib import Path
 
 import dagster as dg
 
+from peal.operations.options import Options
 from peal.operations.stored_deal import StoredDeal
 from peal.steps.budget import refuse_if_too_large
 from peal.steps.chain import fingerprints
@@ -19,17 +20,6 @@ from peal.store.writer import Writer
 # Months are added as deals need them: a calendar would refuse any closing outside its range.
 DEALS, MONTHS = dg.DynamicPartitionsDefinition(name="deal"), dg.DynamicPartitionsDefinition(name="as_of")
 PARTITIONS = dg.MultiPartitionsDefinition({"deal": DEALS, "as_of": MONTHS})
-
-Progress = Callable[[str, float], None]  # a step's name, and the share of it that is done
-
-
-@dataclass(frozen=True)
-class Options:
-    """How to run. No result depends on these."""
-
-    progress: Progress = lambda step, done: None
-    cluster: str | None = None  # the address of a Dask scheduler, to draw the scenarios on
-    force: bool = False  # to run even if it seems too large
 
 
 @dataclass(frozen=True)

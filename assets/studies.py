@@ -22,6 +22,7 @@ from peal.studies.comparison import feasible_trials
 from peal.studies.market_tables import market_tables
 from peal.studies.optimizer import optimum
 from peal.studies.stress.results import RUN_TABLES, stress_tables
+from peal.studies.tail import tail_tables
 from peal.tables import STUDIES, TABLES
 from peal.tables.schemas import schema_faults
 
@@ -67,13 +68,26 @@ def stored(
 def stress(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[None]]:
     """Stresses and break-evens of a stored run."""
     request: Request = context.resources.request
+    inputs, run, terms = _as_it_was_run(request)
+    tables = stress_tables(inputs, run, partial(request.options.progress, "stress"), request.options.cluster)
+    yield from stored("stress", tables, request, terms)
+
+
+@study("tail", deps=list(TABLES))
+def tail(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[None]]:
+    """Each note's expected loss in a stored run, by importance sampling."""
+    request: Request = context.resources.request
+    inputs, run, terms = _as_it_was_run(request)
+    yield from stored("tail", tail_tables(inputs, run, request.options.cluster), request, terms)
+
+
+def _as_it_was_run(request: Request) -> tuple[Inputs, dict[str, pl.DataFrame], dict[str, Any]]:
     inputs = request.read().as_it_was_run(request.as_of)
     if inputs is None:
         raise dg.Failure("The deal has no finished run for this month, or has changed since. Materialize it first.")
     partition = request.store.partition(request.deal, request.as_of)
     run = {name: collect(pl.concat(shards)) for name, shards in stored_tables(partition).items() if name in RUN_TABLES}
-    tables = stress_tables(inputs, run, partial(request.options.progress, "stress"), request.options.cluster)
-    yield from stored("stress", tables, request, partition.terms or terms_of(inputs))
+    return inputs, run, partition.terms or terms_of(inputs)
 
 
 @study("optimize")
@@ -114,4 +128,4 @@ def _at_closing(request: Request) -> Pool:
     return pool
 
 
-STUDY_ASSETS = [stress, optimize, tables, compare]
+STUDY_ASSETS = [stress, tail, optimize, tables, compare]

@@ -6,7 +6,7 @@ from benchmarks.baseline import numpy_scenarios
 from benchmarks.pools import write_deal
 from benchmarks.timing import command
 from peal.operations.opening import open_deal
-from peal.pipelines.launch import open_instance
+from peal.pipelines.execution import open_instance
 from peal.steps import budget
 from peal.store.layout import Store
 

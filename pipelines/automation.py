@@ -11,9 +11,10 @@ from uuid import uuid4
 import dagster as dg
 
 from peal.core.version import digest
+from peal.operations.finding import followed_deals
 from peal.operations.stored_deal import StoredDeal
 from peal.pipelines.jobs import PUBLISHING_JOB
-from peal.pipelines.registry import add_partitions, followed_deals, key_of, watched_files
+from peal.pipelines.registry import add_partitions, key_of, watched_files
 from peal.problems import InputError
 from peal.store.layout import Store
 

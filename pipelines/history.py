@@ -4,12 +4,13 @@ import functools
 import sqlite3
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
 import sqlalchemy
 
+LOADS_THEM = "dagster._core.storage.sqlite_storage"
 STORAGES = (
     "dagster._core.storage.event_log.sqlite.sqlite_event_log",
     "dagster._core.storage.runs.sqlite.sqlite_run_storage",
@@ -36,7 +37,8 @@ def quick_history() -> Iterator[None]:
             engine.dispose = lambda close=True: None  # type: ignore[method-assign]
             return engine
 
-        import_module("dagster._core.storage.sqlite_storage")
+        with suppress(ImportError):
+            import_module(LOADS_THEM)
         for module in filter(None, map(sys.modules.get, STORAGES)):
             if own := getattr(module, "create_engine", None):
                 stack.callback(setattr, module, "create_engine", own)

@@ -5,7 +5,6 @@ import dagster as dg
 from peal.assets.blocks import ASSETS
 from peal.assets.report import report
 from peal.assets.studies import STUDY_ASSETS
-from peal.pipelines.io_manager import parquet_io_manager
 from peal.tables import STUDIES
 
 JOB, PUBLISHING_JOB = "run_deal", "publish_deal"
@@ -20,7 +19,7 @@ def jobs_with(run: object, request: object) -> dg.Definitions:
             dg.define_asset_job(PUBLISHING_JOB, [*ASSETS, report], description="The same, and then its report."),
             *(dg.define_asset_job(f"{name}_deal", list(tables)) for name, tables in STUDIES.items()),
         ],
-        resources={"run": run, "request": request, "io_manager": parquet_io_manager},
+        resources={"run": run, "request": request, "io_manager": dg.mem_io_manager},
         # A process for each asset would cost more than the assets do.
         executor=dg.in_process_executor,
     )

@@ -10,6 +10,7 @@ import dagster as dg
 from peal.assets.run import DEALS, MONTHS
 from peal.core.dates import month_text
 from peal.data import example
+from peal.operations.finding import deal_files
 from peal.operations.stored_deal import StoredDeal
 from peal.problems import Findings
 from peal.store.layout import Store
@@ -23,18 +24,6 @@ def key_of(deal: str, as_of: str) -> dg.MultiPartitionKey:
     return dg.MultiPartitionKey({"deal": deal, "as_of": as_of})
 
 
-def deal_files(path: Path) -> list[Path]:
-    """A file itself; or a folder's files named deal.yaml or NAME.deal.yaml, in it or one folder down."""
-    if not path.is_dir():
-        return [path.absolute()]
-    return sorted(
-        file.absolute()
-        for depth in ("", "*/")
-        for name in ("deal.yaml", "*.deal.yaml")
-        for file in path.glob(depth + name)
-    )
-
-
 def watched_files() -> list[Path]:
     """The deal files in the folder that the daemon watches."""
     folder = os.environ.get(WATCH_VARIABLE)
@@ -46,11 +35,6 @@ def known_deals(store: Store) -> dict[str, dict[str, Any]]:
     if not store.registered() and not os.environ.get(WATCH_VARIABLE):
         StoredDeal.open(store, example()).register()
     return store.registered()
-
-
-def followed_deals(store: Store) -> dict[str, dict[str, Any]]:
-    """The records of the deals that are kept up to date: all but the what-ifs."""
-    return {name: record for name, record in store.registered().items() if not record.get("what_if")}
 
 
 def add_partitions(instance: dg.DagsterInstance, store: Store, more_months: Iterable[str] = ()) -> None:

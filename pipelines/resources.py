@@ -6,7 +6,8 @@ from functools import partial
 
 import dagster as dg
 
-from peal.assets.run import DealRun, Options, Request
+from peal.assets.run import DealRun, Request
+from peal.operations.options import Options
 from peal.operations.stored_deal import StoredDeal
 from peal.pipelines.launch import on_its_closing
 from peal.pipelines.registry import known_deals

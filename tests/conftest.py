@@ -1,5 +1,7 @@
 import json
 import os
+import signal
+import subprocess
 import sys
 from dataclasses import dataclass
 
@@ -17,7 +19,7 @@ if WORKER:  # the workers fill the cores, and more threads would only fight them
 # These import Polars, which reads those at once.
 from peal.steps.chain import fingerprints, run_in_memory  # noqa: E402
 from peal.steps.terms import terms_of  # noqa: E402
-from tests.deals import needs_real_data, store_tables  # noqa: E402
+from tests.deals import ROOT, needs_real_data, store_tables  # noqa: E402
 
 # Shrinking a failed deal would rerun the pipeline for minutes.
 settings.register_profile(
@@ -83,3 +85,24 @@ def cli(tmp_path, monkeypatch, capsys):
 
     run.rows = lambda query, *words: json.loads(run("sql", query, "--format", "json", *words).out)
     return run
+
+
+@pytest.fixture
+def killer(tmp_path):
+    with (
+        (tmp_path / "said").open("w") as said,
+        subprocess.Popen(
+            [sys.executable, "-m", "tests.support.killer"],
+            cwd=ROOT,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=said,
+            text=True,
+        ) as process,
+    ):
+
+        def run(store, job, n=0, how=signal.SIGKILL):
+            print(json.dumps([str(store), int(n), how, job]), file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield run

@@ -57,3 +57,15 @@ def test_demo_works_once_installed_from_a_wheel_or_from_git(tmp_path):
 def test_install_and_checkout_are_the_same_code(tmp_path):
     """Or a cluster of one would refuse a command of the other."""
     assert source_digest(shutil.copytree(ROOT / "peal", tmp_path / "peal")) == source_digest()
+
+
+def test_a_kernel_compiles_with_no_folder_for_its_cache_and_says_so():
+    code = """
+from numba.core import caching
+caching.CacheImpl._locator_classes = []  # as where none of its folders can be written
+import numpy as np
+from peal.features.notes.outcomes import _add_up
+_add_up(np.zeros(1, int), np.ones(1), *np.ones((3, 1, 1)), out := np.zeros((1, 1, 5)))
+print(out[0, 0, 1])"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout == "2.0\n" and "Compiling PEAL's kernels, in every run until NUMBA_CACHE_DIR" in done.stderr

@@ -16,7 +16,7 @@ waterfall:
   triggers:
     heavy_losses: {when: total(defaulted - recovered) > 4% * opening(pool)}
   call:
-    when: pool <= 10% * opening(pool) and pool - late + collections + reserve >= 1.02 * notes
+    when: not full_turbo and pool <= 10% * opening(pool) and pool - late + collections + reserve >= 1.02 * notes
     price: pool - late
   pay:
     - {name: servicing, fee: 0.5% / 12 * previous(pool), to: servicer}

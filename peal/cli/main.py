@@ -21,6 +21,7 @@ from peal.cli.options import (
     TakeOver,
     as_of_text,
     given,
+    name_of,
 )
 from peal.cli.terminal import err, remarks, say, say_problems
 from peal.core.dates import month_text, one_month
@@ -116,8 +117,8 @@ def run(
 
     pool = open_deal(file, given(count=scenarios, seed=seed), name, None if restate else Store.at(store))
     month = as_of_text(as_of) or pool.deal.closing
-    from peal.assets.run import Options
     from peal.cli.running import run_deal
+    from peal.operations.options import Options
     from peal.operations.stored_deal import StoredDeal
 
     stored = StoredDeal(Store.at(store), file, pool, what_if=name is not None and name != name_in(file))
@@ -163,6 +164,22 @@ def settle(
 
 
 @app.command()
+def prune(
+    deal: DealName,
+    keep: Annotated[int, typer.Option(min=0, metavar="N", help="The latest months that keep their scenarios.")],
+    store: StoreFolder = None,
+) -> None:
+    """Delete the scenario tables of a live deal's old months. Their summaries and reports still work."""
+    from peal.cli.updating import say_pruned
+    from peal.store.pruning import prune
+
+    name = Store.at(store).finished(name_of(deal)).deal
+    say_pruned(name, freed := prune(Store.at(store), name, keep))
+    if not freed:
+        say(f"{name} has nothing to prune.")
+
+
+@app.command()
 def explain(
     deal: DealName,
     scenario: Annotated[
@@ -196,7 +213,7 @@ def ui(
 ) -> None:
     """Serve the Dagster UI, with the daemon that runs each new servicer report."""
     from peal.operations.stored_deal import StoredDeal
-    from peal.pipelines.launch import serve
+    from peal.pipelines.execution import serve
 
     try:
         socket.create_server(("127.0.0.1", port)).close()

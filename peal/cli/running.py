@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 
-from peal.assets.run import Options
 from peal.cli.options import store_flag
 from peal.cli.terminal import next_steps, progress, remarks, say
-from peal.cli.updating import NAMES, catch_up, run_months
+from peal.cli.updating import NAMES, catch_up, prune_as_asked, run_months
 from peal.cli.views.month import summarize_month
 from peal.cli.views.summary import summarize
 from peal.data import example
+from peal.operations.options import Options
 from peal.operations.stored_deal import StoredDeal
 from peal.pipelines.launch import on_its_closing, run_closing, run_month
+from peal.pipelines.session import session
 from peal.pool.cluster import connect
 from peal.problems import InputError, refusal, short_path
 from peal.steps.inputs import months_after_closing
@@ -36,6 +37,7 @@ def run_deal(stored: StoredDeal, as_of: str, folder: str | None, restate: bool, 
     return _show(stored, as_of, folder, _run(stored, as_of, restate, options))
 
 
+@session()
 def _run(stored: StoredDeal, as_of: str, restate: bool, options: Options) -> bool:
     """One partition, then any stored month that has gone stale. Returns whether its scenarios were reused."""
     month = stored.read_month(as_of) if months_after_closing(stored.deal, as_of) else None
@@ -53,6 +55,7 @@ def _run(stored: StoredDeal, as_of: str, restate: bool, options: Options) -> boo
         raise (
             InputError(*found.problems) if found.problems else refusal(as_of, "", "has lost its report", "Put it back")
         )
+    prune_as_asked(stored, but=as_of)
     return "bib" in reused
 
 

@@ -1,21 +1,22 @@
-"""What `peal stress`, `peal optimize`, `peal tables` and `peal compare` do."""
+"""What the commands that study a deal do."""
 
 from dataclasses import replace
 from pathlib import Path
 
-from peal.assets.run import Options
 from peal.cli.options import store_flag
 from peal.cli.terminal import next_steps, progress, say
 from peal.cli.updating import NAMES
 from peal.cli.views.comparison import show_comparison
 from peal.cli.views.market_tables import show_market_tables
 from peal.cli.views.optimize import show_optimum
-from peal.cli.views.stress import show_stress
+from peal.cli.views.stress import show_stress, show_tail
 from peal.deal.keys.studies import Comparison, MarketTables
 from peal.deal.validation import validate
 from peal.deal.yaml_file import Document
+from peal.operations.options import Options
 from peal.operations.stored_deal import StoredDeal
 from peal.pipelines.launch import on_its_closing, run_month, run_study
+from peal.pipelines.session import session
 from peal.pool.model import Pool
 from peal.problems import Findings, refusal
 from peal.report.comparison import ComparisonFigures, check_page, write_comparison
@@ -23,10 +24,26 @@ from peal.steps.inputs import months_after_closing
 from peal.store.database import Database
 from peal.store.layout import Store
 from peal.studies.market_tables import refuse_a_design
+from peal.studies.tail import refuse_undrawn
 
 
 def stress_deal(stored: StoredDeal, folder: str | None, as_of: str | None) -> None:
-    """Stress a month, by default the latest that is stored. One that is missing or stale is run first."""
+    """Stress a month, and print the results."""
+    as_of = _study_a_month("stress", stored, as_of)
+    show_stress(stored.store, stored.partition(as_of))
+    query = f"FROM stresses WHERE deal = '{stored.deal.name}' AND as_of = '{as_of}'"
+    next_steps((["sql", query, *store_flag(folder)], "every figure of every stress"))
+
+
+def sample_tail(stored: StoredDeal, as_of: str | None) -> None:
+    """Estimate a month's losses by importance sampling, and print them beside the run's."""
+    refuse_undrawn(stored.deal)
+    show_tail(stored.store, stored.partition(_study_a_month("tail", stored, as_of)))
+
+
+@session()
+def _study_a_month(study: str, stored: StoredDeal, as_of: str | None) -> str:
+    """The month studied: by default the latest that is stored. One that is missing or stale is run first."""
     stored.refuse_another_owner()
     store, deal, stands = stored.store, stored.deal, stored.closing_stands
     _refuse_another_run(stored)
@@ -37,11 +54,9 @@ def stress_deal(stored: StoredDeal, folder: str | None, as_of: str | None) -> No
             on_its_closing(stored, Options(update))
             if month:
                 run_month(stored, month, Options(update))
-    with progress(["stress"]) as update:
-        run_study("stress", stored, as_of, Options(update))
-    show_stress(store, stored.partition(as_of))
-    query = f"FROM stresses WHERE deal = '{deal.name}' AND as_of = '{as_of}'"
-    next_steps((["sql", query, *store_flag(folder)], "every figure of every stress"))
+    with progress([study]) as update:
+        run_study(study, stored, as_of, Options(update))
+    return as_of
 
 
 def optimize_deal(pool: Pool, file: Path, folder: str | None, out: Path | None) -> bool:

@@ -1,12 +1,13 @@
 """Compiling the loops that are sequential by nature."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.extending import intrinsic, register_jitable
 
 from peal.core.version import PACKAGE, source_digest
@@ -14,6 +15,7 @@ from peal.core.version import PACKAGE, source_digest
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+UNCACHED: list[str] = []
 # Kernels allocate nothing, so they need no reference counts (`_nrt`).
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -22,7 +24,29 @@ def compiled(function: Function) -> Function:
     """The function as a kernel that Python calls. It is compiled once, and cached on disk with all that it calls."""
     # Numba's cache sees changes to a function's own file only, and would keep running an old callee.
     function.__qualname__ += "_" + source_digest(PACKAGE / function.__module__.split(".")[1])
-    return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
+    try:
+        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
+    except RuntimeError:  # there is no folder to cache it in
+        UNCACHED.append(function.__name__)
+        return cast(Function, numba.njit(**OPTIONS)(function))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says once that the wait has begun."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("peal."):
+            self.said = True
+            when = "in every run until NUMBA_CACHE_DIR names a folder that can be written" if UNCACHED else "once"
+            logging.getLogger("peal").warning("Compiling PEAL's kernels, %s. It may take a minute.", when)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def inner(function: Function, **options: Any) -> Function:

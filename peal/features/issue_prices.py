@@ -18,6 +18,8 @@ def issue_prices(
     """Coupon notes cost par, and notes with a target yield what that gives. The others pay for what is left."""
     deal, assets = structure.deal, capital + structure.deal.opening_cash
     if plan := structure.plan:
+        # Nobody pays book value for loans that are planned to bring less.
+        assets = min(assets, float(plan.paid.sum()))
         left, shares = max(assets - plan.balance[:, 0].sum(), 0), equity_shares(deal, plan)
         return {
             note: float(plan.held_by(note, plan.balance[:, 0]) + left * shares.get(note, 0))

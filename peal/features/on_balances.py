@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from peal.core.frames import total
+from peal.core.frames import HALF_A_CENT, total
 from peal.deal.model import Deal
 from peal.structure.statements import Statements
 
@@ -21,7 +21,10 @@ def equity_shares(deal: Deal, plan: Statements) -> dict[str, float]:
     rests = [False, *(bool(step.rest) for step in plan.terms.pay), True]
     cash = dict(zip(deal.positions.all, plan.paid[rests].sum(axis=(0, 2)), strict=True))
     equity, vertical = plan.terms.equity, plan.terms.vertical
-    weights = np.array([cash[name] for name in equity]) + 1e-9
+    weights = np.array([cash[name] for name in equity])
+    weights = (
+        weights if weights.sum() > HALF_A_CENT else np.array([name == plan.terms.residual_owner for name in equity])
+    )
     shares = dict(zip(equity, (1 - sum(vertical.values())) * weights / weights.sum(), strict=True))
     return {name: shares.get(name, 0.0) + vertical.get(name, 0.0) for name in (*equity, *vertical)}
 

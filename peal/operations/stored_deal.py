@@ -67,6 +67,8 @@ class StoredDeal:
             return cls(store, file, open_deal(file, name=deal if what_if else None, store=store), what_if)
         if Path(deal).is_file():
             return cls.open(store, Path(deal))
+        if damaged := [each for each in store.damaged_records() if Path(each.file).stem == deal]:
+            raise InputError(*damaged)
         fix = suggest(deal, known) if known else "Check the path, run a deal first, or pass --store"
         raise refusal(deal, "", "is neither a deal file nor a deal in the store", fix)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from peal.core.frames import Floats
 from peal.deal.exposure_types import CONTRACT_TERMS
 from peal.deal.model import Deal
 
@@ -22,6 +23,7 @@ class Pool:
     recovered: dict[str, float]  # by exposure, before it was pooled, where its tape says so
     days_late: dict[str, int]  # likewise, of those that are late
     remarks: list[str]  # how the files were read
+    tilt: tuple[Floats, Floats] | None = None  # from a stratified draw to the quantile of Z; see studies/tail.py
 
     def under(self, **keys: Any) -> "Pool":
         """The same pool, with these keys of the deal changed."""

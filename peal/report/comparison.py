@@ -70,8 +70,9 @@ class ComparisonFigures(Figures):
 def bars(rows: list[Row], figures: Figures) -> list[Chart]:
     """A chart of each main figure, with a bar for each structure."""
     charts, names = [], list(figures.colors)
-    for feature, own in groupby(rows, lambda row: row["feature"]):
-        if feature in CHARTED:
+    for feature, group in groupby(rows, lambda row: row["feature"]):
+        own = list(group)
+        if feature in CHARTED and any(row["value"] for row in own):
             axis = Axis("Years") if feature.endswith("life") else Axis("Percent", ".4~%")
             charts.append(Chart(said("feature", feature), Axis("structure"), axis, places=len(names)))
             for row in (row for row in own if row["value"] is not None):

@@ -303,6 +303,11 @@ SECTIONS = (
                 across="position",
             ),
             Table(
+                "Losses by importance sampling",
+                "tail_losses",
+                "position expected_loss expected_loss_se loss_probability",
+            ),
+            Table(
                 "How far the simulation is from exact",
                 "notes",
                 "position fair_value fair_value_se expected_loss expected_loss_se",

@@ -108,14 +108,14 @@ def _under(head: str, rows: list[Row], block: Table, value: str) -> Row:
 
 
 def _ladder(rows: list[Row], figures: Figures) -> dict[str, Any]:
-    """A waterfall's steps. Each has the color of the last position that it pays."""
+    """A waterfall's steps. Each has the color of the first position that it pays."""
     largest = max(row["expected_cash"] for row in rows) or 1
     steps = [
         row
         | {"name": said("component", row["component"]), "paid": shown("expected_cash", row, figures.cents)}
         | {
             "width": row["expected_cash"] / largest,
-            "color": figures.colors.get(row["receivers"].split()[-1], "#c3c9d1"),
+            "color": figures.colors.get(row["receivers"].split()[0].strip(","), "#c3c9d1"),
         }
         for row in rows
     ]

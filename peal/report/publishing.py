@@ -1,5 +1,6 @@
 """Writing a report to a file. An earlier report is replaced; no other file is."""
 
+import io
 import zipfile
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from peal.report.figures import Figures
 from peal.report.page import page
 from peal.report.words import MARK
 from peal.report.workbook import workbook
-from peal.store.files import write_whole
+from peal.store.files import listing, read_whole, write_whole
 from peal.store.layout import Partition, Store
 
 SUFFIXES = (".html", ".xlsx")
@@ -34,6 +35,17 @@ def publish(store: Store, partition: Partition) -> list[Path]:
     for file in files:
         write_whole(file, rendered(figures, file.suffix))
     return files
+
+
+def damaged_reports(partition: Partition) -> list[Path]:
+    """The published files that are empty or cut short."""
+    folder, names = partition.folder("report"), {"report.html", "report.xlsx"}
+    published = names & listing(folder).keys()
+    return [folder / name for name in sorted(published) if not _is_whole(read_whole(folder / name))]
+
+
+def _is_whole(content: bytes) -> bool:
+    return content.rstrip().endswith(b"</html>") or zipfile.is_zipfile(io.BytesIO(content))
 
 
 def is_a_report(file: Path) -> bool:

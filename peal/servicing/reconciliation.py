@@ -59,7 +59,7 @@ def reconcile(states: pl.DataFrame, totals: pl.DataFrame, report: Report, plan: 
         reason = pl.lit(deal.ongoing.accept[as_of].reason)
         flags = flags.with_columns(accepted=pl.when(c("exposure_id").is_in(accepted.implode())).then(reason))
     after = next_states(month, t, deal.monthly_discount**-t, deal.default_after).select(states.columns)
-    return Reconciled(after, _totals(month), flags, [*notes, *explaining.notes_of(month)])
+    return Reconciled(after, _totals(month, t), flags, [*notes, *explaining.notes_of(month)])
 
 
 def _match(states: pl.DataFrame, report: Report, t: int) -> pl.DataFrame:
@@ -189,17 +189,22 @@ def _with_defaults(month: pl.DataFrame, tolerance: float) -> pl.DataFrame:
     )
 
 
-def _totals(month: pl.DataFrame) -> dict[str, Any]:
+def _totals(month: pl.DataFrame, t: int) -> dict[str, Any]:
     def of(values: pl.Expr, where: pl.Expr) -> pl.Expr:
         return total(values * where)
 
     survives = c("paying") & ~c("defaults") & ~c("bought_back")
     cured = (c("was") == "defaulted") & c("status").is_in(("current", "late"))
     performs = c("pooled") & (c("paying") | cured) & ~c("defaults")
+    # The price of a loan that is bought back before it is written off repays it, and is no recovery.
+    in_time = (c("bought_back") & (c("write_off_in") >= t)).fill_null(False)
+    repaid = of(
+        pl.min_horizontal(c("cash") - c("recovered"), c("at_default").fill_null(0)), in_time & (c("was") == "defaulted")
+    )
     return month.select(
         *(total(c(name)) for name in FLOWS),
-        principal=of(c("fall") - c("noncash"), performs) + of(c("before") - c("owed"), c("defaults")),
-        worked_out=of(c("cash") - c("recovered"), ~performs & ~c("defaults")),
+        principal=of(c("fall") - c("noncash"), performs) + of(c("before") - c("owed"), c("defaults")) + repaid,
+        worked_out=of(c("cash") - c("recovered"), ~performs & ~c("defaults")) - repaid,
         written_off=of(c("noncash"), c("pooled")),
         repaid=of(c("fall") - c("noncash"), c("pooled")),
         defaulted=total(c("owed")),

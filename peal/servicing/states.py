@@ -94,7 +94,7 @@ def next_states(month: pl.DataFrame, t: int, discount: float, default_after: int
         defaulted_in=pl.when("defaults").then(t).when(~cured).then("defaulted_in"),
         at_default=pl.when("defaults").then("owed").when(~cured).then("at_default"),
         stopped_in=pl.when(c("pooled") & ~current).then(stopped_in).otherwise(pl.when(~c("pooled")).then("stopped_in")),
-        write_off_in=pl.when("defaults").then(write_off_in).otherwise("write_off_in"),
+        write_off_in=pl.when("bought_back").then(t).when("defaults").then(write_off_in).otherwise("write_off_in"),
         brought_back=since_default("brought_back", pl.when("defaults").then("recovered").otherwise("cash")),
         net_recovery=since_default("net_recovery", kept - before_default),
         gain=c("gain") + (kept - c("due")) * discount,

@@ -91,7 +91,7 @@ class Inputs:
     def structure(self, contract: dict[str, pl.DataFrame]) -> Structure:
         """The structure of these tables, with what the reports state."""
         if not self._structures:  # inputs have one contract, and its structure keeps what it has worked out
-            self._structures.append(restore(self.deal, contract).as_reported(self.history))
+            self._structures.append(restore(self.deal, contract).as_reported(self.pool, self.history))
         return self._structures[0]
 
     @cached_property

@@ -11,14 +11,17 @@ from typing import Any, TypeVar
 import duckdb
 
 from peal.core.version import digest
+from peal.problems import refusal
 from peal.store.files import bucket_of
 from peal.store.layout import Partition, Store
 from peal.store.ledger import ledgers
 from peal.store.queries import SQL, definitions, queries
 from peal.tables import EVERY_TABLE, STUDIES
-from peal.tables.columns import PARTITION, Table
+from peal.tables.columns import PARTITION, T, Table
 
 ATTEMPTS = 4
+PRUNABLE = {name for name, table in EVERY_TABLE.items() if table.by_scenario and T in table.key}
+KEPT_VIEWS = ("performance_summary",)  # summaries of those, which outlive them
 Row = dict[str, Any]
 Connection = duckdb.DuckDBPyConnection
 Answer = TypeVar("Answer")
@@ -93,8 +96,27 @@ class Database:
 
     def report(self, name: str, **parameters: Any) -> list[Row]:
         """The rows of a query in sql/reports, for the first of the partitions given."""
-        parameters |= {"deal": self.only[0].deal, "as_of": self.only[0].as_of}
-        return self.ask(queries()[name].text, queries()[name].with_defaults(parameters), as_dicts)
+        return self.ask(*self.named(name, self.only[0], parameters), as_dicts)
+
+    def named(self, name: str, partition: Partition, given: Row) -> tuple[str, Row]:
+        """A named query's SQL and parameters. For a pruned month, that reads the rows that were kept."""
+        query, record = queries()[name], partition.record
+        if name in record.get("kept", {}):
+            return f"FROM {_parquet([partition.kept(name)])}", {}
+        if tables_under(query.text) & {*record.get("pruned", ())}:
+            fix = f"Draw them again with `peal run --as-of {partition.as_of}`"
+            raise refusal(partition.deal, f"as of {partition.as_of}", "its scenarios were pruned", fix)
+        return query.text, query.with_defaults(given | {"deal": partition.deal, "as_of": partition.as_of})
+
+    def pruned_from(self, query: str) -> list[Partition]:
+        """The months whose rows a user's query cannot have."""
+        read = {
+            table
+            for word in re.findall(r"\w+", query.lower())
+            if word not in KEPT_VIEWS
+            for table in tables_under(f"FROM {word}")
+        }
+        return [each for each in self.complete if read & {*each.record.get("pruned", ())}] if read & PRUNABLE else []
 
     def _make(self, names: Iterable[str]) -> None:
         for name in names:
@@ -105,12 +127,23 @@ class Database:
                 self.connection.execute(_stored_view(EVERY_TABLE[name], paths))
             elif name in definitions():
                 self._make(_sources(definitions()[name]) - {name})
-                self.connection.execute(definitions()[name].replace("CREATE ", "CREATE OR REPLACE ", 1))
+                self.connection.execute(self._with_kept_rows(name).replace("CREATE ", "CREATE OR REPLACE ", 1))
+            elif name == "pruned_tables":
+                self._list_pruned()
             elif name == "registered":
                 self._list_deals()
             elif name == "entries":
                 self._list_entries()
             self._made.add(name)
+
+    def _with_kept_rows(self, name: str) -> str:
+        kept = [each.kept(name) for each in self.complete if name in KEPT_VIEWS and name in each.record.get("kept", {})]
+        return definitions()[name].replace(";", f" UNION ALL BY NAME FROM {_parquet(kept)};" if kept else ";", 1)
+
+    def _list_pruned(self) -> None:
+        self.connection.execute("CREATE OR REPLACE TABLE store.pruned_tables (deal TEXT, as_of TEXT, name TEXT)")
+        if rows := [[each.deal, each.as_of, name] for each in self.complete for name in each.record.get("pruned", ())]:
+            self.connection.executemany("INSERT INTO store.pruned_tables VALUES (?, ?, ?)", rows)
 
     def _list_deals(self) -> None:
         """Each deal's latest month, and what its file says now, which no stored run may know yet."""
@@ -147,6 +180,19 @@ def _sources(query: str) -> set[str]:
     """What one of our own queries reads from or calls."""
     found = re.findall(r"\b(?:FROM|JOIN)\s+(?:store\.)?(\w+)|(\w+)\(", re.sub(r"(?m)^(--|COMMENT).*", "", query))
     return {table or macro for table, macro in found}
+
+
+def tables_under(query: str) -> set[str]:
+    """The stored tables that one of our own queries reads, through any views."""
+    sources, seen = _sources(query), set[str]()
+    while new := sources & definitions().keys() - seen:
+        seen |= new
+        sources |= {source for name in new for source in _sources(definitions()[name])}
+    return sources & EVERY_TABLE.keys()
+
+
+def _parquet(paths: list[Path]) -> str:
+    return f"read_parquet([{', '.join(quoted(glob.escape(str(path))) for path in paths)}], hive_partitioning = false)"
 
 
 def _still_applies(study: Partition, store: Store) -> bool:

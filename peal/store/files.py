@@ -1,24 +1,27 @@
 """The few things that a store does with files, in a folder or in an object store such as S3."""
 
+import errno
 import functools
-import logging
 import os
 import shutil
-import socket
 import tempfile
 import threading
 import time
 import zlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 from peal.core.version import digest
 from peal.problems import refusal
 
-LEASE_SECONDS = 60
-WAITING = "Waiting for another run of this deal and month to end."
+ABSENT = ""  # the version of an object that does not exist
+CONFLICTS, MOST_TRIES = ("ConditionalRequestConflict", "OperationAborted", "409"), 8
+
+
+class Changed(OSError):
+    """An object is not at the version that a write was to replace."""
 
 
 class Entry(NamedTuple):
@@ -65,24 +68,84 @@ def read_whole(path: Path) -> bytes:
     return bytes(bucket.cat_file(str(path), max_concurrency=1)) if (bucket := bucket_of(path)) else path.read_bytes()
 
 
-def write_whole(path: Path, content: str | bytes) -> None:
-    """Write a file so that a reader sees the old content or the new, never part of one."""
+def write_whole(path: Path, content: str | bytes, over: str | None = None, durable: bool = True) -> None:
+    """Write a file so that a reader sees the old content or the new; if it is `durable`, even after a power cut.
+
+    In an object store, `over` is the version that it must replace.
+    """
     data = content.encode() if isinstance(content, str) else content
     if bucket_of(path):
-        path.write_bytes(data)
+        write_version(path, data, over)
         return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with drafted(path) as draft:
+    make_folder(path.parent)
+    with drafted(path, durable) as draft:
         draft.write_bytes(data)
 
 
+def version_of(path: Path) -> str:
+    """An object's ETag. A local file has none."""
+    with suppress(FileNotFoundError):
+        return str(_request("head_object", path)["ETag"]) if bucket_of(path) else ABSENT
+    return ABSENT
+
+
+def write_version(path: Path, content: bytes, over: str | None) -> str:
+    """The object's new version. Raises Changed unless it was at the version `over`, if one is given."""
+    condition = {} if over is None else {"IfNoneMatch": "*"} if over == ABSENT else {"IfMatch": over}
+    return str(_request("put_object", path, Body=content, **condition)["ETag"])
+
+
+def remove_version(path: Path, version: str) -> None:
+    """Raises Changed unless the object is at this version."""
+    _request("delete_object", path, IfMatch=version)
+
+
+def _request(method: str, path: Path, tries: int = MOST_TRIES, /, **arguments: Any) -> Any:
+    """A conflict with another request is S3's way to ask for a retry."""
+    bucket, key, _ = bucket_of(path).split_path(str(path))
+    try:
+        return bucket_of(path).call_s3(method, Bucket=bucket, Key=key, **arguments)
+    except OSError as error:
+        code = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
+        if code == "PreconditionFailed" or ("IfMatch" in arguments and isinstance(error, FileNotFoundError)):
+            raise Changed(f"{path} was changed by another run") from None
+        if code not in CONFLICTS or tries == 1:
+            raise
+    time.sleep(0.05 * 2 ** (MOST_TRIES - tries))
+    return _request(method, path, tries - 1, **arguments)
+
+
+def sync(*paths: Path) -> None:
+    """Wait until these local files, or the names in these folders, are on the disk."""
+    for path in paths:
+        if bucket_of(path) is None and (os.name == "posix" or path.is_file()):
+            descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+            try:
+                os.fsync(descriptor)
+            except OSError as error:
+                if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network drives cannot
+                    raise
+            finally:
+                os.close(descriptor)
+
+
+def make_folder(folder: Path) -> None:
+    """With its parents, so that they outlast a power cut."""
+    if not folder.is_dir():
+        make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        sync(folder.parent)
+
+
 @contextmanager
-def drafted(path: Path) -> Iterator[Path]:
+def drafted(path: Path, durable: bool = True) -> Iterator[Path]:
     """A place to write a local file, which gets its name only once it is whole."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         yield draft
+        sync(*[draft] * durable)
         draft.replace(path)
+        sync(*[path.parent] * durable)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -125,7 +188,8 @@ def local(path: Path) -> Path:
     if bucket_of(path) is None:
         return path
     if not (copy := _copy_of(path)).exists():
-        write_whole(copy, read_whole(path))
+        (draft := copy.with_suffix(f".{threading.get_ident()}")).write_bytes(read_whole(path))
+        draft.replace(copy)
     return copy
 
 
@@ -144,63 +208,3 @@ def _copy_of(path: Path) -> Path:
 def checksum(path: Path, entry: Entry) -> int:
     """The CRC-32 of a file, read once for each size and time that it has."""
     return zlib.crc32(path.read_bytes())
-
-
-def lock(path: Path) -> AbstractContextManager[Any]:
-    """A lock that one process holds at a time, and that is let go if the process dies."""
-    if bucket_of(path):
-        return _lease(path)
-    from filelock import FileLock, Timeout
-
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        return FileLock(path).acquire(blocking=False)
-    except Timeout:
-        logging.getLogger("peal").warning(WAITING)
-        return FileLock(path).acquire()
-
-
-@contextmanager
-def _lease(path: Path) -> Iterator[None]:
-    """An object that only one can create. Its holder keeps changing it; once it stops changing, it is taken over."""
-    holder, seen, since = this_process(), b"", time.monotonic()
-    while True:
-        try:
-            bucket_of(path).pipe_file(str(path), f"{holder} {time.time()}".encode(), mode="create")
-            break
-        except FileExistsError:
-            with suppress(FileNotFoundError):
-                if not seen:
-                    logging.getLogger("peal").warning(WAITING)
-                if (now := read_whole(path)) != seen:
-                    seen, since = now, time.monotonic()
-                if time.monotonic() - since > LEASE_SECONDS or has_died(seen.decode().rpartition(" ")[0]):
-                    path.unlink()
-            time.sleep(0.5)
-    done = threading.Event()
-
-    def renew() -> None:
-        while not done.wait(LEASE_SECONDS / 6):
-            with suppress(OSError):
-                path.write_bytes(f"{holder} {time.time()}".encode())
-
-    (renewer := threading.Thread(target=renew, daemon=True)).start()
-    try:
-        yield
-    finally:
-        done.set()
-        renewer.join()
-        path.unlink(missing_ok=True)
-
-
-def this_process() -> str:
-    """This machine's name and this process's number."""
-    return f"{socket.gethostname()} {os.getpid()}"
-
-
-def has_died(process: str) -> bool:
-    """Whether a process is known to have ended, as only one of this machine can be."""
-    import psutil
-
-    host, _, number = process.rpartition(" ")
-    return host == socket.gethostname() and not psutil.pid_exists(int(number))

@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from peal.core.version import digest
-from peal.problems import listed, refusal, short_path, suggest
-from peal.store.files import bucket_of, bucket_path, checksum, listing, lock, read_whole, write_whole
+from peal.problems import Problem, listed, refusal, short_path, suggest
+from peal.store.files import bucket_of, bucket_path, checksum, listing, read_whole, version_of, write_whole
+from peal.store.locks import lock
 
 FORMAT = 1
 STORE_VARIABLE, CLUSTER_VARIABLE = "PEAL_STORE", "PEAL_CLUSTER"
@@ -39,9 +40,9 @@ def read_record(path: Path) -> dict[str, Any] | None:
     return record
 
 
-def write_record(path: Path, **fields: Any) -> None:
-    """Write a JSON record whole, with the store's format."""
-    write_whole(path, json.dumps({"format": FORMAT, **fields}, indent=2) + "\n")
+def write_record(path: Path, over: str | None = None, /, **fields: Any) -> None:
+    """Write a JSON record whole, with the store's format. `over` is as for `write_whole`."""
+    write_whole(path, json.dumps({"format": FORMAT, **fields}, indent=2) + "\n", over)
 
 
 @dataclass(frozen=True, order=True)
@@ -72,8 +73,8 @@ class Partition:
         return dict(self.record.get("terms", {}))
 
     def terms_digest(self, terms: dict[str, Any]) -> str:
-        """A digest of the run's terms that this study rests on. All but a stress draw scenarios of their own."""
-        return digest(terms if self.study in ("", "stress") else terms | {"scenarios": None})
+        """A digest of the run's terms that this study rests on. Most studies draw their own scenarios and contract."""
+        return digest(terms if self.study in ("", "stress", "tail") else terms | {"scenarios": None})
 
     @property
     def pending(self) -> Path:
@@ -115,9 +116,10 @@ class Partition:
         marked = judged | {"stale": True, "withdrawn": withdrawn}
         if judged and judged != marked:
             with lock(self.home / "lock"):
+                version = version_of(self.manifest)
                 if self.record == judged:
                     self.supersede_report()
-                    write_record(self.manifest, **marked)
+                    write_record(self.manifest, version, **marked)
 
     def supersede_report(self) -> None:
         """Before the result changes. What was published is kept, under a name that says what it is."""
@@ -134,6 +136,19 @@ class Partition:
     @property
     def stale(self) -> bool:
         return bool(self.record.get("stale"))
+
+    def is_current(self, fingerprints: dict[str, str]) -> bool:
+        """Whether it is the finished result of these inputs, with every byte as it was written."""
+        record, files = self.record, self.complete_files()
+        if not files or record.get("tables") != fingerprints or "files" not in record or self.pending.exists():
+            return False
+        return not any(
+            self.damaged(paths, record["files"].get(table, []), thorough=True) for table, paths in files.items()
+        )
+
+    def kept(self, name: str) -> Path:
+        """The rows that a query or view gave before the scenarios were pruned."""
+        return self.home / "kept" / f"{name}.parquet"
 
     def complete_files(self) -> dict[str, list[Path]] | None:
         """Every table's files, or None if they are not all from one finished run that still stands."""
@@ -161,6 +176,9 @@ class Partition:
                 return None, "its last run has not finished" if self.pending.exists() else missing
             if path := self.damaged(files[table], manifest.get("files", {}).get(table, [])):
                 return None, f"{short_path(path)} is damaged"
+        for name, checksum_of in manifest.get("kept", {}).items():
+            if not self.kept(name).exists() or self.damaged([self.kept(name)], [checksum_of]):
+                return None, f"{short_path(self.kept(name))} is missing or damaged"
         return files, ""
 
 
@@ -240,5 +258,13 @@ class Store:
         )
 
     def registered(self) -> dict[str, dict[str, Any]]:
-        records = (read_record(path) for path in sorted(self.root.glob("_deals/*.json")))
-        return {record["deal"]: record for record in records if record}
+        return {record["deal"]: record for record in self._records().values() if record}
+
+    def damaged_records(self) -> list[Problem]:
+        """One for each deal's record that cannot be read."""
+        fix = "Run that deal by its file, which writes the record again"
+        return [Problem(path, "", "is empty or damaged", fix) for path, record in self._records().items() if not record]
+
+    def _records(self) -> dict[Path, dict[str, Any]]:
+        found = {path: read_record(path) or {} for path in sorted(self.root.glob("_deals/*.json"))}
+        return {path: record if {"deal", "closing", "file"} <= record.keys() else {} for path, record in found.items()}

@@ -11,8 +11,9 @@ from typing import Any
 
 from peal.core.version import digest
 from peal.problems import refusal
-from peal.store.files import listing, lock
+from peal.store.files import ABSENT, listing
 from peal.store.layout import Store, read_record, write_record
+from peal.store.locks import lock
 
 Cents = dict[str, int]  # by payee
 
@@ -88,4 +89,4 @@ def _read(folder: Path) -> list[dict[str, Any]]:
 
 def _append(folder: Path, **entry: Any) -> None:
     entry["recorded_at"] = datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S")
-    write_record(folder / f"{_count(folder) + 1:06}.json", entry=entry, digest=digest(entry))
+    write_record(folder / f"{_count(folder) + 1:06}.json", ABSENT, entry=entry, digest=digest(entry))

@@ -1,10 +1,12 @@
 """Writing one partition. The last complete result stands until the manifest names a new one, whole.
 
 A table is staged, checked, and moved to `ready`. When all are there the manifest is written, and then they take the
-old tables' places. A reader looks in both places, so a run may die at any moment.
+old tables' places. A reader looks in both places, so a run may die at any moment. For a power cut, the tables
+are synced before the manifest that names them, and that before anything old is removed.
 """
 
-from collections.abc import Iterator
+import json
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,9 +15,11 @@ from typing import Any
 import polars as pl
 
 from peal.core.frames import Shards
+from peal.core.threads import on_threads
 from peal.core.version import VERSION, digest
 from peal.store import files
 from peal.store.layout import FORMAT, Partition, file_name, read_record, write_record
+from peal.store.locks import lock
 from peal.store.parquet import Encoded, encoded
 
 
@@ -37,6 +41,8 @@ class Writer:
     _staged: dict[str, list[list[int]]] = field(default_factory=dict)  # each file's size, checksum and time
     _done: dict[str, list[list[int]]] = field(default_factory=dict)  # likewise, of the tables that are current
     _replacing: bool = False  # whether a complete result stands
+    _version: str = files.ABSENT  # of the manifest that it is to replace
+    _confirm_lock: Callable[[], None] = lambda: None
 
     @property
     def _staging(self) -> Path:
@@ -47,7 +53,8 @@ class Writer:
     def locked(self) -> Iterator[None]:
         """A second run of the partition waits here. What a dead run left is finished, reused or cleared away."""
         partition = self.partition
-        with files.lock(partition.home / "lock"):
+        with lock(partition.home / "lock") as self._confirm_lock:
+            self._version = files.version_of(partition.manifest)
             manifest, pending = partition.record, read_record(partition.pending) or {}
             files.remove(self._staging)
             for draft in files.drafts(partition.home):
@@ -92,6 +99,7 @@ class Writer:
     def publish(self, table: str, paths: list[Path]) -> None:
         """Of staged files, or of current ones. The last table to arrive completes the partition."""
         partition = self.partition
+        self._confirm_lock()
         if paths[0].parent == self._staging / table:
             for number, path in enumerate(paths, start=1):
                 path.rename(path.with_name(file_name(self.fingerprints[table], number, len(paths))))
@@ -103,20 +111,36 @@ class Writer:
             record = {"version": VERSION, "tables": self.fingerprints, "files": self._done}
             record |= {"basis": self.terms.get("basis"), "terms": self.terms}  # type: ignore[dict-item]
             if read_record(partition.manifest) != {"format": FORMAT, **record}:
+                self._sync([path for table in self._done for path in self._found(table)])
+                self._confirm_lock()
                 if not partition.study:
                     partition.supersede_report()
-                write_record(partition.manifest, **record)
+                write_record(partition.manifest, self._version, **record)
+                self._version = files.version_of(partition.manifest)
             self._settle(self.fingerprints)
             files.remove(partition.ready(""))
+            files.remove(partition.kept("").parent)
             partition.pending.unlink(missing_ok=True)
+
+    def _sync(self, paths: list[Path]) -> None:
+        """These, and every folder from the store's down to them."""
+        root = self.partition.root
+        folders = {folder for path in paths for folder in path.parents[: len(path.parts) - len(root.parts)]}
+        if not files.bucket_of(root):
+            list(on_threads(files.sync, [*paths, *folders]))
 
     def _note_progress(self) -> None:
         """So that readers know that a run has begun, and the next one what it may reuse."""
-        write_record(self.partition.pending, tables=self.fingerprints, files=self._done)
+        content = json.dumps({"format": FORMAT, "tables": self.fingerprints, "files": self._done})
+        files.write_whole(self.partition.pending, content, durable=False)
 
     def _settle(self, fingerprints: dict[str, str]) -> None:
         """Move the tables of a manifest to their places."""
+        moved = []
         for table in fingerprints.keys() & files.listing(self.partition.ready("")).keys():
             found = self.partition.files(table, fingerprints[table])
             if found and found[0].parent == self.partition.ready(table):
+                self._confirm_lock()
                 files.replace_folder(found[0].parent, self.partition.folder(table), self._staging)
+                moved.append(self.partition.folder(table))
+        self._sync(moved)  # before their old place is removed

@@ -7,6 +7,7 @@ import polars as pl
 from peal.core.frames import Floats, Shards, collect
 from peal.core.threads import each_shard
 from peal.deal.model import Deal
+from peal.pool.model import Pool
 from peal.servicing.history import PoolHistory
 from peal.structure import compliance, gross
 from peal.structure.compliance import Check
@@ -48,12 +49,15 @@ class PealDesign(Waterfall):
             "tranche_shares": shares,
         }
 
-    def as_reported(self, history: PoolHistory) -> "PealDesign":
+    def as_reported(self, pool: Pool, history: PoolHistory) -> "PealDesign":
+        return self._with(history)
+
+    def _with(self, history: PoolHistory) -> "PealDesign":
         slices = gross.with_fees(gross.with_run_off(self.slices, history.now), history.fees)
         return PealDesign(self.deal, self.gdm, slices, self.gross_positions, history) if history.now else self
 
     def entitlements(self, history: PoolHistory) -> Entitlements:
-        return entitlements(self.as_reported(history), history)
+        return entitlements(self._with(history), history)
 
     def tables(self, shards: Iterable[Funds]) -> Iterator[dict[str, pl.DataFrame]]:
         tables = PaymentTables(self)

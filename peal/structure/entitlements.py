@@ -11,7 +11,7 @@ from peal.deal.model import Deal
 from peal.servicing.future import actual_funds
 from peal.servicing.history import PoolHistory
 from peal.servicing.notes import Note
-from peal.structure.funds import one_path
+from peal.structure.funds import reported_path
 from peal.structure.interface import Entitlements, Structure
 
 SLIVER = 1e-4  # of a cent: a float this far below a whole cent is that cent
@@ -44,7 +44,7 @@ def entitlements(structure: Structure, history: PoolHistory) -> Entitlements:
     deal, months, slices = structure.deal, history.now + 1, structure.slices
     positions, (received, claimed) = deal.positions.all, actual_funds(history.totals)
     taf, sse = (np.pad(each, (0, structure.months - months))[None] for each in (received, claimed))
-    paid = structure.pay(one_path(deal, structure.months, history)._replace(available_funds=taf, super_senior=sse))
+    paid = structure.pay(reported_path(deal, structure.months, history)._replace(available_funds=taf, super_senior=sse))
     components = slices["component"].unique(maintain_order=True).to_list()
 
     def by_month(rows: pl.DataFrame, names: list[str], values: Floats) -> Floats:

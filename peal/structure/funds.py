@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from peal.core.frames import Floats, collect, wide
-from peal.deal.model import Deal
+from peal.core.frames import Floats, by_month, collect, wide
+from peal.deal.keys.events import SPEEDS, DealEvents, PortfolioEvents, Stop
+from peal.deal.keys.ongoing import Roll
+from peal.deal.model import Deal, Scenarios
 from peal.pool.blocks import basic_blocks, pool_flows
 from peal.pool.events.economy import economy_of
 from peal.pool.model import Pool
 from peal.pool.scenarios import Simulator, Wave
+from peal.pool.schedules.base import base_scenario
 from peal.pool.schedules.rates import index_curve
 from peal.servicing.future import actual_flows, actual_funds, reported_flows, scenarios_of
 from peal.servicing.history import PoolHistory
@@ -62,26 +65,48 @@ def base_flows(pool: Pool, base: pl.DataFrame) -> pl.DataFrame:
     return pool_flows(wave, collect(basic_blocks(wave, base)), pool.exposures).drop("scenario")
 
 
-def one_path(deal: Deal, months: int, history: PoolHistory | None, planned: pl.DataFrame | None = None) -> Funds:
-    """One scenario: the reports so far, and then the `planned` flows, scaled to the balance that still pays."""
-    t, reported = np.arange(months), history.totals.head(months) if history and history.now else pl.DataFrame()
-    flows: dict[str, Floats] = (
-        {column.name: column.to_numpy() for column in planned.drop("t")} if planned is not None else {}
+def undisturbed(pool: Pool, history: PoolHistory) -> Funds:
+    """One scenario: the reports so far, then no new event. Late loans catch up, and defaults are recovered."""
+    never = dict.fromkeys((*SPEEDS, "timing")) | {"rate": {0: 0.0}}
+    portfolios = [
+        each.model_copy(
+            update={
+                "events": PortfolioEvents(
+                    **{
+                        name: event.model_copy(update=never)
+                        for name, event in each.events.given()
+                        if isinstance(event, Stop)
+                    }
+                )
+            }
+        )
+        for each in pool.deal.portfolios
+    ]
+    ongoing = pool.deal.ongoing.model_copy(update={"late": Roll(default=0, cure=1)})
+    calm = pool.under(portfolios=portfolios, events=DealEvents(), ongoing=ongoing, scenarios=Scenarios(count=1))
+    [funds] = simulated_funds(calm, history._replace(evidence=None), base_scenario(pool))
+    return funds
+
+
+def base_path(deal: Deal, base_flows: pl.DataFrame) -> Funds:
+    """The base scenario."""
+    flows = {column.name: column.to_numpy() for column in base_flows.drop("t")}
+    return _path(deal, base_flows.height, flows | {"endowment": by_month(deal.endowment, base_flows.height - 1)})
+
+
+def reported_path(deal: Deal, months: int, history: PoolHistory) -> Funds:
+    """One scenario: the reports so far, and then nothing."""
+    totals = history.totals.head(months)
+    flows = reported_flows(totals) | actual_flows(totals, np.zeros(totals.height))
+    return _path(
+        deal, months, flows | {"super_senior": actual_funds(totals)[1], "shift": totals["index_shift"].to_numpy()}
     )
-    past = {}
-    if now := reported.height:
-        past = reported_flows(reported)
-        scale = past["balance"][-1] / (flows["balance"][now - 1] or np.inf) if flows else 0.0
-        flows = {name: scale * values for name, values in flows.items()}
-        past |= {name: actual_flows(reported, np.zeros(now))[name] for name in ("fines", "endowment")}
-        past |= {"super_senior": actual_funds(reported)[1], "shift": reported["index_shift"].to_numpy()}
-        flows["shift"] = np.full(months, past["shift"][-1])
-    flows["endowment"] = np.array([deal.endowment.get(month, 0.0) for month in range(months)])
-    path = {
-        name: np.array([flows.get(name, 0.0 * t)]) for name in (*SPLIT, "fines", "endowment", "super_senior", "shift")
-    }
-    for name, values in past.items():
-        path[name][0, :now] = values
-    path["index"] = index_curve(deal.index, t) + path.pop("shift")
+
+
+def _path(deal: Deal, months: int, flows: dict[str, Floats]) -> Funds:
+    path = {name: np.zeros((1, months)) for name in (*SPLIT, "fines", "endowment", "super_senior", "shift")}
+    for name in path.keys() & flows.keys():
+        path[name][0, : len(flows[name])] = flows[name]
+    path["index"] = index_curve(deal.index, np.arange(months)) + path.pop("shift")
     taf = sum(path[name] for name in ("interest", "capital", "prepaid", "recovered", "endowment"))
     return Funds(np.ones(1, int), np.asarray(taf), path.pop("super_senior"), np.zeros((1, months)), path)

@@ -7,6 +7,7 @@ import polars as pl
 
 from peal.core.frames import Array, Floats, Rows, Shards, collect, wide
 from peal.deal.model import Deal
+from peal.pool.model import Pool
 from peal.servicing.history import PoolHistory
 from peal.servicing.notes import Note
 from peal.structure.compliance import Check
@@ -86,7 +87,7 @@ class Structure(Protocol):
     def contract(self) -> dict[str, pl.DataFrame]:
         """The tables that are fixed at closing, by name."""
 
-    def as_reported(self, history: PoolHistory) -> "Structure":
+    def as_reported(self, pool: Pool, history: PoolHistory) -> "Structure":
         """The same, with what the servicer's reports state in place of what was planned."""
 
     def entitlements(self, history: PoolHistory) -> Entitlements:

@@ -30,11 +30,16 @@ class Statements:
     levels: list[dict[str, Any]] = field(default_factory=list)  # the rows of `trigger_levels`
     last: int | None = None  # t of the last date, once it has come
     called: bool = False
+    to_come: Floats | float = 0.0  # portfolios that are not yet pooled
+
+    @property
+    def loans(self) -> Floats:
+        return np.asarray(self.pool + self.to_come)
 
     @property
     def surplus(self) -> Floats:
         """The pool and cash beyond the notes."""
-        return np.asarray((self.pool + self.cash - self.balance.sum(axis=0)).clip(0))
+        return np.asarray((self.loans + self.cash - self.balance.sum(axis=0)).clip(0))
 
     def of(self, notes: list[str], values: Floats) -> Floats:
         """The sum over these notes of an array by note."""
@@ -50,7 +55,7 @@ class Statements:
         """AP and DP of these notes, on balances: the share of the pool and cash that is below them, and with them."""
         ranks = self.terms.ranks
         own = [n for n, rank in enumerate(ranks) if set(rank) & set(notes)]
-        whole = np.where(self.pool + self.cash > 0, self.pool + self.cash, np.nan)
+        whole = np.where(self.loans + self.cash > 0, self.loans + self.cash, np.nan)
         attachment, detachment = (
             (1 - self.of([note for rank in ranks[:end] for note in rank], self.balance) / whole).clip(0)
             for end in (own[-1] + 1, own[0])

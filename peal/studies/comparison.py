@@ -139,7 +139,8 @@ def _figures(candidate: Candidate) -> Iterator[tuple[str, Figure]]:
     owners = equity(deal)
     debt = [note for note in ranked_notes(deal) if note not in owners]
     cost, equity_return = _returns(candidate, debt, owners)
-    yield "senior_size", Figure(sum(prices[note] for note in debt[:1]) / pool, fixed, next(iter(debt), None))
+    senior = next(iter(deal.waterfall.ranks), []) if deal.waterfall else debt[:1]
+    yield "senior_size", Figure(sum(prices[note] for note in senior) / pool, fixed, listed(senior) or None)
     yield "debt_size", Figure(sum(prices[note] for note in debt) / pool, fixed)
     yield "cost_of_funding", cost
     yield "capital", Figure(candidate.measure("capital") / pool, fixed)

@@ -78,6 +78,16 @@ OPTIMIZE = (
     )),
 )
 
+TAIL = (
+    Table("tail_losses", "Each note's loss, by importance sampling of the common factor", (POSITION,), (
+        Column("scenarios", "How many it drew, in both of its passes", INTEGER),
+        Column("expected_loss", "The weighted mean of claims never paid"),
+        standard_error("expected_loss"),
+        Column("loss_probability", "The weighted share of scenarios with a loss"),
+        standard_error("loss_probability"),
+    )),
+)
+
 SPEED = (Column("speed", "Of prepayment, as it is printed", TEXT), Column("ends", "maturity, or call", TEXT), NOTE)
 PLACES = (Column("number", "The speed's place in the list", INTEGER), Column("priority", "The note's", INTEGER))
 MARKET_TABLES = (

@@ -1,22 +1,27 @@
 import os
 import shutil
+import subprocess
+import sys
 
 import dagster as dg
 import pytest
 
-from peal.assets.run import Options
 from peal.operations.opening import open_deal
+from peal.operations.options import Options
 from peal.operations.stored_deal import StoredDeal
 from peal.pipelines.definitions import defs
+from peal.pipelines.execution import open_instance
 from peal.pipelines.jobs import JOB
-from peal.pipelines.launch import open_instance, run_closing
+from peal.pipelines.launch import run_closing
 from peal.steps.chain import fingerprints
 from peal.steps.inputs import Inputs
 from peal.store.layout import Store
 from peal.structure.waterfall import Waterfall
 from peal.tables import EVERY_TABLE, TABLES
 from tests.deals import ROOT, design, loan, write_deal
+from tests.operations.test_months import ON_TIME
 from tests.support.daemon import server, wait_for
+from tests.support.servicer import live_deal
 
 RISKY = {"pool": {"events": {"de": {"rate": "20%"}}}, "count": 20}
 PERFORMANCE = {"performance", "exposure_performance", "performance_by_event"}
@@ -99,6 +104,27 @@ def test_blocking_check_keeps_a_wrong_table_out_of_sql(cli, tmp_path, monkeypatc
     assert last.out == "last\n20\n" and "A later run of test as of 2026-01 has not finished" in last.err
     assert "ndm" not in stored_run(tmp_path, count=30)
     assert cli.rows("SELECT max(scenario) AS last FROM ndm") == [{"last": 30}]
+
+
+def test_an_unchanged_rerun_does_not_import_dagster(tmp_path):
+    stored_run(tmp_path)
+    code = "import sys, atexit; atexit.register(lambda: print('dagster' in sys.modules)); import peal.__main__"
+    out = subprocess.check_output(
+        [sys.executable, "-c", code, "run", "deal.yaml", "--store", "store"], cwd=tmp_path, text=True
+    )
+    assert "reusing its scenarios" in out and out.endswith("False\n")
+
+
+def test_months_share_one_start_of_dagster_which_may_be_laid_out_otherwise(cli, tmp_path, monkeypatch):
+    started, start = [], dg.DagsterInstance.from_config
+    monkeypatch.setattr(dg.DagsterInstance, "from_config", lambda home: started.append(home) or start(home))
+    monkeypatch.setattr("peal.pipelines.history.LOADS_THEM", "dagster.moved")
+    monkeypatch.setattr("peal.pipelines.history.STORAGES", ("dagster.moved.too", "dagster.version"))
+    monkeypatch.setattr("peal.cli.updating.publish", lambda store, partition: [store.root])
+    cli("update", live_deal(tmp_path, ON_TIME[:1]))
+    assert len(started) == 1
+    with open_instance(Store.at()) as instance:
+        assert [each.status for each in instance.get_runs()] == [dg.DagsterRunStatus.SUCCESS] * 2
 
 
 def test_damaged_table_is_made_again_in_a_moved_store(cli, tmp_path):

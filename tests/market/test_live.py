@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import peal
-from tests.deals import column, loans, run
+from tests.deals import column, loan, loans, run
 from tests.market.test_waterfalls import RISKY, market
 from tests.support.servicer import alerts, annuities, instruction, live_deal, month, reports_of, row, run_to
 
@@ -107,3 +107,31 @@ def test_no_step_pays_after_the_last_date(tmp_path):
     tables = peal.run(peal.load(live_deal(tmp_path, reports, **market(call={"when": "t == 1"}))), as_of=month(2))
     assert not any(instruction(tables).values())
     assert tables["alerts"].filter(pl.col("name") == "after_last_date")["severity"].to_list() == ["fail"]
+
+
+def test_a_defaulted_loan_that_is_bought_back_repays_the_notes(tmp_path):
+    reports = [
+        [row("L0", 1200, 0, "defaulted"), row("L1", 1100, 100)],
+        [row("L0", 0, 0, "repurchased", repurchased=1200), row("L1", 1000, 100)],
+    ]
+    pay = [{"name": "repay", "principal": ["A"], "amount": "notes - (pool - 200)"}]
+    tables = run_to(tmp_path, reports, loans(2), **market({"A": {"balance": 2200}}, pay, default_after=4))
+    assert instruction(tables) == {"costs": 0, "A": 1300, "owner": 0}
+    assert column(tables["notes"], "expected_loss", position="A") == approx([0])
+
+
+@pytest.mark.parametrize(
+    ("short", "balances"),
+    [
+        (row("short", 0, 300, "repaid", prepaid=300), [1100, 1000, 900]),
+        (row("short", 600, 0, "late"), [1700, 1000, 900]),
+    ],
+)
+def test_with_no_new_event_each_loan_keeps_to_its_own_schedule(tmp_path, short, balances):
+    """A loan of 600 over two months prepays, or is late and catches up. The other repays 100 a month."""
+    tape = [loan(), loan(exposure_id="short", balance=600, term=2)]
+    tables = run_to(
+        tmp_path, [[row(balance=1100, collected=100), short]], tape, pool=RISKY, **market({"A": {"balance": 1800}})
+    )
+    assert column(tables["features"], "thickness", position="A")[1:4] == approx(balances)
+    assert "base_loss" not in alerts(tables)

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import peal
-from tests.deals import column, design, loan, loans, problems, run, write_deal
+from tests.deals import column, design, loan, loans, problems, run, write_csv, write_deal
 from tests.market.test_waterfalls import RISKY, market
 from tests.support.servicer import live_deal, row
 
@@ -161,3 +161,19 @@ def test_what_is_only_for_the_other_kind_is_refused(tmp_path):
     )
     assert "Vary `balance`" in problems(tmp_path, optimize={"vary": {"alpha": [0.9]}}, **market())
     assert "no 'A' to vary" in problems(tmp_path, optimize={"vary": {"balance": {"A": [1]}}})
+
+
+def test_a_vertical_note_accrues_only_coupons_and_an_idle_holder_costs_nothing(tmp_path):
+    pay = [PASS_THROUGH[0], {"name": "if_bad", "rest": "bank", "if": "total(defaulted) > 0"}]
+    tables = run(tmp_path, **market({"A": {"balance": 1000, "coupon": "12%"}}, pay, vertical={"kept": "5%"}))
+    assert tables["note_flows"].filter(position="kept", t=1).select("interest", "gross").row(0) == approx((0.5, 5))
+    assert tables["notes"].filter(position="bank").select("price", "net_irr").row(0) == (0, None)
+
+
+def test_a_portfolio_that_is_still_to_come_counts_in_the_points(tmp_path):
+    write_csv(tmp_path / "later.csv", [loan(exposure_id="b")])
+    portfolios = [{"name": "first", "tape": "tape.csv"}, {"name": "later", "tape": "later.csv", "starts": 3}]
+    tables = run(tmp_path, portfolios=portfolios, **market({"A": {"balance": 2200}}))
+    assert column(tables["features"], "thickness", position="owner", t=0) == approx([200])
+    assert column(tables["component_features"], "attachment", component="repay", t=0) == approx([1 / 12])
+    assert tables["note_terms"]["enhancement"].item() == approx(1 / 12)

@@ -9,7 +9,7 @@ from pytest import approx
 from peal.operations.stored_deal import StoredDeal
 from peal.pipelines.automation import every_month, watch_deals
 from peal.pipelines.definitions import defs
-from peal.pipelines.launch import open_instance
+from peal.pipelines.execution import open_instance
 from peal.store.layout import Store
 from tests.deals import loan, write_deal
 from tests.operations.test_months import CORRECTED, ON_TIME, paid

@@ -11,10 +11,10 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from peal.assets.run import Options
 from peal.cli.views.query import run_named
 from peal.data import example
 from peal.operations.opening import open_deal
+from peal.operations.options import Options
 from peal.operations.stored_deal import StoredDeal
 from peal.pipelines.launch import run_closing, run_month, run_study
 from peal.report.content import SECTIONS

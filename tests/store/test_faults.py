@@ -1,7 +1,6 @@
 """Kills, full disks, damage and races."""
 
 import errno
-import json
 import pickle
 import shutil
 import signal
@@ -18,7 +17,7 @@ import pytest
 
 import peal
 from peal.operations.opening import open_deal
-from peal.pipelines.launch import open_instance
+from peal.pipelines.execution import open_instance
 from peal.steps import budget
 from peal.steps.chain import fingerprints, run_in_memory
 from peal.steps.inputs import Inputs
@@ -26,33 +25,12 @@ from peal.steps.terms import terms_of
 from peal.store.database import Database
 from peal.store.layout import Store
 from peal.store.writer import Writer
-from tests.deals import ROOT, flip_a_bit, loans, store_tables, stored, write_deal
+from tests.deals import flip_a_bit, loans, store_tables, stored, write_deal
 from tests.support.servicer import live_deal, row
 
 RISKY = {"tape": loans(5), "pool": {"events": {"de": {"rate": "30%"}}}}
 COUNTS = """SELECT (SELECT scenarios FROM deals) AS deals, (SELECT max(scenario) FROM bib) AS bib,
     (SELECT max(scenario) FROM hedging) AS hedging"""
-
-
-@pytest.fixture
-def killer(tmp_path):
-    with (
-        (tmp_path / "said").open("w") as said,
-        subprocess.Popen(
-            [sys.executable, "-m", "tests.support.killer"],
-            cwd=ROOT,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=said,
-            text=True,
-        ) as process,
-    ):
-
-        def run(store, job, n=0, how=signal.SIGKILL):
-            print(json.dumps([str(store), int(n), how, job]), file=process.stdin, flush=True)
-            return json.loads(process.stdout.readline())
-
-        yield run
 
 
 def result(folder, count):

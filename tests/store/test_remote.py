@@ -1,6 +1,9 @@
 """A Dask cluster and an object store, each on loopback."""
 
+import itertools
 import os
+import pickle
+import signal
 import socket
 import subprocess
 import sys
@@ -12,10 +15,11 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import peal
-from peal.store import files
+from peal.store import files, locks
 from peal.store.layout import Store, read_record, write_record
+from peal.store.writer import Writer
 from peal.tables import TABLES
-from tests.deals import loans, write_deal
+from tests.deals import loans, store_tables, write_deal
 from tests.support.daemon import wait_for
 
 pytestmark = pytest.mark.slow
@@ -118,11 +122,11 @@ def test_lease_on_an_object_store_waits_and_outlives_its_holder(bucket, monkeypa
     path, order = Store.at(bucket).root / "lock", []
 
     def second():
-        with files.lock(path):
+        with locks.lock(path):
             order.append("second")
 
-    monkeypatch.setattr(files, "LEASE_SECONDS", 3)
-    with files.lock(path):
+    monkeypatch.setattr(locks, "LEASE_SECONDS", 3)
+    with locks.lock(path):
         (waiter := threading.Thread(target=second)).start()
         waiter.join(4)  # longer than a lease, which its holder renews
         order.append("first")
@@ -139,6 +143,72 @@ def test_record_in_an_object_store_is_read_while_it_is_replaced(bucket):
     seen = [read_record(path)["n"] for _ in range(40)]
     writer.join()
     assert seen == sorted(seen) and read_record(path)["n"] == 39
+
+
+def small_result(n):
+    tables = {name: pl.DataFrame({"n": [n]}) for name in ("base", "notes")}
+    return dict.fromkeys(tables, f"v{n}"), {"closing": "2026-01"}, tables
+
+
+def held(partition):
+    [n] = {pl.read_parquet(paths[0].read_bytes())["n"].item() for paths in partition.complete_files().values()}
+    return n
+
+
+@pytest.mark.parametrize("notices", [True, False])
+def test_a_run_that_has_lost_its_lock_can_neither_commit_nor_remove_its_successors(bucket, monkeypatch, notices):
+    """It may lose the lock just after it has looked, and then only the manifest's own condition stops it."""
+    root = Store.at(bucket).root
+    made_from, terms, tables = small_result(1)
+    slow = Writer(partition := Store(root).partition("test", "2026-01"), made_from, terms)
+    with ExitStack() as successor:
+        with slow.locked():
+            slow.publish("base", [slow.stage("base", tables["base"])])
+            (lock := partition.home / "lock").write_bytes(b"another-machine 1 0")
+            monkeypatch.setattr(locks, "LEASE_SECONDS", 1)
+            if notices:
+                store_tables(root, *small_result(2))
+            else:
+                slow._confirm_lock = lambda: None
+                write_record(partition.manifest, of="the successor")
+            successor.enter_context(locks.lock(lock))
+            with pytest.raises(files.Changed, match="another run"):
+                slow.publish("notes", [slow.stage("notes", tables["notes"])])
+        assert lock.exists()
+    assert held(partition) == 2 if notices else partition.record["of"] == "the successor"
+
+
+def test_a_conflict_is_retried(bucket, monkeypatch):
+    from botocore.exceptions import ClientError
+    from s3fs.errors import translate_boto_error
+
+    path, conflicts = Store.at(bucket).root / "lock", []
+    call = type(path.fs).call_s3
+
+    def conflicting(method, **arguments):
+        if method != "head_object" and conflicts.count(method) < 2:
+            conflicts.append(method)
+            raise translate_boto_error(ClientError({"Error": {"Code": "ConditionalRequestConflict"}}, method))
+        return call(path.fs, method, **arguments)
+
+    monkeypatch.setattr(path.fs, "call_s3", conflicting)
+    with locks.lock(path):
+        assert path.exists()
+    assert len(conflicts) == 4 and not path.exists()
+
+
+def test_a_kill_at_any_change_to_an_object_store_leaves_one_whole_result(bucket, killer, tmp_path):
+    root, seen = Store.at(bucket).root, []
+    (job := tmp_path / "new").write_bytes(pickle.dumps(small_result(2)))
+    for n in itertools.count(1):
+        partition = store_tables(root, *small_result(1))[1]  # which first takes over the dead run's lock
+        assert held(partition) == 1
+        code, _ = killer(bucket, str(job), n)
+        seen.append(held(partition))
+        if code == 0:
+            break
+        assert code == -signal.SIGKILL
+    assert seen == sorted(seen) and min(seen.count(1), seen.count(2)) >= 5
 
 
 def test_cluster_that_is_not_there(cli, tmp_path, monkeypatch):

@@ -12,24 +12,39 @@ import warnings
 from multiprocessing.sharedctypes import RawValue
 from pathlib import Path
 
-import peal.cli.running  # noqa: F401
+from fsspec.asyn import sync_wrapper
+from s3fs import S3FileSystem
+
+import peal.cli.running
+import peal.pipelines.execution  # noqa: F401
 from peal.cli.main import main
+from peal.store.layout import Store
 from tests.deals import store_tables
 
 CHANGES = ("open", "os.rename", "os.remove", "os.rmdir", "os.mkdir", "shutil.rmtree", "sqlite3.connect")
 
 
 def child(store, n, signal, job, changes):
+    def count():
+        changes.value += 1
+        if changes.value == n:
+            os.kill(os.getpid(), signal)
+
     def hook(event, arguments):
         if event in CHANGES and str(arguments[0]).startswith(store) and (event != "open" or "w" in str(arguments[1])):
-            changes.value += 1
-            if changes.value == n:
-                os.kill(os.getpid(), signal)
+            count()
+
+    async def request(self, method, *more, **arguments):
+        if method.startswith(("put", "copy", "delete")):
+            count()
+        return await call(self, method, *more, **arguments)
 
     sys.addaudithook(hook)
+    call = S3FileSystem._call_s3
+    S3FileSystem._call_s3, S3FileSystem.call_s3 = request, sync_wrapper(request)
     os.dup2(2, 1)
     if isinstance(job, str):
-        store_tables(Path(store), *pickle.loads(Path(job).read_bytes()))
+        store_tables(Store.at(store).root, *pickle.loads(Path(job).read_bytes()))
     else:
         sys.argv = ["peal", *job, "--store", store]
         main()

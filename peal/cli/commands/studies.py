@@ -63,6 +63,15 @@ def stress(
 
 
 @app.command()
+def tail(deal: DealName, as_of: LatestMonth = None, store: StoreFolder = None) -> None:
+    """Estimate remote losses, such as a senior's, by drawing more bad times and weighing them back."""
+    from peal.cli.studying import sample_tail
+    from peal.operations.stored_deal import StoredDeal
+
+    sample_tail(StoredDeal.find(Store.at(store), deal), as_of_text(as_of))
+
+
+@app.command()
 def price(
     deal: DealName,
     note: Annotated[str, typer.Argument(metavar="NOTE", help="One of its notes.")],

@@ -16,7 +16,7 @@ def show_market_tables(database: Database, to: str) -> None:
         database.report("percent_outstanding", ends=to),
         list(dict.fromkeys(row["speed"] for row in lives)),
     )
-    say(f"{database.only[0].deal}: expected flows with no defaults, from issue", "bold")
+    say(f"{database.only[0].deal}: expected flows with no new defaults, from issue", "bold")
     for note in dict.fromkeys(row["note"] for row in lives):
         own, wal, prices = ([row for row in rows if row["note"] == note] for rows in (balances, lives, grid))
         say()
@@ -34,7 +34,7 @@ def show_market_tables(database: Database, to: str) -> None:
                 )
     say()
     if not losses:
-        say("The deal assumes no defaults, so there is no multiple at which a note first loses.", "dim")
+        say("It has no first loss to show, which takes a note and an assumption of defaults.", "dim")
         return
     table(
         ["First loss", "Default multiple", "Cumulative defaults", "Cumulative net loss"],

@@ -33,6 +33,8 @@ def open_database(store: Store) -> Database:
     for partition, fault in database.incomplete.items():
         study = f"`peal {partition.study}` of " if partition.study else ""
         say(f"Left out {study}{partition.deal} as of {partition.as_of}: {fault}.", "yellow", err)
+    for problem in store.damaged_records():
+        say(problem, "yellow", err)
     for partition in database.complete:
         warn_if_superseded(partition)
     if not database.partitions:
@@ -63,6 +65,13 @@ def run_sql(database: Database, query: str, pairs: list[str], output: str, out: 
         if set(re.findall(r"\w+", query.lower())) & STUDIES[study.study].keys():
             which = f"`peal {study.study}` of {study.deal} as of {study.as_of}"
             say(f"Left out {which}: it is of other terms than the stored run.", "yellow", err)
+    if pruned := database.pruned_from(query):
+        which = listed((f"{each.deal} as of {each.as_of}" for each in pruned), 4)
+        say(
+            f"Left out the scenarios of {which}: they were pruned, and `peal run --as-of` draws them again.",
+            "yellow",
+            err,
+        )
     fix = '"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one'
     if query.strip(" ;") in queries():
         fix = f"Run a named query with --query {query.strip(' ;')}"
@@ -90,7 +99,8 @@ def run_named(database: Database, name: str, pairs: list[str], output: str, out:
     ):
         database.store.finished(deal, given["as_of"])  # raises, and says what there is
     with _as_input_errors(f"--describe {name} explains its parameters"):
-        database.ask(query.text, query.with_defaults(given), partial(write_rows, output=output, out=out))
+        text, values = database.named(name, database.store.partition(deal, given["as_of"]), given)
+        database.ask(text, values, partial(write_rows, output=output, out=out))
 
 
 def list_queries() -> None:

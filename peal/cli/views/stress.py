@@ -1,4 +1,4 @@
-"""peal stress: its flags, and its results at a glance. Every figure comes from a query in sql/reports."""
+"""peal stress and peal tail: flags, and results at a glance. Every figure comes from a query in sql/reports."""
 
 from itertools import groupby
 
@@ -63,6 +63,25 @@ def show_stress(store: Store, partition: Partition) -> None:
         target = f"{MEASURES[first['measure']]} goes above {100 * first['target']:.6g}%"
         say(f"{first['search']}: the multiple of {first['assumption']} at which {target}", "bold")
         table(["Note", "Break-even"], ([row["position"], _edge(row)] for row in rows), left=(0, 1))
+
+
+def show_tail(store: Store, partition: Partition) -> None:
+    """Print each note's loss by importance sampling, beside the run's own."""
+    rows = Database(store, partition).report("tail_losses")
+    say(f"{partition.deal}, as of {partition.as_of}: more of the bad common factors, weighed back", "bold")
+    table(
+        ["Note", "Expected loss", "±", "Of its size", "Chance of a loss", "±", "The run's loss", "±"],
+        (
+            [
+                row["position"],
+                *(money(row[name], 2) for name in ("expected_loss", "expected_loss_se")),
+                *(percent(row[name], 5) for name in ("loss_share", "loss_probability", "loss_probability_se")),
+                *(money(row[name] or 0, 2) for name in ("run_loss", "run_loss_se")),
+            ]
+            for row in rows
+        ),
+    )
+    say("± is one standard error. The run's scenarios are unchanged, and equally weighted.", "dim")
 
 
 def _name(row: Row) -> str:

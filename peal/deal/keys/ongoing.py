@@ -70,6 +70,7 @@ class Ongoing(Section):
     accept: dict[Month, Acceptance] = {}
     unread: Texts = []  # files and columns that are left out on purpose
     learn: bool = True
+    keep_scenarios: Annotated[int, Field(ge=1)] | None = Field(default=None, exclude=True)  # it changes no figure
 
     @property
     def period(self) -> int:

@@ -31,10 +31,11 @@ class CouponValuation(Valuation):
     def flows_of(self, note: str) -> pl.DataFrame:
         plan = self.plan
         principal, balance, unpaid = (plan.held_by(note, each) for each in (plan.principal, plan.balance, plan.unpaid))
-        gross = plan.paid[:, self.deal.positions.all.index(note)].sum(axis=0)
+        paid = plan.paid[:, self.deal.positions.all.index(note)]
+        gross, coupons = paid.sum(axis=0), [False, *(bool(step.interest) for step in plan.terms.pay), False]
         return months(len(gross) - 1).with_columns(
             gross=gross,
-            interest=gross - principal,
+            interest=paid[coupons].sum(axis=0),
             principal=principal,
             balance=balance,
             accrued_interest=unpaid,

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import brentq
 
 from peal.core.frames import Floats
 
@@ -31,6 +30,7 @@ def spread_at(flows: Floats, price: float, rates: Floats | float = 0.0, years: F
 
 def solve(price_of: Callable[[float], float], price: float, lowest_rate: float) -> float | None:
     """The spread that gives a price, over rates of which this is the lowest. It is sought in logs, to reach any."""
+    from scipy.optimize import brentq  # slow to import, and a run has no use for it
 
     def gap(x: float) -> float:
         return min(price_of(np.expm1(x) - lowest_rate), 1e300) - price

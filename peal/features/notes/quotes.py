@@ -59,7 +59,7 @@ class Bond:
     @property
     def rate_duration(self) -> float | None:
         """A floater's price follows the index only until its coupon is next set."""
-        return None if self.index is None else float(self.years[0])
+        return None if self.index is None else float(next(iter(self.years[self.years > self.delay]), 0.0))
 
 
 def coupon_bond(

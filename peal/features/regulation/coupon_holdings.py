@@ -5,7 +5,7 @@ import polars as pl
 
 from peal.core.frames import HALF_A_CENT, Floats
 from peal.features.on_balances import equity_shares
-from peal.features.regulation.holdings import RESERVE, Holdings, to_be_bought
+from peal.features.regulation.holdings import RESERVE, Holdings
 from peal.features.regulation.loans import is_non_performing
 from peal.pool.model import Pool
 from peal.structure.statements import Statements
@@ -23,8 +23,7 @@ class CouponHoldings(Holdings):
                 rows += [(j, name, share * balance, share * paid) for name, share in [(note, sold), *vertical.items()]]
         self.names, self.rows = ["+".join(rank) for rank in self.ranks], np.arange(len(self.ranks))
         # Article 256(3). A non-performing pool's discount is no tranche, and later months count on no excess spread.
-        surplus = (self.loans(pl.DataFrame()) + plan.cash - plan.balance.sum(axis=0)).clip(0)
-        surplus = np.minimum(surplus, plan.cash) if is_non_performing(pool) else surplus
+        surplus = np.minimum(plan.surplus, plan.cash) if is_non_performing(pool) else plan.surplus
         surplus = np.where(t > now, np.minimum(surplus, surplus[now]), surplus)
         if surplus[: now + 1].max() > HALF_A_CENT or not rows:
             for name, share in equity_shares(pool.deal, plan).items():
@@ -44,7 +43,7 @@ class CouponHoldings(Holdings):
             self.arrears[j] = plan.of(rank, plan.unpaid)
 
     def loans(self, base: pl.DataFrame) -> Floats:
-        return np.asarray(self.plan.pool + to_be_bought(self.pool))
+        return self.plan.loans
 
     def step_of(self, tranche: int, ratings: dict[str, int]) -> int | None:
         """The worst of those of its notes that are rated."""

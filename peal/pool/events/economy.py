@@ -35,14 +35,13 @@ def economy_of(
 ) -> Economy:
     """The economy of these scenarios: drawn, or from the pool's event log."""
     if pool.event_log is None:
-        return sampled_economy(pool.deal, scenarios, pool.maturity, now, shift, posterior)
+        return sampled_economy(pool, scenarios, now, shift, posterior)
     return logged_economy(pool.deal, pool.event_log, scenarios, pool.maturity)
 
 
-def sampled_economy(
-    deal: Deal, scenarios: Array, maturity: int, now: int, shift: float, posterior: Posterior | None
-) -> Economy:
+def sampled_economy(pool: Pool, scenarios: Array, now: int, shift: float, posterior: Posterior | None) -> Economy:
     """The economy that these scenarios draw. The index has this `shift`, as a fraction, in month `now`."""
+    deal, maturity = pool.deal, pool.maturity
 
     def draws(name: str, count: int = 1) -> Floats:
         return uniforms(deal.scenarios.seed, scenarios, name, count)
@@ -50,7 +49,7 @@ def sampled_economy(
     economy = _as_planned(
         deal, len(scenarios), maturity, [name for name, event in deal.events if event] + ["eu"] * bool(shift)
     )
-    factors, degrees = _factors(deal, scenarios), deal.dependence.degrees
+    factors, degrees = _factors(pool, scenarios), deal.dependence.degrees
     if posterior:
         factors, economy.stretch[:] = posterior.draw(factors, draws("W")[:, 0])
     elif degrees:
@@ -72,13 +71,17 @@ def sampled_economy(
     return economy
 
 
-def _factors(deal: Deal, scenarios: Array) -> Floats:
-    """Portfolio x scenario: Z. Stratifying spreads it evenly; of several factors, it spreads their sum."""
+def common_draws(deal: Deal, scenarios: Array) -> Floats:
+    """By scenario, the uniform that sets the common factor."""
     drawn = deal.scenarios
     u = uniforms(drawn.seed, scenarios, "Z")[:, 0]
-    common = ndtri(
-        np.minimum((strata(scenarios, drawn.count) + u) / drawn.count, 1 - 2.0**-53) if drawn.stratified else u
-    )
+    return np.minimum((strata(scenarios, drawn.count) + u) / drawn.count, 1 - 2.0**-53) if drawn.stratified else u
+
+
+def _factors(pool: Pool, scenarios: Array) -> Floats:
+    """Portfolio x scenario: Z. Stratifying spreads it evenly; of several factors, it spreads their sum."""
+    deal, drawn, u = pool.deal, pool.deal.scenarios, common_draws(pool.deal, scenarios)
+    common = ndtri(np.interp(u, *pool.tilt).clip(1e-300, 1 - 2.0**-53) if pool.tilt else u)
     if deal.dependence.factors is None:
         return np.asarray(common[None])
     # The symmetric root, since Cholesky's would depend on the order of the portfolios.

@@ -39,10 +39,10 @@ def _positions_paid(step: PayStep, vertical: dict[str, float]) -> list[str]:
     return [str(step.to)] if step.fee else list(dict.fromkeys([*owners, *vertical])) * bool(owners)
 
 
-def note_terms(base: Statements, capital: float) -> pl.DataFrame:
+def note_terms(base: Statements) -> pl.DataFrame:
     """Credit enhancement is the pool and opening cash beyond a note and those repaid before it, over the pool."""
     terms, ahead, enhancement = base.terms, 0.0, dict[str, float]()
-    pool = capital or np.nan
+    pool = base.loans[0] or np.nan
     for rank in terms.ranks:
         ahead += sum(terms.notes[note].balance for note in rank)
         enhancement |= dict.fromkeys(rank, (pool + base.cash[0] - ahead) / pool)

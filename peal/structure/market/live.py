@@ -10,7 +10,7 @@ from peal.servicing.future import actual_funds
 from peal.servicing.history import PoolHistory
 from peal.servicing.notes import Note
 from peal.structure.entitlements import senior_arrears
-from peal.structure.funds import one_path
+from peal.structure.funds import reported_path
 from peal.structure.interface import Entitlements
 from peal.structure.market.dates import PaymentDate
 from peal.structure.market.stating import CALL, reported
@@ -21,7 +21,7 @@ from peal.tables.schemas import table_of
 
 def entitlements(deal: Deal, dates: list[PaymentDate], history: PoolHistory) -> Entitlements:
     """After the last date nothing more is paid."""
-    stated, months = reported(deal, dates, one_path(deal, dates[-1].t + 1, history), history), history.now + 1
+    stated, months = reported(deal, dates, reported_path(deal, dates[-1].t + 1, history), history), history.now + 1
     later = max(0, months - len(stated.pool))
     by_rank = np.pad(stated.paid.transpose(2, 0, 1), ((0, later), (0, 0), (0, 0)))[:months]
     arrears = np.pad(stated.overdue.T, ((0, later), (0, 0)), "edge")[:months]

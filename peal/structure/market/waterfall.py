@@ -1,6 +1,5 @@
 """A market deal's `waterfall`. It is a `Structure`; interface.py says what each method returns."""
 
-import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
 from operator import itemgetter
@@ -11,10 +10,11 @@ import polars as pl
 from peal.core.frames import HALF_A_CENT, Floats, Rows, Shards, collect, long, wide
 from peal.core.threads import each_shard
 from peal.deal.model import SUPER_SENIOR, Deal
+from peal.pool.model import Pool
 from peal.problems import refusal
 from peal.servicing.history import PoolHistory
 from peal.structure.compliance import Check
-from peal.structure.funds import one_path
+from peal.structure.funds import base_path, undisturbed
 from peal.structure.interface import Entitlements, Funds, Payments, PaymentTables
 from peal.structure.market import contract, live, stating
 from peal.structure.market.checks import market_checks
@@ -34,12 +34,12 @@ class MarketWaterfall:
         base_flows: pl.DataFrame,
         tranches: pl.DataFrame | None = None,
         promised: dict[str, pl.DataFrame] | None = None,
-        history: PoolHistory | None = None,
     ) -> None:
         """What is `promised` is the closing's; else it is what the steps pay on the `base_flows`."""
         assert deal.waterfall is not None
         self.deal, self.terms, self.months = deal, deal.waterfall, base_flows.height
-        self.base_flows, self.tranches, self.history = base_flows, tranches, history
+        self.base_flows, self.tranches, self._path = base_flows, tranches, partial(base_path, deal, base_flows)
+        self.history: PoolHistory | None = None
         self.dates = payment_dates(self.terms, self.months - 1)
         self.component_rows = self._rows("component", [SUPER_SENIOR, *(step.name for step in self.terms.pay)]).drop(
             "date"
@@ -54,19 +54,27 @@ class MarketWaterfall:
 
     @cached_property
     def plan(self) -> Statements:
-        path = one_path(self.deal, self.months, self.history, self.base_flows)
-        return stating.planned(self.deal, self.dates, path, self.history)
+        plan, flows = stating.planned(self.deal, self.dates, self._path(), self.history), self.base_flows
+        pooled = flows.select(
+            pl.col("balance") + pl.sum_horizontal("capital", "prepaid", "defaulted").cum_sum()
+        ).to_series()
+        plan.to_come = (pooled[-1] - pooled).round(3).clip(0).to_numpy()
+        return plan
 
     def contract(self) -> dict[str, pl.DataFrame]:
         assert self.tranches is not None
         return self.promised | {
             "tranche_shares": contract.tranche_shares(self.deal, self.plan, self.tranches),
-            "note_terms": self._note_terms(),
+            "note_terms": contract.note_terms(self.plan),
             "pay_steps": contract.pay_steps(self.plan, self.deal.positions.costs[0]),
         }
 
-    def as_reported(self, history: PoolHistory) -> "MarketWaterfall":
-        return MarketWaterfall(self.deal, self.base_flows, None, self.promised, history) if history.now else self
+    def as_reported(self, pool: Pool, history: PoolHistory) -> "MarketWaterfall":
+        if not history.now:
+            return self
+        later = MarketWaterfall(self.deal, self.base_flows, promised=self.promised)
+        later.history, later._path = history, partial(undisturbed, pool, history)
+        return later
 
     def entitlements(self, history: PoolHistory) -> Entitlements:
         return live.entitlements(self.deal, self.dates, history)
@@ -136,11 +144,7 @@ class MarketWaterfall:
         return []
 
     def cautions(self, base: pl.DataFrame, margin: pl.DataFrame, components: pl.DataFrame, ends: Shards) -> list[Check]:
-        return market_checks(self.terms, self._note_terms(), collect(pl.concat(ends)))
-
-    def _note_terms(self) -> pl.DataFrame:
-        left = self.base_flows.select(pl.sum_horizontal("capital", "prepaid", "defaulted")).to_series()
-        return contract.note_terms(self.plan, round(math.fsum(left) + self.base_flows["balance"][-1], 4))
+        return market_checks(self.terms, contract.note_terms(self.plan), collect(pl.concat(ends)))
 
     def _rows(self, column: str, names: list[str]) -> pl.DataFrame:
         dates = [(each.t, each.moved) for each in self.dates[1:]]

@@ -1,0 +1,103 @@
+"""Locks that one process holds at a time, and that are let go if it dies."""
+
+import logging
+import os
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from uuid import uuid4
+
+from peal.store.files import (
+    ABSENT,
+    Changed,
+    bucket_of,
+    make_folder,
+    read_whole,
+    remove_version,
+    version_of,
+    write_version,
+)
+
+LEASE_SECONDS = 60
+WAITING = "Waiting for another run of this deal and month to end."
+
+
+@contextmanager
+def lock(path: Path) -> Iterator[Callable[[], None]]:
+    """Gives a function that raises OSError if the lock has been lost, as one in an object store can be."""
+    if bucket_of(path):
+        with Lease(path) as lease:
+            yield lease.renew
+        return
+    from filelock import FileLock, Timeout
+
+    make_folder(path.parent)
+    try:
+        held = FileLock(path).acquire(blocking=False)
+    except Timeout:
+        logging.getLogger("peal").warning(WAITING)
+        held = FileLock(path).acquire()
+    with held:
+        yield lambda: None
+
+
+class Lease:
+    """An object that its holder keeps changing, and that is taken over once it stops. Every write names the version
+    that it replaces, so a holder that was too slow can neither renew nor remove its successor's.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.version, self._turn, self._done = path, ABSENT, threading.Lock(), threading.Event()
+        self._renewer = threading.Thread(target=self._keep, daemon=True)
+
+    def renew(self) -> None:
+        with self._turn:
+            try:
+                self.version = write_version(self.path, f"{this_process()} {uuid4().hex}".encode(), self.version)
+            except Changed:
+                raise Changed(
+                    f"another run has taken over {self.path}, since this one was silent for too long"
+                ) from None
+
+    def __enter__(self) -> "Lease":
+        seen, since = None, time.monotonic()
+        while True:
+            with suppress(Changed, FileNotFoundError):
+                self.version = version_of(self.path)
+                if self.version != ABSENT and self.version != seen:
+                    if seen is None:
+                        logging.getLogger("peal").warning(WAITING)
+                    seen, since = self.version, time.monotonic()
+                silent = time.monotonic() - since > LEASE_SECONDS
+                if self.version == ABSENT or silent or has_died(read_whole(self.path).decode().rpartition(" ")[0]):
+                    self.renew()
+                    self._renewer.start()
+                    return self
+            time.sleep(0.5)
+
+    def _keep(self) -> None:
+        while not self._done.wait(LEASE_SECONDS / 6):
+            with suppress(OSError):
+                self.renew()
+
+    def __exit__(self, *raised: object) -> None:
+        self._done.set()
+        self._renewer.join()
+        with suppress(Changed):
+            remove_version(self.path, self.version)
+
+
+def this_process() -> str:
+    """This machine's name and this process's number."""
+    return f"{socket.gethostname()} {os.getpid()}"
+
+
+def has_died(process: str) -> bool:
+    """Whether a process is known to have ended, as only one of this machine can be."""
+    import psutil
+
+    host, _, number = process.rpartition(" ")
+    return host == socket.gethostname() and not psutil.pid_exists(int(number))
