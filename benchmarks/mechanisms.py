@@ -25,6 +25,8 @@ def mechanisms(folder):
     for title, months, floating, events, of_the_deal in (
         ("16 more events at probability zero", 72, False, EVENTS | UNUSED, {"eu": {"volatility": 0}}),
         ("floating mortgages with their five events", 360, True, MORTGAGE, INDEX),
+        ("of those, only the moving index", 360, True, EVENTS, INDEX),
+        ("of those, only the cures and collateral", 360, True, MORTGAGE, {}),
     ):
         two = open_deal(write_deal(folder, 10_000, 10_000, months, floating=floating))
         more = open_deal(write_deal(folder, 10_000, 10_000, months, events, floating, events=of_the_deal))

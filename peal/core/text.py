@@ -4,6 +4,7 @@ import codecs
 import re
 import stat
 import unicodedata
+from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -62,6 +63,7 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
+@lru_cache(10_000, typed=True)
 def plain(name: str) -> str:
     """A key or header without its case and spacing: `Exposure ID ` is `exposure_id`."""
     return re.sub(r"[\s_-]+", "_", name.strip(" \t\xa0\ufeff\u200b").casefold())

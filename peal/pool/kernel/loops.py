@@ -1,5 +1,7 @@
 """The scenario kernel: events, drawn or logged, booked an exposure at a time over a block of scenarios."""
 
+import numpy as np
+
 from peal.core.compiling import compiled, inlined, prefetch, unsigned
 from peal.core.frames import Array
 from peal.pool.arrays import PE, Batch
@@ -13,9 +15,28 @@ from peal.pool.kernel.ledger import book
 EVERY_RULE = 2**32 - 1
 
 
+def only_terminates(batch: Batch, rules: Rules, sums: Accumulators) -> bool:
+    """Whether `terminations` can book all that may happen to these exposures."""
+    return bool(
+        rules.each["terminates"][: rules.striking].all()
+        and np.all(terminations.is_plain(batch.loans.view(np.recarray), sums))
+    )
+
+
 @compiled
-def simulate(batch: Batch, rules: Rules, hazards: Hazards, sums: Accumulators, counts: Array, scratch: Scratch) -> None:
-    """Draw and book a batch's events in one block of scenarios, and add each exposure's outcomes to `counts`."""
+def simulate(
+    batch: Batch,
+    rules: Rules,
+    hazards: Hazards,
+    sums: Accumulators,
+    counts: Array,
+    scratch: Scratch,
+    paths: bool | None,
+) -> None:
+    """Draw and book a batch's events in one block of scenarios, and add each exposure's outcomes to `counts`.
+
+    `paths` is None if every event is a termination. The rest is then not even compiled, which halves the first wait.
+    """
     for i in range(len(batch.loans)):
         _fetch_schedule(batch, i + 1)
         first_events(batch, rules, hazards, i, scratch)
@@ -25,7 +46,7 @@ def simulate(batch: Batch, rules: Rules, hazards: Hazards, sums: Accumulators, c
                 if rules.each[h].terminates:
                     _terminate(batch, rules, i, h, sums, counts[i], scratch)
                     others -= 1 << h
-        if others:
+        if paths is not None and others:
             pe = rules.place[PE]
             prepayment = others & (1 << pe if pe >= 0 and rules.each[pe].terminates else 0)
             count = sample(batch, rules, hazards, i, others - prepayment, scratch)

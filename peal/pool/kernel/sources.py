@@ -19,9 +19,9 @@ class Sampled:
 
     def book(self, scenarios: Array, economy: Economy, sums: Accumulators, counts: Array) -> None:
         rules, hazards = self.curves.rules, self.curves.conditional(scenarios, economy)
-        loops.simulate(
-            self.batch, rules, hazards, sums, counts, scratch_for(len(scenarios), rules.striking, self.batch.horizon)
-        )
+        scratch = scratch_for(len(scenarios), rules.striking, self.batch.horizon)
+        paths = None if loops.only_terminates(self.batch, rules, sums) else True
+        loops.simulate(self.batch, rules, hazards, sums, counts, scratch, paths)
 
     def events(self, scenarios: Array, economy: Economy) -> pl.DataFrame:
         """What `book` would draw, as rows of an event log."""

@@ -23,11 +23,9 @@ from peal.pool.kernel.accumulators import COUNTS, Accumulators
 
 
 @inlined
-def is_plain(loan: Any, sums: Accumulators) -> bool:
+def is_plain(loan: Any, sums: Accumulators) -> Any:
     """Whether its instalments are one straight line at one rate, and nothing but its own events moves them."""
-    return bool(
-        loan.steady == 1 and loan.payoff and not (loan.touched or loan.in_default or (loan.floats and sums.any_shift))
-    )
+    return (loan.steady == 1) & (loan.payoff != 0) & ~(loan.touched | loan.in_default | (loan.floats & sums.any_shift))
 
 
 @inlined

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import TypeVar
 
+import numpy as np
 import polars as pl
 
 from peal.deal.keys.reading import Reading
@@ -40,7 +41,7 @@ class Fields:
         self.sheet, self.columns, self.numeric = sheet, columns, numeric
         self.reading, self.findings, self.spelling = reading, findings, spelling or Spelling()
         self.in_use = pl.repeat(True, sheet.cells.height, eager=True)
-        self.refused = ~self.in_use
+        self.refused = self._nowhere = ~self.in_use
         self.used: set[str] = set()
         self.multiples: dict[str, float] = {}  # of each amount that was read
         self.in_doubt: set[str] = set()
@@ -136,7 +137,7 @@ class Fields:
         return self._within(name, self._amounts(name), low, high) if self.has(name) else self._none(pl.Int32)
 
     def _none(self, dtype: type[pl.DataType]) -> pl.Series:
-        return pl.repeat(None, len(self.in_use), dtype=dtype, eager=True)
+        return self._cells[None].cast(dtype)
 
     def _within(self, name: str, values: pl.Series, low: int, high: int) -> pl.Series:
         wrong = (values != values.floor()) | ~values.is_between(low, high)
@@ -154,6 +155,8 @@ class Fields:
         if multiple != 1:
             self.remark(f"read {self.header(name)!r} as {MULTIPLE_NAMES[multiple]}")
             values = (values * multiple).round(6)
+        if not (((amounts := values.to_numpy()) < 0) | (amounts > MAX_MONEY)).any():
+            return values
         values = values.set(values.is_between(-DUST, 0, "none").fill_null(False), 0.0)
         self.refuse((values < 0) & (not signed), name, "is negative", "Give 0 or more")
         self.refuse(values.abs() > MAX_MONEY, name, "is too large", "Correct it")
@@ -218,7 +221,7 @@ class Fields:
 
     def refuse(self, wrong: pl.Series, name: str, cause: str, fix: str) -> None:
         """Report the rows in use where `wrong` holds, each with its cell of the column `name`."""
-        if wrong.null_count() == len(wrong) or not (wrong := wrong.fill_null(False) & self.in_use).any():
+        if not wrong.any() or not (wrong := wrong.fill_null(False) & self.in_use).any():
             return
         self.refused |= wrong
         indexes = wrong.arg_true()
@@ -279,16 +282,24 @@ class Fields:
             self.remark(f"in {self.header(name)!r}, {unknown!r} is no unit that is known, so it changes nothing")
         raw = raw if among is None else raw.set(~among.fill_null(False), None)
         typed = None
+        if raw.null_count() == len(raw):
+            return self._none(pl.Float64).alias(name), self._nowhere
         if raw.dtype == pl.String and (marked := raw.str.starts_with(TYPED).fill_null(False)).any():
             typed, raw = as_text(raw.set(~marked, None)).cast(pl.Float64), raw.set(marked, None)
         # Through text, or a 32-bit 0.05 would become 0.05000000074.
         values = (raw.cast(pl.String) if raw.dtype == pl.Float32 else raw).cast(pl.Float64, strict=False)
-        signed = pl.repeat(False, len(raw), eager=True)
+        signed = self._nowhere
         if raw.dtype == pl.String and raw.null_count() < len(raw):
             points_may_group = has_thousands and (self.reading.decimal == "comma" or numbers.may_group(raw))
             if values.null_count() > raw.null_count() or points_may_group:
                 values = self._cleaned(name, raw, has_thousands)
                 signed = raw.str.contains("%", literal=True).fill_null(False)
+        if (
+            typed is None
+            and signed is self._nowhere
+            and np.isfinite(values.to_numpy()).sum() == len(raw) - raw.null_count()
+        ):
+            return values.alias(name), signed  # every cell is a plain number
         values = values.set(~values.is_finite().fill_null(True), None)
         if name not in self.in_doubt:
             self.refuse(values.is_null() & raw.is_not_null(), name, "is not a number", "Correct it")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TypeVar
 
 from peal.tapes.formats.numbers import CODES, SIGNS
@@ -45,6 +46,7 @@ def words_of(header: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+|[%€$£¥]", spaced)
 
 
+@lru_cache(10_000)
 def without_units(header: str) -> str:
     """A header's words, run together, less the units at its end: `Term (years)` is `term`."""
     words = words_of(header)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import polars as pl
@@ -26,10 +26,11 @@ DESCRIPTIONS = ("field_name", "content_to_report", "description", "format")
 BLANKS = " \t\n\xa0\u202f\u200b\ufeff"
 
 
-def names_of(header: str) -> set[str]:
+@lru_cache(10_000)
+def names_of(header: str) -> frozenset[str]:
     """What a header answers to: itself without case or spacing, a field code in it, like RREL30, or an XML tag."""
     names = header, header.rpartition(NESTED)[2], *FIELD_CODE.findall(header)[:1]
-    return {plain(name).replace("_", "") for name in names}
+    return frozenset(plain(name).replace("_", "") for name in names)
 
 
 class Wanted:
