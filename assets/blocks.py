@@ -1,6 +1,6 @@
 """One asset for each table of the method. The work is in peal/steps; this only stores and checks it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -84,7 +84,7 @@ def _stored(run: DealRun, table: str) -> list[Path]:
     return files
 
 
-def _computed(step: Step, run: DealRun, upstream: dict[str, Shards]) -> tuple[Files, Faults]:
+def _computed(step: Step, run: DealRun, upstream: Mapping[str, Shards]) -> tuple[Files, Faults]:
     files: Files = {table: [] for table in step.writes}
     faults: Faults = {(table, "schema"): [] for table in step.writes}
 
@@ -100,7 +100,7 @@ def _computed(step: Step, run: DealRun, upstream: dict[str, Shards]) -> tuple[Fi
         if TABLES[table].by_scenario and shard.height:
             run.options.progress(step.name, shard["scenario"][-1] / run.inputs.deal.scenarios.count)
     for table in CONSERVATION.keys() & files.keys():
-        tables = upstream | {name: scan(own) for name, own in files.items()}
+        tables = dict(upstream) | {name: scan(own) for name, own in files.items()}
         faults[table, "conservation_of_cash"] = conservation_faults(
             table, run.inputs.deal, run.inputs.history.now, tables
         )
