@@ -1,7 +1,7 @@
 """A user's table with every cell as it was written, and how to find it in a grid of cells."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -77,7 +77,7 @@ class Sheet:
     shows_percent: bool = True  # whether a number that its user sees as 5% is known to be so
 
     @cached_property
-    def _names(self) -> list[frozenset[str]]:
+    def _names(self) -> list[Set[str]]:
         return [names_of(header) for header in self.headers]
 
     def find(self, header: str) -> list[int]:
@@ -91,7 +91,7 @@ class Sheet:
         return self.find(header) or [index for index, own in enumerate(self._stems) if name in own]
 
     @cached_property
-    def _stems(self) -> list[frozenset[str]]:
+    def _stems(self) -> list[Set[str]]:
         return [{without_units(header[:200]), "".join(words_of(header[:200]))} for header in self.headers]
 
     def column(self, index: int) -> pl.Series:
