@@ -7,9 +7,10 @@ are synced before the manifest that names them, and that before anything old is 
 
 import json
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 import polars as pl
@@ -21,6 +22,14 @@ from peal.store import files
 from peal.store.layout import FORMAT, Partition, file_name, read_record, write_record
 from peal.store.locks import lock
 from peal.store.parquet import Encoded, encoded
+
+LARGE = 1_000_000  # bytes
+
+
+def _sync_early(path: Path) -> None:
+    """While the run computes. The sync that counts comes before the manifest, and then has little left to do."""
+    with suppress(OSError):
+        files.sync(path)
 
 
 def scan(paths: list[Path]) -> list[pl.LazyFrame]:
@@ -94,6 +103,8 @@ class Writer:
         path = self._staging / table / str(len(checksums))
         path.parent.mkdir(parents=True, exist_ok=True)
         checksums.append([path.write_bytes(content), crc, path.stat().st_mtime_ns])
+        if len(content) > LARGE and not files.bucket_of(self.partition.root):
+            Thread(target=_sync_early, args=(path,)).start()
         return path
 
     def publish(self, table: str, paths: list[Path]) -> None:

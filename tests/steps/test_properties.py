@@ -112,7 +112,8 @@ def test_random_deals(tmp_path, kind, data):
     tables = run(tmp_path, **data.draw(strategies.deals(kind)))
     for holds in PROPERTIES:
         holds(tables)
-    assert len(loops.simulate.signatures) == 1  # a second would cost users another compilation
+    # But for the choice of the short path, a second kind of argument would cost users another compilation.
+    assert len({signature[:-1] for signature in loops.simulate.signatures}) == 1
 
 
 @settings(max_examples=30)

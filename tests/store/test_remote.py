@@ -20,6 +20,7 @@ from peal.store.layout import Store, read_record, write_record
 from peal.store.writer import Writer
 from peal.tables import TABLES
 from tests.deals import loans, store_tables, write_deal
+from tests.market.test_waterfalls import market
 from tests.support.daemon import wait_for
 
 pytestmark = pytest.mark.slow
@@ -105,6 +106,10 @@ def test_cluster_and_object_store_give_the_same_bits_though_a_worker_is_killed(c
         stack.callback(done.set)
         cli("run", file, "--cluster", address, "--store", bucket)
         assert killed and len(client.nthreads()) == 1
+        notes = write_deal(tmp_path / "notes", loans(5), count=20, pool=CORRELATED, name="notes", **market())
+        cli("run", notes, "--cluster", address, "--store", f"{bucket} too")
+    paid = cli.rows("SELECT principal FROM note_payments ORDER BY scenario, t", "--store", f"{bucket} too")
+    assert [row["principal"] for row in paid] == peal.run(peal.load(notes))["note_payments"]["principal"].to_list()
     expected, remote = peal.run(peal.load(file)), Store.at(bucket).partition("test", "2026-01")
     for name, paths in remote.complete_files().items():
         assert len(files.listing(remote.folder(name))) == len(paths)

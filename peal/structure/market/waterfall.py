@@ -41,9 +41,8 @@ class MarketWaterfall:
         self.base_flows, self.tranches, self._path = base_flows, tranches, partial(base_path, deal, base_flows)
         self.history: PoolHistory | None = None
         self.dates = payment_dates(self.terms, self.months - 1)
-        self.component_rows = self._rows("component", [SUPER_SENIOR, *(step.name for step in self.terms.pay)]).drop(
-            "date"
-        )
+        steps = [SUPER_SENIOR, *(step.name for step in self.terms.pay)]
+        self.component_rows = self._rows("component", steps).drop("date")
         self.position_rows = self._rows("position", deal.positions.all).drop("date")
         self.note_rows = self._rows("note", list(self.terms.notes))
         self.at_once = LANES * max(1, ROWS_AT_ONCE // self.component_rows.height // LANES)
@@ -55,9 +54,8 @@ class MarketWaterfall:
     @cached_property
     def plan(self) -> Statements:
         plan, flows = stating.planned(self.deal, self.dates, self._path(), self.history), self.base_flows
-        pooled = flows.select(
-            pl.col("balance") + pl.sum_horizontal("capital", "prepaid", "defaulted").cum_sum()
-        ).to_series()
+        gone = (flows["capital"] + flows["prepaid"] + flows["defaulted"]).cum_sum()
+        pooled = flows["balance"] + gone
         plan.to_come = (pooled[-1] - pooled).round(3).clip(0).to_numpy()
         return plan
 
@@ -115,16 +113,13 @@ class MarketWaterfall:
         )
         of_notes = {"interest": "all_interest", "principal": "all_principal", "loss": "owed", "life": "note_life"}
         first_on = np.where(found["dates_on"] > 0, found["first_on"], np.nan)
-        ends = {"scenario": scenarios, "owed": found["owed"].sum(axis=1)} | {
-            name: found[name][:, 0] for name in OF_THE_END
-        }
+        ends = {name: found[name][:, 0] for name in OF_THE_END} | {"owed": found["owed"].sum(axis=1)}
+        outcomes = long(scenarios, names, **{name: found[own] for name, own in of_notes.items()})
         return tables.of(scenarios, Payments(*itemgetter(*Payments._fields)(found))) | {
             "note_payments": notes,
-            "note_outcomes": long(scenarios, names, **{name: found[own] for name, own in of_notes.items()}).fill_nan(
-                None
-            ),
+            "note_outcomes": outcomes.fill_nan(None),
             "trigger_outcomes": long(scenarios, triggers, first_on=first_on, dates_on=found["dates_on"]).fill_nan(None),
-            "deal_outcomes": pl.DataFrame(ends),
+            "deal_outcomes": pl.DataFrame({"scenario": scenarios} | ends),
         }
 
     def hedging(self, cib: Shards, ndm: Shards, net_positions: Shards) -> Iterator[Floats]:
