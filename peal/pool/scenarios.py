@@ -27,7 +27,7 @@ from peal.pool.model import Pool
 from peal.pool.schedules.contracts import batches
 from peal.pool.schedules.rates import index_curve
 
-# The scenarios that a thread takes at once; half as many for a long deal, whose accumulators would leave the cache.
+# The scenarios that a thread takes at once; fewer for a long deal, whose accumulators would leave the cache.
 BLOCK = 512
 LONG = 120  # months
 SHARD_CELLS = 200_000  # scenarios x months in one file
@@ -106,7 +106,7 @@ class Simulator:
         shape = len(scenarios), self.pool.maturity + 2
         flows = {name: np.zeros(shape) for name in (*SUMMED, "fines", "endowment", *SPLIT * self.splits)}
         flows |= {name: np.zeros(shape, np.int32) for name in COUNTED}
-        size = BLOCK if self.pool.maturity <= LONG else BLOCK // 2
+        size = BLOCK if self.pool.maturity <= LONG else BLOCK // (4 if self.splits else 2)
         starts = range(0, len(scenarios), size)
         blocks = [
             Block(self, scenarios[n : n + size], {name: own[n : n + size] for name, own in flows.items()})

@@ -62,13 +62,15 @@ def market_gap(terms: Waterfall, tables: Mapping[str, Shards]) -> float:
     }
     outside = {step.name for step in terms.pay if step.receive or step.buy}
 
+    names = collect(tables["ndm"][0].select("component").head(len(signs)))["component"]
+    is_outside = names.is_in(outside).to_numpy()
+
     def gap(shards: tuple[pl.LazyFrame, ...]) -> float:
         ndm, positions, deal = shards[0], _by_scenario(shards[1], ["net", "residual"]), collect(shards[2])
-        names = collect(ndm.select("component").head(len(signs)))["component"]
         net = collect(ndm.select("net"))["net"].to_numpy().reshape(deal.height, -1, len(names))
         steps = np.einsum("sdj->sj", net) * np.array([signs[name] for name in names])
         received = sum(terms.accounts.values()) + deal["collected"] + deal["call_price"]
-        others = pl.Series(steps[:, names.is_in(outside).to_numpy()].sum(axis=1))
+        others = pl.Series(steps[:, is_outside].sum(axis=1))
         return max(
             _gap(received, positions["net"] + positions["residual"] + others, others.abs()),
             _gap(received, pl.Series(steps.sum(axis=1)) + positions["residual"], others.abs()),

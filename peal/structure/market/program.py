@@ -23,7 +23,9 @@ LANES = 64  # scenarios at once, whose values then stay in the processor's first
 
 def apply(operation: int, *operands: Any) -> Any:
     """Its result: a number if that is known already."""
-    a, b = operands[:2]
+    a, b = operands[0], operands[1]
+    if operation != CHOOSE and type(a) is type(b):  # the two usual cases, which are most of the time
+        return a.program.note(operation, a.place, b.place) if type(a) is Unknown else ON_NUMBERS[operation](a, b)
     unknown = [each for each in operands if type(each) is Unknown]
     if not unknown or (operation == CHOOSE and a is not unknown[0]):
         return ON_NUMBERS[operation](*operands)

@@ -90,16 +90,20 @@ def _stated(deal: Deal, dates: list[PaymentDate], trustee: Trustee, paying: Iter
     years = np.interp(np.arange(months), [date.t for date in dates], [float(date.since_issue) for date in dates])
     found = Statements(terms, years, *(np.zeros((*shape, months)) for shape in shapes))  # type: ignore[arg-type]
 
+    fees = {each.claim_name: str(each.to) for each in trustee.steps.values() if each.fee}
+    held = np.array([found.held_by(name, np.eye(len(note))) for name in position])
+
     def stand(t: int, ends: bool) -> None:
         since = slice(t, t + 1 if ends else None)
         for array, values in ((found.balance, trustee.balances), (found.unpaid, trustee.unpaid)):
             array[:, t:], array[:, since] = 0, np.array(list(values.values()), float)[:, None]
         found.pool[t:], found.cash[t:] = (0, 0) if ends else (trustee.names["pool"], sum(trustee.cash.values()))
-        owed = found.unpaid[:, t] + found.balance[:, t] * ends
-        fees = {each.claim_name: each.to for each in trustee.steps.values() if each.fee}
-        for name, p in position.items():
-            arrears = sum(trustee.arrears[claim] for claim, to in fees.items() if to == name)
-            found.overdue[p, t:] = found.held_by(name, owed) + float(arrears)
+        arrears = dict.fromkeys(position, 0.0)
+        for claim, to in fees.items():
+            arrears[to] += float(trustee.arrears[claim])
+        found.overdue[:, t:] = (held @ (found.unpaid[:, t] + found.balance[:, t] * ends) + list(arrears.values()))[
+            :, None
+        ]
 
     stand(0, ends=False)
     for payments in paying:

@@ -24,7 +24,7 @@ from peal.structure.market.program import LANES, Program
 from peal.structure.market.record import OF_A_NOTE, OF_THE_END, lives_of, program_of
 from peal.structure.statements import Statements
 
-ROWS_AT_ONCE = 1_000_000  # of `ndm`, in memory and in one file
+ROWS_AT_ONCE = 1_500_000  # of `ndm`, in memory and in one file
 
 
 class MarketWaterfall:
