@@ -39,7 +39,8 @@ class Trustee:
         self.balances = {name: arithmetic.claim(arithmetic.number(note.balance)) for name, note in terms.notes.items()}
         self.cash = {name: arithmetic.claim(arithmetic.number(amount)) for name, amount in terms.opening_cash.items()}
         self.unpaid: dict[str, Value] = dict.fromkeys(terms.notes, zero)  # interest
-        self.arrears = {step.claim_name: zero for step in self.steps.values() if step.fee}
+        self.payees = {step.claim_name: str(step.to) for step in self.steps.values() if step.fee}  # by fee
+        self.arrears: dict[str, Value] = dict.fromkeys(self.payees, zero)
         self.paid: dict[str, Value] = dict.fromkeys(self.steps, zero)
         self.asked = dict(self.paid)
         self.coupons = dict(self.unpaid)

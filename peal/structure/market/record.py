@@ -48,7 +48,7 @@ class Record:
             elif kind in ("fee", "rest", RESIDUAL):
                 (residual if kind == RESIDUAL else net)[to] += amount
                 self.totals["released", ""] += ends * amount * (kind != "fee")
-        for claim, to in {step.claim_name: str(step.to) for step in trustee.steps.values() if step.fee}.items():
+        for claim, to in trustee.payees.items():
             overdue[to] += trustee.arrears[claim]
         for note in self.terms.notes:
             interest, principal = of_notes["interest", note], of_notes["principal", note]

@@ -90,7 +90,6 @@ def _stated(deal: Deal, dates: list[PaymentDate], trustee: Trustee, paying: Iter
     years = np.interp(np.arange(months), [date.t for date in dates], [float(date.since_issue) for date in dates])
     found = Statements(terms, years, *(np.zeros((*shape, months)) for shape in shapes))  # type: ignore[arg-type]
 
-    fees = {each.claim_name: str(each.to) for each in trustee.steps.values() if each.fee}
     held = np.array([found.held_by(name, np.eye(len(note))) for name in position])
 
     def stand(t: int, ends: bool) -> None:
@@ -99,7 +98,7 @@ def _stated(deal: Deal, dates: list[PaymentDate], trustee: Trustee, paying: Iter
             array[:, t:], array[:, since] = 0, np.array(list(values.values()), float)[:, None]
         found.pool[t:], found.cash[t:] = (0, 0) if ends else (trustee.names["pool"], sum(trustee.cash.values()))
         arrears = dict.fromkeys(position, 0.0)
-        for claim, to in fees.items():
+        for claim, to in trustee.payees.items():
             arrears[to] += float(trustee.arrears[claim])
         found.overdue[:, t:] = (held @ (found.unpaid[:, t] + found.balance[:, t] * ends) + list(arrears.values()))[
             :, None
