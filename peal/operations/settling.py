@@ -9,7 +9,8 @@ from peal.deal.model import REFUNDS
 from peal.operations.stored_deal import StoredDeal, instruction_of
 from peal.problems import Findings, listed, refusal
 from peal.store.ledger import Cents
-from peal.tapes.formats.fields import Fields, locate
+from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.locating import locate
 from peal.tapes.formats.reader import read_sheet
 
 COLUMNS = ("position", "amount")

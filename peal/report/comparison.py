@@ -4,7 +4,7 @@ from itertools import groupby
 from pathlib import Path
 
 from peal.problems import counted, listed, refusal, refuse_to_overwrite
-from peal.report.content import Charts, Section, Table
+from peal.report.blocks import Charts, Section, Table
 from peal.report.drawing import Axis, Chart
 from peal.report.figures import NOTE_COLORS, Figures
 from peal.report.page import page

@@ -11,8 +11,9 @@ from markupsafe import Markup
 
 from peal.core.version import VERSION
 from peal.deal.values import PERIOD_NAMES
+from peal.report.blocks import Charts, Section, Table
 from peal.report.charts import TRANCHE_COLORS
-from peal.report.content import SECTIONS, Charts, Section, Table
+from peal.report.content import SECTIONS
 from peal.report.drawing import Chart
 from peal.report.figures import Figures
 from peal.report.words import LABELS, said, shown

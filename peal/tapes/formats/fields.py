@@ -1,4 +1,4 @@
-"""A sheet's columns under our names, as typed values, with every bad cell reported by row."""
+"""A sheet's columns under our names, as typed values: words, months, money and rates."""
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
@@ -9,24 +9,20 @@ import polars as pl
 
 from peal.deal.keys.reading import Reading
 from peal.deal.values import MAX_MONEY
-from peal.problems import Findings, counted, listed, nearest, percent
+from peal.problems import Findings, counted, listed, percent
 from peal.tapes.formats import numbers
+from peal.tapes.formats.cells import Cells
 from peal.tapes.formats.headers import MONTHS_IN, MULTIPLES, RATE_UNITS, TIMES_A_YEAR, unit_in, unknown_unit
 from peal.tapes.formats.sheet import Sheet
-from peal.tapes.formats.spelling import TYPED, UNSAVED, Spelling, as_text
-from peal.tapes.formats.vocabulary import vocabulary
+from peal.tapes.formats.spelling import TYPED, Spelling, as_text
 
-ROWS_SHOWN = 10
 DUST = 1e-6  # what a spreadsheet's subtractions leave of 0
 RATE_DECIMALS = 14  # so that 7.15% and 0.0715 are the same float
-
-
 MULTIPLE_NAMES = {0.01: "cents", 1e3: "thousands", 1e6: "millions", 1e9: "billions"}
-NO_RESULT = "the cell is a formula with no saved value", "Open the workbook in a spreadsheet program, and save it"
 Meaning = TypeVar("Meaning")
 
 
-class Fields:
+class Fields(Cells):
     """Whole columns are parsed, so that every cluster of a tape reads it alike; only rows in use are judged."""
 
     def __init__(
@@ -38,51 +34,15 @@ class Fields:
         findings: Findings,
         spelling: Spelling | None = None,
     ) -> None:
-        self.sheet, self.columns, self.numeric = sheet, columns, numeric
-        self.reading, self.findings, self.spelling = reading, findings, spelling or Spelling()
-        self.in_use = pl.repeat(True, sheet.cells.height, eager=True)
-        self.refused = self._nowhere = ~self.in_use
-        self.used: set[str] = set()
+        super().__init__(sheet, columns, findings, spelling or Spelling())
+        self.numeric, self.reading = numeric, reading
         self.multiples: dict[str, float] = {}  # of each amount that was read
-        self.in_doubt: set[str] = set()
         self.rate_unit = self.spelling.rates
-        self._cells: dict[int | None, pl.Series] = {
-            None: pl.repeat(None, len(self.in_use), dtype=pl.String, eager=True)
-        }
-
-    def has(self, name: str) -> bool:
-        return name in self.columns or name in self.spelling.fill
-
-    def header(self, name: str) -> str:
-        return self.sheet.headers[self.columns[name]] if name in self.columns else name
-
-    def cells(self, index: int | None) -> pl.Series:
-        """A column of the sheet, by its place, with the publisher's marks for no data as null."""
-        if index not in self._cells and index is not None:
-            self._cells[index] = self.spelling.without_missing(self.sheet.column(index))
-        return self._cells[index]
-
-    def peek(self, name: str) -> pl.Series:
-        """The cells, without counting the column as read."""
-        return self.cells(self.columns.get(name)).alias(name)
-
-    def replace(self, name: str, cells: pl.Series) -> None:
-        if name in self.columns:
-            self._cells[self.columns[name]] = cells
 
     def unit(self, name: str, units: Mapping[str, Meaning]) -> Meaning | None:
         """The one of these that the column's header names."""
         own = name in self.columns and self.header(name) != name and not self.reading.as_first_released
         return unit_in(self.header(name), units) if own else None
-
-    def raw(self, name: str) -> pl.Series:
-        cells, filler = self.peek(name), self.spelling.fill.get(name)
-        self.used.add(name)
-        if filler is not None and (gaps := (cells.is_null() & self.in_use).sum()):
-            if name in self.columns:
-                self.remark(f"filled {counted(int(gaps), 'empty cell')} of {self.header(name)!r} with {filler}")
-            return (cells if cells.dtype == pl.String else as_text(cells)).fill_null(filler)
-        return cells
 
     def text(self, name: str) -> pl.Series:
         """In our words, where the layout or the deal translates the file's."""
@@ -196,58 +156,6 @@ class Fields:
         self.refuse(~values.is_between(*span), name, outside, "Correct it, or its unit")
         return values
 
-    def leave_out(self, rows: pl.Series, noun: str, why: str) -> None:
-        rows = rows.fill_null(False) & self.in_use
-        if rows.any():
-            self.remark(f"left out {counted(int(rows.sum()), noun)} ({why})")
-            self.in_use &= ~rows
-
-    def remark(self, text: str) -> None:
-        self.findings.remark(self.sheet.path, text)
-
-    def demand(self, name: str, fix: str) -> None:
-        if not self.has(name):
-            report_absent(self.sheet, name, self.columns.values(), fix, self.findings)
-
-    def require(self, name: str, among: pl.Series | None = None) -> None:
-        if name in self.columns:
-            empty = self.raw(name).is_null()
-            fix = (
-                f"Fill it in, or give a value for all gaps with `fill: {{{name}: VALUE}}`"
-                if name in self.spelling.values and name != "exposure_id"
-                else "Fill it in"
-            )
-            self.refuse(empty if among is None else empty & among, name, "is empty", fix)
-
-    def refuse(self, wrong: pl.Series, name: str, cause: str, fix: str) -> None:
-        """Report the rows in use where `wrong` holds, each with its cell of the column `name`."""
-        if not wrong.any() or not (wrong := wrong.fill_null(False) & self.in_use).any():
-            return
-        self.refused |= wrong
-        indexes = wrong.arg_true()
-        for index, cell in zip(indexes[:ROWS_SHOWN], as_text(self.raw(name).gather(indexes[:ROWS_SHOWN])), strict=True):
-            shown = "the cell" if cell is None else repr(cell)[:80]
-            said = NO_RESULT if cell == UNSAVED else (f"{shown} {cause}", fix)
-            self.findings.problem(self.sheet.path, self._place(name, index), *said)
-        if len(rest := self.sheet.rows.gather(indexes[ROWS_SHOWN:])):
-            record = self.sheet.record
-            more = f"{counted(len(rest), f'more {record}')} with the same fault, from {record} {rest[0]} to {rest[-1]}"
-            self.column_problem(name, more, fix)
-
-    def doubt(self, name: str, example: int, cause: str, fix: str) -> None:
-        said = f"{as_text(self.raw(name))[example]!r} is in doubt: {cause}"
-        self.findings.problem(self.sheet.path, self._place(name, example), said, fix)
-        self.in_doubt.add(name)
-
-    def column_problem(self, name: str, cause: str, fix: str) -> None:
-        self.findings.problem(self.sheet.path, self._field(name), cause, fix)
-
-    def _field(self, name: str) -> str:
-        return f"{'column' if self.sheet.record == 'row' else 'field'} {self.header(name)!r}"
-
-    def _place(self, name: str, index: int) -> str:
-        return f"{self.sheet.record} {self.sheet.rows[index]}, {self._field(name)}"
-
     def _unit(self, name: str, bare: pl.Series, setting: str) -> str | None:
         unit: str | None = getattr(self.reading, setting)
         if not (bare != 0).any():
@@ -330,27 +238,3 @@ class Fields:
         columns = (self.peek(name) for name in self.numeric if name in self.columns)
         texts = (cells.unique() for cells in columns if cells.dtype == pl.String)
         return {mark for each in texts for mark in numbers.marks_proved(numbers.digits(each))}
-
-
-def locate(sheet: Sheet, wanted: Mapping[str, str], required: Mapping[str, str], findings: Findings) -> dict[str, int]:
-    """Each of our names with its column. `wanted` maps ours to theirs; `required` gives the fix if one is absent."""
-    matches = {name: sheet.find(theirs) for name, theirs in wanted.items()}
-    found = {name: indexes[0] for name, indexes in matches.items() if indexes}
-    spare = [header for index, header in enumerate(sheet.headers[:500]) if index not in found.values()]
-    for name, theirs in wanted.items():
-        if len(matches[name]) > 1:
-            findings.problem(sheet.path, "header", f"{len(matches[name])} columns are named {theirs!r}", "Keep one")
-        elif name in required and name not in found:
-            report_absent(sheet, theirs, found.values(), required[name], findings)
-        elif name not in found and (near := nearest(theirs, spare, likeness=0.9)):
-            findings.remark(sheet.path, f"the column {near!r} is not read; rename it if it means {theirs!r}")
-    return found
-
-
-def report_absent(sheet: Sheet, header: str, taken: Collection[int], fix: str, findings: Findings) -> None:
-    """Add the problem that a column is missing, with the nearest header that is not taken."""
-    usual = (n for each in vocabulary().suggested.get(header, []) for n in sheet.find_loosely(each) if n not in taken)
-    spare = (own for index, own in enumerate(sheet.headers) if index not in taken)
-    near = next((sheet.headers[index] for index in usual), None) or nearest(header, spare, likeness=0.7)
-    hint = f"Did you mean {near!r}?" if near else f"It has: {listed((own[:40] for own in sheet.headers), 25)}."
-    findings.problem(sheet.path, "header", f"no column {header!r}", f"{hint} {fix}")

@@ -12,9 +12,10 @@ from peal.problems import Findings, listed
 from peal.tapes.formats import layouts
 from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.derived import derive
-from peal.tapes.formats.fields import Fields, locate
+from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.headers import MONTHS_IN, unit_in, without_units
 from peal.tapes.formats.layouts import NO_LAYOUT, Layout
+from peal.tapes.formats.locating import locate
 from peal.tapes.formats.reader import read_sheet
 from peal.tapes.formats.sheet import Sheet, Wanted
 from peal.tapes.formats.spelling import Spelling, as_text

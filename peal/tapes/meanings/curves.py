@@ -7,7 +7,8 @@ from peal.deal.keys.reading import Reading
 from peal.deal.values import MAX_MONTHS, File, Section
 from peal.problems import Findings, refusal
 from peal.tapes.formats.date_columns import months_of
-from peal.tapes.formats.fields import Fields, locate
+from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.locating import locate
 from peal.tapes.formats.reader import read_sheet
 
 HIGHEST_BARE_INDEX = 0.1

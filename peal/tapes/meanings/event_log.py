@@ -9,7 +9,8 @@ from peal.deal.exposure_types import DEAL_EVENTS, EXPOSURE_EVENTS, STOPS
 from peal.deal.model import Deal
 from peal.deal.values import MAX_MONTHS
 from peal.problems import Findings
-from peal.tapes.formats.fields import Fields, locate
+from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.locating import locate
 from peal.tapes.formats.reader import read_sheet
 from peal.tapes.meanings.event_order import in_effect
 

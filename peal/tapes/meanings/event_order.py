@@ -10,7 +10,8 @@ import polars as pl
 from peal.deal.exposure_types import EXPOSURE_EVENTS, STOPS, TYPES, Shape
 from peal.deal.model import Deal
 from peal.problems import counted, listed
-from peal.tapes.formats.fields import ROWS_SHOWN, Fields
+from peal.tapes.formats.cells import ROWS_SHOWN
+from peal.tapes.formats.fields import Fields
 
 Verdict = bool | str  # it takes effect, another event overrules it, or why it is impossible
 

@@ -9,7 +9,8 @@ from peal.deal.keys.reading import Reading
 from peal.deal.market.formulas import FLOWS
 from peal.deal.values import MAX_MONTHS
 from peal.problems import Findings, listed, nearest
-from peal.tapes.formats.fields import Fields, locate
+from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.locating import locate
 from peal.tapes.formats.reader import read_sheet
 from peal.tapes.meanings.curves import HIGHEST_BARE_INDEX, CurveFile
 

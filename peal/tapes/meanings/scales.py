@@ -6,7 +6,8 @@ import polars as pl
 
 from peal.deal.keys.regulation import RatingScale
 from peal.problems import Findings, InputError, refusal
-from peal.tapes.formats.fields import Fields, locate
+from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.locating import locate
 from peal.tapes.formats.reader import read_sheet
 from peal.tapes.meanings.curves import CurveFile
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from peal.deal.model import Portfolio, TapeSource
 from peal.problems import Findings, counted, listed
-from peal.tapes.formats.fields import ROWS_SHOWN
+from peal.tapes.formats.cells import ROWS_SHOWN
 from peal.tapes.meanings.tape.loans import Loans, read_loans
 
 WAY_OF_READING = {*TapeSource.model_fields, "type", "schedule"} - {"where"}

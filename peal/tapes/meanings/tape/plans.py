@@ -7,7 +7,8 @@ import polars as pl
 from peal.deal.keys.reading import Reading
 from peal.deal.values import MAX_MONTHS
 from peal.problems import Findings
-from peal.tapes.formats.fields import Fields, locate
+from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.locating import locate
 from peal.tapes.formats.reader import read_sheet
 
 COLUMNS = ("exposure_id", "month", "capital", "interest")

@@ -1,0 +1,52 @@
+"""What a report is made of: sections of tables and charts, each filled from a query."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from peal.report.drawing import Chart
+from peal.report.figures import Figures
+from peal.store.database import Row
+
+
+@dataclass(frozen=True)
+class Block:
+    title: str
+    query: str
+    columns: str  # their names, with spaces between
+
+    def columns_of(self, rows: list[Row], figures: Figures) -> list[str]:
+        """Without those that are empty, or that at closing would only repeat another."""
+        idle = () if figures.now else ("current_value",)
+        filled = (name for name in self.columns.split() if any(row[name] is not None for row in rows))
+        return [name for name in filled if name not in idle]
+
+
+@dataclass(frozen=True)
+class Table(Block):
+    note: str = ""
+    rows: Callable[[Row], bool] = lambda row: True
+    facts: bool = False  # one row, shown as a list
+    across: str = ""  # the page spreads the last column over this one's values
+    per: str = ""  # and makes a table for each of this one's
+
+
+@dataclass(frozen=True)
+class Charts(Block):
+    """The workbook has their figures, under this title."""
+
+    draw: Callable[[list[Row], Figures], list[Chart]]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str  # also of its sheet
+    opening: str
+    blocks: tuple[Table | Charts, ...]
+    applies: Callable[[Figures], bool] = lambda figures: True
+
+    def filled(self, figures: Figures) -> list[tuple[Table | Charts, list[Row]]]:
+        """The blocks that have something to show, each with its rows."""
+        if not self.applies(figures):
+            return []
+        found = [(each, list(filter(getattr(each, "rows", None), figures[each.query]))) for each in self.blocks]
+        return [(block, rows) for block, rows in found if rows]
