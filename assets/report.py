@@ -3,7 +3,6 @@
 import dagster as dg
 
 from peal.assets.run import PARTITIONS, Request
-from peal.report.publishing import publish
 from peal.tables import TABLES
 
 
@@ -16,6 +15,8 @@ from peal.tables import TABLES
 )
 def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
     """The month's report for investors, as report.html and report.xlsx."""
+    from peal.report.publishing import publish
+
     request: Request = context.resources.request
     files = publish(request.store, request.store.finished(request.deal, request.as_of))
     return dg.MaterializeResult(metadata={file.name: dg.MetadataValue.path(str(file)) for file in files})

@@ -1,6 +1,9 @@
-"""The assets that ask more of a deal than its run does. Each has a job of its own, and is stored beside the run."""
+"""The assets that ask more of a deal than its run does. Each has a job of its own, and is stored beside the run.
 
-from collections.abc import Callable, Iterator
+Each imports its study when it runs, so that a plain run does not wait for their libraries.
+"""
+
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,12 +20,7 @@ from peal.pool.model import Pool
 from peal.steps.inputs import Inputs
 from peal.steps.terms import terms_of
 from peal.store.writer import Writer, stored_tables
-from peal.studies import comparison
-from peal.studies.comparison import feasible_trials
-from peal.studies.market_tables import market_tables
-from peal.studies.optimizer import optimum
-from peal.studies.stress.results import RUN_TABLES, stress_tables
-from peal.studies.tail import tail_tables
+from peal.structure.structures import CONTRACT
 from peal.tables import STUDIES, TABLES
 from peal.tables.schemas import schema_faults
 
@@ -67,8 +65,10 @@ def stored(
 @study("stress", deps=list(TABLES))
 def stress(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[None]]:
     """Stresses and break-evens of a stored run."""
+    from peal.studies.stress.results import RUN_TABLES, stress_tables
+
     request: Request = context.resources.request
-    inputs, run, terms = _as_it_was_run(request)
+    inputs, run, terms = _as_it_was_run(request, RUN_TABLES)
     tables = stress_tables(inputs, run, partial(request.options.progress, "stress"), request.options.cluster)
     yield from stored("stress", tables, request, terms)
 
@@ -76,23 +76,27 @@ def stress(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[N
 @study("tail", deps=list(TABLES))
 def tail(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[None]]:
     """Each note's expected loss in a stored run, by importance sampling."""
+    from peal.studies.tail import tail_tables
+
     request: Request = context.resources.request
-    inputs, run, terms = _as_it_was_run(request)
+    inputs, run, terms = _as_it_was_run(request, CONTRACT)
     yield from stored("tail", tail_tables(inputs, run, request.options.cluster), request, terms)
 
 
-def _as_it_was_run(request: Request) -> tuple[Inputs, dict[str, pl.DataFrame], dict[str, Any]]:
+def _as_it_was_run(request: Request, wanted: Collection[str]) -> tuple[Inputs, dict[str, pl.DataFrame], dict[str, Any]]:
     inputs = request.read().as_it_was_run(request.as_of)
     if inputs is None:
         raise dg.Failure("The deal has no finished run for this month, or has changed since. Materialize it first.")
     partition = request.store.partition(request.deal, request.as_of)
-    run = {name: collect(pl.concat(shards)) for name, shards in stored_tables(partition).items() if name in RUN_TABLES}
+    run = {name: collect(pl.concat(shards)) for name, shards in stored_tables(partition).items() if name in wanted}
     return inputs, run, partition.terms or terms_of(inputs)
 
 
 @study("optimize")
 def optimize(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[None]]:
     """The search for the best structure, at closing."""
+    from peal.studies.optimizer import optimum
+
     request: Request = context.resources.request
     pool = _at_closing(request)
     found = optimum.optimize(pool, partial(request.options.progress, "optimize"), request.options.cluster)
@@ -103,6 +107,8 @@ def optimize(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult
 @study("tables")
 def tables(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[None]]:
     """A waterfall's balances, lives and yields by speed, and the defaults at which each note first loses."""
+    from peal.studies.market_tables import market_tables
+
     request: Request = context.resources.request
     found = market_tables(pool := _at_closing(request), partial(request.options.progress, "tables"))
     yield from stored("tables", found, request, terms_of(Inputs(pool)))
@@ -111,11 +117,13 @@ def tables(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[N
 @study("compare")
 def compare(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[None]]:
     """The deal beside those that its `compare` block names."""
+    from peal.studies import comparison
+
     request: Request = context.resources.request
     pool = _at_closing(request)
     if not (asked := pool.deal.compare):
         raise dg.Failure("The deal has no `compare` block. Add one, or use `peal compare`.")
-    trials = feasible_trials(request.store, pool) if asked.trials else None
+    trials = comparison.feasible_trials(request.store, pool) if asked.trials else None
     entrants = comparison.entrants(pool, [open_deal(file) for file in asked.deals], trials)
     found = comparison.compare(entrants, partial(request.options.progress, "compare"), request.options.cluster)
     yield from stored("compare", found, request, terms_of(Inputs(pool)))

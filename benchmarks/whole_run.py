@@ -38,6 +38,7 @@ def whole_run(folder):
 def scale(folder):
     """`peal run` over 360 months, with ten and a hundred times the work"""
     store, times = folder / "store", {}
+    at_rest = command("run", write_deal(folder, 10, 100, 12), "--store", folder / "tiny")[1]  # the libraries
     for loans, count in ((10**4, 10**4), (10**5, 10**4), (10**6, 10**4), (10**4, 10**5), (10**5, 10**5)):
         deal = write_deal(folder, loans, count, 360)
         times[loans, count], peak = command("run", deal, "--store", store)
@@ -46,7 +47,7 @@ def scale(folder):
         tenths = {"loans": (loans // 10, count), "scenarios": (loans, count // 10)}
         print(
             f"  {loans:,} loans x {count:,} scenarios: {times[loans, count]:.0f} s",
-            f"peak {peak / 1e9:.2f} GB (estimated {budget.memory_needed(pool) / 1e9:.2f})",
+            f"peak {peak / 1e9:.2f} GB (estimated {(at_rest + budget.memory_needed(pool)) / 1e9:.2f})",
             f"disk {disk / 1e9:.2f} GB ({budget.disk_needed(pool) / 1e9:.2f})",
             *(
                 f"{times[loans, count] / times[key]:.1f}x a tenth of the {n}"

@@ -17,7 +17,10 @@ def jobs_with(run: object, request: object) -> dg.Definitions:
         jobs=[
             dg.define_asset_job(JOB, ASSETS, description="Steps 1 to 9 for one deal and month."),
             dg.define_asset_job(PUBLISHING_JOB, [*ASSETS, report], description="The same, and then its report."),
-            *(dg.define_asset_job(f"{name}_deal", list(tables)) for name, tables in STUDIES.items()),
+            *(
+                dg.define_asset_job(f"{name}_deal", dg.AssetSelection.assets(*tables))
+                for name, tables in STUDIES.items()
+            ),
         ],
         resources={"run": run, "request": request, "io_manager": dg.mem_io_manager},
         # A process for each asset would cost more than the assets do.

@@ -13,7 +13,7 @@ from peal.problems import InputError, Problem, counted
 
 # In bytes. A cell is one month of one scenario; a row is one payment date of a component or a position.
 WORKING_MEMORY = 300e6
-MEMORY_A_WAVE_CELL, MEMORY_AN_EXPOSURE, MEMORY_AN_OUTCOME = 170, 700, 130
+MEMORY_A_WAVE_CELL, MEMORY_AN_EXPOSURE, MEMORY_AN_OUTCOME = 260, 700, 130
 MEMORY_A_SCHEDULE_CELL = 130  # an exposure-month, of those in memory at once
 MEMORY_A_HELD_CELL, MEMORY_A_HELD_ROW = 160, 50
 DISK_A_CELL, DISK_A_ROW, DISK_AN_OUTCOME, DISK_AN_EXPOSURE = 84, 4.5, 35, 90

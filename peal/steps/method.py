@@ -73,6 +73,7 @@ def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFra
         for shard in wave.shards():
             late_recoveries += shard.flows["event_recovery"][:, -1].sum()
             late_endowment += shard.flows["endowment"][:, -1].sum()
+        del wave, shard  # or they would stay in memory while the next is drawn
     yield {
         "exposure_performance": performance.exposure_performance(outcome_counts, exposures, count),
         "performance_by_event": performance.performance_by_event(by_event, count),

@@ -7,10 +7,10 @@ are synced before the manifest that names them, and that before anything old is 
 
 import json
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from threading import Thread
 from typing import Any
 
 import polars as pl
@@ -24,12 +24,6 @@ from peal.store.locks import lock
 from peal.store.parquet import Encoded, encoded
 
 LARGE = 1_000_000  # bytes
-
-
-def _sync_early(path: Path) -> None:
-    """While the run computes. The sync that counts comes before the manifest, and then has little left to do."""
-    with suppress(OSError):
-        files.sync(path)
 
 
 def scan(paths: list[Path]) -> list[pl.LazyFrame]:
@@ -52,6 +46,8 @@ class Writer:
     _replacing: bool = False  # whether a complete result stands
     _version: str = files.ABSENT  # of the manifest that it is to replace
     _confirm_lock: Callable[[], None] = lambda: None
+    _syncer: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1))
+    _syncing: list[Future[None]] = field(default_factory=list)  # large files go to disk while the run computes
 
     @property
     def _staging(self) -> Path:
@@ -104,12 +100,14 @@ class Writer:
         path.parent.mkdir(parents=True, exist_ok=True)
         checksums.append([path.write_bytes(content), crc, path.stat().st_mtime_ns])
         if len(content) > LARGE and not files.bucket_of(self.partition.root):
-            Thread(target=_sync_early, args=(path,)).start()
+            self._syncing.append(self._syncer.submit(files.sync, path))
         return path
 
     def publish(self, table: str, paths: list[Path]) -> None:
         """Of staged files, or of current ones. The last table to arrive completes the partition."""
         partition = self.partition
+        while self._syncing:  # Linux reports a failed write once, so a later sync would not
+            self._syncing.pop().result()
         self._confirm_lock()
         if paths[0].parent == self._staging / table:
             for number, path in enumerate(paths, start=1):

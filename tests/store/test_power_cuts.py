@@ -1,11 +1,13 @@
 """What a power cut leaves, and records that are found empty."""
 
+import errno
 import sys
 from collections import Counter
 
 import polars as pl
 import pytest
 
+from peal.store import files, writer
 from peal.store.layout import Store
 from peal.store.ledger import Ledger
 from tests.deals import store_tables
@@ -20,8 +22,8 @@ def store(root, n):
 
 
 def held(root):
-    files = Store(root).partition("test", "2026-01").complete_files()
-    [n] = {pl.read_parquet(paths)["n"].item() for paths in files.values()} if files else [0]
+    found = Store(root).partition("test", "2026-01").complete_files()
+    [n] = {pl.read_parquet(paths)["n"].item() for paths in found.values()} if found else [0]
     return n, len(Ledger(Store(root), "test").entries())
 
 
@@ -62,3 +64,19 @@ def test_an_empty_record_or_report_is_named(cli, tmp_path):
     for command in (["update"], ["stress", "other"]):
         assert "other.json: is empty or damaged" in cli(*command, expect=2).err
     assert "other.json" in cli("sql", "FROM notes").err
+
+
+def test_a_write_that_the_disk_fails_once_is_never_committed(tmp_path, monkeypatch):
+    store(tmp_path, 1)
+    sync, failures = files.sync, [OSError(errno.EIO, "Input/output error")]
+
+    def failing_once(*paths):
+        if failures and any("unfinished" in path.parts for path in paths):
+            raise failures.pop()
+        sync(*paths)
+
+    monkeypatch.setattr(files, "sync", failing_once)
+    monkeypatch.setattr(writer, "LARGE", 0)
+    with pytest.raises(OSError, match="Input/output"):
+        store(tmp_path, 2)
+    assert held(tmp_path) == (1, 0)
