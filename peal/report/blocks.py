@@ -1,7 +1,7 @@
 """What a report is made of: sections of tables and charts, each filled from a query."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from peal.report.drawing import Chart
 from peal.report.figures import Figures
@@ -13,6 +13,7 @@ class Block:
     title: str
     query: str
     columns: str  # their names, with spaces between
+    leads: int = field(default=0, kw_only=True)  # its place on the page's first screen, from 1
 
     def columns_of(self, rows: list[Row], figures: Figures) -> list[str]:
         """Without those that are empty, or that at closing would only repeat another."""
@@ -40,13 +41,16 @@ class Charts(Block):
 @dataclass(frozen=True)
 class Section:
     title: str  # also of its sheet
+    gist: str  # what it holds, in a line that shows while it is folded
     opening: str
     blocks: tuple[Table | Charts, ...]
     applies: Callable[[Figures], bool] = lambda figures: True
+    heading: str = ""  # on the page, if the title suits only the sheet
 
-    def filled(self, figures: Figures) -> list[tuple[Table | Charts, list[Row]]]:
+    def filled(self, figures: Figures, only_leading: bool = False) -> list[tuple[Table | Charts, list[Row]]]:
         """The blocks that have something to show, each with its rows."""
-        if not self.applies(figures):
+        blocks = [each for each in self.blocks if each.leads or not only_leading]
+        if not blocks or not self.applies(figures):
             return []
-        found = [(each, list(filter(getattr(each, "rows", None), figures[each.query]))) for each in self.blocks]
+        found = [(each, list(filter(getattr(each, "rows", None), figures[each.query]))) for each in blocks]
         return [(block, rows) for block, rows in found if rows]

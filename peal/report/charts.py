@@ -8,8 +8,8 @@ from peal.report.figures import Figures
 from peal.report.words import LABELS, said
 from peal.store.database import Row
 
-MONTHS = Axis("Months since closing", "d")
-SCENARIOS = Axis("Share of scenarios that are worse (%)", ".0%")
+MONTHS = Axis("Months since closing", "d", tip="Month {:.0f}")
+SCENARIOS = Axis("Share of scenarios that are worse (%)", ".0%", tip="Quantile {:.1%}")
 # Shades of one hue that no position has, so they are told apart by lightness.
 TRANCHE_COLORS = {"FLT": "#3d2b56", "SLT": "#8d78b0", "CLT": "#dcd4ea"}
 STATE_COLORS = {
@@ -26,12 +26,12 @@ def money(what: str, values: Iterable[float | None], figures: Figures) -> Axis:
     units = (1e9, " billions"), (1e6, " millions"), (1e3, " thousands")
     unit, word = next((each for each in units if largest >= 2 * each[0]), (1, ""))
     currency = figures.currency if len(figures.currency) <= 4 else "money"  # a long name would not fit
-    return Axis(f"{what} ({currency}{word})", unit=unit)
+    return Axis(f"{what} ({currency}{word})", unit=unit, tip="{:z,.2f}" if figures.cents else "{:z,.0f}")
 
 
 def share(what: str) -> Axis:
     """An axis of fractions, shown in percent."""
-    return Axis(f"{what} (%)", ".4~%")
+    return Axis(f"{what} (%)", ".4~%", tip="{:z,.3%}")
 
 
 def _by(rows: list[Row], name: str) -> dict[str, list[Row]]:
@@ -64,6 +64,8 @@ def actual_against_expected(rows: list[Row], figures: Figures) -> list[Chart]:
         for name, style in views.items():
             if own is rows or name != "expected_from_here":
                 charts[-1].line(LABELS[name].title, _points(own, name), *style)
+    if any((row["actual"] or 0) < 0 or row["expected_at_closing"] < 0 for row in rows):
+        charts[0].note = "Below 0, prepayments keep cash ahead of schedule."
     return charts
 
 
@@ -136,7 +138,7 @@ def distributions(rows: list[Row], figures: Figures) -> list[Chart]:
         _position_lines(Chart(title, SCENARIOS, share(axis)), rows, figures, column, "level")
         for title, axis, column in (
             ("Fair value", "Fair value over price", "over_price"),
-            ("Net IRR", "Annual return", "net_irr"),
+            ("Yield", "Annual IRR", "net_irr"),
         )
     ]
 

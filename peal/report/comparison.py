@@ -9,6 +9,7 @@ from peal.report.drawing import Axis, Chart
 from peal.report.figures import NOTE_COLORS, Figures
 from peal.report.page import page
 from peal.report.publishing import is_a_report
+from peal.report.verdict import Verdict
 from peal.report.words import said, shown
 from peal.store.database import Database, Row
 from peal.store.files import write_whole
@@ -51,7 +52,7 @@ class ComparisonFigures(Figures):
         return found + [at_fair_value] * bool(unpriced)
 
     @property
-    def headline(self) -> tuple[str, str]:
+    def verdict(self) -> Verdict:
         leaders = []
         for feature, (words, choose) in BEST.items():
             rows = [row for row in self["comparison"] if row["feature"] == feature and row["value"] is not None]
@@ -62,9 +63,8 @@ class ComparisonFigures(Figures):
                 ]
                 names = listed(row["structure"] for row in level)
                 leaders.append(f"{words.capitalize()}: {names} ({shown('value', level[0], False)}).")
-        return "warn" if self.cautions else "pass", " ".join(
-            [*(leaders or ["No figure differs."]), *self.cautions]
-        ).replace("`", "")
+        cautions = " ".join(self.cautions).replace("`", "")
+        return Verdict("warn" if cautions else "pass", " ".join(leaders) or "No figure differs.", cautions)
 
 
 def bars(rows: list[Row], figures: Figures) -> list[Chart]:
@@ -73,27 +73,37 @@ def bars(rows: list[Row], figures: Figures) -> list[Chart]:
     for feature, group in groupby(rows, lambda row: row["feature"]):
         own = list(group)
         if feature in CHARTED and any(row["value"] for row in own):
-            axis = Axis("Years") if feature.endswith("life") else Axis("Percent", ".4~%")
+            axis = Axis("Years") if feature.endswith("life") else Axis("Percent", ".4~%", tip="{:z,.3%}")
             charts.append(Chart(said("feature", feature), Axis("structure"), axis, places=len(names)))
             for row in (row for row in own if row["value"] is not None):
                 name = row["structure"]
                 charts[-1].bar(name, names.index(name) + 1, row["value"], row["value_se"] or 0, figures.colors[name])
+    if charts:
+        charts[-1].note = "The line on a bar is two standard errors each way."
     return charts
 
 
 SECTIONS = (
     Section(
         "Side by side",
-        "Sizes are the prices paid; they and capital are shares of the pool, and a loss of its note's price. The "
-        "cost of funding and the equity's return are on expected cash. Notes are matched by rank. The line on a bar is "
-        "two standard errors each way.",
+        "The main figures, and all of them",
+        "",
         (
-            Charts("The main figures", "comparison", "structure feature value value_se", bars),
-            Table("All figures", "comparison", "feature structure value", across="structure"),
+            Charts("The main figures", "comparison", "structure feature value value_se", bars, leads=2),
+            Table(
+                "Side by side",
+                "comparison",
+                "feature structure value",
+                "Sizes are the prices paid; they and capital are shares of the pool, and a loss of its note's price. "
+                "The cost of funding and the equity's return are on expected cash. Notes are matched by rank.",
+                across="structure",
+                leads=1,
+            ),
         ),
     ),
     Section(
         "Differences",
+        "Each structure against the first, with standard errors",
         "Each structure less the first. They are paid on the same draws, so the error of a difference is paired. "
         "It takes each contract as given.",
         (
@@ -103,6 +113,7 @@ SECTIONS = (
     ),
     Section(
         "Structures",
+        "What was compared, and how it was priced",
         "Those of one group have like features, and the one nearest to its other members stands for it.",
         (Table("All that were paid", "compared", "structure kind priced like_group typical differs_in"),),
     ),

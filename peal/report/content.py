@@ -18,10 +18,42 @@ FAN = "mean p01 p05 p25 p50 p75 p95 p99"
 SECTIONS = (
     Section(
         "Verdict",
+        "Each note's cash, value and risk; the checks and alerts behind the verdict",
         "A note is promised what it gets with no event. Its expected cash is the mean over the scenarios, "
-        "with any cash left at the end, and its fair value is that mean, discounted. Each return is an annual internal "
-        "rate of return (IRR) on the price.",
+        "with any cash left at the end, and its fair value is that mean, discounted. A yield is an annual internal "
+        "rate of return (IRR) on the price: of the promised cash, or for the expected yield, of the expected cash.",
         (
+            Table(
+                "The pool",
+                "pool",
+                "balance exposures rate term scheduled_cash",
+                rows=lambda row: row["t"] == 0,
+                facts=True,
+                leads=1,
+            ),
+            Table(
+                "Capital structure at closing",
+                "capital_structure",
+                "layer component position cushion size share enhancement",
+                leads=2,
+            ),
+            Table(
+                "The notes",
+                "key_figures",
+                "position size price coupon enhancement life gross_irr net_irr loss_share fair_value rating",
+                "Yield is on the cash with no default or prepayment; expected yield is on the scenarios' mean cash.",
+                rows=lambda row: row["t"] == 0,
+                leads=3,
+            ),
+            Table(
+                "The notes",
+                "key_figures",
+                "position balance current_value enhancement life gross_irr net_irr loss_share rating",
+                "The balance is after this month's payment, and the fair value before it. Credit enhancement is as "
+                "at closing; WAL, yields and loss are over the whole life.",
+                rows=lambda row: row["t"] > 0,
+                leads=3,
+            ),
             Table(
                 "The notes as issued",
                 "market_notes",
@@ -34,7 +66,7 @@ SECTIONS = (
                 "position gross expected_cash fair_value current_value price gross_irr net_irr",
             ),
             Table(
-                "Its risk",
+                "Each note's risk",
                 "notes",
                 "position loss_share loss_probability late_probability expected_shortfall life duration rating",
                 "A loss is cash that falls due and is never paid, however little: any holder of the first loss, "
@@ -45,13 +77,23 @@ SECTIONS = (
             Table("Checks that did not pass", "checks", "name status detail", rows=lambda row: row["status"] != "pass"),
             Table("Alerts this month", "alerts", "name severity detail"),
         ),
+        heading="Notes and findings",
     ),
     Section(
         "This month",
+        "Payments in full, triggers, balances, and what changed since last month",
         "The servicer's reports are replayed through the waterfall fixed at closing, and the rest of the deal's life "
-        "is simulated from each loan's reported state. A net loss is negative while prepayments keep the cash ahead "
-        "of its schedule.",
+        "is simulated from each loan's reported state. CDR and CPR are the month's default and prepayment rates, "
+        "annualized.",
         (
+            Table(
+                "The pool",
+                "month",
+                "balance pool_factor delinquency cdr cpr cumulative_default life_from_here life_at_closing",
+                facts=True,
+                leads=1,
+            ),
+            Table("This month's payments", "month_positions", "position amount arrears", leads=4),
             Table(
                 "Payments, and cash over the whole life",
                 "month_positions",
@@ -96,12 +138,14 @@ SECTIONS = (
                 "actual_against_expected",
                 "t month expected_at_closing actual expected_from_here",
                 charts.actual_against_expected,
+                leads=5,
             ),
         ),
         applies=lambda figures: figures.now > 0,
     ),
     Section(
         "Waterfall",
+        "How the pool's cash is cut among the positions",
         "Each month's scheduled cash is cut in three virtual positions. The first loss tranche (FLT) is the month's "
         "expected loss. Months in which prepayments bring a gain do not reduce it, so it can sum to more than the loss "
         "over the deal's life. The second loss tranche (SLT) is what more it loses in the tail. The complementary loss "
@@ -118,6 +162,7 @@ SECTIONS = (
     ),
     Section(
         "Priority of payments",
+        "The steps in order, the triggers and the call",
         "On each date the steps are paid from the top down, and each gets what it asks for as far as its accounts go. "
         "The super senior pays fines and recovery costs.",
         (
@@ -131,6 +176,7 @@ SECTIONS = (
     ),
     Section(
         "Prospectus tables",
+        "WAL, percent outstanding and yield at each speed",
         "Each loan loses its expected share every month. The tables by speed have no defaults, and are from issue.",
         (
             Table("WAL in years, to", "lives_by_speed", "ends note speed life", across="speed", per="ends"),
@@ -165,6 +211,7 @@ SECTIONS = (
     ),
     Section(
         "Pool",
+        "Stratifications and performance",
         "The exposures as they were when pooled. A cluster is a group that shares its assumptions. The expected loss "
         "is the closing's, and counts interest that is lost to prepayment.",
         (
@@ -186,6 +233,7 @@ SECTIONS = (
     ),
     Section(
         "Losses",
+        "The tranches, the range of losses, and where they come from",
         "The total net loss (TNL) is the scheduled cash that does not come, less what prepayments and recoveries bring "
         "at once, plus fines and recovery costs. Lost instalments are non-spot risk, and one-off flows are spot. The "
         "tail is the worst scenarios, beyond the deal's quantile.",
@@ -220,12 +268,14 @@ SECTIONS = (
     ),
     Section(
         "Cash",
+        "What each position is paid over time, against its promise",
         "What each position has been paid by each month, over the scenarios, against what it is promised. A note with "
         "no band is paid the same in 98% of them.",
         (Charts("Cash so far", "cash_fan", f"position t month promised {FAN}", charts.cash_fans),),
     ),
     Section(
         "Subordination",
+        "Whether each senior is safer than its junior",
         "The coefficient of variation adjusted (CVA) is what a component is due in a month and does not get on "
         "average, as a share of all that it is promised. Its lines may cross in a sound design, since dates differ. A "
         "breach is a date on which a component is further in arrears than the one below it. Each has its main "
@@ -237,8 +287,9 @@ SECTIONS = (
     ),
     Section(
         "Value",
-        "Each note's fair value, which is its cash discounted to closing, and its return, from its worst scenario to "
-        "its best. A flat line is a note that is paid the same in all of them. A return of -100% is a note wiped out.",
+        "Fair value and yield, from the worst scenario to the best",
+        "Each note's fair value, which is its cash discounted to closing, and its yield, from its worst scenario to "
+        "its best. A flat line is a note that is paid the same in all of them. A yield of -100% is a note wiped out.",
         (
             Charts(
                 "Distributions",
@@ -268,6 +319,7 @@ SECTIONS = (
     ),
     Section(
         "Costs",
+        "Fees, as a share of the pool's cash",
         "A cost ratio is what a cost position is paid, over the scheduled cash.",
         (
             Charts("By month", "cost_ratios_by_month", "position t month cost_ratio", charts.cost_ratios),
@@ -280,6 +332,7 @@ SECTIONS = (
     ),
     Section(
         "Capital",
+        "Thickness, risk weights and regulatory capital",
         "A note's thickness is the cash still promised to it, or its balance if it has a coupon. "
         "Regulatory capital is what a bank must hold against it. "
         "The supervisory methods are the standardized (SEC-SA), the internal (SEC-IRBA) and that by ratings "
@@ -308,6 +361,7 @@ SECTIONS = (
     ),
     Section(
         "Compliance",
+        "Each legal test and check",
         "The method's checks on the design, and tests from Regulation (EU) 2017/2402 and the Capital Requirements "
         "Regulation (CRR). A legal test counts in the verdict only if the deal asks for it. This is not legal advice.",
         (
@@ -317,11 +371,12 @@ SECTIONS = (
     ),
     Section(
         "Stress",
+        "The notes under other assumptions, and their break-evens",
         "Other assumptions, on the same random draws and through the same structure. x2 means twice the assumption; "
         "de is default, and pe is prepayment.",
         (
             _stress_table("Expected loss, as a share of the note's size", "loss_share"),
-            _stress_table("Chance of a loss", "loss_probability"),
+            _stress_table("Probability of loss", "loss_probability"),
             _stress_table("Fair value at closing", "fair_value"),
             Table(
                 "Break-evens",
@@ -334,6 +389,7 @@ SECTIONS = (
     ),
     Section(
         "Optimization",
+        "The best structure found, beside the deal's own",
         "The deal that the search began from, beside the best structure that it found. Both contracts were then paid "
         "on fresh scenarios, which the search had not seen. Alpha is the quantile at which the tail begins.",
         (
@@ -351,6 +407,7 @@ SECTIONS = (
     ),
     Section(
         "Assumptions",
+        "Every term, the seed and the inputs' fingerprints",
         "The same terms, files, seed and version give the same figures. Terms are as a deal file states them: de is "
         "default, pe is prepayment, and rates are annual. A fingerprint is a hash of a file as it was read.",
         (

@@ -1,12 +1,15 @@
-"""Charts as Vega-Lite, drawn to SVG. Legends are left to the page, so no user's name ever enters a chart."""
+"""Charts as Vega-Lite, drawn to SVG. Legends and tips are added outside Vega, so it never sees a user's name."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import vl_convert
 
-WIDTH, HEIGHT = 350, 230  # it fits a phone as it is, and three fit a desk
+from peal.report.hover import thinned, with_tips
+
+WIDTH, HEIGHT = 350, 210  # it fits a phone as it is, and three fit a desk
 DASHES = ((), (7, 3), (2, 2), (9, 3, 2, 3))
 BANDS = (("p01", "p99", 0.15), ("p05", "p95", 0.2), ("p25", "p75", 0.3))
 INK = "#1c2430"
@@ -34,6 +37,7 @@ class Axis(NamedTuple):
     title: str
     format: str = ",~f"
     unit: float = 1.0  # what the values are divided by
+    tip: str = "{:z,.2f}"  # a value in full, on hover
 
 
 class Key(NamedTuple):
@@ -53,6 +57,7 @@ class Chart:
     layers: list[Spec] = field(default_factory=list)
     keys: list[Key] = field(default_factory=list)
     places: int = 0  # for bars, which stand at 1, 2, and so on
+    values: dict[float, list[str]] = field(default_factory=dict)  # what hovering shows at each x
 
     @property
     def bar_width(self) -> float:
@@ -64,6 +69,7 @@ class Chart:
             mark = {"type": "line", "color": color, "strokeWidth": 2, "strokeDash": dash or [1, 0]}
             self._add(mark | {"point": {"color": color}} if len(drawn) == 1 else mark, [(x, y, y) for x, y in drawn])
             self.keys.append(Key(label, color, "line", dash))
+            self._tell(label, drawn)
         return self
 
     def stack(self, x: Sequence[float], series: Sequence[tuple[str, Sequence[float], str]]) -> "Chart":
@@ -77,6 +83,8 @@ class Chart:
             )
             self.keys.insert(0, Key(label, color, "area"))
             below = above
+        for label, values, _ in reversed(series):
+            self._tell(label, zip(x, values, strict=True))
         return self
 
     def fan(self, rows: Sequence[dict[str, Any]], color: str) -> "Chart":
@@ -90,6 +98,7 @@ class Chart:
                 self._add({"type": "rule", "color": color, "opacity": opacity, "strokeWidth": 12}, last)
             depth += opacity * (1 - depth)
             self.keys.append(Key(f"{int(low[1:])}% to {int(high[1:])}%", color, "area", opacity=depth))
+            self._tell(self.keys[-1].label, ((row["t"], row[low], row[high]) for row in rows))
         return self.line("Mean", [(row["t"], row["mean"]) for row in rows], color)
 
     def bar(self, label: str, place: int, value: float, error: float, color: str) -> "Chart":
@@ -97,6 +106,7 @@ class Chart:
         self._add({"type": "rule", "color": color, "strokeWidth": self.bar_width}, [(place, value, 0)])
         self._add({"type": "rule", "color": INK, "strokeWidth": 2}, [(place, value + 2 * error, value - 2 * error)])
         self.keys.append(Key(label, color, "area"))
+        self._tell(label, [(place, value)])
         return self
 
     def crosses(self, label: str, points: Sequence[tuple[float, float]]) -> "Chart":
@@ -106,6 +116,17 @@ class Chart:
             self.keys.append(Key(label, "#000", "cross"))
         return self
 
+    def _tell(self, label: str, points: Iterable[tuple[float, ...]]) -> None:
+        """Each point is an x, with a value or the two ends of a range."""
+        for x, *ends in points:
+            value = " to ".join(dict.fromkeys(map(self.y.tip.format, ends)))
+            self.values.setdefault(x, []).append(f"{label}: {value}")
+
+    def _tips(self) -> dict[float, str]:
+        if self.places:
+            return {x: "".join(self.values.get(x, ["n/a"])) for x in range(1, self.places + 1)}
+        return {x: "\n".join([self.x.tip.format(x), *self.values[x]]) for x in thinned(sorted(self.values))}
+
     def _add(self, mark: Spec, points: Sequence[tuple[float, float, float]]) -> None:
         values = [{"x": x, "y": y / self.y.unit, "y2": low / self.y.unit} for x, y, low in points]
         ranged = {"y2": {"field": "y2"}} if mark["type"] in ("area", "rule") else {}
@@ -113,11 +134,12 @@ class Chart:
 
     def svg(self) -> str:
         heights = [abs(point[end]) for layer in self.layers for point in layer["data"]["values"] for end in ("y", "y2")]
+        domain = (0.4, self.places + 0.6) if self.places else (min(self.values), max(self.values))
         scales: dict[str, Spec] = {
-            "x": {"nice": False},
+            "x": {"domain": domain, "nice": False, "zero": False},
             "y": {} if max(heights, default=0) > 1e-9 else {"domain": [0, 1]},
         }
-        encoding = {
+        encoding: dict[str, Spec] = {
             name: {
                 "field": name,
                 "type": "quantitative",
@@ -127,9 +149,14 @@ class Chart:
             for name, axis in (("x", self.x), ("y", self.y))
         }
         if self.places:
-            encoding["x"] |= {"scale": {"domain": [0.4, self.places + 0.6], "nice": False, "zero": False}, "axis": None}  # type: ignore[dict-item]
+            encoding["x"]["axis"] = None
         elif self.x.format == "d":
-            encoding["x"]["axis"]["tickMinStep"] = 1  # type: ignore[index]
+            encoding["x"]["axis"]["tickMinStep"] = 1
         size = {"width": WIDTH, "height": HEIGHT, "autosize": {"type": "fit", "contains": "padding"}, "padding": 6}
         spec = {"layer": self.layers, "encoding": encoding, "config": CONFIG, **size}
-        return vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])
+        return with_tips(_shortened(vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])), self._tips(), domain)
+
+
+def _shortened(svg: str) -> str:
+    """With paths to a tenth of a pixel, which no eye can tell from Vega's thousandths."""
+    return re.sub(r' d="[^"]*"', lambda path: re.sub(r"(\.\d)\d+", r"\1", path[0]), svg)

@@ -1,7 +1,8 @@
 """A report's figures: the rows of the named queries, each asked once."""
 
 from peal.problems import counted
-from peal.report.words import CENTS_BELOW, said
+from peal.report.verdict import Verdict, verdict_on
+from peal.report.words import CENTS_BELOW
 from peal.store.database import Database, Row
 from peal.store.layout import Partition, Store
 
@@ -43,19 +44,11 @@ class Figures:
         return f"{when}, {pool['month']:%B %Y}. Amounts are in {self.currency}. From {scenarios}."
 
     @property
+    def verdict(self) -> Verdict:
+        return verdict_on(self["checks"], self["alerts"], self["legal_tests"])
+
+    @property
     def headline(self) -> tuple[str, str]:
-        """Whether the deal complies: pass, warn or fail, and a sentence."""
-        [found] = self["verdict"]
-        scope = "The legal tests are among them." if found["legally_tested"] else "The deal asks for no legal test."
-        counts = f"Of its checks, {found['failed']} fail, {found['warned']} warn and {found['passed']} pass. {scope}"
-        tripped = ", ".join(said("name", row["name"]) for row in self["alerts"] if row["severity"] == "fail")
-        alerts = f" This month has {counted(len(self['alerts']), 'alert')}" * bool(self["alerts"])
-        alerts += f", and fails on: {tripped}." if tripped else "." * bool(alerts)
-        unmet = ", ".join(said("name", row["name"]) for row in self["legal_tests"] if row["months_failed"])
-        if found["failed"]:
-            return "fail", f"The deal does not comply. {counts}{alerts}"
-        if unmet and found["legally_tested"]:
-            return "warn", f"The deal fails legal tests that it does not require: {unmet}. {counts}{alerts}"
-        if found["warned"] or alerts:
-            return "fail" if tripped else "warn", f"The deal complies, with warnings. {counts}{alerts}"
-        return "pass", f"The deal complies. {counts}"
+        """The verdict's level, which is pass, warn or fail, and all its words."""
+        level, lead, more = self.verdict
+        return level, f"{lead} {more}".strip()

@@ -25,7 +25,7 @@ from peal.store.database import Database
 from peal.store.layout import Store
 from peal.tables import EVERY_TABLE
 from tests.deals import EVERY_TYPE, component, design, loan, loans, problems, stored, write_deal
-from tests.support.browser import CHARTS, CLIPPED, SWATCHES, browser, needs_chromium
+from tests.support.browser import CHARTS, CLIPPED, SWATCHES, UNFOLD, browser, needs_chromium
 from tests.support.servicer import live_deal, row
 
 HOSTILE = ("</script><b>", "=1+1", "a'; DROP")
@@ -120,7 +120,8 @@ def test_page_workbook_and_sql_agree(live, month):
     sheets = list(blocks_of(live / f"{month}.xlsx"))
     for title, query, rows in sheets:
         asked = figures_of(database, query, month)
-        block = next(each for each in blocks if (each.title, each.query) == (title, query))
+        named = [each for each in blocks if (each.title, each.query) == (title, query)]
+        [block] = [each for each in named if any(filter(getattr(each, "rows", None), asked))]
         asked = list(filter(getattr(block, "rows", None), asked))
         for ours, theirs in zip(rows, asked, strict=True):
             for name in block.columns.split():
@@ -154,7 +155,7 @@ def test_page_workbook_and_sql_agree(live, month):
 
 def test_report_opens_with_the_verdict_and_has_the_month(live):
     text = " ".join(text_of(live / "2026-03.html").split())
-    assert text.index("The deal does not comply") < text.index("Promised") < text.index("Paid this month")
+    assert text.index("The deal does not comply") < text.index("Credit enhancement") < text.index("Paid this month")
     tables = dict(tables_of(live / "2026-03.html"))
     assert tables["pool_changes"][0] == {
         "Figure": "Balance",
@@ -211,6 +212,8 @@ def test_in_a_browser(live, tmp_path):
             (file, width) for file in (*live.glob("*.html"), tmp_path / "long.html") for width in (1280, 390)
         ]:
             page, noise = show(file, width)
+            assert page.evaluate(CLIPPED) == [] and not page.locator("details[open]").count()
+            page.evaluate(UNFOLD)
             assert (noise, page.evaluate(CLIPPED)) == ([], []), (file.name, width)
             charts = page.evaluate(CHARTS)
             assert len(charts) == page.locator("figure").count() >= 14
@@ -219,7 +222,21 @@ def test_in_a_browser(live, tmp_path):
                 assert all(re.search(r"\(.+\)|Months", title) for title in chart["titles"]), chart
             colors = set(map(tuple, page.evaluate(SWATCHES)))
             assert len(colors) == len(dict(colors)) == len(set(dict(colors).values()))
-    assert (tmp_path / "long.html").stat().st_size < 1e6
+        first_screen_hover_and_print(show(live / "2026-03.html", 1280)[0])
+    assert (tmp_path / "long.html").stat().st_size < 0.7e6
+
+
+def first_screen_hover_and_print(page):
+    for part in (".verdict", ".stack", "[data-query=key_figures]", ".lead [data-query=month_positions]", ".lead svg"):
+        assert page.locator(part).first.bounding_box()["y"] < 650, part
+    # The line's last point is month 2, so the strip under it must say so.
+    line = page.locator(".lead .mark-line path").first.bounding_box()
+    page.mouse.move(line["x"] + line["width"] - 8, line["y"] + line["height"] / 2)
+    assert page.locator(".tips path:hover").text_content().startswith("Month 2\nExpected at closing: ")
+    folded = page.locator("[data-query=provenance]")
+    assert not folded.is_visible()
+    page.emulate_media(media="print")
+    assert folded.evaluate("table => table.checkVisibility()")
 
 
 def renders(folder, inputs):
@@ -249,7 +266,7 @@ def test_one_note_and_a_wiped_out_note_render(tmp_path):
     ]
     file = write_deal(tmp_path / "none", loans(2), ["1,L0,de,1"], prices={"A": 0.8, "B": 0.1, "C": 0.1})
     junior = renders(tmp_path / "none", open_deal(file))[2]
-    assert (junior["Expected cash"], junior["Expected return"]) == ("0.00", "-100.00%")
+    assert (junior["Expected cash"], junior["Expected yield"]) == ("0.00", "-100.00%")
 
 
 def test_command_replaces_only_its_own_files(live, cli, tmp_path):

@@ -27,6 +27,7 @@ CHARTS = """() => [...document.querySelectorAll('figure > div > svg')].map(svg =
     titles: [...svg.querySelectorAll('.role-axis-title text')].map(each => each.textContent),
     width: svg.getBoundingClientRect().width,
 }))"""
+UNFOLD = "() => document.querySelectorAll('details').forEach(each => each.open = true)"
 SWATCHES = """() => [...document.querySelectorAll('.swatch')]
     .map(each => [each.parentNode.textContent, each.style.background])"""
 
