@@ -8,12 +8,13 @@ from peal.deal.exposure_types import TYPES
 from peal.deal.keys.events import DealEvents, PortfolioEvents
 from peal.deal.keys.ongoing import Ongoing
 from peal.deal.keys.optimize import Optimize
-from peal.deal.keys.reading import FileLayout, Reading, as_list
+from peal.deal.keys.reading import ONE_OR_MORE, FileLayout, Reading
 from peal.deal.keys.regulation import Capital, Compliance, ScaleOrFile
 from peal.deal.keys.stress import Stress
 from peal.deal.keys.studies import Comparison, MarketTables
 from peal.deal.market.keys import Note, Waterfall
 from peal.deal.values import (
+    A_RATE,
     MAX_MONTHS,
     Amount,
     BadValue,
@@ -31,8 +32,10 @@ from peal.deal.values import (
     added,
     one_of,
     or_curve_file,
+    or_else,
     rate_between,
     unless_mapping,
+    written_as,
 )
 
 FORMAT = 1
@@ -54,7 +57,7 @@ def _as_slice(value: Any) -> Any:
     return value if spelled_out or isinstance(value, BaseModel) else {"share": value}
 
 
-Names = Annotated[list[Name], BeforeValidator(as_list)]
+Names = Annotated[list[Name], ONE_OR_MORE]
 Correlation = Annotated[float, rate_between(-1, 1)]
 Correlations = Annotated[
     Annotated[Correlation, Tag("<all pairs>")] | Annotated[list[list[Correlation]], Tag("<matrix>")],
@@ -159,7 +162,12 @@ class Component(Section):
     rate: ShareByMonth | None = None
     balance: Annotated[str, one_of("scheduled", "actual")] = added("scheduled")  # that `rate` is on
     pays: Period = 1
-    to: dict[Name, Annotated[Slice, BeforeValidator(_as_slice)]]
+    to: dict[
+        Name,
+        Annotated[
+            Slice, written_as(_as_slice, or_else(A_RATE, {"type": "object", "propertyNames": {"pattern": r"^\d+$"}}))
+        ],
+    ]
 
     @property
     def takes_the_rest(self) -> bool:

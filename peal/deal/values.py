@@ -20,6 +20,12 @@ PERIODS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
 PERIOD_NAMES: dict[Any, str] = {months: name for name, months in PERIODS.items()}
 CURVE_FILE = re.compile(r".*\.(csv|tsv|txt|xlsx|xlsm|xlsb|xls|ods|parquet|gz|zip)", re.IGNORECASE)
 
+Schema = dict[str, Any]
+SPELLINGS: dict[Callable[..., Any], Callable[[Schema], Schema]] = {}
+A_RATE: Schema = {"type": ["number", "string"], "pattern": r"^[-+\u2212]?[\d.,_]+([eE][-+]?\d+)? ?(%|[bB][pP][sS]?)?$"}
+A_TEXT: Schema = {"type": ["string", "number", "boolean"]}  # we read every value as text, and editors do not
+A_FILE: Schema = {"type": "object", "required": ["file"]}
+
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -28,6 +34,17 @@ class Section(BaseModel):
 def added(default: Any, **limits: Any) -> Any:
     """A key that the first release lacked. At its default it is left out of dumps, and so outdates nothing stored."""
     return Field(default=default, exclude_if=lambda value: value == default, **limits)
+
+
+def written_as(parse: Callable[..., Any], spelling: Callable[[Schema], Schema]) -> BeforeValidator:
+    """A validator that takes other spellings of a value. `spelling` gives their JSON Schema from the value's own."""
+    SPELLINGS[parse] = spelling
+    return BeforeValidator(parse)
+
+
+def or_else(*others: Schema) -> Callable[[Schema], Schema]:
+    """The spelling that allows the value as it is, or these."""
+    return lambda own: {"anyOf": [own, *others]}
 
 
 class BadValue(ValueError):
@@ -64,7 +81,7 @@ def rate_between(low: float, high: float) -> BeforeValidator:
             raise BadValue(f"{text} is outside {percent(low)} to {percent(high)}", fix)
         return rate
 
-    return BeforeValidator(parse)
+    return written_as(parse, lambda own: A_RATE | {"minimum": low, "maximum": high})
 
 
 def one_of(*choices: str) -> BeforeValidator:
@@ -76,18 +93,18 @@ def one_of(*choices: str) -> BeforeValidator:
                 return choice
         raise BadValue(f"{value!r} is not a choice here", suggest(str(value), choices))
 
-    return BeforeValidator(parse)
+    return written_as(parse, lambda own: {"enum": list(choices)})
 
 
-def unless_mapping(wrap: Callable[[Any], Any]) -> BeforeValidator:
-    """A validator that lets a plain value stand for the mapping that `wrap` makes of it."""
+def unless_mapping(wrap: Callable[[Any], Any], plain: Schema | None = None) -> BeforeValidator:
+    """A validator that lets a value stand for the mapping that `wrap` makes of it; by default, one like its values."""
 
     def parse(value: Any) -> Any:
         if isinstance(value, list):
             raise BadValue("a list does not fit here", "Write one value, or several with their months, in braces")
         return value if isinstance(value, dict | BaseModel) else wrap(value)
 
-    return BeforeValidator(parse)
+    return written_as(parse, lambda own: or_else(plain or own["additionalProperties"])(own))
 
 
 def _month(value: Any) -> str:
@@ -139,7 +156,7 @@ def or_curve_file(dated: bool) -> BeforeValidator:
             return value
         return (info.context or {})["read_curve"](source, info.data.get("closing", "2000-01") if dated else None)
 
-    return BeforeValidator(parse)
+    return written_as(parse, or_else({"type": "string", "pattern": r"\.[a-zA-Z]+$"}, A_FILE))
 
 
 def _from_the_start(steps: dict[int, float]) -> dict[int, float]:
@@ -193,14 +210,16 @@ IndexByMonth = Annotated[
     AfterValidator(_from_the_start),
 ]
 # A number of months, or several with the chance of each.
-Lag = Annotated[dict[Months, Share], unless_mapping(lambda months: {months: 1}), AfterValidator(_certain)]
+FOR_CERTAIN = unless_mapping(lambda months: {months: 1}, {"type": "integer"})
+Lag = Annotated[dict[Months, Share], FOR_CERTAIN, AfterValidator(_certain)]
 Delay = Annotated[
     dict[Annotated[int, Field(ge=-MAX_MONTHS, le=MAX_MONTHS)], Share],
-    unless_mapping(lambda months: {months: 1}),
+    FOR_CERTAIN,
     AfterValidator(_certain),
 ]
+Number = Annotated[float, written_as(parse_rate, lambda own: A_RATE)]
 Change = Annotated[float, rate_between(-1, 0.99)]
 Volatility = Annotated[float, rate_between(0, 1.5)]
-Period = Annotated[int | Literal["bullet"], BeforeValidator(_period)]
+Period = Annotated[int | Literal["bullet"], written_as(_period, or_else({"enum": [*PERIODS, "semi-annual"]}))]
 File = Annotated[Path, AfterValidator(_beside_the_deal)]
 Encoding = Annotated[str, AfterValidator(_encoding)]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from peal.deal.exposure_types import EXPOSURE_EVENTS
 from peal.deal.values import (
@@ -21,7 +21,9 @@ from peal.deal.values import (
     added,
     one_of,
     or_curve_file,
+    or_else,
     rate_between,
+    written_as,
 )
 
 SPEEDS = ("rate", "psa", "sda", "abs", "cumulative", "pd")
@@ -32,12 +34,15 @@ def _without_sign(value: Any) -> Any:
     return value.removesuffix("%") if isinstance(value, str) else value
 
 
+SIGN_OR_NOT = written_as(_without_sign, or_else({"type": "string", "pattern": "%$"}))
+
+
 class Hazard(Section):
     """An event that strikes each exposure at its own time. One of SPEEDS says how fast."""
 
     rate: Annotated[ShareByMonth, or_curve_file(dated=False)] | None = None
-    psa: Annotated[float, Field(ge=0, le=100 / 0.06), BeforeValidator(_without_sign)] | None = None
-    sda: Annotated[float, Field(ge=0, le=100 / 0.006), BeforeValidator(_without_sign)] | None = None
+    psa: Annotated[float, Field(ge=0, le=100 / 0.06), SIGN_OR_NOT] | None = None
+    sda: Annotated[float, Field(ge=0, le=100 / 0.006), SIGN_OR_NOT] | None = None
     abs: Annotated[float, rate_between(0, 0.2)] | None = None
     cumulative: Share | None = None
     timing: list[Share] | None = None

@@ -6,20 +6,24 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
-from peal.deal.keys.reading import Texts, as_list
+from peal.deal.keys.reading import ONE_OR_MORE, Texts, as_list
 from peal.deal.values import (
+    A_RATE,
     MAX_MONTHS,
     BadValue,
     Money,
     Months,
     Name,
+    Number,
     Period,
     Section,
     Share,
     added,
     one_of,
+    or_else,
     parse_rate,
     rate_between,
+    written_as,
 )
 
 USUAL_STEPS, MOST_STEPS = 40, 10_000
@@ -41,7 +45,8 @@ def _spread(whole: bool) -> BeforeValidator:
         points = [min(low + n * step, high) for n in range(math.ceil((high - low) / step) + 1)]
         return [round(point) if whole else float(point) for point in points]
 
-    return BeforeValidator(parse)
+    ends = {"type": "object", "properties": dict.fromkeys(("min", "max", "step"), A_RATE), "required": ["min", "max"]}
+    return written_as(parse, lambda own: or_else(own["items"], ends | {"additionalProperties": False})(own))
 
 
 def _in_order(values: list[Any]) -> list[Any]:
@@ -66,7 +71,7 @@ ORDERED = AfterValidator(_in_order)
 Shares = Annotated[list[Share], _spread(whole=False), ORDERED]
 Sums = Annotated[list[Money], _spread(whole=False), ORDERED]
 Rates = Annotated[list[Annotated[float, rate_between(-0.5, 0.99)]], _spread(whole=False), ORDERED]
-Numbers = Annotated[list[Annotated[float, BeforeValidator(parse_rate)]], _spread(whole=False), ORDERED]
+Numbers = Annotated[list[Number], _spread(whole=False), ORDERED]
 Endowments = Annotated[
     Annotated[Annotated[Literal["least"], one_of("least")], Tag("<solved>")]
     | Annotated[dict[Months, Sums], Tag("<searched>")],
@@ -82,7 +87,7 @@ class Vary(Section):
         Annotated[str, one_of("CLT", "SLT", "FLT")],
         Annotated[list[Annotated[int, Field(ge=1, le=6)]], _spread(whole=True), ORDERED],
     ] = {}
-    pays: dict[Name, Annotated[list[Period], BeforeValidator(as_list), ORDERED]] = {}
+    pays: dict[Name, Annotated[list[Period], ONE_OR_MORE, ORDERED]] = {}
     maturity: Annotated[list[Annotated[int, Field(ge=1, le=MAX_MONTHS)]], _spread(whole=True), ORDERED] | None = None
     reserve: Sums | None = None
     endowment: Endowments | None = None

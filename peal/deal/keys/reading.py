@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator
 
 from peal.core.dates import ORDERS
 from peal.deal.exposure_types import TAPE_COLUMNS
-from peal.deal.values import Encoding, Section, added, file_if_yaml, one_of
+from peal.deal.values import Encoding, Section, added, file_if_yaml, one_of, or_else, written_as
 
 EDITION = 2  # of the rules by which a tape is read; docs/tapes.md says how the first differs
 
@@ -17,7 +17,8 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-Texts = Annotated[list[str], BeforeValidator(as_list)]
+ONE_OR_MORE = written_as(as_list, lambda own: or_else(own["items"])(own))
+Texts = Annotated[list[str], ONE_OR_MORE]
 ColumnName = Annotated[str, one_of(*TAPE_COLUMNS)]
 Translations = dict[ColumnName, dict[str, str]]
 

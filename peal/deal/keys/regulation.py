@@ -3,10 +3,22 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, ValidationInfo
+from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationInfo
 
-from peal.deal.keys.reading import as_list
-from peal.deal.values import BadValue, Name, Section, Share, one_of, rate_between, unless_mapping
+from peal.deal.keys.reading import ONE_OR_MORE
+from peal.deal.values import (
+    A_FILE,
+    A_TEXT,
+    BadValue,
+    Name,
+    Section,
+    Share,
+    one_of,
+    or_else,
+    rate_between,
+    unless_mapping,
+    written_as,
+)
 
 LEGAL_TESTS = ("retention", "risk_transfer", "granularity", "homogeneity", "credit_risk")
 # Basel's labels for the credit quality steps, from 1.
@@ -48,10 +60,12 @@ ByPortfolio = Annotated[
     | Annotated[Literal["tape"], Tag("<tape>")],
     Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<tape>" if value == "tape" else "<all>"),
 ]
-Ratings = dict[Name, Annotated[int, BeforeValidator(_step)]]
+Ratings = dict[Name, Annotated[int, written_as(_step, lambda own: A_TEXT)]]
 RatingScale = dict[str, dict[float, float]]
 Limits = Annotated[dict[Annotated[float, Field(ge=0, le=100)], Share], unless_mapping(lambda limit: {0: limit})]
-ScaleOrFile = Annotated[dict[Name, Limits], BeforeValidator(_or_scale_file), AfterValidator(_best_first)]
+ScaleOrFile = Annotated[
+    dict[Name, Limits], written_as(_or_scale_file, or_else({"type": "string"}, A_FILE)), AfterValidator(_best_first)
+]
 
 
 class RiskWeights(Section):
@@ -111,6 +125,6 @@ class CapitalRevision(Section):
 
 
 class Compliance(Section):
-    retained: Annotated[list[Name], BeforeValidator(as_list)] = []
+    retained: Annotated[list[Name], ONE_OR_MORE] = []
     retention: Annotated[str, one_of("vertical", "first_loss")] | None = None
-    require: Annotated[list[Annotated[str, one_of(*LEGAL_TESTS)]], BeforeValidator(as_list)] = list(LEGAL_TESTS)
+    require: Annotated[list[Annotated[str, one_of(*LEGAL_TESTS)]], ONE_OR_MORE] = list(LEGAL_TESTS)

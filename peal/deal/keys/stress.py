@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from itertools import product
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from peal.deal.keys.reading import as_list
-from peal.deal.values import Name, Section, Share, one_of
+from peal.deal.keys.reading import ONE_OR_MORE
+from peal.deal.values import Name, Section, Share, one_of, or_else, written_as
 
 MOST_STRESSES, USUAL_RANGE = 2000, (0.0, 20.0)
 Changes = dict[str, Any]  # each assumption, and its change
@@ -17,7 +17,9 @@ def _multiple(value: Any) -> Any:
     return value.strip().lower().strip("x") if isinstance(value, str) else value
 
 
-Multiple = Annotated[float, Field(ge=0, le=10_000), BeforeValidator(_multiple)]
+Multiple = Annotated[
+    float, Field(ge=0, le=10_000), written_as(_multiple, or_else({"type": "string", "pattern": "^[xX].+|.+[xX]$"}))
+]
 
 
 class BreakEven(Section):
@@ -32,7 +34,7 @@ class BreakEven(Section):
 
 class Stress(Section):
     cases: dict[Name, Changes] = {}
-    grids: dict[Name, dict[str, Annotated[list[Any], BeforeValidator(as_list), Field(min_length=1)]]] = {}
+    grids: dict[Name, dict[str, Annotated[list[Any], ONE_OR_MORE, Field(min_length=1)]]] = {}
     break_even: dict[Name, BreakEven] = {}
 
     def each(self) -> Iterator[tuple[str, str | None, Changes]]:

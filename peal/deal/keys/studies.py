@@ -2,19 +2,19 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
-from peal.deal.keys.reading import as_list
+from peal.deal.keys.reading import ONE_OR_MORE
 from peal.deal.values import BadValue, File, Section, Share, rate_between
 
-AS_LIST, A_FEW = BeforeValidator(as_list), Field(min_length=1, max_length=20)
+A_FEW = Field(min_length=1, max_length=20)
 
 
 class MarketTables(Section):
-    cpr: Annotated[list[Share], AS_LIST, A_FEW] | None = None
-    psa: Annotated[list[Annotated[float, Field(ge=0, le=100 / 0.06)]], AS_LIST, A_FEW] | None = None
-    abs: Annotated[list[Annotated[float, rate_between(0, 0.2)]], AS_LIST, A_FEW] | None = None
-    prices: Annotated[list[Annotated[float, rate_between(0.01, 3)]], AS_LIST, A_FEW] = [0.98, 0.99, 1.0, 1.01, 1.02]
+    cpr: Annotated[list[Share], ONE_OR_MORE, A_FEW] | None = None
+    psa: Annotated[list[Annotated[float, Field(ge=0, le=100 / 0.06)]], ONE_OR_MORE, A_FEW] | None = None
+    abs: Annotated[list[Annotated[float, rate_between(0, 0.2)]], ONE_OR_MORE, A_FEW] | None = None
+    prices: Annotated[list[Annotated[float, rate_between(0.01, 3)]], ONE_OR_MORE, A_FEW] = [0.98, 0.99, 1.0, 1.01, 1.02]
 
     @field_validator("psa", "abs")
     @classmethod
@@ -25,5 +25,5 @@ class MarketTables(Section):
 
 
 class Comparison(Section):
-    deals: Annotated[list[File], BeforeValidator(as_list)] = []
+    deals: Annotated[list[File], ONE_OR_MORE] = []
     trials: bool = False

@@ -17,9 +17,23 @@ from pydantic import (
     model_validator,
 )
 
-from peal.deal.keys.reading import as_list
+from peal.deal.keys.reading import ONE_OR_MORE
 from peal.deal.market.formulas import DAY_COUNTS, parse
-from peal.deal.values import MAX_MONTHS, BadValue, Money, Months, Name, Period, Section, Share, one_of, parse_rate
+from peal.deal.values import (
+    A_FILE,
+    MAX_MONTHS,
+    BadValue,
+    Money,
+    Months,
+    Name,
+    Number,
+    Period,
+    Section,
+    Share,
+    one_of,
+    or_else,
+    written_as,
+)
 
 COLLECTIONS = "collections"
 KINDS = ("fee", "interest", "principal", "transfer", "receive", "buy", "rest")
@@ -64,13 +78,13 @@ def _steps_from_a_file(value: Any, info: ValidationInfo) -> Any:
 
 Formula = Annotated[str, BeforeValidator(_formula)]
 Word = Annotated[str, AfterValidator(_word)]
-Words = Annotated[list[Word], BeforeValidator(as_list), Field(min_length=1)]
+Words = Annotated[list[Word], ONE_OR_MORE, Field(min_length=1)]
 Day = Annotated[date, BeforeValidator(_day)]
-Steps = Annotated[dict[Months, Annotated[float, BeforeValidator(parse_rate)]], Field(min_length=1)]
+Steps = Annotated[dict[Months, Number], Field(min_length=1)]
 Definition = Annotated[
     Annotated[Formula, Tag("<formula>")] | Annotated[Steps, Tag("<by month>")],
     Discriminator(lambda value: "<by month>" if isinstance(value, dict) else "<formula>"),
-    BeforeValidator(_steps_from_a_file),
+    written_as(_steps_from_a_file, or_else(A_FILE)),
 ]
 
 
@@ -108,7 +122,7 @@ class PayStep(WithFormulas):
     name: Word
     fee: Formula | None = None
     interest: Words | None = None
-    principal: Annotated[list[Words], BeforeValidator(as_list), Field(min_length=1)] | None = None  # by rank
+    principal: Annotated[list[Words], ONE_OR_MORE, Field(min_length=1)] | None = None  # by rank
     transfer: Formula | None = None
     receive: Formula | None = None
     buy: Formula | None = None
