@@ -6,5 +6,5 @@ FOLDER = Path(__file__).parent
 
 
 def example(exposure_type: str | None = None) -> Path:
-    """The deal file for a type; with none, one of consumer loans."""
-    return FOLDER / (exposure_type or "consumer") / "deal.yaml"
+    """The deal file for a type, or `market` or `ongoing`; with none, one of consumer loans."""
+    return FOLDER / (exposure_type or "consumer") / ("priced.yaml" if exposure_type == "ongoing" else "deal.yaml")

@@ -5,13 +5,24 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from importlib.metadata import metadata
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 from uv import find_uv_bin
 
 from peal.core.version import source_digest
 from tests.deals import ROOT
+
+EXECUTE = """
+import nbclient, nbformat
+client = nbclient.NotebookClient(nbformat.read("notebook.ipynb", 4))
+passed_on = client.process_message
+client.process_message = lambda message, *cell: (print(message["content"].get("data")), passed_on(message, *cell))[1]
+client.execute()
+"""
 
 
 def call(*command, cwd):
@@ -27,7 +38,7 @@ def test_package_list_is_whole():
 
 
 @pytest.mark.slow
-def test_demo_works_once_installed_from_a_wheel_or_from_git(tmp_path):
+def test_demo_notebook_and_sql_work_once_installed_from_a_wheel_or_from_git(tmp_path):
     repository, uv = tmp_path / "repository", find_uv_bin()
     ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "tests")
     shutil.copytree(
@@ -48,10 +59,24 @@ def test_demo_works_once_installed_from_a_wheel_or_from_git(tmp_path):
     assert from_a_wheel == from_git and len(from_git) > 200
     shutil.rmtree(repository)
     assert "1,000 exposures in 2 portfolios" in call(tmp_path / "env/bin/peal", "demo", cwd=tmp_path)
-    assert (
-        call(tmp_path / "env/bin/peal", "sql", "SELECT count(*) AS n FROM notes", "--format", "csv", cwd=tmp_path)
-        == "n\n4\n"
-    )
+    python, query = tmp_path / "env/bin/python", "SELECT count(*) AS n FROM notes"
+    assert call(tmp_path / "env/bin/peal", "sql", query, "--format", "csv", cwd=tmp_path) == "n\n4\n"
+    to_arrow = f"import peal; print(peal.sql({query!r}).to_arrow().to_pylist())"
+    assert call(python, "-c", to_arrow, cwd=tmp_path) == "[{'n': 4}]\n"
+
+    call(uv, "pip", "install", "--python", "env", *locked[:2], "ipykernel", "nbclient", cwd=tmp_path)
+    call(tmp_path / "env/bin/peal", "init", "study", "--notebook", cwd=tmp_path)
+    shown = call(python, "-c", EXECUTE, cwd=tmp_path / "study")
+    assert "<progress" in shown and "Cost of funding" in shown and "WAL" in shown
+    assert "sequential" in (tmp_path / "study/comparison.html").read_text()
+
+
+def test_python_versions_are_those_of_the_dependencies():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    needs = [metadata(Requirement(each).name)["Requires-Python"] or "" for each in project["dependencies"]]
+    ours, theirs = SpecifierSet(project["requires-python"]), SpecifierSet(",".join(filter(None, needs)))
+    versions = [f"3.{minor}.0" for minor in range(8, 20)]
+    assert list(ours.filter(versions)) == list(theirs.filter(versions))
 
 
 def test_install_and_checkout_are_the_same_code(tmp_path):

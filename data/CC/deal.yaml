@@ -23,7 +23,12 @@ positions:
   notes: [A, B, C, retention]
 
 design:
-  - {name: fees,      tranche: CLT, rate: 0.3%, pays: monthly, to: {servicer: 100%}}
-  - {name: senior,    tranche: CLT, pays: quarterly,  to: {A: 95%, retention: 5%}}
-  - {name: mezzanine, tranche: SLT, pays: semiannual, to: {B: 95%, retention: 5%}}
-  - {name: junior,    tranche: FLT, pays: bullet,     to: {C: 95%, retention: 5%}}
+  - {name: fees,      tranche: CLT, rate: 2%, pays: monthly, to: {servicer: 100%}}
+  - {name: senior,    tranche: CLT, share: 80%, pays: quarterly, to: {A: 95%, retention: 5%}}
+  - {name: mezzanine, tranche: CLT, share: 8%, pays: semiannual, to: {B: 95%, retention: 5%}}
+  - {name: spread,    tranche: CLT, pays: semiannual, to: {C: 95%, retention: 5%}}   # cards earn far more than A and B
+  - {name: cushion,   tranche: SLT, pays: semiannual, to: {C: 95%, retention: 5%}}
+  - {name: junior,    tranche: FLT, pays: semiannual, to: {C: 95%, retention: 5%}}
+
+yields: {A: 4%, B: 6%}   # on their promised cash; C pays for what is left of the pool
+cash_rate: 2%   # on cash that waits for a payment date

@@ -3,7 +3,7 @@ format: 1
 name: demo-NE
 closing: 2026-01
 currency: EUR
-inflation: 2%
+inflation: 9%          # the rate at which a buyer would discount the collections
 maturity: 90           # leaves time for late collections
 
 portfolios:
@@ -29,3 +29,5 @@ design:
   - {name: senior,    tranche: CLT, pays: quarterly,  to: {A: 95%, retention: 5%}}
   - {name: mezzanine, tranche: SLT, pays: semiannual, to: {B: 95%, retention: 5%}}
   - {name: junior,    tranche: FLT, pays: bullet,     to: {C: 95%, retention: 5%}}
+
+prices: {A: 29.3%, B: 51.5%, C: 14.2%, retention: 5%}   # of the notes' fair value, which is far below the book value

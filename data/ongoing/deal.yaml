@@ -1,4 +1,4 @@
-# A live deal, on a synthetic tape and a year of synthetic servicer reports. The assumptions are illustrative.
+# The live example without yields. A store that closed on this file goes on with it; a new one gets priced.yaml.
 format: 1
 name: demo-ongoing
 closing: 2025-12

@@ -6,9 +6,10 @@ import io
 import socket
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from peal.cli.commands import outputs, paying, studies, tapes
 from peal.cli.options import (
@@ -29,7 +30,27 @@ from peal.core.version import VERSION
 from peal.problems import Findings, InputError, counted, refusal
 from peal.store.layout import CLUSTER_VARIABLE, Store
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+TASKS = {
+    "Start": ("demo", "init", "schema"),
+    "From a tape": ("tape", "calibrate"),
+    "Run a deal": ("check", "run", "explain", "ui"),
+    "Study a structure": ("compare", "stress", "tail", "optimize", "price", "tables"),
+    "Follow a live deal": ("update", "settle", "pay", "prune"),
+    "Get results out": ("report", "sql", "export"),
+}
+
+
+class ByTask(TyperGroup):
+    """Help lists the commands under their tasks."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        for task, names in TASKS.items():
+            for name in names:
+                vars(self.commands[name])["rich_help_panel"] = task
+        return sorted(self.commands, key=[name for names in TASKS.values() for name in names].index)
+
+
+app = typer.Typer(cls=ByTask, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 app.add_typer(tapes.app)
 app.add_typer(studies.app)
@@ -67,12 +88,14 @@ def demo(
 @app.command()
 def check(file: DealFile, store: StoreFolder = None) -> None:
     """Validate a deal and its tapes. Runs nothing."""
+    from peal.deal.yaml_file import read_yaml
     from peal.operations.opening import has_no_pool, open_deal, open_waterfall
     from peal.structure.compliance import frequency_rules
     from peal.structure.type_checks import type_checks
 
     if has_no_pool(file):
-        say(f"{open_waterfall(file, Findings()).name} is valid for `peal pay`. It has no portfolio to run.")
+        alone = open_waterfall(read_yaml(file.absolute(), findings := Findings()), findings)
+        say(f"{alone.name} is valid for `peal pay`. It has no portfolio to run.")
         return
     pool = open_deal(file, store=Store.at(store))
     remarks(pool.remarks)
@@ -91,6 +114,14 @@ def check(file: DealFile, store: StoreFolder = None) -> None:
     for rule in frequency_rules(deal) + type_checks(deal, pool.event_log, loans):
         if rule.status != "pass":
             say(f"It will {'fail' if rule.status == 'fail' else 'warn of'} {rule.name}: {rule.detail}.", "yellow")
+
+
+@app.command()
+def schema() -> None:
+    """Print the deal file's JSON Schema, with which editors complete keys and show errors."""
+    from peal.deal.schema import deal_schema
+
+    sys.stdout.write(deal_schema())
 
 
 @app.command()

@@ -8,6 +8,7 @@ from peal.cli.updating import NAMES, catch_up, prune_as_asked, run_months
 from peal.cli.views.month import summarize_month
 from peal.cli.views.summary import summarize
 from peal.data import example
+from peal.deal.keys.studies import Comparison
 from peal.operations.options import Options
 from peal.operations.stored_deal import StoredDeal
 from peal.pipelines.launch import on_its_closing, run_closing, run_month
@@ -20,21 +21,33 @@ from peal.store.layout import Store
 Hint = tuple[list[str], str]
 
 
+@session()
 def run_demo(exposure_type: str | None, ongoing: bool, folder: str | None) -> None:
-    """Run a shipped example, and print its summary."""
-    file, flag = example("ongoing" if ongoing else exposure_type), ["--type", exposure_type] if exposure_type else []
-    stored = StoredDeal.open(Store.at(folder), file)
+    """Run a shipped example, and print its summary. The first of them is then set beside a market deal."""
+    store, file = Store.at(folder), example("ongoing" if ongoing else exposure_type)
+    earlier = file.with_name("deal.yaml")  # an earlier release's live example goes on with its own contract
+    file = earlier if any(each["file"] == str(earlier) for each in store.registered().values()) else file
+    stored = StoredDeal.open(store, file)
     stored.refuse_another_owner()
     as_of = catch_up(stored) if ongoing else stored.deal.closing
-    reused = not ongoing and _run(stored, as_of, False, Options())
-    _show(stored, as_of, folder, reused, (["init", "my-deal", *flag], "a deal of your own, to edit"))
+    _, hints = _show(stored, as_of, folder, not ongoing and _run(stored, as_of, False, Options()))
+    if not (ongoing or exposure_type):
+        from peal.cli.studying import compare_with  # a plain run need not wait for the studies' libraries
+
+        say()
+        say("The paper's design, beside a market deal on the same loans", "bold")
+        compare_with(stored, Comparison(deals=[example("market")]))
+    flag = ["--ongoing"] if ongoing else ["--type", exposure_type] if exposure_type else []
+    next_steps(*hints, (["init", "my-deal", *flag], "a deal of your own, to edit"))
 
 
 def run_deal(stored: StoredDeal, as_of: str, folder: str | None, restate: bool, options: Options) -> list[str]:
     """Run one month of a deal, and print its summary. Returns what would fail a strict run."""
     if options.cluster:
         connect(options.cluster).close()  # a bad address stops the run before it has begun
-    return _show(stored, as_of, folder, _run(stored, as_of, restate, options))
+    failed, hints = _show(stored, as_of, folder, _run(stored, as_of, restate, options))
+    next_steps(*hints)
+    return failed
 
 
 @session()
@@ -59,8 +72,8 @@ def _run(stored: StoredDeal, as_of: str, restate: bool, options: Options) -> boo
     return "bib" in reused
 
 
-def _show(stored: StoredDeal, as_of: str, folder: str | None, reused: bool, *more: Hint) -> list[str]:
-    """Print a partition's summary and what to do next. Returns what would fail a strict run."""
+def _show(stored: StoredDeal, as_of: str, folder: str | None, reused: bool) -> tuple[list[str], list[Hint]]:
+    """Print a partition's summary. Returns what would fail a strict run, and what to do next."""
     store, deal, flag, later = stored.store, stored.deal, store_flag(folder), as_of != stored.deal.closing
     failed = (summarize_month if later else summarize)(store, stored.partition(as_of))
     say()
@@ -79,10 +92,4 @@ def _show(stored: StoredDeal, as_of: str, folder: str | None, reused: bool, *mor
             not stored.what_if
         )
     page = ["report", deal.name, *["--as-of", as_of] * later, "--out", f"{deal.name}.html", *flag]
-    next_steps(
-        (page, "the report for investors"),
-        *hints,
-        (["ui", *flag], "the assets and their checks"),
-        *more,
-    )
-    return failed
+    return failed, [(page, "the report for investors"), *hints, (["ui", *flag], "the assets and their checks")]

@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from string import Template
@@ -11,6 +12,7 @@ import yaml
 from peal.core.dates import month_number, month_text
 from peal.data import FOLDER, example
 from peal.deal.exposure_types import LOAN, TYPES
+from peal.deal.schema import deal_schema
 from peal.deal.values import MAX_MONTHS
 from peal.deal.yaml_file import flow
 from peal.problems import InputError, Problem, refusal
@@ -24,6 +26,7 @@ LOAN_EVENTS = {
 # Of a market structure: as shares of the pool, and of its rate.
 SIZES = {"A": 0.8, "B": 0.1, "C": 0.07, "reserve": 0.01, "whole": 1.0}
 COUPONS = {"senior": 0.55, "mezzanine": 0.7, "junior": 0.9}
+SCHEMA = "deal.schema.json"
 HIGHEST_RATE, PLAN_RATE, PLAN_ADVANCE = 0.09, 0.05, 0.7
 
 
@@ -66,10 +69,10 @@ def write_deal_for(tape: StandaloneTape, folder: Path) -> Path:
 
 def write_starter(folder: Path, exposure_type: str | None) -> list[Path]:
     """Copy a type's example into a folder, under the folder's name. Returns the files written."""
-    home = example(exposure_type).parent
-    sources = sorted(home.rglob("*.*"))
-    copies = _new_files(folder, [str(source.relative_to(home)) for source in sources])
-    for source, copy in zip(sources, copies, strict=True):
+    deal = example(exposure_type)
+    tapes = sorted(deal.parent.rglob("*.csv"))
+    copies = _new_files(folder, ["deal.yaml", *(str(tape.relative_to(deal.parent)) for tape in tapes)])
+    for source, copy in zip([deal, *tapes], copies, strict=True):
         copy.parent.mkdir(exist_ok=True)
         text = source.read_text(encoding="utf-8")
         copy.write_text(re.sub(r"(?m)^name: .*", f"name: {_deal_name(folder)}", text), encoding="utf-8")
@@ -94,6 +97,37 @@ def with_structure(file: Path, structure: str) -> None:
     waterfall = Template((FOLDER / "structures" / f"{structure}.yaml").read_text(encoding="utf-8")).substitute(terms)
     pool_keys = text[: text.index("\n", text.index("\nscenarios:") + 1)]
     file.write_text(f"{pool_keys}\n\n{waterfall}", encoding="utf-8")
+
+
+def with_yields(file: Path) -> None:
+    """Put yields that suit the pool in place of the example's, in a design that was just written for a tape."""
+    from peal.operations.opening import open_deal
+    from peal.studies.starting_yields import starting_yields
+
+    found, text = None, file.read_text(encoding="utf-8")
+    with suppress(InputError):  # the deal is written, and running it will name the problem
+        found = starting_yields(open_deal(file))
+    line = "# yields: {A: 3%, B: 5%}   # none are set, since a trial run found none that the pool would pay"
+    if found:
+        rates = flow({note: f"{rate:.2%}" for note, rate in found.items()})
+        line = f"yields: {rates}   # from a trial run, so that they rise and C pays for what is left of the pool"
+    file.write_text(re.sub(r"(?m)^yields: .*", line, text), encoding="utf-8")
+
+
+def with_schema(file: Path) -> list[Path]:
+    """Point editors from a deal that was just written to its schema. Returns the schema's file, if that is new."""
+    file.write_text(f"# yaml-language-server: $schema={SCHEMA}\n{file.read_text(encoding='utf-8')}", encoding="utf-8")
+    if (schema := file.with_name(SCHEMA)).exists():
+        return []
+    schema.write_text(deal_schema(), encoding="utf-8")
+    return [schema]
+
+
+def write_notebook(folder: Path) -> Path:
+    """Copy the shipped notebook into a folder, and return it."""
+    [file] = _new_files(folder, ["notebook.ipynb"])
+    file.write_bytes((FOLDER / file.name).read_bytes())
+    return file
 
 
 def _new_files(folder: Path, names: list[str]) -> list[Path]:

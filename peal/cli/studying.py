@@ -99,18 +99,21 @@ def compare_deals(deals: list[str], drawn: dict[str, int], trials: bool, out: Pa
     _refuse_another_run(first)
     if out:
         check_page(out)
-    pool = first.pool.under(compare=asked)
-    if drawn and (pool.deal.scenarios.file or pool.deal.scenarios.expected):
+    if drawn and (first.deal.scenarios.file or first.deal.scenarios.expected):
         raise refusal(first.file, "scenarios", "nothing is drawn for it", "Leave out --scenarios and --seed")
-    pool = pool.drawing(**drawn, precision=None) if drawn else pool
-    with progress(["compare"]) as update:
-        run_study("compare", replace(first, pool=pool), pool.deal.closing, Options(update))
-    figures = ComparisonFigures(store, first.partition(pool.deal.closing, "compare"))
-    show_comparison(figures)
+    figures = compare_with(replace(first, pool=first.pool.drawing(**drawn, precision=None)) if drawn else first, asked)
     if out:
         write_comparison(figures, out)
         say(f"Wrote {out}")
-    next_steps((["sql", f"FROM comparison WHERE deal = '{pool.deal.name}'", *store_flag(folder)], "every figure"))
+    next_steps((["sql", f"FROM comparison WHERE deal = '{first.deal.name}'", *store_flag(folder)], "every figure"))
+
+
+def compare_with(first: StoredDeal, asked: Comparison) -> ComparisonFigures:
+    """The figures of a comparison, once it is stored and printed."""
+    with progress(["compare"]) as update:
+        run_study("compare", replace(first, pool=first.pool.under(compare=asked)), first.deal.closing, Options(update))
+    show_comparison(figures := ComparisonFigures(first.store, first.partition(first.deal.closing, "compare")))
+    return figures
 
 
 def _refuse_another_run(stored: StoredDeal) -> None:

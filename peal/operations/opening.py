@@ -35,7 +35,7 @@ def open_deal(
     if edition < EDITION:
         kept = "it closed on the first release's reading of its tapes, and keeps it; `peal run --restate` takes today's"
         findings.remark(path, kept)
-    return _checked(document, scenarios or {}, findings, edition)
+    return open_document(document, scenarios or {}, findings, edition)
 
 
 def _edition_closed_on(store: Store, document: Document) -> int:
@@ -55,14 +55,13 @@ def _edition_closed_on(store: Store, document: Document) -> int:
 def reopen(deal: Deal) -> Pool:
     """The pool of a deal held in Python, which may have been changed since it was loaded."""
     data = deal.model_dump(mode="json", warnings=False, exclude_none=True)
-    return _checked(Document(Path(f"<deal {deal.name}>").absolute(), data), {}, Findings())
+    return open_document(Document(Path(f"<deal {deal.name}>").absolute(), data), {}, Findings())
 
 
-def open_waterfall(path: Path, findings: Findings) -> Deal:
+def open_waterfall(document: Document, findings: Findings) -> Deal:
     """A market deal for `peal pay`, which needs no portfolio and reads no tape."""
-    document = read_yaml(path.absolute(), findings)
     if document.data.get("waterfall") is None:
-        raise refusal(path, "waterfall", "this key is missing", "Add it: a `design` is paid by `peal run`")
+        raise refusal(document.path, "waterfall", "this key is missing", "Add it: a `design` is paid by `peal run`")
     draft = read_deal(document, findings)
     for key, cause, fix in waterfall_breaches(draft.model) if draft.whole("waterfall") else ():
         findings.problem(document.path, document.place(key), cause, fix)
@@ -82,7 +81,8 @@ def name_in(path: Path) -> str:
     return (draft.model if draft.whole("name") else open_deal(path).deal).name
 
 
-def _checked(document: Document, scenarios: Mapping[str, Any], findings: Findings, edition: int = EDITION) -> Pool:
+def open_document(document: Document, scenarios: Mapping[str, Any], findings: Findings, edition: int = EDITION) -> Pool:
+    """The pool of a deal's keys, wherever they came from."""
     pool = read_pool(document, scenarios, findings, edition)
     broken = [
         *(stress_breaches(pool) if pool.deal.stress else []),

@@ -1,5 +1,7 @@
 """Walking the chain of steps: to fingerprint each table, or to make them all in memory."""
 
+from collections.abc import Callable
+
 import polars as pl
 
 from peal.core.frames import collect
@@ -27,12 +29,17 @@ def fingerprints(inputs: Inputs) -> dict[str, str]:
     return found
 
 
-def run_in_memory(inputs: Inputs, until: str | None = None) -> dict[str, pl.DataFrame]:
+def run_in_memory(
+    inputs: Inputs, until: str | None = None, progress: Callable[[str, float], None] = lambda step, done: None
+) -> dict[str, pl.DataFrame]:
     """Every table, or those of the steps up to the one that writes `until`."""
     tables: dict[str, list[pl.LazyFrame]] = {name: [] for name in TABLES}
-    for each in STEPS:
+    for number, each in enumerate(STEPS):
+        progress(each.name, number / len(STEPS))
         for name, frame in each.run(inputs, tables):
             tables[name].append(frame.lazy().cast({pl.selectors.enum(): pl.String}))
+            if TABLES[name].by_scenario and frame.height:
+                progress(each.name, (number + frame["scenario"][-1] / inputs.deal.scenarios.count) / len(STEPS))
         if until in each.writes:
             break
     return {name: collect(pl.concat(shards)) for name, shards in tables.items() if shards}

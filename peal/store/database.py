@@ -2,8 +2,9 @@
 
 import glob
 import re
-import tempfile
+import uuid
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from string import Template
 from typing import Any, TypeVar
@@ -12,7 +13,7 @@ import duckdb
 
 from peal.core.version import digest
 from peal.problems import refusal
-from peal.store.files import bucket_of
+from peal.store.files import bucket_of, scratch_folder
 from peal.store.layout import Partition, Store
 from peal.store.ledger import ledgers
 from peal.store.queries import SQL, definitions, queries
@@ -35,11 +36,11 @@ class Database:
 
     def __init__(self, store: Store, *only: Partition) -> None:
         self.store, self.only = store, only
-        self._spill = tempfile.TemporaryDirectory(prefix="peal-")
-        self.connection = duckdb.connect(
-            config={"autoinstall_known_extensions": False, "temp_directory": self._spill.name}
-        )
-        self.connection.execute("SET enable_progress_bar = false; CREATE SCHEMA store")
+        spill = Path(scratch_folder().name, uuid.uuid4().hex)  # DuckDB makes it if need be, and removes it
+        self.connection = duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": str(spill)})
+        with suppress(duckdb.InvalidInputException):  # in Jupyter without ipywidgets, where it can draw none
+            self.connection.execute("SET enable_progress_bar = false")
+        self.connection.execute("CREATE SCHEMA store")
         if bucket := bucket_of(store.root):
             self.connection.register_filesystem(bucket)
         self._files: dict[Partition, dict[str, list[Path]] | None] = {}

@@ -31,7 +31,7 @@ def encoded(frame: pl.DataFrame, stamp: dict[str, str]) -> Encoded:
         write_batch_size=ROWS_A_GROUP,
         max_rows_per_page=ROWS_A_GROUP,
     ) as writer:
-        writer.write_table(pa.table(table.columns, schema=schema), ROWS_A_GROUP)
+        writer.write_table(pa.Table.from_arrays(table.columns, schema=schema), ROWS_A_GROUP)
         writer.add_key_value_metadata(stamp)
     content = memoryview(sink.getvalue())
     return Encoded(content, zlib.crc32(content))

@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass
 from functools import cache
-from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
-SQL = Path(str(files("peal.sql")))
+from peal.core.version import PACKAGE
+
+SQL = PACKAGE / "sql"  # never imported, since `peal.sql` is a function
 PARAMETER = re.compile(r"(?m)^-- \$(\w+) = (\S+): (.*)")
 
 

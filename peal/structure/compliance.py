@@ -155,11 +155,13 @@ def precision_check(deal: Deal, notes: pl.DataFrame) -> list[Check]:
 
 
 def price_check(deal: Deal, notes: pl.DataFrame) -> list[Check]:
-    """The check that no note costs more than its expected cash, if the deal gives prices."""
-    if deal.prices is None:
+    """The check that no note costs more than its expected cash, or nothing, if the deal gives prices or yields."""
+    if deal.prices is None and not deal.yields:
         return []
     dear = notes.filter(pl.col("net_irr") < -RATIO_TOLERANCE).select("position", "net_irr").rows()
     breaches = [f"{name} costs more than it is expected to get, and returns {irr:.2%}" for name, irr in dear]
+    if deal.yields and (free := notes.filter(pl.col("price") <= 0, pl.col("fair_value") > 0)["position"].to_list()):
+        breaches.append(f"at these yields the other notes cost more than the pool, and {listed(free)} is given away")
     return [verdict("prices", breaches, "no note costs more than it is expected to get")]
 
 

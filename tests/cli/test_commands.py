@@ -135,3 +135,8 @@ finally:
         loaded = subprocess.run([sys.executable, "-c", script, *words], capture_output=True, text=True, check=True)
         heavy = {"dagster", "numba", "scipy", "duckdb", "optuna", "vl_convert", "polars", "numpy", "pydantic"}
         assert heavy & set(loaded.stdout.splitlines()[-1].split()) == needed
+
+
+def test_help_has_every_command_under_its_task(cli):
+    shown = cli("--help").out
+    assert "Commands" not in shown and shown.index("─ Start") < shown.index(" demo ") < shown.index("─ From a tape")

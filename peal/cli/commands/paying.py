@@ -22,15 +22,15 @@ def pay(
 ) -> None:
     """Pay a deal's `waterfall` on given flows, in exact cents. It needs no tape, and stores nothing."""
     from peal.cli.views.rows import print_csv, print_json
+    from peal.deal.yaml_file import read_yaml
     from peal.operations.opening import open_waterfall
     from peal.structure.market.given import Transfer, pay_flows
     from peal.tapes.meanings.given_flows import read_flows
 
     findings = Findings()
-    deal = open_waterfall(file, findings)
-    assert deal.waterfall is not None
+    deal = open_waterfall(read_yaml(file.absolute(), findings), findings)
     with fixes_as_flags():
-        given = read_flows(flows, deal.waterfall.define, tape_source(flows, None, read=read).read, findings)
+        given = read_flows(flows, deal.definitions, tape_source(flows, None, read=read).read, findings)
     transfers = list(pay_flows(deal, given, flows, findings))
     remarks(findings.remarks, err)
     if output == "table":

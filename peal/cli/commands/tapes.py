@@ -26,6 +26,7 @@ def init(
         Literal["sequential", "pro-rata", "pass-through"] | None,
         typer.Option(help="A market waterfall, in place of the paper's design."),
     ] = None,
+    notebook: Annotated[bool, typer.Option("--notebook", help="A Jupyter notebook, in place of a deal file.")] = False,
     exposure_type: options.ExposureType = None,
     as_of: options.TapeMonth = None,
     layout: options.Layout = None,
@@ -37,13 +38,19 @@ def init(
     store: options.StoreFolder = None,
 ) -> None:
     """Write a deal file to start from: for your tape, or with a synthetic one."""
-    from peal.cli.starter import with_structure, write_deal_for, write_starter
+    from peal.cli.starter import with_schema, with_structure, with_yields, write_deal_for, write_notebook, write_starter
     from peal.tapes.meanings.tape.standalone import read_standalone
 
+    describe_a_tape = any((as_of, layout, columns, where, values, fill, read))
+    if notebook:
+        if describe_a_tape or any((tape, ongoing, structure, exposure_type)):
+            raise refusal("--notebook", "", "takes no other option", "Name your tape in the notebook's first cell")
+        say(f"Wrote {write_notebook(folder)}. Open it in Jupyter or an editor, with this Python as its kernel.")
+        return
     if ongoing and (tape or exposure_type or structure):
         raise refusal("--ongoing", "", "has one example, of consumer loans", "Leave out --type, --tape and --structure")
     if tape is None:
-        if any((as_of, layout, columns, where, values, fill, read)):
+        if describe_a_tape:
             raise refusal("--tape", "", "is missing, and other options describe it", "Add --tape FILE")
         written = write_starter(folder, "ongoing" if ongoing else exposure_type)
     else:
@@ -56,7 +63,9 @@ def init(
         written = [write_deal_for(alone, folder)]
     if structure:
         with_structure(folder / "deal.yaml", structure)
-    for path in written:
+    elif tape:
+        with_yields(folder / "deal.yaml")
+    for path in (*written, *with_schema(folder / "deal.yaml")):
         say(f"Wrote {path}")
     command = ["run", str(folder / "deal.yaml"), *store_flag(store)]
     next_steps((command, "run it as it is; its assumptions are only illustrative"))

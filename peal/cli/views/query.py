@@ -3,21 +3,20 @@
 import re
 import shlex
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import duckdb
-
 from peal.cli.terminal import err, say, say_problems, table
 from peal.cli.views.rows import write_rows
-from peal.problems import InputError, listed, refusal, short_path, suggest
+from peal.problems import InputError, listed, refusal, suggest
+from peal.store.asking import as_input_errors, left_out, left_out_of, refuse_an_empty_store, superseded
 from peal.store.database import Database
 from peal.store.layout import Partition, Store
 from peal.store.queries import definitions, queries
-from peal.tables import EVERY_TABLE, STUDIES
+from peal.tables import EVERY_TABLE
 
 HELP = """End SQL with a semicolon.
 .list                     the named queries
@@ -30,29 +29,20 @@ HELP = """End SQL with a semicolon.
 def open_database(store: Store) -> Database:
     """SQL over the store, after naming what it leaves out. Raises InputError if it holds no run."""
     database = Database(store)
-    for partition, fault in database.incomplete.items():
-        study = f"`peal {partition.study}` of " if partition.study else ""
-        say(f"Left out {study}{partition.deal} as of {partition.as_of}: {fault}.", "yellow", err)
-    for problem in store.damaged_records():
-        say(problem, "yellow", err)
-    for partition in database.complete:
-        warn_if_superseded(partition)
-    if not database.partitions:
-        raise refusal(short_path(store.root), "", "holds no finished run", "Run a deal first, or pass --store")
+    _warn(left_out(database))
+    refuse_an_empty_store(database)
     return database
 
 
-def warn_if_superseded(partition: Partition) -> None:
-    """Say so if a later run of this partition has begun and not finished."""
-    if partition.pending.exists():
-        which = f"{partition.deal} as of {partition.as_of}"
-        say(f"A later run of {which} has not finished; this is the last complete one.", "yellow", err)
+def _warn(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        say(sentence, "yellow", err)
 
 
 def chosen_run(store: Store, deal: str, as_of: str | None) -> Partition:
     """That month's partition, or the latest; with a warning if the user may have expected a newer result."""
     partition = store.finished(deal, as_of)
-    warn_if_superseded(partition)
+    _warn(superseded(partition))
     later = [] if as_of else [each for each in store.partitions(deal=deal) if each.as_of > partition.as_of]
     if months := [each.as_of for each in later if each.stale]:
         say(f"This is as of {partition.as_of}, since later months are withdrawn: {listed(months, 3)}.", "yellow", err)
@@ -61,23 +51,13 @@ def chosen_run(store: Store, deal: str, as_of: str | None) -> Partition:
 
 def run_sql(database: Database, query: str, pairs: list[str], output: str, out: Path | None = None) -> None:
     """Print a query's rows, or write them to `out`. `pairs` are its parameters, as KEY=VALUE."""
-    for study in database.outdated:
-        if set(re.findall(r"\w+", query.lower())) & STUDIES[study.study].keys():
-            which = f"`peal {study.study}` of {study.deal} as of {study.as_of}"
-            say(f"Left out {which}: it is of other terms than the stored run.", "yellow", err)
-    if pruned := database.pruned_from(query):
-        which = listed((f"{each.deal} as of {each.as_of}" for each in pruned), 4)
-        say(
-            f"Left out the scenarios of {which}: they were pruned, and `peal run --as-of` draws them again.",
-            "yellow",
-            err,
-        )
+    _warn(left_out_of(database, query))
     fix = '"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one'
     if query.strip(" ;") in queries():
         fix = f"Run a named query with --query {query.strip(' ;')}"
     elif re.search(r"\$[a-zA-Z]", query):
         fix += ". Give each $KEY its --param KEY=VALUE"
-    with _as_input_errors(fix):
+    with as_input_errors(fix):
         database.ask(query, _parameters(pairs), partial(write_rows, output=output, out=out), everything=True)
 
 
@@ -98,7 +78,7 @@ def run_named(database: Database, name: str, pairs: list[str], output: str, out:
         not in months
     ):
         database.store.finished(deal, given["as_of"])  # raises, and says what there is
-    with _as_input_errors(f"--describe {name} explains its parameters"):
+    with as_input_errors(f"--describe {name} explains its parameters"):
         text, values = database.named(name, database.store.partition(deal, given["as_of"]), given)
         database.ask(text, values, partial(write_rows, output=output, out=out))
 
@@ -201,12 +181,3 @@ def _parameters(pairs: list[str]) -> dict[str, Any]:
         if "=" not in pair:
             raise refusal("--param", "", f"{pair!r} has no value", "Write it like deal=my-deal")
     return {key.strip().removeprefix("$"): value for key, _, value in (pair.partition("=") for pair in pairs)}
-
-
-@contextmanager
-def _as_input_errors(fix: str) -> Iterator[None]:
-    try:
-        yield
-    except (duckdb.ProgrammingError, duckdb.DataError, duckdb.NotSupportedError, duckdb.IOException) as error:
-        cause = " ".join(str(error).split("\n\nLINE")[0].split()).rstrip(".")
-        raise refusal("the query", "", cause, fix) from None

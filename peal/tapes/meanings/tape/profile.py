@@ -1,17 +1,27 @@
 """A tape in figures: totals, stratifications and concentration."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.mapping import cells_named
 from peal.tapes.formats.spelling import as_text
+from peal.tapes.meanings.tape.loans import Loans
 
 MOST_GROUPS = 12
 BANDS = 6
 TOP = 10
+CATEGORIES_SHOWN = 3
+BANDED: dict[str, Callable[[float], str]] = {
+    "balance": "{:,.0f}".format,
+    "rate": "{:.2%}".format,
+    "term": "{:.0f}".format,
+    "age": "{:.0f}".format,
+}
 balance = pl.col("balance")
 FIGURES = {
     "loans": pl.len(),
@@ -20,9 +30,34 @@ FIGURES = {
 }
 
 
+def sound_loans(tape: Loans) -> pl.Series:
+    """By row, whether it is an open loan with no problem."""
+    whole = tape.terms.select(pl.all_horizontal(pl.col("balance", "term").is_not_null())).to_series()
+    return tape.fields.in_use & ~tape.fields.refused & whole
+
+
 def totals(loans: pl.DataFrame) -> dict[str, Any]:
     """The loans' count and balance, with their rate, term and age weighted by balance."""
     return loans.select(**FIGURES).row(0, named=True)
+
+
+def stratifications(tape: Loans, by: Sequence[str]) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Each of these columns, or of the usual ones, with its strata. Their `group` is text."""
+    loans = tape.terms.filter(sound := sound_loans(tape))
+    for name in () if by else (*BANDED, "status", "amortization", "rate_type"):
+        if loans[name].n_unique() > 1:
+            yield name, _in_bands(loans, name) if name in BANDED else stratified(loans, loans[name])
+    chosen = list(by or islice(categories(tape.fields), CATEGORIES_SHOWN))
+    for name, cells in cells_named(tape.fields, chosen, "Correct --by").items():
+        yield name, stratified(loans, cells.filter(sound))
+
+
+def _in_bands(loans: pl.DataFrame, name: str) -> pl.DataFrame:
+    (edges, step), shown = bands(loans[name]), BANDED[name]
+    strata, width = stratified(loans, edges), step - loans[name].dtype.is_integer()
+    *lower, top = strata["group"]
+    labels = [*(f"{shown(edge)} to {shown(edge + width)}" for edge in lower), f"{shown(top)} and over"]
+    return strata.with_columns(group=pl.Series(labels))
 
 
 def stratified(loans: pl.DataFrame, groups: pl.Series) -> pl.DataFrame:

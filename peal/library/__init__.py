@@ -1,0 +1,1 @@
+"""PEAL from Python: the functions that `peal` exports. None starts Dagster."""

@@ -1,0 +1,46 @@
+"""SQL from Python."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from peal.library.telling import tell
+from peal.problems import refusal
+from peal.store.asking import as_input_errors, left_out, left_out_of, refuse_an_empty_store
+from peal.store.database import Connection, Database
+from peal.store.layout import Store
+
+
+def sql(query: str, store: str | Path | None = None, **parameters: Any) -> pl.DataFrame:
+    """A query's rows, from the results that the commands have stored. Each other keyword is the value of a $NAME.
+
+    The store is by default $PEAL_STORE, else ./store.
+    """
+    database = _opened(store)
+    tell(left_out_of(database, query))
+    with as_input_errors('"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one'):
+        return database.ask(query, parameters, _as_frame, everything=True)
+
+
+def connect(store: str | Path | None = None) -> Connection:
+    """A DuckDB connection in memory, with a view of each table as the store has it now. It blocks no run."""
+    database = _opened(store)
+    tell(left_out_of(database, None))
+    database.make_all()
+    return database.connection
+
+
+def _as_frame(connection: Connection, query: str, parameters: dict[str, Any]) -> pl.DataFrame:
+    rows = connection.sql(query, params=parameters or None)
+    try:
+        return pl.DataFrame() if rows is None else pl.DataFrame(rows.pl())
+    except pl.exceptions.ComputeError as error:  # as for an INTERVAL
+        raise refusal("the query", "", f"has a column that Polars cannot hold ({error})", "Cast it") from None
+
+
+def _opened(store: str | Path | None) -> Database:
+    database = Database(Store.at(store))
+    tell(left_out(database))
+    refuse_an_empty_store(database)
+    return database

@@ -1,0 +1,94 @@
+"""What the library returns: dicts of Polars frames, which a notebook shows as a summary."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from peal.library.querying import sql
+from peal.problems import listed
+from peal.report import comparison, page
+from peal.report.figures import Figures
+from peal.report.publishing import write_report
+from peal.steps.inputs import Inputs
+from peal.steps.terms import terms_of
+from peal.store.layout import Partition, Store
+from peal.store.writer import Writer
+
+
+class Tables(dict[str, pl.DataFrame]):
+    """Frames by name."""
+
+    def __init__(self, tables: dict[str, pl.DataFrame], shown: Sequence[str] = ()) -> None:
+        super().__init__(tables)
+        self._shown = shown
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} with {listed(self, len(self))}>"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))
+
+    def _repr_html_(self) -> str:
+        with pl.Config(tbl_rows=60, thousands_separator=",", float_precision=4, tbl_hide_column_data_types=True):
+            return "".join(f"<p><b>{name}</b></p>{self[name]._repr_html_()}" for name in self._shown if len(self[name]))
+
+
+def with_partition(inputs: Inputs, tables: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+    """The tables with the columns `deal` and `as_of`, as SQL has them."""
+    partition = pl.lit(inputs.deal.name).alias("deal"), pl.lit(inputs.as_of).alias("as_of")
+    return {name: frame.select(*partition, pl.all()) for name, frame in tables.items()}
+
+
+class Result(Tables):
+    """A run's tables. Its SQL, summary and report are those of the commands, on a temporary store."""
+
+    _study = ""
+
+    def __init__(self, inputs: Inputs, tables: dict[str, pl.DataFrame]) -> None:
+        super().__init__(with_partition(inputs, tables))
+        self._place, self._terms, self._tables = (inputs.deal.name, inputs.as_of), terms_of(inputs), tables
+
+    def sql(self, query: str, **parameters: Any) -> pl.DataFrame:
+        """A query's rows, from these tables and the views on them."""
+        with self._stored() as (store, _):
+            return sql(query, store.root, **parameters)
+
+    def report(self, file: str | Path) -> None:
+        """Write the report, as an .html page or an .xlsx workbook. It replaces an earlier report, and no other file."""
+        with self._stored() as stored:
+            write_report(*stored, Path(file))
+
+    def _repr_html_(self) -> str:
+        with self._stored() as stored:
+            return page.summary(Figures(*stored))
+
+    @contextmanager
+    def _stored(self) -> Iterator[tuple[Store, Partition]]:
+        with tempfile.TemporaryDirectory(prefix="peal-") as folder:
+            store = Store.at(folder)
+            partition = store.partition(*self._place, self._study)
+            writer = Writer(partition, dict.fromkeys(self._tables, "0"), self._terms)
+            with writer.locked():
+                for name, frame in self._tables.items():
+                    writer.publish(name, [writer.stage(name, frame)])
+            yield store, partition
+
+
+class Comparison(Result):
+    """The tables of a comparison."""
+
+    _study = "compare"
+
+    def report(self, file: str | Path) -> None:
+        """Write the comparison as an .html page. It replaces an earlier report, and no other file."""
+        comparison.check_page(Path(file))
+        with self._stored() as stored:
+            comparison.write_comparison(comparison.ComparisonFigures(*stored), Path(file))
+
+    def _repr_html_(self) -> str:
+        with self._stored() as stored:
+            return page.summary(comparison.ComparisonFigures(*stored), comparison.SECTIONS)

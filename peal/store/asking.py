@@ -1,0 +1,58 @@
+"""What whoever asks the store must be told: what an answer leaves out, and why a query failed."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import duckdb
+
+from peal.problems import listed, refusal, short_path
+from peal.store.database import Database
+from peal.store.layout import Partition
+from peal.tables import EVERY_TABLE, STUDIES
+
+
+def refuse_an_empty_store(database: Database) -> None:
+    """Raise InputError if it has nothing to query."""
+    if not database.partitions:
+        root = short_path(database.store.root)
+        raise refusal(root, "", "holds no finished run", "Run a deal first with `peal run`, or pass --store")
+
+
+def left_out(database: Database) -> Iterator[str]:
+    """A sentence for each result that is unfinished or damaged."""
+    for partition, fault in database.incomplete.items():
+        study = f"`peal {partition.study}` of " if partition.study else ""
+        yield f"Left out {study}{partition.deal} as of {partition.as_of}: {fault}."
+    yield from map(str, database.store.damaged_records())
+    for partition in database.complete:
+        yield from superseded(partition)
+
+
+def superseded(partition: Partition) -> Iterator[str]:
+    """A sentence if a later run of this partition has begun and not finished."""
+    if partition.pending.exists():
+        which = f"{partition.deal} as of {partition.as_of}"
+        yield f"A later run of {which} has not finished; this is the last complete one."
+
+
+def left_out_of(database: Database, query: str | None) -> Iterator[str]:
+    """A sentence for each outdated study and pruned month that this query would have read; with None, any query."""
+    query = " ".join(EVERY_TABLE) if query is None else query
+    for study in database.outdated:
+        if set(re.findall(r"\w+", query.lower())) & STUDIES[study.study].keys():
+            which = f"`peal {study.study}` of {study.deal} as of {study.as_of}"
+            yield f"Left out {which}: it is of other terms than the stored run."
+    if pruned := database.pruned_from(query):
+        which = listed((f"{each.deal} as of {each.as_of}" for each in pruned), 4)
+        yield f"Left out the scenarios of {which}: they were pruned, and `peal run --as-of` draws them again."
+
+
+@contextmanager
+def as_input_errors(fix: str) -> Iterator[None]:
+    """Raise a fault in a user's query as an InputError, with this fix."""
+    try:
+        yield
+    except (duckdb.ProgrammingError, duckdb.DataError, duckdb.NotSupportedError, duckdb.IOException) as error:
+        cause = " ".join(str(error).split("\n\nLINE")[0].split()).rstrip(".")
+        raise refusal("the query", "", cause, fix) from None
