@@ -64,8 +64,7 @@ def actual_against_expected(rows: list[Row], figures: Figures) -> list[Chart]:
         for name, style in views.items():
             if own is rows or name != "expected_from_here":
                 charts[-1].line(LABELS[name].title, _points(own, name), *style)
-    if any((row["actual"] or 0) < 0 or row["expected_at_closing"] < 0 for row in rows):
-        charts[0].note = "Below 0, prepayments keep cash ahead of schedule."
+    charts[0].note = "Cash short of schedule. Prepayments take it below 0 at first, and their lost interest counts."
     return charts
 
 

@@ -86,7 +86,7 @@ def bars(rows: list[Row], figures: Figures) -> list[Chart]:
 SECTIONS = (
     Section(
         "Side by side",
-        "The main figures, and all of them",
+        "",  # all of it leads, so there is nothing to fold or to introduce
         "",
         (
             Charts("The main figures", "comparison", "structure feature value value_se", bars, leads=2),

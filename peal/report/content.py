@@ -41,16 +41,17 @@ SECTIONS = (
                 "The notes",
                 "key_figures",
                 "position size price coupon enhancement life gross_irr net_irr loss_share fair_value rating",
-                "Yield is on the cash with no default or prepayment; expected yield is on the scenarios' mean cash.",
+                "Size is all the cash promised, or for a note with a coupon, its balance. Yield is on the cash with no "
+                "default or prepayment, and expected yield on the scenarios' mean cash.",
                 rows=lambda row: row["t"] == 0,
                 leads=3,
             ),
             Table(
                 "The notes",
                 "key_figures",
-                "position balance current_value enhancement life gross_irr net_irr loss_share rating",
-                "The balance is after this month's payment, and the fair value before it. Credit enhancement is as "
-                "at closing; WAL, yields and loss are over the whole life.",
+                "position balance current_value life gross_irr net_irr loss_share rating",
+                "The balance is after this month's payment, and the fair value before it. WAL, yields and loss are "
+                "over the whole life, from closing.",
                 rows=lambda row: row["t"] > 0,
                 leads=3,
             ),
@@ -69,10 +70,10 @@ SECTIONS = (
                 "Each note's risk",
                 "notes",
                 "position loss_share loss_probability late_probability expected_shortfall life duration rating",
-                "A loss is cash that falls due and is never paid, however little: any holder of the first loss, "
-                "such as a "
-                "vertical retention, has one in most scenarios. The weighted average life (WAL) and the duration are "
-                "from closing.",
+                "A loss is cash that falls due and is never paid, however little: any holder of a design's first "
+                "loss, such as a vertical retention, has one in most scenarios. Who takes the rest of a waterfall is "
+                "owed nothing, so its risk shows only in its yield. The weighted average life (WAL) and the duration "
+                "are from closing.",
             ),
             Table("Checks that did not pass", "checks", "name status detail", rows=lambda row: row["status"] != "pass"),
             Table("Alerts this month", "alerts", "name severity detail"),
@@ -244,13 +245,13 @@ SECTIONS = (
                 "t month first_loss second_loss complementary_loss",
                 charts.tranches,
             ),
+            Charts("Total net loss so far", "loss_fan", f"t month {FAN}", charts.loss_fan),
             Table(
                 "The share of each note's cash in the complementary (CLT), second (SLT) and first loss tranche (FLT)",
                 "note_tranches",
                 "position tranche share",
                 across="tranche",
             ),
-            Charts("Total net loss so far", "loss_fan", f"t month {FAN}", charts.loss_fan),
             Table(
                 "Where the loss comes from",
                 "risk_sources",

@@ -9,7 +9,7 @@ import vl_convert
 
 from peal.report.hover import thinned, with_tips
 
-WIDTH, HEIGHT = 350, 210  # it fits a phone as it is, and three fit a desk
+WIDTH, HEIGHT = 350, 230  # it fits a phone as it is, and three fit a desk
 DASHES = ((), (7, 3), (2, 2), (9, 3, 2, 3))
 BANDS = (("p01", "p99", 0.15), ("p05", "p95", 0.2), ("p25", "p75", 0.3))
 INK = "#1c2430"
@@ -103,7 +103,8 @@ class Chart:
 
     def bar(self, label: str, place: int, value: float, error: float, color: str) -> "Chart":
         """With a line of two standard errors on either side."""
-        self._add({"type": "rule", "color": color, "strokeWidth": self.bar_width}, [(place, value, 0)])
+        # Unclipped, Vega would leave room for the stroke's width above and below it too.
+        self._add({"type": "rule", "color": color, "strokeWidth": self.bar_width, "clip": True}, [(place, value, 0)])
         self._add({"type": "rule", "color": INK, "strokeWidth": 2}, [(place, value + 2 * error, value - 2 * error)])
         self.keys.append(Key(label, color, "area"))
         self._tell(label, [(place, value)])
@@ -151,7 +152,7 @@ class Chart:
         if self.places:
             encoding["x"]["axis"] = None
         elif self.x.format == "d":
-            encoding["x"]["axis"]["tickMinStep"] = 1
+            encoding["x"]["axis"]["tickCount"] = min(6, max(1, domain[1] - domain[0]))  # no half months
         size = {"width": WIDTH, "height": HEIGHT, "autosize": {"type": "fit", "contains": "padding"}, "padding": 6}
         spec = {"layer": self.layers, "encoding": encoding, "config": CONFIG, **size}
         return with_tips(_shortened(vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])), self._tips(), domain)

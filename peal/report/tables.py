@@ -26,7 +26,7 @@ def tables(block: Table, rows: list[Row], figures: Figures) -> list[dict[str, An
 
 
 def _cell(column: str, row: Row, figures: Figures, label: str = "") -> Cell:
-    kind = "number" if LABELS[column].kind not in ("text", "month") else "text"
+    kind = "number" if LABELS[column].kind not in ("text", "month", "day") else "text"
     if column in VERDICTS and row[column] in ("pass", "warn", "fail"):
         kind = row[column]
     color = figures.colors.get(row[column], "") if column in ("position", "note", "structure") else ""

@@ -8,7 +8,7 @@ from peal.problems import counted, listed
 from peal.report.words import said
 from peal.store.database import Row
 
-MOST_NAMED = 4
+MOST_NAMED, MOST_EXPLAINED = 4, 2
 OVER_A_LIMIT = re.compile(r"(\S+) is above the threshold of (\S+)")  # the store has an alert's figures only as text
 PLURALS = ("cumulative_default", "arrears")
 
@@ -22,9 +22,9 @@ class Verdict(NamedTuple):
 def verdict_on(checks: list[Row], alerts: list[Row], legal_tests: list[Row]) -> Verdict:
     """From the rows of the queries of those names. It says that a deal passes only if nothing at all was found."""
     failed = [row["name"] for row in checks if row["status"] == "fail"]
-    breaches = [_breach(row) for row in alerts if row["severity"] == "fail" and row["name"] not in failed]
-    warned = [row["name"] for row in alerts if row["severity"] == "warn"]
-    warned = list(dict.fromkeys(warned + [row["name"] for row in checks if row["status"] == "warn"]))
+    breaches = [_finding(row) for row in alerts if row["severity"] == "fail" and row["name"] not in failed]
+    warned = {row["name"]: row for row in alerts if row["severity"] == "warn" and row["name"] != "triggers"}
+    warned |= {row["name"]: row for row in checks if row["status"] == "warn"}
     legally_tested = any(row["name"] == "retention" for row in checks)
     unmet = [row["name"] for row in legal_tests if row["months_failed"] and row["name"] not in failed]
 
@@ -33,23 +33,23 @@ def verdict_on(checks: list[Row], alerts: list[Row], legal_tests: list[Row]) -> 
     findings += [("warn", _triggers(row)) for row in alerts if row["name"] == "triggers"]
     if unmet and legally_tested:
         findings.append(("warn", f"The deal fails legal tests that it does not require: {_names(unmet)}."))
-    if warned := [name for name in warned if name != "triggers"]:
-        findings.append(("warn", f"The deal has {counted(len(warned), 'warning')}: {_names(warned)}."))
-    (level, lead), *lesser = findings or [("pass", f"The deal passes all {len(checks)} of its checks.")]
-
-    more = [sentence for _, sentence in lesser]
-    if not legally_tested:
-        more.append("It asks for no legal test." if level == "pass" else "The deal asks for no legal test.")
-    elif level == "pass":
-        more.append("The legal tests are among them.")
-    return Verdict(level, lead, " ".join(more))
+    warnings = f"{counted(len(warned), 'warning')}: {_names(warned)}."
+    if findings:
+        (level, lead), *lesser = findings
+        more = [sentence for _, sentence in lesser] + [f"The deal also has {warnings}"] * bool(warned)
+        return Verdict(level, lead, " ".join(more))
+    if warned:
+        explained = map(_finding, list(warned.values())[:MOST_EXPLAINED])
+        return Verdict("warn", f"No check fails, but the deal has {warnings}", " ".join(explained))
+    scope = "The legal tests are among them." if legally_tested else "It asks for no legal test."
+    return Verdict("pass", f"The deal passes all {len(checks)} of its checks.", scope)
 
 
 def _names(names: Iterable[str]) -> str:
     return listed((said("name", name) for name in names), MOST_NAMED)
 
 
-def _breach(alert: Row) -> str:
+def _finding(alert: Row) -> str:
     name = said("name", alert["name"])
     name = name[0].upper() + name[1:]
     if figures := OVER_A_LIMIT.fullmatch(alert["detail"]):

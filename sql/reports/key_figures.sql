@@ -14,7 +14,7 @@ design AS (
     )
     GROUP BY position
 ),
--- Who only takes the rest of a waterfall is owed nothing, so it has no loss, and its size is what it pays.
+-- Who only takes the rest of a waterfall is owed nothing, so it has no loss or balance, and its size is what it pays.
 owed AS (
     SELECT DISTINCT position, true AS is_owed
     FROM slices LEFT JOIN pay_steps USING (deal, as_of, component)
@@ -24,7 +24,7 @@ SELECT
     position, t, CASE WHEN is_owed THEN coalesce(size, notes.gross) ELSE price END AS size, price, coupon,
     coalesce(terms.enhancement, design.enhancement) AS enhancement, life, gross_irr, net_irr,
     CASE WHEN is_owed THEN expected_loss / nullif(coalesce(size, notes.gross), 0) END AS loss_share,
-    fair_value, rating, note_flows.balance, current_value
+    fair_value, rating, CASE WHEN is_owed THEN note_flows.balance END AS balance, current_value
 FROM notes
 JOIN (SELECT deal, as_of, t FROM deals) USING (deal, as_of)
 JOIN seniority USING (deal, as_of, position)

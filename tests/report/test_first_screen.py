@@ -29,6 +29,7 @@ LATE = alert("delinquency", "fail", "2.71% is above the threshold of 2.00%")
     ("checks", "alerts", "expected"),
     [
         (PASSED, [], ("pass", "The deal passes all 2 of its checks.", "The legal tests are among them.")),
+        (PASSED[1:] * 3, [], ("pass", "The deal passes all 3 of its checks.", "It asks for no legal test.")),
         (PASSED, [LATE], ("fail", "Delinquency is 2.71%, above the limit of 2.00%.", "")),
         (
             PASSED,
@@ -36,7 +37,7 @@ LATE = alert("delinquency", "fail", "2.71% is above the threshold of 2.00%")
             (
                 "fail",
                 "CDR is 9.00%, above the limit of 5.00%.",
-                "Delinquency is 2.71%, above the limit of 2.00%. The deal has 1 warning: tail loss.",
+                "Delinquency is 2.71%, above the limit of 2.00%. The deal also has 1 warning: tail loss.",
             ),
         ),
         (
@@ -46,9 +47,9 @@ LATE = alert("delinquency", "fail", "2.71% is above the threshold of 2.00%")
         ),
         (PASSED, [alert("triggers", "warn", "on: losses")], ("warn", "The trigger losses is on.", "")),
         (
-            [{"name": "subordination", "status": "warn"}],
-            [alert("subordination", "warn")],
-            ("warn", "The deal has 1 warning: subordination.", "The deal asks for no legal test."),
+            [{"name": "subordination", "status": "warn", "detail": "A is behind B"}],
+            [alert("subordination", "warn", "A is behind B")],
+            ("warn", "No check fails, but the deal has 1 warning: subordination.", "Subordination: A is behind B."),
         ),
     ],
 )

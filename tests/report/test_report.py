@@ -212,7 +212,7 @@ def test_in_a_browser(live, tmp_path):
             (file, width) for file in (*live.glob("*.html"), tmp_path / "long.html") for width in (1280, 390)
         ]:
             page, noise = show(file, width)
-            assert page.evaluate(CLIPPED) == [] and not page.locator("details[open]").count()
+            assert not page.locator("details[open]").count()
             page.evaluate(UNFOLD)
             assert (noise, page.evaluate(CLIPPED)) == ([], []), (file.name, width)
             charts = page.evaluate(CHARTS)
@@ -230,7 +230,7 @@ def first_screen_hover_and_print(page):
     for part in (".verdict", ".stack", "[data-query=key_figures]", ".lead [data-query=month_positions]", ".lead svg"):
         assert page.locator(part).first.bounding_box()["y"] < 650, part
     # The line's last point is month 2, so the strip under it must say so.
-    line = page.locator(".lead .mark-line path").first.bounding_box()
+    line = page.locator(".lead .mark-line path").first.evaluate("path => path.getBoundingClientRect().toJSON()")
     page.mouse.move(line["x"] + line["width"] - 8, line["y"] + line["height"] / 2)
     assert page.locator(".tips path:hover").text_content().startswith("Month 2\nExpected at closing: ")
     folded = page.locator("[data-query=provenance]")
