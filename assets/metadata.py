@@ -44,5 +44,5 @@ def measured(table: Table, files: list[Path]) -> dict[str, Any]:
             ],
             dg.TableSchema([dg.TableColumn(c.name, c.type) for c in table.columns]),
         ),
-        **{f"total_{name}": math.fsum(parts[0].read([name])[name].to_numpy()) for name in TOTALS.get(table.name, [])},
+        **{f"total_{name}": math.fsum(parts[0].read([name])[name].to_pylist()) for name in TOTALS.get(table.name, [])},
     }

@@ -6,7 +6,9 @@ from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from string import Template
+from typing import Any
 
+import numpy as np
 import yaml
 
 from peal.core.dates import month_number, month_text
@@ -19,10 +21,8 @@ from peal.problems import InputError, Problem, refusal
 from peal.tapes.meanings.tape.profile import totals
 from peal.tapes.meanings.tape.standalone import StandaloneTape
 
-LOAN_EVENTS = {
-    "de": {"rate": "3%", "correlation": "10%", "recovery": {"rate": "40%", "lag": 6, "cost": "8%"}},
-    "pe": {"rate": "10%"},
-}
+# A dearer loan is a riskier one: the illustrative CDR is a share of the pool's rate above a prime one, within limits.
+PRIME_RATE, SHARE_LOST, CDR_LIMITS = 0.04, 0.8, (0.005, 0.2)
 # Of a market structure: as shares of the pool, and of its rate.
 SIZES = {"A": 0.8, "B": 0.1, "C": 0.07, "reserve": 0.01, "whole": 1.0}
 COUPONS = {"senior": 0.55, "mezzanine": 0.7, "junior": 0.9}
@@ -36,7 +36,7 @@ def write_deal_for(tape: StandaloneTape, folder: Path) -> Path:
     model = example(portfolio.type).read_text(encoding="utf-8")
     kind, terms = TYPES[portfolio.type], yaml.safe_load(model)
     # The examples of these types use tape columns that this tape may lack.
-    events = LOAN_EVENTS if kind.shape == LOAN and "de" in kind.events else terms["portfolios"][0]["events"]
+    events = _loan_events(tape) if kind.shape == LOAN and "de" in kind.events else terms["portfolios"][0]["events"]
     reading = portfolio.model_dump(exclude_defaults=True, exclude={"name", "type"})
     last = int(tape.exposures["term"].to_numpy().max())
     lines = [
@@ -65,6 +65,14 @@ def write_deal_for(tape: StandaloneTape, folder: Path) -> Path:
     ]
     file.write_text("\n".join(lines), encoding="utf-8")
     return file
+
+
+def _loan_events(tape: StandaloneTape) -> dict[str, Any]:
+    cdr = np.clip(SHARE_LOST * (totals(tape.exposures)["rate"] - PRIME_RATE), *CDR_LIMITS)
+    return {
+        "de": {"rate": f"{cdr:.1%}", "correlation": "10%", "recovery": {"rate": "40%", "lag": 6, "cost": "8%"}},
+        "pe": {"rate": "10%"},
+    }
 
 
 def write_starter(folder: Path, exposure_type: str | None) -> list[Path]:

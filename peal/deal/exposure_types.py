@@ -79,7 +79,7 @@ class ExposureType:
 
 
 TYPES = {
-    "CL": ExposureType("corporate loans", LOAN, ("pe", "de", "eu", "trl")),
+    "CL": ExposureType("corporate or consumer loans", LOAN, ("pe", "de", "eu", "trl")),
     "ML": ExposureType("mortgage loans", LOAN, ("pe", "de", "cd", "eu", "trl")),
     "AL": ExposureType("auto loans", LOAN, ("pe", "de", "cd", "eu", "trl", "sp")),  # sp is ours, for leases
     "SL": ExposureType("student loans", LOAN, ("pe", "de", "dh", "eu", "trl")),

@@ -237,7 +237,7 @@ def check_compliance(
         *structure.rules(component_features),
         *structure.cautions(base, margin, component_features, deal_outcomes),
         *type_checks(inputs.deal, inputs.pool.event_log, inputs.pool.exposures),
-        *price_check(inputs.deal, notes),
+        *price_check(inputs.deal, notes, inputs.history.now),
         *precision_check(inputs.deal, notes),
         *capital_checks(inputs.pool, inputs.history.now, math.fsum(held["gross"])),
         *legal.legal_checks(inputs.deal, compliance),

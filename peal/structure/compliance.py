@@ -154,9 +154,9 @@ def precision_check(deal: Deal, notes: pl.DataFrame) -> list[Check]:
     return [verdict("precision", breaches, f"it is reached with {counted(count, 'scenario')}")]
 
 
-def price_check(deal: Deal, notes: pl.DataFrame) -> list[Check]:
-    """The check that no note costs more than its expected cash, or nothing, if the deal gives prices or yields."""
-    if deal.prices is None and not deal.yields:
+def price_check(deal: Deal, notes: pl.DataFrame, now: int) -> list[Check]:
+    """The check that no note costs more than its expected cash, or nothing, given prices or, at closing, yields."""
+    if deal.prices is None and (now or not deal.yields):
         return []
     dear = notes.filter(pl.col("net_irr") < -RATIO_TOLERANCE).select("position", "net_irr").rows()
     breaches = [f"{name} costs more than it is expected to get, and returns {irr:.2%}" for name, irr in dear]

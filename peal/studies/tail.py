@@ -56,9 +56,13 @@ def tail_tables(inputs: Inputs, run: dict[str, pl.DataFrame], cluster: str | Non
     lost, band = losses(count - first, deal.scenarios.seed, drawn)
     weights, rows = (CHANCES / drawn)[band], []
     for note, own in zip(notes, lost, strict=True):
-        rows.append({"position": note, "scenarios": count})
-        for name, values in (("expected_loss", own * weights), ("loss_probability", (own > HALF_A_CENT) * weights)):
-            rows[-1] |= {name: values.mean(), f"{name}_se": standard_error(values, stratified=True)}
+        loses = own > HALF_A_CENT
+        chance = np.average(loses, weights=weights)  # over the weights' sum, so that it is never above 1
+        errors = (standard_error(each * weights, stratified=True) for each in (own, loses - chance))
+        rows.append(
+            {"position": note, "scenarios": count, "expected_loss": (own * weights).mean(), "loss_probability": chance}
+            | dict(zip(("expected_loss_se", "loss_probability_se"), errors, strict=True))
+        )
     return {"tail_losses": table_of(rows, STUDIES["tail"]["tail_losses"])}
 
 

@@ -2,7 +2,8 @@ CREATE VIEW seniority AS
 SELECT
     deal, as_of, position, is_note,
     row_number() OVER (
-        PARTITION BY deal, as_of ORDER BY is_note, vertical, priority, CASE WHEN is_note THEN steps END, first, position
+        PARTITION BY deal, as_of
+        ORDER BY is_note, vertical, CASE WHEN vertical THEN -first END, priority, CASE WHEN is_note THEN steps END, first, position
     ) AS rank
 FROM (
     SELECT deal, as_of, position, notes.gross IS NOT NULL AS is_note

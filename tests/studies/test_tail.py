@@ -8,6 +8,13 @@ from tests.deals import loans, write_deal
 from tests.market.test_waterfalls import market
 
 
+def test_a_sure_loss_has_a_chance_of_exactly_one(cli, tmp_path):
+    pool = {"events": {"de": {"rate": "3%", "correlation": "20%"}}}
+    notes = {"A": {"balance": 15_000}, "B": {"balance": 6000}}  # together more than the pool
+    cli("tail", write_deal(tmp_path, loans(200, balance=100), count=500, pool=pool, **market(notes)))
+    assert cli.rows("SELECT loss_probability FROM tail_losses WHERE position = 'B'") == [{"loss_probability": 1}]
+
+
 def test_a_seniors_loss_agrees_with_quadrature_on_fifty_times_fewer_scenarios(cli, tmp_path):
     """Of 200 bullets of 100, each with a 3% chance of default at 20% correlation, the senior bears those beyond 50."""
     z, defaults = np.linspace(-9, 9, 3601), np.arange(201)

@@ -73,7 +73,7 @@ LATE_MONTHS, RECOVERY_LAG = 4, 2
 
 
 def lending_club_reports(source, months):
-    """Monthly reports from final outcomes, from January 2010 on. docs/operations.md has the method."""
+    """Monthly reports from final outcomes, from January 2010 on. docs/servicing.md has the method."""
 
     def since_closing(name):
         dates = source[name].str.to_date()
