@@ -6,6 +6,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import peal
+from peal.features.regulation.points import spare_cash
+from peal.operations.opening import open_deal
+from peal.steps.chain import run_in_memory
+from peal.steps.inputs import Inputs, read_month
 from tests.deals import column, estate, loan, loans
 from tests.support.servicer import (
     alerts,
@@ -120,6 +124,15 @@ def test_bank_balance_must_agree(tmp_path):
     tables = last_month(stating(11131))
     assert (tables["actuals"]["account_interest"][2], tables["accounts"]["received"][2]) == (3, 11103)
     assert "the bank has 11,130.00, and the reports and payments leave 11,131.00" in stop(stating(11130))
+
+
+def test_the_accounts_interest_counts_once_in_the_cash_behind_capital(tmp_path):
+    def spare(rows):
+        inputs = read_month(pool := open_deal(ten_loans(tmp_path, {}, rows)), month(2))
+        closing = run_in_memory(Inputs(pool), until="slices")
+        return spare_cash(pool, inputs.history, closing["base"], closing["slices"])[2]
+
+    assert spare({"i": {"event": "interest", "amount": 3}}) - spare({}) == pytest.approx(3)
 
 
 def test_column_under_another_name_for_cash_stops(tmp_path):

@@ -13,9 +13,10 @@ import peal
 from peal.data import example
 from peal.deal.exposure_types import TYPES
 from peal.operations.opening import open_deal, reopen
+from peal.store.database import Database
 from peal.studies.explain import all_events
 from peal.tapes.meanings.event_log import write_event_log
-from tests.deals import CASES, EVERY_TYPE, by_scenario, loan, write_deal
+from tests.deals import CASES, EVERY_TYPE, by_scenario, design, loan, stored, write_deal
 from tests.support import strategies
 from tests.support.reference import available_and_claimed
 
@@ -100,3 +101,13 @@ def test_init_and_demo_by_type(cli):
     assert "100 exposures" in cli("check", "workouts/deal.yaml").out
     assert "demo-EA, as of 2026-01" in cli("demo", "--type", "EA").out
     assert "ML (mortgage loans)" in cli("demo", "--type", "XX", expect=2).err
+
+
+def test_the_cash_that_a_claim_meets_has_its_interest(tmp_path):
+    """Three instalments of 400 wait for a bullet at 1% a month: 400 x (1.01^2 + 1.01 + 1)."""
+    bullets = design(*[{"pays": "bullet"}] * 3)
+    store, partition = stored(
+        tmp_path, open_deal(write_deal(tmp_path, [loan(term=3)], design=bullets, cash_rate="12%"))
+    )
+    [claim] = Database(store, partition).report("payments")
+    assert (claim["cash"], claim["net"]) == pytest.approx((1212.04, 1200))

@@ -9,7 +9,7 @@ from peal.core.frames import HALF_A_CENT, Array, Floats, wide
 from peal.features.notes.amortization import value_after
 from peal.features.regulation.holdings import Holdings
 from peal.pool.model import Pool
-from peal.servicing.future import SPOT_FLOWS
+from peal.servicing.future import actual_funds
 from peal.servicing.history import PoolHistory
 
 
@@ -64,10 +64,7 @@ def principal_points(holdings: Holdings, arrears: Floats, loans: Floats, spare: 
 
 def spare_cash(pool: Pool, history: PoolHistory, base: pl.DataFrame, slices: pl.DataFrame) -> Floats:
     """By month, the reserve and all cash received, less all that fell due: as reported so far, then as scheduled."""
-    reported = history.totals.select(
-        pl.sum_horizontal("collected", *SPOT_FLOWS, "endowment", "account_interest")
-        - pl.sum_horizontal("fines", "recovery_cost", "excess_recovery")
-    ).to_series()
+    reported = np.subtract(*actual_funds(history.totals))
     gross = wide(slices["gross"], base.height)  # its first row is the super senior
     received = np.append(reported, (base["inbound"].to_numpy() - gross[0])[len(reported) :])
     return np.asarray(pool.deal.reserve + (received - gross[1:].sum(axis=0)).cumsum())
