@@ -194,3 +194,9 @@ def test_backtest_counts_no_instalment_that_had_not_come_in(cli, tmp_path):
     loans.with_columns(cutoff_date=pl.lit("2001-08")).write_csv(tmp_path / "h.csv")
     [error] = (line for line in cli("calibrate", "h.csv", "--backtest", "h.csv").out.splitlines() if "Error" in line)
     assert abs(float(error.split()[-2].rstrip("%"))) < 1  # a month's instalments are 5%
+
+
+@needs_real_data
+def test_loans_younger_than_a_default_takes_to_show_give_no_default_rate(cli):
+    fitted = yaml.safe_load(cli("calibrate", SHARED_DATA / "lending-club" / "live_2018.csv").out)["events"]
+    assert fitted["de"]["rate"] is None and fitted["pe"]["rate"]

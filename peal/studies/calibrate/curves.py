@@ -41,6 +41,7 @@ def followed(history: History, event: str) -> pl.DataFrame:
     struck = pl.col("outcome").eq_missing(OUTCOME[event])
     if event == "de":  # the latest months' defaults are not known yet; one that is known began before them
         known = pl.min_horizontal("exit", pl.col("watched") - history.default_lag)
+        struck &= (known > 0).any()  # with no month of any survivor to set against them, they would be 100%
         months = pl.max_horizontal(known, struck.cast(pl.Int32))
     else:  # a default wins its month, and the last instalment cannot be paid early
         months = pl.min_horizontal(pl.col("exit") - pl.col("outcome").eq_missing("default"), pl.col("term") - 1)
