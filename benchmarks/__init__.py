@@ -1,1 +1,1 @@
-"""Speed and memory, as ratios measured in one run: `make evaluator`."""
+"""Speed and memory, as ratios measured in one run: `make bench`."""

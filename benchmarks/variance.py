@@ -6,8 +6,8 @@ from peal.features.notes.outcomes import risk_of
 from peal.operations.opening import open_deal
 from peal.steps.chain import run_in_memory
 from peal.steps.inputs import Inputs
+from peal.structure.funds import simulated_funds
 from peal.structure.structures import restore
-from peal.studies.stress.results import simulated_funds
 
 SEEDS = 100
 

@@ -1,1 +1,1 @@
-"""Dagster wiring: partitions, resources, the job and the definitions."""
+"""Dagster wiring: partitions, resources, the jobs and the definitions."""

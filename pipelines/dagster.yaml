@@ -7,8 +7,6 @@ compute_logs:
   class: NoOpComputeLogManager
 python_logs:
   python_log_level: WARNING
-python_logs:
-  python_log_level: WARNING
 concurrency:
   runs:
     max_concurrent_runs: 2

@@ -120,6 +120,6 @@ def test_closing_that_was_stored_on_the_old_default_of_points_stands(tmp_path):
 
     now = terms_of(inputs(points="gross"))
     first = {key: value for key, value in now.items() if key != "nominal"}
-    assert same_terms(first, inputs(), ignoring="scenarios")
-    assert not same_terms(first, inputs(points="principal"), ignoring="scenarios")
-    assert not same_terms(now, inputs(), ignoring="scenarios")
+    assert same_terms(first, inputs())
+    assert not same_terms(first, inputs(points="principal"))
+    assert not same_terms(now, inputs())

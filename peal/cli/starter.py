@@ -113,6 +113,8 @@ def with_yields(file: Path) -> None:
     from peal.studies.starting_yields import starting_yields
 
     found, text = None, file.read_text(encoding="utf-8")
+    if "\nyields:" not in text:  # its example has prices
+        return
     with suppress(InputError):  # the deal is written, and running it will name the problem
         found = starting_yields(open_deal(file))
     line = "# yields: {A: 3%, B: 5%}   # none are set, since a trial run found none that the pool would pay"

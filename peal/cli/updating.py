@@ -13,7 +13,7 @@ from peal.operations.stored_deal import Months, StoredDeal
 from peal.pipelines.launch import on_its_closing, run_month
 from peal.pipelines.session import session
 from peal.problems import InputError, counted, listed, refusal, short_path
-from peal.report.publishing import damaged_reports, publish
+from peal.report.publishing import PUBLISHED, damaged_reports, publish
 from peal.steps.chain import STEPS
 from peal.store.database import Database
 from peal.store.files import listing
@@ -65,7 +65,7 @@ def catch_up(stored: StoredDeal, through: str | None = None) -> str:
         published = listing(stored.partition(month).folder("report"))
         for file in (broken := damaged_reports(stored.partition(month))):
             say(f"{short_path(file)} is empty or damaged, and is written again.", "yellow", err)
-        if broken or ((month == months[-1] or published) and not {"report.html", "report.xlsx"} <= published.keys()):
+        if broken or ((month == months[-1] or published) and not set(PUBLISHED) <= published.keys()):
             say(f"Its report is {short_path(publish(stored.store, stored.partition(month))[0])}")
     if found.problems:
         raise InputError(*found.problems)

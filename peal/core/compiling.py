@@ -39,7 +39,11 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("peal."):
             self.said = True
-            when = "in every run until NUMBA_CACHE_DIR names a folder that can be written" if UNCACHED else "once"
+            when = (
+                "in every run until NUMBA_CACHE_DIR names a folder that can be written"
+                if UNCACHED
+                else "once for each kind of deal"
+            )
             logging.getLogger("peal").warning("Compiling PEAL's kernels, %s. It may take a minute.", when)
 
     def on_end(self, ended: Any) -> None:

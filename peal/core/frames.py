@@ -14,6 +14,7 @@ HALF_A_CENT = 0.005  # sums of money closer than this are equal
 
 Floats = NDArray[np.float64]
 Array = NDArray[Any]
+Row = dict[str, Any]  # by column
 Shards = Sequence[pl.LazyFrame]  # a table by scenario: each shard holds whole scenarios, in order
 
 

@@ -3,15 +3,15 @@
 import codecs
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationInfo
 
 from peal.core.dates import month_text, readings
-from peal.problems import percent, suggest
+from peal.problems import percent, refusal, suggest
 
 MAX_MONTHS = 1200
 MAX_MONEY = 1e15
@@ -29,6 +29,12 @@ A_FILE: Schema = {"type": "object", "required": ["file"]}
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Pydantic would keep an unknown key, and nothing would ever read it."""
+        for key in (update or {}).keys() - (known := type(self).model_fields.keys()):
+            raise refusal("model_copy", key, "unknown key", suggest(key, known))
+        return super().model_copy(update=update, deep=deep)
 
 
 def added(default: Any, **limits: Any) -> Any:

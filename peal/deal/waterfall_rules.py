@@ -12,7 +12,7 @@ from peal.problems import listed, suggest
 
 MAX_DEFINED_DEPTH = 200  # of a formula, with the definitions that it uses written out
 KEYS_OF = {"to": ("fee", "transfer", "receive"), "amount": ("principal",), "claim": ("fee",)}
-OF_A_DESIGN = ("design", "prices", "yields", "nominal", "cash_rate")
+ONLY_FOR_A_DESIGN = ("design", "prices", "yields", "nominal", "cash_rate")
 
 
 def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
@@ -23,7 +23,7 @@ def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
     own += [breach for step in terms.pay for breach in _step(terms, step)]
     yield from ((("waterfall", *key), cause, fix) for key, cause, fix in own)
     yield from _positions(deal, terms)
-    for key in (key for key in OF_A_DESIGN if getattr(deal, key)):
+    for key in (key for key in ONLY_FOR_A_DESIGN if getattr(deal, key)):
         cause = "a deal has a `design` or a `waterfall`, never both" if key == "design" else "is only for a `design`"
         yield (key,), cause, "Remove it"
     if deal.reserve or deal.super_senior.claim != "realized":

@@ -5,12 +5,13 @@ import polars as pl
 from peal.core.frames import total
 
 gross = pl.col("gross")
+SHORTFALL = gross - pl.col("expected_net")
 
 
-def cva(holder: str) -> pl.Expr:
-    """CVA(t) = (gross(t) - <net(t)>) / total gross."""
+def cva(holder: str, unpaid: pl.Expr = SHORTFALL) -> pl.Expr:
+    """CVA(t) = <what falls due in t and is not paid> / total gross."""
     whole = total(gross).over(holder)
-    return pl.when(whole > 0).then((gross - pl.col("expected_net")) / whole).otherwise(0.0)
+    return pl.when(whole > 0).then(unpaid / whole).otherwise(0.0)
 
 
 def arrears_ratio(holder: str) -> pl.Expr:

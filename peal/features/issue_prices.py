@@ -4,6 +4,7 @@ import math
 
 import polars as pl
 
+from peal.core.frames import total
 from peal.deal.model import Deal
 from peal.deal.roles import horizontal_notes
 from peal.features.fair_value import at_closing
@@ -44,12 +45,12 @@ def prices(deal: Deal, features: pl.DataFrame, capital: float) -> dict[str, floa
 
 
 def prices_for(
-    fixed: dict[str, float], total: float, structure: Structure, values: pl.DataFrame, components: pl.DataFrame
+    fixed: dict[str, float], proceeds: float, structure: Structure, values: pl.DataFrame, components: pl.DataFrame
 ) -> dict[str, float]:
-    """Each note's price, given those that are `fixed`. One below 0 means that those take more than the total.
+    """Each note's price, given those that are `fixed`. One below 0 means that those take more than the proceeds.
 
     A slice of a component costs what it costs that component's fixed note. The other components share what is left
-    of the total in proportion to their fair value. So a vertical note pays what the others do for the same slices.
+    of the proceeds in proportion to their fair value. So a vertical note pays what the others do for the same slices.
     """
     deal, slices = structure.deal, structure.slices
     held = dict.fromkeys(deal.positions.notes, 0.0)
@@ -71,7 +72,7 @@ def prices_for(
         for note, amount in _sums(values.with_columns(value=residual), "value", "position"):
             if note in held and note not in fixed:
                 worth[note] += amount
-    left, shared = total - math.fsum([*fixed.values(), *known.values()]), math.fsum(worth.values())
+    left, shared = proceeds - math.fsum([*fixed.values(), *known.values()]), math.fsum(worth.values())
     return {note: fixed.get(note, known[note] + (left * worth[note] / shared if shared else 0.0)) for note in held}
 
 
@@ -81,4 +82,4 @@ def price_of(flows: pl.DataFrame, note: str, kind: str, irr: float) -> float:
 
 
 def _sums(frame: pl.DataFrame, column: str, *by: str) -> list[tuple]:  # type: ignore[type-arg]
-    return frame.group_by(by, maintain_order=True).agg(pl.col(column).implode().list.sum()).rows()
+    return frame.group_by(by, maintain_order=True).agg(total(pl.col(column))).rows()

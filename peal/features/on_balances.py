@@ -3,17 +3,12 @@
 import numpy as np
 import polars as pl
 
-from peal.core.frames import HALF_A_CENT, total
+from peal.core.frames import HALF_A_CENT
 from peal.deal.model import Deal
+from peal.features.cva import cva
 from peal.structure.statements import Statements
 
 c = pl.col
-
-
-def _cva(unpaid: pl.Expr, holder: str) -> pl.Expr:
-    """CVA(t) = <what falls due in t and is not paid> / total gross."""
-    whole = total(c("gross")).over(holder)
-    return pl.when(whole > 0).then(unpaid / whole).otherwise(0.0)
 
 
 def equity_shares(deal: Deal, plan: Statements) -> dict[str, float]:
@@ -36,7 +31,7 @@ def position_features(deal: Deal, features: pl.DataFrame, plan: Statements) -> p
     thickness = (
         pl.when(c("position").is_in(deal.positions.notes)).then(pl.Series(np.ravel(held))).otherwise("thickness")
     )
-    return features.with_columns(thickness=thickness, cva=_cva(c("expected_loss"), "position"))
+    return features.with_columns(thickness=thickness, cva=cva("position", c("expected_loss")))
 
 
 def component_features(features: pl.DataFrame, plan: Statements) -> pl.DataFrame:
@@ -48,5 +43,5 @@ def component_features(features: pl.DataFrame, plan: Statements) -> pl.DataFrame
         thickness=np.ravel([plan.of(notes, plan.balance) for notes in paid]),
         attachment=pl.Series(attachment, nan_to_null=True),
         detachment=pl.Series(detachment, nan_to_null=True),
-        cva=_cva(arrears - arrears.shift(fill_value=0.0).over("component"), "component"),
+        cva=cva("component", arrears - arrears.shift(fill_value=0.0).over("component")),
     )

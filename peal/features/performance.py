@@ -1,4 +1,4 @@
-"""Exposure performance: the four states, from the sign of EP that the ledger works out for each life."""
+"""Exposure performance: the four states, from the sign of EP that the kernel works out for each life."""
 
 import numpy as np
 import polars as pl

@@ -19,11 +19,13 @@ Source = Any  # a path, or a frame of Polars, pandas, Arrow or DuckDB
 Keys = str | Path | Mapping[str, Any]  # a deal file, or what it would hold
 
 
-def document_of(deal: Keys, findings: Findings, name: str = "<deal>") -> Document:
+def document_of(deal: Keys | BaseModel, findings: Findings, name: str = "<deal>") -> Document:
     """A deal file's keys. A mapping's paths are relative to the working folder."""
-    if isinstance(deal, Mapping):
+    if isinstance(deal, Mapping | BaseModel):
         return Document(Path(name).absolute(), as_written(deal))
-    return read_yaml(Path(deal).absolute(), findings)
+    if not isinstance(deal, str | Path):
+        raise refusal(f"a {type(deal).__name__}", "", "is not a deal", "Give a deal file, or a dict of its keys")
+    return read_yaml(file_of(deal), findings)
 
 
 def as_written(value: Any) -> Any:
@@ -40,7 +42,7 @@ def as_written(value: Any) -> Any:
 def file_of(source: Source) -> Path:
     """A path; for a frame, that of a copy which lasts as long as this process, so that one reader checks both."""
     if isinstance(source, str | Path):
-        return Path(source).absolute()
+        return Path(source).expanduser().absolute()
     if not _is_a_frame(source):
         raise refusal(f"a {type(source).__name__}", "", "is not a table", "Give a path or a data frame")
     _as_polars(source).cast({pl.selectors.categorical() | pl.selectors.enum(): pl.String}).write_parquet(

@@ -7,7 +7,7 @@ import polars as pl
 
 from peal.library.telling import tell
 from peal.problems import refusal
-from peal.store.asking import as_input_errors, left_out, left_out_of, refuse_an_empty_store
+from peal.store.asking import LOOK_AROUND, as_input_errors, left_out, left_out_of, refuse_an_empty_store
 from peal.store.database import Connection, Database
 from peal.store.layout import Store
 
@@ -19,7 +19,7 @@ def sql(query: str, store: str | Path | None = None, **parameters: Any) -> pl.Da
     """
     database = _opened(store)
     tell(left_out_of(database, query))
-    with as_input_errors('"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one'):
+    with as_input_errors(LOOK_AROUND):
         return database.ask(query, parameters, _as_frame, everything=True)
 
 

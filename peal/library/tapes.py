@@ -49,8 +49,10 @@ def profile(tape: Source, by: str | Sequence[str] = (), as_of: str | None = None
     findings.stop_if_any()
     loans = alone.loans.terms.filter(sound_loans(alone.loans))
     strata = [
-        each.select(pl.lit(name).alias("by"), pl.all()) for name, each in stratifications(alone.loans, as_list(by))
+        each.select(pl.lit(name).alias("by"), pl.all())
+        for name, each in stratifications(alone.loans, as_list(by or ()))
     ]
+    findings.stop_if_any()
     tables = {
         "totals": pl.DataFrame([totals(loans) | concentration(loans)]),
         "strata": pl.concat(strata or [pl.DataFrame()]),
@@ -64,15 +66,17 @@ def calibrate(
 ) -> Calibration:
     """Defaults, prepayments and recoveries fitted to a history: its `events`, or with `by` its `portfolios`.
 
-    With a folder of monthly `reports`, the history is the tape before them. Other keywords are as for `profile`.
+    With a folder of monthly `reports`, the history is the tape before them. Other keywords say how to read it.
     """
     findings, files = Findings(), [file_of(each) for each in as_list(history)]
+    if not files:
+        raise refusal("history", "", "is empty", "Give a path or a data frame")
     if len({file.resolve() for file in files}) < len(files):
         raise refusal("history", "", "one is given twice, and its loans would count twice", "Give each once")
     sources = [_checked(TapeSource, tape=file, **keys) for file in files]
-    fitted = fit(read_history(sources, as_list(by), Path(reports) if reports else None, findings))
+    fitted = fit(read_history(sources, as_list(by or ()), Path(reports) if reports else None, findings))
     tell([*findings.remarks, *(f"Caution: {each}." for each in cautions(fitted))])
-    return Calibration(as_yaml(fitted, as_list(by)))
+    return Calibration(as_yaml(fitted, as_list(by or ())))
 
 
 def _checked(section: type[TapeSource], /, **keys: Any) -> Any:

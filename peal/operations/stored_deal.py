@@ -133,7 +133,7 @@ class StoredDeal:
     @property
     def closing_stands(self) -> bool:
         """Whether the stored closing is this deal's. Its own seed, count and version of PEAL stay with it."""
-        same = bool(self.contract) and same_terms(self.closing.terms, Inputs(self.pool), ignoring="scenarios")
+        same = bool(self.contract) and same_terms(self.closing.terms, Inputs(self.pool))
         return same and not self._on_another_closing()
 
     def closing_inputs(self, restate: bool = False, cluster: str | None = None) -> Inputs:

@@ -25,7 +25,7 @@ LAST_STOP = EVENTS.index(STOPS[-1])
 PARTS = {"capital": 1, "interest": 2, "both": 3}
 CAPITAL, INTEREST, BOTH = PARTS.values()
 ONLY_LATE = BOTH + 1  # in place of the part, on the cure of an exposure that was late and never defaulted
-LOST, REPAID, DEFERRED = map(ARREARS.index, ("lost", "repaid", "deferred"))
+LOST, DEFERRED = map(ARREARS.index, ("lost", "deferred"))
 NEVER = 2**20
 RULE_BITS = 5  # below its month, a first event names its rule
 # An exposure's outcomes: counts of scenarios, then its net loss summed over them.
@@ -85,7 +85,7 @@ class Batch(NamedTuple):
     start: int
     horizon: int  # the k of the deal's maturity
     prepayment_fee: Floats  # by loan age
-    arrears: int  # what a cure does with them: LOST, REPAID or DEFERRED
+    arrears: int  # what a cure does with them, as its place in ARREARS
     capitalizes: bool  # whether a moratorium bears interest
     sells: bool  # whether its capital is a planned sale or collections, which need not equal its balance
 
@@ -198,7 +198,7 @@ def _weigh_endings(batch: Batch, i: int, loan: Any, rate: float) -> bool:
 
 @inlined
 def _fit_a_line(loan: Any, capital: Floats, interest: Floats, rounding: float) -> None:
-    """Most schedules end in a straight line, and the ledger can stop one of those in a few additions."""
+    """Most schedules end in a straight line, and the kernel can stop one of those in a few additions."""
     term, steady = signed(loan.term), 1
     for k in range(1, term - 1):
         due = capital[k] + interest[k]

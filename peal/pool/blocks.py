@@ -8,7 +8,7 @@ from peal.pool.kernel.accumulators import SPLIT
 from peal.pool.scenarios import Wave
 
 BOOKED = ("losses", "event_recovery", "recovery_cost", "excess_recovery", "fines", "endowment")
-ROUNDING = 1e-12  # of the largest month: what the ledger's running sums can leave where there is nothing
+ROUNDING = 1e-12  # of the largest month: what the kernel's running sums can leave where there is nothing
 
 
 def basic_blocks(wave: Wave, base: pl.DataFrame, now: int = 0) -> pl.LazyFrame:

@@ -18,6 +18,11 @@ from peal.store.layout import Partition, Store
 CHARTED = ("senior_size", "cost_of_funding", "capital", "equity_return", "note_1.loss", "note_1.life")
 BEST = {"senior_size": ("largest senior", max), "cost_of_funding": ("cheapest funding", min)}
 BEST |= {"capital": ("least capital", min), "equity_return": ("best return on equity", max)}
+ROUNDING = 1e-9
+AS_STATED = (
+    "These follow from the assumptions, yields and coupons that each deal states. Those that peal init writes are "
+    "only illustrative, and no yield responds to its note's risk."
+)
 
 
 class ComparisonFigures(Figures):
@@ -29,7 +34,8 @@ class ComparisonFigures(Figures):
 
     @property
     def title(self) -> str:
-        return f"{self.partition.deal}, compared"
+        first, *others = (row["structure"] for row in self["compared"])
+        return f"{first} against {listed(others, 3)}"
 
     @property
     def subtitle(self) -> str:
@@ -49,10 +55,23 @@ class ComparisonFigures(Figures):
         at_fair_value = (
             f"With no `yields`, sizes and returns follow from the discount rate alone in: {listed(unpriced, 4)}."
         )
-        return found + [at_fair_value] * bool(unpriced)
+        return [*self._unpayable, *found, *[at_fair_value] * bool(unpriced)]
+
+    @property
+    def _unpayable(self) -> list[str]:
+        """A sentence for each structure whose debt is expected to get back less than it costs."""
+        debt = {row["structure"]: row for row in self["comparison"] if row["feature"] == "debt_size"}
+        return [
+            f"{row['structure']} cannot repay its notes, which are {shown('value', debt[row['structure']], False)} "
+            "of the pool."
+            for row in self["comparison"]
+            if row["feature"] == "cost_of_funding" and (row["value"] or 0) < -ROUNDING
+        ]
 
     @property
     def verdict(self) -> Verdict:
+        if unpayable := self._unpayable:  # it would win on size and on cost
+            return Verdict("fail", " ".join(unpayable), " ".join(self.cautions[len(unpayable) :]).replace("`", ""))
         leaders = []
         for feature, (words, choose) in BEST.items():
             rows = [row for row in self["comparison"] if row["feature"] == feature and row["value"] is not None]
@@ -64,7 +83,9 @@ class ComparisonFigures(Figures):
                 names = listed(row["structure"] for row in level)
                 leaders.append(f"{words.capitalize()}: {names} ({shown('value', level[0], False)}).")
         cautions = " ".join(self.cautions).replace("`", "")
-        return Verdict("warn" if cautions else "pass", " ".join(leaders) or "No figure differs.", cautions)
+        return Verdict(
+            "warn" if cautions else "pass", " ".join(leaders) or "No figure differs.", f"{cautions} {AS_STATED}".strip()
+        )
 
 
 def bars(rows: list[Row], figures: Figures) -> list[Chart]:
@@ -94,8 +115,9 @@ SECTIONS = (
                 "Side by side",
                 "comparison",
                 "feature structure value",
-                "Sizes are the prices paid; they and capital are shares of the pool, and a loss of its note's price. "
-                "The cost of funding and the equity's return are on expected cash. Notes are matched by rank.",
+                "Sizes are the prices paid, as shares of the pool, and so is any capital. Debt and equity leave out a "
+                "vertical retention, and pay for a reserve too. A design's lowest note is its equity, and the others "
+                "are matched by rank. A loss is a share of its note's price. Returns are on expected cash.",
                 across="structure",
                 leads=1,
             ),

@@ -46,9 +46,3 @@ class Figures:
     @property
     def verdict(self) -> Verdict:
         return verdict_on(self["checks"], self["alerts"], self["legal_tests"])
-
-    @property
-    def headline(self) -> tuple[str, str]:
-        """The verdict's level, which is pass, warn or fail, and all its words."""
-        level, lead, more = self.verdict
-        return level, f"{lead} {more}".strip()

@@ -13,6 +13,7 @@ from peal.store.files import listing, read_whole, write_whole
 from peal.store.layout import Partition, Store
 
 SUFFIXES = (".html", ".xlsx")
+PUBLISHED = [f"report{suffix}" for suffix in SUFFIXES]
 
 
 def rendered(figures: Figures, suffix: str) -> bytes:
@@ -31,7 +32,7 @@ def write_report(store: Store, partition: Partition, file: Path) -> None:
 
 def publish(store: Store, partition: Partition) -> list[Path]:
     """The files of both forms of the report, after writing them in the store."""
-    figures, files = Figures(store, partition), [partition.folder("report") / f"report{each}" for each in SUFFIXES]
+    figures, files = Figures(store, partition), [partition.folder("report") / name for name in PUBLISHED]
     for file in files:
         write_whole(file, rendered(figures, file.suffix))
     return files
@@ -39,8 +40,8 @@ def publish(store: Store, partition: Partition) -> list[Path]:
 
 def damaged_reports(partition: Partition) -> list[Path]:
     """The published files that are empty or cut short."""
-    folder, names = partition.folder("report"), {"report.html", "report.xlsx"}
-    published = names & listing(folder).keys()
+    folder = partition.folder("report")
+    published = listing(folder).keys() & PUBLISHED
     return [folder / name for name in sorted(published) if not _is_whole(read_whole(folder / name))]
 
 

@@ -232,14 +232,13 @@ def check_compliance(
     deal_outcomes: Shards,
 ) -> Yields:
     """Every check of the structure, with its verdict."""
-    held = notes.filter(pl.col("position").is_in(inputs.deal.positions.notes))
     checks = [
         *structure.rules(component_features),
         *structure.cautions(base, margin, component_features, deal_outcomes),
         *type_checks(inputs.deal, inputs.pool.event_log, inputs.pool.exposures),
         *price_check(inputs.deal, notes, inputs.history.now),
         *precision_check(inputs.deal, notes),
-        *capital_checks(inputs.pool, inputs.history.now, math.fsum(held["gross"])),
+        *capital_checks(inputs.pool, inputs.history.now, math.fsum(notes["gross"])),
         *legal.legal_checks(inputs.deal, compliance),
     ]
     yield {"checks": pl.DataFrame(checks)}

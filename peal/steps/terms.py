@@ -47,13 +47,13 @@ def cents_digest(cents: Cents) -> str:
     return digest(sorted(cents.items()))
 
 
-def same_terms(stored: dict[str, Any], inputs: Inputs, ignoring: str) -> bool:
-    """Whether these are the stored terms. A key that an earlier version lacked counts as being at its default."""
-    every = terms_of(inputs) | {ignoring: stored[ignoring]}
+def same_terms(stored: dict[str, Any], inputs: Inputs) -> bool:
+    """Whether these are the stored terms, scenarios apart. A key that an earlier version lacked is at its default."""
+    every = terms_of(inputs) | {"scenarios": stored["scenarios"]}
     if "nominal" not in stored and every["capital"] and every["capital"]["points"] is None:
         every["capital"]["points"] = "gross"  # the first release stored this for a deal that gave none
     given = inputs.deal.model_dump(
-        mode="json", exclude=PATHS | {"ongoing": True, ignoring: True}, exclude_defaults=True
+        mode="json", exclude=PATHS | {"ongoing": True, "scenarios": True}, exclude_defaults=True
     )
     return stored.get("edition", 1) == inputs.deal.edition and _within(stored, every) and _within(given, stored)
 

@@ -11,6 +11,8 @@ from peal.store.database import Database
 from peal.store.layout import Partition
 from peal.tables import EVERY_TABLE, STUDIES
 
+LOOK_AROUND = '"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one'
+
 
 def refuse_an_empty_store(database: Database) -> None:
     """Raise InputError if it has nothing to query."""

@@ -1,4 +1,4 @@
-"""The checks on a design. Those that can fail stop a strict run; the rest only warn."""
+"""The checks on a structure. Those that can fail stop a strict run; the rest only warn."""
 
 import math
 from collections.abc import Callable, Iterable

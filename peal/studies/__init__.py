@@ -1,1 +1,1 @@
-"""Questions asked of a deal or a history: stresses, the optimizer, calibration and one scenario's events."""
+"""Questions asked of a deal or a history."""

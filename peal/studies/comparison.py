@@ -8,7 +8,7 @@ import polars as pl
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import pdist, squareform
 
-from peal.core.frames import Floats, collect
+from peal.core.frames import Floats, Row, collect
 from peal.core.sampling import standard_error
 from peal.core.version import digest
 from peal.deal.keys.optimize import Vary
@@ -29,7 +29,6 @@ from peal.studies.optimizer.variables import Design, variables_of
 from peal.tables import STUDIES
 from peal.tables.schemas import table_of
 
-Row = dict[str, Any]
 ASSUMPTIONS = {
     "files": "its pool",
     "portfolios": "its portfolios' events",

@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from peal.core.frames import HALF_A_CENT
+from peal.core.frames import HALF_A_CENT, Row
 from peal.deal.keys.events import SPEEDS, DealEvents, PortfolioEvents, Prepayment, Stop
 from peal.deal.keys.studies import MarketTables
 from peal.deal.model import Deal, Scenarios
@@ -29,7 +29,6 @@ from peal.studies.stress.plan import fault_of
 from peal.tables import STUDIES
 from peal.tables.schemas import table_of
 
-Row = dict[str, Any]
 MULTIPLES, USUAL_CPR = (0, 0.5, 1, 1.5, 2), [0, 0.05, 0.1, 0.2, 0.3]
 STEP, MOST_STEPS = 0.01, 10_000  # of the default multiple
 

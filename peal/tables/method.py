@@ -251,7 +251,7 @@ DECLARED = (
         Column("accrued_interest", "Interest earned and not yet due", signed=True),
         Column("factor", "The balance over the price; null at a price of 0", optional=True),
     )),
-    Table("checks", "Compliance of the design", (Column("name", "The check", TEXT),), (
+    Table("checks", "Each check of the deal, with its verdict", (Column("name", "The check", TEXT),), (
         Column("status", "pass, warn or fail", TEXT),
         Column("detail", "What was found", TEXT),
     )),

@@ -85,6 +85,10 @@ def test_what_is_no_tape_or_no_key_is_refused():
         (lambda: peal.profile(pl.DataFrame(TAPE), colums={}), "Did you mean 'columns'"),
         (lambda: peal.profile(pl.DataFrame(TAPE), type="XX"), "'XX' is not a choice"),
         (lambda: peal.calibrate([pl.DataFrame(TAPE)] * 2), "would count twice"),
+        (lambda: peal.profile(pl.DataFrame(TAPE), by="grad"), "'grad'"),
+        (lambda: peal.calibrate([]), "is empty"),
+        (lambda: peal.run(pl.DataFrame(TAPE)), "is not a deal"),
+        (lambda: peal.load(BY_HAND).model_copy(update={"reserv": 1}), "Did you mean 'reserve'"),
         (lambda: peal.compare(peal.load(BY_HAND)), "two deals or more"),
     ):
         with pytest.raises(peal.InputError, match=words):
@@ -133,6 +137,18 @@ def test_a_deal_differs_from_itself_by_nothing(tmp_path):
     assert found.sql("SELECT count(*) > 5, max(abs(difference)) FROM comparison").row(0) == (True, 0)
     found.report(page := tmp_path / "both.html")
     assert "twin" in page.read_text() and "twin" in found._repr_html_()
+
+
+def test_notes_that_the_pool_cannot_repay_win_nothing():
+    def on_a_loan_of(balance):
+        return ONE_NOTE | {
+            "name": balance,
+            "portfolios": [{"name": "pool", "tape": pl.DataFrame([loan(balance=balance)])}],
+            "scenarios": {"count": 1},
+        }
+
+    shown = peal.compare(on_a_loan_of(1200), on_a_loan_of(500))._repr_html_()
+    assert "500 cannot repay its notes, which are 200.000% of the pool" in shown and "Largest" not in shown
 
 
 def test_pay_gives_exact_cents():

@@ -283,5 +283,6 @@ def test_headline_names_a_legal_test_that_fails_though_it_is_not_required(tmp_pa
     file = write_deal(tmp_path, loans(100), compliance={"require": "granularity"})
     stored(tmp_path, open_deal(file))
     store = Store(tmp_path / "store")
-    level, sentence = Figures(store, store.finished("test")).headline
+    level, *words = Figures(store, store.finished("test")).verdict
+    sentence = " ".join(words)
     assert level == "warn" and "does not require: credit risk, retention" in sentence and "complies" not in sentence

@@ -73,6 +73,7 @@ def test_reports_of_the_base_schedule_give_no_loss(tmp_path, kind):
     quiet = [each.model_copy(update={"events": type(each.events)()}) for each in deal.portfolios]
     few = deal.scenarios.model_copy(update={"count": 2})
     changes = {"portfolios": quiet, "events": type(deal.events)(), "scenarios": few, "actuals": tmp_path}
+    changes["cash_rate"] = 0  # these reports state no interest on the account
     inputs = reopen(deal := deal.model_copy(update=changes))
     for t, plan in enumerate(scheduled(inputs, 0, [1, 2, 3]), start=1):
         inputs.exposures.select(

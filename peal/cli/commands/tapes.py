@@ -9,7 +9,7 @@ import typer
 from peal.cli import options
 from peal.cli.options import fixes_as_flags, month_of, store_flag, tape_source
 from peal.cli.terminal import err, next_steps, remarks, say
-from peal.problems import Findings, refusal, refuse_to_overwrite
+from peal.problems import Findings, InputError, refusal, refuse_to_overwrite
 
 app = typer.Typer()
 By = Annotated[
@@ -62,7 +62,12 @@ def init(
             findings.stop_if_any()
         written = [write_deal_for(alone, folder)]
     if structure:
-        with_structure(folder / "deal.yaml", structure)
+        try:
+            with_structure(folder / "deal.yaml", structure)
+        except InputError:
+            for path in written:
+                path.unlink()
+            raise
     elif tape:
         with_yields(folder / "deal.yaml")
     for path in (*written, *with_schema(folder / "deal.yaml")):

@@ -3,7 +3,7 @@
 from itertools import groupby
 
 from peal.cli.terminal import say, table
-from peal.report.comparison import ComparisonFigures
+from peal.report.comparison import AS_STATED, ComparisonFigures
 from peal.report.words import said, shown
 from peal.store.database import Row
 
@@ -16,7 +16,7 @@ def show_comparison(figures: ComparisonFigures) -> None:
         for name, own in groupby(figures["comparison"], lambda row: row["feature"])
     }
     say(figures.subtitle, "bold")
-    for column, title, own in (("value", "", names), ("difference", f"Less {names[0]}", names[1:])):
+    for column, title, own in (("value", "", names), ("difference", f"Difference from {names[0]}", names[1:])):
         if own:
             say()
             table(
@@ -27,9 +27,11 @@ def show_comparison(figures: ComparisonFigures) -> None:
                 ),
             )
     say(
-        "Sizes and capital are shares of the pool, and a loss of the note's price. Returns are on expected cash.", "dim"
+        "Sizes are prices, as shares of the pool, and a loss is a share of its price. Returns are on expected cash.",
+        "dim",
     )
-    say("± is one standard error, paired for a difference. Notes are matched by rank.", "dim")
+    say("± is one standard error, paired for a difference. Notes are matched by rank, above the equity.", "dim")
+    say(AS_STATED, "dim")
     if len(compared) > 2:
         say()
         table(

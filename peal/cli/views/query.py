@@ -12,7 +12,7 @@ from typing import Any
 from peal.cli.terminal import err, say, say_problems, table
 from peal.cli.views.rows import write_rows
 from peal.problems import InputError, listed, refusal, suggest
-from peal.store.asking import as_input_errors, left_out, left_out_of, refuse_an_empty_store, superseded
+from peal.store.asking import LOOK_AROUND, as_input_errors, left_out, left_out_of, refuse_an_empty_store, superseded
 from peal.store.database import Database
 from peal.store.layout import Partition, Store
 from peal.store.queries import definitions, queries
@@ -52,7 +52,7 @@ def chosen_run(store: Store, deal: str, as_of: str | None) -> Partition:
 def run_sql(database: Database, query: str, pairs: list[str], output: str, out: Path | None = None) -> None:
     """Print a query's rows, or write them to `out`. `pairs` are its parameters, as KEY=VALUE."""
     _warn(left_out_of(database, query))
-    fix = '"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one'
+    fix = LOOK_AROUND
     if query.strip(" ;") in queries():
         fix = f"Run a named query with --query {query.strip(' ;')}"
     elif re.search(r"\$[a-zA-Z]", query):

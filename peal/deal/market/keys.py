@@ -185,7 +185,7 @@ class Waterfall(Section):
 
     @property
     def note_positions(self) -> list[str]:
-        return list(dict.fromkeys([*self.notes, *(step.rest for step in self.pay if step.rest), *self.vertical]))
+        return list(dict.fromkeys([*self.notes, *self.equity, *self.vertical]))
 
     @property
     def equity(self) -> list[str]:

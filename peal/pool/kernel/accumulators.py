@@ -39,7 +39,7 @@ class Accumulators(NamedTuple):
     first: Array  # by scenario, for the exposure at hand: the month that its past or an index shift first touches it
     gain: Floats  # and what those have added to its performance
     net_loss: Floats  # one number: what the exposure at hand has added to TNL, over the block and up to maturity
-    split: Floats  # SPLIT x scenario x k; empty unless the deal has a `waterfall`
+    split: Floats  # SPLIT x scenario x k; empty unless the deal `needs_pool_flows`
     on_schedule: Array  # by scenario, for the exposure at hand: the month of its first event
     held_until: Array  # scenario x exposure: the same for the last few, whose balances are added together
     any_shift: bool

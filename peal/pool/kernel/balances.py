@@ -1,7 +1,7 @@
 """The pool's balance, and what leaves it other than by instalments. A market waterfall is paid on these.
 
-Nothing here runs for a deal with a `design`. Up to its first event, an exposure's balance is its schedule's, which is
-one short vector sum for each scenario.
+Nothing here runs unless the deal `needs_pool_flows`. Up to its first event, an exposure's balance is its schedule's,
+which is one short vector sum for each scenario.
 """
 
 from typing import Any

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from peal.core.frames import Row
 from peal.deal.model import Deal
 from peal.deal.roles import senior_note
 from peal.deal.writing import deal_text
@@ -20,8 +21,6 @@ from peal.studies.optimizer.simulation import Simulation
 from peal.studies.optimizer.trials import ROUNDING, Evaluator, Trial
 from peal.tables import STUDIES
 from peal.tables.schemas import table_of
-
-Row = dict[str, Any]
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from decimal import Decimal
-from typing import Any
 
 import polars as pl
 
+from peal.core.frames import Row
 from peal.deal.keys.stress import USUAL_RANGE, BreakEven, Changes, described
 from peal.deal.roles import creditors
 from peal.features.appraisal import Appraisal
@@ -24,7 +24,6 @@ from peal.tables import STUDIES
 from peal.tables.schemas import table_of
 
 RUN_TABLES = (*CONTRACT, "notes")
-Row = dict[str, Any]
 Tables = dict[str, pl.DataFrame]
 
 

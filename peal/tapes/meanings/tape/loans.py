@@ -59,7 +59,10 @@ def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings
         fields.remark(f"{name!r} is not read: neither type {first.type} nor its events use it")
     original = fields.columns.get("original_balance")
     if layout.title and original is not None and fields.columns.get("balance", original) == original:
-        fields.remark("it gives the original balance, not the current one, so every loan is taken as it was originated")
+        fields.remark(
+            "it gives the original balance, not the current one, so every loan is taken as it was originated, even if "
+            "it has since closed. If a column has the current balance, name it as `balance` under `columns`"
+        )
         as_originated(fields)
     _demand_columns(first, fields, needed)
     chosen = {portfolio.name: rows_where(portfolio, fields, f"portfolio {portfolio.name!r}") for portfolio in sharing}
