@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 from unittest.mock import patch
 
 from benchmarks.pools import write_deal
@@ -28,9 +29,18 @@ def small_run(folder):
 
 
 def first_run(folder):
-    """the same run with nothing compiled, against the next"""
-    deal, times = write_deal(folder, 1000, 1000, 72), []
+    """the same run with nothing compiled, against the next; and likewise two demos"""
+    for title, words in (
+        ("the small run", ["run", write_deal(folder, 1000, 1000, 72)]),
+        ("peal demo", ["demo"]),
+        ("peal demo --type ML, which needs the whole kernel", ["demo", "--type", "ML"]),
+    ):
+        first, second = median_seconds(partial(_run, folder, words, True), partial(_run, folder, words), rounds=3)
+        print(f"  {title}: {first:.1f} s, then {second:.1f} s: {first / second:.1f}x")
+
+
+def _run(folder, words, uncompiled=False):
+    for old in ["store", *["cache"] * uncompiled]:
+        shutil.rmtree(folder / old, ignore_errors=True)
     with patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "cache")):
-        for store in ("first", "second"):
-            times.append(command("run", deal, "--store", folder / store)[0])
-    print(f"  {times[0]:.1f} s, then {times[1]:.1f} s: {times[0] / times[1]:.1f}x")
+        command(*words, "--store", folder / "store")

@@ -84,6 +84,19 @@ def test_install_and_checkout_are_the_same_code(tmp_path):
     assert source_digest(shutil.copytree(ROOT / "peal", tmp_path / "peal")) == source_digest()
 
 
+def test_the_demo_deals_need_only_the_short_kernels():
+    """The whole ledger would double a newcomer's first wait."""
+    code = """
+import peal
+from peal.data import example
+from peal.pool.kernel import loops
+for name in (None, "market"):
+    peal.run(example(name))
+print(*(each[-1] for each in loops.simulate.signatures), *(each[1] for each in loops.replay.signatures))"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout == "none none\n"
+
+
 def test_a_kernel_compiles_with_no_folder_for_its_cache_and_says_so():
     code = """
 from numba.core import caching

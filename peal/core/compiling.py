@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic, register_jitable
 
-from peal.core.version import PACKAGE, source_digest
+from peal.core.version import PACKAGE, digest, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,7 +23,8 @@ OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapp
 def compiled(function: Function) -> Function:
     """The function as a kernel that Python calls. It is compiled once, and cached on disk with all that it calls."""
     # Numba's cache sees changes to a function's own file only, and would keep running an old callee.
-    function.__qualname__ += "_" + source_digest(PACKAGE / function.__module__.split(".")[1])
+    layers = "core", function.__module__.split(".")[1]
+    function.__qualname__ += "_" + digest(*(source_digest(PACKAGE / layer) for layer in layers))
     try:
         return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
     except RuntimeError:  # there is no folder to cache it in
@@ -53,9 +54,9 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Announcer())
 
 
-def inner(function: Function, **options: Any) -> Function:
+def inner(function: Function, forceinline: bool = False, **options: Any) -> Function:
     """The function as part of a kernel. From Python it runs as plain Python, which spares the compiler much work."""
-    register_jitable(**OPTIONS, **options)(function)
+    register_jitable(**OPTIONS, forceinline=forceinline, **options)(function)  # unless it is said, the caller's holds
     return function
 
 

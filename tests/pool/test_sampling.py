@@ -7,7 +7,7 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 from scipy.stats import multivariate_normal, norm
 
-from peal.pool.events import lookup
+from peal.pool.events import draws, lookup
 from tests.deals import assert_mean, by_scenario, loan, loans, peal_process, run, write_deal
 
 RISKY = {
@@ -154,6 +154,27 @@ def test_shuffled_tape_gives_the_same_bits(tmp_path):
     first, second = (run(tmp_path, tape, pool=RISKY, count=300) for tape in (VARIED, shuffled))
     for name in first:
         assert_frame_equal(first[name], second[name], check_exact=True)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2**63 - 1])
+def test_deal_wide_draws_are_splitmix_of_their_key(seed):
+    golden, wrap = 0x9E3779B97F4A7C15, 2**64
+
+    def mix(z):
+        z %= wrap
+        z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % wrap
+        z = (z ^ z >> 27) * 0x94D049BB133111EB % wrap
+        return z ^ z >> 31
+
+    def by_hand(scenario, occurrence):
+        stream = mix(mix(mix(seed + golden) + scenario * golden) ^ draws.key_of("eu"))
+        stream = mix(stream + occurrence * golden) if occurrence else stream
+        return ((mix(stream ^ draws.key_of("pool cars")) >> 12) + 0.5) / 2**52
+
+    assert mix(golden) == 0xE220A8397B1DCDAF  # SplitMix64's first number from the seed 0
+    scenarios = [1, 2, 1_000_000]
+    drawn = draws.uniforms(seed, np.array(scenarios, np.int32), "eu", 3, of="cars")
+    assert drawn.tolist() == [[by_hand(scenario, n) for n in range(3)] for scenario in scenarios]
 
 
 def test_draws_depend_on_the_seed_but_not_on_the_count_or_other_loans(tmp_path):

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from peal.core.compiling import compiled, inlined
+from peal.core.compiling import inlined
 from peal.core.frames import Array, Floats
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-Bits = Any  # an unsigned 64-bit integer
+Bits = Any  # an unsigned 64-bit integer; outside a kernel, an array of them
 
 
 def key_of(text: str) -> int:
@@ -40,36 +40,19 @@ def again(stream: Bits, occurrence: int) -> Bits:
 
 
 @inlined
-def uniform(stream: Bits, exposure: Bits) -> float:
+def uniform(stream: Bits, exposure: Bits) -> Any:
     """The draw of a stream for an exposure, strictly between 0 and 1."""
-    return (float(np.int64(mix(stream ^ exposure) >> np.uint64(12))) + 0.5) * 2.0**-52
+    return (np.float64(np.int64(mix(stream ^ exposure) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 def streams(seed: int, scenarios: Array, events: Array) -> Array:
     """Event x scenario: the part of a draw's key that all exposures share."""
-    out = np.empty((len(events), len(scenarios)), np.uint64)
-    _fill_streams(seed, scenarios, events, out)
-    return out
+    of_seed = mix(np.array([seed], np.uint64) + GOLDEN)
+    return np.asarray(mix(mix(of_seed + scenarios.astype(np.uint64) * GOLDEN) ^ events[:, None]))
 
 
 def uniforms(seed: int, scenarios: Array, event: str, occurrences: int = 1, of: str = "") -> Floats:
     """Scenario x occurrence draws for an event of the whole deal, or `of` one portfolio."""
-    out = np.empty((len(scenarios), occurrences))
-    own = streams(seed, scenarios, np.array([key_of(event)], np.uint64))[0]
-    _fill_uniforms(own, np.uint64(key_of(f"pool {of}")), out)
-    return out
-
-
-@compiled
-def _fill_streams(seed: int, scenarios: Array, events: Array, out: Array) -> None:
-    for s in range(len(scenarios)):
-        scenario = mix(mix(np.uint64(seed) + GOLDEN) + np.uint64(scenarios[s]) * GOLDEN)
-        for e in range(len(events)):
-            out[e, s] = mix(scenario ^ events[e])
-
-
-@compiled
-def _fill_uniforms(own: Array, subject: Bits, out: Floats) -> None:
-    for s in range(len(own)):
-        for occurrence in range(out.shape[1]):
-            out[s, occurrence] = uniform(again(own[s], occurrence), subject)
+    first = streams(seed, scenarios, keys_of([event])).T
+    later = mix(first + np.arange(1, occurrences, dtype=np.uint64) * GOLDEN)
+    return np.asarray(uniform(np.hstack([first, later])[:, :occurrences], keys_of([f"pool {of}"])))

@@ -21,7 +21,7 @@ ALMOST_ONE = 1 - 2.0**-53
 @inlined
 def draw(hazards: Hazards, h: int, i: int, s: int, occurrence: int, purpose: int) -> float:
     """The uniform number of rule h for exposure i in scenario s."""
-    return uniform(again(hazards.streams[h, s], occurrence * PURPOSES + purpose), hazards.risks[i, h].key)
+    return float(uniform(again(hazards.streams[h, s], occurrence * PURPOSES + purpose), hazards.risks[i, h].key))
 
 
 @inlined

@@ -45,8 +45,11 @@ def scratch_for(scenarios: int, rules: int = 0, horizon: int = 0) -> Scratch:
 
 
 @inlined
-def first_events(batch: Batch, rules: Rules, hazards: Hazards, i: int, scratch: Scratch) -> None:
-    """Fill `scratch.when` with the k at which each rule first strikes, and `scratch.first` with the earliest."""
+def first_events(batch: Batch, rules: Rules, hazards: Hazards, i: int, scratch: Scratch, paths: bool | None) -> None:
+    """Fill `scratch.when` with the k at which each rule first strikes, and `scratch.first` with the earliest.
+
+    `paths` may be None if every rule is a hazard.
+    """
     first = scratch.first
     for s in range(len(first)):
         first[s] = NEVER << RULE_BITS
@@ -56,7 +59,7 @@ def first_events(batch: Batch, rules: Rules, hazards: Hazards, i: int, scratch: 
             when[:] = 0
         elif trigger == HAZARD:
             _strike(rules, hazards, h, i, when, scratch)
-        else:
+        elif paths is not None:
             _other_strikes(batch, rules, hazards, h, i, when)
         for s in range(len(when)):
             first[s] = min(first[s], np.uint32(when[s] << RULE_BITS | h))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from peal.core.compiling import inner, prefetch, signed
+from peal.core.compiling import inner, prefetch, signed, unsigned
 from peal.core.frames import Array
 from peal.pool.arrays import DE, EU, NET_LOSS, NEVER, PE, PREPAID, RULE_BITS, Batch
 from peal.pool.kernel.accumulators import Accumulators, close, pay_off, stop_instalments
@@ -54,7 +54,7 @@ def book(
         cause = EU if not loan.touched else DE if loan.behind else PE
         for s in range(len(sums.first)):
             if sums.first[s] < NEVER:
-                close(batch, s, NEVER, cause, 0.0, sums, counts)
+                close(batch, unsigned(s), NEVER, cause, 0.0, sums, counts)
     counts[NET_LOSS] += sums.net_loss[0]
     sums.net_loss[0] = 0.0
 
@@ -65,4 +65,4 @@ def _reprice_until_struck(batch: Batch, i: int, events: Array, sums: Accumulator
     for event in events:
         until[event.s] = min(until[event.s], event.k)
     for s in range(len(until)):
-        sums.first[s], sums.gain[s] = reprice(batch, i, s, until[s], sums)
+        sums.first[s], sums.gain[s] = reprice(batch, i, unsigned(s), until[s], sums)

@@ -6,7 +6,7 @@ from peal.core.compiling import compiled, inlined, prefetch, unsigned
 from peal.core.frames import Array
 from peal.pool.arrays import PE, Batch
 from peal.pool.events.hazards import Hazards
-from peal.pool.events.rules import Rules
+from peal.pool.events.rules import HAZARD, Rules
 from peal.pool.events.sampler import Scratch, first_events, sample, struck_by
 from peal.pool.kernel import balances, terminations
 from peal.pool.kernel.accumulators import Accumulators
@@ -16,9 +16,10 @@ EVERY_RULE = 2**32 - 1
 
 
 def only_terminates(batch: Batch, rules: Rules, sums: Accumulators) -> bool:
-    """Whether `terminations` can book all that may happen to these exposures."""
+    """Whether all that may happen to these exposures comes by their own hazards, and `terminations` can book it."""
+    striking = rules.each[: rules.striking]
     return bool(
-        rules.each["terminates"][: rules.striking].all()
+        np.all(striking["terminates"] & (striking["trigger"] == HAZARD))
         and np.all(terminations.is_plain(batch.loans.view(np.recarray), sums))
     )
 
@@ -39,7 +40,7 @@ def simulate(
     """
     for i in range(len(batch.loans)):
         _fetch_schedule(batch, i + 1)
-        first_events(batch, rules, hazards, i, scratch)
+        first_events(batch, rules, hazards, i, scratch, paths)
         others = (1 << rules.striking) - 1
         if terminations.is_plain(batch.loans[i], sums):
             for h in range(rules.striking):
@@ -59,16 +60,22 @@ def simulate(
 @compiled
 def draw(batch: Batch, rules: Rules, hazards: Hazards, i: int, scratch: Scratch) -> int:
     """The count of exposure i's events in the block, after writing them to `scratch.events`."""
-    first_events(batch, rules, hazards, i, scratch)
+    first_events(batch, rules, hazards, i, scratch, True)
     return sample(batch, rules, hazards, i, EVERY_RULE, scratch)
 
 
 @compiled
-def replay(batch: Batch, events: Array, bounds: Array, sums: Accumulators, counts: Array, scratch: Scratch) -> None:
-    """Book logged events. Those of exposure i are from bounds[i] to bounds[i + 1]."""
+def replay(
+    batch: Batch, events: Array | None, bounds: Array, sums: Accumulators, counts: Array, scratch: Scratch
+) -> None:
+    """Book logged events. Those of exposure i are from bounds[i] to bounds[i + 1].
+
+    `events` is None if all keep to their schedules, as in the base scenario. The ledger is then not even compiled.
+    """
     none = scratch.first[:0]
     for i in range(len(batch.loans)):
-        book(batch, i, none, none, events[bounds[i] : bounds[i + 1]], scratch.state[0], sums, counts[i])
+        if events is not None:
+            book(batch, i, none, none, events[bounds[i] : bounds[i + 1]], scratch.state[0], sums, counts[i])
         if len(sums.on_schedule):
             balances.hold_until_struck(batch, i, sums)
 

@@ -6,7 +6,7 @@ back what the exposure's state at the time allows.
 
 from typing import Any
 
-from peal.core.compiling import inlined, inner, signed
+from peal.core.compiling import inlined, inner, signed, unsigned
 from peal.core.frames import Array
 from peal.pool.arrays import (
     CAPITAL,
@@ -47,7 +47,7 @@ from peal.pool.kernel.instalments import ACCRUED, DUE, interest_of, pay_instalme
 @inlined
 def book_path(batch: Batch, i: int, events: Array, state: Any, sums: Accumulators, counts: Array) -> None:
     """Book one exposure's events in one scenario, and what it pays between them."""
-    s, first = events[0].s, signed(events[0].k)
+    s, first = unsigned(events[0].s), signed(events[0].k)
     if first > batch.horizon:
         return
     _begin(state)
@@ -80,7 +80,7 @@ def _begin(state: Any) -> None:
 
 @inlined
 def _apply(batch: Batch, i: int, k: int, event: Any, state: Any, sums: Accumulators) -> float:
-    s, kind, gain = event.s, event.kind, 0.0
+    s, kind, gain = unsigned(event.s), event.kind, 0.0
     instalment = max(k, state.paying_from) - state.delay  # the next one of the schedule
     size = state.size / growth(batch, i, instalment, state.paying_from - k)  # a moratorium's is not all earned yet
     owed = size * batch.owed[i, min(state.planned or instalment, batch.loans[i].term)]

@@ -62,7 +62,8 @@ class Logged:
         for name in EVENT.names or ():
             events[name] = rows[name]
         bounds = np.searchsorted(rows["loan"], np.arange(len(self.batch.loans) + 1))
-        loops.replay(self.batch, events, bounds, sums, counts, scratch_for(0))
+        on_schedule = not (len(events) or sums.carries)
+        loops.replay(self.batch, None if on_schedule else events, bounds, sums, counts, scratch_for(0))
 
     def events(self, scenarios: Array, economy: Economy) -> pl.DataFrame:
         return self._of(scenarios).drop("loan")
