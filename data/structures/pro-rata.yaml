@@ -9,12 +9,12 @@ waterfall:
     C: {balance: $C, coupon: $junior_coupon}
   accounts: {reserve: $reserve}
   define:
-    target: max(4% * pool, 1% * opening(pool))   # of overcollateralization
+    target: max($target * pool, 1% * opening(pool))   # of overcollateralization
     reserve_target: if(last, 0, min(opening(reserve), notes))
     principal_due: notes - (pool - target)
     full_turbo: $full_turbo   # 1 repays the notes with all spare cash, for assets whose book value is no guide to it
   triggers:
-    heavy_losses: {when: total(defaulted - recovered) > 4% * opening(pool)}
+    heavy_losses: {when: total(defaulted - recovered) > $target * opening(pool)}
     sequential: {when: heavy_losses or pool < 25% * opening(pool)}
   call:
     when: not full_turbo and pool <= 10% * opening(pool) and pool - late + collections + reserve >= 1.02 * notes

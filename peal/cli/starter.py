@@ -23,11 +23,14 @@ from peal.tapes.meanings.tape.standalone import StandaloneTape
 
 # A dearer loan is a riskier one: the illustrative CDR is a share of the pool's rate above a prime one, within limits.
 PRIME_RATE, SHARE_LOST, CDR_LIMITS = 0.04, 0.8, (0.005, 0.2)
-# Of a market structure: as shares of the pool, and of its rate.
-SIZES = {"A": 0.8, "B": 0.1, "C": 0.07, "reserve": 0.01, "whole": 1.0}
-COUPONS = {"senior": 0.55, "mezzanine": 0.7, "junior": 0.9}
+# Of a market structure: as shares of all the notes, and of the pool's yield after losses and the fee.
+SIZES, COUPONS = {"A": 0.825, "B": 0.1, "C": 0.075}, {"senior": 0.68, "mezzanine": 0.85, "junior": 1.1}
+# Its overcollateralization at closing is a multiple of the pool's expected net loss, within limits.
+LOSS_COVER, CUSHION_LIMITS = 1.5, (0.03, 0.5)
+RESERVE, TARGET_STEP = 0.01, 0.01  # of the pool; the target is this much above the closing's
 SCHEMA = "deal.schema.json"
-HIGHEST_RATE, PLAN_RATE, PLAN_ADVANCE = 0.09, 0.05, 0.7
+SERVICING_FEE, HIGHEST_RATE = 0.005, 0.09
+PLAN_YIELD, PLAN_ADVANCE = 0.045, 0.6  # for assets that have no rate
 
 
 def write_deal_for(tape: StandaloneTape, folder: Path) -> Path:
@@ -91,26 +94,41 @@ def with_structure(file: Path, structure: str) -> None:
     """Put a market waterfall, with notes sized to the pool, in place of the design of a deal that was just written."""
     from peal.operations.opening import open_deal
     from peal.pool.schedules.base import base_scenario
+    from peal.studies.starting_terms import net_loss_and_yield
 
     pool, text = open_deal(file), file.read_text(encoding="utf-8")
-    size, rate = pool.capital, totals(pool.exposures)["rate"]
-    planned = bool(TYPES[pool.deal.portfolios[0].type].shape.plan_events)
-    if planned:  # its cash may be far below its balance, and has no rate
-        size, rate = min(size, PLAN_ADVANCE * float(base_scenario(pool)["gross_assets"].sum())), PLAN_RATE
+    size, planned = pool.capital, bool(TYPES[pool.deal.portfolios[0].type].shape.plan_events)
+    if planned:  # its cash may be far below its balance
+        size = min(size, PLAN_ADVANCE * float(base_scenario(pool)["gross_assets"].sum()))
     closing = month_number(pool.deal.closing)
-    terms = {name: f"{share * size:.2f}" for name, share in SIZES.items()}
-    terms |= {f"{name}_coupon": f"{share * min(max(rate, 0), HIGHEST_RATE):.2%}" for name, share in COUPONS.items()}
+    terms = {"whole": f"{size:.2f}", "reserve": f"{RESERVE * size:.2f}", "full_turbo": str(int(planned))}
     terms |= {"issued": f"{month_text(closing + 1)}-25", "first_payment": f"{month_text(closing + 2)}-25"}
-    terms |= {"full_turbo": str(int(planned))}
-    waterfall = Template((FOLDER / "structures" / f"{structure}.yaml").read_text(encoding="utf-8")).substitute(terms)
+    waterfall = Template((FOLDER / "structures" / f"{structure}.yaml").read_text(encoding="utf-8"))
     pool_keys = text[: text.index("\n", text.index("\nscenarios:") + 1)]
-    file.write_text(f"{pool_keys}\n\n{waterfall}", encoding="utf-8")
+
+    def write(loss: float, net_yield: float) -> None:
+        file.write_text(f"{pool_keys}\n\n{waterfall.substitute(terms | _notes(size, loss, net_yield))}", "utf-8")
+
+    write(0, PLAN_YIELD)
+    if not planned and "target" in waterfall.get_identifiers():
+        write(*net_loss_and_yield(open_deal(file)))
+
+
+def _notes(size: float, loss: float, net_yield: float) -> dict[str, str]:
+    """Balances, coupons and the target of overcollateralization, for a pool with this expected loss and yield."""
+    cushion = round(np.clip(LOSS_COVER * loss, *CUSHION_LIMITS), 3)
+    rate = np.clip(net_yield - SERVICING_FEE, 0, HIGHEST_RATE)
+    return (
+        {name: f"{share * (1 - cushion) * size:.2f}" for name, share in SIZES.items()}
+        | {f"{name}_coupon": f"{share * rate:.2%}" for name, share in COUPONS.items()}
+        | {"target": f"{cushion + TARGET_STEP:.1%}"}
+    )
 
 
 def with_yields(file: Path) -> None:
     """Put yields that suit the pool in place of the example's, in a design that was just written for a tape."""
     from peal.operations.opening import open_deal
-    from peal.studies.starting_yields import starting_yields
+    from peal.studies.starting_terms import starting_yields
 
     found, text = None, file.read_text(encoding="utf-8")
     if "\nyields:" not in text:  # its example has prices

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import polars as pl
 
 from peal.core.frames import total
@@ -19,8 +20,9 @@ def issue_prices(
     """Coupon notes cost par, and notes with a target yield what that gives. The others pay for what is left."""
     deal, assets = structure.deal, capital + structure.deal.opening_cash
     if plan := structure.plan:
-        # Nobody pays book value for loans that are planned to bring less.
-        assets = min(assets, float(plan.paid.sum()))
+        # Nobody pays book value for loans that are worth less even if all goes to plan.
+        cash = plan.paid.sum(axis=(0, 1))
+        assets = min(assets, math.fsum(cash / deal.monthly_discount ** np.arange(len(cash))))
         left, shares = max(assets - plan.balance[:, 0].sum(), 0), equity_shares(deal, plan)
         return {
             note: float(plan.held_by(note, plan.balance[:, 0]) + left * shares.get(note, 0))

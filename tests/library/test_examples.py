@@ -1,12 +1,14 @@
 """The shipped examples make sense to a structurer."""
 
+import re
+
 import polars as pl
 import pytest
 
 import peal
 from peal.data import example
 from peal.deal.exposure_types import TYPES
-from tests.deals import SHARED_DATA, loan, needs_real_data, run
+from tests.deals import SHARED_DATA, loan, loans, needs_real_data, run
 
 
 def assert_yields_rise(file):
@@ -24,10 +26,13 @@ def test_expected_yields_rise_down_the_waterfall(name):
     assert 0.02 < assert_yields_rise(example(name))["net_irr"][0] < 0.06
 
 
-@pytest.mark.parametrize("structure", ["sequential", "pro-rata"])
-def test_they_rise_in_a_market_starter(cli, tmp_path, structure):
-    cli("init", "new", "--structure", structure)
-    (file := tmp_path / "new/deal.yaml").write_text(file.read_text().replace("count: 10000", "count: 200"))
+@pytest.mark.parametrize(
+    "flags",
+    [["sequential"], ["pro-rata"], *(pytest.param(["sequential", "--type", k], marks=pytest.mark.slow) for k in TYPES)],
+)
+def test_they_rise_in_a_market_starter(cli, tmp_path, flags):
+    cli("init", "new", "--structure", *flags)
+    (file := tmp_path / "new/deal.yaml").write_text(re.sub(r"count: \d+", "count: 500", file.read_text()))
     assert_yields_rise(file)
 
 
@@ -38,10 +43,22 @@ def test_they_rise_in_a_market_starter(cli, tmp_path, structure):
         pytest.param(SHARED_DATA / "lending-club" / "live_2018.csv", marks=needs_real_data),
     ],
 )
-def test_they_rise_in_a_design_written_for_a_tape(cli, tmp_path, tape):
-    cli("init", "new", "--tape", tape)
+@pytest.mark.parametrize("flags", [[], ["--structure", "sequential"]])
+def test_they_rise_in_a_deal_written_for_a_tape(cli, tmp_path, tape, flags):
+    cli("init", "new", "--tape", tape, *flags)
     (file := tmp_path / "new/deal.yaml").write_text(file.read_text().replace("count: 5000", "count: 1000"))
-    assert_yields_rise(file)
+    assert assert_yields_rise(file)["net_irr"][-1] < 0.35
+
+
+@pytest.mark.parametrize(("rate", "cdr"), [("5%", 0.008), ("14%", 0.08), ("29%", 0.2)])
+def test_a_market_starter_covers_its_pools_loss(cli, tmp_path, rate, cdr):
+    """Bullets of a year, which prepay at 10%. The 40% recovery takes six months, and the deal ends with the loans."""
+    pl.DataFrame(loans(500, rate=rate, term=12, amortization="bullet")).write_csv(tmp_path / "tape.csv")
+    cli("init", "new", "--tape", "tape.csv", "--structure", "sequential")
+    defaults = [(1 - (1 - cdr) ** (1 / 12)) * ((1 - cdr) * 0.9) ** (month / 12) for month in range(12)]
+    loss = sum(defaults) - 0.4 * sum(defaults[:6])
+    notes = sum(note.balance for note in peal.load(tmp_path / "new/deal.yaml").waterfall.notes.values())
+    assert 1 - notes / (500 * 1200) == pytest.approx(max(0.03, 1.5 * loss), abs=0.002)
 
 
 def test_a_pool_that_earns_nothing_gets_no_yields(cli, tmp_path):

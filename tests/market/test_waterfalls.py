@@ -33,6 +33,13 @@ def market(notes=None, pay=({"name": "repay", "principal": ["A"]},), **keys):
     return {"waterfall": terms | {"pay": [*pay, REST]} | keys}
 
 
+@pytest.mark.parametrize(("book", "cost"), [(5000, 1200 / 1.01**12), (900, 900)])
+def test_the_equity_pays_for_a_pool_at_no_more_than_its_present_value(tmp_path, book, cost):
+    tape, plan = [{"exposure_id": "a", "balance": book}], [{"exposure_id": "a", "month": 12, "capital": 1200}]
+    tables = run(tmp_path, tape, pool={"type": "NE"}, plan=plan, inflation="12%", **market({"A": {"balance": 600}}))
+    assert dict(tables["notes"]["position", "price"].rows()) == pytest.approx({"A": 600, "owner": cost - 600})
+
+
 def test_the_standard_formulas_pass_through(tmp_path):
     """The Bond Market Association's example: 9.5% loans, a 9% coupon and 150% PSA, rolled forward here by hand."""
     balance, fees, life = 1e6, 0, 0

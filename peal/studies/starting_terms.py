@@ -1,7 +1,9 @@
-"""Target yields for a design that has none yet, which rise down the waterfall."""
+"""What a trial run says of a new deal: yields for a design, and what a market deal is sized to."""
 
+import polars as pl
 from scipy.optimize import brentq
 
+from peal.core.frames import total
 from peal.features.notes.pricing import price_at
 from peal.pool.model import Pool
 from peal.steps.chain import run_in_memory
@@ -13,8 +15,7 @@ SCENARIOS = 500
 
 def starting_yields(pool: Pool) -> dict[str, float] | None:
     """Those of A and B at which all the notes cost the pool's balance. None if none above the rate on cash would do."""
-    trial = pool.under(yields=None, prices=None).drawing(count=SCENARIOS, sampling="stratified")
-    flows, floor = run_in_memory(Inputs(trial), until="features")["features"], pool.deal.cash_rate
+    flows, floor = _trial(pool.under(yields=None, prices=None), "features"), pool.deal.cash_rate
     cash = {note: flows.filter(position=note)["expected_cash"].to_numpy() for note in pool.deal.positions.notes}
     sold = sum(cash[note].sum() for note in SPREADS) / (sum(each.sum() for each in cash.values()) or 1)
 
@@ -25,3 +26,17 @@ def starting_yields(pool: Pool) -> dict[str, float] | None:
         return None
     spread = brentq(lambda spread: proceeds(spread) - sold * pool.capital, 0, 1)
     return {note: round(floor + SPREADS[note] * spread, 4) for note in ("A", "B")}
+
+
+def net_loss_and_yield(pool: Pool) -> tuple[float, float]:
+    """Expected defaults less recoveries, as a share of the pool; and the annual rate that it earns net of those.
+
+    Its deal must have a waterfall.
+    """
+    mean = _trial(pool, "pool_flows").drop("scenario", "t").select(total(pl.all()) / SCENARIOS).row(0, named=True)
+    loss = mean["defaulted"] - mean["recovered"]
+    return loss / pool.capital, 12 * (mean["interest"] - loss) / mean["balance"]
+
+
+def _trial(pool: Pool, table: str) -> pl.DataFrame:
+    return run_in_memory(Inputs(pool.drawing(count=SCENARIOS, sampling="stratified")), until=table)[table]
