@@ -1,2 +1,1 @@
-load_from:
-  - python_module: peal.pipelines.definitions
+pipelines/workspace.yaml

@@ -1,1 +1,1 @@
-"""A thin Dagster asset for each building block, and the asset checks."""
+"""A thin Dagster asset for each table, with its checks."""

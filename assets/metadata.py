@@ -3,13 +3,15 @@
 import math
 from datetime import date
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import dagster as dg
 import pyarrow.parquet as pq
 
+from peal.core.checks import NOT_APPLICABLE, Check
+from peal.problems import RunError
 from peal.store.files import local
+from peal.store.layout import Partition
 from peal.tables.columns import Table
 
 PREVIEW_ROWS = 10
@@ -28,13 +30,18 @@ def declared(table: Table) -> dict[str, Any]:
     return {"dagster/column_schema": dg.TableSchema(columns)}
 
 
-def measured(table: Table, files: list[Path]) -> dict[str, Any]:
-    """An asset's metadata from its files: rows, bytes, a preview and some totals."""
+def measured(partition: Partition, table: Table, fingerprint: str, checks: list[Check]) -> dict[str, Any]:
+    """An asset's metadata from its files: rows, bytes, a preview and some totals; and the checks that do not apply."""
+    if not (files := partition.files(table.name, fingerprint)):
+        raise RunError(f"{table.name} is missing from the store. Materialize it again")
     parts = [pq.ParquetFile(local(path)) for path in files]
     preview = [
         row for batch in islice(parts[0].iter_batches(PREVIEW_ROWS, use_threads=False), 1) for row in batch.to_pylist()
     ]
     return {
+        "path": dg.MetadataValue.path(str(partition.folder(table.name))),
+        "fingerprint": fingerprint,
+        **{f"check {check.name}": check.detail for check in checks if check.status == NOT_APPLICABLE},
         "dagster/partition_row_count": sum(part.metadata.num_rows for part in parts),
         "bytes": sum(local(path).stat().st_size for path in files),
         "preview": dg.MetadataValue.table(

@@ -4,7 +4,8 @@ import time
 from benchmarks.pools import EVENTS, write_deal
 from benchmarks.timing import command, median_seconds
 from peal.operations.opening import open_deal
-from peal.steps.chain import STEPS, run_in_memory
+from peal.runner.run import Run
+from peal.steps.chain import STEPS
 from peal.steps.inputs import Inputs
 from peal.studies.optimizer.goal import goal_of
 from peal.studies.optimizer.trials import Evaluator
@@ -34,7 +35,7 @@ def stress_grid(folder):
     multiples = [f"x{times}" for times in (0.6, 0.8, 1, 1.2, 1.4)]
     plan = {"grids": {"speeds": {"defaults": multiples, "prepayments": multiples}}}
     inputs = Inputs(open_deal(write_deal(folder, 10_000, 10_000, 72, EVENTS, stress=plan)))
-    tables = run_in_memory(inputs)
+    tables = Run(inputs).frames()
     grid, one = median_seconds(lambda: stress_tables(inputs, tables), lambda: _one_pass(inputs, tables), rounds=3)
     print(f"  {grid:.1f} s against 25 x {one:.2f} s: {grid / one:.1f} passes")
 

@@ -7,7 +7,7 @@ from benchmarks.pools import write_deal
 from benchmarks.timing import command
 from peal.operations.opening import open_deal
 from peal.pipelines.execution import open_instance
-from peal.steps import budget
+from peal.runner import budget
 from peal.store.layout import Store
 
 ROUNDS = 5

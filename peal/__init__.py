@@ -9,35 +9,54 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from peal.core.version import VERSION as __version__
-from peal.problems import InputError
+from peal.problems import InputError, RunError
 
 if TYPE_CHECKING:
-    from peal.library.deals import compare, load, optimize, pay, run, stress
+    from peal.library.deals import compare, load, optimize, pay, prospectus, run, stress
+    from peal.library.prices import price
     from peal.library.querying import connect, sql
-    from peal.library.tapes import calibrate, profile
+    from peal.library.stored import settle, store_run, update
+    from peal.library.tapes import backtest, calibrate, profile
+    from peal.pipelines.location import definitions
 
 __all__ = [
     "InputError",
+    "RunError",
     "__version__",
+    "backtest",
     "calibrate",
     "compare",
     "connect",
+    "definitions",
     "load",
     "optimize",
     "pay",
+    "price",
     "profile",
+    "prospectus",
     "run",
+    "settle",
     "sql",
+    "store_run",
     "stress",
+    "update",
 ]
-_HOMES = {"calibrate": "tapes", "profile": "tapes", "connect": "querying", "sql": "querying"}
+_HOMES = {
+    "library.deals": ("compare", "load", "optimize", "pay", "prospectus", "run", "stress"),
+    "library.prices": ("price",),
+    "library.querying": ("connect", "sql"),
+    "library.stored": ("settle", "store_run", "update"),
+    "library.tapes": ("backtest", "calibrate", "profile"),
+    "pipelines.location": ("definitions",),
+}
 
 
 def __getattr__(name: str) -> Any:
     """A function is imported at its first use, so that `peal --help` loads nothing heavy."""
-    if name not in __all__:
-        raise AttributeError(f"module 'peal' has no attribute {name!r}")
-    return getattr(import_module(f"peal.library.{_HOMES.get(name, 'deals')}"), name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"peal.{module}"), name)
+    raise AttributeError(f"module 'peal' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

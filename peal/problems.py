@@ -30,6 +30,10 @@ class InputError(ValueError):
         return "\n".join(map(str, self.problems))
 
 
+class RunError(RuntimeError):
+    """A run stopped and gave no result, through no fault of its input: a blocking check failed, or a table was lost."""
+
+
 def refusal(file: Path | str, where: str, cause: str, fix: str) -> InputError:
     """The error to raise for a single problem."""
     return InputError(Problem(file, where, cause, fix))

@@ -10,52 +10,71 @@ from uuid import uuid4
 
 import dagster as dg
 
-from peal.core.version import digest
+from peal.assets.location import Location, partition_key
+from peal.core.digests import digest
 from peal.operations.finding import followed_deals
 from peal.operations.stored_deal import StoredDeal
-from peal.pipelines.jobs import PUBLISHING_JOB
-from peal.pipelines.registry import add_partitions, key_of, watched_files
+from peal.pipelines.registry import add_partitions, watched_files
 from peal.problems import InputError
-from peal.store.layout import Store
 
+PUBLISHING_JOB = "publish_deal"
 SETTLE_SECONDS = 2  # a file changed this recently may still be being written
 
 
-@dg.sensor(job_name=PUBLISHING_JOB, default_status=dg.DefaultSensorStatus.RUNNING, minimum_interval_seconds=10)
-def watch_deals(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest]:
-    """Registers new deal files, and runs the months whose report is new or corrected."""
-    store, seen = Store.at(), json.loads(context.cursor or "{}")
-    watched = watched_files()
-    for file in watched:
-        if (signature := _signature(file, {})) and seen.get(f"file {file}") != signature:
-            seen[f"file {file}"] = signature
-            try:
-                StoredDeal.open(store, file).claim()
-            except InputError as error:
-                context.log.error(str(error))
-    add_partitions(context.instance, store)
-    for name, record in followed_deals(store).items():
-        file = Path(record["file"])
-        if (signature := _signature(file, record)) and seen.get(name) != signature:
-            seen[name] = signature
-            yield from _requests(context.instance, context.log, store, file, file in watched)
-    context.update_cursor(json.dumps(seen))
+def watching_sensor(location: Location) -> dg.SensorDefinition:
+    """The sensor `watch_deals`."""
+
+    @dg.sensor(
+        name=location.name("watch_deals"),
+        job_name=location.name(PUBLISHING_JOB),
+        default_status=dg.DefaultSensorStatus.RUNNING,
+        minimum_interval_seconds=10,
+    )
+    def watch_deals(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest]:
+        """Registers new deal files, and runs the months whose report is new or corrected."""
+        store, seen, watched = location.store, json.loads(context.cursor or "{}"), watched_files(location)
+        for file in watched:
+            if (signature := _signature(file, {})) and seen.get(f"file {file}") != signature:
+                seen[f"file {file}"] = signature
+                try:
+                    StoredDeal.open(store, file).claim()
+                except InputError as error:
+                    context.log.error(str(error))
+        add_partitions(context.instance, location)
+        for name, record in followed_deals(store).items():
+            file = Path(record["file"])
+            if (signature := _signature(file, record)) and seen.get(name) != signature:
+                seen[name] = signature
+                yield from _requests(context.instance, context.log, location, file, file in watched)
+        context.update_cursor(json.dumps(seen))
+
+    return watch_deals
 
 
-@dg.schedule(cron_schedule="0 6 21 * *", job_name=PUBLISHING_JOB, default_status=dg.DefaultScheduleStatus.RUNNING)
-def every_month(context: dg.ScheduleEvaluationContext) -> Iterator[dg.RunRequest]:
-    """Runs whatever is still waiting, failed months too, and names the reports that are late."""
-    store, watched = Store.at(), watched_files()
-    for record in followed_deals(store).values():
-        file = Path(record["file"])
-        yield from _requests(context.instance, context.log, store, file, file in watched)
+def monthly_schedule(location: Location) -> dg.ScheduleDefinition:
+    """The schedule `every_month`."""
+
+    @dg.schedule(
+        name=location.name("every_month"),
+        cron_schedule="0 6 21 * *",
+        job_name=location.name(PUBLISHING_JOB),
+        default_status=dg.DefaultScheduleStatus.RUNNING,
+    )
+    def every_month(context: dg.ScheduleEvaluationContext) -> Iterator[dg.RunRequest]:
+        """Runs whatever is still waiting, failed months too, and names the reports that are late."""
+        watched = watched_files(location)
+        for record in followed_deals(location.store).values():
+            file = Path(record["file"])
+            yield from _requests(context.instance, context.log, location, file, file in watched)
+
+    return every_month
 
 
 def _requests(
-    instance: dg.DagsterInstance, log: Logger, store: Store, file: Path, watched: bool
+    instance: dg.DagsterInstance, log: Logger, location: Location, file: Path, watched: bool
 ) -> list[dg.RunRequest]:
     try:
-        stored = StoredDeal.open(store, file)
+        stored = StoredDeal.open(location.store, file)
         deal, stands = stored.deal, stored.closing_stands
         if not (deal.actuals or watched):
             return []
@@ -70,9 +89,9 @@ def _requests(
         log.warning(f"{deal.name}: the report for {found.late[0]} is late; it was due on {found.late[1]}.")
     # A month runs the closing itself if it must. A changed closing leaves every month to run again.
     months = found.pending if stands else sorted({*found.pending, *found.current}) or [deal.closing]
-    add_partitions(instance, store, months)
+    add_partitions(instance, location, months)
     # Dagster skips a run key that it has ever seen, and a report may be put back as it was.
-    return [dg.RunRequest(uuid4().hex, partition_key=key_of(deal.name, month)) for month in months]
+    return [dg.RunRequest(uuid4().hex, partition_key=partition_key(deal.name, month)) for month in months]
 
 
 def _signature(file: Path, record: dict[str, Any]) -> str | None:

@@ -3,7 +3,7 @@
 import os
 import sqlite3
 import sys
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import NoReturn
 
@@ -11,28 +11,40 @@ import dagster as dg
 from filelock import FileLock
 from sqlalchemy.exc import DatabaseError
 
-from peal.assets.run import DealRun, Request
+from peal.assets.location import REQUEST, RUN, WATCH_VARIABLE, Location, Request, partition_key
 from peal.operations.options import Options
+from peal.operations.partitions import stored_run
 from peal.operations.stored_deal import StoredDeal
-from peal.pipelines.history import quick_history
-from peal.pipelines.jobs import JOB, jobs_with
-from peal.pipelines.registry import WATCH_VARIABLE, add_partitions, key_of
-from peal.pipelines.session import Session
+from peal.pipelines.location import JOB, assets_and_jobs
+from peal.pipelines.registry import add_partitions
+from peal.problems import RunError
 from peal.steps.inputs import Inputs
 from peal.store.files import write_whole
 from peal.store.layout import STORE_VARIABLE, Store
 from peal.store.locks import has_died, this_process
 
-SETTINGS = Path(__file__).with_name("dagster.yaml")
+SETTINGS, WORKSPACE = Path(__file__).with_name("dagster.yaml"), Path(__file__).with_name("workspace.yaml")
 PROCESS_TAG = "peal/process"
 UNFINISHED = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
-JOBS = jobs_with(
-    dg.ResourceDefinition.none_resource(), dg.ResourceDefinition.none_resource()
-)  # each call brings its own
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def open_instance(store: Store) -> dg.DagsterInstance:
+class Dagster:
+    """An `Orchestrator` that runs the assets' jobs in this process."""
+
+    def run(self, stored: StoredDeal, inputs: Inputs, options: Options) -> set[str]:
+        with stored_run(stored.store, inputs, options) as run:
+            stored.register()
+            result = _execute(JOB, stored, inputs.as_of, {RUN: run})
+        made = (event.materialization for event in result.get_asset_materialization_events())
+        return {each.asset_key.path[-1] for each in made if each.metadata["reused"].value}
+
+    def study(self, name: str, stored: StoredDeal, as_of: str, options: Options) -> None:
+        request = Request(stored.store, stored.deal.name, as_of, lambda: stored, options)
+        _execute(f"{name}_deal", stored, as_of, {REQUEST: request})
+
+
+def open_instance(store: Store, *more_months: str) -> dg.DagsterInstance:
     """The store's Dagster instance, with a partition for each deal and month."""
     home = store.dagster_home
     home.mkdir(parents=True, exist_ok=True)
@@ -40,7 +52,7 @@ def open_instance(store: Store) -> dg.DagsterInstance:
         if not (home / SETTINGS.name).exists():
             write_whole(home / SETTINGS.name, SETTINGS.read_bytes())
         instance = dg.DagsterInstance.from_config(str(home))
-        add_partitions(instance, store)
+        add_partitions(instance, Location(store_folder=store.root), more_months)
         # A killed command's run would count against the daemon's limit for ever.
         for run in instance.get_runs(dg.RunsFilter(statuses=UNFINISHED)):
             if has_died(run.tags.get(PROCESS_TAG, "")):
@@ -48,48 +60,33 @@ def open_instance(store: Store) -> dg.DagsterInstance:
     return instance
 
 
-def run_study(name: str, stored: StoredDeal, as_of: str, options: Options, session: Session) -> None:
-    """Run a study's job."""
-    request = Request(stored.store, stored.deal.name, as_of, lambda: stored, options)
-    _execute(f"{name}_deal", stored.store, key_of(request.deal, as_of), session, request=request)
+@cache
+def _job(name: str) -> dg.JobDefinition:
+    """Each run brings its own resources."""
+    stand_ins = dict.fromkeys((RUN, REQUEST), dg.ResourceDefinition.none_resource())
+    return assets_and_jobs(Location(), stand_ins).resolve_job_def(name)
 
 
-def materialize(stored: StoredDeal, inputs: Inputs, options: Options, session: Session) -> set[str]:
-    """The tables that were reused, after running the assets of one partition."""
-    run = DealRun.of(inputs, stored.store, options)
-    with run.writer.locked():
-        stored.register()
-        result = _execute(JOB, stored.store, key_of(inputs.deal.name, inputs.as_of), session, run=run)
-    made = (event.materialization for event in result.get_asset_materialization_events())
-    return {each.asset_key.path[-1] for each in made if each.metadata["reused"].value}
-
-
-def _execute(
-    job: str, store: Store, key: dg.MultiPartitionKey, session: Session, **resources: object
-) -> dg.ExecuteInProcessResult:
+def _execute(job: str, stored: StoredDeal, as_of: str, resources: dict[str, object]) -> dg.ExecuteInProcessResult:
+    key, tags = partition_key(stored.deal.name, as_of), {PROCESS_TAG: this_process()}
     try:
-        if store not in session.instances:
-            session.enter_context(quick_history())
-            session.instances[store] = session.enter_context(open_instance(store))
-        with FileLock(store.dagster_home / "lock"):
-            add_partitions(instance := session.instances[store], store, [key.keys_by_dimension["as_of"]])
-        # Dagster asks whether the run's own partition exists some 500 times.
-        instance.has_dynamic_partition = cache(partial(type(instance).has_dynamic_partition, instance))
-        return JOBS.resolve_job_def(job).execute_in_process(
-            QUIET, instance, partition_key=key, resources=resources, tags={PROCESS_TAG: this_process()}
-        )
+        with open_instance(stored.store, as_of) as instance:
+            return _job(job).execute_in_process(QUIET, instance, partition_key=key, resources=resources, tags=tags)
+    except dg.Failure as failure:
+        raise RunError(str(failure)) from None
     except dg.DagsterExecutionInterruptedError:
         raise KeyboardInterrupt from None
     except (DatabaseError, sqlite3.DatabaseError) as error:
-        cause = f"the run history in {store.dagster_home} cannot be written ({getattr(error, 'orig', error)})"
+        cause = f"the run history in {stored.store.dagster_home} cannot be written ({getattr(error, 'orig', error)})"
         raise OSError(f"{cause}. Make room; or, if it is damaged, delete it, which loses no result") from None
 
 
 def serve(store: Store, port: int, watch: Path | None) -> NoReturn:
     """Become the Dagster UI and daemon, on loopback."""
-    os.environ.update({WATCH_VARIABLE: str(watch.absolute())} if watch else {})
+    if watch:
+        os.environ[WATCH_VARIABLE] = str(watch.absolute())
     open_instance(store).dispose()
     settings = {"DAGSTER_HOME": str(store.dagster_home), STORE_VARIABLE: str(store.root)}
     quiet = ["-W", "ignore:Function `dev_command` is superseded"]  # its successor is another package
-    command = [*quiet, "-m", "dagster", "dev", "-m", "peal.pipelines.definitions", "-h", "127.0.0.1", "-p", str(port)]
+    command = [*quiet, "-m", "dagster", "dev", "-w", str(WORKSPACE), "-h", "127.0.0.1", "-p", str(port)]
     os.execve(sys.executable, [sys.executable, *command, "--log-level", "warning"], os.environ | settings)

@@ -2,53 +2,66 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
 
 import dagster as dg
 
-from peal.assets.run import DealRun, Request
+from peal.assets.location import Location, Request
 from peal.operations.options import Options
+from peal.operations.partitions import on_its_closing, stored_run
 from peal.operations.stored_deal import StoredDeal
-from peal.pipelines.launch import on_its_closing
 from peal.pipelines.registry import known_deals
 from peal.problems import InputError
+from peal.runner.run import Run
+from peal.steps.inputs import Inputs
 from peal.store.layout import CLUSTER_VARIABLE, Store
 
 
-@dg.resource(description="The deal of the run's partition, read from its file and checked.")
-def registered_run(context: dg.InitResourceContext) -> Iterator[DealRun]:
-    """The run of the partition, with its lock held. A month's closing is run first, if it must be."""
-    store, name, as_of = _partition_of(context)
-    try:
-        stored, options = _deal_in(store, name), _options()
-        if as_of == stored.deal.closing:
-            inputs = stored.closing_inputs(cluster=options.cluster)
-        else:
-            month = stored.read_month(as_of)
-            on_its_closing(stored, options)
-            inputs = stored.on_contract(month)
-        run = DealRun.of(inputs, store, options)
-    except InputError as error:
-        raise dg.Failure(str(error)) from None
-    with run.writer.locked():
-        yield run
-    stored.review()  # a report may have been replaced meanwhile
+def run_resource(location: Location) -> dg.ResourceDefinition:
+    """The run of the partition, with its lock held."""
+
+    @dg.resource(description="The deal of the run's partition, read from its file and checked.")
+    def deal_run(context: dg.InitResourceContext) -> Iterator[Run]:
+        name, as_of = _partition_of(location, context)
+        with ExitStack() as stack:
+            try:
+                stored = _deal_in(location.store, name)
+                run = stack.enter_context(stored_run(stored.store, _inputs_of(stored, as_of), _options()))
+            except InputError as error:
+                raise dg.Failure(str(error)) from None
+            yield run
+        stored.review()  # a report may have been replaced meanwhile
+
+    return deal_run
 
 
-@dg.resource(description="The deal and month that a study or a report is of.")
-def registered_request(context: dg.InitResourceContext) -> Request:
+def request_resource(location: Location) -> dg.ResourceDefinition:
     """The request of the partition."""
-    store, name, as_of = _partition_of(context)
-    return Request(store, name, as_of, partial(_deal_in, store, name), _options())
+
+    @dg.resource(description="The deal and month that a study or a report is of.")
+    def deal_request(context: dg.InitResourceContext) -> Request:
+        name, as_of = _partition_of(location, context)
+        return Request(location.store, name, as_of, partial(_deal_in, location.store, name), _options())
+
+    return deal_request
 
 
-def _partition_of(context: dg.InitResourceContext) -> tuple[Store, str, str]:
+def _inputs_of(stored: StoredDeal, as_of: str) -> Inputs:
+    """A month's closing is run first, if it must be."""
+    if as_of == stored.deal.closing:
+        return stored.closing_inputs(cluster=_options().cluster)
+    month = stored.read_month(as_of)
+    on_its_closing(stored, _options())
+    return stored.on_contract(month)
+
+
+def _partition_of(location: Location, context: dg.InitResourceContext) -> tuple[str, str]:
     assert context.run is not None
-    store = Store.at()
     name, as_of = (context.run.tags[f"dagster/partition/{dimension}"] for dimension in ("deal", "as_of"))
-    if name not in known_deals(store):
-        raise dg.Failure(f"The store knows no deal {name!r}. Add it with `peal ui DEAL.yaml` or `peal run`.")
-    return store, name, as_of
+    if name not in known_deals(location):
+        raise dg.Failure(f"The store has no file for the deal {name!r}. Add one with `peal ui` or `peal run`.")
+    return name, as_of
 
 
 def _deal_in(store: Store, name: str) -> StoredDeal:

@@ -16,10 +16,8 @@ CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else
 if WORKER:  # the workers fill the cores, and more threads would only fight them
     os.environ.update(NUMBA_NUM_THREADS="1", POLARS_MAX_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
-# These import Polars, which reads those at once.
-from peal.steps.chain import fingerprints, run_in_memory  # noqa: E402
-from peal.steps.terms import terms_of  # noqa: E402
-from tests.deals import ROOT, needs_real_data, store_tables  # noqa: E402
+# It imports Polars, which reads those at once.
+from tests.deals import ROOT, needs_real_data  # noqa: E402
 
 # Shrinking a failed deal would rerun the pipeline for minutes.
 settings.register_profile(
@@ -49,17 +47,9 @@ def own_core(request):
 
 
 @pytest.fixture
-def without_dagster(monkeypatch):
-    """The commands store their months without the seconds that Dagster and the report take, which other tests cover."""
-
-    def materialize(stored, inputs, options):
-        stored.register()
-        tables = run_in_memory(inputs)
-        store_tables(stored.store.root, fingerprints(inputs), terms_of(inputs), tables, inputs.deal.name, inputs.as_of)
-        return set()
-
-    monkeypatch.setattr("peal.pipelines.launch._materialize", materialize)
-    monkeypatch.setattr("peal.cli.updating.publish", lambda store, partition: [store.root])
+def unpublished(monkeypatch):
+    """`peal update` draws no report, which takes longer than a month does. Other tests read the reports."""
+    monkeypatch.setattr("peal.report.publishing.publish", lambda store, partition: [store.root])
 
 
 @dataclass

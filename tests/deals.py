@@ -3,6 +3,7 @@
 import csv
 import subprocess
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,12 @@ import yaml
 
 import peal
 from peal.deal.exposure_types import TYPES
-from peal.steps.chain import fingerprints, run_in_memory
+from peal.library.deals import in_memory
+from peal.library.results import with_partition
+from peal.operations.opening import open_deal
+from peal.operations.options import Options
+from peal.operations.partitions import stored_run
 from peal.steps.inputs import Inputs
-from peal.steps.terms import terms_of
 from peal.store.layout import Store
 from peal.store.writer import Writer
 
@@ -88,23 +92,45 @@ def write_deal(folder, tape=(LOAN,), log=None, count=1, pool=None, plan=None, **
     return folder / "deal.yaml"
 
 
+class OnDemand(Mapping):
+    """A run's tables as `peal.run` gives them, but each is made only once a test reads it."""
+
+    def __init__(self, run):
+        self.run, self.frames = run, {}
+
+    def __getitem__(self, name):
+        if name not in self.frames:
+            self.frames |= with_partition(self.run.inputs, self.run.frames([name]))
+        return self.frames[name]
+
+    def __iter__(self):
+        return iter(self.run)
+
+    def __len__(self):
+        return len(self.run)
+
+
+def tables_of(file, as_of=None):
+    return OnDemand(in_memory(open_deal(file), as_of))
+
+
 def run(folder, *args, **keys):
-    return peal.run(peal.load(write_deal(folder, *args, **keys)))
+    return tables_of(write_deal(folder, *args, **keys))
 
 
 def stored(folder, pool):
-    """Stores a run as the assets do, without the seconds that Dagster takes. Returns the store and the partition."""
-    inputs = Inputs(pool)
-    return store_tables(
-        folder / "store", fingerprints(inputs), terms_of(inputs), run_in_memory(inputs), inputs.deal.name
-    )
+    """Stores a closing with no record of its file. Returns the store and the partition."""
+    store, inputs = Store(folder / "store"), Inputs(pool)
+    with stored_run(store, inputs, Options()) as closing:
+        closing.make()
+    return store, store.partition(inputs.deal.name, inputs.as_of)
 
 
 def store_tables(root, made_from, terms, tables, name="test", as_of=None):
     writer = Writer(Store(root).partition(name, as_of or terms["closing"]), made_from, terms)
     with writer.locked():
         for table, rows in tables.items():
-            writer.publish(table, writer.current(table) or [writer.stage(table, rows)])
+            writer.publish(table, [] if writer.current(table) else [writer.stage(table, rows)], checks=[])
     return Store(root), writer.partition
 
 

@@ -180,7 +180,7 @@ def test_the_backtest_out_of_sample(cli):
     assert re.search(r"\| Fitted on 2007 to 2009 \| ([\d,]+)", MANUAL)[1] in printed
 
 
-def test_the_cron_line_runs(cli, tmp_path, without_dagster):
+def test_the_cron_line_runs(cli, tmp_path, unpublished):
     live_deal(tmp_path / "deals" / "live", ON_TIME[:1])
     for line in lines("crontab"):
         program, *words = line.replace("/srv/", "").split()[5:]

@@ -13,7 +13,7 @@ from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
 from uv import find_uv_bin
 
-from peal.core.version import source_digest
+from peal.core.digests import module_digest
 from tests.deals import ROOT
 
 EXECUTE = """
@@ -80,8 +80,11 @@ def test_python_versions_are_those_of_the_dependencies():
 
 
 def test_install_and_checkout_are_the_same_code(tmp_path):
-    """Or a cluster of one would refuse a command of the other."""
-    assert source_digest(shutil.copytree(ROOT / "peal", tmp_path / "peal")) == source_digest()
+    """Or a cluster of one would refuse a command of the other, and neither would reuse the other's tables."""
+    shutil.copytree(ROOT / "peal", tmp_path / "peal", ignore=shutil.ignore_patterns("*.nb?"))
+    code = "from peal.core.digests import *; print(PACKAGE, module_digest('peal.runner.run'))"
+    said = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert said.split() == [str(tmp_path / "peal"), module_digest("peal.runner.run")]
 
 
 def test_the_demo_deals_need_only_the_short_kernels():

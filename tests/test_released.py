@@ -57,6 +57,7 @@ def python_names():
             yield from (f"python {name} {n} {each}" for n, each in enumerate(inspect.signature(own).parameters, 1))
     yield from (f"python Problem {field.name}" for field in fields(Problem))
     yield from (f"job {job.name}" for job in defs.resolve_all_job_defs() if not job.name.startswith("_"))
+    yield from (f"automation {each.name}" for each in (*defs.sensors, *defs.schedules))
 
 
 def sql_names(store):
@@ -104,7 +105,7 @@ def test_released_store_opens_whole_and_goes_on(cli, tmp_path, number):
     ]
 
 
-def test_live_store_of_format_1_goes_on_with_the_same_payments(cli, tmp_path, without_dagster):
+def test_live_store_of_format_1_goes_on_with_the_same_payments(cli, tmp_path, unpublished):
     shutil.copytree(RELEASED / "format-1", tmp_path, dirs_exist_ok=True)
     first = cli.rows("SELECT position, cents FROM payments WHERE as_of = '2026-02' AND t = 1")
     said = cli("update", "deal.yaml").out

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import io
 import socket
 import sys
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from peal.cli.commands import outputs, paying, studies, tapes
+from peal.cli.commands import live, outputs, paying, studies, tapes
 from peal.cli.options import (
     DealFile,
     DealName,
@@ -22,12 +21,11 @@ from peal.cli.options import (
     TakeOver,
     as_of_text,
     given,
-    name_of,
 )
-from peal.cli.terminal import err, remarks, say, say_problems
-from peal.core.dates import month_text, one_month
+from peal.cli.pipes import outlive_readers
+from peal.cli.terminal import err, next_steps, remarks, say, say_problems
 from peal.core.version import VERSION
-from peal.problems import Findings, InputError, counted, refusal
+from peal.problems import Findings, InputError, RunError, counted, refusal
 from peal.store.layout import CLUSTER_VARIABLE, Store
 
 TASKS = {
@@ -54,6 +52,7 @@ app = typer.Typer(cls=ByTask, no_args_is_help=True, add_completion=False, pretty
 
 app.add_typer(tapes.app)
 app.add_typer(studies.app)
+app.add_typer(live.app)
 app.add_typer(outputs.app)
 app.add_typer(paying.app)
 
@@ -78,11 +77,34 @@ def demo(
     store: StoreFolder = None,
 ) -> None:
     """Run a shipped example on a synthetic tape, and print its results."""
-    from peal.cli.running import run_demo
-
     if ongoing and exposure_type:
         raise refusal("--ongoing", "", "has one example, of consumer loans", "Leave out --type")
-    run_demo(exposure_type, ongoing, store)
+    from peal.cli.listening import printing
+    from peal.cli.views.comparison import show_comparison
+    from peal.cli.views.run import hints_after, show_run, show_update
+    from peal.data import example
+    from peal.operations import studying
+    from peal.operations.running import Ran, open_example, run_deal
+    from peal.operations.updating import catch_up
+    from peal.pipelines.execution import Dagster
+
+    stored, through_assets = (
+        open_example(Store.at(store), "ongoing" if ongoing else exposure_type),
+        printing(through=Dagster()),
+    )
+    if ongoing:
+        show_update(update := catch_up(stored, through_assets))
+        ran = Ran(stored.partition(update.latest), reused_scenarios=False)
+    else:
+        ran = run_deal(stored, None, through_assets)
+    show_run(stored, ran)
+    if not (ongoing or exposure_type):
+        say()
+        say("The paper's design, beside a market deal on the same loans", "bold")
+        show_comparison(studying.compare(stored, [example("market")], False, {}, through_assets))
+    flag = ["--ongoing"] if ongoing else ["--type", exposure_type] if exposure_type else []
+    own_deal = ["init", "my-deal", *flag], "a deal of your own, to edit"
+    next_steps(*hints_after(stored, ran.partition.as_of, store), own_deal)
 
 
 @app.command()
@@ -141,73 +163,29 @@ def run(
         str | None, typer.Option("--name", metavar="NAME", help="Run it as a what-if, under this name.")
     ] = None,
     take_over: TakeOver = False,
+    dagster: Annotated[bool, typer.Option("--dagster", help="Run it through the assets, as a Dagster run.")] = False,
     store: StoreFolder = None,
 ) -> None:
     """Run steps 1 to 9 of a deal, at closing or in a later month; store every table, and print a summary."""
-    from peal.operations.opening import name_in, open_deal
-
-    pool = open_deal(file, given(count=scenarios, seed=seed), name, None if restate else Store.at(store))
-    month = as_of_text(as_of) or pool.deal.closing
-    from peal.cli.running import run_deal
-    from peal.operations.options import Options
+    from peal.cli.listening import printing
+    from peal.cli.views.run import hints_after, show_run
+    from peal.operations.running import run_deal
     from peal.operations.stored_deal import StoredDeal
 
-    stored = StoredDeal(Store.at(store), file, pool, what_if=name is not None and name != name_in(file))
-    if not take_over:
-        stored.refuse_another_owner()
-    if (failed := run_deal(stored, month, store, restate, Options(cluster=cluster, force=force))) and strict:
+    stored = StoredDeal.to_run(Store.at(store), file, given(count=scenarios, seed=seed), name, restate)
+    through = None
+    if dagster:
+        from peal.pipelines.execution import Dagster
+
+        through = Dagster()
+    ran = run_deal(
+        stored, as_of_text(as_of), printing(cluster=cluster, force=force, through=through), restate, take_over
+    )
+    failed = show_run(stored, ran)
+    next_steps(*hints_after(stored, ran.partition.as_of, store))
+    if failed and strict:
         say(f"Failed under --strict: {', '.join(failed)}.", "bold red", err)
         raise typer.Exit(1)
-
-
-@app.command()
-def update(
-    paths: Annotated[
-        list[Path] | None, typer.Argument(metavar="[DEAL.yaml|DIR]...", help="Deals.", show_default="all in the store")
-    ] = None,
-    through: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="Stop after this month.")] = None,
-    take_over: TakeOver = False,
-    store: StoreFolder = None,
-) -> None:
-    """Run every month that has a new or corrected report. Made for cron."""
-    from peal.cli.updating import update_all
-
-    raise typer.Exit(
-        update_all(paths or [], Store.at(store), through and month_text(one_month(through, "--through")), take_over)
-    )
-
-
-@app.command()
-def settle(
-    deal: DealName,
-    as_of: Annotated[str, typer.Option(metavar="YYYY-MM", help="The month of the instruction.")],
-    file: Annotated[
-        Path | None, typer.Option("--file", metavar="FILE", help="Each position and the amount that it was sent.")
-    ] = None,
-    amend: Annotated[bool, typer.Option("--amend", help="Correct a month that is in the ledger already.")] = False,
-    store: StoreFolder = None,
-) -> None:
-    """Record in the ledger what was really paid: the month's instruction, or the amounts in a file."""
-    from peal.cli.updating import settle_month
-    from peal.operations.stored_deal import StoredDeal
-
-    settle_month(StoredDeal.find(Store.at(store), deal), month_text(one_month(as_of, "--as-of")), file, amend)
-
-
-@app.command()
-def prune(
-    deal: DealName,
-    keep: Annotated[int, typer.Option(min=0, metavar="N", help="The latest months that keep their scenarios.")],
-    store: StoreFolder = None,
-) -> None:
-    """Delete the scenario tables of a live deal's old months. Their summaries and reports still work."""
-    from peal.cli.updating import say_pruned
-    from peal.store.pruning import prune
-
-    name = Store.at(store).finished(name_of(deal)).deal
-    say_pruned(name, freed := prune(Store.at(store), name, keep))
-    if not freed:
-        say(f"{name} has nothing to prune.")
 
 
 @app.command()
@@ -257,23 +235,17 @@ def ui(
     serve(Store.at(store), port, watch)
 
 
-def _stops() -> tuple[type[Exception], ...]:
-    """Dagster is slow to import, and only a command that has imported it can raise its Failure."""
-    return (OSError, sys.modules["dagster"].Failure) if "dagster" in sys.modules else (OSError,)
-
-
 def main() -> None:
     """Run the command line. Exits with 2 on bad input, and 1 if a run stopped."""
-    gc.set_threshold(100_000)  # importing Dagster makes a million objects, and the default would walk them many times
+    gc.set_threshold(100_000)  # imports make so many objects that the default would walk them again and again
     atexit.register(gc.freeze)  # spares a last walk of them all
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    outlive_readers()
     try:
         app()
     except InputError as error:
         say(f"Found {counted(len(error.problems), 'problem')}; nothing was changed.", "bold red", err)
         say_problems(error.problems)
         sys.exit(2)
-    except _stops() as error:
+    except (OSError, RunError) as error:
         say(f"Stopped: {str(error).rstrip('.')}. Results that were complete before are as they were.", "bold red", err)
         sys.exit(1)

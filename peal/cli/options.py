@@ -107,15 +107,6 @@ def as_of_text(text: str | None) -> str | None:
     return text and month_text(one_month(text, "--as-of"))
 
 
-def name_of(deal: str) -> str:
-    """The name of a deal that is given by its name, or by its file."""
-    if Path(deal).suffix.lower() not in (".yaml", ".yml") or not Path(deal).is_file():
-        return deal
-    from peal.operations.opening import name_in
-
-    return name_in(Path(deal))
-
-
 def store_flag(folder: str | None) -> list[str]:
     """The words that repeat a --store flag in a suggested command."""
     return ["--store", folder] if folder else []

@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic, register_jitable
 
-from peal.core.version import PACKAGE, digest, source_digest
+from peal.core.digests import module_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,8 +23,7 @@ OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapp
 def compiled(function: Function) -> Function:
     """The function as a kernel that Python calls. It is compiled once, and cached on disk with all that it calls."""
     # Numba's cache sees changes to a function's own file only, and would keep running an old callee.
-    layers = "core", function.__module__.split(".")[1]
-    function.__qualname__ += "_" + digest(*(source_digest(PACKAGE / layer) for layer in layers))
+    function.__qualname__ += "_" + module_digest(function.__module__)
     try:
         return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
     except RuntimeError:  # there is no folder to cache it in

@@ -52,8 +52,9 @@ class Shape:
         return self.moved_by + self.scaled_by
 
 
+OPEN, ENDED = ("current", "late", "defaulted"), ("repaid", "written_off", "closed", "repurchased")  # a loan's statuses
 FLOATING = ("rate_type", "margin", "floor", "cap")
-# When a loan pays, and when its rate moves. The first release read none of these.
+# When a loan pays, and when its rate moves.
 CONTRACT = (
     *("instalment", "day_count", "deferment", "first_payment_date", "capital_plan", "interest_frequency"),
     *("fixed_months", "fixed_until", "later_margin", "reset_months", "periodic_cap"),

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from peal.compat.keys import added
 from peal.deal.exposure_types import TYPES
 from peal.deal.keys.events import DealEvents, PortfolioEvents
 from peal.deal.keys.ongoing import Ongoing
@@ -29,7 +30,6 @@ from peal.deal.values import (
     Section,
     Share,
     ShareByMonth,
-    added,
     one_of,
     or_curve_file,
     or_else,

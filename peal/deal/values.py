@@ -37,11 +37,6 @@ class Section(BaseModel):
         return super().model_copy(update=update, deep=deep)
 
 
-def added(default: Any, **limits: Any) -> Any:
-    """A key that the first release lacked. At its default it is left out of dumps, and so outdates nothing stored."""
-    return Field(default=default, exclude_if=lambda value: value == default, **limits)
-
-
 def written_as(parse: Callable[..., Any], spelling: Callable[[Schema], Schema]) -> BeforeValidator:
     """A validator that takes other spellings of a value. `spelling` gives their JSON Schema from the value's own."""
     SPELLINGS[parse] = spelling

@@ -5,7 +5,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from peal.core.version import digest
+from peal.core.digests import digest
 from peal.deal.model import Component, Deal
 from peal.deal.values import period_name
 from peal.deal.yaml_file import flow

@@ -1,30 +1,34 @@
 """A deal from Python, in memory."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
+from typing import Any, overload
 
 import polars as pl
 
 from peal.core.dates import month_text, one_month
 from peal.core.text import plain
-from peal.deal.keys.reading import Reading
+from peal.deal.keys.reading import Reading, as_list
 from peal.deal.model import Deal
 from peal.deal.validation import validate
-from peal.library.given import Keys, Source, document_of, file_of
+from peal.library.given import Keys, Source, as_written, document_of, file_of
+from peal.library.log import progress, tell
 from peal.library.results import Comparison, Result, Tables, with_partition
-from peal.library.telling import progress, tell
 from peal.operations.opening import open_document, open_waterfall, reopen
-from peal.operations.options import Progress
 from peal.pool.model import Pool
-from peal.problems import Findings, refusal
-from peal.steps.budget import refuse_if_too_large
-from peal.steps.chain import run_in_memory
+from peal.problems import Findings, refusal, suggest
+from peal.runner.budget import refuse_if_too_large
+from peal.runner.run import Progress, Run, checked_study, no_progress
 from peal.steps.inputs import Inputs, read_month
 from peal.structure.market.given import Transfer, pay_flows
 from peal.studies import comparison
+from peal.studies.market_tables import market_tables, with_speeds
 from peal.studies.optimizer.precision import with_count
 from peal.studies.stress.plan import refuse_unsound_plan
-from peal.studies.stress.results import stress_tables
+from peal.studies.stress.results import RUN_TABLES, stress_tables
+from peal.tables import TABLES
 from peal.tapes.meanings.given_flows import read_flows
 
 TRANSFERS = dict(
@@ -49,23 +53,33 @@ def load(path: Keys, tape: Source = None) -> Deal:
     return _pool_of(path, tape).deal
 
 
-def run(deal: Deal | Keys, as_of: str | None = None) -> Result:
-    """Run a deal in memory, and return by name the tables that `peal run` stores.
+@overload
+def run(deal: Deal | Keys, as_of: str | None = None) -> Result: ...
+@overload
+def run(deal: Deal | Keys, as_of: str | None = None, *, tables: str | Sequence[str]) -> Tables: ...
+def run(deal: Deal | Keys, as_of: str | None = None, *, tables: str | Sequence[str] | None = None) -> Tables:
+    """Run a deal in memory, and return by name the tables that `peal run` stores; or only those that `tables` names.
 
     With `as_of`, a month after closing, the closing is run first and the servicer's reports are replayed on it.
     """
+    names = list(TABLES) if tables is None else as_list(tables)
+    for name in names:
+        if name not in TABLES:
+            raise refusal("tables", "", f"{name!r} is not a table of a run", suggest(str(name), TABLES))
     pool = _pool_of(deal)
     with progress(pool.deal.name) as update:
-        return Result(*_ran(pool, as_of, update))
+        month = in_memory(pool, as_of, update)
+        frames = month.frames(names)
+    return Result(month.inputs, frames) if tables is None else Tables(with_partition(month.inputs, frames), names)
 
 
 def stress(deal: Deal | Keys, as_of: str | None = None) -> Tables:
     """Run a deal and its `stress` block in memory, and return by name the tables that `peal stress` stores."""
     refuse_unsound_plan(pool := _pool_of(deal), pool.deal.name)
     with progress(pool.deal.name) as update:
-        inputs, tables = _ran(pool, as_of, update)
-        found = stress_tables(inputs, tables, partial(update, "stress"))
-    return Tables(with_partition(inputs, found), ["stresses", "break_evens"])
+        month = in_memory(pool, as_of, update)
+        found = stress_tables(month.inputs, month.frames(RUN_TABLES), partial(update, "stress"))
+    return _study(month.inputs, found, ["stresses", "break_evens"])
 
 
 def optimize(deal: Deal | Keys) -> Optimum:
@@ -78,7 +92,7 @@ def optimize(deal: Deal | Keys) -> Optimum:
     pool = _pool_of(deal)
     with progress(pool.deal.name) as update:
         found = optimum.optimize(pool, partial(update, "optimize"))
-    return Optimum(found.deal, Tables(with_partition(Inputs(pool), found.tables), ["optimization"]))
+    return Optimum(found.deal, _study(Inputs(pool), found.tables, ["optimization"]))
 
 
 def compare(deal: Deal | Keys, *others: Deal | Keys) -> Comparison:
@@ -88,7 +102,19 @@ def compare(deal: Deal | Keys, *others: Deal | Keys) -> Comparison:
     pool, *rivals = map(_pool_of, (deal, *others))
     with progress(pool.deal.name) as update:
         entrants = comparison.entrants(pool, rivals)
-        return Comparison(Inputs(pool), comparison.compare(entrants, partial(update, "compare")))
+        found = comparison.compare(entrants, partial(update, "compare"))
+    return Comparison(Inputs(pool), checked_study(found, pool.capital))
+
+
+def prospectus(deal: Deal | Keys, **keys: Any) -> Tables:
+    """A market deal's balances, lives and yields by speed, and its first losses: the tables of `peal tables`.
+
+    Keywords take the place of those keys of its `tables` block: cpr, psa or abs, and prices.
+    """
+    pool = with_speeds(_pool_of(deal), as_written(keys), Path("the arguments"))
+    with progress(pool.deal.name) as update:
+        found = market_tables(pool, partial(update, "tables"))
+    return _study(Inputs(pool), found, ["lives", "first_losses"])
 
 
 def pay(deal: Deal | Keys, flows: Source, read: dict[str, str] | None = None) -> pl.DataFrame:
@@ -118,13 +144,15 @@ def _pool_of(deal: Deal | Keys, tape: Source = None) -> Pool:
     return pool
 
 
-def _ran(pool: Pool, as_of: str | None, update: Progress) -> tuple[Inputs, dict[str, pl.DataFrame]]:
-    closing = Inputs(with_count(pool))
-    refuse_if_too_large(closing.pool)
-    month = closing.as_of if as_of is None else month_text(one_month(as_of, "as_of"))
-    later = read_month(closing.pool, month) if month != closing.as_of else None
-    tables = run_in_memory(closing, progress=update)
-    if later is None:
-        return closing, tables
-    later = later.on_contract({name: [frame.lazy()] for name, frame in tables.items()}, "in memory")
-    return later, run_in_memory(later, progress=update)
+def in_memory(pool: Pool, as_of: str | None = None, update: Progress = no_progress) -> Run:
+    """The run of a month, by default the closing. It has made no table yet, unless a month needs its contract."""
+    closing = Run(Inputs(with_count(pool)), progress=update)
+    refuse_if_too_large(closing.inputs.pool)
+    month = pool.deal.closing if as_of is None else month_text(one_month(as_of, "as_of"))
+    if month == pool.deal.closing:
+        return closing
+    return Run(read_month(closing.inputs.pool, month).on_contract(closing.as_closing()), progress=update)
+
+
+def _study(inputs: Inputs, tables: dict[str, pl.DataFrame], shown: list[str]) -> Tables:
+    return Tables(with_partition(inputs, checked_study(tables, inputs.pool.capital)), shown)

@@ -2,8 +2,11 @@
 
 import hashlib
 import io
+import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +15,12 @@ import pyarrow as pa
 from pydantic import BaseModel
 
 from peal.deal.yaml_file import Document, read_yaml
-from peal.problems import Findings, refusal
+from peal.problems import Findings, InputError, Problem, refusal
 from peal.store.files import scratch_folder, write_whole
 
 Source = Any  # a path, or a frame of Polars, pandas, Arrow or DuckDB
 Keys = str | Path | Mapping[str, Any]  # a deal file, or what it would hold
+FLAG = re.compile(r"`[^`]*`|(?<!\S)--(?P<flag>[a-z][a-z-]*)")
 
 
 def document_of(deal: Keys | BaseModel, findings: Findings, name: str = "<deal>") -> Document:
@@ -74,3 +78,24 @@ def _as_polars(frame: Any) -> pl.DataFrame:
     except (ValueError, TypeError, pl.exceptions.PolarsError) as error:
         fix = "Give each column a name of its own, and plain values"
         raise refusal("the data frame", "", f"cannot be read ({error})", fix) from None
+
+
+@contextmanager
+def flags_as_arguments(**renamed: str) -> Iterator[None]:
+    """Reword any InputError that names a command's flags, so that it names the function's arguments."""
+
+    def argument(found: re.Match[str]) -> str:
+        if found["flag"] is None:  # a whole command, which the user may still run
+            return found[0]
+        name = found["flag"].replace("-", "_")
+        return f"`{renamed.get(name, name)}`"
+
+    def reworded(problem: Problem) -> Problem:
+        file = FLAG.sub(argument, problem.file) if isinstance(problem.file, str) else problem.file
+        return replace(problem, file=file, fix=FLAG.sub(argument, problem.fix))
+
+    try:
+        yield
+    except InputError as error:
+        error.problems = [reworded(problem) for problem in error.problems]
+        raise

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from peal.library.telling import tell
+from peal.library.log import tell
 from peal.problems import refusal
 from peal.store.asking import LOOK_AROUND, as_input_errors, left_out, left_out_of, refuse_an_empty_store
 from peal.store.database import Connection, Database
@@ -17,7 +17,11 @@ def sql(query: str, store: str | Path | None = None, **parameters: Any) -> pl.Da
 
     The store is by default $PEAL_STORE, else ./store.
     """
-    database = _opened(store)
+    return rows_of(_opened(store), query, parameters)
+
+
+def rows_of(database: Database, query: str, parameters: dict[str, Any]) -> pl.DataFrame:
+    """A user's query, as a frame."""
     tell(left_out_of(database, query))
     with as_input_errors(LOOK_AROUND):
         return database.ask(query, parameters, _as_frame, everything=True)

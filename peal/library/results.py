@@ -1,22 +1,25 @@
-"""What the library returns: dicts of Polars frames, which a notebook shows as a summary."""
+"""What the library returns: Polars frames by name, which a notebook shows as a summary."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from peal.library.querying import sql
+from peal.library.querying import rows_of
 from peal.problems import listed
 from peal.report import comparison, page
 from peal.report.figures import Figures
 from peal.report.publishing import write_report
 from peal.steps.inputs import Inputs
 from peal.steps.terms import terms_of
+from peal.store.database import Database
 from peal.store.layout import Partition, Store
 from peal.store.writer import Writer
+from peal.tables import TABLES
 
 
 class Tables(dict[str, pl.DataFrame]):
@@ -43,19 +46,17 @@ def with_partition(inputs: Inputs, tables: dict[str, pl.DataFrame]) -> dict[str,
     return {name: frame.select(*partition, pl.all()) for name, frame in tables.items()}
 
 
-class Result(Tables):
-    """A run's tables. Its SQL, summary and report are those of the commands, on a temporary store."""
+class Queried(ABC):
+    """Tables whose SQL, summary and report are those of the commands."""
 
-    _study = ""
-
-    def __init__(self, inputs: Inputs, tables: dict[str, pl.DataFrame]) -> None:
-        super().__init__(with_partition(inputs, tables))
-        self._place, self._terms, self._tables = (inputs.deal.name, inputs.as_of), terms_of(inputs), tables
+    @abstractmethod
+    def _stored(self) -> AbstractContextManager[tuple[Store, Partition]]:
+        """A store that holds them, for as long as the block lasts."""
 
     def sql(self, query: str, **parameters: Any) -> pl.DataFrame:
         """A query's rows, from these tables and the views on them."""
-        with self._stored() as (store, _):
-            return sql(query, store.root, **parameters)
+        with self._stored() as stored:
+            return rows_of(Database(*stored), query, parameters)
 
     def report(self, file: str | Path) -> None:
         """Write the report, as an .html page or an .xlsx workbook. It replaces an earlier report, and no other file."""
@@ -66,6 +67,16 @@ class Result(Tables):
         with self._stored() as stored:
             return page.summary(Figures(*stored))
 
+
+class Result(Queried, Tables):
+    """A run's tables, in memory."""
+
+    _study = ""
+
+    def __init__(self, inputs: Inputs, tables: dict[str, pl.DataFrame]) -> None:
+        super().__init__(with_partition(inputs, tables))
+        self._place, self._terms, self._tables = (inputs.deal.name, inputs.as_of), terms_of(inputs), tables
+
     @contextmanager
     def _stored(self) -> Iterator[tuple[Store, Partition]]:
         with tempfile.TemporaryDirectory(prefix="peal-") as folder:
@@ -74,8 +85,36 @@ class Result(Tables):
             writer = Writer(partition, dict.fromkeys(self._tables, "0"), self._terms)
             with writer.locked():
                 for name, frame in self._tables.items():
-                    writer.publish(name, [writer.stage(name, frame)])
+                    writer.publish(name, [writer.stage(name, frame)], checks=[])
             yield store, partition
+
+
+class StoredResult(Queried, Mapping[str, pl.DataFrame]):
+    """A run's tables in a store. Each is read when it is asked for, as the store then has it."""
+
+    def __init__(self, partition: Partition) -> None:
+        self._partition = partition
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        if name not in TABLES:
+            raise KeyError(name)
+        return self.sql(f"FROM {name}")
+
+    def __contains__(self, name: object) -> bool:
+        return name in TABLES
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(TABLES)
+
+    def __len__(self) -> int:
+        return len(TABLES)
+
+    def __repr__(self) -> str:
+        return f"<{self._partition.deal} as of {self._partition.as_of}, stored in {self._partition.root}>"
+
+    def _stored(self) -> AbstractContextManager[tuple[Store, Partition]]:
+        store = Store(self._partition.root)
+        return nullcontext((store, store.finished(self._partition.deal, self._partition.as_of)))
 
 
 class Comparison(Result):

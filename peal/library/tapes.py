@@ -11,11 +11,12 @@ from peal.core.dates import one_month
 from peal.deal.keys.reading import as_list
 from peal.deal.model import Portfolio, TapeSource
 from peal.deal.validation import validate
-from peal.library.given import Source, document_of, file_of
+from peal.library.given import Source, document_of, file_of, flags_as_arguments
+from peal.library.log import tell
 from peal.library.results import Tables
-from peal.library.telling import tell
 from peal.problems import Findings, refusal
 from peal.studies.calibrate.fit import fit
+from peal.studies.calibrate.history import History
 from peal.studies.calibrate.reading import read_history
 from peal.studies.calibrate.writing import as_yaml, cautions
 from peal.tapes.meanings.tape.profile import concentration, sound_loans, stratifications, totals
@@ -68,15 +69,46 @@ def calibrate(
 
     With a folder of monthly `reports`, the history is the tape before them. Other keywords say how to read it.
     """
-    findings, files = Findings(), [file_of(each) for each in as_list(history)]
-    if not files:
-        raise refusal("history", "", "is empty", "Give a path or a data frame")
-    if len({file.resolve() for file in files}) < len(files):
-        raise refusal("history", "", "one is given twice, and its loans would count twice", "Give each once")
-    sources = [_checked(TapeSource, tape=file, **keys) for file in files]
-    fitted = fit(read_history(sources, as_list(by or ()), Path(reports) if reports else None, findings))
+    findings = Findings()
+    fitted = fit(_history("history", history, by, reports, keys, findings))
     tell([*findings.remarks, *(f"Caution: {each}." for each in cautions(fitted))])
     return Calibration(as_yaml(fitted, as_list(by or ())))
+
+
+@flags_as_arguments(backtest="on")
+def backtest(
+    history: Source | list[Source],
+    on: Source | list[Source],
+    by: str | Sequence[str] = (),
+    reports: str | Path | None = None,
+    on_reports: str | Path | None = None,
+    **keys: Any,
+) -> pl.DataFrame:
+    """Fit a history as `calibrate` does, and test the fit `on` another: predicted and realized cash and losses."""
+    from peal.studies.calibrate.backtest import backtest as backtested  # it needs the kernel, which is slow to import
+
+    findings = Findings()
+    fitted = fit(_history("history", history, by, reports, keys, findings))
+    tested = _history("on", on, by, on_reports, keys, findings)
+    tell([*findings.remarks, *(f"Caution: {each}." for each in cautions(fitted))])
+    return pl.DataFrame(backtested(fitted, tested).rows()).cast({pl.Null: pl.Float64})
+
+
+def _history(
+    argument: str,
+    given: Source | list[Source],
+    by: str | Sequence[str],
+    reports: str | Path | None,
+    keys: dict[str, Any],
+    findings: Findings,
+) -> History:
+    files = [file_of(each) for each in as_list(given)]
+    if not files:
+        raise refusal(argument, "", "is empty", "Give a path or a data frame")
+    if len({file.resolve() for file in files}) < len(files):
+        raise refusal(argument, "", "one is given twice, and its loans would count twice", "Give each once")
+    sources = [_checked(TapeSource, tape=file, **keys) for file in files]
+    return read_history(sources, as_list(by or ()), Path(reports) if reports else None, findings)
 
 
 def _checked(section: type[TapeSource], /, **keys: Any) -> Any:

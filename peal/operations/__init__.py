@@ -1,1 +1,1 @@
-"""A deal in a store, without Dagster: opening it with every check, and what stands or is stale."""
+"""What the commands do, for Python and Dagster too: opening, running, updating and studying a deal in a store."""

@@ -21,3 +21,12 @@ def deal_files(path: Path) -> list[Path]:
 def followed_deals(store: Store) -> dict[str, dict[str, Any]]:
     """The records of the deals that are kept up to date: all but the what-ifs."""
     return {name: record for name, record in store.registered().items() if not record.get("what_if")}
+
+
+def name_of(deal: str) -> str:
+    """The name of a deal that is given by its name, or by its file."""
+    if Path(deal).suffix.lower() not in (".yaml", ".yml") or not Path(deal).is_file():
+        return deal
+    from peal.operations.opening import name_in  # a name alone need not wait for the readers
+
+    return name_in(Path(deal))

@@ -5,8 +5,8 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+from peal.compat.editions import EDITION, KEPT_EDITION, edition_in
 from peal.core.text import plain
-from peal.deal.keys.reading import EDITION
 from peal.deal.model import Deal
 from peal.deal.validation import validate
 from peal.deal.waterfall_rules import waterfall_breaches
@@ -28,14 +28,19 @@ def open_deal(
     A live deal in the `store` is read by the rules that it closed on, since its contract rests on them.
     """
     findings = Findings()
-    document = read_yaml(path.absolute(), findings)
+    return open_in_store(read_yaml(path.absolute(), findings), scenarios or {}, name, store, findings)
+
+
+def open_in_store(
+    document: Document, scenarios: Mapping[str, Any], name: str | None, store: Store | None, findings: Findings
+) -> Pool:
+    """The same from a deal's keys, wherever they came from."""
     if name is not None:
         document.data = {key: value for key, value in document.data.items() if plain(key) != "name"} | {"name": name}
     edition = _edition_closed_on(store, document) if store else EDITION
     if edition < EDITION:
-        kept = "it closed on the first release's reading of its tapes, and keeps it; `peal run --restate` takes today's"
-        findings.remark(path, kept)
-    return open_document(document, scenarios or {}, findings, edition)
+        findings.remark(document.path, KEPT_EDITION)
+    return open_document(document, scenarios, findings, edition)
 
 
 def _edition_closed_on(store: Store, document: Document) -> int:
@@ -49,13 +54,18 @@ def _edition_closed_on(store: Store, document: Document) -> int:
     )
     if not stored or not (deal.actuals or len(stored) > 1 or Ledger(store, deal.name).entries()):
         return EDITION
-    return int(min(stored, key=lambda each: each.as_of).terms.get("edition", 1))
+    return edition_in(min(stored, key=lambda each: each.as_of).terms)
 
 
 def reopen(deal: Deal) -> Pool:
     """The pool of a deal held in Python, which may have been changed since it was loaded."""
+    return open_document(keys_of(deal), {}, Findings())
+
+
+def keys_of(deal: Deal) -> Document:
+    """A deal held in Python, as if it were a file."""
     data = deal.model_dump(mode="json", warnings=False, exclude_none=True)
-    return open_document(Document(Path(f"<deal {deal.name}>").absolute(), data), {}, Findings())
+    return Document(Path(f"<deal {deal.name}>").absolute(), data)
 
 
 def open_waterfall(document: Document, findings: Findings) -> Deal:

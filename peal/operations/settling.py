@@ -18,6 +18,7 @@ OF_THE_MONTH = ("deal", "as_of")  # which a saved instruction has too
 
 
 class Settlement(NamedTuple):
+    payees: list[str]
     sent: Cents
     instructed: Cents | None  # None if the month has no current result
     is_new: bool
@@ -69,7 +70,8 @@ def settle(stored: StoredDeal, as_of: str, file: Path | None, amend: bool) -> Se
     while is_current and as_of > deal.closing and month_text(month) not in reported:
         ledger.record(month_text(month), nothing, f"paid in {as_of}", amend=False)
         month -= 1
-    return Settlement(sent, instructed, is_new, remarks)
+    payees = list(dict.fromkeys([*deal.positions.all, *sent, *(instructed or {})]))
+    return Settlement(payees, sent, instructed, is_new, remarks)
 
 
 def _read_payments(file: Path, stored: StoredDeal, as_of: str, expected: list[str], findings: Findings) -> Cents:

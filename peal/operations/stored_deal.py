@@ -3,6 +3,7 @@
 The store has one record for each deal, which names its file and its current closing. Only `register` writes it.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -10,17 +11,19 @@ from typing import Any
 
 import polars as pl
 
+from peal.compat.stores import account_without_a_ledger, instruction_table
 from peal.core.dates import month_number, month_text
+from peal.core.digests import digest
 from peal.core.frames import HALF_A_CENT, collect
-from peal.core.version import digest
 from peal.deal.model import Deal
 from peal.deal.revisions import revised
 from peal.operations.contract import refuse_a_new_contract
 from peal.operations.opening import name_in, open_deal
 from peal.pool.model import Pool
 from peal.problems import Findings, InputError, Problem, refusal, short_path, suggest
+from peal.runner.fingerprints import fingerprints
 from peal.servicing.report_files import reading_terms, reports_received
-from peal.steps.chain import fingerprints
+from peal.steps.closing import Closing
 from peal.steps.inputs import Inputs, read_month
 from peal.steps.terms import cents_digest, month_basis, same_terms, terms_of
 from peal.store.layout import Partition, Store
@@ -54,10 +57,19 @@ class StoredDeal:
     file: Path
     pool: Pool
     what_if: bool = False  # whether it runs under another name than its file's
+    has_file: bool = True  # a deal that is held in Python has only a label, and gets no record
 
     @classmethod
     def open(cls, store: Store, file: Path) -> "StoredDeal":
         return cls(store, file, open_deal(file, store=store))
+
+    @classmethod
+    def to_run(
+        cls, store: Store, file: Path, scenarios: Mapping[str, int], name: str | None, restate: bool
+    ) -> "StoredDeal":
+        """With these keys of its `scenarios`, and under any other `name`. A restatement reads by today's rules."""
+        pool = open_deal(file, scenarios, name, None if restate else store)
+        return cls(store, file, pool, what_if=name is not None and name != name_in(file))
 
     @classmethod
     def find(cls, store: Store, deal: str) -> "StoredDeal":
@@ -89,6 +101,8 @@ class StoredDeal:
 
     def register(self) -> None:
         """Record this file as the deal's."""
+        if not self.has_file:
+            return
         deal, layout = self.deal, self.deal.ongoing.reports.layout
         # The current closing is the one that standing months rest on, whatever a file says.
         closing = next((each.terms["closing"] for each in self._on_another_closing()), deal.closing)
@@ -107,7 +121,8 @@ class StoredDeal:
         if not self.what_if and record.get("what_if", True):
             self._refuse_a_new_name(known)
         other, of_a_what_if = Path(record.get("file", self.file)), record.get("what_if", False)
-        if not other.is_file() or other.samefile(self.file) or not (of_a_what_if or _is_named(other, name)):
+        is_the_same = self.has_file and other.is_file() and other.samefile(self.file)
+        if not other.is_file() or is_the_same or not (of_a_what_if or _is_named(other, name)):
             return
         if self.ledger.entries() or (not of_a_what_if and (even_a_draft or self._later_months())):
             fix = "Try it under another name with `peal run --name`, or make it the deal's file with --take-over"
@@ -175,7 +190,8 @@ class StoredDeal:
         if month.deal.scenarios.precision is not None:  # it takes the count that the closing found
             month = Inputs(month.pool.drawing(count=self.closing.terms["scenarios"]["count"]), month.month)
         self._keep_instructions()
-        return month.on_contract(stored_tables(self.closing), self.contract, self.ledger.sent(), self.ledger.issued())
+        closing = Closing(stored_tables(self.closing), self.contract, digest(self.closing.record.get("tables")))
+        return month.on_contract(closing, self.ledger.sent(), self.ledger.issued())
 
     def _keep_instructions(self) -> None:
         """Before any is replaced, since it may have been paid. A closing's is only a draft until a month follows."""
@@ -193,6 +209,14 @@ class StoredDeal:
             return Inputs(drawn.pool)
         month = drawn.on_contract(drawn.read_month(as_of))
         return month if terms_of(month)["basis"] == partition.terms["basis"] else None
+
+    def closing_as_drawn(self) -> tuple[Partition, Pool]:
+        """The stored closing, and a pool that draws its scenarios again. Raises InputError if none would."""
+        partition = self.store.finished(self.deal.name, self.deal.closing)
+        pool = self.pool.drawing(**partition.terms["scenarios"])  # the run may have had its own count and seed
+        if partition.record["tables"]["ndm"] != fingerprints(Inputs(pool))["ndm"]:
+            raise refusal(self.file, "", "the deal, its files or PEAL changed after the run", "Run it again")
+        return partition, pool
 
     def review(self) -> Months:
         """Its months by state. Those whose inputs have changed leave SQL, until they are run again.
@@ -251,7 +275,7 @@ class StoredDeal:
 def instruction_of(partition: Partition) -> Cents | None:
     """A stored month's instruction, stale or not, without the payees that get nothing; None if it cannot be read."""
     tables = partition.record.get("tables", {})
-    name = "instructions" if "instructions" in tables else "payments"
+    name = instruction_table(tables)
     paths = partition.files(name, tables[name]) if name in tables else []
     if not paths or partition.damaged(paths, partition.record.get("files", {}).get(name, [])):
         return None
@@ -262,11 +286,9 @@ def instruction_of(partition: Partition) -> Cents | None:
 def _agrees_with(sent: dict[str, Cents], month: Partition) -> bool:
     """Whether a stored month took itself and the earlier ones as the ledger now has them."""
     taken = month.terms.get("account")
-    if not taken:  # the first release stored none
-        taken = {
-            "sent": {month.as_of: cents_digest(instruction_of(month) or {})} if month.as_of in sent else {},
-            "changed": {},
-        }
+    if not taken:
+        instruction = cents_digest(instruction_of(month) or {}) if month.as_of in sent else None
+        taken = account_without_a_ledger(month.as_of, instruction)
     so_far = {each: cents for each, cents in sent.items() if month.terms.get("closing", "") <= each <= month.as_of}
     return all(
         taken["sent"].get(each) == cents_digest(cents) and each not in taken["changed"]

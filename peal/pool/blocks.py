@@ -1,11 +1,17 @@
 """Step 3: the basic inbound blocks."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
-from peal.core.frames import Floats, long, months, wide
+from peal.core.frames import Floats, collect, long, months, wide
+from peal.deal.event_rows import SCHEMA
 from peal.pool.kernel.accumulators import SPLIT
-from peal.pool.scenarios import Wave
+from peal.pool.model import Pool
+from peal.pool.scenarios import Simulator, Wave
+from peal.tables import TABLES
+from peal.tables.schemas import schema
 
 BOOKED = ("losses", "event_recovery", "recovery_cost", "excess_recovery", "fines", "endowment")
 ROUNDING = 1e-12  # of the largest month: what the kernel's running sums can leave where there is nothing
@@ -62,3 +68,11 @@ def pool_flows(wave: Wave, bib: pl.DataFrame, exposures: pl.DataFrame) -> pl.Dat
         "recovered": recovered,
     }
     return long(wave.scenarios, months(width - 1), **flows, balance=balance)
+
+
+def base_flows(pool: Pool, base: pl.DataFrame) -> pl.DataFrame:
+    """`pool_flows` with no event, for a deal with a waterfall; empty for another."""
+    if pool.deal.waterfall is None:
+        return pl.DataFrame(schema=schema(TABLES["base_flows"]))
+    wave = Simulator(replace(pool, event_log=pl.DataFrame(schema=SCHEMA))).simulate(np.array([1]))
+    return pool_flows(wave, collect(basic_blocks(wave, base)), pool.exposures).drop("scenario")

@@ -7,13 +7,18 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from peal.core.digests import module_digest
 from peal.core.frames import Array
-from peal.core.version import source_digest
 from peal.pool.scenarios import Simulator, Wave
 from peal.problems import refusal
 
 PATIENCE = 10  # seconds, for a scheduler to answer and for its first worker
 WAVES_A_WORKER = 2
+
+
+def drawing_code() -> str:
+    """A hash of the code that a worker runs."""
+    return module_digest(__name__)
 
 
 def connect(address: str) -> Any:
@@ -30,11 +35,11 @@ def connect(address: str) -> Any:
         raise refused(f"no scheduler answers at {address} ({error})", "Start one with `dask scheduler`") from None
     try:
         client.wait_for_workers(1, timeout=PATIENCE)
-        codes = client.run(source_digest, on_error="return")
+        codes = client.run(drawing_code, on_error="return")
     except Exception as error:  # a timeout, or a worker that cannot import PEAL
         client.close()
         raise refused(f"it has no worker with PEAL ({error})", "Start one with `dask worker ADDRESS`") from None
-    if others := [worker for worker, code in codes.items() if code != source_digest()]:
+    if others := [worker for worker, code in codes.items() if code != drawing_code()]:
         client.close()
         raise refused(f"the worker {others[0]} has another version of PEAL", "Install this one on every worker")
     return client
@@ -54,7 +59,7 @@ def _waves_on(address: str, simulator: Simulator, only: Array | None) -> Iterato
         ahead: deque[Any] = deque()
         workers = len(client.nthreads())
         for wave in simulator.split(only, at_least=WAVES_A_WORKER * workers):
-            ahead.append(client.submit(_simulate, shared, wave, source_digest(), pure=False))
+            ahead.append(client.submit(_simulate, shared, wave, drawing_code(), pure=False))
             if len(ahead) > workers:
                 yield ahead.popleft().result()
         while ahead:
@@ -62,6 +67,6 @@ def _waves_on(address: str, simulator: Simulator, only: Array | None) -> Iterato
 
 
 def _simulate(simulator: Simulator, wave: Array, code: str) -> Wave:
-    if code != source_digest():  # of a worker that joined later
+    if code != drawing_code():  # of a worker that joined later
         raise refusal("--cluster", "", "a worker has another version of PEAL", "Install this one on it")
     return simulator.simulate(wave)

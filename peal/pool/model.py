@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from peal.compat.keys import without_unused_columns
 from peal.core.frames import Floats
 from peal.deal.exposure_types import CONTRACT_TERMS
 from peal.deal.model import Deal
@@ -41,10 +42,8 @@ class Pool:
     @cached_property
     def digests(self) -> dict[str, str]:
         """Hashes of what was read, not of the files: a tape saved another way changes nothing."""
-        unused = [
-            name for name in CONTRACT_TERMS if self.exposures[name].is_null().all()
-        ]  # as the first release had it
-        frames = {"exposures": self.exposures.drop(unused), "plans": self.plans, "event_log": self.event_log}
+        exposures = without_unused_columns(self.exposures, CONTRACT_TERMS)
+        frames = {"exposures": exposures, "plans": self.plans, "event_log": self.event_log}
         frames |= {"days_late": pl.DataFrame(list(self.days_late.items()), orient="row")} if self.days_late else {}
         return {
             name: hashlib.sha256(b"" if frame is None else frame.write_csv().encode()).hexdigest()

@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
+from peal.compat.editions import EDITION
 from peal.core.dates import month_number
-from peal.deal.keys.reading import EDITION
 from peal.deal.model import Deal, Portfolio, TapeSource
 from peal.deal.regulation_rules import regulation_breaches
 from peal.deal.revisions import ongoing_breaches

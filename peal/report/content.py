@@ -75,7 +75,12 @@ SECTIONS = (
                 "owed nothing, so its risk shows only in its yield. The weighted average life (WAL) and the duration "
                 "are from closing.",
             ),
-            Table("Checks that did not pass", "checks", "name status detail", rows=lambda row: row["status"] != "pass"),
+            Table(
+                "Checks that fail or warn",
+                "checks",
+                "name status detail",
+                rows=lambda row: row["status"] in ("fail", "warn"),
+            ),
             Table("Alerts this month", "alerts", "name severity detail"),
         ),
         heading="Notes and findings",

@@ -42,7 +42,8 @@ def verdict_on(checks: list[Row], alerts: list[Row], legal_tests: list[Row]) -> 
         explained = map(_finding, list(warned.values())[:MOST_EXPLAINED])
         return Verdict("warn", f"No check fails, but the deal has {warnings}", " ".join(explained))
     scope = "The legal tests are among them." if legally_tested else "It asks for no legal test."
-    return Verdict("pass", f"The deal passes all {len(checks)} of its checks.", scope)
+    passed = sum(row["status"] == "pass" for row in checks)
+    return Verdict("pass", f"The deal passes all {passed} of the checks that apply to it.", scope)
 
 
 def _names(names: Iterable[str]) -> str:

@@ -10,9 +10,6 @@ from peal.servicing.notes import Note, of_loans
 ROUNDING = 0.02  # a loan may be this far out, and not be flagged
 DAY_COUNT = 31 / 360 * 12  # the most that a month's interest can be, over a twelfth of a year's
 LOANS_NAMED = 10
-NO_FLAGS = pl.DataFrame(
-    schema={"t": pl.Int32, "exposure_id": pl.String, "issue": pl.String, "amount": pl.Float64, "accepted": pl.String}
-)
 
 c = pl.col
 

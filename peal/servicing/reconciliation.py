@@ -6,19 +6,19 @@ import polars as pl
 
 from peal.core.dates import month_number, month_text
 from peal.core.frames import HALF_A_CENT, total
+from peal.deal.exposure_types import ENDED, OPEN
 from peal.deal.model import Deal
 from peal.problems import counted, listed
 from peal.servicing import explaining
+from peal.servicing.history import FLOWS, RECEIPTS
 from peal.servicing.modifications import with_new_terms, with_own_schedule
 from peal.servicing.monthly_report import OR_ZERO, Report
 from peal.servicing.notes import Note
 from peal.servicing.states import SMALL_SHARE, next_states
 from peal.tapes.meanings.servicer_files import CASH
-from peal.tapes.meanings.tape.status import DAYS_A_MONTH, ENDED, OPEN
+from peal.tapes.meanings.tape.status import DAYS_A_MONTH
 
 WRITE_OFF_SHARE = 0.05  # of its balance: a loan that closes with more unpaid has defaulted
-RECEIPTS = ("collected", "prepaid", "recovered", "repurchased")
-FLOWS = (*RECEIPTS, "recovery_cost", "excess_recovery")
 
 c = pl.col
 

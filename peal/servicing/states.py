@@ -5,9 +5,8 @@ from typing import Any
 import polars as pl
 
 from peal.core.frames import HALF_A_CENT, total
-from peal.deal.exposure_types import TYPES
+from peal.deal.exposure_types import ENDED, TYPES
 from peal.pool.model import Pool
-from peal.tapes.meanings.tape.status import ENDED
 
 SMALL_SHARE = 0.01  # of an instalment: servicers round, and count days
 PLANNED = [name for name, kind in TYPES.items() if kind.shape.plan_events]

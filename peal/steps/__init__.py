@@ -1,1 +1,1 @@
-"""The chain of steps, with their fingerprints and budget."""
+"""The steps of the method, and what they are made from."""

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 import polars as pl
 
 from peal.core.dates import month_number, month_text
-from peal.core.frames import Shards, collect
+from peal.core.frames import collect
 from peal.deal.model import Deal
 from peal.deal.revisions import revised
 from peal.deal.values import MAX_MONTHS
@@ -17,9 +17,11 @@ from peal.features.regulation.loans import reported_sums
 from peal.pool.events.speeds import unreachable_defaults
 from peal.pool.model import Pool
 from peal.problems import Findings, counted, refusal
-from peal.servicing.history import PoolHistory, opening_history, replay, until
+from peal.servicing.history import PoolHistory, opening_history
 from peal.servicing.learning import evidence_of
+from peal.servicing.replay import replay, until
 from peal.servicing.report_files import ReportFile, reports_received
+from peal.steps.closing import Closing
 from peal.structure.interface import Structure
 from peal.structure.structures import CONTRACT, restore
 
@@ -31,15 +33,14 @@ class Month:
     reports: list[ReportFile]
     history: PoolHistory
     to_maturity: PoolHistory  # the same, unless the month is later: scenarios and features end at maturity
-    closing: Mapping[str, Shards] = field(default_factory=dict)  # the closing's tables, which hold the contract
-    contract: str = ""  # their fingerprint
-    account: Account | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
     pool: Pool
     month: Month | None = None  # None at closing
+    closing: Closing = field(default_factory=Closing)
+    account: Account | None = None  # of a later month
 
     @property
     def deal(self) -> Deal:
@@ -59,44 +60,26 @@ class Inputs:
         """What the scenarios start from."""
         return self.month.to_maturity if self.month else opening_history(self.pool)
 
-    def at_closing(self, table: str, own: pl.DataFrame) -> pl.DataFrame:
-        """The closing's table of that name, which at closing is this run's `own`."""
-        return collect(pl.concat(self.month.closing[table])) if self.month else own
-
     @property
-    def agreed_prices(self) -> dict[str, float] | None:
-        """What the notes cost at closing; None while that is being run."""
-        return (
-            dict(collect(pl.concat(self.month.closing["notes"])).select("position", "price").rows())
-            if self.month
-            else None
-        )
+    def reported(self) -> PoolHistory:
+        """The history with the months after maturity too."""
+        return self.month.history if self.month else self.history
 
     def on_contract(
         self,
-        closing: Mapping[str, Shards],
-        fingerprint: str,
+        closing: Closing,
         ledger: Mapping[str, Cents] | None = None,
         issued: Mapping[str, list[Cents]] | None = None,
     ) -> "Inputs":
-        """A month's inputs, completed with the closing's tables and the account. Raises if the bank disagrees."""
-        assert self.month is not None
-        structure = restore(
-            self.deal, {name: collect(pl.concat(closing[name])) for name in CONTRACT if name in closing}
-        )
-        account = account_of(structure, self.month.history, ledger or {}, issued or {})
+        """A month's inputs, completed with the closing and the account. Raises InputError if the bank disagrees."""
+        contract = {name: collect(pl.concat(closing.tables[name])) for name in CONTRACT if name in closing.tables}
+        account = account_of(restore(self.deal, contract), self.reported, ledger or {}, issued or {})
         account.refuse_another_balance()
-        return replace(self, month=replace(self.month, closing=closing, contract=fingerprint, account=account))
+        return replace(self, closing=closing, account=account)
 
     def structure(self, contract: dict[str, pl.DataFrame]) -> Structure:
         """The structure of these tables, with what the reports state."""
-        if not self._structures:  # inputs have one contract, and its structure keeps what it has worked out
-            self._structures.append(restore(self.deal, contract).as_reported(self.pool, self.history))
-        return self._structures[0]
-
-    @cached_property
-    def _structures(self) -> list[Structure]:
-        return []
+        return restore(self.deal, contract).as_reported(self.pool, self.history)
 
 
 def months_after_closing(deal: Deal, as_of: str) -> int:
@@ -113,15 +96,19 @@ def read_month(pool: Pool, as_of: str, cache: Path | None = None) -> Inputs:
     for key, cause, fix in unreachable_defaults(deal, pool.exposures, pool.plans):
         findings.problem(deal.name, f"ongoing.revisions, {'.'.join(key)}", cause, fix)
     findings.stop_if_any()
-    measure = partial(reported_sums, pool)
-    history = to_maturity = replay(pool, reports, measure, cache, findings)
-    if t > pool.maturity:
-        earlier = [each for each in reports if each.t <= pool.maturity]
-        to_maturity = until(replay(pool, earlier, measure, cache, Findings()), pool.maturity, measure)
-    evidence = evidence_of(pool, to_maturity)
-    month = Month(reports, history._replace(evidence=evidence), to_maturity._replace(evidence=evidence))
+    month = month_of(pool, reports, t, cache, findings)
     # A log has whole lives from closing, so from here on the future is sampled.
     return Inputs(replace(pool, deal=deal, event_log=None, remarks=findings.remarks).drawing(file=None), month)
+
+
+def month_of(pool: Pool, reports: list[ReportFile], t: int, cache: Path | None, findings: Findings) -> Month:
+    """What these reports, which end in month t, say of the pool."""
+    history = to_maturity = replay(pool, reports, reported_sums, cache, findings)
+    if t > pool.maturity:
+        earlier = replay(pool, [each for each in reports if each.t <= pool.maturity], reported_sums, cache, Findings())
+        to_maturity = until(pool, earlier, pool.maturity, reported_sums)
+    evidence = evidence_of(pool, to_maturity)
+    return Month(reports, history._replace(evidence=evidence), to_maturity._replace(evidence=evidence))
 
 
 def check_reports(pool: Pool) -> tuple[list[str], str]:
@@ -129,7 +116,7 @@ def check_reports(pool: Pool) -> tuple[list[str], str]:
     findings = Findings()
     reports = reports_received(pool.deal, None, findings)
     with findings.carrying_on():
-        history = replay(pool, reports, partial(reported_sums, pool), None, findings)
+        history = replay(pool, reports, reported_sums, None, findings)
     findings.stop_if_any()
     if not reports:
         return findings.remarks, "It has no servicer report yet."

@@ -1,4 +1,4 @@
-"""Steps 1 to 9 of the method, in order. The library and the Dagster assets both run these, and nothing else."""
+"""Steps 1 to 9 of the method, in order. The runner runs these for the commands, Python and Dagster alike."""
 
 import math
 
@@ -7,6 +7,7 @@ import polars as pl
 
 from peal.core.frames import Floats, Shards, collect, lifetime, means, rows_of, wide
 from peal.core.threads import each_shard
+from peal.deal.model import Deal
 from peal.features import contributions, performance
 from peal.features.appraisal import Appraisal, valuation_of
 from peal.features.expected import expected_of
@@ -16,14 +17,16 @@ from peal.features.notes.outcomes import Lifetimes, PaymentRows, lifetimes_of
 from peal.features.regulation import legal
 from peal.features.regulation.cautions import capital_checks
 from peal.pool.arrays import NET_LOSS
-from peal.pool.blocks import basic_blocks, pool_flows
+from peal.pool.blocks import base_flows, basic_blocks, pool_flows
+from peal.pool.model import Pool
 from peal.pool.scenarios import Wave
 from peal.pool.schedules.base import base_scenario
 from peal.servicing.future import scenarios_of
-from peal.steps.inputs import Inputs
+from peal.servicing.history import PoolHistory
+from peal.steps.closing import Closing
 from peal.steps.step import Tables, Yields, step
 from peal.structure import funds
-from peal.structure.compliance import is_substantial, precision_check, price_check
+from peal.structure.compliance import is_substantial, precision_check, price_check, with_those_that_do_not_apply
 from peal.structure.composite import composite_blocks
 from peal.structure.interface import Structure
 from peal.structure.market.record import lives_of
@@ -33,16 +36,16 @@ from peal.structure.type_checks import type_checks
 
 
 @step("pool", "exposures", contract=True)
-def read_pool(inputs: Inputs) -> Yields:
+def read_pool(pool: Pool) -> Yields:
     """Step 1: the exposures."""
-    yield {"exposures": inputs.pool.exposures}
+    yield {"exposures": pool.exposures}
 
 
 @step("pool", "base", "base_flows", contract=True)
-def schedule_base(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
+def schedule_base(pool: Pool, exposures: pl.DataFrame) -> Yields:
     """Step 3: the base scenario."""
-    base = base_scenario(inputs.pool)
-    yield {"base": base, "base_flows": funds.base_flows(inputs.pool, base)}
+    base = base_scenario(pool)
+    yield {"base": base, "base_flows": base_flows(pool, base)}
 
 
 @step(
@@ -55,19 +58,21 @@ def schedule_base(inputs: Inputs, exposures: pl.DataFrame) -> Yields:
     "performance_by_event",
     first_to_use=("scenarios", "inflation", "events", "dependence"),
 )
-def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFrame, cluster: str | None) -> Yields:
+def simulate_scenarios(
+    pool: Pool, history: PoolHistory, exposures: pl.DataFrame, base: pl.DataFrame, cluster: str | None
+) -> Yields:
     """Steps 2 and 3: the basic inbound blocks, and the exposures' performance."""
 
     def tables_of(shard: Wave) -> Tables:
-        states = performance.performance(shard, exposures, inputs.pool.maturity)
-        bib = collect(basic_blocks(shard, base, inputs.history.now))
-        split = {"pool_flows": pool_flows(shard, bib, exposures)} if inputs.deal.needs_pool_flows else {}
+        states = performance.performance(shard, exposures, pool.maturity)
+        bib = collect(basic_blocks(shard, base, history.now))
+        split = {"pool_flows": pool_flows(shard, bib, exposures)} if pool.deal.needs_pool_flows else {}
         return {"bib": bib, "performance": collect(states)} | split
 
-    count = inputs.deal.scenarios.count
+    count = pool.deal.scenarios.count
     outcome_counts = by_event = np.zeros((), np.int64)
     late_recoveries = late_endowment = 0.0
-    for wave in scenarios_of(inputs.pool, inputs.history, base, cluster=cluster):
+    for wave in scenarios_of(pool, history, base, cluster=cluster):
         outcome_counts, by_event = outcome_counts + wave.outcome_counts, by_event + wave.by_event
         yield from each_shard(tables_of, wave.shards())
         for shard in wave.shards():
@@ -84,27 +89,28 @@ def simulate_scenarios(inputs: Inputs, exposures: pl.DataFrame, base: pl.DataFra
 
 
 @step("pool", "cib")
-def compose_blocks(inputs: Inputs, base: pl.DataFrame, bib: Shards) -> Yields:
+def compose_blocks(base: pl.DataFrame, bib: Shards) -> Yields:
     """Step 4: the composite inbound blocks."""
     for cib in each_shard(lambda shard: collect(composite_blocks(shard, base.lazy())), bib):
         yield {"cib": cib}
 
 
 @step("structure", "tranches", "margin", first_to_use=("tranching",), contract=True)
-def cut_tranches(inputs: Inputs, base: pl.DataFrame, bib: Shards, cib: Shards) -> Yields:
+def cut_tranches(deal: Deal, base: pl.DataFrame, bib: Shards, cib: Shards) -> Yields:
     """Step 4: the loss tranches and their margin."""
-    terms, count = inputs.deal.tranching, inputs.deal.scenarios.count
+    terms, count = deal.tranching, deal.scenarios.count
     table, column = LOSSES[terms.basis]
-    statistics = statistics_of_shards({"bib": bib, "cib": cib}[table], column, inputs.deal, base.height)
+    statistics = statistics_of_shards({"bib": bib, "cib": cib}[table], column, deal, base.height)
     claims = collect(means(bib, ["t"], count, expected_super_senior=pl.col("super_senior"))).drop("t")
     tranches = loss_tranches(statistics.hstack(claims), base)
     losses = lifetime(cib, "total_net_loss", base.height)
-    yield {"tranches": tranches, "margin": substantial_margin(losses, tranches, inputs.deal.scenarios.stratified)}
+    yield {"tranches": tranches, "margin": substantial_margin(losses, tranches, deal.scenarios.stratified)}
 
 
 @step("features", "exposure_risk", "risk_sources")
 def attribute_losses(
-    inputs: Inputs,
+    pool: Pool,
+    history: PoolHistory,
     exposures: pl.DataFrame,
     base: pl.DataFrame,
     bib: Shards,
@@ -113,11 +119,11 @@ def attribute_losses(
 ) -> Yields:
     """Step 9: each exposure's and each source's part of the loss."""
     flows = contributions.lifetime_flows(bib, base)
-    tail = contributions.tail_scenarios(flows, inputs.deal.tranching.alpha)
-    waves = scenarios_of(inputs.pool.under(waterfall=None, design=[]), inputs.history, base, tail, cluster)
+    tail = contributions.tail_scenarios(flows, pool.deal.tranching.alpha)
+    waves = scenarios_of(pool.under(waterfall=None, design=[]), history, base, tail, cluster)
     in_the_tail = sum(wave.outcome_counts[:, NET_LOSS] for wave in waves) / len(tail)
     each = exposures.with_columns(exposure_performance["expected_loss"], tail_loss=in_the_tail)
-    yield {"exposure_risk": each, "risk_sources": contributions.risk_sources(flows, tail, each, inputs.now > 0)}
+    yield {"exposure_risk": each, "risk_sources": contributions.risk_sources(flows, tail, each, history.now > 0)}
 
 
 @step(
@@ -131,9 +137,9 @@ def attribute_losses(
     first_to_use=("positions", "design", "waterfall"),
     contract=True,
 )
-def dimension_structure(inputs: Inputs, base: pl.DataFrame, base_flows: pl.DataFrame, tranches: pl.DataFrame) -> Yields:
+def dimension_structure(deal: Deal, base: pl.DataFrame, base_flows: pl.DataFrame, tranches: pl.DataFrame) -> Yields:
     """Steps 5 to 7: what each component and position is promised."""
-    yield dimension(inputs.deal, base, base_flows, tranches).contract()
+    yield dimension(deal, base, base_flows, tranches).contract()
 
 
 @step(
@@ -141,12 +147,13 @@ def dimension_structure(inputs: Inputs, base: pl.DataFrame, base_flows: pl.DataF
     *("ndm", "net_positions", "note_payments", "note_outcomes", "trigger_outcomes", "deal_outcomes"),
     first_to_use=("reserve", "super_senior", "cash_rate"),
 )
-def pay_waterfall(inputs: Inputs, structure: Structure, bib: Shards, cib: Shards, pool_flows: Shards) -> Yields:
+def pay_waterfall(
+    pool: Pool, history: PoolHistory, structure: Structure, bib: Shards, cib: Shards, pool_flows: Shards
+) -> Yields:
     """Step 8: what each is paid, in every scenario."""
-
-    flows = pool_flows if inputs.deal.needs_pool_flows else [None] * len(bib)
+    flows = pool_flows if pool.deal.needs_pool_flows else [None] * len(bib)
     shards = zip(bib, cib, flows, strict=True)
-    yield from structure.tables(each_shard(lambda own: funds.funds_of(inputs.pool, inputs.history, *own), shards))
+    yield from structure.tables(each_shard(lambda own: funds.funds_of(pool, history, *own), shards))
 
 
 @step(
@@ -155,7 +162,9 @@ def pay_waterfall(inputs: Inputs, structure: Structure, bib: Shards, cib: Shards
     first_to_use=("nominal", "capital", "compliance"),
 )
 def measure_structure(
-    inputs: Inputs,
+    pool: Pool,
+    history: PoolHistory,
+    closing: Closing,
     structure: Structure,
     base: pl.DataFrame,
     exposure_performance: pl.DataFrame,
@@ -165,10 +174,10 @@ def measure_structure(
     net_positions: Shards,
 ) -> Yields:
     """Step 9: the features by month, with regulatory capital and the legal tests."""
-    pool, expected = inputs.pool, expected_of(ndm, net_positions, inputs.deal.scenarios.count)
-    appraisal = Appraisal(pool, inputs.history, base, structure, expected)
+    expected = expected_of(ndm, net_positions, pool.deal.scenarios.count)
+    appraisal = Appraisal(pool, history, base, structure, expected)
     capital = appraisal.capital
-    defaults = inputs.at_closing("exposure_performance", exposure_performance)["defaulted"].to_numpy()
+    defaults = closing.table("exposure_performance", exposure_performance)["defaulted"].to_numpy()
     tests = [
         *appraisal.holding_tests(is_substantial(margin)),
         *legal.pool_tests(pool, defaults, legal.is_tranched(tranches)),
@@ -184,7 +193,9 @@ def measure_structure(
 
 @step("features", "outcomes", "notes", "note_flows", first_to_use=("prices", "yields", "rating_scale"))
 def value_notes(
-    inputs: Inputs,
+    pool: Pool,
+    reported: PoolHistory,
+    closing: Closing,
     structure: Structure,
     base: pl.DataFrame,
     features: pl.DataFrame,
@@ -193,18 +204,18 @@ def value_notes(
     note_outcomes: Shards,
 ) -> Yields:
     """Step 9: each note's value, return and risk over its life."""
-    prices = inputs.agreed_prices or issue_prices(structure, features, component_features, inputs.pool.capital)
-    valuation = valuation_of(structure, features, prices, inputs.now)
-    rows = PaymentRows.of(inputs.deal, rows_of(net_positions, ["t", "position"]))
+    prices = closing.prices or issue_prices(structure, features, component_features, pool.capital)
+    valuation = valuation_of(structure, features, prices, reported.now)
+    rows = PaymentRows.of(pool.deal, rows_of(net_positions, ["t", "position"]))
 
     def valued(n: int) -> tuple[pl.DataFrame, Lifetimes, Floats]:
         paid = collect(net_positions[n].select("scenario", "net", "loss", "residual", cash=CASH))
         scenario, net, loss, residual, cash = (wide(column, len(rows.t)) for column in paid)
         lives = np.zeros((len(net), 0))
-        if inputs.deal.waterfall:
+        if pool.deal.waterfall:
             repaid = collect(note_outcomes[n].select("principal", "life"))
             lives = lives_of(
-                inputs.deal, *(column.to_numpy().reshape(len(net), len(inputs.deal.coupon_notes)) for column in repaid)
+                pool.deal, *(column.to_numpy().reshape(len(net), len(pool.deal.coupon_notes)) for column in repaid)
             )
         own, (net_irr, sensitivity) = lifetimes_of(rows, net, loss, residual, lives), valuation.returns(rows, cash)
         return valuation.outcomes(scenario[:, 0], rows, own, net_irr, math.fsum(base["inbound"])), own, sensitivity
@@ -222,7 +233,8 @@ def value_notes(
 
 @step("features", "checks")
 def check_compliance(
-    inputs: Inputs,
+    pool: Pool,
+    history: PoolHistory,
     structure: Structure,
     base: pl.DataFrame,
     margin: pl.DataFrame,
@@ -235,10 +247,10 @@ def check_compliance(
     checks = [
         *structure.rules(component_features),
         *structure.cautions(base, margin, component_features, deal_outcomes),
-        *type_checks(inputs.deal, inputs.pool.event_log, inputs.pool.exposures),
-        *price_check(inputs.deal, notes, inputs.history.now),
-        *precision_check(inputs.deal, notes),
-        *capital_checks(inputs.pool, inputs.history.now, math.fsum(notes["gross"])),
-        *legal.legal_checks(inputs.deal, compliance),
+        *type_checks(pool.deal, pool.event_log, pool.exposures),
+        *price_check(pool.deal, notes, history.now),
+        *precision_check(pool.deal, notes),
+        *capital_checks(pool, history.now, math.fsum(notes["gross"])),
+        *legal.legal_checks(pool.deal, compliance),
     ]
-    yield {"checks": pl.DataFrame(checks)}
+    yield {"checks": pl.DataFrame(with_those_that_do_not_apply(checks))}

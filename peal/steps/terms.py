@@ -2,7 +2,10 @@
 
 from typing import Any
 
-from peal.core.version import digest
+from peal.compat.editions import edition_in, edition_terms
+from peal.compat.keys import without_later_defaults
+from peal.compat.stores import as_it_would_be_stored, is_within
+from peal.core.digests import digest
 from peal.deal.keys.ongoing import Ongoing
 from peal.deal.model import STUDY_KEYS, Deal, TapeSource
 from peal.features.live.account import Account, Cents
@@ -16,14 +19,12 @@ PATHS: Any = {
     "actuals": True,
     **dict.fromkeys(STUDY_KEYS, True),
 }
-# Keys of `ongoing` that the first release lacked. At their defaults they outdate none of the months that it stored.
-LATER_KEYS = ("frequency", "materiality", "accept", "unread", "learn")
 
 
 def terms_of(inputs: Inputs) -> dict[str, Any]:
     """All that a partition depends on, but the code. The closing does not depend on `ongoing`."""
     terms = inputs.deal.model_dump(mode="json", exclude=PATHS) | {"files": inputs.pool.digests}
-    terms |= {"edition": inputs.deal.edition} if inputs.deal.edition > 1 else {}
+    terms |= edition_terms(inputs.deal.edition)
     if inputs.deal.needs_pool_flows:  # all that the scenarios take from the structure
         terms["pool_flows"] = inputs.pool.maturity
     if inputs.month and inputs.deal.default_after:
@@ -31,7 +32,7 @@ def terms_of(inputs: Inputs) -> dict[str, Any]:
     if inputs.month is None:
         del terms["ongoing"]
         return terms
-    contract, account = inputs.month.contract, inputs.month.account
+    contract, account = inputs.closing.contract, inputs.account
     basis = month_basis(inputs.deal, contract, inputs.month.reports[-1].so_far, reading_terms(inputs.pool))
     return terms | {"contract": contract, "basis": basis, "account": account and _account_terms(account)}
 
@@ -49,21 +50,11 @@ def cents_digest(cents: Cents) -> str:
 
 def same_terms(stored: dict[str, Any], inputs: Inputs) -> bool:
     """Whether these are the stored terms, scenarios apart. A key that an earlier version lacked is at its default."""
-    every = terms_of(inputs) | {"scenarios": stored["scenarios"]}
-    if "nominal" not in stored and every["capital"] and every["capital"]["points"] is None:
-        every["capital"]["points"] = "gross"  # the first release stored this for a deal that gave none
+    every = as_it_would_be_stored(terms_of(inputs) | {"scenarios": stored["scenarios"]}, stored)
     given = inputs.deal.model_dump(
         mode="json", exclude=PATHS | {"ongoing": True, "scenarios": True}, exclude_defaults=True
     )
-    return stored.get("edition", 1) == inputs.deal.edition and _within(stored, every) and _within(given, stored)
-
-
-def _within(part: Any, whole: Any) -> bool:
-    if isinstance(part, dict) and isinstance(whole, dict):
-        return all(key in whole and _within(value, whole[key]) for key, value in part.items())
-    if isinstance(part, list) and isinstance(whole, list):
-        return len(part) == len(whole) and all(map(_within, part, whole))
-    return bool(part == whole)
+    return edition_in(stored) == inputs.deal.edition and is_within(stored, every) and is_within(given, stored)
 
 
 def month_basis(revised: Deal, contract: str, reports: str, reading: dict[str, Any]) -> str:
@@ -71,9 +62,7 @@ def month_basis(revised: Deal, contract: str, reports: str, reading: dict[str, A
     own = revised.model_dump(
         mode="json", include={"ongoing": True, "events": True, "portfolios": {"__all__": {"events"}}}
     )
-    for key in LATER_KEYS:
-        if getattr(revised.ongoing, key) == getattr(Ongoing(), key):
-            del own["ongoing"][key]
+    own["ongoing"] = without_later_defaults(own["ongoing"], Ongoing().model_dump(mode="json"))
     if "layout" in reading:  # by its content, so that its folder may move
         own["ongoing"]["reports"]["layout"] = None
     return digest(contract, reports, own | reading)

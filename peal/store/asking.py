@@ -8,7 +8,7 @@ import duckdb
 
 from peal.problems import listed, refusal, short_path
 from peal.store.database import Database
-from peal.store.layout import Partition
+from peal.store.layout import Partition, Store
 from peal.tables import EVERY_TABLE, STUDIES
 
 LOOK_AROUND = '"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one'
@@ -36,6 +36,15 @@ def superseded(partition: Partition) -> Iterator[str]:
     if partition.pending.exists():
         which = f"{partition.deal} as of {partition.as_of}"
         yield f"A later run of {which} has not finished; this is the last complete one."
+
+
+def newer_than(partition: Partition, is_the_default: bool) -> Iterator[str]:
+    """A sentence for each reason why whoever reads this result may have expected a newer one."""
+    yield from superseded(partition)
+    if is_the_default:
+        every = Store(partition.root).partitions(deal=partition.deal)
+        if months := [each.as_of for each in every if each.as_of > partition.as_of and each.stale]:
+            yield f"This is as of {partition.as_of}, since later months are withdrawn: {listed(months, 3)}."
 
 
 def left_out_of(database: Database, query: str | None) -> Iterator[str]:

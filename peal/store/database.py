@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import duckdb
 
-from peal.core.version import digest
+from peal.compat.stores import rests_on_all_terms
 from peal.problems import refusal
 from peal.store.files import bucket_of, scratch_folder
 from peal.store.layout import Partition, Store
@@ -200,10 +200,8 @@ def _still_applies(study: Partition, store: Store) -> bool:
     run = store.partition(study.deal, study.as_of)
     if not (study.terms and run.manifest.exists()):
         return not run.stale
-    # The first stores of format 1 have the digest of all the terms, whatever the study.
-    return not run.stale and bool(
-        {digest(run.terms), study.terms_digest(run.terms)} & {*study.terms.get("rests_on", [])}
-    )
+    is_of_the_run = study.terms_digest(run.terms) in study.terms.get("rests_on", [])
+    return not run.stale and (is_of_the_run or rests_on_all_terms(study.terms, run.terms))
 
 
 def quoted(text: str) -> str:

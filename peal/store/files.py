@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
-from peal.core.version import digest
+from peal.core.digests import digest
 from peal.problems import refusal
 
 ABSENT = ""  # the version of an object that does not exist

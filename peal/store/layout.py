@@ -2,7 +2,7 @@
 
 A file is named <fingerprint>-<n>-of-<count>.parquet, so a listing shows whether a table is whole and
 what it was made from. A partition's manifest is written last, and names the fingerprint of each table
-and the size and checksum of each file.
+and the size and checksum of each file. It also holds the results of each table's checks.
 """
 
 import json
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from peal.core.version import digest
+from peal.core.digests import digest
 from peal.problems import Problem, listed, refusal, short_path, suggest
 from peal.store.files import bucket_of, bucket_path, checksum, listing, read_whole, version_of, write_whole
 from peal.store.locks import lock
@@ -140,7 +140,7 @@ class Partition:
     def is_current(self, fingerprints: dict[str, str]) -> bool:
         """Whether it is the finished result of these inputs, with every byte as it was written."""
         record, files = self.record, self.complete_files()
-        if not files or record.get("tables") != fingerprints or "files" not in record or self.pending.exists():
+        if not files or record.get("tables") != fingerprints or self.pending.exists():
             return False
         return not any(
             self.damaged(paths, record["files"].get(table, []), thorough=True) for table, paths in files.items()

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from peal.core.version import digest
+from peal.core.digests import digest
 from peal.problems import refusal
 from peal.store.files import ABSENT, listing
 from peal.store.layout import Store, read_record, write_record

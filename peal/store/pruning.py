@@ -4,6 +4,7 @@ import tempfile
 import zlib
 from pathlib import Path
 
+from peal.problems import listed
 from peal.store import files
 from peal.store.database import KEPT_VIEWS, PRUNABLE, Database, tables_under
 from peal.store.layout import Partition, Store, write_record
@@ -18,6 +19,13 @@ def prune(store: Store, deal: str, keep: int, but: str = "") -> dict[str, int]:
     return {month: size for month, size in freed.items() if size}
 
 
+def pruned_in_words(deal: str, freed: dict[str, int]) -> str:
+    """A sentence on what `prune` did."""
+    if not freed:
+        return f"{deal} has nothing to prune."
+    return f"Pruned the scenarios of {deal} as of {listed(freed, 4)}, which freed {sum(freed.values()) / 1e6:,.1f} MB."
+
+
 def _prune(store: Store, partition: Partition) -> int:
     """The manifest lets go of the tables before they are deleted, so a kill leaves at worst files for the next time."""
     with lock(partition.home / "lock") as confirm_lock:
@@ -26,7 +34,7 @@ def _prune(store: Store, partition: Partition) -> int:
             return 0
         if going := sorted(PRUNABLE & record["tables"].keys()):
             kept = _keep_summaries(Database(store, partition), partition)
-            for key in ("tables", "files"):
+            for key in ("tables", "files", "checks"):
                 record[key] = {table: own for table, own in record.get(key, {}).items() if table not in going}
             confirm_lock()
             write_record(partition.manifest, version, **record | {"pruned": going, "kept": kept})

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from peal.core.version import PACKAGE
+from peal.core.digests import PACKAGE
 
 SQL = PACKAGE / "sql"  # never imported, since `peal.sql` is a function
 PARAMETER = re.compile(r"(?m)^-- \$(\w+) = (\S+): (.*)")

@@ -15,9 +15,11 @@ from typing import Any
 
 import polars as pl
 
-from peal.core.frames import Shards
+from peal.core.digests import digest
+from peal.core.frames import Row, Shards
 from peal.core.threads import on_threads
-from peal.core.version import VERSION, digest
+from peal.core.version import VERSION
+from peal.problems import RunError, listed
 from peal.store import files
 from peal.store.layout import FORMAT, Partition, file_name, read_record, write_record
 from peal.store.locks import lock
@@ -43,7 +45,9 @@ class Writer:
     terms: dict[str, Any]
     _staged: dict[str, list[list[int]]] = field(default_factory=dict)  # each file's size, checksum and time
     _done: dict[str, list[list[int]]] = field(default_factory=dict)  # likewise, of the tables that are current
+    _checks: dict[str, list[Row]] = field(default_factory=dict)  # their results
     _replacing: bool = False  # whether a complete result stands
+    _committed: bool = False
     _version: str = files.ABSENT  # of the manifest that it is to replace
     _confirm_lock: Callable[[], None] = lambda: None
     _syncer: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1))
@@ -67,17 +71,23 @@ class Writer:
             try:
                 self._settle(manifest.get("tables", {}))
                 self._replacing = bool(partition.complete_files())
-                self._done = {
-                    table: checksums
-                    for record in (manifest, pending)
-                    for table, checksums in record.get("files", {}).items()
-                    if record["tables"].get(table) == self.fingerprints.get(table)
-                    and (found := self._found(table))
-                    and not partition.damaged(found, checksums, thorough=True)
-                }
+                for record in (manifest, pending):
+                    self._reuse(record)
                 yield
             finally:
                 files.remove(self._staging)
+
+    def _reuse(self, record: dict[str, Any]) -> None:
+        """Take a record's tables as done, if they were checked, and are current and undamaged."""
+        for table, checks in record.get("checks", {}).items():
+            is_current = record["tables"].get(table) == self.fingerprints.get(table)
+            found = self._found(table) if is_current else []
+            if found and not self.partition.damaged(found, record["files"][table], thorough=True):
+                self._done[table], self._checks[table] = record["files"][table], checks
+
+    def checks_of(self, table: str) -> list[Row] | None:
+        """The results that a current table was stored with; None if there is no such table."""
+        return self._checks.get(table)
 
     def current(self, table: str) -> list[Path]:
         """The stored files, if they were made from the present inputs and are as they were written."""
@@ -103,33 +113,46 @@ class Writer:
             self._syncing.append(self._syncer.submit(files.sync, path))
         return path
 
-    def publish(self, table: str, paths: list[Path]) -> None:
-        """Of staged files, or of current ones. The last table to arrive completes the partition."""
-        partition = self.partition
+    def unstage(self, table: str) -> None:
+        self._staged.pop(table, None)
+        files.remove(self._staging / table)
+
+    def publish(self, table: str, staged: list[Path], checks: list[Row]) -> None:
+        """Of these files; with none, of its current ones. The last table to arrive completes the partition."""
         while self._syncing:  # Linux reports a failed write once, so a later sync would not
             self._syncing.pop().result()
-        self._confirm_lock()
-        if paths[0].parent == self._staging / table:
-            for number, path in enumerate(paths, start=1):
-                path.rename(path.with_name(file_name(self.fingerprints[table], number, len(paths))))
-            target = partition.ready(table) if self._replacing else partition.folder(table)
-            files.replace_folder(paths[0].parent, target, self._staging)
-            self._done[table] = self._staged[table]
+        if staged:
+            self._confirm_lock()
+            for number, path in enumerate(staged, start=1):
+                path.rename(path.with_name(file_name(self.fingerprints[table], number, len(staged))))
+            target = self.partition.ready(table) if self._replacing else self.partition.folder(table)
+            files.replace_folder(staged[0].parent, target, self._staging)
+            self._done[table], self._checks[table] = self._staged[table], checks
             self._note_progress()
-        if self._done.keys() == self.fingerprints.keys():
-            record = {"version": VERSION, "tables": self.fingerprints, "files": self._done}
-            record |= {"basis": self.terms.get("basis"), "terms": self.terms}  # type: ignore[dict-item]
-            if read_record(partition.manifest) != {"format": FORMAT, **record}:
-                self._sync([path for table in self._done for path in self._found(table)])
-                self._confirm_lock()
-                if not partition.study:
-                    partition.supersede_report()
-                write_record(partition.manifest, self._version, **record)
-                self._version = files.version_of(partition.manifest)
-            self._settle(self.fingerprints)
-            files.remove(partition.ready(""))
-            files.remove(partition.kept("").parent)
-            partition.pending.unlink(missing_ok=True)
+        if self._done.keys() == self.fingerprints.keys() and (staged or not self._committed):
+            self._commit()
+
+    def _commit(self) -> None:
+        partition = self.partition
+        record = {"version": VERSION, **self._contents(), "basis": self.terms.get("basis"), "terms": self.terms}
+        if read_record(partition.manifest) != {"format": FORMAT, **record}:
+            found = {table: self._found(table) for table in self._done}
+            if lost := [table for table, paths in found.items() if not paths]:
+                raise RunError(f"{listed(lost)} is missing, though this run stored it. Run it again")
+            self._sync([path for paths in found.values() for path in paths])
+            self._confirm_lock()
+            if not partition.study:
+                partition.supersede_report()
+            write_record(partition.manifest, self._version, **record)
+            self._version = files.version_of(partition.manifest)
+        self._settle(self.fingerprints)
+        files.remove(partition.ready(""))
+        files.remove(partition.kept("").parent)
+        partition.pending.unlink(missing_ok=True)
+        self._committed = True
+
+    def _contents(self) -> dict[str, Any]:
+        return {"tables": self.fingerprints, "files": self._done, "checks": self._checks}
 
     def _sync(self, paths: list[Path]) -> None:
         """These, and every folder from the store's down to them."""
@@ -140,7 +163,7 @@ class Writer:
 
     def _note_progress(self) -> None:
         """So that readers know that a run has begun, and the next one what it may reuse."""
-        content = json.dumps({"format": FORMAT, "tables": self.fingerprints, "files": self._done})
+        content = json.dumps({"format": FORMAT, **self._contents()})
         files.write_whole(self.partition.pending, content, durable=False)
 
     def _settle(self, fingerprints: dict[str, str]) -> None:

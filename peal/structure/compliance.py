@@ -3,26 +3,22 @@
 import math
 from collections.abc import Callable, Iterable
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
+from peal.core.checks import Check, not_applicable
 from peal.core.frames import HALF_A_CENT
 from peal.deal.model import Component, Deal
 from peal.deal.values import PERIOD_NAMES
 from peal.problems import counted, listed
 
 RATIO_TOLERANCE = 1e-9
+ONE_RANK = "the notes are paid from fewer than two components"
 CAN_FAIL = ("vertical_rule", "multiple_rule", "horizontal_rule", "g_check", "subordination")
-CAN_WARN = ("substantial_margin", "uncovered_costs", "endowment_use", "event_types", "mixed_types")
+OF_A_DESIGN = (*CAN_FAIL, "substantial_margin", "uncovered_costs", "endowment_use", "cva_crossings")
 OF_A_WATERFALL = ("loans_at_maturity", "call_repays", "residual_after_notes", "notes_are_paid", "base_loss")
-OF_EVERY_RUN = (*CAN_FAIL, *CAN_WARN, "cva_crossings", *OF_A_WATERFALL)  # as asset checks; a structure has its own
-
-
-class Check(NamedTuple):
-    name: str
-    status: str
-    detail: str
+OF_EVERY_RUN = (*OF_A_DESIGN, *OF_A_WATERFALL, "event_types", "mixed_types")
 
 
 def verdict(name: str, breaches: list[str], fine: str) -> Check:
@@ -30,6 +26,17 @@ def verdict(name: str, breaches: list[str], fine: str) -> Check:
     if not breaches:
         return Check(name, "pass", fine)
     return Check(name, "fail" if name in CAN_FAIL else "warn", "; ".join(breaches))
+
+
+def with_those_that_do_not_apply(checks: list[Check]) -> list[Check]:
+    """These, and a line for each check of the other kind of structure."""
+    made = {check.name for check in checks}
+    return checks + [
+        not_applicable(name, f"it is a check of a `{kind}`")
+        for kind, names in (("design", OF_A_DESIGN), ("waterfall", OF_A_WATERFALL))
+        for name in names
+        if name not in made
+    ]
 
 
 def _periods(component: Component) -> list[float]:
@@ -93,8 +100,10 @@ def _note_neighbours(deal: Deal, components: pl.DataFrame) -> list[tuple[pl.Data
 
 def subordination(deal: Deal, components: pl.DataFrame) -> Check:
     """On dates when both have something due, a senior's <arrears> / gross due so far is at most its junior's."""
-    breaches = []
-    for senior, junior in _note_neighbours(deal, components):
+    breaches, neighbours = [], _note_neighbours(deal, components)
+    if not neighbours:
+        return not_applicable("subordination", ONE_RANK)
+    for senior, junior in neighbours:
         both_due = (senior["gross"] > HALF_A_CENT) & (junior["gross"] > HALF_A_CENT)
         ours, theirs = senior["arrears_ratio"], junior["arrears_ratio"]
         if len(months := senior["t"].filter(both_due & (ours > theirs + RATIO_TOLERANCE))):
@@ -108,12 +117,17 @@ def subordination(deal: Deal, components: pl.DataFrame) -> Check:
 
 def cva_crossings(deal: Deal, components: pl.DataFrame) -> Check:
     """The paper's test read literally. Sound designs cross too, so this only informs."""
+    neighbours = _note_neighbours(deal, components)
+    if not neighbours:
+        return not_applicable("cva_crossings", ONE_RANK)
     crossings = [
         f"{senior['component'][0]} is above {junior['component'][0]} in {counted(int(months), 'month')}"
-        for senior, junior in _note_neighbours(deal, components)
+        for senior, junior in neighbours
         if (months := (senior["cva"] > junior["cva"] + RATIO_TOLERANCE).sum())
     ]
-    return Check("cva_crossings", "pass", f"for information: {'; '.join(crossings) or 'no CVA lines cross'}")
+    if crossings:
+        return Check("cva_crossings", "info", f"for information: {'; '.join(crossings)}")
+    return Check("cva_crossings", "pass", "no CVA lines cross")
 
 
 def is_substantial(margin: pl.DataFrame) -> bool:
@@ -182,8 +196,9 @@ def uncovered_costs(gdm: pl.DataFrame) -> Check:
 
 def endowment_use(deal: Deal, base: pl.DataFrame, slices: pl.DataFrame) -> Check:
     """The check that costs take each month's endowment. What they leave goes to the notes, and protects nobody."""
+    if not deal.endowment:
+        return not_applicable("endowment_use", "the deal has no endowment")
     costs = slices.filter(pl.col("position").is_in(deal.positions.costs)).group_by("t").agg(pl.col("accrued").sum())
     spare = math.fsum((base["endowment"] - costs.sort("t")["accrued"]).clip(0))
     breach = f"no cost takes {spare:,.2f} of the endowment, so the senior notes do; `reserve` holds cash for later"
-    fine = "costs take all of the endowment" if deal.endowment else "there is no endowment"
-    return verdict("endowment_use", [breach] * (spare > HALF_A_CENT), fine)
+    return verdict("endowment_use", [breach] * (spare > HALF_A_CENT), "costs take all of the endowment")

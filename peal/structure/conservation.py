@@ -1,97 +1,84 @@
-"""Identities that hold in any correct run. A breach is a fault in the engine, never in the deal."""
+"""Identities that hold in any correct run. A breach is a fault in the engine, never in the deal.
+
+Each function gives the largest difference beyond rounding, in money, and 0 if there is none.
+"""
 
 import math
-from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from peal.core.frames import Shards, collect
-from peal.core.threads import each_shard
+from peal.core.compiling import compiled, read_only
+from peal.core.frames import Array, Floats
 from peal.deal.market.keys import Waterfall
-from peal.deal.model import SUPER_SENIOR, Deal
-from peal.structure.waterfall import cash_rates
+from peal.deal.model import Deal
 
 ABSOLUTE, RELATIVE = 1e-6, 1e-9
+ENDING = ("t", "collected", "call_price")  # of `deal_outcomes`
 
 
-def _gap(left: pl.Series, right: pl.Series, turnover: pl.Series | float = 0.0) -> float:
-    """The largest difference beyond rounding, or 0."""
-    difference = (left - right).abs().fill_nan(math.inf).fill_null(math.inf)
-    rounding = ABSOLUTE + RELATIVE * (left.abs() + turnover).fill_nan(0).fill_null(0)
-    return float(difference.filter(difference > rounding).to_numpy().max(initial=0.0))
+class Cash(NamedTuple):
+    """What came in and what went out, in some scenarios. Each array has a row for each."""
+
+    available_funds: Floats  # by month
+    net: Floats  # by row of `ndm`
+    position_net: Floats  # by row of `net_positions`
+    residual: Floats  # likewise
+    ending: Floats  # ENDING, for a structure that may end before its maturity
 
 
-def gross_gap(base: pl.DataFrame, gross: pl.DataFrame) -> float:
-    """By how much money, beyond rounding, the gross amounts miss sum ICF."""
-    return _gap(pl.Series([math.fsum(base["inbound"])]), pl.Series([math.fsum(gross["gross"])]))
+def gross_gap(base: pl.DataFrame, gdm: pl.DataFrame) -> float:
+    """sum GH = sum ICF."""
+    return _gap(np.array([math.fsum(base["inbound"])]), np.array([math.fsum(gdm["gross"])]))
 
 
-def cash_gap(deal: Deal, now: int, cib: Shards, ndm: Shards, net_positions: Shards) -> float:
-    """The worst scenario's gap in reserve + sum TAF + interest = sum NDM + residual = the positions' cash."""
-
-    def gap(shards: tuple[pl.LazyFrame, ...]) -> float:
-        funds, components, positions = map(_by_scenario, shards, (["available_funds"], ["net"], ["net", "residual"]))
-        if not (funds["scenario"].equals(components["scenario"]) and funds["scenario"].equals(positions["scenario"])):
-            return math.inf
-        received = deal.reserve + funds["available_funds"] + _interest(deal, now, shards[0], shards[1], funds.height)
-        return max(_gap(received, paid["net"] + positions["residual"]) for paid in (components, positions))
-
-    return max(each_shard(gap, zip(cib, ndm, net_positions, strict=True)))
-
-
-def _interest(deal: Deal, now: int, cib: pl.LazyFrame, ndm: pl.LazyFrame, count: int) -> pl.Series:
-    """By scenario, all that its cash in hand earns."""
-    cash, earned = np.full(count, float(deal.reserve)), np.zeros(count)
+def design_gap(deal: Deal, cash_rates: Floats, t: Array, cash: Cash) -> float:
+    """reserve + sum TAF + interest = sum NDM + residual = the positions' cash. `t` is that of each row of `ndm`."""
+    received = deal.reserve + cash.available_funds.sum(axis=1)
     if deal.cash_rate:
-        kept = collect(cib.select("available_funds")).to_numpy().reshape(count, -1).copy()
-        t, net = (column.to_numpy().reshape(count, -1) for column in collect(ndm.select("t", "net")))
-        np.subtract.at(kept.T, t[0], net.T)
-        for rate, month in zip(cash_rates(deal, kept.shape[1], now), kept.T, strict=True):
-            earned += (interest := rate * cash.clip(0))
-            cash += interest + month
-    return pl.Series(earned)
+        flows = read_only(cash.available_funds), read_only(t), read_only(cash.net)
+        _add_interest(float(deal.reserve), cash_rates, *flows, received)
+    residual = cash.residual.sum(axis=1)
+    return max(_gap(received, paid.sum(axis=1) + residual) for paid in (cash.net, cash.position_net))
 
 
-def market_gap(terms: Waterfall, tables: Mapping[str, Shards]) -> float:
-    """The worst scenario's gap, in money, in: opening cash + collections + call price + receipts = the positions' cash
-    + purchases = the steps that pay out + residual. With no purchases, collections are TAF up to the last date.
+@compiled
+def _add_interest(reserve: float, rates: Floats, taf: Floats, t: Array, net: Floats, received: Floats) -> None:
+    """What each scenario's cash in hand earns, given what it paid out."""
+    for s in range(len(taf)):
+        in_hand, row = reserve, 0
+        for month in range(taf.shape[1]):
+            interest = rates[month] * max(in_hand, 0.0)
+            received[s] += interest
+            in_hand += interest + taf[s, month]
+            while row < len(t) and t[row] == month:
+                in_hand -= net[s, row]
+                row += 1
+
+
+def market_gap(terms: Waterfall, cash: Cash) -> float:
+    """opening cash + collections + call price + receipts - purchases = the positions' cash = the steps' + residual.
+
+    With no purchases, the collections are also TAF up to the last date.
     """
-    signs = {step.name: -1.0 if step.receive else 0.0 if step.transfer else 1.0 for step in terms.pay} | {
-        SUPER_SENIOR: 1.0
-    }
-    outside = {step.name for step in terms.pay if step.receive or step.buy}
-
-    names = collect(tables["ndm"][0].select("component").head(len(signs)))["component"]
-    is_outside = names.is_in(outside).to_numpy()
-
-    def gap(shards: tuple[pl.LazyFrame, ...]) -> float:
-        ndm, positions, deal = shards[0], _by_scenario(shards[1], ["net", "residual"]), collect(shards[2])
-        net = collect(ndm.select("net"))["net"].to_numpy().reshape(deal.height, -1, len(names))
-        steps = np.einsum("sdj->sj", net) * np.array([signs[name] for name in names])
-        received = sum(terms.accounts.values()) + deal["collected"] + deal["call_price"]
-        others = pl.Series(steps[:, is_outside].sum(axis=1))
-        return max(
-            _gap(received, positions["net"] + positions["residual"] + others, others.abs()),
-            _gap(received, pl.Series(steps.sum(axis=1)) + positions["residual"], others.abs()),
-        )
-
-    def collections_gap(cib: pl.LazyFrame) -> float:
-        rows = collect(cib.select("scenario", "available_funds"))
-        deal = ends[rows["scenario"][0] - 1 : rows["scenario"][-1]]
-        funds = rows["available_funds"].to_numpy().reshape(deal.height, -1)
-        so_far = (funds * (np.arange(funds.shape[1]) <= deal["t"].to_numpy()[:, None])).sum(axis=1)
-        return _gap(pl.Series(so_far), deal["collected"])
-
-    ends, buys = collect(pl.concat(tables["deal_outcomes"])), any(step.buy for step in terms.pay)
-    paid = zip(*(tables[name] for name in ("ndm", "net_positions", "deal_outcomes")), strict=True)
-    return max(*each_shard(gap, paid), *each_shard(collections_gap, [] if buys else tables["cib"]), 0.0)
+    by_step = np.einsum("sdj->sj", cash.net.reshape(len(cash.net), -1, 1 + len(terms.pay)))
+    super_senior, paid = by_step[:, 0], by_step[:, 1:]
+    receipts = paid[:, [bool(step.receive) for step in terms.pay]].sum(axis=1)
+    purchases = paid[:, [bool(step.buy) for step in terms.pay]].sum(axis=1)
+    paid_out = paid[:, [not (step.receive or step.buy or step.transfer) for step in terms.pay]].sum(axis=1)
+    last, collected, call_price = cash.ending.T
+    received = sum(terms.accounts.values()) + collected + call_price + receipts
+    others = purchases + cash.residual.sum(axis=1)
+    gaps = [_gap(received, cash.position_net.sum(axis=1) + others), _gap(received, super_senior + paid_out + others)]
+    if not any(step.buy for step in terms.pay):
+        is_collected = np.arange(cash.available_funds.shape[1]) <= last[:, None]
+        gaps.append(_gap(cash.available_funds.sum(axis=1, where=is_collected), collected))
+    return max(gaps)
 
 
-def _by_scenario(shard: pl.LazyFrame, columns: list[str]) -> pl.DataFrame:
-    rows = collect(shard.select("scenario", *columns))
-    scenario = rows["scenario"].to_numpy()
-    firsts = np.append(0, np.flatnonzero(scenario[1:] != scenario[:-1]) + 1)
-    return pl.DataFrame(
-        {"scenario": scenario[firsts]} | {name: np.add.reduceat(rows[name].to_numpy(), firsts) for name in columns}
-    )
+def _gap(left: Floats, right: Floats) -> float:
+    difference = np.abs(left - right)
+    if not np.isfinite(difference).all():
+        return math.inf
+    return float(difference.max(initial=0.0, where=difference > ABSOLUTE + RELATIVE * np.abs(left)))

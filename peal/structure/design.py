@@ -4,13 +4,14 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
+from peal.core.checks import Check
 from peal.core.frames import Floats, Shards, collect
 from peal.core.threads import each_shard
 from peal.deal.model import Deal
 from peal.pool.model import Pool
 from peal.servicing.history import PoolHistory
 from peal.structure import compliance, gross
-from peal.structure.compliance import Check
+from peal.structure.conservation import Cash, design_gap, gross_gap
 from peal.structure.entitlements import entitlements
 from peal.structure.hedging import hedging_times
 from peal.structure.interface import Entitlements, Funds, PaymentTables
@@ -62,6 +63,12 @@ class PealDesign(Waterfall):
     def tables(self, shards: Iterable[Funds]) -> Iterator[dict[str, pl.DataFrame]]:
         tables = PaymentTables(self)
         return each_shard(lambda funds: tables.of(funds.scenarios, self.pay(funds)), shards)
+
+    def gross_gap(self, base: pl.DataFrame) -> float:
+        return gross_gap(base, self.gdm)
+
+    def cash_gap(self, cash: Cash) -> float:
+        return design_gap(self.deal, self.priorities.cash_rate, self.component_rows["t"].to_numpy(), cash)
 
     def hedging(self, cib: Shards, ndm: Shards, net_positions: Shards) -> Iterator[Floats]:
         return each_shard(lambda own: hedging_times(*own, self), zip(ndm, cib, strict=True))

@@ -1,7 +1,6 @@
 """What a structure is paid from: stored scenarios, fresh ones, or the one path that was reported or planned."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -13,16 +12,13 @@ from peal.deal.model import Deal, Scenarios
 from peal.pool.blocks import basic_blocks, pool_flows
 from peal.pool.events.economy import economy_of
 from peal.pool.model import Pool
-from peal.pool.scenarios import Simulator, Wave
+from peal.pool.scenarios import Wave
 from peal.pool.schedules.base import base_scenario
 from peal.pool.schedules.rates import index_curve
 from peal.servicing.future import actual_flows, actual_funds, reported_flows, scenarios_of
 from peal.servicing.history import PoolHistory
 from peal.structure.composite import composite_blocks
 from peal.structure.interface import Funds
-from peal.tables import TABLES
-from peal.tables.schemas import schema
-from peal.tapes.meanings.event_log import SCHEMA
 
 SPLIT = ("interest", "capital", "prepaid", "defaulted", "recovered", "balance")
 
@@ -55,14 +51,6 @@ def simulated_funds(
     """The funds of one pass of the kernel, a shard at a time."""
     for wave in scenarios_of(pool, history, base, cluster=cluster):
         yield from (funds_of_wave(pool, history, base, shard) for shard in wave.shards())
-
-
-def base_flows(pool: Pool, base: pl.DataFrame) -> pl.DataFrame:
-    """`pool_flows` with no event, for a deal with a waterfall; empty for another."""
-    if pool.deal.waterfall is None:
-        return pl.DataFrame(schema=schema(TABLES["base_flows"]))
-    wave = Simulator(replace(pool, event_log=pl.DataFrame(schema=SCHEMA))).simulate(np.array([1]))
-    return pool_flows(wave, collect(basic_blocks(wave, base)), pool.exposures).drop("scenario")
 
 
 def undisturbed(pool: Pool, history: PoolHistory) -> Funds:

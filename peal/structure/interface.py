@@ -5,12 +5,13 @@ from typing import NamedTuple, Protocol
 
 import polars as pl
 
+from peal.core.checks import Check
 from peal.core.frames import Array, Floats, Rows, Shards, collect, wide
 from peal.deal.model import Deal
 from peal.pool.model import Pool
 from peal.servicing.history import PoolHistory
 from peal.servicing.notes import Note
-from peal.structure.compliance import Check
+from peal.structure.conservation import Cash
 from peal.structure.statements import Statements
 
 
@@ -55,6 +56,14 @@ class Payments(NamedTuple):
     loss: Floats
     residual: Floats
     life: Floats  # scenario x position: the WAL in years, of a structure in which it differs by scenario
+    ending: Floats  # as in `Cash`
+
+    def by_table(self) -> dict[str, dict[str, Floats]]:
+        """The columns of `ndm` and `net_positions`."""
+        return {
+            "ndm": {"due": self.due, "net": self.net, "arrears": self.arrears},
+            "net_positions": {"net": self.position_net, "loss": self.loss, "residual": self.residual},
+        }
 
 
 class Entitlements(NamedTuple):
@@ -102,6 +111,12 @@ class Structure(Protocol):
     def tables(self, shards: Iterable[Funds]) -> Iterator[dict[str, pl.DataFrame]]:
         """The same as tables, by name and in parts: `ndm`, `net_positions`, and any of its own."""
 
+    def gross_gap(self, base: pl.DataFrame) -> float | None:
+        """By how much money its promises miss the inbound cash flows; None if they need not equal them."""
+
+    def cash_gap(self, cash: Cash) -> float:
+        """By how much money what it paid out misses what came in, in the worst of these scenarios."""
+
     def hedging(self, cib: Shards, ndm: Shards, net_positions: Shards) -> Iterator[Floats]:
         """Scenario x position, in parts: the month from which it is safe; NaN if it never is."""
 
@@ -116,12 +131,7 @@ class PaymentTables:
     """Makes `ndm` and `net_positions`."""
 
     def __init__(self, structure: Structure) -> None:
-        self.components, self.positions = Rows(structure.component_rows), Rows(structure.position_rows)
+        self.rows = {"ndm": Rows(structure.component_rows), "net_positions": Rows(structure.position_rows)}
 
     def of(self, scenarios: Array, paid: Payments) -> dict[str, pl.DataFrame]:
-        return {
-            "ndm": self.components.long(scenarios, due=paid.due, net=paid.net, arrears=paid.arrears),
-            "net_positions": self.positions.long(
-                scenarios, net=paid.position_net, loss=paid.loss, residual=paid.residual
-            ),
-        }
+        return {table: self.rows[table].long(scenarios, **columns) for table, columns in paid.by_table().items()}

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from peal.core.checks import Check
 from peal.deal.exposure_types import CURABLE, TYPES
 from peal.deal.keys.events import Hazard, Scale
 from peal.deal.model import Deal, Portfolio
 from peal.problems import listed
-from peal.structure.compliance import Check, verdict
+from peal.structure.compliance import verdict
 
 
 def type_checks(deal: Deal, log: pl.DataFrame | None, exposures: pl.DataFrame) -> list[Check]:

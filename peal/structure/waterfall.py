@@ -80,7 +80,7 @@ class Waterfall:
         )
 
     def room_for(self, scenarios: int) -> Payments:
-        widths = [self.component_rows.height] * 3 + [self.position_rows.height] * 3 + [0]
+        widths = [self.component_rows.height] * 3 + [self.position_rows.height] * 3 + [0, 0]
         return Payments(*(np.zeros((scenarios, width)) for width in widths))
 
     def pay(self, funds: Funds, room: Payments | None = None) -> Payments:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from peal.compat.stores import NO_NOTE_BALANCES
 from peal.core.dates import month_number
 from peal.core.frames import Floats
 from peal.deal.market.keys import Waterfall
@@ -29,8 +30,7 @@ def settled(database: Database, note: str, day: date | None, delay: int) -> Sett
     terms = partition.terms.get("waterfall")
     rows = database.report("coupon_cash" if terms else "cash_to_come")
     if not (notes := dict.fromkeys(row["position"] for row in rows)):
-        cause = "was stored by an earlier version, which kept no balances of notes"
-        raise refusal(partition.deal, f"as of {partition.as_of}", cause, "Run that month again")
+        raise refusal(partition.deal, f"as of {partition.as_of}", NO_NOTE_BALANCES, "Run that month again")
     if note not in notes:
         raise refusal(note, "", f"is not a note of {partition.deal}", suggest(note, notes))
     own = [row for row in rows if row["position"] == note]

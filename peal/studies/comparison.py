@@ -8,15 +8,15 @@ import polars as pl
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import pdist, squareform
 
+from peal.core.digests import digest
 from peal.core.frames import Floats, Row, collect
 from peal.core.sampling import standard_error
-from peal.core.version import digest
 from peal.deal.keys.optimize import Vary
 from peal.deal.roles import equity, ranked_notes
-from peal.features.expected import pay_out
 from peal.features.notes.irr import annual_irr
 from peal.pool.model import Pool
 from peal.problems import listed, refusal
+from peal.runner.passes import pay_out
 from peal.steps.inputs import Inputs
 from peal.steps.terms import terms_of
 from peal.store.layout import Store
@@ -169,7 +169,7 @@ def _returns(candidate: Candidate, *groups: list[str]) -> list[Figure]:
         discount += factors[rows["t"].to_numpy()] * rows["position"].is_in(notes).to_numpy()
         found.append((rate, (cash * factors * years).sum() / (1 + rate) if rate > -1 else np.nan))
     values = pay_out(
-        candidate.structure, [candidate.simulation.blocks(candidate.pool).funds], discount
+        candidate.structure, [candidate.simulation.blocks(candidate.pool).funds], candidate.pool.capital, discount
     ).lifetimes.fair_value
     return [
         Figure(rate, values[[positions.index(note) for note in notes]].sum(axis=0) / slope)

@@ -1,10 +1,11 @@
 """The tables of a prospectus: expected flows at constant speeds, and the defaults at which each note first loses."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -13,11 +14,13 @@ from peal.core.frames import HALF_A_CENT, Row
 from peal.deal.keys.events import SPEEDS, DealEvents, PortfolioEvents, Prepayment, Stop
 from peal.deal.keys.studies import MarketTables
 from peal.deal.model import Deal, Scenarios
+from peal.deal.validation import validate
+from peal.deal.yaml_file import Document
 from peal.features.notes.pricing import nominal
 from peal.features.notes.quotes import coupon_bond
 from peal.pool.model import Pool
 from peal.pool.schedules.base import base_scenario
-from peal.problems import listed, refusal
+from peal.problems import Findings, listed, refusal
 from peal.servicing.history import opening_history
 from peal.structure.funds import simulated_funds
 from peal.structure.interface import Funds
@@ -37,6 +40,16 @@ def refuse_a_design(deal: Deal) -> None:
     """Raise InputError unless the deal has a `waterfall`."""
     if deal.waterfall is None:
         raise refusal(deal.name, "design", "its notes keep one schedule at any speed", "Use `peal stress`")
+
+
+def with_speeds(pool: Pool, keys: Mapping[str, Any], source: Path) -> Pool:
+    """The pool with these keys, which came from `source`, in its `tables` block. New speeds replace all the old."""
+    refuse_a_design(pool.deal)
+    block, findings = pool.deal.tables or MarketTables(), Findings()
+    kept = block.model_dump(include={"prices"} if keys.keys() - {"prices"} else None)
+    asked = validate(MarketTables, Document(source.absolute(), kept | dict(keys)), {}, findings).model
+    findings.stop_if_any()
+    return pool.under(tables=asked)
 
 
 class Prospectus:

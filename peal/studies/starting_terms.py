@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from peal.core.frames import total
 from peal.features.notes.pricing import price_at
 from peal.pool.model import Pool
-from peal.steps.chain import run_in_memory
+from peal.runner.run import Run
 from peal.steps.inputs import Inputs
 
 SPREADS = {"A": 1.0, "B": 1.5, "C": 3.0}  # over the rate on cash, in proportion
@@ -39,4 +39,4 @@ def net_loss_and_yield(pool: Pool) -> tuple[float, float]:
 
 
 def _trial(pool: Pool, table: str) -> pl.DataFrame:
-    return run_in_memory(Inputs(pool.drawing(count=SCENARIOS, sampling="stratified")), until=table)[table]
+    return Run(Inputs(pool.drawing(count=SCENARIOS, sampling="stratified"))).frames([table])[table]

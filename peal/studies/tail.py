@@ -14,10 +14,10 @@ from peal.core.frames import HALF_A_CENT, Array, Floats
 from peal.core.sampling import standard_error
 from peal.deal.model import Deal
 from peal.deal.roles import creditors
-from peal.features.expected import pay_out
 from peal.pool.events.economy import common_draws
 from peal.pool.schedules.base import base_scenario
 from peal.problems import refusal
+from peal.runner.passes import pay_out
 from peal.steps.inputs import Inputs
 from peal.structure.funds import simulated_funds
 from peal.tables import STUDIES
@@ -47,7 +47,9 @@ def tail_tables(inputs: Inputs, run: dict[str, pl.DataFrame], cluster: str | Non
         cumulative = np.append(0, drawn.cumsum())
         pool = inputs.pool.drawing(count=count, seed=seed % 2**63, sampling="stratified")
         funds = simulated_funds(replace(pool, tilt=(cumulative, EDGES)), inputs.history, base, cluster)
-        lost = pay_out(structure, funds).lifetimes.loss[[deal.positions.all.index(note) for note in notes]]
+        lost = pay_out(structure, funds, pool.capital).lifetimes.loss[
+            [deal.positions.all.index(note) for note in notes]
+        ]
         return lost, cumulative[1:-1].searchsorted(common_draws(pool.deal, np.arange(1, count + 1)), "right")
 
     count = max(deal.scenarios.count, FEWEST)

@@ -14,6 +14,10 @@ class Column:
     signed: bool = False
 
 
+class Ratio(Column):
+    """A number that is no sum of money: a share, a rate, a multiple, a count or a time."""
+
+
 @dataclass(frozen=True)
 class Table:
     name: str
@@ -30,9 +34,9 @@ class Table:
         return SCENARIO in self.key
 
 
-def standard_error(of: str) -> Column:
+def standard_error(of: str, kind: type[Column] = Column) -> Column:
     """The declaration of a column's Monte Carlo standard error."""
-    return Column(f"{of}_se", f"Monte Carlo standard error of {of}", optional=True)
+    return kind(f"{of}_se", f"Monte Carlo standard error of {of}", optional=True)
 
 
 PARTITION = (Column("deal", "The deal's name", TEXT), Column("as_of", "The month of the run, as YYYY-MM", TEXT))
@@ -43,7 +47,7 @@ COMPONENT = Column("component", "j: the horizontal component", TEXT)
 POSITION = Column("position", "p: the cost or note position", TEXT)
 TRANCHE = Column("tranche", "The tranche absorbed: CLT, SLT or FLT", TEXT)
 PRIORITY = Column("priority", "The component's rank in the waterfall, from 1", INTEGER)
-CVA = Column("cva", "CVA: gross less mean net, over all gross", signed=True)
+CVA = Ratio("cva", "CVA: gross less mean net, over all gross", signed=True)
 THICKNESS = Column("thickness", "TH: gross still to come after t; for a waterfall's notes, their balance")
 GH = Column("gross", "GH: due in this month; 0 between payment dates")
 CONTRIBUTIONS = (
@@ -51,8 +55,8 @@ CONTRIBUTIONS = (
     Column("tail_loss", "The mean over the worst 1 - alpha of them, by the pool's lifetime TNL", signed=True),
 )
 RISKS = (
-    Column("loss_probability", "The share of scenarios in which a claim is never paid"),
-    Column("late_probability", "The share in which a payment is short on its date, whether or not it is caught up"),
+    Ratio("loss_probability", "The share of scenarios in which a claim is never paid"),
+    Ratio("late_probability", "The share in which a payment is short on its date, whether or not it is caught up"),
     Column("expected_shortfall", "The mean loss in its own worst 1 - alpha of the scenarios"),
 )
 STATES = {

@@ -1,6 +1,6 @@
 """The tables of a deal with a `waterfall`. For a `design` they are empty, but for `pool_flows` if it needs that."""
 
-from peal.tables.columns import COMPONENT, FLAG, INTEGER, PRIORITY, SCENARIO, TEXT, Column, T, Table
+from peal.tables.columns import COMPONENT, FLAG, INTEGER, PRIORITY, SCENARIO, TEXT, Column, Ratio, T, Table
 
 NOTE = Column("note", "The note, whole: before any vertical retention", TEXT)
 
@@ -27,8 +27,8 @@ MARKET = (
     Table("note_terms", "The notes as issued", (NOTE,), (
         Column("priority", "Its place under `notes`, from 1", INTEGER),
         Column("balance", "At issue"),
-        Column("coupon", "Annual, in the first period of the base scenario"),
-        Column("enhancement", "Pool and cash beyond its rank, over the pool", optional=True, signed=True),
+        Ratio("coupon", "Annual, in the first period of the base scenario"),
+        Ratio("enhancement", "Pool and cash beyond its rank, over the pool", optional=True, signed=True),
         Column("base_loss", "What it loses with no event"),
     )),
     Table("note_payments", "Step 8: each note on each payment date, until the last", (SCENARIO, T, NOTE), (
@@ -42,7 +42,7 @@ MARKET = (
         Column("interest", "All that it is paid"),
         Column("principal", "Likewise"),
         Column("loss", "The balance and interest that it is owed after the last date"),
-        Column("life", "WAL, in 30/360 years from issue; null if no principal is paid", optional=True),
+        Ratio("life", "WAL, in 30/360 years from issue; null if no principal is paid", optional=True),
     )),
     Table("trigger_outcomes", "Each trigger, in each scenario", (SCENARIO, Column("trigger", "Its name", TEXT)), (
         Column("first_on", "The t at which it first comes on; null if it never does", INTEGER, optional=True),

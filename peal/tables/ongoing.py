@@ -1,6 +1,6 @@
 """The tables that follow a deal from month to month."""
 
-from peal.tables.columns import EXPOSURE, FLAG, INTEGER, POSITION, SCENARIO, TEXT, Column, T, Table
+from peal.tables.columns import EXPOSURE, FLAG, INTEGER, POSITION, SCENARIO, TEXT, Column, Ratio, T, Table
 
 # fmt: off
 ONGOING = (
@@ -24,12 +24,12 @@ ONGOING = (
         Column("late_balance", "The part of it that is late"),
         Column("defaulted_balance", "The part in default"),
         Column("defaulted", "The balance that defaulted in this month"),
-        Column("cdr", "That, over the balance not in default a month before, annualized", optional=True),
-        Column("cpr", "Capital prepaid over the scheduled balance, annualized", optional=True),
-        Column("severity", "The share lost of all defaults closed so far, after costs", optional=True, signed=True),
-        Column("delinquency", "The late share of the balance not in default", optional=True),
-        Column("cumulative_default", "All defaults since pooling, over all that was pooled", optional=True),
-        Column("pool_factor", "The balance over all that was pooled", optional=True),
+        Ratio("cdr", "That, over the balance not in default a month before, annualized", optional=True),
+        Ratio("cpr", "Capital prepaid over the scheduled balance, annualized", optional=True),
+        Ratio("severity", "The share lost of all defaults closed so far, after costs", optional=True, signed=True),
+        Ratio("delinquency", "The late share of the balance not in default", optional=True),
+        Ratio("cumulative_default", "All defaults since pooling, over all that was pooled", optional=True),
+        Ratio("pool_factor", "The balance over all that was pooled", optional=True),
     )),
     Table("exposure_states", "Each exposure at as_of", (EXPOSURE,), (
         Column("status", "current, late, defaulted or closed", TEXT),
@@ -61,11 +61,11 @@ ONGOING = (
         Column("portfolio", "k: the portfolio", TEXT),
     ), (
         Column("learned", "Whether it is inferred from the reports; if not, it is the closing's", FLAG),
-        Column("mean", "In standard deviations of the closing's", signed=True),
-        Column("sd", "Its standard deviation"),
-        Column("p05", "Its 5% quantile", signed=True),
-        Column("p95", "Its 95% quantile", signed=True),
-        Column("percentile", "The share of the closing's draws that are worse"),
+        Ratio("mean", "In standard deviations of the closing's", signed=True),
+        Ratio("sd", "Its standard deviation"),
+        Ratio("p05", "Its 5% quantile", signed=True),
+        Ratio("p95", "Its 95% quantile", signed=True),
+        Ratio("percentile", "The share of the closing's draws that are worse"),
     )),
     Table("accounts", "The deal's own account, up to as_of", (T,), (
         Column("received", "TAF, and any cash from outside", signed=True),
@@ -82,7 +82,7 @@ ONGOING = (
         Column("expected_at_closing", "The closing's mean", signed=True),
         Column("actual", "Null after as_of", optional=True, signed=True),
         Column("expected_from_here", "Actual up to as_of, then this run's mean", signed=True),
-        Column("percentile", "The share of the closing's scenarios that lost less; ties count half", optional=True),
+        Ratio("percentile", "The share of the closing's scenarios that lost less; ties count half", optional=True),
     )),
     Table("hedging", "When each position is safe, in each scenario", (SCENARIO, POSITION), (
         Column(
@@ -90,7 +90,7 @@ ONGOING = (
         ),
     )),
     Table("alerts", "What to look at in this month; empty at closing", (Column("name", "What tripped", TEXT),), (
-        Column("severity", "fail or warn", TEXT),
+        Ratio("severity", "fail or warn", TEXT),
         Column("detail", "What was found", TEXT),
     )),
     Table("assumptions", "Every term of the run, defaults included; after closing, with the revisions in force", (

@@ -1,14 +1,16 @@
 """Fitting frames to the declared tables, and checking that they fit."""
 
+import math
 from functools import cache
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from peal.core.frames import collect
-from peal.tables.columns import FLAG, INTEGER, NUMBER, TEXT, Table
+from peal.core.frames import Array, collect
+from peal.tables.columns import FLAG, INTEGER, NUMBER, TEXT, Column, Ratio, Table
 
+ROUNDING = 1e-12  # of the amounts that a number was worked out from
 TYPES = {
     TEXT: pl.String(),
     INTEGER: pl.Int32(),
@@ -42,19 +44,33 @@ def table_of(rows: list[dict[str, Any]], table: Table) -> pl.DataFrame:
     return pl.DataFrame(rows, schema(table)).fill_nan(None)
 
 
-def schema_faults(shard: pl.DataFrame, table: Table) -> list[str]:
-    """Wrong columns, repeated keys, and values that are missing, infinite or negative where they may not be."""
+def inspected(shard: pl.DataFrame, table: Table, pool_balance: float) -> tuple[pl.DataFrame, list[str]]:
+    """The shard, with 0 for any rounding dust below 0; and its faults of columns, keys and values."""
     if list(_as_text(shard).items()) != list(schema(table).items()):
-        return [f"the columns are {shard.schema}"]
-    faults = ["the key repeats"] * _key_repeats(shard, table)
-    for column, values in zip(table.columns, shard, strict=True):
-        faults += [f"{column.name} is null"] * (values.has_nulls() and not column.optional)
+        return shard, [f"the columns are {shard.schema}"]
+    faults = ["the key repeats"] if _key_repeats(shard, table) else []
+    for column, values in zip(table.columns, shard.get_columns(), strict=True):
+        if values.has_nulls() and not column.optional:
+            faults.append(f"{column.name} is null")
         if column.type in (NUMBER, INTEGER):
-            numbers = values.drop_nulls().to_numpy()
-            least, most = numbers.min(initial=0), numbers.max(initial=0)  # a NaN shows in both
-            faults += [f"{column.name} is not finite"] * (not np.isfinite([least, most]).all())
-            faults += [f"{column.name} is negative"] * bool(least < 0 and not column.signed)
-    return faults
+            least, fault = least_and_fault(values.drop_nulls().to_numpy(), column, pool_balance)
+            if fault:
+                faults.append(fault)
+            elif least < 0 and not column.signed:
+                shard = shard.with_columns(values.clip(0))
+    return shard, faults
+
+
+def least_and_fault(numbers: Array, column: Column, pool_balance: float) -> tuple[float, str | None]:
+    """The least of 0 and a column's numbers; and whether they are not finite, or negative by more than rounding."""
+    least, most = float(numbers.min(initial=0)), float(numbers.max(initial=0))  # a NaN shows in both
+    if not math.isfinite(least + most):
+        return least, f"{column.name} is not finite"
+    is_money = column.type == NUMBER and not isinstance(column, Ratio)
+    dust = ROUNDING * max(most, pool_balance if is_money else 1.0)
+    if least < -dust and not column.signed:
+        return least, f"{column.name} is negative"
+    return least, None
 
 
 def _key_repeats(shard: pl.DataFrame, table: Table) -> bool:

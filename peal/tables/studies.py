@@ -1,6 +1,6 @@
 """The tables of the studies: stresses, the optimizer, the market's tables and comparisons."""
 
-from peal.tables.columns import FLAG, INTEGER, POSITION, RISKS, TEXT, Column, T, Table, standard_error
+from peal.tables.columns import FLAG, INTEGER, POSITION, RISKS, TEXT, Column, Ratio, T, Table, standard_error
 from peal.tables.market import NOTE
 
 # fmt: off
@@ -13,10 +13,10 @@ STRESS = (
         Column("pool_loss", "The pool's mean TNL over its life", signed=True),
         Column("expected_loss", "Mean claims never paid"),
         standard_error("expected_loss"),
-        Column("loss_share", "The same, over the note's size"),
+        Ratio("loss_share", "The same, over the note's size"),
         *RISKS,
         Column("fair_value", "FVY(0): mean cash, discounted to closing"),
-        Column("net_irr", "nirr: annual, on the mean cash and the closing's price", optional=True, signed=True),
+        Ratio("net_irr", "nirr: annual, on the mean cash and the closing's price", optional=True, signed=True),
     )),
     Table("stress_changes", "Each change of each stress, to pivot a grid on", (
         STRESS_NAME, Column("assumption", "What is changed", TEXT),
@@ -26,12 +26,12 @@ STRESS = (
     ), (
         Column("assumption", "What is multiplied", TEXT),
         Column("measure", "A column of stresses", TEXT),
-        Column("target", "The most that it may be"),
+        Ratio("target", "The most that it may be"),
         Column("status", "found, unreachable, or breached throughout", TEXT),
-        Column("holds_at", "The last multiple at which the target holds", optional=True),
-        Column("holds_with", "The measure there", optional=True),
-        Column("breached_at", "The break-even: the first at which it does not, a step further", optional=True),
-        Column("breached_with", "The measure there", optional=True),
+        Ratio("holds_at", "The last multiple at which the target holds", optional=True),
+        Ratio("holds_with", "The measure there", optional=True),
+        Ratio("breached_at", "The break-even: the first at which it does not, a step further", optional=True),
+        Ratio("breached_with", "The measure there", optional=True),
     )),
 )
 
@@ -83,8 +83,8 @@ TAIL = (
         Column("scenarios", "How many it drew, in both of its passes", INTEGER),
         Column("expected_loss", "The weighted mean of claims never paid"),
         standard_error("expected_loss"),
-        Column("loss_probability", "The weighted share of scenarios with a loss"),
-        standard_error("loss_probability"),
+        Ratio("loss_probability", "The weighted share of scenarios with a loss"),
+        standard_error("loss_probability", Ratio),
     )),
 )
 
@@ -94,27 +94,27 @@ MARKET_TABLES = (
     Table("decrements", "Each note's balance at each speed, with no defaults", (*SPEED, T), (
         *PLACES,
         Column("date", "The day of issue, or of payment", "DATE"),
-        Column("outstanding", "After that day's payment, as a share of the balance at issue"),
+        Ratio("outstanding", "After that day's payment, as a share of the balance at issue"),
     )),
     Table("lives", "Each note's life at each speed, with no defaults", SPEED, (
         *PLACES,
-        Column("life", "WAL, in 30/360 years from issue", optional=True),
+        Ratio("life", "WAL, in 30/360 years from issue", optional=True),
         Column("first_principal", "The day of its first principal", "DATE", optional=True),
         Column("last_principal", "And of its last", "DATE", optional=True),
     )),
     Table("price_yields", "Each note's yield at each speed and price, with no defaults", (
-        *SPEED, Column("price", "At issue, as a share of its balance"),
+        *SPEED, Ratio("price", "At issue, as a share of its balance"),
     ), (
         *PLACES,
-        Column("bond_yield", "Bond-equivalent: compounded twice a year", optional=True, signed=True),
-        Column("discount_margin", "Over the base index; null for a fixed coupon", optional=True, signed=True),
+        Ratio("bond_yield", "Bond-equivalent: compounded twice a year", optional=True, signed=True),
+        Ratio("discount_margin", "Over the base index; null for a fixed coupon", optional=True, signed=True),
     )),
     Table("first_losses", "The defaults at which each note first loses, on expected flows", (NOTE,), (
         PLACES[1],
         Column("status", "found; or unreachable, and then the figures are the highest tried", TEXT),
-        Column("multiple", "Of the deal's default assumptions"),
-        Column("cumulative_default", "Over the pool's life, as a share of its balance", signed=True),
-        Column("cumulative_loss", "The same, less what recoveries leave after their costs and refunds", signed=True),
+        Ratio("multiple", "Of the deal's default assumptions"),
+        Ratio("cumulative_default", "Over the pool's life, as a share of its balance", signed=True),
+        Ratio("cumulative_loss", "The same, less what recoveries leave after their costs and refunds", signed=True),
         Column("left_out", "The deal's events that expected flows do not have", TEXT, optional=True),
     )),
 )
@@ -135,10 +135,10 @@ COMPARE = (
     ), (
         Column("number", "The measure's place in the list", INTEGER),
         Column("position", "The note that it is of", TEXT, optional=True),
-        Column("value", "A life is in years, and all else a fraction", optional=True, signed=True),
-        standard_error("value"),
-        Column("difference", "This one's less the first one's", optional=True, signed=True),
-        Column("difference_se", "Its standard error, paired where the draws are the same", optional=True),
+        Ratio("value", "A life is in years, and all else a fraction", optional=True, signed=True),
+        standard_error("value", Ratio),
+        Ratio("difference", "This one's less the first one's", optional=True, signed=True),
+        Ratio("difference_se", "Its standard error, paired where the draws are the same", optional=True),
     )),
 )
 # fmt: on

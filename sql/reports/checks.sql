@@ -2,4 +2,4 @@
 SELECT name, status, detail
 FROM checks
 WHERE deal = $deal AND as_of = $as_of
-ORDER BY list_position(['fail', 'warn', 'pass'], status), name;
+ORDER BY list_position(['fail', 'warn', 'info', 'pass', 'n/a'], status), name;

@@ -1,41 +1,26 @@
 import os
+import re
 import shutil
-import subprocess
-import sys
 
 import dagster as dg
+import polars as pl
 import pytest
 
-from peal.operations.opening import open_deal
-from peal.operations.options import Options
-from peal.operations.stored_deal import StoredDeal
+import peal
+from peal.assets.location import partition_key
 from peal.pipelines.definitions import defs
-from peal.pipelines.execution import open_instance
-from peal.pipelines.jobs import JOB
-from peal.pipelines.launch import run_closing
-from peal.steps.chain import fingerprints
-from peal.steps.inputs import Inputs
+from peal.pipelines.execution import QUIET, open_instance
+from peal.pipelines.location import JOB
 from peal.store.layout import Store
-from peal.structure.waterfall import Waterfall
 from peal.tables import EVERY_TABLE, TABLES
-from tests.deals import ROOT, design, loan, write_deal
+from tests.deals import ROOT, design, write_deal
 from tests.operations.test_months import ON_TIME
+from tests.runner.test_checks import ONE_NOTE, break_payments, doubled
+from tests.runner.test_reuse import BEFORE_THE_DESIGN
 from tests.support.daemon import server, wait_for
 from tests.support.servicer import live_deal
 
 RISKY = {"pool": {"events": {"de": {"rate": "20%"}}}, "count": 20}
-PERFORMANCE = {"performance", "exposure_performance", "performance_by_event"}
-RISK = {"exposure_risk", "risk_sources"}
-BEFORE_THE_DESIGN = (
-    {"exposures", "base", "base_flows", "bib", "pool_flows", "left_out", "cib", "tranches", "margin"}
-    | PERFORMANCE
-    | RISK
-)
-
-
-def stored_run(folder, **keys):
-    file = write_deal(folder, **RISKY | keys)
-    return run_closing(StoredDeal.open(Store(folder / "store"), file), Options())
 
 
 def test_code_location_has_an_asset_and_checks_for_each_table():
@@ -49,95 +34,135 @@ def test_code_location_has_an_asset_and_checks_for_each_table():
     assert {"g_check", "subordination"} <= {spec.name for spec in checks if not spec.blocking}
 
 
-def test_changed_design_reuses_the_scenarios(cli, tmp_path):
-    assert stored_run(tmp_path) == set()
-    written = {path: path.stat().st_mtime_ns for path in (tmp_path / "store" / "bib").rglob("*.parquet")}
-    assert stored_run(tmp_path, design=design(fees={"amount": 1})) == BEFORE_THE_DESIGN
-    assert written == {path: path.stat().st_mtime_ns for path in (tmp_path / "store" / "bib").rglob("*.parquet")}
-    assert cli.rows("SELECT sum(asked) AS fees FROM gdm WHERE component = 'fees'") == [{"fees": 12}]
+def test_no_private_name_of_dagster_is_used():
+    files = [file for folder in ("assets", "pipelines", "peal") for file in (ROOT / folder).rglob("*.*")]
+    texts = {file: file.read_text() for file in files if file.suffix in (".py", ".yaml")}
+    assert len(texts) > 300
+    assert [file for file, text in texts.items() if re.search(r"\b(dagster|dg)\._", text)] == []
+
+
+def parquet_files(store):
+    return {path.relative_to(store): path.read_bytes() for path in store.rglob("*.parquet")}
 
 
 @pytest.mark.parametrize(
-    ("change", "first_stale"),
-    [
-        ({"tape": [loan(balance=1201)]}, "exposures"),
-        ({"pool": {"events": {"de": {"rate": "21%"}}}}, "exposures"),
-        ({"endowment": 5}, "exposures"),
-        ({"log": ["1,a,de,2"]}, "exposures"),
-        ({"count": 21}, "bib"),
-        ({"inflation": "1%"}, "bib"),
-        ({"tranching": {"alpha": 0.5}}, "tranches"),
-        ({"reserve": 1}, "ndm"),
-        ({"prices": {"A": 1, "B": 0, "C": 0}}, "outcomes"),
-        ({"nominal": {"senior": 1, "mezzanine": 1, "junior": 1}}, "features"),
-        ({"rating_scale": {"good": "1%"}}, "outcomes"),
-        ({"stress": {"cases": {"bad": {"de": "x2"}}}}, None),
-        ({"tape": [loan(balance="1200.00", unused="x")]}, None),
-    ],
+    ("structure", "month"),
+    [({}, "2026-01"), pytest.param({"waterfall": ONE_NOTE}, "2026-02", marks=pytest.mark.slow)],
+    ids=["a design at closing", "a live waterfall"],
 )
-def test_what_each_change_makes_stale(tmp_path, change, first_stale):
-    old, new = (
-        fingerprints(Inputs(open_deal(write_deal(tmp_path / name, **RISKY | keys))))
-        for name, keys in (("a", {}), ("b", change))
+def test_the_assets_store_the_same_bytes_as_the_runner(cli, tmp_path, structure, month):
+    file = live_deal(tmp_path, ON_TIME[:1], **RISKY | structure)
+    direct = cli("run", file, "--as-of", month, "--store", "direct").out
+    assert cli("run", file, "--as-of", month, "--store", "assets", "--dagster").out == direct.replace(
+        "direct", "assets"
     )
-    tables = list(old)
-    assert [table for table in tables if old[table] != new[table]] == (
-        tables[tables.index(first_stale) :] if first_stale else []
+    stored = parquet_files(tmp_path / "direct")
+    assert len(stored) >= len(TABLES) and stored == parquet_files(tmp_path / "assets")
+    with open_instance(Store.at("assets")) as instance:
+        assert {run.status for run in instance.get_runs()} == {dg.DagsterRunStatus.SUCCESS}
+        assert tick(instance, peal.definitions("assets", prefix=None)).asset_events == []  # it knows them all
+
+
+def test_a_failed_blocking_check_fails_its_asset(tmp_path, monkeypatch):
+    peal.store_run(write_deal(tmp_path, **RISKY), store=tmp_path / "store")
+    write_deal(tmp_path, **RISKY, reserve=1)
+    break_payments(monkeypatch, doubled)
+    result = materialize(peal.definitions(tmp_path / "store"), [["peal", "ndm"]], raise_on_error=False)
+    assert not result.success and not result.get_asset_materialization_events()
+    checks = {each.check_name: each.passed for each in result.get_asset_check_evaluations()}
+    assert checks == {"schema": True, "conservation_of_cash": False}
+
+
+def tick(instance, definitions, name="stored_results", cursor=None):
+    context = dg.build_sensor_context(instance, cursor, definitions=definitions)
+    return definitions.resolve_sensor_def(name).evaluate_tick(context)
+
+
+def test_dagster_learns_what_a_command_has_stored(cli, tmp_path):
+    cli("run", write_deal(tmp_path, **RISKY, design=design(senior={"pays": 3})))  # which breaks the vertical rule
+    definitions, instance = peal.definitions(tmp_path / "store"), dg.DagsterInstance.ephemeral()
+    first = tick(instance, definitions, "peal_stored_results")
+    made = {each.asset_key.path[1]: each for each in first.asset_events if isinstance(each, dg.AssetMaterialization)}
+    assert made.keys() == TABLES.keys() and {each.partition for each in first.asset_events} == {"2026-01|test"}
+    assert made["bib"].metadata["dagster/partition_row_count"].value == 20 * 13
+    assert "does not apply" in made["checks"].metadata["check legal_tests"].value
+    evaluations = (each for each in first.asset_events if isinstance(each, dg.AssetCheckEvaluation))
+    passed = {(each.asset_key.path[1], each.check_name): each.passed for each in evaluations}
+    assert passed["ndm", "conservation_of_cash"] and not passed["checks", "vertical_rule"]
+    assert not passed.keys() & {("checks", "legal_tests"), ("checks", "call_repays"), ("alerts", "no_alerts")}
+    assert instance.get_dynamic_partitions("peal_deal") == ["test"]
+
+    for event in made.values():
+        instance.report_runless_asset_event(event)
+    assert tick(instance, definitions, "peal_stored_results", first.cursor).asset_events == []
+    cli("run", write_deal(tmp_path, **RISKY))
+    again = tick(instance, definitions, "peal_stored_results", first.cursor).asset_events
+    assert {each.asset_key.path[1] for each in again} == TABLES.keys() - BEFORE_THE_DESIGN
+
+
+def materialize(definitions, keys, instance=None, month="2026-01", **options):
+    instance, keys = instance or dg.DagsterInstance.ephemeral(), [dg.AssetKey(key) for key in keys]
+    instance.add_dynamic_partitions("peal_deal", ["test"])
+    instance.add_dynamic_partitions("peal_as_of", ["2026-01", "2026-02", "2026-03"])
+    job = definitions.resolve_implicit_global_asset_job_def()
+    key = month and partition_key("test", month)
+    return job.execute_in_process(QUIET, instance, partition_key=key, asset_selection=keys, **options)
+
+
+def test_a_project_with_its_own_io_manager_and_executor_merges_and_loads_tables(tmp_path):
+    ours = peal.definitions(store=tmp_path / "store", prefix="peal")
+    months = ours.resolve_assets_def(["peal", "ndm"]).partitions_def
+
+    @dg.asset(ins={"positions": dg.AssetIn(["peal", "net_positions"])}, partitions_def=months)
+    def paid(positions: pl.DataFrame) -> float:
+        return positions["net"].sum() + positions["residual"].sum()
+
+    @dg.asset(ins={"actuals": dg.AssetIn(["peal", "actuals"])})
+    def report(actuals: pl.LazyFrame) -> list:  # a name that PEAL has too
+        return actuals.group_by("as_of").agg(pl.col("collected").sum()).sort("as_of").collect().rows()
+
+    host = dg.Definitions(
+        assets=[paid, report],
+        resources={"io_manager": dg.FilesystemIOManager(base_dir=str(tmp_path / "host")), "run": 1},
+        executor=dg.multiprocess_executor,
     )
+    merged = dg.Definitions.merge(host, ours)
+    dg.Definitions.validate_loadable(dg.Definitions.merge(merged, peal.definitions(tmp_path / "other", prefix="other")))
+    assert merged.resolve_job_def("peal_run_deal").executor_def.name == "in_process"
+
+    file = live_deal(tmp_path, ON_TIME[:1])
+    peal.store_run(file, "2026-02", tmp_path / "store")
+    assert materialize(merged, ["paid"]).output_for_node("paid") == 1200
+    assert materialize(merged, ["report"], month=None).output_for_node("report") == [("2026-01", 0), ("2026-02", 100)]
+    assert (tmp_path / "host" / "report").exists()
+    with pytest.raises(dg.Failure, match="net_positions has no partition 2026-03"):
+        materialize(merged, ["paid"], month="2026-03")
+
+    # In one run with its upstream, it gets the new table, though the month's other tables are still to be made.
+    other = tmp_path / "changed"
+    peal.store_run(write_deal(other), store=other / "store")
+    write_deal(other, reserve=50)
+    merged = dg.Definitions.merge(host, peal.definitions(other / "store"))
+    assert materialize(merged, [["peal", "net_positions"], "paid"]).output_for_node("paid") == 1250
 
 
-@pytest.mark.parametrize(
-    ("fault", "check"),
-    [
-        (lambda paid: paid._replace(net=paid.net * 0.999), "conservation_of_cash"),
-        (lambda paid: paid._replace(arrears=paid.arrears - 1), "schema"),
-    ],
-)
-def test_blocking_check_keeps_a_wrong_table_out_of_sql(cli, tmp_path, monkeypatch, fault, check):
-    stored_run(tmp_path)
-    pay = Waterfall.pay
-    with monkeypatch.context() as patch:
-        patch.setattr(Waterfall, "pay", lambda *given: fault(pay(*given)))
-        with pytest.raises(dg.Failure, match=rf"{check} \(ndm: "):
-            stored_run(tmp_path, count=30)
-    last = cli("sql", "SELECT max(scenario) AS last FROM bib", "--format", "csv")
-    assert last.out == "last\n20\n" and "A later run of test as of 2026-01 has not finished" in last.err
-    assert "ndm" not in stored_run(tmp_path, count=30)
-    assert cli.rows("SELECT max(scenario) AS last FROM ndm") == [{"last": 30}]
+def test_the_unprefixed_definitions_leave_a_projects_own_assets_alone(tmp_path):
+    @dg.asset
+    def customers():
+        return [1, 2]
 
+    @dg.asset
+    def customer_count(customers):
+        return len(customers)
 
-def test_an_unchanged_rerun_does_not_import_dagster(tmp_path):
-    stored_run(tmp_path)
-    code = "import sys, atexit; atexit.register(lambda: print('dagster' in sys.modules)); import peal.__main__"
-    out = subprocess.check_output(
-        [sys.executable, "-c", code, "run", "deal.yaml", "--store", "store"], cwd=tmp_path, text=True
-    )
-    assert "reusing its scenarios" in out and out.endswith("False\n")
-
-
-def test_months_share_one_start_of_dagster_which_may_be_laid_out_otherwise(cli, tmp_path, monkeypatch):
-    started, start = [], dg.DagsterInstance.from_config
-    monkeypatch.setattr(dg.DagsterInstance, "from_config", lambda home: started.append(home) or start(home))
-    monkeypatch.setattr("peal.pipelines.history.LOADS_THEM", "dagster.moved")
-    monkeypatch.setattr("peal.pipelines.history.STORAGES", ("dagster.moved.too", "dagster.version"))
-    monkeypatch.setattr("peal.cli.updating.publish", lambda store, partition: [store.root])
-    cli("update", live_deal(tmp_path, ON_TIME[:1]))
-    assert len(started) == 1
-    with open_instance(Store.at()) as instance:
-        assert [each.status for each in instance.get_runs()] == [dg.DagsterRunStatus.SUCCESS] * 2
-
-
-def test_damaged_table_is_made_again_in_a_moved_store(cli, tmp_path):
-    stored_run(tmp_path / "first")
-    shutil.move(tmp_path / "first" / "store", tmp_path / "store")
-    before = cli.rows("FROM cib")
-    next((tmp_path / "store" / "cib").rglob("*.parquet")).write_bytes(b"PAR1")
-    assert stored_run(tmp_path) == set(TABLES) - {"cib"}
-    assert cli.rows("FROM cib") == before
+    merged = dg.Definitions.merge(dg.Definitions(assets=[customers, customer_count]), defs)
+    instance = dg.DagsterInstance.ephemeral(str(tmp_path))
+    materialize(merged, ["customers"], instance, month=None)
+    assert materialize(merged, ["customer_count"], instance, month=None).output_for_node("customer_count") == 2
 
 
 def test_asset_refuses_a_stale_upstream(tmp_path, monkeypatch):
-    stored_run(tmp_path)
+    peal.store_run(write_deal(tmp_path, **RISKY), store=tmp_path / "store")
     write_deal(tmp_path, **RISKY | {"count": 5})
     monkeypatch.setenv("PEAL_STORE", str(tmp_path / "store"))
     key = dg.MultiPartitionKey({"deal": "test", "as_of": "2026-01"})

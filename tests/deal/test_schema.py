@@ -16,6 +16,20 @@ from peal.deal.writing import deal_text
 from tests.deals import ROOT
 
 SHARED = ROOT.parent / "shared"
+# Those that PEAL can run. The folder also has deals in terms that it lacks, and files that are wrong on purpose.
+WORKED = ["by-hand", "paper-design", "rolling-floating"] + [
+    f"market/{case}"
+    for case in (
+        "ally-2017-3",
+        "ally-monthly",
+        "american",
+        "americredit-2017-1",
+        "carmax-2025-3",
+        "european",
+        "green-lion-2024-1",
+        "textbook-cmo",
+    )
+]
 
 
 @cache
@@ -48,8 +62,10 @@ def test_every_shipped_deal_is_valid():
 
 @pytest.mark.skipif(not SHARED.exists(), reason="the worked deals are not beside the checkout")
 def test_every_worked_deal_is_valid():
-    assert len(files := deal_files(SHARED)) > 50
-    assert {file: found for file in files if (found := errors(file.read_text()))} == {}
+    found = [deal_files(SHARED / "cases" / case) for case in WORKED]
+    assert all(found)
+    files = [file for own in found for file in own]
+    assert {file: wrong for file in files if (wrong := errors(file.read_text()))} == {}
 
 
 def test_blocks_in_the_manual_and_a_written_deal_are_valid():

@@ -310,7 +310,7 @@ def test_endowment_that_is_paid_out_at_closing_is_no_enhancement(tmp_path):
 
 def test_nominal_amounts_that_do_not_fit_the_cash(tmp_path):
     with pytest.raises(peal.InputError, match="promised no cash"):
-        run(tmp_path, capital=SA, nominal={"senior": 1000, "mezzanine": 0, "junior": 200})
+        run(tmp_path, capital=SA, nominal={"senior": 1000, "mezzanine": 0, "junior": 200})["capital"]
     whole = {"senior": 1200, "mezzanine": 0, "junior": 0}
     assert "follows from `nominal`" in problems(tmp_path, capital=SA | {"discount": 0.6}, nominal=whole)
     [short] = column(

@@ -82,7 +82,7 @@ def test_the_demo_ends_beside_a_market_deal(cli):
 
 
 @pytest.mark.slow
-def test_a_live_example_that_closed_without_yields_goes_on_so(cli, without_dagster):
+def test_a_live_example_that_closed_without_yields_goes_on_so(cli, unpublished):
     cli("update", example("ongoing").with_name("deal.yaml"), "--through", "2026-01")
     contract = cli.rows("SELECT price FROM notes WHERE as_of = '2025-12'")
     cli("demo", "--ongoing")

@@ -72,7 +72,7 @@ def test_a_notes_cash_lies_in_the_tranches_by_its_priority(tmp_path):
     assert column(tables["tranche_shares"], "gross", position="owner") == approx([0, 360, 600])
 
 
-@pytest.mark.usefixtures("without_dagster")
+@pytest.mark.usefixtures("unpublished")
 def test_the_standard_formulas_yield_example(cli, tmp_path):
     """SF-49 to SF-51: a Ginnie Mae 9% at 150% PSA, with a delay of 14 days, settled at issue and seven days later."""
     fee = {"name": "servicing", "fee": "0.5% / 12 * previous(pool)", "to": "servicer"}
@@ -95,7 +95,7 @@ def test_the_standard_formulas_yield_example(cli, tmp_path):
     assert "is not known" in cli("price", "test", "A", "--yield", "9%", "--settle", "2026-02-01", expect=2).err
 
 
-@pytest.mark.usefixtures("without_dagster")
+@pytest.mark.usefixtures("unpublished")
 @pytest.mark.parametrize("day_count", ["act/360", "30/360"])
 def test_a_floater_at_par_has_its_margin(cli, tmp_path, day_count):
     notes = {"A": {"balance": 1e5, "coupon": "base + 2%", "day_count": day_count}}
@@ -111,7 +111,7 @@ def test_a_floater_at_par_has_its_margin(cli, tmp_path, day_count):
     assert column(peal.stress(peal.load(file))["stresses"], "expected_loss", position="A") == approx([0])
 
 
-@pytest.mark.usefixtures("without_dagster")
+@pytest.mark.usefixtures("unpublished")
 def test_a_designs_note_at_a_clean_par_yields_its_coupon(cli, tmp_path):
     """It pays 60 after a year and 1,060 after two, and is priced half way to the first."""
     plan = [

@@ -4,12 +4,12 @@ import shutil
 
 import pytest
 
-from peal.cli import updating
+from peal.operations import updating
 from peal.store.layout import Store
 from tests.deals import component, design, write_csv
 from tests.support.servicer import live_deal, month, of, row, ten_loans
 
-pytestmark = pytest.mark.usefixtures("without_dagster")
+pytestmark = pytest.mark.usefixtures("unpublished")
 FEBRUARY, MARCH = month(1), month(2)
 FIRST, SECOND = {"servicer": 100, "A": 10820, "B": 252, "C": 0}, {"servicer": 91.67, "A": 10286.83, "B": 649.35, "C": 0}
 CORRECTED = {"L1": of(12000, 0, "late")}, {"L1": of(10000, 2230)}

@@ -153,7 +153,7 @@ class LiveDeal:
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
-def test_store_equals_a_fresh_run_and_never_overdraws(cli, tmp_path, without_dagster, seed):
+def test_store_equals_a_fresh_run_and_never_overdraws(cli, tmp_path, unpublished, seed):
     deal, steps, trued_up = LiveDeal(cli, tmp_path, seed), list(STEPS), []
     while steps:
         steps.remove(step := deal.random.choice([each for each in steps if deal.can(each)]))

@@ -6,7 +6,7 @@ import pytest
 from peal.operations.opening import open_deal
 from peal.pipelines.definitions import defs
 from peal.pipelines.execution import open_instance
-from peal.pipelines.jobs import JOB
+from peal.pipelines.location import JOB
 from peal.store.layout import Store
 from tests.deals import flip_a_bit, loans, stored, write_deal
 from tests.support.servicer import live_deal, row, write_reports

@@ -7,7 +7,6 @@ import pytest
 from pytest import approx
 
 from peal.operations.stored_deal import StoredDeal
-from peal.pipelines.automation import every_month, watch_deals
 from peal.pipelines.definitions import defs
 from peal.pipelines.execution import open_instance
 from peal.store.layout import Store
@@ -25,12 +24,12 @@ def test_schedule_asks_for_the_months_that_wait(tmp_path, monkeypatch):
     (tmp_path / "broken" / "tape.csv").unlink()
     with open_instance(Store.at()) as instance:
         context = dg.build_schedule_context(instance, repository_def=defs.get_repository_def())
-        requests = every_month.evaluate_tick(context).run_requests
+        requests = defs.resolve_schedule_def("every_month").evaluate_tick(context).run_requests
     assert [each.partition_key for each in requests] == ["2026-02|sound", "2026-03|sound"]
 
 
 @pytest.mark.all_cores
-def test_sensor_asks_again_for_a_report_that_is_put_back(cli, tmp_path, monkeypatch, without_dagster):
+def test_sensor_asks_again_for_a_report_that_is_put_back(cli, tmp_path, monkeypatch, unpublished):
     monkeypatch.setattr("peal.pipelines.automation.SETTLE_SECONDS", 0)
     cli("run", live_deal(tmp_path / "live", ON_TIME[:1]))
     report, cursor, keys = tmp_path / "live" / "reports" / "2026-02.csv", None, []
@@ -40,7 +39,7 @@ def test_sensor_asks_again_for_a_report_that_is_put_back(cli, tmp_path, monkeypa
             report.write_bytes(content)
             os.utime(report, ns=times)
             context = dg.build_sensor_context(instance, cursor, repository_def=defs.get_repository_def())
-            [request], cursor = watch_deals(context), context.cursor
+            [request], cursor = defs.resolve_sensor_def("watch_deals")(context), context.cursor
             keys.append(request.run_key)
             cli("update")
     assert len(set(keys)) == 3 and paid(cli) == [("2026-02", 100)]

@@ -10,15 +10,17 @@ from scipy.special import ndtr
 
 from peal.core.sampling import strata
 from peal.data import example
-from peal.features.expected import pay_out
 from peal.features.notes.outcomes import risk_of
 from peal.operations.opening import open_deal
 from peal.pool import scenarios
 from peal.pool.events.economy import economy_of
 from peal.pool.schedules import contracts
-from peal.steps.chain import run_in_memory
+from peal.runner.passes import pay_out
+from peal.runner.run import Run
+from peal.steps.chain import STEPS
 from peal.steps.inputs import Inputs
-from peal.structure.structures import restore
+from peal.steps.method import attribute_losses
+from peal.structure.structures import CONTRACT, restore
 from peal.studies.stress.results import simulated_funds
 from tests.deals import column, design, loans, problems, run, status, write_deal
 
@@ -30,11 +32,12 @@ def test_waves_and_groups_change_no_bit(monkeypatch, kind):
     monkeypatch.setattr(contracts, "BATCH_CELLS", 2**14)
     monkeypatch.setattr(scenarios, "SHARD_CELLS", 1)
     inputs = open_deal(example(kind), {"count": 1100})
-    whole = run_in_memory(Inputs(inputs), until="risk_sources")
+    drawn = [table for step in STEPS[: STEPS.index(attribute_losses) + 1] for table in step.writes]
+    whole = Run(Inputs(inputs)).frames(drawn)
     monkeypatch.setattr(scenarios, "WAVE_CELLS", 1)
     monkeypatch.setattr(scenarios, "GROUP", 1)
     assert len(scenarios.Simulator(inputs).split()) == 3
-    for name, table in run_in_memory(Inputs(inputs), until="risk_sources").items():
+    for name, table in Run(Inputs(inputs)).frames(drawn).items():
         assert_frame_equal(table, whole[name], check_exact=True)
 
 
@@ -59,11 +62,11 @@ def test_stratifying_needs_five_times_fewer_scenarios_and_says_its_error_honestl
     parts = design(mezzanine={"pays": 3}, junior={"pays": "bullet"})
     inputs = open_deal(write_deal(tmp_path, loans(400), count=2000, pool=CORRELATED, design=parts))
     closing, found = Inputs(inputs), {}
-    tables = run_in_memory(closing, until="slices")
+    tables = Run(closing).frames(["base", *CONTRACT])
     structure = restore(inputs.deal, tables)
     for sampling, count in (("random", 1000), ("stratified", 200)):
         runs = [inputs.drawing(sampling=sampling, count=count, seed=seed) for seed in range(2, 52)]
-        paid = (pay_out(structure, simulated_funds(own, closing.history, tables["base"])) for own in runs)
+        paid = (pay_out(structure, simulated_funds(own, closing.history, tables["base"]), own.capital) for own in runs)
         risks = [risk_of(runs[0].deal, each.lifetimes, "B") for each in paid]
         losses, errors = np.array([(each["expected_loss"], each["expected_loss_se"]) for each in risks]).T
         found[sampling] = losses.mean(), losses.std(ddof=1), np.sqrt(np.mean(errors**2))

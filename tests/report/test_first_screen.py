@@ -28,8 +28,16 @@ LATE = alert("delinquency", "fail", "2.71% is above the threshold of 2.00%")
 @pytest.mark.parametrize(
     ("checks", "alerts", "expected"),
     [
-        (PASSED, [], ("pass", "The deal passes all 2 of its checks.", "The legal tests are among them.")),
-        (PASSED[1:] * 3, [], ("pass", "The deal passes all 3 of its checks.", "It asks for no legal test.")),
+        (
+            PASSED,
+            [],
+            ("pass", "The deal passes all 2 of the checks that apply to it.", "The legal tests are among them."),
+        ),
+        (
+            PASSED[1:] * 3,
+            [],
+            ("pass", "The deal passes all 3 of the checks that apply to it.", "It asks for no legal test."),
+        ),
         (PASSED, [LATE], ("fail", "Delinquency is 2.71%, above the limit of 2.00%.", "")),
         (
             PASSED,

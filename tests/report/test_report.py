@@ -15,8 +15,9 @@ from peal.cli.views.query import run_named
 from peal.data import example
 from peal.operations.opening import open_deal
 from peal.operations.options import Options
+from peal.operations.partitions import run_closing, run_month
 from peal.operations.stored_deal import StoredDeal
-from peal.pipelines.launch import run_closing, run_month, run_study
+from peal.operations.stored_studies import store_study
 from peal.report.content import SECTIONS
 from peal.report.figures import Figures
 from peal.report.publishing import write_report
@@ -68,9 +69,9 @@ def live(tmp_path_factory):
     run_closing(live, Options())
     for month in ("2026-02", "2026-03"):
         run_month(live, live.read_month(month), Options())
-    run_study("stress", live, "2026-03", Options())
+    store_study("stress", live, "2026-03", Options())
     lenient = live.pool.under(optimize=live.deal.optimize.model_copy(update={"trials": 2}))
-    run_study("optimize", replace(live, pool=lenient), "2026-01", Options())
+    store_study("optimize", replace(live, pool=lenient), "2026-01", Options())
     for month in ("2026-01", "2026-03"):
         for suffix in ("html", "xlsx"):
             write_report(store, store.partition("test", month), folder / f"{month}.{suffix}")

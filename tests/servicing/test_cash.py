@@ -8,7 +8,7 @@ from pytest import approx
 import peal
 from peal.features.regulation.points import spare_cash
 from peal.operations.opening import open_deal
-from peal.steps.chain import run_in_memory
+from peal.runner.run import Run
 from peal.steps.inputs import Inputs, read_month
 from tests.deals import column, estate, loan, loans
 from tests.support.servicer import (
@@ -129,7 +129,7 @@ def test_bank_balance_must_agree(tmp_path):
 def test_the_accounts_interest_counts_once_in_the_cash_behind_capital(tmp_path):
     def spare(rows):
         inputs = read_month(pool := open_deal(ten_loans(tmp_path, {}, rows)), month(2))
-        closing = run_in_memory(Inputs(pool), until="slices")
+        closing = Run(Inputs(pool)).frames(["base", "slices"])
         return spare_cash(pool, inputs.history, closing["base"], closing["slices"])[2]
 
     assert spare({"i": {"event": "interest", "amount": 3}}) - spare({}) == pytest.approx(3)

@@ -60,7 +60,7 @@ def test_a_year_s_defaults_are_still_to_come_until_the_due_date(tmp_path):
     assert_mean(by_scenario(tables["cib"], "available_funds")[:, 12], 0.7 * 20 * 120)
 
 
-def test_deal_that_closed_on_the_first_reading_keeps_it_until_it_is_restated(cli, tmp_path, without_dagster):
+def test_deal_that_closed_on_the_first_reading_keeps_it_until_it_is_restated(cli, tmp_path, unpublished):
     tape = [
         loan(frequency="annual", rate_type="floating", instalment=500, amortization="annuity") | {"Loan Status": "?"}
     ]

@@ -7,10 +7,10 @@ from pytest import approx
 from scipy import stats
 
 from peal.operations.opening import open_deal
-from peal.steps.chain import run_in_memory
+from peal.runner.run import Run
 from peal.steps.inputs import Inputs, read_month
 from peal.studies.explain import all_events
-from tests.deals import assert_mean, by_scenario, design, loans
+from tests.deals import OnDemand, assert_mean, by_scenario, design, loans
 from tests.support.servicer import annuities, live_deal, month, reports_of, row, run_to, write_reports
 
 COUNT, NOW, RHO = 40, 3, 0.2
@@ -105,8 +105,7 @@ def test_fair_value_is_a_martingale_at_20_percent_correlation(tmp_path):
     events = {"de": EVENTS["de"] | {"recovery": {"rate": "40%", "lag": 2}}, "pe": {"rate": 0.2}}
     keys = {"pool": {"events": events}, "design": design({"pays": 3}, {"pays": 6}, {"pays": "bullet"})}
     file = live_deal(tmp_path, [], tape, count=20_000, inflation="6%", tranching={"alpha": 0.8}, **keys)
-    closing = run_in_memory(Inputs(open_deal(file)))
-    stored = {name: [frame.lazy()] for name, frame in closing.items()}
+    closing = OnDemand(run := Run(Inputs(open_deal(file))))
     drawn = pl.concat(all_events(open_deal(file, {"count": paths}))).fill_null(0)
     later, starts = {True: [], False: []}, []
     for s in range(1, paths + 1):
@@ -116,7 +115,7 @@ def test_fair_value_is_a_martingale_at_20_percent_correlation(tmp_path):
         pool = open_deal(file, {"count": 100, "seed": 100 + s})
         for learn in (True, False)[: 1 + (s <= 60)]:
             inputs = read_month(pool.under(ongoing=pool.deal.ongoing.model_copy(update={"learn": learn})), month(now))
-            features = run_in_memory(inputs.on_contract(stored, ""), until="features")["features"]
+            features = Run(inputs.on_contract(run.as_closing())).frames(["features"])["features"]
             value = pl.col("expected_cash") * (pl.col("t") < now) + pl.col("fair_value") * (pl.col("t") == now)
             values = features.group_by("position").agg((value / discount ** pl.col("t")).sum())
             later[learn].append(dict(values.rows()))

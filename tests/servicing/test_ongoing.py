@@ -16,8 +16,8 @@ from peal.core.dates import month_number, month_text
 from peal.data import example
 from peal.deal.exposure_types import TYPES
 from peal.operations.opening import open_deal, reopen
+from peal.runner.run import Run
 from peal.servicing.plans import scheduled
-from peal.steps.chain import run_in_memory
 from peal.steps.inputs import Inputs, read_month
 from peal.structure.entitlements import in_cents
 from peal.studies.explain import all_events
@@ -99,16 +99,19 @@ def test_fair_value_is_a_martingale_without_correlation(tmp_path):
     """Each path gets its own seed: with one seed the error of the later runs would not average out."""
     now, discount = 5, 1 + 0.06 / 12
     file = live_deal(tmp_path, [], TAPE, count=10_000, **RISKY)
-    closing = run_in_memory(Inputs(open_deal(file)))
-    stored, values = {name: [frame.lazy()] for name, frame in closing.items()}, []
-    stored["cib"] = [stored["cib"][0].filter(scenario=1)]  # only the loss percentile reads it
+    closing, values = Run(Inputs(open_deal(file))), []
     for s, reports in enumerate(paths(live_deal(tmp_path, [], TAPE, scenarios={"count": 80, "seed": 9}, **RISKY))):
         write_reports(tmp_path, reports[:now])
-        later = read_month(open_deal(file, {"count": 40, "seed": 100 + s}), month(now)).on_contract(stored, "")
-        features = run_in_memory(later, until="features")["features"]
+        later = read_month(open_deal(file, {"count": 40, "seed": 100 + s}), month(now)).on_contract(
+            closing.as_closing()
+        )
+        features = Run(later).frames(["features"])["features"]
         paid = pl.col("expected_cash") * (pl.col("t") < now) + pl.col("fair_value") * (pl.col("t") == now)
         values.append(features.group_by("position").agg(value=(paid / discount ** pl.col("t")).sum()))
-    found, expected = pl.concat(values), dict(closing["notes"].select("position", "fair_value").rows())
+    found, expected = (
+        pl.concat(values),
+        dict(closing.frames(["notes"])["notes"].select("position", "fair_value").rows()),
+    )
     assert column(found, "value", position="A") == approx([expected["A"]] * 80)  # no path touches it
     for note in "BC":
         assert_mean(column(found, "value", position=note), expected[note], errors=3.5)

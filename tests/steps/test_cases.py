@@ -21,6 +21,7 @@ def test_worked_case_through_run_and_sql(case, cli):
         )
         key = [column.name for column in TABLES[file.stem].key]
         found = expected.select(key).join(stored, on=key, how="left", maintain_order="left", validate="1:1")
+        assert stored.join(expected, on=key, how="anti").is_empty(), (file.stem, "has rows that are not expected")
         for name in expected.drop(key).columns:
             values = found[name].fill_null(0) if file.stem == "net_positions" else found[name]
             gap = (values - expected[name]).abs() - 1e-8 * expected[name].abs()

@@ -10,7 +10,7 @@ from pytest import approx
 from peal.deal.exposure_types import TYPES
 from peal.pool.kernel import loops
 from peal.tables import TABLES
-from peal.tables.schemas import schema_faults
+from peal.tables.schemas import inspected
 from tests.deals import EVERY_TYPE, by_scenario, run
 from tests.support import strategies
 
@@ -76,7 +76,9 @@ def every_exposure_is_in_one_state(tables):
 
 def tables_are_as_declared(tables):
     for name, frame in tables.items():
-        assert schema_faults(frame.drop("deal", "as_of"), TABLES[name]) == [], name
+        rows = frame.drop("deal", "as_of")
+        tidy, faults = inspected(rows, TABLES[name], pool_balance=0)
+        assert faults == [] and tidy.equals(rows), name
 
 
 def quiet_scenarios_lose_nothing(tables):

@@ -18,8 +18,9 @@ import pytest
 import peal
 from peal.operations.opening import open_deal
 from peal.pipelines.execution import open_instance
-from peal.steps import budget
-from peal.steps.chain import fingerprints, run_in_memory
+from peal.runner import budget
+from peal.runner.fingerprints import fingerprints
+from peal.runner.run import Run
 from peal.steps.inputs import Inputs
 from peal.steps.terms import terms_of
 from peal.store.database import Database
@@ -35,7 +36,7 @@ COUNTS = """SELECT (SELECT scenarios FROM deals) AS deals, (SELECT max(scenario)
 
 def result(folder, count):
     inputs = Inputs(open_deal(write_deal(folder, count=count, **RISKY)))
-    return fingerprints(inputs), terms_of(inputs), run_in_memory(inputs)
+    return fingerprints(inputs), terms_of(inputs), Run(inputs).frames()
 
 
 def which(root, **results):
@@ -77,9 +78,10 @@ def test_a_kill_at_any_of_70_points_leaves_one_whole_result(killer, tmp_path):
 
 
 @pytest.mark.slow
-def test_command_that_is_killed_or_interrupted_recovers(killer, cli, tmp_path):
-    root, run = tmp_path / "store", ["run", str(write_deal(tmp_path, count=3, **RISKY))]
-    assert killer(root, run, 12)[0] == -signal.SIGKILL  # as it creates the run history
+@pytest.mark.parametrize("flags", [[], ["--dagster"]], ids=["runner", "dagster"])
+def test_command_that_is_killed_or_interrupted_recovers(killer, cli, tmp_path, flags):
+    root, run = tmp_path / "store", ["run", str(write_deal(tmp_path, count=3, **RISKY)), *flags]
+    assert killer(root, run, 12)[0] == -signal.SIGKILL  # for Dagster, as it creates the run history
     assert "Left out test as of 2026-01: its last run has not finished" in cli("sql", "FROM notes", expect=2).err
     code, changes = killer(root, run)
     assert code == 0
@@ -91,10 +93,8 @@ def test_command_that_is_killed_or_interrupted_recovers(killer, cli, tmp_path):
     assert "reusing its scenarios" in cli(*run, "--scenarios", 5).out
     assert cli.rows(COUNTS) == [{"deals": 5, "bib": 5, "hedging": 5}]
     with open_instance(Store(root)) as instance:
-        assert {each.status for each in instance.get_runs()} == {
-            dg.DagsterRunStatus.SUCCESS,
-            dg.DagsterRunStatus.FAILURE,
-        }
+        ended = {each.status for each in instance.get_runs()}
+    assert ended == ({dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE} if flags else set())
 
 
 def test_full_disk_keeps_the_last_result(cli, tmp_path, monkeypatch):
@@ -114,12 +114,11 @@ def test_full_disk_keeps_the_last_result(cli, tmp_path, monkeypatch):
     assert cli.rows(COUNTS) == [{"deals": 3, "bib": 3, "hedging": 3}]
 
 
-@pytest.mark.slow
 def test_table_deleted_under_a_run_is_named_and_made_again(cli, tmp_path, monkeypatch):
     file, publish = write_deal(tmp_path, count=3, **RISKY), Writer.publish
 
-    def then_delete(writer, table, paths):
-        publish(writer, table, paths)
+    def then_delete(writer, *published):
+        publish(writer, *published)
         shutil.rmtree(writer.partition.folder("base"), ignore_errors=True)
 
     with monkeypatch.context() as patch:

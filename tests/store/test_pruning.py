@@ -7,7 +7,7 @@ import pytest
 from tests.deals import loans
 from tests.support.servicer import live_deal, row
 
-pytestmark = pytest.mark.usefixtures("without_dagster")
+pytestmark = pytest.mark.usefixtures("unpublished")
 REPORTS = [[row(f"L{n}", 1200 - 100 * t, 100) for n in range(3)] for t in (1, 2, 3)]
 RISKY = {"pool": {"events": {"de": {"rate": "30%"}}}, "count": 10}
 

@@ -3,9 +3,8 @@
 import numpy as np
 import polars as pl
 
-import peal
 from peal.core.dates import month_number, month_text
-from tests.deals import design, loans, write_csv, write_deal
+from tests.deals import design, loans, tables_of, write_csv, write_deal
 
 CLOSING = month_number("2026-01")
 
@@ -31,7 +30,7 @@ def live_deal(folder, reports, *args, **keys):
 
 def run_to(folder, reports, *args, **keys):
     """The tables as of the last report."""
-    return peal.run(peal.load(live_deal(folder, reports, *args, **keys)), as_of=month(len(reports)))
+    return tables_of(live_deal(folder, reports, *args, **keys), month(len(reports)))
 
 
 def annuities(count, term=12, seed=0):
@@ -131,8 +130,7 @@ def of(balance=0, collected=0, status="current", **more):
 
 def last_month(file):
     """The tables as of the last report in a deal's folder."""
-    deal = peal.load(file)
-    return peal.run(deal, as_of=max(path.name[:7] for path in deal.actuals.glob("2*")))
+    return tables_of(file, max(path.name[:7] for path in (file.parent / "reports").glob("2*")))
 
 
 def instruction(tables):

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from peal.cli.options import DealName, LatestMonth, StoreFolder, as_of_text, name_of
+from peal.cli.options import DealName, LatestMonth, StoreFolder, as_of_text
 from peal.cli.terminal import say
+from peal.operations.finding import name_of
 from peal.problems import counted, refusal, refuse_to_overwrite
 from peal.store.layout import Store
 

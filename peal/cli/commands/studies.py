@@ -1,6 +1,5 @@
 """The commands that ask more of a deal than its run tells."""
 
-from dataclasses import replace
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
@@ -17,9 +16,11 @@ from peal.cli.options import (
     StoreFolder,
     as_of_text,
     given,
-    name_of,
+    store_flag,
 )
-from peal.problems import refuse_to_overwrite
+from peal.cli.terminal import next_steps, remarks, say
+from peal.operations.finding import name_of
+from peal.problems import Findings, refuse_to_overwrite
 from peal.store.layout import Store
 
 app = typer.Typer()
@@ -50,25 +51,28 @@ def stress(
     store: StoreFolder = None,
 ) -> None:
     """Stress the assumptions against the structure fixed at closing: as the flags say, else as the deal file does."""
-    from peal.cli.studying import stress_deal
-    from peal.cli.views.stress import plan_of_flags
+    from peal.cli.listening import printing
+    from peal.cli.views.stress import plan_of_flags, show_stress
+    from peal.operations import studying
     from peal.operations.stored_deal import StoredDeal
-    from peal.studies.stress.plan import refuse_unsound_plan
 
     stored, plan = StoredDeal.find(Store.at(store), deal), plan_of_flags(changes or [], grid or [], break_even or [])
-    if plan:
-        stored = replace(stored, pool=stored.pool.under(stress=plan))
-    refuse_unsound_plan(stored.pool, None if plan else stored.file)
-    stress_deal(stored, store, as_of_text(as_of))
+    month = studying.stress(stored, plan, as_of_text(as_of), printing()).as_of
+    show_stress(stored.store, stored.partition(month))
+    query = f"FROM stresses WHERE deal = '{stored.deal.name}' AND as_of = '{month}'"
+    next_steps((["sql", query, *store_flag(store)], "every figure of every stress"))
 
 
 @app.command()
 def tail(deal: DealName, as_of: LatestMonth = None, store: StoreFolder = None) -> None:
     """Estimate remote losses, such as a senior's, by drawing more bad times and weighing them back."""
-    from peal.cli.studying import sample_tail
+    from peal.cli.listening import printing
+    from peal.cli.views.stress import show_tail
+    from peal.operations import studying
     from peal.operations.stored_deal import StoredDeal
 
-    sample_tail(StoredDeal.find(Store.at(store), deal), as_of_text(as_of))
+    stored = StoredDeal.find(Store.at(store), deal)
+    show_tail(stored.store, stored.partition(studying.tail(stored, as_of_text(as_of), printing()).as_of))
 
 
 @app.command()
@@ -98,13 +102,17 @@ def price(
     store: StoreFolder = None,
 ) -> None:
     """Price a note from a yield or a discount curve, or find its yield and spread from a price."""
-    from peal.cli.views.price import Quote, show_price
+    from peal.cli.views.price import show_price
     from peal.cli.views.query import chosen_run
     from peal.store.database import Database
+    from peal.studies.prices import Quote, price_note
 
     partition = chosen_run(Store.at(store), name_of(deal), as_of_text(as_of))
     quote = Quote(rate, offer, margin, curve, spread, curve_rates, clean, compounding)
-    show_price(Database(Store.at(store), partition), note, quote, settle.date() if settle else None, delay)
+    database, findings = Database(Store.at(store), partition), Findings()
+    priced = price_note(database, note, quote, settle.date() if settle else None, delay, findings)
+    remarks(findings.remarks)
+    show_price(partition, note, quote, priced, delay)
 
 
 def _list_of(unit: str, example: str) -> Any:
@@ -122,12 +130,19 @@ def tables(
     store: StoreFolder = None,
 ) -> None:
     """Print a waterfall's balances, WAL and yields by speed, and the defaults at which each note first loses."""
-    from peal.cli.studying import market_tables_of
+    from peal.cli.listening import printing
+    from peal.cli.views.market_tables import show_market_tables
+    from peal.operations import studying
     from peal.operations.stored_deal import StoredDeal
+    from peal.store.database import Database
 
     flags = given(cpr=cpr, psa=psa, abs=speeds, prices=prices)
     lists = {name: [each.strip() for each in text.split(",")] for name, text in flags.items()}
-    market_tables_of(StoredDeal.find(Store.at(store), deal), lists, to, store)
+    partition = studying.prospectus(StoredDeal.find(Store.at(store), deal), lists, printing())
+    show_market_tables(Database(Store.at(store), partition), to)
+    next_steps(
+        (["sql", f"FROM decrements WHERE deal = '{partition.deal}'", *store_flag(store)], "every date and speed")
+    )
 
 
 @app.command()
@@ -140,9 +155,23 @@ def compare(
     store: StoreFolder = None,
 ) -> None:
     """Pay several structures on the same draws, and set them side by side. Differences are from the first."""
-    from peal.cli.studying import compare_deals
+    from peal.cli.listening import printing
+    from peal.cli.views.comparison import show_comparison
+    from peal.operations import studying
+    from peal.operations.stored_deal import StoredDeal
+    from peal.report.comparison import ComparisonFigures, check_page, write_comparison
 
-    compare_deals(deals, given(count=scenarios, seed=seed), trials, out, store)
+    first, *others = (StoredDeal.find(Store.at(store), each) for each in deals)
+    if out:
+        check_page(out)
+    drawn = given(count=scenarios, seed=seed)
+    partition = studying.compare(first, [each.file for each in others], trials, drawn, printing())
+    if out:
+        write_comparison(ComparisonFigures(first.store, partition), out)
+    show_comparison(partition)
+    if out:
+        say(f"Wrote {out}")
+    next_steps((["sql", f"FROM comparison WHERE deal = '{partition.deal}'", *store_flag(store)], "every figure"))
 
 
 @app.command()
@@ -161,15 +190,24 @@ def optimize(
     store: StoreFolder = None,
 ) -> None:
     """Search for the structure that best meets the deal's `optimize` block (step 10). Ctrl-C keeps the best so far."""
-    from peal.deal.keys.optimize import Optimize
+    from peal.cli.listening import printing
+    from peal.cli.views.optimize import show_optimum
     from peal.deal.writing import is_unedited
+    from peal.operations import studying
     from peal.operations.opening import open_deal
+    from peal.operations.stored_deal import StoredDeal
 
-    pool = open_deal(file, given(count=scenarios, seed=seed))
+    stored = StoredDeal(Store.at(store), file, open_deal(file, given(count=scenarios, seed=seed)))
     if not (out and out.is_file() and is_unedited(out) and not out.samefile(file)):
         refuse_to_overwrite(out)
-    goal = (pool.deal.optimize or Optimize()).model_copy(update=given(trials=trials, seconds=seconds, pick=pick))
-    from peal.cli.studying import optimize_deal
-
-    if not optimize_deal(pool.under(optimize=goal), file, store, out):
+    search = studying.optimize(stored, given(trials=trials, seconds=seconds, pick=pick), printing())
+    if out:
+        studying.write_winner(search, out)
+    feasible, flag = show_optimum(stored.store, search), store_flag(store)
+    hints = [(["sql", f"FROM trials WHERE deal = '{search.deal}'", *flag], "every trial")]
+    if out and feasible:
+        say(f"Wrote {out}")
+        hints.insert(0, (["run", str(out), "--strict", *flag], "run the winner, in place of any run of that name"))
+    next_steps(*hints)
+    if not feasible:
         raise typer.Exit(1)

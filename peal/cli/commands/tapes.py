@@ -9,7 +9,7 @@ import typer
 from peal.cli import options
 from peal.cli.options import fixes_as_flags, month_of, store_flag, tape_source
 from peal.cli.terminal import err, next_steps, remarks, say
-from peal.problems import Findings, InputError, refusal, refuse_to_overwrite
+from peal.problems import Findings, refusal, refuse_to_overwrite
 
 app = typer.Typer()
 By = Annotated[
@@ -38,7 +38,7 @@ def init(
     store: options.StoreFolder = None,
 ) -> None:
     """Write a deal file to start from: for your tape, or with a synthetic one."""
-    from peal.cli.starter import with_schema, with_structure, with_yields, write_deal_for, write_notebook, write_starter
+    from peal.operations.starter import with_liabilities, write_deal_for, write_notebook, write_starter
     from peal.tapes.meanings.tape.standalone import read_standalone
 
     describe_a_tape = any((as_of, layout, columns, where, values, fill, read))
@@ -61,16 +61,7 @@ def init(
             remarks(findings.remarks)
             findings.stop_if_any()
         written = [write_deal_for(alone, folder)]
-    if structure:
-        try:
-            with_structure(folder / "deal.yaml", structure)
-        except InputError:
-            for path in written:
-                path.unlink()
-            raise
-    elif tape:
-        with_yields(folder / "deal.yaml")
-    for path in (*written, *with_schema(folder / "deal.yaml")):
+    for path in with_liabilities(written, structure, for_a_tape=tape is not None):
         say(f"Wrote {path}")
     command = ["run", str(folder / "deal.yaml"), *store_flag(store)]
     next_steps((command, "run it as it is; its assumptions are only illustrative"))

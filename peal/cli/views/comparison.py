@@ -6,10 +6,12 @@ from peal.cli.terminal import say, table
 from peal.report.comparison import AS_STATED, ComparisonFigures
 from peal.report.words import said, shown
 from peal.store.database import Row
+from peal.store.layout import Partition, Store
 
 
-def show_comparison(figures: ComparisonFigures) -> None:
+def show_comparison(partition: Partition) -> None:
     """Print each figure, its difference from the first structure's, and the groups."""
+    figures = ComparisonFigures(Store(partition.root), partition)
     names, compared = list(figures.colors), figures["compared"]
     measures = {
         name: {row["structure"]: row for row in own}

@@ -12,8 +12,6 @@ from peal.deal.model import SUPER_SENIOR
 from peal.operations.stored_deal import StoredDeal
 from peal.pool.model import Pool
 from peal.problems import counted, refusal, refuse_to_overwrite, suggest
-from peal.steps.chain import fingerprints
-from peal.steps.inputs import Inputs
 from peal.store.database import Database
 from peal.store.files import drafted
 from peal.store.layout import Store
@@ -28,13 +26,8 @@ class StoredRun:
     """A finished run, with the pool that made it."""
 
     def __init__(self, name_or_file: str, store: Store) -> None:
-        stored = StoredDeal.find(store, name_or_file)
-        file, pool = stored.file, stored.pool
-        self.partition = store.finished(pool.deal.name, pool.deal.closing)
+        self.partition, self.pool = StoredDeal.find(store, name_or_file).closing_as_drawn()
         self.database = Database(store, self.partition)
-        self.pool = pool.drawing(**self.partition.terms["scenarios"])  # the run may have had its own count and seed
-        if self.partition.record.get("tables") != fingerprints(Inputs(self.pool)):
-            raise refusal(file, "", "the deal, its files or PEAL changed after the run", "Run it again")
 
 
 def explain(run: StoredRun, scenario: int | None, exposure: str | None, export: Path | None) -> None:

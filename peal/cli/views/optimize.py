@@ -1,19 +1,16 @@
-"""peal optimize: its results at a glance, and the winner's file. Every figure comes from a query in sql/reports."""
-
-from pathlib import Path
+"""peal optimize: its results at a glance. Every figure comes from a query in sql/reports."""
 
 from peal.cli.terminal import err, say, table
 from peal.problems import counted
 from peal.store.database import Database, Row
-from peal.store.files import write_whole
 from peal.store.layout import Partition, Store
 from peal.studies.optimizer.trials import shown
 
 FRONT_SHOWN = 15
 
 
-def show_optimum(store: Store, partition: Partition, out: Path | None) -> bool:
-    """Print the search's result, and write the winner to `out`. Returns whether it met every constraint."""
+def show_optimum(store: Store, partition: Partition) -> bool:
+    """Print the search's result. Returns whether it met every constraint."""
     database = Database(store, partition)
     [found], terms, figures, front = (
         database.report(name) for name in ("optimum", "optimized_terms", "optimization", "pareto_front")
@@ -39,9 +36,6 @@ def show_optimum(store: Store, partition: Partition, out: Path | None) -> bool:
     for row in figures:
         if row["fresh_failure"]:
             say(f"On fresh scenarios it misses {row['goal']}: {row['fresh_failure']}.", "yellow")
-    if out:
-        write_whole(out, found["deal_file"])
-        say(f"Wrote {out}")
     return True
 
 

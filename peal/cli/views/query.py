@@ -12,7 +12,7 @@ from typing import Any
 from peal.cli.terminal import err, say, say_problems, table
 from peal.cli.views.rows import write_rows
 from peal.problems import InputError, listed, refusal, suggest
-from peal.store.asking import LOOK_AROUND, as_input_errors, left_out, left_out_of, refuse_an_empty_store, superseded
+from peal.store.asking import LOOK_AROUND, as_input_errors, left_out, left_out_of, newer_than, refuse_an_empty_store
 from peal.store.database import Database
 from peal.store.layout import Partition, Store
 from peal.store.queries import definitions, queries
@@ -42,10 +42,7 @@ def _warn(sentences: Iterable[str]) -> None:
 def chosen_run(store: Store, deal: str, as_of: str | None) -> Partition:
     """That month's partition, or the latest; with a warning if the user may have expected a newer result."""
     partition = store.finished(deal, as_of)
-    _warn(superseded(partition))
-    later = [] if as_of else [each for each in store.partitions(deal=deal) if each.as_of > partition.as_of]
-    if months := [each.as_of for each in later if each.stale]:
-        say(f"This is as of {partition.as_of}, since later months are withdrawn: {listed(months, 3)}.", "yellow", err)
+    _warn(newer_than(partition, is_the_default=not as_of))
     return partition
 
 

@@ -12,6 +12,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from peal.cli.pipes import is_read
 from peal.cli.terminal import err, say, table
 from peal.core.text import FORMULA
 from peal.problems import refusal
@@ -42,7 +43,8 @@ def _print(result: Connection | None, output: str) -> None:
     if result is None:
         raise refusal("the query", "", "is empty", 'Try "SHOW TABLES"')
     first = result.fetchmany(10_000)  # most errors come here, before anything is printed
-    rows = (row for chunk in chain([first], iter(lambda: result.fetchmany(10_000), [])) for row in chunk)
+    later = iter(lambda: result.fetchmany(10_000) if is_read() else [], [])
+    rows = (row for chunk in chain([first], later) for row in chunk)
     {"table": _table, "csv": print_csv, "json": print_json}[output]([column[0] for column in result.description], rows)
 
 

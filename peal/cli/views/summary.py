@@ -187,9 +187,9 @@ def _checks(checks: list[Row]) -> None:
     grid.add_column(no_wrap=True, min_width=4)
     grid.add_column(overflow="fold")
     for check in checks:
-        if check["status"] != "pass":
+        if check["status"] in ("fail", "warn"):
             grid.add_row(text(check["status"], STYLES[check["status"]]), text(f"{check['name']}: {check['detail']}"))
-    grid.add_row(
-        text("pass", STYLES["pass"]), ", ".join(check["name"] for check in checks if check["status"] == "pass")
-    )
+    for status in ("pass", "info", "n/a"):
+        if names := [check["name"] for check in checks if check["status"] == status]:
+            grid.add_row(text(status, STYLES.get(status, "dim")), ", ".join(names))
     out.print(grid)

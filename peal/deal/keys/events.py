@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from peal.compat.keys import added
 from peal.deal.exposure_types import EXPOSURE_EVENTS
 from peal.deal.values import (
     MAX_MONTHS,
@@ -18,7 +19,6 @@ from peal.deal.values import (
     ShareByAge,
     ShareByMonth,
     Volatility,
-    added,
     one_of,
     or_curve_file,
     or_else,

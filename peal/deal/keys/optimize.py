@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
+from peal.compat.keys import added
 from peal.deal.keys.reading import ONE_OR_MORE, Texts, as_list
 from peal.deal.values import (
     A_RATE,
@@ -18,7 +19,6 @@ from peal.deal.values import (
     Period,
     Section,
     Share,
-    added,
     one_of,
     or_else,
     parse_rate,

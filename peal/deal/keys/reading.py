@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
+from peal.compat.editions import EDITION, Rule, has_rule
+from peal.compat.keys import added
 from peal.core.dates import ORDERS
 from peal.deal.exposure_types import TAPE_COLUMNS
-from peal.deal.values import Encoding, Section, added, file_if_yaml, one_of, or_else, written_as
-
-EDITION = 2  # of the rules by which a tape is read; docs/tapes.md says how the first differs
+from peal.deal.values import Encoding, Section, file_if_yaml, one_of, or_else, written_as
 
 
 def as_list(value: Any) -> Any:
@@ -37,10 +37,9 @@ class Reading(Section):
     amounts: Annotated[str, one_of("units", "thousands", "millions")] | None = added(None)
     edition: int = added(EDITION, ge=1, le=EDITION)
 
-    @property
-    def as_first_released(self) -> bool:
-        """Whether to read by the first release's rules, on which a live deal's contract may rest."""
-        return self.edition == 1
+    def follows(self, rule: Rule) -> bool:
+        """Whether its edition has this rule."""
+        return has_rule(self.edition, rule)
 
     def for_another_file(self) -> "Reading":
         """The same habits, without what is true of one file only."""

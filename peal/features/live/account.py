@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
 
+from peal.compat.stores import with_refunds_folded
 from peal.core.dates import month_number, month_text
 from peal.core.frames import HALF_A_CENT, Array, Floats
 from peal.deal.model import REFUNDS, Deal
@@ -114,6 +116,7 @@ def account_of(
         raise refusal(
             deal.name, f"ledger of {before[0]}", f"has payments from before the closing of {deal.closing}", fix
         )
+    folded = partial(with_refunds_folded, refunds=REFUNDS, holder=deal.positions.costs[0])
     ranks = np.zeros(by_rank.shape[1:])
     ranks[-1] = 1
     for t, is_reported in enumerate(history.totals["months"] > 0):
@@ -129,8 +132,8 @@ def account_of(
         account.sent[t] = account.instructed[t]
         if month in ledger:
             account.sent[t] = _in_order(ledger[month], month, account)
-        now = _folded(account.by_payee(account.instructed[t]), deal)
-        if month not in ledger and (others := [old for old in issued.get(month, []) if _folded(old, deal) != now]):
+        now = folded(account.by_payee(account.instructed[t]))
+        if month not in ledger and (others := [old for old in issued.get(month, []) if folded(old) != now]):
             account.changed[month] = others[-1]
     return account
 
@@ -164,13 +167,6 @@ def _in_order(cents: Cents, month: str, account: Account) -> Array:
         fix = f"Put them under its present names, with `peal settle --as-of {month} --file FILE --amend`"
         raise refusal(account.deal.name, f"ledger of {month}", cause, fix)
     return np.array([cents.get(payee, 0) for payee in account.payees])
-
-
-def _folded(cents: Cents, deal: Deal) -> Cents:
-    """With the refunds in their holder's amount, where the first release had them."""
-    holder = deal.positions.costs[0]
-    whole = cents | {holder: cents.get(holder, 0) + cents.get(REFUNDS, 0), REFUNDS: 0}
-    return {payee: own for payee, own in whole.items() if own}
 
 
 def _long(positions: list[str], **values: Array) -> pl.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from peal.core.checks import Check
 from peal.core.frames import HALF_A_CENT
 from peal.deal.revisions import capital_in_force
 from peal.features.regulation.loans import irb_inputs, is_non_performing
@@ -9,7 +10,7 @@ from peal.features.regulation.pool import sts_bars
 from peal.features.regulation.rulebook import RULES
 from peal.pool.model import Pool
 from peal.problems import counted, percent
-from peal.structure.compliance import Check, verdict
+from peal.structure.compliance import verdict
 
 ON_GROSS = (
     "`points: gross` is the paper's measure and not the supervisor's, so these weights are not those of Article 256. "

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from peal.core.checks import Check
 from peal.core.frames import HALF_A_CENT, Array, Floats, months
 from peal.deal.keys.regulation import Compliance
 from peal.deal.model import Deal
@@ -16,7 +17,7 @@ from peal.features.regulation.risk_transfer import Stack
 from peal.features.regulation.rulebook import RULES
 from peal.pool.model import Pool
 from peal.problems import counted
-from peal.structure.compliance import RATIO_TOLERANCE, Check
+from peal.structure.compliance import RATIO_TOLERANCE
 
 MEASURES = {
     "2017/2402 Art. 6(3)(a)": "the least share kept of any tranche",

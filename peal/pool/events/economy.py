@@ -9,6 +9,7 @@ from scipy.special import chdtri, ndtri
 
 from peal.core.frames import Array, Floats, by_month
 from peal.core.sampling import strata
+from peal.deal.event_rows import SCHEMA
 from peal.deal.exposure_types import DEAL_EVENTS
 from peal.deal.keys.events import IndexPath
 from peal.deal.model import Deal
@@ -16,7 +17,6 @@ from peal.pool.events.draws import uniforms
 from peal.pool.events.posterior import Posterior
 from peal.pool.events.speeds import monthly
 from peal.pool.model import Pool
-from peal.tapes.meanings.event_log import SCHEMA
 
 
 class Economy(NamedTuple):

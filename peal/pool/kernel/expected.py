@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from peal.core.frames import HALF_A_CENT, Array, Floats
+from peal.deal.event_rows import SCHEMA
 from peal.deal.keys.events import Recovery
 from peal.deal.model import Portfolio
 from peal.pool.arrays import (
@@ -27,7 +28,6 @@ from peal.pool.events.rules import active_events
 from peal.pool.events.speeds import powers
 from peal.pool.kernel import balances
 from peal.pool.kernel.accumulators import COUNTS, Accumulators
-from peal.tapes.meanings.event_log import SCHEMA
 
 BOTH_PARTS = np.array([CAPITAL, INTEREST])[:, None, None]
 

@@ -4,13 +4,13 @@ import numpy as np
 import polars as pl
 
 from peal.core.frames import Array
+from peal.deal.event_rows import SCHEMA
 from peal.pool.arrays import EVENT, EVENTS, PARTS, Batch
 from peal.pool.events.economy import Economy
 from peal.pool.events.hazards import SurvivalCurves
 from peal.pool.events.sampler import scratch_for
 from peal.pool.kernel import loops
 from peal.pool.kernel.accumulators import Accumulators
-from peal.tapes.meanings.event_log import SCHEMA
 
 
 class Sampled:

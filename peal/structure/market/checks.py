@@ -2,9 +2,10 @@
 
 import polars as pl
 
+from peal.core.checks import Check, not_applicable
 from peal.core.frames import HALF_A_CENT
 from peal.deal.market.keys import Waterfall
-from peal.structure.compliance import Check, verdict
+from peal.structure.compliance import verdict
 
 c = pl.col
 
@@ -27,15 +28,18 @@ def market_checks(terms: Waterfall, note_terms: pl.DataFrame, endings: pl.DataFr
         if needed and not any(getattr(step, part) and name in step.notes for step in terms.pay)
     ]
     losses = note_terms.filter(c("base_loss") > HALF_A_CENT).select("note", "base_loss").rows()
+    if endings["called"].any():
+        short = in_some(c("called"), "owed", "the call leaves notes unpaid")
+        call_repays = verdict("call_repays", short, "no call leaves a note unpaid")
+    else:
+        call_repays = not_applicable("call_repays", "no scenario ends in a call")
     return [
         verdict(
             "loans_at_maturity",
             in_some(~c("called"), "pool", "loans are outstanding at maturity"),
             "no loan outlives the deal",
         ),
-        verdict(
-            "call_repays", in_some(c("called"), "owed", "the call leaves notes unpaid"), "no call leaves a note unpaid"
-        ),
+        call_repays,
         verdict(
             "residual_after_notes",
             in_some(c("owed") > HALF_A_CENT, "released", "cash goes to the residual while a note is owed"),

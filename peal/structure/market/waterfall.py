@@ -7,13 +7,14 @@ from operator import itemgetter
 import numpy as np
 import polars as pl
 
+from peal.core.checks import Check
 from peal.core.frames import HALF_A_CENT, Floats, Rows, Shards, collect, long, wide
 from peal.core.threads import each_shard
 from peal.deal.model import SUPER_SENIOR, Deal
 from peal.pool.model import Pool
 from peal.problems import refusal
 from peal.servicing.history import PoolHistory
-from peal.structure.compliance import Check
+from peal.structure.conservation import ENDING, Cash, market_gap
 from peal.structure.funds import base_path, undisturbed
 from peal.structure.interface import Entitlements, Funds, Payments, PaymentTables
 from peal.structure.market import contract, live, stating
@@ -87,7 +88,8 @@ class MarketWaterfall:
             cause = "a formula has grown beyond any number"
             raise refusal(self.deal.name, "waterfall", cause, "Check those that use previous")
         life = found["principal_years"] / np.where(found["all_principal"] > 0, found["all_principal"], np.nan)
-        return found | {"note_life": life, "life": lives_of(self.deal, found["all_principal"], life)}
+        lives, ending = lives_of(self.deal, found["all_principal"], life), np.hstack([found[name] for name in ENDING])
+        return found | {"note_life": life, "life": lives, "ending": ending}
 
     def room_for(self, scenarios: int) -> None:
         _ = self.program  # so that threads do not each make one
@@ -121,6 +123,12 @@ class MarketWaterfall:
             "trigger_outcomes": long(scenarios, triggers, first_on=first_on, dates_on=found["dates_on"]).fill_nan(None),
             "deal_outcomes": pl.DataFrame({"scenario": scenarios} | ends),
         }
+
+    def gross_gap(self, base: pl.DataFrame) -> None:
+        """Its GDM counts cash again each time that it moves between accounts."""
+
+    def cash_gap(self, cash: Cash) -> float:
+        return market_gap(self.terms, cash)
 
     def hedging(self, cib: Shards, ndm: Shards, net_positions: Shards) -> Iterator[Floats]:
         return each_shard(self._paid_off, net_positions)

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 import yaml
 
-from peal.core.frames import Floats
+from peal.core.frames import Floats, Row
 from peal.deal.model import TRANCHES
 from peal.deal.values import MAX_MONTHS, PERIOD_NAMES
 from peal.deal.yaml_file import Document
@@ -39,6 +39,20 @@ class Backtest:
     balance: float
     cash: Comparison
     capital_loss: Comparison  # capital owed at default, before recoveries
+
+    def rows(self) -> list[Row]:
+        """One for the cash and one for the capital loss. `error` is the predicted mean over the realized, less 1."""
+        rows = []
+        for measure, comparison in (("cash", self.cash), ("capital_loss", self.capital_loss)):
+            predicted, realized = comparison.predicted, comparison.realized
+            mean, (low, high) = float(predicted.mean()), np.quantile(predicted, [0.05, 0.95]).tolist()
+            rows.append(
+                {"measure": measure, "loans": self.loans, "balance": self.balance}
+                | {"predicted": mean, "p05": low, "p95": high, "realized": realized}
+                | {"error": mean / realized - 1 if realized else None}
+                | {"percentile": None if realized is None else float((predicted < realized).mean())}
+            )
+        return rows
 
 
 def backtest(fit: Fit, history: History) -> Backtest:

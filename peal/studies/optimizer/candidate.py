@@ -13,12 +13,11 @@ from peal.core.frames import HALF_A_CENT
 from peal.deal.keys.optimize import Vary
 from peal.deal.roles import horizontal_notes, senior_note, sold_notes
 from peal.features.appraisal import Appraisal
-from peal.features.expected import pay_out
 from peal.features.issue_prices import price_of, prices, prices_for
 from peal.features.notes.irr import annual_irr
 from peal.features.regulation import legal
+from peal.runner.passes import dimensioned, pay_out
 from peal.structure import compliance
-from peal.structure.structures import dimension
 from peal.structure.tranches import substantial_margin
 from peal.studies.optimizer import exact
 from peal.studies.optimizer.simulation import Simulation
@@ -37,14 +36,14 @@ class Candidate:
         self.deal = deal = exact.least_endowment(design.deal, simulation) if vary.endowment == "least" else design.deal
         self.pool = simulation.pool_of(deal)
         self.base, self.tranches = simulation.base(self.pool), simulation.tranches(self.pool)
-        self.structure = dimension(deal, self.base, simulation.base_flows, self.tranches)
+        self.structure = dimensioned(deal, self.base, simulation.base_flows, self.tranches)
         self._pay(simulation)
         self.overpriced = 0.0
         if design.targets:
             self._solve_prices(dict(design.targets))
 
     def _pay(self, simulation: Simulation, prices: dict[str, float] | None = None) -> None:
-        self.lifetimes, expected, _ = pay_out(self.structure, [simulation.blocks(self.pool).funds])
+        self.lifetimes, expected, _ = pay_out(self.structure, [simulation.blocks(self.pool).funds], self.pool.capital)
         history, risk = self.simulation.history, self.simulation.pool_risk(self.pool.maturity)
         self.appraisal = Appraisal(self.pool, history, self.base, self.structure, expected, prices, risk)
         self._notes: dict[str, dict[str, Any]] = {}

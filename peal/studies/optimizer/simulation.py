@@ -12,15 +12,15 @@ from peal.deal.model import Deal, Tranching
 from peal.features.regulation.legal import Test, pool_tests
 from peal.features.regulation.pool import PoolRisk, pool_risk
 from peal.pool.arrays import DEFAULTED
-from peal.pool.blocks import basic_blocks, pool_flows
+from peal.pool.blocks import base_flows, basic_blocks, pool_flows
 from peal.pool.events.economy import economy_of
 from peal.pool.model import Pool
 from peal.pool.schedules.base import base_scenario, with_endowment
+from peal.runner.budget import refuse_if_too_large
 from peal.servicing.future import scenarios_of
 from peal.servicing.history import opening_history
-from peal.steps.budget import refuse_if_too_large
 from peal.structure.composite import composite_blocks
-from peal.structure.funds import base_flows, funds_of
+from peal.structure.funds import funds_of
 from peal.structure.interface import Funds
 from peal.structure.tranches import LOSSES, loss_statistics, loss_tranches
 

@@ -12,9 +12,9 @@ from peal.core.frames import Row
 from peal.deal.keys.stress import USUAL_RANGE, BreakEven, Changes, described
 from peal.deal.roles import creditors
 from peal.features.appraisal import Appraisal
-from peal.features.expected import pay_out
 from peal.pool.model import Pool
 from peal.pool.schedules.base import base_scenario
+from peal.runner.passes import pay_out
 from peal.steps.inputs import Inputs
 from peal.structure.funds import simulated_funds
 from peal.structure.structures import CONTRACT
@@ -39,7 +39,7 @@ class StressTest:
         key = pool.deal.model_dump_json() + hashlib.sha256(pool.exposures["pd"].to_numpy().tobytes()).hexdigest()
         if key not in self._passes:
             base = base_scenario(pool)
-            paid = pay_out(self.structure, simulated_funds(pool, self.history, base, self.cluster))
+            paid = pay_out(self.structure, simulated_funds(pool, self.history, base, self.cluster), pool.capital)
             appraisal = Appraisal(pool, self.history, base, self.structure, paid.expected, self.prices)
             notes = appraisal.valuation.notes(paid.lifetimes)
             # Interest that a lower index takes off the schedule is lost to the deal too.

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
+from peal.compat.editions import Rule
 from peal.deal.keys.reading import Reading
 from peal.deal.values import MAX_MONEY
 from peal.problems import Findings, counted, listed, percent
@@ -41,7 +42,7 @@ class Fields(Cells):
 
     def unit(self, name: str, units: Mapping[str, Meaning]) -> Meaning | None:
         """The one of these that the column's header names."""
-        own = name in self.columns and self.header(name) != name and not self.reading.as_first_released
+        own = name in self.columns and self.header(name) != name and self.reading.follows(Rule.UNITS_IN_HEADERS)
         return unit_in(self.header(name), units) if own else None
 
     def text(self, name: str) -> pl.Series:

@@ -8,11 +8,12 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
+from peal.compat.keys import added
 from peal.core.dates import ORDERS
 from peal.deal.exposure_types import TYPES
 from peal.deal.keys.reading import ColumnName, Texts, Translations
 from peal.deal.validation import validate
-from peal.deal.values import BadValue, Months, Section, added, one_of
+from peal.deal.values import BadValue, Months, Section, one_of
 from peal.deal.yaml_file import read_yaml
 from peal.problems import Findings, refusal, suggest
 from peal.tapes.formats.sheet import Sheet

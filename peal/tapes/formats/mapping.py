@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 
 import polars as pl
 
+from peal.compat.editions import Rule
 from peal.core.dates import month_number
 from peal.deal.exposure_types import DATE_COLUMNS, TAPE_COLUMNS, TEXT_COLUMNS
 from peal.deal.model import TapeSource
@@ -63,12 +64,14 @@ def open_tape(
         found = {name: header for name, header in source.columns.items() if header is None or sheet.find(header)}
         source = source.model_copy(update={"columns": found})
     wanted = _wanted(source, layout, sheet, names)
-    if not (reading.as_first_released or layout in layouts.shipped().values()):
+    if reading.follows(Rule.USUAL_WORDS) and layout not in layouts.shipped().values():
         wanted |= _usual(wanted, sheet, usual, source)
     named = dict.fromkeys(source.columns.keys() & wanted.keys(), "Correct `columns`")
     fill = {name: value for name, value in (layout.fill | source.fill).items() if name in names}
     values = {name: layout.values.get(name, {}) | source.values.get(name, {}) for name in names}
-    spelling = Spelling(tuple(layout.missing), values, fill, layout.rates, layout.dates, not reading.as_first_released)
+    spelling = Spelling(
+        tuple(layout.missing), values, fill, layout.rates, layout.dates, reading.follows(Rule.USUAL_WORDS)
+    )
     fields = Fields(sheet, locate(sheet, wanted, named, findings), NUMERIC, reading, findings, spelling)
     derive(fields, layout, set(source.columns))
     return fields, layout
@@ -133,7 +136,8 @@ def rows_where(source: TapeSource, fields: Fields, place: str) -> pl.Series:
 
 def _rows_with(fields: Fields, header: str, texts: pl.Series, value: str) -> pl.Series:
     """In any case. A date matches with or without its midnight, and one of our dates matches its month, YYYY-MM."""
-    folded = pl.concat([texts, pl.Series([value if fields.reading.as_first_released else " ".join(value.split())])])
+    wanted = " ".join(value.split()) if fields.reading.follows(Rule.TIDY_SPACES) else value
+    folded = pl.concat([texts, pl.Series([wanted])])
     folded = folded.str.to_lowercase().str.replace(r"[ t]00:00:00(\.0+)?$", "")
     rows: pl.Series = (folded[:-1] == folded[-1]).fill_null(False)
     dates = (name for name in DATE_COLUMNS if name == header or fields.columns.get(name) in fields.sheet.find(header))
@@ -148,7 +152,7 @@ def cells_named(fields: Fields, names: Collection[str], fix: str) -> Mapping[str
     wanted = {name: name if sheet.find(name) else fields.header(name) for name in names}
     found = locate(sheet, wanted, dict.fromkeys(wanted, fix), fields.findings)
     cells = {name: as_text(sheet.column(index)) for name, index in found.items()}
-    if fields.reading.as_first_released:
+    if not fields.reading.follows(Rule.TIDY_SPACES):
         return cells
     return {
         name: texts.str.replace_all(r"[\u200b\ufeff]", "").str.replace_all(r"\s+", " ") for name, texts in cells.items()

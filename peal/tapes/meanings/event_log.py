@@ -5,6 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from peal.core.text import FORMULA
+from peal.deal.event_rows import SCHEMA
 from peal.deal.exposure_types import DEAL_EVENTS, EXPOSURE_EVENTS, STOPS
 from peal.deal.model import Deal
 from peal.deal.values import MAX_MONTHS
@@ -14,10 +15,6 @@ from peal.tapes.formats.locating import locate
 from peal.tapes.formats.reader import read_sheet
 from peal.tapes.meanings.event_order import in_effect
 
-SCHEMA = pl.Schema(
-    {"scenario": pl.Int32, "exposure_id": pl.String, "event": pl.String, "month": pl.Int32}
-    | {"amount": pl.Float64, "cost": pl.Float64, "months": pl.Int32, "part": pl.String}
-)
 NUMERIC = ("scenario", "month", "amount", "cost", "months")
 PARTS = ("both", "capital", "interest")
 SCALES = ("cd", "rr", "sp")

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from peal.compat.editions import Rule
 from peal.deal.exposure_types import DAYS_IN_A_YEAR
 from peal.deal.values import MAX_MONTHS, PERIODS
 from peal.problems import counted
@@ -22,7 +23,7 @@ floats, scheduled = c("rate_type") == "floating", c("amortization") == "schedule
 
 def with_contract(terms: pl.DataFrame, fields: Fields, pooled: pl.Series, is_loan: bool) -> pl.DataFrame:
     """The terms, with those of their payments and resets. `pooled` is the calendar month in which each is pooled."""
-    applies = is_loan and not fields.reading.as_first_released
+    applies = is_loan and fields.reading.follows(Rule.LOAN_TERMS)
 
     def months_to(name: str) -> pl.Series:
         dates = months_of(fields, name)
@@ -56,7 +57,7 @@ def _periods(fields: Fields, name: str) -> pl.Series:
 
 
 def _with_dates_of_payment(terms: pl.DataFrame, fields: Fields, first: pl.Series, applies: bool) -> pl.DataFrame:
-    if fields.reading.as_first_released:  # any word was allowed
+    if not fields.reading.follows(Rule.LOAN_TERMS):  # any word was allowed
         every = pl.select(pl.when(fields.text("frequency").str.to_lowercase() != "monthly").then(0)).to_series()
     else:
         every = _periods(fields, "frequency")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from peal.compat.editions import Rule
 from peal.deal.model import Portfolio, TapeSource
 from peal.problems import Findings, counted, listed
 from peal.tapes.formats.cells import ROWS_SHOWN
@@ -40,7 +41,7 @@ def read_exposures(portfolios: Sequence[Portfolio], closing: int | None, finding
     refuse_repeated_ids(exposures, {portfolio.name: portfolio.tape for portfolio in portfolios}, findings)
     plans = pl.concat(each.plans for each in ordered).sort("exposure_id", "month")
     currencies = sorted({each.currency for each in ordered if each.currency})
-    if len(currencies) > 1 and not portfolios[0].read.as_first_released:
+    if len(currencies) > 1 and portfolios[0].read.follows(Rule.CROSS_CHECKS):
         findings.problem(
             portfolios[-1].tape, "", f"the tapes mix currencies ({listed(currencies)})", "Convert them to one"
         )

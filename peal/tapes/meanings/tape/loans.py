@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from peal.compat.editions import Rule
 from peal.core.dates import month_text
 from peal.deal.exposure_types import COMMON_COLUMNS, CONTRACT, TYPES, Shape
 from peal.deal.model import Portfolio
@@ -52,7 +53,7 @@ def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings
     first, shape = sharing[0], TYPES[sharing[0].type].shape
     needed = {name: key for portfolio in sharing for name, key in portfolio.events.columns_needed().items()}
     names = (*columns_of(shape), *needed, *(timing.HINTS if closing is None else ()))
-    if first.read.as_first_released:
+    if not first.read.follows(Rule.LOAN_TERMS):
         names = tuple(name for name in names if name not in CONTRACT)
     fields, layout = open_tape(first, names, findings)
     for name in sorted((first.columns.keys() | first.fill.keys() | first.values.keys()) - set(names)):

@@ -2,6 +2,8 @@
 
 import polars as pl
 
+from peal.compat.editions import Rule
+from peal.deal.exposure_types import ENDED, OPEN
 from peal.deal.values import MAX_MONTHS
 from peal.problems import counted
 from peal.tapes.formats.date_columns import months_of
@@ -10,7 +12,6 @@ from peal.tapes.formats.spelling import as_text
 
 STATE = ("status", "days_late", "months_late")
 DATES = ("default_date", "closed_date")
-OPEN, ENDED = ("current", "late", "defaulted"), ("repaid", "written_off", "closed", "repurchased")
 OTHER = "other"  # in any column of choices: a term that is not modelled
 LATE_AFTER_DAYS = 30
 REPOSSESSED = 999  # in place of months behind, a publisher's mark for a loan in default
@@ -20,7 +21,7 @@ DAYS_A_MONTH = 31  # so that a month behind is late
 def days_late(fields: Fields) -> pl.Series:
     """Each row's days in arrears; null where they are not given."""
     days = _arrears(fields, "days_late", DAYS_A_MONTH * MAX_MONTHS)
-    if fields.has("months_late") and not fields.reading.as_first_released:
+    if fields.has("months_late") and fields.reading.follows(Rule.STATUS_BY_DATES):
         return days.fill_null(DAYS_A_MONTH * _arrears(fields, "months_late", MAX_MONTHS))
     return days
 

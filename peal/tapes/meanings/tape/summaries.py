@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from peal.compat.editions import Rule
 from peal.core.frames import Array, Floats
 from peal.problems import listed
 from peal.tapes.formats.fields import Fields
@@ -27,7 +28,7 @@ def leave_out_summaries(fields: Fields, balance: pl.Series) -> None:
         | last & (_lack(fields, "rate") | _lack(fields, "term"))
     ) & (amounts > 0)
     suspect |= _named_in_words(fields) & (amounts > 0)
-    if fields.reading.as_first_released:
+    if not fields.reading.follows(Rule.SUBTOTALS):
         suspect, surely = suspect & last, surely & last
     found = surely | _add_up(amounts, suspect, labelled) | labelled & balance.is_null().to_numpy()
     if (left_out := pl.Series(found) & fields.in_use).any():
@@ -37,7 +38,7 @@ def leave_out_summaries(fields: Fields, balance: pl.Series) -> None:
         fields.in_use &= ~left_out
     if (kept := pl.Series(labelled & ~found) & fields.in_use).any():
         rows = f"{fields.sheet.record} {listed(fields.sheet.rows.filter(kept))}"
-        if fields.reading.as_first_released or "exposure_id" not in fields.columns:
+        if not fields.reading.follows(Rule.SUBTOTALS) or "exposure_id" not in fields.columns:
             fields.remark(f"{rows} is named like a total, and is no sum of others, so it is taken as a loan")
         else:
             fix = "Remove a summary; give a loan another id"
@@ -106,7 +107,7 @@ def _refuse_bare_sums(fields: Fields, amounts: Floats) -> None:
     rounding = np.maximum(ROUNDING, 1e-9 * own)
     if len(own) > 2 and abs(sums[-2] - own[-1]) <= rounding[-1]:
         first, ends = len(own), [len(own) - 1]
-    while first < len(own) and not fields.reading.as_first_released and len(ends) < 1000:
+    while first < len(own) and fields.reading.follows(Rule.SUBTOTALS) and len(ends) < 1000:
         if not len(
             hits := np.flatnonzero(
                 np.abs(sums[first + 2 : -1] - sums[first] - own[first + 2 :]) <= rounding[first + 2 :]

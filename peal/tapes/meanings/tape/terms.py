@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from peal.deal.exposure_types import AMORTIZATIONS, LOAN, Shape
+from peal.compat.editions import Rule
+from peal.deal.exposure_types import AMORTIZATIONS, ENDED, LOAN, OPEN, Shape
 from peal.deal.values import MAX_MONTHS
 from peal.problems import counted, listed
 from peal.tapes.formats import numbers
@@ -10,7 +11,7 @@ from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.headers import CURRENCIES, TIMES_A_YEAR
 from peal.tapes.meanings.tape.contract import RATE_TYPES, with_contract
-from peal.tapes.meanings.tape.status import ENDED, OPEN, OTHER, days_late, read_status, with_dated_events
+from peal.tapes.meanings.tape.status import OTHER, days_late, read_status, with_dated_events
 from peal.tapes.meanings.tape.summaries import leave_out_summaries
 from peal.tapes.meanings.tape.timing import read_timing
 from peal.tapes.meanings.tape.unread import name_share
@@ -30,7 +31,7 @@ def read_terms(fields: Fields, shape: Shape, scheduled: pl.Series, pooled: pl.Se
     # Only the rows that are kept are judged, so the balances are read twice: for the totals, and for the loans.
     leave_out_summaries(fields, balance := fields.unjudged("balance"))
     status = read_status(fields)
-    if not fields.reading.as_first_released:
+    if fields.reading.follows(Rule.STATUS_BY_DATES):
         status = with_dated_events(fields, status, balance, months_of(fields, "cutoff_date").fill_null(pooled))
     if owing := balance.filter(status.is_in(("repaid", "closed")) & fields.in_use).sum():
         fields.remark(f"repaid or closed loans show a balance of {owing:,.2f}, which is not pooled")
@@ -109,7 +110,7 @@ def _with_no_negative_instalment(terms: pl.DataFrame, fields: Fields) -> pl.Data
 
 def _refuse_contradictions(terms: pl.DataFrame, fields: Fields) -> None:
     rate, kind, term, fixed = pl.col("rate"), pl.col("amortization"), pl.col("term"), pl.col("rate_type") == "fixed"
-    in_points = (pl.col("margin") > rate + WIDEST_STEP) & (not fields.reading.as_first_released)
+    in_points = (pl.col("margin") > rate + WIDEST_STEP) & fields.reading.follows(Rule.CROSS_CHECKS)
     lacks_a_rate = pl.lit(fields.raw("rate").is_null()) & pl.col("margin").is_null()
     for wrong, name, cause, fix in (
         (

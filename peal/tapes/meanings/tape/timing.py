@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from peal.compat.editions import Rule
 from peal.core.dates import month_text
 from peal.deal.values import MAX_MONTHS
 from peal.problems import counted
@@ -58,7 +59,7 @@ def read_timing(fields: Fields, pooled: pl.Series, needed: pl.Series, lenient: b
     if gives_term(fields) and not fields.in_doubt:
         fields.refuse(lacking & term.is_null() & ~fields.refused, source, "gives no term", f"Fill it in. {ADD_TERM}")
     is_dated = stated.is_null() & fields.peek("maturity_date").is_not_null()
-    if stated.is_not_null().any() and any(map(fields.has, COLUMNS)) and not fields.reading.as_first_released:
+    if stated.is_not_null().any() and any(map(fields.has, COLUMNS)) and fields.reading.follows(Rule.CROSS_CHECKS):
         is_dated |= _cross_check(fields, stated, pooled, lenient)
     term = _overdue_at_once(fields, term, source)
     interest_only = interest_only.zip_with(
@@ -67,7 +68,7 @@ def read_timing(fields: Fields, pooled: pl.Series, needed: pl.Series, lenient: b
     if (
         fields.header("interest_only") != "interest_only"
         and fields.unit("interest_only", MONTHS_IN) is None
-        and not fields.reading.as_first_released
+        and fields.reading.follows(Rule.CROSS_CHECKS)
         and interest_only.max() == 1
     ):
         fields.column_problem(

@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import polars as pl
 
+from peal.compat.editions import Rule
 from peal.deal.model import TapeSource
 from peal.problems import listed
 from peal.tapes.formats import layouts
@@ -56,7 +57,7 @@ def say_unread(
     for term, indexes in by_term.items():
         if term:
             name(indexes, f"what may be {term}", "not read")
-    if not fields.reading.as_first_released:
+    if fields.reading.follows(Rule.CROSS_CHECKS):
         _refuse_rivals(fields, source, spare, terms["status"] == "current")
         _refuse_doubtful_units(fields)
     if spare:

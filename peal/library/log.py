@@ -18,7 +18,7 @@ def tell(remarks: Iterable[str]) -> None:
 
 @contextmanager
 def progress(deal: str) -> Iterator[Callable[[str, float], None]]:
-    """A function to report the step at hand and the share of the work done. Only a notebook shows it."""
+    """A function to report the step at hand and the share of it that is done. Only a notebook shows it."""
     ipython = sys.modules.get("IPython")
     if not hasattr(ipython and ipython.get_ipython(), "kernel"):
         yield lambda step, done: None

@@ -17,6 +17,7 @@ MEMORY_A_WAVE_CELL, MEMORY_AN_EXPOSURE, MEMORY_AN_OUTCOME = 260, 700, 130
 MEMORY_A_SCHEDULE_CELL = 130  # an exposure-month, of those in memory at once
 MEMORY_A_HELD_CELL, MEMORY_A_HELD_ROW = 160, 50
 DISK_A_CELL, DISK_A_ROW, DISK_AN_OUTCOME, DISK_AN_EXPOSURE = 84, 4.5, 35, 90
+MOST_HELD = 200e6
 CONTAINER_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")
 
 
@@ -64,7 +65,9 @@ def refuse_if_too_large(pool: Pool, folder: Path | None = None, scenarios_too: b
     problems = []
     if (needed := memory_needed(pool, held=folder is None)) > (free := memory_free()):
         cause = f"{size} need about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free"
-        problems.append((cause, "Ask for fewer" + (", or use `peal run`, which stores them" if folder is None else "")))
+        problems.append(
+            (cause, "Ask for fewer" + (", or store them with `peal run` or `peal.store_run`" if folder is None else ""))
+        )
     if folder is not None:
         nearest = next(each for each in (folder, *folder.parents) if each.exists())
         if (needed := disk_needed(pool, scenarios_too)) > (free := shutil.disk_usage(nearest).free):
@@ -72,3 +75,9 @@ def refuse_if_too_large(pool: Pool, folder: Path | None = None, scenarios_too: b
             problems.append((cause, "Ask for fewer, make room, or pass --force to try anyway"))
     if problems:
         raise InputError(*(Problem(pool.deal.name, "scenarios", *each) for each in problems))
+
+
+def fits_in_memory(pool: Pool) -> bool:
+    """Whether a stored run is small enough to hold its tables in memory too, and so never read them back."""
+    needed = memory_needed(pool, held=True)
+    return needed - memory_needed(pool) < MOST_HELD and needed < memory_free()

@@ -179,3 +179,18 @@ def _from(folder: Path, file: Path) -> str:
     """Relative if the two are near, so that they can move together."""
     relative = Path(os.path.relpath(file.resolve(), folder.resolve()))
     return (relative if relative.parts.count("..") <= 2 else file.resolve()).as_posix()
+
+
+def with_liabilities(written: list[Path], structure: str | None, for_a_tape: bool) -> list[Path]:
+    """All the files of a new deal, whose own is the first `written`, once it has its structure and its schema."""
+    file = written[0]
+    if structure:
+        try:
+            with_structure(file, structure)
+        except InputError:
+            for path in written:
+                path.unlink()
+            raise
+    elif for_a_tape:
+        with_yields(file)
+    return [*written, *with_schema(file)]

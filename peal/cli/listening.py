@@ -1,0 +1,39 @@
+"""Printing what happens while a command works."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+
+from peal.cli import terminal
+from peal.cli.terminal import err, say
+from peal.cli.views.summary import STYLES
+from peal.operations.options import Listener, Options, Orchestrator
+from peal.runner.run import Progress
+from peal.store.database import Database
+from peal.store.layout import Partition, Store
+
+
+class Printer(Listener):
+    def working(self, steps: Sequence[str]) -> AbstractContextManager[Progress]:
+        return terminal.progress(steps)
+
+    def remarks(self, remarks: Iterable[str]) -> None:
+        terminal.remarks(remarks)
+
+    def news(self, sentence: str) -> None:
+        say(sentence)
+
+    def caution(self, sentence: str) -> None:
+        say(sentence, "yellow")
+
+    def warning(self, sentence: str) -> None:
+        say(sentence, "yellow", err)
+
+    def month_stored(self, month: Partition, was_stale: bool) -> None:
+        say(f"{month.deal} as of {month.as_of}: {'it was stale, and is stored again' if was_stale else 'stored'}")
+        for alert in Database(Store(month.root), month).report("alerts"):
+            say(f"  {alert['severity']}  {alert['name']}: {alert['detail']}", STYLES[alert["severity"]])
+
+
+def printing(cluster: str | None = None, force: bool = False, through: Orchestrator | None = None) -> Options:
+    """The options of a command."""
+    return Options(Printer(), cluster, force, through)

@@ -1,0 +1,1 @@
+"""All that keeps the deals and stores of earlier releases working. It imports nothing of today's model."""

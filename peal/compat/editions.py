@@ -1,0 +1,38 @@
+"""The editions of the rules by which tapes are read. A live deal keeps the one that it closed on."""
+
+from collections.abc import Mapping
+from enum import Enum, auto
+from typing import Any
+
+EDITION = 2  # today's
+
+
+class Rule(Enum):
+    """A rule that some edition lacks."""
+
+    LOAN_TERMS = auto()  # frequencies, day counts, resets, deferment and stated instalments are read
+    USUAL_WORDS = auto()  # the trade's usual headers and codes are known
+    UNITS_IN_HEADERS = auto()
+    TIDY_SPACES = auto()  # in the cells that `where` compares
+    SUBTOTALS = auto()  # a summary may stand in any row, and not only in the last
+    STATUS_BY_DATES = auto()  # dates of default or closing, and months late, tell a loan's state
+    CROSS_CHECKS = auto()  # of terms against dates, of rival columns, of doubtful units and of currencies
+
+
+FIRST_EDITION_OF = dict.fromkeys(Rule, 2)
+KEPT_EDITION = "it closed on the first release's reading of its tapes, and keeps it; `peal run --restate` takes today's"
+
+
+def has_rule(edition: int, rule: Rule) -> bool:
+    """Whether that edition reads by this rule."""
+    return edition >= FIRST_EDITION_OF[rule]
+
+
+def edition_terms(edition: int) -> dict[str, int]:
+    """The edition as stored terms have it. The first is told by its absence."""
+    return {"edition": edition} if edition > 1 else {}
+
+
+def edition_in(terms: Mapping[str, Any]) -> int:
+    """The edition of stored terms."""
+    return int(terms.get("edition", 1))

@@ -1,0 +1,56 @@
+"""Running a deal in a store, as `peal run` does."""
+
+from typing import NamedTuple
+
+from peal.compat.stores import live_example
+from peal.data import example
+from peal.operations.options import Options
+from peal.operations.partitions import on_its_closing, run_closing, run_month
+from peal.operations.stored_deal import StoredDeal
+from peal.operations.updating import prune_as_asked, run_months
+from peal.pool.cluster import connect
+from peal.problems import InputError, refusal
+from peal.steps.inputs import months_after_closing
+from peal.store.layout import Partition, Store
+
+
+class Ran(NamedTuple):
+    partition: Partition
+    reused_scenarios: bool  # those of the closing
+
+
+def run_deal(
+    stored: StoredDeal, as_of: str | None, options: Options, restate: bool = False, take_over: bool = False
+) -> Ran:
+    """Run one month, by default the closing; and then any stored month that has gone stale."""
+    if not take_over:
+        stored.refuse_another_owner()
+    if options.cluster:
+        connect(options.cluster).close()  # a bad address stops the run before it has begun
+    as_of = as_of or stored.deal.closing
+    month = stored.read_month(as_of) if months_after_closing(stored.deal, as_of) else None
+    options.listener.remarks((month or stored).pool.remarks)
+    reused = run_closing(stored, options, restate) if restate or not month else set()
+    months = on_its_closing(stored, options)
+    if month:
+        run_month(stored, month, options)
+        months = stored.review()
+    if as_of in months.stale:
+        options.listener.caution(f"{stored.deal.name}: a report changed during the run.")
+    months, _ = run_months(stored, months, lambda now: now.stale, options)
+    if month and as_of in months.withdrawn:
+        if months.problems:
+            raise InputError(*months.problems)
+        raise refusal(as_of, "", "has lost its report", "Put it back")
+    prune_as_asked(stored, options, but=as_of)
+    return Ran(stored.partition(as_of), "bib" in reused)
+
+
+def open_example(store: Store, kind: str | None) -> StoredDeal:
+    """A shipped deal, by its exposure type or as `ongoing`. Raises InputError if another has its name in the store."""
+    file = example(kind)
+    if kind == "ongoing":
+        file = live_example(file, [record["file"] for record in store.registered().values()])
+    stored = StoredDeal.open(store, file)
+    stored.refuse_another_owner()
+    return stored

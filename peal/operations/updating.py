@@ -1,0 +1,123 @@
+"""Bringing a live deal's months up to date."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+from peal.operations.finding import deal_files, followed_deals
+from peal.operations.options import Options
+from peal.operations.partitions import on_its_closing, run_month
+from peal.operations.stored_deal import Months, StoredDeal
+from peal.problems import InputError, listed, refusal, short_path
+from peal.store.files import listing
+from peal.store.layout import Store
+
+ROUNDS = 3  # of running what has changed, before giving up on files that keep changing
+
+
+class Update(NamedTuple):
+    deal: str
+    latest: str
+    months_run: list[str]
+    late: tuple[str, date] | None  # the report that is overdue, and when it was due
+
+
+class Stopped(NamedTuple):
+    file: Path
+    error: Exception
+
+
+def update_all(
+    paths: Sequence[Path], store: Store, through: str | None, take_over: bool, options: Options
+) -> Iterator[Update | Stopped]:
+    """Update the deals in these files and folders, or else all in the store. A broken one stops no other."""
+    if paths:
+        files = [file for path in paths for file in deal_files(path)]
+    else:
+        yield from (Stopped(Path(problem.file), InputError(problem)) for problem in store.damaged_records())
+        files = [Path(record["file"]) for record in followed_deals(store).values()]
+    if not files:
+        fix = "Name a deal file, or a folder with a deal.yaml"
+        raise refusal(short_path(store.root), "", "has no deal to update", fix)
+    for file in files:
+        try:
+            stored = StoredDeal.open(store, file)
+            if take_over:
+                stored.register()
+            else:
+                stored.claim()
+            yield catch_up(stored, options, through)
+        except Exception as error:
+            yield Stopped(file, error)
+
+
+def catch_up(stored: StoredDeal, options: Options, through: str | None = None) -> Update:
+    """Run every month of a deal that has a report and no current result, and publish the latest."""
+    deal, had_closed = stored.deal, stored.closing_stands
+    months = on_its_closing(stored, options)
+    if not had_closed:
+        options.listener.news(f"{deal.name} as of {deal.closing}: the closing is stored")
+    options.listener.remarks(months.remarks)
+    months, months_run = run_months(
+        stored, months, lambda now: [each for each in now.pending if each <= (through or each)], options
+    )
+    current = sorted({deal.closing, *months.current})
+    for month in current:
+        _publish_if_needed(stored, month, options, is_latest=month == current[-1])
+    if months.problems:
+        raise InputError(*months.problems)
+    if (last := stored.review()).current != months.current or last.problems:
+        raise refusal(deal.name, "", "a report changed as the last month was published", "Run it again")
+    prune_as_asked(stored, options)
+    return Update(deal.name, current[-1], months_run if had_closed else [deal.closing, *months_run], months.late)
+
+
+def _publish_if_needed(stored: StoredDeal, month: str, options: Options, is_latest: bool) -> None:
+    """The latest month has a report, and so does any month that had one before."""
+    from peal.report.publishing import PUBLISHED, damaged_reports, publish
+
+    partition = stored.partition(month)
+    published, damaged = listing(partition.folder("report")), damaged_reports(partition)
+    for file in damaged:
+        options.listener.warning(f"{short_path(file)} is empty or damaged, and is written again.")
+    if damaged or ((is_latest or published) and not set(PUBLISHED) <= published.keys()):
+        options.listener.news(f"Its report is {short_path(publish(stored.store, partition)[0])}")
+
+
+def run_months(
+    stored: StoredDeal, months: Months, chosen: Callable[[Months], list[str]], options: Options
+) -> tuple[Months, list[str]]:
+    """The deal's months by state, and those that were `chosen` and run. The reports are looked at after each round."""
+    name, months_run = stored.deal.name, set[str]()
+    for rounds_done in range(ROUNDS + 1):
+        if not (waiting := chosen(months)):
+            break
+        if rounds_done == ROUNDS:
+            raise refusal(name, "", "its reports keep changing while it runs", "Run it once they are still")
+        if rounds_done:
+            options.listener.caution(f"{name}: a report changed during the run.")
+        for month in waiting:
+            run_month(stored, stored.read_month(month), options)
+            options.listener.month_stored(stored.partition(month), was_stale=month not in months.new)
+        months_run.update(waiting)
+        months = stored.review()
+    if months.withdrawn:
+        cause = "the reports do not reach it" + "".join(f" ({p.where} {p.cause})" for p in months.problems)
+        options.listener.warning(f"{name} as of {listed(months.withdrawn, 3)} is withdrawn, since {cause}.")
+    return months, sorted(months_run)
+
+
+def rerun_stale_months(stored: StoredDeal, options: Options) -> None:
+    """After a ledger entry: those that took other amounts as sent."""
+    if stored.closing_stands:
+        run_months(stored, stored.review(), lambda now: now.stale, options)
+
+
+def prune_as_asked(stored: StoredDeal, options: Options, but: str = "") -> None:
+    """Prune old months, if the deal's `ongoing.keep_scenarios` says to."""
+    if (keep := stored.deal.ongoing.keep_scenarios) is not None:
+        from peal.store.pruning import prune, pruned_in_words
+
+        if freed := prune(stored.store, stored.deal.name, keep, but):
+            options.listener.news(pruned_in_words(stored.deal.name, freed))

@@ -1,0 +1,86 @@
+"""Steps 5 to 8 for a study that tries many assumptions or structures, and keeps only the sums of each pass.
+
+The structure pays as it does in a run, under the same blocking checks. No table by scenario is made.
+"""
+
+import math
+from collections.abc import Iterable
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from peal.core.frames import Floats
+from peal.core.threads import on_threads
+from peal.deal.model import Deal
+from peal.features.expected import Expected
+from peal.features.notes.outcomes import Lifetimes, PaymentRows, lifetimes_of
+from peal.runner.checks import conservation_check, schema_check, stop_if_blocked
+from peal.structure.conservation import Cash
+from peal.structure.interface import Funds, Payments, Structure
+from peal.structure.structures import dimension
+from peal.tables import TABLES
+from peal.tables.schemas import least_and_fault
+
+
+class Paid(NamedTuple):
+    lifetimes: Lifetimes
+    expected: Expected
+    pool_loss: Floats  # TNL over each scenario's life
+
+
+Sums = tuple[Lifetimes, Floats, list[Floats]]
+
+
+def dimensioned(deal: Deal, base: pl.DataFrame, base_flows: pl.DataFrame, tranches: pl.DataFrame) -> Structure:
+    """Steps 5 to 7: a structure whose promises conserve cash."""
+    structure = dimension(deal, base, base_flows, tranches)
+    stop_if_blocked({"gdm": [conservation_check(structure.gross_gap(base))]})
+    return structure
+
+
+def pay_out(structure: Structure, shards: Iterable[Funds], pool_balance: float, discount: Floats | None = None) -> Paid:
+    """The sums of one pass of the waterfall. Fair values take any `discount` for each position row."""
+    rows, size = PaymentRows.of(structure.deal, structure.position_rows), structure.at_once
+    if discount is not None:
+        rows = rows._replace(discount=discount)
+
+    def summed(funds: Funds) -> list[Sums]:
+        room, parts = structure.room_for(size), []
+        for first in range(0, len(funds.available_funds), size):
+            own = funds.part(slice(first, first + size))
+            paid, tnl = structure.pay(own, room), own.total_net_loss
+            _check(structure, own, paid, pool_balance)
+            by_row = (paid.position_net, paid.residual.clip(0), paid.loss, paid.net, paid.arrears)
+            sums = [each.sum(axis=0) for each in by_row]
+            parts.append(
+                (lifetimes_of(rows, paid.position_net, paid.loss, paid.residual, paid.life), tnl.sum(axis=1), sums)
+            )
+        return parts
+
+    parts: list[Sums] = []
+    for shard in shards:
+        half = size * math.ceil(len(shard.available_funds) / size / 2)
+        halves = shard.part(slice(half)), shard.part(slice(half, None))
+        parts += chain.from_iterable(on_threads(summed, halves))
+    lifetimes, losses, sums = zip(*parts, strict=True)
+    pool_loss = np.concatenate(losses)
+    net, residual, loss, of_components, arrears = (
+        np.sum(each, axis=0) / len(pool_loss) for each in zip(*sums, strict=True)
+    )
+    expected = Expected(
+        structure.position_rows.with_columns(expected_net=net, expected_cash=net + residual, expected_loss=loss).lazy(),
+        structure.component_rows.with_columns(expected_net=of_components, expected_arrears=arrears).lazy(),
+    )
+    return Paid(Lifetimes.joining(list(lifetimes)), expected, pool_loss)
+
+
+def _check(structure: Structure, funds: Funds, paid: Payments, pool_balance: float) -> None:
+    results = {}
+    for table, arrays in paid.by_table().items():
+        found = (least_and_fault(arrays[column.name], column, pool_balance) for column in TABLES[table].values)
+        results[table] = [schema_check(fault for _, fault in found if fault)]
+    cash = Cash(funds.available_funds, paid.net, paid.position_net, paid.residual, paid.ending)
+    results["ndm"].append(conservation_check(structure.cash_gap(cash)))
+    stop_if_blocked(results)

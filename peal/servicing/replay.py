@@ -1,0 +1,119 @@
+"""Folding every report so far into the pool's history.
+
+A cache holds each month's history under a digest of all that made it, so that a run reads only new reports.
+"""
+
+import os
+import shutil
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from peal.core.dates import month_number, month_text
+from peal.core.digests import digest, module_digest
+from peal.core.frames import HALF_A_CENT
+from peal.deal.model import STUDY_KEYS
+from peal.deal.revisions import revised
+from peal.pool.model import Pool
+from peal.problems import Findings
+from peal.servicing.history import OF_THE_DEAL, PoolHistory, month_totals, opening_history
+from peal.servicing.monthly_report import read_report
+from peal.servicing.plans import plans_for
+from peal.servicing.reconciliation import reconcile
+from peal.servicing.report_files import ReportFile, file_digest, reading_terms
+from peal.tapes.meanings.servicer_files import say_once
+
+FRAMES = ("states", "totals", "flags", "notes", "fees", "measures")
+Measure = Callable[[Pool, pl.DataFrame, int], pl.DataFrame]  # from the states at the end of month t, one row
+
+
+def replay(
+    pool: Pool, reports: list[ReportFile], measure: Measure, cache: Path | None, findings: Findings
+) -> PoolHistory:
+    """The history after these reports. `measure` sums what a later step needs of each month's states."""
+    code = module_digest(__name__, measure.__module__)
+    folders = {each.t: cache / f"{each.t}-{_made_from(pool, each, code)}" for each in reports if cache}
+    history = opening_history(pool)
+    history = history._replace(measures=measure(pool, history.states, 0))
+    for t in sorted(folders, reverse=True):
+        with suppress(OSError, pl.exceptions.PolarsError):
+            history = PoolHistory(*(pl.read_parquet(folders[t] / name, glob=False) for name in FRAMES))  # type: ignore[arg-type]
+            break
+    unread = [each for each in reports if each.t > history.now]
+    for each, plan in zip(unread, plans_for(pool, history.now, [each.t for each in unread]), strict=True):
+        own = Findings()
+        history = _with_report(pool, until(pool, history, each.t - 1, measure), each, plan, measure, own)
+        say_once(own, findings)
+        if each.t in folders and (each in reports[-2:] or each.t == pool.maturity):
+            _keep(history, folders[each.t])
+    return history
+
+
+def until(pool: Pool, history: PoolHistory, last: int, measure: Measure) -> PoolHistory:
+    """The history through month t = `last`, with nothing moving in the months that have no report of their own."""
+    for t in range(history.now + 1, last + 1):
+        totals = month_totals(t, history.states, {"index_shift": history.totals["index_shift"][-1]})
+        history = _with_rows(history, totals=totals, measures=measure(pool, history.states, t))
+    return history
+
+
+def _made_from(pool: Pool, report: ReportFile, code: str) -> str:
+    deal = revised(pool.deal, month_text(month_number(pool.deal.closing) + report.t))
+    terms = pool.deal.model_dump(mode="json", exclude={"scenarios", "ongoing", *STUDY_KEYS})
+    ongoing = deal.ongoing.model_dump(mode="json")
+    return digest(code, pool.digests, terms, ongoing, reading_terms(pool), report.so_far)
+
+
+def _with_report(
+    pool: Pool, history: PoolHistory, file: ReportFile, plan: pl.DataFrame, measure: Measure, findings: Findings
+) -> PoolHistory:
+    t, deal = file.t, pool.deal
+    covered = range(history.totals.filter(pl.col("months") > 0)["t"][-1] + 1, t + 1)
+    report = read_report(file.path, month_number(deal.closing) + t, deal, findings)
+    if file_digest(file.path) != file.digest:
+        findings.problem(file.path, "", "was replaced while it was being read", "Run again")
+    for name in ("fines", "endowment"):
+        if (amount := report.deal_rows.get(OF_THE_DEAL[name], 0)) < -float(history.totals[name].sum()) - HALF_A_CENT:
+            cause = f"{amount:,.2f} reverses more than was ever reported"
+            findings.problem(file.path, f"event {OF_THE_DEAL[name]!r}", cause, "Give it without its sign")
+    if any(problem.where == "header" for problem in findings.problems):
+        findings.stop_if_any()
+    month = reconcile(history.states, history.totals, report, plan, deal)
+    findings.stop_if_any()
+    of_the_deal = {name: report.deal_rows.get(event, 0.0) for name, event in OF_THE_DEAL.items()} | {
+        "index_shift": report.deal_rows.get("eu", history.totals["index_shift"][-1]),
+        "bank_balance": report.deal_rows.get("bank_balance"),
+        "months": len(covered),
+    }
+    fees = [(each, component, amount * (each == t)) for each in covered for component, amount in report.fees.items()]
+    return _with_rows(
+        history._replace(states=month.states),
+        totals=month_totals(t, month.states, month.totals | of_the_deal),
+        flags=month.flags,
+        notes=pl.DataFrame([(t, *note) for note in (*report.notes, *month.notes)], history.notes.schema, orient="row"),
+        fees=pl.DataFrame(fees, history.fees.schema, orient="row"),
+        measures=measure(pool, month.states, t),
+    )
+
+
+def _with_rows(history: PoolHistory, **rows: pl.DataFrame) -> PoolHistory:
+    longer: dict[str, Any] = {
+        name: pl.concat([getattr(history, name), own], how="vertical_relaxed") for name, own in rows.items()
+    }
+    return history._replace(**longer)
+
+
+def _keep(history: PoolHistory, folder: Path) -> None:
+    """Written aside and renamed, so that a history in the cache is whole. It replaces others of its month."""
+    draft = folder.with_name(f".{folder.name}.{os.getpid()}")
+    draft.mkdir(parents=True, exist_ok=True)
+    for name in FRAMES:
+        getattr(history, name).write_parquet(draft / name)
+    for old in folder.parent.glob(f"{folder.name.partition('-')[0]}-*"):
+        shutil.rmtree(old, ignore_errors=True)
+    with suppress(OSError):  # another run has just kept the same
+        draft.rename(folder)
+    shutil.rmtree(draft, ignore_errors=True)

@@ -1,0 +1,117 @@
+"""A stored note's price from a yield, a margin or a curve, and the reverse."""
+
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from peal.core.frames import Floats
+from peal.deal.keys.reading import Reading
+from peal.deal.values import BadValue, parse_rate
+from peal.features.notes.pricing import effective, nominal, price_at, spread_at, zero_rates
+from peal.features.notes.quotes import Bond
+from peal.problems import Findings, refusal
+from peal.store.database import Database
+from peal.studies.bonds import settled
+from peal.tapes.meanings.curves import CurveFile, read_curve
+
+COMPOUNDING = {
+    "annual": (1, "once a year"),
+    "semiannual": (2, "twice a year"),
+    "quarterly": (4, "each quarter"),
+    "monthly": (12, "each month"),
+}
+
+
+class Quote(NamedTuple):
+    """What a price is asked from. Rates and prices are text, as they were typed."""
+
+    rate: str | None
+    price: str | None
+    margin: str | None
+    curve: Path | None
+    spread: str | None
+    curve_rates: str | None
+    clean: bool
+    compounding: str
+
+
+class Priced(NamedTuple):
+    when: str  # in words
+    figures: dict[str, dict[str, float | None]]  # by the cash that they are on; only those that the note has
+
+
+def price_note(database: Database, note: str, quote: Quote, day: date | None, delay: int, findings: Findings) -> Priced:
+    """A note's price, yield, margin and spread, from whichever of them is given."""
+    starts = (quote.rate, quote.margin, quote.curve if quote.price is None else quote.price)
+    has_a_stray_spread = quote.spread is not None and (quote.curve is None or quote.price is not None)
+    if sum(each is not None for each in starts) != 1 or has_a_stray_spread:
+        fix = "Give --yield; or --margin; or --curve, with any --spread; or --price, with any --curve"
+        raise refusal("peal price", "", "needs one thing to start from", fix)
+    if quote.clean and quote.price is None:
+        raise refusal("--clean", "", "says how --price is quoted", "Give --price too; both prices are always shown")
+    [partition], (when, bonds) = database.complete, settled(database, note, day, delay)
+    curve = None
+    if quote.curve:
+        file = CurveFile(file=quote.curve, read=Reading(rates=quote.curve_rates))
+        curve = read_curve(file, partition.as_of, findings, steps=False)
+        findings.stop_if_any()
+    return Priced(when, {cash: _figures(bond, quote, curve) for cash, bond in bonds.items()})
+
+
+def _figures(bond: Bond, quote: Quote, curve: dict[int, float] | None) -> dict[str, float | None]:
+    times, zeros = COMPOUNDING[quote.compounding][0], zero_rates(curve, 12 * bond.years) if curve else np.zeros(0)
+    worth = _worth(bond, quote, zeros)
+    annual = bond.annual_yield(worth)
+    figures = {
+        "price": worth,
+        "dirty_price": worth / bond.balance if bond.balance else None,
+        "clean_price": (worth - bond.accrued) / bond.balance if bond.balance else None,
+        "yield": annual and nominal(annual, times),
+    }
+    if curve:
+        figures["spread"] = spread_at(bond.cash, worth, zeros, bond.years)
+    figures["bond_yield"] = annual and nominal(annual, 2)
+    if bond.index is not None:
+        figures["discount_margin"] = bond.discount_margin(worth)
+    figures["life"] = bond.life
+    durations = (None, None, None) if annual is None else bond.durations(annual, times)
+    figures |= zip(("macaulay_duration", "modified_duration", "convexity"), durations, strict=True)
+    if bond.index is not None:
+        figures["rate_duration"] = bond.rate_duration
+    return figures
+
+
+def _worth(bond: Bond, quote: Quote, zeros: Floats) -> float:
+    """The dirty price, in money."""
+    if quote.price is not None:
+        return _amount(quote.price, bond.balance) + (bond.accrued if quote.clean else 0.0)
+    if quote.rate is not None:
+        return bond.price(effective(_annual_rate("--yield", quote.rate), COMPOUNDING[quote.compounding][0]))
+    if quote.margin is None:
+        return price_at(bond.cash, zeros + _annual_rate("--spread", quote.spread or "0"), bond.years)
+    if bond.index is None:
+        raise refusal("--margin", "", "the note's coupon does not follow the index", "Give --yield")
+    return bond.price_at_margin(_annual_rate("--margin", quote.margin))
+
+
+def _annual_rate(flag: str, text: str) -> float:
+    try:
+        rate = parse_rate(text)
+    except BadValue as fault:
+        raise refusal(flag, "", fault.cause, fault.fix) from None
+    if rate <= -0.5 or (rate >= 1 and "%" not in text):
+        raise refusal(flag, "", f"{text} is not a likely rate", "Write it like 5% or 0.05")
+    return rate
+
+
+def _amount(price: str, balance: float) -> float:
+    with suppress(BadValue):
+        if (number := parse_rate(price)) >= 0:
+            if "%" in price and not balance:
+                raise refusal("--price", "", "the note has no balance to take a share of", "Give an amount")
+            return number * balance if "%" in price else number
+    fix = "Write an amount with no separators, like 14000000, or a share of the balance, like 99.5%"
+    raise refusal("--price", "", f"{price!r} is not a price", fix)
