@@ -2,16 +2,24 @@ import statistics
 import time
 
 from benchmarks.pools import EVENTS, write_deal
-from benchmarks.timing import command, median_seconds
+from benchmarks.release import python, released
+from benchmarks.timing import command, median_seconds, scenario_losses
 from peal.operations.opening import open_deal
 from peal.runner.run import Run
-from peal.steps.chain import STEPS
 from peal.steps.inputs import Inputs
 from peal.studies.optimizer.goal import goal_of
 from peal.studies.optimizer.trials import Evaluator
-from peal.studies.stress.results import stress_tables
+from peal.studies.stress.assumptions import stressed
+from peal.studies.stress.results import RUN_TABLES, stress_tables
 
 RULES = {"capital": {"method": "sec-sa", "k_sa": 0.06}, "compliance": {"retained": ["retention"]}}
+ONE_PASS = """
+import sys
+from pathlib import Path
+from benchmarks.optimizer import Inputs, _one_pass, median_seconds, open_deal, run_in_memory
+tables = run_in_memory(inputs := Inputs(open_deal(Path(sys.argv[1]))))
+print(*median_seconds(lambda: _one_pass(inputs, tables)))
+"""  # as the release's own benchmark has it
 
 
 def candidate(folder):
@@ -31,17 +39,18 @@ def candidate(folder):
 
 
 def stress_grid(folder):
-    """a grid of 25 stresses against 25 passes of the pipeline's kernel and waterfall, on the same deal"""
+    """a grid of 25 stresses against one pass of the last release's kernel and waterfall, on the same deal"""
     multiples = [f"x{times}" for times in (0.6, 0.8, 1, 1.2, 1.4)]
     plan = {"grids": {"speeds": {"defaults": multiples, "prepayments": multiples}}}
-    inputs = Inputs(open_deal(write_deal(folder, 10_000, 10_000, 72, EVENTS, stress=plan)))
-    tables = Run(inputs).frames()
-    grid, one = median_seconds(lambda: stress_tables(inputs, tables), lambda: _one_pass(inputs, tables), rounds=3)
-    print(f"  {grid:.1f} s against 25 x {one:.2f} s: {grid / one:.1f} passes")
-
-
-def _one_pass(inputs, tables):
-    shards = {name: [table.lazy()] for name, table in tables.items()}
-    for step in STEPS:
-        if step.name in ("schedule_base", "simulate_scenarios", "compose_blocks", "pay_waterfall"):
-            list(step.run(inputs, shards))
+    inputs = Inputs(open_deal(deal := write_deal(folder, 10_000, 10_000, 72, EVENTS, stress=plan)))
+    tables, old, rounds = Run(inputs).frames(RUN_TABLES), released(folder), []
+    pools = [stressed(inputs.pool, changes) for _, _, changes in inputs.deal.stress.each()]
+    for _ in range(3):
+        grid, kernel = median_seconds(
+            lambda: stress_tables(inputs, tables), lambda: [scenario_losses(pool) for pool in pools], rounds=1
+        )
+        rounds.append((grid, kernel, float(python(ONE_PASS, deal, cwd=old))))
+    grid, kernel, one = map(statistics.median, zip(*rounds, strict=True))
+    print(
+        f"  {grid:.1f} s against {one:.2f} s: {grid / one:.1f} passes, of which the kernel alone is {kernel / one:.1f}"
+    )

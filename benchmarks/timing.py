@@ -24,10 +24,10 @@ def median_seconds(*jobs, rounds=5):
     return [statistics.median(own) for own in times]
 
 
-def command(*words):
+def command(*words, cwd=None):
     """The seconds and peak bytes of a peal command. A small process starts it, or its peak would be at least ours."""
     seconds, peak = subprocess.check_output(
-        [sys.executable, "-c", STARTER, sys.executable, "-m", "peal", *words]
+        [sys.executable, "-c", STARTER, sys.executable, "-m", "peal", *words], cwd=cwd
     ).split()
     return float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024)
 

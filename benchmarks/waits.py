@@ -10,22 +10,32 @@ from unittest.mock import patch
 from benchmarks.pools import write_deal
 from benchmarks.timing import command, median_seconds
 
-LIBRARIES = "dagster, duckdb, numba, polars, pyarrow.parquet, pydantic, rich.console, scipy.special, sqlalchemy, typer"
+LIBRARIES = "dagster, duckdb, numba, polars, scipy.special"
 
 
 def small_run(folder):
-    """`peal run` of 1,000 loans x 1,000 scenarios x 72 months into a new store, and again, against its imports"""
-    run = "run", write_deal(folder, 1000, 1000, 72), "--store", folder / "store"
+    """`peal run` of 1,000 loans x 1,000 scenarios x 72 months into a new store, and a query, against imports"""
+    store = folder / "store"
+    run = "-m", "peal", "run", write_deal(folder, 1000, 1000, 72), "--store", store
 
-    def first():
-        shutil.rmtree(folder / "store", ignore_errors=True)
-        command(*run)
+    def python(*words):
+        subprocess.run([sys.executable, *words], check=True, stdout=subprocess.DEVNULL)
 
-    def importing():
-        subprocess.run([sys.executable, "-c", f"import {LIBRARIES}"], check=True)
-
-    imports, new, again = median_seconds(importing, first, lambda: command(*run))
-    print(f"  imports {imports:.2f} s; the run {new:.2f} s, {new / imports:.2f}x; unchanged, {again / new:.0%} of that")
+    imports, _, assets, _, new, again, duckdb, query = median_seconds(
+        partial(python, "-c", f"import {LIBRARIES}"),
+        partial(shutil.rmtree, store, ignore_errors=True),
+        partial(python, *run, "--dagster"),
+        partial(shutil.rmtree, store),
+        partial(python, *run),
+        partial(python, *run),
+        partial(python, "-c", "import duckdb"),
+        partial(python, "-m", "peal", "sql", "SELECT 1", "--store", store),
+        rounds=7,
+    )
+    print(f"  importing {LIBRARIES}: {imports:.2f} s")
+    for title, seconds in (("the run", new), ("again, unchanged", again), ("through Dagster", assets)):
+        print(f"  {title}: {seconds:.2f} s, {seconds / imports:.2f}x")
+    print(f'  peal sql "SELECT 1": {query:.2f} s, {query / duckdb:.2f}x importing duckdb')
 
 
 def first_run(folder):

@@ -6,8 +6,11 @@ from benchmarks.baseline import numpy_scenarios
 from benchmarks.pools import write_deal
 from benchmarks.timing import command
 from peal.operations.opening import open_deal
-from peal.pipelines.execution import open_instance
+from peal.operations.options import Options
+from peal.operations.partitions import stored_run
 from peal.runner import budget
+from peal.steps.chain import STEPS
+from peal.steps.inputs import Inputs
 from peal.store.layout import Store
 
 ROUNDS = 5
@@ -23,23 +26,35 @@ def whole_run(folder):
         start = time.perf_counter()
         numpy_scenarios(exposures, 10_000, 360)
         times["the baseline"] = time.perf_counter() - start
-        with open_instance(Store(store)) as instance:
-            steps = instance.get_run_step_stats(instance.get_runs()[0].run_id)
-        steps = {step.step_key: step.end_time - step.start_time for step in steps}
-        rounds.append(times | steps | {"outside the assets": times["the run"] - sum(steps.values())})
+        rounds.append(times)
     medians = {name: statistics.median(times[name] for times in rounds) for name in rounds[0]}
     for name, seconds in medians.items():
         print(f"  {name}: {seconds:.2f} s")
     print(f"  {medians['the run'] / medians['the baseline']:.2f} of the baseline's time")
+    print(
+        "  in a process that has started:",
+        ", ".join(f"{name} {each:.2f} s" for name, each in _by_step(deal, folder).items()),
+    )
     for words in (["--help"], ["check", deal]):
         print(f"  peal {words[0]}: {command(*words)[0]:.2f} s")
+
+
+def _by_step(deal, folder):
+    for store in ("warming", "timed"):
+        seconds = {}
+        with stored_run(Store(folder / store), Inputs(open_deal(deal)), Options()) as run:
+            for step in STEPS:
+                start = time.perf_counter()
+                run.run_step(step)
+                seconds[step.name] = time.perf_counter() - start
+    return seconds
 
 
 def scale(folder):
     """`peal run` over 360 months, with ten and a hundred times the work"""
     store, times = folder / "store", {}
     at_rest = command("run", write_deal(folder, 10, 100, 12), "--store", folder / "tiny")[1]  # the libraries
-    for loans, count in ((10**4, 10**4), (10**5, 10**4), (10**6, 10**4), (10**4, 10**5), (10**5, 10**5)):
+    for loans, count in ((10**4, 10**4), (10**5, 10**4), (10**6, 10**4), (10**4, 10**5)):
         deal = write_deal(folder, loans, count, 360)
         times[loans, count], peak = command("run", deal, "--store", store)
         disk, pool = sum(path.stat().st_size for path in store.rglob("*.parquet")), open_deal(deal)

@@ -4,11 +4,10 @@ import re
 import shlex
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from rich.cells import cell_len
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
 out = Console(markup=False, highlight=False, emoji=False)
@@ -73,21 +72,33 @@ def _quoted(word: str) -> str:
 @contextmanager
 def progress(steps: Sequence[str]) -> Iterator[Callable[[str, float], None]]:
     """A function to report a step's share done: to a bar on a terminal, or in a log as a line now and then."""
-    columns = SpinnerColumn(), TextColumn("{task.description:<32}"), BarColumn(30), TimeElapsedColumn()
-    logged = time.monotonic()
-    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as bar:
-        task = bar.add_task("Starting")
-
-        def update(step: str, done: float) -> None:
-            nonlocal logged
-            label = f"{steps.index(step) + 1}/{len(steps)} {step.replace('_', ' ').capitalize()}"
-            bar.update(task, description=label, completed=min(done, 0.999), total=1)
-            if not err.is_terminal and time.monotonic() - logged > SECONDS_BETWEEN_LOG_LINES:
-                logged = time.monotonic()
-                say(f"{label}: {done:.0%}", console=err)
-
+    with _bar() if err.is_terminal else nullcontext(_log_lines()) as show:
         try:
-            yield update
+            yield lambda step, done: show(
+                f"{steps.index(step) + 1}/{len(steps)} {step.replace('_', ' ').capitalize()}", done
+            )
         except KeyboardInterrupt:
             say("Interrupted. Results that were complete before are as they were.", "bold red", err)
             raise SystemExit(1) from None
+
+
+@contextmanager
+def _bar() -> Iterator[Callable[[str, float], None]]:
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TextColumn("{task.description:<32}"), BarColumn(30), TimeElapsedColumn()
+    with Progress(*columns, console=err, transient=True) as bar:
+        task = bar.add_task("Starting")
+        yield lambda label, done: bar.update(task, description=label, completed=min(done, 0.999), total=1)
+
+
+def _log_lines() -> Callable[[str, float], None]:
+    logged = time.monotonic()
+
+    def show(label: str, done: float) -> None:
+        nonlocal logged
+        if time.monotonic() - logged > SECONDS_BETWEEN_LOG_LINES:
+            logged = time.monotonic()
+            say(f"{label}: {done:.0%}", console=err)
+
+    return show

@@ -8,6 +8,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic, register_jitable
 
 from peal.core.digests import module_digest
@@ -24,11 +25,20 @@ def compiled(function: Function) -> Function:
     """The function as a kernel that Python calls. It is compiled once, and cached on disk with all that it calls."""
     # Numba's cache sees changes to a function's own file only, and would keep running an old callee.
     function.__qualname__ += "_" + module_digest(function.__module__)
+    kernel = numba.njit(**OPTIONS)(function)
     try:
-        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
+        kernel._cache = _Cache(function)
     except RuntimeError:  # there is no folder to cache it in
         UNCACHED.append(function.__name__)
-        return cast(Function, numba.njit(**OPTIONS)(function))
+    return cast(Function, kernel)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's own first loads the whole compiler, which is a tenth of a small run. Cached code does not need it."""
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, target_context)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -53,8 +53,11 @@ def modules_under(modules: Iterable[str]) -> set[str]:
 
 @cache
 def _file_of(module: str) -> Path | None:
-    path = PACKAGE.joinpath(*module.split(".")[1:])
-    return next((file for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file()), None)
+    path = "/".join(module.split(".")[1:]) or "."
+    for file in (f"{path}.py", f"{path}/__init__.py"):
+        if (PACKAGE / file).is_file():
+            return PACKAGE / file
+    return None
 
 
 @cache

@@ -23,6 +23,11 @@ def collect(frame: pl.LazyFrame | pl.DataFrame) -> pl.DataFrame:
     return frame.lazy().collect(engine="in-memory")
 
 
+def whole(shards: Shards) -> pl.DataFrame:
+    """A table's shards as one frame."""
+    return collect(shards[0] if len(shards) == 1 else pl.concat(shards))
+
+
 def total(values: pl.Expr) -> pl.Expr:
     """The sum, in row order. The last bits of Polars's own depend on how its threads cut the column."""
     return values.implode().list.sum()

@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -20,7 +21,14 @@ def on_threads(
     work: Callable[[Item], Result], items: Iterable[Item], most_ahead: int | None = None
 ) -> Iterator[Result]:
     """The results of the work, in the items' order. `most_ahead` bounds those that wait in memory for their turn."""
-    pool, waiting = ThreadPoolExecutor(thread_count()), deque[Future[Result]]()
+    items, threads = iter(items), thread_count()
+    first = list(islice(items, 2))
+    if threads == 1 or len(first) < 2:  # a thread takes longer to start than small work does
+        yield from map(work, chain(first, items))
+        return
+    pool, waiting = ThreadPoolExecutor(threads), deque[Future[Result]]()
+    items = chain(iter(first), items)  # which lets go of the first two once it has passed them
+    del first
     try:
         for item in items:
             waiting.append(pool.submit(work, item))

@@ -10,8 +10,11 @@ from typing import Any
 import yaml
 
 from peal.core.text import decode, open_file
+from peal.data import FOLDER
 from peal.problems import Findings, refusal
 
+# Ten times as fast, but deep nesting crashes it, so it reads only the shipped files.
+QUICK_LOADER: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 MAX_BYTES = 2_000_000
 MAX_VALUES = 200_000
 MAX_DEPTH = 20
@@ -54,7 +57,8 @@ def read_yaml(path: Path, findings: Findings) -> Document:
         raise refusal(path, "", "is over 2 MB", "Give the deal's YAML file here, not a tape")
     text = decode(data, path, findings).replace("\xa0", " ").replace("\t", "  ")
     try:
-        documents = (node for node in yaml.compose_all(text, yaml.SafeLoader) if node.tag != NULL)
+        loader = QUICK_LOADER if path.is_relative_to(FOLDER) else yaml.SafeLoader
+        documents = (node for node in yaml.compose_all(text, loader) if node.tag != NULL)
         root = next(documents, None)
         if next(documents, None):
             raise refusal(path, "", "holds several documents", "Keep one to a file")

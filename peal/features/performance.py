@@ -39,14 +39,13 @@ def exposure_performance(outcome_counts: Array, exposures: pl.DataFrame, count: 
 def performance_by_event(by_event: Array, count: int) -> pl.DataFrame:
     """Mean counts by the last event of a life, which tells a prepaid non-performer from a defaulted one."""
     so_far = by_event.cumsum(axis=2) / count
-    frames = [
-        months(so_far.shape[2] - 1).with_columns(
-            event=pl.lit(name),
-            performing=so_far[kind, EVEN],
-            non_performing=so_far[kind, NON_PERFORMING],
-            super_performing=so_far[kind, SUPER_PERFORMING],
-        )
-        for kind, name in enumerate(EVENTS)
-    ]
-    happened = pl.sum_horizontal(pl.exclude("t", "event")).max().over("event") > 0
-    return pl.concat(frames).filter(happened)
+    kinds, months_of_life = np.flatnonzero(so_far.any(axis=(1, 2))), so_far.shape[2]  # of the events that happen
+    return pl.DataFrame(
+        {
+            "t": np.tile(np.arange(months_of_life, dtype=np.int32), len(kinds)),
+            "event": pl.Series(EVENTS).gather(kinds.repeat(months_of_life)),
+            "performing": so_far[kinds, EVEN].ravel(),
+            "non_performing": so_far[kinds, NON_PERFORMING].ravel(),
+            "super_performing": so_far[kinds, SUPER_PERFORMING].ravel(),
+        }
+    )

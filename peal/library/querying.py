@@ -24,7 +24,7 @@ def rows_of(database: Database, query: str, parameters: dict[str, Any]) -> pl.Da
     """A user's query, as a frame."""
     tell(left_out_of(database, query))
     with as_input_errors(LOOK_AROUND):
-        return database.ask(query, parameters, _as_frame, everything=True)
+        return database.ask(query, parameters, _as_frame, of_a_user=True)
 
 
 def connect(store: str | Path | None = None) -> Connection:

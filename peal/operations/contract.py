@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from peal.core.frames import HALF_A_CENT, Shards, collect
+from peal.core.frames import HALF_A_CENT, Shards, whole
 from peal.problems import listed, refusal
 from peal.runner.run import Run
 from peal.steps.inputs import Inputs
@@ -48,7 +48,7 @@ def refuse_a_new_contract(
     effects = [f"{key} differs" for key in OUTSIDE_THE_GDM if stored_terms.get(key) != terms.get(key)]
     if _on_actual(stored_terms) != _on_actual(terms):
         effects.append("a fee is on another balance")
-    old, new = collect(pl.concat(stored["slices"])), Run(inputs).frames(["slices"])["slices"]
+    old, new = whole(stored["slices"]), Run(inputs).frames(["slices"])["slices"]
     key = ["t", "component", "position", "priority", "payment_date"]
     both = old.join(new, on=key, how="full", coalesce=True, maintain_order="left_right")
     differs = ((pl.col("gross") - pl.col("gross_right")).abs() > HALF_A_CENT) | (

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from peal.core.digests import digest
-from peal.core.frames import collect
+from peal.core.frames import whole
 from peal.operations.opening import open_deal
 from peal.operations.options import Options
 from peal.operations.stored_deal import StoredDeal
@@ -109,7 +109,7 @@ def _as_it_was_run(asked: Asked, wanted: Collection[str]) -> tuple[Inputs, Table
     if inputs is None:
         raise RunError("The deal has no finished run for this month, or has changed since. Materialize it first")
     partition = asked.stored.partition(asked.as_of)
-    run = {name: collect(pl.concat(shards)) for name, shards in stored_tables(partition).items() if name in wanted}
+    run = {name: whole(shards) for name, shards in stored_tables(partition).items() if name in wanted}
     return inputs, run, partition.terms or terms_of(inputs)
 
 

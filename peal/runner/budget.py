@@ -17,7 +17,7 @@ MEMORY_A_WAVE_CELL, MEMORY_AN_EXPOSURE, MEMORY_AN_OUTCOME = 260, 700, 130
 MEMORY_A_SCHEDULE_CELL = 130  # an exposure-month, of those in memory at once
 MEMORY_A_HELD_CELL, MEMORY_A_HELD_ROW = 160, 50
 DISK_A_CELL, DISK_A_ROW, DISK_AN_OUTCOME, DISK_AN_EXPOSURE = 84, 4.5, 35, 90
-MOST_HELD = 200e6
+MOST_HELD = 1.5e9  # by a stored run, to spare reading its tables back
 CONTAINER_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")
 
 
@@ -80,4 +80,4 @@ def refuse_if_too_large(pool: Pool, folder: Path | None = None, scenarios_too: b
 def fits_in_memory(pool: Pool) -> bool:
     """Whether a stored run is small enough to hold its tables in memory too, and so never read them back."""
     needed = memory_needed(pool, held=True)
-    return needed - memory_needed(pool) < MOST_HELD and needed < memory_free()
+    return needed - memory_needed(pool) < MOST_HELD and 2 * needed < memory_free()

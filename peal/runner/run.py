@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from peal.core.checks import Check
-from peal.core.frames import Shards, collect
+from peal.core.frames import Shards, collect, whole
 from peal.core.threads import on_threads
 from peal.runner import checks
 from peal.runner.fingerprints import code_digest
@@ -123,7 +123,7 @@ class Run(Mapping[str, Shards]):
         return getattr(self.inputs, name)
 
     def _frame(self, table: str) -> pl.DataFrame:
-        return collect(pl.concat(self.shelf.shards(table)))
+        return whole(self.shelf.shards(table))
 
     def _restored(self) -> Structure:
         """There is one for the run, since a structure keeps what it has worked out."""
@@ -185,4 +185,4 @@ def keep_study(tables: Mapping[str, pl.DataFrame], pool_balance: float, shelf: S
 def checked_study(tables: Mapping[str, pl.DataFrame], pool_balance: float) -> dict[str, pl.DataFrame]:
     """A study's tables as they would be stored."""
     keep_study(tables, pool_balance, shelf := InMemory())
-    return {table: collect(pl.concat(shelf.shards(table))) for table in tables}
+    return {table: whole(shelf.shards(table)) for table in tables}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from peal.core.frames import Shards, collect
+from peal.core.frames import Shards, whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,11 +17,11 @@ class Closing:
     made_from: str = ""  # the fingerprint of all its tables
 
     def table(self, name: str, own: pl.DataFrame) -> pl.DataFrame:
-        return collect(pl.concat(self.tables[name])) if self.tables else own
+        return whole(self.tables[name]) if self.tables else own
 
     @property
     def prices(self) -> dict[str, float] | None:
         """What each note cost, in money; None while that is being worked out."""
         if not self.tables:
             return None
-        return dict(collect(pl.concat(self.tables["notes"])).select("position", "price").rows())
+        return dict(whole(self.tables["notes"]).select("position", "price").rows())

@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from peal.core.dates import month_number, month_text
-from peal.core.frames import collect
+from peal.core.frames import whole
 from peal.deal.model import Deal
 from peal.deal.revisions import revised
 from peal.deal.values import MAX_MONTHS
@@ -72,7 +72,7 @@ class Inputs:
         issued: Mapping[str, list[Cents]] | None = None,
     ) -> "Inputs":
         """A month's inputs, completed with the closing and the account. Raises InputError if the bank disagrees."""
-        contract = {name: collect(pl.concat(closing.tables[name])) for name in CONTRACT if name in closing.tables}
+        contract = {name: whole(closing.tables[name]) for name in CONTRACT if name in closing.tables}
         account = account_of(restore(self.deal, contract), self.reported, ledger or {}, issued or {})
         account.refuse_another_balance()
         return replace(self, closing=closing, account=account)

@@ -91,7 +91,7 @@ def simulate_scenarios(
 @step("pool", "cib")
 def compose_blocks(base: pl.DataFrame, bib: Shards) -> Yields:
     """Step 4: the composite inbound blocks."""
-    for cib in each_shard(lambda shard: collect(composite_blocks(shard, base.lazy())), bib):
+    for cib in each_shard(lambda shard: collect(composite_blocks(shard, base)), bib):
         yield {"cib": cib}
 
 

@@ -1,6 +1,7 @@
 """SQL over the store. The database is in memory and holds only views, so it never blocks a run."""
 
 import glob
+import json
 import re
 import uuid
 from collections.abc import Callable, Iterable
@@ -82,18 +83,35 @@ class Database:
             self._made |= {f"{table.name} comments" for table in new}
 
     def ask(
-        self, query: str, parameters: Row, read: Callable[[Connection, str, Row], Answer], everything: bool = False
+        self, query: str, parameters: Row, read: Callable[[Connection, str, Row], Answer], of_a_user: bool = False
     ) -> Answer:
         """A run may replace the files while the query reads them. It is then asked again, of the new ones."""
         attempts = ATTEMPTS
         while True:
             try:
-                self.make_all() if everything else self._make(_sources(query))
+                self._make_for(query) if of_a_user else self._make(_sources(query))
                 return read(self.connection, query, parameters)
             except duckdb.Error:
                 attempts -= 1
                 if not attempts or not self.refresh():
                     raise
+
+    def _make_for(self, query: str) -> None:
+        """What a user's query reads; or everything, if it may look around or do more than read."""
+        [(tree,)] = self.connection.execute(f"SELECT json_serialize_sql({quoted(query)})").fetchall()
+        read, called, kinds = set[str](), set[str](), set[str]()
+
+        def note(node: Row) -> Row:
+            read.add(str(node.get("table_name", "")).lower())
+            called.add(str(node.get("function_name", "")).lower())
+            kinds.add(str(node.get("type")))
+            return node
+
+        failed = json.loads(tree, object_hook=note)["error"]
+        if failed or kinds & {"SHOW_REF", "TABLE_FUNCTION"} or not read <= {"", *EVERY_TABLE, *definitions()}:
+            self.make_all()
+        else:
+            self._make(read | called & definitions().keys())
 
     def report(self, name: str, **parameters: Any) -> list[Row]:
         """The rows of a query in sql/reports, for the first of the partitions given."""

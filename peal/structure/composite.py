@@ -3,11 +3,12 @@
 import polars as pl
 
 
-def composite_blocks(bib: pl.LazyFrame, base: pl.LazyFrame) -> pl.LazyFrame:
+def composite_blocks(bib: pl.LazyFrame, base: pl.DataFrame) -> pl.LazyFrame:
     """TAF = A + E + z(s), TL = L + (z - z(s)) + SSE, TNL = TL - E and NL = L - E, by scenario and month."""
     a, losses, e, z, sse = map(pl.col, ("assets", "losses", "event_recovery", "endowment", "super_senior"))
-    total_loss = losses + (pl.col("planned") - z) + sse
-    return bib.join(base.select("t", planned="endowment"), on="t", maintain_order="left").select(
+    planned = pl.lit(base["endowment"]).gather(pl.col("t"))
+    total_loss = losses + (planned - z) + sse
+    return bib.select(
         "scenario",
         "t",
         available_funds=a + e + z,

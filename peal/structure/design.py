@@ -13,7 +13,7 @@ from peal.servicing.history import PoolHistory
 from peal.structure import compliance, gross
 from peal.structure.conservation import Cash, design_gap, gross_gap
 from peal.structure.entitlements import entitlements
-from peal.structure.hedging import hedging_times
+from peal.structure.hedging import Hedging
 from peal.structure.interface import Entitlements, Funds, PaymentTables
 from peal.structure.waterfall import Waterfall
 
@@ -71,7 +71,8 @@ class PealDesign(Waterfall):
         return design_gap(self.deal, self.priorities.cash_rate, self.component_rows["t"].to_numpy(), cash)
 
     def hedging(self, cib: Shards, ndm: Shards, net_positions: Shards) -> Iterator[Floats]:
-        return each_shard(lambda own: hedging_times(*own, self), zip(ndm, cib, strict=True))
+        hedging = Hedging(self)
+        return each_shard(lambda shards: hedging.times(*shards), zip(ndm, cib, strict=True))
 
     def rules(self, components: pl.DataFrame) -> list[Check]:
         frequency = compliance.frequency_rules(self.deal)

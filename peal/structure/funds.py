@@ -42,7 +42,7 @@ def funds_of_wave(pool: Pool, history: PoolHistory, base: pl.DataFrame, wave: Wa
     """From scenarios as the kernel leaves them."""
     bib = collect(basic_blocks(wave, base, history.now))
     flows = pool_flows(wave, bib, pool.exposures).lazy() if pool.deal.needs_pool_flows else None
-    return funds_of(pool, history, bib.lazy(), composite_blocks(bib.lazy(), base.lazy()), flows)
+    return funds_of(pool, history, bib.lazy(), composite_blocks(bib.lazy(), base), flows)
 
 
 def simulated_funds(

@@ -11,6 +11,7 @@ from peal.core.frames import Array, collect
 from peal.tables.columns import FLAG, INTEGER, NUMBER, TEXT, Column, Ratio, Table
 
 ROUNDING = 1e-12  # of the amounts that a number was worked out from
+FEW_ROWS = 2000  # up to which Python finds a repeat sooner than Polars can start to
 TYPES = {
     TEXT: pl.String(),
     INTEGER: pl.Int32(),
@@ -27,16 +28,21 @@ def schema(table: Table) -> pl.Schema:
     return pl.Schema({column.name: TYPES[column.type] for column in table.columns})
 
 
-def _as_text(frame: pl.DataFrame) -> dict[str, pl.DataType]:
-    """Its schema as it is stored."""
-    return {name: pl.String() if dtype == pl.Enum else dtype for name, dtype in frame.schema.items()}
+def _fits(column: pl.Series, dtype: pl.DataType) -> bool:
+    """Text may be held as categories."""
+    own = column.dtype
+    return own == dtype or (dtype == pl.String and own == pl.Enum)
 
 
 def conform(frame: pl.LazyFrame | pl.DataFrame, table: Table) -> pl.DataFrame:
-    """The frame with the table's columns alone, in their order and types. Text may stay as categories."""
-    if isinstance(frame, pl.DataFrame) and schema(table).items() <= _as_text(frame).items():
-        return pl.DataFrame([frame.get_column(column.name) for column in table.columns])
-    return collect(frame.lazy().select(pl.col(name).cast(dtype) for name, dtype in schema(table).items()))
+    """The frame with the table's columns alone, in their order and types."""
+    columns = {column.name: column for column in (frame if isinstance(frame, pl.DataFrame) else collect(frame))}
+    return pl.DataFrame(
+        [
+            columns[name] if _fits(columns[name], dtype) else columns[name].cast(dtype)
+            for name, dtype in schema(table).items()
+        ]
+    )
 
 
 def table_of(rows: list[dict[str, Any]], table: Table) -> pl.DataFrame:
@@ -46,14 +52,18 @@ def table_of(rows: list[dict[str, Any]], table: Table) -> pl.DataFrame:
 
 def inspected(shard: pl.DataFrame, table: Table, pool_balance: float) -> tuple[pl.DataFrame, list[str]]:
     """The shard, with 0 for any rounding dust below 0; and its faults of columns, keys and values."""
-    if list(_as_text(shard).items()) != list(schema(table).items()):
+    columns, declared = shard.get_columns(), schema(table)
+    if shard.columns != declared.names() or not all(map(_fits, columns, declared.values())):
         return shard, [f"the columns are {shard.schema}"]
-    faults = ["the key repeats"] if _key_repeats(shard, table) else []
-    for column, values in zip(table.columns, shard.get_columns(), strict=True):
+    if shard.is_empty():
+        return shard, []
+    faults = ["the key repeats"] if _key_repeats(columns[: len(table.key)], table, shard.height) else []
+    for column, values in zip(table.columns, columns, strict=True):
         if values.has_nulls() and not column.optional:
             faults.append(f"{column.name} is null")
         if column.type in (NUMBER, INTEGER):
-            least, fault = least_and_fault(values.drop_nulls().to_numpy(), column, pool_balance)
+            numbers = (values.drop_nulls() if values.has_nulls() else values).to_numpy()
+            least, fault = least_and_fault(numbers, column, pool_balance)
             if fault:
                 faults.append(fault)
             elif least < 0 and not column.signed:
@@ -73,18 +83,29 @@ def least_and_fault(numbers: Array, column: Column, pool_balance: float) -> tupl
     return least, None
 
 
-def _key_repeats(shard: pl.DataFrame, table: Table) -> bool:
-    """All scenarios have the same rows, and comparing with the longest is quicker than hashing them all."""
-    keys = pl.DataFrame([shard.get_column(column.name).to_physical() for column in table.key])
-    if table.by_scenario and shard.height and len(table.key) > 1 and not keys["scenario"].has_nulls():
-        scenario, rest = keys["scenario"].to_numpy(), keys.drop("scenario")
-        firsts = np.append(0, np.flatnonzero(scenario[1:] != scenario[:-1]) + 1)
-        sizes = np.diff(firsts, append=len(scenario))
-        longest, width = rest.slice(firsts[sizes.argmax()], sizes.max()), int(sizes.max())
-        if sizes.min() == width:
-            alike = rest[width:].equals(rest[: len(scenario) - width])
-        else:  # some scenarios end early
-            alike = rest.equals(longest[np.arange(len(scenario)) - np.repeat(firsts, sizes)])
-        if alike and (np.diff(scenario[firsts]) > 0).all():
-            keys = longest
-    return keys.n_unique() < keys.height if table.key else shard.height > 1
+def _key_repeats(keys: list[pl.Series], table: Table, rows: int) -> bool:
+    if not keys:
+        return rows > 1
+    if table.by_scenario and len(keys) > 1 and rows > FEW_ROWS:
+        keys = _of_one_scenario(*keys) or keys
+    if len(keys[0]) <= FEW_ROWS:
+        return len(set(zip(*(key.to_list() for key in keys), strict=True))) < len(keys[0])
+    return pl.DataFrame(keys).n_unique() < len(keys[0])
+
+
+def _of_one_scenario(scenarios: pl.Series, *others: pl.Series) -> list[pl.Series] | None:
+    """The other keys of the longest scenario, if each one's are the first of those. Comparing beats hashing them."""
+    if scenarios.has_nulls():
+        return None
+    scenario = scenarios.to_numpy()
+    firsts = np.append(0, np.flatnonzero(scenario[1:] != scenario[:-1]) + 1)
+    sizes = np.diff(firsts, append=len(scenario))
+    start, width = int(firsts[sizes.argmax()]), int(sizes.max())
+    codes = [key.to_physical() for key in others]
+    if sizes.min() == width:
+        alike = all(key[width:].equals(key[: len(key) - width]) for key in codes)
+    else:  # some scenarios end early
+        places = start + np.arange(len(scenario)) - np.repeat(firsts, sizes)
+        alike = all(key.equals(key.gather(places)) for key in codes)
+    in_order = (np.diff(scenario[firsts]) > 0).all()
+    return [key.slice(start, width) for key in codes] if alike and in_order else None

@@ -55,7 +55,7 @@ def run_sql(database: Database, query: str, pairs: list[str], output: str, out: 
     elif re.search(r"\$[a-zA-Z]", query):
         fix += ". Give each $KEY its --param KEY=VALUE"
     with as_input_errors(fix):
-        database.ask(query, _parameters(pairs), partial(write_rows, output=output, out=out), everything=True)
+        database.ask(query, _parameters(pairs), partial(write_rows, output=output, out=out), of_a_user=True)
 
 
 def run_named(database: Database, name: str, pairs: list[str], output: str, out: Path | None = None) -> None:

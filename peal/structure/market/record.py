@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from peal.core.frames import Floats
-from peal.deal.model import Deal
+from peal.deal.model import STUDY_KEYS, Deal
 from peal.servicing.history import PoolHistory
 from peal.structure.market.arithmetic import Value
 from peal.structure.market.dates import PaymentDate
@@ -17,10 +17,24 @@ from peal.structure.market.program import Program
 
 OF_A_NOTE = ("interest", "principal", "balance", "unpaid_interest")
 OF_THE_END = ("t", "called", "pool", "released", "collected", "call_price")
+# Tracing takes longer than paying a few scenarios, so a program serves again when only these keys have changed.
+OF_THE_POOL = {"name", "portfolios", "events", "dependence", "scenarios", *STUDY_KEYS}
+MOST_TRACED = 8
+_TRACED: dict[str, Program] = {}
 
 
 def program_of(deal: Deal, dates: list[PaymentDate], history: PoolHistory | None) -> Program:
     """Its results are by date and then by step, position or note; or, over the whole life, by note or trigger."""
+    fees = history.fees.rows() if history else []
+    key = repr((deal.model_dump_json(exclude=OF_THE_POOL), dates, fees))
+    if key not in _TRACED:
+        if len(_TRACED) == MOST_TRACED:
+            del _TRACED[next(iter(_TRACED))]
+        _TRACED[key] = _traced(deal, dates, history)
+    return _TRACED[key]
+
+
+def _traced(deal: Deal, dates: list[PaymentDate], history: PoolHistory | None) -> Program:
     program = Program()
     trustee, paying = trustee_of(deal, dates, [program.given(n, dates[-1].t + 1) for n in range(len(MONTHLY))], history)
     record = Record(deal, trustee)

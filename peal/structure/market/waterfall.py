@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from peal.core.checks import Check
-from peal.core.frames import HALF_A_CENT, Floats, Rows, Shards, collect, long, wide
+from peal.core.frames import HALF_A_CENT, Floats, Rows, Shards, collect, long, whole, wide
 from peal.core.threads import each_shard
 from peal.deal.model import SUPER_SENIOR, Deal
 from peal.pool.model import Pool
@@ -147,7 +147,7 @@ class MarketWaterfall:
         return []
 
     def cautions(self, base: pl.DataFrame, margin: pl.DataFrame, components: pl.DataFrame, ends: Shards) -> list[Check]:
-        return market_checks(self.terms, contract.note_terms(self.plan), collect(pl.concat(ends)))
+        return market_checks(self.terms, contract.note_terms(self.plan), whole(ends))
 
     def _rows(self, column: str, names: list[str]) -> pl.DataFrame:
         dates = [(each.t, each.moved) for each in self.dates[1:]]

@@ -87,7 +87,7 @@ class Simulation:
         if pool.deal.endowment != self.pool.deal.endowment:
             received = economy_of(pool, np.arange(1, pool.deal.scenarios.count + 1)).endowment
             bib = bib.with_columns(endowment=received[:, :-1].ravel())
-        cib = collect(composite_blocks(bib.lazy(), self.base(pool).lazy()))
+        cib = collect(composite_blocks(bib.lazy(), self.base(pool)))
         flows = None if self._flows is None else self._flows.filter(pl.col("t") <= maturity)
         funds, (table, column) = (
             funds_of(pool, self.history, bib.lazy(), cib.lazy(), flows),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import yaml
 
+from peal.deal.yaml_file import QUICK_LOADER
 from peal.tapes.formats.headers import words_of
 
 
@@ -20,7 +21,7 @@ class Vocabulary(NamedTuple):
 @cache
 def vocabulary() -> Vocabulary:
     """The shipped vocabulary."""
-    return Vocabulary(**yaml.safe_load((files("peal.data") / "vocabulary.yaml").read_text(encoding="utf-8")))
+    return Vocabulary(**yaml.load((files("peal.data") / "vocabulary.yaml").read_text(encoding="utf-8"), QUICK_LOADER))
 
 
 def usual_word(name: str, cell: str) -> str | None:

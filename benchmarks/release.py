@@ -1,0 +1,113 @@
+"""This checkout against the last release, which is taken from git and runs on the same libraries."""
+
+import pickle
+import shutil
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+
+from benchmarks.pools import write_deal
+from benchmarks.timing import command
+
+RELEASE = "619c2e2"
+ROOT = Path(__file__).parents[1]
+SHARED_CASES = ROOT.parent / "shared" / "cases"
+MAY_DIFFER = ("provenance", "checks")
+
+# Each call is at another speed, as in a prospectus. With a `step`, each has a waterfall of its own too.
+WARM_CALLS = """
+import inspect, statistics, sys, time, yaml, peal
+from pathlib import Path
+file, step, times = Path(sys.argv[1]), float(sys.argv[2]), []
+keys = yaml.safe_load(file.read_text())
+only = {"tables": "note_payments"} if "tables" in inspect.signature(peal.run).parameters else {}
+for n in range(12):
+    for portfolio in keys["portfolios"]:
+        portfolio |= {"tape": file.parent / portfolio["tape"], "events": {"pe": {"abs": 0.005 + n / 1000}}}
+    next(iter(keys["waterfall"]["notes"].values()))["balance"] += step
+    start = time.perf_counter()
+    peal.run(keys, **only)["note_payments"]
+    times.append(time.perf_counter() - start)
+print(statistics.median(times[3:]))
+"""
+EVERY_TABLE = """
+import pickle, sys, peal
+found = {}
+for file in sys.argv[2:]:
+    try:
+        deal = peal.load(file)
+    except peal.InputError:
+        continue
+    months = sorted(each.name[:7] for each in deal.actuals.iterdir()) if deal.actuals else []
+    for month in (None, *months[-1:]):
+        found[file, month] = dict(peal.run(deal, month))
+    if not (deal.scenarios.file or deal.scenarios.expected):
+        small = deal.model_copy(update={"scenarios": {"count": 200}})
+        found[file, "compare"] = dict(peal.compare(small, deal))
+        if deal.portfolios[0].events.de:
+            plan = {"cases": {"bad": {"de": "x2"}}}
+            found[file, "stress"] = dict(peal.stress(small.model_copy(update={"stress": plan})))
+pickle.dump(found, open(sys.argv[1], "wb"))
+"""
+
+
+def released(folder):
+    """A folder with the release's code. Python imports that, and not this checkout, when it starts there."""
+    (code := folder / RELEASE).mkdir()
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    subprocess.run(["tar", "x"], input=archive, cwd=code, check=True)
+    return code
+
+
+def python(script, *words, cwd):
+    return subprocess.check_output([sys.executable, "-c", script, *map(str, words)], cwd=cwd, stderr=subprocess.DEVNULL)
+
+
+def one_table(folder):
+    """`note_payments` of AmeriCredit 2017-1 from a warm `peal.run`, against the last release"""
+    if not (deal := SHARED_CASES / "market" / "americredit-2017-1" / "deal.yaml").exists():
+        print("  skipped: the deal is not in ../shared")
+        return
+    old = released(folder)
+    for title, step in (("at another speed", 0), ("with other notes too", 1)):
+        rounds = [[float(python(WARM_CALLS, deal, step, cwd=code)) for code in (old, ROOT)] for _ in range(3)]
+        before, now = map(statistics.median, zip(*rounds, strict=True))
+        print(f"  {title}: {1000 * now:.0f} ms against {1000 * before:.0f} ms, {now / before:.2f}x")
+
+
+def largest_run(folder):
+    """`peal run` of 100,000 loans x 100,000 scenarios x 360 months, against the last release"""
+    results, store = [], folder / "store"
+    for code in (released(folder), ROOT):
+        for size in (100, 100_000):  # the first compiles
+            seconds, peak = command("run", write_deal(folder, size, size, 360), "--store", store, cwd=code)
+            shutil.rmtree(store)
+        results.append((seconds, peak / 1e9))
+    (before, old_peak), (now, peak) = results
+    print(f"  {now:.0f} s and {peak:.2f} GB against {before:.0f} s and {old_peak:.2f} GB: {now / before:.2f}x")
+
+
+def same_tables(folder):
+    """every table of the shipped deals, and of the shared ones that run, against the last release's, bit for bit"""
+    files = [file for place in (ROOT / "data", SHARED_CASES) for file in sorted(place.rglob("*.yaml"))]
+    results = []
+    for code in (released(folder), ROOT):
+        python(EVERY_TABLE, folder / "tables", *files, cwd=code)
+        results.append(pickle.loads((folder / "tables").read_bytes()))
+    before, now = results
+    assert before.keys() == now.keys()
+    differences = [
+        (key, name)
+        for key, tables in before.items()
+        for name, table in tables.items()
+        if name not in MAY_DIFFER and _bits(table) != _bits(now[key][name])
+    ]
+    print(f"  {sum(map(len, before.values())):,} tables of {len({file for file, _ in before})} deals")
+    print(f"  those that differ, apart from {' and '.join(MAY_DIFFER)}: {differences or 'none'}")
+
+
+def _bits(table):
+    return table.schema, [
+        column.to_numpy().tobytes() if column.dtype.is_numeric() else column.to_list() for column in table
+    ]
