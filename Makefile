@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+unexport PYTHONDONTWRITEBYTECODE  # the tests start many processes
 
 .PHONY: demo install test test-all lint bench docs lock
 
@@ -10,6 +11,7 @@ demo: $(INSTALLED)
 install: $(INSTALLED)
 
 test: $(INSTALLED)
+	$(BIN)/python -m tests.support.kernels
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 test-all: test

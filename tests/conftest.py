@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import signal
@@ -36,6 +37,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if needs_real_data.mark in item.iter_markers():
             item.add_marker(pytest.mark.slow)
+    gc.freeze()  # or each full collection would walk all of Dagster and Numba
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture(autouse=True)

@@ -14,7 +14,7 @@ import peal
 from peal.deal.exposure_types import TYPES
 from peal.library.deals import in_memory
 from peal.library.results import with_partition
-from peal.operations.opening import open_deal
+from peal.operations.opening import open_deal, reopen
 from peal.operations.options import Options
 from peal.operations.partitions import stored_run
 from peal.steps.inputs import Inputs
@@ -88,7 +88,7 @@ def write_deal(folder, tape=(LOAN,), log=None, count=1, pool=None, plan=None, **
             "\n".join(["scenario,exposure_id,event,month,amount,cost,months,part", *log])
         )
         deal["scenarios"] = deal["scenarios"] | {"file": "events.csv"}
-    (folder / "deal.yaml").write_text(yaml.safe_dump(deal, sort_keys=False))
+    (folder / "deal.yaml").write_text(yaml.dump(deal, Dumper=yaml.CSafeDumper, sort_keys=False))
     return folder / "deal.yaml"
 
 
@@ -110,8 +110,8 @@ class OnDemand(Mapping):
         return len(self.run)
 
 
-def tables_of(file, as_of=None):
-    return OnDemand(in_memory(open_deal(file), as_of))
+def tables_of(deal, as_of=None):
+    return OnDemand(in_memory(open_deal(deal) if isinstance(deal, Path) else reopen(deal), as_of))
 
 
 def run(folder, *args, **keys):

@@ -85,6 +85,15 @@ def wide(column: pl.Series, width: int) -> Floats:
     return column.to_numpy().reshape(-1, width)
 
 
+def filled(column: pl.Series, value: float) -> Array:
+    """The column as an array, with this value for each null. Most are full or empty, and need no query."""
+    if not column.has_nulls():
+        return column.to_numpy()
+    if column.dtype == pl.Float64 and column.null_count() == len(column):
+        return np.full(len(column), float(value))
+    return column.fill_null(value).to_numpy()
+
+
 def months(maturity: int) -> pl.DataFrame:
     """A frame of t, from 0 to the maturity."""
     return pl.DataFrame({"t": np.arange(maturity + 1, dtype=np.int32)})

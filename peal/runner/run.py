@@ -17,7 +17,7 @@ from peal.steps.closing import Closing
 from peal.steps.inputs import Inputs
 from peal.steps.step import Step
 from peal.structure.interface import Structure
-from peal.structure.structures import CONTRACT, restore
+from peal.structure.structures import CONTRACT
 from peal.tables import EVERY_TABLE, TABLES
 from peal.tables.schemas import conform, inspected, schema
 
@@ -134,8 +134,7 @@ class Run(Mapping[str, Shards]):
     def _further_checks(self, table: str) -> list[Check]:
         match table:
             case "gdm":
-                promised = restore(self.inputs.deal, {name: self._frame(name) for name in CONTRACT})
-                return [checks.conservation_check(promised.gross_gap(self._frame("base")))]
+                return [checks.conservation_check(self._restored().gross_gap(self._frame("base")))]
             case "ndm":
                 paid = {name: self.shelf.shards(name) for name in ("cib", "ndm", "net_positions", "deal_outcomes")}
                 return [checks.conservation_check(checks.stored_cash_gap(self._restored(), paid))]

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import duckdb
 
 from peal.compat.stores import rests_on_all_terms
+from peal.core.threads import thread_count
 from peal.problems import refusal
 from peal.store.files import bucket_of, scratch_folder
 from peal.store.layout import Partition, Store
@@ -38,7 +39,8 @@ class Database:
     def __init__(self, store: Store, *only: Partition) -> None:
         self.store, self.only = store, only
         spill = Path(scratch_folder().name, uuid.uuid4().hex)  # DuckDB makes it if need be, and removes it
-        self.connection = duckdb.connect(config={"autoinstall_known_extensions": False, "temp_directory": str(spill)})
+        settings = {"autoinstall_known_extensions": False, "temp_directory": str(spill), "threads": thread_count()}
+        self.connection = duckdb.connect(config=settings)  # type: ignore[arg-type]
         with suppress(duckdb.InvalidInputException):  # in Jupyter without ipywidgets, where it can draw none
             self.connection.execute("SET enable_progress_bar = false")
         self.connection.execute("CREATE SCHEMA store")

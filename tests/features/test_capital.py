@@ -21,7 +21,7 @@ from peal.features.regulation.formulas import (
     sa_p,
     supervisory_weight,
 )
-from tests.deals import ROOT, column, component, design, loan, loans, problems, run
+from tests.deals import ROOT, column, component, design, loan, loans, problems, run, tables_of
 from tests.support.servicer import live_deal, row, run_to
 
 PUBLISHED = ROOT.parent / "shared" / "published"
@@ -311,7 +311,7 @@ def test_weights_of_a_live_deal_follow_its_reports(tmp_path):
     parts = design(senior={"share": 0.25})
     parts.insert(2, component("second", "CLT", "B"))
     file = live_deal(tmp_path, [report], tape=tape, capital=capital, design=parts)
-    tables = peal.run(peal.load(file), as_of="2026-02")
+    tables = tables_of(peal.load(file), as_of="2026-02")
     assert [weights(tables, "k", t)[0] for t in (0, 1, 5)] == [0.08, 0.5, 0.5]
     assert [weights(tables, "attachment", t)[0] for t in (0, 1)] == approx(
         [0.75, 1 - 550 / 1100]

@@ -11,7 +11,7 @@ import peal
 from peal.data import example
 from peal.features.notes.amortization import note_flows, timing
 from peal.features.notes.pricing import price_at, spread_at, zero_rates
-from tests.deals import CASES, column, component, design, loan, loans, problems, run, write_deal
+from tests.deals import CASES, column, component, design, loan, loans, problems, run, tables_of, write_deal
 from tests.support.servicer import live_deal, row
 
 cash = st.lists(st.sampled_from([0.0, 1.0, 40.0, 900.0]), max_size=120).map(
@@ -126,7 +126,7 @@ def test_rating_bands(tmp_path, scale):
         (tmp_path / name).write_text((CASES / "by-hand" / name).read_text())
     (tmp_path / "scale.csv").write_text(scale if isinstance(scale, str) else "")
     (tmp_path / "deal.yaml").write_text(f"{text}\nrating_scale: {'scale.csv' if isinstance(scale, str) else scale}\n")
-    notes = peal.run(peal.load(tmp_path / "deal.yaml"))["notes"]
+    notes = tables_of(peal.load(tmp_path / "deal.yaml"))["notes"]
     assert column(notes, "rating") == ["A", "B", "below B"]  # the junior loses 50%, over the 45% of a quarter year
 
 
@@ -156,7 +156,7 @@ def test_contributions_by_hand(tmp_path):
 @pytest.mark.parametrize("kind", ["ML", "RE", "NE", "QS", "CC"])
 def test_contributions_sum_to_the_total(kind):
     deal = peal.load(example(kind))
-    tables = peal.run(
+    tables = tables_of(
         deal.model_copy(update={"scenarios": deal.scenarios.model_copy(update={"count": 200}), "maturity": 30})
     )
     lifetime = np.sort(tables["cib"]["total_net_loss"].to_numpy().reshape(200, -1).sum(axis=1))

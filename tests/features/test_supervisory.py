@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import peal
-from tests.deals import ROOT, column, component, design, loan, loans, problems, run, status
+from tests.deals import ROOT, column, component, design, loan, loans, problems, run, status, tables_of
 from tests.features.test_capital import CORPORATE, SA, layered, weights
 from tests.features.test_legal import LOG, TAPE, found, kept
 from tests.support.servicer import live_deal, month, row, run_to
@@ -54,7 +54,7 @@ def example(folder, kind, change=(), **keys):
     ]
     deal |= {"scenarios": {"count": 100}, "stress": None, "optimize": None, "ongoing": {}} | keys
     (folder / "deal.yaml").write_text(yaml.safe_dump(deal))
-    return peal.run(peal.load(folder / "deal.yaml"))
+    return tables_of(peal.load(folder / "deal.yaml"))
 
 
 def at(tables, name, t=0):
@@ -381,7 +381,7 @@ def test_inputs_change_from_a_month_and_leave_the_past(tmp_path):
     deal = peal.load(live_deal(tmp_path, reports, capital=capital, ongoing={"revisions": revisions}))
     irb = revolving_k(0.03, 0.6)
     for now, expected in enumerate([[0.08] * 5] * 2 + [[0.08, 0.08, 0.04, 0.04, 0.04], [0.08, 0.08, 0.04, irb, irb]]):
-        tables = peal.run(deal, as_of=month(now))
+        tables = tables_of(deal, as_of=month(now))
         assert column(tables["risk_weights"], "k", component="senior")[:5] == approx(expected)
         assert column(tables["capital"], "pool_weight")[:5] == approx([12.5 * k for k in expected])
 

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import peal
-from tests.deals import column, loan, loans, run
+from tests.deals import column, loan, loans, run, tables_of
 from tests.market.test_waterfalls import RISKY, market
 from tests.support.servicer import alerts, annuities, instruction, live_deal, month, reports_of, row, run_to
 
@@ -104,7 +104,7 @@ def test_a_live_waterfall_has_a_ledger_a_frozen_contract_and_a_report(cli, tmp_p
 
 def test_no_step_pays_after_the_last_date(tmp_path):
     reports = [[row(balance=1200 - 100 * t, collected=100)] for t in (1, 2)]
-    tables = peal.run(peal.load(live_deal(tmp_path, reports, **market(call={"when": "t == 1"}))), as_of=month(2))
+    tables = tables_of(peal.load(live_deal(tmp_path, reports, **market(call={"when": "t == 1"}))), as_of=month(2))
     assert not any(instruction(tables).values())
     assert tables["alerts"].filter(pl.col("name") == "after_last_date")["severity"].to_list() == ["fail"]
 

@@ -205,6 +205,7 @@ def test_hostile_names_stay_text(live, cli, tmp_path):
     assert "\n'=1+1," in cli("sql", "--query", "positions", "--format", "csv", *store).out
 
 
+@pytest.mark.slow
 @needs_chromium
 def test_in_a_browser(live, tmp_path):
     write_report(*stored(tmp_path, open_deal(example("ML"), {"count": 100})), tmp_path / "long.html")

@@ -1,5 +1,6 @@
 """Which steps a run takes, and which stored tables it reuses."""
 
+import gc
 import shutil
 import subprocess
 import sys
@@ -189,6 +190,7 @@ def test_a_fingerprint_covers_every_module_that_its_step_calls(edited, deal):
     """The calls are watched as they happen, so this does not rest on the reading of imports that it tests."""
     inputs, callers = Inputs(open_deal(ROOT / deal / "deal.yaml")), {}
     run = Run(inputs)
+    gc.collect()  # or a generator that another test left might be closed in a step
     for step in STEPS:
 
         def note(frame, event, argument, step=step):

@@ -6,7 +6,7 @@ from pytest import approx
 
 import peal
 from peal.deal.model import REFUNDS
-from tests.deals import assert_mean, by_scenario, column, component, design, loan, write_csv
+from tests.deals import assert_mean, by_scenario, column, component, design, loan, tables_of, write_csv
 from tests.support.servicer import alerts, instruction, last_month, live_deal, month, of, row, run_to, ten_loans
 
 LATE, DEFAULTED = {"L1": of(11000, 0, "late")}, {"L1": of(11000, 0, "defaulted")}
@@ -143,14 +143,14 @@ def test_quarterly_reports(tmp_path):
     file = live_deal(tmp_path, [], tape, ongoing={"frequency": "quarterly"}, design=design(fees={"amount": 1}))
     write_csv(tmp_path / "reports" / f"{month(3)}.csv", [row(name, 900, 333) for name in "ab"])
     write_csv(tmp_path / "reports" / f"{month(6)}.csv", [row("a", 600, 324), row("b", 900, 0, "defaulted")])
-    first, second = (peal.run(peal.load(file), as_of=month(t)) for t in (3, 6))
+    first, second = (tables_of(peal.load(file), as_of=month(t)) for t in (3, 6))
     assert instruction(first) == {"servicer": 3, "A": 663, "B": 0, "C": 0} and not alerts(first)
     assert instruction(second) == {"servicer": 3, "A": 321, "B": 0, "C": 0}
     assert second["actuals"]["cdr"].to_list() == [None, None, None, 0, None, None, approx(1 - 0.5**4)]
     assert second["actuals"]["prepaid"].sum() == 0 and ahead(second)[0, 0] == approx(106)
     (tmp_path / "reports" / f"{month(3)}.csv").unlink()
     with pytest.raises(peal.InputError, match=f"{month(3)}: has no report"):
-        peal.run(peal.load(file), as_of=month(6))
+        tables_of(peal.load(file), as_of=month(6))
 
 
 def test_cash_kept_for_a_month_between_reports_is_instructed_with_the_next(tmp_path):

@@ -21,7 +21,7 @@ from peal.servicing.plans import scheduled
 from peal.steps.inputs import Inputs, read_month
 from peal.structure.entitlements import in_cents
 from peal.studies.explain import all_events
-from tests.deals import assert_mean, by_scenario, column, design, loan, loans
+from tests.deals import assert_mean, by_scenario, column, design, loan, loans, tables_of
 from tests.support.servicer import annuities, live_deal, month, reports_of, row, run_to, write_reports
 
 CONTRACT = ("exposures", "base", "tranches", "gdm", "slices", "gross_positions")
@@ -49,11 +49,11 @@ def unlabelled(table):
 
 def test_reports_of_a_scenario_reproduce_its_waterfall(tmp_path):
     file = live_deal(tmp_path, [], TAPE, count=6, **RISKY)
-    closing = peal.run(deal := peal.load(file))
+    closing = tables_of(deal := peal.load(file))
     for s, reports in enumerate(islice(paths(file), 4), start=1):
         write_reports(tmp_path, reports)
         for t in (2 * s - 1, len(reports)):
-            later = peal.run(deal, as_of=month(t))
+            later = tables_of(deal, as_of=month(t))
             for name in CONTRACT:
                 assert_frame_equal(unlabelled(later[name]), unlabelled(closing[name]), check_exact=True)
             for name in ("bib", "cib", "ndm", "net_positions"):
@@ -82,7 +82,7 @@ def test_reports_of_the_base_schedule_give_no_loss(tmp_path, kind):
             balance=pl.when(status="defaulted").then("balance").otherwise(plan["outstanding"]),
             collected=plan["due"] * (pl.col("status") != "defaulted") if kind != "NE" else plan["due"],
         ).write_csv(tmp_path / f"{later_month(deal, t)}.csv")
-    closing, later = peal.run(deal), peal.run(deal, as_of=later_month(deal, 3))
+    closing, later = tables_of(deal), tables_of(deal, as_of=later_month(deal, 3))
     for name in ("cib", "ndm", "performance"):
         assert_frame_equal(unlabelled(later[name]), unlabelled(closing[name]), rel_tol=0, abs_tol=1e-5)
     if kind != "ML":  # whose example has loans in default at closing
@@ -238,7 +238,7 @@ def test_missing_month_is_named(tmp_path):
     deal = peal.load(live_deal(tmp_path, [FIRST] * 3, loans(2)))
     (tmp_path / "reports" / "2026-03.csv").unlink()
     with pytest.raises(peal.InputError, match=r"2026-03.*has no report"):
-        peal.run(deal, as_of="2026-04")
+        tables_of(deal, as_of="2026-04")
 
 
 def test_reversals_and_late_recoveries_are_ordinary(tmp_path):

@@ -16,7 +16,7 @@ from peal.operations.opening import open_deal, reopen
 from peal.store.database import Database
 from peal.studies.explain import all_events
 from peal.tapes.meanings.event_log import write_event_log
-from tests.deals import CASES, EVERY_TYPE, by_scenario, design, loan, stored, write_deal
+from tests.deals import CASES, EVERY_TYPE, by_scenario, design, loan, stored, tables_of, write_deal
 from tests.support import strategies
 from tests.support.reference import available_and_claimed
 
@@ -28,7 +28,7 @@ def with_scenarios(deal, **scenarios):
 def sampled_and_replayed(deal, folder):
     events = pl.concat(all_events(reopen(deal)))
     write_event_log(events, folder / "exported.csv")
-    return events, peal.run(deal), peal.run(with_scenarios(deal, file=folder / "exported.csv"))
+    return events, tables_of(deal), tables_of(with_scenarios(deal, file=folder / "exported.csv"))
 
 
 @pytest.mark.parametrize("kind", TYPES)
@@ -92,10 +92,11 @@ def test_export_from_the_command_line(cli, tmp_path):
     assert ",'=1+1," in (tmp_path / "all.csv").read_text()
     stored = pl.read_parquet(tmp_path / "store" / "cib")["available_funds"].to_numpy().reshape(300, -1)
     for file, expected in (("all.csv", stored), ("one.csv", stored[276:277])):
-        replayed = peal.run(with_scenarios(peal.load(deal), count=len(expected), file=tmp_path / file))
+        replayed = tables_of(with_scenarios(peal.load(deal), count=len(expected), file=tmp_path / file))
         assert by_scenario(replayed["cib"], "available_funds") == approx(expected)
 
 
+@pytest.mark.slow
 def test_init_and_demo_by_type(cli):
     cli("init", "workouts", "--type", "ne")
     assert "100 exposures" in cli("check", "workouts/deal.yaml").out

@@ -7,7 +7,7 @@ import polars as pl
 
 from peal.core.compiling import inlined
 from peal.core.dates import month_number
-from peal.core.frames import Array, Floats
+from peal.core.frames import Array, Floats, filled
 from peal.deal.model import Deal
 from peal.deal.values import level_at
 from peal.pool.schedules.reported_state import as_pooled
@@ -35,8 +35,8 @@ def floating_terms(loans: pl.DataFrame, index: Index) -> tuple[Floats, Floats, F
     """Margin, floor, cap and periodic cap. With no margin or no index, the margin is what gives today's rate."""
     implied = loans["rate"] - index_curve(index, as_pooled(loans)["starts"].to_numpy()[:1])[0]
     margin = loans["margin"].fill_null(implied) if index else implied
-    cap, periodic_cap = (loans[name].fill_null(np.inf).to_numpy() for name in ("cap", "periodic_cap"))
-    return margin.to_numpy(), loans["floor"].fill_null(0).to_numpy(), cap, periodic_cap
+    cap, periodic_cap = (filled(loans[name], np.inf) for name in ("cap", "periodic_cap"))
+    return margin.to_numpy(), filled(loans["floor"], 0), cap, periodic_cap
 
 
 @inlined

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from peal.core.frames import Array, Floats
+from peal.core.frames import Array, Floats, filled
 from peal.deal.exposure_types import ACCRUAL_TERMS
 
 ACCRUAL = np.dtype(
@@ -43,7 +43,7 @@ class Terms:
         return np.asarray(self.k == self.term)
 
     def __getitem__(self, name: str) -> Array:
-        return self.loans[name].fill_null(0).to_numpy()[:, None]
+        return filled(self.loans[name], 0)[:, None]
 
     def has(self, name: str, value: object) -> Array:
         return self.loans[name].eq_missing(value).to_numpy()[:, None]
@@ -51,4 +51,8 @@ class Terms:
 
 def accrue(loans: pl.DataFrame) -> Array:
     """For each exposure, whether its interest builds up between due dates, or goes by days or by resets."""
-    return loans.select(pl.any_horizontal(pl.col(ACCRUAL_TERMS).is_not_null())).to_series().to_numpy()
+    accrues = np.zeros(loans.height, bool)
+    for column in map(loans.get_column, ACCRUAL_TERMS):
+        if column.null_count() < loans.height:
+            accrues |= column.is_not_null().to_numpy()
+    return accrues

@@ -52,7 +52,10 @@ def digits(texts: pl.Series) -> pl.Series:
 
 def currencies(texts: pl.Series) -> pl.Series:
     """The distinct currencies that these texts name, as codes."""
-    signs = texts.filter(texts.str.contains(CURRENCY)).str.extract(f"({CURRENCY})").unique()
+    naming = texts.filter(texts.str.contains(CURRENCY))
+    if naming.is_empty():
+        return naming
+    signs = naming.str.extract(f"({CURRENCY})").unique()
     return signs.replace(SIGNS).unique().sort()
 
 

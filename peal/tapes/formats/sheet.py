@@ -82,7 +82,8 @@ class Sheet:
 
     def find(self, header: str) -> list[int]:
         exact = [index for index, own in enumerate(self.headers) if own == header]
-        alike = [index for index, names in enumerate(self._names) if plain(header).replace("_", "") in names]
+        name = plain(header).replace("_", "")
+        alike = [index for index, names in enumerate(self._names) if name in names]
         return exact if len(exact) == 1 and header != plain(header) else alike
 
     def find_loosely(self, header: str) -> list[int]:
@@ -103,7 +104,7 @@ class Sheet:
             where, cause = f"column {self.headers[index]!r}", f"holds {values.dtype} values"
             raise refusal(self.path, where, cause, "Use text or numbers")
         text = values.cast(pl.String).str.strip_chars(BLANKS)
-        return text.set((text == "").fill_null(False), None)
+        return text.set(blank.fill_null(False), None) if (blank := text == "").any() else text
 
 
 def from_grid(

@@ -121,6 +121,8 @@ def _with_resets(terms: pl.DataFrame, fields: Fields, applies: bool) -> pl.DataF
             | (margin != 0) & ((until > 0) | (stated != "fixed") | (not fields.has("rate_type")))
         )
     ).fill_null(False)
+    # Each is worked out once, since most tapes are small and Polars takes longer to plan a rule than to apply it.
+    revised, margin, switches = map(pl.lit, terms.select(revised=revised, margin=margin, switches=switches))
     for rows, what in (
         (
             (stated == "floating") & revised & (until > 0) & (margin != c("margin")),

@@ -22,9 +22,10 @@ IN_MULTIPLES = r"(?i)(\bin\s+(\S{1,3}\s*)?|[(\[]\s*(\S{1,3}\s*)?)(thousands?|mil
 
 def name_share(fields: Fields, terms: pl.DataFrame, rows: pl.Expr, what: str, verdict: str = "not modelled") -> None:
     """Remark on a term that these rows have, with their share of the pool's balance."""
-    marked = terms.select("balance", marked=rows).filter(fields.in_use)
-    if marked["marked"].any():
-        share = float(marked.filter("marked")["balance"].sum()) / (float(marked["balance"].sum()) or 1)
+    marked = terms.select("balance", marked=rows)["marked"] & fields.in_use
+    if marked.any():
+        balance = terms["balance"]
+        share = float(balance.filter(marked).sum()) / (float(balance.filter(fields.in_use).sum()) or 1)
         shown = f"{share:.1%}" if share >= 0.0005 else "under 0.1%"
         fields.remark(f"{verdict}, on {shown} of the pool: {what}")
 
