@@ -49,6 +49,12 @@ def own_core(request):
         os.sched_setaffinity(0, CORES if request.node.get_closest_marker("all_cores") else [own])
 
 
+@pytest.fixture(autouse=True)
+def no_wait_for_the_disk(monkeypatch):
+    """The tests of power cuts put a simulated disk in place of this."""
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+
+
 @pytest.fixture
 def unpublished(monkeypatch):
     """`peal update` draws no report, which takes longer than a month does. Other tests read the reports."""

@@ -130,7 +130,9 @@ def store_tables(root, made_from, terms, tables, name="test", as_of=None):
     writer = Writer(Store(root).partition(name, as_of or terms["closing"]), made_from, terms)
     with writer.locked():
         for table, rows in tables.items():
-            writer.publish(table, [] if writer.current(table) else [writer.stage(table, rows)], checks=[])
+            if not writer.current(table):
+                writer.stage(table, rows)
+            writer.publish({table: []})
     return Store(root), writer.partition
 
 

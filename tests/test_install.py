@@ -87,6 +87,7 @@ def test_install_and_checkout_are_the_same_code(tmp_path):
     assert said.split() == [str(tmp_path / "peal"), module_digest("peal.runner.run")]
 
 
+@pytest.mark.slow
 def test_the_demo_deals_need_only_the_short_kernels():
     """The whole ledger would double a newcomer's first wait."""
     code = """

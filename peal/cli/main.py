@@ -4,6 +4,7 @@ import atexit
 import gc
 import socket
 import sys
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -235,13 +236,18 @@ def ui(
     serve(Store.at(store), port, watch)
 
 
+@cache
+def _command() -> Any:
+    return typer.main.get_command(app)
+
+
 def main() -> None:
     """Run the command line. Exits with 2 on bad input, and 1 if a run stopped."""
     gc.set_threshold(100_000)  # imports make so many objects that the default would walk them again and again
     atexit.register(gc.freeze)  # spares a last walk of them all
     outlive_readers()
     try:
-        app()
+        _command()()
     except InputError as error:
         say(f"Found {counted(len(error.problems), 'problem')}; nothing was changed.", "bold red", err)
         say_problems(error.problems)

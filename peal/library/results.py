@@ -85,7 +85,8 @@ class Result(Queried, Tables):
             writer = Writer(partition, dict.fromkeys(self._tables, "0"), self._terms)
             with writer.locked():
                 for name, frame in self._tables.items():
-                    writer.publish(name, [writer.stage(name, frame)], checks=[])
+                    writer.stage(name, frame)
+                writer.publish({name: [] for name in self._tables})
             yield store, partition
 
 

@@ -22,7 +22,8 @@ from peal.tapes.meanings.curves import CurveFile, read_curve
 from peal.tapes.meanings.event_log import read_event_log
 from peal.tapes.meanings.given_flows import ColumnFile, read_steps
 from peal.tapes.meanings.scales import read_scale
-from peal.tapes.meanings.tape.exposures import Pooled, read_exposures
+from peal.tapes.meanings.tape.exposures import Pooled
+from peal.tapes.meanings.tape.rereading import exposures_of
 
 STAND_INS: dict[str, Any] = {
     "name": "draft",
@@ -93,7 +94,7 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
     needs = ("type", "schedule", *TapeSource.model_fields)
     readable = [p for p in deal.portfolios if all(draft.whole("portfolios", p.name, key) for key in needs)]
     closing = month_number(deal.closing) if draft.whole("closing") else None
-    pooled, event_log, maturity = read_exposures(readable, closing, findings), None, 0
+    pooled, event_log, maturity = exposures_of(readable, closing, findings), None, 0
     if not draft.whole("portfolios"):
         pooled = None
     if pooled and draft.whole("maturity"):

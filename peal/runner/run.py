@@ -78,8 +78,7 @@ class Run(Mapping[str, Shards]):
             kept = {table: found for table in step.writes if (found := self.shelf.checks_of(table))}
             reused = len(kept) == len(step.writes)
             results = kept if reused else self._computed(step)
-            for table in step.writes:
-                self.shelf.keep(table, results[table])
+            self.shelf.keep(results)
             self._outcomes[step] = Outcome(results, reused)
         return self._outcomes[step]
 
@@ -176,8 +175,7 @@ def keep_study(tables: Mapping[str, pl.DataFrame], pool_balance: float, shelf: S
     """The checks of a study's tables, once they have passed and are on the shelf."""
     with shelving(shelf, tables, tables.items(), pool_balance) as results:
         pass
-    for table, found in results.items():
-        shelf.keep(table, found)
+    shelf.keep(results)
     return results
 
 

@@ -1,7 +1,6 @@
 """Where a run keeps its tables: in memory, or in a partition of a store."""
 
 from collections import defaultdict
-from pathlib import Path
 from typing import Any, Protocol
 
 import polars as pl
@@ -9,6 +8,7 @@ import polars as pl
 from peal.core.checks import Check
 from peal.core.frames import Shards
 from peal.problems import RunError
+from peal.runner.checks import Results
 from peal.store.parquet import Encoded
 from peal.store.writer import Writer, scan
 from peal.tables import EVERY_TABLE
@@ -27,8 +27,8 @@ class Shelf(Protocol):
     def add(self, table: str, packed: Any) -> None:
         """The next shard of a table that is being made."""
 
-    def keep(self, table: str, checks: list[Check]) -> None:
-        """Make a table part of the result, once it has passed its blocking checks."""
+    def keep(self, results: Results) -> None:
+        """Make these tables part of the result, once they have passed their blocking checks."""
 
     def discard(self, table: str) -> None:
         """Forget the shards of a table that was not kept."""
@@ -53,8 +53,8 @@ class InMemory:
     def add(self, table: str, packed: pl.LazyFrame) -> None:
         self._frames[table].append(packed)
 
-    def keep(self, table: str, checks: list[Check]) -> None:
-        self._checks[table] = checks
+    def keep(self, results: Results) -> None:
+        self._checks |= results
 
     def discard(self, table: str) -> None:
         self._frames.pop(table, None)
@@ -65,7 +65,6 @@ class InStore:
 
     def __init__(self, writer: Writer, holds_scenarios: bool = False) -> None:
         self.writer, self._holds_scenarios = writer, holds_scenarios
-        self._staged: dict[str, list[Path]] = defaultdict(list)
         self._held: dict[str, list[pl.LazyFrame]] = defaultdict(list)
 
     def checks_of(self, table: str) -> list[Check] | None:
@@ -75,7 +74,7 @@ class InStore:
     def shards(self, table: str) -> Shards:
         if held := self._held.get(table):
             return held
-        if files := self._staged.get(table) or self.writer.current(table):
+        if files := self.writer.staged(table) or self.writer.current(table):
             return scan(files)
         raise RunError(f"{table} is missing, or the deal has changed since it was made. Materialize it too")
 
@@ -85,15 +84,14 @@ class InStore:
 
     def add(self, table: str, packed: tuple[Encoded, pl.LazyFrame | None]) -> None:
         encoded, held = packed
-        self._staged[table].append(self.writer.stage(table, encoded))
+        self.writer.stage(table, encoded)
         if held is not None:
             self._held[table].append(held)
 
-    def keep(self, table: str, checks: list[Check]) -> None:
-        self.writer.publish(table, self._staged.pop(table, []), [check._asdict() for check in checks])
+    def keep(self, results: Results) -> None:
+        self.writer.publish({table: [check._asdict() for check in checks] for table, checks in results.items()})
 
     def discard(self, table: str) -> None:
-        self._staged.pop(table, None)
         self._held.pop(table, None)
         self.writer.unstage(table)
 

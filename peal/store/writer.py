@@ -6,10 +6,11 @@ are synced before the manifest that names them, and that before anything old is 
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -47,13 +48,14 @@ class Writer:
     _done: dict[str, list[list[int]]] = field(default_factory=dict)  # likewise, of the tables that are current
     _checks: dict[str, list[Row]] = field(default_factory=dict)  # their results
     _replacing: bool = False  # whether a complete result stands
+    _has_begun: bool = False
     _committed: bool = False
     _version: str = files.ABSENT  # of the manifest that it is to replace
     _confirm_lock: Callable[[], None] = lambda: None
     _syncer: ThreadPoolExecutor = field(default_factory=lambda: ThreadPoolExecutor(1))
     _syncing: list[Future[None]] = field(default_factory=list)  # large files go to disk while the run computes
 
-    @property
+    @cached_property
     def _staging(self) -> Path:
         home = self.partition.home
         return Path(files.scratch_folder().name) / digest(str(home)) if files.bucket_of(home) else home / "unfinished"
@@ -101,8 +103,8 @@ class Writer:
         stamp = {"peal_format": str(FORMAT), "peal_version": VERSION, "peal_fingerprint": self.fingerprints[table]}
         return encoded(shard, stamp)
 
-    def stage(self, table: str, shard: pl.DataFrame | Encoded) -> Path:
-        if not self._staged:
+    def stage(self, table: str, shard: pl.DataFrame | Encoded) -> None:
+        if not self._has_begun:
             self._note_progress()
         content, crc = self.encoded(table, shard) if isinstance(shard, pl.DataFrame) else shard
         checksums = self._staged.setdefault(table, [])
@@ -111,23 +113,28 @@ class Writer:
         checksums.append([path.write_bytes(content), crc, path.stat().st_mtime_ns])
         if len(content) > LARGE and not files.bucket_of(self.partition.root):
             self._syncing.append(self._syncer.submit(files.sync, path))
-        return path
+
+    def staged(self, table: str) -> list[Path]:
+        return [self._staging / table / str(number) for number in range(len(self._staged.get(table, ())))]
 
     def unstage(self, table: str) -> None:
         self._staged.pop(table, None)
         files.remove(self._staging / table)
 
-    def publish(self, table: str, staged: list[Path], checks: list[Row]) -> None:
-        """Of these files; with none, of its current ones. The last table to arrive completes the partition."""
+    def publish(self, checks: Mapping[str, list[Row]]) -> None:
+        """These tables, as they are staged, or else as they are stored. The last to arrive completes the partition."""
         while self._syncing:  # Linux reports a failed write once, so a later sync would not
             self._syncing.pop().result()
-        if staged:
+        staged = [table for table in checks if table in self._staged]
+        for table in staged:
             self._confirm_lock()
-            for number, path in enumerate(staged, start=1):
-                path.rename(path.with_name(file_name(self.fingerprints[table], number, len(staged))))
+            paths = self.staged(table)
+            for number, path in enumerate(paths, start=1):
+                path.rename(path.with_name(file_name(self.fingerprints[table], number, len(paths))))
             target = self.partition.ready(table) if self._replacing else self.partition.folder(table)
-            files.replace_folder(staged[0].parent, target, self._staging)
-            self._done[table], self._checks[table] = self._staged[table], checks
+            files.replace_folder(self._staging / table, target, self._staging)
+            self._done[table], self._checks[table] = self._staged.pop(table), checks[table]
+        if staged:
             self._note_progress()
         if self._done.keys() == self.fingerprints.keys() and (staged or not self._committed):
             self._commit()
@@ -165,6 +172,7 @@ class Writer:
         """So that readers know that a run has begun, and the next one what it may reuse."""
         content = json.dumps({"format": FORMAT, **self._contents()})
         files.write_whole(self.partition.pending, content, durable=False)
+        self._has_begun = True
 
     def _settle(self, fingerprints: dict[str, str]) -> None:
         """Move the tables of a manifest to their places."""

@@ -336,6 +336,7 @@ def value_of(flows, row, term):
     return value
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(row=contracts("a"), other=contracts("b"), when=st.floats(0, 1))
 def test_every_schedule_repays_what_was_lent_at_its_own_rates(tmp_path, row, other, when):

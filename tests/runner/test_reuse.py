@@ -1,6 +1,7 @@
 """Which steps a run takes, and which stored tables it reuses."""
 
 import gc
+import os
 import shutil
 import subprocess
 import sys
@@ -25,6 +26,7 @@ from peal.store.layout import Store
 from peal.tables import TABLES
 from tests.deals import ROOT, design, loan, write_deal
 from tests.operations.test_months import ON_TIME
+from tests.runner.test_checks import ONE_NOTE
 from tests.support.servicer import live_deal
 
 RISKY = {"pool": {"events": {"de": {"rate": "20%"}}}, "count": 20}
@@ -209,3 +211,25 @@ def test_a_fingerprint_covers_every_module_that_its_step_calls(edited, deal):
     }
     assert len(called) > 40
     assert {name: missed for name, tables in called.items() if (missed := tables - edited(inputs, name))} == {}
+
+
+def test_a_tape_or_a_waterfall_that_changes_is_never_taken_from_memory(tmp_path):
+    def balance(**keys):
+        return peal.run(write_deal(tmp_path, **keys), tables="exposures")["exposures"]["balance"].item()
+
+    assert balance(tape=[loan(balance=1200, other=7)]) == 1200
+    times = (tmp_path / "tape.csv").stat()
+    (tmp_path / "tape.csv").write_text((tmp_path / "tape.csv").read_text().replace("1200", "1300"), newline="\r\n")
+    os.utime(tmp_path / "tape.csv", ns=(times.st_atime_ns, times.st_mtime_ns))
+    assert open_deal(tmp_path / "deal.yaml").capital == 1300
+    tape = [loan(balance=1200, other=7)]
+    assert balance(tape=tape, pool={"columns": {"balance": "other"}}) == 7
+    for column, expected in (("balance", 1200), ("other", 7)):
+        (tmp_path / "own.yaml").write_text(f"title: Own\ncolumns: {{balance: {column}}}")
+        assert balance(tape=tape, pool={"layout": "own.yaml"}) == expected
+    assert open_deal(tmp_path / "deal.yaml").remarks == open_deal(tmp_path / "deal.yaml").remarks != []
+
+    for coupon, first_interest in (("12%", 9), ("24%", 18)):
+        terms = ONE_NOTE | {"notes": {"A": {"balance": 900, "coupon": coupon}}}
+        paid = peal.run(write_deal(tmp_path, waterfall=terms), tables="note_payments")["note_payments"]
+        assert paid["interest"][0] == pytest.approx(first_interest)

@@ -168,7 +168,8 @@ def test_a_run_that_has_lost_its_lock_can_neither_commit_nor_remove_its_successo
     slow = Writer(partition := Store(root).partition("test", "2026-01"), made_from, terms)
     with ExitStack() as successor:
         with slow.locked():
-            slow.publish("base", [slow.stage("base", tables["base"])], checks=[])
+            slow.stage("base", tables["base"])
+            slow.publish({"base": []})
             (lock := partition.home / "lock").write_bytes(b"another-machine 1 0")
             monkeypatch.setattr(locks, "LEASE_SECONDS", 1)
             if notices:
@@ -178,7 +179,8 @@ def test_a_run_that_has_lost_its_lock_can_neither_commit_nor_remove_its_successo
                 write_record(partition.manifest, of="the successor")
             successor.enter_context(locks.lock(lock))
             with pytest.raises(files.Changed, match="another run"):
-                slow.publish("notes", [slow.stage("notes", tables["notes"])], checks=[])
+                slow.stage("notes", tables["notes"])
+                slow.publish({"notes": []})
         assert lock.exists()
     assert held(partition) == 2 if notices else partition.record["of"] == "the successor"
 

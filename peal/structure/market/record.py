@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from peal.core.frames import Floats
+from peal.core.recent import Recent
 from peal.deal.model import STUDY_KEYS, Deal
 from peal.servicing.history import PoolHistory
 from peal.structure.market.arithmetic import Value
@@ -19,19 +20,16 @@ OF_A_NOTE = ("interest", "principal", "balance", "unpaid_interest")
 OF_THE_END = ("t", "called", "pool", "released", "collected", "call_price")
 # Tracing takes longer than paying a few scenarios, so a program serves again when only these keys have changed.
 OF_THE_POOL = {"name", "portfolios", "events", "dependence", "scenarios", *STUDY_KEYS}
-MOST_TRACED = 8
-_TRACED: dict[str, Program] = {}
+_TRACED: Recent[Program] = Recent(8)
 
 
 def program_of(deal: Deal, dates: list[PaymentDate], history: PoolHistory | None) -> Program:
     """Its results are by date and then by step, position or note; or, over the whole life, by note or trigger."""
     fees = history.fees.rows() if history else []
     key = repr((deal.model_dump_json(exclude=OF_THE_POOL), dates, fees))
-    if key not in _TRACED:
-        if len(_TRACED) == MOST_TRACED:
-            del _TRACED[next(iter(_TRACED))]
-        _TRACED[key] = _traced(deal, dates, history)
-    return _TRACED[key]
+    if (program := _TRACED.get(key)) is None:
+        _TRACED.put(key, program := _traced(deal, dates, history))
+    return program
 
 
 def _traced(deal: Deal, dates: list[PaymentDate], history: PoolHistory | None) -> Program:
