@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import dagster as dg
-from peal.pipelines.manifests import manifest_sensor
 
 from peal.assets.loader import TableLoader
 from peal.assets.location import LOADER, REQUEST, RUN, Location
 from peal.assets.report import report_asset
 from peal.assets.tables import step_assets, study_assets
 from peal.pipelines.automation import PUBLISHING_JOB, monthly_schedule, watching_sensor
+from peal.pipelines.manifests import manifest_sensor
 from peal.pipelines.resources import request_resource, run_resource
 from peal.problems import refusal
 from peal.steps.chain import STEPS

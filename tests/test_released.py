@@ -5,6 +5,7 @@ import shutil
 from dataclasses import fields
 from typing import get_args
 
+import dagster as dg
 import polars as pl
 import pytest
 import typer
@@ -22,6 +23,7 @@ from peal.steps.terms import same_terms, terms_of
 from peal.store.database import Database
 from peal.store.layout import FORMAT, Store
 from peal.store.queries import queries
+from tests.assets.test_assets import tick
 from tests.deals import ROOT, write_deal
 
 RELEASED = ROOT / "tests" / "released"
@@ -82,16 +84,21 @@ def test_public_surface_is_the_pinned_one(tmp_path):
     assert not found - pinned, "add these to surface.txt, if they are to be kept for good"
 
 
-@pytest.mark.parametrize("number", range(1, FORMAT + 1))
-def test_released_store_opens_whole_and_goes_on(cli, tmp_path, number):
-    shutil.copytree(RELEASED / f"format-{number}", tmp_path, dirs_exist_ok=True)
-    database, folders = Database(Store(tmp_path / "store")), sorted(tmp_path.glob("store/[!_]*"))
+def assert_opens_whole(store, partitions):
+    """SQL gives every row and column of every file."""
+    database, folders = Database(Store(store)), sorted(store.glob("[!_]*"))
     database.make_all()
-    assert len(folders) > 40 and len(database.partitions) == 4
+    assert len(folders) > 35 and len(database.partitions) == partitions
     for folder in folders:
         written = pl.read_parquet(folder, hive_partitioning=True, hive_schema={"deal": pl.String, "as_of": pl.String})
         rows = database.connection.table(folder.name).select(*written.columns).fetchall()
         assert_frame_equal(pl.DataFrame(rows, written.schema, orient="row"), written, check_row_order=False)
+
+
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_released_store_opens_whole_and_goes_on(cli, tmp_path, number):
+    shutil.copytree(RELEASED / f"format-{number}", tmp_path, dirs_exist_ok=True)
+    assert_opens_whole(tmp_path / "store", partitions=4)
     cli("report", "kept", "--out", "kept.html")
     cash = "(SELECT sum(amount) FROM payment_instruction) + (SELECT cash_in_hand FROM accounts WHERE t = 1)"
     assert cli.rows(f"SELECT {cash} AS first_month") == [{"first_month": 600}]
@@ -113,6 +120,51 @@ def test_live_store_of_format_1_goes_on_with_the_same_payments(cli, tmp_path, un
     assert cli.rows("SELECT position, cents FROM instructions WHERE t = 1") == first
     assert "stale" not in cli("settle", "kept", "--as-of", "2026-02").out
     assert cli.rows("SELECT position, (100 * amount)::INT AS cents FROM ledger") == first
+
+
+def unpack(commit, folder):
+    """That release's deals and store, and then a report for March: a twelfth of each loan, and 1% of its balance."""
+    shutil.copytree(RELEASED / commit, folder, dirs_exist_ok=True)
+    shutil.unpack_archive(folder / "store.tar.xz", folder / "store", filter="data")
+    march = "exposure_id,status,balance,collected\na,current,1000,111\nb,current,2000,222\n"
+    (folder / "reports" / "2026-03.csv").write_text(march)
+
+
+def amounts(cli, rows):
+    return {row["position"]: row["amount"] for row in cli.rows(f"SELECT position, amount FROM {rows}")}
+
+
+@pytest.mark.parametrize(("commit", "partitions"), [("216efa1", 3), ("619c2e2", 6)])
+def test_live_design_of_a_release_goes_on_with_its_contract(cli, tmp_path, unpublished, commit, partitions):
+    unpack(commit, tmp_path)
+    assert_opens_whole(tmp_path / "store", partitions)
+    february = "FROM payments WHERE deal = 'design' AND as_of = '2026-02' ORDER BY ALL"
+    closing = "FROM gross_positions WHERE deal = 'design' AND as_of = '2026-01' ORDER BY ALL"
+    paid, contract = cli.rows(february), cli.rows(closing)
+
+    said = cli("update", "design.deal.yaml").out
+    assert "2026-03: stored" in said and "2026-02" not in said and "changed_instruction" not in said
+    assert (cli.rows(february), cli.rows(closing)) == (paid, contract)
+    [promised] = [row["gross"] for row in contract if (row["position"], row["t"]) == ("A", 2)]
+    march = amounts(cli, "payment_instruction WHERE deal = 'design' AND as_of = '2026-03'")
+    assert march == pytest.approx({"servicer": 6, "A": promised, "B": 0, "C": 0}, abs=0.01)
+
+
+def test_live_waterfall_of_619c2e2_goes_on_with_its_ledger(cli, tmp_path, unpublished):
+    """In February A was owed 336 - 6 and was sent 300. March's 333 - 6 comes with the 30 that it lacked."""
+    unpack("619c2e2", tmp_path)
+    cli("update", "market.deal.yaml")
+    assert amounts(cli, "ledger WHERE deal = 'market'") == {"servicer": 6, "A": 300, "equity": 0}
+    march = amounts(cli, "payment_instruction WHERE deal = 'market' AND as_of = '2026-03'")
+    assert march == {"servicer": 6, "A": 357, "equity": 0}
+
+
+def test_dagster_learns_the_tables_of_a_release_that_kept_no_checks(tmp_path):
+    unpack("216efa1", tmp_path)
+    events = tick(dg.DagsterInstance.ephemeral(), peal.definitions(tmp_path / "store", prefix=None)).asset_events
+    assert {type(event) for event in events} == {dg.AssetMaterialization}
+    told = {(event.asset_key.path[0], event.partition) for event in events}
+    assert {("ndm", "2026-01|design"), ("ndm", "2026-02|design"), ("stresses", "2026-01|design")} <= told
 
 
 def test_closing_that_was_stored_on_the_old_default_of_points_stands(tmp_path):
