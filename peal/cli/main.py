@@ -85,16 +85,17 @@ def demo(
     from peal.cli.views.run import hints_after, show_run, show_update
     from peal.data import example
     from peal.operations import studying
+    from peal.operations.partitions import on_its_closing
     from peal.operations.running import Ran, open_example, run_deal
     from peal.operations.updating import catch_up
     from peal.pipelines.execution import Dagster
 
-    stored, through_assets = (
-        open_example(Store.at(store), "ongoing" if ongoing else exposure_type),
-        printing(through=Dagster()),
-    )
+    stored = open_example(Store.at(store), "ongoing" if ongoing else exposure_type)
+    through_assets = printing(through=Dagster())
     if ongoing:
-        show_update(update := catch_up(stored, through_assets))
+        on_its_closing(stored, through_assets)
+        update = catch_up(stored, printing())  # as `peal update` does: Dagster's record of a month costs more than it
+        show_update(update)
         ran = Ran(stored.partition(update.latest), reused_scenarios=False)
     else:
         ran = run_deal(stored, None, through_assets)

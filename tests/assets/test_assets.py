@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import shutil
@@ -194,3 +195,18 @@ def test_ui_materializes_a_partition(cli, tmp_path, command):
         assert "LaunchRunSuccess" in ask(f"mutation {{ launchRun(executionParams: {parameters}) {{ __typename }} }}")
         wait_for(lambda: "SUCCESS" in ask("{ runsOrError { ... on Runs { results { status } } } }"))
     assert cli.rows("SELECT scenarios FROM deals") == [{"scenarios": 20}]
+
+
+@pytest.mark.all_cores
+@pytest.mark.slow
+def test_ui_shows_what_a_command_has_stored_with_its_checks(cli, tmp_path):
+    cli("run", write_deal(tmp_path, **RISKY, design=design(senior={"pays": 3})))  # which breaks the vertical rule
+    latest = "... on AssetChecks { checks { name executionForLatestMaterialization { status } } }"
+    query = f"{{ assetNodes {{ partitionStats {{ numMaterialized }} assetChecksOrError {{ {latest} }} }} }}"
+    with server(["peal", "ui"]) as ask:
+        wait_for(lambda: ask(query).count('"numMaterialized": 1') == len(TABLES))
+        nodes = json.loads(ask(query))["data"]["assetNodes"]
+    checks = (check for node in nodes for check in node["assetChecksOrError"].get("checks", []))
+    shown = {check["name"]: check["executionForLatestMaterialization"] for check in checks}
+    assert shown["vertical_rule"] == {"status": "FAILED"} and shown["conservation_of_cash"] == {"status": "SUCCEEDED"}
+    assert shown["legal_tests"] is None
