@@ -10,10 +10,10 @@ import yaml
 from benchmarks.lending_club import SOURCE
 from benchmarks.timing import command
 from peal.deal.keys.optimize import Vary
+from peal.deal.variables import Design
 from peal.operations.opening import open_deal
 from peal.studies.optimizer.candidate import Candidate
 from peal.studies.optimizer.simulation import Simulation
-from peal.studies.optimizer.variables import Design
 
 SENIOR_LOSS, STEPS = 0.0001, 1000
 YIELDS = {"A": 0.03, "B": 0.06}
@@ -103,8 +103,7 @@ def sized(folder, structure, pool, capital):
         return open_deal(file)
 
     def is_too_large(step):
-        senior = Candidate(Design(written(step).deal), Vary(), simulation).note("A")
-        return senior["expected_loss"] > SENIOR_LOSS * senior["price"]
+        return Candidate(Design(written(step).deal), Vary(), simulation).measure("A.loss_rate") > SENIOR_LOSS
 
     simulation = Simulation(first := written(1), first.maturity)
     written(step := max(1, bisect_left(range(STEPS), True, 1, key=is_too_large) - 1))

@@ -4,10 +4,10 @@ import time
 from benchmarks.pools import EVENTS, write_deal
 from benchmarks.release import python, released
 from benchmarks.timing import command, median_seconds, scenario_losses
+from peal.deal.goal import goal_of
 from peal.operations.opening import open_deal
 from peal.runner.run import Run
 from peal.steps.inputs import Inputs
-from peal.studies.optimizer.goal import goal_of
 from peal.studies.optimizer.trials import Evaluator
 from peal.studies.stress.assumptions import stressed
 from peal.studies.stress.results import RUN_TABLES, stress_tables

@@ -5,7 +5,10 @@ import shutil
 import statistics
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
+
+import numpy as np
 
 from benchmarks.pools import write_deal
 from benchmarks.timing import command
@@ -89,7 +92,7 @@ def largest_run(folder):
 
 
 def same_tables(folder):
-    """every table of the shipped deals, and of the shared ones that run, against the last release's, bit for bit"""
+    """every released column of the shipped deals, and of the shared ones that run, against the last release's"""
     files = [file for place in (ROOT / "data", SHARED_CASES) for file in sorted(place.rglob("*.yaml"))]
     results = []
     for code in (released(folder), ROOT):
@@ -97,17 +100,30 @@ def same_tables(folder):
         results.append(pickle.loads((folder / "tables").read_bytes()))
     before, now = results
     assert before.keys() == now.keys()
-    differences = [
-        (key, name)
-        for key, tables in before.items()
-        for name, table in tables.items()
-        if name not in MAY_DIFFER and _bits(table) != _bits(now[key][name])
-    ]
+    in_the_last_bits, beyond = Counter(), Counter()
+    for key, tables in before.items():
+        for name, table in tables.items():
+            for old, new in [] if name in MAY_DIFFER else _columns(name, table, now[key][name]):
+                if _bits(old) != _bits(new):
+                    (in_the_last_bits if _is_close(old, new) else beyond)[
+                        f"{key[1] or 'closing'} {name}.{old.name}"
+                    ] += 1
     print(f"  {sum(map(len, before.values())):,} tables of {len({file for file, _ in before})} deals")
-    print(f"  those that differ, apart from {' and '.join(MAY_DIFFER)}: {differences or 'none'}")
+    print(f"  apart from {' and '.join(MAY_DIFFER)}, these differ within 1e-9, in so many: {dict(in_the_last_bits)}")
+    print(f"  and these by more: {dict(beyond)}")
 
 
-def _bits(table):
-    return table.schema, [
-        column.to_numpy().tobytes() if column.dtype.is_numeric() else column.to_list() for column in table
-    ]
+def _columns(name, old, new):
+    """A comparison has gained measures, so its rows are matched by theirs."""
+    if name == "comparison":
+        old = old.drop("number")
+        new = old.select("structure", "measure").join(new, ["structure", "measure"], "left", maintain_order="left")
+    return [(column, new[column.name]) for column in old]
+
+
+def _bits(column):
+    return column.dtype, column.to_numpy().tobytes() if column.dtype.is_numeric() else column.to_list()
+
+
+def _is_close(old, new):
+    return old.dtype.is_float() and len(old) == len(new) and np.allclose(old, new, 1e-9, 1e-9, equal_nan=True)

@@ -23,7 +23,7 @@ def variance(folder):
         for seed in range(2, 2 + SEEDS):
             own = pool.drawing(sampling=sampling, count=count, seed=seed)
             paid = pay_out(structure, simulated_funds(own, closing.history, tables["base"]), own.capital)
-            risk = risk_of(own.deal, paid.lifetimes, "B")
+            risk = risk_of(own.deal, paid.lifetimes["B"])
             runs.append((risk["expected_loss"], risk["expected_loss_se"]))
         losses, errors = np.transpose(runs)
         spreads[sampling, count] = spread = losses.std(ddof=1)

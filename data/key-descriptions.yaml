@@ -180,6 +180,7 @@ Slice:
   pays: A frequency of its own.
 Waterfall:
   issued: The day of issue, as YYYY-MM-DD.
+  pool_price: What is paid for the pool at issue, as an amount or a formula. By default it is its balance.
   first_payment: The first payment date. Later ones keep its day of the month.
   pays: How often the deal pays.
   first_period: How many months of collections the first date pays out.
@@ -202,6 +203,8 @@ Note:
   coupon: Its annual rate, as a formula like 4% or index + 1%.
   day_count: The day count of its interest.
   unpaid: What becomes of interest that is not paid.
+  rank: Who loses last, from 1. Give it for all notes or for none; by default it follows the principal steps.
+  price: What it is sold for at issue, as a share of its balance.
 Trigger:
   when: The formula that turns it on.
   until: The formula that turns it off. Without one it stays on.
@@ -298,7 +301,7 @@ BreakEven:
   step: The precision of the answer.
 Optimize:
   maximize: Measures to make large, like senior_size. There may be two objectives in all.
-  minimize: Measures to make small, like capital or cost_of_funding.
+  minimize: Measures to make small, like capital or debt.cost_of_funding.
   subject_to: "Bounds on measures, like {A.loss_probability: {max: 0.5%}}."
   vary: The terms that may change. Each takes a value, a list, or a range with min, max and step.
   trials: The most structures to try.

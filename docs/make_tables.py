@@ -22,7 +22,9 @@ def page():
         database = Database(Store(Path(empty)))
     database.make_all()
     query = database.connection.execute
-    views = dict(query("SELECT view_name, comment FROM duckdb_views() WHERE NOT internal").fetchall())
+    views = dict(
+        query("SELECT view_name, comment FROM duckdb_views() WHERE NOT internal AND schema_name = 'main'").fetchall()
+    )
     lines = [OPENING]
     for name in [*TABLES, *sorted(views.keys() - TABLES.keys())]:
         key = [column.name for column in TABLES[name].key] if name in TABLES else []

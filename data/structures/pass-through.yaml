@@ -2,6 +2,7 @@
 waterfall:
   issued: $issued
   first_payment: $first_payment
+  pool_price: $pool_price   # what is paid for the pool; the equity puts in what the notes do not
   notes:
     A:
       balance: $whole

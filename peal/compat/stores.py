@@ -1,7 +1,7 @@
 """What an earlier release stored, as today's code reads it. Each function takes today's records too.
 
-Two rules are in SQL: stored_table.sql fills the columns that a file lacks, and the view payment_instruction reads
-`payments` for a month that has no `instructions`.
+Three rules are in SQL: stored_table.sql fills the columns that a file lacks, sql/compat completes the notes of an
+earlier month, and the view payment_instruction reads `payments` for a month that has no `instructions`.
 """
 
 from collections.abc import Iterable, Mapping

@@ -104,3 +104,8 @@ def by_month(amounts: dict[int, float], maturity: int) -> Floats:
     values = np.zeros(maturity + 1)
     values[list(amounts)] = list(amounts.values())
     return values
+
+
+def columns_of(rows: list[Row], *names: str) -> list[Floats]:
+    """These columns of a query's rows as arrays, with 0 for null."""
+    return [np.array([row[name] or 0.0 for row in rows], float) for name in names]

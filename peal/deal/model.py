@@ -41,6 +41,7 @@ from peal.deal.values import (
 FORMAT = 1
 SUPER_SENIOR = "super_senior"
 STUDY_KEYS = ("stress", "optimize", "tables", "compare")  # no table of a run depends on these
+STRUCTURE_KEYS = ("positions", "design", "waterfall")  # what is promised depends on these; the pool does not
 REFUNDS = "(refunds to borrowers)"  # their line in an instruction
 TRANCHES = ("CLT", "SLT", "FLT")
 MAX_SCENARIOS, MOST_FOR_PRECISION = 10_000_000, 1_000_000
@@ -263,6 +264,43 @@ class Deal(Section):
     def needs_pool_flows(self) -> bool:
         """Whether it is paid on the pool's actual balance, which the scenarios then work out."""
         return self.waterfall is not None or any(each.balance == "actual" for each in self.design)
+
+    @property
+    def needs_base_flows(self) -> bool:
+        """Whether what it promises comes from paying the base scenario's flows, told apart."""
+        return self.waterfall is not None
+
+    @property
+    def states_balances(self) -> bool:
+        """Whether the file gives the notes' amounts at issue, which otherwise follow from their cash."""
+        return self.waterfall is not None or self.nominal is not None
+
+    @property
+    def capital_basis(self) -> str:
+        """What regulatory capital is measured on: `principal`, or the paper's `gross` cash."""
+        return "principal" if self.waterfall or (self.capital and self.capital.on_principal) else "gross"
+
+    @property
+    def kind(self) -> str:
+        """The key that holds its structure, for a table or a message."""
+        return "waterfall" if self.waterfall else "design"
+
+    @property
+    def pricing(self) -> str:
+        """How its notes get their prices, in words."""
+        if self.waterfall:
+            return "at par" if all(note.price == 1 for note in self.coupon_notes.values()) else "at its prices"
+        if self.yields:
+            return "at its yields"
+        return "by shares" if self.prices else "at fair value"
+
+    def last_month(self, maturity: int) -> int:
+        """TP: the month of the first payment date at or after this maturity."""
+        return self.waterfall.months(maturity)[-1] if self.waterfall else maturity
+
+    def without_structure(self) -> "Deal":
+        """The same pool and assumptions, for scenarios that no waterfall will be paid on."""
+        return self.model_copy(update={"waterfall": None, "design": []})
 
     @property
     def factor_correlations(self) -> list[list[float]]:

@@ -1,7 +1,7 @@
 """The assumptions in force in a month after closing."""
 
 from collections.abc import Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
@@ -77,3 +77,8 @@ def ongoing_breaches(deal: Deal) -> Iterator[Breach]:
         for own, cause, fix in event_breaches(revised(deal, month)):
             if (own, cause, fix) not in before:
                 yield (*key, *(own if own[0] == "events" else own[:2] + own[3:])), cause, fix
+
+
+def fees_on_actual(terms: dict[str, Any]) -> list[str]:
+    """The components whose fee is on the actual balance, in a deal's terms as they are stored."""
+    return [component["name"] for component in terms.get("design", []) if component.get("balance") == "actual"]

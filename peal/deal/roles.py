@@ -1,19 +1,86 @@
-"""Who is senior and who is equity, in either kind of structure."""
+"""Who is senior and who is equity, under either waterfall. This is the one definition of rank.
+
+A layer is a rung that notes hold: a design's component, or the notes of one rank in a waterfall.
+"""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
+from peal.deal.market.keys import Waterfall
 from peal.deal.model import Component, Deal
 
+DEBT, EQUITY, VERTICAL = "debt", "equity", "vertical"
 
-def main_holder(component: Component, among: Iterable[str]) -> str | None:
-    """The one with the largest share at the start."""
-    held = [name for name in among if name in component.to]
-    return max(held, key=lambda name: next(iter(component.to[name].share.values())), default=None)
+
+class Role(NamedTuple):
+    kind: str
+    rank: int | None  # 1 loses last; a vertical note has none
+    layers: tuple[str, ...]  # those that give it its rank, from the senior down
+    is_owed: bool  # False for one that only takes what is left, and so can have no loss
+
+
+class Ranking(NamedTuple):
+    layers: dict[str, int]  # each with its rank, from the senior down
+    roles: dict[str, Role]  # by note, from the senior down to the equity, and then the vertical notes
+
+
+def ranking(deal: Deal) -> Ranking:
+    """The deal's layers, and each note's place among them."""
+    layers, roles = _of_a_waterfall(deal.waterfall) if deal.waterfall else _of_a_design(deal)
+    vertical = {note: Role(VERTICAL, None, (), True) for note in deal.positions.notes if note not in roles}
+    return Ranking(layers, roles | vertical)
+
+
+def _of_a_waterfall(terms: Waterfall) -> Ranking:
+    layers, roles = {}, {}
+    for rank, notes in enumerate([*terms.ranks, terms.equity], start=1):
+        layer = "+".join(notes)
+        layers[layer] = rank
+        for note in notes:
+            kind = DEBT if note in terms.notes else EQUITY
+            roles[note] = Role(kind, rank, (layer,), is_owed=kind == DEBT or note in terms.vertical)
+    return Ranking(layers, roles)
+
+
+def _of_a_design(deal: Deal) -> Ranking:
+    """A component has the rank of its main holder. A note with only a lesser part of several is vertical."""
+    components, notes = note_components(deal), deal.positions.notes
+    main_holders = {component.name: main_holder(component, notes) for component in components}
+    in_order = list(dict.fromkeys(main_holders.values()))
+    layers = {layer: in_order.index(holder) + 1 for layer, holder in main_holders.items()}
+    equity_rank = layers.get(deal.design[-1].name)
+    roles = {}
+    for note in notes:
+        held = tuple(component.name for component in components if note in component.to)
+        led = tuple(layer for layer in held if main_holders[layer] == note)
+        if led or len(held) == 1:
+            rank = layers[(led or held)[0]]
+            roles[note] = Role(EQUITY if rank == equity_rank and rank > 1 else DEBT, rank, led or held, is_owed=True)
+    main_holders_first = sorted(roles, key=lambda note: (roles[note].rank, note not in in_order))
+    return Ranking(layers, {note: roles[note] for note in main_holders_first})
+
+
+def senior_note(deal: Deal) -> str:
+    """The first in rank."""
+    return next(iter(ranking(deal).roles))
+
+
+def creditors(deal: Deal) -> list[str]:
+    """The notes that are owed something, and so can have a loss."""
+    roles = ranking(deal).roles
+    return [note for note in deal.positions.notes if roles[note].is_owed]
 
 
 def sold_notes(deal: Deal) -> list[str]:
     """The notes that are owed something, and that the originator does not retain."""
-    return [note for note in creditors(deal) if not deal.compliance or note not in deal.compliance.retained]
+    retained = deal.compliance.retained if deal.compliance else []
+    return [note for note in creditors(deal) if note not in retained]
+
+
+def main_holder(component: Component, among: Iterable[str]) -> str | None:
+    """The one with the largest share at the start."""
+    holders = [name for name in among if name in component.to]
+    return max(holders, key=lambda name: next(iter(component.to[name].share.values())), default=None)
 
 
 def note_components(deal: Deal) -> list[Component]:
@@ -22,31 +89,8 @@ def note_components(deal: Deal) -> list[Component]:
 
 
 def horizontal_notes(deal: Deal) -> dict[str, str]:
-    """The notes that hold one component, from senior to junior, each with it."""
-    held = {note: [each.name for each in deal.design if note in each.to] for note in deal.positions.notes}
-    return {note: each.name for each in deal.design for note in each.to if held.get(note) == [each.name]}
-
-
-def ranked_notes(deal: Deal) -> list[str]:
-    """The notes with a rank of their own, from the senior down to the equity. A vertical note has none."""
-    if terms := deal.waterfall:
-        return [*(note for rank in terms.ranks for note in rank), *terms.equity]
-    return list(dict.fromkeys(main_holder(each, deal.positions.notes) or "" for each in note_components(deal)))
-
-
-def equity(deal: Deal) -> list[str]:
-    """The notes that take what is left. For a design, the main note in its last component, if not the senior."""
-    if deal.waterfall:
-        return deal.waterfall.equity
-    last = main_holder(deal.design[-1], deal.positions.notes)
-    return [last] if last and last != senior_note(deal) else []
-
-
-def creditors(deal: Deal) -> list[str]:
-    """The notes that are owed something, and so can have a loss."""
-    return [note for note in deal.positions.notes if not (deal.waterfall and note in deal.waterfall.equity)]
-
-
-def senior_note(deal: Deal) -> str:
-    """The first in rank."""
-    return ranked_notes(deal)[0]
+    """The notes that hold one component and no other, from senior to junior, each with that component."""
+    held = {note: [part.name for part in deal.design if note in part.to] for note in deal.positions.notes}
+    return {
+        note: component.name for component in deal.design for note in component.to if held.get(note) == [component.name]
+    }

@@ -19,7 +19,7 @@ def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
     """Each rule that the deal's waterfall breaks, alone or with the deal's other keys."""
     assert deal.waterfall is not None
     terms = deal.waterfall
-    own = [*_dates(deal, terms), *_names(terms), *_formulas(terms), *_definitions(terms)]
+    own = [*_dates(deal, terms), *_names(terms), *_ranks(terms), *_formulas(terms), *_definitions(terms)]
     own += [breach for step in terms.pay for breach in _step(terms, step)]
     yield from ((("waterfall", *key), cause, fix) for key, cause, fix in own)
     yield from _positions(deal, terms)
@@ -73,6 +73,12 @@ def _names(terms: Waterfall) -> Iterator[Breach]:
         yield ("pay",), "no step takes the rest, so cash left at the end has no owner", "End it with a `rest` step"
     if sum(terms.vertical.values()) >= 1:
         yield ("vertical",), "takes 100% or more", "Give a share, like 5%"
+
+
+def _ranks(terms: Waterfall) -> Iterator[Breach]:
+    unranked = [name for name, note in terms.notes.items() if note.rank is None]
+    if 0 < len(unranked) < len(terms.notes):
+        yield ("notes", unranked[0]), "has no `rank`, and another note has one", "Give it for all notes, or for none"
 
 
 def _step(terms: Waterfall, step: PayStep) -> Iterator[Breach]:

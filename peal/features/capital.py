@@ -1,4 +1,4 @@
-"""Regulatory capital: RC(t) = ratio * sum of (a slice's exposure * its tranche's risk weight). Costs bear none."""
+"""Regulatory capital: RC(t) = ratio * sum of (a holding's exposure * its tranche's risk weight). Costs bear none."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -11,10 +11,9 @@ from peal.core.frames import Array, Floats, months
 from peal.deal.keys.regulation import Capital
 from peal.deal.revisions import capital_terms
 from peal.features.regulation.charges import Charges
-from peal.features.regulation.coupon_holdings import CouponHoldings
 from peal.features.regulation.formulas import FULL
-from peal.features.regulation.holdings import Holdings, to_be_bought
-from peal.features.regulation.points import Points, gross_points, of_tranches, principal_points, spare_cash
+from peal.features.regulation.loans import is_non_performing
+from peal.features.regulation.points import Points, gross_points, principal_points
 from peal.features.regulation.pool import PoolRisk, pool_risk
 from peal.features.regulation.rulebook import RULES
 from peal.features.regulation.weights import Weighting, given_weights, supervisory_weights
@@ -36,10 +35,9 @@ class RegulatoryCapital:
         risk: PoolRisk | None = None,
     ) -> None:
         """`risk` spares working it out again, where many structures share one."""
-        self.pool, self.history, self.base, self.components, self._risk = pool, history, base, components, risk
-        self.terms, self.slices, self.plan = pool.deal.capital or Capital(), structure.slices, structure.plan
-        self.holdings = CouponHoldings(pool, self.plan, history.now) if self.plan else Holdings(pool, self.slices)
-        self.on_principal = self.terms.on_principal or self.plan is not None
+        self.pool, self.history, self.base, self._risk = pool, history, base, risk
+        self.terms, self.on_principal = pool.deal.capital or Capital(), pool.deal.capital_basis == "principal"
+        self.holdings = structure.holdings(pool, is_non_performing(pool), history, base, components)
         self.points = self._on_balances if self.on_principal else gross_points(self.holdings, components)
         self.weighting = self._weigh(self.points)
 
@@ -49,14 +47,7 @@ class RegulatoryCapital:
 
     @cached_property
     def _on_balances(self) -> Points:
-        now = self.history.now
-        if isinstance(holdings := self.holdings, CouponHoldings):
-            spare = holdings.plan.cash - holdings.arrears.sum(axis=0)
-            return principal_points(holdings, holdings.arrears, holdings.loans(self.base), spare, now)
-        spare = spare_cash(self.pool, self.history, self.base, self.slices)
-        arrears = of_tranches(holdings, self.components["expected_arrears"], 0.0)
-        arrears = arrears[:, np.minimum(np.arange(self.base.height), now)]
-        return principal_points(holdings, arrears, self.risk.balance, spare, now)
+        return principal_points(self.holdings, self.holdings.backing(self.risk.balance), self.history.now)
 
     @property
     def supervisors_weighting(self) -> Weighting:
@@ -70,11 +61,11 @@ class RegulatoryCapital:
 
     def _in_force(self, figures: Callable[[Charges], tuple[Array, ...]]) -> list[Any]:
         """These figures, with each month's under the terms that were in force in it."""
-        found: list[Any] = []
+        in_force: list[Any] = []
         for start, terms in capital_terms(self.pool.deal, self.history.now).items():
-            own, since = figures(Charges(terms, self.risk, self._discount)), np.arange(self.base.height) >= start
-            found = [np.where(since, new, old) for new, old in zip(own, found or own, strict=True)]
-        return found
+            revised, since = figures(Charges(terms, self.risk, self._discount)), np.arange(self.base.height) >= start
+            in_force = [np.where(since, new, old) for new, old in zip(revised, in_force or revised, strict=True)]
+        return in_force
 
     @cached_property
     def _discount(self) -> Floats | None:
@@ -85,15 +76,15 @@ class RegulatoryCapital:
         left = share * self.pool.capital - np.pad(lost, (0, self.base.height - len(lost)), "edge")
         # In later months the plan writes loans off, and the discount goes with them.
         later = np.arange(self.base.height) > self.history.now
-        beyond_the_notes = self.risk.balance - self.holdings.balances[: len(self.holdings.rows)].sum(axis=0)
+        beyond_the_notes = self.risk.balance - self.holdings.balances[: self.holdings.note_count].sum(axis=0)
         left = np.where(later, np.minimum(left, beyond_the_notes), left)
         return np.asarray(np.clip(left / np.maximum(self.risk.balance, 1e-300), 0, 1))
 
     @cached_property
-    def _by_slice(self) -> Floats:
+    def _by_holding(self) -> Floats:
         weighted = np.where(self.points.exposure > 0, self.points.exposure * self.weighting.risk_weight, 0.0)
         ratio, holdings = self.terms.ratio if self.pool.deal.capital else np.nan, self.holdings
-        return np.asarray(ratio * np.nan_to_num(weighted)[holdings.component] * holdings.part)
+        return np.asarray(ratio * np.nan_to_num(weighted)[holdings.tranche_of] * holdings.part)
 
     def cap(self, positions: list[str]) -> Floats:
         """Article 268, by month: the pool's own capital, times the largest share that these hold of any tranche."""
@@ -106,13 +97,12 @@ class RegulatoryCapital:
 
     def of(self, positions: list[str]) -> Floats:
         """What one bank needs to hold these, by month; NaN if the deal has no capital block."""
-        held, compliance = self.holdings.slices["position"].is_in(positions).to_numpy(), self.pool.deal.compliance
-        capital = np.asarray((self._by_slice * held[:, None]).sum(axis=0))
+        capital, compliance = self.holdings.of(positions, self._by_holding).sum(axis=0), self.pool.deal.compliance
         if not self.terms.overall_cap:
-            return capital
+            return np.asarray(capital)
         originator = compliance is not None and set(positions) <= set(compliance.retained)
         [may] = self._in_force(lambda charges: (np.asarray(originator or charges.terms.by_irba),))
-        return np.where(may, np.minimum(capital, self.cap(positions)), capital)
+        return np.asarray(np.where(may, np.minimum(capital, self.cap(positions)), capital))
 
     @property
     def of_all_notes(self) -> Floats:
@@ -130,13 +120,9 @@ class RegulatoryCapital:
                 }
             )
             .with_columns(pl.col(pl.Float64).fill_nan(None), pl.col("method", "limited_by").replace("", None))
-            .with_columns(points=pl.lit(self._points_name))
+            .with_columns(points=pl.lit(self.pool.deal.capital_basis))
             .drop_nulls("attachment")
         )
-
-    @property
-    def _points_name(self) -> str:
-        return "principal" if self.on_principal else "gross"
 
     def beside_the_pool(self) -> pl.DataFrame:
         """The notes' capital, and what the pool's would be if it were not securitized."""
@@ -144,7 +130,7 @@ class RegulatoryCapital:
         if deal.capital is None:
             return table_of([], TABLES["capital"])
         [weight] = self._in_force(lambda charges: (FULL * charges.unsecuritized,))
-        pooled = (self.risk.balance - to_be_bought(self.pool)).round(6)
+        pooled = (self.risk.balance - self.pool.to_be_bought).round(6)
         table = months(self.pool.maturity).with_columns(
             pool_balance=pooled,
             pool_weight=weight,
@@ -152,6 +138,6 @@ class RegulatoryCapital:
             notes_capital=self.of_all_notes,
             retained_capital=self.of(deal.compliance.retained) if deal.compliance else np.nan,
             retained_cap=self.cap(deal.compliance.retained) if deal.compliance else np.nan,
-            points=pl.lit(self._points_name),
+            points=pl.lit(self.pool.deal.capital_basis),
         )
         return table.fill_nan(None)

@@ -4,12 +4,14 @@ import numpy as np
 import polars as pl
 
 from peal.core.frames import Array, Floats, Shards, collect, wide
+from peal.core.sampling import standard_error
 from peal.structure.tranches import worst_count
 
+RECOVERY_COSTS = "spot: recovery costs and refunds"
 FLOWS = {
     "non-spot: instalments lost": pl.col("losses"),
     "spot: prepayments, sales and recoveries": -pl.col("event_recovery"),
-    "spot: recovery costs and refunds": pl.col("recovery_cost") + pl.col("excess_recovery"),
+    RECOVERY_COSTS: pl.col("recovery_cost") + pl.col("excess_recovery"),
     "fines": pl.col("fines"),
     "endowment missed": -pl.col("endowment"),
 }
@@ -50,3 +52,20 @@ def risk_sources(flows: dict[str, Floats], tail: Array, exposures: pl.DataFrame,
     )
     source = "(reported so far, fines and endowment)" if reported else "(fines and endowment)"
     return pl.concat([by_flow, by_cluster, pl.DataFrame([{"split": "cluster", "source": source} | rest])])
+
+
+def pool_loss(flows: dict[str, Floats], credit: pl.DataFrame, pool_balance: float, stratified: bool) -> pl.DataFrame:
+    """From the cumulative net loss that a desk quotes to the mean TNL. `credit` is the table `credit_losses`."""
+    defaulted, recovered = credit["defaulted"].to_numpy(), credit["recovered"].to_numpy()
+    net_loss, total_net_loss = defaulted - recovered, np.sum(list(flows.values()), axis=0).mean()
+    costs = sum(flows[name].mean() for name in (RECOVERY_COSTS, *OF_THE_DEAL))
+    row = {
+        "defaulted": defaulted.mean(),
+        "recovered": recovered.mean(),
+        "cumulative_net_loss": net_loss.mean() / pool_balance,
+        "cumulative_net_loss_se": standard_error(net_loss, stratified) / pool_balance,
+        "costs": costs,
+        "interest_lost": total_net_loss - net_loss.mean() - costs,
+        "total_net_loss": total_net_loss,
+    }
+    return pl.DataFrame([row]).fill_nan(None)

@@ -5,13 +5,12 @@ import polars as pl
 from peal.core.frames import total
 
 gross = pl.col("gross")
-SHORTFALL = gross - pl.col("expected_net")
 
 
-def cva(holder: str, unpaid: pl.Expr = SHORTFALL) -> pl.Expr:
-    """CVA(t) = <what falls due in t and is not paid> / total gross."""
+def cva(holder: str, shortfall: pl.Expr) -> pl.Expr:
+    """CVA(t) = <what falls due in t and is not paid> / total gross. In the paper that is (gross - <net>) / total."""
     whole = total(gross).over(holder)
-    return pl.when(whole > 0).then(unpaid / whole).otherwise(0.0)
+    return pl.when(whole > 0).then(shortfall / whole).otherwise(0.0)
 
 
 def arrears_ratio(holder: str) -> pl.Expr:

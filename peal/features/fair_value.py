@@ -2,12 +2,9 @@
 
 import polars as pl
 
+from peal.finance.pricing import at_closing
+
 CASH = pl.col("net") + pl.col("residual").clip(0)  # an overdraft left at maturity is no holder's debt
-
-
-def at_closing(cash: pl.Expr, d: float) -> pl.Expr:
-    """cash(t) / d^t: each month's cash in money of the closing."""
-    return cash / d ** pl.col("t")
 
 
 def fair_values(monthly: pl.LazyFrame, d: float) -> pl.LazyFrame:

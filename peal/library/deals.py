@@ -22,7 +22,7 @@ from peal.problems import Findings, refusal, suggest
 from peal.runner.budget import refuse_if_too_large
 from peal.runner.run import Progress, Run, checked_study, no_progress
 from peal.steps.inputs import Inputs, read_month
-from peal.structure.market.given import Transfer, pay_flows
+from peal.structure.trustee_check import Transfer, pay_flows
 from peal.studies import comparison
 from peal.studies.market_tables import market_tables, with_speeds
 from peal.studies.optimizer.precision import with_count

@@ -131,5 +131,5 @@ class Log(Listener):
 
     def month_stored(self, month: Partition, was_stale: bool) -> None:
         self.news(f"{month.deal} as of {month.as_of} is stored")
-        alerts = collect(stored_tables(month)["alerts"][0]).rows()
+        alerts = collect(stored_tables(month)["alerts"][0]).select("name", "severity", "detail").rows()
         tell(f"{month.deal} as of {month.as_of}: {severity} {name}: {detail}" for name, severity, detail in alerts)

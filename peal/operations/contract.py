@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from peal.core.frames import HALF_A_CENT, Shards, whole
+from peal.deal.revisions import fees_on_actual
 from peal.problems import listed, refusal
 from peal.runner.run import Run
 from peal.steps.inputs import Inputs
@@ -46,7 +47,7 @@ def refuse_a_new_contract(
     terms = terms_of(inputs)
     changes = changed_keys({key: stored_terms.get(key) for key in terms}, terms)
     effects = [f"{key} differs" for key in OUTSIDE_THE_GDM if stored_terms.get(key) != terms.get(key)]
-    if _on_actual(stored_terms) != _on_actual(terms):
+    if fees_on_actual(stored_terms) != fees_on_actual(terms):
         effects.append("a fee is on another balance")
     old, new = whole(stored["slices"]), Run(inputs).frames(["slices"])["slices"]
     key = ["t", "component", "position", "priority", "payment_date"]
@@ -67,7 +68,3 @@ def refuse_a_new_contract(
         )
         fix = "Undo that, put new assumptions under `ongoing.revisions`, or pass --restate to rerun every month"
         raise refusal(inputs.deal.name, "", cause, fix)
-
-
-def _on_actual(terms: dict[str, Any]) -> list[str]:
-    return [each["name"] for each in terms.get("design", []) if each.get("balance") == "actual"]

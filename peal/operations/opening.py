@@ -7,6 +7,7 @@ from typing import Any
 
 from peal.compat.editions import EDITION, KEPT_EDITION, edition_in
 from peal.core.text import plain
+from peal.deal.goal import goal_breaches
 from peal.deal.model import Deal
 from peal.deal.validation import validate
 from peal.deal.waterfall_rules import waterfall_breaches
@@ -16,7 +17,6 @@ from peal.pool.reading import STAND_INS, read_deal, read_pool
 from peal.problems import Findings, InputError, Problem, refusal
 from peal.store.layout import Store
 from peal.store.ledger import Ledger
-from peal.studies.optimizer.goal import goal_breaches
 from peal.studies.stress.plan import stress_breaches
 
 

@@ -92,16 +92,21 @@ def write_starter(folder: Path, exposure_type: str | None) -> list[Path]:
 
 def with_structure(file: Path, structure: str) -> None:
     """Put a market waterfall, with notes sized to the pool, in place of the design of a deal that was just written."""
+    from peal.finance.pricing import effective, price_at
     from peal.operations.opening import open_deal
     from peal.pool.schedules.base import base_scenario
     from peal.studies.starting_terms import net_loss_and_yield
 
     pool, text = open_deal(file), file.read_text(encoding="utf-8")
     size, planned = pool.capital, bool(TYPES[pool.deal.portfolios[0].type].shape.plan_events)
+    pool_price = "100% * pool"
     if planned:  # its cash may be far below its balance
-        size = min(size, PLAN_ADVANCE * float(base_scenario(pool)["gross_assets"].sum()))
+        plan = base_scenario(pool)["gross_assets"].to_numpy()
+        size = min(size, PLAN_ADVANCE * float(plan.sum()))
+        pool_price = f"{min(pool.capital, price_at(plan, effective(pool.deal.inflation, 12))):.0f}"
     closing = month_number(pool.deal.closing)
     terms = {"whole": f"{size:.2f}", "reserve": f"{RESERVE * size:.2f}", "full_turbo": str(int(planned))}
+    terms |= {"pool_price": pool_price}
     terms |= {"issued": f"{month_text(closing + 1)}-25", "first_payment": f"{month_text(closing + 2)}-25"}
     waterfall = Template((FOLDER / "structures" / f"{structure}.yaml").read_text(encoding="utf-8"))
     pool_keys = text[: text.index("\n", text.index("\nscenarios:") + 1)]

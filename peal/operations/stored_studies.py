@@ -65,7 +65,7 @@ def tail(asked: Asked) -> Answer:
     """Each note's expected loss in a stored run, by importance sampling."""
     from peal.studies.tail import tail_tables
 
-    inputs, run, terms = _as_it_was_run(asked, CONTRACT)
+    inputs, run, terms = _as_it_was_run(asked, (*CONTRACT, "notes"))
     return Answer(tail_tables(inputs, run, asked.cluster), [terms])
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from peal.core.frames import Floats, collect, long, months, wide
 from peal.deal.event_rows import SCHEMA
-from peal.pool.kernel.accumulators import SPLIT
+from peal.pool.kernel.accumulators import CREDIT, SPLIT
 from peal.pool.model import Pool
 from peal.pool.scenarios import Simulator, Wave
 from peal.tables import TABLES
@@ -70,9 +70,15 @@ def pool_flows(wave: Wave, bib: pl.DataFrame, exposures: pl.DataFrame) -> pl.Dat
     return long(wave.scenarios, months(width - 1), **flows, balance=balance)
 
 
+def lifetime_credit(wave: Wave) -> pl.DataFrame:
+    """By scenario, the `defaulted` and `recovered` of `pool_flows`, summed up to maturity."""
+    defaulted, recovered = (wave.flows[name] for name in CREDIT)
+    return pl.DataFrame({"scenario": wave.scenarios, "defaulted": defaulted, "recovered": recovered})
+
+
 def base_flows(pool: Pool, base: pl.DataFrame) -> pl.DataFrame:
-    """`pool_flows` with no event, for a deal with a waterfall; empty for another."""
-    if pool.deal.waterfall is None:
+    """`pool_flows` with no event, for a deal that needs them; empty for another."""
+    if not pool.deal.needs_base_flows:
         return pl.DataFrame(schema=schema(TABLES["base_flows"]))
     wave = Simulator(replace(pool, event_log=pl.DataFrame(schema=SCHEMA))).simulate(np.array([1]))
     return pool_flows(wave, collect(basic_blocks(wave, base)), pool.exposures).drop("scenario")

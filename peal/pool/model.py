@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from peal.compat.keys import without_unused_columns
@@ -38,6 +39,12 @@ class Pool:
     def capital(self) -> float:
         """C: the balance of all portfolios when pooled, later ones too."""
         return math.fsum(self.exposures["balance"].to_numpy())
+
+    @cached_property
+    def to_be_bought(self) -> Floats:
+        """By month, the capital of the portfolios that are not yet pooled."""
+        starts, balance = (self.exposures[name].to_numpy() for name in ("starts", "balance"))
+        return np.asarray(balance.sum() - np.bincount(starts, balance, self.maturity + 1).cumsum())
 
     @cached_property
     def digests(self) -> dict[str, str]:

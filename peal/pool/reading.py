@@ -99,7 +99,7 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
         pooled = None
     if pooled and draft.whole("maturity"):
         maturity = deal.maturity or pooled.exposures.select((pl.col("starts") + pl.col("term")).max()).item()
-        maturity = deal.waterfall.months(maturity)[-1] if deal.waterfall else maturity
+        maturity = deal.last_month(maturity)
         broken += breaches_of_maturity(deal, maturity)
     if pooled and not broken:
         broken += unreachable_defaults(deal, pooled.exposures, pooled.plans)

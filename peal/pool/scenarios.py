@@ -13,6 +13,7 @@ import polars as pl
 
 from peal.core.frames import Array, Floats
 from peal.core.threads import on_threads
+from peal.deal.exposure_types import TYPES
 from peal.deal.keys.events import Hazard
 from peal.pool.arrays import EVENTS, NET_LOSS, OUTCOMES, SUPER_PERFORMING, batch_of
 from peal.pool.events.economy import economy_events, economy_of, is_zero
@@ -20,7 +21,7 @@ from peal.pool.events.hazards import SurvivalCurves
 from peal.pool.events.posterior import Posterior
 from peal.pool.events.rules import rules_of
 from peal.pool.events.speeds import cumulative_curve
-from peal.pool.kernel.accumulators import COUNTED, SPLIT, SUMMED, Accumulators, add_months, new_accumulators
+from peal.pool.kernel.accumulators import COUNTED, CREDIT, SPLIT, SUMMED, Accumulators, add_months, new_accumulators
 from peal.pool.kernel.expected import Expected
 from peal.pool.kernel.sources import Logged, Sampled
 from peal.pool.model import Pool
@@ -39,7 +40,10 @@ Source = Sampled | Logged | Expected
 
 @dataclass
 class Wave:
-    """Some scenarios. `flows` are arrays of scenario x month, with a last month for all after maturity."""
+    """Some scenarios. `flows` are arrays of scenario x month, with a last month for all after maturity.
+
+    Those of CREDIT are by scenario alone.
+    """
 
     scenarios: Array
     flows: dict[str, Array]
@@ -85,7 +89,8 @@ class Simulator:
             }
             for portfolio in deal.portfolios
         }
-        self.splits = deal.needs_pool_flows
+        # What a planned sale or collection falls short of its balance by is a credit loss, and only that balance tells.
+        self.splits = deal.needs_pool_flows or any(TYPES[p.type].shape.plan_events for p in deal.portfolios)
         self.base_index = index_curve(deal.index, np.arange(pool.maturity + 2))
 
     def split(self, only: Array | None = None, at_least: int = 1) -> list[Array]:
@@ -104,8 +109,10 @@ class Simulator:
     def simulate(self, scenarios: Array) -> Wave:
         """One wave's flows. The bits do not depend on how the scenarios are cut into waves."""
         shape = len(scenarios), self.pool.maturity + 2
-        flows = {name: np.zeros(shape) for name in (*SUMMED, "fines", "endowment", *SPLIT * self.splits)}
+        by_month = (*SUMMED, "fines", "endowment", *(SPLIT if self.splits else ()))
+        flows: dict[str, Array] = {name: np.zeros(shape) for name in by_month}
         flows |= {name: np.zeros(shape, np.int32) for name in COUNTED}
+        flows |= {name: np.zeros(len(scenarios)) for name in CREDIT}
         size = BLOCK if self.pool.maturity <= LONG else BLOCK // (4 if self.splits else 2)
         starts = range(0, len(scenarios), size)
         blocks = [
@@ -162,7 +169,11 @@ class Block:
             start, loans = source.batch.start, source.batch.loans
             if (key := (start, start - int(loans["elapsed"][0]))) not in self.sums:
                 self.sums[key] = new_accumulators(
-                    simulator.base_index[start:], economy.shift[:, start:], simulator.now > 0, simulator.splits
+                    simulator.base_index[start:],
+                    economy.shift[:, start:],
+                    reported=simulator.now > 0,
+                    starts_now=start == simulator.now,
+                    splits=simulator.splits,
                 )
             counts.append(np.zeros((len(loans), len(OUTCOMES))))
             source.book(self.scenarios, economy, self.sums[key], counts[-1])
@@ -177,6 +188,8 @@ class Block:
                 self.flows["struck"][:, pooled:] += sums.struck[:, None]
                 for name, values in zip(SPLIT, sums.split, strict=True) if simulator.splits else ():
                     self.flows[name][:, start:] += values
+                for name, values in zip(CREDIT, sums.credit, strict=True):
+                    self.flows[name] += values
                 self.by_event[..., start:] += sums.by_event
             self.sums.clear()
         return np.concatenate(counts)

@@ -8,6 +8,11 @@ from peal.report.figures import Figures
 from peal.store.database import Row
 
 
+def is_current(row: Row) -> bool:
+    """Whether a row is shown: a measure is not, if its successor is there too."""
+    return not row.get("superseded")
+
+
 @dataclass(frozen=True)
 class Block:
     title: str
@@ -25,7 +30,7 @@ class Block:
 @dataclass(frozen=True)
 class Table(Block):
     note: str = ""
-    rows: Callable[[Row], bool] = lambda row: True
+    rows: Callable[[Row], bool] = is_current
     facts: bool = False  # one row, shown as a list
     across: str = ""  # the page spreads the last column over this one's values
     per: str = ""  # and makes a table for each of this one's
@@ -52,5 +57,5 @@ class Section:
         blocks = [each for each in self.blocks if each.leads or not only_leading]
         if not blocks or not self.applies(figures):
             return []
-        found = [(each, list(filter(getattr(each, "rows", None), figures[each.query]))) for each in blocks]
-        return [(block, rows) for block, rows in found if rows]
+        filled = [(block, list(filter(getattr(block, "rows", None), figures[block.query]))) for block in blocks]
+        return [(block, rows) for block, rows in filled if rows]

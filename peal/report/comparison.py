@@ -1,5 +1,8 @@
 """The page of `peal compare`."""
 
+import math
+from collections import Counter
+from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
@@ -15,13 +18,25 @@ from peal.store.database import Database, Row
 from peal.store.files import write_whole
 from peal.store.layout import Partition, Store
 
-CHARTED = ("senior_size", "cost_of_funding", "capital", "equity_return", "note_1.loss", "note_1.life")
+CHARTED = {  # each with the least and the most that it can be
+    "senior_size": (0, math.inf),
+    "cost_of_funding": (-1, math.inf),
+    "capital": (0, math.inf),
+    "equity_return": (-1, math.inf),
+    "note_1.loss_rate": (0, 1),
+    "note_1.life": (0, math.inf),
+}
 BEST = {"senior_size": ("largest senior", max), "cost_of_funding": ("cheapest funding", min)}
 BEST |= {"capital": ("least capital", min), "equity_return": ("best return on equity", max)}
 ROUNDING = 1e-9
+LIKE_TIMING = 0.5  # years
 AS_STATED = (
     "These follow from the assumptions, yields and coupons that each deal states. Those that peal init writes are "
     "only illustrative, and no yield responds to its note's risk."
+)
+SIZES = (
+    "Sizes and capital are shares of the pool. Each layer is whole, with any vertical retention, and the equity pays "
+    "for a reserve too. Returns are on expected cash."
 )
 
 
@@ -45,17 +60,37 @@ class ComparisonFigures(Figures):
     @property
     def cautions(self) -> list[str]:
         """What keeps it from being a fair contest."""
+        return [*self._unpayable, *self._unlike_terms(), *self._unlike_stacks()]
+
+    def _unlike_terms(self) -> Iterator[str]:
         compared = self["compared"]
-        found = [
-            f"{row['structure']} differs from {compared[0]['structure']} in {row['differs_in']} too."
-            for row in compared
-            if row["differs_in"]
-        ]
-        unpriced = [row["structure"] for row in compared if row["priced"] == "at fair value"]
-        at_fair_value = (
-            f"With no `yields`, sizes and returns follow from the discount rate alone in: {listed(unpriced, 4)}."
-        )
-        return [*self._unpayable, *found, *[at_fair_value] * bool(unpriced)]
+        for row in compared:
+            if row["differs_in"]:
+                yield f"{row['structure']} differs from {compared[0]['structure']} in {row['differs_in']} too."
+        if unpriced := [row["structure"] for row in compared if row["priced"] == "at fair value"]:
+            yield f"With no `yields`, sizes and returns follow from the discount rate alone in: {listed(unpriced, 4)}."
+        if on_gross := self._on_another_basis:
+            yield (
+                f"The capital figures have different bases: promised cash in {listed(on_gross, 4)}, and balances in "
+                "the others. `capital: {points: principal}` puts a design on balances."
+            )
+
+    def _unlike_stacks(self) -> Iterator[str]:
+        ranks = Counter(row["structure"] for row in self["comparison"] if row["feature"].endswith(".size"))
+        if len({ranks[name] for name in self.colors}) > 1:
+            counts = ", ".join(f"{ranks[name]} in {name}" for name in self.colors)
+            yield f"The ranks of debt are not as many: {counts}. Those of one number need not be alike."
+        timed = [row for row in self["comparison"] if row["feature"] == "equity_years" and row["value"] is not None]
+        timed.sort(key=lambda row: row["value"])
+        if timed and timed[-1]["value"] - timed[0]["value"] > LIKE_TIMING:
+            early, late = (f"{row['value']:.1f} years in {row['structure']}" for row in (timed[0], timed[-1]))
+            yield f"The equity's return differs by timing too: its cash takes {early} on average, and {late}."
+
+    @property
+    def _on_another_basis(self) -> list[str]:
+        """The structures whose capital is on promised cash, if that of others is on balances."""
+        bases = {row["structure"]: row["capital_basis"] for row in self["compared"]}
+        return [name for name, basis in bases.items() if basis == "gross" and "principal" in bases.values()]
 
     @property
     def _unpayable(self) -> list[str]:
@@ -75,7 +110,9 @@ class ComparisonFigures(Figures):
         leaders = []
         for feature, (words, choose) in BEST.items():
             rows = [row for row in self["comparison"] if row["feature"] == feature and row["value"] is not None]
-            if len({row["value"] for row in rows}) > 1:
+            if feature == "capital" and self._on_another_basis:
+                continue
+            if len({shown("value", row, False) for row in rows}) > 1:
                 best = choose(row["value"] for row in rows)
                 level = [
                     row for row in rows if shown("value", row, False) == shown("value", row | {"value": best}, False)
@@ -97,10 +134,10 @@ def bars(rows: list[Row], figures: Figures) -> list[Chart]:
             axis = Axis("Years") if feature.endswith("life") else Axis("Percent", ".4~%", tip="{:z,.3%}")
             charts.append(Chart(said("feature", feature), Axis("structure"), axis, places=len(names)))
             for row in (row for row in own if row["value"] is not None):
-                name = row["structure"]
-                charts[-1].bar(name, names.index(name) + 1, row["value"], row["value_se"] or 0, figures.colors[name])
+                name, error = row["structure"], row["value_se"] or 0
+                charts[-1].bar(name, names.index(name) + 1, row["value"], error, figures.colors[name], CHARTED[feature])
     if charts:
-        charts[-1].note = "The line on a bar is two standard errors each way."
+        charts[-1].note = "The line on a bar is two standard errors each way, as far as the figure can go."
     return charts
 
 
@@ -115,9 +152,15 @@ SECTIONS = (
                 "Side by side",
                 "comparison",
                 "feature structure value",
-                "Sizes are the prices paid, as shares of the pool, and so is any capital. Debt and equity leave out a "
-                "vertical retention, and pay for a reserve too. A design's lowest note is its equity, and the others "
-                "are matched by rank. A loss is a share of its note's price. Returns are on expected cash.",
+                SIZES,
+                across="structure",
+                leads=1,
+            ),
+            Table(
+                "The notes that are matched",
+                "matched_notes",
+                "matched structure position",
+                "Debt is matched by rank. Notes that are level count as one.",
                 across="structure",
                 leads=1,
             ),
@@ -137,7 +180,13 @@ SECTIONS = (
         "Structures",
         "What was compared, and how it was priced",
         "Those of one group have like features, and the one nearest to its other members stands for it.",
-        (Table("All that were paid", "compared", "structure kind priced like_group typical differs_in"),),
+        (
+            Table(
+                "All that were paid",
+                "compared",
+                "structure kind priced capital_basis vertical like_group typical differs_in",
+            ),
+        ),
     ),
 )
 

@@ -14,6 +14,7 @@ def _strata(by: str) -> Table:
     return Table(f"By {by}", "stratification", columns, rows=lambda row: row["stratified_by"] == by)
 
 
+LOSS = "loss_rate earlier_loss_share"  # a month has only one: the second if an earlier release stored it
 FAN = "mean p01 p05 p25 p50 p75 p95 p99"
 SECTIONS = (
     Section(
@@ -26,40 +27,41 @@ SECTIONS = (
             Table(
                 "The pool",
                 "pool",
-                "balance exposures rate term scheduled_cash",
+                "balance exposures rate term scheduled_cash cumulative_net_loss",
                 rows=lambda row: row["t"] == 0,
                 facts=True,
                 leads=1,
             ),
             Table(
                 "Capital structure at closing",
-                "capital_structure",
-                "layer component position cushion size share enhancement",
+                "stack",
+                "layer position face share credit_enhancement",
                 leads=2,
             ),
             Table(
                 "The notes",
                 "key_figures",
-                "position size price coupon enhancement life gross_irr net_irr loss_share fair_value rating",
-                "Size is all the cash promised, or for a note with a coupon, its balance. Yield is on the cash with no "
-                "default or prepayment, and expected yield on the scenarios' mean cash.",
+                f"position face price coupon credit_enhancement life gross_irr net_irr {LOSS} fair_value rating",
+                "Size is the principal at issue. Yield is on the cash with no default or prepayment, and expected "
+                "yield on the scenarios' mean cash.",
                 rows=lambda row: row["t"] == 0,
                 leads=3,
             ),
             Table(
                 "The notes",
                 "key_figures",
-                "position balance current_value life gross_irr net_irr loss_share rating",
+                f"position balance current_value life gross_irr net_irr {LOSS} rating",
                 "The balance is after this month's payment, and the fair value before it. WAL, yields and loss are "
                 "over the whole life, from closing.",
                 rows=lambda row: row["t"] > 0,
                 leads=3,
             ),
             Table(
-                "The notes as issued",
-                "market_notes",
-                "note balance coupon enhancement life loss_share loss_probability",
-                "The coupon is the first period's. Credit enhancement counts no excess spread.",
+                "Funding",
+                "funding",
+                "senior_size debt_size cost_of_funding equity_size equity_return",
+                "A vertical note's slices count in the layers that they are of. Both rates are on expected cash.",
+                facts=True,
             ),
             Table(
                 "Each note's promised cash, expected cash and fair value",
@@ -69,9 +71,10 @@ SECTIONS = (
             Table(
                 "Each note's risk",
                 "notes",
-                "position loss_share loss_probability late_probability expected_shortfall life duration rating",
+                f"position {LOSS} loss_probability late_probability expected_shortfall life duration rating",
                 "A loss is cash that falls due and is never paid, however little: any holder of a design's first "
-                "loss, such as a vertical retention, has one in most scenarios. Who takes the rest of a waterfall is "
+                "loss, such as a vertical retention, has one in most scenarios. The expected loss is the present value "
+                "of what is not paid, at the note's own rate. Who takes the rest of a waterfall is "
                 "owed nothing, so its risk shows only in its yield. The weighted average life (WAL) and the duration "
                 "are from closing.",
             ),
@@ -218,14 +221,20 @@ SECTIONS = (
     Section(
         "Pool",
         "Stratifications and performance",
-        "The exposures as they were when pooled. A cluster is a group that shares its assumptions. The expected loss "
-        "is the closing's, and counts interest that is lost to prepayment.",
+        "The exposures as they were when pooled. A cluster is a group that shares its assumptions. The cumulative "
+        "net loss is defaults less recoveries over the deal's life, as a share of the pool.",
         (
             Table(
                 "In sum",
                 "pool",
-                "exposures portfolios balance rate term scheduled_cash expected_loss expected_loss_se "
-                "scheduled_after_maturity",
+                "exposures portfolios balance rate term scheduled_cash scheduled_after_maturity",
+                facts=True,
+            ),
+            Table(
+                "From the cumulative net loss to the total net loss",
+                "pool_loss",
+                "cumulative_net_loss defaulted recovered costs interest_lost total_net_loss",
+                "These are means. The total net loss is the paper's measure, which the tranches are cut from.",
                 facts=True,
             ),
             *map(_strata, ("cluster", "balance", "rate, in %", "term, in months")),
@@ -313,7 +322,7 @@ SECTIONS = (
             Table(
                 "Losses by importance sampling",
                 "tail_losses",
-                "position expected_loss expected_loss_se loss_probability",
+                "position expected_loss expected_loss_se loss_rate loss_probability",
             ),
             Table(
                 "How far the simulation is from exact",
@@ -381,8 +390,9 @@ SECTIONS = (
         "Other assumptions, on the same random draws and through the same structure. x2 means twice the assumption; "
         "de is default, and pe is prepayment.",
         (
-            _stress_table("Expected loss, as a share of the note's size", "loss_share"),
+            _stress_table("Expected loss, as a share of the note's size", "loss_rate"),
             _stress_table("Probability of loss", "loss_probability"),
+            _stress_table("Expected yield", "net_irr"),
             _stress_table("Fair value at closing", "fair_value"),
             Table(
                 "Break-evens",

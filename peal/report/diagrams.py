@@ -18,22 +18,23 @@ def _stack(rows: list[Row], figures: Figures) -> dict[str, Any]:
     """The capital structure: a layer for each rank, as high as it is large, cut among the notes that hold it."""
     layers = []
     for _, group in groupby(rows, lambda row: row["layer"]):
-        own = list(group)
-        share = sum(row["share"] for row in own)
+        holders = list(group)
+        share = sum(row["share"] for row in holders)
         slices = [
             {
-                "name": row["position"] or row["cushion"],
-                "size": shown("size", row, figures.cents),
+                "name": row["position"],
+                "size": shown("face", row, figures.cents),
                 "share": row["share"],
                 "width": row["share"] / share,
                 "named": row["share"] / share >= NAMED_FROM,
-                "color": figures.colors.get(row["position"], NO_POSITION),
+                "color": figures.colors[row["position"]],
             }
-            for row in own
+            for row in holders
         ]
-        enhancement = "" if own[0]["enhancement"] is None else shown("enhancement", own[0], figures.cents)
+        is_debt = holders[0]["credit_enhancement"] is not None
+        enhancement = shown("credit_enhancement", holders[0], figures.cents) if is_debt else ""
         layers.append({"share": share, "slices": slices, "enhancement": enhancement})
-    return {"layers": layers, "on_cash": any(row["component"] for row in rows)}
+    return {"layers": layers}
 
 
 def _ladder(rows: list[Row], figures: Figures) -> dict[str, Any]:
@@ -81,4 +82,4 @@ def _pays(period: int | None) -> str:
     return "at maturity" if period is None else PERIOD_NAMES.get(period, f"every {period} months")
 
 
-DIAGRAMS = {"capital_structure": _stack, "waterfall": _diagram, "priority_of_payments": _ladder}  # by query
+DIAGRAMS = {"stack": _stack, "waterfall": _diagram, "priority_of_payments": _ladder}  # by query

@@ -101,11 +101,14 @@ class Chart:
             self._tell(self.keys[-1].label, ((row["t"], row[low], row[high]) for row in rows))
         return self.line("Mean", [(row["t"], row["mean"]) for row in rows], color)
 
-    def bar(self, label: str, place: int, value: float, error: float, color: str) -> "Chart":
-        """With a line of two standard errors on either side."""
+    def bar(
+        self, label: str, place: int, value: float, error: float, color: str, possible: tuple[float, float]
+    ) -> "Chart":
+        """With a line of two standard errors on either side, which ends where the `possible` values do."""
+        low, high = max(value - 2 * error, possible[0]), min(value + 2 * error, possible[1])
         # Unclipped, Vega would leave room for the stroke's width above and below it too.
         self._add({"type": "rule", "color": color, "strokeWidth": self.bar_width, "clip": True}, [(place, value, 0)])
-        self._add({"type": "rule", "color": INK, "strokeWidth": 2}, [(place, value + 2 * error, value - 2 * error)])
+        self._add({"type": "rule", "color": INK, "strokeWidth": 2}, [(place, high, low)])
         self.keys.append(Key(label, color, "area"))
         self._tell(label, [(place, value)])
         return self

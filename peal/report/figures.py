@@ -45,4 +45,4 @@ class Figures:
 
     @property
     def verdict(self) -> Verdict:
-        return verdict_on(self["checks"], self["alerts"], self["legal_tests"])
+        return verdict_on(self["checks"], self["alerts"], self["legal_tests"], self["headroom"])

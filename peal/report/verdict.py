@@ -1,15 +1,14 @@
 """The one thing that a report says first: the worst that its checks and alerts found."""
 
-import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from peal.problems import counted, listed
-from peal.report.words import said
+from peal.report.words import KINDS, LABELS, said
 from peal.store.database import Row
+from peal.tables.market import CALL
 
 MOST_NAMED, MOST_EXPLAINED = 4, 2
-OVER_A_LIMIT = re.compile(r"(\S+) is above the threshold of (\S+)")  # the store has an alert's figures only as text
 PLURALS = ("cumulative_default", "arrears")
 
 
@@ -19,7 +18,7 @@ class Verdict(NamedTuple):
     more: str = ""  # lesser findings, and what was tested
 
 
-def verdict_on(checks: list[Row], alerts: list[Row], legal_tests: list[Row]) -> Verdict:
+def verdict_on(checks: list[Row], alerts: list[Row], legal_tests: list[Row], headroom: list[Row]) -> Verdict:
     """From the rows of the queries of those names. It says that a deal passes only if nothing at all was found."""
     failed = [row["name"] for row in checks if row["status"] == "fail"]
     breaches = [_finding(row) for row in alerts if row["severity"] == "fail" and row["name"] not in failed]
@@ -28,15 +27,18 @@ def verdict_on(checks: list[Row], alerts: list[Row], legal_tests: list[Row]) -> 
     legally_tested = any(row["name"] == "retention" for row in checks)
     unmet = [row["name"] for row in legal_tests if row["months_failed"] and row["name"] not in failed]
 
-    findings = [("fail", f"The deal does not comply: it fails on {_names(failed)}.")] * bool(failed)
+    findings = [("fail", f"The deal does not comply: it fails on {_names(failed)}.")] if failed else []
     findings += [("fail", breach) for breach in breaches]
-    findings += [("warn", _triggers(row)) for row in alerts if row["name"] == "triggers"]
+    if any(row["name"] == "triggers" for row in alerts):
+        findings.append(("warn", _triggers(headroom)))
     if unmet and legally_tested:
         findings.append(("warn", f"The deal fails legal tests that it does not require: {_names(unmet)}."))
     warnings = f"{counted(len(warned), 'warning')}: {_names(warned)}."
     if findings:
         (level, lead), *lesser = findings
-        more = [sentence for _, sentence in lesser] + [f"The deal also has {warnings}"] * bool(warned)
+        more = [sentence for _, sentence in lesser]
+        if warned:
+            more.append(f"The deal also has {warnings}")
         return Verdict(level, lead, " ".join(more))
     if warned:
         explained = map(_finding, list(warned.values())[:MOST_EXPLAINED])
@@ -53,12 +55,12 @@ def _names(names: Iterable[str]) -> str:
 def _finding(alert: Row) -> str:
     name = said("name", alert["name"])
     name = name[0].upper() + name[1:]
-    if figures := OVER_A_LIMIT.fullmatch(alert["detail"]):
-        verb = "are" if alert["name"] in PLURALS else "is"
-        return f"{name} {verb} {figures[1]}, above the limit of {figures[2]}."
-    return f"{name}: {said('detail', alert['detail'])}."
+    if alert.get("threshold") is None:
+        return f"{name}: {said('detail', alert['detail'])}."
+    verb, look = "are" if alert["name"] in PLURALS else "is", KINDS[LABELS[alert["name"]].kind][0]
+    return f"{name} {verb} {alert['value']:{look}}, above the limit of {alert['threshold']:{look}}."
 
 
-def _triggers(alert: Row) -> str:
-    names = alert["detail"].removeprefix("on: ")
-    return f"The triggers {names} are on." if ", " in names else f"The trigger {names} is on."
+def _triggers(headroom: list[Row]) -> str:
+    names = sorted({row["trigger"] for row in headroom if row["is_on"]} - {CALL})
+    return f"The trigger {names[0]} is on." if len(names) == 1 else f"The triggers {', '.join(names)} are on."

@@ -3,7 +3,7 @@
 import re
 from typing import Any, NamedTuple
 
-from peal.deal.keys.optimize import SHARES
+from peal.deal.keys.optimize import COST_OF_FUNDING, SHARES
 from peal.deal.model import SUPER_SENIOR
 
 # Each kind of figure: its format in Python, and in a spreadsheet.
@@ -92,7 +92,9 @@ LABELS = {
         is_on="On",
         left_out="Leaves out",
         structure="Structure",
-        cushion="Below the notes",
+        capital_basis="Capital is on",
+        matched="Matched as",
+        vertical="Vertical notes",
         feature="Figure",
         priced="Priced",
         differs_in="Differs in",
@@ -101,7 +103,12 @@ LABELS = {
     **_labels(
         "money",
         gross="Promised",
-        size="Size",
+        face="Size",
+        defaulted="Defaults",
+        recovered="Less recoveries",
+        costs="Recovery costs and fines",
+        interest_lost="Interest lost to defaults and prepayments",
+        total_net_loss="Total net loss",
         life_from_here="Lifetime net loss, expected now",
         life_at_closing="Expected at closing",
         expected_cash="Expected cash",
@@ -183,7 +190,13 @@ LABELS = {
         alpha="Quantile at which the tail begins",
         target="Above",
         coupon="Coupon",
-        enhancement="Credit enhancement",
+        credit_enhancement="Credit enhancement",
+        cumulative_net_loss="Expected cumulative net loss",
+        senior_size="Senior, of the pool",
+        debt_size="All debt, of the pool",
+        equity_size="Equity, of the pool",
+        cost_of_funding="Cost of funding",
+        equity_return="Equity's return",
         chance="Probability",
         outstanding="Outstanding",
         quote="Price",
@@ -193,7 +206,8 @@ LABELS = {
     ),
     **_labels(
         "fine",
-        loss_share="Expected loss, % of size",
+        loss_rate="Expected loss, % of size",
+        earlier_loss_share="Expected loss, undiscounted",
         bond_yield="Bond-equivalent yield",
         discount_margin="Discount margin",
         cva_so_far="CVA so far",
@@ -257,10 +271,13 @@ CODES = {
     "sec-sa": "SEC-SA",
     "sec-irba": "SEC-IRBA",
     "sec-erba": "SEC-ERBA",
-    "loss_share": "expected loss, % of size",
+    "loss_rate": "expected loss, % of size",
+    "loss_share": "undiscounted loss share",
+    "face": "size",
+    "cost_of_funding": "promised yield of the notes sold",
     "loss_probability": "probability of loss",
     "late_probability": "probability of late payment",
-    "gross": "size",
+    "gross": "promised cash",
     "gross_irr": "yield",
     "net_irr": "expected yield",
     "cdr": "CDR",
@@ -275,7 +292,9 @@ FEATURES = {
     "equity_size": "Equity",
     "equity_return": "Equity's return",
     "size": "size",
-    "loss": "expected loss",
+    "equity_years": "Equity's cash, mean years",
+    "loss_rate": "expected loss",
+    "loss": "undiscounted loss",
     "life": "WAL, years",
 }
 CODED = {"name", "method", "measure", "input"}  # columns that hold our own names, not the user's
@@ -291,13 +310,15 @@ def said(column: str, value: Any) -> Any:
         return value.replace(SUPER_SENIOR, "the super senior").replace("`", "").replace("CVA lines", "risk lines")
     if column == "feature":
         note, _, figure = value.rpartition(".")
-        return f"{said('name', note).capitalize()}: {FEATURES[figure]}" if note else FEATURES[figure]
+        return f"{note.replace('note_', 'Rank ')}: {FEATURES[figure]}" if note else FEATURES[figure]
     if column == "figure_name":
         return LABELS[value].title
-    if column == "points":
+    if column in ("points", "capital_basis"):
         return {"principal": "balances", "gross": "gross cash (the paper's)"}.get(value)
     if column == "seed" and value is not None:
         return str(value)  # a spreadsheet would round a long one
+    if column == "goal" and value.startswith(COST_OF_FUNDING):
+        return value.replace(COST_OF_FUNDING, "cost of funding")
     if column == "goal":
         note, measure, bound = next(re.finditer(r"(?s)(?:(.*)\.)?([a-z_]+)( at .*|$)", value)).groups()
         return f"{f'{note}: ' if note else ''}{said('measure', measure)}{bound}"
@@ -314,7 +335,7 @@ def kind_of(column: str, row: dict[str, Any], cents: bool) -> str:
         kind = LABELS[row["figure_name"]].kind
     elif column in BY_ROW:
         kind = "fine" if (row["measure"] or "").endswith(SHARES) else "number"
-    elif row.get("feature", "").endswith(".life") and kind == "fine":
+    elif row.get("feature", "").endswith((".life", "_years")) and kind == "fine":
         kind = "number"
     elif column in ("reading", "limit_set", "headroom") and max(abs(row["reading"]), abs(row["limit_set"])) < 10:
         kind = "small"

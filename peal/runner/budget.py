@@ -10,6 +10,7 @@ from peal.pool.model import Pool
 from peal.pool.scenarios import BLOCK, GROUP, WAVE_CELLS
 from peal.pool.schedules.contracts import BATCH_CELLS
 from peal.problems import InputError, Problem, counted
+from peal.structure.structures import payment_rows
 
 # In bytes. A cell is one month of one scenario; a row is one payment date of a component or a position.
 WORKING_MEMORY = 300e6
@@ -21,22 +22,16 @@ MOST_HELD = 1.5e9  # by a stored run, to spare reading its tables back
 CONTAINER_LIMITS = ("memory.max", "memory/memory.limit_in_bytes")
 
 
-def _rows(pool: Pool) -> float:
-    """Of one scenario, in `ndm` and `net_positions`. A waterfall's are fuller, and it has `note_payments` too."""
-    if terms := pool.deal.waterfall:
-        return (
-            2.0 * len(terms.months(pool.maturity)) * (len(terms.pay) + len(pool.deal.positions.all) + len(terms.notes))
-        )
-    periods = [each.period_of(holder) for each in pool.deal.components for holder in each.to]
-    return 1.5 * sum(1 + (pool.maturity / period if isinstance(period, int) else 0) for period in periods)
-
-
 def memory_needed(pool: Pool, held: bool = False) -> float:
     """The bytes of memory that a run adds. `held` is for tables that stay in memory, and are not stored."""
     count, months = pool.deal.scenarios.count, pool.maturity + 1
     poolings = len({portfolio.starts for portfolio in pool.deal.portfolios})
     wave = min(count * months * poolings, max(WAVE_CELLS, BLOCK * months * poolings))
-    tables = count * (months * MEMORY_A_HELD_CELL + _rows(pool) * MEMORY_A_HELD_ROW) if held else 0
+    tables = (
+        count * (months * MEMORY_A_HELD_CELL + payment_rows(pool.deal, pool.maturity) * MEMORY_A_HELD_ROW)
+        if held
+        else 0
+    )
     outcomes = count * len(pool.deal.positions.all) * MEMORY_AN_OUTCOME
     loans = pool.exposures.height
     exposures = loans * MEMORY_AN_EXPOSURE + min(loans * months, GROUP * BATCH_CELLS) * MEMORY_A_SCHEDULE_CELL
@@ -46,7 +41,7 @@ def memory_needed(pool: Pool, held: bool = False) -> float:
 def disk_needed(pool: Pool, scenarios_too: bool = True) -> float:
     """The bytes that a run stores; without its scenarios, if those are reused."""
     cells = (pool.maturity + 1) * DISK_A_CELL * scenarios_too
-    each = cells + _rows(pool) * DISK_A_ROW + len(pool.deal.positions.all) * DISK_AN_OUTCOME
+    each = cells + payment_rows(pool.deal, pool.maturity) * DISK_A_ROW + len(pool.deal.positions.all) * DISK_AN_OUTCOME
     return pool.deal.scenarios.count * each + pool.exposures.height * DISK_AN_EXPOSURE
 
 

@@ -4,7 +4,7 @@ The structure pays as it does in a run, under the same blocking checks. No table
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import chain
 from typing import NamedTuple
 
@@ -15,10 +15,11 @@ from peal.core.frames import Floats
 from peal.core.threads import on_threads
 from peal.deal.model import Deal
 from peal.features.expected import Expected
-from peal.features.notes.outcomes import Lifetimes, PaymentRows, lifetimes_of
+from peal.features.notes.outcomes import Lifetimes, joined, lifetimes_of
 from peal.runner.checks import conservation_check, schema_check, stop_if_blocked
 from peal.structure.conservation import Cash
 from peal.structure.interface import Funds, Payments, Structure
+from peal.structure.notes import NoteLedger, PaymentRows, joined_by_note
 from peal.structure.structures import dimension
 from peal.tables import TABLES
 from peal.tables.schemas import least_and_fault
@@ -28,9 +29,11 @@ class Paid(NamedTuple):
     lifetimes: Lifetimes
     expected: Expected
     pool_loss: Floats  # TNL over each scenario's life
+    measured: dict[str, Floats]  # by name and scenario
 
 
-Sums = tuple[Lifetimes, Floats, list[Floats]]
+Measure = Callable[[NoteLedger], dict[str, Floats]]
+Sums = tuple[Lifetimes, Floats, dict[str, Floats], list[Floats]]
 
 
 def dimensioned(deal: Deal, base: pl.DataFrame, base_flows: pl.DataFrame, tranches: pl.DataFrame) -> Structure:
@@ -40,23 +43,23 @@ def dimensioned(deal: Deal, base: pl.DataFrame, base_flows: pl.DataFrame, tranch
     return structure
 
 
-def pay_out(structure: Structure, shards: Iterable[Funds], pool_balance: float, discount: Floats | None = None) -> Paid:
-    """The sums of one pass of the waterfall. Fair values take any `discount` for each position row."""
-    rows, size = PaymentRows.of(structure.deal, structure.position_rows), structure.at_once
-    if discount is not None:
-        rows = rows._replace(discount=discount)
+def pay_out(
+    structure: Structure, shards: Iterable[Funds], pool_balance: float, measure: Measure = lambda ledger: {}
+) -> Paid:
+    """The sums of one pass of the waterfall, and whatever else is to be measured on its ledger."""
+    deal, size = structure.deal, structure.at_once
+    rows = PaymentRows.of(deal.positions.all, structure.position_rows)
 
     def summed(funds: Funds) -> list[Sums]:
         room, parts = structure.room_for(size), []
         for first in range(0, len(funds.available_funds), size):
-            own = funds.part(slice(first, first + size))
-            paid, tnl = structure.pay(own, room), own.total_net_loss
-            _check(structure, own, paid, pool_balance)
+            part = funds.part(slice(first, first + size))
+            paid = structure.pay(part, room)
+            _check(structure, part, paid, pool_balance)
+            ledger = NoteLedger(rows, paid.position_net, paid.loss, paid.residual, paid.lives)
             by_row = (paid.position_net, paid.residual.clip(0), paid.loss, paid.net, paid.arrears)
-            sums = [each.sum(axis=0) for each in by_row]
-            parts.append(
-                (lifetimes_of(rows, paid.position_net, paid.loss, paid.residual, paid.life), tnl.sum(axis=1), sums)
-            )
+            lifetimes, sums = lifetimes_of(ledger, deal.monthly_discount), [values.sum(axis=0) for values in by_row]
+            parts.append((lifetimes, part.total_net_loss.sum(axis=1), measure(ledger), sums))
         return parts
 
     parts: list[Sums] = []
@@ -64,7 +67,7 @@ def pay_out(structure: Structure, shards: Iterable[Funds], pool_balance: float, 
         half = size * math.ceil(len(shard.available_funds) / size / 2)
         halves = shard.part(slice(half)), shard.part(slice(half, None))
         parts += chain.from_iterable(on_threads(summed, halves))
-    lifetimes, losses, sums = zip(*parts, strict=True)
+    lifetimes, losses, measured, sums = zip(*parts, strict=True)
     pool_loss = np.concatenate(losses)
     net, residual, loss, of_components, arrears = (
         np.sum(each, axis=0) / len(pool_loss) for each in zip(*sums, strict=True)
@@ -73,7 +76,7 @@ def pay_out(structure: Structure, shards: Iterable[Funds], pool_balance: float, 
         structure.position_rows.with_columns(expected_net=net, expected_cash=net + residual, expected_loss=loss).lazy(),
         structure.component_rows.with_columns(expected_net=of_components, expected_arrears=arrears).lazy(),
     )
-    return Paid(Lifetimes.joining(list(lifetimes)), expected, pool_loss)
+    return Paid(joined(lifetimes), expected, pool_loss, joined_by_note(measured))
 
 
 def _check(structure: Structure, funds: Funds, paid: Payments, pool_balance: float) -> None:

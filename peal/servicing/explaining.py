@@ -4,8 +4,8 @@ import polars as pl
 
 from peal.deal.keys.ongoing import Ongoing
 from peal.problems import counted
+from peal.servicing.alerts import Alert, of_loans
 from peal.servicing.monthly_report import Report
-from peal.servicing.notes import Note, of_loans
 
 ROUNDING = 0.02  # a loan may be this far out, and not be flagged
 DAY_COUNT = 31 / 360 * 12  # the most that a month's interest can be, over a twelfth of a year's
@@ -118,7 +118,7 @@ def flags_of(month: pl.DataFrame, t: int) -> pl.DataFrame:
 
 def judge(
     month: pl.DataFrame, report: Report, ongoing: Ongoing, as_of: str, usual_cash: float
-) -> tuple[pl.Series, list[Note]]:
+) -> tuple[pl.Series, list[Alert]]:
     """The loans whose material differences were accepted, and a note of it. If they were not, the month has a problem.
 
     Differences are material together if they are above a share of this month's cash, and of a usual month's. One is
@@ -146,7 +146,7 @@ def judge(
     amount, accepted = round(float(loans["off"].abs().sum()), 2), ongoing.accept.get(as_of)
     cause = f"{amount:,.2f} of cash is unexplained, in {counted(loans.height, 'loan')}"
     if accepted and amount <= accepted.amount:
-        return loans["exposure_id"], [Note("unexplained_cash", "warn", f"{cause}; accepted: {accepted.reason}")]
+        return loans["exposure_id"], [Alert("unexplained_cash", "warn", f"{cause}; accepted: {accepted.reason}")]
     named = (
         "{exposure_id!r} paid {cash:,.2f} as its balance fell by {fall:z,.2f}, with interest of {interest:,.2f}".format(
             **row
@@ -161,7 +161,7 @@ def judge(
     return loans["exposure_id"].clear(), []
 
 
-def notes_of(month: pl.DataFrame) -> list[Note]:
+def alerts_of(month: pl.DataFrame) -> list[Alert]:
     """Warnings on what the report says of single loans, and on interest that seems to be missing from it."""
 
     def ids(where: pl.Expr) -> pl.Series:
@@ -185,5 +185,5 @@ def notes_of(month: pl.DataFrame) -> list[Note]:
             "a recovery cost is paid, with no arrears so far,",
         ),
         *of_loans("modifications", ids(c("modifies")), "the outlook takes a new rate, term or instalment"),
-        *[Note("interest", "warn", short)] * (due > 1 and got < due / 2),
+        *[Alert("interest", "warn", short)] * (due > 1 and got < due / 2),
     ]

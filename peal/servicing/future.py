@@ -37,14 +37,17 @@ def scenarios_of(
     simulator = Simulator(ahead, remaining(pool.exposures.hstack(hazards), states, now), now, shift, posterior)
     gross_assets, past = np.append(base["gross_assets"].to_numpy(), 0), PastPerformance(states, pool.maturity, now)
     actual = actual_flows(history.totals, gross_assets)
+    reported = reported_flows(history.totals)
     if simulator.splits:
-        actual |= {name: values for name, values in reported_flows(history.totals).items() if name in SPLIT}
+        actual |= {name: reported[name] for name in SPLIT}
     for wave in waves_of(simulator, only, cluster):
         flows, count = wave.flows, len(wave.scenarios)
         # The kernel's losses are against what is left of each schedule; the deal's are against the base.
         flows["losses"] += gross_assets - wave.scheduled
         for name, values in actual.items():
             flows[name][:, : now + 1] = values
+        flows["lifetime_defaulted"] += reported["defaulted"].sum()
+        flows["lifetime_recovered"] += reported["recovered"].sum()
         past.add_counts(flows)
         outcome_counts = past.outcome_counts * count
         outcome_counts[is_open] = np.maximum(outcome_counts[is_open], wave.outcome_counts)

@@ -6,7 +6,7 @@ import polars as pl
 
 from peal.pool.events.posterior import Evidence
 from peal.pool.model import Pool
-from peal.servicing.notes import SCHEMA
+from peal.servicing.alerts import SCHEMA
 from peal.servicing.states import opening_states, stocks
 
 RECEIPTS = ("collected", "prepaid", "recovered", "repurchased")
@@ -31,7 +31,7 @@ class PoolHistory(NamedTuple):
     states: pl.DataFrame  # a row for each exposure, in their order
     totals: pl.DataFrame  # a row for each month from 0; `months` is how many its report covers, or 0 with none
     flags: pl.DataFrame  # the rows of `reconciliation`
-    notes: pl.DataFrame  # alerts, by t
+    alerts: pl.DataFrame  # alerts, by t
     fees: pl.DataFrame  # those that the reports state, by t and component
     measures: pl.DataFrame  # a row for each month from 0, of what the caller measured; empty at closing
     evidence: Evidence | None = None  # on the common factor

@@ -12,7 +12,7 @@ from peal.deal.exposure_types import DEAL_EVENTS
 from peal.deal.model import Deal, TapeSource
 from peal.deal.values import MAX_MONTHS
 from peal.problems import Findings, counted, listed
-from peal.servicing.notes import Note
+from peal.servicing.alerts import Alert
 from peal.tapes.formats import layouts
 from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.derived import masked
@@ -53,7 +53,7 @@ class Report(NamedTuple):
     loans: pl.DataFrame
     deal_rows: dict[str, float]  # each event's amount, for those that it has
     fees: dict[str, float]  # by component
-    notes: list[Note]
+    alerts: list[Alert]
     fields: Fields
     filed: bool  # in a layout, like a public filing, which its user cannot correct
     implied_cash: bool  # whether it has balances and arrears alone
@@ -70,11 +70,11 @@ def read_report(path: Path, month: int, deal: Deal, findings: Findings) -> Repor
     leave_out_other_rows(fields, layout)
     if layout.title and not source.read.rates:  # a publisher's unit is the same as on its tape
         fields.reading = fields.reading.model_copy(update={"rates": deal.portfolios[0].read.rates})
-    of_the_deal, notes = fields.raw("event").is_not_null(), list[Note]()
+    of_the_deal, alerts = fields.raw("event").is_not_null(), list[Alert]()
     if source.where and len(of_the_deal):
-        notes += _select_rows(source, fields, of_the_deal)
+        alerts += _select_rows(source, fields, of_the_deal)
     deal_rows, fees = _deal_rows(fields, deal)
-    notes += _check_date(fields, month, deal)
+    alerts += _check_date(fields, month, deal)
     fields.in_use &= ~of_the_deal
     # Flattened filings repeat rows exactly; in a servicer's own report that may be cash counted twice.
     rows = report_rows(fields, pl.repeat(0, len(of_the_deal), eager=True), drop_repeats=bool(layout.title))
@@ -86,30 +86,30 @@ def read_report(path: Path, month: int, deal: Deal, findings: Findings) -> Repor
         rows["balance"] < -HALF_A_CENT, "balance", "is negative", "Report 0; cash paid beyond it stays as cash"
     )
     if layout not in layouts.shipped().values():  # whose every field has been weighed
-        notes += _unread_columns(fields, source, deal)
+        alerts += _unread_columns(fields, source, deal)
     say_mapping(fields)
-    notes += [
-        Note("implied_cash", "warn", "the report has no payments, so they are inferred from balances and arrears")
+    alerts += [
+        Alert("implied_cash", "warn", "the report has no payments, so they are inferred from balances and arrears")
     ] * implied
     return Report(
         rows.drop("month").with_columns(days=days_late(fields), masked=masked(fields, layout), in_use=fields.in_use),
         deal_rows,
         fees,
-        notes,
+        alerts,
         fields,
         bool(layout.title),
         implied,
     )
 
 
-def _select_rows(source: TapeSource, fields: Fields, of_the_deal: pl.Series) -> list[Note]:
+def _select_rows(source: TapeSource, fields: Fields, of_the_deal: pl.Series) -> list[Alert]:
     """A row of the whole deal goes by `where` as a loan's does, unless it says nothing there."""
     unmarked = of_the_deal
     for cells in cells_named(fields, source.where, "Correct `where`").values():
         unmarked = unmarked & cells.is_null()
     fields.leave_out(~(rows_where(source, fields, "") | unmarked), "row", "`where` does not select them")
     detail = f"{counted(int(unmarked.sum()), 'event row')} with no {listed(source.where)} taken as this deal's"
-    return [Note("unmarked_rows", "warn", detail)] * unmarked.any()
+    return [Alert("unmarked_rows", "warn", detail)] * unmarked.any()
 
 
 def _deal_rows(fields: Fields, deal: Deal) -> tuple[dict[str, float], dict[str, float]]:
@@ -137,7 +137,7 @@ def _deal_rows(fields: Fields, deal: Deal) -> tuple[dict[str, float], dict[str, 
     )
 
 
-def _check_date(fields: Fields, month: int, deal: Deal) -> list[Note]:
+def _check_date(fields: Fields, month: int, deal: Deal) -> list[Alert]:
     """A report that is dated in another month is most likely an old one, sent again."""
     if not fields.has("cutoff_date") or not len(
         dates := months_of(fields, "cutoff_date").filter(fields.in_use).drop_nulls()
@@ -149,7 +149,7 @@ def _check_date(fields: Fields, month: int, deal: Deal) -> list[Note]:
         f"it is the report of {month_text(month)}, and has {counted(len(other), 'row')} dated {month_text(other[0])}"
     )
     if accepted := deal.ongoing.accept.get(month_text(month)):
-        return [Note("report_date", "warn", f"{cause}; accepted: {accepted.reason}")]
+        return [Alert("report_date", "warn", f"{cause}; accepted: {accepted.reason}")]
     fix = f"Send the right file, or accept it with `ongoing: {{accept: {{{month_text(month)}: {{reason: WHY}}}}}}`"
     fields.column_problem("cutoff_date", cause, fix)
     return []
@@ -162,7 +162,7 @@ def _new_terms(fields: Fields, month: int) -> dict[str, pl.Series]:
     return {"new_rate": fields.rate("rate", (-0.5, 5)), "new_term": term, "new_instalment": fields.money("instalment")}
 
 
-def _unread_columns(fields: Fields, source: TapeSource, deal: Deal) -> list[Note]:
+def _unread_columns(fields: Fields, source: TapeSource, deal: Deal) -> list[Alert]:
     """One that has amounts under another name for cash that the report lacks stops it. Others like cash are named."""
     sheet, like_cash = fields.sheet, []
     known = {index for header in (*deal.ongoing.unread, *source.where) for index in sheet.find(header)}
@@ -187,4 +187,4 @@ def _unread_columns(fields: Fields, source: TapeSource, deal: Deal) -> list[Note
     detail = (
         f"not read, though like cash: {listed(like_cash)}. List it under `ongoing.unread` if `collected` has it all"
     )
-    return [Note("unread_columns", "warn", detail)] * bool(like_cash)
+    return [Alert("unread_columns", "warn", detail)] * bool(like_cash)

@@ -10,10 +10,10 @@ from peal.deal.exposure_types import ENDED, OPEN
 from peal.deal.model import Deal
 from peal.problems import counted, listed
 from peal.servicing import explaining
+from peal.servicing.alerts import Alert
 from peal.servicing.history import FLOWS, RECEIPTS
 from peal.servicing.modifications import with_new_terms, with_own_schedule
 from peal.servicing.monthly_report import OR_ZERO, Report
-from peal.servicing.notes import Note
 from peal.servicing.states import SMALL_SHARE, next_states
 from peal.tapes.meanings.servicer_files import CASH
 from peal.tapes.meanings.tape.status import DAYS_A_MONTH
@@ -27,7 +27,7 @@ class Reconciled(NamedTuple):
     states: pl.DataFrame
     totals: dict[str, Any]
     flags: pl.DataFrame
-    notes: list[Note]
+    alerts: list[Alert]
 
 
 def reconcile(states: pl.DataFrame, totals: pl.DataFrame, report: Report, plan: pl.DataFrame, deal: Deal) -> Reconciled:
@@ -53,13 +53,13 @@ def reconcile(states: pl.DataFrame, totals: pl.DataFrame, report: Report, plan: 
     fix = "Correct it, report the reversal as negative cash, or give the rise as an `adjustment`"
     report.fields.refuse(wrong, "exposure_id", "has a balance that rose, with no reversal to explain it", fix)
     report.fields.findings.stop_if_any()  # or a cell that could not be read would show again, as missing cash
-    accepted, notes = explaining.judge(month, report, deal.ongoing, as_of, usual_cash)
+    accepted, alerts = explaining.judge(month, report, deal.ongoing, as_of, usual_cash)
     flags = pl.concat([explaining.flags_of(month, t), strays])
     if len(accepted):
         reason = pl.lit(deal.ongoing.accept[as_of].reason)
         flags = flags.with_columns(accepted=pl.when(c("exposure_id").is_in(accepted.implode())).then(reason))
     after = next_states(month, t, deal.monthly_discount**-t, deal.default_after).select(states.columns)
-    return Reconciled(after, _totals(month, t), flags, [*notes, *explaining.notes_of(month)])
+    return Reconciled(after, _totals(month, t), flags, [*alerts, *explaining.alerts_of(month)])
 
 
 def _match(states: pl.DataFrame, report: Report, t: int) -> pl.DataFrame:

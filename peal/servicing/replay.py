@@ -26,7 +26,7 @@ from peal.servicing.reconciliation import reconcile
 from peal.servicing.report_files import ReportFile, file_digest, reading_terms
 from peal.tapes.meanings.servicer_files import say_once
 
-FRAMES = ("states", "totals", "flags", "notes", "fees", "measures")
+FRAMES = ("states", "totals", "flags", "alerts", "fees", "measures")
 Measure = Callable[[Pool, pl.DataFrame, int], pl.DataFrame]  # from the states at the end of month t, one row
 
 
@@ -93,7 +93,9 @@ def _with_report(
         history._replace(states=month.states),
         totals=month_totals(t, month.states, month.totals | of_the_deal),
         flags=month.flags,
-        notes=pl.DataFrame([(t, *note) for note in (*report.notes, *month.notes)], history.notes.schema, orient="row"),
+        alerts=pl.DataFrame(
+            [(t, *alert) for alert in (*report.alerts, *month.alerts)], history.alerts.schema, orient="row"
+        ),
         fees=pl.DataFrame(fees, history.fees.schema, orient="row"),
         measures=measure(pool, month.states, t),
     )

@@ -121,7 +121,7 @@ def check_reports(pool: Pool) -> tuple[list[str], str]:
     if not reports:
         return findings.remarks, "It has no servicer report yet."
     names = {each.t: each.path.name for each in reports}
-    notes = [f"{names[t]}: {detail}" for t, detail in history.notes.select("t", "detail").rows()]
+    notes = [f"{names[t]}: {detail}" for t, detail in history.alerts.select("t", "detail").rows()]
     small = f", with {counted(history.flags.height, 'row')} for `reconciliation`" * (history.flags.height > 0)
     bank = " A run checks the bank's balance." * (history.totals["bank_balance"].count() > 0)
     return [*findings.remarks, *notes], f"Its reports reconcile, up to {reports[-1].path.name}{small}.{bank}"

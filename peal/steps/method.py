@@ -1,23 +1,25 @@
 """Steps 1 to 9 of the method, in order. The runner runs these for the commands, Python and Dagster alike."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from peal.core.frames import Floats, Shards, collect, lifetime, means, rows_of, wide
+from peal.core.frames import Floats, Shards, collect, lifetime, means, rows_of, whole, wide
 from peal.core.threads import each_shard
-from peal.deal.model import Deal
+from peal.deal.model import STRUCTURE_KEYS, Deal
 from peal.features import contributions, performance
-from peal.features.appraisal import Appraisal, valuation_of
+from peal.features.appraisal import Appraisal
 from peal.features.expected import expected_of
-from peal.features.fair_value import CASH
-from peal.features.issue_prices import issue_prices
-from peal.features.notes.outcomes import Lifetimes, PaymentRows, lifetimes_of
+from peal.features.funding import Funding
+from peal.features.notes.losses import loss_rates
+from peal.features.notes.outcomes import Lifetimes, joined, lifetimes_of
+from peal.features.notes.valuation import Valuation
 from peal.features.regulation import legal
 from peal.features.regulation.cautions import capital_checks
 from peal.pool.arrays import NET_LOSS
-from peal.pool.blocks import base_flows, basic_blocks, pool_flows
+from peal.pool.blocks import base_flows, basic_blocks, lifetime_credit, pool_flows
 from peal.pool.model import Pool
 from peal.pool.scenarios import Wave
 from peal.pool.schedules.base import base_scenario
@@ -29,7 +31,7 @@ from peal.structure import funds
 from peal.structure.compliance import is_substantial, precision_check, price_check, with_those_that_do_not_apply
 from peal.structure.composite import composite_blocks
 from peal.structure.interface import Structure
-from peal.structure.market.record import lives_of
+from peal.structure.notes import NoteLedger, PaymentRows, joined_by_note
 from peal.structure.structures import dimension
 from peal.structure.tranches import LOSSES, loss_tranches, statistics_of_shards, substantial_margin
 from peal.structure.type_checks import type_checks
@@ -52,6 +54,7 @@ def schedule_base(pool: Pool, exposures: pl.DataFrame) -> Yields:
     "pool",
     "bib",
     "pool_flows",
+    "credit_losses",
     "left_out",
     "performance",
     "exposure_performance",
@@ -75,6 +78,7 @@ def simulate_scenarios(
     for wave in scenarios_of(pool, history, base, cluster=cluster):
         outcome_counts, by_event = outcome_counts + wave.outcome_counts, by_event + wave.by_event
         yield from each_shard(tables_of, wave.shards())
+        yield {"credit_losses": lifetime_credit(wave)}
         for shard in wave.shards():
             late_recoveries += shard.flows["event_recovery"][:, -1].sum()
             late_endowment += shard.flows["endowment"][:, -1].sum()
@@ -107,23 +111,28 @@ def cut_tranches(deal: Deal, base: pl.DataFrame, bib: Shards, cib: Shards) -> Yi
     yield {"tranches": tranches, "margin": substantial_margin(losses, tranches, deal.scenarios.stratified)}
 
 
-@step("features", "exposure_risk", "risk_sources")
+@step("features", "exposure_risk", "risk_sources", "pool_loss")
 def attribute_losses(
     pool: Pool,
     history: PoolHistory,
     exposures: pl.DataFrame,
     base: pl.DataFrame,
     bib: Shards,
+    credit_losses: Shards,
     exposure_performance: pl.DataFrame,
     cluster: str | None,
 ) -> Yields:
     """Step 9: each exposure's and each source's part of the loss."""
     flows = contributions.lifetime_flows(bib, base)
     tail = contributions.tail_scenarios(flows, pool.deal.tranching.alpha)
-    waves = scenarios_of(pool.under(waterfall=None, design=[]), history, base, tail, cluster)
+    waves = scenarios_of(replace(pool, deal=pool.deal.without_structure()), history, base, tail, cluster)
     in_the_tail = sum(wave.outcome_counts[:, NET_LOSS] for wave in waves) / len(tail)
-    each = exposures.with_columns(exposure_performance["expected_loss"], tail_loss=in_the_tail)
-    yield {"exposure_risk": each, "risk_sources": contributions.risk_sources(flows, tail, each, history.now > 0)}
+    by_exposure = exposures.with_columns(exposure_performance["expected_loss"], tail_loss=in_the_tail)
+    yield {
+        "exposure_risk": by_exposure,
+        "risk_sources": contributions.risk_sources(flows, tail, by_exposure, history.now > 0),
+        "pool_loss": contributions.pool_loss(flows, whole(credit_losses), pool.capital, pool.deal.scenarios.stratified),
+    }
 
 
 @step(
@@ -134,12 +143,12 @@ def attribute_losses(
     "tranche_shares",
     "note_terms",
     "pay_steps",
-    first_to_use=("positions", "design", "waterfall"),
+    first_to_use=STRUCTURE_KEYS,
     contract=True,
 )
-def dimension_structure(deal: Deal, base: pl.DataFrame, base_flows: pl.DataFrame, tranches: pl.DataFrame) -> Yields:
+def dimension_structure(pool: Pool, base: pl.DataFrame, base_flows: pl.DataFrame, tranches: pl.DataFrame) -> Yields:
     """Steps 5 to 7: what each component and position is promised."""
-    yield dimension(deal, base, base_flows, tranches).contract()
+    yield dimension(pool.deal, base, base_flows, tranches).contract(pool)
 
 
 @step(
@@ -153,7 +162,7 @@ def pay_waterfall(
     """Step 8: what each is paid, in every scenario."""
     flows = pool_flows if pool.deal.needs_pool_flows else [None] * len(bib)
     shards = zip(bib, cib, flows, strict=True)
-    yield from structure.tables(each_shard(lambda own: funds.funds_of(pool, history, *own), shards))
+    yield from structure.tables(each_shard(lambda shard: funds.funds_of(pool, history, *shard), shards))
 
 
 @step(
@@ -191,7 +200,11 @@ def measure_structure(
     }
 
 
-@step("features", "outcomes", "notes", "note_flows", first_to_use=("prices", "yields", "rating_scale"))
+@step(
+    "features",
+    *("outcomes", "notes", "note_measures", "note_flows", "holdings", "funding"),
+    first_to_use=("prices", "yields", "rating_scale"),
+)
 def value_notes(
     pool: Pool,
     reported: PoolHistory,
@@ -204,30 +217,39 @@ def value_notes(
     note_outcomes: Shards,
 ) -> Yields:
     """Step 9: each note's value, return and risk over its life."""
-    prices = closing.prices or issue_prices(structure, features, component_features, pool.capital)
-    valuation = valuation_of(structure, features, prices, reported.now)
-    rows = PaymentRows.of(pool.deal, rows_of(net_positions, ["t", "position"]))
+    deal, issue = (
+        pool.deal,
+        structure.issue(pool, closing.prices or structure.prices(pool, features, component_features)),
+    )
+    valuation, inbound = Valuation(deal, issue, features, reported.now), math.fsum(base["inbound"])
+    rows = PaymentRows.of(deal.positions.all, rows_of(net_positions, ["t", "position"]))
 
-    def valued(n: int) -> tuple[pl.DataFrame, Lifetimes, Floats]:
-        paid = collect(net_positions[n].select("scenario", "net", "loss", "residual", cash=CASH))
-        scenario, net, loss, residual, cash = (wide(column, len(rows.t)) for column in paid)
-        lives = np.zeros((len(net), 0))
-        if pool.deal.waterfall:
-            repaid = collect(note_outcomes[n].select("principal", "life"))
-            lives = lives_of(
-                pool.deal, *(column.to_numpy().reshape(len(net), len(pool.deal.coupon_notes)) for column in repaid)
-            )
-        own, (net_irr, sensitivity) = lifetimes_of(rows, net, loss, residual, lives), valuation.returns(rows, cash)
-        return valuation.outcomes(scenario[:, 0], rows, own, net_irr, math.fsum(base["inbound"])), own, sensitivity
+    def valued(n: int) -> tuple[pl.DataFrame, Lifetimes, dict[str, Floats], dict[str, Floats]]:
+        paid = collect(net_positions[n].select("scenario", "net", "loss", "residual"))
+        scenario, net, loss, residual = (wide(column, len(rows.t)) for column in paid)
+        ledger = NoteLedger(rows, net, loss, residual, structure.lives(note_outcomes, n))
+        lifetimes = lifetimes_of(ledger, deal.monthly_discount)
+        effects = {note: valuation.yield_effects({note: 1}, ledger) for note in issue.notes}
+        return (
+            valuation.outcomes(scenario[:, 0], ledger, lifetimes, inbound),
+            lifetimes,
+            loss_rates(issue, ledger),
+            effects,
+        )
 
-    lifetimes, sensitivities = [], []
-    for outcomes, own, sensitivity in each_shard(valued, range(len(net_positions))):
-        lifetimes.append(own)
-        sensitivities.append(sensitivity)
+    shards = []
+    for outcomes, *by_scenario in each_shard(valued, range(len(net_positions))):
+        shards.append(by_scenario)
         yield {"outcomes": outcomes}
+    lifetimes, losses, effects = zip(*shards, strict=True)
+    funding = Funding(valuation, pool.capital)
+    notes = valuation.notes(joined(lifetimes), joined_by_note(losses), joined_by_note(effects))
     yield {
-        "notes": valuation.notes(Lifetimes.joining(lifetimes), np.hstack(sensitivities)),
+        "notes": notes,
+        "note_measures": notes,
         "note_flows": valuation.flows(),
+        "holdings": funding.holdings(),
+        "funding": pl.DataFrame([funding.figures()]).fill_nan(None),
     }
 
 
@@ -246,7 +268,7 @@ def check_compliance(
     """Every check of the structure, with its verdict."""
     checks = [
         *structure.rules(component_features),
-        *structure.cautions(base, margin, component_features, deal_outcomes),
+        *structure.cautions(pool, base, margin, component_features, deal_outcomes),
         *type_checks(pool.deal, pool.event_log, pool.exposures),
         *price_check(pool.deal, notes, history.now),
         *precision_check(pool.deal, notes),

@@ -76,14 +76,14 @@ def instruct_payments(
     tables = account.tables()
     figures = actuals.row(-1, named=True) | tables["accounts"].row(-1, named=True)
     figures |= {"loss_percentile": loss_outlook["percentile"][history.now]}
-    notes = chain(
+    raised = chain(
         alerts.thresholds(deal, figures),
         alerts.of_the_month(deal, figures),
         alerts.of_the_reports(deal, account.history),
-        account.notes(),
+        account.alerts(),
     )
-    found = alerts.alerts(checks, closing.table("checks", checks), notes)
-    yield tables | {"alerts": found if history.now else found.clear()}
+    table = alerts.alert_table(checks, closing.table("checks", checks), raised)
+    yield tables | {"alerts": table if history.now else table.clear()}
 
 
 @step("ongoing", "deals", "assumptions", "provenance", first_to_use=("currency",))

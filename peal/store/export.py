@@ -22,7 +22,7 @@ def export(database: Database, file: Path, scenarios: bool) -> int:
         refuse_to_overwrite(file)
     run = database.connection.execute
     database.make_all()
-    views = run("SELECT view_name, comment FROM duckdb_views() WHERE NOT internal").fetchall()
+    views = run("SELECT view_name, comment FROM duckdb_views() WHERE NOT internal AND schema_name = 'main'").fetchall()
     large = BY_SCENARIO | {name for name, table in EVERY_TABLE.items() if table.by_scenario and not scenarios}
     copied = [(name, meaning) for name, meaning in views if name not in large]
     with drafted(file) as draft, ExitStack() as after:

@@ -39,5 +39,5 @@ def queries() -> dict[str, Query]:
 @cache
 def definitions() -> dict[str, str]:
     """The derived views and the macros, each in the file of its name."""
-    paths = (*sorted(SQL.glob("views/*.sql")), *sorted(SQL.glob("macros/*.sql")))
+    paths = (path for folder in ("views", "macros", "compat") for path in sorted(SQL.glob(f"{folder}/*.sql")))
     return {path.stem: path.read_text(encoding="utf-8") for path in paths}

@@ -1,6 +1,7 @@
 """What the rest of PEAL knows of a structure, whatever its waterfall. `structures.py` makes one."""
 
 from collections.abc import Iterable, Iterator
+from datetime import date
 from typing import NamedTuple, Protocol
 
 import polars as pl
@@ -8,11 +9,13 @@ import polars as pl
 from peal.core.checks import Check
 from peal.core.frames import Array, Floats, Rows, Shards, collect, wide
 from peal.deal.model import Deal
+from peal.finance.bond import Bond
 from peal.pool.model import Pool
+from peal.servicing.alerts import Alert
 from peal.servicing.history import PoolHistory
-from peal.servicing.notes import Note
 from peal.structure.conservation import Cash
-from peal.structure.statements import Statements
+from peal.structure.holdings import Holdings
+from peal.structure.notes import Issue
 
 
 class Funds(NamedTuple):
@@ -55,8 +58,8 @@ class Payments(NamedTuple):
     position_net: Floats
     loss: Floats
     residual: Floats
-    life: Floats  # scenario x position: the WAL in years, of a structure in which it differs by scenario
     ending: Floats  # as in `Cash`
+    lives: dict[str, Floats]  # as in `NoteLedger`
 
     def by_table(self) -> dict[str, dict[str, Floats]]:
         """The columns of `ndm` and `net_positions`."""
@@ -66,6 +69,9 @@ class Payments(NamedTuple):
         }
 
 
+SLIVER = 1e-4  # of a cent: a float this far below a whole cent is that cent
+
+
 class Entitlements(NamedTuple):
     """What the waterfall gives on the reports so far. Arrays are by month; ranks are components, then the residual."""
 
@@ -73,8 +79,18 @@ class Entitlements(NamedTuple):
     cents: Array  # month x position
     arrears: Floats  # month x position, in money
     by_rank: Floats  # month x rank x position: what each was paid, in money
-    notes: list[Note]  # alerts on this month
+    alerts: list[Alert]  # on this month
     tables: dict[str, pl.DataFrame]  # any of the structure's own
+
+
+class Projection(NamedTuple):
+    """One note along one given path. Its arrays are by month, in money."""
+
+    days: dict[int, date]  # of the issue and of each payment, by t
+    balance: Floats
+    principal: Floats
+    left_owed: float  # after the last date
+    bond: Bond  # as it is sold at issue
 
 
 class Structure(Protocol):
@@ -88,13 +104,32 @@ class Structure(Protocol):
     at_once: int  # the scenarios that are best paid in one call
     component_rows: pl.DataFrame  # t and component, for each payment date
     position_rows: pl.DataFrame
+    # What falls due in a month and is not paid, on average, in the columns of `features` and `component_features`.
+    position_shortfall: pl.Expr
+    component_shortfall: pl.Expr
 
-    @property
-    def plan(self) -> Statements | None:
-        """For notes with balances: what was paid so far, and what will be with no further event."""
-
-    def contract(self) -> dict[str, pl.DataFrame]:
+    def contract(self, pool: Pool) -> dict[str, pl.DataFrame]:
         """The tables that are fixed at closing, by name."""
+
+    def prices(self, pool: Pool, values: pl.DataFrame, components: pl.DataFrame) -> dict[str, float]:
+        """What each note costs at closing, given the tables `features` and `component_features`."""
+
+    def issue(self, pool: Pool, prices: dict[str, float]) -> Issue:
+        """The notes' terms and layers, at these prices."""
+
+    def holdings(
+        self, pool: Pool, is_non_performing: bool, history: PoolHistory, base: pl.DataFrame, components: pl.DataFrame
+    ) -> Holdings:
+        """Who holds what in each month, as a supervisor measures it."""
+
+    def position_thickness(self) -> pl.LazyFrame:
+        """`gross_positions`, with each position's `thickness`."""
+
+    def component_thickness(self) -> pl.LazyFrame:
+        """`gdm`, with each component's `thickness`, `attachment` and `detachment`."""
+
+    def lives(self, note_outcomes: Shards, shard: int) -> dict[str, Floats]:
+        """The `lives` of its payments, from one shard of that table."""
 
     def as_reported(self, pool: Pool, history: PoolHistory) -> "Structure":
         """The same, with what the servicer's reports state in place of what was planned."""
@@ -123,7 +158,9 @@ class Structure(Protocol):
     def rules(self, components: pl.DataFrame) -> list[Check]:
         """Its checks that can fail, given its `component_features`."""
 
-    def cautions(self, base: pl.DataFrame, margin: pl.DataFrame, components: pl.DataFrame, ends: Shards) -> list[Check]:
+    def cautions(
+        self, pool: Pool, base: pl.DataFrame, margin: pl.DataFrame, components: pl.DataFrame, ends: Shards
+    ) -> list[Check]:
         """Its checks that only warn or inform. `ends` is the table `deal_outcomes`."""
 
 

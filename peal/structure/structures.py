@@ -1,11 +1,13 @@
-"""The two ways to get a deal's structure. Only this module knows which waterfall a deal has."""
+"""The door to the two waterfalls. Above it, nothing knows which of them a deal has."""
 
 import polars as pl
 
 from peal.deal.model import Deal
-from peal.structure.design import PealDesign
-from peal.structure.interface import Structure
-from peal.structure.market.waterfall import MarketWaterfall
+from peal.problems import refusal
+from peal.structure.design.structure import PealDesign
+from peal.structure.interface import Funds, Projection, Structure
+from peal.structure.market.projection import project
+from peal.structure.market.structure import MarketWaterfall
 
 CONTRACT = ("gdm", "slices", "gross_positions", "base_flows")  # the tables that `restore` needs
 
@@ -22,3 +24,23 @@ def restore(deal: Deal, contract: dict[str, pl.DataFrame]) -> Structure:
     if deal.waterfall:
         return MarketWaterfall(deal, contract["base_flows"], promised=contract)
     return PealDesign(deal, contract["gdm"], contract["slices"], contract["gross_positions"])
+
+
+def refuse_fixed_schedules(deal: Deal) -> None:
+    """Raise InputError if the deal's notes are promised the same cash whatever the pool does."""
+    if deal.waterfall is None:
+        raise refusal(deal.name, "design", "its notes keep one schedule at any speed", "Use `peal stress`")
+
+
+def projections(deal: Deal, funds: Funds, to_call: bool = True) -> dict[str, Projection]:
+    """Each note that has a balance, on one scenario's funds."""
+    refuse_fixed_schedules(deal)
+    return project(deal, funds, to_call)
+
+
+def payment_rows(deal: Deal, maturity: int) -> float:
+    """About how many rows one scenario has in the tables of step 8, weighted by how full they are."""
+    if terms := deal.waterfall:
+        return 2.0 * len(terms.months(maturity)) * (len(terms.pay) + len(deal.positions.all) + len(terms.notes))
+    periods = [component.period_of(holder) for component in deal.components for holder in component.to]
+    return 1.5 * sum(1 + (maturity / period if isinstance(period, int) else 0) for period in periods)

@@ -12,6 +12,7 @@ from peal.deal.model import Deal, Tranching
 
 TIE = 1e-6  # losses this close to the quantile count as equal to it
 CELLS_AT_ONCE = 20_000_000
+TRANCHE_COLUMNS = {"CLT": "complementary_loss", "SLT": "second_loss", "FLT": "first_loss"}
 LOSSES = {"TNL": ("cib", "total_net_loss"), "TL": ("cib", "total_loss"), "L": ("bib", "losses")}
 
 

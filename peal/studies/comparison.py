@@ -8,24 +8,24 @@ import polars as pl
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import pdist, squareform
 
+from peal.compat.measures import loss_share
 from peal.core.digests import digest
 from peal.core.frames import Floats, Row, collect
 from peal.core.sampling import standard_error
+from peal.deal.goal import goal_of
 from peal.deal.keys.optimize import Vary
-from peal.deal.roles import equity, ranked_notes
-from peal.features.notes.irr import annual_irr
+from peal.deal.roles import VERTICAL, ranking
+from peal.deal.variables import Design, variables_of
+from peal.features.funding import Funding
 from peal.pool.model import Pool
 from peal.problems import listed, refusal
-from peal.runner.passes import pay_out
 from peal.steps.inputs import Inputs
 from peal.steps.terms import terms_of
 from peal.store.layout import Store
 from peal.store.writer import stored_tables
 from peal.studies.optimizer.candidate import Candidate
-from peal.studies.optimizer.goal import goal_of
 from peal.studies.optimizer.precision import with_count
 from peal.studies.optimizer.simulation import Simulation
-from peal.studies.optimizer.variables import Design, variables_of
 from peal.tables import STUDIES
 from peal.tables.schemas import table_of
 
@@ -41,9 +41,11 @@ ALIKE = {
     "cost_of_funding": 0.001,
     "capital": 0.005,
     "equity_return": 0.01,
-    "note_1.loss": 0.001,
+    "note_1.loss_rate": 0.001,
     "note_1.life": 0.25,
 }
+OF_THE_DEAL = ("senior_size", "debt_size", "cost_of_funding", "capital", "equity_size", "equity_return", "equity_years")
+FIXED = np.zeros(0)  # the effects on a figure that the contract fixes
 
 
 class Entrant(NamedTuple):
@@ -117,7 +119,7 @@ def compare(
             longest,
             deal.tranching.basis,
             deal.needs_pool_flows,
-            not deal.design,
+            deal.needs_base_flows,
         )
         if simulation is None or key != drawn_for:
             simulation, drawn_for = Simulation(pool, max(pool.maturity, longest), cluster), key
@@ -133,48 +135,34 @@ def _assumptions(pool: Pool) -> dict[str, Any]:
 
 
 def _figures(candidate: Candidate) -> Iterator[tuple[str, Figure]]:
-    """Sizes are prices paid. They and capital are over the pool's balance, and a loss is over its note's price."""
-    deal, prices, pool, fixed = candidate.deal, candidate.appraisal.prices, candidate.pool.capital, np.zeros(0)
-    owners = equity(deal)
-    debt = [note for note in ranked_notes(deal) if note not in owners]
-    cost, equity_return = _returns(candidate, debt, owners)
-    senior = next(iter(deal.waterfall.ranks), []) if deal.waterfall else debt[:1]
-    yield "senior_size", Figure(sum(prices[note] for note in senior) / pool, fixed, listed(senior) or None)
-    yield "debt_size", Figure(sum(prices[note] for note in debt) / pool, fixed)
-    yield "cost_of_funding", cost
-    yield "capital", Figure(candidate.measure("capital") / pool, fixed)
-    yield "equity_size", Figure(sum(prices[note] for note in owners) / pool, fixed, listed(owners) or None)
-    yield "equity_return", equity_return._replace(position=listed(owners) or None)
-    for n, note in enumerate(debt, start=1):
-        place, lives, life = deal.positions.all.index(note), candidate.lifetimes.life, candidate.note(note)["life"]
-        losses = candidate.lifetimes.loss[place] / (prices[note] or np.nan)
-        yield f"note_{n}.size", Figure(prices[note] / pool, fixed, note)
-        yield f"note_{n}.loss", Figure(float(losses.mean()), losses, note)
-        yield f"note_{n}.life", Figure(life, np.nan_to_num(lives[place], nan=life) if len(lives) else fixed, note)
-
-
-def _returns(candidate: Candidate, *groups: list[str]) -> list[Figure]:
-    """The IRR of each group's mean cash. By the delta method, a scenario's effect is its value over the slope."""
-    valuation, rows, positions = (
-        candidate.appraisal.valuation,
-        candidate.structure.position_rows,
-        candidate.deal.positions.all,
+    """The deal's figures, and then those of each rank of its debt. Sizes and capital are over the pool's balance."""
+    funding, valuation = candidate.funding, candidate.appraisal.valuation
+    groups = {"cost_of_funding": funding.debt, "equity_return": funding.equity}
+    effects = candidate.measured(
+        lambda ledger: {name: valuation.yield_effects(notes, ledger) for name, notes in groups.items()}
     )
-    years, discount, found = valuation.times / 12, np.zeros(rows.height), []
-    for notes in groups:
-        cash = sum((valuation.cash[note] for note in notes), np.zeros(len(years)))
-        price = sum(valuation.prices[note] for note in notes)
-        rate = float(annual_irr(cash[None], valuation.times, price)[0]) if price else np.nan
-        factors = (1 + rate) ** -years if rate > -1 else 0 * years
-        discount += factors[rows["t"].to_numpy()] * rows["position"].is_in(notes).to_numpy()
-        found.append((rate, (cash * factors * years).sum() / (1 + rate) if rate > -1 else np.nan))
-    values = pay_out(
-        candidate.structure, [candidate.simulation.blocks(candidate.pool).funds], candidate.pool.capital, discount
-    ).lifetimes.fair_value
-    return [
-        Figure(rate, values[[positions.index(note) for note in notes]].sum(axis=0) / slope)
-        for notes, (rate, slope) in zip(groups, found, strict=True)
-    ]
+    values = funding.figures() | {"capital": candidate.measure("capital") / candidate.pool.capital}
+    senior, equity = listed(funding.debt_ranks.get(1, [])) or None, listed(funding.equity) or None
+    positions = {"senior_size": senior, "equity_size": equity, "equity_return": equity, "equity_years": equity}
+    for name in OF_THE_DEAL:
+        yield name, Figure(values[name], effects.get(name, FIXED), positions.get(name))
+    for rank, notes in funding.debt_ranks.items():
+        yield from ((f"note_{rank}.{name}", figure) for name, figure in _of_a_rank(candidate, funding, rank, notes))
+
+
+def _of_a_rank(candidate: Candidate, funding: Funding, rank: int, notes: list[str]) -> Iterator[tuple[str, Figure]]:
+    """Notes that are level count as one, weighted by their size."""
+    faces, names = np.array([funding.notes[note].face for note in notes]), listed(notes, len(notes))
+    weights = faces / (faces.sum() or np.nan)
+    lifetimes, price = [candidate.lifetimes[note] for note in notes], sum(funding.notes[note].price for note in notes)
+    loss_rates = weights @ [candidate.loss_rates[note] for note in notes]
+    lost = np.sum([lifetime.loss for lifetime in lifetimes], axis=0)
+    lives = [candidate.note(note)["life"] if face else 0.0 for note, face in zip(notes, faces, strict=True)]
+    by_scenario = [np.nan_to_num(lifetime.life, nan=life) for lifetime, life in zip(lifetimes, lives, strict=True)]
+    yield "size", Figure(funding.rank_size(rank), FIXED, names)
+    yield "loss_rate", Figure(float(loss_rates.mean()), loss_rates, names)
+    yield "loss", Figure(loss_share(lost.mean(), price) if price else np.nan, lost / (price or np.nan), names)
+    yield "life", Figure(float(weights @ lives), weights @ by_scenario, names)
 
 
 def _side_by_side(entrants: list[Entrant], figures: list[dict[str, Figure]]) -> Iterator[Row]:
@@ -207,17 +195,16 @@ def _compared(entrants: list[Entrant], figures: list[dict[str, Figure]]) -> Iter
     for n, (name, pool, design, vary) in enumerate(entrants):
         deal, own = design.deal, _assumptions(pool)
         differs = [words for key, words in ASSUMPTIONS.items() if own[key] != first[key]]
-        priced = deal.waterfall or deal.yields or vary.gross_irr or vary.net_irr
+        by_targets = "at its yields" if vary.gross_irr or vary.net_irr else "by shares" if vary.prices else None
+        vertical = [note for note, role in ranking(deal).roles.items() if role.kind == VERTICAL]
         yield {
             "structure": name,
             "number": n + 1,
-            "kind": "waterfall" if deal.waterfall else "design",
+            "kind": deal.kind,
             "scenarios": pool.deal.scenarios.count,
-            "priced": ("at par" if deal.waterfall else "at its yields")
-            if priced
-            else "by shares"
-            if deal.prices or vary.prices
-            else "at fair value",
+            "priced": by_targets or deal.pricing,
+            "capital_basis": deal.capital_basis if deal.capital else None,
+            "vertical": listed(vertical, 25) or None,
             "differs_in": listed(differs, 25) or None,
             "like_group": groups[n],
             "typical": n in typical,

@@ -13,20 +13,17 @@ import polars as pl
 from peal.core.frames import HALF_A_CENT, Row
 from peal.deal.keys.events import SPEEDS, DealEvents, PortfolioEvents, Prepayment, Stop
 from peal.deal.keys.studies import MarketTables
-from peal.deal.model import Deal, Scenarios
+from peal.deal.model import Scenarios
 from peal.deal.validation import validate
 from peal.deal.yaml_file import Document
-from peal.features.notes.pricing import nominal
-from peal.features.notes.quotes import coupon_bond
+from peal.finance.pricing import nominal
 from peal.pool.model import Pool
 from peal.pool.schedules.base import base_scenario
-from peal.problems import Findings, listed, refusal
+from peal.problems import Findings, listed
 from peal.servicing.history import opening_history
 from peal.structure.funds import simulated_funds
-from peal.structure.interface import Funds
-from peal.structure.market.dates import payment_dates
-from peal.structure.market.stating import planned
-from peal.structure.statements import Statements
+from peal.structure.interface import Funds, Projection
+from peal.structure.structures import projections, refuse_fixed_schedules
 from peal.studies.stress.assumptions import stressed
 from peal.studies.stress.plan import fault_of
 from peal.tables import STUDIES
@@ -36,15 +33,9 @@ MULTIPLES, USUAL_CPR = (0, 0.5, 1, 1.5, 2), [0, 0.05, 0.1, 0.2, 0.3]
 STEP, MOST_STEPS = 0.01, 10_000  # of the default multiple
 
 
-def refuse_a_design(deal: Deal) -> None:
-    """Raise InputError unless the deal has a `waterfall`."""
-    if deal.waterfall is None:
-        raise refusal(deal.name, "design", "its notes keep one schedule at any speed", "Use `peal stress`")
-
-
 def with_speeds(pool: Pool, keys: Mapping[str, Any], source: Path) -> Pool:
     """The pool with these keys, which came from `source`, in its `tables` block. New speeds replace all the old."""
-    refuse_a_design(pool.deal)
+    refuse_fixed_schedules(pool.deal)
     block, findings = pool.deal.tables or MarketTables(), Findings()
     kept = block.model_dump(include={"prices"} if keys.keys() - {"prices"} else None)
     asked = validate(MarketTables, Document(source.absolute(), kept | dict(keys)), {}, findings).model
@@ -54,18 +45,15 @@ def with_speeds(pool: Pool, keys: Mapping[str, Any], source: Path) -> Pool:
 
 class Prospectus:
     def __init__(self, pool: Pool) -> None:
-        refuse_a_design(pool.deal)
-        assert pool.deal.waterfall is not None
-        self.terms, self.asked = pool.deal.waterfall, pool.deal.tables or MarketTables()
+        refuse_fixed_schedules(pool.deal)
+        self.asked = pool.deal.tables or MarketTables()
         self.pool, self.left_out = _averaged(pool)
         self.base, self.history = base_scenario(pool), opening_history(pool)
-        self.dates = payment_dates(self.terms, pool.maturity)
         self.under_defaults = cache(self._under_defaults)
 
-    def paid(self, pool: Pool, to: str = "call") -> tuple[Funds, Statements]:
+    def paid(self, pool: Pool, to: str = "call") -> tuple[Funds, dict[str, Projection]]:
         [funds] = simulated_funds(pool, self.history, self.base)
-        terms = self.terms if to == "call" else self.terms.model_copy(update={"call": None})
-        return funds, planned(pool.under(waterfall=terms).deal, self.dates, funds, None)
+        return funds, projections(pool.deal, funds, to_call=to == "call")
 
     def by_speed(self) -> Iterator[tuple[str, Row]]:
         """Each row of the three tables by speed, with its table's name. No loan defaults."""
@@ -73,41 +61,36 @@ class Prospectus:
         for (number, (speed, pool)), to in product(
             enumerate(_speeds(calm, self.asked).items(), 1), ("maturity", "call")
         ):
-            funds, paid = self.paid(pool, to)
-            for n, note in enumerate(self.terms.notes):
-                key = {"speed": speed, "number": number, "ends": to, "note": note, "priority": n + 1}
-                balance, principal = paid.balance[n], paid.principal[n]
-                for date in self.dates if balance[0] else ():
-                    yield (
-                        "decrements",
-                        key | {"t": date.t, "date": date.moved, "outstanding": balance[date.t] / balance[0]},
-                    )
-                cash = paid.paid[:, pool.deal.positions.all.index(note)].sum(axis=0) / (
-                    1 - sum(self.terms.vertical.values())
-                )
-                flows = {"cash": cash, "interest": cash - principal, "principal": principal, "repaid": principal}
-                flows |= {"balance": balance, "unpaid": paid.unpaid[n], "index": (funds.split or {})["index"][0]}
-                bond = coupon_bond(self.terms, note, self.dates, flows, self.terms.issued, 1)
-                window: list[Any] = [date.moved for date in self.dates if principal[date.t] > HALF_A_CENT]
-                window = window or [None]
-                yield "lives", key | {"life": bond.life, "first_principal": window[0], "last_principal": window[-1]}
-                for price in dict.fromkeys(self.asked.prices) if balance[0] else ():
-                    annual, margin = bond.annual_yield(price * balance[0]), bond.discount_margin(price * balance[0])
-                    found = {"bond_yield": annual and nominal(annual, 2), "discount_margin": margin}
-                    yield "price_yields", key | found | {"price": price}
+            for priority, (note, projection) in enumerate(self.paid(pool, to)[1].items(), start=1):
+                key = {"speed": speed, "number": number, "ends": to, "note": note, "priority": priority}
+                yield from ((table, key | row) for table, row in self._rows_of(projection))
 
-    def _under_defaults(self, steps: int) -> tuple[Funds, Statements]:
+    def _rows_of(self, note: Projection) -> Iterator[tuple[str, Row]]:
+        days = [day for t, day in note.days.items() if note.principal[t] > HALF_A_CENT]
+        window = {"first_principal": min(days, default=None), "last_principal": max(days, default=None)}
+        yield "lives", window | {"life": note.bond.life}
+        if not (at_issue := note.balance[0]):
+            return
+        for t, day in note.days.items():
+            yield "decrements", {"t": t, "date": day, "outstanding": note.balance[t] / at_issue}
+        for price in dict.fromkeys(self.asked.prices):
+            annual, margin = note.bond.annual_yield(price * at_issue), note.bond.discount_margin(price * at_issue)
+            yield (
+                "price_yields",
+                {"price": price, "bond_yield": annual and nominal(annual, 2), "discount_margin": margin},
+            )
+
+    def _under_defaults(self, steps: int) -> tuple[Funds, dict[str, Projection]]:
         return self.paid(stressed(self.pool, {"defaults": f"x{steps * STEP:.2f}"}))
 
-    def first_loss(self, n: int) -> Row:
+    def first_loss(self, note: str) -> Row:
         """The least multiple at which the note is left owed something, by doubling and then bisection."""
 
         def impossible(steps: int) -> bool:  # such as more defaults than there are loans
             return bool(fault_of(self.pool, {"defaults": f"x{steps * STEP:.2f}"}))
 
         def loses(steps: int) -> bool:
-            paid = self.under_defaults(steps)[1]
-            return bool((paid.balance + paid.unpaid)[n, paid.last] > HALF_A_CENT)
+            return self.under_defaults(steps)[1][note].left_owed > HALF_A_CENT
 
         most = bisect_left(range(MOST_STEPS + 1), True, key=impossible) - 1 if impossible(MOST_STEPS) else MOST_STEPS
         low, high = 0, 0
@@ -131,9 +114,11 @@ def market_tables(pool: Pool, progress: Callable[[float], None] = lambda done: N
     prospectus, rows = Prospectus(pool), {name: list[Row]() for name in STUDIES["tables"]}
     for table, row in prospectus.by_speed():
         rows[table].append(row)
-    for n, note in enumerate(() if fault_of(prospectus.pool, {"defaults": "x1"}) else prospectus.terms.notes):
-        progress((n + 1) / (len(prospectus.terms.notes) + 1))
-        rows["first_losses"].append(prospectus.first_loss(n) | {"note": note, "priority": n + 1})
+    has_defaults = not fault_of(prospectus.pool, {"defaults": "x1"})
+    notes = list(dict.fromkeys(row["note"] for row in rows["lives"])) if has_defaults else []
+    for priority, note in enumerate(notes, start=1):
+        progress(priority / (len(notes) + 1))
+        rows["first_losses"].append(prospectus.first_loss(note) | {"note": note, "priority": priority})
     return {name: table_of(rows[name], table) for name, table in STUDIES["tables"].items()}
 
 

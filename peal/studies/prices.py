@@ -10,11 +10,12 @@ import numpy as np
 from peal.core.frames import Floats
 from peal.deal.keys.reading import Reading
 from peal.deal.values import BadValue, parse_rate
-from peal.features.notes.pricing import effective, nominal, price_at, spread_at, zero_rates
-from peal.features.notes.quotes import Bond
+from peal.finance.bond import Bond
+from peal.finance.pricing import effective, nominal, price_at, spread_at, zero_rates
+from peal.finance.timing import durations
 from peal.problems import Findings, refusal
 from peal.store.database import Database
-from peal.studies.bonds import settled
+from peal.structure.settlement import settlement
 from peal.tapes.meanings.curves import CurveFile, read_curve
 
 COMPOUNDING = {
@@ -52,7 +53,7 @@ def price_note(database: Database, note: str, quote: Quote, day: date | None, de
         raise refusal("peal price", "", "needs one thing to start from", fix)
     if quote.clean and quote.price is None:
         raise refusal("--clean", "", "says how --price is quoted", "Give --price too; both prices are always shown")
-    [partition], (when, bonds) = database.complete, settled(database, note, day, delay)
+    [partition], (when, bonds) = database.complete, settlement(database, note, day, delay)
     curve = None
     if quote.curve:
         file = CurveFile(file=quote.curve, read=Reading(rates=quote.curve_rates))
@@ -77,8 +78,8 @@ def _figures(bond: Bond, quote: Quote, curve: dict[int, float] | None) -> dict[s
     if bond.index is not None:
         figures["discount_margin"] = bond.discount_margin(worth)
     figures["life"] = bond.life
-    durations = (None, None, None) if annual is None else bond.durations(annual, times)
-    figures |= zip(("macaulay_duration", "modified_duration", "convexity"), durations, strict=True)
+    sensitivities = (None, None, None) if annual is None else durations(bond.years, bond.cash, annual, times)
+    figures |= zip(("macaulay_duration", "modified_duration", "convexity"), sensitivities, strict=True)
     if bond.index is not None:
         figures["rate_duration"] = bond.rate_duration
     return figures

@@ -4,7 +4,7 @@ import polars as pl
 from scipy.optimize import brentq
 
 from peal.core.frames import total
-from peal.features.notes.pricing import price_at
+from peal.finance.pricing import price_at
 from peal.pool.model import Pool
 from peal.runner.run import Run
 from peal.steps.inputs import Inputs

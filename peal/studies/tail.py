@@ -5,6 +5,7 @@ first pass spends alike on each band, and finds where the notes lose; q is then 
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,7 @@ from peal.core.frames import HALF_A_CENT, Array, Floats
 from peal.core.sampling import standard_error
 from peal.deal.model import Deal
 from peal.deal.roles import creditors
+from peal.features.notes.losses import loss_rates
 from peal.pool.events.economy import common_draws
 from peal.pool.schedules.base import base_scenario
 from peal.problems import refusal
@@ -41,29 +43,36 @@ def tail_tables(inputs: Inputs, run: dict[str, pl.DataFrame], cluster: str | Non
     """The table of `peal tail`, on as many scenarios as the run has, through the run's structure."""
     refuse_undrawn(deal := inputs.deal)
     structure, base, notes = inputs.structure(run), base_scenario(inputs.pool), creditors(deal)
+    issue = structure.issue(inputs.pool, dict(run["notes"].select("position", "price").rows()))
 
-    def losses(count: int, seed: int, drawn: Floats) -> tuple[Floats, Array]:
-        """Note x scenario, and each scenario's band."""
+    def losses(count: int, seed: int, drawn: Floats) -> tuple[Floats, dict[str, Floats], Array]:
+        """The losses, as note x scenario; each note's loss rates; and each scenario's band."""
         cumulative = np.append(0, drawn.cumsum())
         pool = inputs.pool.drawing(count=count, seed=seed % 2**63, sampling="stratified")
         funds = simulated_funds(replace(pool, tilt=(cumulative, EDGES)), inputs.history, base, cluster)
-        lost = pay_out(structure, funds, pool.capital).lifetimes.loss[
-            [deal.positions.all.index(note) for note in notes]
-        ]
-        return lost, cumulative[1:-1].searchsorted(common_draws(pool.deal, np.arange(1, count + 1)), "right")
+        paid = pay_out(structure, funds, pool.capital, partial(loss_rates, issue))
+        band = cumulative[1:-1].searchsorted(common_draws(pool.deal, np.arange(1, count + 1)), "right")
+        return np.array([paid.lifetimes[note].loss for note in notes]), paid.measured, band
 
     count = max(deal.scenarios.count, FEWEST)
     # On other draws, since a choice made on the same ones would bias the estimate.
-    drawn = _chances_to_draw(*losses(first := round(FIRST_PASS * count), deal.scenarios.seed + 1, EVEN))
-    lost, band = losses(count - first, deal.scenarios.seed, drawn)
+    lost, _, band = losses(first := round(FIRST_PASS * count), deal.scenarios.seed + 1, EVEN)
+    drawn = _chances_to_draw(lost, band)
+    lost, rates, band = losses(count - first, deal.scenarios.seed, drawn)
     weights, rows = (CHANCES / drawn)[band], []
-    for note, own in zip(notes, lost, strict=True):
-        loses = own > HALF_A_CENT
+    for note, loss in zip(notes, lost, strict=True):
+        loses = loss > HALF_A_CENT
         chance = np.average(loses, weights=weights)  # over the weights' sum, so that it is never above 1
-        errors = (standard_error(each * weights, stratified=True) for each in (own, loses - chance))
         rows.append(
-            {"position": note, "scenarios": count, "expected_loss": (own * weights).mean(), "loss_probability": chance}
-            | dict(zip(("expected_loss_se", "loss_probability_se"), errors, strict=True))
+            {
+                "position": note,
+                "scenarios": count,
+                "expected_loss": (loss * weights).mean(),
+                "expected_loss_se": standard_error(loss * weights, stratified=True),
+                "loss_probability": chance,
+                "loss_probability_se": standard_error((loses - chance) * weights, stratified=True),
+                "loss_rate": np.average(rates[note], weights=weights),
+            }
         )
     return {"tail_losses": table_of(rows, STUDIES["tail"]["tail_losses"])}
 

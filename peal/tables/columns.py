@@ -54,6 +54,7 @@ CONTRIBUTIONS = (
     Column("expected_loss", "The mean over all scenarios", signed=True),
     Column("tail_loss", "The mean over the worst 1 - alpha of them, by the pool's lifetime TNL", signed=True),
 )
+LOSS_RATE = Ratio("loss_rate", "Mean PV of what is not paid, over that of what is due; null if not owed", optional=True)
 RISKS = (
     Ratio("loss_probability", "The share of scenarios in which a claim is never paid"),
     Ratio("late_probability", "The share in which a payment is short on its date, whether or not it is caught up"),

@@ -2,6 +2,7 @@
 
 from peal.tables.columns import COMPONENT, FLAG, INTEGER, PRIORITY, SCENARIO, TEXT, Column, Ratio, T, Table
 
+CALL = "(call)"  # its name among the triggers
 NOTE = Column("note", "The note, whole: before any vertical retention", TEXT)
 
 # fmt: off
@@ -28,19 +29,19 @@ MARKET = (
         Column("priority", "Its place under `notes`, from 1", INTEGER),
         Column("balance", "At issue"),
         Ratio("coupon", "Annual, in the first period of the base scenario"),
-        Ratio("enhancement", "Pool and cash beyond its rank, over the pool", optional=True, signed=True),
+        Ratio("enhancement", "Its credit enhancement, as in note_measures", optional=True, signed=True),
         Column("base_loss", "What it loses with no event"),
     )),
     Table("note_payments", "Step 8: each note on each payment date, until the last", (SCENARIO, T, NOTE), (
         Column("date", "The day of payment", "DATE"),
-        Column("interest", "Paid on this date"),
-        Column("principal", "Likewise"),
-        Column("balance", "When the date ends"),
-        Column("unpaid_interest", "Likewise"),
+        Column("interest", "Interest paid on this date"),
+        Column("principal", "Principal paid on this date"),
+        Column("balance", "Principal outstanding when the date ends"),
+        Column("unpaid_interest", "Interest that is due and unpaid when the date ends"),
     )),
     Table("note_outcomes", "Each note's whole life, in each scenario", (SCENARIO, NOTE), (
-        Column("interest", "All that it is paid"),
-        Column("principal", "Likewise"),
+        Column("interest", "All the interest that it is paid"),
+        Column("principal", "All the principal that it is paid"),
         Column("loss", "The balance and interest that it is owed after the last date"),
         Ratio("life", "WAL, in 30/360 years from issue; null if no principal is paid", optional=True),
     )),

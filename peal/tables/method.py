@@ -8,6 +8,7 @@ from peal.tables.columns import (
     FLAG,
     GH,
     INTEGER,
+    LOSS_RATE,
     POSITION,
     PRIORITY,
     RISKS,
@@ -24,6 +25,9 @@ from peal.tables.columns import (
 )
 
 ABSORBS = Column("tranche", "The tranche absorbed: CLT, SLT or FLT; null for a waterfall's step", TEXT, optional=True)
+ENHANCEMENT = Ratio(
+    "credit_enhancement", "Pool and cash beyond this debt and that above, over the pool", optional=True, signed=True
+)
 POINTS = Column("points", "principal, the supervisor's measure; or gross, the paper's", TEXT, optional=True)
 
 # fmt: off
@@ -92,6 +96,10 @@ DECLARED = (
         Column("excess_recovery", "ER: recoveries owed back to borrowers"),
         Column("endowment", "z(s): the endowment received", signed=True),
     )),
+    Table("credit_losses", "Step 3: each scenario's defaults and recoveries, up to maturity", (SCENARIO,), (
+        Column("defaulted", "Capital that stops, or that a sale is short of; less what is taken back", signed=True),
+        Column("recovered", "Recoveries, before their costs", signed=True),
+    )),
     Table("left_out", "Step 3: flows after maturity, which reach no position", (), (
         Column("scheduled", "OB(TP): scheduled instalments"),
         Column("event_recovery", "Mean recoveries of earlier defaults, and flows that events move past maturity"),
@@ -129,6 +137,15 @@ DECLARED = (
         Column("split", "By cluster, or by flow: spot and non-spot", TEXT),
         Column("source", "The cluster or flow", TEXT),
     ), CONTRIBUTIONS),
+    Table("pool_loss", "Step 9: from the pool's mean credit loss to its mean lifetime TNL", (), (
+        Column("defaulted", "The mean of credit_losses.defaulted", signed=True),
+        Column("recovered", "The mean of credit_losses.recovered", signed=True),
+        Ratio("cumulative_net_loss", "CNL: defaulted less recovered, over the pool's balance", signed=True),
+        standard_error("cumulative_net_loss", Ratio),
+        Column("costs", "Recovery costs, refunds, fines and missed endowment", signed=True),
+        Column("interest_lost", "The rest: scheduled interest lost, less what events bring forward", signed=True),
+        Column("total_net_loss", "TNL = defaulted - recovered + costs + interest_lost", signed=True),
+    )),
     Table("gdm", "Steps 6-8: the gross dimensioning matrix", (T, COMPONENT), (
         GH, PRIORITY,
         ABSORBS,
@@ -195,7 +212,7 @@ DECLARED = (
     )),
     Table("risk_weights", "Step 9: how each note's component, and a reserve, is weighed", (T, COMPONENT), (
         Ratio("attachment", "A, measured as `points` says"),
-        Ratio("detachment", "D, likewise"),
+        Ratio("detachment", "D, measured as `points` says"),
         Ratio("risk_weight", "RW: 12.5 is 1250%; null if the deal has no capital block", optional=True),
         Column("exposure", "What the notes hold of it after t, which RW multiplies"),
         Column("senior", "Whether no note ranks above it", FLAG),
@@ -226,7 +243,7 @@ DECLARED = (
     )),
     Table("notes", "Step 9: each note's whole life, seen from closing", (POSITION,), (
         Column("gross", "GN summed over all months"),
-        Column("size", "What its loss is a share of: that sum; or for a coupon note, its balance at issue"),
+        Column("size", "Superseded by note_measures.face: that sum, or in a waterfall its balance or price"),
         Column("expected_loss", "Mean claims never paid"),
         standard_error("expected_loss"),
         Column("fair_value", "FVY(0): mean cash, discounted to closing"),
@@ -240,9 +257,35 @@ DECLARED = (
         standard_error("net_irr", Ratio),
         *RISKS,
         Ratio("life", "The weighted average life of its principal, in years; null at a price of 0", optional=True),
-        Ratio("duration", "Modified, in years, on the gross flows at the gross IRR", optional=True),
-        Ratio("convexity", "Likewise, in years squared", optional=True),
+        Ratio("duration", "Modified, in years: on a design's gross flows, and else the mean cash", optional=True),
+        Ratio("convexity", "In years squared, on the same flows as duration", optional=True),
         Column("rating", "Its band on the deal's rating_scale, if it has one", TEXT, optional=True),
+    )),
+    Table("note_measures", "Step 9: each note's place, size and loss, which mean the same in any deal", (POSITION,), (
+        Column("kind", "debt, equity or vertical", TEXT),
+        Column("rank", "1 loses last, and level notes share one; null for a vertical note", INTEGER, optional=True),
+        Column("is_owed", "False if it only takes what is left, and so has no loss to measure", FLAG),
+        Column("face", "Its size: its principal at issue, or what it puts in"),
+        Ratio("coupon", "Annual, in the first period; null if the deal states none", optional=True),
+        ENHANCEMENT, LOSS_RATE,
+        standard_error("loss_rate", Ratio),
+    )),
+    Table("holdings", "Step 9: the layers that the notes make at issue, and who holds each", (
+        Column("layer", "A design's component, or the notes of one rank", TEXT), POSITION,
+    ), (
+        Column("number", "The layer's place, from 1 for the senior", INTEGER),
+        Column("rank", "The rank of the notes that lead the layer", INTEGER),
+        Ratio("share", "The position's part of the layer"),
+        Column("face", "That part of the layer's principal"),
+        ENHANCEMENT,
+    )),
+    Table("funding", "Step 9: the debt and the equity, each with its vertical slices", (), (
+        Ratio("senior_size", "The face of the first rank, over the pool's balance"),
+        Ratio("debt_size", "The face of all the debt, over the pool's balance"),
+        Ratio("cost_of_funding", "The annual IRR of the debt's mean cash", optional=True, signed=True),
+        Ratio("equity_size", "What the equity puts in, over the pool's balance"),
+        Ratio("equity_return", "The annual IRR of the equity's mean cash", optional=True, signed=True),
+        Ratio("equity_years", "The mean time to that cash, in years", optional=True),
     )),
     Table("note_flows", "Step 9: each note's promised flows in the market's terms, at its gross IRR", (T, POSITION), (
         Column("gross", "GN: due in this month"),

@@ -90,8 +90,10 @@ ONGOING = (
         ),
     )),
     Table("alerts", "What to look at in this month; empty at closing", (Column("name", "What tripped", TEXT),), (
-        Ratio("severity", "fail or warn", TEXT),
+        Column("severity", "fail or warn", TEXT),
         Column("detail", "What was found", TEXT),
+        Column("value", "A figure above its limit: arrears, or a fraction", optional=True, signed=True),
+        Column("threshold", "That limit, from ongoing.alerts", optional=True, signed=True),
     )),
     Table("assumptions", "Every term of the run, defaults included; after closing, with the revisions in force", (
         Column("number", "Its place in the list", INTEGER),

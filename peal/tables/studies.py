@@ -1,6 +1,6 @@
 """The tables of the studies: stresses, the optimizer, the market's tables and comparisons."""
 
-from peal.tables.columns import FLAG, INTEGER, POSITION, RISKS, TEXT, Column, Ratio, T, Table, standard_error
+from peal.tables.columns import FLAG, INTEGER, LOSS_RATE, POSITION, RISKS, TEXT, Column, Ratio, T, Table, standard_error
 from peal.tables.market import NOTE
 
 # fmt: off
@@ -13,10 +13,11 @@ STRESS = (
         Column("pool_loss", "The pool's mean TNL over its life", signed=True),
         Column("expected_loss", "Mean claims never paid"),
         standard_error("expected_loss"),
-        Ratio("loss_share", "The same, over the note's size"),
+        Ratio("loss_share", "Superseded by loss_rate: the same over notes.size, and at most 1"),
         *RISKS,
         Column("fair_value", "FVY(0): mean cash, discounted to closing"),
         Ratio("net_irr", "nirr: annual, on the mean cash and the closing's price", optional=True, signed=True),
+        LOSS_RATE,
     )),
     Table("stress_changes", "Each change of each stress, to pivot a grid on", (
         STRESS_NAME, Column("assumption", "What is changed", TEXT),
@@ -56,7 +57,7 @@ OPTIMIZE = (
             "before": "Of the deal as it is written",
             "after": "Of the winner",
             "fresh_before": "Of the deal's contract, paid on fresh scenarios",
-            "fresh_after": "Of the winner's, likewise",
+            "fresh_after": "Of the winner's contract, paid on fresh scenarios",
         }.items()),
         Column("binds", "Whether it is at its limit, or alone rules out a better trial", FLAG, optional=True),
         Column("failure", "How the nearest trial fails it, if none is feasible", TEXT, optional=True),
@@ -85,11 +86,15 @@ TAIL = (
         standard_error("expected_loss"),
         Ratio("loss_probability", "The weighted share of scenarios with a loss"),
         standard_error("loss_probability", Ratio),
+        LOSS_RATE,
     )),
 )
 
 SPEED = (Column("speed", "Of prepayment, as it is printed", TEXT), Column("ends", "maturity, or call", TEXT), NOTE)
-PLACES = (Column("number", "The speed's place in the list", INTEGER), Column("priority", "The note's", INTEGER))
+PLACES = (
+    Column("number", "The speed's place in the list", INTEGER),
+    Column("priority", "The note's place under `notes`", INTEGER),
+)
 MARKET_TABLES = (
     Table("decrements", "Each note's balance at each speed, with no defaults", (*SPEED, T), (
         *PLACES,
@@ -129,13 +134,15 @@ COMPARE = (
         Column("differs_in", "The pool and assumptions that are not the first one's", TEXT, optional=True),
         Column("like_group", "Structures of one group have like features", INTEGER),
         Column("typical", "Whether it stands for its group", FLAG),
+        Column("capital_basis", "principal or gross; null with no capital block", TEXT, optional=True),
+        Column("vertical", "Its vertical notes, whose slices count in the layers", TEXT, optional=True),
     )),
     Table("comparison", "Each structure's figures, and their differences from the first one's", (
-        STRUCTURE, Column("measure", "Of the deal; or of a note by its rank, like note_1.loss", TEXT),
+        STRUCTURE, Column("measure", "Of the deal; or of a rank, like note_1.life", TEXT),
     ), (
         Column("number", "The measure's place in the list", INTEGER),
-        Column("position", "The note that it is of", TEXT, optional=True),
-        Ratio("value", "A life is in years, and all else a fraction", optional=True, signed=True),
+        Column("position", "The notes that it is of", TEXT, optional=True),
+        Ratio("value", "A life and equity_years are in years, and all else a fraction", optional=True, signed=True),
         standard_error("value", Ratio),
         Ratio("difference", "This one's less the first one's", optional=True, signed=True),
         Ratio("difference_se", "Its standard error, paired where the draws are the same", optional=True),

@@ -1,17 +1,7 @@
--- The notes at closing in layers, from senior to junior, each with its credit enhancement; then what lies below them.
+-- Superseded by `stack`: the layers at closing, a design's by their promised cash; then what lies below them.
 WITH own AS (SELECT reserve FROM deals WHERE deal = $deal AND as_of = $as_of),
-promises AS (
-    SELECT priority, component, position, sum(gross) AS size
-    FROM slices WHERE deal = $deal AND as_of = $as_of AND tranche IS NOT NULL
-    GROUP BY ALL
-),
--- A design's notes have no balance. What protects a component is the cash promised below it, and the reserve.
 design AS (
-    SELECT
-        priority AS place, component, position, size,
-        (coalesce(sum(size) OVER below, 0) + reserve) / nullif(sum(size) OVER (), 0) AS enhancement
-    FROM promises, own
-    WINDOW below AS (ORDER BY priority RANGE BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING)
+    SELECT priority AS place, component, position, size, enhancement FROM store.promised_layers WHERE deal = $deal AND as_of = $as_of
 ),
 -- A waterfall's notes are level if they have the same enhancement.
 market AS (
@@ -27,8 +17,8 @@ cushion AS (
     UNION ALL
     SELECT
         'Overcollateralization and reserves',
-        min(enhancement) * (SELECT sum(balance) FROM portfolios WHERE deal = $deal AND as_of = $as_of)
-    FROM market
+        (SELECT sum(balance) FROM portfolios WHERE deal = $deal AND as_of = $as_of AND starts = 0) + any_value(reserve) - sum(size)
+    FROM market, own
 )
 SELECT
     dense_rank() OVER (ORDER BY place NULLS LAST) AS layer, component, position, cushion, size,

@@ -1,5 +1,7 @@
 -- Structures side by side. Of more than six, only the first is shown, and one of each group.
-SELECT structure, measure AS feature, position, value, value_se, difference, difference_se
+SELECT
+    structure, measure AS feature, position, value, value_se, difference, difference_se,
+    ends_with(measure, '.loss') AND bool_or(ends_with(measure, '.loss_rate')) OVER () AS superseded  -- by another of the rows
 FROM comparison
 JOIN (
     SELECT deal, as_of, structure, number AS place FROM compared

@@ -1,8 +1,9 @@
--- A market deal's notes: their terms at issue, and their life and loss over the scenarios.
+-- A market deal's notes, whole: their terms at issue, and their life and loss over the scenarios.
 SELECT
-    note, balance, coupon, enhancement, life, loss_share * balance AS expected_loss, loss_share,
-    expected_loss_se / nullif(size, 0) AS loss_share_se, loss_probability
-FROM note_terms
-JOIN (SELECT *, position AS note, expected_loss / nullif(size, 0) AS loss_share FROM notes) USING (deal, as_of, note)
+    note, balance, terms.coupon, enhancement, life, expected_loss * balance / nullif(size, 0) AS expected_loss, loss_share,
+    loss_share_se, loss_probability, loss_rate
+FROM (SELECT *, note AS position FROM note_terms) AS terms
+JOIN store.every_note USING (deal, as_of, position)
+JOIN seniority USING (deal, as_of, position)
 WHERE deal = $deal AND as_of = $as_of
-ORDER BY priority;
+ORDER BY seniority.rank;

@@ -4,10 +4,12 @@ SELECT
     pool.*, scheduled_cash, expected_loss, expected_loss_se,
     left_out.scheduled AS scheduled_after_maturity,
     left_out.event_recovery AS recoveries_after_maturity,
-    left_out.endowment AS endowment_after_maturity
+    left_out.endowment AS endowment_after_maturity,
+    cumulative_net_loss, cumulative_net_loss_se
 FROM deals
 JOIN margin USING (deal, as_of)
-JOIN left_out USING (deal, as_of),
+JOIN left_out USING (deal, as_of)
+LEFT JOIN pool_loss USING (deal, as_of),
 (
     SELECT
         count(*) AS portfolios, sum(exposures) AS exposures, sum(balance) AS balance,

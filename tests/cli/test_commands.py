@@ -30,7 +30,7 @@ def test_summary(cli):
     lines = [" ".join(line.split()) for line in cli("run", CASES / "by-hand" / "deal.yaml").out.splitlines()]
     assert "Scheduled cash 1,800.00" in lines
     assert "SLT, second loss 350.00 19.4% N2 100.0%" in lines
-    assert "N3 150.00 50.000% 77.50 77.50 1,303.32% 0.00%" in lines
+    assert "N3 77.50 77.50 n/a 0.25 0.02" in lines and "N3 150.00 50.000% 77.50 1,303.32% 0.00%" in lines
     assert any(line.startswith("warn substantial_margin") for line in lines)
 
 

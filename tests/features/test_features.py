@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import peal
-from peal.features.notes.irr import monthly_irr
+from peal.finance.irr import monthly_irr
 from tests.deals import CASES, column, design, loan, run
 
 

@@ -9,14 +9,30 @@ from pytest import approx
 
 import peal
 from peal.data import example
-from peal.features.notes.amortization import note_flows, timing
-from peal.features.notes.pricing import price_at, spread_at, zero_rates
+from peal.finance.amortization import rate_of
+from peal.finance.pricing import price_at, spread_at, zero_rates
+from peal.finance.timing import average_life, durations
+from peal.structure.design.notes import amortized
 from tests.deals import CASES, column, component, design, loan, loans, problems, run, tables_of, write_deal
 from tests.support.servicer import live_deal, row
 
 cash = st.lists(st.sampled_from([0.0, 1.0, 40.0, 900.0]), max_size=120).map(
     lambda flows: np.array([0.0, *flows, 100.0])
 )
+
+
+def note_flows(gross, price):
+    return pl.DataFrame(amortized(gross, price)._asdict()).with_row_index("t")
+
+
+def timing(gross, price):
+    years = np.arange(len(gross)) / 12
+    _, duration, convexity = durations(years, gross, (1 + rate_of(gross, price)) ** 12 - 1)
+    return {
+        "life": average_life(years, amortized(gross, price).principal),
+        "duration": duration,
+        "convexity": convexity,
+    }
 
 
 def test_annuity_is_split_as_its_loan_was(tmp_path):

@@ -176,4 +176,5 @@ def test_a_portfolio_that_is_still_to_come_counts_in_the_points(tmp_path):
     tables = run(tmp_path, portfolios=portfolios, **market({"A": {"balance": 2200}}))
     assert column(tables["features"], "thickness", position="owner", t=0) == approx([200])
     assert column(tables["component_features"], "attachment", component="repay", t=0) == approx([1 / 12])
-    assert tables["note_terms"]["enhancement"].item() == approx(1 / 12)
+    # The note has paid for 1,000 of it. Until the owner pays the other 200, nothing lies below the note.
+    assert tables["note_terms"]["enhancement"].item() == approx(0)

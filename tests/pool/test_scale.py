@@ -67,7 +67,7 @@ def test_stratifying_needs_five_times_fewer_scenarios_and_says_its_error_honestl
     for sampling, count in (("random", 1000), ("stratified", 200)):
         runs = [inputs.drawing(sampling=sampling, count=count, seed=seed) for seed in range(2, 52)]
         paid = (pay_out(structure, simulated_funds(own, closing.history, tables["base"]), own.capital) for own in runs)
-        risks = [risk_of(runs[0].deal, each.lifetimes, "B") for each in paid]
+        risks = [risk_of(runs[0].deal, each.lifetimes["B"]) for each in paid]
         losses, errors = np.array([(each["expected_loss"], each["expected_loss_se"]) for each in risks]).T
         found[sampling] = losses.mean(), losses.std(ddof=1), np.sqrt(np.mean(errors**2))
     (mean, spread, _), (ours, our_spread, said) = found.values()

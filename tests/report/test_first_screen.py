@@ -18,11 +18,12 @@ from tests.market.test_waterfalls import market
 PASSED = [{"name": name, "status": "pass"} for name in ("retention", "g_check")]
 
 
-def alert(name, severity, detail=""):
-    return {"name": name, "severity": severity, "detail": detail}
+def alert(name, severity, detail="", value=None, threshold=None):
+    return {"name": name, "severity": severity, "detail": detail, "value": value, "threshold": threshold}
 
 
-LATE = alert("delinquency", "fail", "2.71% is above the threshold of 2.00%")
+LATE = alert("delinquency", "fail", "in any words", 0.0271, 0.02)
+HEADROOM = [{"trigger": name, "is_on": on} for name, on in (("losses", True), ("arrears", False), ("(call)", True))]
 
 
 @pytest.mark.parametrize(
@@ -41,7 +42,7 @@ LATE = alert("delinquency", "fail", "2.71% is above the threshold of 2.00%")
         (PASSED, [LATE], ("fail", "Delinquency is 2.71%, above the limit of 2.00%.", "")),
         (
             PASSED,
-            [alert("cdr", "fail", "9.00% is above the threshold of 5.00%"), LATE, alert("tail_loss", "warn")],
+            [alert("cdr", "fail", "", 0.09, 0.05), LATE, alert("tail_loss", "warn")],
             (
                 "fail",
                 "CDR is 9.00%, above the limit of 5.00%.",
@@ -53,7 +54,7 @@ LATE = alert("delinquency", "fail", "2.71% is above the threshold of 2.00%")
             [alert("retention", "fail"), alert("senior_arrears", "fail", "A is 5.00 in arrears")],
             ("fail", "The deal does not comply: it fails on retention.", "Senior arrears: A is 5.00 in arrears."),
         ),
-        (PASSED, [alert("triggers", "warn", "on: losses")], ("warn", "The trigger losses is on.", "")),
+        (PASSED, [alert("triggers", "warn", "in any words")], ("warn", "The trigger losses is on.", "")),
         (
             [{"name": "subordination", "status": "warn", "detail": "A is behind B"}],
             [alert("subordination", "warn", "A is behind B")],
@@ -62,7 +63,7 @@ LATE = alert("delinquency", "fail", "2.71% is above the threshold of 2.00%")
     ],
 )
 def test_verdict_is_the_worst_finding(checks, alerts, expected):
-    assert verdict_on(checks, alerts, []) == expected
+    assert verdict_on(checks, alerts, [], HEADROOM) == expected
 
 
 def figures_of(folder, *args, **keys):

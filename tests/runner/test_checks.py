@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import peal
-from peal.structure import gross
+from peal.structure.design import gross
+from peal.structure.design.waterfall import ComponentWaterfall
 from peal.structure.interface import PaymentTables
 from peal.structure.market.program import Program
-from peal.structure.waterfall import Waterfall
 from peal.tables import TABLES
 from peal.tables.schemas import inspected
 from tests.deals import design, loan, loans, run, status, write_deal
@@ -47,8 +47,8 @@ def doubled(paid):
 
 
 def break_payments(patch, fault):
-    pay = Waterfall.pay
-    patch.setattr(Waterfall, "pay", lambda *given: fault(pay(*given)))
+    pay = ComponentWaterfall.pay
+    patch.setattr(ComponentWaterfall, "pay", lambda *given: fault(pay(*given)))
 
 
 @pytest.mark.parametrize("path", PATHS)

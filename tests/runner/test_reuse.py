@@ -31,9 +31,9 @@ from tests.support.servicer import live_deal
 
 RISKY = {"pool": {"events": {"de": {"rate": "20%"}}}, "count": 20}
 PERFORMANCE = {"performance", "exposure_performance", "performance_by_event"}
-RISK = {"exposure_risk", "risk_sources"}
+RISK = {"exposure_risk", "risk_sources", "pool_loss"}
 BEFORE_THE_DESIGN = (
-    {"exposures", "base", "base_flows", "bib", "pool_flows", "left_out", "cib", "tranches", "margin"}
+    {"exposures", "base", "base_flows", "bib", "pool_flows", "credit_losses", "left_out", "cib", "tranches", "margin"}
     | PERFORMANCE
     | RISK
 )
@@ -171,7 +171,7 @@ def test_code_that_computes_no_figure_outdates_none(edited, tmp_path, module):
     [
         ("pool.kernel.terminations", (), {"exposures"}, {"bib", "ndm", "notes"}),
         ("tapes.formats.numbers", (), set(TABLES) - {"deals", "assumptions", "provenance"}, {"provenance"}),
-        ("structure.waterfall", (), {"bib", "cib", "tranches"}, {"ndm", "notes"}),
+        ("structure.design.waterfall", (), {"bib", "cib", "tranches"}, {"ndm", "notes"}),
         ("features.capital", (), {"bib", "gdm", "ndm"}, {"capital", "checks"}),
         ("steps.method", (b"tranching.alpha)", b"tranching.alpha / 2)"), {"bib", "ndm", "notes"}, {"exposure_risk"}),
     ],
@@ -184,7 +184,7 @@ def test_a_change_of_code_outdates_what_it_computes(edited, tmp_path, module, ed
 def test_a_month_rests_on_the_code_that_reads_its_reports(edited, tmp_path):
     month = in_memory(open_deal(live_deal(tmp_path, ON_TIME[:1])), "2026-02").inputs
     assert {"bib", "actuals"} <= edited(month, "peal.tapes.formats.numbers")
-    assert "bib" not in edited(month, "peal.structure.waterfall")
+    assert "bib" not in edited(month, "peal.structure.design.waterfall")
 
 
 @pytest.mark.parametrize("deal", ["tests/cases/paper-design", "tests/market/cases/european"])

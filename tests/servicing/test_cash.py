@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import peal
-from peal.features.regulation.points import spare_cash
 from peal.operations.opening import open_deal
 from peal.runner.run import Run
 from peal.steps.inputs import Inputs, read_month
+from peal.structure.design.holdings import spare_cash
 from tests.deals import column, estate, loan, loans
 from tests.support.servicer import (
     alerts,

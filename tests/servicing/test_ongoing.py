@@ -19,7 +19,7 @@ from peal.operations.opening import open_deal, reopen
 from peal.runner.run import Run
 from peal.servicing.plans import scheduled
 from peal.steps.inputs import Inputs, read_month
-from peal.structure.entitlements import in_cents
+from peal.structure.design.entitlements import in_cents
 from peal.studies.explain import all_events
 from tests.deals import assert_mean, by_scenario, column, design, loan, loans, tables_of
 from tests.support.servicer import annuities, live_deal, month, reports_of, row, run_to, write_reports

@@ -9,9 +9,9 @@ from pytest import approx
 
 import peal
 from peal.data import example
+from peal.deal.goal import goal_of
 from peal.deal.writing import deal_text
 from peal.operations.opening import open_deal
-from peal.studies.optimizer.goal import goal_of
 from peal.studies.optimizer.optimum import optimize
 from peal.studies.optimizer.trials import Evaluator
 from tests.deals import column, component, design, loans, problems, status, write_deal

@@ -24,7 +24,7 @@ def pay(
     from peal.cli.views.rows import print_csv, print_json
     from peal.deal.yaml_file import read_yaml
     from peal.operations.opening import open_waterfall
-    from peal.structure.market.given import Transfer, pay_flows
+    from peal.structure.trustee_check import Transfer, pay_flows
     from peal.tapes.meanings.given_flows import read_flows
 
     findings = Findings()

@@ -3,7 +3,8 @@
 from itertools import groupby
 
 from peal.cli.terminal import say, table
-from peal.report.comparison import AS_STATED, ComparisonFigures
+from peal.report.blocks import is_current
+from peal.report.comparison import AS_STATED, SIZES, ComparisonFigures
 from peal.report.words import said, shown
 from peal.store.database import Row
 from peal.store.layout import Partition, Store
@@ -15,7 +16,7 @@ def show_comparison(partition: Partition) -> None:
     names, compared = list(figures.colors), figures["compared"]
     measures = {
         name: {row["structure"]: row for row in own}
-        for name, own in groupby(figures["comparison"], lambda row: row["feature"])
+        for name, own in groupby(filter(is_current, figures["comparison"]), lambda row: row["feature"])
     }
     say(figures.subtitle, "bold")
     for column, title, own in (("value", "", names), ("difference", f"Difference from {names[0]}", names[1:])):
@@ -28,11 +29,16 @@ def show_comparison(partition: Partition) -> None:
                     for name, rows in measures.items()
                 ),
             )
-    say(
-        "Sizes are prices, as shares of the pool, and a loss is a share of its price. Returns are on expected cash.",
-        "dim",
-    )
-    say("± is one standard error, paired for a difference. Notes are matched by rank, above the equity.", "dim")
+    say(f"{SIZES} ± is one standard error, paired for a difference.", "dim")
+    say()
+    matched: dict[str, dict[str, str]] = {}
+    for row in figures["matched_notes"]:
+        matched.setdefault(row["matched"], {})[row["structure"]] = row["position"]
+    lines = ([rank, *(notes.get(name) or "none" for name in names)] for rank, notes in matched.items())
+    table(["Notes matched", *names], lines)
+    for row in compared:
+        if row["vertical"] and row["structure"] in names:
+            say(f"In {row['structure']}, each layer includes its slice of {row['vertical']}.", "dim")
     say(AS_STATED, "dim")
     if len(compared) > 2:
         say()

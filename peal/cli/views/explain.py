@@ -15,8 +15,9 @@ from peal.problems import counted, refusal, refuse_to_overwrite, suggest
 from peal.store.database import Database
 from peal.store.files import drafted
 from peal.store.layout import Store
+from peal.structure.market.explanation import dates_of
 from peal.structure.market.priority import RESIDUAL
-from peal.studies.explain import all_events, dates_of, events_of, life_of
+from peal.studies.explain import all_events, events_of, life_of
 from peal.tapes.meanings.event_log import write_event_log
 
 EVENTS_SHOWN = 40

@@ -51,7 +51,7 @@ def _figures(rows: list[Row], after: str, fresh_seed: int | None) -> None:
                 *(shown(row["measure"], row[view]) for view in views.values()),
             ]
             for row in rows
-            if row["measure"]
+            if row["measure"] and not row["superseded"]
         ),
     )
     fresh = f"Fresh: the same contracts and prices, paid on scenarios of seed {fresh_seed}."

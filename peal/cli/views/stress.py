@@ -13,7 +13,8 @@ from peal.store.layout import Partition, Store
 MEASURES = {
     "loss_probability": "its chance of a loss",
     "late_probability": "its chance of a late payment",
-    "loss_share": "its expected loss",
+    "loss_rate": "its expected loss",
+    "loss_share": "its undiscounted loss",
 }
 
 
@@ -46,8 +47,9 @@ def show_stress(store: Store, partition: Partition) -> None:
     cases = [list(rows) for _, rows in groupby(stresses, lambda row: row["number"])]
     decimals = 2 if max(row["fair_value"] for row in stresses) < CENTS_BELOW else 0
     for title, figure in {
-        "Expected loss": lambda row: percent(row["loss_share"], 3),
+        "Expected loss": lambda row: percent(row["loss_rate"], 3),
         "Chance of a loss": lambda row: percent(row["loss_probability"]),
+        "Expected yield": lambda row: percent(row["net_irr"]),
         "Fair value": lambda row: money(row["fair_value"], decimals),
     }.items():
         if len(cases) > 1:
@@ -75,7 +77,7 @@ def show_tail(store: Store, partition: Partition) -> None:
             [
                 row["position"],
                 *(money(row[name], 2) for name in ("expected_loss", "expected_loss_se")),
-                *(percent(row[name], 5) for name in ("loss_share", "loss_probability", "loss_probability_se")),
+                *(percent(row[name], 5) for name in ("loss_rate", "loss_probability", "loss_probability_se")),
                 *(money(row[name] or 0, 2) for name in ("run_loss", "run_loss_se")),
             ]
             for row in rows

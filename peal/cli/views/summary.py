@@ -12,9 +12,11 @@ from peal.problems import counted
 from peal.report.words import CENTS_BELOW
 from peal.store.database import Database, Row
 from peal.store.layout import Partition, Store
+from peal.tables.market import CALL
 
 TRANCHES = {"CLT": "CLT, complementary loss", "SLT": "SLT, second loss", "FLT": "FLT, first loss"}
 STYLES = {"fail": "bold red", "warn": "yellow", "pass": "green"}
+Columns = dict[str, tuple[str, Callable[[Any], str]]]  # by title: a column of the query, and how it is shown
 
 
 def summarize(store: Store, partition: Partition) -> list[str]:
@@ -23,54 +25,28 @@ def summarize(store: Store, partition: Partition) -> list[str]:
     [pool], checks, terms = database.report("pool"), database.report("checks"), partition.terms
     decimals = 2 if pool["balance"] < CENTS_BELOW else 0
     _pool(pool, decimals, expected=terms.get("scenarios", {}).get("sampling") == "expected")
-    say()
-    if waterfall := terms.get("waterfall"):
-        _market(database, decimals, sampled=pool["seed"] is not None, has_a_call=bool(waterfall["call"]))
-    else:
-        _design(database, decimals, sampled=pool["seed"] is not None)
+    if database.report("waterfall"):  # the components that are cut from the tranches, if there are any
+        say()
+        _tranches(database.report("tranches"), decimals)
+    _notes(database.report("notes"), decimals, sampled=pool["seed"] is not None)
+    _funding(database.report("funding"))
+    _capital(database.report("capital")[:1], decimals)
+    _triggers(database.report("triggers"))
     say()
     _checks(checks)
     return [check["name"] for check in checks if check["status"] == "fail"]
 
 
-def _design(database: Database, decimals: int, sampled: bool) -> None:
-    tranches, notes, capital = map(database.report, ("tranches", "notes", "capital"))
-    table(
-        ["Tranche", "Size", "Share", "Held by"],
-        (
-            [TRANCHES[row["tranche"]], money(row["gross"], decimals), percent(row["share"], 1), _holders(row)]
-            for row in tranches
-        ),
-        left=(0, 3),
+def _tranches(tranches: list[Row], decimals: int) -> None:
+    rows = (
+        [TRANCHES[row["tranche"]], money(row["gross"], decimals), percent(row["share"], 1), _holders(row)]
+        for row in tranches
     )
-    say()
-    _notes(notes, decimals, sampled, "Size is all the cash promised.")
-    say()
-    _risks(notes, capital[:1], decimals)
+    table(["Tranche", "Cash", "Share", "Held by"], rows, left=(0, 3))
 
 
-def _market(database: Database, decimals: int, sampled: bool, has_a_call: bool) -> None:
-    table(
-        ["Note", "Balance", "Coupon", "Enhancement", "WAL", "Exp. loss", "P(loss)"],
-        (
-            [
-                row["note"],
-                money(row["balance"], decimals),
-                *(percent(row[name]) for name in ("coupon", "enhancement")),
-                "n/a" if row["life"] is None else f"{row['life']:.2f}",
-                percent(row["loss_share"], 3)
-                + f" ±{percent(row['loss_share_se'], 3)}" * (sampled and row["loss_share_se"] is not None),
-                percent(row["loss_probability"]),
-            ]
-            for row in database.report("market_notes")
-        ),
-    )
-    say("The coupon is the first period's. WAL is in years. Credit enhancement counts no excess spread.", "dim")
-    say()
-    notes = database.report("notes")
-    _notes(notes, decimals, sampled, "Size is the balance, or what the equity puts in.")
-    _capital(database.report("capital")[:1], decimals)
-    if rows := [row for row in database.report("triggers") if has_a_call or row["trigger"] != "(call)"]:
+def _triggers(triggers: list[Row]) -> None:
+    if rows := [row for row in triggers if row["chance"] or row["trigger"] != CALL]:
         say()
         table(
             ["Trigger", "Comes on", "Mean first month"],
@@ -111,10 +87,12 @@ def _pool(pool: Row, decimals: int, expected: bool) -> None:
         f"averaging {percent(pool['rate'])} and {pool['term']:.0f} months",
         "Balance": money(pool["balance"], 2),
         "Scheduled cash": money(pool["scheduled_cash"], 2),
-        "Expected net loss": money(pool["expected_loss"], decimals)
-        + (f" ±{money(pool['expected_loss_se'], decimals)}" if sampled else "")
-        + " (with interest lost to prepayment)",
     }
+    if pool["cumulative_net_loss"] is not None:
+        error = f" ±{percent(pool['cumulative_net_loss_se'])}" if sampled else ""
+        lines["Cumulative net loss"] = f"{percent(pool['cumulative_net_loss'])}{error} (defaults less recoveries)"
+    error = f" ±{money(pool['expected_loss_se'], decimals)}" if sampled else ""
+    lines["Total net loss"] = f"{money(pool['expected_loss'], decimals)}{error} (with costs, and all interest lost)"
     after = {
         "scheduled": "scheduled",
         "recoveries": "of mean recoveries and delayed flows",
@@ -127,49 +105,67 @@ def _pool(pool: Row, decimals: int, expected: bool) -> None:
     ]:
         lines["After maturity"] = ", ".join(late) + ": left out"
     for label, line in lines.items():
-        say(f"{label:<19}{line}")
+        say(f"{label:<21}{line}")
 
 
-def _notes(notes: list[Row], decimals: int, sampled: bool, size: str) -> None:
-    rows = []
-    for note in notes:
-        sums = [money(note[name], decimals) for name in ("size", "fair_value", "price")]
-        irrs = percent(note["gross_irr"]), percent(note["net_irr"])
-        rows.append([note["position"], sums[0], percent(note["loss_share"], 3), *sums[1:], *irrs])
-        if sampled and note["fair_value_se"] is not None:
-            loss, irr = (
-                f"±{percent(note[name], n)}" if note[name] is not None else ""
-                for name, n in (("loss_share_se", 3), ("net_irr_se", 2))
-            )
-            rows.append(["", "", loss, f"±{money(note['fair_value_se'], decimals)}", "", "", irr])
-    table(["Note", "Size", "Exp. loss", "Fair value", "Price", "Gross IRR", "Net IRR"], rows)
-    legend = " ± is one Monte Carlo standard error." if len(rows) > len(notes) else ""
-    say(size + legend, "dim")
-
-
-def _risks(notes: list[Row], capital: list[Row], decimals: int) -> None:
-    columns: dict[str, tuple[str, Callable[[Any], str]]] = {
-        "WAL": ("life", "{:.2f}".format),
-        "Duration": ("duration", "{:.2f}".format),
+def _notes(notes: list[Row], decimals: int, sampled: bool) -> None:
+    amount, years, loss = partial(money, decimals=decimals), "{:.2f}".format, partial(percent, decimals=3)
+    terms: Columns = {
+        "Size": ("face", amount),
+        "Price": ("price", amount),
+        "Coupon": ("coupon", percent),
+        "Enhancement": ("credit_enhancement", percent),
+        "WAL": ("life", years),
+        "Duration": ("duration", years),
+    }
+    values: Columns = {
+        "Promised": ("gross", amount),
+        "Exp. loss": ("loss_rate", loss),
+        "Undiscounted loss": ("earlier_loss_share", loss),
+        "Fair value": ("fair_value", amount),
+        "Gross IRR": ("gross_irr", percent),
+        "Net IRR": ("net_irr", percent),
+    }
+    risks: Columns = {
         "P(loss)": ("loss_probability", percent),
         "P(late)": ("late_probability", percent),
-        "Shortfall": ("expected_shortfall", partial(money, decimals=decimals)),
-        "Capital": ("regulatory_capital", partial(money, decimals=decimals)),
+        "Shortfall": ("expected_shortfall", amount),
+        "Capital": ("regulatory_capital", amount),
         "Band": ("rating", str),
     }
-    columns = {title: own for title, own in columns.items() if any(note[own[0]] is not None for note in notes)}
-    table(
-        ["Note", *columns],
-        (
+    notes = [note if note["is_owed"] else note | {"gross": None} for note in notes]
+    _note_table(notes, terms, "Size is the principal at issue. WAL and duration are in years.")
+    legend = "The expected loss is a share of the size, in present value."
+    has_errors = sampled and notes[0]["fair_value_se"] is not None
+    _note_table(notes, values, f"{legend} ± is one standard error." if has_errors else legend, has_errors)
+    _note_table(notes, risks, "Shortfall is the mean loss in the note's tail.")
+
+
+def _note_table(notes: list[Row], columns: Columns, legend: str, with_errors: bool = False) -> None:
+    """A row for each note, without the columns that none of them has."""
+    columns = {title: column for title, column in columns.items() if any(note[column[0]] is not None for note in notes)}
+    rows = []
+    for note in notes:
+        rows.append(
             [
                 note["position"],
                 *("n/a" if note[name] is None else shown(note[name]) for name, shown in columns.values()),
             ]
-            for note in notes
-        ),
-    )
-    say("WAL and duration are in years. Shortfall is the mean loss in the note's tail.", "dim")
-    _capital(capital, decimals)
+        )
+        if with_errors:
+            errors = ((note.get(f"{name}_se"), shown) for name, shown in columns.values())
+            rows.append(["", *("" if error is None else f"±{shown(error)}" for error, shown in errors)])
+    if columns:
+        say()
+        table(["Note", *columns], rows)
+        say(legend, "dim")
+
+
+def _funding(funding: list[Row]) -> None:
+    for row in funding:
+        if row["cost_of_funding"] is not None:
+            size, cost = percent(row["debt_size"]), percent(row["cost_of_funding"])
+            say(f"The debt is {size} of the pool, at a cost of funding of {cost}.")
 
 
 def _capital(capital: list[Row], decimals: int) -> None:

@@ -27,7 +27,11 @@ from peal.deal.values import (
 )
 
 USUAL_STEPS, MOST_STEPS = 40, 10_000
-SHARES = ("loss_share", "loss_probability", "late_probability", "gross_irr", "net_irr", "cost_of_funding")
+SHARES = (
+    *("loss_rate", "loss_share", "loss_probability", "late_probability"),
+    *("gross_irr", "net_irr", "cost_of_funding", "credit_enhancement"),
+)
+COST_OF_FUNDING = "debt.cost_of_funding"  # the name with no prefix is the promised yield of all the notes that are sold
 
 
 def _spread(whole: bool) -> BeforeValidator:

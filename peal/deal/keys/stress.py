@@ -11,6 +11,7 @@ from peal.deal.values import Name, Section, Share, one_of, or_else, written_as
 
 MOST_STRESSES, USUAL_RANGE = 2000, (0.0, 20.0)
 Changes = dict[str, Any]  # each assumption, and its change
+MEASURES = ("loss_probability", "late_probability", "loss_rate", "loss_share")
 
 
 def _multiple(value: Any) -> Any:
@@ -26,7 +27,7 @@ class BreakEven(Section):
     """The multiple of an assumption at which a note's measure goes above a target."""
 
     vary: str = ""  # by default, the assumption that it is named after, or else defaults
-    measure: Annotated[str, one_of("loss_probability", "late_probability", "loss_share")] = "loss_probability"
+    measure: Annotated[str, one_of(*MEASURES)] = "loss_probability"
     above: Share = 0.0
     between: Annotated[list[Multiple], Field(min_length=2, max_length=2)] | None = None  # the benign end first
     step: Annotated[float, Field(ge=1e-6, le=100)] = 0.01

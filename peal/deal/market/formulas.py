@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NoReturn
 
-from peal.deal.values import BadValue
+from peal.deal.values import FLOWS, BadValue
 from peal.problems import suggest
 
 MAX_LENGTH, MAX_DEPTH = 2000, 60
@@ -17,7 +17,6 @@ FUNCTIONS = {"min": (1, 99), "max": (1, 99), "abs": (1, 1), "if": (3, 3), "avera
     ("previous", "opening", "total", "paid", "owed", "years"), (1, 1)
 )
 HISTORY = ("previous", "opening", "total", "average")
-FLOWS = ("interest", "capital", "prepaid", "recovered", "defaulted")
 BUILT_IN = (*FLOWS, "notes", "pool", "late", "average_pool", "t", "months", "index", "month", "called", "last")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 BINDING = {"or": 1, "and": 2} | dict.fromkeys(COMPARISONS, 4) | {"+": 5, "-": 5, "*": 6, "/": 6}

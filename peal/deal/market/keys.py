@@ -17,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from peal.compat.keys import added
 from peal.deal.keys.reading import ONE_OR_MORE
 from peal.deal.market.formulas import DAY_COUNTS, parse
 from peal.deal.values import (
@@ -32,11 +33,13 @@ from peal.deal.values import (
     Share,
     one_of,
     or_else,
+    rate_between,
     written_as,
 )
 
 COLLECTIONS = "collections"
 KINDS = ("fee", "interest", "principal", "transfer", "receive", "buy", "rest")
+FORMULA_KEYS = ("coupon", "when", "until", "price", "fee", "transfer", "receive", "buy", "amount", "if")
 
 
 def _formula(value: Any) -> str:
@@ -98,6 +101,8 @@ class Note(WithFormulas):
     coupon: Formula = "0"
     day_count: Annotated[str, one_of(*DAY_COUNTS)] = "30/360"
     unpaid: Annotated[str, one_of("carried", "compounds", "capitalized")] = "carried"
+    rank: Annotated[int, Field(ge=1)] | None = added(None)
+    price: Annotated[float, rate_between(0.001, 2)] = added(1.0)  # at issue, as a share of its balance
 
 
 class Trigger(WithFormulas):
@@ -157,6 +162,7 @@ class Waterfall(Section):
     default_after: Months = 0
     collect: Collect = Collect()
     vertical: dict[Name, Share] = {}
+    pool_price: Formula | None = added(None)
     notes: dict[Word, Note]
     accounts: dict[Word, Money] = {}
     define: Annotated[dict[Word, Definition], BeforeValidator(_refuse_cut_formulas)] = {}
@@ -192,32 +198,47 @@ class Waterfall(Section):
         """The positions that take the rest."""
         return list(dict.fromkeys(step.rest for step in self.pay if step.rest))
 
+    def holders_of(self, position: str) -> list[tuple[str, float]]:
+        """Who gets what is paid to a note or the equity, each with its share: the position, then any vertical notes."""
+        return [(position, 1 - sum(self.vertical.values())), *self.vertical.items()]
+
     @property
     def residual_owner(self) -> str:
         return next(step.rest for step in reversed(self.pay) if step.rest)
 
     @property
     def ranks(self) -> list[list[str]]:
-        """The notes in the order of repayment, which losses take in reverse. Those always repaid together are level."""
-        repaying = [set(rank) for step in self.pay for rank in step.principal or ()]
-        in_order = [step.notes for step in self.pay if step.principal]
+        """The notes by rank, from those that lose last. The order of the keys under `notes` plays no part.
+
+        Unless the notes state their `rank`, it follows the principal steps and then the interest steps. Notes that
+        those always pay together are level, and so are those that no step names, which come last.
+        """
+        repaid_together = [group for step in self.pay for group in step.principal or ()]
+        paid_together = [step.interest for step in self.pay if step.interest]
+        named = (note for group in (*repaid_together, *paid_together) for note in group if note in self.notes)
+        in_order = list(dict.fromkeys([*named, *sorted(self.notes)]))
+
+        def level(note: str) -> object:
+            repayments = tuple(n for n, group in enumerate(repaid_together) if note in group)
+            coupons = tuple(-1 - n for n, group in enumerate(paid_together) if note in group)
+            return self.notes[note].rank or repayments or coupons
+
         ranks: dict[object, list[str]] = {}
-        for note in dict.fromkeys([*(note for notes in in_order for note in notes), *self.notes]):
-            ranks.setdefault(tuple(n for n, rank in enumerate(repaying) if note in rank) or note, []).append(note)
+        for note in sorted(in_order, key=lambda note: self.notes[note].rank or 0):
+            ranks.setdefault(level(note), []).append(note)
         return list(ranks.values())
 
     def formulas(self) -> Iterator[tuple[tuple[str, ...], str]]:
         """Each formula, with its key within the block."""
         yield from ((("define", name), each) for name, each in self.define.items() if isinstance(each, str))
+        if self.pool_price is not None:
+            yield ("pool_price",), self.pool_price
         parts: dict[tuple[str, ...], Section | None] = {("call",): self.call}
         parts |= {("notes", name): each for name, each in self.notes.items()}
         parts |= {("triggers", name): each for name, each in self.triggers.items()}
         for key, part in [*parts.items(), *((("pay", step.name), step) for step in self.pay)]:
             for name, value in part.model_dump().items() if part else ():
-                if (
-                    name in ("coupon", "when", "until", "price", "fee", "transfer", "receive", "buy", "amount", "if")
-                    and value
-                ):
+                if name in FORMULA_KEYS and isinstance(value, str):
                     yield (*key, name), value
 
     def floats(self, formula: str, seen: tuple[str, ...] = ()) -> bool:

@@ -13,10 +13,9 @@ from peal.core.dates import month_number, month_text
 from peal.core.frames import HALF_A_CENT, Array, Floats
 from peal.deal.model import REFUNDS, Deal
 from peal.problems import listed, refusal
+from peal.servicing.alerts import Alert
 from peal.servicing.history import PoolHistory
-from peal.servicing.notes import Note
-from peal.structure.entitlements import SLIVER
-from peal.structure.interface import Entitlements, Structure
+from peal.structure.interface import SLIVER, Entitlements, Structure
 
 Cents = dict[str, int]  # by payee, without those that get nothing
 MONTHS_NAMED = 6
@@ -70,24 +69,24 @@ class Account:
                 cause = f"the bank has {stated:,.2f}, and the reports and payments leave {ours[t]:,.2f}"
                 raise refusal(self.deal.name, f"report of {self.month(t)}", cause, fix)
 
-    def notes(self) -> Iterator[Note]:
+    def alerts(self) -> Iterator[Alert]:
         """Alerts on this month's payments, and on earlier instructions that have changed."""
         now = self.history.now
-        yield from self.entitled.notes
+        yield from self.entitled.alerts
         if (self.sent[now] != self.instructed[now]).any():
             sent = f"{self.sent[now].sum() / 100:,.2f} was sent on this month already, by the ledger"
-            yield Note("settled", "warn", f"{sent}. Send no more: the next instruction nets off the difference")
+            yield Alert("settled", "warn", f"{sent}. Send no more: the next instruction nets off the difference")
         if true_up := self.by_payee(self.instructed[now] - self.due[now]):
             left = self.by_payee((self.due - self.sent).sum(axis=0))
             carried = f"; still to true up: {_amounts(left)}" * bool(left)
-            yield Note("true_up", "warn", f"the instruction nets off what was sent: {_amounts(true_up)}{carried}")
+            yield Alert("true_up", "warn", f"the instruction nets off what was sent: {_amounts(true_up)}{carried}")
         elif left := self.by_payee((self.due - self.sent).sum(axis=0)):
-            yield Note("true_up", "warn", f"still to true up, once something is due: {_amounts(left)}")
+            yield Alert("true_up", "warn", f"still to true up, once something is due: {_amounts(left)}")
         if self.changed:
             months = [f"{month} ({self._difference(month, old)})" for month, old in self.changed.items()]
             fix = "If the earlier one was paid, record it with `peal settle --file`; else settle the month as it stands"
             severity = "fail" if min(self.changed) < self.month(now) else "warn"
-            yield Note("changed_instruction", severity, f"it differs for {listed(months, MONTHS_NAMED)}. {fix}")
+            yield Alert("changed_instruction", severity, f"it differs for {listed(months, MONTHS_NAMED)}. {fix}")
 
     def _difference(self, month: str, old: Cents) -> str:
         new = self.by_payee(self.instructed[month_number(month) - month_number(self.deal.closing)])

@@ -9,51 +9,53 @@ from peal.core.frames import HALF_A_CENT
 from peal.deal.keys.ongoing import ASSUMED_ROLL
 from peal.deal.model import Deal
 from peal.problems import percent
+from peal.servicing.alerts import SCHEMA, Alert, of_loans
 from peal.servicing.history import PoolHistory
-from peal.servicing.notes import SCHEMA, Note, of_loans
 
 UNLIKELY_FACTOR = 3.0  # standard deviations
 
 
-def alerts(checks: pl.DataFrame, closing_checks: pl.DataFrame, notes: Iterable[Note]) -> pl.DataFrame:
-    """The checks that tripped, and these notes. A warning that the closing had is not news; a failure always is."""
+def alert_table(checks: pl.DataFrame, closing_checks: pl.DataFrame, alerts: Iterable[Alert]) -> pl.DataFrame:
+    """The checks that tripped, and these alerts. A warning that the closing had is not news; a failure always is."""
     known = closing_checks.filter(status="warn")["name"].implode()
     tripped = checks.filter((pl.col("status") == "fail") | (pl.col("status") == "warn") & ~pl.col("name").is_in(known))
-    return pl.DataFrame([*tripped.rows(), *map(tuple, notes)], SCHEMA, orient="row")
+    return pl.DataFrame([*(Alert(*check) for check in tripped.rows()), *alerts], SCHEMA, orient="row")
 
 
-def thresholds(deal: Deal, figures: dict[str, Any]) -> Iterator[Note]:
+def thresholds(deal: Deal, figures: dict[str, Any]) -> Iterator[Alert]:
     """A failure for each of this month's figures that is above the deal's limit for it."""
     for name, limit in deal.ongoing.alerts:
         shown, slack = ("{:,.2f}", HALF_A_CENT) if name == "arrears" else ("{:.2%}", 0)
         if limit is not None and (value := figures[name]) is not None and value > limit + slack:
-            yield Note(name, "fail", f"{shown.format(value)} is above the threshold of {shown.format(limit)}")
+            yield Alert(
+                name, "fail", f"{shown.format(value)} is above the threshold of {shown.format(limit)}", value, limit
+            )
 
 
-def of_the_month(deal: Deal, figures: dict[str, Any]) -> Iterator[Note]:
+def of_the_month(deal: Deal, figures: dict[str, Any]) -> Iterator[Alert]:
     """The alerts on this month's figures that need no setting."""
     if (figures["loss_percentile"] or 0) > deal.tranching.alpha:
         tail = f"its tail began at {percent(deal.tranching.alpha)}"
         detail = f"the loss so far is above {figures['loss_percentile']:.1%} of the closing's scenarios, and {tail}"
-        yield Note("tail_loss", "warn", detail)
+        yield Alert("tail_loss", "warn", detail)
     if figures["late_balance"] and deal.ongoing.late is None:
         rates = f"{percent(ASSUMED_ROLL.default)} a month default and {percent(ASSUMED_ROLL.cure)} cure"
-        yield Note("roll_rates", "warn", f"the deal has no `ongoing.late`, so of the late loans an assumed {rates}")
+        yield Alert("roll_rates", "warn", f"the deal has no `ongoing.late`, so of the late loans an assumed {rates}")
     if (in_hand := figures["cash_in_hand"]) < -HALF_A_CENT:
-        yield Note("overdrawn", "fail", f"the account is at {in_hand:,.2f}; nothing is paid until it is made good")
+        yield Alert("overdrawn", "fail", f"the account is at {in_hand:,.2f}; nothing is paid until it is made good")
 
 
-def of_the_reports(deal: Deal, history: PoolHistory) -> Iterator[Note]:
+def of_the_reports(deal: Deal, history: PoolHistory) -> Iterator[Alert]:
     """The alerts on what this month's report says, and on what the reports so far say of the common factor."""
     now, period = history.now, history.totals.tail(history.totals["months"][-1])
     flagged = history.flags.filter(t=now).sort("amount", descending=True, maintain_order=True)
     yield from of_loans("reconciliation", flagged["exposure_id"], "cash and balance do not agree")
-    yield from map(Note._make, history.notes.filter(t=now).drop("t").rows())
+    yield from map(Alert._make, history.alerts.filter(t=now).drop("t").rows())
     planned, got = sum(deal.endowment.get(t, 0) for t in period["t"]), period["endowment"][-1]
     if planned > got + HALF_A_CENT:
-        yield Note("endowment", "warn", f"{planned:,.2f} was planned, and the report has {got:,.2f}")
+        yield Alert("endowment", "warn", f"{planned:,.2f} was planned, and the report has {got:,.2f}")
     for n, portfolio in enumerate(deal.portfolios) if history.evidence else ():
         if history.evidence and abs(mean := history.evidence.posterior.summary(n)["mean"]) > UNLIKELY_FACTOR:
             fix = "Its assumptions may not fit: revise them, or set `ongoing.learn: false`"
-            yield Note("common_factor", "warn", f"the reports put that of {portfolio.name} at {mean:+.1f}. {fix}")
+            yield Alert("common_factor", "warn", f"the reports put that of {portfolio.name} at {mean:+.1f}. {fix}")
             break

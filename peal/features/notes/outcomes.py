@@ -1,59 +1,59 @@
 """Each position's whole life in each scenario, and the risk that those show."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from peal.core.compiling import compiled, read_only
 from peal.core.frames import HALF_A_CENT, Array, Floats
 from peal.core.sampling import standard_error
 from peal.deal.model import Deal
+from peal.structure.notes import NoteLedger
 from peal.structure.tranches import worst_count
 
 
-class Lifetimes(NamedTuple):
-    """Arrays of position x scenario."""
+class Lifetime(NamedTuple):
+    """One position's totals, by scenario. All but its life are in money."""
 
     net: Floats
     cash: Floats
     loss: Floats
     worst_arrears: Floats
     fair_value: Floats
-    life: Floats  # has no row where the promised cash sets it
-
-    @classmethod
-    def joining(cls, parts: list["Lifetimes"]) -> "Lifetimes":
-        return cls(*(np.hstack(each) for each in zip(*parts, strict=True)))
+    life: Floats  # its WAL in years; empty for a position that has a schedule, or no principal
 
 
-class PaymentRows(NamedTuple):
-    """The rows of one scenario in `net_positions`."""
-
-    t: Array
-    position: Array  # its place among the deal's positions
-    discount: Floats
-
-    @classmethod
-    def of(cls, deal: Deal, rows: pl.DataFrame) -> "PaymentRows":
-        places = {name: place for place, name in enumerate(deal.positions.all)}
-        t = rows["t"].to_numpy().astype(np.int64)
-        return cls(t, np.array([places[name] for name in rows["position"]]), deal.monthly_discount ** -t.astype(float))
+Lifetimes = dict[str, Lifetime]  # by position
 
 
-def lifetimes_of(rows: PaymentRows, net: Floats, loss: Floats, residual: Floats, life: Floats) -> Lifetimes:
-    """Each position's totals in each scenario, in money, from arrays of scenario x row."""
-    out = np.zeros((len(net), rows.position.max() + 1, len(Lifetimes._fields) - 1))
-    _add_up(rows.position, rows.discount, read_only(net), read_only(loss), read_only(residual), out)
-    lifetimes = Lifetimes(*np.ascontiguousarray(out.T), life.T)  # type: ignore[call-arg]
-    return lifetimes._replace(loss=lifetimes.loss.clip(0))  # arrears caught up in full can sum to just below 0
+def lifetimes_of(ledger: NoteLedger, monthly_discount: float) -> Lifetimes:
+    """Each position's totals in the scenarios of this ledger."""
+    rows, discount = ledger.rows, monthly_discount ** -ledger.rows.t.astype(float)
+    totals = np.zeros((len(ledger.net), len(rows.positions), len(Lifetime._fields) - 1))
+    _add_up(
+        rows.place, discount, read_only(ledger.net), read_only(ledger.shortfall), read_only(ledger.residual), totals
+    )
+    by_position = zip(rows.positions, np.ascontiguousarray(totals.transpose(1, 2, 0)), strict=True)
+    return {
+        # Arrears that are caught up in full can sum to just below 0.
+        name: Lifetime(net, cash, loss.clip(0), worst_arrears, fair_value, ledger.lives.get(name, np.zeros(0)))
+        for name, (net, cash, loss, worst_arrears, fair_value) in by_position
+    }
+
+
+def joined(parts: Sequence[Lifetimes]) -> Lifetimes:
+    """Those of several shards of scenarios, as one."""
+    return {
+        name: Lifetime(*map(np.concatenate, zip(*(part[name] for part in parts), strict=True))) for name in parts[0]
+    }
 
 
 @compiled
-def _add_up(position: Array, discount: Floats, net: Floats, loss: Floats, residual: Floats, out: Floats) -> None:
+def _add_up(place: Array, discount: Floats, net: Floats, loss: Floats, residual: Floats, totals: Floats) -> None:
     for s in range(len(net)):
-        for row in range(len(position)):
-            life = out[s, np.uint32(position[row])]
+        for row in range(len(place)):
+            life = totals[s, np.uint32(place[row])]
             cash = net[s, row] + max(residual[s, row], 0.0)  # an overdraft left at maturity is no holder's debt
             life[0] += net[s, row]
             life[1] += cash
@@ -62,16 +62,14 @@ def _add_up(position: Array, discount: Floats, net: Floats, loss: Floats, residu
             life[4] += cash * discount[row]
 
 
-def risk_of(deal: Deal, lifetimes: Lifetimes, position: str) -> dict[str, float]:
+def risk_of(deal: Deal, lifetime: Lifetime) -> dict[str, float]:
     """A position's expected loss and shortfall in money, with standard errors, and its chances of loss and delay."""
-    place = deal.positions.all.index(position)
-    own = Lifetimes(*(values[place] if len(values) else values for values in lifetimes))
-    worst = worst_count(deal.tranching.alpha, len(own.loss))
+    worst = worst_count(deal.tranching.alpha, len(lifetime.loss))
     return {
-        "expected_loss": own.loss.mean(),
-        "expected_loss_se": standard_error(own.loss, deal.scenarios.stratified),
-        "loss_probability": (own.loss > HALF_A_CENT).mean(),
-        "late_probability": (own.worst_arrears > HALF_A_CENT).mean(),
-        "expected_shortfall": np.sort(own.loss)[-worst:].mean(),
-        "fair_value_se": standard_error(own.fair_value, deal.scenarios.stratified),
+        "expected_loss": lifetime.loss.mean(),
+        "expected_loss_se": standard_error(lifetime.loss, deal.scenarios.stratified),
+        "loss_probability": (lifetime.loss > HALF_A_CENT).mean(),
+        "late_probability": (lifetime.worst_arrears > HALF_A_CENT).mean(),
+        "expected_shortfall": np.sort(lifetime.loss)[-worst:].mean(),
+        "fair_value_se": standard_error(lifetime.fair_value, deal.scenarios.stratified),
     }

@@ -27,7 +27,7 @@ def capital_checks(pool: Pool, now: int, promised: float) -> Iterator[Check]:
     performing, doubts = not is_non_performing(pool), [ON_GROSS] * (not terms.on_principal)
     if performing and terms.discount is not None:
         doubts.append("`discount` is not used, since the pool is performing")
-    if performing and pool.deal.design and pool.deal.nominal is None and promised < pool.capital - HALF_A_CENT:
+    if performing and not pool.deal.states_balances and promised < pool.capital - HALF_A_CENT:
         doubts.append(f"the notes sum to the pool's capital, yet are promised only {promised:,.2f}; state `nominal`")
     yield verdict("capital_rules", doubts, fine)
     if inputs := irb_inputs(pool, terms):

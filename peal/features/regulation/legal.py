@@ -10,7 +10,6 @@ from peal.core.checks import Check
 from peal.core.frames import HALF_A_CENT, Array, Floats, months
 from peal.deal.keys.regulation import Compliance
 from peal.deal.model import Deal
-from peal.features.regulation.holdings import Holdings
 from peal.features.regulation.loans import in_default
 from peal.features.regulation.pool import largest_obligor
 from peal.features.regulation.risk_transfer import Stack
@@ -18,6 +17,7 @@ from peal.features.regulation.rulebook import RULES
 from peal.pool.model import Pool
 from peal.problems import counted
 from peal.structure.compliance import RATIO_TOLERANCE
+from peal.structure.holdings import Holdings
 
 MEASURES = {
     "2017/2402 Art. 6(3)(a)": "the least share kept of any tranche",
@@ -67,15 +67,15 @@ def pool_tests(pool: Pool, defaults: Floats, tranched: bool) -> list[Test]:
     ]
 
 
-def retention(holdings: Holdings, base: pl.DataFrame, terms: Compliance) -> Test:
+def retention(holdings: Holdings, terms: Compliance) -> Test:
     """Article 6(3), on nominal amounts: interest that is promised to the junior retains nothing."""
     kept, balances = holdings.share_of(terms.retained), holdings.balances
-    outstanding = (holdings.by_component(holdings.thickness) > HALF_A_CENT) & (holdings.nominal[:, None] > 0)
+    outstanding = (holdings.by_tranche(holdings.thickness) > HALF_A_CENT) & (holdings.nominal[:, None] > 0)
     vertical = np.where(outstanding, kept, 1.0).min(axis=0)
     sold = outstanding & (kept < 1 - RATIO_TOLERANCE)
     none_sold_below = sold[::-1].cumsum(axis=0)[::-1] - sold == 0
-    net_value = holdings.loans(base) * (1 - holdings.discount)
-    whole = np.maximum(net_value, balances[: len(holdings.rows)].sum(axis=0))
+    net_value = holdings.loans * (1 - holdings.discount)
+    whole = np.maximum(net_value, balances[: holdings.note_count].sum(axis=0))
     first_loss = np.divide(
         (kept * balances * none_sold_below).sum(axis=0), whole, out=np.ones(len(whole)), where=whole > 0
     )

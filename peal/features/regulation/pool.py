@@ -11,7 +11,6 @@ from peal.core.frames import Array, Floats
 from peal.deal.keys.regulation import Capital
 from peal.deal.revisions import capital_in_force, capital_terms
 from peal.features.regulation.formulas import FULL
-from peal.features.regulation.holdings import to_be_bought
 from peal.features.regulation.loans import CLASS_OF_TYPE, FIGURES, asset_class, in_default, loan_figures, obligors
 from peal.features.regulation.rulebook import RULES
 from peal.pool.model import Pool
@@ -50,7 +49,7 @@ def pool_risk(pool: Pool, history: PoolHistory, base: pl.DataFrame) -> PoolRisk:
             yield rows, np.where(months < starts[rows], opening[rows], owed)
 
     if not now and (figures == figures[:, :1]).all():
-        sums = figures[:, :1] * (base["outstanding_capital"].to_numpy() + to_be_bought(pool))
+        sums = figures[:, :1] * (base["outstanding_capital"].to_numpy() + pool.to_be_bought)
     else:
         sums = reduce(np.add, (np.einsum("fe,et->ft", figures[:, rows], owed) for rows, owed in balances()))
     squares = np.zeros(len(months)) if retail else concentration(pool, balances())[1]  # retail's p has no N

@@ -6,10 +6,10 @@ import numpy as np
 
 from peal.core.frames import HALF_A_CENT, Array, Floats
 from peal.features.regulation.formulas import FULL
-from peal.features.regulation.holdings import Holdings
 from peal.features.regulation.rulebook import RULES
 from peal.features.regulation.weights import Weighting
 from peal.structure.compliance import RATIO_TOLERANCE
+from peal.structure.holdings import Holdings
 
 WITH_NO_WEIGHTS = {"CLT": RULES.floor, "SLT": 1.0, "FLT": 1.0}
 
@@ -25,12 +25,10 @@ class Stack(NamedTuple):
 
     @classmethod
     def of(cls, holdings: Holdings, weighting: Weighting | None, retained: list[str]) -> "Stack":
-        issued, assumed = (
-            holdings.nominal > HALF_A_CENT,
-            np.array([WITH_NO_WEIGHTS[each] for each in holdings.tranches]),
-        )
+        kinds = [tranche.kind for tranche in holdings.tranches]
+        issued, assumed = holdings.nominal > HALF_A_CENT, np.array([WITH_NO_WEIGHTS[kind] for kind in kinds])
         weights = (weighting.formula_weight[:, 0], weighting.risk_weight[:, 0]) if weighting else (assumed, assumed)
-        fields = (holdings.nominal, *weights, np.array(holdings.tranches), holdings.share_of(retained))
+        fields = (holdings.nominal, *weights, np.array(kinds), holdings.share_of(retained))
         return cls(*(each[issued] for each in fields))
 
     def mezzanine(self, top: int, end: int) -> float:

@@ -9,10 +9,9 @@ from peal.deal.keys.regulation import Capital
 from peal.features.regulation import formulas
 from peal.features.regulation.charges import Charges
 from peal.features.regulation.formulas import FULL
-from peal.features.regulation.holdings import Holdings
-from peal.features.regulation.loans import is_non_performing
 from peal.features.regulation.points import Points, tranche_years
 from peal.features.regulation.rulebook import RULES
+from peal.structure.holdings import Holdings
 
 
 class Weighting(NamedTuple):
@@ -33,7 +32,7 @@ def given_weights(terms: Capital, holdings: Holdings, points: Points) -> Weighti
     weights, method = unused, ""
     if given := terms.risk_weights:
         by_tranche = {"CLT": given.senior, "SLT": given.mezzanine, "FLT": given.junior}
-        weights = np.array([by_tranche[each] for each in holdings.tranches])[:, None] + 0 * points.exposure
+        weights = np.array([by_tranche[tranche.kind] for tranche in holdings.tranches])[:, None] + 0 * points.exposure
         method = "given"
     return Weighting(np.full(unused.shape, method), unused, unused, unused, weights, weights, np.full(unused.shape, ""))
 
@@ -44,8 +43,9 @@ def supervisory_weights(charges: Charges, holdings: Holdings, points: Points) ->
     sts = terms.sts and not pool.sts_bars
     years = tranche_years(holdings, terms.tranche_maturity)
     erba = np.full(a.shape, np.nan)
-    for j in range(len(erba)):
-        if step := holdings.step_of(j, terms.ratings):
+    for j, tranche in enumerate(holdings.tranches):
+        # A tranche of several rated notes has the worst of their credit quality steps.
+        if step := max((terms.ratings[name] for name in tranche.rated_as if name in terms.ratings), default=None):
             erba[j] = formulas.erba_weight(step, (d - a)[j], years[j], senior[j], sts)
     rated = ~np.isnan(erba)
 
@@ -73,7 +73,7 @@ def supervisory_weights(charges: Charges, holdings: Holdings, points: Points) ->
     least = formulas.floor(senior, sts)
     limit("floor", weight < least, least)
     lowest_cap = 0.0
-    if is_non_performing(holdings.pool):  # Article 269a
+    if holdings.is_non_performing:  # Article 269a
         limit("non-performing floor", ~by_erba & (weight < RULES.npe_weight), RULES.npe_weight)
         limit("non-performing senior", ~by_erba & senior & (discount is not None), RULES.npe_weight)
         lowest_cap = RULES.npe_weight if discount is None else RULES.npe_lowest_cap

@@ -19,6 +19,7 @@ COUNTS = np.array([0, 1, 2**32], np.uint64)  # by state
 SUMMED = ("losses", "event_recovery", "recovery_cost", "excess_recovery")
 HELD_AT_ONCE = 16
 SPLIT = ("balance", "prepaid", "defaulted", "recovered")  # the rest of `pool_flows` follows from these
+CREDIT = ("lifetime_defaulted", "lifetime_recovered")  # by scenario, up to maturity
 COUNTED = ("struck", "non_performing", "super_performing")
 
 
@@ -40,13 +41,15 @@ class Accumulators(NamedTuple):
     gain: Floats  # and what those have added to its performance
     net_loss: Floats  # one number: what the exposure at hand has added to TNL, over the block and up to maturity
     split: Floats  # SPLIT x scenario x k; empty unless the deal `needs_pool_flows`
+    credit: Floats  # CREDIT x scenario
+    credit_from: int  # the first k that counts in it: the reports have what happened up to now
     on_schedule: Array  # by scenario, for the exposure at hand: the month of its first event
     held_until: Array  # scenario x exposure: the same for the last few, whose balances are added together
     any_shift: bool
     carries: bool  # whether `first` and `gain` are in use
 
 
-def new_accumulators(base_index: Floats, shift: Floats, reported: bool, splits: bool) -> Accumulators:
+def new_accumulators(base_index: Floats, shift: Floats, reported: bool, starts_now: bool, splits: bool) -> Accumulators:
     """Empty accumulators for a block, whose index `shift` is an array of scenario x k."""
     scenarios, months = shift.shape
     moved = np.zeros((scenarios, 1), bool) if is_zero(shift) else shift[:, 1:] != 0
@@ -73,6 +76,8 @@ def new_accumulators(base_index: Floats, shift: Floats, reported: bool, splits: 
         np.zeros(scenarios),
         np.zeros(1),
         np.zeros((len(SPLIT), scenarios * splits, months)),
+        np.zeros((len(CREDIT), scenarios)),
+        int(reported and starts_now),
         np.full(scenarios * splits, NEVER),
         np.zeros((scenarios * splits, HELD_AT_ONCE), np.uint32),
         any_shift,

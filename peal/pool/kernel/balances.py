@@ -1,7 +1,7 @@
 """The pool's balance, and what leaves it other than by instalments. A market waterfall is paid on these.
 
-Nothing here runs unless the deal `needs_pool_flows`. Up to its first event, an exposure's balance is its schedule's,
-which is one short vector sum for each scenario.
+Each scenario's defaults and recoveries are always summed. The flows by month are kept only if the simulator `splits`.
+Up to its first event, an exposure's balance is its schedule's, which is one short vector sum for each scenario.
 """
 
 from typing import Any
@@ -16,7 +16,9 @@ BALANCE, PREPAID, DEFAULTED, RECOVERED = range(4)
 
 @inlined
 def enter(flow: int, s: int, k: int, amount: float, sums: Accumulators) -> None:
-    """Add to one of the flows, if they are kept."""
+    """Add to one of the flows."""
+    if flow >= DEFAULTED and sums.credit_from <= k < len(sums.cells) - 1:
+        sums.credit[flow - DEFAULTED, s] += amount
     if len(sums.on_schedule):
         sums.split[flow, s, k] += amount
 
@@ -60,7 +62,7 @@ def hold_until_struck(batch: Batch, i: int, sums: Accumulators) -> None:
         until = min(sums.on_schedule[s], batch.horizon + 1)
         sums.held_until[s, place] = min(until, term)
         for k in range(1, min(until, term + 1) if batch.sells else 0):
-            sums.split[DEFAULTED, s, k] += short_of_book(batch, i, k, 1.0)
+            enter(DEFAULTED, s, k, short_of_book(batch, i, k, 1.0), sums)
         sums.on_schedule[s] = NEVER
     # Several at once, so that a scenario's months are fetched from memory once for all of them.
     for s in range(len(sums.on_schedule) if place == HELD_AT_ONCE - 1 or i == len(batch.loans) - 1 else 0):
@@ -81,14 +83,14 @@ def hold(batch: Batch, i: int, s: int, since: int, until: int, state: Any, sums:
             size = state.size / growth(batch, i, coming, state.paying_from - k - 1)
             sums.split[BALANCE, s, k] += state.capital * (size * batch.owed[i, coming] + state.deferred_capital)
         if batch.sells and not state.planned and k >= state.paying_from and coming - 1 <= term:
-            sums.split[DEFAULTED, s, k] += state.capital * short_of_book(batch, i, coming - 1, 1.0)
+            enter(DEFAULTED, s, k, state.capital * short_of_book(batch, i, coming - 1, 1.0), sums)
 
 
 @inner
 def release(batch: Batch, i: int, s: int, k: int, until: int, state: Any, sums: Accumulators) -> None:
     """A planned flow that an event has moved or scaled comes in month k, and clears its part of the balance."""
     scale = state.scales[0] * state.scales[1] * state.scales[2]
-    sums.split[DEFAULTED, s, k] += state.capital * short_of_book(batch, i, state.planned, scale)
+    enter(DEFAULTED, s, k, state.capital * short_of_book(batch, i, state.planned, scale), sums)
     cleared = state.capital * (batch.owed[i, state.planned] - left_after(batch, i, state.planned))
     for month in range(k, min(until, batch.horizon + 1) if cleared else 0):
         sums.split[BALANCE, s, month] -= cleared

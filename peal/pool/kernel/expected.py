@@ -136,7 +136,10 @@ class Expected:
         return np.asarray(np.bincount(np.minimum(self.k + lag, beyond), values.sum(axis=0), beyond + 1), float)
 
     def _enter(self, flow: int, values: Floats, sums: Accumulators, lag: int = 0) -> None:
-        sums.split[flow] += self._by_month(values, lag)
+        by_month = self._by_month(values, lag)
+        sums.split[flow] += by_month
+        if flow >= balances.DEFAULTED:
+            sums.credit[flow - balances.DEFAULTED] += by_month[sums.credit_from : -1].sum()
 
 
 def _before(kept: Floats) -> Floats:

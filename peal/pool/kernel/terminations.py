@@ -66,7 +66,7 @@ def default(
     owed, value, by_state = batch.owed[i], batch.value[i], sums.by_event[rule.kind]
     fetch(cells, scenarios, first, lag)
     fetch(sums.cost, scenarios, first, lag)
-    rate, costs = rule.recovery, rule.cost
+    rate, costs, defaulted, recoveries = rule.recovery, rule.cost, sums.credit[0], sums.credit[1]
     surely_worse = rate * (1 - costs) < batch.loans[i].least_value and batch.discount[0] >= batch.discount[1]
     cash, months, squares, worse, better = 0.0, 0, 0, 0, 0
     for s in scenarios:
@@ -80,6 +80,8 @@ def default(
         cell.became += COUNTS[state]
         cells[then, s].spot += recovered
         sums.cost[then, s] += cost
+        defaulted[s] += owed[k]
+        recoveries[s] += recovered * (then < beyond)
         by_state[state, k] += 1
         cash, months, squares = cash + (recovered - cost) * (then < beyond), months + k, squares + k * k
         worse, better = worse + (state & NON_PERFORMING), better + (state >> 1)

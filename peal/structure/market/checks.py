@@ -4,14 +4,15 @@ import polars as pl
 
 from peal.core.checks import Check, not_applicable
 from peal.core.frames import HALF_A_CENT
-from peal.deal.market.keys import Waterfall
 from peal.structure.compliance import verdict
+from peal.structure.market.statements import Statements
 
 c = pl.col
 
 
-def market_checks(terms: Waterfall, note_terms: pl.DataFrame, endings: pl.DataFrame) -> list[Check]:
-    """`endings` is the table `deal_outcomes`."""
+def market_checks(path: Statements, endings: pl.DataFrame) -> list[Check]:
+    """`path` has no further event, and `endings` is the table `deal_outcomes`."""
+    terms = path.terms
 
     def in_some(rows: pl.Expr, amount: str, what: str) -> list[str]:
         found = endings.filter(rows, c(amount) > HALF_A_CENT)[amount].to_numpy()
@@ -27,7 +28,7 @@ def market_checks(terms: Waterfall, note_terms: pl.DataFrame, endings: pl.DataFr
         )
         if needed and not any(getattr(step, part) and name in step.notes for step in terms.pay)
     ]
-    losses = note_terms.filter(c("base_loss") > HALF_A_CENT).select("note", "base_loss").rows()
+    losses = [(note, loss) for note, loss in zip(terms.notes, path.left_owed, strict=True) if loss > HALF_A_CENT]
     if endings["called"].any():
         short = in_some(c("called"), "owed", "the call leaves notes unpaid")
         call_repays = verdict("call_repays", short, "no call leaves a note unpaid")

@@ -6,9 +6,11 @@ import polars as pl
 from peal.core.frames import Floats, months
 from peal.deal.market.keys import COLLECTIONS, PayStep
 from peal.deal.model import SUPER_SENIOR, TRANCHES, Deal
-from peal.structure.gross import TRANCHE_COLUMNS
 from peal.structure.market.priority import POOL, RESIDUAL
-from peal.structure.statements import Statements
+from peal.structure.market.statements import Statements
+from peal.structure.notes import Issue
+from peal.structure.stack import credit_enhancements
+from peal.structure.tranches import TRANCHE_COLUMNS
 
 
 def promised(deal: Deal, base: Statements) -> dict[str, pl.DataFrame]:
@@ -39,19 +41,15 @@ def _positions_paid(step: PayStep, vertical: dict[str, float]) -> list[str]:
     return [str(step.to)] if step.fee else list(dict.fromkeys([*owners, *vertical])) * bool(owners)
 
 
-def note_terms(base: Statements) -> pl.DataFrame:
-    """Credit enhancement is the pool and opening cash beyond a note and those repaid before it, over the pool."""
-    terms, ahead, enhancement = base.terms, 0.0, dict[str, float]()
-    pool = base.loans[0] or np.nan
-    for rank in terms.ranks:
-        ahead += sum(terms.notes[note].balance for note in rank)
-        enhancement |= dict.fromkeys(rank, (pool + base.cash[0] - ahead) / pool)
+def note_terms(base: Statements, issue: Issue) -> pl.DataFrame:
+    """The notes as issued, whole: before any vertical retention."""
+    terms, enhancement = base.terms, credit_enhancements(issue)
     columns = {
         "note": pl.Series(list(terms.notes), dtype=pl.String),
         "balance": base.balance[:, 0],
         "coupon": np.array(base.coupons),
         "enhancement": np.array([enhancement[note] for note in terms.notes]),
-        "base_loss": (base.balance + base.unpaid)[:, base.last or 0],
+        "base_loss": base.left_owed,
     }
     return pl.DataFrame(columns).with_row_index("priority", 1).fill_nan(None)
 

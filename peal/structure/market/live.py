@@ -6,16 +6,16 @@ import numpy as np
 import polars as pl
 
 from peal.deal.model import Deal
+from peal.servicing.alerts import Alert, senior_arrears
 from peal.servicing.future import actual_funds
 from peal.servicing.history import PoolHistory
-from peal.servicing.notes import Note
-from peal.structure.entitlements import senior_arrears
 from peal.structure.funds import reported_path
 from peal.structure.interface import Entitlements
 from peal.structure.market.dates import PaymentDate
-from peal.structure.market.stating import CALL, reported
-from peal.structure.statements import Statements
+from peal.structure.market.paths import reported
+from peal.structure.market.statements import Statements
 from peal.tables import TABLES
+from peal.tables.market import CALL
 from peal.tables.schemas import table_of
 
 
@@ -32,18 +32,18 @@ def entitlements(deal: Deal, dates: list[PaymentDate], history: PoolHistory) -> 
         "trigger_levels": table_of(stated.levels, TABLES["trigger_levels"]),
     }
     cents = np.rint(100 * by_rank).sum(axis=1).astype(np.int64)
-    return Entitlements(received, cents, arrears, by_rank, list(_notes(stated, history.now, received[-1])), tables)
+    return Entitlements(received, cents, arrears, by_rank, list(_alerts(stated, history.now, received[-1])), tables)
 
 
-def _notes(stated: Statements, now: int, received: float) -> Iterator[Note]:
+def _alerts(stated: Statements, now: int, received: float) -> Iterator[Alert]:
     if stated.last is not None and stated.last < now:
         detail = f"the last date was in month {stated.last}, so no step pays this month's {received:,.2f}"
-        yield Note("after_last_date", "fail" if received else "warn", detail)
+        yield Alert("after_last_date", "fail" if received else "warn", detail)
         return
     for senior in stated.terms.ranks[:1]:
         yield from senior_arrears(" and ".join(senior), float(stated.of(senior, stated.unpaid)[now]))
     if outside := stated.from_outside[now]:
         what = "the call holds, so the pool is sold" if stated.called else "`receive` steps bring cash"
-        yield Note("outside_cash", "warn", f"{what}: the instruction counts on {outside:,.2f} that no report has")
+        yield Alert("outside_cash", "warn", f"{what}: the instruction counts on {outside:,.2f} that no report has")
     if on := dict.fromkeys(row["trigger"] for row in stated.levels if row["t"] == now and row["is_on"]).keys() - {CALL}:
-        yield Note("triggers", "warn", f"on: {', '.join(sorted(on))}")
+        yield Alert("triggers", "warn", f"on: {', '.join(sorted(on))}")

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from peal.deal.market.formulas import FLOWS, parse
+from peal.deal.market.formulas import parse
 from peal.deal.market.keys import COLLECTIONS, PayStep, Waterfall
 from peal.deal.model import SUPER_SENIOR, Deal
-from peal.deal.values import level_at
+from peal.deal.values import FLOWS, level_at
 from peal.structure.market.arithmetic import Arithmetic, Value
 from peal.structure.market.dates import PaymentDate
 from peal.structure.market.evaluation import Formulas

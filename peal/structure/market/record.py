@@ -7,11 +7,12 @@ import numpy as np
 
 from peal.core.frames import Floats
 from peal.core.recent import Recent
+from peal.deal.market.keys import Waterfall
 from peal.deal.model import STUDY_KEYS, Deal
 from peal.servicing.history import PoolHistory
 from peal.structure.market.arithmetic import Value
 from peal.structure.market.dates import PaymentDate
-from peal.structure.market.paying import trustee_of
+from peal.structure.market.payment_run import trustee_of
 from peal.structure.market.periods import MONTHLY
 from peal.structure.market.priority import RESIDUAL, Payment, Trustee
 from peal.structure.market.program import Program
@@ -67,7 +68,7 @@ class Record:
             balance, unpaid = trustee.balances[note], trustee.unpaid[note]
             for name, value in zip(OF_A_NOTE, (interest, principal, balance, unpaid), strict=True):
                 by_date[name].append(value)
-            for holder, share in [(note, 1 - sum(self.terms.vertical.values())), *self.terms.vertical.items()]:
+            for holder, share in self.terms.holders_of(note):
                 net[holder] += share * (interest + principal)
                 overdue[holder] += share * (unpaid + balance * ends)
             self._add(note, all_interest=interest, all_principal=principal, owed=ends * (balance + unpaid))
@@ -102,10 +103,10 @@ class Record:
         return found
 
 
-def lives_of(deal: Deal, principal: Floats, life: Floats) -> Floats:
-    """Scenario x position, from arrays of scenario x note. A vertical note has that of all of them."""
-    assert deal.waterfall is not None
-    lives, repaid = dict(zip(deal.waterfall.notes, life.T, strict=True)), principal.sum(axis=1)
-    of_all = np.nansum(principal * life, axis=1) / np.where(repaid > 0, repaid, np.nan)
-    lives = dict.fromkeys(deal.waterfall.vertical, of_all) | lives
-    return np.column_stack([lives.get(name, np.full(len(life), np.nan)) for name in deal.positions.all])
+def lives_of(terms: Waterfall, principal: dict[str, Floats], life: dict[str, Floats]) -> dict[str, Floats]:
+    """Each position's WAL by scenario, from each note's principal and WAL. A vertical note has that of all of them."""
+    if not terms.notes:
+        return {}
+    repaid, lives = (np.array([by_note[note] for note in terms.notes]) for by_note in (principal, life))
+    of_all = np.nansum(repaid * lives, axis=0) / np.where(repaid.any(axis=0), repaid.sum(axis=0), np.nan)
+    return dict.fromkeys(terms.vertical, of_all) | life

@@ -116,8 +116,8 @@ def _simulate(parts: list[tuple[pl.DataFrame, dict[str, Any]]], maturity: int) -
         tape.write_parquet(Path(folder, "tape.parquet"))
         pool = read_pool(Document(Path(folder, "deal.yaml"), deal), {}, Findings())
     scheduled = base_scenario(pool)["gross_assets"].to_numpy()
-    flows = [{name: values[:, :-1] for name, values in wave.flows.items()} for wave in Simulator(pool).run()]
-    return (
-        np.vstack([scheduled - each["losses"] + each["event_recovery"] for each in flows]),
-        np.vstack([each["recovery_cost"] for each in flows]),
+    waves = [wave.flows for wave in Simulator(pool).run()]
+    losses, spot_flows, costs = (
+        np.vstack([flows[name][:, :-1] for flows in waves]) for name in ("losses", "event_recovery", "recovery_cost")
     )
+    return (scheduled - losses + spot_flows, costs)

@@ -4,24 +4,24 @@ import math
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from peal.core.frames import HALF_A_CENT
-from peal.deal.keys.optimize import Vary
+from peal.core.frames import HALF_A_CENT, Floats
+from peal.deal.keys.optimize import COST_OF_FUNDING, Vary
 from peal.deal.roles import horizontal_notes, senior_note, sold_notes
+from peal.deal.variables import Design
 from peal.features.appraisal import Appraisal
-from peal.features.issue_prices import price_of, prices, prices_for
-from peal.features.notes.irr import annual_irr
+from peal.features.funding import Funding
+from peal.features.notes.losses import loss_rates
 from peal.features.regulation import legal
-from peal.runner.passes import dimensioned, pay_out
+from peal.runner.passes import Measure, dimensioned, pay_out
 from peal.structure import compliance
+from peal.structure.solving import at_targets, cost_gaps
 from peal.structure.tranches import substantial_margin
 from peal.studies.optimizer import exact
 from peal.studies.optimizer.simulation import Simulation
-from peal.studies.optimizer.variables import Design
 
 
 class Failure(NamedTuple):
@@ -43,26 +43,35 @@ class Candidate:
             self._solve_prices(dict(design.targets))
 
     def _pay(self, simulation: Simulation, prices: dict[str, float] | None = None) -> None:
-        self.lifetimes, expected, _ = pay_out(self.structure, [simulation.blocks(self.pool).funds], self.pool.capital)
+        self._funds = simulation.blocks(self.pool).funds
+        paid = pay_out(self.structure, [self._funds], self.pool.capital)
         history, risk = self.simulation.history, self.simulation.pool_risk(self.pool.maturity)
-        self.appraisal = Appraisal(self.pool, history, self.base, self.structure, expected, prices, risk)
+        self.lifetimes = paid.lifetimes
+        self.appraisal = Appraisal(self.pool, history, self.base, self.structure, paid.expected, prices, risk)
         self._notes: dict[str, dict[str, Any]] = {}
+        self._loss_rates: dict[str, Floats] | None = None
 
     def _solve_prices(self, targets: dict[str, float]) -> None:
-        total, kind = math.fsum(self.appraisal.prices.values()), "gross_irr" if self.vary.gross_irr else "net_irr"
-        fixed = {
-            note: total * target if self.vary.prices else price_of(self.appraisal.values, note, kind, target)
-            for note, target in targets.items()
-        }
-        solved = prices_for(fixed, total, self.structure, self.appraisal.values, self.appraisal.components)
-        self.overpriced = max(
-            -math.fsum(min(each, 0) for each in solved.values()), abs(math.fsum(solved.values()) - total)
+        appraisal, total = self.appraisal, math.fsum(self.appraisal.prices.values())
+        self.deal, prices, self.overpriced = at_targets(
+            self.structure, self.vary, targets, total, appraisal.values, appraisal.components, self.pool.capital
         )
-        if total and self.overpriced < HALF_A_CENT:
-            shares = {note: max(price, 0) / total for note, price in solved.items()}
-            self.deal = self.deal.model_copy(update={"prices": shares})
-            paid = prices(self.deal, self.appraisal.values, self.pool.capital)
-            self.appraisal = replace(self.appraisal, agreed_prices=paid)
+        if prices:
+            self.appraisal = replace(appraisal, agreed_prices=prices)
+
+    def measured(self, measure: Measure) -> dict[str, Floats]:
+        """What needs the notes' prices, and so a second pass of the waterfall."""
+        return pay_out(self.structure, [self._funds], self.pool.capital, measure).measured
+
+    @property
+    def loss_rates(self) -> dict[str, Floats]:
+        if self._loss_rates is None:
+            self._loss_rates = self.measured(partial(loss_rates, self.appraisal.valuation.issue))
+        return self._loss_rates
+
+    @property
+    def funding(self) -> Funding:
+        return Funding(self.appraisal.valuation, self.pool.capital)
 
     def on(self, fresh: Simulation) -> "Candidate":
         """The same contract, at the same prices, paid on other scenarios."""
@@ -72,34 +81,37 @@ class Candidate:
 
     def note(self, name: str) -> dict[str, Any]:
         if name not in self._notes:
-            self._notes[name] = self.appraisal.valuation.note(name, self.lifetimes)
+            self._notes[name] = self.appraisal.valuation.note(name, self.lifetimes[name])
         return self._notes[name]
 
     def measure(self, name: str) -> float:
         """NaN for one that does not exist, such as the IRR of a note that costs nothing."""
         deal, (note, _, figure) = self.deal, name.rpartition(".")
+        if name == COST_OF_FUNDING:
+            return self.funding.cost_of_funding
         if note and note not in deal.positions.notes:  # one that slicing adds
             return math.nan
         if figure.endswith("capital"):
             capital, kept = self.appraisal.capital, deal.compliance.retained if deal.compliance else []
             return float((capital.of_all_notes if name == "capital" else capital.of([note] if note else kept))[0])
+        if figure == "loss_rate":
+            return float(self.loss_rates[note].mean()) if note in self.loss_rates else math.nan
         if note:
             return float(self.note(note)[figure])
         measures = {
             "senior_size": lambda: self.note(senior_note(self.simulation.pool.deal))["size"],
             "proceeds": lambda: math.fsum(self.appraisal.prices[each] for each in sold_notes(deal)),
-            "cost_of_funding": self._cost_of_funding,
+            "cost_of_funding": self._promised_yield_of_those_sold,
             "endowment": lambda: math.fsum(deal.endowment.values()),
             "reserve": lambda: deal.opening_cash,
-            "uncovered_costs": lambda: exact.cost_gaps(deal, self.structure.gdm).sum(),
+            "uncovered_costs": lambda: cost_gaps(deal, self.structure.gdm).sum(),
         }
         return float(measures[figure]())  # type: ignore[no-untyped-call]
 
-    def _cost_of_funding(self) -> float:
-        """The gross IRR of all the notes that are sold, taken together."""
+    def _promised_yield_of_those_sold(self) -> float:
+        """The superseded `cost_of_funding`, which counts a design's equity as funding."""
         valuation = self.appraisal.valuation
-        promised = sum((valuation.gross[note] for note in sold_notes(self.deal)), np.zeros(self.base.height))
-        return float(annual_irr(promised[None], valuation.times, self.measure("proceeds"))[0])
+        return valuation.yield_of(dict.fromkeys(sold_notes(self.deal), 1), valuation.gross)
 
     def failures(self) -> Iterator[Failure]:
         """Of the checks that can fail, and of the terms that were solved for."""
@@ -107,10 +119,7 @@ class Candidate:
         checks = self.structure.rules(self.appraisal.components)
         yield from (Failure(check.name, 1.0, check.detail) for check in checks if check.status == "fail")
         yield from self._legal_failures()
-        if (
-            self.vary.endowment == "least"
-            and (gap := exact.cost_gaps(deal, self.structure.gdm, "CLT").sum()) > HALF_A_CENT
-        ):
+        if self.vary.endowment == "least" and (gap := cost_gaps(deal, self.structure.gdm, "CLT").sum()) > HALF_A_CENT:
             yield Failure("least_endowment", 1.0, f"it is too much at risk to cover the costs, which lack {gap:,.2f}")
         if self.overpriced >= HALF_A_CENT:
             detail = f"the targets miss the total price by {self.overpriced:,.2f}"

@@ -3,22 +3,13 @@
 import numpy as np
 import polars as pl
 
-from peal.core.frames import Floats, wide
-from peal.deal.model import SUPER_SENIOR, Deal
-from peal.deal.roles import note_components
-from peal.deal.values import level_at
+from peal.deal.model import Deal
+from peal.structure.solving import missing_cover
 from peal.structure.structures import dimension
 from peal.studies.optimizer.simulation import Simulation
 
 MOST_ROUNDS = 60
 COVERED = 1e-4
-
-
-def cost_gaps(deal: Deal, gdm: pl.DataFrame, tranche: str | None = None) -> Floats:
-    """By month, what the components that only costs hold ask for and do not get."""
-    costs = gdm.filter(pl.col("component").is_in([SUPER_SENIOR, *deal.fees]))
-    costs = costs.filter(tranche=tranche) if tranche else costs
-    return np.asarray(wide(costs["asked"] - costs["accrued"], gdm["t"][-1] + 1).sum(axis=0))
 
 
 def least_endowment(deal: Deal, simulation: Simulation) -> Deal:
@@ -34,25 +25,9 @@ def least_endowment(deal: Deal, simulation: Simulation) -> Deal:
         deal = deal.model_copy(update={"endowment": {t: float(amount) for t, amount in enumerate(z) if amount}})
         pool = simulation.pool_of(deal)
         tranches = simulation.tranches(pool)
-        gaps = _missing(deal, dimension(deal, simulation.base(pool), simulation.base_flows, tranches).gdm)
+        gaps = missing_cover(deal, dimension(deal, simulation.base(pool), simulation.base_flows, tranches).gdm)
         if gaps.max() < COVERED:
             break
         swallowed = tranches.select(pl.max_horizontal("expected_loss", "tail_loss") - pl.col("inbound")).to_series()
         z = np.where(gaps < COVERED, z, np.ceil(100 * (z + gaps + swallowed.clip(0).to_numpy()) - COVERED) / 100)
     return deal
-
-
-def _missing(deal: Deal, gdm: pl.DataFrame) -> Floats:
-    """By month, how much more CLT the costs need: CLT = the sums asked down to a cost / (1 - the shares asked)."""
-    months = range(gdm["t"][-1] + 1)
-    clt = wide(gdm.filter(tranche="CLT")["accrued"], len(months)).sum(axis=0)
-    sums = shares = missing = np.zeros(len(months))
-    for component in (each for each in deal.components if each.tranche == "CLT"):
-        asked, accrued = gdm.filter(component=component.name).select("asked", "accrued").to_numpy().T
-        if component.share:
-            shares = shares + [level_at(component.share, t) for t in months]
-        else:
-            sums = sums + asked
-        if component not in note_components(deal):
-            missing = np.where(asked > accrued, sums / np.where(shares < 1 - 1e-9, 1 - shares, np.inf) - clt, missing)
-    return np.maximum(missing, 0)

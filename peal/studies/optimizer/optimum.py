@@ -8,13 +8,14 @@ from typing import Any
 import polars as pl
 
 from peal.core.frames import Row
+from peal.deal.goal import goal_of
+from peal.deal.keys.optimize import COST_OF_FUNDING
 from peal.deal.model import Deal
 from peal.deal.roles import senior_note
 from peal.deal.writing import deal_text
 from peal.pool.model import Pool
 from peal.problems import listed, refusal
 from peal.studies.optimizer.candidate import Candidate
-from peal.studies.optimizer.goal import goal_of
 from peal.studies.optimizer.precision import with_count
 from peal.studies.optimizer.search import Search, pareto_front, ranking
 from peal.studies.optimizer.simulation import Simulation
@@ -114,8 +115,11 @@ def _side_by_side(evaluator: Evaluator, chosen: Trial, best: Candidate, fresh: S
     checks = (binding | failed.keys() | failed_fresh.keys()) - {constraint.name for constraint in evaluator.constraints}
     yield from (row("check", name) for name in sorted(checks))
     deal, senior = evaluator.pool.deal, senior_note(evaluator.pool.deal)
-    usual = ["senior_size", f"{senior}.fair_value", *["capital"] * bool(deal.capital), "proceeds", "cost_of_funding"]
-    usual += [f"{note}.{name}" for name in ("loss_share", "gross_irr") for note in best.deal.positions.notes]
+    usual = ["senior_size", f"{senior}.fair_value", *(["capital"] if deal.capital else []), "proceeds"]
+    usual += [COST_OF_FUNDING, "cost_of_funding"]
+    usual += [
+        f"{note}.{name}" for name in ("loss_rate", "loss_share", "gross_irr") for note in best.deal.positions.notes
+    ]
     usual += [name for name in ("endowment", "uncovered_costs") if best.measure(name) or evaluator.start.measure(name)]
     yield from (row("figure", name, name) for name in usual if name not in chosen.figures)
 

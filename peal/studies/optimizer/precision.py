@@ -3,11 +3,11 @@
 import math
 
 from peal.deal.keys.optimize import Vary
+from peal.deal.variables import Design
 from peal.pool.model import Pool
 from peal.structure.compliance import imprecision
 from peal.studies.optimizer.candidate import Candidate
 from peal.studies.optimizer.simulation import Simulation
-from peal.studies.optimizer.variables import Design
 
 FIRST_TRIAL, MOST_GROWTH, ROOM = 1000, 4, 1.2
 TRIAL_CELLS = 10_000_000  # scenarios x months; a count beyond this is foretold, not tried

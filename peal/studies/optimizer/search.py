@@ -11,7 +11,7 @@ from random import Random
 
 import optuna
 
-from peal.studies.optimizer.goal import USUAL_TRIALS
+from peal.deal.goal import USUAL_TRIALS
 from peal.studies.optimizer.trials import Evaluator, Setting, Trial
 
 ROUND = 20  # proposals between two polishes

@@ -9,11 +9,11 @@ from peal.deal.keys.optimize import SHARES, Optimize, Vary
 from peal.deal.model import Deal
 from peal.deal.rules import breaches, breaches_of_maturity
 from peal.deal.validation import Draft
+from peal.deal.variables import Design, design_of, negative_terms, variables_of
 from peal.pool.model import Pool
 from peal.structure.compliance import frequency_rules
 from peal.studies.optimizer.candidate import Candidate, Failure
 from peal.studies.optimizer.simulation import Simulation
-from peal.studies.optimizer.variables import Design, design_of, variables_of
 
 ROUNDING = 1e-9
 Setting = tuple[int, ...]  # for each variable, the index of its value
@@ -134,9 +134,6 @@ class Evaluator:
     def _refusals(self, deal: Deal) -> Iterator[Failure]:
         """Each is larger than any failure of a design that can be run, so that the search leaves it."""
         broken = *breaches(Draft(deal)), *breaches_of_maturity(deal, self.simulation.pool_of(deal).maturity)
-        causes = [cause for _, cause, _ in broken]
-        shares = (share for component in deal.design for part in component.to.values() for share in part.share.values())
-        causes += ["the varied shares of a component leave another holder below 0"] * (min(shares, default=0) < 0)
-        causes += ["a note's balance is below 0"] * any(note.balance < 0 for note in deal.coupon_notes.values())
+        causes = [*(cause for _, cause, _ in broken), *negative_terms(deal)]
         yield from (Failure("valid_design", 100.0, cause) for cause in causes[:1])
         yield from (Failure(rule.name, 100.0, rule.detail) for rule in frequency_rules(deal) if rule.status == "fail")

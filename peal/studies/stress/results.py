@@ -5,6 +5,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from decimal import Decimal
+from functools import partial
 
 import polars as pl
 
@@ -12,6 +13,7 @@ from peal.core.frames import Row
 from peal.deal.keys.stress import USUAL_RANGE, BreakEven, Changes, described
 from peal.deal.roles import creditors
 from peal.features.appraisal import Appraisal
+from peal.features.notes.losses import loss_rates
 from peal.pool.model import Pool
 from peal.pool.schedules.base import base_scenario
 from peal.runner.passes import pay_out
@@ -31,6 +33,7 @@ class StressTest:
     def __init__(self, inputs: Inputs, run: Tables, cluster: str | None) -> None:
         self.pool, self.history, self.cluster = inputs.pool, inputs.history, cluster
         self.structure, self.prices = inputs.structure(run), dict(run["notes"].select("position", "price").rows())
+        self.loss_rates = partial(loss_rates, self.structure.issue(self.pool, self.prices))
         self._passes: dict[str, dict[str, Row]] = {}
 
     def notes(self, changes: Changes) -> dict[str, Row]:
@@ -39,9 +42,10 @@ class StressTest:
         key = pool.deal.model_dump_json() + hashlib.sha256(pool.exposures["pd"].to_numpy().tobytes()).hexdigest()
         if key not in self._passes:
             base = base_scenario(pool)
-            paid = pay_out(self.structure, simulated_funds(pool, self.history, base, self.cluster), pool.capital)
+            funds = simulated_funds(pool, self.history, base, self.cluster)
+            paid = pay_out(self.structure, funds, pool.capital, self.loss_rates)
             appraisal = Appraisal(pool, self.history, base, self.structure, paid.expected, self.prices)
-            notes = appraisal.valuation.notes(paid.lifetimes)
+            notes = appraisal.valuation.notes(paid.lifetimes, paid.measured, {})
             # Interest that a lower index takes off the schedule is lost to the deal too.
             lost = _inbound(self.pool) - _inbound(pool) if pool.deal.index != self.pool.deal.index else 0.0
             notes = notes.with_columns(pool_loss=paid.pool_loss.mean() + lost)

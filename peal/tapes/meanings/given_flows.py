@@ -6,8 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from peal.deal.keys.reading import Reading
-from peal.deal.market.formulas import FLOWS
-from peal.deal.values import MAX_MONTHS
+from peal.deal.values import FLOWS, MAX_MONTHS
 from peal.problems import Findings, listed, nearest
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.locating import locate

@@ -1,39 +1,26 @@
-"""What each note costs at closing, in money."""
+"""What each of a design's notes costs at closing, in money."""
 
 import math
 
-import numpy as np
 import polars as pl
 
 from peal.core.frames import total
 from peal.deal.model import Deal
 from peal.deal.roles import horizontal_notes
-from peal.features.fair_value import at_closing
-from peal.features.notes.pricing import price_at
-from peal.features.on_balances import equity_shares
+from peal.finance.pricing import at_closing, price_at
 from peal.structure.interface import Structure
 
 
 def issue_prices(
     structure: Structure, values: pl.DataFrame, components: pl.DataFrame, capital: float
 ) -> dict[str, float]:
-    """Coupon notes cost par, and notes with a target yield what that gives. The others pay for what is left."""
-    deal, assets = structure.deal, capital + structure.deal.opening_cash
-    if plan := structure.plan:
-        # Nobody pays book value for loans that are worth less even if all goes to plan.
-        cash = plan.paid.sum(axis=(0, 1))
-        assets = min(assets, math.fsum(cash / deal.monthly_discount ** np.arange(len(cash))))
-        left, shares = max(assets - plan.balance[:, 0].sum(), 0), equity_shares(deal, plan)
-        return {
-            note: float(plan.held_by(note, plan.balance[:, 0]) + left * shares.get(note, 0))
-            for note in deal.positions.notes
-        }
-    if deal.yields:
-        fixed = {note: price_of(values, note, "gross_irr", rate) for note, rate in deal.yields.items()}
-        return {
-            note: max(price, 0.0) for note, price in prices_for(fixed, assets, structure, values, components).items()
-        }
-    return prices(deal, values, capital)
+    """Notes with a target yield cost what that gives, and the others pay for what is left. With none, see `prices`."""
+    deal = structure.deal
+    if not deal.yields:
+        return prices(deal, values, capital)
+    fixed = {note: price_of(values, note, "gross_irr", rate) for note, rate in deal.yields.items()}
+    solved = prices_for(fixed, capital + deal.opening_cash, structure, values, components)
+    return {note: max(price, 0.0) for note, price in solved.items()}
 
 
 def prices(deal: Deal, features: pl.DataFrame, capital: float) -> dict[str, float]:

@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
 from typing import Any
 
-from peal.deal.keys.optimize import SHARES, Bounds, Optimize, Vary
+from peal.deal.keys.optimize import COST_OF_FUNDING, SHARES, Bounds, Optimize, Vary
 from peal.deal.model import Deal
-from peal.deal.roles import horizontal_notes, main_holder, note_components, ranked_notes, senior_note
+from peal.deal.roles import horizontal_notes, main_holder, note_components, ranking, senior_note
 from peal.deal.values import PERIODS
 from peal.deal.yaml_file import Breach, Key
 from peal.problems import suggest
@@ -17,6 +17,7 @@ OF_THE_DEAL = (
 )
 OF_A_NOTE = (
     *("gross", "size", "price", "fair_value", "capital", "gross_irr", "net_irr", "life", "duration", "convexity"),
+    *("face", "credit_enhancement", "loss_rate"),
     *("expected_loss", "loss_share", "loss_probability", "late_probability", "expected_shortfall"),
 )
 OF_COMPONENTS = ("alpha", "slices", "maturity", "reserve", "endowment", "prices", "gross_irr", "net_irr")
@@ -43,7 +44,7 @@ def goal_of(deal: Deal) -> Optimize:
         if usual["pays"]:
             usual["alpha"] = [*USUAL_ALPHAS, deal.tranching.alpha]
         if senior in (notes := deal.coupon_notes):
-            lowest = [note for note in ranked_notes(deal) if note in notes and note != senior][-1:]
+            lowest = [note for note in ranking(deal).roles if note in notes and note != senior][-1:]
             own, more = notes[senior].balance, sum(notes[note].balance for note in lowest)
             usual["balance"] = {
                 senior: [round(own * n / 20, 2) for n in range(10, 21)]
@@ -76,8 +77,11 @@ def goal_breaches(deal: Deal) -> Iterator[Breach]:
 
 def _measure_breaches(deal: Deal, key: Key, name: str) -> Iterator[Breach]:
     note, _, figure = name.rpartition(".")
+    if name == COST_OF_FUNDING:
+        return
     if figure not in (OF_A_NOTE if note else OF_THE_DEAL) or (note and note not in deal.positions.notes):
-        known = [*OF_THE_DEAL, *(f"{each}.{figure}" for each in deal.positions.notes for figure in OF_A_NOTE)]
+        of_notes = (f"{note}.{figure}" for note in deal.positions.notes for figure in OF_A_NOTE)
+        known = [COST_OF_FUNDING, *OF_THE_DEAL, *of_notes]
         yield key, f"{name!r} is not a measure", suggest(name, known)
     elif figure.endswith("capital") and deal.capital is None:
         yield key, f"{name!r} needs risk weights", "Add a `capital` block"

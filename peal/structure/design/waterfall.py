@@ -36,7 +36,18 @@ class Priorities(NamedTuple):
     dust: float
 
 
-class Waterfall:
+class Room(NamedTuple):
+    """The arrays of `Payments` that the kernel writes."""
+
+    due: Floats
+    net: Floats
+    arrears: Floats
+    position_net: Floats
+    loss: Floats
+    residual: Floats
+
+
+class ComponentWaterfall:
     def __init__(self, deal: Deal, slices: pl.DataFrame, maturity: int, history: PoolHistory | None) -> None:
         """The slices may go on after the `maturity`. From then on, each month pays out all its cash."""
         self.months = months = int(slices["t"][-1]) + 1
@@ -80,15 +91,25 @@ class Waterfall:
         )
 
     def room_for(self, scenarios: int) -> Payments:
-        widths = [self.component_rows.height] * 3 + [self.position_rows.height] * 3 + [0, 0]
-        return Payments(*(np.zeros((scenarios, width)) for width in widths))
+        by_component, by_position = (scenarios, self.component_rows.height), (scenarios, self.position_rows.height)
+        return Payments(
+            due=np.zeros(by_component),
+            net=np.zeros(by_component),
+            arrears=np.zeros(by_component),
+            position_net=np.zeros(by_position),
+            loss=np.zeros(by_position),
+            residual=np.zeros(by_position),
+            ending=np.zeros((scenarios, 0)),
+            lives={},
+        )
 
     def pay(self, funds: Funds, room: Payments | None = None) -> Payments:
         taf, sse = read_only(funds.available_funds), read_only(funds.super_senior)
-        out = Payments(*(each[: len(taf)] for each in room or self.room_for(len(taf))))
+        room = room or self.room_for(len(taf))
+        out = Room(*(getattr(room, name)[: len(taf)] for name in Room._fields))
         balance = read_only(funds.split["balance"]) if funds.split else taf
         _pay(self.priorities, taf, sse, balance, np.zeros((2, len(self.priorities.residual_share))), out)
-        return out
+        return Payments(**out._asdict(), ending=room.ending[: len(taf)], lives={})
 
 
 def cash_rates(deal: Deal, months: int, now: int) -> Floats:
@@ -107,7 +128,7 @@ def _fee_rates(deal: Deal, months: int, maturity: int, history: PoolHistory | No
 
 
 @compiled
-def _pay(priorities: Priorities, taf: Floats, sse: Floats, balance: Floats, scratch: Floats, out: Payments) -> None:
+def _pay(priorities: Priorities, taf: Floats, sse: Floats, balance: Floats, scratch: Floats, out: Room) -> None:
     """On its payment date a component gets min(cash, due + arrears), shared among its slices by their claims."""
     claims, dust, arrears, off_plan = priorities.claims, priorities.dust, scratch[0], scratch[1]
     for s in range(len(taf)):

@@ -1,6 +1,6 @@
 """What may vary, as variables with a few settings each; and the deal that a setting of them all gives."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -83,6 +83,15 @@ def design_of(deal: Deal, variables: list[Variable], setting: Sequence[int]) -> 
         if (changed := variable.apply(design, variable.values[index])) is not design:
             design, values[variable.name] = changed, variable.values[index]
     return design, values
+
+
+def negative_terms(deal: Deal) -> Iterator[str]:
+    """What varying has pushed below 0, which no deal file could state."""
+    shares = (share for component in deal.design for part in component.to.values() for share in part.share.values())
+    if min(shares, default=0) < 0:
+        yield "the varied shares of a component leave another holder below 0"
+    if any(note.balance < 0 for note in deal.coupon_notes.values()):
+        yield "a note's balance is below 0"
 
 
 def _level(steps: dict[int, float] | None) -> float | None:

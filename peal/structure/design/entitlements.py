@@ -8,13 +8,11 @@ import polars as pl
 
 from peal.core.frames import HALF_A_CENT, Array, Floats
 from peal.deal.model import Deal
+from peal.servicing.alerts import Alert, senior_arrears
 from peal.servicing.future import actual_funds
 from peal.servicing.history import PoolHistory
-from peal.servicing.notes import Note
 from peal.structure.funds import reported_path
-from peal.structure.interface import Entitlements, Structure
-
-SLIVER = 1e-4  # of a cent: a float this far below a whole cent is that cent
+from peal.structure.interface import SLIVER, Entitlements, Structure
 
 
 def in_cents(exact: Floats) -> Array:
@@ -52,7 +50,9 @@ def entitlements(structure: Structure, history: PoolHistory) -> Entitlements:
         grid[rows["t"], _places(rows[:, 1], names)] = values[0]
         return grid[:months]
 
-    net, loss, residual = (by_month(structure.position_rows, positions, each) for each in paid[3:6])
+    net, loss, residual = (
+        by_month(structure.position_rows, positions, each) for each in (paid.position_net, paid.loss, paid.residual)
+    )
     shares = np.zeros((structure.months, len(components), len(positions)))
     shares[slices["t"], _places(slices["component"], components), _places(slices["position"], positions)] = slices[
         "share"
@@ -61,24 +61,19 @@ def entitlements(structure: Structure, history: PoolHistory) -> Entitlements:
     behind = by_month(structure.component_rows, components, paid.due - paid.net).sum(axis=0)
     by_rank = np.concatenate([of_components, residual.clip(0)[:, None]], axis=1)
     senior = next((n for n, each in enumerate(deal.components) if set(each.to) & set(deal.positions.notes)), 0)
-    notes = [*_fees(deal, history, structure.gdm), *senior_arrears(components[senior], behind[senior])]
+    alerts = [*_fees(deal, history, structure.gdm), *senior_arrears(components[senior], behind[senior])]
     if history.now > structure.gdm["t"][-1]:
-        notes.append(
-            Note("after_maturity", "warn", "the deal has matured: this month's cash pays arrears, then the residual")
+        alerts.append(
+            Alert("after_maturity", "warn", "the deal has matured: this month's cash pays arrears, then the residual")
         )
-    return Entitlements(received, in_cents(net + residual.clip(0)), loss.cumsum(axis=0).clip(0), by_rank, notes, {})
-
-
-def senior_arrears(name: str, behind: float) -> list[Note]:
-    """The alert that the first of the notes is behind, if it is."""
-    return [Note("senior_arrears", "fail", f"{name} is {behind:,.2f} in arrears")] * bool(behind > HALF_A_CENT)
+    return Entitlements(received, in_cents(net + residual.clip(0)), loss.cumsum(axis=0).clip(0), by_rank, alerts, {})
 
 
 def _places(names: pl.Series, among: list[str]) -> Array:
     return names.replace_strict(among, range(len(among)), return_dtype=pl.Int64).to_numpy()
 
 
-def _fees(deal: Deal, history: PoolHistory, gdm: pl.DataFrame) -> Iterator[Note]:
+def _fees(deal: Deal, history: PoolHistory, gdm: pl.DataFrame) -> Iterator[Alert]:
     planned = gdm.filter(pl.col("t").is_between(history.now - history.totals["months"][-1] + 1, history.now))
     stated, found = dict(history.fees.filter(t=history.now).drop("t").rows()), []
     was_empty = history.totals["balance"][-history.totals["months"][-1] - 1 :].to_numpy().max() < HALF_A_CENT
@@ -90,4 +85,4 @@ def _fees(deal: Deal, history: PoolHistory, gdm: pl.DataFrame) -> Iterator[Note]
         elif was_empty and name not in (*stated, *on_actual) and plan > HALF_A_CENT:
             found.append(f"{name} is paid its planned {plan:,.2f} on an empty pool; a `fee` row gives the actual one")
     if found:
-        yield Note("fees", "warn", "; ".join(found))
+        yield Alert("fees", "warn", "; ".join(found))

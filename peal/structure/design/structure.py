@@ -1,4 +1,4 @@
-"""The paper's structure: a `design` of components and slices, cut from the loss tranches."""
+"""A deal's `design`. It is a `Structure`; interface.py says what each method returns."""
 
 from collections.abc import Iterable, Iterator
 
@@ -10,18 +10,22 @@ from peal.core.threads import each_shard
 from peal.deal.model import Deal
 from peal.pool.model import Pool
 from peal.servicing.history import PoolHistory
-from peal.structure import compliance, gross
+from peal.structure import compliance
 from peal.structure.conservation import Cash, design_gap, gross_gap
-from peal.structure.entitlements import entitlements
-from peal.structure.hedging import Hedging
+from peal.structure.design import gross, notes
+from peal.structure.design.entitlements import entitlements
+from peal.structure.design.hedging import Hedging
+from peal.structure.design.holdings import ComponentHoldings
+from peal.structure.design.prices import issue_prices
+from peal.structure.design.waterfall import ComponentWaterfall
+from peal.structure.holdings import Holdings
 from peal.structure.interface import Entitlements, Funds, PaymentTables
-from peal.structure.waterfall import Waterfall
+from peal.structure.notes import Issue
+from peal.structure.thickness import attachment_points, thickness
 
 
-class PealDesign(Waterfall):
-    """A `Structure`; interface.py says what each method returns."""
-
-    plan = None
+class PealDesign(ComponentWaterfall):
+    position_shortfall = component_shortfall = pl.col("gross") - pl.col("expected_net")
 
     def __init__(
         self,
@@ -41,7 +45,7 @@ class PealDesign(Waterfall):
         gdm, positions = map(collect, (gross.gross_matrix(horizontal, slices), gross.gross_positions(slices)))
         return cls(deal, gdm, collect(slices), positions)
 
-    def contract(self) -> dict[str, pl.DataFrame]:
+    def contract(self, pool: Pool) -> dict[str, pl.DataFrame]:
         shares = collect(gross.tranche_shares(self.slices.lazy()))
         return {
             "gdm": self.gdm,
@@ -49,6 +53,26 @@ class PealDesign(Waterfall):
             "gross_positions": self.gross_positions,
             "tranche_shares": shares,
         }
+
+    def prices(self, pool: Pool, values: pl.DataFrame, components: pl.DataFrame) -> dict[str, float]:
+        return issue_prices(self, values, components, pool.capital)
+
+    def issue(self, pool: Pool, prices: dict[str, float]) -> Issue:
+        return notes.issue(pool, self.slices, self.gross_positions, prices)
+
+    def holdings(
+        self, pool: Pool, is_non_performing: bool, history: PoolHistory, base: pl.DataFrame, components: pl.DataFrame
+    ) -> Holdings:
+        return ComponentHoldings(pool, is_non_performing, history, base, self.slices, components)
+
+    def position_thickness(self) -> pl.LazyFrame:
+        return self.gross_positions.lazy().with_columns(thickness=thickness("position"))
+
+    def component_thickness(self) -> pl.LazyFrame:
+        return attachment_points(self.gdm.lazy())
+
+    def lives(self, note_outcomes: Shards, shard: int) -> dict[str, Floats]:
+        return {}
 
     def as_reported(self, pool: Pool, history: PoolHistory) -> "PealDesign":
         return self._with(history)
@@ -78,7 +102,9 @@ class PealDesign(Waterfall):
         frequency = compliance.frequency_rules(self.deal)
         return [*frequency, compliance.g_check(self.slices), compliance.subordination(self.deal, components)]
 
-    def cautions(self, base: pl.DataFrame, margin: pl.DataFrame, components: pl.DataFrame, ends: Shards) -> list[Check]:
+    def cautions(
+        self, pool: Pool, base: pl.DataFrame, margin: pl.DataFrame, components: pl.DataFrame, ends: Shards
+    ) -> list[Check]:
         return [
             compliance.margin_check(margin),
             compliance.uncovered_costs(self.gdm),

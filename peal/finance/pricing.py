@@ -3,10 +3,16 @@
 from collections.abc import Callable
 
 import numpy as np
+import polars as pl
 
 from peal.core.frames import Floats
 
 LOG_GROWTH = (-20.0, 600.0)  # the range in which log(1 + rate) is looked for
+
+
+def at_closing(cash: pl.Expr, d: float) -> pl.Expr:
+    """cash(t) / d^t: each month's cash in money of the closing."""
+    return cash / d ** pl.col("t")
 
 
 def zero_rates(curve: dict[int, float], months: int | Floats) -> Floats:
@@ -45,6 +51,6 @@ def nominal(annual: float, times: int) -> float:
     return float(times * ((1 + annual) ** (1 / times) - 1))
 
 
-def effective(rate: float, times: int) -> float:
+def effective(rate: float, times: float) -> float:
     """The reverse of `nominal`."""
-    return (1 + rate / times) ** times - 1
+    return float((1 + rate / times) ** times - 1)

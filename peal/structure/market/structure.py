@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
-from operator import itemgetter
 
 import numpy as np
 import polars as pl
@@ -16,19 +15,28 @@ from peal.problems import refusal
 from peal.servicing.history import PoolHistory
 from peal.structure.conservation import ENDING, Cash, market_gap
 from peal.structure.funds import base_path, undisturbed
+from peal.structure.holdings import Holdings
 from peal.structure.interface import Entitlements, Funds, Payments, PaymentTables
-from peal.structure.market import contract, live, stating
+from peal.structure.market import contract, live, notes, paths
 from peal.structure.market.checks import market_checks
 from peal.structure.market.dates import payment_dates
+from peal.structure.market.holdings import RankHoldings
 from peal.structure.market.periods import monthly_flows
 from peal.structure.market.program import LANES, Program
 from peal.structure.market.record import OF_A_NOTE, OF_THE_END, lives_of, program_of
-from peal.structure.statements import Statements
+from peal.structure.market.statements import Statements
+from peal.structure.notes import Issue
 
 ROWS_AT_ONCE = 1_500_000  # of `ndm`, in memory and in one file
 
 
 class MarketWaterfall:
+    # A note is promised no dates, so early cash is no loss: only what falls into arrears counts.
+    position_shortfall = pl.col("expected_loss")
+    component_shortfall = pl.col("expected_arrears") - pl.col("expected_arrears").shift(fill_value=0.0).over(
+        "component"
+    )
+
     def __init__(
         self,
         deal: Deal,
@@ -39,7 +47,7 @@ class MarketWaterfall:
         """What is `promised` is the closing's; else it is what the steps pay on the `base_flows`."""
         assert deal.waterfall is not None
         self.deal, self.terms, self.months = deal, deal.waterfall, base_flows.height
-        self.base_flows, self.tranches, self._path = base_flows, tranches, partial(base_path, deal, base_flows)
+        self.base_flows, self.tranches, self._funds = base_flows, tranches, partial(base_path, deal, base_flows)
         self.history: PoolHistory | None = None
         self.dates = payment_dates(self.terms, self.months - 1)
         steps = [SUPER_SENIOR, *(step.name for step in self.terms.pay)]
@@ -47,32 +55,57 @@ class MarketWaterfall:
         self.position_rows = self._rows("position", deal.positions.all).drop("date")
         self.note_rows = self._rows("note", list(self.terms.notes))
         self.at_once = LANES * max(1, ROWS_AT_ONCE // self.component_rows.height // LANES)
-        self.promised = promised or contract.promised(deal, self.plan)
+        self.promised = promised or contract.promised(deal, self.no_event)
         self.gdm, self.slices, self.gross_positions = (
             self.promised[name] for name in ("gdm", "slices", "gross_positions")
         )
 
     @cached_property
-    def plan(self) -> Statements:
-        plan, flows = stating.planned(self.deal, self.dates, self._path(), self.history), self.base_flows
-        gone = (flows["capital"] + flows["prepaid"] + flows["defaulted"]).cum_sum()
-        pooled = flows["balance"] + gone
-        plan.to_come = (pooled[-1] - pooled).round(3).clip(0).to_numpy()
-        return plan
+    def no_event(self) -> Statements:
+        """What was paid so far, and what will be with no further event."""
+        path, flows = paths.planned(self.deal, self.dates, self._funds(), self.history), self.base_flows
+        pooled = flows["balance"] + (flows["capital"] + flows["prepaid"] + flows["defaulted"]).cum_sum()
+        path.to_come = (pooled[-1] - pooled).round(3).clip(0).to_numpy()
+        return path
 
-    def contract(self) -> dict[str, pl.DataFrame]:
+    def contract(self, pool: Pool) -> dict[str, pl.DataFrame]:
         assert self.tranches is not None
         return self.promised | {
-            "tranche_shares": contract.tranche_shares(self.deal, self.plan, self.tranches),
-            "note_terms": contract.note_terms(self.plan),
-            "pay_steps": contract.pay_steps(self.plan, self.deal.positions.costs[0]),
+            "tranche_shares": contract.tranche_shares(self.deal, self.no_event, self.tranches),
+            "note_terms": contract.note_terms(self.no_event, self.issue(pool, notes.prices(pool, self.no_event))),
+            "pay_steps": contract.pay_steps(self.no_event, self.deal.positions.costs[0]),
         }
+
+    def prices(self, pool: Pool, values: pl.DataFrame, components: pl.DataFrame) -> dict[str, float]:
+        return notes.prices(pool, self.no_event)
+
+    def issue(self, pool: Pool, prices: dict[str, float]) -> Issue:
+        return notes.issue(pool, self.no_event, prices)
+
+    def holdings(
+        self, pool: Pool, is_non_performing: bool, history: PoolHistory, base: pl.DataFrame, components: pl.DataFrame
+    ) -> Holdings:
+        return RankHoldings(pool, is_non_performing, history.now, self.no_event)
+
+    def position_thickness(self) -> pl.LazyFrame:
+        return notes.position_thickness(self.no_event, self.deal.positions.notes, self.gross_positions)
+
+    def component_thickness(self) -> pl.LazyFrame:
+        return notes.component_thickness(self.no_event, self.gdm)
+
+    def lives(self, note_outcomes: Shards, shard: int) -> dict[str, Floats]:
+        by_note = collect(note_outcomes[shard].select("note", "principal", "life")).partition_by("note", as_dict=True)
+        principal, life = (
+            {str(note): rows[column].to_numpy() for (note,), rows in by_note.items()}
+            for column in ("principal", "life")
+        )
+        return lives_of(self.terms, principal, life)
 
     def as_reported(self, pool: Pool, history: PoolHistory) -> "MarketWaterfall":
         if not history.now:
             return self
         later = MarketWaterfall(self.deal, self.base_flows, promised=self.promised)
-        later.history, later._path = history, partial(undisturbed, pool, history)
+        later.history, later._funds = history, partial(undisturbed, pool, history)
         return later
 
     def entitlements(self, history: PoolHistory) -> Entitlements:
@@ -83,19 +116,29 @@ class MarketWaterfall:
         return program_of(self.deal, self.dates, self.history)
 
     def _results(self, funds: Funds) -> dict[str, Floats]:
-        found = self.program.run(monthly_flows(funds, self.terms.default_after, self.history))
-        if not all(np.isfinite(found[name].sum()) for name in ("due", "loss")):
+        """The program's results by name, with each note's WAL."""
+        results = self.program.run(monthly_flows(funds, self.terms.default_after, self.history))
+        if not all(np.isfinite(results[name].sum()) for name in ("due", "loss")):
             cause = "a formula has grown beyond any number"
             raise refusal(self.deal.name, "waterfall", cause, "Check those that use previous")
-        life = found["principal_years"] / np.where(found["all_principal"] > 0, found["all_principal"], np.nan)
-        lives, ending = lives_of(self.deal, found["all_principal"], life), np.hstack([found[name] for name in ENDING])
-        return found | {"note_life": life, "life": lives, "ending": ending}
+        repaid = results["all_principal"]
+        return results | {"life": results["principal_years"] / np.where(repaid > 0, repaid, np.nan)}
+
+    def _payments(self, results: dict[str, Floats]) -> Payments:
+        principal, life = (
+            dict(zip(self.terms.notes, results[name].T, strict=True)) for name in ("all_principal", "life")
+        )
+        return Payments(
+            **{name: results[name] for name in ("due", "net", "arrears", "position_net", "loss", "residual")},
+            ending=np.hstack([results[name] for name in ENDING]),
+            lives=lives_of(self.terms, principal, life),
+        )
 
     def room_for(self, scenarios: int) -> None:
         _ = self.program  # so that threads do not each make one
 
     def pay(self, funds: Funds, room: Payments | None = None) -> Payments:
-        return Payments(*itemgetter(*Payments._fields)(self._results(funds)))
+        return self._payments(self._results(funds))
 
     def tables(self, shards: Iterable[Funds]) -> Iterator[dict[str, pl.DataFrame]]:
         self.room_for(size := self.at_once)
@@ -105,22 +148,24 @@ class MarketWaterfall:
         return each_shard(partial(self._tables, PaymentTables(self), Rows(self.note_rows)), parts)
 
     def _tables(self, tables: PaymentTables, note_rows: Rows, funds: Funds) -> dict[str, pl.DataFrame]:
-        found, scenarios, t = self._results(funds), funds.scenarios, self.note_rows["t"].to_numpy()
-        notes = note_rows.long(scenarios, **{name: found[name] for name in OF_A_NOTE})
-        if found["called"].any():
-            notes = notes.filter((t <= found["t"]).ravel())
+        results, scenarios, t = self._results(funds), funds.scenarios, self.note_rows["t"].to_numpy()
+        payments = note_rows.long(scenarios, **{name: results[name] for name in OF_A_NOTE})
+        if results["called"].any():
+            payments = payments.filter((t <= results["t"]).ravel())
         names, triggers = (
-            pl.DataFrame({column: list(own)}, {column: pl.String})
-            for column, own in (("note", self.terms.notes), ("trigger", self.terms.triggers))
+            pl.DataFrame({column: list(keys)}, {column: pl.String})
+            for column, keys in (("note", self.terms.notes), ("trigger", self.terms.triggers))
         )
-        of_notes = {"interest": "all_interest", "principal": "all_principal", "loss": "owed", "life": "note_life"}
-        first_on = np.where(found["dates_on"] > 0, found["first_on"], np.nan)
-        ends = {name: found[name][:, 0] for name in OF_THE_END} | {"owed": found["owed"].sum(axis=1)}
-        outcomes = long(scenarios, names, **{name: found[own] for name, own in of_notes.items()})
-        return tables.of(scenarios, Payments(*itemgetter(*Payments._fields)(found))) | {
-            "note_payments": notes,
+        of_notes = {"interest": "all_interest", "principal": "all_principal", "loss": "owed", "life": "life"}
+        first_on = np.where(results["dates_on"] > 0, results["first_on"], np.nan)
+        ends = {name: results[name][:, 0] for name in OF_THE_END} | {"owed": results["owed"].sum(axis=1)}
+        outcomes = long(scenarios, names, **{name: results[result] for name, result in of_notes.items()})
+        return tables.of(scenarios, self._payments(results)) | {
+            "note_payments": payments,
             "note_outcomes": outcomes.fill_nan(None),
-            "trigger_outcomes": long(scenarios, triggers, first_on=first_on, dates_on=found["dates_on"]).fill_nan(None),
+            "trigger_outcomes": long(scenarios, triggers, first_on=first_on, dates_on=results["dates_on"]).fill_nan(
+                None
+            ),
             "deal_outcomes": pl.DataFrame({"scenario": scenarios} | ends),
         }
 
@@ -146,8 +191,11 @@ class MarketWaterfall:
     def rules(self, components: pl.DataFrame) -> list[Check]:
         return []
 
-    def cautions(self, base: pl.DataFrame, margin: pl.DataFrame, components: pl.DataFrame, ends: Shards) -> list[Check]:
-        return market_checks(self.terms, contract.note_terms(self.plan), whole(ends))
+    def cautions(
+        self, pool: Pool, base: pl.DataFrame, margin: pl.DataFrame, components: pl.DataFrame, ends: Shards
+    ) -> list[Check]:
+        at_closing = notes.pool_price_check(pool, self.no_event) if self.history is None else []
+        return [*market_checks(self.no_event, whole(ends)), *at_closing]
 
     def _rows(self, column: str, names: list[str]) -> pl.DataFrame:
         dates = [(each.t, each.moved) for each in self.dates[1:]]

@@ -13,28 +13,17 @@ from peal.servicing.history import PoolHistory
 from peal.structure.interface import Funds
 from peal.structure.market.arithmetic import InCents
 from peal.structure.market.dates import PaymentDate
-from peal.structure.market.paying import FLOATS, trustee_of
+from peal.structure.market.payment_run import FLOATS, trustee_of
 from peal.structure.market.periods import monthly_flows
 from peal.structure.market.priority import RESIDUAL, Payment, Trustee
-from peal.structure.statements import Statements
-
-CALL = "(call)"
+from peal.structure.market.statements import Statements
+from peal.tables.market import CALL
 
 
 def planned(deal: Deal, dates: list[PaymentDate], path: Funds, history: PoolHistory | None) -> Statements:
     """Every date, with no rounding."""
-    return _stated(
-        deal,
-        dates,
-        *trustee_of(
-            deal,
-            dates,
-            monthly_flows(path, deal.default_after, history)[:, 0],
-            history,
-            FLOATS,
-            lambda name, value: float(value),
-        ),
-    )
+    flows = monthly_flows(path, deal.default_after, history)[:, 0]
+    return _stated(deal, dates, *trustee_of(deal, dates, flows, history, FLOATS, lambda name, value: float(value)))
 
 
 def reported(deal: Deal, dates: list[PaymentDate], path: Funds, history: PoolHistory) -> Statements:
@@ -86,39 +75,52 @@ def _stated(deal: Deal, dates: list[PaymentDate], trustee: Trustee, paying: Iter
         {name: n for n, name in enumerate(names)}
         for names in ([*trustee.steps, RESIDUAL], deal.positions.all, terms.notes)
     )
-    shapes = [(len(step) - 1,)] * 2 + [(len(step), len(position)), (len(position),)] + [(len(note),)] * 3 + [()] * 3
     years = np.interp(np.arange(months), [date.t for date in dates], [float(date.since_issue) for date in dates])
-    found = Statements(terms, years, *(np.zeros((*shape, months)) for shape in shapes))  # type: ignore[arg-type]
-
-    held = np.array([found.held_by(name, np.eye(len(note))) for name in position])
+    stated = Statements(
+        terms,
+        deal.positions.all,
+        years,
+        asked=np.zeros((len(trustee.steps), months)),
+        net=np.zeros((len(trustee.steps), months)),
+        paid=np.zeros((len(step), len(position), months)),
+        overdue=np.zeros((len(position), months)),
+        principal=np.zeros((len(note), months)),
+        balance=np.zeros((len(note), months)),
+        unpaid=np.zeros((len(note), months)),
+        pool=np.zeros(months),
+        cash=np.zeros(months),
+        from_outside=np.zeros(months),
+        pool_price=None if terms.pool_price is None else float(trustee.formulas.value(parse(terms.pool_price))),
+    )
+    held = np.array([stated.held_by(name, np.eye(len(note))) for name in position])
 
     def stand(t: int, ends: bool) -> None:
         since = slice(t, t + 1 if ends else None)
-        for array, values in ((found.balance, trustee.balances), (found.unpaid, trustee.unpaid)):
+        for array, values in ((stated.balance, trustee.balances), (stated.unpaid, trustee.unpaid)):
             array[:, t:], array[:, since] = 0, np.array(list(values.values()), float)[:, None]
-        found.pool[t:], found.cash[t:] = (0, 0) if ends else (trustee.names["pool"], sum(trustee.cash.values()))
+        stated.pool[t:], stated.cash[t:] = (0, 0) if ends else (trustee.names["pool"], sum(trustee.cash.values()))
         arrears = dict.fromkeys(position, 0.0)
         for claim, to in trustee.payees.items():
             arrears[to] += float(trustee.arrears[claim])
-        found.overdue[:, t:] = (held @ (found.unpaid[:, t] + found.balance[:, t] * ends) + list(arrears.values()))[
+        stated.overdue[:, t:] = (held @ (stated.unpaid[:, t] + stated.balance[:, t] * ends) + list(arrears.values()))[
             :, None
         ]
 
     stand(0, ends=False)
     for payments in paying:
         t, ends = trustee.date.t, bool(trustee.names["last"])
-        found.coupons = found.coupons or [float(each) for each in trustee.coupons.values()]
-        found.asked[:, t], found.net[:, t] = list(trustee.asked.values()), list(trustee.paid.values())
-        found.from_outside[t] = trustee.call_price + sum(each.amount for each in payments if each.kind == "receive")
+        stated.coupons = stated.coupons or [float(each) for each in trustee.coupons.values()]
+        stated.asked[:, t], stated.net[:, t] = list(trustee.asked.values()), list(trustee.paid.values())
+        stated.from_outside[t] = trustee.call_price + sum(each.amount for each in payments if each.kind == "receive")
         for payment in payments:
             if payment.kind == "principal":
-                found.principal[note[payment.to], t] += float(payment.amount)
+                stated.principal[note[payment.to], t] += float(payment.amount)
             of_a_note = payment.kind in ("interest", "principal")
             for name, kind, to, amount in trustee.with_retention(*payment) if of_a_note else [payment]:
                 if amount:
-                    found.transfers.append((t, trustee.date.moved, name, to, float(amount)))
+                    stated.transfers.append((t, trustee.date.moved, name, to, float(amount)))
                 if kind not in ("transfer", "receive", "buy"):
-                    found.paid[step[name], position[to], t] += float(amount)
+                    stated.paid[step[name], position[to], t] += float(amount)
         stand(t, ends)
-        found.last, found.called = t if ends else None, bool(trustee.names["called"])
-    return found
+        stated.last, stated.called = t if ends else None, bool(trustee.names["called"])
+    return stated

@@ -5,8 +5,8 @@ import polars as pl
 from peal.core.frames import total
 from peal.deal.model import SUPER_SENIOR, Component, Deal
 from peal.deal.values import level_at
+from peal.structure.tranches import TRANCHE_COLUMNS
 
-TRANCHE_COLUMNS = {"CLT": "complementary_loss", "SLT": "second_loss", "FLT": "first_loss"}
 t = pl.col("t")
 
 

@@ -1,0 +1,9 @@
+"""Released measures whose names turned out to be ambiguous. They keep their meaning, and pages show their successors.
+
+Those of the named queries are in sql/compat.
+"""
+
+
+def loss_share(expected_loss: float, base: float) -> float:
+    """An undiscounted loss over a size or a price. Interest is lost too, so it could pass 100%, and stops there."""
+    return min(expected_loss / base, 1.0) if base else 0.0

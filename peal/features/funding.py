@@ -1,0 +1,74 @@
+"""The deal as its sponsor sees it: how much debt the pool raises, what that costs, and what the equity earns."""
+
+import math
+from functools import cached_property
+
+import polars as pl
+
+from peal.deal.roles import DEBT, EQUITY
+from peal.features.notes.valuation import Valuation, held
+from peal.finance.timing import average_life
+from peal.structure.stack import Layer, stack_of
+
+
+class Funding:
+    """A vertical note is no layer of its own: its slices count in the layers that they are of."""
+
+    def __init__(self, valuation: Valuation, pool_balance: float) -> None:
+        self.valuation, self.notes, self.pool_balance = valuation, valuation.issue.notes, pool_balance
+        self.layers = stack_of(valuation.issue)
+
+    @cached_property
+    def debt_ranks(self) -> dict[int, list[str]]:
+        """The notes of each rank of debt, from the senior down."""
+        ranks: dict[int, list[str]] = {layer.rank: [] for layer in self.layers if layer.is_debt}
+        for name, terms in self.notes.items():
+            if terms.role.kind == DEBT and terms.role.rank:
+                ranks[terms.role.rank].append(name)
+        return ranks
+
+    @cached_property
+    def debt(self) -> dict[str, float]:
+        """The multiple of each note of debt that makes its layer whole."""
+        ranked_shares = {layer.name: layer.ranked_share for layer in self.layers}
+        notes = (name for rank in self.debt_ranks.values() for name in rank)
+        return {name: 1 / ranked_shares[self.notes[name].role.layers[0]] for name in notes}
+
+    @cached_property
+    def equity(self) -> dict[str, float]:
+        """One of each note of equity."""
+        return {name: 1.0 for name, terms in self.notes.items() if terms.role.kind == EQUITY}
+
+    def size(self, layers: list[Layer]) -> float:
+        """Their face, as a share of the pool's balance."""
+        return math.fsum(layer.face for layer in layers) / self.pool_balance
+
+    def rank_size(self, rank: int) -> float:
+        return self.size([layer for layer in self.layers if layer.is_debt and layer.rank == rank])
+
+    @property
+    def cost_of_funding(self) -> float:
+        """The annual IRR of all the debt's mean cash, on what was paid for it."""
+        return self.valuation.yield_of(self.debt, self.valuation.cash)
+
+    def figures(self) -> dict[str, float]:
+        """The row of the table `funding`, with NaN for what does not exist."""
+        valuation = self.valuation
+        return {
+            "senior_size": self.rank_size(1),
+            "debt_size": self.size([layer for layer in self.layers if layer.is_debt]),
+            "cost_of_funding": self.cost_of_funding,
+            "equity_size": self.size([layer for layer in self.layers if not layer.is_debt]),
+            "equity_return": valuation.yield_of(self.equity, valuation.cash),
+            "equity_years": average_life(valuation.issue.months / 12, held(self.equity, valuation.cash)),
+        }
+
+    def holdings(self) -> pl.DataFrame:
+        """The table `holdings`."""
+        rows = [
+            {"layer": layer.name, "position": note, "number": number, "rank": layer.rank, "share": share}
+            | {"face": share * layer.face, "credit_enhancement": layer.credit_enhancement}
+            for number, layer in enumerate(self.layers, start=1)
+            for note, share in layer.shares.items()
+        ]
+        return pl.DataFrame(rows).fill_nan(None)

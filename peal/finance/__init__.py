@@ -1,0 +1,1 @@
+"""The mathematics of a bond, which knows nothing of deals: yield, price, amortization, life and duration."""

@@ -1,0 +1,56 @@
+"""A note as a desk sees it on a settlement date."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from peal.core.frames import Floats
+from peal.finance.pricing import price_at, solve, spread_at
+from peal.finance.timing import average_life
+
+
+@dataclass(frozen=True)
+class Bond:
+    """Arrays are by payment still to come."""
+
+    years: Floats  # from settlement, with any delay
+    cash: Floats
+    principal: Floats
+    balance: float  # at settlement
+    accrued: float
+    index: Floats | None = None  # a floater's, in each period
+    periods: Floats | None = None  # and their year fractions, the first from settlement
+    delay: float = 0.0  # in years
+
+    def price(self, annual: float) -> float:
+        """The dirty price at a yield that is compounded once a year."""
+        return price_at(self.cash, annual, self.years)
+
+    def annual_yield(self, price: float) -> float | None:
+        return spread_at(self.cash, price, 0.0, self.years)
+
+    def price_at_margin(self, margin: float) -> float:
+        """P = sum cash / product of (1 + (index + DM) x year fraction)."""
+        assert self.index is not None and self.periods is not None
+        rates = self.index + margin
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            growth = (1 + rates * self.periods).clip(1e-300).cumprod() * (1 + rates * self.delay)
+            return float((self.cash / growth)[self.cash > 0].sum())
+
+    def discount_margin(self, price: float) -> float | None:
+        return None if self.index is None else solve(self.price_at_margin, price, float(self.index.min()))
+
+    @property
+    def life(self) -> float | None:
+        return average_life(self.years, self.principal) if self.principal.sum() > 0 else None
+
+    @property
+    def rate_duration(self) -> float | None:
+        """A floater's price follows the index only until its coupon is next set."""
+        return None if self.index is None else float(next(iter(self.years[self.years > self.delay]), 0.0))
+
+
+class Settlement(NamedTuple):
+    when: str  # in words
+    bonds: dict[str, Bond]  # by the cash that each is on

@@ -1,0 +1,47 @@
+"""A supervisor's tranches in a market deal: each rank of notes, and below them the pool and cash that are left over."""
+
+import numpy as np
+
+from peal.core.frames import HALF_A_CENT, Floats
+from peal.pool.model import Pool
+from peal.structure.holdings import RESERVE, Backing, Holding, Holdings, Tranche
+from peal.structure.market.statements import Statements
+
+
+class RankHoldings(Holdings):
+    def __init__(self, pool: Pool, is_non_performing: bool, now: int, path: Statements) -> None:
+        self.path, terms, t = path, path.terms, np.arange(len(path.pool))
+        # Article 256(3). A non-performing pool's discount is no tranche, and later months count on no excess spread.
+        surplus = np.minimum(path.surplus(path.backing), path.cash if is_non_performing else np.inf)
+        surplus = np.where(t > now, np.minimum(surplus, surplus[now]), surplus)
+        has_reserve = bool(surplus[: now + 1].max() > HALF_A_CENT or not terms.notes)
+        kinds = ["CLT", *["SLT"] * (len(terms.ranks) + has_reserve - 2), "FLT"]
+        holdings = []
+        for rank, kind in zip(terms.ranks, kinds, strict=False):
+            tranche = Tranche("+".join(rank), kind, rank)
+            for note in rank:
+                balance, cash = path.of([note], path.balance), path.paid_to_whole(note)
+                holders = terms.holders_of(note)
+                holdings += [Holding(tranche, holder, share * balance, share * cash) for holder, share in holders]
+        if has_reserve:
+            reserve, returned = Tranche(RESERVE, kinds[len(terms.ranks)], []), t == path.last
+            for holder, share in path.equity_shares.items():
+                holdings.append(Holding(reserve, holder, share * surplus, share * surplus.max() * returned))
+        super().__init__(pool, is_non_performing, holdings)
+
+    @property
+    def nominal(self) -> Floats:
+        return self.balances[:, 0]
+
+    @property
+    def balances(self) -> Floats:
+        return self.by_tranche(self.thickness)
+
+    @property
+    def loans(self) -> Floats:
+        return self.path.backing
+
+    def backing(self, pool_balance: Floats) -> Backing:
+        """Its loans are those that its own formulas count: late ones too, until they are written off."""
+        arrears = np.array([self.path.of(tranche.rated_as, self.path.unpaid) for tranche in self.tranches])
+        return Backing(self.loans, self.path.cash - arrears.sum(axis=0), arrears)

@@ -1,0 +1,125 @@
+"""A waterfall's notes as the rest of PEAL sees them: their prices, terms, holdings and thickness."""
+
+import math
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from peal.core.checks import Check
+from peal.core.frames import HALF_A_CENT, Floats, months
+from peal.deal.model import SUPER_SENIOR
+from peal.deal.roles import ranking
+from peal.finance.pricing import effective
+from peal.pool.model import Pool
+from peal.problems import refusal
+from peal.structure.market.statements import Statements
+from peal.structure.notes import Issue, NoteTerms, Schedule
+from peal.structure.thickness import thickness
+
+
+def cost_of_assets(pool: Pool, path: Statements) -> float:
+    """What is paid for all the portfolios and the opening cash. Later ones cost as much a unit as the first."""
+    deal = pool.deal
+    if path.pool_price is None:
+        # Nobody pays book value for loans that are worth less even if all goes to plan.
+        cash = path.paid.sum(axis=(0, 1))
+        return min(pool.capital + deal.opening_cash, math.fsum(cash / deal.monthly_discount ** np.arange(len(cash))))
+    if not path.pool_price > 0:
+        fix = "Give what was paid for the pool: an amount, or a formula like `101% * pool`"
+        raise refusal(deal.name, "waterfall.pool_price", f"comes to {path.pool_price:,.2f}", fix)
+    later = round(pool.to_be_bought[0], 3)
+    return float(path.pool_price + later * (path.pool_price / path.pool[0] if path.pool[0] else 1) + deal.opening_cash)
+
+
+def pool_price_check(pool: Pool, path: Statements) -> list[Check]:
+    """A warning, if the pool is taken to cost less than its balance and the deal does not say so."""
+    assumed = cost_of_assets(pool, path) - pool.deal.opening_cash
+    if path.pool_price is not None or assumed > pool.capital - HALF_A_CENT:
+        return []
+    detail = (
+        f"the pool is assumed to cost {assumed:,.2f}, the value of its planned cash at `inflation`, and not its "
+        f"balance of {pool.capital:,.2f}. The equity's price and return rest on that: state `waterfall.pool_price`"
+    )
+    return [Check("pool_price", "warn", detail)]
+
+
+def prices(pool: Pool, path: Statements) -> dict[str, float]:
+    """Each position's price. The equity puts in the cost of the assets, less what the notes are sold for."""
+    sold_for = np.array([note.price for note in path.terms.notes.values()]) * path.balance[:, 0]
+    equity, shares = max(cost_of_assets(pool, path) - sold_for.sum(), 0), path.equity_shares
+    return {
+        name: float(path.held_by(name, sold_for) + equity * shares.get(name, 0)) for name in pool.deal.positions.notes
+    }
+
+
+def issue(pool: Pool, path: Statements, prices: dict[str, float]) -> Issue:
+    """The notes at these prices. Whatever a position pays beyond the price of its notes is equity."""
+    terms, (layers, roles), balances = path.terms, ranking(pool.deal), path.balance[:, 0]
+    sold_for = np.array([note.price for note in terms.notes.values()]) * balances
+    put_in = {name: max(prices[name] - float(path.held_by(name, sold_for)), 0.0) for name in path.equity_shares}
+    equity = math.fsum(put_in.values())
+    # The equity pays for a later portfolio when it joins, as far as the notes have not paid for it already.
+    unit_cost = (math.fsum(prices.values()) - pool.deal.opening_cash) / (pool.capital or 1)
+    still_to_pay = np.minimum(unit_cost * pool.to_be_bought, equity)
+    paid_later = -np.diff(still_to_pay, prepend=still_to_pay[0]) / (equity or 1)
+
+    coupons, notes = dict(zip(terms.notes, path.coupons, strict=True)), {}
+    for name, price in prices.items():
+        debt = float(path.held_by(name, balances))
+        coupon = float(path.held_by(name, balances * path.coupons)) / debt if debt else 0.0
+        notes[name] = NoteTerms(
+            roles[name],
+            face=debt + put_in.get(name, 0.0),
+            price=price,
+            paid_later=put_in.get(name, 0.0) * paid_later,
+            coupon=coupons.get(name),
+            rate=effective(coupon, 12 / terms.period),
+            has_schedule=False,
+            loss_base=debt or price,
+        )
+    holdings = {layer: dict[str, float]() for layer in layers}
+    for note, balance in zip(terms.notes, balances, strict=True):
+        amounts = holdings[roles[note].layers[0]]
+        for holder, share in terms.holders_of(note):
+            amounts[holder] = amounts.get(holder, 0.0) + share * balance
+    holdings[roles[terms.residual_owner].layers[0]] = put_in
+    pooled = float(path.backing[0])
+    return Issue(notes, layers, holdings, partial(_schedule, path), 12 * path.years, pooled, pool.deal.opening_cash)
+
+
+def _schedule(path: Statements, position: str) -> Schedule:
+    paid, is_interest = path.paid_to(position), [False, *(bool(step.interest) for step in path.terms.pay), False]
+    return Schedule(
+        paid=paid.sum(axis=0),
+        interest=paid[is_interest].sum(axis=0),
+        principal=path.held_by(position, path.principal),
+        balance=path.held_by(position, path.balance),
+        accrued_interest=path.held_by(position, path.unpaid),
+    )
+
+
+def position_thickness(path: Statements, notes: list[str], gross_positions: pl.DataFrame) -> pl.LazyFrame:
+    """A note's thickness is its balance, and the equity's the pool and cash beyond them. A cost has the paper's."""
+    shares = path.equity_shares
+    held = [path.held_by(name, path.balance) + shares.get(name, 0) * path.surplus(path.loans) for name in notes]
+    balances = _by_month("position", notes, balance=np.array(held))
+    joined = gross_positions.lazy().join(balances, on=["t", "position"], how="left", maintain_order="left")
+    return joined.with_columns(thickness=pl.coalesce("balance", thickness("position")))
+
+
+def component_thickness(path: Statements, gdm: pl.DataFrame) -> pl.LazyFrame:
+    """A step has the thickness and the points of the notes that it pays."""
+    notes_paid = {SUPER_SENIOR: list[str]()} | {step.name: step.notes for step in path.terms.pay}
+    no_points = np.full((2, len(path.pool)), np.nan)
+    attachment, detachment = np.hstack([path.points(notes) if notes else no_points for notes in notes_paid.values()])
+    balance = np.array([path.of(notes, path.balance) for notes in notes_paid.values()])
+    steps = _by_month("component", list(notes_paid), thickness=balance, attachment=attachment, detachment=detachment)
+    return gdm.lazy().join(steps, on=["t", "component"], how="left", maintain_order="left")
+
+
+def _by_month(key: str, names: list[str], **columns: Floats) -> pl.LazyFrame:
+    """Arrays of name x month as a frame, with null for NaN."""
+    series = [pl.Series(name, values.ravel(), nan_to_null=True) for name, values in columns.items()]
+    every_month = months(len(series[0]) // len(names) - 1)
+    return pl.DataFrame({key: names}).join(every_month, how="cross", maintain_order="left_right").hstack(series).lazy()
