@@ -105,9 +105,7 @@ def same_tables(folder):
         for name, table in tables.items():
             for old, new in [] if name in MAY_DIFFER else _columns(name, table, now[key][name]):
                 if _bits(old) != _bits(new):
-                    (in_the_last_bits if _is_close(old, new) else beyond)[
-                        f"{key[1] or 'closing'} {name}.{old.name}"
-                    ] += 1
+                    (in_the_last_bits if _is_close(old, new) else beyond)[f"{name}.{old.name}"] += 1
     print(f"  {sum(map(len, before.values())):,} tables of {len({file for file, _ in before})} deals")
     print(f"  apart from {' and '.join(MAY_DIFFER)}, these differ within 1e-9, in so many: {dict(in_the_last_bits)}")
     print(f"  and these by more: {dict(beyond)}")

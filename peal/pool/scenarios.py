@@ -113,7 +113,7 @@ class Simulator:
         flows: dict[str, Array] = {name: np.zeros(shape) for name in by_month}
         flows |= {name: np.zeros(shape, np.int32) for name in COUNTED}
         flows |= {name: np.zeros(len(scenarios)) for name in CREDIT}
-        size = BLOCK if self.pool.maturity <= LONG else BLOCK // (4 if self.splits else 2)
+        size = BLOCK if self.pool.maturity <= LONG else BLOCK // (4 if self.pool.deal.needs_pool_flows else 2)
         starts = range(0, len(scenarios), size)
         blocks = [
             Block(self, scenarios[n : n + size], {name: own[n : n + size] for name, own in flows.items()})

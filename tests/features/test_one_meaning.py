@@ -317,6 +317,15 @@ class TestWhatTheEquityPutsIn:
         assert tables["note_terms"]["enhancement"].item() == approx(cover)
         assert column(tables["risk_weights"], "attachment", component="A", t=0) == approx([cover])
 
+    def test_one_that_is_pooled_before_the_day_of_issue_is_not_later(self, tmp_path):
+        write_csv(tmp_path / "later.csv", [loan(exposure_id="b")])
+        portfolios = [{"name": "first", "tape": "tape.csv"}, {"name": "second", "tape": "later.csv", "starts": 1}]
+        dates = {"issued": "2026-03-10", "first_payment": "2026-04-10", "first_period": 2}
+        terms = market({"A": {"balance": 1800}}, pool_price="95% * pool", **dates)
+        tables = run(tmp_path, portfolios=portfolios, **terms)
+        assert tables["note_terms"]["enhancement"].item() == approx(0.25)
+        assert by_position(tables["notes"], "price")["owner"] == approx(480)
+
 
 class TestComparison:
     def files(self, folder, kept):

@@ -8,11 +8,16 @@ import polars as pl
 
 from peal.core.checks import Check
 from peal.core.frames import HALF_A_CENT, Floats, months
+from peal.deal.market.formulas import parse
 from peal.deal.model import SUPER_SENIOR
 from peal.deal.roles import ranking
+from peal.deal.values import level_at
 from peal.finance.pricing import effective
 from peal.pool.model import Pool
 from peal.problems import refusal
+from peal.structure.market.dates import payment_dates
+from peal.structure.market.payment_run import FLOATS
+from peal.structure.market.priority import Trustee
 from peal.structure.market.statements import Statements
 from peal.structure.notes import Issue, NoteTerms, Schedule
 from peal.structure.thickness import thickness
@@ -21,21 +26,24 @@ from peal.structure.thickness import thickness
 def cost_of_assets(pool: Pool, path: Statements) -> float:
     """What is paid for all the portfolios and the opening cash. Later ones cost as much a unit as the first."""
     deal = pool.deal
-    if path.pool_price is None:
+    if path.terms.pool_price is None:
         # Nobody pays book value for loans that are worth less even if all goes to plan.
         cash = path.paid.sum(axis=(0, 1))
         return min(pool.capital + deal.opening_cash, math.fsum(cash / deal.monthly_discount ** np.arange(len(cash))))
-    if not path.pool_price > 0:
+    at_issue = float(path.loans[0]) - path.after_issue
+    opening = {"pool": at_issue, "average_pool": at_issue, "late": 0.0, "index": level_at(deal.index or {0: 0.0}, 0)}
+    trustee = Trustee(deal, FLOATS, payment_dates(path.terms, 0)[0], opening)
+    price = float(trustee.formulas.value(parse(path.terms.pool_price)))
+    if not price > 0:
         fix = "Give what was paid for the pool: an amount, or a formula like `101% * pool`"
-        raise refusal(deal.name, "waterfall.pool_price", f"comes to {path.pool_price:,.2f}", fix)
-    later = round(pool.to_be_bought[0], 3)
-    return float(path.pool_price + later * (path.pool_price / path.pool[0] if path.pool[0] else 1) + deal.opening_cash)
+        raise refusal(deal.name, "waterfall.pool_price", f"comes to {price:,.2f}", fix)
+    return price + path.after_issue * (price / at_issue if at_issue else 1) + deal.opening_cash
 
 
 def pool_price_check(pool: Pool, path: Statements) -> list[Check]:
     """A warning, if the pool is taken to cost less than its balance and the deal does not say so."""
     assumed = cost_of_assets(pool, path) - pool.deal.opening_cash
-    if path.pool_price is not None or assumed > pool.capital - HALF_A_CENT:
+    if path.terms.pool_price is not None or assumed > pool.capital - HALF_A_CENT:
         return []
     detail = (
         f"the pool is assumed to cost {assumed:,.2f}, the value of its planned cash at `inflation`, and not its "
@@ -61,7 +69,7 @@ def issue(pool: Pool, path: Statements, prices: dict[str, float]) -> Issue:
     equity = math.fsum(put_in.values())
     # The equity pays for a later portfolio when it joins, as far as the notes have not paid for it already.
     unit_cost = (math.fsum(prices.values()) - pool.deal.opening_cash) / (pool.capital or 1)
-    still_to_pay = np.minimum(unit_cost * pool.to_be_bought, equity)
+    still_to_pay = np.minimum(unit_cost * np.minimum(pool.to_be_bought, path.after_issue), equity)
     paid_later = -np.diff(still_to_pay, prepend=still_to_pay[0]) / (equity or 1)
 
     coupons, notes = dict(zip(terms.notes, path.coupons, strict=True)), {}

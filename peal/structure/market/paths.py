@@ -90,7 +90,6 @@ def _stated(deal: Deal, dates: list[PaymentDate], trustee: Trustee, paying: Iter
         pool=np.zeros(months),
         cash=np.zeros(months),
         from_outside=np.zeros(months),
-        pool_price=None if terms.pool_price is None else float(trustee.formulas.value(parse(terms.pool_price))),
     )
     held = np.array([stated.held_by(name, np.eye(len(note))) for name in position])
 

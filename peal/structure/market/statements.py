@@ -26,13 +26,13 @@ class Statements:
     pool: Floats
     cash: Floats  # in all the accounts
     from_outside: Floats  # a call's price, and what `receive` steps bring
-    pool_price: float | None = None  # at issue, if the deal states one
     coupons: list[float] = field(default_factory=list)  # of the first period
     transfers: list[tuple[Any, ...]] = field(default_factory=list)  # t, date, step, receiver and amount
     levels: list[dict[str, Any]] = field(default_factory=list)  # the rows of `trigger_levels`
     last: int | None = None  # t of the last date, once it has come
     called: bool = False
     to_come: Floats | float = 0.0  # the capital of portfolios that are not yet pooled
+    after_issue: float = 0.0  # the part of that which is pooled after the day of issue
 
     @property
     def loans(self) -> Floats:
@@ -42,9 +42,9 @@ class Statements:
     @property
     def backing(self) -> Floats:
         """The capital that backs the notes. A later portfolio counts only as far as they have paid for it already."""
-        to_come = np.broadcast_to(self.to_come, self.pool.shape)
-        prefunded = np.clip(self.balance[:, 0].sum() - self.cash[0] - self.pool[0], 0, to_come[0])
-        return np.asarray(self.pool + (prefunded - (to_come[0] - to_come)).clip(0))
+        prefunded = self.balance[:, 0].sum() - self.cash[0] - (self.loans[0] - self.after_issue)
+        not_paid_for = self.after_issue - np.clip(prefunded, 0, self.after_issue)
+        return np.asarray(self.pool + np.maximum(self.to_come - not_paid_for, 0))
 
     @property
     def equity_shares(self) -> dict[str, float]:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from peal.core.checks import Check
+from peal.core.dates import month_number
 from peal.core.frames import HALF_A_CENT, Floats, Rows, Shards, collect, long, whole, wide
 from peal.core.threads import each_shard
 from peal.deal.model import SUPER_SENIOR, Deal
@@ -66,6 +67,9 @@ class MarketWaterfall:
         path, flows = paths.planned(self.deal, self.dates, self._funds(), self.history), self.base_flows
         pooled = flows["balance"] + (flows["capital"] + flows["prepaid"] + flows["defaulted"]).cum_sum()
         path.to_come = (pooled[-1] - pooled).round(3).clip(0).to_numpy()
+        # A portfolio is pooled at the end of its month, so those of the months before the issue are there already.
+        before_issue = month_number(f"{self.terms.issued:%Y-%m}") - month_number(self.deal.closing) - 1
+        path.after_issue = float(path.to_come[np.clip(before_issue, 0, self.months - 1)])
         return path
 
     def contract(self, pool: Pool) -> dict[str, pl.DataFrame]:
