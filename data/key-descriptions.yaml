@@ -332,6 +332,6 @@ MarketTables:
   psa: PSA speeds.
   abs: ABS speeds.
   prices: Prices for the yield grid.
-Comparison:
+Rivals:
   deals: The other deal files.
   trials: Whether to add the feasible trials of this deal's search.

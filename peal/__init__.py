@@ -14,7 +14,7 @@ from peal.problems import InputError, RunError
 if TYPE_CHECKING:
     from peal.library.deals import compare, load, optimize, pay, prospectus, run, stress
     from peal.library.prices import price
-    from peal.library.querying import connect, sql
+    from peal.library.queries import connect, sql
     from peal.library.stored import settle, store_run, update
     from peal.library.tapes import backtest, calibrate, profile
     from peal.pipelines.location import definitions
@@ -44,7 +44,7 @@ __all__ = [
 _HOMES = {
     "library.deals": ("compare", "load", "optimize", "pay", "prospectus", "run", "stress"),
     "library.prices": ("price",),
-    "library.querying": ("connect", "sql"),
+    "library.queries": ("connect", "sql"),
     "library.stored": ("settle", "store_run", "update"),
     "library.tapes": ("backtest", "calibrate", "profile"),
     "pipelines.location": ("definitions",),

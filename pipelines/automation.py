@@ -12,7 +12,7 @@ import dagster as dg
 
 from peal.assets.location import Location, partition_key
 from peal.core.digests import digest
-from peal.operations.finding import followed_deals
+from peal.operations.discovery import followed_deals
 from peal.operations.stored_deal import StoredDeal
 from peal.pipelines.registry import add_partitions, watched_files
 from peal.problems import InputError

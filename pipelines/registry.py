@@ -9,7 +9,7 @@ import dagster as dg
 from peal.assets.location import Location
 from peal.core.dates import month_text
 from peal.data import example
-from peal.operations.finding import deal_files
+from peal.operations.discovery import deal_files
 from peal.operations.stored_deal import StoredDeal
 from peal.problems import Findings
 from peal.tapes.meanings.servicer_files import report_files

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from peal.cli.commands import live, outputs, paying, studies, tapes
+from peal.cli.commands import live, outputs, pay, studies, tapes
 from peal.cli.options import (
     DealFile,
     DealName,
@@ -55,7 +55,7 @@ app.add_typer(tapes.app)
 app.add_typer(studies.app)
 app.add_typer(live.app)
 app.add_typer(outputs.app)
-app.add_typer(paying.app)
+app.add_typer(pay.app)
 
 
 def _print_version(asked: bool) -> None:
@@ -80,11 +80,11 @@ def demo(
     """Run a shipped example on a synthetic tape, and print its results."""
     if ongoing and exposure_type:
         raise refusal("--ongoing", "", "has one example, of consumer loans", "Leave out --type")
-    from peal.cli.listening import printing
+    from peal.cli.progress import printing
     from peal.cli.views.comparison import show_comparison
     from peal.cli.views.run import hints_after, show_run, show_update
     from peal.data import example
-    from peal.operations import studying
+    from peal.operations import study_requests
     from peal.operations.partitions import on_its_closing
     from peal.operations.running import Ran, open_example, run_deal
     from peal.operations.updating import catch_up
@@ -103,7 +103,7 @@ def demo(
     if not (ongoing or exposure_type):
         say()
         say("The paper's design, beside a market deal on the same loans", "bold")
-        show_comparison(studying.compare(stored, [example("market")], False, {}, through_assets))
+        show_comparison(study_requests.compare(stored, [example("market")], False, {}, through_assets))
     flag = ["--ongoing"] if ongoing else ["--type", exposure_type] if exposure_type else []
     own_deal = ["init", "my-deal", *flag], "a deal of your own, to edit"
     next_steps(*hints_after(stored, ran.partition.as_of, store), own_deal)
@@ -169,7 +169,7 @@ def run(
     store: StoreFolder = None,
 ) -> None:
     """Run steps 1 to 9 of a deal, at closing or in a later month; store every table, and print a summary."""
-    from peal.cli.listening import printing
+    from peal.cli.progress import printing
     from peal.cli.views.run import hints_after, show_run
     from peal.operations.running import run_deal
     from peal.operations.stored_deal import StoredDeal

@@ -1,6 +1,6 @@
 """Users' files as bytes and text, however they were saved."""
 
-import codecs
+import json
 import re
 import stat
 import unicodedata
@@ -11,15 +11,6 @@ from typing import IO
 from peal.problems import Findings, refusal
 
 FORMULA = r"^(\s*[=@]|\s*[+-].*[^\d.,]|[\t\r])"  # text that a spreadsheet would run
-
-# UTF-32 comes first: its little-endian mark begins with UTF-16's.
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def open_file(path: Path) -> IO[bytes]:
@@ -36,12 +27,12 @@ def open_file(path: Path) -> IO[bytes]:
 
 def decode(data: bytes, path: Path, findings: Findings, encoding: str | None = None) -> str:
     """Text with Unix line ends. What is not Unicode is Windows-1252 unless told, and the run says so."""
-    encoding = _marked_encoding(data) or encoding
+    encoding = _unicode_encoding(data) or encoding
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
-            cause = f"byte {error.start} is not valid {encoding}"
+            cause = f"is not a text file in its encoding: byte {error.start} is not valid {encoding}"
             raise refusal(path, "", cause, "Save the file as UTF-8") from None
         text = data.decode("cp1252", errors="backslashreplace")
         findings.remark(path, "not UTF-8, so read as Windows-1252")
@@ -52,15 +43,11 @@ def decode(data: bytes, path: Path, findings: Findings, encoding: str | None = N
     return (text if text.isascii() else unicodedata.normalize("NFC", text)).lstrip("\ufeff").rstrip("\x1a")
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:400]  # UTF-16 with no mark shows as a zero in every other byte.
-    for zeros, others, encoding in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
-        if head[zeros::2].count(0) > len(head) / 4 > 10 * head[others::2].count(0):
-            return encoding
-    return None
+def _unicode_encoding(data: bytes) -> str | None:
+    """That of a byte-order mark, or of UTF-16 with none, which shows in the first letter or in the first line's end."""
+    line_end = max(data.find(b"\n"), 0) // 2 * 2
+    detected = (json.detect_encoding(part) for part in (data[:4], data[line_end : line_end + 2]))
+    return next((encoding for encoding in detected if encoding != "utf-8"), None)
 
 
 @lru_cache(10_000, typed=True)

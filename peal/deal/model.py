@@ -12,7 +12,7 @@ from peal.deal.keys.optimize import Optimize
 from peal.deal.keys.reading import ONE_OR_MORE, FileLayout, Reading
 from peal.deal.keys.regulation import Capital, Compliance, ScaleOrFile
 from peal.deal.keys.stress import Stress
-from peal.deal.keys.studies import Comparison, MarketTables
+from peal.deal.keys.studies import MarketTables, Rivals
 from peal.deal.market.keys import Note, Waterfall
 from peal.deal.values import (
     A_RATE,
@@ -213,7 +213,7 @@ class Deal(Section):
     stress: Stress | None = None
     optimize: Optimize | None = None
     tables: MarketTables | None = added(None)
-    compare: Comparison | None = added(None)
+    compare: Rivals | None = added(None)
 
     @model_validator(mode="before")
     @classmethod

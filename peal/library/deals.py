@@ -26,7 +26,7 @@ from peal.structure.trustee_check import Transfer, pay_flows
 from peal.studies import comparison
 from peal.studies.market_tables import market_tables, with_speeds
 from peal.studies.optimizer.precision import with_count
-from peal.studies.stress.plan import refuse_unsound_plan
+from peal.studies.stress.cases import refuse_unsound_cases
 from peal.studies.stress.results import RUN_TABLES, stress_tables
 from peal.tables import TABLES
 from peal.tapes.meanings.given_flows import read_flows
@@ -75,7 +75,7 @@ def run(deal: Deal | Keys, as_of: str | None = None, *, tables: str | Sequence[s
 
 def stress(deal: Deal | Keys, as_of: str | None = None) -> Tables:
     """Run a deal and its `stress` block in memory, and return by name the tables that `peal stress` stores."""
-    refuse_unsound_plan(pool := _pool_of(deal), pool.deal.name)
+    refuse_unsound_cases(pool := _pool_of(deal), pool.deal.name)
     with progress(pool.deal.name) as update:
         month = in_memory(pool, as_of, update)
         found = stress_tables(month.inputs, month.frames(RUN_TABLES), partial(update, "stress"))

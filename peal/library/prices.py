@@ -10,11 +10,11 @@ from peal.core.dates import month_text, one_month
 from peal.library.given import Source, file_of, flags_as_arguments
 from peal.library.log import tell
 from peal.library.results import Comparison, Queried
-from peal.operations.finding import name_of
+from peal.operations.discovery import name_of
 from peal.problems import Findings, refusal, suggest
-from peal.store.asking import newer_than
 from peal.store.database import Database
 from peal.store.layout import Partition, Store
+from peal.store.query_warnings import newer_than
 from peal.studies.prices import COMPOUNDING, Quote, price_note
 
 Number = str | float | None  # like "5%" or 0.05

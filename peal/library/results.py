@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from peal.library.querying import rows_of
+from peal.library.queries import rows_of
 from peal.problems import listed
 from peal.report import comparison, page
 from peal.report.figures import Figures

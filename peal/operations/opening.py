@@ -17,7 +17,7 @@ from peal.pool.reading import STAND_INS, read_deal, read_pool
 from peal.problems import Findings, InputError, Problem, refusal
 from peal.store.layout import Store
 from peal.store.ledger import Ledger
-from peal.studies.stress.plan import stress_breaches
+from peal.studies.stress.cases import stress_breaches
 
 
 def open_deal(

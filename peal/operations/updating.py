@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
-from peal.operations.finding import deal_files, followed_deals
+from peal.operations.discovery import deal_files, followed_deals
 from peal.operations.options import Options
 from peal.operations.partitions import on_its_closing, run_month
 from peal.operations.stored_deal import Months, StoredDeal

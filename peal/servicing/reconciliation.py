@@ -9,7 +9,7 @@ from peal.core.frames import HALF_A_CENT, total
 from peal.deal.exposure_types import ENDED, OPEN
 from peal.deal.model import Deal
 from peal.problems import counted, listed
-from peal.servicing import explaining
+from peal.servicing import cash_reconciliation
 from peal.servicing.alerts import Alert
 from peal.servicing.history import FLOWS, RECEIPTS
 from peal.servicing.modifications import with_new_terms, with_own_schedule
@@ -43,9 +43,11 @@ def reconcile(states: pl.DataFrame, totals: pl.DataFrame, report: Report, plan: 
     month = _as_reported(month.join(reported, on="exposure_id", how="left", maintain_order="left"), t)
     month = _with_masked_balances(with_own_schedule(month, t))
     month = _with_kinds_of_cash(
-        explaining.with_liquidations(_with_implied_cash(month) if report.implied_cash else month)
+        cash_reconciliation.with_liquidations(_with_implied_cash(month) if report.implied_cash else month)
     )
-    month = explaining.with_outflows(explaining.with_surplus(_with_defaults(month, deal.ongoing.tolerance), shift))
+    month = cash_reconciliation.with_outflows(
+        cash_reconciliation.with_surplus(_with_defaults(month, deal.ongoing.tolerance), shift)
+    )
     month = with_new_terms(month, t)
 
     rises = month.filter(c("noncash") < -deal.ongoing.tolerance - c("adjustment").abs())
@@ -53,13 +55,13 @@ def reconcile(states: pl.DataFrame, totals: pl.DataFrame, report: Report, plan: 
     fix = "Correct it, report the reversal as negative cash, or give the rise as an `adjustment`"
     report.fields.refuse(wrong, "exposure_id", "has a balance that rose, with no reversal to explain it", fix)
     report.fields.findings.stop_if_any()  # or a cell that could not be read would show again, as missing cash
-    accepted, alerts = explaining.judge(month, report, deal.ongoing, as_of, usual_cash)
-    flags = pl.concat([explaining.flags_of(month, t), strays])
+    accepted, alerts = cash_reconciliation.judge(month, report, deal.ongoing, as_of, usual_cash)
+    flags = pl.concat([cash_reconciliation.flags_of(month, t), strays])
     if len(accepted):
         reason = pl.lit(deal.ongoing.accept[as_of].reason)
         flags = flags.with_columns(accepted=pl.when(c("exposure_id").is_in(accepted.implode())).then(reason))
     after = next_states(month, t, deal.monthly_discount**-t, deal.default_after).select(states.columns)
-    return Reconciled(after, _totals(month, t), flags, [*alerts, *explaining.alerts_of(month)])
+    return Reconciled(after, _totals(month, t), flags, [*alerts, *cash_reconciliation.alerts_of(month)])
 
 
 def _match(states: pl.DataFrame, report: Report, t: int) -> pl.DataFrame:
@@ -171,7 +173,7 @@ def _with_defaults(month: pl.DataFrame, tolerance: float) -> pl.DataFrame:
     reversal, fall = pl.sum_horizontal(c(name).clip(upper_bound=0) for name in RECEIPTS), c("fall")
     # Interest that its contract capitalizes may be added each month, or all at once.
     grown = (c("outstanding") - c("before")) * c("deferment").is_not_null()
-    capitalized = pl.max_horizontal(-c("own_capital"), grown, 0.0) * explaining.DAY_COUNT
+    capitalized = pl.max_horizontal(-c("own_capital"), grown, 0.0) * cash_reconciliation.DAY_COUNT
     # Cash includes interest, so it bounds the fall in the balance and does not fix it.
     noncash = (
         pl.when(fall < 0)

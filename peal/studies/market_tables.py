@@ -25,7 +25,7 @@ from peal.structure.funds import simulated_funds
 from peal.structure.interface import Funds, Projection
 from peal.structure.structures import projections, refuse_fixed_schedules
 from peal.studies.stress.assumptions import stressed
-from peal.studies.stress.plan import fault_of
+from peal.studies.stress.cases import fault_of
 from peal.tables import STUDIES
 from peal.tables.schemas import table_of
 

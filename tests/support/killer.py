@@ -15,7 +15,7 @@ from pathlib import Path
 from fsspec.asyn import sync_wrapper
 from s3fs import S3FileSystem
 
-import peal.cli.listening
+import peal.cli.progress
 import peal.pipelines.execution  # noqa: F401
 from peal.cli.main import main
 from peal.store.layout import Store

@@ -8,7 +8,7 @@ import typer
 from peal.cli.options import DealName, StoreFolder, TakeOver
 from peal.cli.terminal import err, say, say_problems
 from peal.core.dates import month_text, one_month
-from peal.operations.finding import name_of
+from peal.operations.discovery import name_of
 from peal.problems import InputError
 from peal.store.layout import Store
 
@@ -25,7 +25,7 @@ def update(
     store: StoreFolder = None,
 ) -> None:
     """Run every month that has a new or corrected report. Made for cron."""
-    from peal.cli.listening import printing
+    from peal.cli.progress import printing
     from peal.cli.views.run import show_update
     from peal.operations.updating import update_all
 
@@ -45,7 +45,7 @@ def settle(
     store: StoreFolder = None,
 ) -> None:
     """Record in the ledger what was really paid: the month's instruction, or the amounts in a file."""
-    from peal.cli.listening import printing
+    from peal.cli.progress import printing
     from peal.cli.views.run import show_settlement
     from peal.operations import settling
     from peal.operations.stored_deal import StoredDeal

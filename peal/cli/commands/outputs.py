@@ -8,7 +8,7 @@ import typer
 
 from peal.cli.options import DealName, LatestMonth, StoreFolder, as_of_text
 from peal.cli.terminal import say
-from peal.operations.finding import name_of
+from peal.operations.discovery import name_of
 from peal.problems import counted, refusal, refuse_to_overwrite
 from peal.store.layout import Store
 
@@ -43,7 +43,7 @@ def sql(
     store: StoreFolder = None,
 ) -> None:
     """Query the stored results."""
-    from peal.cli.views import query as asking
+    from peal.cli.views import query as workbench
     from peal.store.database import Database
 
     asked = [each for each in (query, named, described, listing or None) if each is not None]
@@ -52,15 +52,15 @@ def sql(
     kind = _format(output, out)
     refuse_to_overwrite(out)
     if listing:
-        asking.list_queries()
+        workbench.list_queries()
     elif described is not None:
-        asking.describe(Database(Store.at(store)), described)
+        workbench.describe(Database(Store.at(store)), described)
     elif named is not None:
-        asking.run_named(asking.open_database(Store.at(store)), named, parameters or [], kind, out)
+        workbench.run_named(workbench.open_database(Store.at(store)), named, parameters or [], kind, out)
     elif query is not None:
-        asking.run_sql(asking.open_database(Store.at(store)), query, parameters or [], kind, out)
+        workbench.run_sql(workbench.open_database(Store.at(store)), query, parameters or [], kind, out)
     else:
-        raise typer.Exit(asking.prompt(asking.open_database(Store.at(store)), kind))
+        raise typer.Exit(workbench.prompt(workbench.open_database(Store.at(store)), kind))
 
 
 def _format(asked: Format | None, out: Path | None) -> str:

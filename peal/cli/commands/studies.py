@@ -19,7 +19,7 @@ from peal.cli.options import (
     store_flag,
 )
 from peal.cli.terminal import next_steps, remarks, say
-from peal.operations.finding import name_of
+from peal.operations.discovery import name_of
 from peal.problems import Findings, refuse_to_overwrite
 from peal.store.layout import Store
 
@@ -51,13 +51,13 @@ def stress(
     store: StoreFolder = None,
 ) -> None:
     """Stress the assumptions against the structure fixed at closing: as the flags say, else as the deal file does."""
-    from peal.cli.listening import printing
-    from peal.cli.views.stress import plan_of_flags, show_stress
-    from peal.operations import studying
+    from peal.cli.progress import printing
+    from peal.cli.views.stress import cases_of_flags, show_stress
+    from peal.operations import study_requests
     from peal.operations.stored_deal import StoredDeal
 
-    stored, plan = StoredDeal.find(Store.at(store), deal), plan_of_flags(changes or [], grid or [], break_even or [])
-    month = studying.stress(stored, plan, as_of_text(as_of), printing()).as_of
+    stored, plan = StoredDeal.find(Store.at(store), deal), cases_of_flags(changes or [], grid or [], break_even or [])
+    month = study_requests.stress(stored, plan, as_of_text(as_of), printing()).as_of
     show_stress(stored.store, stored.partition(month))
     query = f"FROM stresses WHERE deal = '{stored.deal.name}' AND as_of = '{month}'"
     next_steps((["sql", query, *store_flag(store)], "every figure of every stress"))
@@ -66,13 +66,13 @@ def stress(
 @app.command()
 def tail(deal: DealName, as_of: LatestMonth = None, store: StoreFolder = None) -> None:
     """Estimate remote losses, such as a senior's, by drawing more bad times and weighing them back."""
-    from peal.cli.listening import printing
+    from peal.cli.progress import printing
     from peal.cli.views.stress import show_tail
-    from peal.operations import studying
+    from peal.operations import study_requests
     from peal.operations.stored_deal import StoredDeal
 
     stored = StoredDeal.find(Store.at(store), deal)
-    show_tail(stored.store, stored.partition(studying.tail(stored, as_of_text(as_of), printing()).as_of))
+    show_tail(stored.store, stored.partition(study_requests.tail(stored, as_of_text(as_of), printing()).as_of))
 
 
 @app.command()
@@ -130,15 +130,15 @@ def tables(
     store: StoreFolder = None,
 ) -> None:
     """Print a waterfall's balances, WAL and yields by speed, and the defaults at which each note first loses."""
-    from peal.cli.listening import printing
+    from peal.cli.progress import printing
     from peal.cli.views.market_tables import show_market_tables
-    from peal.operations import studying
+    from peal.operations import study_requests
     from peal.operations.stored_deal import StoredDeal
     from peal.store.database import Database
 
     flags = given(cpr=cpr, psa=psa, abs=speeds, prices=prices)
     lists = {name: [each.strip() for each in text.split(",")] for name, text in flags.items()}
-    partition = studying.prospectus(StoredDeal.find(Store.at(store), deal), lists, printing())
+    partition = study_requests.prospectus(StoredDeal.find(Store.at(store), deal), lists, printing())
     show_market_tables(Database(Store.at(store), partition), to)
     next_steps(
         (["sql", f"FROM decrements WHERE deal = '{partition.deal}'", *store_flag(store)], "every date and speed")
@@ -155,9 +155,9 @@ def compare(
     store: StoreFolder = None,
 ) -> None:
     """Pay several structures on the same draws, and set them side by side. Differences are from the first."""
-    from peal.cli.listening import printing
+    from peal.cli.progress import printing
     from peal.cli.views.comparison import show_comparison
-    from peal.operations import studying
+    from peal.operations import study_requests
     from peal.operations.stored_deal import StoredDeal
     from peal.report.comparison import ComparisonFigures, check_page, write_comparison
 
@@ -165,7 +165,7 @@ def compare(
     if out:
         check_page(out)
     drawn = given(count=scenarios, seed=seed)
-    partition = studying.compare(first, [each.file for each in others], trials, drawn, printing())
+    partition = study_requests.compare(first, [each.file for each in others], trials, drawn, printing())
     if out:
         write_comparison(ComparisonFigures(first.store, partition), out)
     show_comparison(partition)
@@ -190,19 +190,19 @@ def optimize(
     store: StoreFolder = None,
 ) -> None:
     """Search for the structure that best meets the deal's `optimize` block (step 10). Ctrl-C keeps the best so far."""
-    from peal.cli.listening import printing
+    from peal.cli.progress import printing
     from peal.cli.views.optimize import show_optimum
     from peal.deal.writing import is_unedited
-    from peal.operations import studying
+    from peal.operations import study_requests
     from peal.operations.opening import open_deal
     from peal.operations.stored_deal import StoredDeal
 
     stored = StoredDeal(Store.at(store), file, open_deal(file, given(count=scenarios, seed=seed)))
     if not (out and out.is_file() and is_unedited(out) and not out.samefile(file)):
         refuse_to_overwrite(out)
-    search = studying.optimize(stored, given(trials=trials, seconds=seconds, pick=pick), printing())
+    search = study_requests.optimize(stored, given(trials=trials, seconds=seconds, pick=pick), printing())
     if out:
-        studying.write_winner(search, out)
+        study_requests.write_winner(search, out)
     feasible, flag = show_optimum(stored.store, search), store_flag(store)
     hints = [(["sql", f"FROM trials WHERE deal = '{search.deal}'", *flag], "every trial")]
     if out and feasible:

@@ -12,10 +12,17 @@ from typing import Any
 from peal.cli.terminal import err, say, say_problems, table
 from peal.cli.views.rows import write_rows
 from peal.problems import InputError, listed, refusal, suggest
-from peal.store.asking import LOOK_AROUND, as_input_errors, left_out, left_out_of, newer_than, refuse_an_empty_store
 from peal.store.database import Database
 from peal.store.layout import Partition, Store
 from peal.store.queries import definitions, queries
+from peal.store.query_warnings import (
+    LOOK_AROUND,
+    as_input_errors,
+    left_out,
+    left_out_of,
+    newer_than,
+    refuse_an_empty_store,
+)
 from peal.tables import EVERY_TABLE
 
 HELP = """End SQL with a semicolon.

@@ -18,7 +18,7 @@ MEASURES = {
 }
 
 
-def plan_of_flags(changes: list[str], axes: list[str], break_evens: list[str]) -> Stress | None:
+def cases_of_flags(changes: list[str], axes: list[str], break_evens: list[str]) -> Stress | None:
     """The `stress` block that --set, --grid and --break-even describe; None if there are none."""
 
     def pairs(flag: str, texts: list[str]) -> dict[str, str]:

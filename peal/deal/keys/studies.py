@@ -24,6 +24,6 @@ class MarketTables(Section):
         return speeds
 
 
-class Comparison(Section):
+class Rivals(Section):
     deals: Annotated[list[File], ONE_OR_MORE] = []
     trials: bool = False

@@ -10,7 +10,7 @@ from peal.pool.events.rules import HAZARD, Rules
 from peal.pool.events.sampler import Scratch, first_events, sample, struck_by
 from peal.pool.kernel import balances, terminations
 from peal.pool.kernel.accumulators import Accumulators
-from peal.pool.kernel.ledger import book
+from peal.pool.kernel.booking import book
 
 EVERY_RULE = 2**32 - 1
 

@@ -1,16 +1,15 @@
 """Payment dates, business days and day counts."""
 
 import calendar
-from collections.abc import Callable
-from datetime import date, timedelta
+from datetime import date
 from fractions import Fraction
 from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from peal.deal.market.keys import Waterfall
+import numpy as np
 
-DAY = timedelta(1)
+from peal.deal.market.keys import Waterfall
 
 
 class PaymentDate(NamedTuple):
@@ -57,17 +56,21 @@ def _thirty(start: date, end: date, european: bool) -> Fraction:
 
 
 def _following(day: date, name: str | None) -> date:
-    while name and (day.weekday() >= calendar.SATURDAY or _holidays(name)(day)):
-        day += DAY
-    return day
+    """The day itself, or the next business day of this calendar."""
+    if name is None:
+        return day
+    return date.fromisoformat(str(np.busday_offset(day, 0, roll="following", busdaycal=_business_days(name, day.year))))
 
 
 @cache
-def _holidays(name: str) -> Callable[[date], bool]:
+def _business_days(name: str, year: int) -> np.busdaycalendar:
+    """Those of a year, and of the next, which its last days may roll into."""
+    if name == "weekends":
+        return np.busdaycalendar()
     import holidays  # slow to import, and most deals have no calendar
 
-    if name == "weekends":
-        return lambda day: False
+    years = (year, year + 1)
     if name == "UK":
-        return holidays.country_holidays("GB", "ENG").__contains__
-    return holidays.financial_holidays({"US": "FED", "TARGET": "ECB"}[name]).__contains__
+        return np.busdaycalendar(holidays=list(holidays.country_holidays("GB", "ENG", years=years)))
+    market = {"US": "FED", "TARGET": "ECB"}[name]
+    return np.busdaycalendar(holidays=list(holidays.financial_holidays(market, years=years)))

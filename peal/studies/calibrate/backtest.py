@@ -28,7 +28,7 @@ ALL_OF_IT_AT_ONCE = {"rate": 1, "cost": 1}  # a recovery whose cost is the capit
 
 
 @dataclass(frozen=True)
-class Comparison:
+class AgainstActual:
     predicted: Floats  # by scenario
     realized: float | None
 
@@ -37,8 +37,8 @@ class Comparison:
 class Backtest:
     loans: int
     balance: float
-    cash: Comparison
-    capital_loss: Comparison  # capital owed at default, before recoveries
+    cash: AgainstActual
+    capital_loss: AgainstActual  # capital owed at default, before recoveries
 
     def rows(self) -> list[Row]:
         """One for the cash and one for the capital loss. `error` is the predicted mean over the realized, less 1."""
@@ -76,8 +76,8 @@ def backtest(fit: Fit, history: History) -> Backtest:
     return Backtest(
         loans.height,
         float(loans["balance"].sum()),
-        Comparison(cash.sum(axis=1), float(loans["cash"].sum()) if loans["cash"].is_not_null().any() else None),
-        Comparison(
+        AgainstActual(cash.sum(axis=1), float(loans["cash"].sum()) if loans["cash"].is_not_null().any() else None),
+        AgainstActual(
             defaulted[:, : max(known_until + 1, 0)].sum(axis=1),
             float(followed(history, "de").filter("struck")["owed"].sum()),
         ),

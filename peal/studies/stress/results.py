@@ -21,7 +21,7 @@ from peal.steps.inputs import Inputs
 from peal.structure.funds import simulated_funds
 from peal.structure.structures import CONTRACT
 from peal.studies.stress.assumptions import stressed
-from peal.studies.stress.plan import fault_of, stress_plan
+from peal.studies.stress.cases import fault_of, stress_cases
 from peal.tables import STUDIES
 from peal.tables.schemas import table_of
 
@@ -91,7 +91,7 @@ def stress_tables(
     inputs: Inputs, run: Tables, progress: Callable[[float], None] = lambda done: None, cluster: str | None = None
 ) -> Tables:
     """The tables of `peal stress`, from those of the `run` that RUN_TABLES names."""
-    test, plan = StressTest(inputs, run, cluster), stress_plan(inputs.pool)
+    test, plan = StressTest(inputs, run, cluster), stress_cases(inputs.pool)
     cases = list(plan.each())
     searches = [(name, search, note) for name, search in plan.break_even.items() for note in creditors(inputs.deal)]
     work = len(cases) + 8 * len(searches)  # a search takes some eight passes

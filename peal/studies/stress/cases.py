@@ -29,7 +29,7 @@ def fault_of(pool: Pool, changes: Changes) -> BadValue | None:
     return None
 
 
-def stress_plan(pool: Pool) -> Stress:
+def stress_cases(pool: Pool) -> Stress:
     """The deal's own block; with none, those of the usual stresses that it has something for."""
     if own := pool.deal.stress:
         searches = {
@@ -49,7 +49,7 @@ def _named_by(name: str, pool: Pool) -> str:
 
 def stress_breaches(pool: Pool) -> Iterator[Breach]:
     """Each stress or break-even of the plan that cannot be run."""
-    plan = stress_plan(pool)
+    plan = stress_cases(pool)
     cells = sum(math.prod(map(len, axes.values())) for axes in plan.grids.values())
     if pool.event_log is not None:
         yield ("stress",), "an event log has no assumptions to stress", "Remove `scenarios.file`, or edit the log"
@@ -69,7 +69,7 @@ def stress_breaches(pool: Pool) -> Iterator[Breach]:
                 yield ("stress", "break_even", name), fault.cause, fault.fix
 
 
-def refuse_unsound_plan(pool: Pool, file: Path | str | None) -> None:
+def refuse_unsound_cases(pool: Pool, file: Path | str | None) -> None:
     """Raise InputError for a bad plan that no file has checked: the usual one, or with no `file`, flags."""
     problems = [
         Problem(file or "the command line", ".".join(key) if file else "", cause, fix)

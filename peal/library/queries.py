@@ -7,9 +7,9 @@ import polars as pl
 
 from peal.library.log import tell
 from peal.problems import refusal
-from peal.store.asking import LOOK_AROUND, as_input_errors, left_out, left_out_of, refuse_an_empty_store
 from peal.store.database import Connection, Database
 from peal.store.layout import Store
+from peal.store.query_warnings import LOOK_AROUND, as_input_errors, left_out, left_out_of, refuse_an_empty_store
 
 
 def sql(query: str, store: str | Path | None = None, **parameters: Any) -> pl.DataFrame:

@@ -7,7 +7,7 @@ from pathlib import Path
 from peal.core.frames import collect
 from peal.deal.keys.optimize import Optimize
 from peal.deal.keys.stress import Stress
-from peal.deal.keys.studies import Comparison
+from peal.deal.keys.studies import Rivals
 from peal.operations.options import Options
 from peal.operations.partitions import on_its_closing, run_month
 from peal.operations.stored_deal import StoredDeal
@@ -18,7 +18,7 @@ from peal.store.files import write_whole
 from peal.store.layout import Partition
 from peal.store.writer import stored_tables
 from peal.studies.market_tables import with_speeds
-from peal.studies.stress.plan import refuse_unsound_plan
+from peal.studies.stress.cases import refuse_unsound_cases
 from peal.studies.tail import refuse_undrawn
 
 
@@ -26,7 +26,7 @@ def stress(stored: StoredDeal, plan: Stress | None, as_of: str | None, options: 
     """Stress a month: by this plan, or else by the deal's own."""
     if plan:
         stored = replace(stored, pool=stored.pool.under(stress=plan))
-    refuse_unsound_plan(stored.pool, None if plan else stored.file)
+    refuse_unsound_cases(stored.pool, None if plan else stored.file)
     return _of_a_month("stress", stored, as_of, options)
 
 
@@ -62,7 +62,7 @@ def compare(
     first: StoredDeal, others: Sequence[Path], trials: bool, drawn: Mapping[str, int], options: Options
 ) -> Partition:
     """Compare structures, and store the result under the first. `drawn` overrides keys of its `scenarios`."""
-    block = Comparison(deals=[file.absolute() for file in others], trials=trials)
+    block = Rivals(deals=[file.absolute() for file in others], trials=trials)
     if not (others or trials):
         block = first.deal.compare or block
     if not (block.deals or block.trials):
