@@ -31,7 +31,9 @@ def expected_breaches(deal: Deal) -> Iterator[Breach]:
     """What `sampling: expected` cannot average: any event but a stop at a speed or a prepayment, and live months."""
     if not deal.scenarios.expected:
         return
-    keys: list[Key] = [("events", name) for name, event in deal.events if event] + [("actuals",)] * bool(deal.actuals)
+    keys: list[Key] = [("events", name) for name, event in deal.events if event]
+    if deal.actuals:
+        keys.append(("actuals",))
     for portfolio in deal.portfolios:
         others = (name for name, event in portfolio.events.given() if not (isinstance(event, Stop) or name == "pe"))
         keys += [("portfolios", portfolio.name, "events", name) for name in others]
@@ -43,7 +45,8 @@ def expected_breaches(deal: Deal) -> Iterator[Breach]:
 
 def matrix_breaches(deal: Deal) -> Iterator[Breach]:
     """What keeps `dependence.factors` from being a correlation matrix of the portfolios."""
-    matrix, size, key = deal.dependence.factors, len(deal.portfolios), ("dependence", "factors")
+    matrix, size = deal.dependence.factors, len(deal.portfolios)
+    key = ("dependence", "factors")
     if matrix is None or not size:
         return
     if isinstance(matrix, list) and [len(row) for row in matrix] != [size] * size:
@@ -58,16 +61,21 @@ def matrix_breaches(deal: Deal) -> Iterator[Breach]:
 
 
 def _portfolio(portfolio: Portfolio, logged: bool) -> Iterator[Breach]:
-    """Where the events are `logged`, a cure or a moratorium may state its terms and no chance."""
+    """Each rule that a portfolio's events break.
+
+    Where they are `logged`, a cure or a moratorium may state its terms and no chance.
+    """
     shape, events = TYPES[portfolio.type].shape, ("portfolios", portfolio.name, "events")
     for name, event in portfolio.events.given():
         key = (*events, name)
         if isinstance(event, Hazard):
             yield from _speed(key, event)
-        for absent in (each for each in TO_BE_DRAWN.get(name, ()) if not logged and each not in event.model_fields_set):
-            yield (*key, absent), "this key is missing", "Add it"
-        for term in (each for each in OF_LOANS if shape.plan_events and each in event.model_dump()):
-            yield (*key, term), f"is for loans, and type {portfolio.type} has none", "Remove it"
+        for term in TO_BE_DRAWN.get(name, ()):
+            if not logged and term not in event.model_fields_set:
+                yield (*key, term), "this key is missing", "Add it"
+        for term in OF_LOANS:
+            if shape.plan_events and term in event.model_dump():
+                yield (*key, term), f"is for loans, and type {portfolio.type} has none", "Remove it"
         if isinstance(event, Loss) and event.recovery:
             yield from _recovery((*key, "recovery"), event.recovery)
             if portfolio.part_struck(name) == "interest":

@@ -127,5 +127,5 @@ OTHER_NUMBERS = (
     *("collected", "prepaid", "excess_recovery", "adjustment", "amount"),  # in a month's report
     *("repurchased", "cumulative_recovered", "charges", "capital_collected", "charged_off", "sale_proceeds"),
 )
-OF_THE_TYPES = tuple(name for each in TYPES.values() for name in each.shape.required + each.shape.optional)
+OF_THE_TYPES = tuple(name for kind in TYPES.values() for name in kind.shape.required + kind.shape.optional)
 TAPE_COLUMNS = tuple(dict.fromkeys(COMMON_COLUMNS + OF_THE_TYPES + TEXT_COLUMNS + DATE_COLUMNS + OTHER_NUMBERS))

@@ -39,16 +39,18 @@ def goal_of(deal: Deal) -> Optimize:
         goal = goal.model_copy(update={"trials": USUAL_TRIALS, "seconds": goal.seconds or USUAL_SECONDS})
     if goal.vary is None:
         usual: dict[str, Any] = {
-            "pays": {each.name: [*PERIODS.values(), "bullet", each.pays] for each in note_components(deal)}
+            "pays": {
+                component.name: [*PERIODS.values(), "bullet", component.pays] for component in note_components(deal)
+            }
         }
         if usual["pays"]:
             usual["alpha"] = [*USUAL_ALPHAS, deal.tranching.alpha]
         if senior in (notes := deal.coupon_notes):
             lowest = [note for note in ranking(deal).roles if note in notes and note != senior][-1:]
-            own, more = notes[senior].balance, sum(notes[note].balance for note in lowest)
+            balance, junior_balance = notes[senior].balance, sum(notes[note].balance for note in lowest)
             usual["balance"] = {
-                senior: [round(own * n / 20, 2) for n in range(10, 21)]
-                + [round(own + more * n / 20, 2) for n in range(21)]
+                senior: [round(balance * n / 20, 2) for n in range(10, 21)]
+                + [round(balance + junior_balance * n / 20, 2) for n in range(21)]
             }
             usual["at_expense_of"] = next(iter(lowest), None)
         goal = goal.model_copy(update={"vary": Vary.model_validate(usual)})
@@ -90,7 +92,7 @@ def _measure_breaches(deal: Deal, key: Key, name: str) -> Iterator[Breach]:
 
 
 def _vary_breaches(deal: Deal, vary: Vary, key: Key) -> Iterator[Breach]:
-    components, notes = {each.name: each for each in deal.design}, deal.positions.notes
+    components, notes = {component.name: component for component in deal.design}, deal.positions.notes
     names: list[tuple[str, Iterable[str], Collection[str]]] = []
     names += [(part, getattr(vary, part), components) for part in ("share", "to", "pays")]
     names += [(part, getattr(vary, part), notes) for part in ("prices", "gross_irr", "net_irr")]
@@ -110,14 +112,15 @@ def _vary_breaches(deal: Deal, vary: Vary, key: Key) -> Iterator[Breach]:
     if vary == Vary():
         yield key, "is empty", "Remove it, or name something to vary"
     for name in vary.share.keys() & components.keys():
-        others = (each for each in deal.design if each.name != name and each.tranche == components[name].tranche)
-        if not any(each.takes_the_rest for each in others):
+        others = (other for other in deal.design if other.name != name and other.tranche == components[name].tranche)
+        if not any(other.takes_the_rest for other in others):
             yield (*key, "share", name), "no other component takes the rest of its tranche", "Add one, or vary `slices`"
     for name in vary.to.keys() & components.keys():
         if not components[name].to.keys() - vary.to[name].keys():
             yield (*key, "to", name), "leaves no holder to take the rest", "Vary all but one"
     for tranche in vary.slices:
-        if not main_holder([each for each in deal.design if each.tranche == tranche][-1], notes):
+        last = [component for component in deal.design if component.tranche == tranche][-1]
+        if not main_holder(last, notes):
             yield (*key, "slices", tranche), "no note holds its last component", "Slice another tranche"
     yield from _price_breaches(deal, vary, key)
 

@@ -78,8 +78,8 @@ class Portfolio(TapeSource):
     events: PortfolioEvents = PortfolioEvents()
 
     def part_struck(self, stop: str) -> str:
-        told: str | None = getattr(getattr(self.events, stop), "strikes", None)
-        return told or ("interest" if stop in TYPES[self.type].shape.interest_only_stops else "both")
+        stated: str | None = getattr(getattr(self.events, stop), "strikes", None)
+        return stated or ("interest" if stop in TYPES[self.type].shape.interest_only_stops else "both")
 
     @property
     def opening_part(self) -> str:
@@ -111,7 +111,7 @@ class Scenarios(Section):
     @model_validator(mode="before")
     @classmethod
     def _count(cls, given: Any) -> Any:
-        """With a precision, the count is the most that may be drawn. Expected flows are one scenario."""
+        """Fill in `count`. With a precision it is the most that may be drawn; expected flows are one scenario."""
         if isinstance(given, dict) and str(given.get("sampling")).lower() == "expected":
             return given | {"count": 1}
         if isinstance(given, dict) and "count" not in given:
@@ -224,7 +224,7 @@ class Deal(Section):
 
     @model_validator(mode="after")
     def _with_those_that_are_paid(self) -> "Deal":
-        """The super senior needs a cost position, even where no step pays a fee."""
+        """Fill in a waterfall's `positions`. The super senior needs a cost position, even where no step pays a fee."""
         if self.waterfall is None or self.positions.all:
             return self
         paid = Positions(costs=self.waterfall.cost_positions or ["costs"], notes=self.waterfall.note_positions)
@@ -241,11 +241,11 @@ class Deal(Section):
         """The components that only cost positions hold, or a waterfall's fee steps."""
         if self.waterfall:
             return [step.name for step in self.waterfall.pay if step.fee]
-        return [each.name for each in self.design if set(each.to) <= set(self.positions.costs)]
+        return [component.name for component in self.design if set(component.to) <= set(self.positions.costs)]
 
     @property
     def coupon_notes(self) -> dict[str, Note]:
-        """Those with a balance and a coupon. A design has none."""
+        """The notes that have a balance and a coupon, by name. A design has none."""
         return self.waterfall.notes if self.waterfall else {}
 
     @property
@@ -263,7 +263,7 @@ class Deal(Section):
     @property
     def needs_pool_flows(self) -> bool:
         """Whether it is paid on the pool's actual balance, which the scenarios then work out."""
-        return self.waterfall is not None or any(each.balance == "actual" for each in self.design)
+        return self.waterfall is not None or any(component.balance == "actual" for component in self.design)
 
     @property
     def needs_base_flows(self) -> bool:
@@ -304,14 +304,14 @@ class Deal(Section):
 
     @property
     def factor_correlations(self) -> list[list[float]]:
-        given, each = self.dependence.factors, range(len(self.portfolios))
+        given, places = self.dependence.factors, range(len(self.portfolios))
         if isinstance(given, list):
             return given
-        return [[1.0 if row == column or given is None else given for column in each] for row in each]
+        return [[1.0 if row == column or given is None else given for column in places] for row in places]
 
     @property
     def edition(self) -> int:
-        """Of the rules by which its tapes and reports are read."""
+        """The edition of the rules by which its tapes and reports are read: the oldest of any portfolio."""
         return min(portfolio.read.edition for portfolio in self.portfolios)
 
     @property

@@ -20,20 +20,20 @@ def regulation_breaches(deal: Deal) -> Iterator[Breach]:
             yield ("compliance", "retained"), f"{name!r} is not a note", suggest(name, deal.positions.notes)
     yield from _nominal_breaches(deal)
     if not (deal.capital and deal.capital.method):
-        for month in (month for month, each in deal.ongoing.revisions.items() if each.capital):
+        for month in (month for month, revision in deal.ongoing.revisions.items() if revision.capital):
             yield ("ongoing", "revisions", month, "capital"), "would not be used", "Give `capital` a `method`"
-    known: set[Breach] = set()
+    reported: set[Breach] = set()
     for t, terms in capital_terms(deal, 2 * MAX_MONTHS).items() if deal.capital else ():
-        revision = ("ongoing", "revisions", month_text(month_number(deal.closing) + t)) if t else ()
-        found = [each for each in (*_method_breaches(terms), *_name_breaches(deal, terms)) if each not in known]
-        yield from (((*revision, *key), cause, fix) for key, cause, fix in found)
-        known |= set(found)
+        revision_key = ("ongoing", "revisions", month_text(month_number(deal.closing) + t)) if t else ()
+        new = [breach for breach in (*_method_breaches(terms), *_name_breaches(deal, terms)) if breach not in reported]
+        yield from (((*revision_key, *key), cause, fix) for key, cause, fix in new)
+        reported |= set(new)
 
 
 def _nominal_breaches(deal: Deal) -> Iterator[Breach]:
     if deal.nominal and deal.capital and deal.capital.discount is not None:
         yield ("capital", "discount"), "follows from `nominal`", "Keep one of the two"
-    held = [each.name for each in deal.design if each.name not in deal.fees]
+    held = [component.name for component in deal.design if component.name not in deal.fees]
     if deal.nominal is not None and set(deal.nominal) != set(held):
         yield ("nominal",), "does not match the components that notes hold", f"Give one for each of: {listed(held, 25)}"
     elif deal.nominal is not None and not any(deal.nominal.values()):
@@ -71,8 +71,9 @@ def _method_breaches(terms: Capital) -> Iterator[Breach]:
 
 
 def _name_breaches(deal: Deal, terms: Capital) -> Iterator[Breach]:
-    components, portfolios = [each.name for each in deal.design], [each.name for each in deal.portfolios]
+    components = [component.name for component in deal.design]
     components += deal.coupon_notes
+    portfolios = [portfolio.name for portfolio in deal.portfolios]
     for name in terms.ratings.keys() - set(components):
         yield ("capital", "ratings", name), f"{name!r} is not a component", suggest(name, components)
     for key, value in (("pd", terms.pd), ("lgd", terms.lgd)):

@@ -24,14 +24,14 @@ def revised(deal: Deal, as_of: str) -> Deal:
         if month <= as_of:
             events = _overridden(events, revision.events)
             for name in portfolios.keys() & revision.portfolios.keys():
-                own = _overridden(portfolios[name].events, revision.portfolios[name])
-                portfolios[name] = portfolios[name].model_copy(update={"events": own})
-    accepted = {month: each for month, each in deal.ongoing.accept.items() if month <= as_of}
+                portfolio_events = _overridden(portfolios[name].events, revision.portfolios[name])
+                portfolios[name] = portfolios[name].model_copy(update={"events": portfolio_events})
+    accepted = {month: acceptance for month, acceptance in deal.ongoing.accept.items() if month <= as_of}
     # Those of capital stay, since each month before this one keeps the terms that it had.
     of_capital = {
-        month: Revision(capital=each.capital)
-        for month, each in deal.ongoing.revisions.items()
-        if each.capital and month <= as_of
+        month: Revision(capital=revision.capital)
+        for month, revision in deal.ongoing.revisions.items()
+        if revision.capital and month <= as_of
     }
     ongoing = deal.ongoing.model_copy(update={"revisions": of_capital, "accept": accepted})
     return deal.model_copy(update={"portfolios": list(portfolios.values()), "events": events, "ongoing": ongoing})
@@ -40,12 +40,12 @@ def revised(deal: Deal, as_of: str) -> Deal:
 def capital_terms(deal: Deal, now: int) -> dict[int, Capital]:
     """The `capital` block from closing, and from each later month up to t = `now` in which it is revised."""
     terms = deal.capital or Capital()
-    found = {0: terms}
+    by_month = {0: terms}
     for month, revision in sorted(deal.ongoing.revisions.items()):
         if (changes := revision.capital) and 0 < (t := month_number(month) - month_number(deal.closing)) <= now:
             ratings = {"ratings": terms.ratings | changes.ratings}
-            found[t] = terms = _overridden(terms, changes.model_copy(update=ratings))
-    return found
+            by_month[t] = terms = _overridden(terms, changes.model_copy(update=ratings))
+    return by_month
 
 
 def capital_in_force(deal: Deal, t: int) -> Capital:
@@ -74,9 +74,11 @@ def ongoing_breaches(deal: Deal) -> Iterator[Breach]:
             elif extra := events.columns_needed().keys() - originals[name].events.columns_needed().keys():
                 fix = "Use a rate"
                 yield (*key, "portfolios", name), f"needs the tape's {min(extra)}, which the closing did not read", fix
-        for own, cause, fix in event_breaches(revised(deal, month)):
-            if (own, cause, fix) not in before:
-                yield (*key, *(own if own[0] == "events" else own[:2] + own[3:])), cause, fix
+        for original_key, cause, fix in event_breaches(revised(deal, month)):
+            if (original_key, cause, fix) not in before:
+                # A revision has a portfolio's events right under its name, with no `events` key between.
+                revised_key = original_key if original_key[0] == "events" else original_key[:2] + original_key[3:]
+                yield (*key, *revised_key), cause, fix
 
 
 def fees_on_actual(terms: dict[str, Any]) -> list[str]:

@@ -43,7 +43,10 @@ def _of_a_waterfall(terms: Waterfall) -> Ranking:
 
 
 def _of_a_design(deal: Deal) -> Ranking:
-    """A component has the rank of its main holder. A note with only a lesser part of several is vertical."""
+    """A design's ranking, in which a component has the rank of its main holder.
+
+    A note with only a lesser part of several is vertical, and is left out.
+    """
     components, notes = note_components(deal), deal.positions.notes
     main_holders = {component.name: main_holder(component, notes) for component in components}
     in_order = list(dict.fromkeys(main_holders.values()))
@@ -61,7 +64,7 @@ def _of_a_design(deal: Deal) -> Ranking:
 
 
 def senior_note(deal: Deal) -> str:
-    """The first in rank."""
+    """The name of the note that is first in rank."""
     return next(iter(ranking(deal).roles))
 
 
@@ -78,7 +81,7 @@ def sold_notes(deal: Deal) -> list[str]:
 
 
 def main_holder(component: Component, among: Iterable[str]) -> str | None:
-    """The one with the largest share at the start."""
+    """Among these positions, the one with the largest share of the component at the start; None if none has any."""
     holders = [name for name in among if name in component.to]
     return max(holders, key=lambda name: next(iter(component.to[name].share.values())), default=None)
 

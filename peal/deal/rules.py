@@ -16,19 +16,20 @@ from peal.problems import percent, suggest
 def breaches(draft: Draft[Deal]) -> Iterator[Breach]:
     """Each rule between keys that the deal breaks. A rule stays quiet on a part that could not be read."""
     deal = draft.model
-    found = [*_portfolios(deal), *event_breaches(deal), *expected_breaches(deal)]
+    broken = [*_portfolios(deal), *event_breaches(deal), *expected_breaches(deal)]
     is_market = deal.waterfall is not None or not draft.whole("waterfall")
     if not is_market:
-        found += [*_positions(deal), *_components(deal), *_tranches(deal)]
-        found += [(("tables",), "is only for a `waterfall`", "Remove it")] * bool(deal.tables)
+        broken += [*_positions(deal), *_components(deal), *_tranches(deal)]
+        if deal.tables:
+            broken.append((("tables",), "is only for a `waterfall`", "Remove it"))
     elif draft.whole("waterfall"):
-        found += [*_positions(deal), *waterfall_breaches(deal), *_scenarios(deal)]
+        broken += [*_positions(deal), *waterfall_breaches(deal), *_scenarios(deal)]
     if not any(len(key) <= 2 and key[0] == "portfolios" for key in draft.damaged):
-        found += matrix_breaches(deal)
+        broken += matrix_breaches(deal)
     if draft.whole("positions") and not is_market:
-        found += _holders(deal, draft.whole("design"))
-        found += [*_prices(deal), *_yields(deal), *_scenarios(deal)]
-    return (breach for breach in found if draft.whole(*breach[0]))
+        broken += _holders(deal, draft.whole("design"))
+        broken += [*_prices(deal), *_yields(deal), *_scenarios(deal)]
+    return (breach for breach in broken if draft.whole(*breach[0]))
 
 
 def breaches_of_maturity(deal: Deal, maturity: int) -> Iterator[Breach]:
@@ -130,10 +131,10 @@ def _holders(deal: Deal, design_is_whole: bool) -> Iterator[Breach]:
 
 
 def _scenarios(deal: Deal) -> Iterator[Breach]:
-    drawn = deal.scenarios
-    if drawn.file and (drawn.precision or drawn.sampling != "random"):
+    scenarios = deal.scenarios
+    if scenarios.file and (scenarios.precision or scenarios.sampling != "random"):
         yield ("scenarios",), "nothing is drawn for an event log", "Remove `precision` and `sampling`"
-    for name in drawn.precision if isinstance(drawn.precision, dict) else ():
+    for name in scenarios.precision if isinstance(scenarios.precision, dict) else ():
         if name not in deal.positions.notes:
             yield ("scenarios", "precision", name), f"{name!r} is not a note", suggest(name, deal.positions.notes)
 

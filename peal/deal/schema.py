@@ -15,18 +15,18 @@ A_NUMBER_AS_TEXT = r"^[-+]?[\d._]+([eE][-+]?\d+)?$"  # which versions of YAML di
 
 
 class _AsWritten(GenerateJsonSchema):
-    """Pydantic describes values as they are once read. A file has shorthands too, like 5% and a list of one."""
+    """Describes values as a file has them, with shorthands like 5% and a list of one, and not as once read."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.meanings = yaml.safe_load((FOLDER / "key-descriptions.yaml").read_text(encoding="utf-8"))
 
     def model_schema(self, schema: Any) -> Schema:
-        own, sections = super().model_schema(schema), reversed(schema["cls"].__mro__)
-        meanings = {key: text for each in sections for key, text in self.meanings.get(each.__name__, {}).items()}
-        for key, described in own["properties"].items():
+        model, sections = super().model_schema(schema), reversed(schema["cls"].__mro__)
+        meanings = {key: text for section in sections for key, text in self.meanings.get(section.__name__, {}).items()}
+        for key, described in model["properties"].items():
             described["description"] = meanings[key]
-        return own
+        return model
 
     def function_before_schema(self, schema: Any) -> Schema:
         return SPELLINGS.get(schema["function"]["function"], dict)(super().function_before_schema(schema))
@@ -61,13 +61,13 @@ class _AsWritten(GenerateJsonSchema):
 
 def deal_schema() -> str:
     """The schema as the text of a file."""
-    own = Deal.model_json_schema(schema_generator=_AsWritten, ref_template="#/definitions/{model}")
-    own["definitions"] = own.pop("$defs")
-    own |= {
+    schema = Deal.model_json_schema(schema_generator=_AsWritten, ref_template="#/definitions/{model}")
+    schema["definitions"] = schema.pop("$defs")
+    schema |= {
         "title": "A PEAL deal",
-        "required": [key for key in own["required"] if key not in OF_A_DESIGN],
+        "required": [key for key in schema["required"] if key not in OF_A_DESIGN],
         "if": {"required": ["waterfall"]},
         "else": {"required": list(OF_A_DESIGN)},
     }
     # Draft 7 is the one that editors know best.
-    return json.dumps({"$schema": "http://json-schema.org/draft-07/schema#"} | own, indent=1) + "\n"
+    return json.dumps({"$schema": "http://json-schema.org/draft-07/schema#"} | schema, indent=1) + "\n"

@@ -71,7 +71,8 @@ def validate(
 
 def _locate(data: Any, error: ErrorDetails) -> tuple[Any, Any, Key]:
     """The deepest container that the error's path reaches, the entry in it, and that entry's key."""
-    parent, part, key = None, None, list[str]()
+    parent, part = None, None
+    key: list[str] = []
     for step in error["loc"]:
         if isinstance(data, list) and isinstance(step, int) and step < len(data):
             key.append(label(data[step], step))

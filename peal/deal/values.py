@@ -46,7 +46,7 @@ def written_as(parse: Callable[..., Any], spelling: Callable[[Schema], Schema]) 
 
 def or_else(*others: Schema) -> Callable[[Schema], Schema]:
     """The spelling that allows the value as it is, or these."""
-    return lambda own: {"anyOf": [own, *others]}
+    return lambda schema: {"anyOf": [schema, *others]}
 
 
 class BadValue(ValueError):
@@ -83,7 +83,7 @@ def rate_between(low: float, high: float) -> BeforeValidator:
             raise BadValue(f"{text} is outside {percent(low)} to {percent(high)}", fix)
         return rate
 
-    return written_as(parse, lambda own: A_RATE | {"minimum": low, "maximum": high})
+    return written_as(parse, lambda schema: A_RATE | {"minimum": low, "maximum": high})
 
 
 def one_of(*choices: str) -> BeforeValidator:
@@ -95,7 +95,7 @@ def one_of(*choices: str) -> BeforeValidator:
                 return choice
         raise BadValue(f"{value!r} is not a choice here", suggest(str(value), choices))
 
-    return written_as(parse, lambda own: {"enum": list(choices)})
+    return written_as(parse, lambda schema: {"enum": list(choices)})
 
 
 def unless_mapping(wrap: Callable[[Any], Any], plain: Schema | None = None) -> BeforeValidator:
@@ -106,7 +106,7 @@ def unless_mapping(wrap: Callable[[Any], Any], plain: Schema | None = None) -> B
             raise BadValue("a list does not fit here", "Write one value, or several with their months, in braces")
         return value if isinstance(value, dict | BaseModel) else wrap(value)
 
-    return written_as(parse, lambda own: or_else(plain or own["additionalProperties"])(own))
+    return written_as(parse, lambda schema: or_else(plain or schema["additionalProperties"])(schema))
 
 
 def _month(value: Any) -> str:
@@ -219,7 +219,7 @@ Delay = Annotated[
     FOR_CERTAIN,
     AfterValidator(_certain),
 ]
-Number = Annotated[float, written_as(parse_rate, lambda own: A_RATE)]
+Number = Annotated[float, written_as(parse_rate, lambda schema: A_RATE)]
 Change = Annotated[float, rate_between(-1, 0.99)]
 Volatility = Annotated[float, rate_between(0, 1.5)]
 Period = Annotated[int | Literal["bullet"], written_as(_period, or_else({"enum": [*PERIODS, "semi-annual"]}))]

@@ -26,14 +26,15 @@ class Design(NamedTuple):
 class Variable:
     name: str
     values: Sequence[Any]
-    start: Any  # the deal's own, if it has one
+    start: Any  # its value in the deal as written, if it has one
     apply: Callable[[Design, Any], Design]
     shown: Callable[[Any], str] = percent
 
 
 def variables_of(deal: Deal, vary: Vary, maturity: int) -> list[Variable]:
     """A variable for each term that `vary` names."""
-    components, money = {each.name: each for each in deal.design}, "{:,.2f}".format
+    components = {component.name: component for component in deal.design}
+    money = "{:,.2f}".format
     variables = []
     if vary.alpha:
         variables.append(Variable("alpha", vary.alpha, deal.tranching.alpha, _set_alpha))
@@ -54,7 +55,7 @@ def variables_of(deal: Deal, vary: Vary, maturity: int) -> list[Variable]:
                 Variable(f"{name}.to.{holder}", shares, start, partial(_hand, name, holder, tuple(holders)))
             )
     for tranche, counts in vary.slices.items():
-        last = [each.name for each in deal.design if each.tranche == tranche][-1]
+        last = [component.name for component in deal.design if component.tranche == tranche][-1]
         variables.append(Variable(f"{tranche}.slices", counts, 1, partial(_slice, last), str))
         for n in range(1, max(counts)):
             variables.append(Variable(f"{tranche}.cut_{n}", CUTS, None, partial(_cut, last, n)))
@@ -143,11 +144,13 @@ def _target(note: str, design: Design, value: float) -> Design:
 
 
 def _named(design: Design, name: str) -> Component:
-    return next(each for each in design.deal.design if each.name == name)
+    return next(component for component in design.deal.design if component.name == name)
 
 
 def _change(design: Design, name: str, **terms: Any) -> Design:
-    changed = [each.model_copy(update=terms) if each.name == name else each for each in design.deal.design]
+    changed = [
+        component.model_copy(update=terms) if component.name == name else component for component in design.deal.design
+    ]
     return _set("design", design, changed)
 
 
@@ -161,18 +164,26 @@ def _size(name: str, design: Design, share: float) -> Design:
 
 
 def _hand(name: str, holder: str, varied: tuple[str, ...], design: Design, share: float) -> Design:
-    """The largest holder that is not varied gives or takes the difference."""
+    """Set a holder's share of a component. The largest holder that is not varied gives or takes the difference."""
     component = _named(design, name)
-    giver = main_holder(component, [each for each in component.to if each not in varied]) or ""
-    own, old = component.to[giver], component.to.get(holder, Slice(share={0: 0.0}))
-    months = sorted(own.share.keys() | old.share.keys())
-    rest = {t: round(level_at(own.share, t) + level_at(old.share, t) - share, 12) + 0.0 for t in months}
-    moved = {giver: own.model_copy(update={"share": rest}), holder: old.model_copy(update={"share": {0: share}})}
+    giver = main_holder(component, [position for position in component.to if position not in varied]) or ""
+    giver_slice, holder_slice = component.to[giver], component.to.get(holder, Slice(share={0: 0.0}))
+    months = sorted(giver_slice.share.keys() | holder_slice.share.keys())
+    rest = {
+        t: round(level_at(giver_slice.share, t) + level_at(holder_slice.share, t) - share, 12) + 0.0 for t in months
+    }
+    moved = {
+        giver: giver_slice.model_copy(update={"share": rest}),
+        holder: holder_slice.model_copy(update={"share": {0: share}}),
+    }
     return _change(design, name, to=component.to | moved)
 
 
 def _slice(name: str, design: Design, count: int) -> Design:
-    """The new components rank below the old. Each goes to a new note, and to the old one's other holders."""
+    """Split a component into `count`.
+
+    The new components rank below the old. Each goes to a new note, and to the old one's other holders.
+    """
     deal, component = design.deal, _named(design, name)
     main = main_holder(component, sold_notes(deal)) or main_holder(component, deal.positions.notes) or ""
     below = [
@@ -192,9 +203,11 @@ def _slice(name: str, design: Design, count: int) -> Design:
 
 
 def _cut(name: str, n: int, design: Design, cut: float) -> Design:
-    names = [each.name for each in design.deal.design]
+    """Give the nth slice of a component this share of what is left of its tranche, unless it is the last."""
+    names = [other.name for other in design.deal.design]
     if f"{name}_{n + 1}" not in names:
         return design
-    own = _named(design, name if n == 1 else f"{name}_{n}")
-    above = [each for each in design.deal.design[: names.index(own.name)] if each.tranche == own.tranche]
-    return _size(own.name, design, round(cut * (1 - sum(max((each.share or {0: 0}).values()) for each in above)), 12))
+    component = _named(design, name if n == 1 else f"{name}_{n}")
+    above = [other for other in design.deal.design[: names.index(component.name)] if other.tranche == component.tranche]
+    taken = sum(max((other.share or {0: 0}).values()) for other in above)
+    return _size(component.name, design, round(cut * (1 - taken), 12))

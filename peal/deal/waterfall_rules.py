@@ -19,9 +19,9 @@ def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
     """Each rule that the deal's waterfall breaks, alone or with the deal's other keys."""
     assert deal.waterfall is not None
     terms = deal.waterfall
-    own = [*_dates(deal, terms), *_names(terms), *_ranks(terms), *_formulas(terms), *_definitions(terms)]
-    own += [breach for step in terms.pay for breach in _step(terms, step)]
-    yield from ((("waterfall", *key), cause, fix) for key, cause, fix in own)
+    broken = [*_dates(deal, terms), *_names(terms), *_ranks(terms), *_formulas(terms), *_definitions(terms)]
+    broken += [breach for step in terms.pay for breach in _step(terms, step)]
+    yield from ((("waterfall", *key), cause, fix) for key, cause, fix in broken)
     yield from _positions(deal, terms)
     for key in (key for key in ONLY_FOR_A_DESIGN if getattr(deal, key)):
         cause = "a deal has a `design` or a `waterfall`, never both" if key == "design" else "is only for a `design`"
@@ -31,13 +31,15 @@ def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
         yield (key,), "is only for a `design`", "Remove it; a waterfall's opening cash is under `accounts`"
     if deal.capital and deal.capital.points == "gross":
         yield ("capital", "points"), "a waterfall's notes are measured on their balances", "Remove it"
-    if deal.actuals and (buying := next((each for each in terms.pay if each.buy), None)):
+    buying = next((step for step in terms.pay if step.buy), None)
+    if buying and deal.actuals:
         cause = "buys copies of the first loans, on which no servicer can report"
         yield ("waterfall", "pay", buying.name), cause, "Remove `actuals`, and check each date with `peal pay`"
     if deal.portfolios and deal.index is None and terms.uses("index"):
         yield ("index",), "is missing, and the waterfall uses it", "Add the base curve, like `index: 2.5%`"
-    if any(each.starts for each in deal.portfolios) and (step := next((each for each in terms.pay if each.buy), None)):
-        yield ("waterfall", "pay", step.name), "buys loans, and a portfolio joins later too", "Keep one way to revolve"
+    if buying and any(portfolio.starts for portfolio in deal.portfolios):
+        cause = "buys loans, and a portfolio joins later too"
+        yield ("waterfall", "pay", buying.name), cause, "Keep one way to revolve"
 
 
 def _dates(deal: Deal, terms: Waterfall) -> Iterator[Breach]:
@@ -105,9 +107,8 @@ def _step(terms: Waterfall, step: PayStep) -> Iterator[Breach]:
                 yield (*key, place), f"{name!r} is named {count} times", "Name it once"
     if kind == "transfer" and step.to in (step.sources or ["collections"]):
         yield key, f"transfers from {step.to!r} to itself", "Name another account under `from`"
-    if other := next(
-        (each for each in terms.pay if step.claim and each.claim == step.claim and each.to != step.to), None
-    ):
+    sharing = (other for other in terms.pay if step.claim and other.claim == step.claim)
+    if other := next((other for other in sharing if other.to != step.to), None):
         yield (*key, "claim"), f"is shared with {other.name!r}, which pays another position", "Give both one `to`"
 
 
@@ -132,7 +133,7 @@ def _formulas(terms: Waterfall) -> Iterator[Breach]:
 
 def definitions_used(terms: Waterfall, skip: tuple[str, ...] = ()) -> dict[str, list[str]]:
     """For each definition, those that it names, other than within the functions to `skip`."""
-    trees = {name: parse(each) for name, each in terms.define.items() if isinstance(each, str)}
+    trees = {name: parse(formula) for name, formula in terms.define.items() if isinstance(formula, str)}
     return {
         name: [node.word for node in tree.walk(skip) if node.kind == "name" and node.word in trees]
         for name, tree in trees.items()
@@ -163,22 +164,26 @@ def _definitions(terms: Waterfall) -> Iterator[Breach]:
 
 def self_using(terms: Waterfall) -> set[str]:
     """The definitions that use themselves, through `previous`."""
-    uses, found = definitions_used(terms), set()
+    uses, recurring = definitions_used(terms), set()
     for name in uses:
         reached, new = set[str](), {name}
-        while new := {used for each in new for used in uses[each]} - reached:
+        while new := {used for user in new for used in uses[user]} - reached:
             reached |= new
-        found |= {name} & reached
-    return found
+        recurring |= {name} & reached
+    return recurring
 
 
 def _depths(terms: Waterfall) -> dict[str, int]:
-    """At issue, `previous` is its own argument, so it counts too, unless it leads back."""
-    now, ever, recurring = definitions_used(terms, ("previous",)), definitions_used(terms), self_using(terms)
+    """Each definition's depth in operations, with those that it uses written out.
+
+    At issue, `previous` is its own argument, so it counts too, unless it leads back.
+    """
+    now, ever = definitions_used(terms, ("previous",)), definitions_used(terms)
+    recurring = self_using(terms)
     depths: dict[str, int] = {}
     uses = {name: now[name] if name in recurring else ever[name] for name in ever}
     for name in TopologicalSorter(uses).static_order():
-        depths[name] = parse(str(terms.define[name])).depth + max((depths[each] for each in uses[name]), default=0)
+        depths[name] = parse(str(terms.define[name])).depth + max((depths[used] for used in uses[name]), default=0)
     return depths
 
 
@@ -201,5 +206,6 @@ def _positions(deal: Deal, terms: Waterfall) -> Iterator[Breach]:
     ):
         for name in (name for name in paid if name not in given):
             yield ("positions", kind), f"{name!r} is paid, and is not listed", "Add it, or leave `positions` out"
-        for name in (name for name in given[kind == "costs" :] if name not in paid):
+        need_a_step = given[1:] if kind == "costs" else given  # the first cost position has the super senior
+        for name in (name for name in need_a_step if name not in paid):
             yield ("positions", kind), f"{name!r} is paid by no step", "Remove it, or leave `positions` out"

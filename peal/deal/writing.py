@@ -37,7 +37,7 @@ def stated(deal: Deal, **choice: Any) -> dict[str, Any]:
         key: value if key in ("stress", "tables", "rating_scale", "waterfall") else _readable(key, value)
         for key, value in data.items()
     }
-    data["design"] = [_component(each) for each in deal.design]
+    data["design"] = [_component(component) for component in deal.design]
     if deal.waterfall:
         del data["design"]
     if deal.prices:
@@ -54,11 +54,11 @@ def assumptions(deal: Deal, exclude: Any) -> Iterator[tuple[str, str]]:
                 yield f"portfolio {name}", flow(portfolio)
                 yield from ((f"portfolio {name}: {event}", flow(terms)) for event, terms in events.items())
         elif key == "design":
-            yield from ((f"component {each.pop('name')}", flow(each)) for each in value)
+            yield from ((f"component {component.pop('name')}", flow(component)) for component in value)
         elif key == "waterfall":
             steps = value.pop("pay")
             yield from ((f"waterfall: {name}", flow(terms)) for name, terms in value.items() if terms != {})
-            yield from ((f"step {each.pop('name')}", flow(each)) for each in steps)
+            yield from ((f"step {step.pop('name')}", flow(step)) for step in steps)
         elif value != {}:
             yield key.replace("_", " "), value if isinstance(value, str) else flow(value)
 
@@ -70,14 +70,16 @@ def deal_text(deal: Deal) -> str:
         if key == "portfolios":
             lines.append("portfolios:")
             for portfolio in value:
-                own = {"name": portfolio["name"]} | portfolio
-                lines += [f"  {'-' if name == 'name' else ' '} {name}: {flow(each)}" for name, each in own.items()]
+                name_first = {"name": portfolio["name"]} | portfolio
+                lines += [
+                    f"  {'-' if name == 'name' else ' '} {name}: {flow(terms)}" for name, terms in name_first.items()
+                ]
         elif key == "waterfall":
             steps = value.pop("pay")
-            lines += ["waterfall:", *(f"  {name}: {flow(each)}" for name, each in value.items())]
-            lines += ["  pay:", *(f"    - {flow(each)}" for each in steps)]
+            lines += ["waterfall:", *(f"  {name}: {flow(terms)}" for name, terms in value.items())]
+            lines += ["  pay:", *(f"    - {flow(step)}" for step in steps)]
         elif key == "design":
-            lines += ["design:", *(f"  - {flow(each)}" for each in value)]
+            lines += ["design:", *(f"  - {flow(component)}" for component in value)]
         else:
             lines.append(f"{key}: {flow(value)}")
     body = "\n".join(lines) + "\n"
@@ -91,12 +93,12 @@ def is_unedited(file: Path) -> bool:
 
 
 def _percent(share: float) -> str:
-    """With every digit, so that it reads back as the same float."""
+    """A share as a percentage, with every digit, so that it reads back as the same float."""
     return f"{(Decimal(repr(share)) * 100).normalize():f}%"
 
 
 def _levels(steps: dict[int, float]) -> Any:
-    return _percent(steps[0]) if list(steps) == [0] else {t: _percent(each) for t, each in steps.items()}
+    return _percent(steps[0]) if list(steps) == [0] else {t: _percent(level) for t, level in steps.items()}
 
 
 def _component(component: Component) -> dict[str, Any]:
@@ -121,12 +123,12 @@ def _component(component: Component) -> dict[str, Any]:
 def _readable(key: str, value: Any) -> Any:
     """Undo what validation spells out, and write the usual rates as percentages."""
     if isinstance(value, list):
-        return [_readable(key, each) for each in value]
+        return [_readable(key, item) for item in value]
     if not isinstance(value, dict) or key in ("where", "columns", "values", "fill"):
         return _percent(value) if key in RATES and isinstance(value, float) else value
     if value and all(name.isdecimal() for name in value) and key in ("rate", "lag", "months", "endowment", "index"):
-        by_month = {int(month): _readable(key, each) for month, each in value.items()}
+        by_month = {int(month): _readable(key, level) for month, level in value.items()}
         if key in ("lag", "months") and len(by_month) == 1:
             return min(by_month)
         return by_month[0] if key == "rate" and list(by_month) == [0] else by_month
-    return {name: _readable(name, each) for name, each in value.items()}
+    return {name: _readable(name, item) for name, item in value.items()}

@@ -31,7 +31,7 @@ class Document:
     lines: dict[Key, int] = field(default_factory=dict)
 
     def place(self, key: Key) -> str:
-        """`line 7, design.senior.to`: the line is that of the nearest key that the file has."""
+        """A key's place, like `line 7, design.senior.to`. The line is that of the nearest key that the file has."""
         folded = tuple(part.lower() for part in key)
         line = next((self.lines[folded[:n]] for n in range(len(key), 0, -1) if folded[:n] in self.lines), 0)
         return ", ".join(part for part in (f"line {line}" if line else "", ".".join(key)) if part)
@@ -76,7 +76,8 @@ def read_yaml(path: Path, findings: Findings) -> Document:
 
 class _Reader:
     def __init__(self, path: Path, findings: Findings) -> None:
-        self.path, self.findings, self.values = path, findings, 0
+        self.path, self.findings = path, findings
+        self.values = 0  # how many have been converted
 
     def convert(self, node: yaml.Node, depth: int) -> tuple[Any, dict[Key, int]]:
         self.values += 1
@@ -97,7 +98,7 @@ class _Reader:
         return (None if node.tag == NULL else node.value.strip()), {}
 
     def mapping(self, node: yaml.MappingNode, depth: int) -> tuple[dict[str, Any], dict[Key, int]]:
-        own: dict[str, Any] = {}
+        written: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         lines: dict[Key, int] = {}
         for key_node, child in node.value:
@@ -109,12 +110,12 @@ class _Reader:
                     merged = parent | merged
             elif not isinstance(key_node, yaml.ScalarNode):
                 self.findings.problem(self.path, where, "a key is a list or mapping", "Use plain text")
-            elif (key := key_node.value.strip()) in own or _same_number(key, own):
+            elif (key := key_node.value.strip()) in written or _same_number(key, written):
                 self.findings.problem(self.path, where, f"the key {key!r} is repeated", "Keep one")
             else:
-                own[key] = value
+                written[key] = value
                 lines |= _under(key, key_node, inner)
-        return merged | own, lines
+        return merged | written, lines
 
 
 def _same_number(key: str, keys: dict[str, Any]) -> bool:
@@ -122,5 +123,5 @@ def _same_number(key: str, keys: dict[str, Any]) -> bool:
 
 
 def _under(name: str, node: yaml.Node, inner: dict[Key, int]) -> dict[Key, int]:
-    own: dict[Key, int] = {(name.lower(),): node.start_mark.line + 1}
-    return own | {(name.lower(), *key): line for key, line in inner.items()}
+    outer: dict[Key, int] = {(name.lower(),): node.start_mark.line + 1}
+    return outer | {(name.lower(), *key): line for key, line in inner.items()}

@@ -29,7 +29,7 @@ def verdict(name: str, breaches: list[str], fine: str) -> Check:
 
 
 def with_those_that_do_not_apply(checks: list[Check]) -> list[Check]:
-    """These, and a line for each check of the other kind of structure."""
+    """These checks, and a line for each check of the other kind of structure."""
     made = {check.name for check in checks}
     return checks + [
         not_applicable(name, f"it is a check of a `{kind}`")
@@ -75,7 +75,7 @@ def frequency_rules(deal: Deal) -> list[Check]:
 
 
 def g_check(slices: pl.DataFrame) -> Check:
-    """g = GV / GH must equal v, weighted over the period since the component last paid."""
+    """The check that g = GV / GH equals v, weighted over the period since the component last paid."""
     component_pays = pl.col("payment_date").any().over("component", "t")
     periods = (
         slices.with_columns(date=pl.when(component_pays).then("t"))
@@ -99,24 +99,25 @@ def _note_neighbours(deal: Deal, components: pl.DataFrame) -> list[tuple[pl.Data
 
 
 def subordination(deal: Deal, components: pl.DataFrame) -> Check:
-    """On dates when both have something due, a senior's <arrears> / gross due so far is at most its junior's."""
+    """The check that a senior's <arrears> / gross due so far is at most its junior's, when both have a sum due."""
     breaches, neighbours = [], _note_neighbours(deal, components)
     if not neighbours:
         return not_applicable("subordination", ONE_RANK)
     for senior, junior in neighbours:
         both_due = (senior["gross"] > HALF_A_CENT) & (junior["gross"] > HALF_A_CENT)
-        ours, theirs = senior["arrears_ratio"], junior["arrears_ratio"]
-        if len(months := senior["t"].filter(both_due & (ours > theirs + RATIO_TOLERANCE))):
+        senior_ratio, junior_ratio = senior["arrears_ratio"], junior["arrears_ratio"]
+        if len(months := senior["t"].filter(both_due & (senior_ratio > junior_ratio + RATIO_TOLERANCE))):
             t = months[0]
             breaches.append(
                 f"{senior['component'][0]} is further in arrears than {junior['component'][0]} on "
-                f"{counted(len(months), 'date')}, first in month {t} ({ours[t]:.4%} against {theirs[t]:.4%})"
+                f"{counted(len(months), 'date')}, first in month {t} "
+                f"({senior_ratio[t]:.4%} against {junior_ratio[t]:.4%})"
             )
     return verdict("subordination", breaches, "no senior is further in arrears than its junior")
 
 
 def cva_crossings(deal: Deal, components: pl.DataFrame) -> Check:
-    """The paper's test read literally. Sound designs cross too, so this only informs."""
+    """The paper's check that no senior's CVA is above its junior's. Sound designs cross too, so it only informs."""
     neighbours = _note_neighbours(deal, components)
     if not neighbours:
         return not_applicable("cva_crossings", ONE_RANK)
@@ -141,7 +142,7 @@ def margin_check(margin: pl.DataFrame) -> Check:
     if sm is None:
         return Check("substantial_margin", "warn", "undefined: the pool's expected total net loss is not positive")
     detail = f"the first loss exceeds the expected loss by {sm:.1%}; one standard deviation is {required:.1%}"
-    return verdict("substantial_margin", [detail] * (sm < required - RATIO_TOLERANCE), detail)
+    return verdict("substantial_margin", [detail] if sm < required - RATIO_TOLERANCE else [], detail)
 
 
 def imprecision(deal: Deal, notes: Iterable[dict[str, Any]]) -> dict[str, float]:
@@ -201,4 +202,4 @@ def endowment_use(deal: Deal, base: pl.DataFrame, slices: pl.DataFrame) -> Check
     costs = slices.filter(pl.col("position").is_in(deal.positions.costs)).group_by("t").agg(pl.col("accrued").sum())
     spare = math.fsum((base["endowment"] - costs.sort("t")["accrued"]).clip(0))
     breach = f"no cost takes {spare:,.2f} of the endowment, so the senior notes do; `reserve` holds cash for later"
-    return verdict("endowment_use", [breach] * (spare > HALF_A_CENT), "costs take all of the endowment")
+    return verdict("endowment_use", [breach] if spare > HALF_A_CENT else [], "costs take all of the endowment")

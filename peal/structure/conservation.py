@@ -24,17 +24,20 @@ class Cash(NamedTuple):
     available_funds: Floats  # by month
     net: Floats  # by row of `ndm`
     position_net: Floats  # by row of `net_positions`
-    residual: Floats  # likewise
+    residual: Floats  # by row of `net_positions`
     ending: Floats  # ENDING, for a structure that may end before its maturity
 
 
 def gross_gap(base: pl.DataFrame, gdm: pl.DataFrame) -> float:
-    """sum GH = sum ICF."""
+    """The gap in sum GH = sum ICF."""
     return _gap(np.array([math.fsum(base["inbound"])]), np.array([math.fsum(gdm["gross"])]))
 
 
 def design_gap(deal: Deal, cash_rates: Floats, t: Array, cash: Cash) -> float:
-    """reserve + sum TAF + interest = sum NDM + residual = the positions' cash. `t` is that of each row of `ndm`."""
+    """The gap in reserve + sum TAF + interest = sum NDM + residual = the positions' cash.
+
+    `t` is the month of each row of `ndm`.
+    """
     received = deal.reserve + cash.available_funds.sum(axis=1)
     if deal.cash_rate:
         flows = read_only(cash.available_funds), read_only(t), read_only(cash.net)
@@ -45,7 +48,7 @@ def design_gap(deal: Deal, cash_rates: Floats, t: Array, cash: Cash) -> float:
 
 @compiled
 def _add_interest(reserve: float, rates: Floats, taf: Floats, t: Array, net: Floats, received: Floats) -> None:
-    """What each scenario's cash in hand earns, given what it paid out."""
+    """Add to `received` what each scenario's cash in hand earns, given what it paid out."""
     for s in range(len(taf)):
         in_hand, row = reserve, 0
         for month in range(taf.shape[1]):
@@ -58,8 +61,9 @@ def _add_interest(reserve: float, rates: Floats, taf: Floats, t: Array, net: Flo
 
 
 def market_gap(terms: Waterfall, cash: Cash) -> float:
-    """opening cash + collections + call price + receipts - purchases = the positions' cash = the steps' + residual.
+    """The gap between what a market waterfall received and what it paid out.
 
+    opening cash + collections + call price + receipts - purchases = the positions' cash = the steps' + residual.
     With no purchases, the collections are also TAF up to the last date.
     """
     by_step = np.einsum("sdj->sj", cash.net.reshape(len(cash.net), -1, 1 + len(terms.pay)))

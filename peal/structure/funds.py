@@ -26,7 +26,7 @@ SPLIT = ("interest", "capital", "prepaid", "defaulted", "recovered", "balance")
 def funds_of(
     pool: Pool, history: PoolHistory, bib: pl.LazyFrame, cib: pl.LazyFrame, flows: pl.LazyFrame | None
 ) -> Funds:
-    """From one shard of the inbound blocks, and of `pool_flows` if the deal needs them."""
+    """The funds in one shard of the inbound blocks, with its `pool_flows` if the deal needs them."""
     funds = Funds.of(bib, cib, months := pool.maturity + 1)
     if flows is None:
         return funds
@@ -39,7 +39,7 @@ def funds_of(
 
 
 def funds_of_wave(pool: Pool, history: PoolHistory, base: pl.DataFrame, wave: Wave) -> Funds:
-    """From scenarios as the kernel leaves them."""
+    """The funds of some scenarios as the kernel leaves them."""
     bib = collect(basic_blocks(wave, base, history.now))
     flows = pool_flows(wave, bib, pool.exposures).lazy() if pool.deal.needs_pool_flows else None
     return funds_of(pool, history, bib.lazy(), composite_blocks(bib.lazy(), base), flows)
@@ -56,20 +56,12 @@ def simulated_funds(
 def undisturbed(pool: Pool, history: PoolHistory) -> Funds:
     """One scenario: the reports so far, then no new event. Late loans catch up, and defaults are recovered."""
     never = dict.fromkeys((*SPEEDS, "timing")) | {"rate": {0: 0.0}}
-    portfolios = [
-        each.model_copy(
-            update={
-                "events": PortfolioEvents(
-                    **{
-                        name: event.model_copy(update=never)
-                        for name, event in each.events.given()
-                        if isinstance(event, Stop)
-                    }
-                )
-            }
-        )
-        for each in pool.deal.portfolios
-    ]
+    portfolios = []
+    for portfolio in pool.deal.portfolios:
+        stops = {
+            name: event.model_copy(update=never) for name, event in portfolio.events.given() if isinstance(event, Stop)
+        }
+        portfolios.append(portfolio.model_copy(update={"events": PortfolioEvents(**stops)}))
     ongoing = pool.deal.ongoing.model_copy(update={"late": Roll(default=0, cure=1)})
     calm = pool.under(portfolios=portfolios, events=DealEvents(), ongoing=ongoing, scenarios=Scenarios(count=1))
     [funds] = simulated_funds(calm, history._replace(evidence=None), base_scenario(pool))
@@ -77,7 +69,7 @@ def undisturbed(pool: Pool, history: PoolHistory) -> Funds:
 
 
 def base_path(deal: Deal, base_flows: pl.DataFrame) -> Funds:
-    """The base scenario."""
+    """The funds of the base scenario."""
     flows = {column.name: column.to_numpy() for column in base_flows.drop("t")}
     return _path(deal, base_flows.height, flows | {"endowment": by_month(deal.endowment, base_flows.height - 1)})
 
@@ -97,4 +89,10 @@ def _path(deal: Deal, months: int, flows: dict[str, Floats]) -> Funds:
         path[name][0, : len(flows[name])] = flows[name]
     path["index"] = index_curve(deal.index, np.arange(months)) + path.pop("shift")
     taf = sum(path[name] for name in ("interest", "capital", "prepaid", "recovered", "endowment"))
-    return Funds(np.ones(1, int), np.asarray(taf), path.pop("super_senior"), np.zeros((1, months)), path)
+    return Funds(
+        scenarios=np.ones(1, int),
+        available_funds=np.asarray(taf),
+        super_senior=path.pop("super_senior"),
+        total_net_loss=np.zeros((1, months)),
+        split=path,
+    )

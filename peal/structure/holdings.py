@@ -62,7 +62,7 @@ class Holdings(ABC):
     @property
     @abstractmethod
     def balances(self) -> Floats:
-        """Tranche x month: what is left of that."""
+        """Tranche x month: what is left of its nominal amount."""
 
     @property
     @abstractmethod

@@ -29,7 +29,7 @@ class Funds(NamedTuple):
 
     @classmethod
     def of(cls, bib: pl.LazyFrame, cib: pl.LazyFrame, months: int) -> "Funds":
-        """From one shard of the inbound blocks."""
+        """The funds in one shard of the inbound blocks."""
         columns = (
             *collect(cib.select("scenario", "available_funds", "total_net_loss")),
             *collect(bib.select("super_senior")),
@@ -38,7 +38,7 @@ class Funds(NamedTuple):
         return cls(scenario[:, 0], taf, sse, tnl)
 
     def part(self, scenarios: slice) -> "Funds":
-        """The same, for some of its scenarios."""
+        """The funds of some of its scenarios."""
         split = self.split and {name: values[scenarios] for name, values in self.split.items()}
         return Funds(
             self.scenarios[scenarios],
@@ -58,8 +58,8 @@ class Payments(NamedTuple):
     position_net: Floats
     loss: Floats
     residual: Floats
-    ending: Floats  # as in `Cash`
-    lives: dict[str, Floats]  # as in `NoteLedger`
+    ending: Floats  # scenario x ENDING, for a structure that may end before its maturity
+    lives: dict[str, Floats]  # by scenario: the WAL in years of each note that has no schedule
 
     def by_table(self) -> dict[str, dict[str, Floats]]:
         """The columns of `ndm` and `net_positions`."""
@@ -103,7 +103,7 @@ class Structure(Protocol):
     gross_positions: pl.DataFrame
     at_once: int  # the scenarios that are best paid in one call
     component_rows: pl.DataFrame  # t and component, for each payment date
-    position_rows: pl.DataFrame
+    position_rows: pl.DataFrame  # t and position, for each payment date
     # What falls due in a month and is not paid, on average, in the columns of `features` and `component_features`.
     position_shortfall: pl.Expr
     component_shortfall: pl.Expr
@@ -132,7 +132,7 @@ class Structure(Protocol):
         """The `lives` of its payments, from one shard of that table."""
 
     def as_reported(self, pool: Pool, history: PoolHistory) -> "Structure":
-        """The same, with what the servicer's reports state in place of what was planned."""
+        """This structure, with what the servicer's reports state in place of what was planned."""
 
     def entitlements(self, history: PoolHistory) -> Entitlements:
         """What it pays on the reports so far, in whole cents."""
@@ -144,7 +144,7 @@ class Structure(Protocol):
         """Step 8: what each component and position gets in these scenarios."""
 
     def tables(self, shards: Iterable[Funds]) -> Iterator[dict[str, pl.DataFrame]]:
-        """The same as tables, by name and in parts: `ndm`, `net_positions`, and any of its own."""
+        """Its payments as tables, by name and in parts: `ndm`, `net_positions`, and any of its own."""
 
     def gross_gap(self, base: pl.DataFrame) -> float | None:
         """By how much money its promises miss the inbound cash flows; None if they need not equal them."""

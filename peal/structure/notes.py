@@ -23,7 +23,7 @@ class NoteTerms:
 
     role: Role
     face: float  # its size: the principal that it starts with
-    price: float  # all that it pays for that
+    price: float  # all that it pays for its notes
     paid_later: Floats  # by month: the part of the price that it pays as later portfolios join
     coupon: float | None  # annual, in the first period; None if the deal states none
     rate: float  # what its principal earns in a year, compounded once
@@ -69,7 +69,7 @@ class PaymentRows(NamedTuple):
 
     positions: list[str]
     t: Array
-    place: Array  # of the row's position among those
+    place: Array  # the index of the row's position in `positions`
 
     @classmethod
     def of(cls, positions: list[str], rows: pl.DataFrame) -> "PaymentRows":

@@ -57,7 +57,7 @@ def missing_cover(deal: Deal, gdm: pl.DataFrame) -> Floats:
     months = range(gdm["t"][-1] + 1)
     clt = wide(gdm.filter(tranche="CLT")["accrued"], len(months)).sum(axis=0)
     sums = shares = missing = np.zeros(len(months))
-    for component in (each for each in deal.components if each.tranche == "CLT"):
+    for component in (component for component in deal.components if component.tranche == "CLT"):
         asked, accrued = gdm.filter(component=component.name).select("asked", "accrued").to_numpy().T
         if component.share:
             shares = shares + [level_at(component.share, t) for t in months]

@@ -13,7 +13,7 @@ class Layer(NamedTuple):
     rank: int
     is_debt: bool
     face: float  # with what vertical notes hold of it
-    shares: dict[str, float]  # of it, by note
+    shares: dict[str, float]  # each note's share of the layer
     ranked_share: float  # held by the notes that have its rank; vertical holders have the rest
     credit_enhancement: float  # NaN for the equity
 
@@ -36,7 +36,17 @@ def stack_of(issue: Issue) -> list[Layer]:
         if is_debt := notes[ranked[0]].role.kind == DEBT:
             debt += face
         enhancement = (issue.pool + issue.opening_cash - debt) / issue.pool if is_debt and issue.pool else math.nan
-        layers.append(Layer(name, rank, is_debt, face, shares, ranked_share, enhancement))
+        layers.append(
+            Layer(
+                name=name,
+                rank=rank,
+                is_debt=is_debt,
+                face=face,
+                shares=shares,
+                ranked_share=ranked_share,
+                credit_enhancement=enhancement,
+            )
+        )
     # The equity is all that is not debt, whatever else its holders have slices of.
     equity = max(math.fsum(terms.face for terms in notes.values()) - debt, 0.0)
     scale = _ratio(equity, math.fsum(layer.face for layer in layers if not layer.is_debt))
@@ -44,7 +54,7 @@ def stack_of(issue: Issue) -> list[Layer]:
 
 
 def credit_enhancements(issue: Issue) -> dict[str, float]:
-    """Each note's: that of the lowest layer in which it ranks, unless that is empty. NaN if it is not debt."""
+    """Each note's credit enhancement: that of its lowest layer, unless that is empty. NaN if it is not debt."""
     layers, enhancements = {layer.name: layer for layer in stack_of(issue)}, {}
     for name, terms in issue.notes.items():
         ranked_in = [layers[layer] for layer in terms.role.layers]

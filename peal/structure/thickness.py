@@ -12,9 +12,9 @@ def thickness(holder: str) -> pl.Expr:
 
 def attachment_points(gdm: pl.LazyFrame) -> pl.LazyFrame:
     """AP = the share of all thickness that ranks below a component; DP adds its own. Null once nothing is left."""
-    own = pl.col("thickness")
-    below, up_to_here = still_to_come(own).over("t"), own.cum_sum(reverse=True).over("t")
-    whole = own.cum_sum(reverse=True).first().over("t")
+    size = pl.col("thickness")
+    below, up_to_here = still_to_come(size).over("t"), size.cum_sum(reverse=True).over("t")
+    whole = size.cum_sum(reverse=True).first().over("t")
     return gdm.with_columns(thickness=thickness("component")).with_columns(
         attachment=pl.when(whole > 0).then(below / whole), detachment=pl.when(whole > 0).then(up_to_here / whole)
     )

@@ -55,9 +55,9 @@ def statistics_of_shards(shards: Shards, column: str, deal: Deal, months: int) -
     for first in range(0, months, span):
         losses, filled = np.empty((min(span, months - first), count)), 0
         for shard in shards:
-            own = wide(collect(shard.select(column))[column], months)[:, first : first + span]
-            losses[:, filled : filled + len(own)] = own.T
-            filled += len(own)
+            shard_losses = wide(collect(shard.select(column))[column], months)[:, first : first + span]
+            losses[:, filled : filled + len(shard_losses)] = shard_losses.T
+            filled += len(shard_losses)
         parts.append(with_errors(loss_statistics(np.sort(losses), deal.tranching), losses, deal))
     return pl.concat(parts)
 
@@ -77,7 +77,8 @@ def _below(alpha: float, count: int) -> Fraction:
 
 def substantial_margin(lifetime: Floats, tranches: pl.DataFrame, stratified: bool) -> pl.DataFrame:
     """TFLT = <sum TNL> and sm = sum FLT / TFLT - 1, which is substantial if sm >= sd(sum TNL) / TFLT."""
-    tflt, sd, first_loss = lifetime.mean(), lifetime.std(), math.fsum(tranches["first_loss"])
+    tflt, sd = lifetime.mean(), lifetime.std()
+    first_loss = math.fsum(tranches["first_loss"])
     row = {"expected_loss": tflt, "expected_loss_se": standard_error(lifetime, stratified), "loss_sd": sd}
     row |= {
         "first_loss": first_loss,

@@ -29,14 +29,14 @@ def pay_flows(deal: Deal, flows: pl.DataFrame, file: Path, findings: Findings) -
     assert deal.waterfall is not None
     terms, cents = deal.waterfall, InCents()
     dates = payment_dates(terms, int(flows["t"].to_numpy().max(initial=0)))
-    if flows["t"].to_list() != (needed := [each.t for each in dates]):
+    if flows["t"].to_list() != (needed := [on.t for on in dates]):
         cause = f"has rows for t = {listed(flows['t']) or 'nothing'}, and the deal's dates are at t = {listed(needed)}"
         raise refusal(file, "column 't'", cause, "Give one row for t = 0, and one for each payment date")
     if terms.uses("index") and "index" not in flows.columns and deal.index is None:
         raise refusal(
             file, "header", "no column 'index', and the waterfall uses it", "Add it, or an `index` to the deal"
         )
-    if terms.uses("average_pool") and max(each.months for each in dates) > 1:
+    if terms.uses("average_pool") and max(on.months for on in dates) > 1:
         findings.remark(file, "it has no balances within a period, so `average_pool` is the pool as the period began")
 
     def period_of(row: dict[str, float], first_month: int) -> Period:
@@ -58,7 +58,9 @@ def pay_flows(deal: Deal, flows: pl.DataFrame, file: Path, findings: Findings) -
             break
         period = period_of(row, on.t - on.months + 1) | {"average_pool": trustee.names["pool"]}
         rolled = trustee.names["pool"] - period["capital"] - period["prepaid"] - period["defaulted"]
-        gaps += [f"t = {on.t} (by {float(period['pool'] - rolled):,.2f})"] * (100 * abs(period["pool"] - rolled) >= 1)
+        gap = period["pool"] - rolled
+        if 100 * abs(gap) >= 1:
+            gaps.append(f"t = {on.t} (by {float(gap):,.2f})")
         for step, _, to, amount in trustee.pay_date(on, period, is_last=False):
             if amount or step not in (SUPER_SENIOR, RESIDUAL):
                 yield Transfer(on.moved, on.t, step, to, Decimal(int(100 * amount)).scaleb(-2))

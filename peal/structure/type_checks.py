@@ -15,7 +15,7 @@ from peal.structure.compliance import verdict
 def type_checks(deal: Deal, log: pl.DataFrame | None, exposures: pl.DataFrame) -> list[Check]:
     """The checks that the pool is of one type, and that each event belongs to its type and can act."""
     types = list(dict.fromkeys(portfolio.type for portfolio in deal.portfolios))
-    mixed = [f"the pool mixes the types {listed(types, 11)}; the paper asks for one"] * (len(types) > 1)
+    mixed = [f"the pool mixes the types {listed(types, 11)}; the paper asks for one"] if len(types) > 1 else []
     strays = []
     for portfolio in deal.portfolios:
         usual = TYPES[portfolio.type]
@@ -44,9 +44,12 @@ def type_checks(deal: Deal, log: pl.DataFrame | None, exposures: pl.DataFrame) -
 
 
 def _logged(log: pl.DataFrame, exposures: pl.DataFrame, portfolio: Portfolio) -> list[str]:
-    """A recovery belongs to its stop, and a default at pooling to the tape, whatever the type."""
-    own = log.join(exposures.filter(portfolio=portfolio.name), on="exposure_id", how="semi")
-    chosen = own.filter((pl.col("event") != "tr") | (pl.col("months") != 0), pl.col("month") > portfolio.starts)
+    """The events that the log has for a portfolio.
+
+    A recovery belongs to its stop, and a default at pooling to the tape, whatever the type, so they do not count.
+    """
+    rows = log.join(exposures.filter(portfolio=portfolio.name), on="exposure_id", how="semi")
+    chosen = rows.filter((pl.col("event") != "tr") | (pl.col("months") != 0), pl.col("month") > portfolio.starts)
     return sorted(chosen["event"].unique())
 
 
@@ -55,7 +58,7 @@ def _idle(deal: Deal, portfolio: Portfolio, loans: pl.DataFrame) -> Iterator[str
     events, shape = portfolio.events, TYPES[portfolio.type].shape
     recoveries, in_default = events.recoveries().values(), (loans["status"] == "defaulted").any()
     acts_on_a_recovery = {"sp": (loans["balloon"] > 0).any(), "ts": False, "rr": recoveries, "tr": recoveries}
-    acts_on_a_recovery["cd"] = any(each.collateral for each in recoveries)
+    acts_on_a_recovery["cd"] = any(recovery.collateral for recovery in recoveries)
     for name, event in events.given():
         if name not in shape.plan_events and not acts_on_a_recovery.get(name, True):
             yield f"{name} does nothing in {portfolio.name}, which has no sale, balloon or recovery for it to change"

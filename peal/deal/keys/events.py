@@ -82,7 +82,7 @@ class Curtailment(Section):
 
     @property
     def mean_share(self) -> float:
-        """Of the balance, over partial and whole prepayments."""
+        """The mean share of the balance that a prepayment repays, over partial and whole ones."""
         return 1 - self.probability * (1 - self.share)
 
 

@@ -35,7 +35,7 @@ COST_OF_FUNDING = "debt.cost_of_funding"  # the name with no prefix is the promi
 
 
 def _spread(whole: bool) -> BeforeValidator:
-    """One value, a list of them, or {min: ..., max: ..., step: ...}."""
+    """A validator that makes a list of choices from one value, a list, or {min: ..., max: ..., step: ...}."""
 
     def parse(value: Any) -> Any:
         if not isinstance(value, dict):
@@ -50,7 +50,7 @@ def _spread(whole: bool) -> BeforeValidator:
         return [round(point) if whole else float(point) for point in points]
 
     ends = {"type": "object", "properties": dict.fromkeys(("min", "max", "step"), A_RATE), "required": ["min", "max"]}
-    return written_as(parse, lambda own: or_else(own["items"], ends | {"additionalProperties": False})(own))
+    return written_as(parse, lambda schema: or_else(schema["items"], ends | {"additionalProperties": False})(schema))
 
 
 def _in_order(values: list[Any]) -> list[Any]:

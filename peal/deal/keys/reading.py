@@ -17,7 +17,7 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-ONE_OR_MORE = written_as(as_list, lambda own: or_else(own["items"])(own))
+ONE_OR_MORE = written_as(as_list, lambda schema: or_else(schema["items"])(schema))
 Texts = Annotated[list[str], ONE_OR_MORE]
 ColumnName = Annotated[str, one_of(*TAPE_COLUMNS)]
 Translations = dict[ColumnName, dict[str, str]]
@@ -42,7 +42,7 @@ class Reading(Section):
         return has_rule(self.edition, rule)
 
     def for_another_file(self) -> "Reading":
-        """The same habits, without what is true of one file only."""
+        """A copy without `header` and `sheet`, which are true of one file only."""
         return self.model_copy(update={"header": None, "sheet": None})
 
 

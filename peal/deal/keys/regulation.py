@@ -60,7 +60,7 @@ ByPortfolio = Annotated[
     | Annotated[Literal["tape"], Tag("<tape>")],
     Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<tape>" if value == "tape" else "<all>"),
 ]
-Ratings = dict[Name, Annotated[int, written_as(_step, lambda own: A_TEXT)]]
+Ratings = dict[Name, Annotated[int, written_as(_step, lambda schema: A_TEXT)]]
 RatingScale = dict[str, dict[float, float]]
 Limits = Annotated[dict[Annotated[float, Field(ge=0, le=100)], Share], unless_mapping(lambda limit: {0: limit})]
 ScaleOrFile = Annotated[
@@ -98,7 +98,10 @@ class Capital(Section):
 
     @property
     def on_principal(self) -> bool:
-        """A supervisory method measures on balances, and given weights on the paper's gross, unless `points` says."""
+        """Whether the attachment points are measured on balances, and not on the paper's gross.
+
+        Unless `points` says, they are under a supervisory method, and are not under given weights.
+        """
         return self.points == "principal" if self.points else self.method is not None
 
     @property

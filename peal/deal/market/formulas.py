@@ -12,7 +12,7 @@ from peal.problems import suggest
 
 MAX_LENGTH, MAX_DEPTH = 2000, 60
 DAY_COUNTS = ("30/360", "30e/360", "act/360", "act/365")
-# The least and most arguments of each.
+# Each function, with its least and most arguments.
 FUNCTIONS = {"min": (1, 99), "max": (1, 99), "abs": (1, 1), "if": (3, 3), "average": (2, 2)} | dict.fromkeys(
     ("previous", "opening", "total", "paid", "owed", "years"), (1, 1)
 )
@@ -30,7 +30,10 @@ TOKEN = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """`kind` is number, name, text, negate, not, an operator or a function. `start` and `end` are its place."""
+    """A part of a formula, from character `start` to `end`.
+
+    `kind` is number, name, text, negate, not, an operator or a function.
+    """
 
     kind: str
     start: int
@@ -43,14 +46,15 @@ class Node:
     def walk(self, skip: tuple[str, ...] = ()) -> Iterator["Node"]:
         """Itself and all within it, but for what is within a node of the kinds to `skip`."""
         yield self
-        for each in () if self.kind in skip else self.arguments:
-            yield from each.walk(skip)
+        for argument in () if self.kind in skip else self.arguments:
+            yield from argument.walk(skip)
 
 
 def at(formula: str, start: int) -> str:
     """The place in a formula, for a message."""
-    before = formula[max(start - 25, 0) : start]
-    return f"at character {start + 1}" + f", after {before.strip()!r}" * bool(before.strip())
+    before = formula[max(start - 25, 0) : start].strip()
+    place = f"at character {start + 1}"
+    return f"{place}, after {before!r}" if before else place
 
 
 @lru_cache(4096)
@@ -68,7 +72,9 @@ def parse(formula: str) -> Node:
 
 class _Parser:
     def __init__(self, formula: str) -> None:
-        self.formula, self.tokens, self.next = formula, list(TOKEN.finditer(formula.replace("\u2212", "-"))), 0
+        self.formula = formula
+        self.tokens = list(TOKEN.finditer(formula.replace("\u2212", "-")))
+        self.next = 0
 
     @property
     def ahead(self) -> str:
@@ -82,16 +88,19 @@ class _Parser:
         raise BadValue(f"{at(self.formula, self.place if start is None else start)}, {cause}", fix)
 
     def take(self, word: str) -> bool:
-        self.next += (found := self.ahead == word)
-        return found
+        """Move past the next token if it is this word, and return whether it was."""
+        if self.ahead != word:
+            return False
+        self.next += 1
+        return True
 
     def node(self, kind: str, start: int, *arguments: Node) -> Node:
-        if (depth := 1 + max(each.depth for each in arguments)) > MAX_DEPTH:
+        if (depth := 1 + max(argument.depth for argument in arguments)) > MAX_DEPTH:
             self.refuse(f"it is over {MAX_DEPTH} operations deep, the limit", "Move parts of it to `define`")
         return Node(kind, start, self.tokens[self.next - 1].end(), arguments, depth=depth)
 
     def expression(self, weakest: int, nesting: int) -> Node:
-        """Up to the first operator that binds no tighter than `weakest`."""
+        """The tree of what comes next, up to the first operator that binds no tighter than `weakest`."""
         if nesting > MAX_DEPTH:
             self.refuse(f"it is over {MAX_DEPTH} operations deep, the limit", "Move parts of it to `define`")
         start, left = self.place, self.operand(nesting + 1)
@@ -126,8 +135,8 @@ class _Parser:
 
     def close(self) -> None:
         if not self.take(")"):
-            found = f"{self.ahead!r} is not expected" if self.ahead else "a bracket is not closed"
-            self.refuse(found, "Compare with ==" if self.ahead == "=" else "Check its operators and brackets")
+            cause = f"{self.ahead!r} is not expected" if self.ahead else "a bracket is not closed"
+            self.refuse(cause, "Compare with ==" if self.ahead == "=" else "Check its operators and brackets")
 
     def call(self, function: str, start: int, nesting: int) -> Node:
         if function not in FUNCTIONS:

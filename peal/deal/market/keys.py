@@ -65,7 +65,7 @@ def _word(name: str) -> str:
 
 
 def _refuse_cut_formulas(given: Any) -> Any:
-    """Between braces, YAML ends a value at its first comma, and takes the rest for a key."""
+    """Refuse a formula that YAML has cut: between braces, a comma ends a value, and the rest is taken for a key."""
     for (key, value), (rest, nothing) in pairwise(given.items() if isinstance(given, dict) else ()):
         if nothing is None and isinstance(value, str) and value.count("(") > value.count(")"):
             cause = f"YAML has cut {key!r} at its comma, between {value!r} and {rest!r}"
@@ -144,12 +144,12 @@ class PayStep(WithFormulas):
 
     @property
     def notes(self) -> list[str]:
-        """Those that it pays."""
+        """The notes that the step pays."""
         return self.interest or [note for rank in self.principal or [] for note in rank]
 
     @property
     def claim_name(self) -> str:
-        """Fee steps with one claim share their arrears."""
+        """The name under which a fee's arrears are kept. Fee steps with one claim share them."""
         return f"claim {self.claim}" if self.claim else self.name
 
 
@@ -182,7 +182,7 @@ class Waterfall(Section):
 
     @property
     def opening_cash(self) -> dict[str, float]:
-        """By account. Those that collect recoveries, interest and capital come first."""
+        """Each account's cash at issue. Those that collect recoveries, interest and capital come first."""
         return dict.fromkeys([*dict(self.collect).values(), COLLECTIONS], 0.0) | self.accounts
 
     @property
@@ -230,12 +230,12 @@ class Waterfall(Section):
 
     def formulas(self) -> Iterator[tuple[tuple[str, ...], str]]:
         """Each formula, with its key within the block."""
-        yield from ((("define", name), each) for name, each in self.define.items() if isinstance(each, str))
+        yield from ((("define", name), formula) for name, formula in self.define.items() if isinstance(formula, str))
         if self.pool_price is not None:
             yield ("pool_price",), self.pool_price
         parts: dict[tuple[str, ...], Section | None] = {("call",): self.call}
-        parts |= {("notes", name): each for name, each in self.notes.items()}
-        parts |= {("triggers", name): each for name, each in self.triggers.items()}
+        parts |= {("notes", name): note for name, note in self.notes.items()}
+        parts |= {("triggers", name): trigger for name, trigger in self.triggers.items()}
         for key, part in [*parts.items(), *((("pay", step.name), step) for step in self.pay)]:
             for name, value in part.model_dump().items() if part else ():
                 if name in FORMULA_KEYS and isinstance(value, str):
@@ -244,11 +244,13 @@ class Waterfall(Section):
     def floats(self, formula: str, seen: tuple[str, ...] = ()) -> bool:
         """Whether a formula follows the index, itself or through its definitions."""
         names = {node.word for node in parse(formula).walk() if node.kind == "name"} - {*seen}
-        defined = (each for name in names if isinstance(each := self.define.get(name), str))
-        return "index" in names or any(self.floats(each, (*seen, *names)) for each in defined)
+        defined = (definition for name in names if isinstance(definition := self.define.get(name), str))
+        return "index" in names or any(self.floats(definition, (*seen, *names)) for definition in defined)
 
     def uses(self, name: str) -> bool:
         """Whether any formula has this name."""
         return any(
-            node.kind == "name" and node.word == name for _, each in self.formulas() for node in parse(each).walk()
+            node.kind == "name" and node.word == name
+            for _, formula in self.formulas()
+            for node in parse(formula).walk()
         )

@@ -16,7 +16,7 @@ from peal.structure.interface import SLIVER, Entitlements, Structure
 
 
 def in_cents(exact: Floats) -> Array:
-    """Month x position, in cents.
+    """Exact payments in money, by month and position, as whole cents.
 
     The total paid so far is always the exact total rounded down, so no cent is paid before it is there and none is
     lost. A month's cents go to the positions paid in it, each spare one to whoever is furthest behind.
@@ -39,9 +39,11 @@ def in_cents(exact: Floats) -> Array:
 
 def entitlements(structure: Structure, history: PoolHistory) -> Entitlements:
     """The waterfall on the reported cash. After maturity it goes on, and pays arrears and then the residual."""
-    deal, months, slices = structure.deal, history.now + 1, structure.slices
-    positions, (received, claimed) = deal.positions.all, actual_funds(history.totals)
-    taf, sse = (np.pad(each, (0, structure.months - months))[None] for each in (received, claimed))
+    deal, slices = structure.deal, structure.slices
+    months = history.now + 1
+    positions = deal.positions.all
+    received, claimed = actual_funds(history.totals)
+    taf, sse = (np.pad(amounts, (0, structure.months - months))[None] for amounts in (received, claimed))
     paid = structure.pay(reported_path(deal, structure.months, history)._replace(available_funds=taf, super_senior=sse))
     components = slices["component"].unique(maintain_order=True).to_list()
 
@@ -51,22 +53,29 @@ def entitlements(structure: Structure, history: PoolHistory) -> Entitlements:
         return grid[:months]
 
     net, loss, residual = (
-        by_month(structure.position_rows, positions, each) for each in (paid.position_net, paid.loss, paid.residual)
+        by_month(structure.position_rows, positions, values) for values in (paid.position_net, paid.loss, paid.residual)
     )
     shares = np.zeros((structure.months, len(components), len(positions)))
-    shares[slices["t"], _places(slices["component"], components), _places(slices["position"], positions)] = slices[
-        "share"
-    ]
+    cells = slices["t"], _places(slices["component"], components), _places(slices["position"], positions)
+    shares[cells] = slices["share"]
     of_components = by_month(structure.component_rows, components, paid.net)[..., None] * shares[:months]
     behind = by_month(structure.component_rows, components, paid.due - paid.net).sum(axis=0)
     by_rank = np.concatenate([of_components, residual.clip(0)[:, None]], axis=1)
-    senior = next((n for n, each in enumerate(deal.components) if set(each.to) & set(deal.positions.notes)), 0)
+    notes = set(deal.positions.notes)
+    senior = next((n for n, component in enumerate(deal.components) if set(component.to) & notes), 0)
     alerts = [*_fees(deal, history, structure.gdm), *senior_arrears(components[senior], behind[senior])]
     if history.now > structure.gdm["t"][-1]:
         alerts.append(
             Alert("after_maturity", "warn", "the deal has matured: this month's cash pays arrears, then the residual")
         )
-    return Entitlements(received, in_cents(net + residual.clip(0)), loss.cumsum(axis=0).clip(0), by_rank, alerts, {})
+    return Entitlements(
+        received=received,
+        cents=in_cents(net + residual.clip(0)),
+        arrears=loss.cumsum(axis=0).clip(0),
+        by_rank=by_rank,
+        alerts=alerts,
+        tables={},
+    )
 
 
 def _places(names: pl.Series, among: list[str]) -> Array:
@@ -74,15 +83,17 @@ def _places(names: pl.Series, among: list[str]) -> Array:
 
 
 def _fees(deal: Deal, history: PoolHistory, gdm: pl.DataFrame) -> Iterator[Alert]:
-    planned = gdm.filter(pl.col("t").is_between(history.now - history.totals["months"][-1] + 1, history.now))
-    stated, found = dict(history.fees.filter(t=history.now).drop("t").rows()), []
+    of_the_period = gdm.filter(pl.col("t").is_between(history.now - history.totals["months"][-1] + 1, history.now))
+    stated, warnings = dict(history.fees.filter(t=history.now).drop("t").rows()), []
     was_empty = history.totals["balance"][-history.totals["months"][-1] - 1 :].to_numpy().max() < HALF_A_CENT
-    on_actual = [each.name for each in deal.design if each.balance == "actual"]
+    on_actual = [component.name for component in deal.design if component.balance == "actual"]
     for name in deal.fees:
-        plan = planned.filter(component=name)["accrued"].to_numpy().sum()
-        if stated.get(name, 0) > plan + HALF_A_CENT:
-            found.append(f"{name} is reported at {stated[name]:,.2f}, above the {plan:,.2f} that was planned")
-        elif was_empty and name not in (*stated, *on_actual) and plan > HALF_A_CENT:
-            found.append(f"{name} is paid its planned {plan:,.2f} on an empty pool; a `fee` row gives the actual one")
-    if found:
-        yield Alert("fees", "warn", "; ".join(found))
+        planned = of_the_period.filter(component=name)["accrued"].to_numpy().sum()
+        if stated.get(name, 0) > planned + HALF_A_CENT:
+            warnings.append(f"{name} is reported at {stated[name]:,.2f}, above the {planned:,.2f} that was planned")
+        elif was_empty and name not in (*stated, *on_actual) and planned > HALF_A_CENT:
+            warnings.append(
+                f"{name} is paid its planned {planned:,.2f} on an empty pool; a `fee` row gives the actual one"
+            )
+    if warnings:
+        yield Alert("fees", "warn", "; ".join(warnings))

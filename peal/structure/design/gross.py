@@ -16,7 +16,7 @@ def horizontal_components(deal: Deal, base: pl.DataFrame, tranches: pl.DataFrame
     left = {tranche: tranches[column] for tranche, column in TRANCHE_COLUMNS.items()}
     components = []
     for priority, component in enumerate(deal.components, start=1):
-        own = months.with_columns(left=left[component.tranche]).select(
+        rows = months.with_columns(left=left[component.tranche]).select(
             "t",
             asked=(asked := _asked(component, months.height)),
             accrued=pl.min_horizontal(asked, "left"),
@@ -24,8 +24,8 @@ def horizontal_components(deal: Deal, base: pl.DataFrame, tranches: pl.DataFrame
             component=pl.lit(component.name),
             tranche=pl.lit(component.tranche),
         )
-        left[component.tranche] -= own["accrued"]
-        components.append(own)
+        left[component.tranche] -= rows["accrued"]
+        components.append(rows)
     return pl.concat(components).lazy()
 
 
@@ -73,7 +73,7 @@ def vertical_components(deal: Deal, horizontal: pl.LazyFrame, maturity: int) -> 
 
 
 def _next_date(period: int | str, maturity: int) -> pl.Expr:
-    """Payment dates are 0, p, 2p, ... and TP; a bullet has TP alone."""
+    """The first payment date at or after t. The dates are 0, p, 2p, ... and TP; a bullet has TP alone."""
     date = (t + period - 1) // period * period if isinstance(period, int) else pl.lit(maturity)
     return pl.min_horizontal(date, maturity).cast(pl.Int32)
 

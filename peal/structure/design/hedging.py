@@ -10,7 +10,8 @@ from peal.structure.interface import Structure
 
 class Hedging:
     def __init__(self, structure: Structure) -> None:
-        slices, rows, self.months = structure.slices, structure.component_rows, structure.months
+        slices, rows = structure.slices, structure.component_rows
+        self.months = structure.months
         components, positions = slices["component"].unique(maintain_order=True).to_list(), structure.deal.positions.all
         self.reserve, self.rows = float(structure.deal.reserve), rows.height
         self.row_of = np.full((self.months, len(components)), -1)  # in `ndm`, on a component's payment dates
@@ -34,7 +35,10 @@ class Hedging:
 def _find_unsafe(
     reserve: float, row_of: Array, funds: Floats, due: Floats, net: Floats, scratch: Floats, last_unsafe: Array
 ) -> None:
-    """A component is owed all its claims, past or to come, less what it has been paid."""
+    """Fill `last_unsafe`: by scenario and component, the last month in which cash does not cover it and all above it.
+
+    A component is owed all its claims, past or to come, less what it has been paid.
+    """
     claims, paid = scratch[0], scratch[1]
     months, components = row_of.shape
     for s in range(len(funds)):

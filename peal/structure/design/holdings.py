@@ -25,7 +25,10 @@ class ComponentHoldings(Holdings):
         components: pl.DataFrame,
     ) -> None:
         """`components` is the table `component_features`."""
-        self.history, self.base, self.slices, self.components = history, base, slices, components
+        self.history = history
+        self.base = base
+        self.slices = slices
+        self.components = components
         deal, months = pool.deal, pool.maturity + 1
         at_maturity = slices["component", "tranche", "position", "share"].gather_every(months, months - 1).rows()
         gross = wide(slices["gross"], months)
@@ -47,7 +50,7 @@ class ComponentHoldings(Holdings):
 
     @property
     def loans(self) -> Floats:
-        """A design's notes pay for its later portfolios at closing, so those count from then."""
+        """By month, the pool's capital. Later portfolios count from closing, when the notes pay for them."""
         return np.asarray(self.base["outstanding_capital"].to_numpy() + self.pool.to_be_bought)
 
     @property
@@ -57,8 +60,9 @@ class ComponentHoldings(Holdings):
 
     @cached_property
     def nominal(self) -> Floats:
-        """Unless the deal states them, one rate makes the notes sum to the pool."""
-        deal, (gross, reserve) = self.pool.deal, np.split(self._to_come, [self.note_count])
+        """Each tranche's amount at closing. Unless the deal states them, one rate makes the notes sum to the pool."""
+        deal = self.pool.deal
+        gross, reserve = np.split(self._to_come, [self.note_count])
         if deal.nominal is None:
             notes = value_after(gross, rate_of(gross.sum(axis=0), self._net_value(gross.sum())))[:, 0]
         else:
@@ -79,7 +83,7 @@ class ComponentHoldings(Holdings):
 
     @cached_property
     def balances(self) -> Floats:
-        """Each nominal amount is amortized by its tranche's promised cash, as if that is paid on time."""
+        """Tranche x month: its nominal amount, amortized by its promised cash as if that is paid on time."""
         return np.array([balances(cash, amount)[0] for cash, amount in zip(self._to_come, self.nominal, strict=True)])
 
     def backing(self, pool_balance: Floats) -> Backing:

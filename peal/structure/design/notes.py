@@ -14,7 +14,8 @@ from peal.structure.notes import Issue, NoteTerms, Schedule
 
 def issue(pool: Pool, slices: pl.DataFrame, gross_positions: pl.DataFrame, prices: dict[str, float]) -> Issue:
     """The notes at these prices, which pay at closing for any later portfolio too."""
-    (layers, roles), months = ranking(pool.deal), pool.maturity + 1
+    layers, roles = ranking(pool.deal)
+    months = pool.maturity + 1
     gross = dict(
         zip(gross_positions["position"].gather_every(months), wide(gross_positions["gross"], months), strict=True)
     )
@@ -40,11 +41,21 @@ def issue(pool: Pool, slices: pl.DataFrame, gross_positions: pl.DataFrame, price
     def schedule(note: str) -> Schedule:
         return amortized(gross[note], prices[note])
 
-    return Issue(notes, layers, holdings, schedule, np.arange(months), pool.capital, pool.deal.opening_cash)
+    return Issue(
+        notes=notes,
+        layers=layers,
+        holdings=holdings,
+        schedule=schedule,
+        months=np.arange(months),
+        pool=pool.capital,
+        opening_cash=pool.deal.opening_cash,
+    )
 
 
 def amortized(gross: Floats, price: float) -> Schedule:
     """Promised cash as interest and principal: the price earns the gross IRR, and each payment is interest first."""
     balance, accrued = balances(gross, price)
     principal = np.append(price, balance[:-1]) - balance
-    return Schedule(gross, gross - principal, principal, balance, accrued)
+    return Schedule(
+        paid=gross, interest=gross - principal, principal=principal, balance=balance, accrued_interest=accrued
+    )

@@ -14,7 +14,10 @@ from peal.structure.interface import Structure
 def issue_prices(
     structure: Structure, values: pl.DataFrame, components: pl.DataFrame, capital: float
 ) -> dict[str, float]:
-    """Notes with a target yield cost what that gives, and the others pay for what is left. With none, see `prices`."""
+    """Each note's price, in money.
+
+    Notes with a target yield cost what that gives, and the others pay for what is left. With none, see `prices`.
+    """
     deal = structure.deal
     if not deal.yields:
         return prices(deal, values, capital)

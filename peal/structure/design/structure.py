@@ -36,7 +36,10 @@ class PealDesign(ComponentWaterfall):
         history: PoolHistory | None = None,
     ) -> None:
         super().__init__(deal, slices, gdm["t"][-1], history)
-        self.deal, self.gdm, self.slices, self.gross_positions = deal, gdm, slices, gross_positions
+        self.deal = deal
+        self.gdm = gdm
+        self.slices = slices
+        self.gross_positions = gross_positions
 
     @classmethod
     def dimension(cls, deal: Deal, base: pl.DataFrame, tranches: pl.DataFrame) -> "PealDesign":

@@ -29,8 +29,8 @@ class Priorities(NamedTuple):
     residual_row: Array  # month from maturity x slice: the row of its position
     cash_rate: Floats  # by month: what cash in hand earns
     on_actual: Array  # the slices of fees on the actual balance
-    fee_rate: Floats  # those x month
-    fee_planned: Floats  # likewise: what they were to accrue on the scheduled balance
+    fee_rate: Floats  # slice of `on_actual` x month: its monthly rate
+    fee_planned: Floats  # slice of `on_actual` x month: what it was to accrue on the scheduled balance
     maturity: int
     reserve: float
     dust: float
@@ -120,31 +120,33 @@ def cash_rates(deal: Deal, months: int, now: int) -> Floats:
 def _fee_rates(deal: Deal, months: int, maturity: int, history: PoolHistory | None) -> Floats:
     """Component x month: its monthly rate on the actual balance, where no report states its fee."""
     rates = np.zeros((len(deal.design) + 1, months))
-    for j, each in enumerate(deal.design, start=1):
-        if each.rate and each.balance == "actual":
-            rates[j, 1 : maturity + 1] = [level_at(each.rate, t) / 12 for t in range(1, maturity + 1)]
-            rates[j, history.fees.filter(component=each.name)["t"].to_list() if history else []] = 0
+    for j, component in enumerate(deal.design, start=1):
+        if component.rate and component.balance == "actual":
+            rates[j, 1 : maturity + 1] = [level_at(component.rate, t) / 12 for t in range(1, maturity + 1)]
+            rates[j, history.fees.filter(component=component.name)["t"].to_list() if history else []] = 0
     return rates
 
 
 @compiled
 def _pay(priorities: Priorities, taf: Floats, sse: Floats, balance: Floats, scratch: Floats, out: Room) -> None:
     """On its payment date a component gets min(cash, due + arrears), shared among its slices by their claims."""
-    claims, dust, arrears, off_plan = priorities.claims, priorities.dust, scratch[0], scratch[1]
+    claims, dust = priorities.claims, priorities.dust
+    arrears, fee_adjustment = scratch[0], scratch[1]
     for s in range(len(taf)):
-        cash, paid, lost = priorities.reserve, out.position_net[s], out.loss[s]
-        arrears[:] = off_plan[:] = paid[:] = lost[:] = 0.0
+        cash = priorities.reserve
+        paid, lost = out.position_net[s], out.loss[s]
+        arrears[:] = fee_adjustment[:] = paid[:] = lost[:] = 0.0
         for t in range(taf.shape[1]):
             cash, covered = cash + max(cash, 0.0) * priorities.cash_rate[t] + taf[s, t], 1.0
             for n, v in enumerate(priorities.on_actual):
-                off_plan[v] += priorities.fee_rate[n, t] * balance[s, t - 1] - priorities.fee_planned[n, t]
+                fee_adjustment[v] += priorities.fee_rate[n, t] * balance[s, t - 1] - priorities.fee_planned[n, t]
             for row in range(priorities.first_row[t], priorities.first_row[t + 1]):
-                own = claims[priorities.first_claim[row] : priorities.first_claim[row + 1]]
+                row_claims = claims[priorities.first_claim[row] : priorities.first_claim[row + 1]]
                 all_due = claimed = all_net = still_owed = 0.0
-                for claim in own:
+                for claim in row_claims:
                     if claim.pays:
-                        due = sse[s, t] if claim.realized else max(claim.due + off_plan[claim.slice], 0.0)
-                        off_plan[claim.slice] = 0.0
+                        due = sse[s, t] if claim.realized else max(claim.due + fee_adjustment[claim.slice], 0.0)
+                        fee_adjustment[claim.slice] = 0.0
                         arrears[claim.slice] += due
                         lost[claim.position_row] += due
                         claimed += arrears[claim.slice]
@@ -152,7 +154,7 @@ def _pay(priorities: Priorities, taf: Floats, sse: Floats, balance: Floats, scra
                 if claimed > max(cash, 0.0) + dust * (covered == 1):  # no rounding up below one that is short
                     covered = max(cash, 0.0) / claimed
                 cash = cash - claimed if cash - claimed > dust else min(cash, 0.0)  # reversals can overdraw it
-                for claim in own:
+                for claim in row_claims:
                     if claim.pays:
                         net = covered * arrears[claim.slice]
                         arrears[claim.slice] -= net

@@ -14,7 +14,7 @@ DUST = 1e-6  # a simulated balance under this is 0
 
 class Arithmetic(Protocol):
     def number(self, value: Fraction | float) -> Value:
-        """A constant."""
+        """A constant, as this arithmetic counts it."""
 
     def least(self, a: Value, b: Value) -> Value: ...
 
@@ -38,7 +38,7 @@ class Arithmetic(Protocol):
 class Unrounded:
     """Floats, and the unknown values of a program that is run on many scenarios."""
 
-    least, most, choose, ratio = (staticmethod(partial(apply, each)) for each in (LEAST, MOST, CHOOSE, RATIO))
+    least, most, choose, ratio = (staticmethod(partial(apply, operation)) for operation in (LEAST, MOST, CHOOSE, RATIO))
 
     def number(self, value: Fraction | float) -> Value:
         return float(value)
@@ -78,7 +78,7 @@ class InCents:
 
     def shares(self, paid: Value, claims: Sequence[Value], claimed: Value) -> list[Value]:
         exact = [100 * paid * self.ratio(claim, claimed) for claim in claims]
-        cents = [math.floor(each) for each in exact]
+        cents = [math.floor(share) for share in exact]
         for n in sorted(range(len(exact)), key=lambda n: cents[n] - exact[n])[: int(100 * paid) - sum(cents)]:
             cents[n] += 1
-        return [Fraction(each, 100) for each in cents]
+        return [Fraction(share, 100) for share in cents]

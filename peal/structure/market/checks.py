@@ -11,13 +11,13 @@ c = pl.col
 
 
 def market_checks(path: Statements, endings: pl.DataFrame) -> list[Check]:
-    """`path` has no further event, and `endings` is the table `deal_outcomes`."""
+    """A waterfall's warnings. `path` has no further event, and `endings` is the table `deal_outcomes`."""
     terms = path.terms
 
     def in_some(rows: pl.Expr, amount: str, what: str) -> list[str]:
-        found = endings.filter(rows, c(amount) > HALF_A_CENT)[amount].to_numpy()
-        often = f"in {len(found):,} of {endings.height:,} scenarios" if endings.height > 1 else "on the last date"
-        return [f"{what} {often}, by up to {found.max():,.2f}"] if len(found) else []
+        amounts = endings.filter(rows, c(amount) > HALF_A_CENT)[amount].to_numpy()
+        often = f"in {len(amounts):,} of {endings.height:,} scenarios" if endings.height > 1 else "on the last date"
+        return [f"{what} {often}, by up to {amounts.max():,.2f}"] if len(amounts) else []
 
     unpaid = [
         f"no step pays the {part} of {name}"

@@ -14,14 +14,15 @@ from peal.structure.tranches import TRANCHE_COLUMNS
 
 
 def promised(deal: Deal, base: Statements) -> dict[str, pl.DataFrame]:
-    """`gdm`, `slices` and `gross_positions`."""
-    terms, positions, every = base.terms, deal.positions.all, months(len(base.pool) - 1)
+    """The tables `gdm`, `slices` and `gross_positions`, from what the steps pay in the base scenario."""
+    terms, positions = base.terms, deal.positions.all
+    every_month = months(len(base.pool) - 1)
     steps = pl.DataFrame({"component": [SUPER_SENIOR, *(step.name for step in terms.pay), RESIDUAL]})
     steps = steps.with_row_index("priority", 1).with_columns(tranche=pl.lit(None, pl.String))
 
     def by_month(rows: pl.DataFrame, **values: Floats) -> pl.DataFrame:
-        grid = rows.join(every, how="cross", maintain_order="left_right")
-        return grid.with_columns(pl.Series(name, own.ravel()) for name, own in values.items())
+        grid = rows.join(every_month, how="cross", maintain_order="left_right")
+        return grid.with_columns(pl.Series(name, array.ravel()) for name, array in values.items())
 
     receivers = [positions[:1], *(_positions_paid(step, terms.vertical) for step in terms.pay)]
     receivers.append([terms.residual_owner, *terms.vertical])
@@ -31,14 +32,16 @@ def promised(deal: Deal, base: Statements) -> dict[str, pl.DataFrame]:
     slices = by_month(held, share=paid / np.where(whole > 0, whole, np.inf), accrued=paid, gross=paid)
     return {
         "gdm": by_month(steps[:-1], gross=base.net, accrued=base.net, asked=base.asked),
-        "slices": slices.with_columns(payment_date=pl.col("t").is_in(list(terms.months(every.height - 1)))),
+        "slices": slices.with_columns(payment_date=pl.col("t").is_in(list(terms.months(every_month.height - 1)))),
         "gross_positions": by_month(pl.DataFrame({"position": positions}), gross=base.paid.sum(axis=0)),
     }
 
 
 def _positions_paid(step: PayStep, vertical: dict[str, float]) -> list[str]:
-    owners = step.notes or [str(step.rest)] * bool(step.rest)
-    return [str(step.to)] if step.fee else list(dict.fromkeys([*owners, *vertical])) * bool(owners)
+    if step.fee:
+        return [str(step.to)]
+    owners = step.notes or ([step.rest] if step.rest else [])
+    return list(dict.fromkeys([*owners, *vertical])) if owners else []
 
 
 def note_terms(base: Statements, issue: Issue) -> pl.DataFrame:
@@ -80,8 +83,8 @@ def tranche_shares(deal: Deal, base: Statements, tranches: pl.DataFrame) -> pl.D
     of_steps = paid.sum(axis=1)
     # Both are shares of their own whole, since accounts and a call make the two wholes differ.
     step_edges, edges = (
-        np.pad(each.cumsum(axis=0), ((1, 0), (0, 0))) / np.maximum(each.sum(axis=0), 1e-300)
-        for each in (of_steps, sizes)
+        np.pad(amounts.cumsum(axis=0), ((1, 0), (0, 0))) / np.maximum(amounts.sum(axis=0), 1e-300)
+        for amounts in (of_steps, sizes)
     )
     overlap = np.minimum(step_edges[1:], edges[1:, None]) - np.maximum(step_edges[:-1], edges[:-1, None])
     within = overlap.clip(0) / np.maximum(np.diff(step_edges, axis=0), 1e-300)  # tranche x step x date

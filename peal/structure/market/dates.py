@@ -28,12 +28,18 @@ def payment_dates(terms: Waterfall, maturity: int) -> list[PaymentDate]:
     dates = []
     for (before, start), (t, end) in pairwise([(0, days[0]), *zip(months, days, strict=True)]):
         moved, years = _following(end, terms.calendar), year_fractions(start, end, terms.calendar)
-        dates.append(PaymentDate(t, t - before, end, moved, years, _thirty(days[0], end, european=False)))
+        since_issue = _thirty(days[0], end, european=False)
+        dates.append(
+            PaymentDate(t=t, months=t - before, unmoved=end, moved=moved, years=years, since_issue=since_issue)
+        )
     return dates
 
 
 def year_fractions(start: date, end: date, calendar_name: str | None = None) -> dict[str, Fraction]:
-    """By day count. Actual counts run between business days, and 30-day counts between the dates as they are."""
+    """The years from `start` to `end`, by day count.
+
+    Actual counts run between business days, and 30-day counts between the dates as they are.
+    """
     actual = (_following(end, calendar_name) - _following(start, calendar_name)).days
     return {
         "30/360": _thirty(start, end, european=False),
@@ -49,7 +55,10 @@ def _months_later(day: date, months: int) -> date:
 
 
 def _thirty(start: date, end: date, european: bool) -> Fraction:
-    """In the bond basis, a period that ends on a 31st counts that day unless it began on a 30th or 31st."""
+    """The years from `start` to `end`, in months of 30 days.
+
+    In the bond basis, a period that ends on a 31st counts that day unless it began on a 30th or 31st.
+    """
     first = min(start.day, 30)
     last = min(end.day, 30) if european or first == 30 else end.day
     return Fraction(360 * (end.year - start.year) + 30 * (end.month - start.month) + last - first, 360)
@@ -64,7 +73,7 @@ def _following(day: date, name: str | None) -> date:
 
 @cache
 def _business_days(name: str, year: int) -> np.busdaycalendar:
-    """Those of a year, and of the next, which its last days may roll into."""
+    """The business days of a year, and of the next, which its last days may roll into."""
     if name == "weekends":
         return np.busdaycalendar()
     import holidays  # slow to import, and most deals have no calendar

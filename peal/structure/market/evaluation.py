@@ -25,19 +25,21 @@ CONDITIONS: dict[str, Callable[..., Value]] = {
 
 
 class Formulas:
-    """`look_up` gives the present value of a name that no formula defines, of `paid`, `owed` and `years`."""
+    """Evaluates a waterfall's formulas.
+
+    `look_up` gives the current value of a name that no formula defines, and of `paid`, `owed` and `years`.
+    """
 
     def __init__(
         self, terms: Waterfall, arithmetic: Arithmetic, look_up: Callable[[str, str], Value], given: set[str]
     ) -> None:
-        self.arithmetic, self.look_up, self.one, self.zero = (
-            arithmetic,
-            look_up,
-            arithmetic.number(1),
-            arithmetic.number(0),
-        )
+        self.arithmetic = arithmetic
+        self.look_up = look_up
+        self.one, self.zero = arithmetic.number(1), arithmetic.number(0)
         self.defined = {
-            name: parse(each) for name, each in terms.define.items() if isinstance(each, str) and name not in given
+            name: parse(formula)
+            for name, formula in terms.define.items()
+            if isinstance(formula, str) and name not in given
         }
         self.recurring = self_using(terms) & self.defined.keys()
         nodes = [node for _, formula in terms.formulas() for node in parse(formula).walk()]
@@ -47,7 +49,7 @@ class Formulas:
         self.at_issue = True
 
     def value(self, node: Node, known: dict[str, Value] | None = None) -> Value:
-        """`known` holds the definitions that have been worked out at this moment."""
+        """A node's value at this moment. `known` holds the definitions that have been worked out in it."""
         known = {} if known is None else known
         kind, arithmetic = node.kind, self.arithmetic
         if kind == "number":
@@ -61,7 +63,7 @@ class Formulas:
             return self.look_up(kind, node.word)
         if kind in HISTORY:
             return self._over_time(node, known)
-        values = [self.value(each, known) for each in node.arguments]
+        values = [self.value(argument, known) for argument in node.arguments]
         if kind in ARITHMETIC:
             return ARITHMETIC[kind](*values)  # type: ignore[operator]
         if kind in CONDITIONS:

@@ -42,14 +42,15 @@ def dates_of(pool: Pool, scenario: int) -> Iterator[Explained]:
         named = (node for node in tree.walk(HISTORY) if node.word or node.kind in HISTORY)
         values = {formula[node.start : node.end].strip(): shown(node) for node in named if node is not tree}
         where = ", ".join(f"{name} = {value}" for name, value in values.items())
-        readings[owner] = formula + f" = {shown(tree)}" * (tree.kind != "number") + f", where {where}" * bool(where)
+        reading = formula if tree.kind == "number" else f"{formula} = {shown(tree)}"
+        readings[owner] = f"{reading}, where {where}" if where else reading
 
     trustee.watch = watch
     for payments in paying:
-        asked = {name: float(each) for name, each in trustee.asked.items()}
+        asked = {name: float(amount) for name, amount in trustee.asked.items()}
         yield Explained(
             trustee.date,
             dict(readings),
-            [each._replace(amount=float(each.amount)) for each in payments],
+            [payment._replace(amount=float(payment.amount)) for payment in payments],
             asked,
         )

@@ -10,7 +10,9 @@ from peal.structure.market.statements import Statements
 
 class RankHoldings(Holdings):
     def __init__(self, pool: Pool, is_non_performing: bool, now: int, path: Statements) -> None:
-        self.path, terms, t = path, path.terms, np.arange(len(path.pool))
+        self.path = path
+        terms = path.terms
+        t = np.arange(len(path.pool))
         # Article 256(3). A non-performing pool's discount is no tranche, and later months count on no excess spread.
         surplus = np.minimum(path.surplus(path.backing), path.cash if is_non_performing else np.inf)
         surplus = np.where(t > now, np.minimum(surplus, surplus[now]), surplus)
@@ -42,6 +44,6 @@ class RankHoldings(Holdings):
         return self.path.backing
 
     def backing(self, pool_balance: Floats) -> Backing:
-        """Its loans are those that its own formulas count: late ones too, until they are written off."""
+        """What stands behind the tranches. The loans are as the formulas count them: late ones until written off."""
         arrears = np.array([self.path.of(tranche.rated_as, self.path.unpaid) for tranche in self.tranches])
         return Backing(self.loans, self.path.cash - arrears.sum(axis=0), arrears)

@@ -20,7 +20,7 @@ from peal.tables.schemas import table_of
 
 
 def entitlements(deal: Deal, dates: list[PaymentDate], history: PoolHistory) -> Entitlements:
-    """After the last date nothing more is paid."""
+    """The waterfall's payments on the reported cash. After the last date nothing more is paid."""
     stated, months = reported(deal, dates, reported_path(deal, dates[-1].t + 1, history), history), history.now + 1
     later = max(0, months - len(stated.pool))
     by_rank = np.pad(stated.paid.transpose(2, 0, 1), ((0, later), (0, 0), (0, 0)))[:months]
@@ -32,7 +32,14 @@ def entitlements(deal: Deal, dates: list[PaymentDate], history: PoolHistory) -> 
         "trigger_levels": table_of(stated.levels, TABLES["trigger_levels"]),
     }
     cents = np.rint(100 * by_rank).sum(axis=1).astype(np.int64)
-    return Entitlements(received, cents, arrears, by_rank, list(_alerts(stated, history.now, received[-1])), tables)
+    return Entitlements(
+        received=received,
+        cents=cents,
+        arrears=arrears,
+        by_rank=by_rank,
+        alerts=list(_alerts(stated, history.now, received[-1])),
+        tables=tables,
+    )
 
 
 def _alerts(stated: Statements, now: int, received: float) -> Iterator[Alert]:

@@ -63,7 +63,9 @@ def prices(pool: Pool, path: Statements) -> dict[str, float]:
 
 def issue(pool: Pool, path: Statements, prices: dict[str, float]) -> Issue:
     """The notes at these prices. Whatever a position pays beyond the price of its notes is equity."""
-    terms, (layers, roles), balances = path.terms, ranking(pool.deal), path.balance[:, 0]
+    terms = path.terms
+    layers, roles = ranking(pool.deal)
+    balances = path.balance[:, 0]
     sold_for = np.array([note.price for note in terms.notes.values()]) * balances
     put_in = {name: max(prices[name] - float(path.held_by(name, sold_for)), 0.0) for name in path.equity_shares}
     equity = math.fsum(put_in.values())
@@ -92,8 +94,15 @@ def issue(pool: Pool, path: Statements, prices: dict[str, float]) -> Issue:
         for holder, share in terms.holders_of(note):
             amounts[holder] = amounts.get(holder, 0.0) + share * balance
     holdings[roles[terms.residual_owner].layers[0]] = put_in
-    pooled = float(path.backing[0])
-    return Issue(notes, layers, holdings, partial(_schedule, path), 12 * path.years, pooled, pool.deal.opening_cash)
+    return Issue(
+        notes=notes,
+        layers=layers,
+        holdings=holdings,
+        schedule=partial(_schedule, path),
+        months=12 * path.years,
+        pool=float(path.backing[0]),
+        opening_cash=pool.deal.opening_cash,
+    )
 
 
 def _schedule(path: Statements, position: str) -> Schedule:
@@ -108,7 +117,10 @@ def _schedule(path: Statements, position: str) -> Schedule:
 
 
 def position_thickness(path: Statements, notes: list[str], gross_positions: pl.DataFrame) -> pl.LazyFrame:
-    """A note's thickness is its balance, and the equity's the pool and cash beyond them. A cost has the paper's."""
+    """`gross_positions`, with each position's `thickness`.
+
+    A note's is its balance, and the equity's the pool and cash beyond them. A cost has the paper's.
+    """
     shares = path.equity_shares
     held = [path.held_by(name, path.balance) + shares.get(name, 0) * path.surplus(path.loans) for name in notes]
     balances = _by_month("position", notes, balance=np.array(held))
@@ -117,7 +129,7 @@ def position_thickness(path: Statements, notes: list[str], gross_positions: pl.D
 
 
 def component_thickness(path: Statements, gdm: pl.DataFrame) -> pl.LazyFrame:
-    """A step has the thickness and the points of the notes that it pays."""
+    """`gdm`, with each step's `thickness`, `attachment` and `detachment`: those of the notes that it pays."""
     notes_paid = {SUPER_SENIOR: list[str]()} | {step.name: step.notes for step in path.terms.pay}
     no_points = np.full((2, len(path.pool)), np.nan)
     attachment, detachment = np.hstack([path.points(notes) if notes else no_points for notes in notes_paid.values()])

@@ -21,13 +21,13 @@ from peal.tables.market import CALL
 
 
 def planned(deal: Deal, dates: list[PaymentDate], path: Funds, history: PoolHistory | None) -> Statements:
-    """Every date, with no rounding."""
+    """The statements of every date along this path, with no rounding."""
     flows = monthly_flows(path, deal.default_after, history)[:, 0]
     return _stated(deal, dates, *trustee_of(deal, dates, flows, history, FLOATS, lambda name, value: float(value)))
 
 
 def reported(deal: Deal, dates: list[PaymentDate], path: Funds, history: PoolHistory) -> Statements:
-    """The dates so far, in cents, with each trigger's figures as they were when it was tested."""
+    """The statements of the dates so far, in cents, with each trigger's figures as they were when it was tested."""
 
     def exact(name: str, value: float) -> Fraction:
         return Fraction(f"{value:.{12 if name == 'index' else 4}f}")  # which drops the noise of float sums
@@ -36,7 +36,8 @@ def reported(deal: Deal, dates: list[PaymentDate], path: Funds, history: PoolHis
         name, _, part = owner.rpartition(" ")
         if part in ("when", "until"):
             name = name if name in trustee.terms.triggers else CALL
-            levels.update({(trustee.date.t, name, part, test[0]): test[1:] for test in _tests(trustee, formula)})
+            for test, value, threshold, headroom in _tests(trustee, formula):
+                levels[trustee.date.t, name, part, test] = value, threshold, headroom
 
     def so_far() -> Iterator[list[Payment]]:
         for payments in islice(paying, sum(date.t <= history.now for date in dates[1:])):
@@ -52,8 +53,8 @@ def reported(deal: Deal, dates: list[PaymentDate], path: Funds, history: PoolHis
     statements = _stated(deal, dates, trustee, so_far())
     columns = ("t", "trigger", "part", "test", "value", "threshold", "headroom", "is_on")
     statements.levels = [
-        dict(zip(columns, (*key, *figures, bool(is_on[key[0]][key[1]])), strict=True))
-        for key, figures in levels.items()
+        dict(zip(columns, (t, trigger, part, test, *figures, bool(is_on[t][trigger])), strict=True))
+        for (t, trigger, part, test), figures in levels.items()
     ]
     return statements
 
@@ -101,16 +102,16 @@ def _stated(deal: Deal, dates: list[PaymentDate], trustee: Trustee, paying: Iter
         arrears = dict.fromkeys(position, 0.0)
         for claim, to in trustee.payees.items():
             arrears[to] += float(trustee.arrears[claim])
-        stated.overdue[:, t:] = (held @ (stated.unpaid[:, t] + stated.balance[:, t] * ends) + list(arrears.values()))[
-            :, None
-        ]
+        overdue = held @ (stated.unpaid[:, t] + stated.balance[:, t] * ends) + list(arrears.values())
+        stated.overdue[:, t:] = overdue[:, None]
 
     stand(0, ends=False)
     for payments in paying:
         t, ends = trustee.date.t, bool(trustee.names["last"])
-        stated.coupons = stated.coupons or [float(each) for each in trustee.coupons.values()]
+        stated.coupons = stated.coupons or [float(coupon) for coupon in trustee.coupons.values()]
         stated.asked[:, t], stated.net[:, t] = list(trustee.asked.values()), list(trustee.paid.values())
-        stated.from_outside[t] = trustee.call_price + sum(each.amount for each in payments if each.kind == "receive")
+        receipts = sum(payment.amount for payment in payments if payment.kind == "receive")
+        stated.from_outside[t] = trustee.call_price + receipts
         for payment in payments:
             if payment.kind == "principal":
                 stated.principal[note[payment.to], t] += float(payment.amount)

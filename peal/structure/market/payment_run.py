@@ -32,16 +32,16 @@ def trustee_of(
     def stated_fees(date: PaymentDate) -> dict[str, Value]:
         if not history or history.fees.is_empty():
             return {}
-        own = history.fees.filter(pl.col("t").is_between(date.t - date.months + 1, date.t))
+        fees = history.fees.filter(pl.col("t").is_between(date.t - date.months + 1, date.t))
         return {
-            name: arithmetic.number(round(sum(own.filter(component=name)["amount"]), 4)) for name in own["component"]
+            name: arithmetic.number(round(sum(fees.filter(component=name)["amount"]), 4)) for name in fees["component"]
         }
 
     def paying() -> Iterator[list[Payment]]:
         for date in dates[1:]:
             trustee.stated_fees = stated_fees(date)
             yield (payments := trustee.pay_date(date, counted(periods.period(date)), date is dates[-1]))
-            periods.buy(date.t, sum(each.amount for each in payments if each.kind == "buy"))
+            periods.buy(date.t, sum(payment.amount for payment in payments if payment.kind == "buy"))
             trustee.end_date()
             if not trustee.alive:
                 return

@@ -34,7 +34,7 @@ def monthly_flows(funds: Funds, default_after: int, history: PoolHistory | None)
 
 
 class CollectionPeriods:
-    """Of one path. Its arrays are by month."""
+    """One path's flows, given by month and summed over each payment date's collection period."""
 
     def __init__(self, monthly: Iterable[Array]) -> None:
         self.flows = dict(zip(MONTHLY, monthly, strict=True))
@@ -45,10 +45,14 @@ class CollectionPeriods:
         return {name: flows[name][0] for name in ("pool", "late", "index")} | {"average_pool": flows["pool"][0]}
 
     def period(self, date: PaymentDate) -> Period:
-        """The cash of month 0 goes with the first date; what was written off by then was never in the pool."""
-        flows, first, end = self.flows, date.t - date.months + 1, date.t + 1
+        """The flows and balances of a date's collection period.
+
+        The cash of month 0 goes with the first date; what was written off by then was never in the pool.
+        """
+        flows = self.flows
+        first, end = date.t - date.months + 1, date.t + 1
         sums = {
-            name: flows[name][first * (first > 1 or name == "defaulted") : end].sum()
+            name: flows[name][(first if first > 1 or name == "defaulted" else 0) : end].sum()
             for name in (*SUMMED, "costs", "fines", "endowment")
         }
         return sums | {
@@ -60,7 +64,10 @@ class CollectionPeriods:
         }
 
     def buy(self, t: int, amount: Value) -> None:
-        """New loans are a scaled copy of the pool at t = 0, which lives through the scenario from the month after."""
+        """Add the loans that this amount buys in month t.
+
+        They are a scaled copy of the pool at t = 0, which lives through the scenario from the month after.
+        """
         if not amount:
             return
         scale = apply(RATIO, amount, self.first_loans["pool"][0])
@@ -70,7 +77,10 @@ class CollectionPeriods:
 
 
 def _written_off(stopped: Floats, lag: int) -> Floats:
-    """Both are cumulative. What has stood for `lag` months is written off, so a cure first cancels what is late."""
+    """The capital written off so far, by month, from the capital `stopped` so far.
+
+    What has stood for `lag` months is written off, so a cure first cancels what is late.
+    """
     written_off = stopped.copy("K")
     written_off[:lag] = np.minimum(written_off[:lag], 0)
     for months in range(1, min(lag + 1, len(stopped))):

@@ -29,8 +29,11 @@ class Trustee:
     def __init__(self, deal: Deal, arithmetic: Arithmetic, issue: PaymentDate, opening: Period) -> None:
         assert deal.waterfall is not None
         self.terms: Waterfall = deal.waterfall
-        self.arithmetic, self.date, self.zero = arithmetic, issue, arithmetic.number(0)
-        terms, zero, one = self.terms, self.zero, arithmetic.number(1)
+        self.arithmetic = arithmetic
+        self.date = issue
+        self.zero = arithmetic.number(0)
+        terms = self.terms
+        zero, one = self.zero, arithmetic.number(1)
         claim = PayStep.model_construct(
             name=SUPER_SENIOR, fee="0", to=deal.positions.costs[0], sources=list(terms.opening_cash)
         )
@@ -44,7 +47,8 @@ class Trustee:
         self.paid: dict[str, Value] = dict.fromkeys(self.steps, zero)
         self.asked = dict(self.paid)
         self.coupons = dict(self.unpaid)
-        self.alive, self.call_price, self.collected = one, zero, zero
+        self.alive = one  # 1 up to the last date, and then 0
+        self.call_price, self.collected = zero, zero
         self.names: Period = dict.fromkeys((*FLOWS, *terms.triggers, "called", "last"), zero)
         self.names |= self._calendar(issue) | opening
         self.formulas = Formulas(terms, arithmetic, self.look_up, given=set(opening))
@@ -76,11 +80,13 @@ class Trustee:
         return self.formulas.value(parse(formula))
 
     def _holds(self, owner: str, formula: str) -> Value:
-        """1 or 0. After the last date nothing does."""
+        """1 if the condition holds, else 0. After the last date none holds."""
         return self.alive * (self._read(owner, formula) != 0)
 
     def _calendar(self, date: PaymentDate) -> Period:
-        steps = {name: level_at(each, date.t) for name, each in self.terms.define.items() if isinstance(each, dict)}
+        steps = {
+            name: level_at(levels, date.t) for name, levels in self.terms.define.items() if isinstance(levels, dict)
+        }
         values = steps | {"t": date.t, "months": date.months, "month": date.unmoved.month}
         return {name: self.arithmetic.number(value) for name, value in values.items()}
 
@@ -99,14 +105,14 @@ class Trustee:
         return [*payments, *self.with_retention(RESIDUAL, RESIDUAL, self.terms.residual_owner, left)]
 
     def end_date(self) -> None:
-        """Where this date was the last, nothing is held or owed any more."""
+        """Close the date. Where it was the last, nothing is held or owed any more."""
         self.formulas.end_date()
         self.alive = self.alive - self.names["last"]
         for values in (self.balances, self.cash, self.unpaid, self.arrears):
             values |= {name: value * self.alive for name, value in values.items()}
 
     def _collect(self, period: Period) -> None:
-        """Interest that is capitalized is negative capital, and no cash of either kind."""
+        """Add a period's cash to its accounts. Capitalized interest is negative capital, and no cash of either kind."""
         collect, claim = self.terms.collect, self.arithmetic.claim
         capital, interest = period["capital"] + period["prepaid"], period["interest"] + period["endowment"]
         both = claim(capital + interest)
@@ -120,7 +126,7 @@ class Trustee:
             self.collected = self.collected + amount * self.alive
 
     def _accrue(self) -> None:
-        """All coupons are read before any interest is added."""
+        """Add the period's interest to what each note is owed. All coupons are read before any is added."""
         self.coupons = {
             name: self.arithmetic.most(self._read(f"coupon of {name}", note.coupon), self.zero)
             for name, note in self.terms.notes.items()
@@ -146,12 +152,11 @@ class Trustee:
             self.names |= {"called": called, "last": self.arithmetic.most(self.names["last"], called)}
 
     def _pay(self, step: PayStep) -> Iterator[Payment]:
-        name, kind, arithmetic = step.name, self.kinds[step.name], self.arithmetic
+        name, kind = step.name, self.kinds[step.name]
+        arithmetic = self.arithmetic
         acts = self._holds(f"{name} if", step.condition) if step.condition else self.alive
-        sources, formula = (
-            step.sources or [COLLECTIONS],
-            step.fee or step.transfer or step.receive or step.buy or step.amount,
-        )
+        sources = step.sources or [COLLECTIONS]
+        formula = step.fee or step.transfer or step.receive or step.buy or step.amount
         amount = self.names["super_senior"] if name == SUPER_SENIOR else self._read(name, formula) if formula else None
         amount = None if amount is None else acts * arithmetic.claim(self.stated_fees.get(name, amount))
         if step.fee:
@@ -161,9 +166,9 @@ class Trustee:
             owed = self.owed(name) if step.interest else sum(self.balances[note] for note in step.notes)
             asked = acts * owed if amount is None else arithmetic.least(amount, owed)
         else:
-            asked = acts * sum(self.cash[each] for each in sources) if step.rest else amount
-        self.asked[name], paid = asked, asked if step.receive else self._draw(sources, asked)
-        self.paid[name] = paid
+            asked = acts * sum(self.cash[account] for account in sources) if step.rest else amount
+        paid = asked if step.receive else self._draw(sources, asked)
+        self.asked[name], self.paid[name] = asked, paid
         if step.fee:
             self.arrears[step.claim_name] = arithmetic.balance(owed - paid)
         elif step.transfer or step.receive:
@@ -172,14 +177,14 @@ class Trustee:
             self.names["pool"] = self.names["pool"] + paid
         if step.notes:
             debts, ranks = (self.unpaid, [step.interest]) if step.interest else (self.balances, step.principal or [])
-            yield from (Payment(name, kind, *each) for each in self._pay_down(debts, ranks, paid))
+            yield from (Payment(name, kind, note, share) for note, share in self._pay_down(debts, ranks, paid))
         elif step.rest:
             yield from self.with_retention(name, kind, step.rest, paid)
         else:
             yield Payment(name, kind, POOL if step.buy else step.to or COLLECTIONS, paid)
 
     def _draw(self, accounts: Sequence[str], asked: Value) -> Value:
-        """Up to what is asked, from each account in turn."""
+        """Take up to what is asked from each account in turn, and return the sum taken."""
         drawn = self.zero
         for account in accounts:
             taken = self.arithmetic.least(self.cash[account], asked)
@@ -189,7 +194,7 @@ class Trustee:
     def _pay_down(
         self, debts: dict[str, Value], ranks: Sequence[Sequence[str]], cash: Value
     ) -> Iterator[tuple[str, Value]]:
-        """Each rank in turn; within one, by what each note is owed."""
+        """Reduce the `debts` and yield each note's payment: rank by rank, and within one by what each is owed."""
         for rank in ranks:
             claims = [debts[note] for note in rank]
             paid = self.arithmetic.least(cash, claimed := sum(claims[1:], claims[0]))
@@ -201,4 +206,5 @@ class Trustee:
     def with_retention(self, step: str, kind: str, position: str, amount: Value) -> Iterator[Payment]:
         kept = [self.arithmetic.number(share) for share in self.terms.vertical.values()]
         shares = self.arithmetic.shares(amount, [1 - sum(kept), *kept], 1)
-        return (Payment(step, kind, *each) for each in zip([position, *self.terms.vertical], shares, strict=True))
+        holders = [position, *self.terms.vertical]
+        return (Payment(step, kind, holder, share) for holder, share in zip(holders, shares, strict=True))

@@ -22,11 +22,11 @@ LANES = 64  # scenarios at once, whose values then stay in the processor's first
 
 
 def apply(operation: int, *operands: Any) -> Any:
-    """Its result: a number if that is known already."""
+    """An operation's result: a number if that is known already, else an Unknown."""
     a, b = operands[0], operands[1]
     if operation != CHOOSE and type(a) is type(b):  # the two usual cases, which are most of the time
         return a.program.note(operation, a.place, b.place) if type(a) is Unknown else ON_NUMBERS[operation](a, b)
-    unknown = [each for each in operands if type(each) is Unknown]
+    unknown = [operand for operand in operands if type(operand) is Unknown]
     if not unknown or (operation == CHOOSE and a is not unknown[0]):
         return ON_NUMBERS[operation](*operands)
     if len(unknown) == 1 and operation <= MULTIPLY:
@@ -75,9 +75,9 @@ class Program:
         self.widths: dict[str, int] = {}
 
     def note(self, *step: Any) -> Unknown:
-        if (found := self._steps.get(step)) is None:
-            found = self._steps[step] = Unknown(self, len(self._steps))
-        return found
+        if (value := self._steps.get(step)) is None:
+            value = self._steps[step] = Unknown(self, len(self._steps))
+        return value
 
     def place_of(self, value: Any) -> int:
         return (value if type(value) is Unknown else self.note(NUMBER, float(value))).place
@@ -88,13 +88,16 @@ class Program:
 
     def finish(self, results: dict[str, Sequence[Any]]) -> None:
         """Keep what these results need, and give each value a register that is free again after its last use."""
-        self.widths, stores = {name: len(values) for name, values in results.items()}, dict[int, list[Any]]()
+        self.widths = {name: len(values) for name, values in results.items()}
+        stores: dict[int, list[Any]] = {}
         for number, values in enumerate(results.values()):
             for column, value in enumerate(values):
                 if type(value) is Unknown or value:
                     stores.setdefault(self.place_of(value), []).append((number, column))
         code: list[tuple[int, ...]] = []
-        registers, free, numbers = dict[int, int](), list[int](), list[float]()
+        registers: dict[int, int] = {}
+        free: list[int] = []
+        numbers: list[float] = []
 
         def register(place: int) -> int:
             if place not in registers:
@@ -109,10 +112,12 @@ class Program:
                     numbers.append(operands[0])
                     operands = [len(numbers) - 1]
                 elif operation != LOAD:
-                    operands = [register(each) for each in operands]
+                    operands = [register(operand) for operand in operands]
                 free.append(registers.pop(place))
                 code.append((operation, free[-1], *operands, 0, 0)[:5])
-        self.code, self.numbers, self.registers = np.array(code[::-1], np.uint32), np.array(numbers), len(free)
+        self.code = np.array(code[::-1], np.uint32)
+        self.numbers = np.array(numbers)
+        self.registers = len(free)
         self._steps.clear()
 
     def run(self, given: Floats) -> dict[str, Floats]:
@@ -122,8 +127,8 @@ class Program:
         out = np.zeros(count * widths.sum())
         _run(self.code, self.numbers, given, starts, widths, np.zeros((self.registers, LANES)), out)
         return {
-            name: own.reshape(count, width)
-            for (name, width), own in zip(self.widths.items(), np.split(out, starts[1:]), strict=True)
+            name: result.reshape(count, width)
+            for (name, width), result in zip(self.widths.items(), np.split(out, starts[1:]), strict=True)
         }
 
 
@@ -134,49 +139,49 @@ def _run(
     for first in range(0, given.shape[1], LANES):
         lanes = unsigned(min(LANES, given.shape[1] - first))
         for n in range(len(code)):
-            operation, own, i, j = code[n, 0], values[code[n, 1]], code[n, 2], code[n, 3]
+            operation, target, i, j = code[n, 0], values[code[n, 1]], code[n, 2], code[n, 3]
             if operation == STORE:
                 for s in range(lanes):
-                    out[np.uint64(starts[i] + (first + s) * widths[i] + j)] = own[s]
+                    out[np.uint64(starts[i] + (first + s) * widths[i] + j)] = target[s]
             elif operation == LOAD:
                 for s in range(lanes):
-                    own[s] = given[i, unsigned(first + s), j]
+                    target[s] = given[i, unsigned(first + s), j]
             elif operation == NUMBER:
                 for s in range(lanes):
-                    own[s] = numbers[i]
+                    target[s] = numbers[i]
             else:
-                _operate(operation, own, values[i], values[j], values[code[n, 4]], lanes)
+                _operate(operation, target, values[i], values[j], values[code[n, 4]], lanes)
 
 
 @inlined
-def _operate(operation: int, own: Floats, a: Floats, b: Floats, c: Floats, lanes: int) -> None:
+def _operate(operation: int, target: Floats, a: Floats, b: Floats, c: Floats, lanes: int) -> None:
     if operation == ADD:
         for s in range(lanes):
-            own[s] = a[s] + b[s]
+            target[s] = a[s] + b[s]
     elif operation == SUBTRACT:
         for s in range(lanes):
-            own[s] = a[s] - b[s]
+            target[s] = a[s] - b[s]
     elif operation == MULTIPLY:
         for s in range(lanes):
-            own[s] = a[s] * b[s]
+            target[s] = a[s] * b[s]
     elif operation == LEAST:
         for s in range(lanes):
-            own[s] = b[s] if b[s] < a[s] else a[s]
+            target[s] = b[s] if b[s] < a[s] else a[s]
     elif operation == MOST:
         for s in range(lanes):
-            own[s] = b[s] if b[s] > a[s] else a[s]
+            target[s] = b[s] if b[s] > a[s] else a[s]
     elif operation == RATIO:
         for s in range(lanes):
-            own[s] = a[s] / b[s] if b[s] else 0.0
+            target[s] = a[s] / b[s] if b[s] else 0.0
     elif operation == BELOW:
         for s in range(lanes):
-            own[s] = a[s] < b[s]
+            target[s] = a[s] < b[s]
     elif operation == AT_MOST:
         for s in range(lanes):
-            own[s] = a[s] <= b[s]
+            target[s] = a[s] <= b[s]
     elif operation == EQUAL:
         for s in range(lanes):
-            own[s] = a[s] == b[s]
+            target[s] = a[s] == b[s]
     elif operation == CHOOSE:
         for s in range(lanes):
-            own[s] = b[s] if a[s] else c[s]
+            target[s] = b[s] if a[s] else c[s]

@@ -12,15 +12,14 @@ def project(deal: Deal, funds: Funds, to_call: bool) -> dict[str, Projection]:
     assert deal.waterfall is not None and funds.split is not None
     terms = deal.waterfall if to_call else deal.waterfall.model_copy(update={"call": None})
     dates = payment_dates(terms, funds.available_funds.shape[1] - 1)
-    path, days = (
-        planned(deal.model_copy(update={"waterfall": terms}), dates, funds, None),
-        {day.t: day.moved for day in dates},
-    )
+    path = planned(deal.model_copy(update={"waterfall": terms}), dates, funds, None)
+    days = {day.t: day.moved for day in dates}
     projections = {}
     for n, note in enumerate(terms.notes):
-        cash, principal, balance = path.paid_to_whole(note), path.principal[n], path.balance[n]
+        cash = path.paid_to_whole(note)
+        principal, balance = path.principal[n], path.balance[n]
         flows = {"cash": cash, "interest": cash - principal, "principal": principal, "repaid": principal}
         flows |= {"balance": balance, "unpaid": path.unpaid[n], "index": funds.split["index"][0]}
-        bond = coupon_bond(terms, note, dates, flows, terms.issued, 1)
+        bond = coupon_bond(terms, note, dates, flows, terms.issued, first=1)
         projections[note] = Projection(days, balance, principal, float(path.left_owed[n]), bond)
     return projections

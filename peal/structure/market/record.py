@@ -25,7 +25,10 @@ _TRACED: Recent[Program] = Recent(8)
 
 
 def program_of(deal: Deal, dates: list[PaymentDate], history: PoolHistory | None) -> Program:
-    """Its results are by date and then by step, position or note; or, over the whole life, by note or trigger."""
+    """The deal's waterfall as a program, traced now or kept from before.
+
+    Its results are by date and then by step, position or note; or, over the whole life, by note or trigger.
+    """
     fees = history.fees.rows() if history else []
     key = repr((deal.model_dump_json(exclude=OF_THE_POOL), dates, fees))
     if (program := _TRACED.get(key)) is None:
@@ -45,14 +48,19 @@ def _traced(deal: Deal, dates: list[PaymentDate], history: PoolHistory | None) -
 
 class Record:
     def __init__(self, deal: Deal, trustee: Trustee) -> None:
-        self.trustee, self.terms, self.dates = trustee, trustee.terms, 0
+        self.trustee, self.terms = trustee, trustee.terms
+        self.dates = 0  # how many have been entered
         self.overdue: dict[str, Value] = dict.fromkeys(deal.positions.all, 0.0)
         self.by_date: dict[str, list[Value]] = defaultdict(list)
         self.totals: dict[tuple[str, str], Value] = defaultdict(float)
 
     def enter(self, payments: list[Payment]) -> None:
-        """One date. A position's loss is the change in what is overdue, which on the last date includes a balance."""
-        trustee, by_date, ends = self.trustee, self.by_date, self.trustee.names["last"]
+        """Record one date's payments.
+
+        A position's loss is the change in what is overdue, which on the last date includes a balance.
+        """
+        trustee, by_date = self.trustee, self.by_date
+        ends = trustee.names["last"]
         net, residual, overdue = (dict.fromkeys(self.overdue, 0.0) for _ in range(3))
         of_notes: dict[tuple[str, str], Value] = defaultdict(float)
         for _, kind, to, amount in payments:
@@ -90,17 +98,20 @@ class Record:
             self.totals[name, of] += value
 
     def results(self, dates: int) -> dict[str, Sequence[Value]]:
-        """A call on a date that is known leaves the later ones empty."""
+        """The program's results by name, for this many dates. After a call on a date that is known, they are 0."""
         self._add("", collected=self.trustee.collected, call_price=self.trustee.call_price)
-        found: dict[str, Sequence[Value]] = dict.fromkeys(OF_A_NOTE, ())
-        found |= {name: own + [0.0] * (len(own) // self.dates * dates - len(own)) for name, own in self.by_date.items()}
+        results: dict[str, Sequence[Value]] = dict.fromkeys(OF_A_NOTE, ())
+        results |= {
+            name: values + [0.0] * (len(values) // self.dates * dates - len(values))
+            for name, values in self.by_date.items()
+        }
         for names, owners in (
             (("all_interest", "all_principal", "principal_years", "owed"), self.terms.notes),
             (("first_on", "dates_on"), self.terms.triggers),
             (OF_THE_END, [""]),
         ):
-            found |= {name: [self.totals[name, each] for each in owners] for name in names}
-        return found
+            results |= {name: [self.totals[name, owner] for owner in owners] for name in names}
+        return results
 
 
 def lives_of(terms: Waterfall, principal: dict[str, Floats], life: dict[str, Floats]) -> dict[str, Floats]:

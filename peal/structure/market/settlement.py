@@ -19,10 +19,10 @@ def settle(
 ) -> Settlement:
     """The stored note whose rows of QUERY these are: with no further event, and on its expected cash."""
     dates = payment_dates(terms, len(rows) - 1)
-    known = sum(each.t <= now for each in dates)  # the dates whose payments are
+    known = sum(on.t <= now for on in dates)  # how many dates have payments that are known
     with_payment = day is None and now > 0 and dates[known - 1].t == now
     day = day or dates[known - 1].unmoved
-    first = known - 1 if with_payment else sum(each.unmoved <= day for each in dates)
+    first = known - 1 if with_payment else sum(on.unmoved <= day for on in dates)
     if not 1 <= first <= min(known, len(dates) - 1):
         end = dates[min(known, len(dates) - 1)].unmoved
         fix = f"Choose a day from {terms.issued} to before {end}"
@@ -34,7 +34,7 @@ def settle(
     for name, columns in (("no-event", ("planned", "repaid")), ("expected", ("expected", "expected_principal"))):
         cash = dict(zip(("cash", "principal"), columns_of(rows, *columns), strict=True))
         bonds[name] = coupon_bond(terms, note, dates, flows | cash, day, first, delay)
-    return Settlement(f"settled on {day}" + ", with that day's payment" * with_payment, bonds)
+    return Settlement(f"settled on {day}, with that day's payment" if with_payment else f"settled on {day}", bonds)
 
 
 def coupon_bond(
@@ -50,25 +50,25 @@ def coupon_bond(
 
     `flows` are by month: its cash and principal to come; its planned interest, repaid, balance and unpaid; the index.
     """
-    note, t = terms.notes.get(name, Note(balance=0)), np.array([each.t for each in dates[first:]])
+    note, t = terms.notes.get(name, Note(balance=0)), np.array([on.t for on in dates[first:]])
     before, following = dates[first - 1], dates[first]
     by_the_day = note.day_count.startswith("act")
-    start, end = ((each.moved if by_the_day else each.unmoved) for each in (before, following))
+    start, end = ((on.moved if by_the_day else on.unmoved) for on in (before, following))
     gone = max(float(year_fractions(start, min(day, end))[note.day_count]), 0.0)
     period = float(following.years[note.day_count])
     # The period's interest is what is paid, left unpaid or capitalized when it ends.
     owed = flows["balance"] + flows["unpaid"]
     interest = flows["interest"][t[0]] + flows["repaid"][t[0]] + owed[t[0]] - owed[before.t] if owed[before.t] else 0.0
-    years = np.array([float(each.since_issue - year_fractions(terms.issued, day)["30/360"]) for each in dates[first:]])
-    periods = np.array([float(each.years[note.day_count]) for each in dates[first:]])
+    years = np.array([float(on.since_issue - year_fractions(terms.issued, day)["30/360"]) for on in dates[first:]])
+    periods = np.array([float(on.years[note.day_count]) for on in dates[first:]])
     periods[0] -= gone
     return Bond(
-        years.clip(0) + delay / 360,
-        flows["cash"][t],
-        flows["principal"][t],
-        float(flows["balance"][before.t]),
-        float(flows["unpaid"][before.t] + interest * gone / (period or 1)),
-        flows["index"][[each.t - each.months + 1 for each in dates[first:]]] if terms.floats(note.coupon) else None,
-        periods,
-        delay / 360,
+        years=years.clip(0) + delay / 360,
+        cash=flows["cash"][t],
+        principal=flows["principal"][t],
+        balance=float(flows["balance"][before.t]),
+        accrued=float(flows["unpaid"][before.t] + interest * gone / (period or 1)),
+        index=flows["index"][[on.t - on.months + 1 for on in dates[first:]]] if terms.floats(note.coupon) else None,
+        periods=periods,
+        delay=delay / 360,
     )

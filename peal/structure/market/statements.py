@@ -32,7 +32,7 @@ class Statements:
     last: int | None = None  # t of the last date, once it has come
     called: bool = False
     to_come: Floats | float = 0.0  # the capital of portfolios that are not yet pooled
-    after_issue: float = 0.0  # the part of that which is pooled after the day of issue
+    after_issue: float = 0.0  # the part of `to_come` that is pooled after the day of issue
 
     @property
     def loans(self) -> Floats:

@@ -47,8 +47,11 @@ class MarketWaterfall:
     ) -> None:
         """What is `promised` is the closing's; else it is what the steps pay on the `base_flows`."""
         assert deal.waterfall is not None
-        self.deal, self.terms, self.months = deal, deal.waterfall, base_flows.height
-        self.base_flows, self.tranches, self._funds = base_flows, tranches, partial(base_path, deal, base_flows)
+        self.deal, self.terms = deal, deal.waterfall
+        self.months = base_flows.height
+        self.base_flows = base_flows
+        self.tranches = tranches
+        self._funds = partial(base_path, deal, base_flows)
         self.history: PoolHistory | None = None
         self.dates = payment_dates(self.terms, self.months - 1)
         steps = [SUPER_SENIOR, *(step.name for step in self.terms.pay)]
@@ -57,9 +60,9 @@ class MarketWaterfall:
         self.note_rows = self._rows("note", list(self.terms.notes))
         self.at_once = LANES * max(1, ROWS_AT_ONCE // self.component_rows.height // LANES)
         self.promised = promised or contract.promised(deal, self.no_event)
-        self.gdm, self.slices, self.gross_positions = (
-            self.promised[name] for name in ("gdm", "slices", "gross_positions")
-        )
+        self.gdm = self.promised["gdm"]
+        self.slices = self.promised["slices"]
+        self.gross_positions = self.promised["gross_positions"]
 
     @cached_property
     def no_event(self) -> Statements:
@@ -152,14 +155,13 @@ class MarketWaterfall:
         return each_shard(partial(self._tables, PaymentTables(self), Rows(self.note_rows)), parts)
 
     def _tables(self, tables: PaymentTables, note_rows: Rows, funds: Funds) -> dict[str, pl.DataFrame]:
-        results, scenarios, t = self._results(funds), funds.scenarios, self.note_rows["t"].to_numpy()
+        results, scenarios = self._results(funds), funds.scenarios
+        t = self.note_rows["t"].to_numpy()
         payments = note_rows.long(scenarios, **{name: results[name] for name in OF_A_NOTE})
         if results["called"].any():
             payments = payments.filter((t <= results["t"]).ravel())
-        names, triggers = (
-            pl.DataFrame({column: list(keys)}, {column: pl.String})
-            for column, keys in (("note", self.terms.notes), ("trigger", self.terms.triggers))
-        )
+        names = pl.DataFrame({"note": list(self.terms.notes)}, {"note": pl.String})
+        triggers = pl.DataFrame({"trigger": list(self.terms.triggers)}, {"trigger": pl.String})
         of_notes = {"interest": "all_interest", "principal": "all_principal", "loss": "owed", "life": "life"}
         first_on = np.where(results["dates_on"] > 0, results["first_on"], np.nan)
         ends = {name: results[name][:, 0] for name in OF_THE_END} | {"owed": results["owed"].sum(axis=1)}
@@ -174,7 +176,7 @@ class MarketWaterfall:
         }
 
     def gross_gap(self, base: pl.DataFrame) -> None:
-        """Its GDM counts cash again each time that it moves between accounts."""
+        """None: its GDM counts cash again each time that it moves between accounts."""
 
     def cash_gap(self, cash: Cash) -> float:
         return market_gap(self.terms, cash)
@@ -183,7 +185,10 @@ class MarketWaterfall:
         return each_shard(self._paid_off, net_positions)
 
     def _paid_off(self, net_positions: pl.LazyFrame) -> Floats:
-        """No cash is set aside for later dates, so a position is safe once it has had its last payment."""
+        """Scenario x position: the t of its last payment; NaN if it has a loss.
+
+        No cash is set aside for later dates, so a position is safe only from then.
+        """
         t, rows = np.array([date.t for date in self.dates[1:]]), collect(net_positions.select("net", "loss"))
         net, loss = (
             wide(column, self.position_rows.height).reshape(-1, len(t), len(self.deal.positions.all)) for column in rows
@@ -202,7 +207,7 @@ class MarketWaterfall:
         return [*market_checks(self.no_event, whole(ends)), *at_closing]
 
     def _rows(self, column: str, names: list[str]) -> pl.DataFrame:
-        dates = [(each.t, each.moved) for each in self.dates[1:]]
+        dates = [(date.t, date.moved) for date in self.dates[1:]]
         return pl.DataFrame(dates, {"t": pl.Int32, "date": pl.Date}, orient="row").join(
             pl.DataFrame({column: names}, {column: pl.String}), how="cross", maintain_order="left_right"
         )
