@@ -12,15 +12,15 @@ from peal.finance.timing import average_life
 
 @dataclass(frozen=True)
 class Bond:
-    """Arrays are by payment still to come."""
+    """A note's cash after a settlement date. Arrays are by payment still to come."""
 
     years: Floats  # from settlement, with any delay
     cash: Floats
     principal: Floats
     balance: float  # at settlement
-    accrued: float
-    index: Floats | None = None  # a floater's, in each period
-    periods: Floats | None = None  # and their year fractions, the first from settlement
+    accrued: float  # interest, at settlement
+    index: Floats | None = None  # a floater's index rate in each period
+    periods: Floats | None = None  # those periods' year fractions, the first from settlement
     delay: float = 0.0  # in years
 
     def price(self, annual: float) -> float:
@@ -47,7 +47,7 @@ class Bond:
 
     @property
     def rate_duration(self) -> float | None:
-        """A floater's price follows the index only until its coupon is next set."""
+        """The years to a floater's next coupon reset, until which its price follows the index; None if it is fixed."""
         return None if self.index is None else float(next(iter(self.years[self.years > self.delay]), 0.0))
 
 

@@ -47,10 +47,10 @@ def solve(price_of: Callable[[float], float], price: float, lowest_rate: float) 
 
 
 def nominal(annual: float, times: int) -> float:
-    """The same rate, compounded this many times a year. Twice a year is the bond-equivalent yield."""
+    """An effective annual rate as one compounded this many times a year. Twice a year is the bond-equivalent yield."""
     return float(times * ((1 + annual) ** (1 / times) - 1))
 
 
 def effective(rate: float, times: float) -> float:
-    """The reverse of `nominal`."""
+    """The effective annual rate of one that is compounded this many times a year: the reverse of `nominal`."""
     return float((1 + rate / times) ** times - 1)

@@ -20,7 +20,7 @@ class Durations(NamedTuple):
 
 
 def durations(years: Floats, cash: Floats, annual_yield: float, times: int = 1) -> Durations:
-    """Those of this cash at this yield, where y is the same yield compounded this many times a year."""
+    """The durations and convexity of this cash, where y is the annual yield compounded this many times a year."""
     with np.errstate(over="ignore"):
         present_values = cash * (1 + annual_yield) ** -years
     growth = 1 + nominal(annual_yield, times) / times

@@ -51,11 +51,11 @@ STATE = np.dtype(
         ("capital", "f8"),  # the shares of capital and interest that it still pays
         ("interest", "f8"),
         ("before_stop", "f8", 2),  # those shares before the last stop, which a cure restores
-        ("level", "f8"),  # of its income
-        ("size", "f8"),  # of the rest of its schedule: partial prepayments lower it, and capitalized interest raises it
+        ("level", "f8"),  # the factor on its income
+        ("size", "f8"),  # the factor on the rest of its schedule, after partial prepayments and capitalized interest
         ("deferred", "f8"),  # arrears that fall due with the last instalment, were all its capital still paying
         ("deferred_capital", "f8"),  # the capital among them
-        ("scales", "f8", 3),  # of its planned flows: by cd, sp and rr
+        ("scales", "f8", 3),  # the factors on its planned flows, from cd, sp and rr
         ("claim", "f8"),  # capital struck and costs borne, not yet recovered
         ("struck", "f8"),  # what the last stop added to the claim
         ("workout", "f8"),  # a monthly cost
@@ -74,17 +74,17 @@ class Batch(NamedTuple):
     """Some exposures of one portfolio. Time is k, the months since it was pooled."""
 
     loans: Array  # LOAN records: R(k) = level + slope * k from `steady` on, plus `final` at the term
-    owed: Floats
+    owed: Floats  # this and the next three are the fields of `Schedules`
     capital: Floats
     interest: Floats
     accruals: Array
     value: Floats  # the instalments from k to maturity, discounted to closing
     prepaid_state: Array  # the state that a prepayment leaves the exposure in
-    due: Floats  # by k: the instalments of all
-    discount: Floats  # by k; 0 after maturity
-    start: int
+    due: Floats  # by k: the instalments, summed over the exposures
+    discount: Floats  # by k: the factor to closing; 0 after maturity
+    start: int  # the t of k = 0
     horizon: int  # the k of the deal's maturity
-    prepayment_fee: Floats  # by loan age
+    prepayment_fee: Floats  # by loan age, as a share of the capital
     arrears: int  # what a cure does with them, as its place in ARREARS
     capitalizes: bool  # whether a moratorium bears interest
     sells: bool  # whether its capital is a planned sale or collections, which need not equal its balance
@@ -92,11 +92,11 @@ class Batch(NamedTuple):
 
 def batch_of(loans: pl.DataFrame, portfolio: Portfolio, pool: Pool) -> Batch:
     """Some exposures of one portfolio, with their schedules, as the kernel's arrays."""
-    plan = Schedules(*map(np.ascontiguousarray, schedules(loans, pool.plans, Market.of(pool.deal))))
-    if plan.accruals.size:  # events take shares of cash, and capitalized interest is none
-        capitalized = np.minimum(plan.capital, 0)
-        plan = plan._replace(capital=plan.capital - capitalized, interest=plan.interest + capitalized)
-    horizon, shape = pool.maturity - portfolio.starts, plan.owed.shape
+    schedule = Schedules(*map(np.ascontiguousarray, schedules(loans, pool.plans, Market.of(pool.deal))))
+    if schedule.accruals.size:  # events take shares of cash, and capitalized interest is none
+        capitalized = np.minimum(schedule.capital, 0)
+        schedule = schedule._replace(capital=schedule.capital - capitalized, interest=schedule.interest + capitalized)
+    horizon, shape = pool.maturity - portfolio.starts, schedule.owed.shape
     k = np.arange(max(shape[1], horizon + 2))
     discount = np.where(k <= horizon, pool.deal.monthly_discount ** -(k + float(portfolio.starts)), 0.0)
     records = np.zeros(loans.height, LOAN)
@@ -105,7 +105,7 @@ def batch_of(loans: pl.DataFrame, portfolio: Portfolio, pool: Pool) -> Batch:
     records["collateral"] = loans["collateral"].fill_null(0)
     records["age"], records["accrues"] = loans["age"], accrue(loans)
     if TYPES[portfolio.type].shape.residual_scaled_by:
-        last_capital = plan.owed[np.arange(loans.height), records["term"]]
+        last_capital = schedule.owed[np.arange(loans.height), records["term"]]
         records["residual"] = np.minimum(loans["balloon"].fill_null(0).to_numpy(), last_capital)
     for name, values in zip(
         ("margin", "floor", "cap", "periodic_cap"), floating_terms(loans, pool.deal.index), strict=True
@@ -116,18 +116,22 @@ def batch_of(loans: pl.DataFrame, portfolio: Portfolio, pool: Pool) -> Batch:
         records[name] = loans[name]
     pe, cure, moratorium = portfolio.events.pe, portfolio.events.trl, portfolio.events.tm
     fees = [level_at(pe.fee_by_age, age) if pe else 0.0 for age in range(int(records["age"].max()) + len(k))]
-    choices = ARREARS.index(cure.arrears) if cure else LOST, bool(moratorium and moratorium.interest == "capitalized")
-    worked_out = np.zeros(shape), np.zeros(shape, np.uint8), np.zeros(shape[1])
     batch = Batch(
-        records,
-        *plan,
-        *worked_out,
-        discount,
-        portfolio.starts,
-        horizon,
-        np.array(fees),
-        *choices,
-        bool(TYPES[portfolio.type].shape.plan_events),
+        loans=records,
+        owed=schedule.owed,
+        capital=schedule.capital,
+        interest=schedule.interest,
+        accruals=schedule.accruals,
+        value=np.zeros(shape),
+        prepaid_state=np.zeros(shape, np.uint8),
+        due=np.zeros(shape[1]),
+        discount=discount,
+        start=portfolio.starts,
+        horizon=horizon,
+        prepayment_fee=np.array(fees),
+        arrears=ARREARS.index(cure.arrears) if cure else LOST,
+        capitalizes=bool(moratorium and moratorium.interest == "capitalized"),
+        sells=bool(TYPES[portfolio.type].shape.plan_events),
     )
     _work_out(batch)
     if TYPES[portfolio.type].shape.residual_scaled_by:
@@ -162,7 +166,7 @@ def growth(batch: Batch, i: int, instalment: int, months: int) -> float:
 
 @compiled
 def _work_out(batch: Batch) -> None:
-    """All that follows from the schedules."""
+    """Fill the batch's `value`, `prepaid_state` and `due`, and the loans' fields that follow from the schedules."""
     for i, loan in enumerate(batch.loans):
         owed, capital, interest, value = batch.owed[i], batch.capital[i], batch.interest[i], batch.value[i]
         to_come = cash = 0.0
@@ -181,7 +185,10 @@ def _work_out(batch: Batch) -> None:
 
 @summing
 def _weigh_endings(batch: Batch, i: int, loan: Any, rate: float) -> bool:
-    """Whether a prepayment always brings the same for each unit owed. The schedule brings `least_value` or more."""
+    """Whether a prepayment always brings the same for each unit owed.
+
+    It also fills `prepaid_state`, `due` and `least_value`: the least that the schedule brings for each unit owed.
+    """
     owed, capital, interest, value = batch.owed[i, 1:], batch.capital[i, 1:], batch.interest[i, 1:], batch.value[i, 1:]
     state, due, discount = batch.prepaid_state[i, 1:], batch.due[1:], batch.discount[1:]
     uneven, least = 0.0, np.inf
@@ -198,7 +205,10 @@ def _weigh_endings(batch: Batch, i: int, loan: Any, rate: float) -> bool:
 
 @inlined
 def _fit_a_line(loan: Any, capital: Floats, interest: Floats, rounding: float) -> None:
-    """Most schedules end in a straight line, and the kernel can stop one of those in a few additions."""
+    """Set the loan's `level`, `slope`, `steady` and `final`: the straight line in which its instalments end.
+
+    Most schedules have one, and the kernel can stop it in a few additions.
+    """
     term, steady = signed(loan.term), 1
     for k in range(1, term - 1):
         due = capital[k] + interest[k]

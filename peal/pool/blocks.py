@@ -44,7 +44,7 @@ def basic_blocks(wave: Wave, base: pl.DataFrame, now: int = 0) -> pl.LazyFrame:
 
 
 def pool_flows(wave: Wave, bib: pl.DataFrame, exposures: pl.DataFrame) -> pl.DataFrame:
-    """A + E told apart, by scenario and month. Capital and interest are what the two identities leave:
+    """A + E split by kind of cash, by scenario and month. Capital and interest are what the two identities leave:
 
     balance(t) = balance(t-1) + pooled - capital - prepaid - defaulted
     interest + capital + prepaid + recovered = A + E

@@ -39,9 +39,9 @@ def connect(address: str) -> Any:
     except Exception as error:  # a timeout, or a worker that cannot import PEAL
         client.close()
         raise refused(f"it has no worker with PEAL ({error})", "Start one with `dask worker ADDRESS`") from None
-    if others := [worker for worker, code in codes.items() if code != drawing_code()]:
+    if mismatched := [worker for worker, code in codes.items() if code != drawing_code()]:
         client.close()
-        raise refused(f"the worker {others[0]} has another version of PEAL", "Install this one on every worker")
+        raise refused(f"the worker {mismatched[0]} has another version of PEAL", "Install this one on every worker")
     return client
 
 
@@ -51,7 +51,7 @@ def waves_of(simulator: Simulator, only: Array | None = None, cluster: str | Non
 
 
 def _waves_on(address: str, simulator: Simulator, only: Array | None) -> Iterator[Wave]:
-    """Few waves run ahead of the one that is being stored. Dask runs a lost one again."""
+    """The waves in order, drawn on the cluster. Few run ahead of the one being stored; Dask runs a lost one again."""
     with connect(address) as client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # As a task, not as scattered data, so that it outlives the workers that hold it.

@@ -22,8 +22,8 @@ class Pool:
     plans: pl.DataFrame  # the flows of exposures whose schedule a file gives
     event_log: pl.DataFrame | None
     maturity: int  # TP
-    recovered: dict[str, float]  # by exposure, before it was pooled, where its tape says so
-    days_late: dict[str, int]  # likewise, of those that are late
+    recovered: dict[str, float]  # by exposure, what was recovered before it was pooled, where its tape says so
+    days_late: dict[str, int]  # by exposure, for those that are late when pooled and whose tape says so
     remarks: list[str]  # how the files were read
     tilt: tuple[Floats, Floats] | None = None  # from a stratified draw to the quantile of Z; see studies/tail.py
 

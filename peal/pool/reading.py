@@ -44,15 +44,15 @@ def _from_file(
     *more: Any,
 ) -> Any:
     """A key's value from a file of its own; `stand_in` if that has problems, which are named already."""
-    known = len(findings.problems)
+    problems_before = len(findings.problems)
     file = validate(kind, Document(deal_file, dict(source)), {"file": "", "column": ""}, findings).model
     with findings.carrying_on():
         value = read(file, *more, findings)
-    return value if len(findings.problems) == known else stand_in
+    return value if len(findings.problems) == problems_before else stand_in
 
 
 def _doubts(deal: Deal, document: Document, pooled: Pooled) -> Iterator[str]:
-    """What is valid, but may not be what was meant."""
+    """Remarks on what is valid, but may not be what was meant."""
     if pooled.currency not in (None, deal.currency.upper()):
         yield f"its `currency` is {deal.currency}, and its tape's is {pooled.currency}; nothing is converted"
     if deal.index is None and pooled.exposures["margin"].is_not_null().any():
@@ -87,14 +87,16 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
     draft = read_deal(document, findings)
     overrides = {**scenarios, "precision": None} if "count" in scenarios else scenarios
     deal = draft.model.model_copy(update={"scenarios": draft.model.scenarios.model_copy(update=overrides)})
-    edition = min([edition, *(each.read.edition for each in deal.portfolios)])
-    deal = deal.model_copy(update={"portfolios": [_in_edition(each, edition) for each in deal.portfolios]})
+    edition = min([edition, *(portfolio.read.edition for portfolio in deal.portfolios)])
+    deal = deal.model_copy(update={"portfolios": [_in_edition(portfolio, edition) for portfolio in deal.portfolios]})
     broken = list(breaches(draft))
-    broken += [*ongoing_breaches(deal), *regulation_breaches(deal)] if not draft.damaged else []
+    if not draft.damaged:
+        broken += [*ongoing_breaches(deal), *regulation_breaches(deal)]
     needs = ("type", "schedule", *TapeSource.model_fields)
     readable = [p for p in deal.portfolios if all(draft.whole("portfolios", p.name, key) for key in needs)]
     closing = month_number(deal.closing) if draft.whole("closing") else None
-    pooled, event_log, maturity = exposures_of(readable, closing, findings), None, 0
+    pooled = exposures_of(readable, closing, findings)
+    event_log, maturity = None, 0
     if not draft.whole("portfolios"):
         pooled = None
     if pooled and draft.whole("maturity"):
@@ -119,5 +121,12 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
     late = pooled.exposures.filter(status="late").select("exposure_id", "days_late").drop_nulls()
     exposures = pooled.exposures.drop("cumulative_recovered", "days_late")
     return Pool(
-        deal, exposures, pooled.plans, event_log, maturity, dict(recovered.rows()), dict(late.rows()), findings.remarks
+        deal=deal,
+        exposures=exposures,
+        plans=pooled.plans,
+        event_log=event_log,
+        maturity=maturity,
+        recovered=dict(recovered.rows()),
+        days_late=dict(late.rows()),
+        remarks=findings.remarks,
     )

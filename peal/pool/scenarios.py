@@ -33,7 +33,7 @@ BLOCK = 512
 LONG = 120  # months
 SHARD_CELLS = 200_000  # scenarios x months in one file
 WAVE_CELLS = 4_000_000  # and in memory at once
-GROUP = 4  # batches
+GROUP = 4  # the batches whose schedules are in memory at once
 
 Source = Sampled | Logged | Expected
 
@@ -48,15 +48,15 @@ class Wave:
     scenarios: Array
     flows: dict[str, Array]
     outcome_counts: Array  # exposure x outcome, summed over the scenarios
-    by_event: Array  # last event x state x month of the first event, likewise
+    by_event: Array  # last event x state x month of the first event: exposures, summed over the scenarios
     scheduled: Floats  # the exposures' instalments, by month
 
     def shards(self) -> Iterator["Wave"]:
         """Its scenarios and flows in parts. Each has the sums of the whole."""
         size = shard_size(len(self.scheduled) - 2)
-        for own in (slice(first, first + size) for first in range(0, len(self.scenarios), size)):
-            flows = {name: values[own] for name, values in self.flows.items()}
-            yield Wave(self.scenarios[own], flows, self.outcome_counts, self.by_event, self.scheduled)
+        for rows in (slice(first, first + size) for first in range(0, len(self.scenarios), size)):
+            flows = {name: values[rows] for name, values in self.flows.items()}
+            yield Wave(self.scenarios[rows], flows, self.outcome_counts, self.by_event, self.scheduled)
 
 
 def shard_size(maturity: int) -> int:
@@ -76,7 +76,8 @@ class Simulator:
         posterior: Posterior | None = None,
     ) -> None:
         """In a later month `now`, the exposures that are `remaining` start from their reported states."""
-        self.pool, self.now, deal = pool, now, pool.deal
+        self.pool, self.now = pool, now
+        deal = pool.deal
         self.economy = partial(economy_of, pool, now=now, shift=shift, posterior=posterior)
         self.exposures = pool.exposures if remaining is None else remaining
         self.portfolios = {p.name: p.model_copy(update={"starts": max(p.starts, now)}) for p in deal.portfolios}
@@ -95,12 +96,12 @@ class Simulator:
 
     def split(self, only: Array | None = None, at_least: int = 1) -> list[Array]:
         """All the deal's scenarios, or `only` these, in rising order. Each wave is of whole shards."""
-        every = np.arange(1, self.pool.deal.scenarios.count + 1) if only is None else only
+        scenarios = np.arange(1, self.pool.deal.scenarios.count + 1) if only is None else only
         shard, months = shard_size(self.pool.maturity), self.pool.maturity + 1
         # Each month of pooling has accumulators of its own.
-        most = WAVE_CELLS // months // len({p.starts for p in self.pool.deal.portfolios})
-        size = shard * max(1, min(most // shard, -(-len(every) // shard // at_least)))
-        return np.split(every, range(size, len(every), size))
+        most_scenarios = WAVE_CELLS // months // len({p.starts for p in self.pool.deal.portfolios})
+        size = shard * max(1, min(most_scenarios // shard, -(-len(scenarios) // shard // at_least)))
+        return np.split(scenarios, range(size, len(scenarios), size))
 
     def run(self, only: Array | None = None) -> Iterator[Wave]:
         """All the deal's scenarios, or `only` these, a wave at a time."""
@@ -116,7 +117,7 @@ class Simulator:
         size = BLOCK if self.pool.maturity <= LONG else BLOCK // (4 if self.pool.deal.needs_pool_flows else 2)
         starts = range(0, len(scenarios), size)
         blocks = [
-            Block(self, scenarios[n : n + size], {name: own[n : n + size] for name, own in flows.items()})
+            Block(self, scenarios[n : n + size], {name: values[n : n + size] for name, values in flows.items()})
             for n in starts
         ]
         counts, scheduled = [np.zeros((0, len(OUTCOMES)))], np.zeros(shape[1])
@@ -136,9 +137,10 @@ class Simulator:
         )
 
     def _groups(self) -> Iterator[tuple[list[Source], bool]]:
-        every = list(batches(self.exposures))
-        for first in range(0, max(1, len(every)), GROUP):
-            yield list(on_threads(self._source, every[first : first + GROUP])), first + GROUP >= len(every)
+        """The sources of each group of batches, and whether it is the last."""
+        all_batches = list(batches(self.exposures))
+        for first in range(0, max(1, len(all_batches)), GROUP):
+            yield list(on_threads(self._source, all_batches[first : first + GROUP])), first + GROUP >= len(all_batches)
 
     def _source(self, loans: pl.DataFrame) -> Source:
         name, ids = loans["portfolio"][0], loans["exposure_id"]
@@ -162,7 +164,7 @@ class Block:
         self.by_event = np.zeros((len(EVENTS), SUPER_PERFORMING + 1, simulator.pool.maturity + 1), np.int32)
 
     def book(self, sources: list[Source], is_last: bool) -> Array:
-        """Returns these exposures' outcome counts."""
+        """Book these exposures' events and return their outcome counts. The last group also fills `flows`."""
         simulator, counts = self.simulator, [np.zeros((0, len(OUTCOMES)))]
         economy = simulator.economy(self.scenarios)
         for source in sources:
@@ -186,8 +188,9 @@ class Block:
             for (start, pooled), sums in sorted(self.sums.items()):
                 add_months(sums, start, *(self.flows[name] for name in (*SUMMED, *COUNTED[1:])))
                 self.flows["struck"][:, pooled:] += sums.struck[:, None]
-                for name, values in zip(SPLIT, sums.split, strict=True) if simulator.splits else ():
-                    self.flows[name][:, start:] += values
+                if simulator.splits:
+                    for name, values in zip(SPLIT, sums.split, strict=True):
+                        self.flows[name][:, start:] += values
                 for name, values in zip(CREDIT, sums.credit, strict=True):
                     self.flows[name] += values
                 self.by_event[..., start:] += sums.by_event

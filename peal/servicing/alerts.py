@@ -14,7 +14,7 @@ class Alert(NamedTuple):
     name: str
     severity: str  # warn or fail
     detail: str
-    value: float | None = None  # of a figure that is above the deal's limit for it
+    value: float | None = None  # the figure, where one is above the deal's limit for it
     threshold: float | None = None  # that limit
 
 

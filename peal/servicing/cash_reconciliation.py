@@ -1,5 +1,7 @@
 """Cash must be explained: by a fall in the loan's balance, and by the interest and costs that it could owe."""
 
+from typing import Any
+
 import polars as pl
 
 from peal.deal.keys.ongoing import Ongoing
@@ -27,16 +29,15 @@ def with_liquidations(month: pl.DataFrame) -> pl.DataFrame:
     uncounted = pl.when(c("charged_off").is_null()).then(sale - c("recovered")).otherwise(netted)
     # Proceeds are net of the sale's costs, so they may be negative.
     costs = (sale < 0) & pl.any_horizontal((gap - sale - more).abs() <= ROUNDING for more in (0, c("recovered")))
+    charges_off = (c("charged_off") > 0).fill_null(False)
     month = month.with_columns(
         gap=gap * ((c("charged_off") > 0) | (c("sale_proceeds") != 0)),
         proceeds=pl.when(costs).then("sale_proceeds").otherwise(pl.min_horizontal("sale_proceeds", uncounted).clip(0)),
-        twice=pl.min_horizontal("recovered", "collected", capital, -gap * (c("charged_off") > 0).fill_null(False)).clip(
-            0
-        ),
+        twice=pl.min_horizontal("recovered", "collected", capital, -gap * charges_off).clip(0),
     )
     # Proceeds that are among the payments are a recovery, and no prepayment.
     paid = (c("sale_proceeds") - c("proceeds") - c("recovered")).clip(0, (c("collected") - c("twice")).clip(0))
-    paid = paid * (c("charged_off") > 0).fill_null(False)
+    paid = paid * charges_off
     return month.with_columns(
         recovered=c("recovered") + c("proceeds") + paid, collected=c("collected") - c("twice") - paid
     )
@@ -106,12 +107,12 @@ def flags_of(month: pl.DataFrame, t: int) -> pl.DataFrame:
         "sale proceeds in no other column, so counted": c("proceeds").abs(),
         "charge-off does not match its cash": c("gap").abs(),
     }
-    found = [(issue, amount, amount > ROUNDING) for issue, amount in findings.items()]
-    return month.filter(pl.any_horizontal(holds for _, _, holds in found)).select(
+    checks = [(issue, amount, amount > ROUNDING) for issue, amount in findings.items()]
+    return month.filter(pl.any_horizontal(holds for _, _, holds in checks)).select(
         t=pl.lit(t, pl.Int32),
         exposure_id="exposure_id",
-        issue=pl.coalesce(pl.when(holds).then(pl.lit(issue)) for issue, _, holds in found),
-        amount=pl.coalesce(pl.when(holds).then(amount) for _, amount, holds in found),
+        issue=pl.coalesce(pl.when(holds).then(pl.lit(issue)) for issue, _, holds in checks),
+        amount=pl.coalesce(pl.when(holds).then(amount) for _, amount, holds in checks),
         accepted=pl.lit(None, pl.String),
     )
 
@@ -125,9 +126,8 @@ def judge(
     material alone if it is above two of the loan's instalments; or, in a payoff, above half its first balance.
     """
     # A payment may bring up to a month's more interest, by its day. But if most balances stand still, the file is old.
-    moves = (c("fall") > 0) | ((c("fall") > 0).filter(c("cash") > 0, c("own_capital") > 0).mean() >= 0.5).fill_null(
-        True
-    )
+    most_fall = ((c("fall") > 0).filter(c("cash") > 0, c("own_capital") > 0).mean() >= 0.5).fill_null(True)
+    moves = (c("fall") > 0) | most_fall
     above = (c("surplus") - moves * c("interest") / c("months").clip(1)).clip(0)
     is_paid_off = c("status").is_in(("repaid", "repurchased")) & c("paying")
     explained = c("adjustment").abs() + c("charged_off").fill_null(0).clip(0)
@@ -135,9 +135,11 @@ def judge(
     loans = month.with_columns(
         off=pl.when(c("unfounded") > 0).then(-c("unfounded") - above - below).otherwise(above - below)
     ).filter(c("off").abs() > ROUNDING)
-    loans, least = loans.sort(c("off").abs(), descending=True, maintain_order=True), ongoing.materiality.amount
-    whole, cash = float(loans["off"].abs().sum()), max(float(month["cash"].abs().sum()), usual_cash)
-    if whole <= max(least, ongoing.materiality.share * cash):
+    loans = loans.sort(c("off").abs(), descending=True, maintain_order=True)
+    least = ongoing.materiality.amount
+    unexplained = float(loans["off"].abs().sum())
+    cash = max(float(month["cash"].abs().sum()), usual_cash)
+    if unexplained <= max(least, ongoing.materiality.share * cash):
         instalments = 2 * pl.max_horizontal("own_due", "due") / c("months").clip(1)
         limit = pl.when((c("balance") == 0) & (c("off") > 0)).then(c("first_balance") / 2).otherwise(instalments)
         loans = loans.filter(c("off").abs() > limit.clip(least))
@@ -147,18 +149,20 @@ def judge(
     cause = f"{amount:,.2f} of cash is unexplained, in {counted(loans.height, 'loan')}"
     if accepted and amount <= accepted.amount:
         return loans["exposure_id"], [Alert("unexplained_cash", "warn", f"{cause}; accepted: {accepted.reason}")]
-    named = (
-        "{exposure_id!r} paid {cash:,.2f} as its balance fell by {fall:z,.2f}, with interest of {interest:,.2f}".format(
-            **row
-        )
-        + f", and {row['unfounded']:,.2f} more is reversed or refunded than it had paid" * (row["unfounded"] > ROUNDING)
-        for row in loans.head(LOANS_NAMED).iter_rows(named=True)
-    )
-    more = f"; and {loans.height - LOANS_NAMED:,} more" * (loans.height > LOANS_NAMED)
+    named = map(_described, loans.head(LOANS_NAMED).iter_rows(named=True))
+    more = f"; and {loans.height - LOANS_NAMED:,} more" if loans.height > LOANS_NAMED else ""
     entry = f"{as_of}: {{amount: {amount:.2f}, reason: WHY}}"
     fix = f"Correct the report, or accept it with `ongoing: {{accept: {{{entry}}}}}`"
     report.fields.findings.problem(report.fields.sheet.path, "", f"{cause}: {'; '.join(named)}{more}", fix)
     return loans["exposure_id"].clear(), []
+
+
+def _described(loan: dict[str, Any]) -> str:
+    """A loan's unexplained cash, in words."""
+    text = "{exposure_id!r} paid {cash:,.2f} as its balance fell by {fall:z,.2f}, with interest of {interest:,.2f}"
+    if loan["unfounded"] > ROUNDING:
+        text += ", and {unfounded:,.2f} more is reversed or refunded than it had paid"
+    return text.format(**loan)
 
 
 def alerts_of(month: pl.DataFrame) -> list[Alert]:
@@ -172,7 +176,7 @@ def alerts_of(month: pl.DataFrame) -> list[Alert]:
     paid = month.filter(current & ~c("planned") & (c("fall") > 0))
     got, due = float((paid["cash"] - paid["fall"]).sum()), float((paid["own_due"] - paid["own_capital"]).sum())
     short = f"the current loans paid {got:z,.2f} of interest, where {due:,.2f} was due: is it all in `collected`?"
-    return [
+    alerts = [
         *of_loans("refunds", ids(c("inferred_refund") > 0), refunded),
         *of_loans(
             "current_unpaid",
@@ -185,5 +189,7 @@ def alerts_of(month: pl.DataFrame) -> list[Alert]:
             "a recovery cost is paid, with no arrears so far,",
         ),
         *of_loans("modifications", ids(c("modifies")), "the outlook takes a new rate, term or instalment"),
-        *[Alert("interest", "warn", short)] * (due > 1 and got < due / 2),
     ]
+    if due > 1 and got < due / 2:
+        alerts.append(Alert("interest", "warn", short))
+    return alerts

@@ -35,7 +35,8 @@ def scenarios_of(
     ahead, shift = pool.under(endowment=still_planned), history.totals["index_shift"][-1]
     posterior, hazards = history.evidence or (None, pl.DataFrame())
     simulator = Simulator(ahead, remaining(pool.exposures.hstack(hazards), states, now), now, shift, posterior)
-    gross_assets, past = np.append(base["gross_assets"].to_numpy(), 0), PastPerformance(states, pool.maturity, now)
+    gross_assets = np.append(base["gross_assets"].to_numpy(), 0)
+    past = PastPerformance(states, pool.maturity, now)
     actual = actual_flows(history.totals, gross_assets)
     reported = reported_flows(history.totals)
     if simulator.splits:
@@ -59,7 +60,7 @@ def scenarios_of(
 
 def remaining(exposures: pl.DataFrame, states: pl.DataFrame, now: int) -> pl.DataFrame:
     """The open exposures, as if pooled now. pool/schedules/reported_state.py says what the added columns mean."""
-    own = states.select(pl.exclude("exposure_id", "starts", "balance", "status"), owes="balance", state="status")
+    reported = states.select(pl.exclude("exposure_id", "starts", "balance", "status"), owes="balance", state="status")
     elapsed, defaulted = (now - c("starts")).clip(0), c("state") == "defaulted"
     sold = c("type").is_in([name for name, kind in TYPES.items() if "sale_price" in kind.shape.required])
     owes = pl.when(c("planned") | defaulted).then(0.0).otherwise("owes")
@@ -72,7 +73,7 @@ def remaining(exposures: pl.DataFrame, states: pl.DataFrame, now: int) -> pl.Dat
     )
     loans = (
         exposures.drop("rate")
-        .hstack(own)
+        .hstack(reported)
         .filter(c("state") != "closed")
         .with_columns(
             elapsed=elapsed,
@@ -139,8 +140,9 @@ class PastPerformance:
         gain = c("gain") + c("value") * (c("scale") * c("status").is_in(("current", "late")) - 1)
         better = pl.when(gain > HALF_A_CENT).then(SUPER_PERFORMING).otherwise(EVEN)
         state = pl.when(gain < -HALF_A_CENT).then(NON_PERFORMING).otherwise(better)
-        every = states.with_row_index().with_columns(state=state, closed=c("status") == "closed")
-        self.touched, self.now, self.months = every.filter(c("first") <= now), now, maturity + 2
+        exposures = states.with_row_index().with_columns(state=state, closed=c("status") == "closed")
+        self.touched = exposures.filter(c("first") <= now)
+        self.now, self.months = now, maturity + 2
         self.outcome_counts = np.zeros((states.height, len(OUTCOMES)))
         closed = self.touched.filter("closed")
         self.outcome_counts[closed["index"].to_numpy(), closed["state"].to_numpy()] = 1
@@ -148,11 +150,12 @@ class PastPerformance:
         self.outcome_counts[:, PREPAID] = states["paid_early"]
 
     def add_counts(self, flows: dict[str, Floats]) -> None:
-        """The kernel counts the open ones from now on; this adds their past, and the closed ones."""
+        """Add the closed exposures, and the open ones' past, to the counts that the kernel makes from now on."""
         closed, t = self.touched.filter("closed"), np.arange(self.months)
         flows["struck"] += self._so_far(closed["starts"])
         for name, state in (("non_performing", NON_PERFORMING), ("super_performing", SUPER_PERFORMING)):
-            so_far, for_good = (self._so_far(each.filter(state=state)["first"]) for each in (self.touched, closed))
+            so_far = self._so_far(self.touched.filter(state=state)["first"])
+            for_good = self._so_far(closed.filter(state=state)["first"])
             flows[name][:] = np.where(t <= self.now, so_far, flows[name] + for_good)
 
     def by_event(self, shape: tuple[int, ...]) -> Array:

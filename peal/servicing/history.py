@@ -44,10 +44,10 @@ class PoolHistory(NamedTuple):
 
 def opening_history(pool: Pool) -> PoolHistory:
     """The pool's history at closing: month 0 alone."""
-    states, t = opening_states(pool), {"t": pl.Int32}
+    states, t_column = opening_states(pool), {"t": pl.Int32}
     totals = month_totals(0, states, {"endowment": pool.deal.endowment.get(0, 0.0), "months": 1})
-    fees = pl.DataFrame(schema=t | {"component": pl.String, "amount": pl.Float64})
-    return PoolHistory(states, totals, NO_FLAGS, pl.DataFrame(schema=t | SCHEMA), fees, pl.DataFrame())
+    fees = pl.DataFrame(schema=t_column | {"component": pl.String, "amount": pl.Float64})
+    return PoolHistory(states, totals, NO_FLAGS, pl.DataFrame(schema=t_column | SCHEMA), fees, pl.DataFrame())
 
 
 def month_totals(t: int, states: pl.DataFrame, given: dict[str, Any]) -> pl.DataFrame:

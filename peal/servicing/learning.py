@@ -35,8 +35,8 @@ def evidence_of(pool: Pool, history: PoolHistory) -> Evidence | None:
     """The factors' posterior, and each loan's hazard so far. None if the deal does not learn, or has no factor."""
     now, closing = history.now, month_number(pool.deal.closing)
     deal = revised(pool.deal, month_text(closing + now))
-    tied = (event.correlation for each in deal.portfolios for event in _endings(each).values())
-    if not (deal.ongoing.learn and (deal.dependence.degrees or any(tied))):
+    correlations = (event.correlation for portfolio in deal.portfolios for event in _endings(portfolio).values())
+    if not (deal.ongoing.learn and (deal.dependence.degrees or any(correlations))):
         return None
     # A revision changes the months after its own.
     changes = sorted({0, *(t for month in pool.deal.ongoing.revisions if (t := month_number(month) - closing) < now)})
@@ -47,20 +47,21 @@ def evidence_of(pool: Pool, history: PoolHistory) -> Evidence | None:
     likelihood = np.zeros((len(stretches_of(deal)), len(deal.portfolios), len(GRID)))
     survived: dict[str, Floats] = {}
     for n, portfolio in enumerate(deal.portfolios):
-        own = loans.filter(pl.col("portfolio") == portfolio.name, pl.col("status") != "defaulted")
-        if own.is_empty() or portfolio.starts >= now:
+        performing = loans.filter(pl.col("portfolio") == portfolio.name, pl.col("status") != "defaulted")
+        if performing.is_empty() or portfolio.starts >= now:
             continue
-        months = own.select("current_until", pl.coalesce("lapsed_in", "current_until"), now=now).to_numpy().T
-        k = np.minimum(months - portfolio.starts, own["term"].to_numpy())
-        seen = dict.fromkeys(STOPS, _on_due_dates(own, k, pool))
+        months = performing.select("current_until", pl.coalesce("lapsed_in", "current_until"), now=now).to_numpy().T
+        k = np.minimum(months - portfolio.starts, performing["term"].to_numpy())
+        seen = dict.fromkeys(STOPS, _on_due_dates(performing, k, pool))
         summed = {
-            name: _summed_hazard(name, n, own, seen.get(name, k), in_force, pool, history)
+            name: _summed_hazard(name, n, performing, seen.get(name, k), in_force, pool, history)
             for name in _endings(portfolio)
         }
-        likelihood[:, n] = _log_likelihood(own, summed, portfolio, deal)
-        fresh = own["ever_defaulted"].to_numpy()  # after a cure, a loan is drawn anew
+        likelihood[:, n] = _log_likelihood(performing, summed, portfolio, deal)
+        fresh = performing["ever_defaulted"].to_numpy()  # after a cure, a loan is drawn anew
         for name, hazard in summed.items():
-            survived.setdefault(f"survived_{name}", np.zeros(loans.height))[own["row"]] = np.where(fresh, 0, hazard[2])
+            column = survived.setdefault(f"survived_{name}", np.zeros(loans.height))
+            column[performing["row"]] = np.where(fresh, 0, hazard[2])
     return Evidence(Posterior(deal, likelihood), pl.DataFrame(survived))
 
 
@@ -74,15 +75,18 @@ def _on_due_dates(loans: pl.DataFrame, k: Array, pool: Pool) -> Array:
     """The last due date by each of the months k: only one of those shows whether a loan has stopped."""
     k = k.copy()
     for batch in batches(loans.with_row_index("place").filter(accrue(loans))):
-        since, own = schedules(batch, pool.plans, Market.of(pool.deal)).accruals["since"], batch["place"].to_numpy()
-        k[:, own] -= since[np.arange(batch.height), k[:, own]]
+        since, places = schedules(batch, pool.plans, Market.of(pool.deal)).accruals["since"], batch["place"].to_numpy()
+        k[:, places] -= since[np.arange(batch.height), k[:, places]]
     return k
 
 
 def _summed_hazard(
     name: str, n: int, loans: pl.DataFrame, k: Array, in_force: dict[int, Deal], pool: Pool, history: PoolHistory
 ) -> Floats:
-    """Of one event of portfolio n, from pooling to each of the months k, on the assumptions and index of each month."""
+    """The hazard of one event of portfolio n, summed from pooling to each of the months k.
+
+    Each month counts on the assumptions then in force, and on its own index.
+    """
     start = pool.deal.portfolios[n].starts
     t, summed = np.arange(start, history.now + 1), np.zeros(k.shape)
     for (since, deal), until in zip(in_force.items(), [*list(in_force)[1:], history.now], strict=True):
@@ -100,14 +104,18 @@ def _summed_hazard(
 
 
 def _log_likelihood(loans: pl.DataFrame, summed: dict[str, Floats], portfolio: Portfolio, deal: Deal) -> Floats:
-    """By stretch and Z. A late loan counts as a default by its chance of becoming one, and otherwise as a survivor."""
+    """The log likelihood of what these loans have done, by stretch and Z.
+
+    A late loan counts as a default by its chance of becoming one, and otherwise as a survivor.
+    """
     roll = deal.ongoing.late or ASSUMED_ROLL
     late = (loans["state"] == "late").to_numpy() * roll.default / (roll.default + roll.cure)
     defaulted = np.maximum(loans["ever_defaulted"].to_numpy(), late)
     prepaid = (loans["paid_early"] & ~loans["ever_defaulted"]).to_numpy().astype(float)
     borrower = pl.col("borrower_id")
     once = loans.select(borrower.is_null() | borrower.is_first_distinct()).to_series().to_numpy()  # they default as one
-    stops, pe = ({name: own for name, own in summed.items() if (name == "pe") == is_pe} for is_pe in (False, True))
+    stops = {name: hazard for name, hazard in summed.items() if name != "pe"}
+    pe = {name: hazard for name, hazard in summed.items() if name == "pe"}
     parts = [
         (stops, 0, defaulted * once, True),
         (stops, 1, (1 - defaulted) * once, False),
@@ -117,8 +125,8 @@ def _log_likelihood(loans: pl.DataFrame, summed: dict[str, Floats], portfolio: P
     total = np.zeros((len(stretches_of(deal)), len(GRID)))
     for events, column, weights, struck in parts:
         if any(deal.dependence.degrees or getattr(portfolio.events, name).correlation for name in events):
-            before = np.array([own[column] for own in events.values()])
-            during = np.array([(own[1] - own[0]) * struck for own in events.values()])
+            before = np.array([hazard[column] for hazard in events.values()])
+            during = np.array([(hazard[1] - hazard[0]) * struck for hazard in events.values()])
             # An event that the assumptions rule out says nothing of Z.
             total += _weighed(
                 before, during, weights * (during.any(axis=0) | (not struck)), list(events), portfolio, deal
@@ -147,7 +155,7 @@ def _weighed(
 
 
 def _log_survival(hazards: Floats, names: list[str], stretch: float, portfolio: Portfolio, deal: Deal) -> Floats:
-    """Row x Z, of all these events together."""
+    """Row x Z: the log of the probability of surviving all these events."""
     logs = np.zeros((len(hazards), len(GRID)))
     for name, hazard in zip(names, hazards.T, strict=True):
         rho, degrees = getattr(portfolio.events, name).correlation, deal.dependence.degrees

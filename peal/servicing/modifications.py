@@ -25,9 +25,9 @@ def with_own_schedule(month: pl.DataFrame, t: int) -> pl.DataFrame:
         .otherwise((owes - balloon) / left * (c("amortization") == "linear"))
     )
     anew = c("modified") & _pays_monthly(t)  # any other keeps the shape of its schedule
-    replanned = anew & (c("amortization").is_in(AMORTIZATIONS) | c("instalment").is_not_null())
+    rescheduled = anew & (c("amortization").is_in(AMORTIZATIONS) | c("instalment").is_not_null())
     capital = pl.when(c("ends") <= t).then(owes).otherwise((a_month * c("months")).clip(0, owes))
-    month = month.with_columns(own_capital=pl.when(replanned).then(capital).otherwise(share * c("due_capital")))
+    month = month.with_columns(own_capital=pl.when(rescheduled).then(capital).otherwise(share * c("due_capital")))
     interest = pl.when(anew).then(owes * monthly_rate * c("months")).otherwise(share * (c("due") - c("due_capital")))
     return month.with_columns(own_due=c("own_capital") + interest)
 
@@ -37,8 +37,11 @@ def with_new_terms(month: pl.DataFrame, t: int) -> pl.DataFrame:
 
     A term that never moves is a copy of the tape's, and a floating rate moves by itself: neither is a change.
     """
-    can = c("pooled") & c("status").is_in(("current", "late")) & ~c("planned") & (c("amortization") != "scheduled")
-    can, due = can & (c("balance") > 0), c("own_due") / c("months")
+    may_change = (
+        c("pooled") & c("status").is_in(("current", "late")) & ~c("planned") & (c("amortization") != "scheduled")
+    )
+    may_change = may_change & (c("balance") > 0)
+    due = c("own_due") / c("months")
     changes = {
         "new_rate": ~c("floats") & ((c("new_rate") - c("rate")).abs() > SAME_RATE),
         "new_term": (c("new_term") > 0)
@@ -52,7 +55,7 @@ def with_new_terms(month: pl.DataFrame, t: int) -> pl.DataFrame:
     }
     month = month.with_columns(
         stated_term=c("new_term").fill_null(c("stated_term")),
-        **{name: pl.when(can & differs).then(name) for name, differs in changes.items()},
+        **{name: pl.when(may_change & differs).then(name) for name, differs in changes.items()},
     ).with_columns(modifies=pl.any_horizontal(c(*changes).is_not_null()), rate=c("new_rate").fill_null(c("rate")))
     return month.with_columns(
         modified=c("modified") | c("modifies"),
@@ -88,7 +91,10 @@ def _annuity(months: pl.Expr) -> pl.Expr:
 
 
 def _months_to_repay(balance: pl.Expr, instalment: pl.Expr) -> pl.Expr:
-    """Null if it never would. Up to a hundredth of an instalment goes with the last one."""
+    """The months in which this instalment repays the balance; null if it never would.
+
+    Up to a hundredth of an instalment goes with the last one.
+    """
     exact = -(1 - balance * monthly_rate / instalment).log() / monthly_rate.log1p()
     months = (pl.when(monthly_rate == 0).then(balance / instalment).otherwise(exact) - SMALL_SHARE).ceil()
     return pl.when(months.is_finite()).then(months.clip(1, MAX_MONTHS)).cast(pl.Int32)

@@ -88,31 +88,33 @@ def read_report(path: Path, month: int, deal: Deal, findings: Findings) -> Repor
     if layout not in layouts.shipped().values():  # whose every field has been weighed
         alerts += _unread_columns(fields, source, deal)
     say_mapping(fields)
-    alerts += [
-        Alert("implied_cash", "warn", "the report has no payments, so they are inferred from balances and arrears")
-    ] * implied
+    if implied:
+        detail = "the report has no payments, so they are inferred from balances and arrears"
+        alerts.append(Alert("implied_cash", "warn", detail))
+    loans = rows.drop("month").with_columns(days=days_late(fields), masked=masked(fields, layout), in_use=fields.in_use)
     return Report(
-        rows.drop("month").with_columns(days=days_late(fields), masked=masked(fields, layout), in_use=fields.in_use),
-        deal_rows,
-        fees,
-        alerts,
-        fields,
-        bool(layout.title),
-        implied,
+        loans=loans,
+        deal_rows=deal_rows,
+        fees=fees,
+        alerts=alerts,
+        fields=fields,
+        filed=bool(layout.title),
+        implied_cash=implied,
     )
 
 
 def _select_rows(source: TapeSource, fields: Fields, of_the_deal: pl.Series) -> list[Alert]:
-    """A row of the whole deal goes by `where` as a loan's does, unless it says nothing there."""
+    """Leave out the rows that `where` does not select. A row of the whole deal stays if it says nothing there."""
     unmarked = of_the_deal
     for cells in cells_named(fields, source.where, "Correct `where`").values():
         unmarked = unmarked & cells.is_null()
     fields.leave_out(~(rows_where(source, fields, "") | unmarked), "row", "`where` does not select them")
     detail = f"{counted(int(unmarked.sum()), 'event row')} with no {listed(source.where)} taken as this deal's"
-    return [Alert("unmarked_rows", "warn", detail)] * unmarked.any()
+    return [Alert("unmarked_rows", "warn", detail)] if unmarked.any() else []
 
 
 def _deal_rows(fields: Fields, deal: Deal) -> tuple[dict[str, float], dict[str, float]]:
+    """The amounts of the rows of the whole deal: by event, and the fees by component."""
     event = fields.choice("event", DEAL_ROWS).set(~fields.in_use, None)
     if not (given := event.is_not_null()).any():
         return {}, {}
@@ -138,7 +140,7 @@ def _deal_rows(fields: Fields, deal: Deal) -> tuple[dict[str, float], dict[str, 
 
 
 def _check_date(fields: Fields, month: int, deal: Deal) -> list[Alert]:
-    """A report that is dated in another month is most likely an old one, sent again."""
+    """Refuse a report that is dated in another month, or warn if that is accepted. It is most likely an old one."""
     if not fields.has("cutoff_date") or not len(
         dates := months_of(fields, "cutoff_date").filter(fields.in_use).drop_nulls()
     ):
@@ -163,7 +165,10 @@ def _new_terms(fields: Fields, month: int) -> dict[str, pl.Series]:
 
 
 def _unread_columns(fields: Fields, source: TapeSource, deal: Deal) -> list[Alert]:
-    """One that has amounts under another name for cash that the report lacks stops it. Others like cash are named."""
+    """A warning that names the unread columns that look like cash.
+
+    One that has amounts under another name for cash that the report lacks is a problem, and stops the run.
+    """
     sheet, like_cash = fields.sheet, []
     known = {index for header in (*deal.ongoing.unread, *source.where) for index in sheet.find(header)}
     for index, header in enumerate(sheet.headers):
@@ -187,4 +192,4 @@ def _unread_columns(fields: Fields, source: TapeSource, deal: Deal) -> list[Aler
     detail = (
         f"not read, though like cash: {listed(like_cash)}. List it under `ongoing.unread` if `collected` has it all"
     )
-    return [Alert("unread_columns", "warn", detail)] * bool(like_cash)
+    return [Alert("unread_columns", "warn", detail)] if like_cash else []

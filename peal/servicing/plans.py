@@ -20,25 +20,26 @@ def scheduled(pool: Pool, since: int, months: list[int]) -> list[pl.DataFrame]:
     """
     columns: list[list[pl.DataFrame]] = [[] for _ in months]
     for loans in batches(pool.exposures) if months else []:
-        plan, start = schedules(loans, pool.plans, Market.of(pool.deal)), loans["starts"][0]
-        due, t_of = plan.capital + plan.interest, start + np.arange(plan.owed.shape[1])
+        schedule, start = schedules(loans, pool.plans, Market.of(pool.deal)), loans["starts"][0]
+        due, t_of = schedule.capital + schedule.interest, start + np.arange(schedule.owed.shape[1])
         discounted = due * np.where(t_of <= pool.maturity, pool.deal.monthly_discount ** -t_of.astype(float), 0)
         for frames, (before, t) in zip(columns, pairwise([since, *months]), strict=True):
             period = (before < t_of) & (t_of <= t)
-            own = {
+            amounts = {
                 "due": due[:, period],
-                "due_capital": plan.capital[:, period],
-                "outstanding": plan.owed[:, t_of == max(t + 1, start)],
+                "due_capital": schedule.capital[:, period],
+                "outstanding": schedule.owed[:, t_of == max(t + 1, start)],
                 "value": discounted[:, t_of > t] if t == months[-1] else due[:, :0],
             }
-            frames.append(pl.DataFrame({name: values.sum(axis=1) for name, values in own.items()}))
+            frames.append(pl.DataFrame({name: values.sum(axis=1) for name, values in amounts.items()}))
     return [pl.concat(frames) for frames in columns]
 
 
-def plans_for(pool: Pool, since: int, months: list[int]) -> Iterator[pl.DataFrame]:
-    """The same for each report's month, with the terms that reconciling it needs."""
+def schedules_with_terms(pool: Pool, since: int, months: list[int]) -> Iterator[pl.DataFrame]:
+    """For each report's month, the columns of `scheduled` and the terms that reconciling it needs."""
     fees = {
-        each.name: max(each.events.pe.fee_by_age.values()) if each.events.pe else 0.0 for each in pool.deal.portfolios
+        portfolio.name: max(portfolio.events.pe.fee_by_age.values()) if portfolio.events.pe else 0.0
+        for portfolio in pool.deal.portfolios
     }
     terms = pool.exposures.select(
         "amortization",
@@ -52,9 +53,9 @@ def plans_for(pool: Pool, since: int, months: list[int]) -> Iterator[pl.DataFram
         plan_proceeds=pl.coalesce("sale_price", "collection", 0.0),
         payoff_fee=c("portfolio").replace_strict(fees, return_dtype=pl.Float64),
     )
-    for plan, (before, t) in zip(scheduled(pool, since, months), pairwise([since, *months]), strict=True):
+    for schedule, (before, t) in zip(scheduled(pool, since, months), pairwise([since, *months]), strict=True):
         covered = (t - pool.exposures["starts"].clip(before)).clip(0)
         a_year = (c("due") - c("due_capital")) / (c("outstanding") + c("due_capital")) * 12 / c("months")
         a_year = pl.when("is_monthly").then(a_year)
         rate = pl.when(c("floats") & a_year.is_finite()).then(a_year).otherwise(0.0)  # on the deal's base curve
-        yield plan.hstack(terms).with_columns(months=covered).with_columns(index_rate=rate)
+        yield schedule.hstack(terms).with_columns(months=covered).with_columns(index_rate=rate)

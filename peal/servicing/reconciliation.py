@@ -30,24 +30,27 @@ class Reconciled(NamedTuple):
     alerts: list[Alert]
 
 
-def reconcile(states: pl.DataFrame, totals: pl.DataFrame, report: Report, plan: pl.DataFrame, deal: Deal) -> Reconciled:
+def reconcile(
+    states: pl.DataFrame, totals: pl.DataFrame, report: Report, schedule: pl.DataFrame, deal: Deal
+) -> Reconciled:
     """The states after the next report, its totals in money, and what does not reconcile.
 
-    `totals` are of the months before it. `plan` has each exposure's terms, and its schedule for the months covered.
+    `totals` are of the months before it. `schedule` has each exposure's terms, and what is due in the months covered.
     """
     t, shift = totals.height, max(totals["index_shift"][-1], report.deal_rows.get("eu", -1.0))
     usual_cash = totals.select(total(pl.sum_horizontal(RECEIPTS))).item() / max((totals["months"] > 0).sum() - 1, 1)
     strays, as_of = _match(states, report, t), month_text(month_number(deal.closing) + t)
     reported = report.loans.with_row_index("record").filter("in_use").unique("exposure_id", keep="first")
-    month = states.rename({"status": "was", "balance": "before"}).hstack(plan)
+    month = states.rename({"status": "was", "balance": "before"}).hstack(schedule)
     month = _as_reported(month.join(reported, on="exposure_id", how="left", maintain_order="left"), t)
     month = _with_masked_balances(with_own_schedule(month, t))
-    month = _with_kinds_of_cash(
-        cash_reconciliation.with_liquidations(_with_implied_cash(month) if report.implied_cash else month)
-    )
-    month = cash_reconciliation.with_outflows(
-        cash_reconciliation.with_surplus(_with_defaults(month, deal.ongoing.tolerance), shift)
-    )
+    if report.implied_cash:
+        month = _with_implied_cash(month)
+    month = cash_reconciliation.with_liquidations(month)
+    month = _with_kinds_of_cash(month)
+    month = _with_defaults(month, deal.ongoing.tolerance)
+    month = cash_reconciliation.with_surplus(month, shift)
+    month = cash_reconciliation.with_outflows(month)
     month = with_new_terms(month, t)
 
     rises = month.filter(c("noncash") < -deal.ongoing.tolerance - c("adjustment").abs())
@@ -65,7 +68,10 @@ def reconcile(states: pl.DataFrame, totals: pl.DataFrame, report: Report, plan: 
 
 
 def _match(states: pl.DataFrame, report: Report, t: int) -> pl.DataFrame:
-    """Returns a flag for each loan of a filing that closed before the pool was cut, and still brings cash."""
+    """Match the report's loans with the pool's, and name as problems those that are unknown, early or missing.
+
+    Returns a flag for each loan of a filing that closed before the pool was cut, and still brings cash.
+    """
     fields, loans = report.fields, report.loans
     pooled = states.filter(c("starts") < t)
     has_cash = loans.select(pl.any_horizontal(c(*CASH, "repurchased") != 0)).to_series().fill_null(False)
@@ -102,7 +108,7 @@ def _match(states: pl.DataFrame, report: Report, t: int) -> pl.DataFrame:
 
 
 def _as_reported(month: pl.DataFrame, t: int) -> pl.DataFrame:
-    """A loan that is not in the report, or not yet in the pool, stays as it was."""
+    """The rows with the reported status, balance and recovery. A loan not in the report or the pool stays as it was."""
     pooled, so_far = c("starts") < t, c("cumulative_recovered")
     balance = (
         pl.when(pooled).then(pl.when(c("status").is_in(ENDED)).then(0.0).otherwise("balance")).fill_null(c("before"))
@@ -122,14 +128,14 @@ def _as_reported(month: pl.DataFrame, t: int) -> pl.DataFrame:
 
 
 def _with_masked_balances(month: pl.DataFrame) -> pl.DataFrame:
-    """A balance that the publisher hides is taken to keep to its schedule while the loan is current."""
+    """The rows with each balance that the publisher hides taken to keep to its schedule while the loan is current."""
     balance = c("before") - c("own_capital") * (c("status") == "current")
     month = month.with_columns(balance=pl.when(c("masked") & c("pooled")).then(balance).otherwise("balance"))
     return month.with_columns(fall=c("before") - c("balance"))
 
 
 def _with_implied_cash(month: pl.DataFrame) -> pl.DataFrame:
-    """The fall in each balance, with interest for every month by which the loan did not fall further behind."""
+    """The rows with cash inferred: the fall in balance, and interest for each month not fallen further behind."""
     behind, was_behind = (c(name).fill_null(0) // DAYS_A_MONTH for name in ("days_late", "days_before"))
     # Arrears that vanish with no fall in the balance were capitalized or deferred.
     instalments = (
@@ -137,10 +143,8 @@ def _with_implied_cash(month: pl.DataFrame) -> pl.DataFrame:
     )
     paid = c("months") + (was_behind - behind * c("status").is_in(OPEN)).clip(-c("months"), instalments.clip(0))
     interest = c("before") * pl.coalesce(pl.when(c("new_rate") > 0).then("new_rate"), "rate") / 12 * paid
-    pays, sold = (
-        c("paying") & c("status").is_in(("current", "late", "repaid")),
-        c("paying") & (c("status") == "repurchased"),
-    )
+    pays = c("paying") & c("status").is_in(("current", "late", "repaid"))
+    sold = c("paying") & (c("status") == "repurchased")
     return month.with_columns(
         collected=(c("fall").clip(0) + interest).round(2) * pays,
         repurchased=c("before") * sold,
@@ -192,7 +196,7 @@ def _with_defaults(month: pl.DataFrame, tolerance: float) -> pl.DataFrame:
 
 
 def _totals(month: pl.DataFrame, t: int) -> dict[str, Any]:
-    def of(values: pl.Expr, where: pl.Expr) -> pl.Expr:
+    def total_of(values: pl.Expr, where: pl.Expr) -> pl.Expr:
         return total(values * where)
 
     survives = c("paying") & ~c("defaults") & ~c("bought_back")
@@ -200,17 +204,19 @@ def _totals(month: pl.DataFrame, t: int) -> dict[str, Any]:
     performs = c("pooled") & (c("paying") | cured) & ~c("defaults")
     # The price of a loan that is bought back before it is written off repays it, and is no recovery.
     in_time = (c("bought_back") & (c("write_off_in") >= t)).fill_null(False)
-    repaid = of(
+    repaid = total_of(
         pl.min_horizontal(c("cash") - c("recovered"), c("at_default").fill_null(0)), in_time & (c("was") == "defaulted")
     )
     return month.select(
         *(total(c(name)) for name in FLOWS),
-        principal=of(c("fall") - c("noncash"), performs) + of(c("before") - c("owed"), c("defaults")) + repaid,
-        worked_out=of(c("cash") - c("recovered"), ~performs & ~c("defaults")) - repaid,
-        written_off=of(c("noncash"), c("pooled")),
-        repaid=of(c("fall") - c("noncash"), c("pooled")),
+        principal=total_of(c("fall") - c("noncash"), performs)
+        + total_of(c("before") - c("owed"), c("defaults"))
+        + repaid,
+        worked_out=total_of(c("cash") - c("recovered"), ~performs & ~c("defaults")) - repaid,
+        written_off=total_of(c("noncash"), c("pooled")),
+        repaid=total_of(c("fall") - c("noncash"), c("pooled")),
         defaulted=total(c("owed")),
-        at_risk=of(c("before"), c("paying")),
-        prepaid_capital=of((c("expected") - c("balance")).clip(0), survives & (c("prepaid") > 0)),
-        could_prepay=of((c("before") - c("own_capital")).clip(0), survives),
+        at_risk=total_of(c("before"), c("paying")),
+        prepaid_capital=total_of((c("expected") - c("balance")).clip(0), survives & (c("prepaid") > 0)),
+        could_prepay=total_of((c("before") - c("own_capital")).clip(0), survives),
     ).row(0, named=True)

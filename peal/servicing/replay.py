@@ -21,7 +21,7 @@ from peal.pool.model import Pool
 from peal.problems import Findings
 from peal.servicing.history import OF_THE_DEAL, PoolHistory, month_totals, opening_history
 from peal.servicing.monthly_report import read_report
-from peal.servicing.plans import plans_for
+from peal.servicing.plans import schedules_with_terms
 from peal.servicing.reconciliation import reconcile
 from peal.servicing.report_files import ReportFile, file_digest, reading_terms
 from peal.tapes.meanings.servicer_files import say_once
@@ -35,20 +35,22 @@ def replay(
 ) -> PoolHistory:
     """The history after these reports. `measure` sums what a later step needs of each month's states."""
     code = module_digest(__name__, measure.__module__)
-    folders = {each.t: cache / f"{each.t}-{_made_from(pool, each, code)}" for each in reports if cache}
+    folders = {report.t: cache / f"{report.t}-{_made_from(pool, report, code)}" for report in reports if cache}
     history = opening_history(pool)
     history = history._replace(measures=measure(pool, history.states, 0))
     for t in sorted(folders, reverse=True):
         with suppress(OSError, pl.exceptions.PolarsError):
             history = PoolHistory(*(pl.read_parquet(folders[t] / name, glob=False) for name in FRAMES))  # type: ignore[arg-type]
             break
-    unread = [each for each in reports if each.t > history.now]
-    for each, plan in zip(unread, plans_for(pool, history.now, [each.t for each in unread]), strict=True):
-        own = Findings()
-        history = _with_report(pool, until(pool, history, each.t - 1, measure), each, plan, measure, own)
-        say_once(own, findings)
-        if each.t in folders and (each in reports[-2:] or each.t == pool.maturity):
-            _keep(history, folders[each.t])
+    unread = [report for report in reports if report.t > history.now]
+    schedules = schedules_with_terms(pool, history.now, [report.t for report in unread])
+    for report, schedule in zip(unread, schedules, strict=True):
+        report_findings = Findings()
+        history = until(pool, history, report.t - 1, measure)
+        history = _with_report(pool, history, report, schedule, measure, report_findings)
+        say_once(report_findings, findings)
+        if report.t in folders and (report in reports[-2:] or report.t == pool.maturity):
+            _keep(history, folders[report.t])
     return history
 
 
@@ -68,7 +70,7 @@ def _made_from(pool: Pool, report: ReportFile, code: str) -> str:
 
 
 def _with_report(
-    pool: Pool, history: PoolHistory, file: ReportFile, plan: pl.DataFrame, measure: Measure, findings: Findings
+    pool: Pool, history: PoolHistory, file: ReportFile, schedule: pl.DataFrame, measure: Measure, findings: Findings
 ) -> PoolHistory:
     t, deal = file.t, pool.deal
     covered = range(history.totals.filter(pl.col("months") > 0)["t"][-1] + 1, t + 1)
@@ -81,35 +83,35 @@ def _with_report(
             findings.problem(file.path, f"event {OF_THE_DEAL[name]!r}", cause, "Give it without its sign")
     if any(problem.where == "header" for problem in findings.problems):
         findings.stop_if_any()
-    month = reconcile(history.states, history.totals, report, plan, deal)
+    reconciled = reconcile(history.states, history.totals, report, schedule, deal)
     findings.stop_if_any()
     of_the_deal = {name: report.deal_rows.get(event, 0.0) for name, event in OF_THE_DEAL.items()} | {
         "index_shift": report.deal_rows.get("eu", history.totals["index_shift"][-1]),
         "bank_balance": report.deal_rows.get("bank_balance"),
         "months": len(covered),
     }
-    fees = [(each, component, amount * (each == t)) for each in covered for component, amount in report.fees.items()]
+    fees = [(month, component, amount * (month == t)) for month in covered for component, amount in report.fees.items()]
     return _with_rows(
-        history._replace(states=month.states),
-        totals=month_totals(t, month.states, month.totals | of_the_deal),
-        flags=month.flags,
+        history._replace(states=reconciled.states),
+        totals=month_totals(t, reconciled.states, reconciled.totals | of_the_deal),
+        flags=reconciled.flags,
         alerts=pl.DataFrame(
-            [(t, *alert) for alert in (*report.alerts, *month.alerts)], history.alerts.schema, orient="row"
+            [(t, *alert) for alert in (*report.alerts, *reconciled.alerts)], history.alerts.schema, orient="row"
         ),
         fees=pl.DataFrame(fees, history.fees.schema, orient="row"),
-        measures=measure(pool, month.states, t),
+        measures=measure(pool, reconciled.states, t),
     )
 
 
 def _with_rows(history: PoolHistory, **rows: pl.DataFrame) -> PoolHistory:
     longer: dict[str, Any] = {
-        name: pl.concat([getattr(history, name), own], how="vertical_relaxed") for name, own in rows.items()
+        name: pl.concat([getattr(history, name), added], how="vertical_relaxed") for name, added in rows.items()
     }
     return history._replace(**longer)
 
 
 def _keep(history: PoolHistory, folder: Path) -> None:
-    """Written aside and renamed, so that a history in the cache is whole. It replaces others of its month."""
+    """Cache the history in place of others of its month. It is written aside and renamed, so that it is whole."""
     draft = folder.with_name(f".{folder.name}.{os.getpid()}")
     draft.mkdir(parents=True, exist_ok=True)
     for name in FRAMES:

@@ -22,7 +22,7 @@ class ReportFile(NamedTuple):
     t: int
     path: Path
     digest: str  # of the file
-    so_far: str  # of all reports up to it
+    so_far: str  # the digest of all reports up to it
 
 
 def reports_received(deal: Deal, until: int | None, findings: Findings) -> list[ReportFile]:
@@ -31,10 +31,11 @@ def reports_received(deal: Deal, until: int | None, findings: Findings) -> list[
         raise refusal(deal.name, "actuals", "is missing", "Name the folder of servicer reports in the deal file")
     closing, files = month_number(deal.closing), _by_month(deal, folder, findings)
     last = max(files, default=closing) - closing if until is None else until
-    reports, t, so_far = list[ReportFile](), 0, ""
+    reports: list[ReportFile] = []
+    t, so_far = 0, ""
     while t < last:
-        most = t + deal.ongoing.period
-        t = next((each for each in range(t + 1, min(most, last)) if closing + each in files), min(most, last))
+        latest = t + deal.ongoing.period
+        t = next((month for month in range(t + 1, min(latest, last)) if closing + month in files), min(latest, last))
         if (path := only_report(folder, files, closing + t, findings)) is None:
             break
         if not NAMED_BY_MONTH.match(path.name):
@@ -52,10 +53,13 @@ def _by_month(deal: Deal, folder: Path, findings: Findings) -> dict[int, list[Pa
     if not folder.is_dir():
         findings.remark(folder, "this folder of reports does not exist")
         return {}
-    named = [deal.scenarios.file, *(path for each in deal.portfolios for path in (each.tape, each.schedule))]
-    files, own = dict[int, list[Path]](), {path.resolve() for path in named if path}
+    named = [
+        deal.scenarios.file,
+        *(path for portfolio in deal.portfolios for path in (portfolio.tape, portfolio.schedule)),
+    ]
+    files, deal_files = dict[int, list[Path]](), {path.resolve() for path in named if path}
     for path in sorted(folder.iterdir()):
-        if path.name.startswith((".", "~")) or path.name in deal.ongoing.unread or path.resolve() in own:
+        if path.name.startswith((".", "~")) or path.name in deal.ongoing.unread or path.resolve() in deal_files:
             continue
         is_table = path.is_file() and path.suffix.lower() in TABLE_SUFFIXES
         is_report = NAMED_BY_MONTH.match(path.name) and not path.name.endswith(UNFINISHED)
@@ -88,5 +92,5 @@ def file_digest(path: Path) -> str:
 def reading_terms(pool: Pool) -> dict[str, Any]:
     """What decides how a report is read, beyond its bytes, the deal's keys and PEAL itself; empty if nothing does."""
     layout = pool.deal.ongoing.reports.layout
-    own = {"layout": layouts.named(layout).model_dump(mode="json")} if isinstance(layout, Path) else {}
-    return own | ({"recovered": pool.recovered} if pool.recovered else {})
+    layout_terms = {"layout": layouts.named(layout).model_dump(mode="json")} if isinstance(layout, Path) else {}
+    return layout_terms | ({"recovered": pool.recovered} if pool.recovered else {})

@@ -19,9 +19,8 @@ def opening_states(pool: Pool) -> pl.DataFrame:
     """Each exposure's state as it is pooled. Amounts are in money, and months are t."""
     defaulted = c("status") == "defaulted"
     recovered = c("exposure_id").replace_strict(pool.recovered, default=0.0, return_dtype=pl.Float64)
-    begun = -c("term") % c("frequency").replace(
-        0, None
-    )  # months of a period, whose interest comes with the first instalment
+    # The months of a period that have passed, whose interest comes with the first instalment.
+    begun = -c("term") % c("frequency").replace(0, None)
     return pool.exposures.select(
         "exposure_id",
         "starts",
@@ -45,7 +44,7 @@ def opening_states(pool: Pool) -> pl.DataFrame:
         at_default=pl.when(defaulted).then("balance"),
         stopped_in=pl.when(defaulted).then("starts"),  # since when it has not been current
         write_off_in=pl.when(defaulted).then(c("starts") + pool.deal.default_after),  # by the deal's own rule
-        brought_back=0.0,  # of this default, gross
+        brought_back=0.0,  # the gross cash recovered since this default
         net_recovery=0.0,
         gain=0.0,  # its performance EP so far
         first=pl.when(defaulted).then("starts"),  # the month in which it left its schedule

@@ -46,9 +46,10 @@ def sampled_economy(pool: Pool, scenarios: Array, now: int, shift: float, poster
     def draws(name: str, count: int = 1) -> Floats:
         return uniforms(deal.scenarios.seed, scenarios, name, count)
 
-    economy = _as_planned(
-        deal, len(scenarios), maturity, [name for name, event in deal.events if event] + ["eu"] * bool(shift)
-    )
+    varying = [name for name, event in deal.events if event]
+    if shift:
+        varying.append("eu")
+    economy = _as_planned(deal, len(scenarios), maturity, varying)
     factors, degrees = _factors(pool, scenarios), deal.dependence.degrees
     if posterior:
         factors, economy.stretch[:] = posterior.draw(factors, draws("W")[:, 0])
@@ -73,25 +74,30 @@ def sampled_economy(pool: Pool, scenarios: Array, now: int, shift: float, poster
 
 def common_draws(deal: Deal, scenarios: Array) -> Floats:
     """By scenario, the uniform that sets the common factor."""
-    drawn = deal.scenarios
-    u = uniforms(drawn.seed, scenarios, "Z")[:, 0]
-    return np.minimum((strata(scenarios, drawn.count) + u) / drawn.count, 1 - 2.0**-53) if drawn.stratified else u
+    sampling = deal.scenarios
+    u = uniforms(sampling.seed, scenarios, "Z")[:, 0]
+    if not sampling.stratified:
+        return u
+    return np.minimum((strata(scenarios, sampling.count) + u) / sampling.count, 1 - 2.0**-53)
 
 
 def _factors(pool: Pool, scenarios: Array) -> Floats:
     """Portfolio x scenario: Z. Stratifying spreads it evenly; of several factors, it spreads their sum."""
-    deal, drawn, u = pool.deal, pool.deal.scenarios, common_draws(pool.deal, scenarios)
+    deal, sampling = pool.deal, pool.deal.scenarios
+    u = common_draws(deal, scenarios)
     common = ndtri(np.interp(u, *pool.tilt).clip(1e-300, 1 - 2.0**-53) if pool.tilt else u)
     if deal.dependence.factors is None:
         return np.asarray(common[None])
     # The symmetric root, since Cholesky's would depend on the order of the portfolios.
     values, vectors = np.linalg.eigh(deal.factor_correlations)
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
-    own = ndtri([uniforms(drawn.seed, scenarios, "Z", of=portfolio.name)[:, 0] for portfolio in deal.portfolios])
-    if drawn.stratified and (length := np.linalg.norm(root.sum(axis=0))) > 1e-6:
+    independent = ndtri(
+        [uniforms(sampling.seed, scenarios, "Z", of=portfolio.name)[:, 0] for portfolio in deal.portfolios]
+    )
+    if sampling.stratified and (length := np.linalg.norm(root.sum(axis=0))) > 1e-6:
         direction = root.sum(axis=0)[:, None] / length
-        own += direction * (common - (direction * own).sum(axis=0))
-    return np.asarray(sum(np.outer(loadings, normals) for loadings, normals in zip(root, own, strict=True)))
+        independent += direction * (common - (direction * independent).sum(axis=0))
+    return np.asarray(sum(np.outer(loadings, normals) for loadings, normals in zip(root, independent, strict=True)))
 
 
 def index_shifts(path: IndexPath, shocks: Floats, now: int, shift: float) -> Floats:
@@ -110,8 +116,8 @@ def logged_economy(deal: Deal, log: pl.DataFrame, scenarios: Array, maturity: in
     log = log.filter(pl.col("scenario").is_in(scenarios.tolist()))
 
     def rows(event: str) -> tuple[Array, Array, Floats]:
-        own = log.filter(pl.col("event") == event)
-        s, t, amount = (own[name].to_numpy() for name in ("scenario", "month", "amount"))
+        logged = log.filter(pl.col("event") == event)
+        s, t, amount = (logged[name].to_numpy() for name in ("scenario", "month", "amount"))
         return np.searchsorted(scenarios, s), np.minimum(t, maturity + 1), amount
 
     for s, t, level in zip(*rows("eu"), strict=True):
@@ -142,13 +148,14 @@ def economy_events(deal: Deal, economy: Economy, scenarios: Array) -> pl.DataFra
 
 
 def _as_planned(deal: Deal, count: int, maturity: int, varying: Collection[str]) -> Economy:
-    """What does not vary is one row, seen by all scenarios."""
+    """An economy with no event. What is not `varying` is one row, seen by all scenarios."""
     rows = {"eu": np.zeros(maturity + 2), "ec": np.zeros(maturity + 2), "z": by_month(deal.endowment, maturity + 1)}
     shift, fines, endowment = (
         np.tile(row, (count, 1)) if name in varying else np.broadcast_to(row, (count, len(row)))
         for name, row in rows.items()
     )
-    return Economy(shift, fines, endowment, np.zeros((len(deal.portfolios), count)), np.ones(count), {})
+    factors = np.zeros((len(deal.portfolios), count))
+    return Economy(shift, fines, endowment, factors, stretch=np.ones(count), driven={})
 
 
 def is_zero(values: Floats) -> bool:

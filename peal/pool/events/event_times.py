@@ -33,7 +33,7 @@ def through_copula(rule: Any, hazards: Hazards, s: int, u: float) -> float:
 
 @inlined
 def given_survival(rule: Any, risk: Any, hazards: Hazards, s: int, u: float) -> float:
-    """The same for a loan that has `survived` so far: e is drawn above where it would have been struck already.
+    """`through_copula` for a loan that has `survived` so far: e is drawn above where it would have been struck.
 
     Returns F(k) as it stands from now on, 1 - (1 - Phi(X)) / survived.
     """
@@ -66,7 +66,7 @@ def hazard_month(rules: Rules, hazards: Hazards, h: int, i: int, s: int, occurre
 
 @inlined
 def shock_month(rules: Rules, hazards: Hazards, h: int, i: int, s: int, after: int) -> int:
-    """The pool's next shock that reaches this exposure."""
+    """The k of the pool's next shock that reaches this exposure, or NEVER."""
     shocks = hazards.shocks[h, s]
     k = shocks[min(after + 1, len(shocks) - 1)]
     while k < NEVER and draw(hazards, h, i, s, k, WHEN) >= rules.each[h].reach:

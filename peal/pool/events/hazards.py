@@ -23,7 +23,7 @@ from peal.pool.schedules.reported_state import past
 RISK_LEVELS = 16
 GUIDE_CELLS, DRIVEN_GUIDE_CELLS = 2048, 512
 SLACK = 1e-4  # a screen may let too many through, never too few
-POINT = 0.01
+POINT = 0.01  # one percentage point of the index
 
 RISK = np.dtype(
     [("key", "u8"), ("root", "f8"), ("survived", "f8"), ("threshold", "f8"), ("curve", "u4"), ("level", "u4")]
@@ -33,37 +33,37 @@ RISK = np.dtype(
 class Hazards(NamedTuple):
     """A batch's hazards in a block of scenarios, given each scenario's common factor and index."""
 
-    z: Floats
+    z: Floats  # by scenario: the common factor
     stretch: Floats  # sqrt(degrees / W) under the Student-t copula
-    streams: Array  # rule x scenario
+    streams: Array  # rule x scenario: the part of a draw's key that all exposures share
     risks: Array  # exposure x rule, RISK records: its survival is its curve's to the power 1 / root
     survival: Floats  # curve x scenario x k: 1 - F(k), then -1. One scenario stands for all if no index drives it
     guide: Array  # curve x scenario x cell: for a level of survival, a k at or before where it is crossed
     screens: Floats  # rule x level x scenario: a draw above this cannot strike within the term
     shocks: Array  # rule x scenario x k: the first month from k in which the pool is struck
     quantiles: Floats  # of the normal distribution
-    tails: Floats  # copula x knot
+    tails: Floats  # copula x knot: its distribution's tail
 
 
 class SurvivalCurves:
     def __init__(
         self, loans: pl.DataFrame, portfolio: Portfolio, deal: Deal, rules: Rules, solved: dict[str, Floats]
     ) -> None:
-        """`solved` has the curves that depend on the whole portfolio."""
+        """The hazard curves of these exposures. `solved` has those that depend on the whole portfolio."""
         self.deal, self.portfolio, self.rules = deal, portfolio, rules
         term = loans["term"].to_numpy()
         k = np.arange(term.max() + 2)
         self.risks = np.zeros((loans.height, len(rules.each)), RISK)
         self.levels = np.zeros((len(rules.each), RISK_LEVELS))  # of the hazard summed over the term
         self.sensitivity = np.zeros(len(rules.each))
-        own = keys_of(loans["exposure_id"].to_list())
-        shared = own.copy()
+        exposure_keys = keys_of(loans["exposure_id"].to_list())
+        borrower_keys = exposure_keys.copy()
         for i, borrower in loans.select("borrower_id").with_row_index().drop_nulls().iter_rows():
-            shared[i] = key_of(f"borrower {borrower}")
+            borrower_keys[i] = key_of(f"borrower {borrower}")
         hazards, self.rule_of_curve = list[Floats](), list[int]()
         for h, (name, event) in enumerate(active_events(portfolio)):
             risks = self.risks[:, h]
-            risks["key"] = shared if rules.each["by_borrower"][h] else own
+            risks["key"] = borrower_keys if rules.each["by_borrower"][h] else exposure_keys
             if not isinstance(event, Hazard):
                 continue
             chance, row = chances(event, solved.get(name), loans, k, past(loans, "unseen").to_numpy() * (name in STOPS))
@@ -90,10 +90,10 @@ class SurvivalCurves:
         rules, degrees = self.rules.each, self.deal.dependence.degrees
         z = economy.factors[[p.name for p in self.deal.portfolios].index(self.portfolio.name)]
         shift = economy.shift[:, self.portfolio.starts :]
-        tables, most = self.undriven, np.ones((len(rules), 1))
+        tables, most_drive = self.undriven, np.ones((len(rules), 1))
         if self.sensitivity.any() and shift.any():
-            tables, most = self._driven(shift, economy.driven)
-        risk = -np.expm1(-self.levels[..., None] * np.maximum(most, 1)[:, None])
+            tables, most_drive = self._driven(shift, economy.driven)
+        risk = -np.expm1(-self.levels[..., None] * np.maximum(most_drive, 1)[:, None])
         screens = np.empty((*risk.shape[:2], len(z)))
         screens[:] = risk + SLACK
         tied = rules["copula"] != INDEPENDENT
@@ -105,10 +105,20 @@ class SurvivalCurves:
             threshold[student] = np.where(chance < 1, stdtrit(degrees, chance), np.inf) / economy.stretch
         with np.errstate(divide="ignore"):
             screens[tied] = ndtr((threshold - rules["common"][:, None, None] * z) / rules["own"][:, None, None]) + SLACK
-        own_streams = streams(self.deal.scenarios.seed, scenarios, self.rules.each["key"].copy())
+        rule_streams = streams(self.deal.scenarios.seed, scenarios, self.rules.each["key"].copy())
         shocks = self._shocks(scenarios, economy.shift.shape[1])
+        survival, guide = tables
         return Hazards(
-            z, economy.stretch, own_streams, self.risks, *tables, screens, shocks, NORMAL_QUANTILES, _tails(degrees)
+            z=z,
+            stretch=economy.stretch,
+            streams=rule_streams,
+            risks=self.risks,
+            survival=survival,
+            guide=guide,
+            screens=screens,
+            shocks=shocks,
+            quantiles=NORMAL_QUANTILES,
+            tails=_tails(degrees),
         )
 
     def _driven(self, shift: Floats, latest: dict[Any, Any]) -> tuple[tuple[Floats, Array], Floats]:
@@ -119,14 +129,18 @@ class SurvivalCurves:
             drive = np.exp(np.log1p(self.sensitivity)[:, None, None] * shift[:, months] / POINT)
             latest.clear()
             latest[key] = _tables(self.hazard * drive[self.rule_of_curve], DRIVEN_GUIDE_CELLS), drive.max(axis=2)
-        tables, most = latest[key]
-        return tables, most
+        tables, most_drive = latest[key]
+        return tables, most_drive
 
     def _shocks(self, scenarios: Array, months: int) -> Array:
-        """Drawn by calendar month for the whole deal, so that one shock reaches every portfolio that allows for it."""
+        """Rule x scenario x k: the first month from k in which the pool is struck.
+
+        Shocks are drawn by calendar month for the whole deal, so that one reaches every portfolio that allows for it.
+        """
         rules, start = self.rules.each, self.portfolio.starts
         shocking = np.flatnonzero(rules["trigger"] == SHOCK)
-        shocks = np.full((len(rules), len(scenarios), (months - start + 1) * bool(len(shocking))), NEVER, np.int32)
+        width = months - start + 1 if len(shocking) else 0
+        shocks = np.full((len(rules), len(scenarios), width), NEVER, np.int32)
         for h in shocking:
             struck = (
                 uniforms(self.deal.scenarios.seed, scenarios, EVENTS[rules["kind"][h]], months)[:, start:]
@@ -147,10 +161,10 @@ def chances(event: Hazard, solved: Floats | None, loans: pl.DataFrame, k: Array,
         chance = (solved[np.minimum(months + past(loans, "elapsed")[0] - back, len(solved) - 1)] * (months > 0))[None]
         row = np.zeros(loans.height, int)
     if back:
-        (own, behind), distinct = np.unique([row, unseen], axis=1, return_inverse=True)
+        (curve, behind), distinct = np.unique([row, unseen], axis=1, return_inverse=True)
         counted = (months > back - behind[:, None]) & (months <= back + 1)
-        first = 1 - (1 - np.minimum(chance[own], 1) * counted).prod(axis=1)
-        chance, row = np.column_stack([0 * first, first, chance[own, back + 2 :]]), distinct.ravel()
+        first = 1 - (1 - np.minimum(chance[curve], 1) * counted).prod(axis=1)
+        chance, row = np.column_stack([0 * first, first, chance[curve, back + 2 :]]), distinct.ravel()
     return chance, row
 
 
@@ -160,6 +174,7 @@ def _tails(degrees: float | None) -> Floats:
 
 
 def _tables(hazard: Floats, cells: int) -> tuple[Floats, Array]:
+    """The `survival` and `guide` of `Hazards`, from monthly hazards by curve x scenario x k."""
     survival = np.exp(-np.ascontiguousarray(hazard).cumsum(axis=2))
     survival[..., -1] = -1
     guide = np.zeros((*survival.shape[:2], cells + 1), np.uint16)

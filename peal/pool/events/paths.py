@@ -48,15 +48,15 @@ PATH = np.dtype(
     [
         ("capital", "f8"),  # the shares of capital and interest that it still pays
         ("interest", "f8"),
-        ("size", "f8"),  # of the rest of its schedule
+        ("size", "f8"),  # the factor on the rest of its schedule
         ("deferred", "f8"),  # capital that cures have put off to the last instalment
         ("postponed", "i8"),  # months, by moratoria
         ("paying_from", "i8"),  # the end of a moratorium
         ("planned", "i8"),  # its first planned flow, once an event has moved it; else 0
-        ("move", "i8"),
+        ("move", "i8"),  # months by which planned flows come late
         ("quiet", "i8"),  # nothing can strike it up to this month
         ("workout", "i8"),  # the month of its latest recovery
-        ("stops", "i8"),
+        ("stops", "i8"),  # how many it has had
         ("count", "i8"),  # events written, in this block
     ]
 )
@@ -75,7 +75,7 @@ def draw_path(
         if DE <= rules.each[h].kind <= LAST_STOP:
             _stop(batch, rules, hazards, i, s, k, h, path, events)
         else:
-            _other(batch, rules, hazards, i, s, k, h, when, path, events)
+            _other_event(batch, rules, hazards, i, s, k, h, when, path, events)
         if not (path.capital or path.interest):
             break
         turn += 1
@@ -88,7 +88,7 @@ def draw_path(
 def _stop(
     batch: Batch, rules: Rules, hazards: Hazards, i: int, s: int, k: int, h: int, path: Any, events: Array
 ) -> None:
-    """A stop, then a cure if one comes before the recovery, and otherwise the recovery."""
+    """Write a stop, then a cure if one comes before the recovery, and otherwise the recovery."""
     rule, loan, n = rules.each[h], batch.loans[i], path.stops
     share, part = (rule.share, rule.part) if k else (1.0, rules.opening_part)  # stopped from the start
     capital, interest = share * path.capital * (part & CAPITAL > 0), share * path.interest * (part & INTEREST > 0)
@@ -138,7 +138,7 @@ def _stop(
 
 
 @inner
-def _other(
+def _other_event(
     batch: Batch, rules: Rules, hazards: Hazards, i: int, s: int, k: int, h: int, when: Array, path: Any, events: Array
 ) -> None:
     rule, loan = rules.each[h], batch.loans[i]
@@ -205,7 +205,7 @@ def _next(
 
 @inlined
 def _owed(batch: Batch, i: int, k: int, path: Any) -> float:
-    """Capital owed as month k falls due, by the plan as events have moved it."""
+    """Capital owed as month k falls due, by the schedule as events have moved it."""
     instalment = max(k, path.paying_from) - path.postponed
     if path.planned and instalment > path.planned:
         instalment = max(path.planned, instalment - path.move)
@@ -225,7 +225,10 @@ def emit(
 
 @inner
 def _put_in_order(events: Array, begin: int, end: int) -> None:
-    """A recovery or a cure is written when its stop is, so ahead of its month. The slot at `end` is spare."""
+    """Sort a path's events by month, with the slot at `end` as a spare.
+
+    A recovery or a cure is written when its stop is, so ahead of its month.
+    """
     for e in range(begin + 1, end):
         events[end] = events[e]
         while e > begin and _order(events[e - 1]) > _order(events[end]):

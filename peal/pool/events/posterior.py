@@ -24,7 +24,7 @@ def stretches_of(deal: Deal) -> Floats:
 
 
 class Posterior:
-    """One factor is weighed on a grid. Several are taken to be jointly normal."""
+    """The factors' distribution given the reports. One is weighed on a grid; several are taken as jointly normal."""
 
     def __init__(self, deal: Deal, log_likelihood: Floats) -> None:
         """`log_likelihood` is an array of stretch x portfolio x GRID."""
@@ -44,9 +44,9 @@ class Posterior:
         for _ in range(ROUNDS):
             spread = np.eye(len(prior)) + prior * precision[:, None]
             covariance = np.linalg.solve(spread, np.broadcast_to(prior, spread.shape))
-            self.means, own = np.einsum("wpq,wq->wp", covariance, pull), np.einsum("wpp->wp", covariance)
+            self.means, marginal_variance = np.einsum("wpq,wq->wp", covariance, pull), np.einsum("wpp->wp", covariance)
             joint = ((pull * self.means).sum(axis=1) - np.linalg.slogdet(spread)[1]) / 2
-            others_precision, others_pull = 1 / own - precision, self.means / own - pull
+            others_precision, others_pull = 1 / marginal_variance - precision, self.means / marginal_variance - pull
             others = others_pull[..., None] * GRID - others_precision[..., None] * GRID**2 / 2
             self.densities, evidence = _normalized(others + log_likelihood)
             evidence -= logsumexp(others + pull[..., None] * GRID - precision[..., None] * GRID**2 / 2, axis=-1)
@@ -62,8 +62,8 @@ class Posterior:
         if not self.shared:
             return self.means[node].T + np.einsum("spq,qs->ps", self.maps[node], z), self.stretches[node]
         drawn = np.empty(z.shape)
-        for each in np.unique(node):
-            drawn[:, node == each] = _quantiles(self.densities[each, 0], ndtr(z[:, node == each]))
+        for stretch in np.unique(node):
+            drawn[:, node == stretch] = _quantiles(self.densities[stretch, 0], ndtr(z[:, node == stretch]))
         return drawn, self.stretches[node]
 
     def summary(self, portfolio: int) -> dict[str, float]:
@@ -81,8 +81,8 @@ class Evidence(NamedTuple):
 
 def _normalized(logs: Floats) -> tuple[Floats, Floats]:
     """Probabilities along the last axis, and the log of what they summed to."""
-    whole = logsumexp(logs, axis=-1)
-    return np.exp(logs - whole[..., None]), whole
+    log_total = logsumexp(logs, axis=-1)
+    return np.exp(logs - log_total[..., None]), log_total
 
 
 def _quantiles(density: Floats, levels: Array) -> Floats:

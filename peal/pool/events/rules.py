@@ -20,6 +20,7 @@ HAZARD, SHOCK, PLAN, DEFAULT = range(4)
 INDEPENDENT, GAUSSIAN, STUDENT = range(3)
 BETA_KNOTS, BETA_REACH = 2049, 7.0
 
+# `common` and `own` are the loadings on Z and on the exposure's own draw: sqrt(rho) and sqrt(1 - rho).
 RULE = np.dtype(
     [("key", "u8")]
     + [(name, "f8") for name in ("common", "own", "chance", "reach", "wait", "share", "drift", "volatility")]
@@ -32,9 +33,9 @@ RULE = np.dtype(
 
 class Rules(NamedTuple):
     each: Array  # RULE records, in the order that settles a tie; those set off by a default come last
-    striking: int  # how many are not
+    striking: int  # how many rules are not set off by a default
     months: Array  # rule x choice: its lag, spell or delay
-    chances: Floats  # rule x choice, cumulative
+    chances: Floats  # rule x choice: the cumulative probability of those months
     betas: Floats  # rule x knot: the recovery rate, by a normal variable from -BETA_REACH to BETA_REACH
     place: Array  # by kind of event: its rule, or -1
     opening_part: int  # what is stopped in an exposure that starts in default
@@ -54,7 +55,7 @@ def active_events(portfolio: Portfolio) -> list[tuple[str, Any]]:
     if TYPES[portfolio.type].shape.starts_to_pay and (cure := portfolio.events.trl):
         events["trl"] = Hazard(rate={0: cure.rate})
     active = [(name, event) for name, event in events.items() if name == "de" or not _impossible(event)]
-    return sorted(active, key=lambda each: (_trigger(portfolio, *each) == DEFAULT, _rank(portfolio, each[0])))
+    return sorted(active, key=lambda named: (_trigger(portfolio, *named) == DEFAULT, _rank(portfolio, named[0])))
 
 
 def _rank(portfolio: Portfolio, name: str) -> int:
@@ -78,30 +79,38 @@ def _trigger(portfolio: Portfolio, name: str, event: Any) -> int:
 def rules_of(portfolio: Portfolio, deal: Deal) -> Rules:
     """A portfolio's events as the sampler's records."""
     events = active_events(portfolio)
-    each, place = np.zeros(len(events), RULE), np.full(len(EVENTS), -1)
+    records, place = np.zeros(len(events), RULE), np.full(len(EVENTS), -1)
     spans = [_span(event) for _, event in events]
     months = np.zeros((len(events), max(map(len, spans))), np.int64)
     chances = np.ones((len(events), max(map(len, spans))))
     betas = np.zeros((len(events), BETA_KNOTS))
     for h, (name, event) in enumerate(events):
         for field, value in _fields(portfolio, deal.dependence, name, event).items():
-            each[field][h] = value
+            records[field][h] = value
         place[EVENTS.index(name)] = h
         months[h, : len(spans[h])] = list(spans[h])
         chances[h, : len(spans[h]) - 1] = np.cumsum(list(spans[h].values()))[:-1]
-        if each["beta"][h]:
+        if records["beta"][h]:
             betas[h] = _beta_quantiles(event.recovery.rate, event.recovery.sd)
     # A whole stop with a fixed recovery ends a life in one event, as a prepayment does, if no other event follows it.
-    whole = (each["share"] == 1) & (each["part"] == PARTS["both"]) & (each["workout"] == 0)
-    fixed = ~each["beta"] & (each["collateral"] == 0) & (chances[:, 0] == 1) & (place[[RR, TR]] < 0).all()
-    each["terminates"] = (each["kind"] == PE) & (each["share"] == 0) | whole & fixed & ~(
-        each["curable"] & (place[TRL] >= 0)
-    )
+    whole = (records["share"] == 1) & (records["part"] == PARTS["both"]) & (records["workout"] == 0)
+    fixed = ~records["beta"] & (records["collateral"] == 0) & (chances[:, 0] == 1) & (place[[RR, TR]] < 0).all()
+    prepays_in_full = (records["kind"] == PE) & (records["share"] == 0)
+    may_cure = records["curable"] & (place[TRL] >= 0)
+    records["terminates"] = prepays_in_full | (whole & fixed & ~may_cure)
     roll = deal.ongoing.late or ASSUMED_ROLL
     leaves = roll.default + roll.cure
-    late = (-1 / math.log1p(-leaves) if leaves < 1 else 0.0), roll.default / leaves
-    striking = int((each["trigger"] != DEFAULT).sum())
-    return Rules(each, striking, months, chances, betas, place, PARTS[portfolio.opening_part], *late)
+    return Rules(
+        each=records,
+        striking=int((records["trigger"] != DEFAULT).sum()),
+        months=months,
+        chances=chances,
+        betas=betas,
+        place=place,
+        opening_part=PARTS[portfolio.opening_part],
+        late_wait=-1 / math.log1p(-leaves) if leaves < 1 else 0.0,
+        late_default=roll.default / leaves,
+    )
 
 
 def _span(event: Any) -> dict[int, float]:

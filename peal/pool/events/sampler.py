@@ -27,20 +27,25 @@ RULE_MASK = 2**RULE_BITS - 1
 class Scratch(NamedTuple):
     when: Array  # rule x scenario: the month in which it first strikes
     first: Array  # by scenario, the first of those: its month above RULE_BITS, its rule below
-    u: Floats
+    u: Floats  # by scenario: the draw of the rule at hand
     choice: Choice
-    events: Array
-    path: Array
-    state: Array
+    events: Array  # EVENT records of the exposure at hand
+    path: Array  # one PATH record
+    state: Array  # one STATE record
 
 
 def scratch_for(scenarios: int, rules: int = 0, horizon: int = 0) -> Scratch:
     """The working arrays of one thread, for a block of scenarios."""
     # A rule writes two events a month at most. Memory that is never touched costs nothing.
     events = np.empty(scenarios * rules * 2 * (horizon + 1) + 1, EVENT)
-    when, first = np.zeros((rules, scenarios), np.uint32), np.zeros(scenarios, np.uint32)
     return Scratch(
-        when, first, np.zeros(scenarios), choice_among(scenarios), events, np.zeros(1, PATH), np.zeros(1, STATE)
+        when=np.zeros((rules, scenarios), np.uint32),
+        first=np.zeros(scenarios, np.uint32),
+        u=np.zeros(scenarios),
+        choice=choice_among(scenarios),
+        events=events,
+        path=np.zeros(1, PATH),
+        state=np.zeros(1, STATE),
     )
 
 

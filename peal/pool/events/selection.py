@@ -16,7 +16,7 @@ TO_BITS, TO_SUM = np.uint64(0x0102040810204080), np.uint64(0x0101010101010101)
 class Choice(NamedTuple):
     flags: Array  # by scenario, 0 or 1
     words: Array  # the same memory, eight flags at a time
-    chosen: Array
+    chosen: Array  # the flagged scenarios, once `choose` has listed them
 
 
 def choice_among(scenarios: int) -> Choice:

@@ -64,10 +64,10 @@ def cumulative_curve(
     from peal.pool.schedules.rates import Market
 
     event = getattr(portfolio.events, name)
-    pool = exposures.filter(pl.col("portfolio") == portfolio.name, pl.col("status") != "defaulted")
+    performing = exposures.filter(pl.col("portfolio") == portfolio.name, pl.col("status") != "defaulted")
     shares = np.repeat([0, *np.array(event.timing) / event.timing_step], [1] + [event.timing_step] * len(event.timing))
     exposed = np.zeros(max(len(shares), exposures["term"].to_numpy().max() + 2))
-    for loans in batches(pool):
+    for loans in batches(performing):
         owed = schedules(loans, plans, Market.of(deal)).owed
         k = np.arange(owed.shape[1])
         for other, rival in portfolio.events.given():

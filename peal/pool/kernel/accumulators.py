@@ -24,27 +24,27 @@ COUNTED = ("struck", "non_performing", "super_performing")
 
 
 class Accumulators(NamedTuple):
-    """Month `horizon + 1` collects what falls after maturity."""
+    """The running sums of a block of scenarios. Month `horizon + 1` collects what falls after maturity."""
 
     cells: Array  # k x scenario, CELL records
     ended: Floats  # 3 x k x scenario: the level and slope of lost instalments whose term is k, and their `final`
     cost: Floats  # k x scenario: CR
-    excess: Floats  # ER
+    excess: Floats  # k x scenario: ER
     paid: Floats  # scenario x k: instalments entered month by month, which offset those lost
     struck: Array  # by scenario: exposures that have an event
     shifted_index: Floats  # scenario x k: the index with its shift. One scenario stands for all if none has one
-    base_index: Floats  # by k
+    base_index: Floats  # by k: the index with no shift
     repriced: Floats  # 2 x k, for the exposure and scenario at hand: its interest accrued, and due
     shifted: Array  # by scenario: the first k with a shift
     by_event: Array  # last event x state x k of the first event: exposures, summed over the scenarios
     first: Array  # by scenario, for the exposure at hand: the month that its past or an index shift first touches it
-    gain: Floats  # and what those have added to its performance
+    gain: Floats  # by scenario: what its past and the shift have added to its performance EP
     net_loss: Floats  # one number: what the exposure at hand has added to TNL, over the block and up to maturity
     split: Floats  # SPLIT x scenario x k; empty unless the deal `needs_pool_flows`
     credit: Floats  # CREDIT x scenario
     credit_from: int  # the first k that counts in it: the reports have what happened up to now
     on_schedule: Array  # by scenario, for the exposure at hand: the month of its first event
-    held_until: Array  # scenario x exposure: the same for the last few, whose balances are added together
+    held_until: Array  # scenario x exposure: months on schedule, for the last few, whose balances are added together
     any_shift: bool
     carries: bool  # whether `first` and `gain` are in use
 
@@ -60,28 +60,29 @@ def new_accumulators(base_index: Floats, shift: Floats, reported: bool, starts_n
         memory[-memory.ctypes.data % 64 // 8 :][: 10 * months * width], [4 * months * width, 9 * months * width]
     )
     planes = planes.reshape(5, months, width)
+    split_scenarios = scenarios if splits else 0
     return Accumulators(
-        cells.view(CELL).reshape(months, width),
-        planes[:3],
-        planes[3],
-        planes[4],
-        paid.reshape(width, months),
-        np.zeros(scenarios, np.int32),
-        np.ascontiguousarray(base_index + (shift if any_shift else np.zeros((1, months)))),
-        base_index,
-        np.zeros((2, months)),
-        np.where(moved.any(axis=1), moved.argmax(axis=1) + 1, NEVER),
-        np.zeros((len(EVENTS), SUPER_PERFORMING + 1, months - 1), np.int32),
-        np.full(scenarios, NEVER),
-        np.zeros(scenarios),
-        np.zeros(1),
-        np.zeros((len(SPLIT), scenarios * splits, months)),
-        np.zeros((len(CREDIT), scenarios)),
-        int(reported and starts_now),
-        np.full(scenarios * splits, NEVER),
-        np.zeros((scenarios * splits, HELD_AT_ONCE), np.uint32),
-        any_shift,
-        any_shift or reported,
+        cells=cells.view(CELL).reshape(months, width),
+        ended=planes[:3],
+        cost=planes[3],
+        excess=planes[4],
+        paid=paid.reshape(width, months),
+        struck=np.zeros(scenarios, np.int32),
+        shifted_index=np.ascontiguousarray(base_index + (shift if any_shift else np.zeros((1, months)))),
+        base_index=base_index,
+        repriced=np.zeros((2, months)),
+        shifted=np.where(moved.any(axis=1), moved.argmax(axis=1) + 1, NEVER),
+        by_event=np.zeros((len(EVENTS), SUPER_PERFORMING + 1, months - 1), np.int32),
+        first=np.full(scenarios, NEVER),
+        gain=np.zeros(scenarios),
+        net_loss=np.zeros(1),
+        split=np.zeros((len(SPLIT), split_scenarios, months)),
+        credit=np.zeros((len(CREDIT), scenarios)),
+        credit_from=int(reported and starts_now),
+        on_schedule=np.full(split_scenarios, NEVER),
+        held_until=np.zeros((split_scenarios, HELD_AT_ONCE), np.uint32),
+        any_shift=any_shift,
+        carries=any_shift or reported,
     )
 
 

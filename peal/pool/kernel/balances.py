@@ -47,7 +47,10 @@ def end_by_prepayment(batch: Batch, i: int, scenarios: Array, first: Array, sums
 def end_by_default(
     batch: Batch, i: int, recovery: float, lag: int, scenarios: Array, first: Array, sums: Accumulators
 ) -> None:
-    """Likewise it defaults, and this share of its capital is recovered after the lag."""
+    """In each of these scenarios, exposure i defaults in the month that `first` gives.
+
+    The share `recovery` of its capital comes back after the lag.
+    """
     for s in scenarios:
         sums.on_schedule[s] = k = signed(first[s] >> RULE_BITS)
         sums.split[DEFAULTED, s, k] += batch.owed[i, k]

@@ -47,11 +47,12 @@ class Expected:
         return pl.DataFrame(schema=SCHEMA)
 
     def book(self, scenarios: Array, economy: Economy, sums: Accumulators, counts: Array) -> None:
-        """Stops come first, in their order, and then prepayments among the rest."""
+        """Book the expected flows: stops first, in their order, and then prepayments among the rest."""
         batch, events = self.batch, dict(active_events(self.portfolio))
         strikes = {name: self._chance(name, event) for name, event in events.items()}
         takes = {name: strikes[name] * self._shares(name, event) for name, event in events.items()}
-        paying, untouched = (_before(np.prod([1 - each for each in own.values()], axis=0)) for own in (takes, strikes))
+        paying = _before(np.prod([1 - share for share in takes.values()], axis=0))
+        untouched = _before(np.prod([1 - chance for chance in strikes.values()], axis=0))
         next_owed, waiting = np.pad(batch.owed[:, 1:], ((0, 0), (0, 1))), np.zeros(batch.owed.shape)
         for name, event in events.items():
             taken, first = paying * takes[name], untouched * strikes[name]
@@ -77,7 +78,7 @@ class Expected:
         return np.asarray(chance * (self.k <= self.batch.loans["term"][:, None]))
 
     def _shares(self, name: str, event: Any) -> Floats:
-        """Of the capital and the interest that are still paid, by k."""
+        """The shares that the event takes of the capital and the interest that are still paid, by k."""
         if name == "pe":
             return np.ones((2, 1, 1))
         later = event.share * (BOTH_PARTS & PARTS[self.portfolio.part_struck(name)] > 0)
@@ -101,8 +102,10 @@ class Expected:
         return batch.prepaid_state
 
     def _stop(self, struck: Floats, recovery: Recovery | None, sums: Accumulators, counts: Array) -> Array:
-        """Returns the state in which a whole stop in each month leaves the exposure."""
-        batch, struck, gain = self.batch, struck * (self.k <= self.batch.horizon), -self.batch.value
+        """Book the stops and their recoveries. Returns the state that a whole stop in each month leaves."""
+        batch = self.batch
+        struck = struck * (self.k <= batch.horizon)
+        gain = -batch.value
         self._enter(balances.DEFAULTED, struck * batch.owed, sums)
         for lag, chance in recovery.lag.items() if recovery else ():
             assert recovery is not None
@@ -121,17 +124,18 @@ class Expected:
         return np.select([gain < -HALF_A_CENT, gain > HALF_A_CENT], [NON_PERFORMING, SUPER_PERFORMING], EVEN)
 
     def _count(self, name: str, first: Floats, states: Array, sums: Accumulators, counts: Array) -> None:
-        """An exposure counts by its first event. The pool's counts are whole, so they are rounded down."""
+        """Count each exposure by its first event. The pool's counts are whole, so they are rounded down."""
         counts[:, PREPAID if name == "pe" else DEFAULTED] += first.sum(axis=1)
         for state in (EVEN, NON_PERFORMING, SUPER_PERFORMING):
-            counts[:, state] += (own := first * (states == state)).sum(axis=1)
-            became = np.diff(np.floor(self._by_month(own).cumsum() + 1e-9), prepend=0).astype(np.int32)
+            in_state = first * (states == state)
+            counts[:, state] += in_state.sum(axis=1)
+            became = np.diff(np.floor(self._by_month(in_state).cumsum() + 1e-9), prepend=0).astype(np.int32)
             sums.cells["became"][:, 0] += became.astype(np.uint64) * COUNTS[state]
             sums.by_event[EVENTS.index(name), state] += became[:-1]
             sums.struck[0] += became.sum()
 
     def _by_month(self, values: Floats, lag: int = 0) -> Floats:
-        """Summed over the exposures, with one last month for all after maturity."""
+        """The values summed over the exposures, `lag` months later, with one last month for all after maturity."""
         beyond = self.batch.horizon + 1
         return np.asarray(np.bincount(np.minimum(self.k + lag, beyond), values.sum(axis=0), beyond + 1), float)
 

@@ -1,6 +1,6 @@
 """Step 3: instalments that are booked month by month, with the interest of the scenario's own index.
 
-A shift of the index changes interest alone: the capital plan stays that of the base scenario.
+A shift of the index changes interest alone: the capital schedule stays that of the base scenario.
 """
 
 from typing import Any

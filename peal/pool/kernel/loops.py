@@ -97,7 +97,7 @@ def _terminate(batch: Batch, rules: Rules, i: int, h: int, sums: Accumulators, c
 
 @inlined
 def _fetch_schedule(batch: Batch, i: int) -> None:
-    """The next exposure's: it is read at random months, and would wait for memory at each."""
+    """Start to load exposure i's schedule, which is read at random months and would wait for memory at each."""
     if i < len(batch.loans):
         for k in range(0, 8 * batch.loans[i].term + 64, 64):
             prefetch(batch.owed[i].ctypes.data + unsigned(k))

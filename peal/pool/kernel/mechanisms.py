@@ -128,7 +128,7 @@ def _apply(batch: Batch, i: int, k: int, event: Any, state: Any, sums: Accumulat
 
 @inlined
 def _recover(batch: Batch, s: int, k: int, event: Any, state: Any, sums: Accumulators) -> float:
-    """ER = max(0, RV - OC(d-1) - CR)."""
+    """Book a recovery, with ER = max(0, RV - OC(d-1) - CR). Returns the effect on EP."""
     excess = max(0.0, event.amount - state.claim - event.cost)
     state.claim -= event.amount - event.cost - excess
     state.workout = 0.0
@@ -143,7 +143,10 @@ def _recover(batch: Batch, s: int, k: int, event: Any, state: Any, sums: Accumul
 def _prepay(
     batch: Batch, i: int, s: int, k: int, instalment: int, size: float, amount: float, state: Any, sums: Accumulators
 ) -> float:
-    """All of OC(k-1) with the interest accrued; or, if it is less, an `amount` on top of the month's instalment."""
+    """Book a prepayment, and return its effect on EP.
+
+    It is all of OC(k-1) with the interest accrued; or, if it is less, an `amount` on top of the month's instalment.
+    """
     term, of_capital, of_interest = batch.loans[i].term, state.capital * size, state.interest * size
     owed = of_capital * batch.owed[i, min(state.planned or instalment, term)]
     accrued = of_interest * interest_of(batch, i, s, instalment, k, ACCRUED, sums) if instalment <= term else 0.0
@@ -168,7 +171,7 @@ def _prepay(
 def _make_up_arrears(
     batch: Batch, i: int, s: int, k: int, instalment: int, at_once: bool, state: Any, sums: Accumulators
 ) -> float:
-    """At a cure, what the stop took of each instalment since is paid, or is put off to the last one."""
+    """At a cure, pay what the stop took of each instalment, or put it off to the last. Returns the effect on EP."""
     of_capital = state.size * (state.before_stop[0] - state.capital)
     of_interest = state.size * (state.before_stop[1] - state.interest)
     arrears = 0.0
@@ -194,7 +197,7 @@ def _new_instalments(batch: Batch, s: int, k: int, event: Any, sums: Accumulator
 
 @inlined
 def _spell(batch: Batch, i: int, s: int, since: int, until: int, state: Any, sums: Accumulators) -> float:
-    """The months since <= k < until. Most spells are empty or follow a default, and cost nothing."""
+    """Book the months since <= k < until, and return the effect on EP. Most spells are empty or follow a default."""
     if since < until and (state.capital or state.interest or state.workout or state.planned):
         return _pay_spell(batch, i, s, since, until, state, sums)
     return 0.0
@@ -237,7 +240,10 @@ def _instalments(batch: Batch, i: int, s: int, begin: int, until: int, state: An
 
 @inlined
 def _with_the_last_instalment(batch: Batch, i: int, s: int, state: Any, sums: Accumulators) -> float:
-    """Deferred arrears fall due. A residual value that sells for another price is lost, and that is a spot flow."""
+    """Book the deferred arrears and the residual value, and return the effect on EP.
+
+    A residual value that sells for another price is lost, and that price is a spot flow.
+    """
     loan, k = batch.loans[i], batch.loans[i].term + state.delay
     if k > batch.horizon:
         return receive(batch, s, batch.horizon + 1, state.capital * state.deferred, sums)
@@ -249,7 +255,10 @@ def _with_the_last_instalment(batch: Batch, i: int, s: int, state: Any, sums: Ac
 
 @inlined
 def _planned_flows(batch: Batch, i: int, s: int, begin: int, until: int, state: Any, sums: Accumulators) -> float:
-    """A sale or collections, moved or rescaled: the plan is lost, and what really comes is a spot flow."""
+    """Book a sale or collections that were moved or rescaled, and return the effect on EP.
+
+    The plan is lost, and what really comes is a spot flow.
+    """
     beyond, gain = batch.horizon + 1, 0.0
     scale = state.capital * state.scales[0] * state.scales[1] * state.scales[2]
     while state.planned <= batch.loans[i].term:

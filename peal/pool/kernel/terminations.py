@@ -106,7 +106,10 @@ def end_lines(batch: Batch, i: int, flags: Array, sums: Accumulators) -> None:
 def _count_outcomes(
     batch: Batch, i: int, count: int, worse: int, better: int, months: int, squares: int, cash: float, counts: Array
 ) -> None:
-    """`months` and `squares` sum k and k^2 over the paths, which gives the sum of their lines from k on."""
+    """Add the outcomes and the net loss of `count` paths to `counts`.
+
+    `months` and `squares` sum k and k^2 over the paths, which gives the sum of their lines from k on.
+    """
     loan = batch.loans[i]
     end = min(loan.term, batch.horizon) + 1
     lost = loan.level * (count * end - months) + loan.slope * (count * end * (end - 1) - squares + months) / 2

@@ -16,13 +16,13 @@ def base_scenario(pool: Pool) -> pl.DataFrame:
     last = max(maturity, exposures.select((pl.col("starts") + pl.col("term")).max()).item())
     assets, capital, to_come = np.zeros((3, last + 1))
     for loans in batches(exposures):
-        plan = schedules(loans, pool.plans, Market.of(deal))
-        life = slice(start := loans["starts"][0], start + plan.owed.shape[1])
-        due = (plan.capital + plan.interest).sum(axis=0)
+        schedule = schedules(loans, pool.plans, Market.of(deal))
+        life = slice(start := loans["starts"][0], start + schedule.owed.shape[1])
+        due = (schedule.capital + schedule.interest).sum(axis=0)
         assets[life] += due
-        capital[life] += np.append(plan.owed.sum(axis=0)[1:], 0.0)
+        capital[life] += np.append(schedule.owed.sum(axis=0)[1:], 0.0)
         to_come[life] += np.append(due[:0:-1].cumsum()[::-1], 0.0)
-    planned = pl.DataFrame(
+    base = pl.DataFrame(
         {
             "t": np.arange(last + 1, dtype=np.int32),
             "gross_assets": assets,
@@ -31,7 +31,7 @@ def base_scenario(pool: Pool) -> pl.DataFrame:
             "outstanding_balance": to_come,
         }
     )
-    return with_endowment(planned.head(maturity + 1), deal)
+    return with_endowment(base.head(maturity + 1), deal)
 
 
 def with_endowment(base: pl.DataFrame, deal: Deal) -> pl.DataFrame:

@@ -27,31 +27,36 @@ def schedules(loans: pl.DataFrame, plans: pl.DataFrame, market: Market) -> Sched
         return _what_is_left(loans, plans, market)
     k = np.arange(loans["term"].to_numpy().max() + 1)
     kinds = loans.with_row_index().partition_by("amortization")
-    parts = [KINDS[own["amortization"][0]](Terms(own, plans, k))[:3] for own in kinds]
+    parts = [_amounts(KINDS[kind["amortization"][0]](Terms(kind, plans, k))) for kind in kinds]
     order = pl.concat(kinds)["index"].arg_sort().to_numpy()
-    plan = Schedules(*(np.vstack(each)[order] if len(each) > 1 else each[0] for each in zip(*parts, strict=True)))
+    schedule = Schedules(
+        *(np.vstack(arrays)[order] if len(arrays) > 1 else arrays[0] for arrays in zip(*parts, strict=True))
+    )
     accruing = accrue(loans)
     not_plain = accruing | loans["stated_instalment"].is_not_null().to_numpy()
     if len(floating := np.flatnonzero((loans["rate_type"] == "floating").to_numpy() & ~accruing)):
-        own = Terms(loans[floating], plans, k)
-        margin, floor, cap, _ = (each[:, None] for each in floating_terms(own.loans, market.curve))
+        terms = Terms(loans[floating], plans, k)
+        margin, floor, cap, _ = (column[:, None] for column in floating_terms(terms.loans, market.curve))
         rate = np.clip(margin + index_curve(market.curve, k + loans["starts"][0]), floor, cap)
-        plan.interest[floating] = plan.owed[floating] * rate / 12 * (k > 0)
-        not_plain[floating] |= (own["relevels"] & (np.abs(rate - own["rate"]) > SAME_RATE) & (k <= own.term)).any(
-            axis=1
-        )
+        schedule.interest[floating] = schedule.owed[floating] * rate / 12 * (k > 0)
+        relevelled = terms["relevels"] & (np.abs(rate - terms["rate"]) > SAME_RATE) & (k <= terms.term)
+        not_plain[floating] |= relevelled.any(axis=1)
     if accruing.any():
-        plan = plan._replace(accruals=np.zeros(plan.owed.shape, ACCRUAL))
+        schedule = schedule._replace(accruals=np.zeros(schedule.owed.shape, ACCRUAL))
     if not_plain.any():
-        monthly = Schedules(*(each[not_plain] for each in plan[:3]))
-        _put(plan, not_plain, by_period(Terms(loans.filter(not_plain), plans, k), monthly, market))
-    return plan
+        monthly = Schedules(*(values[not_plain] for values in _amounts(schedule)))
+        _put(schedule, not_plain, by_period(Terms(loans.filter(not_plain), plans, k), monthly, market))
+    return schedule
 
 
-def _put(plan: Schedules, rows: Array, new: Schedules) -> None:
-    for values, own in zip(plan, new, strict=True):
-        if values.size and own.size:
-            values[rows] = _window(own, 0, values.shape[1])
+def _amounts(schedule: Schedules) -> tuple[Floats, Floats, Floats]:
+    return schedule.owed, schedule.capital, schedule.interest
+
+
+def _put(schedule: Schedules, rows: Array, new: Schedules) -> None:
+    for values, new_values in zip(schedule, new, strict=True):
+        if values.size and new_values.size:
+            values[rows] = _window(new_values, 0, values.shape[1])
 
 
 def _window(values: Array, first: int, width: int) -> Array:
@@ -64,23 +69,27 @@ def _what_is_left(loans: pl.DataFrame, plans: pl.DataFrame, market: Market) -> S
     """The rest of each schedule, in proportion to the reported balance. What is overdue falls due next month."""
     elapsed, width = loans["elapsed"][0], loans["term"].to_numpy().max() + 1
     scale, balance = loans["scale"].to_numpy()[:, None], loans["balance"].to_numpy()
-    plan = Schedules(*(_window(each, elapsed, width) for each in schedules(as_pooled(loans), plans, market)))
-    for values in (*plan[:3], plan.accruals["accrued"]):
+    schedule = Schedules(
+        *(_window(whole_life, elapsed, width) for whole_life in schedules(as_pooled(loans), plans, market))
+    )
+    for values in (*_amounts(schedule), schedule.accruals["accrued"]):
         values *= scale[: len(values)]
     if (modified := loans["modified"].to_numpy()).any():  # these start afresh, on their new terms
-        own = loans.with_columns(pl.col("balance") - pl.col("arrears"), margin=floating_terms(loans, market.curve)[0])
-        accrued = plan.accruals["accrued"][:, :1] * ~plan.accruals["settles"][:, :1]
-        _put(plan, modified, schedules(own.filter("modified").drop("elapsed"), plans, market))
-        if plan.accruals.size:  # what had accrued comes with the next interest
-            settles = plan.accruals["settles"][:, 1:]
+        restated = loans.with_columns(
+            pl.col("balance") - pl.col("arrears"), margin=floating_terms(loans, market.curve)[0]
+        )
+        accrued = schedule.accruals["accrued"][:, :1] * ~schedule.accruals["settles"][:, :1]
+        _put(schedule, modified, schedules(restated.filter("modified").drop("elapsed"), plans, market))
+        if schedule.accruals.size:  # what had accrued comes with the next interest
+            settles = schedule.accruals["settles"][:, 1:]
             carried = accrued * modified[:, None] * (settles.cumsum(axis=1) == settles)
-            plan.accruals["accrued"][:, 1:] += carried
-            plan.interest[:, 1:] += carried * settles
-    plan.owed[:, 0], plan.capital[:, 0], plan.interest[:, 0] = balance, 0, 0
+            schedule.accruals["accrued"][:, 1:] += carried
+            schedule.interest[:, 1:] += carried * settles
+    schedule.owed[:, 0], schedule.capital[:, 0], schedule.interest[:, 0] = balance, 0, 0
     overdue = loans["overdue"].to_numpy()
-    plan.owed[overdue > 0, 1] = balance[overdue > 0]
-    plan.capital[:, 1] += overdue
-    return plan
+    schedule.owed[overdue > 0, 1] = balance[overdue > 0]
+    schedule.capital[:, 1] += overdue
+    return schedule
 
 
 def _from_outstanding(terms: Terms, outstanding: Floats) -> Schedules:
@@ -102,20 +111,20 @@ def linear(terms: Terms) -> Schedules:
 
 
 def _amortizing(terms: Terms, discount: Floats) -> Schedules:
-    plan = Schedules(*np.zeros((3, len(discount), len(terms.k))))
+    schedule = Schedules(*np.zeros((3, len(discount), len(terms.k))))
     columns = terms.balance, terms["rate"], terms["balloon"], terms.term, terms["interest_only"], discount
-    _amortize(np.hstack(columns, dtype=float), plan)
-    return plan
+    _amortize(np.hstack(columns, dtype=float), schedule)
+    return schedule
 
 
 @compiled
-def _amortize(loans: Floats, plan: Schedules) -> None:
-    """After any interest-only months, all but the balloon is repaid over the rest of the term.
+def _amortize(loans: Floats, schedule: Schedules) -> None:
+    """Fill the schedules: after any interest-only months, all but the balloon is repaid over the rest of the term.
 
     What is left is in proportion to v + v^2 + ... + v^left, summed from the end: the forward recursion blows up.
     """
     for i, (balance, rate, balloon, term, interest_only, v) in enumerate(loans):
-        owed, capital, interest, last = plan.owed[i], plan.capital[i], plan.interest[i], int(term)
+        owed, capital, interest, last = schedule.owed[i], schedule.capital[i], schedule.interest[i], int(term)
         first, value = last - int(max(term - interest_only, 1)) + 1, 0.0
         for k in range(last, first - 1, -1):
             owed[np.uint32(k)] = value = v * (value + 1)
@@ -158,6 +167,6 @@ def scheduled(terms: Terms) -> Schedules:
     return Schedules(owed, capital, interest)
 
 
-KINDS = {each.__name__: each for each in (annuity, linear, bullet, paydown, sale, collection, scheduled)} | {
+KINDS = {kind.__name__: kind for kind in (annuity, linear, bullet, paydown, sale, collection, scheduled)} | {
     "income": sale
 }

@@ -16,17 +16,16 @@ SAME_RATE = 1e-12
 
 def by_period(terms: Terms, monthly: Schedules, market: Market) -> Schedules:
     """These loans' schedules. They overwrite their `monthly` ones, but for what a schedule file gave."""
-    k, term, from_file = terms.k, terms.term, terms.has("amortization", "scheduled")
-    every, deferred, floats = (
-        np.maximum(terms["frequency"], 1),
-        k <= terms["deferment"],
-        terms.has("rate_type", "floating"),
-    )
+    k, term = terms.k, terms.term
+    from_file = terms.has("amortization", "scheduled")
+    every = np.maximum(terms["frequency"], 1)
+    deferred = k <= terms["deferment"]
+    floats = terms.has("rate_type", "floating")
     paid = np.abs(monthly.capital + monthly.interest) > HALF_A_CENT
     due = terms.last | (k > 0) & (k < term) & np.where(from_file, paid, ~deferred & ((term - k) % every == 0))
     coupons = np.where(monthly.interest.any(axis=1, keepdims=True), monthly.interest != 0, due)
-    plan = monthly._replace(accruals=np.zeros(due.shape, ACCRUAL))
-    months = plan.accruals
+    schedule = monthly._replace(accruals=np.zeros(due.shape, ACCRUAL))
+    months = schedule.accruals
     months["settles"] = terms.last | (k == 0) | np.where(from_file, coupons, due | deferred)
     months["wait"] = np.minimum.accumulate(np.where(due | (k > term), k, len(k))[:, ::-1], axis=1)[:, ::-1] - k
     months["since"] = k - np.maximum.accumulate((due | (k > term)) * k, axis=1)
@@ -37,12 +36,12 @@ def by_period(terms: Terms, monthly: Schedules, market: Market) -> Schedules:
     columns = [terms[name] for name in ("balance", "rate", "balloon", "stated_instalment", "relevels", "term")]
     grace = np.maximum(terms["interest_only"], term * terms.has("amortization", "bullet"))
     columns += [every, terms["deferment"], grace, terms.has("amortization", "annuity"), from_file, floats]
-    _repay(np.hstack(columns, dtype=float), _years(terms, market, every), np.zeros((2, len(k))), plan)
-    return plan
+    _repay(np.hstack(columns, dtype=float), _years(terms, market, every), np.zeros((2, len(k))), schedule)
+    return schedule
 
 
 def _years(terms: Terms, market: Market, months: Array | int) -> Floats:
-    """The length of so many months up to each k. The instalment of February pays for the days of January."""
+    """The length in years of so many months up to each k. The instalment of February pays for the days of January."""
 
     def first_day(k: Array) -> Array:
         month = market.closing + terms.loans["starts"][0] + k - 12 * 1970
@@ -56,7 +55,10 @@ def _years(terms: Terms, market: Market, months: Array | int) -> Floats:
 
 
 def _resets(terms: Terms, settles: Array) -> Array:
-    """A rate is set when its fixed months are over, and then every `reset_months`, or else as each period begins."""
+    """Exposure x k: whether the rate is set in that month.
+
+    It is set when its fixed months are over, and then every `reset_months`, or else as each period begins.
+    """
     since, every = terms.k - terms["fixed_months"] - 1, terms["reset_months"]
     again = np.where(every > 0, since % np.maximum(every, 1) == 0, np.roll(settles, 1, axis=1))
     return np.asarray((since == 0) | (since > 0) & again)
@@ -72,10 +74,11 @@ def _set_rates(loans: Floats, index: Floats, months: Array) -> None:
 
 
 @compiled
-def _repay(loans: Floats, periods: Floats, factors: Floats, plan: Schedules) -> None:
+def _repay(loans: Floats, periods: Floats, factors: Floats, out: Schedules) -> None:
+    """Fill `out` with each loan's capital owed, instalments and accrued interest, month by month."""
     for i in range(len(loans)):
         balance, rate, balloon, stated, relevels, term, every, deferment, grace, annuity, from_file, floats = loans[i]
-        owed, capital, interest, months = plan.owed[i], plan.capital[i], plan.interest[i], plan.accruals[i]
+        owed, capital, interest, months = out.owed[i], out.capital[i], out.interest[i], out.accruals[i]
         if from_file and not floats:
             _spread(owed, interest, months, int(term))
             continue
@@ -107,7 +110,7 @@ def _repay(loans: Floats, periods: Floats, factors: Floats, plan: Schedules) -> 
 
 @inlined
 def _discount(rate: float, periods: Floats, first: int, term: int, every: int, factors: Floats) -> None:
-    """As each period from `first` begins: the value of 1 on every date left, and of 1 on the last.
+    """Fill `factors` with the value, as each period from `first` begins, of 1 on every date left and 1 on the last.
 
     They are summed from the end, because the forward recursion blows up.
     """
@@ -120,7 +123,7 @@ def _discount(rate: float, periods: Floats, first: int, term: int, every: int, f
 
 @inlined
 def _spread(owed: Floats, interest: Floats, months: Array, term: int) -> None:
-    """A file's interest accrues over the months since the last, at the one rate that gives it."""
+    """Accrue each payment of a file's interest over the months since the last, at the one rate that gives it."""
     first = 1
     for last in range(1, term + 1):
         if months[last].settles:

@@ -5,9 +5,9 @@ import polars as pl
 # Each column, with its value for an exposure that has no past.
 NO_PAST: dict[str, int | float | bool] = {
     "elapsed": 0,  # months since it was pooled
-    "scale": 1.0,  # of what is left of its schedule
+    "scale": 1.0,  # the factor on what is left of its schedule
     "waited": 0,  # months since its default
-    "recovered": 0.0,  # so far, of that default
+    "recovered": 0.0,  # what that default has brought back so far
     "unseen": 0,  # months since its last due date: a default in them has not shown yet
     "late": False,
     "reported": False,
