@@ -26,8 +26,8 @@ class Appraisal:
     base: pl.DataFrame
     structure: Structure
     expected: Expected
-    agreed_prices: dict[str, float] | None = None  # those of the closing, where this is not it
-    pool_risk: PoolRisk | None = None  # where many structures share one
+    agreed_prices: dict[str, float] | None = None  # the notes' prices at closing, if they are already fixed
+    pool_risk: PoolRisk | None = None  # given where many structures share one pool
 
     @cached_property
     def values(self) -> pl.DataFrame:

@@ -35,7 +35,10 @@ class RegulatoryCapital:
         risk: PoolRisk | None = None,
     ) -> None:
         """`risk` spares working it out again, where many structures share one."""
-        self.pool, self.history, self.base, self._risk = pool, history, base, risk
+        self.pool = pool
+        self.history = history
+        self.base = base
+        self._risk = risk
         self.terms, self.on_principal = pool.deal.capital or Capital(), pool.deal.capital_basis == "principal"
         self.holdings = structure.holdings(pool, is_non_performing(pool), history, base, components)
         self.points = self._on_balances if self.on_principal else gross_points(self.holdings, components)
@@ -96,17 +99,17 @@ class RegulatoryCapital:
         return np.asarray(largest * self.terms.ratio * FULL * k * whole)
 
     def of(self, positions: list[str]) -> Floats:
-        """What one bank needs to hold these, by month; NaN if the deal has no capital block."""
+        """The capital that one bank needs to hold these, in money by month; NaN if the deal has no capital block."""
         capital, compliance = self.holdings.of(positions, self._by_holding).sum(axis=0), self.pool.deal.compliance
         if not self.terms.overall_cap:
             return np.asarray(capital)
         originator = compliance is not None and set(positions) <= set(compliance.retained)
-        [may] = self._in_force(lambda charges: (np.asarray(originator or charges.terms.by_irba),))
-        return np.asarray(np.where(may, np.minimum(capital, self.cap(positions)), capital))
+        [may_cap] = self._in_force(lambda charges: (np.asarray(originator or charges.terms.by_irba),))
+        return np.asarray(np.where(may_cap, np.minimum(capital, self.cap(positions)), capital))
 
     @property
     def of_all_notes(self) -> Floats:
-        """The sum of each note's own."""
+        """The notes' capital, in money by month, with each note held by a different bank."""
         return np.asarray(np.sum([self.of([note]) for note in self.pool.deal.positions.notes], axis=0))
 
     def risk_weights(self) -> pl.DataFrame:

@@ -33,7 +33,7 @@ def tail_scenarios(flows: dict[str, Floats], alpha: float) -> Array:
 
 
 def risk_sources(flows: dict[str, Floats], tail: Array, exposures: pl.DataFrame, reported: bool) -> pl.DataFrame:
-    """The same two totals, split by flow and by cluster. `exposures` has each one's part of both."""
+    """The expected loss and the tail loss, split by flow and by cluster. `exposures` has each one's part of both."""
     by_flow = pl.DataFrame(
         {"split": "flow", "source": name, "expected_loss": values.mean(), "tail_loss": values[tail - 1].mean()}
         for name, values in flows.items()
@@ -41,8 +41,8 @@ def risk_sources(flows: dict[str, Floats], tail: Array, exposures: pl.DataFrame,
     clusters = exposures.partition_by("portfolio", maintain_order=True)
     figures = ("expected_loss", "tail_loss")
     by_cluster = pl.DataFrame(
-        {"split": "cluster", "source": own["portfolio"][0]} | {name: own[name].to_numpy().sum() for name in figures}
-        for own in clusters
+        {"split": "cluster", "source": loans["portfolio"][0]} | {name: loans[name].to_numpy().sum() for name in figures}
+        for loans in clusters
     )
     # In a later month the exposures' figures are from here on, so the rest is what the reports have settled.
     rest = (
@@ -55,7 +55,7 @@ def risk_sources(flows: dict[str, Floats], tail: Array, exposures: pl.DataFrame,
 
 
 def pool_loss(flows: dict[str, Floats], credit: pl.DataFrame, pool_balance: float, stratified: bool) -> pl.DataFrame:
-    """From the cumulative net loss that a desk quotes to the mean TNL. `credit` is the table `credit_losses`."""
+    """The table `pool_loss`: from the cumulative net loss to the mean TNL. `credit` is the table `credit_losses`."""
     defaulted, recovered = credit["defaulted"].to_numpy(), credit["recovered"].to_numpy()
     net_loss, total_net_loss = defaulted - recovered, np.sum(list(flows.values()), axis=0).mean()
     costs = sum(flows[name].mean() for name in (RECOVERY_COSTS, *OF_THE_DEAL))

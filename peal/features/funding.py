@@ -12,10 +12,15 @@ from peal.structure.stack import Layer, stack_of
 
 
 class Funding:
-    """A vertical note is no layer of its own: its slices count in the layers that they are of."""
+    """The sizes and returns of a deal's debt and equity.
+
+    A vertical note is no layer of its own: its slices count in the layers that they are of.
+    """
 
     def __init__(self, valuation: Valuation, pool_balance: float) -> None:
-        self.valuation, self.notes, self.pool_balance = valuation, valuation.issue.notes, pool_balance
+        self.valuation = valuation
+        self.notes = valuation.issue.notes
+        self.pool_balance = pool_balance
         self.layers = stack_of(valuation.issue)
 
     @cached_property
@@ -36,11 +41,11 @@ class Funding:
 
     @cached_property
     def equity(self) -> dict[str, float]:
-        """One of each note of equity."""
+        """The multiple of each note of equity, which is 1."""
         return {name: 1.0 for name, terms in self.notes.items() if terms.role.kind == EQUITY}
 
     def size(self, layers: list[Layer]) -> float:
-        """Their face, as a share of the pool's balance."""
+        """These layers' face, as a share of the pool's balance."""
         return math.fsum(layer.face for layer in layers) / self.pool_balance
 
     def rank_size(self, rank: int) -> float:

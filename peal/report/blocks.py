@@ -21,7 +21,7 @@ class Block:
     leads: int = field(default=0, kw_only=True)  # its place on the page's first screen, from 1
 
     def columns_of(self, rows: list[Row], figures: Figures) -> list[str]:
-        """Without those that are empty, or that at closing would only repeat another."""
+        """The columns to show: all but those that are empty, or that at closing would only repeat another."""
         idle = () if figures.now else ("current_value",)
         filled = (name for name in self.columns.split() if any(row[name] is not None for row in rows))
         return [name for name in filled if name not in idle]
@@ -38,7 +38,7 @@ class Table(Block):
 
 @dataclass(frozen=True)
 class Charts(Block):
-    """The workbook has their figures, under this title."""
+    """A block of charts. The workbook has their figures instead, under this title."""
 
     draw: Callable[[list[Row], Figures], list[Chart]]
 
@@ -54,7 +54,7 @@ class Section:
 
     def filled(self, figures: Figures, only_leading: bool = False) -> list[tuple[Table | Charts, list[Row]]]:
         """The blocks that have something to show, each with its rows."""
-        blocks = [each for each in self.blocks if each.leads or not only_leading]
+        blocks = [block for block in self.blocks if block.leads or not only_leading]
         if not blocks or not self.applies(figures):
             return []
         filled = [(block, list(filter(getattr(block, "rows", None), figures[block.query]))) for block in blocks]

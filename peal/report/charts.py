@@ -25,7 +25,7 @@ def money(what: str, values: Iterable[float | None], figures: Figures) -> Axis:
     """An axis of amounts, in the thousands, millions or billions that suit these values."""
     largest = max((abs(value or 0) for value in values), default=0)
     units = (1e9, " billions"), (1e6, " millions"), (1e3, " thousands")
-    unit, word = next((each for each in units if largest >= 2 * each[0]), (1, ""))
+    unit, word = next(((size, name) for size, name in units if largest >= 2 * size), (1, ""))
     currency = figures.currency if len(figures.currency) <= 4 else "money"  # a long name would not fit
     return Axis(f"{what} ({currency}{word})", unit=unit, tip="{:z,.2f}" if figures.cents else "{:z,.0f}")
 
@@ -36,7 +36,7 @@ def share(what: str) -> Axis:
 
 
 def _by(rows: list[Row], name: str) -> dict[str, list[Row]]:
-    return {key: list(own) for key, own in groupby(rows, lambda row: row[name])}
+    return {key: list(group) for key, group in groupby(rows, lambda row: row[name])}
 
 
 def _points(rows: list[Row], y: str, x: str = "t") -> list[tuple[float, float | None]]:
@@ -44,9 +44,9 @@ def _points(rows: list[Row], y: str, x: str = "t") -> list[tuple[float, float | 
 
 
 def _position_lines(chart: Chart, rows: list[Row], figures: Figures, y: str, x: str = "t") -> Chart:
-    for name, own in _by(rows, "position").items():
-        place = [each for each in figures.colors if figures.is_note[each] == figures.is_note[name]].index(name)
-        chart.line(name, _points(own, y, x), figures.colors[name], DASHES[place % len(DASHES)])
+    for name, series in _by(rows, "position").items():
+        place = [other for other in figures.colors if figures.is_note[other] == figures.is_note[name]].index(name)
+        chart.line(name, _points(series, y, x), figures.colors[name], DASHES[place % len(DASHES)])
     return chart
 
 
@@ -58,13 +58,13 @@ def actual_against_expected(rows: list[Row], figures: Figures) -> list[Chart]:
         "actual": (INK, ()),
     }
     charts = []
-    for title, own in (("Net loss so far", rows[: figures.now + 1]), ("Net loss over the deal's life", rows)):
+    for title, months in (("Net loss so far", rows[: figures.now + 1]), ("Net loss over the deal's life", rows)):
         charts.append(
-            Chart(title, MONTHS, money("Net loss so far", (row[name] for row in own for name in views), figures))
+            Chart(title, MONTHS, money("Net loss so far", (row[name] for row in months for name in views), figures))
         )
         for name, style in views.items():
-            if own is rows or name != "expected_from_here":
-                charts[-1].line(LABELS[name].title, _points(own, name), *style)
+            if months is rows or name != "expected_from_here":
+                charts[-1].line(LABELS[name].title, _points(months, name), *style)
     charts[0].note = "Cash short of schedule. Prepayments take it below 0 at first, and their lost interest counts."
     return charts
 
@@ -101,22 +101,22 @@ def loss_fan(rows: list[Row], figures: Figures) -> list[Chart]:
 def cash_fans(rows: list[Row], figures: Figures) -> list[Chart]:
     """A chart for each position, of the quantiles of its cash so far."""
     return [
-        Chart(name, MONTHS, money("Cash so far", (own[-1]["promised"], own[-1]["p99"]), figures))
-        .fan(own, figures.colors[name])
-        .line("Promised", _points(own, "promised"), INK, DASHES[2])
-        for name, own in _by(rows, "position").items()
+        Chart(name, MONTHS, money("Cash so far", (months[-1]["promised"], months[-1]["p99"]), figures))
+        .fan(months, figures.colors[name])
+        .line("Promised", _points(months, "promised"), INK, DASHES[2])
+        for name, months in _by(rows, "position").items()
     ]
 
 
 def subordination(rows: list[Row], figures: Figures) -> list[Chart]:
     """Charts of each component's CVA and arrears, with any breach marked."""
 
-    def lines(title: str, own_rows: list[Row], column: str, axis: str) -> Chart:
-        breaches = [(row["t"], row[column]) for row in own_rows if row["breach"]]
+    def lines(title: str, charted: list[Row], column: str, axis: str) -> Chart:
+        breaches = [(row["t"], row[column]) for row in charted if row["breach"]]
         chart = Chart(title, MONTHS, share(axis), "" if any(row["breach"] for row in rows) else "There is no breach.")
-        for n, (name, own) in enumerate(_by(own_rows, "component").items()):
-            color = figures.colors[own[0]["position"]]
-            chart.line(said("component", name), _points(own, column), color, DASHES[n % len(DASHES)])
+        for n, (name, months) in enumerate(_by(charted, "component").items()):
+            color = figures.colors[months[0]["position"]]
+            chart.line(said("component", name), _points(months, column), color, DASHES[n % len(DASHES)])
         return chart.crosses("Breach", breaches)
 
     charts = [lines("CVA", rows, "cva", "CVA, of all that is promised")]
@@ -157,7 +157,8 @@ def thickness_and_capital(rows: list[Row], figures: Figures) -> list[Chart]:
     for title, column in (("Thickness", "thickness"), ("Regulatory capital", "regulatory_capital")):
         if rows[0][column] is not None:
             series = [
-                (name, [row[column] for row in own], figures.colors[name]) for name, own in reversed(notes.items())
+                (name, [row[column] for row in months], figures.colors[name])
+                for name, months in reversed(notes.items())
             ]
             axis = money(title, map(sum, zip(*(values for _, values, _ in series), strict=True)), figures)
             charts.append(Chart(f"{title} over time", MONTHS, axis).stack(t, series))

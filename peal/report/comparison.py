@@ -42,7 +42,9 @@ SIZES = (
 
 class ComparisonFigures(Figures):
     def __init__(self, store: Store, partition: Partition) -> None:
-        self.partition, self._database, self._rows = partition, Database(store, partition), {}
+        self.partition = partition
+        self._database = Database(store, partition)
+        self._rows = {}
         in_view = {row["structure"] for row in self["comparison"]}
         names = [row["structure"] for row in self["compared"] if row["structure"] in in_view]
         self.colors = {name: NOTE_COLORS[n % len(NOTE_COLORS)] for n, name in enumerate(names)}
@@ -59,7 +61,7 @@ class ComparisonFigures(Figures):
 
     @property
     def cautions(self) -> list[str]:
-        """What keeps it from being a fair contest."""
+        """A sentence on each thing that keeps the comparison from being a fair contest."""
         return [*self._unpayable, *self._unlike_terms(), *self._unlike_stacks()]
 
     def _unlike_terms(self) -> Iterator[str]:
@@ -129,11 +131,11 @@ def bars(rows: list[Row], figures: Figures) -> list[Chart]:
     """A chart of each main figure, with a bar for each structure."""
     charts, names = [], list(figures.colors)
     for feature, group in groupby(rows, lambda row: row["feature"]):
-        own = list(group)
-        if feature in CHARTED and any(row["value"] for row in own):
+        structures = list(group)
+        if feature in CHARTED and any(row["value"] for row in structures):
             axis = Axis("Years") if feature.endswith("life") else Axis("Percent", ".4~%", tip="{:z,.3%}")
             charts.append(Chart(said("feature", feature), Axis("structure"), axis, places=len(names)))
-            for row in (row for row in own if row["value"] is not None):
+            for row in (row for row in structures if row["value"] is not None):
                 name, error = row["structure"], row["value_se"] or 0
                 charts[-1].bar(name, names.index(name) + 1, row["value"], error, figures.colors[name], CHARTED[feature])
     if charts:

@@ -52,11 +52,11 @@ def _ladder(rows: list[Row], figures: Figures) -> dict[str, Any]:
     return {"steps": steps}
 
 
-def _diagram(rows: list[Row], figures: Figures) -> dict[str, Any]:
+def _design(rows: list[Row], figures: Figures) -> dict[str, Any]:
     """The paper's four steps of design. Heights follow the promised cash, down to what a label needs."""
     tranches = []
-    for code, own in groupby(rows, lambda row: row["tranche"]):
-        components = [list(slices) for _, slices in groupby(own, lambda row: row["priority"])]
+    for code, of_tranche in groupby(rows, lambda row: row["tranche"]):
+        components = [list(slices) for _, slices in groupby(of_tranche, lambda row: row["priority"])]
         tranches.append(
             {
                 "code": code,
@@ -67,7 +67,7 @@ def _diagram(rows: list[Row], figures: Figures) -> dict[str, Any]:
                     {
                         "name": said("component", slices[0]["component"]),
                         "share": slices[0]["of_tranche"] or 0,
-                        "pays": " or ".join(dict.fromkeys(_pays(each["period"]) for each in slices)),
+                        "pays": " or ".join(dict.fromkeys(_pays(row["period"]) for row in slices)),
                         "slices": slices,
                     }
                     for slices in components
@@ -82,4 +82,4 @@ def _pays(period: int | None) -> str:
     return "at maturity" if period is None else PERIOD_NAMES.get(period, f"every {period} months")
 
 
-DIAGRAMS = {"stack": _stack, "waterfall": _diagram, "priority_of_payments": _ladder}  # by query
+DIAGRAMS = {"stack": _stack, "waterfall": _design, "priority_of_payments": _ladder}  # by query

@@ -69,11 +69,11 @@ class Chart:
             mark = {"type": "line", "color": color, "strokeWidth": 2, "strokeDash": dash or [1, 0]}
             self._add(mark | {"point": {"color": color}} if len(drawn) == 1 else mark, [(x, y, y) for x, y in drawn])
             self.keys.append(Key(label, color, "line", dash))
-            self._tell(label, drawn)
+            self._add_tips(label, drawn)
         return self
 
     def stack(self, x: Sequence[float], series: Sequence[tuple[str, Sequence[float], str]]) -> "Chart":
-        """The first is at the bottom, and last in the legend."""
+        """Add these series as stacked areas. The first is at the bottom, and last in the legend."""
         below = [0.0] * len(x)
         for label, values, color in series:
             above = [low + value for low, value in zip(below, values, strict=True)]
@@ -84,7 +84,7 @@ class Chart:
             self.keys.insert(0, Key(label, color, "area"))
             below = above
         for label, values, _ in reversed(series):
-            self._tell(label, zip(x, values, strict=True))
+            self._add_tips(label, zip(x, values, strict=True))
         return self
 
     def fan(self, rows: Sequence[dict[str, Any]], color: str) -> "Chart":
@@ -98,19 +98,19 @@ class Chart:
                 self._add({"type": "rule", "color": color, "opacity": opacity, "strokeWidth": 12}, last)
             depth += opacity * (1 - depth)
             self.keys.append(Key(f"{int(low[1:])}% to {int(high[1:])}%", color, "area", opacity=depth))
-            self._tell(self.keys[-1].label, ((row["t"], row[low], row[high]) for row in rows))
+            self._add_tips(self.keys[-1].label, ((row["t"], row[low], row[high]) for row in rows))
         return self.line("Mean", [(row["t"], row["mean"]) for row in rows], color)
 
     def bar(
         self, label: str, place: int, value: float, error: float, color: str, possible: tuple[float, float]
     ) -> "Chart":
-        """With a line of two standard errors on either side, which ends where the `possible` values do."""
+        """Add a bar, with a line of two standard errors on either side that ends where the `possible` values do."""
         low, high = max(value - 2 * error, possible[0]), min(value + 2 * error, possible[1])
         # Unclipped, Vega would leave room for the stroke's width above and below it too.
         self._add({"type": "rule", "color": color, "strokeWidth": self.bar_width, "clip": True}, [(place, value, 0)])
         self._add({"type": "rule", "color": INK, "strokeWidth": 2}, [(place, high, low)])
         self.keys.append(Key(label, color, "area"))
-        self._tell(label, [(place, value)])
+        self._add_tips(label, [(place, value)])
         return self
 
     def crosses(self, label: str, points: Sequence[tuple[float, float]]) -> "Chart":
@@ -120,8 +120,8 @@ class Chart:
             self.keys.append(Key(label, "#000", "cross"))
         return self
 
-    def _tell(self, label: str, points: Iterable[tuple[float, ...]]) -> None:
-        """Each point is an x, with a value or the two ends of a range."""
+    def _add_tips(self, label: str, points: Iterable[tuple[float, ...]]) -> None:
+        """Add what hovering shows. Each point is an x, with a value or the two ends of a range."""
         for x, *ends in points:
             value = " to ".join(dict.fromkeys(map(self.y.tip.format, ends)))
             self.values.setdefault(x, []).append(f"{label}: {value}")
@@ -162,5 +162,5 @@ class Chart:
 
 
 def _shortened(svg: str) -> str:
-    """With paths to a tenth of a pixel, which no eye can tell from Vega's thousandths."""
+    """The SVG with its paths cut to a tenth of a pixel, which no eye can tell from Vega's thousandths."""
     return re.sub(r' d="[^"]*"', lambda path: re.sub(r"(\.\d)\d+", r"\1", path[0]), svg)

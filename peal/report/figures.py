@@ -12,20 +12,24 @@ COST_COLORS = ("#595959", "#a6a6a6", "#1a1a1a")
 
 
 class Figures:
-    now, cents, currency = 0, False, ""
+    now = 0  # t: the months since closing
+    cents = False  # whether amounts are shown to the cent
+    currency = ""
 
     def __init__(self, store: Store, partition: Partition) -> None:
-        earlier = [each for each in store.partitions(deal=partition.deal) if each.as_of < partition.as_of]
-        previous = next((each for each in reversed(earlier) if each.complete_files()), None)
+        earlier = [stored for stored in store.partitions(deal=partition.deal) if stored.as_of < partition.as_of]
+        previous = next((stored for stored in reversed(earlier) if stored.complete_files()), None)
         self.partition, self._database = partition, Database(store, partition, *filter(None, [previous]))
         self._rows: dict[str, list[Row]] = {}
         [self.pool] = self["pool"]
-        self.now, self.currency, self.cents = self.pool["t"], self.pool["currency"], self.pool["balance"] < CENTS_BELOW
+        self.now = self.pool["t"]
+        self.currency = self.pool["currency"]
+        self.cents = self.pool["balance"] < CENTS_BELOW
         self.is_note = {row["position"]: row["is_note"] for row in self["positions"]}
         self.colors: dict[str, str] = {}
         for is_note, palette in ((False, COST_COLORS), (True, NOTE_COLORS)):
-            own = [name for name in self.is_note if self.is_note[name] == is_note]
-            self.colors |= {name: palette[n % len(palette)] for n, name in enumerate(own)}
+            names = [name for name in self.is_note if self.is_note[name] == is_note]
+            self.colors |= {name: palette[n % len(palette)] for n, name in enumerate(names)}
 
     def __getitem__(self, query: str) -> list[Row]:
         if query not in self._rows:

@@ -11,7 +11,7 @@ PLOT = re.compile(r'translate\(([\d.]+),([\d.]+)\)".*?class="background"[^>]* d=
 
 
 def thinned(places: list[float]) -> list[float]:
-    """Evenly spread among the sorted places, with the first and last, and few enough to point at."""
+    """Few enough of the sorted places to point at: evenly spread, with the first and the last."""
     if len(places) <= MOST_STRIPS:
         return places
     whole = all(place == int(place) for place in places)

@@ -25,19 +25,19 @@ def page(figures: Figures, contents: Sequence[Section] = SECTIONS) -> str:
         leading, sections = list[Filled](), []
         for section in contents:
             blocks = section.filled(figures)
-            leading += [each for each in blocks if each[0].leads]
-            if parts := _parts((each for each in blocks if not each[0].leads), figures, painter):
+            leading += [(block, rows) for block, rows in blocks if block.leads]
+            if parts := _parts(((block, rows) for block, rows in blocks if not block.leads), figures, painter):
                 sections.append((section, parts))
-        lead = _parts(sorted(leading, key=lambda each: each[0].leads), figures, painter)
+        lead = _parts(sorted(leading, key=lambda filled: filled[0].leads), figures, painter)
         return _render("page.html", figures=figures, version=VERSION, lead=lead, sections=sections)
 
 
 def summary(figures: Figures, contents: Sequence[Section] = SECTIONS) -> str:
     """The verdict and the first screen's tables, as a fragment of HTML that takes its host's font and colors."""
-    leading = [each for section in contents for each in section.filled(figures, only_leading=True)]
+    leading = [filled for section in contents for filled in section.filled(figures, only_leading=True)]
     parts = [
         part
-        for block, rows in sorted(leading, key=lambda each: each[0].leads)
+        for block, rows in sorted(leading, key=lambda filled: filled[0].leads)
         if isinstance(block, Table) and block.query not in DIAGRAMS
         for part in tables(block, rows, figures)
     ]

@@ -50,7 +50,7 @@ def _is_whole(content: bytes) -> bool:
 
 
 def is_a_report(file: Path) -> bool:
-    """As we wrote it: a workbook that a spreadsheet has saved since may hold someone's work."""
+    """Whether the file is a report as PEAL wrote it. A workbook that was saved since may hold someone's work."""
     if not file.is_file():
         return False
     if not zipfile.is_zipfile(file):

@@ -22,7 +22,7 @@ class Cell(NamedTuple):
 def tables(block: Table, rows: list[Row], figures: Figures) -> list[dict[str, Any]]:
     """One table, or one for each value of the block's `per`."""
     groups = groupby(rows, lambda row: row[block.per] if block.per else "")
-    return [_table(block, list(own), figures, of) for of, own in groups]
+    return [_table(block, list(group), figures, of) for of, group in groups]
 
 
 def _cell(column: str, row: Row, figures: Figures, label: str = "") -> Cell:
@@ -44,10 +44,10 @@ def _table(block: Table, rows: list[Row], figures: Figures, of: str) -> dict[str
             groups.setdefault((row.get("number"), row[first]), []).append(row)
         lines = [
             [
-                _cell(first, own[0], figures),
-                *(_cell(value, _under(head, own, block, value), figures, head) for head in heads),
+                _cell(first, group[0], figures),
+                *(_cell(value, _under(head, group, block, value), figures, head) for head in heads),
             ]
-            for own in groups.values()
+            for group in groups.values()
         ]
     else:
         lines = [[_cell(column, row, figures) for column in columns] for row in rows[: MOST_ROWS + 1]]
@@ -57,7 +57,8 @@ def _table(block: Table, rows: list[Row], figures: Figures, of: str) -> dict[str
             cell._replace(kind="fail") if name in tripped else cell
             for name, cell in zip(columns, lines[0], strict=True)
         ]
-    more = f" Only the first {MOST_ROWS} rows are shown; the workbook has them all." * (len(lines) > MOST_ROWS)
+    is_cut = len(lines) > MOST_ROWS
+    more = f" Only the first {MOST_ROWS} rows are shown; the workbook has them all." if is_cut else ""
     return {
         "table": block,
         "title": f"{block.title} {of}".strip(),

@@ -19,7 +19,7 @@ class Verdict(NamedTuple):
 
 
 def verdict_on(checks: list[Row], alerts: list[Row], legal_tests: list[Row], headroom: list[Row]) -> Verdict:
-    """From the rows of the queries of those names. It says that a deal passes only if nothing at all was found."""
+    """The verdict, from the rows of the queries of these names. A deal passes only if nothing at all was found."""
     failed = [row["name"] for row in checks if row["status"] == "fail"]
     breaches = [_finding(row) for row in alerts if row["severity"] == "fail" and row["name"] not in failed]
     warned = {row["name"]: row for row in alerts if row["severity"] == "warn" and row["name"] != "triggers"}

@@ -29,12 +29,15 @@ def workbook(figures: Figures) -> bytes:
         for section in SECTIONS:
             if not (blocks := section.filled(figures)):
                 continue
-            sheet, line, widths = book.add_worksheet(section.title), 4, dict[int, int]()
+            sheet = book.add_worksheet(section.title)
+            line = 4
+            widths: dict[int, int] = {}
             about = f"{figures.partition.deal}, as of {figures.partition.as_of}. Amounts are in {figures.currency}."
             sheet.write_string(0, 0, section.title, style(bold=True, font_size=15))
-            sheet.write_string(
-                1, 0, " ".join((about, *figures.verdict[1:])).strip() if section is SECTIONS[0] else about
-            )
+            if section is SECTIONS[0]:
+                verdict = figures.verdict
+                about = " ".join((about, verdict.lead, verdict.more)).strip()
+            sheet.write_string(1, 0, about)
             sheet.merge_range(2, 0, 2, 7, "", wrapped := style(text_wrap=True, font_color="#556070"))
             sheet.write_string(2, 0, section.opening, wrapped)
             sheet.set_row(2, 15 * (1 + len(section.opening) // 130))

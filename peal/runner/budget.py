@@ -40,9 +40,11 @@ def memory_needed(pool: Pool, held: bool = False) -> float:
 
 def disk_needed(pool: Pool, scenarios_too: bool = True) -> float:
     """The bytes that a run stores; without its scenarios, if those are reused."""
-    cells = (pool.maturity + 1) * DISK_A_CELL * scenarios_too
-    each = cells + payment_rows(pool.deal, pool.maturity) * DISK_A_ROW + len(pool.deal.positions.all) * DISK_AN_OUTCOME
-    return pool.deal.scenarios.count * each + pool.exposures.height * DISK_AN_EXPOSURE
+    cells = (pool.maturity + 1) * DISK_A_CELL if scenarios_too else 0
+    a_scenario = (
+        cells + payment_rows(pool.deal, pool.maturity) * DISK_A_ROW + len(pool.deal.positions.all) * DISK_AN_OUTCOME
+    )
+    return pool.deal.scenarios.count * a_scenario + pool.exposures.height * DISK_AN_EXPOSURE
 
 
 def memory_free() -> float:
@@ -64,12 +66,12 @@ def refuse_if_too_large(pool: Pool, folder: Path | None = None, scenarios_too: b
             (cause, "Ask for fewer" + (", or store them with `peal run` or `peal.store_run`" if folder is None else ""))
         )
     if folder is not None:
-        nearest = next(each for each in (folder, *folder.parents) if each.exists())
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
         if (needed := disk_needed(pool, scenarios_too)) > (free := shutil.disk_usage(nearest).free):
             cause = f"{size} need about {needed / 1e9:,.2f} GB of disk, and {free / 1e9:,.2f} GB is free"
             problems.append((cause, "Ask for fewer, make room, or pass --force to try anyway"))
     if problems:
-        raise InputError(*(Problem(pool.deal.name, "scenarios", *each) for each in problems))
+        raise InputError(*(Problem(pool.deal.name, "scenarios", *problem) for problem in problems))
 
 
 def fits_in_memory(pool: Pool) -> bool:

@@ -57,8 +57,8 @@ def declared_checks(table: str) -> dict[str, str | None]:
 
 def schema_check(faults: Iterable[str]) -> Check:
     """The check that a table is as it is declared, given the faults of its shards."""
-    if found := "; ".join(dict.fromkeys(faults)):
-        return Check(SCHEMA, "fail", found)
+    if detail := "; ".join(dict.fromkeys(faults)):
+        return Check(SCHEMA, "fail", detail)
     return Check(SCHEMA, "pass", "its columns, keys and signs are as declared")
 
 
@@ -76,20 +76,24 @@ def stored_cash_gap(structure: Structure, tables: Mapping[str, Shards]) -> float
     ends = collect(pl.concat(tables["deal_outcomes"]).select(ENDING)).to_numpy()
 
     def paid_out(shards: tuple[pl.LazyFrame, ...]) -> list[Floats]:
-        [net], (position_net, residual) = collect(shards[0].select("net")), collect(shards[1].select("net", "residual"))
+        [net] = collect(shards[0].select("net"))
+        position_net, residual = collect(shards[1].select("net", "residual"))
         widths = structure.component_rows.height, structure.position_rows.height
         count = len(net) // widths[0]
         if (len(net), len(residual)) != (count * widths[0], count * widths[1]):
             return []
         return [column.to_numpy().reshape(count, -1) for column in (net, position_net, residual)]
 
-    worst, done, funds = 0.0, 0, np.zeros((0, structure.months))
+    worst = 0.0
+    done = 0
+    funds = np.zeros((0, structure.months))
     inbound = _available_funds(tables["cib"], structure.months)
     for paid in each_shard(paid_out, zip(tables["ndm"], tables["net_positions"], strict=True)):
         funds = funds if len(funds) else next(inbound, funds)  # one shard of these may be paid in several
         if not paid or (count := len(paid[0])) > len(funds):
             return np.inf
-        worst = max(worst, structure.cash_gap(Cash(funds[:count], paid[0], paid[1], paid[2], ends[done:][:count])))
+        net, position_net, residual = paid
+        worst = max(worst, structure.cash_gap(Cash(funds[:count], net, position_net, residual, ends[done:][:count])))
         done, funds = done + count, funds[count:]
     return worst if done == structure.deal.scenarios.count else np.inf
 
@@ -99,7 +103,7 @@ def _available_funds(cib: Shards, months: int) -> Iterator[Floats]:
 
 
 def compliance_checks(checks: pl.DataFrame) -> list[Check]:
-    """Those of every run from the table `checks`, and the legal tests as one."""
+    """The checks of every run, from the table `checks`, and the legal tests as one more."""
     rows = [Check(*row) for row in checks.rows()]
     of_every_run = [check for check in rows if check.name in OF_EVERY_RUN]
     legal = [check for check in rows if check.name in LEGAL_TESTS]

@@ -21,12 +21,12 @@ def fingerprints(inputs: Inputs) -> dict[str, str]:
         terms["reading_code"] = function_digest(month_of)
     later = {key: terms.pop(key, None) for step in STEPS for key in step.first_to_use}
     others = {"closing": inputs.closing.made_from, "code": code_digest()}
-    found: dict[str, str] = {}
+    by_table: dict[str, str] = {}
     for step in STEPS:
         terms |= {key: later[key] for key in step.first_to_use}
-        used = [found[table] for table in reads(step)] + [others[name] for name in step.arguments if name in others]
-        found |= dict.fromkeys(step.writes, digest(_code_of(step), used, terms))
-    return found
+        used = [by_table[table] for table in reads(step)] + [others[name] for name in step.arguments if name in others]
+        by_table |= dict.fromkeys(step.writes, digest(_code_of(step), used, terms))
+    return by_table
 
 
 @cache

@@ -58,7 +58,8 @@ def pay_out(
             _check(structure, part, paid, pool_balance)
             ledger = NoteLedger(rows, paid.position_net, paid.loss, paid.residual, paid.lives)
             by_row = (paid.position_net, paid.residual.clip(0), paid.loss, paid.net, paid.arrears)
-            lifetimes, sums = lifetimes_of(ledger, deal.monthly_discount), [values.sum(axis=0) for values in by_row]
+            lifetimes = lifetimes_of(ledger, deal.monthly_discount)
+            sums = [values.sum(axis=0) for values in by_row]
             parts.append((lifetimes, part.total_net_loss.sum(axis=1), measure(ledger), sums))
         return parts
 
@@ -70,7 +71,7 @@ def pay_out(
     lifetimes, losses, measured, sums = zip(*parts, strict=True)
     pool_loss = np.concatenate(losses)
     net, residual, loss, of_components, arrears = (
-        np.sum(each, axis=0) / len(pool_loss) for each in zip(*sums, strict=True)
+        np.sum(by_part, axis=0) / len(pool_loss) for by_part in zip(*sums, strict=True)
     )
     expected = Expected(
         structure.position_rows.with_columns(expected_net=net, expected_cash=net + residual, expected_loss=loss).lazy(),
@@ -82,8 +83,8 @@ def pay_out(
 def _check(structure: Structure, funds: Funds, paid: Payments, pool_balance: float) -> None:
     results = {}
     for table, arrays in paid.by_table().items():
-        found = (least_and_fault(arrays[column.name], column, pool_balance) for column in TABLES[table].values)
-        results[table] = [schema_check(fault for _, fault in found if fault)]
+        inspections = (least_and_fault(arrays[column.name], column, pool_balance) for column in TABLES[table].values)
+        results[table] = [schema_check(fault for _, fault in inspections if fault)]
     cash = Cash(funds.available_funds, paid.net, paid.position_net, paid.residual, paid.ending)
     results["ndm"].append(conservation_check(structure.cash_gap(cash)))
     stop_if_blocked(results)

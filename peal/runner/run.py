@@ -26,7 +26,7 @@ Parts = Iterable[tuple[str, pl.DataFrame]]  # shards, each with its table's name
 
 
 def no_progress(step: str, done: float) -> None:
-    """For a caller that shows none."""
+    """Do nothing: the `Progress` of a caller that shows none."""
 
 
 class Outcome(NamedTuple):
@@ -40,7 +40,10 @@ class Run(Mapping[str, Shards]):
     def __init__(
         self, inputs: Inputs, shelf: Shelf | None = None, progress: Progress = no_progress, cluster: str | None = None
     ) -> None:
-        self.inputs, self.shelf, self.progress, self.cluster = inputs, shelf or InMemory(), progress, cluster
+        self.inputs = inputs
+        self.shelf = shelf or InMemory()
+        self.progress = progress
+        self.cluster = cluster
         self._outcomes: dict[Step, Outcome] = {}
         self._structure: Structure | None = None
 
@@ -75,7 +78,7 @@ class Run(Mapping[str, Shards]):
         """Reuse its tables, or compute and check them; and keep them. Those that it reads must be on the shelf."""
         if step not in self._outcomes:
             self.progress(step.name, 0)
-            kept = {table: found for table in step.writes if (found := self.shelf.checks_of(table))}
+            kept = {table: passed for table in step.writes if (passed := self.shelf.checks_of(table))}
             reused = len(kept) == len(step.writes)
             results = kept if reused else self._computed(step)
             self.shelf.keep(results)
@@ -90,7 +93,7 @@ class Run(Mapping[str, Shards]):
         return results
 
     def _copied(self, step: Step) -> Parts:
-        """The contract is the closing's. One of an earlier release may lack tables and columns."""
+        """The step's tables, copied from the closing's contract. An earlier release's may lack tables and columns."""
         for table in step.writes:
             stored = [pl.LazyFrame(schema=schema(TABLES[table])), *self.inputs.closing.tables.get(table, [])]
             yield table, collect(pl.concat(stored, how="diagonal"))
@@ -125,7 +128,7 @@ class Run(Mapping[str, Shards]):
         return whole(self.shelf.shards(table))
 
     def _restored(self) -> Structure:
-        """There is one for the run, since a structure keeps what it has worked out."""
+        """The run's structure. It is restored only once, since it keeps what it has worked out."""
         if self._structure is None:
             self._structure = self.inputs.structure({table: self._frame(table) for table in CONTRACT})
         return self._structure
@@ -153,15 +156,15 @@ def shelving(shelf: Shelf, tables: Iterable[str], parts: Parts, pool_balance: fl
 
     def prepared(part: tuple[str, pl.DataFrame]) -> tuple[str, Any, list[str]]:
         table, shard = part
-        shard, found = inspected(shard, EVERY_TABLE[table], pool_balance)
-        return table, shelf.packed(table, shard), found
+        shard, shard_faults = inspected(shard, EVERY_TABLE[table], pool_balance)
+        return table, shelf.packed(table, shard), shard_faults
 
     faults: dict[str, list[str]] = {table: [] for table in tables}
     try:
-        for table, packed, found in on_threads(prepared, parts, len(faults)):
+        for table, packed, shard_faults in on_threads(prepared, parts, len(faults)):
             shelf.add(table, packed)
-            faults[table] += found
-        results = {table: [checks.schema_check(found)] for table, found in faults.items()}
+            faults[table] += shard_faults
+        results = {table: [checks.schema_check(table_faults)] for table, table_faults in faults.items()}
         checks.stop_if_blocked(results)  # the other checks cannot read a table that is out of shape
         yield results
         checks.stop_if_blocked(results)

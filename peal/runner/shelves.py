@@ -16,16 +16,16 @@ from peal.tables import EVERY_TABLE
 
 class Shelf(Protocol):
     def checks_of(self, table: str) -> list[Check] | None:
-        """Those that a table was kept with; None unless it is here, and made from the present inputs."""
+        """The checks that a table was kept with; None unless it is here, and made from the present inputs."""
 
     def shards(self, table: str) -> Shards:
-        """Of a table that is kept, or whose shards have been added."""
+        """The shards of a table that is kept, or that have been added so far."""
 
     def packed(self, table: str, shard: pl.DataFrame) -> Any:
         """A shard in the form that `add` takes. Several threads may do this at once."""
 
     def add(self, table: str, packed: Any) -> None:
-        """The next shard of a table that is being made."""
+        """Add the next shard of a table that is being made."""
 
     def keep(self, results: Results) -> None:
         """Make these tables part of the result, once they have passed their blocking checks."""
@@ -35,7 +35,7 @@ class Shelf(Protocol):
 
 
 class InMemory:
-    """A `Shelf`."""
+    """A `Shelf` that holds its tables in memory."""
 
     def __init__(self) -> None:
         self._frames: dict[str, list[pl.LazyFrame]] = defaultdict(list)
@@ -97,6 +97,6 @@ class InStore:
 
 
 def as_stored(shard: pl.DataFrame) -> pl.LazyFrame:
-    """With its categories as text, which is how they come back from a file."""
+    """The shard with its categories as text, which is how they come back from a file."""
     coded = {name: pl.String for name, dtype in shard.schema.items() if dtype == pl.Enum}
     return shard.lazy().cast(coded) if coded else shard.lazy()  # type: ignore[arg-type]

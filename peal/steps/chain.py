@@ -7,7 +7,7 @@ from peal.steps.step import Step
 from peal.structure.structures import CONTRACT
 from peal.tables import TABLES
 
-STEPS = [each for module in (method, ongoing) for each in vars(module).values() if isinstance(each, Step)]
+STEPS = [member for module in (method, ongoing) for member in vars(module).values() if isinstance(member, Step)]
 STEP_OF = {table: step for step in STEPS for table in step.writes}
 
 
@@ -18,7 +18,7 @@ def reads(step: Step) -> list[str]:
 
 
 def steps_for(tables: Iterable[str]) -> list[Step]:
-    """Those that these tables need, in order."""
+    """The steps that these tables need, in order."""
     wanted, needed = set(tables), []
     for step in reversed(STEPS):
         if not wanted.isdisjoint(step.writes):

@@ -10,14 +10,15 @@ from peal.core.frames import Shards, whole
 
 @dataclass(frozen=True, eq=False)
 class Closing:
-    """Its tables, which hold the contract. It has none while it is being run, and a run's own then stand for them."""
+    """The closing's tables, which hold the contract. It has none while it is being run."""
 
     tables: Mapping[str, Shards] = field(default_factory=dict)
     contract: str = ""  # the fingerprint of what it promises, and at what prices
     made_from: str = ""  # the fingerprint of all its tables
 
-    def table(self, name: str, own: pl.DataFrame) -> pl.DataFrame:
-        return whole(self.tables[name]) if self.tables else own
+    def table(self, name: str, of_this_run: pl.DataFrame) -> pl.DataFrame:
+        """The closing's table of this name; or this run's, if this run is the closing."""
+        return whole(self.tables[name]) if self.tables else of_this_run
 
     @property
     def prices(self) -> dict[str, float] | None:

@@ -32,7 +32,7 @@ class Month:
 
     reports: list[ReportFile]
     history: PoolHistory
-    to_maturity: PoolHistory  # the same, unless the month is later: scenarios and features end at maturity
+    to_maturity: PoolHistory  # the history cut at maturity, where scenarios and features end
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,9 @@ def month_of(pool: Pool, reports: list[ReportFile], t: int, cache: Path | None, 
     """What these reports, which end in month t, say of the pool."""
     history = to_maturity = replay(pool, reports, reported_sums, cache, findings)
     if t > pool.maturity:
-        earlier = replay(pool, [each for each in reports if each.t <= pool.maturity], reported_sums, cache, Findings())
+        earlier = replay(
+            pool, [report for report in reports if report.t <= pool.maturity], reported_sums, cache, Findings()
+        )
         to_maturity = until(pool, earlier, pool.maturity, reported_sums)
     evidence = evidence_of(pool, to_maturity)
     return Month(reports, history._replace(evidence=evidence), to_maturity._replace(evidence=evidence))
@@ -120,8 +122,9 @@ def check_reports(pool: Pool) -> tuple[list[str], str]:
     findings.stop_if_any()
     if not reports:
         return findings.remarks, "It has no servicer report yet."
-    names = {each.t: each.path.name for each in reports}
+    names = {report.t: report.path.name for report in reports}
     notes = [f"{names[t]}: {detail}" for t, detail in history.alerts.select("t", "detail").rows()]
-    small = f", with {counted(history.flags.height, 'row')} for `reconciliation`" * (history.flags.height > 0)
-    bank = " A run checks the bank's balance." * (history.totals["bank_balance"].count() > 0)
+    flagged = history.flags.height
+    small = f", with {counted(flagged, 'row')} for `reconciliation`" if flagged else ""
+    bank = " A run checks the bank's balance." if history.totals["bank_balance"].count() > 0 else ""
     return [*findings.remarks, *notes], f"Its reports reconcile, up to {reports[-1].path.name}{small}.{bank}"

@@ -217,11 +217,10 @@ def value_notes(
     note_outcomes: Shards,
 ) -> Yields:
     """Step 9: each note's value, return and risk over its life."""
-    deal, issue = (
-        pool.deal,
-        structure.issue(pool, closing.prices or structure.prices(pool, features, component_features)),
-    )
-    valuation, inbound = Valuation(deal, issue, features, reported.now), math.fsum(base["inbound"])
+    deal = pool.deal
+    issue = structure.issue(pool, closing.prices or structure.prices(pool, features, component_features))
+    valuation = Valuation(deal, issue, features, reported.now)
+    inbound = math.fsum(base["inbound"])
     rows = PaymentRows.of(deal.positions.all, rows_of(net_positions, ["t", "position"]))
 
     def valued(n: int) -> tuple[pl.DataFrame, Lifetimes, dict[str, Floats], dict[str, Floats]]:

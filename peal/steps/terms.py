@@ -39,7 +39,7 @@ def terms_of(inputs: Inputs) -> dict[str, Any]:
 
 def _account_terms(account: Account) -> dict[str, Any]:
     """What was taken as sent in each month, and the instructions that were found to have changed."""
-    sent = {account.month(t): cents_digest(account.by_payee(own)) for t, own in enumerate(account.sent)}
+    sent = {account.month(t): cents_digest(account.by_payee(cents)) for t, cents in enumerate(account.sent)}
     return {"sent": sent, "changed": {month: cents_digest(cents) for month, cents in account.changed.items()}}
 
 
@@ -59,10 +59,10 @@ def same_terms(stored: dict[str, Any], inputs: Inputs) -> bool:
 
 def month_basis(revised: Deal, contract: str, reports: str, reading: dict[str, Any]) -> str:
     """A digest of what makes a stored month stale. Another seed, count or version of PEAL does not."""
-    own = revised.model_dump(
+    assumed = revised.model_dump(
         mode="json", include={"ongoing": True, "events": True, "portfolios": {"__all__": {"events"}}}
     )
-    own["ongoing"] = without_later_defaults(own["ongoing"], Ongoing().model_dump(mode="json"))
+    assumed["ongoing"] = without_later_defaults(assumed["ongoing"], Ongoing().model_dump(mode="json"))
     if "layout" in reading:  # by its content, so that its folder may move
-        own["ongoing"]["reports"]["layout"] = None
-    return digest(contract, reports, own | reading)
+        assumed["ongoing"]["reports"]["layout"] = None
+    return digest(contract, reports, assumed | reading)

@@ -68,49 +68,50 @@ def feasible_trials(store: Store, pool: Pool) -> pl.DataFrame:
     if not tables or search.terms["rests_on"][0] != terms:
         raise refusal(pool.deal.name, "", "has no stored search of its present terms", "Run `peal optimize` first")
     feasible = collect(tables["trials"][0]).filter("feasible")["trial"]
-    found = collect(tables["trial_values"][0]).filter(pl.col("trial").is_in(feasible.implode()), kind="term")
-    if strays := set(found["name"]) - {
-        each.name for each in variables_of(pool.deal, goal_of(pool.deal).vary or Vary(), pool.maturity)
+    trials = collect(tables["trial_values"][0]).filter(pl.col("trial").is_in(feasible.implode()), kind="term")
+    if strays := set(trials["name"]) - {
+        variable.name for variable in variables_of(pool.deal, goal_of(pool.deal).vary or Vary(), pool.maturity)
     }:
         raise refusal(
             pool.deal.name, "optimize.vary", f"no longer has {listed(sorted(strays))}", "Run `peal optimize` again"
         )
-    return found
+    return trials
 
 
 def entrants(first: Pool, others: list[Pool], trials: pl.DataFrame | None = None) -> list[Entrant]:
     """These deals, on the first one's count and seed; then the `trials`, which are rows of `trial_values`."""
     first = with_count(first).drawing(precision=None)
-    drawn, found = first.deal.scenarios, list[Entrant]()
+    drawn = first.deal.scenarios
+    entered: list[Entrant] = []
     for pool in (first, *others):
-        if not any(each.file or each.expected for each in (drawn, pool.deal.scenarios)):
+        if not any(scenarios.file or scenarios.expected for scenarios in (drawn, pool.deal.scenarios)):
             pool = pool.under(scenarios=drawn)
-        namesakes = sum(each.pool.deal.name == pool.deal.name for each in found)
-        found.append(
-            Entrant(pool.deal.name + f" ({namesakes + 1})" * bool(namesakes), with_count(pool), Design(pool.deal))
-        )
+        namesakes = sum(entrant.pool.deal.name == pool.deal.name for entrant in entered)
+        name = f"{pool.deal.name} ({namesakes + 1})" if namesakes else pool.deal.name
+        entered.append(Entrant(name, with_count(pool), Design(pool.deal)))
     for (number,), rows in ({} if trials is None else trials.partition_by("trial", as_dict=True)).items():
-        vary, design, values = (
-            goal_of(first.deal).vary or Vary(),
-            Design(first.deal),
-            dict(rows["name", "value"].rows()),
-        )
+        vary = goal_of(first.deal).vary or Vary()
+        design = Design(first.deal)
+        values = dict(rows["name", "value"].rows())
         for variable in variables_of(first.deal, vary, first.maturity):
             if variable.name in values:
-                choices = {None if isinstance(each, str) else float(each): each for each in variable.values}
+                choices = {None if isinstance(choice, str) else float(choice): choice for choice in variable.values}
                 design = variable.apply(design, choices.get(values[variable.name], values[variable.name]))
-        found.append(Entrant(f"trial {number}", first, design, vary))
-    return found
+        entered.append(Entrant(f"trial {number}", first, design, vary))
+    return entered
 
 
 def compare(
     entrants: list[Entrant], progress: Callable[[float], None] = lambda done: None, cluster: str | None = None
 ) -> dict[str, pl.DataFrame]:
     """The tables of `peal compare`."""
-    figures, simulation, drawn_for = [], None, ""
+    figures = []
+    simulation, drawn_for = None, ""
     for n, (_, pool, design, vary) in enumerate(entrants):
         progress(n / len(entrants))
-        longest = max(each.design.deal.maturity or 0 for each in entrants if each.pool is pool) if vary.maturity else 0
+        longest = (
+            max(other.design.deal.maturity or 0 for other in entrants if other.pool is pool) if vary.maturity else 0
+        )
         deal = pool.deal
         key = digest(
             _assumptions(pool),
@@ -151,10 +152,11 @@ def _figures(candidate: Candidate) -> Iterator[tuple[str, Figure]]:
 
 
 def _of_a_rank(candidate: Candidate, funding: Funding, rank: int, notes: list[str]) -> Iterator[tuple[str, Figure]]:
-    """Notes that are level count as one, weighted by their size."""
+    """The size, loss and life of one rank of debt. Its notes count as one, weighted by their size."""
     faces, names = np.array([funding.notes[note].face for note in notes]), listed(notes, len(notes))
     weights = faces / (faces.sum() or np.nan)
-    lifetimes, price = [candidate.lifetimes[note] for note in notes], sum(funding.notes[note].price for note in notes)
+    lifetimes = [candidate.lifetimes[note] for note in notes]
+    price = sum(funding.notes[note].price for note in notes)
     loss_rates = weights @ [candidate.loss_rates[note] for note in notes]
     lost = np.sum([lifetime.loss for lifetime in lifetimes], axis=0)
     lives = [candidate.note(note)["life"] if face else 0.0 for note, face in zip(notes, faces, strict=True)]
@@ -166,14 +168,15 @@ def _of_a_rank(candidate: Candidate, funding: Funding, rank: int, notes: list[st
 
 
 def _side_by_side(entrants: list[Entrant], figures: list[dict[str, Figure]]) -> Iterator[Row]:
-    measures, first = list(dict.fromkeys(name for own in figures for name in own)), entrants[0].pool.deal.scenarios
+    measures = list(dict.fromkeys(name for by_measure in figures for name in by_measure))
+    first = entrants[0].pool.deal.scenarios
 
     def error(effects: Floats, stratified: bool) -> float:
         return standard_error(effects, stratified) if len(effects) else 0.0
 
-    for entrant, own in zip(entrants, figures, strict=True):
+    for entrant, by_measure in zip(entrants, figures, strict=True):
         drawn = entrant.pool.deal.scenarios
-        for measure, (value, effects, position) in own.items():
+        for measure, (value, effects, position) in by_measure.items():
             row = {
                 "structure": entrant.name,
                 "measure": measure,
@@ -191,10 +194,11 @@ def _side_by_side(entrants: list[Entrant], figures: list[dict[str, Figure]]) -> 
 
 
 def _compared(entrants: list[Entrant], figures: list[dict[str, Figure]]) -> Iterator[Row]:
-    first, (groups, typical) = _assumptions(entrants[0].pool), like_groups(figures)
+    first = _assumptions(entrants[0].pool)
+    groups, typical = like_groups(figures)
     for n, (name, pool, design, vary) in enumerate(entrants):
-        deal, own = design.deal, _assumptions(pool)
-        differs = [words for key, words in ASSUMPTIONS.items() if own[key] != first[key]]
+        deal, assumed = design.deal, _assumptions(pool)
+        differs = [words for key, words in ASSUMPTIONS.items() if assumed[key] != first[key]]
         by_targets = "at its yields" if vary.gross_irr or vary.net_irr else "by shares" if vary.prices else None
         vertical = [note for note, role in ranking(deal).roles.items() if role.kind == VERTICAL]
         yield {
@@ -213,10 +217,13 @@ def _compared(entrants: list[Entrant], figures: list[dict[str, Figure]]) -> Iter
 
 def like_groups(figures: list[dict[str, Figure]]) -> tuple[list[int], set[int]]:
     """Each structure's group, within which all are alike; and of each group, the one nearest to all its members."""
-    features = [[own[name].value / near if name in own else np.nan for name, near in ALIKE.items()] for own in figures]
+    features = [
+        [by_measure[name].value / near if name in by_measure else np.nan for name, near in ALIKE.items()]
+        for by_measure in figures
+    ]
     distances = pdist(np.nan_to_num(features, nan=-1e6), "chebyshev")
     labels = fcluster(linkage(distances, "complete"), 1, "distance") if len(distances) else np.ones(1)
     order, between = list(dict.fromkeys(labels)), squareform(distances)
     members = (np.flatnonzero(labels == label) for label in order)
-    typical = {int(own[between[np.ix_(own, own)].sum(axis=1).argmin()]) for own in members}
+    typical = {int(group[between[np.ix_(group, group)].sum(axis=1).argmin()]) for group in members}
     return [order.index(label) + 1 for label in labels], typical

@@ -30,8 +30,8 @@ def events_of(pool: Pool, scenario: int) -> pl.DataFrame:
 
 def life_of(pool: Pool, events: pl.DataFrame, exposure_id: str) -> pl.DataFrame:
     """One exposure's basic blocks under these events, with each month's term of its performance EP."""
-    own = events.filter((pl.col("exposure_id") == exposure_id) | (pl.col("event") == "eu"))
-    alone = replace(pool, exposures=pool.exposures.filter(exposure_id=exposure_id), event_log=own)
+    its_events = events.filter((pl.col("exposure_id") == exposure_id) | (pl.col("event") == "eu"))
+    alone = replace(pool, exposures=pool.exposures.filter(exposure_id=exposure_id), event_log=its_events)
     base = base_scenario(alone)
     gain = pl.col("event_recovery") - pl.col("losses") - pl.col("super_senior")
     blocks = basic_blocks(Simulator(alone).simulate(np.array([1])), base)

@@ -96,8 +96,8 @@ class Prospectus:
         low, high = 0, 0
         while high < most and not loses(high):
             low, high = high, min(max(2 * high, 100), most)
-        found = loses(high)
-        steps = bisect_left(range(high + 1), True, low, high, key=loses) if found else high
+        is_reached = loses(high)
+        steps = bisect_left(range(high + 1), True, low, high, key=loses) if is_reached else high
         funds = self.under_defaults(steps)[0]
         flows, costs = funds.split or {}, funds.super_senior.sum() / self.pool.capital
         defaulted, recovered = (flows[name].sum() / self.pool.capital for name in ("defaulted", "recovered"))
@@ -106,7 +106,10 @@ class Prospectus:
             "cumulative_default": defaulted,
             "cumulative_loss": defaulted - recovered + costs,
         }
-        return figures | {"status": "found" if found else "unreachable", "left_out": listed(self.left_out, 25) or None}
+        return figures | {
+            "status": "found" if is_reached else "unreachable",
+            "left_out": listed(self.left_out, 25) or None,
+        }
 
 
 def market_tables(pool: Pool, progress: Callable[[float], None] = lambda done: None) -> dict[str, pl.DataFrame]:
@@ -124,27 +127,27 @@ def market_tables(pool: Pool, progress: Callable[[float], None] = lambda done: N
 
 def _with_events(pool: Pool, change: Callable[[PortfolioEvents], PortfolioEvents]) -> Pool:
     return pool.under(
-        portfolios=[each.model_copy(update={"events": change(each.events)}) for each in pool.deal.portfolios]
+        portfolios=[
+            portfolio.model_copy(update={"events": change(portfolio.events)}) for portfolio in pool.deal.portfolios
+        ]
     )
 
 
 def _averaged(pool: Pool) -> tuple[Pool, list[str]]:
     """The pool on expected flows, and the events that those cannot have."""
-    given = [(name, event) for each in pool.deal.portfolios for name, event in each.events.given()]
+    given = [(name, event) for portfolio in pool.deal.portfolios for name, event in portfolio.events.given()]
     others = {name: None for name, event in given if not isinstance(event, Stop | Prepayment)}
-    left_out = [
-        *others,
-        *(name for name, event in pool.deal.events if event),
-        *["the event log"] * (pool.event_log is not None),
-    ]
+    left_out = [*others, *(name for name, event in pool.deal.events if event)]
+    if pool.event_log is not None:
+        left_out.append("the event log")
     kept = _with_events(replace(pool, event_log=None), lambda events: events.model_copy(update=others))
     return kept.under(events=DealEvents(), scenarios=Scenarios(sampling="expected"), actuals=None), left_out
 
 
 def _speeds(pool: Pool, asked: MarketTables) -> dict[str, Pool]:
     """The pool at each speed, by its label. With none asked for, they are multiples of the deal's own."""
-    own = any(each.events.pe for each in pool.deal.portfolios)
-    speeds = asked.model_dump(exclude={"prices"}, exclude_none=True) or ({} if own else {"cpr": USUAL_CPR})
+    has_speed = any(portfolio.events.pe for portfolio in pool.deal.portfolios)
+    speeds = asked.model_dump(exclude={"prices"}, exclude_none=True) or ({} if has_speed else {"cpr": USUAL_CPR})
     if not speeds:
         changes = {f"{times:g}x its speed": {"prepayments": f"x{times}"} for times in MULTIPLES}
         return {label: stressed(pool, change) for label, change in changes.items() if not fault_of(pool, change)}

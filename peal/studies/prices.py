@@ -48,12 +48,13 @@ def price_note(database: Database, note: str, quote: Quote, day: date | None, de
     """A note's price, yield, margin and spread, from whichever of them is given."""
     starts = (quote.rate, quote.margin, quote.curve if quote.price is None else quote.price)
     has_a_stray_spread = quote.spread is not None and (quote.curve is None or quote.price is not None)
-    if sum(each is not None for each in starts) != 1 or has_a_stray_spread:
+    if sum(start is not None for start in starts) != 1 or has_a_stray_spread:
         fix = "Give --yield; or --margin; or --curve, with any --spread; or --price, with any --curve"
         raise refusal("peal price", "", "needs one thing to start from", fix)
     if quote.clean and quote.price is None:
         raise refusal("--clean", "", "says how --price is quoted", "Give --price too; both prices are always shown")
-    [partition], (when, bonds) = database.complete, settlement(database, note, day, delay)
+    [partition] = database.complete
+    when, bonds = settlement(database, note, day, delay)
     curve = None
     if quote.curve:
         file = CurveFile(file=quote.curve, read=Reading(rates=quote.curve_rates))
@@ -63,7 +64,8 @@ def price_note(database: Database, note: str, quote: Quote, day: date | None, de
 
 
 def _figures(bond: Bond, quote: Quote, curve: dict[int, float] | None) -> dict[str, float | None]:
-    times, zeros = COMPOUNDING[quote.compounding][0], zero_rates(curve, 12 * bond.years) if curve else np.zeros(0)
+    times = COMPOUNDING[quote.compounding][0]
+    zeros = zero_rates(curve, 12 * bond.years) if curve else np.zeros(0)
     worth = _worth(bond, quote, zeros)
     annual = bond.annual_yield(worth)
     figures = {

@@ -14,10 +14,10 @@ SCENARIOS = 500
 
 
 def starting_yields(pool: Pool) -> dict[str, float] | None:
-    """Those of A and B at which all the notes cost the pool's balance. None if none above the rate on cash would do."""
+    """The yields of A and B at which all the notes cost the pool's balance; None if none above the cash rate do."""
     flows, floor = _trial(pool.under(yields=None, prices=None), "features"), pool.deal.cash_rate
     cash = {note: flows.filter(position=note)["expected_cash"].to_numpy() for note in pool.deal.positions.notes}
-    sold = sum(cash[note].sum() for note in SPREADS) / (sum(each.sum() for each in cash.values()) or 1)
+    sold = sum(cash[note].sum() for note in SPREADS) / (sum(by_month.sum() for by_month in cash.values()) or 1)
 
     def proceeds(spread: float) -> float:
         return sum(price_at(cash[note], floor + times * spread) for note, times in SPREADS.items())

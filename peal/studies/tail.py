@@ -42,7 +42,9 @@ def refuse_undrawn(deal: Deal) -> None:
 def tail_tables(inputs: Inputs, run: dict[str, pl.DataFrame], cluster: str | None = None) -> dict[str, pl.DataFrame]:
     """The table of `peal tail`, on as many scenarios as the run has, through the run's structure."""
     refuse_undrawn(deal := inputs.deal)
-    structure, base, notes = inputs.structure(run), base_scenario(inputs.pool), creditors(deal)
+    structure = inputs.structure(run)
+    base = base_scenario(inputs.pool)
+    notes = creditors(deal)
     issue = structure.issue(inputs.pool, dict(run["notes"].select("position", "price").rows()))
 
     def losses(count: int, seed: int, drawn: Floats) -> tuple[Floats, dict[str, Floats], Array]:
@@ -81,7 +83,7 @@ def _chances_to_draw(lost: Floats, band: Array) -> Floats:
     """q by band. A remoter note gets more of the draws, and every band gets some."""
     wanted = 0.05 * (EVEN + CHANCES)
     seen = np.maximum(np.bincount(band, minlength=len(CHANCES)), 1)
-    sizes = [np.sqrt(np.bincount(band, own**2, len(CHANCES)) / seen) for own in lost if own.max() > HALF_A_CENT]
+    sizes = [np.sqrt(np.bincount(band, loss**2, len(CHANCES)) / seen) for loss in lost if loss.max() > HALF_A_CENT]
     for size in sizes:
         # The first pass may have missed a loss in the next better bands.
         spread = np.convolve(size, [0.25, 0.5, 1, 0.5, 0.25], "same")

@@ -29,9 +29,9 @@ def schema(table: Table) -> pl.Schema:
 
 
 def _fits(column: pl.Series, dtype: pl.DataType) -> bool:
-    """Text may be held as categories."""
-    own = column.dtype
-    return own == dtype or (dtype == pl.String and own == pl.Enum)
+    """Whether a column has this type. Text may be held as categories."""
+    actual = column.dtype
+    return actual == dtype or (dtype == pl.String and actual == pl.Enum)
 
 
 def conform(frame: pl.LazyFrame | pl.DataFrame, table: Table) -> pl.DataFrame:

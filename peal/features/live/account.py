@@ -23,7 +23,7 @@ MONTHS_NAMED = 6
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    """Arrays are of month x payee, in cents. The payees are the positions, and then the borrowers."""
+    """The deal's payments up to now. Arrays are of month x payee, in cents: the positions, then the borrowers."""
 
     deal: Deal
     history: PoolHistory
@@ -41,7 +41,7 @@ class Account:
         return month_text(month_number(self.deal.closing) + t)
 
     def by_payee(self, cents: Array) -> Cents:
-        return {payee: int(own) for payee, own in zip(self.payees, cents, strict=True) if own}
+        return {payee: int(amount) for payee, amount in zip(self.payees, cents, strict=True) if amount}
 
     def tables(self) -> dict[str, pl.DataFrame]:
         """The tables `payments`, `instructions` and `accounts`, and any of the structure's own."""
@@ -78,7 +78,7 @@ class Account:
             yield Alert("settled", "warn", f"{sent}. Send no more: the next instruction nets off the difference")
         if true_up := self.by_payee(self.instructed[now] - self.due[now]):
             left = self.by_payee((self.due - self.sent).sum(axis=0))
-            carried = f"; still to true up: {_amounts(left)}" * bool(left)
+            carried = f"; still to true up: {_amounts(left)}" if left else ""
             yield Alert("true_up", "warn", f"the instruction nets off what was sent: {_amounts(true_up)}{carried}")
         elif left := self.by_payee((self.due - self.sent).sum(axis=0)):
             yield Alert("true_up", "warn", f"still to true up, once something is due: {_amounts(left)}")
@@ -138,15 +138,18 @@ def account_of(
 
 
 def _with_refunds(entitled: Entitlements, refunds: Floats) -> tuple[Array, Floats]:
-    """Borrowers are a payee of their own. Theirs is the first of what the super senior pays to its holder."""
+    """The cents due and the money paid by rank, each with a last column for the refunds to borrowers.
+
+    Refunds come first out of what the super senior pays to its holder.
+    """
     room = np.minimum(entitled.cents[:, 0], np.ceil(100 * entitled.by_rank[:, 0, 0] - SLIVER))
-    back = np.zeros(len(room), np.int64)
+    refunded = np.zeros(len(room), np.int64)
     for t, so_far in enumerate(np.rint(100 * refunds.cumsum())):
-        back[t] = min(room[t], so_far - back.sum())
-    due = np.column_stack([entitled.cents, back])
+        refunded[t] = min(room[t], so_far - refunded.sum())
+    due = np.column_stack([entitled.cents, refunded])
     by_rank = np.pad(entitled.by_rank, ((0, 0), (0, 0), (0, 1)))
-    due[:, 0] -= back
-    by_rank[:, 0, 0], by_rank[:, 0, -1] = (by_rank[:, 0, 0] - back / 100).clip(0), back / 100
+    due[:, 0] -= refunded
+    by_rank[:, 0, 0], by_rank[:, 0, -1] = (by_rank[:, 0, 0] - refunded / 100).clip(0), refunded / 100
     return due, by_rank
 
 
@@ -157,7 +160,7 @@ def _within(cash: float, owed: Array, ranks: Floats) -> Array:
     claims = ranks * owed
     whole = claims.sum(axis=1)
     covered = np.clip((cash - (whole.cumsum() - whole)) / np.maximum(whole, 1e-9), 0, 1)
-    return np.array([math.floor(each + SLIVER) for each in covered @ claims])
+    return np.array([math.floor(cents + SLIVER) for cents in covered @ claims])
 
 
 def _in_order(cents: Cents, month: str, account: Account) -> Array:
@@ -171,8 +174,8 @@ def _in_order(cents: Cents, month: str, account: Account) -> Array:
 def _long(positions: list[str], **values: Array) -> pl.DataFrame:
     t, number = np.indices(next(iter(values.values())).shape).reshape(2, -1)
     keys = {"t": t, "position": pl.Series(positions).gather(number), "number": number + 1}
-    return pl.DataFrame(keys | {name: own.ravel() for name, own in values.items()})
+    return pl.DataFrame(keys | {name: array.ravel() for name, array in values.items()})
 
 
 def _amounts(cents: Cents) -> str:
-    return ", ".join(f"{payee} {own / 100:+,.2f}" for payee, own in cents.items())
+    return ", ".join(f"{payee} {amount / 100:+,.2f}" for payee, amount in cents.items())

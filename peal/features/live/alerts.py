@@ -51,9 +51,9 @@ def of_the_reports(deal: Deal, history: PoolHistory) -> Iterator[Alert]:
     flagged = history.flags.filter(t=now).sort("amount", descending=True, maintain_order=True)
     yield from of_loans("reconciliation", flagged["exposure_id"], "cash and balance do not agree")
     yield from map(Alert._make, history.alerts.filter(t=now).drop("t").rows())
-    planned, got = sum(deal.endowment.get(t, 0) for t in period["t"]), period["endowment"][-1]
-    if planned > got + HALF_A_CENT:
-        yield Alert("endowment", "warn", f"{planned:,.2f} was planned, and the report has {got:,.2f}")
+    planned, received = sum(deal.endowment.get(t, 0) for t in period["t"]), period["endowment"][-1]
+    if planned > received + HALF_A_CENT:
+        yield Alert("endowment", "warn", f"{planned:,.2f} was planned, and the report has {received:,.2f}")
     for n, portfolio in enumerate(deal.portfolios) if history.evidence else ():
         if history.evidence and abs(mean := history.evidence.posterior.summary(n)["mean"]) > UNLIKELY_FACTOR:
             fix = "Its assumptions may not fit: revise them, or set `ongoing.learn: false`"

@@ -44,7 +44,7 @@ def loss_outlook(closing_cib: Shards, cib: Shards, count: int, now: int) -> pl.L
     rank = ((gap > HALF_A_CENT).cast(pl.Float64) + (gap >= -HALF_A_CENT).cast(pl.Float64)) / 2
     beside = [
         shard.join(actual, on="t", maintain_order="left")
-        for shard in so_far([each.filter(c("t") <= now) for each in closing_cib])
+        for shard in so_far([part.filter(c("t") <= now) for part in closing_cib])
     ]
     outlook = mean_so_far(cib, count, "expected_from_here")
     at_closing = (
@@ -69,7 +69,7 @@ def common_factor(deal: Deal, history: PoolHistory) -> pl.DataFrame:
     """Where each portfolio's Z stands, in standard deviations. With nothing learned, that is the standard normal."""
     prior = {"mean": 0.0, "sd": 1.0, "p05": ndtri(0.05), "p95": ndtri(0.95), "percentile": 0.5}
     return pl.DataFrame(
-        {"portfolio": each.name, "learned": bool(history.evidence)}
+        {"portfolio": portfolio.name, "learned": bool(history.evidence)}
         | (history.evidence.posterior.summary(n) if history.evidence else prior)
-        for n, each in enumerate(deal.portfolios)
+        for n, portfolio in enumerate(deal.portfolios)
     )

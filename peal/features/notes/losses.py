@@ -16,7 +16,8 @@ def loss_rates(issue: Issue, ledger: NoteLedger) -> dict[str, Floats]:
         if not terms.role.is_owed:
             continue
         cash = ledger.of(name)
-        loses, discount = cash.shortfall.sum(axis=1) > HALF_A_CENT, (1 + terms.rate) ** -(issue.months[cash.t] / 12)
+        loses = cash.shortfall.sum(axis=1) > HALF_A_CENT
+        discount = (1 + terms.rate) ** -(issue.months[cash.t] / 12)
         lost, paid = ((flows[loses] * discount).sum(axis=1).clip(0) for flows in (cash.shortfall, cash.paid))
         rates[name] = np.zeros(len(loses))
         rates[name][loses] = lost / np.maximum(lost + paid, 1e-300)

@@ -37,13 +37,20 @@ def lifetimes_of(ledger: NoteLedger, monthly_discount: float) -> Lifetimes:
     by_position = zip(rows.positions, np.ascontiguousarray(totals.transpose(1, 2, 0)), strict=True)
     return {
         # Arrears that are caught up in full can sum to just below 0.
-        name: Lifetime(net, cash, loss.clip(0), worst_arrears, fair_value, ledger.lives.get(name, np.zeros(0)))
+        name: Lifetime(
+            net=net,
+            cash=cash,
+            loss=loss.clip(0),
+            worst_arrears=worst_arrears,
+            fair_value=fair_value,
+            life=ledger.lives.get(name, np.zeros(0)),
+        )
         for name, (net, cash, loss, worst_arrears, fair_value) in by_position
     }
 
 
 def joined(parts: Sequence[Lifetimes]) -> Lifetimes:
-    """Those of several shards of scenarios, as one."""
+    """The lifetimes of several shards of scenarios, joined into one."""
     return {
         name: Lifetime(*map(np.concatenate, zip(*(part[name] for part in parts), strict=True))) for name in parts[0]
     }
@@ -51,6 +58,7 @@ def joined(parts: Sequence[Lifetimes]) -> Lifetimes:
 
 @compiled
 def _add_up(place: Array, discount: Floats, net: Floats, loss: Floats, residual: Floats, totals: Floats) -> None:
+    """Add each row to `totals`: scenario x position x the first five fields of Lifetime, in their order."""
     for s in range(len(net)):
         for row in range(len(place)):
             life = totals[s, np.uint32(place[row])]

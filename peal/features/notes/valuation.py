@@ -27,7 +27,10 @@ class Valuation:
     """The notes' returns on the promised and the mean cash, at the prices paid at closing."""
 
     def __init__(self, deal: Deal, issue: Issue, features: pl.DataFrame, now: int = 0) -> None:
-        self.deal, self.issue, self.now, self.t = deal, issue, now, np.arange(len(issue.months))
+        self.deal = deal
+        self.issue = issue
+        self.now = now
+        self.t = np.arange(len(issue.months))
         names = features["position"].gather_every(len(self.t))
         self.gross, self.cash, self.value = (
             dict(zip(names, wide(features[column], len(self.t)), strict=True))
@@ -44,7 +47,7 @@ class Valuation:
         return rate if rate <= HIGHEST_YIELD else math.nan
 
     def net_irrs(self, ledger: NoteLedger) -> dict[str, Floats]:
-        """By scenario, each note's IRR. One that has none on the mean cash has none in any."""
+        """Each note's annual IRR, by scenario. It is NaN in all if the note has none on the mean cash."""
         irrs = {}
         for note in self.issue.notes:
             cash, has_a_yield = ledger.of(note), not math.isnan(self.yield_of({note: 1}, self.cash))
@@ -53,7 +56,7 @@ class Valuation:
         return irrs
 
     def yield_effects(self, multiples: Mapping[str, float], ledger: NoteLedger) -> Floats:
-        """By scenario, its effect on the yield of these notes' mean cash, which gives that its standard error."""
+        """Each scenario's effect on the yield of these notes' mean cash, from which its standard error comes."""
         investment, mean_cash = self.issue.investment(multiples), held(multiples, self.cash)
         effects = np.zeros(len(ledger.net))
         for note, multiple in multiples.items():
@@ -86,7 +89,9 @@ class Valuation:
     ) -> dict[str, Any]:
         """A note's figures, with NaN for what does not exist, or needs an array by scenario that is not given."""
         deal, terms = self.deal, self.issue.notes[name]
-        risk, life, net_irr = risk_of(deal, lifetime), self.life(name, lifetime), self.yield_of({name: 1}, self.cash)
+        risk = risk_of(deal, lifetime)
+        life = self.life(name, lifetime)
+        net_irr = self.yield_of({name: 1}, self.cash)
         share_lost = loss_share(risk["expected_loss"], terms.loss_base)
         is_rated = terms.role.is_owed and terms.loss_base and not math.isnan(life)
 
@@ -129,7 +134,9 @@ class Valuation:
 
     def outcomes(self, scenarios: Array, ledger: NoteLedger, lifetimes: Lifetimes, inbound: float) -> pl.DataFrame:
         """The table `outcomes`, for the scenarios of this ledger. `inbound` is ICF over the deal's life."""
-        rows, irrs, no_irr = ledger.rows, self.net_irrs(ledger), np.full(len(scenarios), np.nan)
+        rows = ledger.rows
+        irrs = self.net_irrs(ledger)
+        no_irr = np.full(len(scenarios), np.nan)
         as_first_paid = [rows.positions[place] for place in dict.fromkeys(rows.place.tolist())]
         columns = {
             column: np.column_stack([getattr(lifetimes[name], column) for name in as_first_paid])

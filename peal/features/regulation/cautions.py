@@ -24,7 +24,8 @@ def capital_checks(pool: Pool, now: int, promised: float) -> Iterator[Check]:
     if not terms.method:
         return
     fine = f"on balances, by the rules in force on {RULES.in_force}"
-    performing, doubts = not is_non_performing(pool), [ON_GROSS] * (not terms.on_principal)
+    performing = not is_non_performing(pool)
+    doubts = [] if terms.on_principal else [ON_GROSS]
     if performing and terms.discount is not None:
         doubts.append("`discount` is not used, since the pool is performing")
     if performing and not pool.deal.states_balances and promised < pool.capital - HALF_A_CENT:
@@ -32,12 +33,12 @@ def capital_checks(pool: Pool, now: int, promised: float) -> Iterator[Check]:
     yield verdict("capital_rules", doubts, fine)
     if inputs := irb_inputs(pool, terms):
         raised = [
-            f"`{name}` is raised to its floor of {percent(floor)} for {counted(int((own < floor).sum()), 'loan')}"
-            for name, (own, floor) in inputs.items()
-            if (own < floor).any()
+            f"`{name}` is raised to its floor of {percent(floor)} for {counted(int((values < floor).sum()), 'loan')}"
+            for name, (values, floor) in inputs.items()
+            if (values < floor).any()
         ]
         yield verdict("irb_floors", raised, "no input is below its floor")
     if terms.sts:
         bars = [f"the weights are not those of STS, by Article 243(2){bar}" for bar in sts_bars(pool)]
-        untested = "; with no `k_sa` at closing, the standardized weights are not tested" * (first.k_sa is None)
+        untested = "; with no `k_sa` at closing, the standardized weights are not tested" if first.k_sa is None else ""
         yield verdict("sts", bars, f"no condition of Article 243(2) is seen to be broken{untested}")

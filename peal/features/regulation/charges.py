@@ -12,7 +12,7 @@ from peal.features.regulation.rulebook import RULES
 
 
 class Charges(NamedTuple):
-    """Under one month's terms. Charges are fractions of the pool, by month; `cash` is its share that is in cash."""
+    """The pool's charges under one month's terms, as fractions of it by month. `cash` is its share in cash."""
 
     terms: Capital
     risk: PoolRisk
@@ -23,7 +23,7 @@ class Charges(NamedTuple):
 
     @property
     def k_irb(self) -> Floats:
-        """Of the loans alone, with their expected loss."""
+        """K_IRB of the loans alone, with their expected loss."""
         return self.risk.k if self.terms.k_irb is None else np.full(len(self.risk.k), self.terms.k_irb)
 
     def for_the_formula(self, cash: Floats) -> Floats:
@@ -41,20 +41,20 @@ class Charges(NamedTuple):
 
     @property
     def unsecuritized(self) -> Floats:
-        """Of the loans, had they not been sold: K_IRB or K_SA. NaN with neither."""
+        """The loans' charge, had they not been sold: K_IRB or K_SA. NaN with neither."""
         k_sa = np.nan if self.terms.k_sa is None else self.terms.k_sa
         return self.k_irb if self._is_irb else np.full(len(self.risk.k), k_sa)
 
     @property
     def _deducted(self) -> Floats | float:
-        """Article 269a(5) and (6): under IRB, the discount comes off the expected loss and the exposure."""
+        """The share taken off the expected loss and the exposure: under IRB, the discount. Article 269a(5), (6)."""
         return self.discount if self.discount is not None and self._is_irb else 0.0
 
     def at_most(self, cash: Floats) -> Floats:
-        """Articles 268(1) and 269a(5): UL + max(EL - discount, 0)."""
+        """The cap on capital, as a share of the pool: UL + max(EL - discount, 0). Articles 268(1) and 269a(5)."""
         k = self.unsecuritized
         return self._with(cash, k - np.minimum(np.minimum(self.risk.expected_loss, k), self._deducted))
 
     def average_weight(self, cash: Floats) -> Floats:
-        """Articles 267 and 269a(6): 12.5 times that, over the pool less the discount."""
+        """The mean risk weight: 12.5 times `at_most`, over the pool less the discount. Articles 267, 269a(6)."""
         return np.asarray(FULL * self.at_most(cash) / np.maximum(1 - (1 - cash) * self._deducted, 1e-300))

@@ -32,7 +32,7 @@ VERTICAL, FIRST_LOSS, MEZZANINE_SOLD, FIRST_LOSS_SOLD, GRANULARITY, HOMOGENEITY,
 
 
 class Test(NamedTuple):
-    """Its figure is by month."""
+    """One legal test: a figure, as a fraction by month, and the threshold that it must keep."""
 
     name: str
     article: str
@@ -54,10 +54,10 @@ def pool_tests(pool: Pool, defaults: Floats, tranched: bool) -> list[Test]:
     at_risk = balance * np.maximum(defaults, in_default(exposures))
 
     def share_so_far(amounts: Floats) -> Floats:
-        part, whole = (np.bincount(starts, each, len(t)).cumsum() for each in (amounts, balance))
+        part, whole = (np.bincount(starts, weights, len(t)).cumsum() for weights in (amounts, balance))
         return np.asarray(part / np.maximum(whole, 1e-300))
 
-    main_type = np.max([share_so_far(balance * (kind == each)) for each in exposures["type"].unique()], axis=0)
+    main_type = np.max([share_so_far(balance * (kind == name)) for name in exposures["type"].unique()], axis=0)
     return [
         Test("granularity", GRANULARITY, largest_obligor(pool), "at most", RULES.largest_obligor),
         Test("homogeneity", HOMOGENEITY, main_type, "at least", 1.0),
@@ -68,7 +68,7 @@ def pool_tests(pool: Pool, defaults: Floats, tranched: bool) -> list[Test]:
 
 
 def retention(holdings: Holdings, terms: Compliance) -> Test:
-    """Article 6(3), on nominal amounts: interest that is promised to the junior retains nothing."""
+    """The retention test of Article 6(3), on nominal amounts: interest promised to the junior retains nothing."""
     kept, balances = holdings.share_of(terms.retained), holdings.balances
     outstanding = (holdings.by_tranche(holdings.thickness) > HALF_A_CENT) & (holdings.nominal[:, None] > 0)
     vertical = np.where(outstanding, kept, 1.0).min(axis=0)
@@ -87,14 +87,20 @@ def retention(holdings: Holdings, terms: Compliance) -> Test:
 
 
 def risk_transfer(stack: Stack, substantial: bool) -> Test:
-    """Article 244(2), on the tranches and weights of the closing: one that was sold may be repaid, or grow safer."""
+    """The risk transfer test of Article 244(2).
+
+    It is on the tranches and weights of the closing, since one that was sold may be repaid, or grow safer.
+    """
     mezzanine = np.array([stack.mezzanine(n, n + 1) for n in range(len(stack.nominal))])
     first_loss = stack.kept[-1:].sum(axis=0)
     if mezzanine.any():
-        article, figure, most = MEZZANINE_SOLD, mezzanine @ stack.kept / mezzanine.sum(), RULES.most_mezzanine_kept
+        article, most = MEZZANINE_SOLD, RULES.most_mezzanine_kept
+        figure = mezzanine @ stack.kept / mezzanine.sum()
     else:
-        article, figure, most = FIRST_LOSS_SOLD, first_loss, RULES.most_first_loss_kept
-    proviso, first_loss_sold = "", first_loss[0] <= RULES.most_first_loss_kept + RATIO_TOLERANCE
+        article, most = FIRST_LOSS_SOLD, RULES.most_first_loss_kept
+        figure = first_loss
+    proviso = ""
+    first_loss_sold = first_loss[0] <= RULES.most_first_loss_kept + RATIO_TOLERANCE
     if not (mezzanine.any() or substantial):
         proviso = "the margin over the expected loss is not substantial"
     elif figure[0] <= most + RATIO_TOLERANCE and stack.fails_if_joined(substantial and first_loss_sold):
@@ -116,10 +122,10 @@ def open_months(holdings: Holdings) -> Array:
 
 def verdicts(tests: list[Test], holdings: Holdings) -> pl.DataFrame:
     """The table `compliance`: each test's figure, as a fraction, and its verdict in each open month."""
-    shape, frames = holdings.gross.shape[1], []
+    month_count, frames = holdings.gross.shape[1], []
     for test in tests:
-        fields = {name: pl.Series(np.broadcast_to(value, shape)) for name, value in test._asdict().items()}
-        frames.append(months(shape - 1).with_columns(**fields, holds=excess(test) <= 0)[open_months(holdings)])
+        fields = {name: pl.Series(np.broadcast_to(value, month_count)) for name, value in test._asdict().items()}
+        frames.append(months(month_count - 1).with_columns(**fields, holds=excess(test) <= 0)[open_months(holdings)])
     return pl.concat(frames).with_columns(
         measure=pl.col("article").replace_strict(MEASURES),
         proviso=pl.col("proviso").replace("", None),
@@ -127,13 +133,13 @@ def verdicts(tests: list[Test], holdings: Holdings) -> pl.DataFrame:
     )
 
 
-def legal_checks(deal: Deal, found: pl.DataFrame) -> Iterator[Check]:
+def legal_checks(deal: Deal, compliance: pl.DataFrame) -> Iterator[Check]:
     """One line for each test, if the deal has a `compliance` block. Only those that it requires can fail."""
     if deal.compliance is None:
         return
-    for (name,), own in found.partition_by("name", as_dict=True, maintain_order=True).items():
-        failed = own.filter(verdict="fail")
-        row = (own if failed.is_empty() else failed).row(0, named=True)
+    for (name,), by_month in compliance.partition_by("name", as_dict=True, maintain_order=True).items():
+        failed = by_month.filter(verdict="fail")
+        row = (by_month if failed.is_empty() else failed).row(0, named=True)
         detail = "{article}: {measure} is {figure:.2%} in month {t}, and must be {bound} {threshold:.0%}".format(**row)
         if failed.is_empty():
             yield Check(name, "pass", f"{detail}; it holds in every month")

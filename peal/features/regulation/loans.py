@@ -20,7 +20,7 @@ def in_default(exposures: pl.DataFrame) -> Array:
 
 
 def is_non_performing(pool: Pool) -> bool:
-    """Article 2(25) of Regulation 2017/2402."""
+    """Whether enough of the pool is in default to make it non-performing: Article 2(25) of Regulation 2017/2402."""
     return bool(
         pool.exposures["balance"].to_numpy()[in_default(pool.exposures)].sum() >= RULES.npe_share * pool.capital
     )
@@ -42,19 +42,19 @@ def irb_inputs(pool: Pool, terms: Capital) -> dict[str, tuple[Floats, float]]:
     """Those of `pd` and `lgd` that the deal gives: each exposure's, and the floor of Articles 160 to 164."""
     exposures, kind = pool.exposures, asset_class(pool, terms)
     lgd_floor = RULES.secured_lgd_floor[terms.secured_by] if terms.secured_by else RULES.lgd_floor[kind]
-    found = {}
+    inputs = {}
     for name, value, floor in (("pd", terms.pd, RULES.pd_floor[kind]), ("lgd", terms.lgd, lgd_floor)):
         if isinstance(value, dict):
-            found[name] = exposures["portfolio"].replace_strict(value, return_dtype=pl.Float64).to_numpy(), floor
+            inputs[name] = exposures["portfolio"].replace_strict(value, return_dtype=pl.Float64).to_numpy(), floor
         elif value is not None:
-            found[name] = exposures["pd"].to_numpy() if value == "tape" else np.full(exposures.height, value), floor
-    return found
+            inputs[name] = exposures["pd"].to_numpy() if value == "tape" else np.full(exposures.height, value), floor
+    return inputs
 
 
 def loan_figures(pool: Pool, states: pl.DataFrame, t: int) -> Floats:
     """Figure x exposure, for each unit of balance at the end of month t. Until it is reported, its tape holds."""
     exposures, terms = pool.exposures, capital_in_force(pool.deal, t)
-    floored = {name: np.maximum(own, floor) for name, (own, floor) in irb_inputs(pool, terms).items()}
+    floored = {name: np.maximum(values, floor) for name, (values, floor) in irb_inputs(pool, terms).items()}
     pd, lgd = (floored.get(name, np.zeros(exposures.height)) for name in ("pd", "lgd"))
     status = states["status"].zip_with(states["starts"] < t, exposures["status"].cast(pl.String))
     defaulted = in_default(exposures.with_columns(status=status))

@@ -17,11 +17,11 @@ class Points(NamedTuple):
     attachment: Floats
     detachment: Floats
     pool: Floats  # what the points are fractions of
-    cash_share: Floats  # of that
+    cash_share: Floats  # the part of `pool` that is cash
 
     @property
     def senior(self) -> Array:
-        """Article 242(6): the first claim on the pool, fees apart."""
+        """Whether each tranche has the first claim on the pool, fees apart: Article 242(6)."""
         return np.asarray(self.exposure.cumsum(axis=0) - self.exposure <= HALF_A_CENT)
 
 

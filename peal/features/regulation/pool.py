@@ -24,10 +24,10 @@ Balances = Iterator[tuple[Array, Floats]]  # some exposures' rows, and their cap
 
 
 class PoolRisk(NamedTuple):
-    """Arrays are by month: as reported so far, then as the schedules run the loans down."""
+    """The pool's figures, by month: as reported so far, then as the schedules run the loans down."""
 
-    balance: Floats  # with the loans that are still to be bought, as in the rest
-    delinquent: Floats  # these four are means by balance
+    balance: Floats  # with the loans that are still to be bought, which count in every figure
+    delinquent: Floats  # W; this and the next three are means by balance
     k: Floats  # K_IRB, from `pd`
     expected_loss: Floats
     lgd: Floats
@@ -59,12 +59,22 @@ def pool_risk(pool: Pool, history: PoolHistory, base: pl.DataFrame) -> PoolRisk:
     delinquent, k, expected_loss, lgd = sums[1:, last] / np.maximum(sums[0, last], 1e-300)
     n = np.divide(sums[0] ** 2, squares, out=np.ones(len(months)), where=squares > 0).clip(1)
     cars = (pool.exposures["type"] == "AL").all()
-    bars = sts_bars(pool) if any(each.sts for each in capital_terms(pool.deal, now).values()) else []
-    return PoolRisk(sums[0], delinquent, k, expected_loss, lgd, n, retail, cars, bars)
+    bars = sts_bars(pool) if any(in_force.sts for in_force in capital_terms(pool.deal, now).values()) else []
+    return PoolRisk(
+        balance=sums[0],
+        delinquent=delinquent,
+        k=k,
+        expected_loss=expected_loss,
+        lgd=lgd,
+        n=n,
+        retail=retail,
+        cars=cars,
+        sts_bars=bars,
+    )
 
 
 def _run_down(pool: Pool, history: PoolHistory, months: Array) -> Balances:
-    """Each reported balance falls in proportion to its own schedule.
+    """The loans' balances by month, as each reported one falls in proportion to its own schedule.
 
     One that has defaulted since it was pooled, or is past its term, has none, and falls with the whole pool's.
     """
@@ -87,12 +97,12 @@ def concentration(pool: Pool, balances: Balances) -> tuple[Floats, Floats]:
         alone = obligor[rows] == 0
         together = np.zeros((obligor.max() + 1, owed.shape[1])) if together is None else together
         np.add.at(together, obligor[rows][~alone], owed[~alone])
-        parts.append(_spread(owed[alone]))
-    whole, largest, squares = np.stack([*parts, _spread(np.asarray(together))], axis=1)
+        parts.append(_sum_max_and_squares(owed[alone]))
+    whole, largest, squares = np.stack([*parts, _sum_max_and_squares(np.asarray(together))], axis=1)
     return largest.max(axis=0) / np.maximum(whole.sum(axis=0), 1e-300), squares.sum(axis=0)
 
 
-def _spread(owed: Floats) -> Floats:
+def _sum_max_and_squares(owed: Floats) -> Floats:
     return np.array([owed.sum(axis=0), owed.max(axis=0, initial=0), (owed**2).sum(axis=0)])
 
 
@@ -105,15 +115,17 @@ def largest_obligor(pool: Pool) -> Floats:
 
 def sts_bars(pool: Pool) -> list[str]:
     """Each condition of Article 243(2) that the pool is seen to break when it is pooled."""
-    exposures, terms, found = pool.exposures, pool.deal.capital or Capital(), []
+    exposures = pool.exposures
+    terms = pool.deal.capital or Capital()
+    bars = []
     kinds = {terms.asset_class or STS_CLASS_OF_TYPE.get(kind, "corporate") for kind in exposures["type"].unique()}
     if (largest := largest_obligor(pool).max()) > RULES.largest_obligor + 1e-9:
-        found.append(f"(a) one obligor has {largest:.2%} of the pool, above {RULES.largest_obligor:.0%}")
+        bars.append(f"(a) one obligor has {largest:.2%} of the pool, above {RULES.largest_obligor:.0%}")
     if (weight := FULL * (terms.k_sa or 0)) > (most := max(RULES.sts_weight[kind] for kind in kinds)) + 1e-9:
-        found.append(f"(b) `k_sa` is a standardized weight of {weight:.0%}, above {most:.0%}")
+        bars.append(f"(b) `k_sa` is a standardized weight of {weight:.0%}, above {most:.0%}")
     if "mortgage" in kinds and (above := int((exposures["balance"] > exposures["collateral"]).sum())):
-        found.append(f"(d) the loan-to-value of {counted(above, 'loan')} is above 100%")
-    return found
+        bars.append(f"(d) the loan-to-value of {counted(above, 'loan')} is above 100%")
+    return bars
 
 
 def scheduled_balances(pool: Pool, months: Array) -> Balances:

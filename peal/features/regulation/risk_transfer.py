@@ -27,9 +27,15 @@ class Stack(NamedTuple):
     def of(cls, holdings: Holdings, weighting: Weighting | None, retained: list[str]) -> "Stack":
         kinds = [tranche.kind for tranche in holdings.tranches]
         issued, assumed = holdings.nominal > HALF_A_CENT, np.array([WITH_NO_WEIGHTS[kind] for kind in kinds])
-        weights = (weighting.formula_weight[:, 0], weighting.risk_weight[:, 0]) if weighting else (assumed, assumed)
-        fields = (holdings.nominal, *weights, np.array(kinds), holdings.share_of(retained))
-        return cls(*(each[issued] for each in fields))
+        formula_weight = weighting.formula_weight[:, 0] if weighting else assumed
+        weight = weighting.risk_weight[:, 0] if weighting else assumed
+        return cls(
+            nominal=holdings.nominal[issued],
+            formula_weight=formula_weight[issued],
+            weight=weight[issued],
+            kind=np.array(kinds)[issued],
+            kept=holdings.share_of(retained)[issued],
+        )
 
     def mezzanine(self, top: int, end: int) -> float:
         """Article 242(18): the risk-weighted amount of these tranches as one, if that is mezzanine; else 0."""

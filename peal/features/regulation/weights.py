@@ -34,37 +34,51 @@ def given_weights(terms: Capital, holdings: Holdings, points: Points) -> Weighti
         by_tranche = {"CLT": given.senior, "SLT": given.mezzanine, "FLT": given.junior}
         weights = np.array([by_tranche[tranche.kind] for tranche in holdings.tranches])[:, None] + 0 * points.exposure
         method = "given"
-    return Weighting(np.full(unused.shape, method), unused, unused, unused, weights, weights, np.full(unused.shape, ""))
+    return Weighting(
+        method=np.full(unused.shape, method),
+        k=unused,
+        p=unused,
+        years=unused,
+        formula_weight=weights,
+        risk_weight=weights,
+        limited_by=np.full(unused.shape, ""),
+    )
 
 
 def supervisory_weights(charges: Charges, holdings: Holdings, points: Points) -> Weighting:
     """The weights by Articles 254 to 269a, where 12.5 is 1250%."""
-    (terms, pool, discount), (_, a, d, _, cash), senior = charges, points, points.senior
+    terms, pool, discount = charges.terms, charges.risk, charges.discount
+    attachment, detachment = points.attachment, points.detachment
+    cash, senior = points.cash_share, points.senior
+    shape = attachment.shape
     sts = terms.sts and not pool.sts_bars
     years = tranche_years(holdings, terms.tranche_maturity)
-    erba = np.full(a.shape, np.nan)
+    erba = np.full(shape, np.nan)
     for j, tranche in enumerate(holdings.tranches):
         # A tranche of several rated notes has the worst of their credit quality steps.
         if step := max((terms.ratings[name] for name in tranche.rated_as if name in terms.ratings), default=None):
-            erba[j] = formulas.erba_weight(step, (d - a)[j], years[j], senior[j], sts)
+            erba[j] = formulas.erba_weight(step, (detachment - attachment)[j], years[j], senior[j], sts)
     rated = ~np.isnan(erba)
 
     # Article 254: SEC-IRBA, else SEC-SA, else SEC-ERBA, else 1250%.
-    k = p = np.full(a.shape, np.nan)
+    k = p = np.full(shape, np.nan)
     if terms.by_irba:
-        method, k = "sec-irba", charges.for_the_formula(cash)
+        method = "sec-irba"
+        k = charges.for_the_formula(cash)
         p = formulas.irba_p(k, pool.lgd, pool.n, years, pool.retail, senior, sts)
     elif terms.method != "sec-erba" and terms.k_sa is not None:
-        method, k, p = "sec-sa", charges.for_the_formula(cash), np.full(a.shape, formulas.sa_p(sts))
+        method = "sec-sa"
+        k = charges.for_the_formula(cash)
+        p = np.full(shape, formulas.sa_p(sts))
     else:
         method = "unrated"
-    formula = np.full(a.shape, FULL) if method == "unrated" else formulas.supervisory_weight(k, a, d, p)
+    formula = np.full(shape, FULL) if method == "unrated" else formulas.supervisory_weight(k, attachment, detachment, p)
     by_erba = rated & (method == "unrated")
     if method == "sec-sa" and terms.method == "auto":
         by_erba = rated & ((formula > RULES.erba_over_sa) | (not sts) & (erba > RULES.erba_over_itself) | pool.cars)
     formula = np.where(by_erba, erba, formula)
 
-    weight, limited_by = formula, np.full(a.shape, "")
+    weight, limited_by = formula, np.full(shape, "")
 
     def limit(name: str, where: Array, to: Floats | float) -> None:
         nonlocal weight, limited_by
@@ -81,11 +95,11 @@ def supervisory_weights(charges: Charges, holdings: Holdings, points: Points) ->
         average = np.maximum(charges.average_weight(cash), lowest_cap)
         limit("senior cap", senior & (weight > average), average)
     return Weighting(
-        np.where(by_erba, "sec-erba", method),
-        np.where(by_erba, np.nan, k),
-        np.where(by_erba, np.nan, p),
-        np.where(by_erba | (method == "sec-irba"), years, np.nan),
-        formula,
-        weight,
-        limited_by,
+        method=np.where(by_erba, "sec-erba", method),
+        k=np.where(by_erba, np.nan, k),
+        p=np.where(by_erba, np.nan, p),
+        years=np.where(by_erba | (method == "sec-irba"), years, np.nan),
+        formula_weight=formula,
+        risk_weight=weight,
+        limited_by=limited_by,
     )

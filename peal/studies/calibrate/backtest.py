@@ -41,7 +41,7 @@ class Backtest:
     capital_loss: AgainstActual  # capital owed at default, before recoveries
 
     def rows(self) -> list[Row]:
-        """One for the cash and one for the capital loss. `error` is the predicted mean over the realized, less 1."""
+        """A row for the cash and one for the capital loss. `error` is the predicted mean over the realized, less 1."""
         rows = []
         for measure, comparison in (("cash", self.cash), ("capital_loss", self.capital_loss)):
             predicted, realized = comparison.predicted, comparison.realized
@@ -62,15 +62,16 @@ def backtest(fit: Fit, history: History) -> Backtest:
     watched = pl.col("watched").fill_null(to_the_end).clip(0, min(to_the_end, MAX_MONTHS))
     maturity = loans.select(watched.max()).item()
     parts = []
-    for key, own in by_cluster(loans.with_columns(starts=maturity - watched)).items():
+    for key, cluster in by_cluster(loans.with_columns(starts=maturity - watched)).items():
         if key not in fit.clusters or not (fit.clusters[key].de and fit.clusters[key].pe):
             cause = f"the history gives no curves for {' '.join(key) or 'these loans'}"
             raise refusal("--backtest", "", cause, "Fit a longer history, or fewer clusters")
         events = yaml.safe_load(events_block(fit, fit.clusters[key]))["events"]  # as written, rounding and all
-        parts += [(each, events) for each in own.partition_by("starts")]
+        parts += [(cohort, events) for cohort in cluster.partition_by("starts")]
     cash, _ = _simulate(parts, maturity)
     _, defaulted = _simulate(
-        [(own, events | {"de": events["de"] | {"recovery": ALL_OF_IT_AT_ONCE}}) for own, events in parts], maturity
+        [(cohort, events | {"de": events["de"] | {"recovery": ALL_OF_IT_AT_ONCE}}) for cohort, events in parts],
+        maturity,
     )
     known_until = maturity - (history.default_lag if loans["watched"].is_not_null().any() else 0)
     return Backtest(
@@ -90,9 +91,9 @@ def _simulate(parts: list[tuple[pl.DataFrame, dict[str, Any]]], maturity: int) -
         "frequency": pl.col("frequency").replace_strict(PERIOD_NAMES, default=None),
         "instalment": pl.col("stated_instalment"),
     }
-    tape = pl.concat(own.select(*TERMS, "deferment", **payments, part=n) for n, (own, _) in enumerate(parts)).drop(
-        "exposure_id"
-    )
+    tape = pl.concat(
+        cohort.select(*TERMS, "deferment", **payments, part=n) for n, (cohort, _) in enumerate(parts)
+    ).drop("exposure_id")
     deal = {
         "name": "backtest",
         "closing": "2000-01",
@@ -103,10 +104,10 @@ def _simulate(parts: list[tuple[pl.DataFrame, dict[str, Any]]], maturity: int) -
                 "tape": "tape.parquet",
                 "where": {"part": str(n)},
                 "read": {"rates": "fraction"},
-                "starts": own["starts"][0],
+                "starts": cohort["starts"][0],
                 "events": events,
             }
-            for n, (own, events) in enumerate(parts)
+            for n, (cohort, events) in enumerate(parts)
         ],
         "scenarios": {"count": SCENARIOS},
         "positions": {"costs": ["costs"], "notes": ["notes"]},

@@ -33,20 +33,25 @@ def summed_hazard(loans: pl.DataFrame, bands: list[Band]) -> Floats:
 def fit_correlation(loans: pl.DataFrame) -> tuple[Estimate | None, int]:
     """The estimate, and the vintages used; from loans with a `vintage`, a `hazard` and whether one `struck`."""
     vintages = [
-        (*np.unique(ndtri(-np.expm1(-own["hazard"].to_numpy())), return_counts=True), float(own["struck"].sum()))
-        for own in loans.filter(pl.col("vintage").is_not_null(), pl.col("hazard") > 0)
+        (
+            *np.unique(ndtri(-np.expm1(-vintage["hazard"].to_numpy())), return_counts=True),
+            float(vintage["struck"].sum()),
+        )
+        for vintage in loans.filter(pl.col("vintage").is_not_null(), pl.col("hazard") > 0)
         .sort("vintage")
         .partition_by("vintage")
-        if own["hazard"].sum() >= FEWEST_EXPECTED
+        if vintage["hazard"].sum() >= FEWEST_EXPECTED
     ]
     if len(vintages) < FEWEST_VINTAGES:
         return None, len(vintages)
-    freedom, tail, v = len(vintages) - 1, (1 - CONFIDENCE) / 2, 0.0
+    freedom = len(vintages) - 1
+    tail = (1 - CONFIDENCE) / 2
+    v = 0.0
     for _ in range(PASSES):
         shifts, errors = np.array([_shift(c * math.sqrt(1 + v), loans, defaults) for c, loans, defaults in vintages]).T
         v = _variance(shifts, errors, freedom)
     bounds = (_variance(shifts, errors, stats.chi2(freedom).ppf(p)) for p in (1 - tail, tail))
-    return Estimate(*(each / (1 + each) for each in (v, *bounds))), len(vintages)
+    return Estimate(*(variance / (1 + variance) for variance in (v, *bounds))), len(vintages)
 
 
 def _shift(thresholds: Floats, loans: Array, defaults: float) -> tuple[float, float]:
@@ -56,7 +61,7 @@ def _shift(thresholds: Floats, loans: Array, defaults: float) -> tuple[float, fl
         return math.log(max(-(loans * log_ndtr(-thresholds - shift)).sum(), 1e-300))
 
     seen = defaults + 0.5  # keeps a vintage with none finite
-    shift = optimize.brentq(lambda each: log_expected(each) - math.log(seen), -30, 100)
+    shift = optimize.brentq(lambda guess: log_expected(guess) - math.log(seen), -30, 100)
     slope = (log_expected(shift + 1e-4) - log_expected(shift - 1e-4)) / 2e-4
     return shift, 1 / seen / slope**2
 

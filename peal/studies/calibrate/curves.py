@@ -68,20 +68,23 @@ def _by_vintage_and_band(loans: pl.DataFrame) -> dict[str, Floats]:
     loans = loans.with_columns(pl.col("vintage").fill_null(0).rank("dense") - 1)
     shape = loans["vintage"].n_unique(), int((loans["age"] + loans["term"]).to_numpy().max()) // BAND_MONTHS + 1
     sums = np.zeros((len(SUMS), shape[0] * shape[1]))
-    for batch, plan in with_schedules(loans):
-        k = np.arange(plan.owed.shape[1])
+    for batch, schedule in with_schedules(loans):
+        k = np.arange(schedule.owed.shape[1])
         i, k = np.nonzero((k > 0) & (k <= batch["months"].to_numpy()[:, None]))
         cell = (
             batch["vintage"].to_numpy()[i].astype(int) * shape[1] + (batch["age"].to_numpy()[i] + k - 1) // BAND_MONTHS
         )
-        owed, struck = plan.owed[i, k], batch["struck"].to_numpy()[i] & (k == batch["months"].to_numpy()[i])
+        owed, struck = schedule.owed[i, k], batch["struck"].to_numpy()[i] & (k == batch["months"].to_numpy()[i])
         for total, weights in zip(sums, (owed, owed**2, owed * struck, np.ones(len(i)), struck), strict=True):
             total += np.bincount(cell, weights, len(total))
     return dict(zip(SUMS, sums.reshape(-1, *shape), strict=True))
 
 
 def _band(age: int, at_risk: Floats, squares: Floats, taken: Floats, months: Floats, events: Floats) -> Band:
-    """The arrays are by vintage. The interval is Jeffreys's, for as many equal trials as give the same variance."""
+    """One band's rate and interval, from sums by vintage.
+
+    The interval is Jeffreys's, for as many equal trials as give the same variance.
+    """
     p, tail = taken.sum() / at_risk.sum(), (1 - CONFIDENCE) / 2
     trials = at_risk.sum() ** 2 / squares.sum()
     if (vintages := np.count_nonzero(at_risk)) >= FEWEST_VINTAGES:

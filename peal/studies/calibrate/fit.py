@@ -37,10 +37,15 @@ def fit(history: History) -> Fit:
     clusters, at_risk = {}, []
     for key, loans in by_cluster(history.loans).items():
         defaults, prepayments = (followed(history._replace(loans=loans), event) for event in ("de", "pe"))
-        own = fit_recovery(loans)
-        borrows = loans.height < history.loans.height and (own is None or own.defaults < DEFAULTS_FOR_OWN_RECOVERY)
+        recovery = fit_recovery(loans)
+        too_few = recovery is None or recovery.defaults < DEFAULTS_FOR_OWN_RECOVERY
+        borrows = loans.height < history.loans.height and too_few
         clusters[key] = ClusterFit(
-            loans.height, fit_curve(defaults), fit_curve(prepayments), pooled if borrows else own, borrows
+            loans=loans.height,
+            de=fit_curve(defaults),
+            pe=fit_curve(prepayments),
+            recovery=pooled if borrows else recovery,
+            recovery_is_pooled=borrows,
         )
         at_risk.append(defaults.with_columns(hazard=summed_hazard(defaults, clusters[key].de)))
     every = pl.concat(at_risk)
@@ -55,4 +60,4 @@ def by_cluster(loans: pl.DataFrame) -> dict[tuple[str, ...], pl.DataFrame]:
         .sort("key", maintain_order=True)
         .partition_by("key", include_key=False)
     )
-    return {tuple(own["cluster"][0]): own for own in groups}
+    return {tuple(group["cluster"][0]): group for group in groups}

@@ -54,7 +54,7 @@ def lag_of(layout: Layout, waits: pl.Series) -> int:
 
 def joined(histories: Sequence[History]) -> History:
     """One history of all these histories' loans."""
-    return History(pl.concat(each.loans for each in histories), max(each.default_lag for each in histories))
+    return History(pl.concat(history.loans for history in histories), max(history.default_lag for history in histories))
 
 
 def with_schedules(loans: pl.DataFrame) -> Iterator[tuple[pl.DataFrame, Schedules]]:

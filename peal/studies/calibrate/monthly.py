@@ -80,11 +80,12 @@ def read_monthly(source: TapeSource, fields: Fields, layout: Layout, by: Sequenc
 
 
 def _outcomes(loans: pl.DataFrame, reports: pl.DataFrame) -> pl.DataFrame:
-    """A default is a run of months without payment that is declared one and never cured. It dates from the first."""
-    so_far, at_first = (
-        pl.col("cumulative_recovered").forward_fill().over("exposure_id"),
-        pl.col("at_first").fill_null(0),
-    )
+    """Each reported loan's outcome and its month, with what the loan owed, recovered and paid.
+
+    A default is a run of months without payment that is declared one and never cured. It dates from the first.
+    """
+    so_far = pl.col("cumulative_recovered").forward_fill().over("exposure_id")
+    at_first = pl.col("at_first").fill_null(0)
     months = (
         reports.join(
             loans.select("exposure_id", "start", "term", opening="balance", at_first="cumulative_recovered"),
@@ -102,7 +103,9 @@ def _outcomes(loans: pl.DataFrame, reports: pl.DataFrame) -> pl.DataFrame:
     ended = status.is_in(("repaid", "repurchased", "closed")) | (pl.col("balance") < HALF_A_CENT).fill_null(False)
     last_paying = k.filter((status == "current") & ~ended).max().fill_null(0)
     declaration = k.filter(declared & (k > last_paying)).min()
-    defaults, missed, end = declaration.is_not_null(), k.filter(k > last_paying).min(), k.filter(ended).min()
+    defaults = declaration.is_not_null()
+    missed = k.filter(k > last_paying).min()
+    end = k.filter(ended).min()
     paid_early = ((status == "repaid") | (pl.col("prepaid") > 0) | ~status.is_in(("repurchased", "closed"))).filter(
         k == end
     ).any() & (end < pl.col("term").first())

@@ -60,7 +60,7 @@ def read_outcomes(source: TapeSource, fields: Fields, layout: Layout, by: Sequen
 
 
 def _as_reported(fields: Fields) -> pl.DataFrame:
-    """Dates become months since origination."""
+    """Each loan's status, amounts and dates as the file has them, with the dates as months since origination."""
     status, born = read_status(fields), months_of(fields, "origination_date")
     since = {name: months_of(fields, name) - born for name in DATES}
     for name, months in since.items():
@@ -85,12 +85,12 @@ def _dated_by_cash(loans: pl.DataFrame) -> list[pl.DataFrame]:
         owed=pl.coalesce("default_balance", (pl.col("balance") - pl.col("capital_paid")).clip(0))
     )
     frames = []
-    for batch, plan in with_schedules(loans):
+    for batch, schedule in with_schedules(loans):
         owed, interest = (batch[name].fill_null(0).to_numpy()[:, None] for name in ("owed", "interest_paid"))
-        default = pl.Series(np.abs(plan.owed[:, 1:] - owed).argmin(axis=1) + 1)
-        payoff = pl.Series(np.abs(plan.interest[:, 1:].cumsum(axis=1) - interest).argmin(axis=1) + 1)
+        default = pl.Series(np.abs(schedule.owed[:, 1:] - owed).argmin(axis=1) + 1)
+        payoff = pl.Series(np.abs(schedule.interest[:, 1:].cumsum(axis=1) - interest).argmin(axis=1) + 1)
         paid = batch.select(pl.col("capital_paid") + pl.col("interest_paid")).to_series().fill_null(batch["cash_paid"])
-        due = (plan.capital + plan.interest).cumsum(axis=1)
+        due = (schedule.capital + schedule.interest).cumsum(axis=1)
         covered = pl.Series(((due - 0.5 * np.diff(due, prepend=0)) <= paid.to_numpy()[:, None]).sum(axis=1) - 1)
         # One that had paid ahead owed less than its schedule, so its balance would date it too late.
         latest = pl.min_horizontal("term", "default_date", "closed_date", "watched").clip(1)
@@ -109,13 +109,13 @@ def _dated_by_cash(loans: pl.DataFrame) -> list[pl.DataFrame]:
                 "last_payment_date",
             ).clip(1, pl.col("term")),
         )
-        scheduled = plan.owed[np.arange(batch.height), batch["default_month"].fill_null(1).to_numpy()]
+        scheduled = schedule.owed[np.arange(batch.height), batch["default_month"].fill_null(1).to_numpy()]
         frames.append(batch.with_columns(pl.col("owed").fill_null(pl.Series(scheduled))))
     return frames
 
 
 def _watched_as_paid(loans: pl.DataFrame, fields: Fields) -> pl.DataFrame:
-    """The last month counts only for loans whose instalment had come in when the file was cut.
+    """The loans, with the last month `watched` only by those whose instalment had come in when the file was cut.
 
     A current loan's cash says whether it had. The others go by the same share, and are spread evenly.
     """

@@ -33,10 +33,10 @@ def fit_recovery(loans: pl.DataFrame) -> RecoveryFit | None:
     owed, recovered, cost = (settled[name].fill_null(0) for name in ("owed", "recovered", "recovery_cost"))
     dated = settled.filter(pl.col("recovered") > 0, pl.col("lag").is_not_null())
     return RecoveryFit(
-        _ratio(recovered, owed),
-        _ratio(cost, recovered) if settled["recovery_cost"].is_not_null().any() and recovered.sum() > 0 else None,
-        round(float(np.average(dated["lag"], weights=dated["recovered"]))) if dated.height else None,
-        settled.height,
+        rate=_ratio(recovered, owed),
+        cost=_ratio(cost, recovered) if settled["recovery_cost"].is_not_null().any() and recovered.sum() > 0 else None,
+        lag=round(float(np.average(dated["lag"], weights=dated["recovered"]))) if dated.height else None,
+        defaults=settled.height,
     )
 
 

@@ -74,7 +74,7 @@ def _curve(event: str, bands: list[Band]) -> list[str]:
     lines = ["rate:"]
     for band in bands:
         seen = f"{counted(band.events, NOUNS[event])} in {counted(band.months, 'loan-month')}"
-        thin = f"{THIN}: " * (band.events < EVENTS_IN_A_BAND)
+        thin = f"{THIN}: " if band.events < EVENTS_IN_A_BAND else ""
         lines.append(_line(f"  {band.age}", _percent(band.annual.value), f"{thin}{_interval(band.annual)}; {seen}"))
     return lines
 
@@ -90,13 +90,14 @@ def _correlation(fit: Fit) -> str:
 def _recovery(cluster: ClusterFit) -> list[str]:
     if (recovery := cluster.recovery) is None:
         return [f"# {THIN} for a recovery, so none is given"]
-    thin, whose = f"{THIN}: " * (recovery.defaults < EVENTS_IN_A_BAND), " of all clusters" * cluster.recovery_is_pooled
+    thin = f"{THIN}: " if recovery.defaults < EVENTS_IN_A_BAND else ""
+    whose = " of all clusters" if cluster.recovery_is_pooled else ""
     evidence = f"{thin}{_interval(recovery.rate)}; {counted(recovery.defaults, 'default')}{whose}"
     dated, cost = recovery.lag is not None, recovery.cost
-    lag = (recovery.lag, "the mean, by amount") if dated else (ASSUMED_LAG, "ASSUMED: recoveries have no dates")
+    lag, basis = (recovery.lag, "the mean, by amount") if dated else (ASSUMED_LAG, "ASSUMED: recoveries have no dates")
     return [
         "recovery:",
         _line("  rate", _percent(recovery.rate.value), evidence),
-        _line("  lag", str(lag[0]), lag[1]),
+        _line("  lag", str(lag), basis),
         _line("  cost", _percent(cost.value), _interval(cost)) if cost else "  # the history has no costs",
     ]

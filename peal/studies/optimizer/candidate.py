@@ -60,7 +60,7 @@ class Candidate:
             self.appraisal = replace(appraisal, agreed_prices=prices)
 
     def measured(self, measure: Measure) -> dict[str, Floats]:
-        """What needs the notes' prices, and so a second pass of the waterfall."""
+        """A measure by scenario, from a second pass of the waterfall: for one that needs the notes' prices."""
         return pay_out(self.structure, [self._funds], self.pool.capital, measure).measured
 
     @property
@@ -85,7 +85,7 @@ class Candidate:
         return self._notes[name]
 
     def measure(self, name: str) -> float:
-        """NaN for one that does not exist, such as the IRR of a note that costs nothing."""
+        """The value of the named measure; NaN if it does not exist, such as the IRR of a note that costs nothing."""
         deal, (note, _, figure) = self.deal, name.rpartition(".")
         if name == COST_OF_FUNDING:
             return self.funding.cost_of_funding
@@ -100,7 +100,7 @@ class Candidate:
             return float(self.note(note)[figure])
         measures = {
             "senior_size": lambda: self.note(senior_note(self.simulation.pool.deal))["size"],
-            "proceeds": lambda: math.fsum(self.appraisal.prices[each] for each in sold_notes(deal)),
+            "proceeds": lambda: math.fsum(self.appraisal.prices[sold] for sold in sold_notes(deal)),
             "cost_of_funding": self._promised_yield_of_those_sold,
             "endowment": lambda: math.fsum(deal.endowment.values()),
             "reserve": lambda: deal.opening_cash,
@@ -114,7 +114,7 @@ class Candidate:
         return valuation.yield_of(dict.fromkeys(sold_notes(self.deal), 1), valuation.gross)
 
     def failures(self) -> Iterator[Failure]:
-        """Of the checks that can fail, and of the terms that were solved for."""
+        """The failures among the checks that can fail, and among the terms that were solved for."""
         deal = self.deal
         checks = self.structure.rules(self.appraisal.components)
         yield from (Failure(check.name, 1.0, check.detail) for check in checks if check.status == "fail")
@@ -145,8 +145,9 @@ class Candidate:
                 yield Failure(test.name, max(over, 1e-9), check.detail)
 
     def _irr_order(self, kind: str) -> Iterator[Failure]:
-        rates = [(note, name, self.note(note)[kind]) for note, name in horizontal_notes(self.deal).items()]
-        for (senior, above, high), (junior, below, low) in pairwise(each for each in rates if not math.isnan(each[2])):
+        rates = [(note, layer, self.note(note)[kind]) for note, layer in horizontal_notes(self.deal).items()]
+        priced = ((note, layer, rate) for note, layer, rate in rates if not math.isnan(rate))
+        for (senior, above, high), (junior, below, low) in pairwise(priced):
             if above != below and high > low + compliance.RATIO_TOLERANCE:
                 yield Failure("irr_order", high - low, f"{senior} yields {high:.2%}, and {junior}, below it, {low:.2%}")
                 return

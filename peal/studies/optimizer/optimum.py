@@ -32,9 +32,7 @@ class Optimum:
 
 def optimize(pool: Pool, progress: Callable[[float], None] = lambda done: None, cluster: str | None = None) -> Optimum:
     """The best deal that the search finds, and the tables of `peal optimize`."""
-    pool = with_count(pool, cluster).drawing(
-        precision=None
-    )  # the winner is written with the count that it was found on
+    pool = with_count(pool, cluster).drawing(precision=None)  # the winner is written with the count it was found on
     evaluator = Evaluator(pool, goal_of(pool.deal), cluster)
     stopped_because = Search(evaluator, progress).run()
     if not evaluator.trials:
@@ -75,7 +73,7 @@ def _chosen(evaluator: Evaluator, front: list[Trial]) -> Trial:
     if not front:
         return min(evaluator.trials, key=ranking)
     spans = [
-        (min(costs), max(costs) - min(costs) or 1.0) for costs in zip(*(each.costs for each in front), strict=True)
+        (min(costs), max(costs) - min(costs) or 1.0) for costs in zip(*(trial.costs for trial in front), strict=True)
     ]
 
     def distance(trial: Trial) -> float:
@@ -110,8 +108,8 @@ def _side_by_side(evaluator: Evaluator, chosen: Trial, best: Candidate, fresh: S
     yield from (row("maximize" if sign < 0 else "minimize", name, name) for name, sign in evaluator.objectives.items())
     for constraint in evaluator.constraints:
         over, limit = constraint.excess(best, evaluator.start)
-        found = row("constraint", constraint.name, constraint.measure)
-        yield found | {"binds": found["binds"] or abs(over) <= ROUNDING * max(1, abs(limit))}
+        judged = row("constraint", constraint.name, constraint.measure)
+        yield judged | {"binds": judged["binds"] or abs(over) <= ROUNDING * max(1, abs(limit))}
     checks = (binding | failed.keys() | failed_fresh.keys()) - {constraint.name for constraint in evaluator.constraints}
     yield from (row("check", name) for name in sorted(checks))
     deal, senior = evaluator.pool.deal, senior_note(evaluator.pool.deal)
@@ -139,12 +137,10 @@ def _trials(evaluator: Evaluator, front: list[Trial]) -> Iterator[Row]:
 
 
 def _trial_values(evaluator: Evaluator) -> Iterator[Row]:
-    """Trial 0 is the deal as it is written."""
+    """The rows of `trial_values`. Trial 0 is the deal as it is written."""
     variables = {variable.name: variable for variable in evaluator.variables}
-    start = (
-        {variable.name: variable.start for variable in evaluator.variables if variable.start is not None},
-        evaluator.figures(evaluator.start),
-    )
+    start_values = {variable.name: variable.start for variable in evaluator.variables if variable.start is not None}
+    start = start_values, evaluator.figures(evaluator.start)
     for number, (values, figures) in enumerate([start, *((trial.values, trial.figures) for trial in evaluator.trials)]):
         for name, value in values.items():
             numeric = None if isinstance(value, str) else float(value)

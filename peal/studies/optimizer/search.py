@@ -21,7 +21,7 @@ COUNTABLE = 20_000  # settings that can be screened for the frequency rules befo
 
 
 class Stopped(Exception):
-    """Its argument says by what."""
+    """The search must stop. The argument says why."""
 
 
 def ranking(trial: Trial) -> tuple[float, tuple[float, ...], int]:
@@ -32,7 +32,7 @@ def ranking(trial: Trial) -> tuple[float, tuple[float, ...], int]:
 def pareto_front(trials: list[Trial]) -> list[Trial]:
     """The feasible trials that no other beats on both objectives; with one objective, the best."""
     front: list[Trial] = []
-    for trial in sorted((each for each in trials if not each.failures), key=ranking):
+    for trial in sorted((tried for tried in trials if not tried.failures), key=ranking):
         if not front or trial.costs[1:] < front[-1].costs[1:]:
             front.append(trial)
     return front
@@ -40,14 +40,16 @@ def pareto_front(trials: list[Trial]) -> list[Trial]:
 
 class Search:
     def __init__(self, evaluator: Evaluator, progress: Callable[[float], None]) -> None:
-        self.evaluator, self.goal, self.progress = evaluator, evaluator.goal, progress
+        self.evaluator = evaluator
+        self.goal = evaluator.goal
+        self.progress = progress
         self.sizes = [len(variable.values) for variable in evaluator.variables]
         self.budget = self.goal.trials or USUAL_TRIALS
         self._start = self._nearest_to_start()
         self.began, self.interrupted = time.monotonic(), False
 
     def run(self) -> str:
-        """Returns what stopped it."""
+        """Search, and return why it stopped, in words."""
         with self._catching_ctrl_c():
             try:
                 if math.prod(self.sizes) <= COUNTABLE and len(every := self._allowed()) <= self.budget:
@@ -60,7 +62,7 @@ class Search:
         return "it found nothing new to try"
 
     def _allowed(self) -> list[Setting]:
-        """Those that keep the rules, up to one more than the budget."""
+        """The settings that keep the rules, up to one more than the budget."""
         return list(islice(filter(self.evaluator.allows, product(*map(range, self.sizes))), self.budget + 1))
 
     def _try(self, setting: Setting) -> Trial:
@@ -85,7 +87,7 @@ class Search:
         )
 
     def _distance_from_start(self, setting: Setting) -> int:
-        """Of designs that tie, the one that changes least is then found first, and wins."""
+        """The steps from the deal's own setting. Near designs are tried first, so of a tie the nearest wins."""
         return sum(abs(ours - theirs) for ours, theirs in zip(setting, self._start, strict=True))
 
     def _explore(self) -> None:
@@ -107,7 +109,7 @@ class Search:
                 told.add(trial.setting)
 
         def proposal() -> Setting:
-            """Optuna's, or one that is new near it: on a grid it often repeats itself."""
+            """The next setting: Optuna's, or a new one near it, since on a grid it often repeats itself."""
             asked = study.ask(dict(space))
             study.tell(asked, state=optuna.trial.TrialState.FAIL)  # `tell` gives it the one that is really tried
             setting = [asked.params[name] for name in space]
@@ -151,7 +153,7 @@ class Search:
 
     @contextmanager
     def _catching_ctrl_c(self) -> Iterator[None]:
-        """It ends the search after the trial at hand, so that the best so far is kept."""
+        """Let Ctrl-C end the search after the trial at hand, so that the best so far is kept."""
         if threading.current_thread() is not threading.main_thread():
             yield
             return

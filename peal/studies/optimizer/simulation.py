@@ -36,15 +36,19 @@ class Blocks(NamedTuple):
 
 class Simulation:
     def __init__(self, pool: Pool, maturity: int, cluster: str | None = None) -> None:
-        self.pool, self.history, self.cluster = pool, opening_history(pool), cluster
+        self.pool = pool
+        self.history = opening_history(pool)
+        self.cluster = cluster
         longest = replace(pool, maturity=maturity)
         refuse_if_too_large(longest)
         self._base = base_scenario(longest)
         self.base_flows = base_flows(longest, self._base)
-        shards, flows, defaults = [], [], np.zeros(pool.exposures.height)
+        shards, flows = [], []
+        defaults = np.zeros(pool.exposures.height)
         for wave in scenarios_of(longest, self.history, self._base, cluster=cluster):
             shards.append(collect(basic_blocks(wave, self._base).select(KEPT)))
-            flows += [pool_flows(wave, shards[-1], pool.exposures)] if pool.deal.needs_pool_flows else []
+            if pool.deal.needs_pool_flows:
+                flows.append(pool_flows(wave, shards[-1], pool.exposures))
             defaults += wave.outcome_counts[:, DEFAULTED]
         self._bib, self._defaults = pl.concat(shards, rechunk=True), defaults / pool.deal.scenarios.count
         self._flows = pl.concat(flows, rechunk=True).lazy() if flows else None
@@ -89,10 +93,8 @@ class Simulation:
             bib = bib.with_columns(endowment=received[:, :-1].ravel())
         cib = collect(composite_blocks(bib.lazy(), self.base(pool)))
         flows = None if self._flows is None else self._flows.filter(pl.col("t") <= maturity)
-        funds, (table, column) = (
-            funds_of(pool, self.history, bib.lazy(), cib.lazy(), flows),
-            LOSSES[pool.deal.tranching.basis],
-        )
+        funds = funds_of(pool, self.history, bib.lazy(), cib.lazy(), flows)
+        table, column = LOSSES[pool.deal.tranching.basis]
         losses = wide({"bib": bib, "cib": cib}[table][column], maturity + 1)
         return Blocks(funds, np.sort(np.ascontiguousarray(losses.T)), funds.total_net_loss.sum(axis=1))
 

@@ -58,7 +58,7 @@ class Trial:
         return sum(failure.size for failure in self.failures)
 
     def beats(self, other: "Trial") -> bool:
-        """Better on an objective, beyond rounding, and worse on none."""
+        """Whether it is better on an objective, beyond rounding, and worse on none."""
         gains = [(theirs - ours) / max(1, abs(ours)) for ours, theirs in zip(self.costs, other.costs, strict=True)]
         return max(gains) > ROUNDING and min(gains) >= 0
 
@@ -74,7 +74,9 @@ class Evaluator:
     """Evaluates each distinct design once."""
 
     def __init__(self, pool: Pool, goal: Optimize, cluster: str | None = None) -> None:
-        self.pool, self.goal, self.vary = pool, goal, goal.vary or Vary()
+        self.pool = pool
+        self.goal = goal
+        self.vary = goal.vary or Vary()
         self.longest = max([pool.maturity, *(self.vary.maturity or [])])
         self.simulation = Simulation(pool, self.longest, cluster)
         self.variables = variables_of(pool.deal, self.vary, pool.maturity)
@@ -114,7 +116,12 @@ class Evaluator:
                 for name, sign in self.objectives.items()
             )
             self._seen[key] = Trial(
-                len(self.trials) + 1, setting, values, figures, costs, self.failures(candidate, self.start)
+                number=len(self.trials) + 1,
+                setting=setting,
+                values=values,
+                figures=figures,
+                costs=costs,
+                failures=self.failures(candidate, self.start),
             )
             self.trials.append(self._seen[key])
         return self._seen[key]
@@ -127,12 +134,14 @@ class Evaluator:
     def allows(self, setting: Setting) -> bool:
         design, values = design_of(self.pool.deal, self.variables, setting)
         if failures := list(self._refusals(design.deal)):
-            self.refused.append(Trial(0, setting, values, {}, (math.inf,) * len(self.objectives), failures))
-            self._seen[tuple(values.items())] = self.refused[-1]
+            costs = (math.inf,) * len(self.objectives)
+            refused = Trial(number=0, setting=setting, values=values, figures={}, costs=costs, failures=failures)
+            self.refused.append(refused)
+            self._seen[tuple(values.items())] = refused
         return not failures
 
     def _refusals(self, deal: Deal) -> Iterator[Failure]:
-        """Each is larger than any failure of a design that can be run, so that the search leaves it."""
+        """The rules that a design breaks. Each outweighs any failure of one that can run, so the search leaves it."""
         broken = *breaches(Draft(deal)), *breaches_of_maturity(deal, self.simulation.pool_of(deal).maturity)
         causes = [*(cause for _, cause, _ in broken), *negative_terms(deal)]
         yield from (Failure("valid_design", 100.0, cause) for cause in causes[:1])

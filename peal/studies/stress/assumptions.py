@@ -26,7 +26,9 @@ SHARES = ("rate", "cumulative", "share", "probability", "reach", "collateral", "
 CEILINGS = dict.fromkeys(SHARES, 1.0) | {"psa": 100 / 0.06, "sda": 100 / 0.006, "abs": 0.2}
 BY_MONTHS = ("lag", "months")  # their keys are the months, and their values the chances
 # A new speed takes the place of the old.
-RIVALS = {speed: (*SPEEDS, "collateral") + ("timing",) * (speed != "cumulative") for speed in SPEEDS}
+RIVALS = {
+    speed: (*SPEEDS, "collateral") if speed == "cumulative" else (*SPEEDS, "collateral", "timing") for speed in SPEEDS
+}
 WHOLE = ("delay", "reset", "term", "timing_step")
 
 Place = tuple[dict[str, Any], str, str]  # a mapping, a key of it, and the portfolio that it is in
@@ -63,13 +65,13 @@ def stressed(pool: Pool, changes: Changes) -> Pool:
 
 
 def _move(change: Any) -> Move | None:
-    """`x2` multiplies, `up 1%` and `down 1%` add; anything else is the new value."""
+    """A change as a function: `x2` multiplies, `up 1%` and `down 1%` add. None for any other, which sets a value."""
     text = str(change).strip().lower().replace("\u00d7", "x")
-    if found := re.fullmatch(r"x\s*([\d.]+)|([\d.]+)\s*x", text):
-        times = parse_rate(found[1] or found[2])
+    if match := re.fullmatch(r"x\s*([\d.]+)|([\d.]+)\s*x", text):
+        times = parse_rate(match[1] or match[2])
         return lambda value: value * times
-    if found := re.fullmatch(r"(up|down)\s+(.*)", text):
-        step = parse_rate(found[2]) * (1 if found[1] == "up" else -1)
+    if match := re.fullmatch(r"(up|down)\s+(.*)", text):
+        step = parse_rate(match[2]) * (1 if match[1] == "up" else -1)
         return lambda value: value + step
     if text.startswith("+"):
         raise BadValue(f"{change!r} may add or set", f"Write `up {text[1:]}` to add, or `{text[1:]}` to set")
@@ -77,27 +79,31 @@ def _move(change: Any) -> Move | None:
 
 
 def _places(data: dict[str, Any], assumption: str, setting: bool) -> list[Place]:
-    named = [each for each in data["portfolios"] if assumption.startswith(each["name"] + ".")]
-    portfolios = [max(named, key=lambda each: len(each["name"]))] if named else data["portfolios"]
+    named = [portfolio for portfolio in data["portfolios"] if assumption.startswith(portfolio["name"] + ".")]
+    portfolios = [max(named, key=lambda portfolio: len(portfolio["name"]))] if named else data["portfolios"]
     head, *path = assumption.removeprefix(portfolios[0]["name"] + "." if named else "").lower().split(".")
     if head in GROUPS and not path:
         if setting:
             raise BadValue(f"{assumption!r} stands for several assumptions", "Change it like x2, up 1% or down 1%")
         events = ["pe"] if head == "prepayments" else STOPS
         paths = [[name, "recovery"] if head == "recoveries" else [name] for name in events]
-        roots = [(each["events"], each["name"]) for each in portfolios]
+        roots = [(portfolio["events"], portfolio["name"]) for portfolio in portfolios]
     elif head in PortfolioEvents.model_fields:
-        having = [each for each in portfolios if head in each["events"]] or portfolios
-        paths, roots = [[head, *path]], [(each["events"], each["name"]) for each in having]
+        having = [portfolio for portfolio in portfolios if head in portfolio["events"]] or portfolios
+        paths, roots = [[head, *path]], [(portfolio["events"], portfolio["name"]) for portfolio in having]
     elif not named and (head in DealEvents.model_fields or head in OF_THE_DEAL):
         paths, roots = [[head, *path]], [(data if head in OF_THE_DEAL else data["events"], "")]
     else:
         known = (*GROUPS, *PortfolioEvents.model_fields, *DealEvents.model_fields, *OF_THE_DEAL)
-        meant = [f"{each['name']}.{'.'.join(path)}" for each in portfolios if each["name"].lower() == head]
-        meant += [f"{name}.{head}" for each in portfolios for name, keys in each["events"].items() if head in keys]
+        meant = [
+            f"{portfolio['name']}.{'.'.join(path)}" for portfolio in portfolios if portfolio["name"].lower() == head
+        ]
+        meant += [
+            f"{name}.{head}" for portfolio in portfolios for name, keys in portfolio["events"].items() if head in keys
+        ]
         fix = f"Did you mean {meant[0]!r}?" if meant else suggest(head, known)
         raise BadValue(f"{assumption!r} is not an assumption", fix)
-    places = [(*found, name) for root, name in roots for path in paths if (found := _walk(root, path, setting))]
+    places = [(*place, name) for root, name in roots for path in paths if (place := _walk(root, path, setting))]
     if not places:
         raise BadValue(f"the deal has no {assumption!r} to change", "Give it a value, or stress another assumption")
     return places
@@ -124,7 +130,7 @@ def _moved(key: str, value: Any, move: Move, assumption: str) -> Any:
             chances[moved] = min(1.0, chances.get(moved, 0.0) + chance)
         return chances
     if isinstance(value, dict) and all(month.isdecimal() for month in map(str, value)):
-        return {month: _moved(key, each, move, assumption) for month, each in value.items()}
+        return {month: _moved(key, level, move, assumption) for month, level in value.items()}
     if not isinstance(value, int | float):
         raise BadValue(f"{assumption!r} is not one number", "Name one of its keys, or give a new value")
     if key in WHOLE:
@@ -135,13 +141,14 @@ def _moved(key: str, value: Any, move: Move, assumption: str) -> Any:
 def _checked(pool: Pool, data: dict[str, Any], exposures: pl.DataFrame) -> Deal:
     findings = Findings()
     deal = validate(Deal, Document(Path.cwd() / "stress", data), {}, findings).model
-    found = [(problem.where, problem.cause, problem.fix) for problem in findings.problems]
-    breaches = [] if found else [*event_breaches(deal), *matrix_breaches(deal)]
-    breaches = breaches or ([] if found else list(unreachable_defaults(deal, exposures, pool.plans)))
-    found += [(".".join(key), cause, fix) for key, cause, fix in breaches]
+    faults = [(problem.where, problem.cause, problem.fix) for problem in findings.problems]
+    breaches = [] if faults else [*event_breaches(deal), *matrix_breaches(deal)]
+    breaches = breaches or ([] if faults else list(unreachable_defaults(deal, exposures, pool.plans)))
+    faults += [(".".join(key), cause, fix) for key, cause, fix in breaches]
     for new, old in zip(deal.portfolios, pool.deal.portfolios, strict=False):
         for column in new.events.columns_needed().keys() - old.events.columns_needed().keys():
-            found.append((new.name, f"needs the tape's {column}, which the deal does not read", "Use a rate"))
-    if found:
-        raise BadValue(f"{found[0][0]}: {found[0][1]}", found[0][2])
+            faults.append((new.name, f"needs the tape's {column}, which the deal does not read", "Use a rate"))
+    if faults:
+        where, cause, fix = faults[0]
+        raise BadValue(f"{where}: {cause}", fix)
     return deal

@@ -30,13 +30,13 @@ def fault_of(pool: Pool, changes: Changes) -> BadValue | None:
 
 
 def stress_cases(pool: Pool) -> Stress:
-    """The deal's own block; with none, those of the usual stresses that it has something for."""
-    if own := pool.deal.stress:
+    """The deal's `stress` block; with none, those of the usual stresses that it has something for."""
+    if cases := pool.deal.stress:
         searches = {
             name: search if search.vary else search.model_copy(update={"vary": _named_by(name, pool)})
-            for name, search in own.break_even.items()
+            for name, search in cases.break_even.items()
         }
-        return own.model_copy(update={"break_even": searches})
+        return cases.model_copy(update={"break_even": searches})
     return Stress(
         cases={name: changes for name, changes in USUAL_CASES.items() if not fault_of(pool, changes)},
         break_even={} if fault_of(pool, {"defaults": "x1"}) else USUAL_BREAK_EVENS,
@@ -48,29 +48,29 @@ def _named_by(name: str, pool: Pool) -> str:
 
 
 def stress_breaches(pool: Pool) -> Iterator[Breach]:
-    """Each stress or break-even of the plan that cannot be run."""
-    plan = stress_cases(pool)
-    cells = sum(math.prod(map(len, axes.values())) for axes in plan.grids.values())
+    """Each stress or break-even that cannot be run."""
+    cases = stress_cases(pool)
+    cells = sum(math.prod(map(len, axes.values())) for axes in cases.grids.values())
     if pool.event_log is not None:
         yield ("stress",), "an event log has no assumptions to stress", "Remove `scenarios.file`, or edit the log"
-    elif not (plan.cases or cells or plan.break_even):
+    elif not (cases.cases or cells or cases.break_even):
         yield ("stress",), "has nothing to run", "Give `cases`, `grids` or `break_even`, like cases: {bad: {de: x2}}"
     elif cells > MOST_STRESSES:
         yield ("stress", "grids"), f"have {cells:,} cells", f"Keep them to {MOST_STRESSES:,}"
     else:
-        for name, count in Counter(name for name, _, _ in plan.each()).items():
+        for name, count in Counter(name for name, _, _ in cases.each()).items():
             if count > 1:
                 yield ("stress",), f"{name!r} is there {count} times", "Keep one"
-        for name, grid, changes in plan.each():
+        for name, grid, changes in cases.each():
             if fault := fault_of(pool, changes):
                 yield ("stress", "grids" if grid else "cases", grid or name), fault.cause, fault.fix
-        for name, search in plan.break_even.items():
+        for name, search in cases.break_even.items():
             if fault := fault_of(pool, {search.vary: f"x{(search.between or USUAL_RANGE)[0]:f}"}):
                 yield ("stress", "break_even", name), fault.cause, fault.fix
 
 
 def refuse_unsound_cases(pool: Pool, file: Path | str | None) -> None:
-    """Raise InputError for a bad plan that no file has checked: the usual one, or with no `file`, flags."""
+    """Raise InputError for bad cases that no file has checked: the usual ones, or with no `file`, the flags'."""
     problems = [
         Problem(file or "the command line", ".".join(key) if file else "", cause, fix)
         for key, cause, fix in stress_breaches(pool)

@@ -31,13 +31,16 @@ Tables = dict[str, pl.DataFrame]
 
 class StressTest:
     def __init__(self, inputs: Inputs, run: Tables, cluster: str | None) -> None:
-        self.pool, self.history, self.cluster = inputs.pool, inputs.history, cluster
-        self.structure, self.prices = inputs.structure(run), dict(run["notes"].select("position", "price").rows())
+        self.pool = inputs.pool
+        self.history = inputs.history
+        self.cluster = cluster
+        self.structure = inputs.structure(run)
+        self.prices = dict(run["notes"].select("position", "price").rows())
         self.loss_rates = partial(loss_rates, self.structure.issue(self.pool, self.prices))
         self._passes: dict[str, dict[str, Row]] = {}
 
     def notes(self, changes: Changes) -> dict[str, Row]:
-        """One pass of the kernel and the waterfall; none if the same assumptions have had theirs."""
+        """Each note's figures under these changes. The same assumptions are simulated and paid only once."""
         pool = stressed(self.pool, changes)
         key = pool.deal.model_dump_json() + hashlib.sha256(pool.exposures["pd"].to_numpy().tobytes()).hexdigest()
         if key not in self._passes:
@@ -53,8 +56,8 @@ class StressTest:
         return self._passes[key]
 
     def break_even(self, search: BreakEven, note: str) -> Row:
-        """Bisection, on multiples a step apart. It takes the measure to move one way between the two ends."""
-        start, end, step = (Decimal(str(each)) for each in (*(search.between or USUAL_RANGE), search.step))
+        """A note's row of `break_evens`, by bisection. It takes the measure to move one way between the two ends."""
+        start, end, step = (Decimal(str(number)) for number in (*(search.between or USUAL_RANGE), search.step))
         last = math.ceil(abs(end - start) / step)
 
         def multiple(n: int) -> Decimal:
@@ -91,29 +94,30 @@ def stress_tables(
     inputs: Inputs, run: Tables, progress: Callable[[float], None] = lambda done: None, cluster: str | None = None
 ) -> Tables:
     """The tables of `peal stress`, from those of the `run` that RUN_TABLES names."""
-    test, plan = StressTest(inputs, run, cluster), stress_cases(inputs.pool)
-    cases = list(plan.each())
-    searches = [(name, search, note) for name, search in plan.break_even.items() for note in creditors(inputs.deal)]
-    work = len(cases) + 8 * len(searches)  # a search takes some eight passes
+    test = StressTest(inputs, run, cluster)
+    cases = stress_cases(inputs.pool)
+    listed_cases = list(cases.each())
+    searches = [(name, search, note) for name, search in cases.break_even.items() for note in creditors(inputs.deal)]
+    work = len(listed_cases) + 8 * len(searches)  # a search takes some eight passes
 
     def stresses() -> Iterator[Row]:
-        for number, (name, grid, changes) in enumerate(cases, start=1):
+        for number, (name, grid, changes) in enumerate(listed_cases, start=1):
             progress((number - 1) / work)
-            own = {"stress": name, "number": number, "grid": grid, "changes": described(changes)}
-            yield from (row | own for row in test.notes(changes).values())
+            labels = {"stress": name, "number": number, "grid": grid, "changes": described(changes)}
+            yield from (row | labels for row in test.notes(changes).values())
 
     def break_evens() -> Iterator[Row]:
         for done, (name, search, note) in enumerate(searches):
-            progress((len(cases) + 8 * done) / work)
+            progress((len(listed_cases) + 8 * done) / work)
             yield test.break_even(search, note) | {"name": name}
 
     rows = {
         "stresses": stresses(),
         "stress_changes": (
             {"stress": name, "assumption": assumption, "change": str(change)}
-            for name, _, changes in cases
+            for name, _, changes in listed_cases
             for assumption, change in changes.items()
         ),
         "break_evens": break_evens(),
     }
-    return {name: table_of(list(own), STUDIES["stress"][name]) for name, own in rows.items()}
+    return {name: table_of(list(of_table), STUDIES["stress"][name]) for name, of_table in rows.items()}
