@@ -51,13 +51,13 @@ CVA = Ratio("cva", "CVA: gross less mean net, over all gross", signed=True)
 THICKNESS = Column("thickness", "TH: gross still to come after t; for a waterfall's notes, their balance")
 GH = Column("gross", "GH: due in this month; 0 between payment dates")
 CONTRIBUTIONS = (
-    Column("expected_loss", "The mean over all scenarios", signed=True),
-    Column("tail_loss", "The mean over the worst 1 - alpha of them, by the pool's lifetime TNL", signed=True),
+    Column("expected_loss", "Its part of the lifetime TNL, in money: the mean over all scenarios", signed=True),
+    Column("tail_loss", "Its part of the lifetime TNL, in money: the mean over the worst 1 - alpha", signed=True),
 )
 LOSS_RATE = Ratio("loss_rate", "Mean PV of what is not paid, over that of what is due; null if not owed", optional=True)
 RISKS = (
     Ratio("loss_probability", "The share of scenarios in which a claim is never paid"),
-    Ratio("late_probability", "The share in which a payment is short on its date, whether or not it is caught up"),
+    Ratio("late_probability", "The share of scenarios in which a payment is short on its date, even if caught up"),
     Column("expected_shortfall", "The mean loss in its own worst 1 - alpha of the scenarios"),
 )
 STATES = {

@@ -16,21 +16,21 @@ FLOWS = (
 )
 MARKET = (
     Table("pool_flows", "Step 3: A + E told apart, for the tape's loans, before write-off lags", (SCENARIO, T), FLOWS),
-    Table("base_flows", "Step 3: the same in the base scenario", (T,), FLOWS),
+    Table("base_flows", "Step 3: the pool's flows told apart, in the base scenario", (T,), FLOWS),
     Table("pay_steps", "Step 6: the priority of payments", (COMPONENT,), (
         PRIORITY,
         Column("kind", "fee, interest, principal, transfer, receive, buy or rest", TEXT),
         Column("receivers", "The notes, position or account that it pays", TEXT),
-        Column("formula", "Its amount; null if that is all that is owed or left", TEXT, optional=True),
-        Column("condition", "Its `if`", TEXT, optional=True),
+        Column("formula", "The formula of its amount; null if it pays all that is owed or left", TEXT, optional=True),
+        Column("condition", "The condition on which it pays: its `if`", TEXT, optional=True),
         Column("sources", "The accounts that it draws on", TEXT),
     )),
     Table("note_terms", "The notes as issued", (NOTE,), (
         Column("priority", "Its place under `notes`, from 1", INTEGER),
-        Column("balance", "At issue"),
-        Ratio("coupon", "Annual, in the first period of the base scenario"),
-        Ratio("enhancement", "Its credit enhancement, as in note_measures", optional=True, signed=True),
-        Column("base_loss", "What it loses with no event"),
+        Column("balance", "Its principal at issue, in money"),
+        Ratio("coupon", "The annual rate, as a fraction, in the first period of the base scenario"),
+        Ratio("enhancement", "Its credit enhancement, as a share of the pool", optional=True, signed=True),
+        Column("base_loss", "What it loses with no event, in money"),
     )),
     Table("note_payments", "Step 8: each note on each payment date, until the last", (SCENARIO, T, NOTE), (
         Column("date", "The day of payment", "DATE"),
@@ -45,32 +45,32 @@ MARKET = (
         Column("loss", "The balance and interest that it is owed after the last date"),
         Ratio("life", "WAL, in 30/360 years from issue; null if no principal is paid", optional=True),
     )),
-    Table("trigger_outcomes", "Each trigger, in each scenario", (SCENARIO, Column("trigger", "Its name", TEXT)), (
+    Table("trigger_outcomes", "Each trigger, in each scenario", (SCENARIO, Column("trigger", "The trigger", TEXT)), (
         Column("first_on", "The t at which it first comes on; null if it never does", INTEGER, optional=True),
-        Column("dates_on", "The payment dates on which it is on", INTEGER),
+        Column("dates_on", "The number of payment dates on which it is on", INTEGER),
     )),
     Table("deal_outcomes", "How each scenario ends", (SCENARIO,), (
         Column("t", "t of the last date", INTEGER),
-        Column("called", "Whether the pool is sold then", FLAG),
-        Column("call_price", "What it is sold for"),
-        Column("collected", "All cash from the pool up to then, from purchased loans too"),
+        Column("called", "Whether the pool is sold on that date", FLAG),
+        Column("call_price", "What the pool is sold for, in money"),
+        Column("collected", "All cash from the pool up to that date, from purchased loans too"),
         Column("pool", "Capital that is still in the pool"),
         Column("owed", "What the notes are still owed"),
         Column("released", "What `rest` steps and the residual take on that date"),
     )),
     Table("step_payments", "What each step has paid on the reports so far, in whole cents", (
-        Column("number", "Its place in the list", INTEGER),
+        Column("number", "The payment's place in the list", INTEGER),
     ), (
         T, Column("date", "The day of payment", "DATE"), COMPONENT,
         Column("receiver", "A position or an account", TEXT),
-        Column("cents", "The amount", "BIGINT"),
+        Column("cents", "The amount paid, in cents", "BIGINT"),
     )),
     Table("trigger_levels", "Each comparison in a trigger or the call, as it was tested on each date so far", (
-        T, Column("trigger", "Its name, or (call)", TEXT), Column("part", "when or until", TEXT),
+        T, Column("trigger", "The trigger's name, or (call)", TEXT), Column("part", "when or until", TEXT),
         Column("test", "The comparison", TEXT),
     ), (
-        Column("value", "Its left side", signed=True),
-        Column("threshold", "Its right side", signed=True),
+        Column("value", "The value of the comparison's left side", signed=True),
+        Column("threshold", "The value of the comparison's right side", signed=True),
         Column("headroom", "How far it is from holding; below 0, by how much it holds", signed=True),
         Column("is_on", "Whether the trigger is on after the test", FLAG),
     )),

@@ -13,7 +13,7 @@ STRESS = (
         Column("pool_loss", "The pool's mean TNL over its life", signed=True),
         Column("expected_loss", "Mean claims never paid"),
         standard_error("expected_loss"),
-        Ratio("loss_share", "Superseded by loss_rate: the same over notes.size, and at most 1"),
+        Ratio("loss_share", "Superseded by loss_rate: expected_loss over notes.size, and at most 1"),
         *RISKS,
         Column("fair_value", "FVY(0): mean cash, discounted to closing"),
         Ratio("net_irr", "nirr: annual, on the mean cash and the closing's price", optional=True, signed=True),
@@ -21,27 +21,27 @@ STRESS = (
     )),
     Table("stress_changes", "Each change of each stress, to pivot a grid on", (
         STRESS_NAME, Column("assumption", "What is changed", TEXT),
-    ), (Column("change", "As it was written", TEXT),)),
+    ), (Column("change", "The change, as it was written", TEXT),)),
     Table("break_evens", "The multiple of an assumption at which a note's measure goes above a target", (
         Column("name", "The search", TEXT), POSITION,
     ), (
         Column("assumption", "What is multiplied", TEXT),
         Column("measure", "A column of stresses", TEXT),
-        Ratio("target", "The most that it may be"),
+        Ratio("target", "The most that the measure may be, as a fraction"),
         Column("status", "found, unreachable, or breached throughout", TEXT),
         Ratio("holds_at", "The last multiple at which the target holds", optional=True),
-        Ratio("holds_with", "The measure there", optional=True),
-        Ratio("breached_at", "The break-even: the first at which it does not, a step further", optional=True),
-        Ratio("breached_with", "The measure there", optional=True),
+        Ratio("holds_with", "The measure at the multiple holds_at", optional=True),
+        Ratio("breached_at", "The break-even: the first multiple at which the target is breached", optional=True),
+        Ratio("breached_with", "The measure at the multiple breached_at", optional=True),
     )),
 )
 
-TRIAL = Column("trial", "Its number, from 1", INTEGER)
+TRIAL = Column("trial", "The trial's number, from 1", INTEGER)
 OPTIMIZE = (
     Table("optimum", "Step 10: how the search went", (), (
         Column("feasible", "Whether any design met every constraint", FLAG),
         Column("trial", "The winner; or the nearest, if none is feasible", INTEGER),
-        Column("trials", "How many designs were tried", INTEGER),
+        Column("trials", "The number of designs that were tried", INTEGER),
         Column("stopped_because", "Why it tried no more", TEXT),
         Column("scenarios", "S: the number of scenarios", INTEGER),
         Column("fresh_seed", "The seed of the fresh scenarios; null for an event log", "BIGINT", optional=True),
@@ -51,37 +51,37 @@ OPTIMIZE = (
         Column("role", "maximize, minimize, constraint, figure, or a check that binds or fails", TEXT),
         Column("name", "The measure, the constraint or the check", TEXT),
     ), (
-        Column("number", "Its place in the list", INTEGER),
+        Column("number", "The row's place in the list", INTEGER),
         Column("measure", "What the next four columns are of", TEXT, optional=True),
         *(Column(name, meaning, optional=True, signed=True) for name, meaning in {
-            "before": "Of the deal as it is written",
-            "after": "Of the winner",
-            "fresh_before": "Of the deal's contract, paid on fresh scenarios",
-            "fresh_after": "Of the winner's contract, paid on fresh scenarios",
+            "before": "The measure of the deal as it is written",
+            "after": "The measure of the winner",
+            "fresh_before": "The measure of the deal's contract, paid on fresh scenarios",
+            "fresh_after": "The measure of the winner's contract, paid on fresh scenarios",
         }.items()),
         Column("binds", "Whether it is at its limit, or alone rules out a better trial", FLAG, optional=True),
         Column("failure", "How the nearest trial fails it, if none is feasible", TEXT, optional=True),
         Column("fresh_failure", "How the winner fails it on fresh scenarios", TEXT, optional=True),
     )),
     Table("trials", "Step 10: every design that was tried", (TRIAL,), (
-        Column("objective", "The first of those maximized, else of those minimized", optional=True, signed=True),
-        Column("second_objective", "The other, if there are two", optional=True, signed=True),
+        Column("objective", "The first measure maximized, or else minimized", optional=True, signed=True),
+        Column("second_objective", "The other objective's value, if there are two", optional=True, signed=True),
         Column("feasible", "Whether it meets every constraint", FLAG),
         Column("on_front", "Whether it is feasible, and no other such beats it", FLAG),
-        Column("design", "Its terms", TEXT),
+        Column("design", "The trial's terms, in words", TEXT),
         Column("fails", "The constraints and checks that it does not meet", TEXT, optional=True),
     )),
     Table("trial_values", "Step 10: each trial's terms and figures; trial 0 is the deal as it is written", (
-        TRIAL, Column("kind", "term or figure", TEXT), Column("name", "Which one", TEXT),
+        TRIAL, Column("kind", "term or figure", TEXT), Column("name", "The term's or the figure's name", TEXT),
     ), (
-        Column("value", "Null for a bullet, or a figure that does not exist", optional=True, signed=True),
+        Column("value", "Its number; null for a bullet, or a missing figure", optional=True, signed=True),
         Column("shown", "A term, in words", TEXT, optional=True),
     )),
 )
 
 TAIL = (
     Table("tail_losses", "Each note's loss, by importance sampling of the common factor", (POSITION,), (
-        Column("scenarios", "How many it drew, in both of its passes", INTEGER),
+        Column("scenarios", "The number of scenarios drawn in its two passes", INTEGER),
         Column("expected_loss", "The weighted mean of claims never paid"),
         standard_error("expected_loss"),
         Ratio("loss_probability", "The weighted share of scenarios with a loss"),
@@ -90,7 +90,7 @@ TAIL = (
     )),
 )
 
-SPEED = (Column("speed", "Of prepayment, as it is printed", TEXT), Column("ends", "maturity, or call", TEXT), NOTE)
+SPEED = (Column("speed", "The prepayment speed, as printed", TEXT), Column("ends", "maturity, or call", TEXT), NOTE)
 PLACES = (
     Column("number", "The speed's place in the list", INTEGER),
     Column("priority", "The note's place under `notes`", INTEGER),
@@ -99,27 +99,27 @@ MARKET_TABLES = (
     Table("decrements", "Each note's balance at each speed, with no defaults", (*SPEED, T), (
         *PLACES,
         Column("date", "The day of issue, or of payment", "DATE"),
-        Ratio("outstanding", "After that day's payment, as a share of the balance at issue"),
+        Ratio("outstanding", "The balance after that day's payment, as a share of the balance at issue"),
     )),
     Table("lives", "Each note's life at each speed, with no defaults", SPEED, (
         *PLACES,
         Ratio("life", "WAL, in 30/360 years from issue", optional=True),
         Column("first_principal", "The day of its first principal", "DATE", optional=True),
-        Column("last_principal", "And of its last", "DATE", optional=True),
+        Column("last_principal", "The day of its last principal", "DATE", optional=True),
     )),
     Table("price_yields", "Each note's yield at each speed and price, with no defaults", (
-        *SPEED, Ratio("price", "At issue, as a share of its balance"),
+        *SPEED, Ratio("price", "The price at issue, as a share of its balance"),
     ), (
         *PLACES,
-        Ratio("bond_yield", "Bond-equivalent: compounded twice a year", optional=True, signed=True),
-        Ratio("discount_margin", "Over the base index; null for a fixed coupon", optional=True, signed=True),
+        Ratio("bond_yield", "The annual yield, bond-equivalent: compounded twice a year", optional=True, signed=True),
+        Ratio("discount_margin", "Annual, over the base index; null for a fixed coupon", optional=True, signed=True),
     )),
     Table("first_losses", "The defaults at which each note first loses, on expected flows", (NOTE,), (
         PLACES[1],
         Column("status", "found; or unreachable, and then the figures are the highest tried", TEXT),
-        Ratio("multiple", "Of the deal's default assumptions"),
-        Ratio("cumulative_default", "Over the pool's life, as a share of its balance", signed=True),
-        Ratio("cumulative_loss", "The same, less what recoveries leave after their costs and refunds", signed=True),
+        Ratio("multiple", "The multiple of the deal's default assumptions"),
+        Ratio("cumulative_default", "Defaults over the pool's life, as a share of its balance", signed=True),
+        Ratio("cumulative_loss", "cumulative_default, less recoveries net of their costs and refunds", signed=True),
         Column("left_out", "The deal's events that expected flows do not have", TEXT, optional=True),
     )),
 )
@@ -127,9 +127,9 @@ MARKET_TABLES = (
 STRUCTURE = Column("structure", "A deal's name, or a trial of its search", TEXT)
 COMPARE = (
     Table("compared", "The structures that were compared with the deal, itself first", (STRUCTURE,), (
-        Column("number", "Its place in the list", INTEGER),
+        Column("number", "The structure's place in the list", INTEGER),
         Column("kind", "design or waterfall", TEXT),
-        Column("scenarios", "S: the number that it was paid on", INTEGER),
+        Column("scenarios", "S: the number of scenarios that it was paid on", INTEGER),
         Column("priced", "How its notes got their prices", TEXT),
         Column("differs_in", "The pool and assumptions that are not the first one's", TEXT, optional=True),
         Column("like_group", "Structures of one group have like features", INTEGER),
@@ -138,13 +138,13 @@ COMPARE = (
         Column("vertical", "Its vertical notes, whose slices count in the layers", TEXT, optional=True),
     )),
     Table("comparison", "Each structure's figures, and their differences from the first one's", (
-        STRUCTURE, Column("measure", "Of the deal; or of a rank, like note_1.life", TEXT),
+        STRUCTURE, Column("measure", "A figure of the deal; or of a rank, like note_1.life", TEXT),
     ), (
         Column("number", "The measure's place in the list", INTEGER),
         Column("position", "The notes that it is of", TEXT, optional=True),
         Ratio("value", "A life and equity_years are in years, and all else a fraction", optional=True, signed=True),
         standard_error("value", Ratio),
-        Ratio("difference", "This one's less the first one's", optional=True, signed=True),
+        Ratio("difference", "This structure's value less the first one's", optional=True, signed=True),
         Ratio("difference_se", "Its standard error, paired where the draws are the same", optional=True),
     )),
 )

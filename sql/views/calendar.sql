@@ -4,4 +4,4 @@ FROM base JOIN deals USING (deal, as_of);
 
 COMMENT ON VIEW calendar IS 'Each month of a deal as a date';
 COMMENT ON COLUMN calendar.t IS 't: months since closing';
-COMMENT ON COLUMN calendar.month IS 'Its first day';
+COMMENT ON COLUMN calendar.month IS 'The first day of that month';

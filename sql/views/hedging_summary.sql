@@ -9,6 +9,6 @@ GROUP BY deal, as_of, position;
 
 COMMENT ON VIEW hedging_summary IS 'Each position''s hedging time, over the scenarios';
 COMMENT ON COLUMN hedging_summary.position IS 'p: the cost or note position';
-COMMENT ON COLUMN hedging_summary.median_time IS 'Its median, as t; null if in most scenarios it never comes';
-COMMENT ON COLUMN hedging_summary.ever IS 'The share of scenarios in which it comes';
-COMMENT ON COLUMN hedging_summary.already IS 'The share in which it has come by as_of';
+COMMENT ON COLUMN hedging_summary.median_time IS 'The median hedging time, in months since closing; null if in most scenarios it never comes';
+COMMENT ON COLUMN hedging_summary.ever IS 'The share of scenarios in which the position becomes safe';
+COMMENT ON COLUMN hedging_summary.already IS 'The share of scenarios in which it is safe by as_of';

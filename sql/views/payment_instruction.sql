@@ -15,6 +15,6 @@ ORDER BY deal, as_of, number;
 COMMENT ON VIEW payment_instruction IS 'What to send to each payee in the month as_of';
 COMMENT ON COLUMN payment_instruction.position IS 'p: the cost or note position, or the line of refunds to borrowers';
 COMMENT ON COLUMN payment_instruction.amount IS 'NC or NN with any residual and true-up, as an exact decimal';
-COMMENT ON COLUMN payment_instruction.currency IS 'The deal''s';
+COMMENT ON COLUMN payment_instruction.currency IS 'The currency of the amounts';
 COMMENT ON COLUMN payment_instruction.arrears IS 'DBT: still owed to it afterwards';
 COMMENT ON COLUMN payment_instruction.true_up IS 'The part of the amount that nets off what was sent earlier';

@@ -8,5 +8,5 @@ LEFT JOIN (SELECT deal, as_of, position, min(priority) AS first_paid FROM slices
 
 COMMENT ON VIEW seniority IS 'The positions in order: costs, then notes from senior to junior, then vertical notes';
 COMMENT ON COLUMN seniority.position IS 'p: the cost or note position';
-COMMENT ON COLUMN seniority.is_note IS 'False for a cost';
+COMMENT ON COLUMN seniority.is_note IS 'Whether the position is a note; false for a cost';
 COMMENT ON COLUMN seniority.rank IS 'Its place in that order, from 1; note_measures.rank is the same for notes that are level';
