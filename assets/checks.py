@@ -28,7 +28,7 @@ def check_specs(location: Location, tables: Iterable[str]) -> list[dg.AssetCheck
 
 
 def verdicts(key: dg.AssetKey, checks: Iterable[Check]) -> Iterator[dict[str, Any]]:
-    """Of each check that applies: the arguments of its result in a run, and of its evaluation outside one."""
+    """For each check that applies, the arguments of its result in a run, or of its evaluation outside one."""
     for name, status, detail in checks:
         if status != NOT_APPLICABLE:
             yield {

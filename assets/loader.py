@@ -21,7 +21,7 @@ class TableLoader(dg.IOManager):
         self.location = location
 
     def handle_output(self, context: dg.OutputContext, obj: object) -> None:
-        """The runner has stored the table already."""
+        """Do nothing: the runner has stored the table already."""
 
     def load_input(self, context: dg.InputContext) -> pl.DataFrame | pl.LazyFrame:
         table, keys = context.asset_key.path[-1], set(context.asset_partition_keys)
@@ -29,7 +29,9 @@ class TableLoader(dg.IOManager):
             raise dg.Failure(f"{table} is no table. Name it under `deps`, and read its files from the store.")
         study = next((name for name, tables in STUDIES.items() if table in tables), "")
         stored = [
-            each for each in self.location.store.partitions(study) if partition_key(each.deal, each.as_of) in keys
+            partition
+            for partition in self.location.store.partitions(study)
+            if partition_key(partition.deal, partition.as_of) in keys
         ]
         if len(keys) == 1 and not stored:
             raise dg.Failure(f"{table} has no partition {keys.pop()}. Materialize it first.")

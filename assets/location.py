@@ -35,12 +35,12 @@ class Location:
         return dg.AssetKey([self.prefix, table] if self.prefix else table)
 
     def name(self, name: str) -> str:
-        """Of anything else that a project has only one of: an op, job, group, sensor, resource or set of partitions."""
+        """The prefixed name of an op, job, group, sensor, resource or set of partitions."""
         return f"{self.prefix}_{name}" if self.prefix else name
 
     @cached_property
     def partitions(self) -> dg.MultiPartitionsDefinition:
-        """Months are added as deals need them: a calendar would refuse any closing outside its range."""
+        """Partitions by deal and month, added as deals need them: a calendar would refuse a closing outside it."""
         return dg.MultiPartitionsDefinition(
             {dimension: dg.DynamicPartitionsDefinition(name=self.name(dimension)) for dimension in ("deal", "as_of")}
         )

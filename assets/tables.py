@@ -18,7 +18,7 @@ from peal.steps.step import Step
 from peal.store.layout import Partition
 from peal.tables import EVERY_TABLE, STUDIES, TABLES
 
-Made = tuple[Outcome, Partition, Mapping[str, str]]  # with where its tables are, and their fingerprints
+Made = tuple[Outcome, Partition, Mapping[str, str]]  # the outcome, where its tables are, and their fingerprints
 
 
 def step_assets(location: Location, step: Step) -> dg.AssetsDefinition:
@@ -56,7 +56,7 @@ def _assets(
     specs = [
         dg.AssetSpec(
             location.key(table),
-            deps=[location.key(each) for each in upstream],
+            deps=[location.key(source) for source in upstream],
             description=EVERY_TABLE[table].meaning,
             metadata=metadata.declared(EVERY_TABLE[table]),
             kinds={"polars", "parquet"},
@@ -80,10 +80,12 @@ def _assets(
             outcome, partition, fingerprints = make(getattr(context.resources, location.name(resource)))
             for table in tables:
                 if location.key(table) in context.selected_asset_keys:
-                    found = metadata.measured(partition, EVERY_TABLE[table], fingerprints[table], outcome.checks[table])
+                    measured = metadata.measured(
+                        partition, EVERY_TABLE[table], fingerprints[table], outcome.checks[table]
+                    )
                     yield dg.MaterializeResult(
                         asset_key=location.key(table),
-                        metadata=found | {"reused": outcome.reused},
+                        metadata=measured | {"reused": outcome.reused},
                         data_version=dg.DataVersion(fingerprints[table]),
                     )
             yield from _check_results(location, outcome.checks, context)

@@ -32,7 +32,9 @@ def watching_sensor(location: Location) -> dg.SensorDefinition:
     )
     def watch_deals(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest]:
         """Registers new deal files, and runs the months whose report is new or corrected."""
-        store, seen, watched = location.store, json.loads(context.cursor or "{}"), watched_files(location)
+        store = location.store
+        seen = json.loads(context.cursor or "{}")
+        watched = watched_files(location)
         for file in watched:
             if (signature := _signature(file, {})) and seen.get(f"file {file}") != signature:
                 seen[f"file {file}"] = signature
@@ -79,23 +81,23 @@ def _requests(
         if not (deal.actuals or watched):
             return []
         stored.refuse_another_owner()
-        found = stored.review()
+        reviewed = stored.review()
     except Exception as error:  # whatever is wrong with this deal, the others must run
         log.error(f"{file}: {error}")
         return []
-    for problem in found.problems:
+    for problem in reviewed.problems:
         log.error(str(problem))
-    if found.late:
-        log.warning(f"{deal.name}: the report for {found.late[0]} is late; it was due on {found.late[1]}.")
+    if reviewed.late:
+        log.warning(f"{deal.name}: the report for {reviewed.late[0]} is late; it was due on {reviewed.late[1]}.")
     # A month runs the closing itself if it must. A changed closing leaves every month to run again.
-    months = found.pending if stands else sorted({*found.pending, *found.current}) or [deal.closing]
+    months = reviewed.pending if stands else sorted({*reviewed.pending, *reviewed.current}) or [deal.closing]
     add_partitions(instance, location, months)
     # Dagster skips a run key that it has ever seen, and a report may be put back as it was.
     return [dg.RunRequest(uuid4().hex, partition_key=partition_key(deal.name, month)) for month in months]
 
 
 def _signature(file: Path, record: dict[str, Any]) -> str | None:
-    """Changes when the deal's folder, reports or layout do. None while they are changing."""
+    """A digest that changes when the deal's folder, reports or layout do. None while they are changing."""
     try:
         reports, layout = record.get("actuals"), [Path(record["layout"])] if "layout" in record else []
         paths = [file, *layout, *file.parent.iterdir(), *(Path(reports).glob("*") if reports else [])]

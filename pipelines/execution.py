@@ -37,7 +37,7 @@ class Dagster:
             stored.register()
             result = _execute(JOB, stored, inputs.as_of, {RUN: run})
         made = (event.materialization for event in result.get_asset_materialization_events())
-        return {each.asset_key.path[-1] for each in made if each.metadata["reused"].value}
+        return {asset.asset_key.path[-1] for asset in made if asset.metadata["reused"].value}
 
     def study(self, name: str, stored: StoredDeal, as_of: str, options: Options) -> None:
         request = Request(stored.store, stored.deal.name, as_of, lambda: stored, options)
@@ -62,7 +62,7 @@ def open_instance(store: Store, *more_months: str) -> dg.DagsterInstance:
 
 @cache
 def _job(name: str) -> dg.JobDefinition:
-    """Each run brings its own resources."""
+    """The job of this name, with stand-ins for its resources, since each run brings its own."""
     stand_ins = dict.fromkeys((RUN, REQUEST), dg.ResourceDefinition.none_resource())
     return assets_and_jobs(Location(), stand_ins).resolve_job_def(name)
 

@@ -54,5 +54,7 @@ def assets_and_jobs(location: Location, resources: Mapping[str, object]) -> dg.D
             dg.define_asset_job(location.name(name), assets, description=words, executor_def=dg.in_process_executor)
             for name, (assets, words) in jobs.items()
         ],
-        resources={location.name(name): each for name, each in {**resources, LOADER: TableLoader(location)}.items()},
+        resources={
+            location.name(name): resource for name, resource in {**resources, LOADER: TableLoader(location)}.items()
+        },
     )

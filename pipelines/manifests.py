@@ -32,7 +32,7 @@ def manifest_sensor(location: Location) -> dg.SensorDefinition:
         """Reports the tables that were stored outside this Dagster instance, with their checks."""
         seen, store = json.loads(context.cursor or "{}"), location.store
         events, reported = list[Event](), list[Partition]()
-        for partition in (each for study in ("", *STUDIES) for each in store.partitions(study)):
+        for partition in (stored for study in ("", *STUDIES) for stored in store.partitions(study)):
             if len(reported) == MOST_A_TICK:
                 break
             name = f"{partition.deal} {partition.as_of} {partition.study}".strip()
@@ -49,7 +49,7 @@ def manifest_sensor(location: Location) -> dg.SensorDefinition:
                 events += news
                 reported.append(partition)
         if reported:
-            months, deals = [each.as_of for each in reported], [each.deal for each in reported]
+            months, deals = [stored.as_of for stored in reported], [stored.deal for stored in reported]
             add_partitions(context.instance, location, months, deals)
         return dg.SensorResult(asset_events=events, cursor=json.dumps(seen))
 
@@ -59,14 +59,14 @@ def manifest_sensor(location: Location) -> dg.SensorDefinition:
 def _events(
     instance: dg.DagsterInstance, location: Location, partition: Partition, record: dict[str, Any]
 ) -> Iterator[Event]:
-    """Of the tables that Dagster does not know as they now are. A manifest of an earlier release has no checks."""
+    """Events for the tables that Dagster does not know as they now are. An earlier release stored no checks."""
     month = partition_key(partition.deal, partition.as_of)
     for table, fingerprint in record.get("tables", {}).items():
         key = location.key(table)
         if _last_fingerprint(instance, key, month) != fingerprint:
             checks = [Check(**result) for result in record.get("checks", {}).get(table, [])]
-            found = metadata.measured(partition, EVERY_TABLE[table], fingerprint, checks)
-            yield dg.AssetMaterialization(key, metadata=found, partition=month, tags={DATA_VERSION: fingerprint})
+            measured = metadata.measured(partition, EVERY_TABLE[table], fingerprint, checks)
+            yield dg.AssetMaterialization(key, metadata=measured, partition=month, tags={DATA_VERSION: fingerprint})
             yield from (dg.AssetCheckEvaluation(**verdict, partition=month) for verdict in verdicts(key, checks))
 
 

@@ -33,7 +33,9 @@ def add_partitions(
     instance: dg.DagsterInstance, location: Location, more_months: Iterable[str] = (), more_deals: Iterable[str] = ()
 ) -> None:
     """Add a partition for every deal, and every month that is a closing or has a report."""
-    deals, months, of_months = known_deals(location), set(more_months), location.name("as_of")
+    deals = known_deals(location)
+    months = set(more_months)
+    of_months = location.name("as_of")
     for record in deals.values():
         reported = report_files(Path(record["actuals"]), Findings()) if record.get("actuals") else {}
         months |= {record["closing"], *map(month_text, reported)}

@@ -48,7 +48,7 @@ def request_resource(location: Location) -> dg.ResourceDefinition:
 
 
 def _inputs_of(stored: StoredDeal, as_of: str) -> Inputs:
-    """A month's closing is run first, if it must be."""
+    """The inputs of the closing or of a later month. A month's closing is run first, if it must be."""
     if as_of == stored.deal.closing:
         return stored.closing_inputs(cluster=_options().cluster)
     month = stored.read_month(as_of)

@@ -1,4 +1,4 @@
-"""The same as a code location of their own, in which assets that are chosen in the UI share one process too."""
+"""The definitions as a code location of their own, in which assets that are chosen in the UI share one process too."""
 
 import dagster as dg
 

@@ -26,7 +26,7 @@ def _pairs(flag: str, metavar: str, meaning: str) -> Any:
 
 def _known_type(name: str | None) -> str | None:
     if name is not None and name.upper() not in TYPES:
-        choices = listed((f"{each} ({kind.title})" for each, kind in TYPES.items()), len(TYPES))
+        choices = listed((f"{code} ({kind.title})" for code, kind in TYPES.items()), len(TYPES))
         raise refusal("--type", "", f"{name!r} is not an exposure type", f"Use one of: {choices}")
     return name and name.upper()
 
@@ -76,16 +76,16 @@ def tape_source(file: Path, layout: str | None, **flags: list[str] | None) -> "T
 
     data: dict[str, Any] = {"tape": str(file.absolute()), "layout": layout}
     for flag, pairs in flags.items():
-        own = data.setdefault(flag, {})
+        section = data.setdefault(flag, {})
         for key, sign, value in (pair.partition("=") for pair in pairs or []):
             if not sign or (flag == "values" and "." not in key):
                 raise refusal(f"--{flag}", "", f"{key!r} is not a pair", "See the command's --help")
             if flag == "where":
-                own.setdefault(key, []).append(value)
+                section.setdefault(key, []).append(value)
             elif flag == "values":
-                own.setdefault(key.partition(".")[0], {})[key.partition(".")[2]] = value
+                section.setdefault(key.partition(".")[0], {})[key.partition(".")[2]] = value
             else:
-                own[key] = value or None
+                section[key] = value or None
     findings = Findings()
     source = validate(TapeSource, Document(Path("the command line").absolute(), data), {"tape": ""}, findings).model
     findings.stop_if_any()

@@ -45,11 +45,11 @@ def say_problems(problems: Iterable[object]) -> None:
 def remarks(notes: Iterable[str], console: Console = out) -> None:
     """Print notes on how files were read. Each begins with what it is about, which is printed once."""
     by_subject: dict[str, list[str]] = {}
-    for subject, _, note in (each.partition(": ") for each in notes):
+    for subject, _, note in (remark.partition(": ") for remark in notes):
         by_subject.setdefault(subject, []).append(note)
-    for subject, own in by_subject.items():
+    for subject, subject_notes in by_subject.items():
         say(f"Reading {subject}", "yellow", console)
-        for note in own:
+        for note in subject_notes:
             say(f"  {note}", console=console)
     if by_subject:
         say(console=console)

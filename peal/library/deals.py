@@ -78,8 +78,8 @@ def stress(deal: Deal | Keys, as_of: str | None = None) -> Tables:
     refuse_unsound_cases(pool := _pool_of(deal), pool.deal.name)
     with progress(pool.deal.name) as update:
         month = in_memory(pool, as_of, update)
-        found = stress_tables(month.inputs, month.frames(RUN_TABLES), partial(update, "stress"))
-    return _study(month.inputs, found, ["stresses", "break_evens"])
+        tables = stress_tables(month.inputs, month.frames(RUN_TABLES), partial(update, "stress"))
+    return _study(month.inputs, tables, ["stresses", "break_evens"])
 
 
 def optimize(deal: Deal | Keys) -> Optimum:
@@ -91,8 +91,8 @@ def optimize(deal: Deal | Keys) -> Optimum:
 
     pool = _pool_of(deal)
     with progress(pool.deal.name) as update:
-        found = optimum.optimize(pool, partial(update, "optimize"))
-    return Optimum(found.deal, _study(Inputs(pool), found.tables, ["optimization"]))
+        best = optimum.optimize(pool, partial(update, "optimize"))
+    return Optimum(best.deal, _study(Inputs(pool), best.tables, ["optimization"]))
 
 
 def compare(deal: Deal | Keys, *others: Deal | Keys) -> Comparison:
@@ -102,8 +102,8 @@ def compare(deal: Deal | Keys, *others: Deal | Keys) -> Comparison:
     pool, *rivals = map(_pool_of, (deal, *others))
     with progress(pool.deal.name) as update:
         entrants = comparison.entrants(pool, rivals)
-        found = comparison.compare(entrants, partial(update, "compare"))
-    return Comparison(Inputs(pool), checked_study(found, pool.capital))
+        tables = comparison.compare(entrants, partial(update, "compare"))
+    return Comparison(Inputs(pool), checked_study(tables, pool.capital))
 
 
 def prospectus(deal: Deal | Keys, **keys: Any) -> Tables:
@@ -113,8 +113,8 @@ def prospectus(deal: Deal | Keys, **keys: Any) -> Tables:
     """
     pool = with_speeds(_pool_of(deal), as_written(keys), Path("the arguments"))
     with progress(pool.deal.name) as update:
-        found = market_tables(pool, partial(update, "tables"))
-    return _study(Inputs(pool), found, ["lives", "first_losses"])
+        tables = market_tables(pool, partial(update, "tables"))
+    return _study(Inputs(pool), tables, ["lives", "first_losses"])
 
 
 def pay(deal: Deal | Keys, flows: Source, read: dict[str, str] | None = None) -> pl.DataFrame:
@@ -136,8 +136,9 @@ def _pool_of(deal: Deal | Keys, tape: Source = None) -> Pool:
     document = document_of(deal, findings := Findings())
     if tape is not None:
         file = str(file_of(tape))
-        listed = (value for key, value in document.data.items() if plain(key) == "portfolios")
-        for portfolio in (each for own in listed if isinstance(own, list) for each in own if isinstance(each, dict)):
+        lists = (value for key, value in document.data.items() if plain(key) == "portfolios")
+        portfolios = (item for items in lists if isinstance(items, list) for item in items if isinstance(item, dict))
+        for portfolio in portfolios:
             portfolio.update(dict.fromkeys([key for key in portfolio if plain(key) == "tape"] or ["tape"], file))
     pool = open_document(document, {}, findings)
     tell(pool.remarks)

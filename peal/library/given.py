@@ -33,13 +33,13 @@ def document_of(deal: Keys | BaseModel, findings: Findings, name: str = "<deal>"
 
 
 def as_written(value: Any) -> Any:
-    """As YAML is read: all text, so that the same checks apply. A frame becomes the path of a file."""
+    """A value as YAML is read: all text, so that the same checks apply. A frame becomes the path of a file."""
     if isinstance(value, BaseModel):
         return value.model_dump(mode="json", exclude_none=True)
     if isinstance(value, Mapping):
-        return {str(key): as_written(each) for key, each in value.items()}
+        return {str(key): as_written(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [as_written(each) for each in value]
+        return [as_written(item) for item in value]
     return None if value is None else str(file_of(value) if _is_a_frame(value) else value)
 
 
@@ -84,10 +84,10 @@ def _as_polars(frame: Any) -> pl.DataFrame:
 def flags_as_arguments(**renamed: str) -> Iterator[None]:
     """Reword any InputError that names a command's flags, so that it names the function's arguments."""
 
-    def argument(found: re.Match[str]) -> str:
-        if found["flag"] is None:  # a whole command, which the user may still run
-            return found[0]
-        name = found["flag"].replace("-", "_")
+    def argument(match: re.Match[str]) -> str:
+        if match["flag"] is None:  # a whole command, which the user may still run
+            return match[0]
+        name = match["flag"].replace("-", "_")
         return f"`{renamed.get(name, name)}`"
 
     def reworded(problem: Problem) -> Problem:

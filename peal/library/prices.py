@@ -48,7 +48,16 @@ def price(
     if delay not in range(MOST_DAYS + 1):
         raise refusal("delay", "", f"{delay!r} is not a delay", f"Give whole days, from 0 to {MOST_DAYS}")
     file, findings = None if curve is None else file_of(curve), Findings()
-    quote = Quote(_text(rate), _text(price), _text(margin), file, _text(spread), curve_rates, clean, compounding)
+    quote = Quote(
+        rate=_text(rate),
+        price=_text(price),
+        margin=_text(margin),
+        curve=file,
+        spread=_text(spread),
+        curve_rates=curve_rates,
+        clean=clean,
+        compounding=compounding,
+    )
     if isinstance(deal, Comparison) or (isinstance(deal, Queried) and (as_of or store)):
         raise refusal("deal", "", "is not one run to price", "Give what `peal.run` returns, with no as_of or store")
     with deal._stored() if isinstance(deal, Queried) else nullcontext(_in_store(deal, as_of, store)) as stored:

@@ -75,7 +75,9 @@ class Result(Queried, Tables):
 
     def __init__(self, inputs: Inputs, tables: dict[str, pl.DataFrame]) -> None:
         super().__init__(with_partition(inputs, tables))
-        self._place, self._terms, self._tables = (inputs.deal.name, inputs.as_of), terms_of(inputs), tables
+        self._place = (inputs.deal.name, inputs.as_of)
+        self._terms = terms_of(inputs)
+        self._tables = tables
 
     @contextmanager
     def _stored(self) -> Iterator[tuple[Store, Partition]]:

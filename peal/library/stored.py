@@ -65,7 +65,7 @@ def update(
 
     It returns a row for each deal. A deal that stops does not stop the others, and its error is raised at the end.
     """
-    paths, last = [file_of(each) for each in deals], _month(through, "through")
+    paths, last = [file_of(deal) for deal in deals], _month(through, "through")
     rows, errors = [], []
     for outcome in update_all(paths, Store.at(store), last, take_over, Options(Log("update"))):
         if isinstance(outcome, Update):

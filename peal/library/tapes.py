@@ -50,8 +50,8 @@ def profile(tape: Source, by: str | Sequence[str] = (), as_of: str | None = None
     findings.stop_if_any()
     loans = alone.loans.terms.filter(sound_loans(alone.loans))
     strata = [
-        each.select(pl.lit(name).alias("by"), pl.all())
-        for name, each in stratifications(alone.loans, as_list(by or ()))
+        groups.select(pl.lit(name).alias("by"), pl.all())
+        for name, groups in stratifications(alone.loans, as_list(by or ()))
     ]
     findings.stop_if_any()
     tables = {
@@ -71,7 +71,7 @@ def calibrate(
     """
     findings = Findings()
     fitted = fit(_history("history", history, by, reports, keys, findings))
-    tell([*findings.remarks, *(f"Caution: {each}." for each in cautions(fitted))])
+    tell([*findings.remarks, *(f"Caution: {caution}." for caution in cautions(fitted))])
     return Calibration(as_yaml(fitted, as_list(by or ())))
 
 
@@ -90,7 +90,7 @@ def backtest(
     findings = Findings()
     fitted = fit(_history("history", history, by, reports, keys, findings))
     tested = _history("on", on, by, on_reports, keys, findings)
-    tell([*findings.remarks, *(f"Caution: {each}." for each in cautions(fitted))])
+    tell([*findings.remarks, *(f"Caution: {caution}." for caution in cautions(fitted))])
     return pl.DataFrame(backtested(fitted, tested).rows()).cast({pl.Null: pl.Float64})
 
 
@@ -102,7 +102,7 @@ def _history(
     keys: dict[str, Any],
     findings: Findings,
 ) -> History:
-    files = [file_of(each) for each in as_list(given)]
+    files = [file_of(source) for source in as_list(given)]
     if not files:
         raise refusal(argument, "", "is empty", "Give a path or a data frame")
     if len({file.resolve() for file in files}) < len(files):
@@ -113,6 +113,6 @@ def _history(
 
 def _checked(section: type[TapeSource], /, **keys: Any) -> Any:
     findings = Findings()
-    found = validate(section, document_of(keys, findings, "the arguments"), {}, findings).model
+    model = validate(section, document_of(keys, findings, "the arguments"), {}, findings).model
     findings.stop_if_any()
-    return found
+    return model

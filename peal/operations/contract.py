@@ -28,12 +28,12 @@ def changed_keys(old: Any, new: Any, key: str = "") -> list[str]:
     if old == new:
         return []
     lists = isinstance(old, list) and isinstance(new, list)
-    if lists and all(isinstance(each, dict) and "name" in each for each in old + new):
-        before, after = [{each["name"]: each for each in items} for items in (old, new)]
+    if lists and all(isinstance(item, dict) and "name" in item for item in old + new):
+        before, after = [{item["name"]: item for item in items} for items in (old, new)]
         return changed_keys(before, after, key) or [f"{key} (their order)"]
     if isinstance(old, dict) and isinstance(new, dict):
         inner = (changed_keys(old.get(name), new.get(name), f"{key}.{name}".lstrip(".")) for name in old | new)
-        return [found for each in inner for found in each]
+        return [change for changes in inner for change in changes]
     if key.startswith("files."):
         return [FILES[key.removeprefix("files.")]]
     plain = all(isinstance(value, str | int | float) for value in (old, new))
@@ -56,7 +56,7 @@ def refuse_a_new_contract(
         (pl.col("share") - pl.col("share_right")).abs() > 1e-9
     )
     for name in both.filter(differs.fill_null(True))["component"].unique(maintain_order=True):
-        before, after = (math.fsum(each.filter(component=name)["gross"]) for each in (old, new))
+        before, after = (math.fsum(slices.filter(component=name)["gross"]) for slices in (old, new))
         same = abs(before - after) <= HALF_A_CENT
         effects.append(
             f"{name} is paid in other months or shares" if same else f"{name} goes from {before:,.2f} to {after:,.2f}"

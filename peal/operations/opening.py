@@ -34,7 +34,7 @@ def open_deal(
 def open_in_store(
     document: Document, scenarios: Mapping[str, Any], name: str | None, store: Store | None, findings: Findings
 ) -> Pool:
-    """The same from a deal's keys, wherever they came from."""
+    """The pool of a deal's keys, wherever they came from. The other arguments are as for `open_deal`."""
     if name is not None:
         document.data = {key: value for key, value in document.data.items() if plain(key) != "name"} | {"name": name}
     edition = _edition_closed_on(store, document) if store else EDITION
@@ -44,17 +44,17 @@ def open_in_store(
 
 
 def _edition_closed_on(store: Store, document: Document) -> int:
-    """A closing binds once the deal has reports to come, a later month or a ledger."""
+    """The edition of the rules to read by: the closing's, once there are reports to come, a later month or a ledger."""
     draft = validate(Deal, Document(document.path, deepcopy(document.data)), STAND_INS, Findings())
     deal = draft.model
     stored = (
-        [each for each in store.partitions(deal=deal.name) if each.terms.get("closing") == deal.closing]
+        [partition for partition in store.partitions(deal=deal.name) if partition.terms.get("closing") == deal.closing]
         if draft.whole("name")
         else []
     )
     if not stored or not (deal.actuals or len(stored) > 1 or Ledger(store, deal.name).entries()):
         return EDITION
-    return edition_in(min(stored, key=lambda each: each.as_of).terms)
+    return edition_in(min(stored, key=lambda partition: partition.as_of).terms)
 
 
 def reopen(deal: Deal) -> Pool:

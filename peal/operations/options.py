@@ -15,23 +15,23 @@ class Listener:
     """Is told what happens, as it happens. A command prints it, Python logs it, and this one lets it pass."""
 
     def working(self, steps: Sequence[str]) -> AbstractContextManager[Progress]:
-        """For as long as these steps run."""
+        """A context that lasts while these steps run, and gives the function that reports their progress."""
         return nullcontext(no_progress)
 
     def remarks(self, remarks: Iterable[str]) -> None:
-        """On how files were read."""
+        """Hear remarks on how files were read."""
 
     def news(self, sentence: str) -> None:
-        """Of something that was done."""
+        """Hear of something that was done."""
 
     def caution(self, sentence: str) -> None:
-        """Of something unusual, which was dealt with."""
+        """Hear of something unusual, which was dealt with."""
 
     def warning(self, sentence: str) -> None:
-        """Of a result that was lost or damaged."""
+        """Hear of a result that was lost or damaged."""
 
     def month_stored(self, month: Partition, was_stale: bool) -> None:
-        """Its alerts can now be read."""
+        """Hear that a month is stored, so that its alerts can be read."""
 
 
 class Orchestrator(Protocol):

@@ -16,7 +16,7 @@ from peal.store.layout import Partition, Store
 
 class Ran(NamedTuple):
     partition: Partition
-    reused_scenarios: bool  # those of the closing
+    reused_scenarios: bool  # whether the closing's scenarios were reused
 
 
 def run_deal(

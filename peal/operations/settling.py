@@ -27,11 +27,14 @@ class Settlement(NamedTuple):
 
 def settle(stored: StoredDeal, as_of: str, file: Path | None, amend: bool) -> Settlement:
     """Record the amounts in a file, or else the month's instruction, as sent. Raises InputError if that is in doubt."""
-    deal, ledger, findings = stored.deal, stored.ledger, Findings()
+    deal, ledger = stored.deal, stored.ledger
+    findings = Findings()
     stored.refuse_another_owner()
     if stored.what_if:
         raise refusal(deal.name, "", "is a what-if, so it has no ledger", "Settle the live deal")
-    months, settled, remarks = stored.review(), ledger.sent(), findings.remarks
+    months = stored.review()
+    settled = ledger.sent()
+    remarks = findings.remarks
     is_current = stored.closing_stands and as_of in (deal.closing, *months.current)
     instructed = instruction_of(stored.partition(as_of)) if is_current else None
     if not (stored.partition(as_of).manifest.exists() or as_of in settled):
@@ -50,28 +53,27 @@ def settle(stored: StoredDeal, as_of: str, file: Path | None, amend: bool) -> Se
         fix = "Leave it: the next instruction nets off the difference. Pass --amend only if these were really sent"
         raise refusal(deal.name, f"as of {as_of}", cause, fix)
     if instructed is not None and sent != instructed:
-        totals = (f"{sum(each.values()) / 100:,.2f}" for each in (sent, instructed))
+        totals = (f"{sum(cents.values()) / 100:,.2f}" for cents in (sent, instructed))
         remarks.append(
             "{}: {} was sent and {} instructed; the next instruction nets off each difference".format(as_of, *totals)
         )
-    if not file and any(each != sent for each in ledger.issued().get(as_of, [])):
+    if not file and any(issued != sent for issued in ledger.issued().get(as_of, [])):
         remarks.append(f"{as_of}: it had another instruction before; if that one was paid, give it with --file --amend")
-    earlier = (
-        each for each in stored.store.partitions(deal=deal.name) if each.as_of < as_of and each.as_of not in settled
-    )
-    if open_months := [each.as_of for each in earlier if instruction_of(each)]:
+    earlier = (run for run in stored.store.partitions(deal=deal.name) if run.as_of < as_of and run.as_of not in settled)
+    if open_months := [run.as_of for run in earlier if instruction_of(run)]:
         remarks.append(
             f"{as_of}: earlier months are not in the ledger, and count as paid as instructed: {listed(open_months)}"
         )
     nothing = dict.fromkeys(deal.positions.all, 0)
     is_new = ledger.record(as_of, nothing | sent, file.name if file else "instruction", amend)
     # The earlier months of a quarter were paid with it. A report of their own, come later, must not pay them again.
-    reported, month = (deal.closing, *months.current, *months.pending, *settled), month_number(as_of) - 1
+    reported = (deal.closing, *months.current, *months.pending, *settled)
+    month = month_number(as_of) - 1
     while is_current and as_of > deal.closing and month_text(month) not in reported:
         ledger.record(month_text(month), nothing, f"paid in {as_of}", amend=False)
         month -= 1
     payees = list(dict.fromkeys([*deal.positions.all, *sent, *(instructed or {})]))
-    return Settlement(payees, sent, instructed, is_new, remarks)
+    return Settlement(payees=payees, sent=sent, instructed=instructed, is_new=is_new, remarks=remarks)
 
 
 def _read_payments(file: Path, stored: StoredDeal, as_of: str, expected: list[str], findings: Findings) -> Cents:
@@ -86,14 +88,13 @@ def _read_payments(file: Path, stored: StoredDeal, as_of: str, expected: list[st
         raise refusal(file, "", "has no payments", "If nothing was sent, give one position an amount of 0")
     for name in COLUMNS:
         fields.require(name)
-    for name, own in zip((*OF_THE_MONTH, "currency"), (stored.deal.name, as_of, stored.deal.currency), strict=True):
+    for name, wanted in zip((*OF_THE_MONTH, "currency"), (stored.deal.name, as_of, stored.deal.currency), strict=True):
         fields.refuse(
-            fields.text(name).str.to_lowercase() != own.lower(), name, f"is not {own}", "Keep this month's rows"
+            fields.text(name).str.to_lowercase() != wanted.lower(), name, f"is not {wanted}", "Keep this month's rows"
         )
     position, cents = fields.text("position"), 100 * fields.money("amount", signed=True)
-    position = position.zip_with(
-        position.is_in(payees), position.str.strip_prefix("'")
-    )  # as `peal sql` guards a formula
+    # `peal sql` puts a quote before a name that looks like a formula.
+    position = position.zip_with(position.is_in(payees), position.str.strip_prefix("'"))
     fields.refuse(
         ~position.is_in(payees), "position", "is not a payee of this deal", f"Use one of: {listed(payees, 25)}"
     )
@@ -107,4 +108,4 @@ def _read_payments(file: Path, stored: StoredDeal, as_of: str, expected: list[st
         raise refusal(
             file, "", f"has no row for {listed(missing)}", "Give every payee's whole amount, and 0 for nothing"
         )
-    return {payee: round(own) for payee, own in zip(position, cents, strict=True) if round(own)}
+    return {payee: round(amount) for payee, amount in zip(position, cents, strict=True) if round(amount)}

@@ -35,7 +35,9 @@ PLAN_YIELD, PLAN_ADVANCE = 0.045, 0.6  # for assets that have no rate
 
 def write_deal_for(tape: StandaloneTape, folder: Path) -> Path:
     """Write a deal file with the liabilities of the type's example, and return it. The tape stays where it is."""
-    [file], portfolio, today = _new_files(folder, ["deal.yaml"]), tape.portfolio, date.today()
+    [file] = _new_files(folder, ["deal.yaml"])
+    portfolio = tape.portfolio
+    today = date.today()
     model = example(portfolio.type).read_text(encoding="utf-8")
     kind, terms = TYPES[portfolio.type], yaml.safe_load(model)
     # The examples of these types use tape columns that this tape may lack.
@@ -101,9 +103,9 @@ def with_structure(file: Path, structure: str) -> None:
     size, planned = pool.capital, bool(TYPES[pool.deal.portfolios[0].type].shape.plan_events)
     pool_price = "100% * pool"
     if planned:  # its cash may be far below its balance
-        plan = base_scenario(pool)["gross_assets"].to_numpy()
-        size = min(size, PLAN_ADVANCE * float(plan.sum()))
-        pool_price = f"{min(pool.capital, price_at(plan, effective(pool.deal.inflation, 12))):.0f}"
+        planned_cash = base_scenario(pool)["gross_assets"].to_numpy()
+        size = min(size, PLAN_ADVANCE * float(planned_cash.sum()))
+        pool_price = f"{min(pool.capital, price_at(planned_cash, effective(pool.deal.inflation, 12))):.0f}"
     closing = month_number(pool.deal.closing)
     terms = {"whole": f"{size:.2f}", "reserve": f"{RESERVE * size:.2f}", "full_turbo": str(int(planned))}
     terms |= {"pool_price": pool_price}
@@ -135,14 +137,14 @@ def with_yields(file: Path) -> None:
     from peal.operations.opening import open_deal
     from peal.studies.starting_terms import starting_yields
 
-    found, text = None, file.read_text(encoding="utf-8")
+    yields, text = None, file.read_text(encoding="utf-8")
     if "\nyields:" not in text:  # its example has prices
         return
     with suppress(InputError):  # the deal is written, and running it will name the problem
-        found = starting_yields(open_deal(file))
+        yields = starting_yields(open_deal(file))
     line = "# yields: {A: 3%, B: 5%}   # none are set, since a trial run found none that the pool would pay"
-    if found:
-        rates = flow({note: f"{rate:.2%}" for note, rate in found.items()})
+    if yields:
+        rates = flow({note: f"{rate:.2%}" for note, rate in yields.items()})
         line = f"yields: {rates}   # from a trial run, so that they rise and C pays for what is left of the pool"
     file.write_text(re.sub(r"(?m)^yields: .*", line, text), encoding="utf-8")
 
@@ -181,13 +183,13 @@ def _deal_name(folder: Path) -> str:
 
 
 def _from(folder: Path, file: Path) -> str:
-    """Relative if the two are near, so that they can move together."""
+    """A file's path as a deal in `folder` names it: relative if the two are near, so that they can move together."""
     relative = Path(os.path.relpath(file.resolve(), folder.resolve()))
     return (relative if relative.parts.count("..") <= 2 else file.resolve()).as_posix()
 
 
 def with_liabilities(written: list[Path], structure: str | None, for_a_tape: bool) -> list[Path]:
-    """All the files of a new deal, whose own is the first `written`, once it has its structure and its schema."""
+    """Give a new deal its structure and schema, and return all its files. The deal file is the first `written`."""
     file = written[0]
     if structure:
         try:

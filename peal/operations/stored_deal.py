@@ -67,19 +67,19 @@ class StoredDeal:
     def to_run(
         cls, store: Store, file: Path, scenarios: Mapping[str, int], name: str | None, restate: bool
     ) -> "StoredDeal":
-        """With these keys of its `scenarios`, and under any other `name`. A restatement reads by today's rules."""
+        """Open it with these keys of `scenarios`, and under any other `name`. A restatement reads by today's rules."""
         pool = open_deal(file, scenarios, name, None if restate else store)
         return cls(store, file, pool, what_if=name is not None and name != name_in(file))
 
     @classmethod
     def find(cls, store: Store, deal: str) -> "StoredDeal":
-        """By its name in the store, or by its file."""
+        """Open a deal by its name in the store, or by its file."""
         if record := (known := store.registered()).get(deal):
             file, what_if = Path(record["file"]), record.get("what_if", False)
             return cls(store, file, open_deal(file, name=deal if what_if else None, store=store), what_if)
         if Path(deal).is_file():
             return cls.open(store, Path(deal))
-        if damaged := [each for each in store.damaged_records() if Path(each.file).stem == deal]:
+        if damaged := [problem for problem in store.damaged_records() if Path(problem.file).stem == deal]:
             raise InputError(*damaged)
         fix = suggest(deal, known) if known else "Check the path, run a deal first, or pass --store"
         raise refusal(deal, "", "is neither a deal file nor a deal in the store", fix)
@@ -105,7 +105,7 @@ class StoredDeal:
             return
         deal, layout = self.deal, self.deal.ongoing.reports.layout
         # The current closing is the one that standing months rest on, whatever a file says.
-        closing = next((each.terms["closing"] for each in self._on_another_closing()), deal.closing)
+        closing = next((month.terms["closing"] for month in self._on_another_closing()), deal.closing)
         reports = {"actuals": str(deal.actuals), "due_day": deal.ongoing.due_day, "period": deal.ongoing.period}
         reports |= {"layout": str(layout)} if isinstance(layout, Path) else {}
         self.store.register(deal.name, closing, self.file, what_if=self.what_if, **(reports if deal.actuals else {}))
@@ -164,19 +164,19 @@ class StoredDeal:
         if self.closing.record.get("tables") == fingerprints(inputs) and not moved:
             return
         # Each month holds a copy of the contract, which outlives damage to the closing.
-        copies = (each for each in (self.closing, *later) if each.complete_files())
-        copy = next((each for each in copies if each.terms["closing"] == deal.closing), None)
+        copies = (partition for partition in (self.closing, *later) if partition.complete_files())
+        copy = next((partition for partition in copies if partition.terms["closing"] == deal.closing), None)
         if copy is None or moved:
             cause = (
                 f"results exist as of {later[0].as_of}, and the store has no closing as of {deal.closing} under them"
             )
             fix = "Undo the change, or pass --restate to rerun every month"
             raise refusal(deal.name, "closing", cause, fix)
-        months = [each.as_of for each in later]
+        months = [partition.as_of for partition in later]
         refuse_a_new_contract(inputs, self.closing.terms or copy.terms, stored_tables(copy), months)
 
     def closed(self) -> None:
-        """After its closing is stored. A restatement may have moved it, and it is then the current one."""
+        """Make the closing that was just stored the current one. If a restatement moved it, its old months go stale."""
         for month in self._on_another_closing():
             month.mark_stale(month.record)
         self.register()
@@ -194,10 +194,13 @@ class StoredDeal:
         return month.on_contract(closing, self.ledger.sent(), self.ledger.issued())
 
     def _keep_instructions(self) -> None:
-        """Before any is replaced, since it may have been paid. A closing's is only a draft until a month follows."""
+        """Note the stored instructions in the ledger before any is replaced, since it may have been paid.
+
+        A closing's is only a draft until a month follows.
+        """
         if months := self._later_months():
-            found = {each.as_of: instruction_of(each) for each in (self.closing, *months)}
-            self.ledger.keep({month: cents for month, cents in found.items() if cents is not None})
+            instructions = {partition.as_of: instruction_of(partition) for partition in (self.closing, *months)}
+            self.ledger.keep({month: cents for month, cents in instructions.items() if cents is not None})
 
     def as_it_was_run(self, as_of: str) -> Inputs | None:
         """A stored partition's inputs, with its own seed and count. None if it is missing, or the deal has changed."""
@@ -223,29 +226,32 @@ class StoredDeal:
 
         A deal file that departs from its closing marks nothing, since its run may yet be refused.
         """
-        judged = {each.as_of: each.record for each in self.store.partitions(deal=self.deal.name)}
-        found = self._months(date.today())
-        for month in found.stale + found.withdrawn if self.closing_stands else []:
-            self.partition(month).mark_stale(judged.get(month, {}), withdrawn=month in found.withdrawn)
-        return found
+        judged = {partition.as_of: partition.record for partition in self.store.partitions(deal=self.deal.name)}
+        months = self._months(date.today())
+        for month in months.stale + months.withdrawn if self.closing_stands else []:
+            self.partition(month).mark_stale(judged.get(month, {}), withdrawn=month in months.withdrawn)
+        return months
 
     def _months(self, today: date) -> Months:
-        deal, found, findings = self.deal, Months(), Findings()
-        closing, contract, sent = month_number(deal.closing), self.contract, self.ledger.sent()
-        reports, reading = (
-            (reports_received(deal, None, findings), reading_terms(self.pool)) if deal.actuals else ([], {})
-        )
+        deal = self.deal
+        months = Months()
+        findings = Findings()
+        closing = month_number(deal.closing)
+        contract = self.contract
+        sent = self.ledger.sent()
+        reports = reports_received(deal, None, findings) if deal.actuals else []
+        reading = reading_terms(self.pool) if deal.actuals else {}
         for report in reports:
             month = self.partition(month_text(closing + report.t))
             basis = month_basis(revised(deal, month.as_of), contract, report.so_far, reading)
             stands = month.record.get("basis") == basis and _agrees_with(sent, month) and month.complete_files()
-            (found.current if stands else found.stale if month.record else found.new).append(month.as_of)
+            (months.current if stands else months.stale if month.record else months.new).append(month.as_of)
         for month in self._later_months():
             # A file with no `actuals` says nothing of the reports, so only another contract outdates a month.
             rests_on_it = not deal.actuals and month.terms.get("contract") == contract
-            if not (rests_on_it or month.as_of in (*found.current, *found.stale, *found.new)):
-                found.withdrawn.append(month.as_of)
-        gone = [month for month in found.withdrawn if month > deal.closing and (month in sent or not reports)]
+            if not (rests_on_it or month.as_of in (*months.current, *months.stale, *months.new)):
+                months.withdrawn.append(month.as_of)
+        gone = [month for month in months.withdrawn if month > deal.closing and (month in sent or not reports)]
         if deal.actuals and gone and not findings.problems:
             cause = f"{'has no report' if deal.actuals.is_dir() else 'does not exist'}, and {gone[0]} was run from one"
             findings.problem(deal.actuals, "", cause, "Put the reports back, or correct `actuals`")
@@ -253,23 +259,27 @@ class StoredDeal:
         awaited = closing + last + deal.ongoing.period
         due = date((awaited + 1) // 12, (awaited + 1) % 12 + 1, deal.ongoing.due_day)
         if deal.actuals and today > due and (last < self.pool.maturity or self._has_loans(month_text(closing + last))):
-            found.late = month_text(awaited), due
-        found.problems, found.remarks = findings.problems, findings.remarks
-        return found
+            months.late = month_text(awaited), due
+        months.problems, months.remarks = findings.problems, findings.remarks
+        return months
 
     def _has_loans(self, as_of: str) -> bool:
         actuals = stored_tables(self.partition(as_of)).get("actuals")
         return bool(actuals and collect(actuals[0])["balance"][-1] > HALF_A_CENT)
 
     def _later_months(self) -> list[Partition]:
-        """Those that rest on a closing. One whose manifest is damaged still does."""
-        stored = (each for each in self.store.partitions(deal=self.deal.name) if each.manifest.exists())
-        return [each for each in stored if (each.record or {"basis": each.as_of > self.deal.closing}).get("basis")]
+        """The stored months that rest on a closing. One whose manifest is damaged still does."""
+        stored = (month for month in self.store.partitions(deal=self.deal.name) if month.manifest.exists())
+        return [month for month in stored if (month.record or {"basis": month.as_of > self.deal.closing}).get("basis")]
 
     def _on_another_closing(self) -> list[Partition]:
         """The months that stand, and rest on a closing in another month than this file's."""
-        own = self.deal.closing
-        return [each for each in self._later_months() if each.terms.get("closing", own) != own and not each.stale]
+        closing = self.deal.closing
+        return [
+            month
+            for month in self._later_months()
+            if month.terms.get("closing", closing) != closing and not month.stale
+        ]
 
 
 def instruction_of(partition: Partition) -> Cents | None:
@@ -289,15 +299,15 @@ def _agrees_with(sent: dict[str, Cents], month: Partition) -> bool:
     if not taken:
         instruction = cents_digest(instruction_of(month) or {}) if month.as_of in sent else None
         taken = account_without_a_ledger(month.as_of, instruction)
-    so_far = {each: cents for each, cents in sent.items() if month.terms.get("closing", "") <= each <= month.as_of}
+    so_far = {as_of: cents for as_of, cents in sent.items() if month.terms.get("closing", "") <= as_of <= month.as_of}
     return all(
-        taken["sent"].get(each) == cents_digest(cents) and each not in taken["changed"]
-        for each, cents in so_far.items()
+        taken["sent"].get(as_of) == cents_digest(cents) and as_of not in taken["changed"]
+        for as_of, cents in so_far.items()
     )
 
 
 def _is_named(file: Path, name: str) -> bool:
-    """A file that cannot be read may only be in the middle of an edit."""
+    """Whether a deal file has this name. One that cannot be read counts, since it may be in the middle of an edit."""
     try:
         return name_in(file) == name
     except InputError:

@@ -74,10 +74,8 @@ def optimize(asked: Asked) -> Answer:
     from peal.studies.optimizer import optimum
 
     pool = _at_closing(asked)
-    found = optimum.optimize(pool, asked.progress, asked.cluster)
-    return Answer(
-        found.tables, [terms_of(Inputs(replace(pool, deal=deal))) for deal in (pool.deal, found.deal) if deal]
-    )
+    best = optimum.optimize(pool, asked.progress, asked.cluster)
+    return Answer(best.tables, [terms_of(Inputs(replace(pool, deal=deal))) for deal in (pool.deal, best.deal) if deal])
 
 
 def tables(asked: Asked) -> Answer:

@@ -22,11 +22,11 @@ from peal.studies.stress.cases import refuse_unsound_cases
 from peal.studies.tail import refuse_undrawn
 
 
-def stress(stored: StoredDeal, plan: Stress | None, as_of: str | None, options: Options) -> Partition:
-    """Stress a month: by this plan, or else by the deal's own."""
-    if plan:
-        stored = replace(stored, pool=stored.pool.under(stress=plan))
-    refuse_unsound_cases(stored.pool, None if plan else stored.file)
+def stress(stored: StoredDeal, cases: Stress | None, as_of: str | None, options: Options) -> Partition:
+    """Stress a month: by these cases, or else by the deal's own."""
+    if cases:
+        stored = replace(stored, pool=stored.pool.under(stress=cases))
+    refuse_unsound_cases(stored.pool, None if cases else stored.file)
     return _of_a_month("stress", stored, as_of, options)
 
 
@@ -76,7 +76,7 @@ def compare(
 
 
 def _of_a_month(name: str, stored: StoredDeal, as_of: str | None, options: Options) -> Partition:
-    """By default, of the latest month that is stored. One that is missing or stale is run first."""
+    """Store a study of a month, by default the latest stored. One that is missing or stale is run first."""
     stored.refuse_another_owner()
     _refuse_another_run(stored)
     as_of = as_of or (stored.store.latest(stored.deal.name) if stored.closing_stands else stored.deal.closing)

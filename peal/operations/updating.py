@@ -60,7 +60,7 @@ def catch_up(stored: StoredDeal, options: Options, through: str | None = None) -
         options.listener.news(f"{deal.name} as of {deal.closing}: the closing is stored")
     options.listener.remarks(months.remarks)
     months, months_run = run_months(
-        stored, months, lambda now: [each for each in now.pending if each <= (through or each)], options
+        stored, months, lambda now: [month for month in now.pending if month <= (through or month)], options
     )
     current = sorted({deal.closing, *months.current})
     for month in current:
@@ -74,7 +74,7 @@ def catch_up(stored: StoredDeal, options: Options, through: str | None = None) -
 
 
 def _publish_if_needed(stored: StoredDeal, month: str, options: Options, is_latest: bool) -> None:
-    """The latest month has a report, and so does any month that had one before."""
+    """Write a month's report if it is damaged or missing. The latest needs one, and so does any that had one."""
     from peal.report.publishing import PUBLISHED, damaged_reports, publish
 
     partition = stored.partition(month)
@@ -109,7 +109,7 @@ def run_months(
 
 
 def rerun_stale_months(stored: StoredDeal, options: Options) -> None:
-    """After a ledger entry: those that took other amounts as sent."""
+    """Run the stale months again: after a ledger entry, those that took other amounts as sent."""
     if stored.closing_stands:
         run_months(stored, stored.review(), lambda now: now.stale, options)
 

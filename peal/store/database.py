@@ -53,19 +53,24 @@ class Database:
     def refresh(self) -> bool:
         """Look at the store again. Returns whether it has changed."""
         store, only = self.store, self.only
-        runs = [store.partition(each.deal, each.as_of) for each in only] or store.partitions()
+        runs = [store.partition(given.deal, given.as_of) for given in only] or store.partitions()
         examined = {partition: partition.examine() for partition in runs}
-        found = {partition: tables for partition, (tables, _) in examined.items()}
-        self.complete = [partition for partition, tables in found.items() if tables]
+        files = {partition: tables for partition, (tables, _) in examined.items()}
+        self.complete = [partition for partition, tables in files.items() if tables]
         self.incomplete = {partition: fault for partition, (_, fault) in examined.items() if fault}
         self.outdated = list[Partition]()  # studies that are not of the stored run
         for study in STUDIES:
-            for each in [store.partition(each.deal, each.as_of, study) for each in only] or store.partitions(study):
-                applies = each in only or _still_applies(each, store)
-                found[each], fault = each.examine() if applies else (None, "")
-                self.incomplete |= {each: fault} if fault and each.manifest.exists() else {}
-                self.outdated += [] if applies else [each]
-        changed, self._files = found != self._files, found
+            studies = [store.partition(given.deal, given.as_of, study) for given in only] or store.partitions(study)
+            for partition in studies:
+                if partition in only or _still_applies(partition, store):
+                    files[partition], fault = partition.examine()
+                    if fault and partition.manifest.exists():
+                        self.incomplete[partition] = fault
+                else:
+                    files[partition] = None
+                    self.outdated.append(partition)
+        changed = files != self._files
+        self._files = files
         if changed:
             self._made.clear()
         self._made -= {"entries", "ledger"}  # `peal settle` changes no partition
@@ -73,11 +78,11 @@ class Database:
 
     @property
     def partitions(self) -> list[Partition]:
-        """Those that can be read, of runs and of studies."""
+        """The partitions that can be read, of runs and of studies."""
         return [partition for partition, tables in self._files.items() if tables]
 
     def make_all(self) -> None:
-        """With their comments, for whoever looks around."""
+        """Make every view and macro, with its comments, for whoever looks around."""
         new = [table for name, table in EVERY_TABLE.items() if f"{name} comments" not in self._made]
         self._make([*EVERY_TABLE, *definitions()])
         if new:
@@ -87,7 +92,7 @@ class Database:
     def ask(
         self, query: str, parameters: Row, read: Callable[[Connection, str, Row], Answer], of_a_user: bool = False
     ) -> Answer:
-        """A run may replace the files while the query reads them. It is then asked again, of the new ones."""
+        """What `read` makes of a query. If a run replaces the files meanwhile, it is asked again, of the new ones."""
         attempts = ATTEMPTS
         while True:
             try:
@@ -99,7 +104,7 @@ class Database:
                     raise
 
     def _make_for(self, query: str) -> None:
-        """What a user's query reads; or everything, if it may look around or do more than read."""
+        """Make the views that a user's query reads; or everything, if it may look around or do more than read."""
         [(tree,)] = self.connection.execute(f"SELECT json_serialize_sql({quoted(query)})").fetchall()
         read, called, kinds = set[str](), set[str](), set[str]()
 
@@ -137,7 +142,7 @@ class Database:
             if word not in KEPT_VIEWS
             for table in tables_under(f"FROM {word}")
         }
-        return [each for each in self.complete if read & {*each.record.get("pruned", ())}] if read & PRUNABLE else []
+        return [run for run in self.complete if read & {*run.record.get("pruned", ())}] if read & PRUNABLE else []
 
     def _make(self, names: Iterable[str]) -> None:
         for name in names:
@@ -158,12 +163,12 @@ class Database:
             self._made.add(name)
 
     def _with_kept_rows(self, name: str) -> str:
-        kept = [each.kept(name) for each in self.complete if name in KEPT_VIEWS and name in each.record.get("kept", {})]
+        kept = [run.kept(name) for run in self.complete if name in KEPT_VIEWS and name in run.record.get("kept", {})]
         return definitions()[name].replace(";", f" UNION ALL BY NAME FROM {_parquet(kept)};" if kept else ";", 1)
 
     def _list_pruned(self) -> None:
         self.connection.execute("CREATE OR REPLACE TABLE store.pruned_tables (deal TEXT, as_of TEXT, name TEXT)")
-        if rows := [[each.deal, each.as_of, name] for each in self.complete for name in each.record.get("pruned", ())]:
+        if rows := [[run.deal, run.as_of, name] for run in self.complete for name in run.record.get("pruned", ())]:
             self.connection.executemany("INSERT INTO store.pruned_tables VALUES (?, ?, ?)", rows)
 
     def _list_deals(self) -> None:
@@ -172,9 +177,9 @@ class Database:
             "CREATE OR REPLACE TABLE store.registered (deal TEXT, latest TEXT, due_day INTEGER, period INTEGER)"
         )
         records = self.store.registered()
-        for name in {each.deal for each in self.complete}:
-            own = records.get(name, {})
-            row = [name, self.store.latest(name, self.complete), own.get("due_day"), own.get("period", 1)]
+        for name in {run.deal for run in self.complete}:
+            record = records.get(name, {})
+            row = [name, self.store.latest(name, self.complete), record.get("due_day"), record.get("period", 1)]
             self.connection.execute("INSERT INTO store.registered VALUES (?, ?, ?, ?)", row)
 
     def _list_entries(self) -> None:
@@ -199,8 +204,8 @@ def as_dicts(connection: Connection, query: str, parameters: Row) -> list[Row]:
 
 def _sources(query: str) -> set[str]:
     """What one of our own queries reads from or calls."""
-    found = re.findall(r"\b(?:FROM|JOIN)\s+(?:store\.)?(\w+)|(\w+)\(", re.sub(r"(?m)^(--|COMMENT).*", "", query))
-    return {table or macro for table, macro in found}
+    matches = re.findall(r"\b(?:FROM|JOIN)\s+(?:store\.)?(\w+)|(\w+)\(", re.sub(r"(?m)^(--|COMMENT).*", "", query))
+    return {table or macro for table, macro in matches}
 
 
 def tables_under(query: str) -> set[str]:
@@ -231,8 +236,10 @@ def quoted(text: str) -> str:
 
 def comments(table: Table) -> str:
     """The SQL that puts a table's meanings on its view and columns."""
-    own = [f'COLUMN {table.name}."{column.name}" IS {quoted(column.meaning)}' for column in PARTITION + table.columns]
-    return "".join(f"COMMENT ON {each};" for each in (f"VIEW {table.name} IS {quoted(table.meaning)}", *own))
+    columns = [
+        f'COLUMN {table.name}."{column.name}" IS {quoted(column.meaning)}' for column in PARTITION + table.columns
+    ]
+    return "".join(f"COMMENT ON {comment};" for comment in (f"VIEW {table.name} IS {quoted(table.meaning)}", *columns))
 
 
 def _stored_view(table: Table, paths: list[Path]) -> str:

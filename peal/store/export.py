@@ -41,7 +41,7 @@ def export(database: Database, file: Path, scenarios: bool) -> int:
 
 
 def _is_an_export(file: Path) -> bool:
-    """By its bytes, since an analyst's connection may hold the database's lock."""
+    """Whether PEAL exported this file, by its bytes: an analyst's connection may hold the database's lock."""
     if not file.is_file() or not file.stat().st_size:
         return False
     with file.open("rb") as opened, mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_READ) as content:

@@ -17,7 +17,8 @@ from peal.core.digests import digest
 from peal.problems import refusal
 
 ABSENT = ""  # the version of an object that does not exist
-CONFLICTS, MOST_TRIES = ("ConditionalRequestConflict", "OperationAborted", "409"), 8
+CONFLICTS = ("ConditionalRequestConflict", "OperationAborted", "409")
+MOST_TRIES = 8
 
 
 class Changed(OSError):
@@ -47,19 +48,19 @@ def bucket_path(url: str) -> Path:
 
 
 def bucket_of(path: Path) -> Any:
-    """Its fsspec file system; None for a local path."""
+    """A path's fsspec file system; None for a local path."""
     return getattr(path, "fs", None)
 
 
 def listing(folder: Path) -> dict[str, Entry]:
-    """Its files by name; none if it does not exist."""
+    """A folder's files by name; none if it does not exist."""
     with suppress(FileNotFoundError, NotADirectoryError):
         if bucket := bucket_of(folder):
             return {
-                each["name"].rpartition("/")[2]: Entry(each["size"], 0) for each in bucket.ls(str(folder), detail=True)
+                file["name"].rpartition("/")[2]: Entry(file["size"], 0) for file in bucket.ls(str(folder), detail=True)
             }
         with os.scandir(folder) as entries:
-            return {each.name: Entry(each.stat().st_size, each.stat().st_mtime_ns) for each in entries}
+            return {file.name: Entry(file.stat().st_size, file.stat().st_mtime_ns) for file in entries}
     return {}
 
 
@@ -90,18 +91,18 @@ def version_of(path: Path) -> str:
 
 
 def write_version(path: Path, content: bytes, over: str | None) -> str:
-    """The object's new version. Raises Changed unless it was at the version `over`, if one is given."""
+    """Write an object, and return its new version. Raises Changed unless it was at version `over`, if given."""
     condition = {} if over is None else {"IfNoneMatch": "*"} if over == ABSENT else {"IfMatch": over}
     return str(_request("put_object", path, Body=content, **condition)["ETag"])
 
 
 def remove_version(path: Path, version: str) -> None:
-    """Raises Changed unless the object is at this version."""
+    """Delete an object. Raises Changed unless it is at this version."""
     _request("delete_object", path, IfMatch=version)
 
 
 def _request(method: str, path: Path, tries: int = MOST_TRIES, /, **arguments: Any) -> Any:
-    """A conflict with another request is S3's way to ask for a retry."""
+    """S3's answer to a request on an object. A conflict with another request is its way to ask for a retry."""
     bucket, key, _ = bucket_of(path).split_path(str(path))
     try:
         return bucket_of(path).call_s3(method, Bucket=bucket, Key=key, **arguments)
@@ -130,7 +131,7 @@ def sync(*paths: Path) -> None:
 
 
 def make_folder(folder: Path) -> None:
-    """With its parents, so that they outlast a power cut."""
+    """Make a folder and its parents, so that they outlast a power cut."""
     if not folder.is_dir():
         make_folder(folder.parent)
         folder.mkdir(exist_ok=True)
@@ -143,9 +144,11 @@ def drafted(path: Path, durable: bool = True) -> Iterator[Path]:
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         yield draft
-        sync(*[draft] * durable)
+        if durable:
+            sync(draft)
         draft.replace(path)
-        sync(*[path.parent] * durable)
+        if durable:
+            sync(path.parent)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -200,7 +203,7 @@ def scratch_folder() -> tempfile.TemporaryDirectory[str]:
 
 
 def _copy_of(path: Path) -> Path:
-    """The same wherever in its partition the file is moved."""
+    """The path of an object's local copy, which stays the same wherever in its partition the object is moved."""
     return Path(scratch_folder().name) / f"{digest(sorted(set(path.parts) - {'_runs', 'ready'}))}.parquet"
 
 

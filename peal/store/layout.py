@@ -78,7 +78,7 @@ class Partition:
 
     @property
     def pending(self) -> Path:
-        """Like a manifest, of a run that has not finished."""
+        """The record of a run that has not finished, which is laid out like a manifest."""
         return self.home / "pending.json"
 
     def ready(self, table: str) -> Path:
@@ -88,16 +88,16 @@ class Partition:
     def files(self, table: str, fingerprint: str) -> list[Path]:
         """The table's files if it is whole and has this fingerprint; else none."""
         for folder in (self.ready(table), self.folder(table)):
-            found = sorted(
+            names = sorted(
                 name for name in listing(folder) if name.startswith(fingerprint) and name.endswith(".parquet")
             )
-            if found and found == [file_name(fingerprint, number, len(found)) for number in range(1, len(found) + 1)]:
-                return [folder / name for name in found]
+            if names and names == [file_name(fingerprint, number, len(names)) for number in range(1, len(names) + 1)]:
+                return [folder / name for name in names]
         return []
 
     @staticmethod
     def damaged(paths: list[Path], checksums: list[list[int]], thorough: bool = False) -> Path | None:
-        """The first that is not as it was written. Unless `thorough`, one that has its size and time is not read."""
+        """The first file that is not as it was written. Unless `thorough`, one with its size and time is not read."""
         entries = listing(paths[0].parent)
         for path, (size, crc, changed) in zip(paths, checksums, strict=False):
             if (entry := entries.get(path.name)) is None:
@@ -122,7 +122,7 @@ class Partition:
                     write_record(self.manifest, version, **marked)
 
     def supersede_report(self) -> None:
-        """Before the result changes. What was published is kept, under a name that says what it is."""
+        """Rename the published report as superseded. Call it before the result changes."""
         folder = self.folder("report")
         names = listing(folder)
         earlier = len({Path(name).stem for name in names if name.startswith("superseded")})
@@ -147,7 +147,7 @@ class Partition:
         )
 
     def kept(self, name: str) -> Path:
-        """The rows that a query or view gave before the scenarios were pruned."""
+        """The file of the rows that a query or view gave before the scenarios were pruned."""
         return self.home / "kept" / f"{name}.parquet"
 
     def complete_files(self) -> dict[str, list[Path]] | None:
@@ -155,7 +155,7 @@ class Partition:
         return self.examine()[0]
 
     def examine(self) -> tuple[dict[str, list[Path]] | None, str]:
-        """Also why it cannot be read, if it cannot. A run that ends meanwhile is looked at afresh."""
+        """Every table's files, or None and why they cannot be read. A run that ends meanwhile is looked at afresh."""
         while True:
             manifest = read_record(self.manifest)
             files, fault = self._examine(manifest)
@@ -214,33 +214,35 @@ class Store:
         return Partition(self.root, deal, as_of, study)
 
     def partitions(self, study: str = "", deal: str = "*") -> list[Partition]:
-        """All that a run has begun, finished or not."""
+        """The partitions that a run has begun, finished or not."""
         return sorted(
             self.partition(folder.parent.name.removeprefix("deal="), folder.name.removeprefix("as_of="), study)
             for folder in self.root.glob(f"_{study or 'runs'}/deal={deal}/as_of=*")
         )
 
     def latest(self, deal: str, among: Iterable[Partition] | None = None) -> str:
-        """Its last month, of all or `among` these; empty if it has none.
+        """A deal's last month, of all partitions or `among` these; empty if it has none.
 
         A withdrawn month, or one of another closing than the current, counts only if there is no other.
         """
-        every = {
-            each.as_of: each.record for each in (self.partitions() if among is None else among) if each.deal == deal
+        manifests = {
+            partition.as_of: partition.record
+            for partition in (self.partitions() if among is None else among)
+            if partition.deal == deal
         }
         closing = self.registered().get(deal, {}).get("closing")
         standing = [
             month
-            for month, manifest in every.items()
+            for month, manifest in manifests.items()
             if not manifest.get("withdrawn") and closing in (None, manifest.get("terms", {}).get("closing", closing))
         ]
-        return max(standing or every, default="")
+        return max(standing or manifests, default="")
 
     def finished(self, deal: str, as_of: str | None = None) -> Partition:
         """A deal's partition of this month, or its latest. Raises if there is none to read."""
-        every = self.partitions()
-        if not (months := {each.as_of: each for each in every if each.deal == deal}):
-            names = dict.fromkeys(each.deal for each in every)
+        runs = self.partitions()
+        if not (months := {run.as_of: run for run in runs if run.deal == deal}):
+            names = dict.fromkeys(run.deal for run in runs)
             fix = suggest(deal, names) if names else "Run a deal first, or pass --store"
             raise refusal(deal, "", f"has no finished run in {short_path(self.root)}", fix)
         if as_of and as_of not in months:
@@ -261,10 +263,12 @@ class Store:
         return {record["deal"]: record for record in self._records().values() if record}
 
     def damaged_records(self) -> list[Problem]:
-        """One for each deal's record that cannot be read."""
+        """A problem for each deal's record that cannot be read."""
         fix = "Run that deal by its file, which writes the record again"
         return [Problem(path, "", "is empty or damaged", fix) for path, record in self._records().items() if not record]
 
     def _records(self) -> dict[Path, dict[str, Any]]:
-        found = {path: read_record(path) or {} for path in sorted(self.root.glob("_deals/*.json"))}
-        return {path: record if {"deal", "closing", "file"} <= record.keys() else {} for path, record in found.items()}
+        records = {path: read_record(path) or {} for path in sorted(self.root.glob("_deals/*.json"))}
+        return {
+            path: record if {"deal", "closing", "file"} <= record.keys() else {} for path, record in records.items()
+        }

@@ -24,7 +24,7 @@ class Ledger:
     deal: str
 
     def entries(self) -> list[dict[str, Any]]:
-        """Each has its `as_of`, the `cents` that it adds, its `source` and `recorded_at`."""
+        """The entries, oldest first. Each has its `as_of`, the `cents` that it adds, its `source` and `recorded_at`."""
         return _read(self._folder("_ledger"))
 
     def sent(self) -> dict[str, Cents]:
@@ -32,7 +32,7 @@ class Ledger:
         totals: dict[str, Counter[str]] = {}
         for entry in self.entries():
             totals.setdefault(entry["as_of"], Counter()).update(entry["cents"])
-        return {month: {payee: own for payee, own in totals[month].items() if own} for month in sorted(totals)}
+        return {month: {payee: cents for payee, cents in totals[month].items() if cents} for month in sorted(totals)}
 
     def record(self, as_of: str, cents: Cents, source: str, amend: bool) -> bool:
         """Make the month's total these amounts. Returns False if it is that already; to change one takes `amend`."""
@@ -49,10 +49,10 @@ class Ledger:
 
     def issued(self) -> dict[str, list[Cents]]:
         """Every instruction that `keep` was given, by month, from the first."""
-        found: dict[str, list[Cents]] = {}
+        instructions: dict[str, list[Cents]] = {}
         for entry in _read(self._folder("_issued")):
-            found.setdefault(entry["as_of"], []).append(entry["cents"])
-        return found
+            instructions.setdefault(entry["as_of"], []).append(entry["cents"])
+        return instructions
 
     def keep(self, instructions: dict[str, Cents]) -> None:
         """Note each month's instruction, unless it is the last one noted."""
@@ -67,8 +67,8 @@ class Ledger:
 
 
 def ledgers(store: Store) -> list[Ledger]:
-    """Those of the deals that have one."""
-    return [Ledger(store, each.name.removeprefix("deal=")) for each in sorted(store.root.glob("_ledger/deal=*"))]
+    """The ledgers of the deals that have one."""
+    return [Ledger(store, folder.name.removeprefix("deal=")) for folder in sorted(store.root.glob("_ledger/deal=*"))]
 
 
 def _count(folder: Path) -> int:

@@ -27,7 +27,7 @@ WAITING = "Waiting for another run of this deal and month to end."
 
 @contextmanager
 def lock(path: Path) -> Iterator[Callable[[], None]]:
-    """Gives a function that raises OSError if the lock has been lost, as one in an object store can be."""
+    """Hold a lock. Gives a function that raises OSError if it has been lost, as one in an object store can be."""
     if bucket_of(path):
         with Lease(path) as lease:
             yield lease.renew
@@ -50,7 +50,10 @@ class Lease:
     """
 
     def __init__(self, path: Path) -> None:
-        self.path, self.version, self._turn, self._done = path, ABSENT, threading.Lock(), threading.Event()
+        self.path = path
+        self.version = ABSENT
+        self._turn = threading.Lock()
+        self._done = threading.Event()
         self._renewer = threading.Thread(target=self._keep, daemon=True)
 
     def renew(self) -> None:

@@ -16,10 +16,13 @@ class Encoded(NamedTuple):
 
 
 def encoded(frame: pl.DataFrame, stamp: dict[str, str]) -> Encoded:
-    """Arrow writes it, since it is quicker than Polars on columns with no nulls, and stays on the caller's thread."""
+    """The file's bytes and checksum, with `stamp` in its metadata.
+
+    Arrow writes it, since it is quicker than Polars on columns with no nulls, and stays on the caller's thread.
+    """
     table, sink = frame.to_arrow(), pa.BufferOutputStream()
     schema = pa.schema(
-        field.with_nullable(bool(own.null_count)) for field, own in zip(table.schema, table.columns, strict=True)
+        field.with_nullable(bool(column.null_count)) for field, column in zip(table.schema, table.columns, strict=True)
     )
     with pq.ParquetWriter(
         sink,

@@ -14,8 +14,14 @@ from peal.store.queries import queries
 
 def prune(store: Store, deal: str, keep: int, but: str = "") -> dict[str, int]:
     """The bytes freed, by month. The closing, the last `keep` months and the month `but` keep their scenarios."""
-    months = [each for each in store.partitions(deal=deal) if each.record.get("basis") and not each.stale]
-    freed = {each.as_of: _prune(store, each) for each in months[: max(len(months) - keep, 0)] if each.as_of != but}
+    months = [
+        partition for partition in store.partitions(deal=deal) if partition.record.get("basis") and not partition.stale
+    ]
+    freed = {
+        partition.as_of: _prune(store, partition)
+        for partition in months[: max(len(months) - keep, 0)]
+        if partition.as_of != but
+    }
     return {month: size for month, size in freed.items() if size}
 
 
@@ -27,17 +33,20 @@ def pruned_in_words(deal: str, freed: dict[str, int]) -> str:
 
 
 def _prune(store: Store, partition: Partition) -> int:
-    """The manifest lets go of the tables before they are deleted, so a kill leaves at worst files for the next time."""
+    """The bytes freed in one month.
+
+    The manifest lets go of the tables before they are deleted, so a kill leaves at worst files for the next time.
+    """
     with lock(partition.home / "lock") as confirm_lock:
         version, record = files.version_of(partition.manifest), partition.record
         if not partition.complete_files() or partition.pending.exists():
             return 0
-        if going := sorted(PRUNABLE & record["tables"].keys()):
+        if to_prune := sorted(PRUNABLE & record["tables"].keys()):
             kept = _keep_summaries(Database(store, partition), partition)
             for key in ("tables", "files", "checks"):
-                record[key] = {table: own for table, own in record.get(key, {}).items() if table not in going}
+                record[key] = {table: entry for table, entry in record.get(key, {}).items() if table not in to_prune}
             confirm_lock()
-            write_record(partition.manifest, version, **record | {"pruned": going, "kept": kept})
+            write_record(partition.manifest, version, **record | {"pruned": to_prune, "kept": kept})
         size = sum(entry.size for table in PRUNABLE for entry in files.listing(partition.folder(table)).values())
         for table in PRUNABLE if size else ():
             confirm_lock()
@@ -46,15 +55,15 @@ def _prune(store: Store, partition: Partition) -> int:
 
 
 def _keep_summaries(database: Database, partition: Partition) -> dict[str, list[int]]:
-    """Each one's size, checksum and time."""
-    asked = {name: (f"FROM {name}", dict[str, object]()) for name in KEPT_VIEWS}
+    """Store the rows of the summaries that need the scenarios. Returns each file's size, checksum and time."""
+    summaries = {name: (f"FROM {name}", dict[str, object]()) for name in KEPT_VIEWS}
     for name, query in queries().items():
         if tables_under(query.text) & PRUNABLE and not query.optional:
-            asked[name] = database.named(name, partition, {})
+            summaries[name] = database.named(name, partition, {})
     kept = {}
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder) / "rows.parquet"
-        for name, (text, values) in asked.items():
+        for name, (text, values) in summaries.items():
             database.ask(
                 text, values, lambda sql, text, values: sql.sql(text, params=values or None).write_parquet(str(draft))
             )

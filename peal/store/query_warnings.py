@@ -42,8 +42,8 @@ def newer_than(partition: Partition, is_the_default: bool) -> Iterator[str]:
     """A sentence for each reason why whoever reads this result may have expected a newer one."""
     yield from superseded(partition)
     if is_the_default:
-        every = Store(partition.root).partitions(deal=partition.deal)
-        if months := [each.as_of for each in every if each.as_of > partition.as_of and each.stale]:
+        stored = Store(partition.root).partitions(deal=partition.deal)
+        if months := [month.as_of for month in stored if month.as_of > partition.as_of and month.stale]:
             yield f"This is as of {partition.as_of}, since later months are withdrawn: {listed(months, 3)}."
 
 
@@ -55,7 +55,7 @@ def left_out_of(database: Database, query: str | None) -> Iterator[str]:
             which = f"`peal {study.study}` of {study.deal} as of {study.as_of}"
             yield f"Left out {which}: it is of other terms than the stored run."
     if pruned := database.pruned_from(query):
-        which = listed((f"{each.deal} as of {each.as_of}" for each in pruned), 4)
+        which = listed((f"{run.deal} as of {run.as_of}" for run in pruned), 4)
         yield f"Left out the scenarios of {which}: they were pruned, and `peal run --as-of` draws them again."
 
 

@@ -35,7 +35,7 @@ def scan(paths: list[Path]) -> list[pl.LazyFrame]:
 
 
 def stored_tables(partition: Partition) -> dict[str, Shards]:
-    """Its tables by name, as lazy shards; none unless it is complete."""
+    """A partition's tables by name, as lazy shards; none unless it is complete."""
     return {table: scan(paths) for table, paths in (partition.complete_files() or {}).items()}
 
 
@@ -45,8 +45,8 @@ class Writer:
     fingerprints: dict[str, str]
     terms: dict[str, Any]
     _staged: dict[str, list[list[int]]] = field(default_factory=dict)  # each file's size, checksum and time
-    _done: dict[str, list[list[int]]] = field(default_factory=dict)  # likewise, of the tables that are current
-    _checks: dict[str, list[Row]] = field(default_factory=dict)  # their results
+    _done: dict[str, list[list[int]]] = field(default_factory=dict)  # sizes, checksums and times of current tables
+    _checks: dict[str, list[Row]] = field(default_factory=dict)  # each current table's check results
     _replacing: bool = False  # whether a complete result stands
     _has_begun: bool = False
     _committed: bool = False
@@ -62,7 +62,7 @@ class Writer:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """A second run of the partition waits here. What a dead run left is finished, reused or cleared away."""
+        """Hold the partition's lock, so a second run waits. What a dead run left is finished, reused or removed."""
         partition = self.partition
         with lock(partition.home / "lock") as self._confirm_lock:
             self._version = files.version_of(partition.manifest)
@@ -83,8 +83,8 @@ class Writer:
         """Take a record's tables as done, if they were checked, and are current and undamaged."""
         for table, checks in record.get("checks", {}).items():
             is_current = record["tables"].get(table) == self.fingerprints.get(table)
-            found = self._found(table) if is_current else []
-            if found and not self.partition.damaged(found, record["files"][table], thorough=True):
+            paths = self._stored_files(table) if is_current else []
+            if paths and not self.partition.damaged(paths, record["files"][table], thorough=True):
                 self._done[table], self._checks[table] = record["files"][table], checks
 
     def checks_of(self, table: str) -> list[Row] | None:
@@ -93,9 +93,9 @@ class Writer:
 
     def current(self, table: str) -> list[Path]:
         """The stored files, if they were made from the present inputs and are as they were written."""
-        return self._found(table) if table in self._done else []
+        return self._stored_files(table) if table in self._done else []
 
-    def _found(self, table: str) -> list[Path]:
+    def _stored_files(self, table: str) -> list[Path]:
         return self.partition.files(table, self.fingerprints[table])
 
     def encoded(self, table: str, shard: pl.DataFrame) -> Encoded:
@@ -122,7 +122,7 @@ class Writer:
         files.remove(self._staging / table)
 
     def publish(self, checks: Mapping[str, list[Row]]) -> None:
-        """These tables, as they are staged, or else as they are stored. The last to arrive completes the partition."""
+        """Publish the tables in `checks`, as staged or else as stored. The last to arrive completes the partition."""
         while self._syncing:  # Linux reports a failed write once, so a later sync would not
             self._syncing.pop().result()
         staged = [table for table in checks if table in self._staged]
@@ -143,10 +143,10 @@ class Writer:
         partition = self.partition
         record = {"version": VERSION, **self._contents(), "basis": self.terms.get("basis"), "terms": self.terms}
         if read_record(partition.manifest) != {"format": FORMAT, **record}:
-            found = {table: self._found(table) for table in self._done}
-            if lost := [table for table, paths in found.items() if not paths]:
+            stored = {table: self._stored_files(table) for table in self._done}
+            if lost := [table for table, paths in stored.items() if not paths]:
                 raise RunError(f"{listed(lost)} is missing, though this run stored it. Run it again")
-            self._sync([path for paths in found.values() for path in paths])
+            self._sync([path for paths in stored.values() for path in paths])
             self._confirm_lock()
             if not partition.study:
                 partition.supersede_report()
@@ -162,14 +162,14 @@ class Writer:
         return {"tables": self.fingerprints, "files": self._done, "checks": self._checks}
 
     def _sync(self, paths: list[Path]) -> None:
-        """These, and every folder from the store's down to them."""
+        """Sync these paths to disk, and every folder from the store's down to them."""
         root = self.partition.root
         folders = {folder for path in paths for folder in path.parents[: len(path.parts) - len(root.parts)]}
         if not files.bucket_of(root):
             list(on_threads(files.sync, [*paths, *folders]))
 
     def _note_progress(self) -> None:
-        """So that readers know that a run has begun, and the next one what it may reuse."""
+        """Write the pending record, which tells readers that a run has begun, and the next run what it may reuse."""
         content = json.dumps({"format": FORMAT, **self._contents()})
         files.write_whole(self.partition.pending, content, durable=False)
         self._has_begun = True
@@ -178,9 +178,9 @@ class Writer:
         """Move the tables of a manifest to their places."""
         moved = []
         for table in fingerprints.keys() & files.listing(self.partition.ready("")).keys():
-            found = self.partition.files(table, fingerprints[table])
-            if found and found[0].parent == self.partition.ready(table):
+            paths = self.partition.files(table, fingerprints[table])
+            if paths and paths[0].parent == self.partition.ready(table):
                 self._confirm_lock()
-                files.replace_folder(found[0].parent, self.partition.folder(table), self._staging)
+                files.replace_folder(paths[0].parent, self.partition.folder(table), self._staging)
                 moved.append(self.partition.folder(table))
         self._sync(moved)  # before their old place is removed

@@ -30,7 +30,7 @@ def update(
     from peal.operations.updating import update_all
 
     last = through and month_text(one_month(through, "--through"))
-    codes = [show_update(each) for each in update_all(paths or [], Store.at(store), last, take_over, printing())]
+    codes = [show_update(outcome) for outcome in update_all(paths or [], Store.at(store), last, take_over, printing())]
     raise typer.Exit(min(filter(None, codes), default=0))
 
 

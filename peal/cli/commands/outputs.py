@@ -46,7 +46,7 @@ def sql(
     from peal.cli.views import query as workbench
     from peal.store.database import Database
 
-    asked = [each for each in (query, named, described, listing or None) if each is not None]
+    asked = [request for request in (query, named, described, listing or None) if request is not None]
     if len(asked) > 1 or (out and query is None and named is None):
         raise refusal("peal sql", "", "does one thing at a time", "Give SQL, --query, --list or --describe")
     kind = _format(output, out)

@@ -34,6 +34,7 @@ def pay(
     transfers = list(pay_flows(deal, given, flows, findings))
     remarks(findings.remarks, err)
     if output == "table":
-        table(Transfer._fields, ([*each[:-1], f"{each.amount:,}"] for each in transfers), left=(0, 2, 3))
+        rows = ([date, t, step, to, f"{amount:,}"] for date, t, step, to, amount in transfers)
+        table(Transfer._fields, rows, left=(0, 2, 3))
     else:
         (print_csv if output == "csv" else print_json)(list(Transfer._fields), iter(transfers))

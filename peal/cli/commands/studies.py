@@ -56,8 +56,9 @@ def stress(
     from peal.operations import study_requests
     from peal.operations.stored_deal import StoredDeal
 
-    stored, plan = StoredDeal.find(Store.at(store), deal), cases_of_flags(changes or [], grid or [], break_even or [])
-    month = study_requests.stress(stored, plan, as_of_text(as_of), printing()).as_of
+    stored = StoredDeal.find(Store.at(store), deal)
+    cases = cases_of_flags(changes or [], grid or [], break_even or [])
+    month = study_requests.stress(stored, cases, as_of_text(as_of), printing()).as_of
     show_stress(stored.store, stored.partition(month))
     query = f"FROM stresses WHERE deal = '{stored.deal.name}' AND as_of = '{month}'"
     next_steps((["sql", query, *store_flag(store)], "every figure of every stress"))
@@ -108,7 +109,16 @@ def price(
     from peal.studies.prices import Quote, price_note
 
     partition = chosen_run(Store.at(store), name_of(deal), as_of_text(as_of))
-    quote = Quote(rate, offer, margin, curve, spread, curve_rates, clean, compounding)
+    quote = Quote(
+        rate=rate,
+        price=offer,
+        margin=margin,
+        curve=curve,
+        spread=spread,
+        curve_rates=curve_rates,
+        clean=clean,
+        compounding=compounding,
+    )
     database, findings = Database(Store.at(store), partition), Findings()
     priced = price_note(database, note, quote, settle.date() if settle else None, delay, findings)
     remarks(findings.remarks)
@@ -137,7 +147,7 @@ def tables(
     from peal.store.database import Database
 
     flags = given(cpr=cpr, psa=psa, abs=speeds, prices=prices)
-    lists = {name: [each.strip() for each in text.split(",")] for name, text in flags.items()}
+    lists = {name: [item.strip() for item in text.split(",")] for name, text in flags.items()}
     partition = study_requests.prospectus(StoredDeal.find(Store.at(store), deal), lists, printing())
     show_market_tables(Database(Store.at(store), partition), to)
     next_steps(
@@ -161,11 +171,11 @@ def compare(
     from peal.operations.stored_deal import StoredDeal
     from peal.report.comparison import ComparisonFigures, check_page, write_comparison
 
-    first, *others = (StoredDeal.find(Store.at(store), each) for each in deals)
+    first, *others = (StoredDeal.find(Store.at(store), deal) for deal in deals)
     if out:
         check_page(out)
     drawn = given(count=scenarios, seed=seed)
-    partition = study_requests.compare(first, [each.file for each in others], trials, drawn, printing())
+    partition = study_requests.compare(first, [deal.file for deal in others], trials, drawn, printing())
     if out:
         write_comparison(ComparisonFigures(first.store, partition), out)
     show_comparison(partition)

@@ -15,17 +15,17 @@ def show_comparison(partition: Partition) -> None:
     figures = ComparisonFigures(Store(partition.root), partition)
     names, compared = list(figures.colors), figures["compared"]
     measures = {
-        name: {row["structure"]: row for row in own}
-        for name, own in groupby(filter(is_current, figures["comparison"]), lambda row: row["feature"])
+        name: {row["structure"]: row for row in rows}
+        for name, rows in groupby(filter(is_current, figures["comparison"]), lambda row: row["feature"])
     }
     say(figures.subtitle, "bold")
-    for column, title, own in (("value", "", names), ("difference", f"Difference from {names[0]}", names[1:])):
-        if own:
+    for column, title, structures in (("value", "", names), ("difference", f"Difference from {names[0]}", names[1:])):
+        if structures:
             say()
             table(
-                [title, *own],
+                [title, *structures],
                 (
-                    [said("feature", name), *(_cell(rows.get(each), column) for each in own)]
+                    [said("feature", name), *(_cell(rows.get(structure), column) for structure in structures)]
                     for name, rows in measures.items()
                 ),
             )
@@ -54,4 +54,5 @@ def show_comparison(partition: Partition) -> None:
 def _cell(row: Row | None, column: str) -> str:
     if row is None or row[column] is None:
         return "n/a"
-    return shown(column, row, cents=False) + f" ±{shown(f'{column}_se', row, cents=False)}" * bool(row[f"{column}_se"])
+    error = f" ±{shown(f'{column}_se', row, cents=False)}" if row[f"{column}_se"] else ""
+    return shown(column, row, cents=False) + error

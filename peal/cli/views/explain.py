@@ -41,14 +41,14 @@ def explain(run: StoredRun, scenario: int | None, exposure: str | None, export: 
     if exposure is not None and exposure not in (ids := pool.exposures["exposure_id"]):
         raise refusal("--exposure", "", f"{exposure!r} is not in the deal", suggest(exposure, ids[:10_000]))
     _check_export(run, export)
-    [found] = run.database.report("scenario_rank", scenario=scenario)
-    events = events_of(pool, found["scenario"])
-    say(f"{pool.deal.name}, scenario {found['scenario']:,}", "bold")
-    say(f"Its total net loss of {found['loss']:z,.2f} ranks {found['rank']:,} of {count:,}, the worst first.")
+    [ranked] = run.database.report("scenario_rank", scenario=scenario)
+    events = events_of(pool, ranked["scenario"])
+    say(f"{pool.deal.name}, scenario {ranked['scenario']:,}", "bold")
+    say(f"Its total net loss of {ranked['loss']:z,.2f} ranks {ranked['rank']:,} of {count:,}, the worst first.")
     if exposure is None:
         _events(events)
-        (_steps if pool.deal.waterfall else _payments)(run, found["scenario"])
-        _positions(run, found["scenario"])
+        (_steps if pool.deal.waterfall else _payments)(run, ranked["scenario"])
+        _positions(run, ranked["scenario"])
     else:
         _life(pool, events, exposure)
     if export:
@@ -137,9 +137,8 @@ def _steps(run: StoredRun, scenario: int) -> None:
             why += [readings.pop(step)] if step in readings else []
             first = not n or payments[n - 1].step != step
             if amount or (first and step not in (SUPER_SENIOR, RESIDUAL)):
-                rows.append(
-                    [step * first, to, f"{asked.get(step, amount):,.2f}" * first, f"{amount:,.2f}", "; ".join(why)]
-                )
+                name, claim = (step, f"{asked.get(step, amount):,.2f}") if first else ("", "")
+                rows.append([name, to, claim, f"{amount:,.2f}", "; ".join(why)])
         for owner, reading in readings.items():
             if " = " in reading:
                 say(f"{owner}: {reading}")

@@ -12,15 +12,13 @@ from peal.store.database import Database, Row
 def show_market_tables(database: Database, to: str) -> None:
     """Print each note's balances and lives by speed, its yields by price, and the defaults at which it first loses."""
     lives, grid, losses = map(database.report, ("lives_by_speed", "yield_grid", "first_losses"))
-    balances, speeds = (
-        database.report("percent_outstanding", ends=to),
-        list(dict.fromkeys(row["speed"] for row in lives)),
-    )
+    balances = database.report("percent_outstanding", ends=to)
+    speeds = list(dict.fromkeys(row["speed"] for row in lives))
     say(f"{database.only[0].deal}: expected flows with no new defaults, from issue", "bold")
     for note in dict.fromkeys(row["note"] for row in lives):
-        own, wal, prices = ([row for row in rows if row["note"] == note] for rows in (balances, lives, grid))
+        outstanding, wal, prices = ([row for row in rows if row["note"] == note] for rows in (balances, lives, grid))
         say()
-        lines = _across(own, "day", str, "outstanding", lambda share: f"{100 * share:.2f}")
+        lines = _across(outstanding, "day", str, "outstanding", lambda share: f"{100 * share:.2f}")
         lines += _across(
             wal, "ends", "WAL to {}".format, "life", lambda years: "n/a" if years is None else f"{years:.2f}"
         )
@@ -41,18 +39,18 @@ def show_market_tables(database: Database, to: str) -> None:
         (
             [
                 row["note"],
-                f"{'none up to ' * (row['status'] != 'found')}x{row['multiple']:g}",
+                f"x{row['multiple']:g}" if row["status"] == "found" else f"none up to x{row['multiple']:g}",
                 percent(row["defaults"]),
                 percent(row["cumulative_loss"]),
             ]
             for row in losses
         ),
     )
-    left_out = f" They leave out: {losses[0]['left_out']}." * bool(losses[0]["left_out"])
+    left_out = f" They leave out: {losses[0]['left_out']}." if losses[0]["left_out"] else ""
     say(f"These are on expected flows at the deal's own speed, and are shares of the pool.{left_out}", "dim")
 
 
 def _across(
     rows: list[Row], by: str, label: Callable[[Any], str], column: str, shown: Callable[[Any], str]
 ) -> list[list[str]]:
-    return [[label(key), *(shown(row[column]) for row in own)] for key, own in groupby(rows, lambda row: row[by])]
+    return [[label(key), *(shown(row[column]) for row in group)] for key, group in groupby(rows, lambda row: row[by])]

@@ -55,7 +55,8 @@ def summarize_month(store: Store, partition: Partition) -> list[str]:
     if len(lines := database.report("instruction")) > len(positions) or any(row["sent"] is not None for row in lines):
         sent = ("" if row["sent"] is None else money(row["sent"], 2) for row in lines)
         cells = (
-            [row["position"], row["line"], money(row["amount"], 2), own] for row, own in zip(lines, sent, strict=True)
+            [row["position"], row["line"], money(row["amount"], 2), amount_sent]
+            for row, amount_sent in zip(lines, sent, strict=True)
         )
         table(["Instruction", "Line", "Amount", "Sent"], cells, left=(0, 1))
         say()

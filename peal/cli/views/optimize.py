@@ -12,21 +12,21 @@ FRONT_SHOWN = 15
 def show_optimum(store: Store, partition: Partition) -> bool:
     """Print the search's result. Returns whether it met every constraint."""
     database = Database(store, partition)
-    [found], terms, figures, front = (
+    [optimum], terms, figures, front = (
         database.report(name) for name in ("optimum", "optimized_terms", "optimization", "pareto_front")
     )
-    trials = f"{counted(found['trials'], 'trial')} on {counted(found['scenarios'], 'scenario')}"
-    say(f"{partition.deal}: {trials}. The search stopped because {found['stopped_because']}.", "bold")
-    after = "After" if found["feasible"] else "Nearest"
+    trials = f"{counted(optimum['trials'], 'trial')} on {counted(optimum['scenarios'], 'scenario')}"
+    say(f"{partition.deal}: {trials}. The search stopped because {optimum['stopped_because']}.", "bold")
+    after = "After" if optimum["feasible"] else "Nearest"
     if terms:
         say()
-        table(["Term", "Before", after], ([each or "" for each in row.values()] for row in terms))
+        table(["Term", "Before", after], ([cell or "" for cell in row.values()] for row in terms))
     say()
-    _figures(figures, after, found["fresh_seed"])
+    _figures(figures, after, optimum["fresh_seed"])
     if len(front) > 1:
-        _front(front, [row["goal"] for row in figures if row["role"] in ("maximize", "minimize")], found["trial"])
+        _front(front, [row["goal"] for row in figures if row["role"] in ("maximize", "minimize")], optimum["trial"])
     say()
-    if not found["feasible"]:
+    if not optimum["feasible"]:
         say("No design met every constraint, so no deal file was written. The nearest fails:", "bold red", err)
         for row in figures:
             if row["failure"]:
@@ -66,7 +66,7 @@ def _front(front: list[Row], objectives: list[str], chosen: int) -> None:
         ["Trial", *objectives, "Design"],
         (
             [
-                f"{'* ' * (row['trial'] == chosen)}{row['trial']}",
+                f"* {row['trial']}" if row["trial"] == chosen else str(row["trial"]),
                 *map(shown, objectives, (row["objective"], row["second_objective"])),
                 row["design"],
             ]

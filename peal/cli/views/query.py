@@ -72,11 +72,11 @@ def run_named(database: Database, name: str, pairs: list[str], output: str, out:
     query, given = queries()[name], _parameters(pairs)
     for key in given.keys() - (known := ("deal", "as_of", *query.optional)):
         raise refusal("--param", "", f"{name} has no parameter {key!r}", suggest(key, known))
-    deals = dict.fromkeys(each.deal for each in database.partitions)
+    deals = dict.fromkeys(partition.deal for partition in database.partitions)
     if "deal" not in given and len(deals) > 1:
         raise refusal("--param", "", "the store has several deals", f"Add deal=NAME, one of: {listed(deals)}")
     deal = given.setdefault("deal", next(iter(deals)))
-    months = [each.as_of for each in database.partitions if each.deal == deal]
+    months = [partition.as_of for partition in database.partitions if partition.deal == deal]
     if (
         given.setdefault("as_of", database.store.latest(deal, database.complete) or max(months, default=""))
         not in months
@@ -101,7 +101,9 @@ def describe(database: Database, name: str) -> None:
         say(f"Query {name}: {query.meaning}", "bold")
         rows = [("deal", "the only one", "the deal"), ("as_of", "its latest", "the month")]
         table(
-            ["Parameter", "Default", "Meaning"], rows + [(key, *own) for key, own in query.optional.items()], (0, 1, 2)
+            ["Parameter", "Default", "Meaning"],
+            rows + [(key, *described) for key, described in query.optional.items()],
+            (0, 1, 2),
         )
         print(f"\n{query.text}")
     columns = "SELECT column_name, data_type, coalesce(comment, '') FROM duckdb_columns() WHERE table_name = $name"
@@ -118,7 +120,9 @@ def describe(database: Database, name: str) -> None:
 
 def prompt(database: Database, output: str) -> int:
     """Reads statements until the input ends. Returns the exit code: 2 if one failed and nobody was typing."""
-    typed, pending, failed = sys.stdin.isatty(), "", False
+    typed = sys.stdin.isatty()
+    pending = ""
+    failed = False
     if typed:
         with suppress(ImportError):
             import readline  # noqa: F401  # gives input() its history and editing
@@ -138,7 +142,7 @@ def prompt(database: Database, output: str) -> int:
         except EOFError:
             failed |= bool(pending) and not _answer(database, pending, output)
             break
-    return 2 * (failed and not typed)
+    return 2 if failed and not typed else 0
 
 
 def _is_whole(text: str) -> bool:
@@ -180,7 +184,7 @@ def _words(statement: str) -> list[str]:
 
 
 def _parameters(pairs: list[str]) -> dict[str, Any]:
-    """They are bound, never pasted, so a value is always text."""
+    """The values of KEY=VALUE pairs, by key. They are bound, never pasted, so a value is always text."""
     for pair in pairs:
         if "=" not in pair:
             raise refusal("--param", "", f"{pair!r} has no value", "Write it like deal=my-deal")

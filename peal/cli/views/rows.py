@@ -58,7 +58,7 @@ def _table(names: list[str], rows: Rows) -> None:
 
 
 def _rounded(column: list[Any]) -> list[str]:
-    """Cents for a column of sums of money, six places for one of ratios."""
+    """A column as text: to cents if it has sums of money, and to six places if it has ratios."""
     largest = max((abs(value) for value in column if isinstance(value, float)), default=0)
     decimals = 2 if largest >= 100 else 6
     return [
@@ -71,7 +71,7 @@ def print_csv(names: list[str], rows: Rows) -> None:
     """Print all the rows as CSV."""
 
     def inert(value: Any) -> Any:
-        """A spreadsheet would run text that looks like a formula."""
+        """The value, with a quote before text that looks like a formula, which a spreadsheet would run."""
         return f"'{value}" if isinstance(value, str) and re.match(FORMULA, value) else value
 
     writer = csv.writer(sys.stdout, lineterminator="\n")

@@ -22,16 +22,16 @@ def cases_of_flags(changes: list[str], axes: list[str], break_evens: list[str]) 
     """The `stress` block that --set, --grid and --break-even describe; None if there are none."""
 
     def pairs(flag: str, texts: list[str]) -> dict[str, str]:
-        found = [text.partition("=") for text in texts]
-        for name, sign, value in found:
-            if not (sign and value) or sum(name == other for other, _, _ in found) > 1:
+        parts = [text.partition("=") for text in texts]
+        for name, sign, value in parts:
+            if not (sign and value) or sum(name == other for other, _, _ in parts) > 1:
                 cause = f"{name!r} is repeated" if value else f"{name!r} has no change"
                 raise refusal(flag, "", cause, "Give each assumption once, like defaults=x2")
-        return {name.strip(): value.strip() for name, _, value in found}
+        return {name.strip(): value.strip() for name, _, value in parts}
 
     if not (changes or axes or break_evens):
         return None
-    grid = {name: [each.strip() for each in values.split(",")] for name, values in pairs("--grid", axes).items()}
+    grid = {name: [change.strip() for change in values.split(",")] for name, values in pairs("--grid", axes).items()}
     return Stress(
         cases={"stress": pairs("--set", changes)} if changes else {},
         grids={"grid": grid} if grid else {},
@@ -58,8 +58,8 @@ def show_stress(store: Store, partition: Partition) -> None:
                 [title, *(row["position"] for row in cases[0])],
                 ([_name(case[0]), *map(figure, case)] for case in cases),
             )
-    for _, own in groupby(edges, lambda row: row["search"]):
-        rows = list(own)
+    for _, group in groupby(edges, lambda row: row["search"]):
+        rows = list(group)
         say()
         first = rows[0]
         target = f"{MEASURES[first['measure']]} goes above {100 * first['target']:.6g}%"

@@ -22,7 +22,9 @@ Columns = dict[str, tuple[str, Callable[[Any], str]]]  # by title: a column of t
 def summarize(store: Store, partition: Partition) -> list[str]:
     """Print the summary. Returns the checks that failed."""
     database = Database(store, partition)
-    [pool], checks, terms = database.report("pool"), database.report("checks"), partition.terms
+    [pool] = database.report("pool")
+    checks = database.report("checks")
+    terms = partition.terms
     decimals = 2 if pool["balance"] < CENTS_BELOW else 0
     _pool(pool, decimals, expected=terms.get("scenarios", {}).get("sampling") == "expected")
     if database.report("waterfall"):  # the components that are cut from the tranches, if there are any
@@ -68,7 +70,7 @@ def percent(share: float | None, decimals: int = 2) -> str:
 
 
 def _holders(tranche: Row) -> str:
-    return ", ".join(f"{each['position']} {percent(each['share'], 1)}" for each in tranche["holders"] or [])
+    return ", ".join(f"{holder['position']} {percent(holder['share'], 1)}" for holder in tranche["holders"] or [])
 
 
 def _pool(pool: Row, decimals: int, expected: bool) -> None:
@@ -109,7 +111,9 @@ def _pool(pool: Row, decimals: int, expected: bool) -> None:
 
 
 def _notes(notes: list[Row], decimals: int, sampled: bool) -> None:
-    amount, years, loss = partial(money, decimals=decimals), "{:.2f}".format, partial(percent, decimals=3)
+    amount = partial(money, decimals=decimals)
+    years = "{:.2f}".format
+    loss = partial(percent, decimals=3)
     terms: Columns = {
         "Size": ("face", amount),
         "Price": ("price", amount),
