@@ -12,11 +12,11 @@ class Rule(Enum):
 
     LOAN_TERMS = auto()  # frequencies, day counts, resets, deferment and stated instalments are read
     USUAL_WORDS = auto()  # the trade's usual headers and codes are known
-    UNITS_IN_HEADERS = auto()
-    TIDY_SPACES = auto()  # in the cells that `where` compares
+    UNITS_IN_HEADERS = auto()  # a header like `Term (years)` gives its column's unit
+    TIDY_SPACES = auto()  # a run of blanks is one space, in the cells that `where` compares
     SUBTOTALS = auto()  # a summary may stand in any row, and not only in the last
     STATUS_BY_DATES = auto()  # dates of default or closing, and months late, tell a loan's state
-    CROSS_CHECKS = auto()  # of terms against dates, of rival columns, of doubtful units and of currencies
+    CROSS_CHECKS = auto()  # terms against dates, rival columns, doubtful units and currencies are checked
 
 
 FIRST_EDITION_OF = dict.fromkeys(Rule, 2)

@@ -43,8 +43,8 @@ def account_without_a_ledger(as_of: str, instruction: str | None) -> Terms:
 
 def with_refunds_folded(cents: Mapping[str, int], refunds: str, holder: str) -> dict[str, int]:
     """An instruction with the refunds in their holder's amount, where the first release had them."""
-    whole = {**cents, holder: cents.get(holder, 0) + cents.get(refunds, 0), refunds: 0}
-    return {payee: amount for payee, amount in whole.items() if amount}
+    folded = {**cents, holder: cents.get(holder, 0) + cents.get(refunds, 0), refunds: 0}
+    return {payee: amount for payee, amount in folded.items() if amount}
 
 
 def rests_on_all_terms(study: Terms, run: Terms) -> bool:

@@ -16,7 +16,7 @@ from peal.core.digests import module_digest
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-UNCACHED: list[str] = []
+UNCACHED: list[str] = []  # the kernels that have no folder to be cached in
 # Kernels allocate nothing, so they need no reference counts (`_nrt`).
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -34,7 +34,7 @@ def compiled(function: Function) -> Function:
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
-    """Numba's own first loads the whole compiler, which is a tenth of a small run. Cached code does not need it."""
+    """A cache that loads kernels without the compiler. Numba's loads it first, which is a tenth of a small run."""
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         with self._guard_against_spurious_io_errors():
@@ -42,7 +42,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    """Says once that the wait has begun."""
+    """Logs one warning, when the first kernel begins to compile."""
 
     said = False
 
@@ -88,8 +88,10 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
         i32, pointer = ir.IntType(32), ir.PointerType(ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [pointer, i32, i32, i32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for_reading, keep_near, data = i32(0), i32(3), i32(1)
-        builder.call(function, [builder.inttoptr(arguments[0], pointer), for_reading, keep_near, data])
+        for_reading = i32(0)
+        keep_near = i32(3)
+        data_cache = i32(1)
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), for_reading, keep_near, data_cache])
 
     return numba.void(numba.uintp), generate
 
@@ -114,7 +116,7 @@ add_eight: Callable[[Any, Any, Any], None] = intrinsic(_add_eight)
 
 
 def read_only(values: Any) -> Any:
-    """An array as Polars hands them out: a kernel is compiled again for each other kind."""
+    """A contiguous, read-only array, as Polars hands them out: a kernel is compiled again for each other kind."""
     view = np.ascontiguousarray(values).view()
     view.flags.writeable = False
     return view

@@ -41,55 +41,56 @@ def readings(text: str) -> dict[str, int]:
     parts = re.findall(r"[0-9]+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", TIME.sub("", text.strip().lower())))
     names = [part for part in parts if not part.isascii() or not part.isdigit()]
     if names:
-        return _certain(_named(parts, names))
+        return _in_every_order(_named_month(parts, names))
     if len(parts) == 1:
         return _unseparated(parts[0])
     if len(parts) == 2:
         month, year = parts[::-1] if len(parts[0]) == 4 else parts
-        return _certain(_valid(year, month) if len(year) == 4 else None)
+        return _in_every_order(_valid_month(year, month) if len(year) == 4 else None)
     if len(parts) != 3:
         return {}
-    return _certain(_valid(*parts)) if len(parts[0]) == 4 else _by_order(parts)
+    return _in_every_order(_valid_month(*parts)) if len(parts[0]) == 4 else _by_order(parts)
 
 
-def _certain(month: int | None) -> dict[str, int]:
+def _in_every_order(month: int | None) -> dict[str, int]:
     return {} if month is None else dict.fromkeys(ORDERS, month)
 
 
 def _by_order(parts: list[str]) -> dict[str, int]:
-    months = {order: _valid(*(parts[order.index(unit)] for unit in "ymd")) for order in ORDERS}
+    months = {order: _valid_month(*(parts[order.index(unit)] for unit in "ymd")) for order in ORDERS}
     return {order: month for order, month in months.items() if month is not None}
 
 
-def _named(parts: list[str], names: list[str]) -> int | None:
-    """Sep-2016, 2016 Sep, Sep-16, 5 Sep 2016 or Sep 5, 2016. Not 16-Sep, which may have no year."""
+def _named_month(parts: list[str], names: list[str]) -> int | None:
+    """The month of Sep-2016, 2016 Sep, Sep-16, 5 Sep 2016 or Sep 5, 2016. None for 16-Sep, which may have no year."""
     numbers = [part for part in parts if part not in names]
     if len(names) > 1 or names[0] not in MONTH_NUMBERS or not 1 <= len(numbers) <= 2:
         return None
     year, *day = numbers if len(numbers[0]) == 4 else numbers[::-1]
     if len(year) == 2 and parts[-1] != year:
         return None
-    return _valid(year, str(MONTH_NUMBERS[names[0]]), *day)
+    return _valid_month(year, str(MONTH_NUMBERS[names[0]]), *day)
 
 
 def _unseparated(digits: str) -> dict[str, int]:
     if len(digits) == 5:  # a spreadsheet's count of days
         day = SPREADSHEET_EPOCH + timedelta(int(digits))
-        return _certain(_valid(str(day.year), str(day.month)))
+        return _in_every_order(_valid_month(str(day.year), str(day.month)))
     if len(digits) == 6:
-        month = _valid(digits[:4], digits[4:]) or (digits[2:4] == "20" and _valid(digits[2:], digits[:2]))
-        return _certain(month) if month else _by_order([digits[:2], digits[2:4], digits[4:]])
+        month = _valid_month(digits[:4], digits[4:]) or (digits[2:4] == "20" and _valid_month(digits[2:], digits[:2]))
+        return _in_every_order(month) if month else _by_order([digits[:2], digits[2:4], digits[4:]])
     if len(digits) == 8:
-        return _certain(_valid(digits[:4], digits[4:6], digits[6:])) or _by_order([digits[:2], digits[2:4], digits[4:]])
+        year_first = _in_every_order(_valid_month(digits[:4], digits[4:6], digits[6:]))
+        return year_first or _by_order([digits[:2], digits[2:4], digits[4:]])
     return {}
 
 
-def _valid(year: str, month: str, day: str = "1") -> int | None:
+def _valid_month(year: str, month: str, day: str = "1") -> int | None:
     if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
         return None
-    full = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < CENTURY_TURNS else 1900)
+    full_year = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < CENTURY_TURNS else 1900)
     try:
-        date(full, int(month), int(day))
+        date(full_year, int(month), int(day))
     except ValueError:
         return None
-    return 12 * full + int(month) - 1 if FIRST_YEAR <= full <= LAST_YEAR else None
+    return 12 * full_year + int(month) - 1 if FIRST_YEAR <= full_year <= LAST_YEAR else None

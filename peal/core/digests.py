@@ -36,19 +36,19 @@ def function_digest(function: Callable[..., Any]) -> str:
         if name not in used:
             used.add(name)
             waiting += _names_in(statements[name]) if name in statements else []
-    own = [ast.dump(statements[name]) for name in sorted(used & statements.keys())]
-    return digest(own, module_digest(*(origins[name] for name in used & origins.keys())))
+    definitions = [ast.dump(statements[name]) for name in sorted(used & statements.keys())]
+    return digest(definitions, module_digest(*(origins[name] for name in used & origins.keys())))
 
 
 def modules_under(modules: Iterable[str]) -> set[str]:
     """These, and the modules of PEAL that they import, however indirectly."""
-    found, waiting = set[str](), list(modules)
+    reached, waiting = set[str](), list(modules)
     while waiting:
         module = waiting.pop()
-        if module not in found and module not in DECLARATIONS:
-            found.add(module)
+        if module not in reached and module not in DECLARATIONS:
+            reached.add(module)
             waiting += _imports_of(module)
-    return found
+    return reached
 
 
 @cache
@@ -75,7 +75,7 @@ def _hash_of(module: str) -> str:
 
 @cache
 def _imports_of(module: str) -> set[str]:
-    """By a pattern, since parsing a hundred files would take longer than a small run does."""
+    """The modules of PEAL that it imports. By a pattern: parsing a hundred files takes longer than a small run."""
     return {
         _origin(source.decode(), name)
         for source, names in IMPORT.findall(_source_of(module))

@@ -10,8 +10,8 @@ from peal.core.frames import Array, Floats
 
 
 def strata(scenarios: Array, count: int) -> Array:
-    """Each scenario's own among `count` equally likely ranges. They are dealt out so that any run of them is spread."""
-    stride = next(each for each in counting(round(count * 0.618)) if math.gcd(each, count) == 1)
+    """Each scenario's stratum, from 0, among `count` equally likely ones. Any run of scenarios is spread over them."""
+    stride = next(candidate for candidate in counting(round(count * 0.618)) if math.gcd(candidate, count) == 1)
     return scenarios.astype(np.int64) * stride % count
 
 
@@ -21,7 +21,7 @@ def _by_stratum(count: int) -> Array:
 
 
 def standard_error(values: Floats, stratified: bool) -> float:
-    """Of the mean over all scenarios; NaN with a single one.
+    """The standard error of the mean over all scenarios; NaN with a single one.
 
     With one scenario in each stratum, the variance within strata is taken from the differences between neighbours.
     Those also hold the trend from one stratum to the next, so it errs on the high side.

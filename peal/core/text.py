@@ -44,7 +44,7 @@ def decode(data: bytes, path: Path, findings: Findings, encoding: str | None = N
 
 
 def _unicode_encoding(data: bytes) -> str | None:
-    """That of a byte-order mark, or of UTF-16 with none, which shows in the first letter or in the first line's end."""
+    """The encoding that a byte-order mark gives. UTF-16 with none shows in the first letter or the first line's end."""
     line_end = max(data.find(b"\n"), 0) // 2 * 2
     detected = (json.detect_encoding(part) for part in (data[:4], data[line_end : line_end + 2]))
     return next((encoding for encoding in detected if encoding != "utf-8"), None)

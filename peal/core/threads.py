@@ -22,13 +22,13 @@ def on_threads(
 ) -> Iterator[Result]:
     """The results of the work, in the items' order. `most_ahead` bounds those that wait in memory for their turn."""
     items, threads = iter(items), thread_count()
-    first = list(islice(items, 2))
-    if threads == 1 or len(first) < 2:  # a thread takes longer to start than small work does
-        yield from map(work, chain(first, items))
+    first_two = list(islice(items, 2))
+    if threads == 1 or len(first_two) < 2:  # a thread takes longer to start than small work does
+        yield from map(work, chain(first_two, items))
         return
     pool, waiting = ThreadPoolExecutor(threads), deque[Future[Result]]()
-    items = chain(iter(first), items)  # which lets go of the first two once it has passed them
-    del first
+    items = chain(iter(first_two), items)  # which lets go of the first two once it has passed them
+    del first_two
     try:
         for item in items:
             waiting.append(pool.submit(work, item))

@@ -13,7 +13,10 @@ NO_RESULT = "the cell is a formula with no saved value", "Open the workbook in a
 
 class Cells:
     def __init__(self, sheet: Sheet, columns: dict[str, int], findings: Findings, spelling: Spelling) -> None:
-        self.sheet, self.columns, self.findings, self.spelling = sheet, columns, findings, spelling
+        self.sheet = sheet
+        self.columns = columns
+        self.findings = findings
+        self.spelling = spelling
         self.in_use = pl.repeat(True, sheet.cells.height, eager=True)
         self.refused = self._nowhere = ~self.in_use
         self.used: set[str] = set()
@@ -82,16 +85,16 @@ class Cells:
         indexes = wrong.arg_true()
         for index, cell in zip(indexes[:ROWS_SHOWN], as_text(self.raw(name).gather(indexes[:ROWS_SHOWN])), strict=True):
             shown = "the cell" if cell is None else repr(cell)[:80]
-            said = NO_RESULT if cell == UNSAVED else (f"{shown} {cause}", fix)
-            self.findings.problem(self.sheet.path, self._place(name, index), *said)
+            cause_and_fix = NO_RESULT if cell == UNSAVED else (f"{shown} {cause}", fix)
+            self.findings.problem(self.sheet.path, self._place(name, index), *cause_and_fix)
         if len(rest := self.sheet.rows.gather(indexes[ROWS_SHOWN:])):
             record = self.sheet.record
             more = f"{counted(len(rest), f'more {record}')} with the same fault, from {record} {rest[0]} to {rest[-1]}"
             self.column_problem(name, more, fix)
 
     def doubt(self, name: str, example: int, cause: str, fix: str) -> None:
-        said = f"{as_text(self.raw(name))[example]!r} is in doubt: {cause}"
-        self.findings.problem(self.sheet.path, self._place(name, example), said, fix)
+        message = f"{as_text(self.raw(name))[example]!r} is in doubt: {cause}"
+        self.findings.problem(self.sheet.path, self._place(name, example), message, fix)
         self.in_doubt.add(name)
 
     def column_problem(self, name: str, cause: str, fix: str) -> None:

@@ -6,7 +6,7 @@ from peal.core.dates import ORDERS, readings
 from peal.deal.exposure_types import DATE_COLUMNS
 from peal.tapes.formats.fields import Fields
 
-SAID = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def months_of(fields: Fields, name: str) -> pl.Series:
@@ -32,10 +32,12 @@ def months_of(fields: Fields, name: str) -> pl.Series:
         return pl.Series(name, [None] * len(texts), pl.Int32)
     order = orders[0] if orders else ORDERS[0]
     impossible = [text for text, months in meanings.items() if months and order not in months]
-    fields.refuse(texts.is_in(impossible), name, f"is not a date with the {SAID[order]}", "Correct it, or `read.dates`")
+    fields.refuse(
+        texts.is_in(impossible), name, f"is not a date with the {ORDER_NAMES[order]}", "Correct it, or `read.dates`"
+    )
     if any(len(set(months.values())) > 1 or 0 < len(months) < len(ORDERS) for months in meanings.values()):
-        fields.remark(f"read dates with the {SAID[order]}")
-    months = {text: each[order] for text, each in meanings.items() if order in each}
+        fields.remark(f"read dates with the {ORDER_NAMES[order]}")
+    months = {text: by_order[order] for text, by_order in meanings.items() if order in by_order}
     if not months:
         return texts.clear(len(texts)).cast(pl.Int32)
     return texts.replace_strict(months, default=None, return_dtype=pl.Int32)
@@ -45,14 +47,14 @@ def _meanings(texts: pl.Series) -> dict[str, dict[str, int]]:
     return {text: readings(text) for text in texts.drop_nulls().unique().to_list()}
 
 
-def _possible(meanings: dict[str, dict[str, int]]) -> list[str]:
+def _possible_orders(meanings: dict[str, dict[str, int]]) -> list[str]:
     return [order for order in ORDERS if all(order in months for months in meanings.values() if months)]
 
 
 def _orders(fields: Fields, meanings: dict[str, dict[str, int]]) -> list[str]:
-    """Those that fit the column; of several, those that fit the file's other dates, or its layout."""
-    orders = _possible(meanings)
+    """The orders of day and month that fit the column; of several, those that fit the file's other dates or layout."""
+    orders = _possible_orders(meanings)
     if any(len(set(months.values())) > 1 for months in meanings.values()):
         for other in fields.columns.keys() & set(DATE_COLUMNS):
-            orders = [order for order in orders if order in _possible(_meanings(fields.peek(other)))] or orders
+            orders = [order for order in orders if order in _possible_orders(_meanings(fields.peek(other)))] or orders
     return [fields.spelling.dates] if fields.spelling.dates and fields.spelling.dates in orders else orders

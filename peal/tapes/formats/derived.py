@@ -9,23 +9,24 @@ from peal.tapes.formats.layouts import Layout
 from peal.tapes.formats.spelling import as_text
 
 
-def derive(fields: Fields, layout: Layout, own: set[str]) -> None:
-    """Put the layout's derived cells in place of the file's, but in the columns that the user names as their `own`."""
+def derive(fields: Fields, layout: Layout, mapped_by_user: set[str]) -> None:
+    """Put the layout's derived cells in place of the file's, except in the columns that the user has mapped."""
 
     def cells_of(*headers: str) -> list[pl.Series]:
         return [fields.cells(index) for header in headers for index in fields.sheet.find(header)[:1]]
 
-    for name in layout.or_else.keys() & fields.columns.keys() - own:
+    for name in layout.or_else.keys() & fields.columns.keys() - mapped_by_user:
         for other in cells_of(layout.or_else[name]):
             if gaps := (fields.peek(name).is_null() & other.is_not_null()).sum():
                 fields.remark(f"took {layout.or_else[name]!r} for {counted(int(gaps), 'empty cell')} of {name}")
                 fields.replace(name, as_text(fields.peek(name)).fill_null(as_text(other)))
-    for name in layout.plus.keys() & fields.columns.keys() - own:
-        texts = pl.DataFrame(
-            {str(n): as_text(each) for n, each in enumerate([fields.peek(name), *cells_of(*layout.plus[name])])}
+    for name in layout.plus.keys() & fields.columns.keys() - mapped_by_user:
+        addends = [fields.peek(name), *cells_of(*layout.plus[name])]
+        texts = pl.DataFrame({str(n): as_text(cells) for n, cells in enumerate(addends)})
+        amounts = [pl.col(column).cast(pl.Float64, strict=False) for column in texts.columns]
+        unreadable = (
+            pl.when(amount.is_null()).then(column) for amount, column in zip(amounts, texts.columns, strict=True)
         )
-        amounts = [pl.col(each).cast(pl.Float64, strict=False) for each in texts.columns]
-        unreadable = (pl.when(amount.is_null()).then(each) for amount, each in zip(amounts, texts.columns, strict=True))
         total = pl.sum_horizontal(amounts).abs().round(6).cast(pl.String)
         fields.replace(name, texts.select(pl.coalesce(*unreadable, total)).to_series())
     if layout.masked_balances and {"balance", "status"} <= fields.columns.keys():

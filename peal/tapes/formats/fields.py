@@ -24,7 +24,10 @@ Meaning = TypeVar("Meaning")
 
 
 class Fields(Cells):
-    """Whole columns are parsed, so that every cluster of a tape reads it alike; only rows in use are judged."""
+    """A sheet's columns as typed values.
+
+    Whole columns are parsed, so that every cluster of a tape reads it alike; only rows in use are judged.
+    """
 
     def __init__(
         self,
@@ -37,16 +40,18 @@ class Fields(Cells):
     ) -> None:
         super().__init__(sheet, columns, findings, spelling or Spelling())
         self.numeric, self.reading = numeric, reading
-        self.multiples: dict[str, float] = {}  # of each amount that was read
+        self.multiples: dict[str, float] = {}  # what each column of amounts was multiplied by, like 1e3
         self.rate_unit = self.spelling.rates
 
     def unit(self, name: str, units: Mapping[str, Meaning]) -> Meaning | None:
-        """The one of these that the column's header names."""
-        own = name in self.columns and self.header(name) != name and self.reading.follows(Rule.UNITS_IN_HEADERS)
-        return unit_in(self.header(name), units) if own else None
+        """The meaning of the unit, among these, that the column's header names."""
+        may_name_unit = (
+            name in self.columns and self.header(name) != name and self.reading.follows(Rule.UNITS_IN_HEADERS)
+        )
+        return unit_in(self.header(name), units) if may_name_unit else None
 
     def text(self, name: str) -> pl.Series:
-        """In our words, where the layout or the deal translates the file's."""
+        """The column as text: in our words, where the layout or the deal translates the file's."""
         texts = as_text(self.raw(name))
         if translation := self.spelling.translation(name, texts):
             self.remark(
@@ -69,22 +74,23 @@ class Fields(Cells):
         return values if default is None else values.fill_null(default)
 
     def _refuse_words(self, name: str, unknown: pl.Series, choices: Collection[str]) -> None:
-        """Each once, with its count."""
+        """Report each unknown word once, with its count."""
         self.refused |= unknown
         words = pl.DataFrame({"word": as_text(self.raw(name)), "row": self.sheet.rows}).filter(unknown)
         counts = words.group_by("word", maintain_order=True).agg(pl.len(), pl.col("row").first())
         fix = f"Use one of: {', '.join(choices)}"
-        fix += f", or translate it with `values: {{{name}: {{THEIRS: OURS}}}}`" * (name in self.spelling.values)
+        if name in self.spelling.values:
+            fix += f", or translate it with `values: {{{name}: {{THEIRS: OURS}}}}`"
         if words.height == 1:
             return self.refuse(unknown, name, "is not a choice here", fix)
         record = self.sheet.record
-        each = (
+        entries = (
             f"{word[:60]!r} ({counted(count, record)}, from {record} {first})" for word, count, first in counts.rows()
         )
-        return self.column_problem(name, f"{listed(each, 30)}: each is not a choice here", fix)
+        return self.column_problem(name, f"{listed(entries, 30)}: each is not a choice here", fix)
 
     def months(self, name: str, low: int, high: int) -> pl.Series:
-        """A length of time, from the unit that its header or `read.terms` gives."""
+        """A length of time in months, converted from the unit that its header or `read.terms` gives."""
         told = self.reading.terms if name in ("term", "original_term") else None
         if (scale := MONTHS_IN[told] if told else self.unit(name, MONTHS_IN) or 1) == 1 or not self.has(name):
             return self.whole(name, low, high)
@@ -106,7 +112,7 @@ class Fields(Cells):
         return values.set(wrong.fill_null(False), None).cast(pl.Int32)
 
     def money(self, name: str, among: pl.Series | None = None, signed: bool = False) -> pl.Series:
-        """`among` picks the rows to read, where a column holds other things too."""
+        """The column's amounts, in units of currency. `among` picks the rows to read, if it holds other things too."""
         if not self.has(name):
             return self._none(pl.Float64).alias(name)
         values = self._amounts(name, among)
@@ -124,7 +130,7 @@ class Fields(Cells):
         return values
 
     def unjudged(self, name: str) -> pl.Series:
-        """The amounts, null where a cell is none. No row is refused for it."""
+        """The amounts, null where a cell is not a number. No row is refused for it."""
         in_use, self.in_use = self.in_use, self.in_use & False
         try:
             return self.money(name)
@@ -134,21 +140,24 @@ class Fields(Cells):
     def rate(
         self, name: str, span: tuple[float, float], among: pl.Series | None = None, setting: str | None = "rates"
     ) -> pl.Series:
-        """As a fraction. `setting` is the key under `read` that gives a bare number's unit; with none, it is one."""
+        """The column's rates, as fractions.
+
+        `setting` is the key under `read` that gives a bare number's unit; with none, a bare number is a fraction.
+        """
         if not self.has(name):
             return self._none(pl.Float64)
-        values, signed = self._floats(name, among, has_thousands=False)
+        values, in_percent = self._floats(name, among, has_thousands=False)
         if values.null_count() == len(values):
             return values
         if self.unit(name, RATE_UNITS) == "points":
             self.remark(f"read {self.header(name)!r} as basis points")
-            values, signed = values.zip_with(signed, values / 100), values.is_not_null()
-        unit = self._unit(name, values.set(signed, None), setting) if setting else "fraction"
-        if setting == "rates" and signed.any():
+            values, in_percent = values.zip_with(in_percent, values / 100), values.is_not_null()
+        unit = self._unit(name, values.set(in_percent, None), setting) if setting else "fraction"
+        if setting == "rates" and in_percent.any():
             self.rate_unit = self.rate_unit or "percent"
         if name in self.in_doubt:
             return values.clear(len(values))
-        values = (values / 100).zip_with(signed | (unit == "percent"), values)
+        values = (values / 100).zip_with(in_percent | (unit == "percent"), values)
         if setting == "rates" and self.unit(name, TIMES_A_YEAR) == 12:
             self.remark(f"read {self.header(name)!r} as a month's rate, a twelfth of the year's")
             values *= 12
@@ -180,8 +189,8 @@ class Fields(Cells):
         return unit
 
     def _amounts(self, name: str, among: pl.Series | None = None) -> pl.Series:
-        values, signed = self._floats(name, among, has_thousands=True)
-        self.refuse(signed, name, "is a percentage", "Give a plain number")
+        values, in_percent = self._floats(name, among, has_thousands=True)
+        self.refuse(in_percent, name, "is a percentage", "Give a plain number")
         return values
 
     def _floats(self, name: str, among: pl.Series | None, has_thousands: bool) -> tuple[pl.Series, pl.Series]:
@@ -197,25 +206,25 @@ class Fields(Cells):
             typed, raw = as_text(raw.set(~marked, None)).cast(pl.Float64), raw.set(marked, None)
         # Through text, or a 32-bit 0.05 would become 0.05000000074.
         values = (raw.cast(pl.String) if raw.dtype == pl.Float32 else raw).cast(pl.Float64, strict=False)
-        signed = self._nowhere
+        in_percent = self._nowhere
         if raw.dtype == pl.String and raw.null_count() < len(raw):
             points_may_group = has_thousands and (self.reading.decimal == "comma" or numbers.may_group(raw))
             if values.null_count() > raw.null_count() or points_may_group:
                 values = self._cleaned(name, raw, has_thousands)
-                signed = raw.str.contains("%", literal=True).fill_null(False)
+                in_percent = raw.str.contains("%", literal=True).fill_null(False)
         if (
             typed is None
-            and signed is self._nowhere
+            and in_percent is self._nowhere
             and np.isfinite(values.to_numpy()).sum() == len(raw) - raw.null_count()
         ):
-            return values.alias(name), signed  # every cell is a plain number
+            return values.alias(name), in_percent  # every cell is a plain number
         values = values.set(~values.is_finite().fill_null(True), None)
         if name not in self.in_doubt:
             self.refuse(values.is_null() & raw.is_not_null(), name, "is not a number", "Correct it")
-        return (values if typed is None else values.fill_null(typed)).alias(name), signed & values.is_not_null()
+        return (values if typed is None else values.fill_null(typed)).alias(name), in_percent & values.is_not_null()
 
     def _cleaned(self, name: str, raw: pl.Series, has_thousands: bool) -> pl.Series:
-        """The slow way, so each distinct text is read once."""
+        """The numbers in texts with separators or units. It is slow, so each distinct text is read once."""
         texts = raw.drop_nulls().unique(maintain_order=True)
         if len(currencies := numbers.currencies(texts)) > 1 and len(numbers.currencies(raw.filter(self.in_use))) > 1:
             self.column_problem(name, f"mixes currencies ({listed(currencies)})", "Convert them to one")
@@ -238,4 +247,4 @@ class Fields(Cells):
     def _marks_in_file(self) -> set[str]:
         columns = (self.peek(name) for name in self.numeric if name in self.columns)
         texts = (cells.unique() for cells in columns if cells.dtype == pl.String)
-        return {mark for each in texts for mark in numbers.marks_proved(numbers.digits(each))}
+        return {mark for distinct in texts for mark in numbers.marks_proved(numbers.digits(distinct))}

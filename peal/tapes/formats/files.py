@@ -20,9 +20,9 @@ OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 WORKBOOKS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}  # by a member of each
 
 
-def refuse_size(path: Path, found: int, limit: int, what: str) -> None:
+def refuse_size(path: Path, count: int, limit: int, what: str) -> None:
     """Raise InputError if a count is over its limit."""
-    if found > limit:
+    if count > limit:
         raise refusal(path, "", f"has over {limit:,} {what}, the limit", "Split it, or drop what is not needed")
 
 
@@ -68,7 +68,9 @@ def chunks(path: Path, content: IO[bytes]) -> Iterator[bytes]:
 
 
 def _only_member(path: Path, archive: zipfile.ZipFile) -> IO[bytes]:
-    members = [each for each in archive.infolist() if not each.is_dir() and not each.filename.startswith("__MACOSX")]
+    members = [
+        entry for entry in archive.infolist() if not entry.is_dir() and not entry.filename.startswith("__MACOSX")
+    ]
     if len(members) != 1:
         raise refusal(path, "", f"is an archive of {len(members)} files", "Unpack it, or save it as CSV or xlsx")
     return archive.open(members[0])

@@ -70,9 +70,8 @@ def are_units(text: str) -> bool:
 
 def unknown_unit(header: str) -> str | None:
     """What a header has in brackets, unless that is known units."""
-    return next(
-        (each for each in re.findall(r"[(\[]([^()\[\]]+)[)\]]", header) if not set(words_of(each)) <= UNIT_WORDS), None
-    )
+    bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", header)
+    return next((text for text in bracketed if not set(words_of(text)) <= UNIT_WORDS), None)
 
 
 def _is_plain(word: str) -> bool:

@@ -38,7 +38,7 @@ class Layout(Section):
     dates: Annotated[str, one_of(*ORDERS)] | None = None
     default_lag: Months = 0
     like: str | None = added(None)  # a shipped layout, whose keys hold where this one is silent
-    edition: int = added(1)  # of the rules of reading, from which it is recognized
+    edition: int = added(1)  # the first edition of the rules of reading that recognizes it
     first_row: Annotated[str, AfterValidator(_pattern)] | None = added(None)  # how it begins, if it has no header
     record: str | None = added(None)  # the XML tag of a loan
     marker: str | None = added(None)  # a tag that only this layout's records have
@@ -87,7 +87,7 @@ def _read(path: Path) -> Layout:
     findings.stop_if_any()
     if layout.like is None:
         return layout
-    bases = {each.stem: each for each in FOLDER.rglob("*.yaml")}
+    bases = {file.stem: file for file in FOLDER.rglob("*.yaml")}
     if layout.like not in bases:
         raise refusal(path, "like", f"{layout.like!r} is not a shipped layout", suggest(layout.like, bases))
     return Layout(
@@ -95,7 +95,7 @@ def _read(path: Path) -> Layout:
     )
 
 
-def _merged(own: Any, base: Any) -> Any:
-    if isinstance(own, dict):
-        return base | {key: _merged(value, base[key]) if key in base else value for key, value in own.items()}
-    return list(dict.fromkeys(own + base)) if isinstance(own, list) else own
+def _merged(override: Any, base: Any) -> Any:
+    if isinstance(override, dict):
+        return base | {key: _merged(value, base[key]) if key in base else value for key, value in override.items()}
+    return list(dict.fromkeys(override + base)) if isinstance(override, list) else override

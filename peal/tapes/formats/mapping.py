@@ -27,8 +27,10 @@ NUMERIC = tuple(name for name in TAPE_COLUMNS if name not in TEXT_COLUMNS + DATE
 
 def how_to_add(name: str) -> str:
     """The fix for a file that lacks this column."""
-    for_all = f", or give one value for all with `fill: {{{name}: VALUE}}`" * (name not in ("exposure_id", "balance"))
-    return f"Name yours with `columns: {{{name}: YOUR_COLUMN}}`{for_all}"
+    fix = f"Name yours with `columns: {{{name}: YOUR_COLUMN}}`"
+    if name in ("exposure_id", "balance"):
+        return fix
+    return f"{fix}, or give one value for all with `fill: {{{name}: VALUE}}`"
 
 
 def open_tape(
@@ -42,9 +44,11 @@ def open_tape(
 
     With `where_found`, `columns` was written for another file.
     """
-    told = None if source.layout is None else layouts.named(source.layout)
+    given_layout = None if source.layout is None else layouts.named(source.layout)
     candidates = (
-        [told] if told else [each for each in layouts.shipped().values() if each.edition <= source.read.edition]
+        [given_layout]
+        if given_layout
+        else [candidate for candidate in layouts.shipped().values() if candidate.edition <= source.read.edition]
     )
     theirs = [header for header in source.columns.values() if header is not None]
     reading = source.read
@@ -52,17 +56,17 @@ def open_tape(
         reading = reading.model_copy(update={"header": False})
         findings.remark(source.tape, "its columns are given by number, so it is read with no header")
     known = [header for layout in candidates for headers in layout.columns.values() for header in headers]
-    first_rows = [each.first_row for each in candidates if each.first_row]
-    records = [each.record for each in candidates if each.record]
+    first_rows = [candidate.first_row for candidate in candidates if candidate.first_row]
+    records = [candidate.record for candidate in candidates if candidate.record]
     known += [header for name in names for header in vocabulary().suggested.get(name, [])]
     known = [header for header in (*names, *theirs, *known) if header in theirs or not header.isdecimal()]
     sheet = read_sheet(source.tape, Wanted(known, first_rows, records), reading, findings)
-    layout = told or next((each for each in candidates if each.fits(sheet)), NO_LAYOUT)
+    layout = given_layout or next((candidate for candidate in candidates if candidate.fits(sheet)), NO_LAYOUT)
     if layout.title:
-        findings.remark(sheet.path, f"{'read in' if told else 'recognized'} the layout of {layout.title}")
+        findings.remark(sheet.path, f"{'read in' if given_layout else 'recognized'} the layout of {layout.title}")
     if where_found:
-        found = {name: header for name, header in source.columns.items() if header is None or sheet.find(header)}
-        source = source.model_copy(update={"columns": found})
+        present = {name: header for name, header in source.columns.items() if header is None or sheet.find(header)}
+        source = source.model_copy(update={"columns": present})
     wanted = _wanted(source, layout, sheet, names)
     if reading.follows(Rule.USUAL_WORDS) and layout not in layouts.shipped().values():
         wanted |= _usual(wanted, sheet, usual, source)
@@ -70,7 +74,12 @@ def open_tape(
     fill = {name: value for name, value in (layout.fill | source.fill).items() if name in names}
     values = {name: layout.values.get(name, {}) | source.values.get(name, {}) for name in names}
     spelling = Spelling(
-        tuple(layout.missing), values, fill, layout.rates, layout.dates, reading.follows(Rule.USUAL_WORDS)
+        missing=tuple(layout.missing),
+        values=values,
+        fill=fill,
+        rates=layout.rates,
+        dates=layout.dates,
+        usual=reading.follows(Rule.USUAL_WORDS),
     )
     fields = Fields(sheet, locate(sheet, wanted, named, findings), NUMERIC, reading, findings, spelling)
     derive(fields, layout, set(source.columns))
@@ -88,7 +97,8 @@ def _wanted(source: TapeSource, layout: Layout, sheet: Sheet, names: Collection[
 
 def _usual(wanted: dict[str, str], sheet: Sheet, names: Collection[str], source: TapeSource) -> dict[str, str]:
     """For each column that the file lacks by our name, its header with a unit, or a usual header for it."""
-    taken, found = {index for header in wanted.values() for index in sheet.find(header)}, {}
+    taken = {index for header in wanted.values() for index in sheet.find(header)}
+    matched = {}
     for name in (name for name, header in wanted.items() if not sheet.find(header) and name not in source.columns):
         headers = (name, *(vocabulary().read.get(name, []) if name in names else []))
         spare = (index for header in headers for index in sheet.find_loosely(header) if index not in taken)
@@ -102,9 +112,9 @@ def _usual(wanted: dict[str, str], sheet: Sheet, names: Collection[str], source:
             None,
         )
         if index is not None and name not in source.fill:
-            found[name] = sheet.headers[index]
+            matched[name] = sheet.headers[index]
             taken.add(index)
-    return found
+    return matched
 
 
 def say_mapping(fields: Fields) -> None:
@@ -135,7 +145,10 @@ def rows_where(source: TapeSource, fields: Fields, place: str) -> pl.Series:
 
 
 def _rows_with(fields: Fields, header: str, texts: pl.Series, value: str) -> pl.Series:
-    """In any case. A date matches with or without its midnight, and one of our dates matches its month, YYYY-MM."""
+    """By row, whether the cell is this value, in upper or lower case.
+
+    A date matches with or without its midnight, and one of our dates matches its month, YYYY-MM.
+    """
     wanted = " ".join(value.split()) if fields.reading.follows(Rule.TIDY_SPACES) else value
     folded = pl.concat([texts, pl.Series([wanted])])
     folded = folded.str.to_lowercase().str.replace(r"[ t]00:00:00(\.0+)?$", "")
@@ -150,8 +163,8 @@ def cells_named(fields: Fields, names: Collection[str], fix: str) -> Mapping[str
     """Columns as text, by the file's own headers or else by our names for them. Any run of blanks is one space."""
     sheet = fields.sheet
     wanted = {name: name if sheet.find(name) else fields.header(name) for name in names}
-    found = locate(sheet, wanted, dict.fromkeys(wanted, fix), fields.findings)
-    cells = {name: as_text(sheet.column(index)) for name, index in found.items()}
+    columns = locate(sheet, wanted, dict.fromkeys(wanted, fix), fields.findings)
+    cells = {name: as_text(sheet.column(index)) for name, index in columns.items()}
     if not fields.reading.follows(Rule.TIDY_SPACES):
         return cells
     return {

@@ -27,7 +27,7 @@ CURRENCY = rf"[€$£¥]|\b(?:{'|'.join(CODES)})"
 UNITS = rf"(?i){CURRENCY}|%|(?:months?|mesi|mese|mos?)\.?$|^'"
 FRACTIONS_UP_TO = 0.4
 LEAST_PERCENT = 0.2  # margins that are all under this may be fractions, even beside rates in percent
-MANY = 0.01
+MANY = 0.01  # the share of rates that must look like fractions, among percents, for the units to seem mixed
 POINT, COMMA = ".", ","
 
 
@@ -35,7 +35,9 @@ class Doubt(Exception):
     """The values can be read in more than one way."""
 
     def __init__(self, cause: str, fix: str, example: int) -> None:
-        self.cause, self.fix, self.example = cause, fix, example
+        self.cause = cause
+        self.fix = fix
+        self.example = example  # the index of a value that shows it
 
 
 def digits(texts: pl.Series) -> pl.Series:
@@ -70,10 +72,11 @@ def marks_proved(bare: pl.Series) -> set[str]:
 
 
 def _proof(mark: str) -> str:
-    own, other = re.escape(mark), re.escape(_other(mark))
-    not_thousands = rf"\d*{own}(\d{{1,2}}|\d{{4,}})|(0?|\d{{4,}}){own}\d+"
-    both_marks = rf"\d+({other}\d+)+{own}\d*"
-    other_twice = rf"\d{{1,3}}({other}\d{{2,3}})+{other}\d{{3}}"
+    """A pattern for the numbers that can be read only with this decimal mark."""
+    decimal, thousands = re.escape(mark), re.escape(_other(mark))
+    not_thousands = rf"\d*{decimal}(\d{{1,2}}|\d{{4,}})|(0?|\d{{4,}}){decimal}\d+"
+    both_marks = rf"\d+({thousands}\d+)+{decimal}\d*"
+    other_twice = rf"\d{{1,3}}({thousands}\d{{2,3}})+{thousands}\d{{3}}"
     return rf"^[+-]?({not_thousands}|{both_marks}|{other_twice})([eE][+-]?\d+)?$"
 
 
@@ -84,14 +87,14 @@ def _other(mark: str) -> str:
 def decimal_mark(bare: pl.Series, elsewhere: Callable[[], set[str]], separator: str) -> str:
     """A column's decimal mark: from its own values, else from the file's other numbers."""
     fix = "Say which with `read: {decimal: point}` or `read: {decimal: comma}`"
-    own = marks_proved(bare)
-    if len(own) == 2:
+    in_column = marks_proved(bare)
+    if len(in_column) == 2:
         rarer = min((bare.str.contains(_proof(mark)) for mark in (COMMA, POINT)), key=lambda hits: hits.sum())
         raise Doubt("the column mixes decimal points and commas", "Use one of them", rarer.arg_true()[0])
-    if own or not bare.str.contains(r"[.,]").any():
-        return next(iter(own), POINT)
-    if len(proved := elsewhere()) == 1:
-        return next(iter(proved))
+    if in_column or not bare.str.contains(r"[.,]").any():
+        return next(iter(in_column), POINT)
+    if len(in_file := elsewhere()) == 1:
+        return next(iter(in_file))
     doubtful = bare.str.contains(rf"^[+-]?\d{{1,3}}[{COMMA if separator == ',' else '.,'}]\d{{3}}$")
     if doubtful.any():
         raise Doubt("the mark may be decimal or separate thousands", fix, doubtful.arg_true()[0])
@@ -100,10 +103,10 @@ def decimal_mark(bare: pl.Series, elsewhere: Callable[[], set[str]], separator: 
 
 def to_float(bare: pl.Series, mark: str) -> pl.Series:
     """The numbers; null where a value is not one with this decimal mark."""
-    own, other = re.escape(mark), re.escape(_other(mark))
-    grouped = rf"[1-9]\d{{0,2}}({other}\d{{2,3}})*{other}\d{{3}}"
-    well_formed = bare.str.contains(rf"^[+-]?(\d*|{grouped})({own}\d*)?([eE][+-]?\d+)?$")
-    values = bare.str.replace_all(other, "").str.replace(own, POINT).cast(pl.Float64, strict=False)
+    decimal, thousands = re.escape(mark), re.escape(_other(mark))
+    grouped = rf"[1-9]\d{{0,2}}({thousands}\d{{2,3}})*{thousands}\d{{3}}"
+    well_formed = bare.str.contains(rf"^[+-]?(\d*|{grouped})({decimal}\d*)?([eE][+-]?\d+)?$")
+    values = bare.str.replace_all(thousands, "").str.replace(decimal, POINT).cast(pl.Float64, strict=False)
     return values.set(~well_formed.fill_null(False), None)
 
 

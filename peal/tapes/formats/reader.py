@@ -26,7 +26,8 @@ NOT_READ = {
 
 def read_sheet(path: Path, headers: Iterable[str] | Wanted, reading: Reading, findings: Findings) -> Sheet:
     """The table in a file of any kind. `headers` are those that the caller looks for."""
-    wanted, header = headers if isinstance(headers, Wanted) else Wanted(headers), reading.header is not False
+    wanted = headers if isinstance(headers, Wanted) else Wanted(headers)
+    header = reading.header is not False
     if kind := workbook_kind(path):
         from peal.tapes.formats.kinds.workbook import read_workbook
 

@@ -45,6 +45,7 @@ class Wanted:
         return any(re.match(pattern, first_line) for pattern in self.first_rows)
 
     def among(self, cells: Iterable[str | None]) -> int:
+        """How many of the wanted headers these cells have."""
         return len(
             self.names
             & {name for cell in cells if cell and len(cell) < 200 for name in names_of(cell) | {without_units(cell)}}
@@ -72,7 +73,7 @@ class Sheet:
     rows: pl.Series  # each record's number, as a spreadsheet would show it
     separator: str = ","
     record: str = "row"
-    tags: frozenset[str] = frozenset()  # of an XML file
+    tags: frozenset[str] = frozenset()  # every tag in an XML file
     above: str = ""  # the text before its header
     shows_percent: bool = True  # whether a number that its user sees as 5% is known to be so
 
@@ -81,15 +82,16 @@ class Sheet:
         return [names_of(header) for header in self.headers]
 
     def find(self, header: str) -> list[int]:
-        exact = [index for index, own in enumerate(self.headers) if own == header]
+        """The indexes of the columns that answer to this header."""
+        exact = [index for index, theirs in enumerate(self.headers) if theirs == header]
         name = plain(header).replace("_", "")
         alike = [index for index, names in enumerate(self._names) if name in names]
         return exact if len(exact) == 1 and header != plain(header) else alike
 
     def find_loosely(self, header: str) -> list[int]:
-        """The same; or else the columns of that name but for punctuation and a unit, as `Rate (%)` is `rate`."""
+        """What `find` gives; or else the columns of that name but for punctuation and a unit: `Rate (%)` is `rate`."""
         name = "".join(words_of(header))
-        return self.find(header) or [index for index, own in enumerate(self._stems) if name in own]
+        return self.find(header) or [index for index, stems in enumerate(self._stems) if name in stems]
 
     @cached_property
     def _stems(self) -> list[Set[str]]:
@@ -132,12 +134,11 @@ def from_grid(
             if records
             else pl.DataFrame(schema=dict.fromkeys(map(str, range(len(names))), pl.String))
         )
-        return _without_filler(
-            Sheet(path, names, cells, pl.Series(records, dtype=pl.Int64) + 1, separator, "column"), findings
-        )
+        column_numbers = pl.Series(records, dtype=pl.Int64) + 1
+        return _without_filler(Sheet(path, names, cells, column_numbers, separator, record="column"), findings)
     if (
         not wanted.among(headers)
-        and 2 * sum(bool(re.fullmatch(r"\W?[\d./-]+", each)) for each in headers) >= sum(map(bool, headers)) > 1
+        and 2 * sum(bool(re.fullmatch(r"\W?[\d./-]+", cell)) for cell in headers) >= sum(map(bool, headers)) > 1
     ):
         fix = "Add one, or give each column's position, from 1, like `columns: {balance: 5}`"
         raise refusal(path, f"row {first_row}", "seems to be data, so the file has no header", fix)
@@ -145,7 +146,7 @@ def from_grid(
     second = [(cell or "").strip(BLANKS) for row in grid[1:2].rows() for cell in row]
     if any(second) and all(are_units(cell) for cell in second if cell):
         findings.remark(path, f"took row {first_row + 1} as the units of the header")
-        headers = [f"{own} ({unit})" if unit else own for own, unit in zip(headers, second, strict=True)]
+        headers = [f"{title} ({unit})" if unit else title for title, unit in zip(headers, second, strict=True)]
         grid, rows = grid[1:], rows[1:]
     if headers[0] and (again := grid.to_series().eq_missing(top[0]).scatter(0, False)).any():
         again &= grid.select(pl.all_horizontal(pl.nth(n).eq_missing(cell) for n, cell in enumerate(top))).to_series()

@@ -23,26 +23,26 @@ class Spelling:
     usual: bool = False  # whether the trade's usual words are understood
 
     def without_missing(self, cells: pl.Series) -> pl.Series:
-        """A mark may carry a date, as ESMA's ND4-2027-01-31 does."""
+        """The cells, with marks for no data as null. A mark may carry a date, as ESMA's ND4-2027-01-31 does."""
         if not self.missing or cells.dtype != pl.String:
             return cells
         pattern = f"(?i)^({'|'.join(map(re.escape, self.missing))})(-[0-9-]+)?$"
         return cells.set(cells.str.contains(pattern).fill_null(False), None)
 
     def translation(self, name: str, cells: pl.Series) -> dict[str, str]:
-        """Ours for each of the distinct cells that has a translation."""
+        """Our word for each of the distinct cells that has a translation."""
         known = {theirs.lower(): ours for theirs, ours in self.values.get(name, {}).items()}
         usual = self.usual and name in vocabulary().words
         distinct = cells.drop_nulls().unique().sort() if known or usual else cells.clear()
-        found = {
+        translated = {
             cell: _translated(cell.lower(), known) or (usual and usual_word(name, cell)) or known.get(ANY_OTHER)
             for cell in distinct
         }
-        return {cell: ours for cell, ours in found.items() if ours is not None and ours != cell.lower()}
+        return {cell: ours for cell, ours in translated.items() if ours is not None and ours != cell.lower()}
 
 
 def _translated(cell: str, known: Mapping[str, str]) -> str | None:
-    """Of several codes in one cell, the one that is listed first counts."""
+    """Our word for a cell, if it has one. Of several codes in one cell, the one that is listed first counts."""
     codes = {code.strip().removesuffix(".0") for code in cell.split(";")}
     several = next((ours for theirs, ours in known.items() if theirs in codes), None) if codes <= known.keys() else None
     return known.get(cell) or known.get(cell.zfill(2)) or several  # a spreadsheet makes 1 of 01

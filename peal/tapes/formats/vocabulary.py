@@ -12,10 +12,10 @@ from peal.tapes.formats.headers import words_of
 
 
 class Vocabulary(NamedTuple):
-    read: dict[str, list[str]]
-    suggested: dict[str, list[str]]
-    words: dict[str, dict[str, str]]
-    terms: dict[str, str]
+    read: dict[str, list[str]]  # by column, the headers that are read as it
+    suggested: dict[str, list[str]]  # by column, the headers that are only suggested for it
+    words: dict[str, dict[str, str]]  # by column and word of ours, a pattern for the cells that mean it
+    terms: dict[str, str]  # by kind of loan term, a pattern for the headers that may hold it
 
 
 @cache
@@ -26,13 +26,13 @@ def vocabulary() -> Vocabulary:
 
 def usual_word(name: str, cell: str) -> str | None:
     """Our word for a cell of this column, if the cell is that word or a usual one for it."""
-    said, words = " ".join(re.findall(r"[^\W_]+", cell.lower())), vocabulary().words.get(name, {})
+    phrase, words = " ".join(re.findall(r"[^\W_]+", cell.lower())), vocabulary().words.get(name, {})
     return next(
-        (ours for ours, usual in words.items() if re.fullmatch(f"{ours.replace('_', ' ')}|{usual}", said)), None
+        (ours for ours, usual in words.items() if re.fullmatch(f"{ours.replace('_', ' ')}|{usual}", phrase)), None
     )
 
 
 def term_in(header: str) -> str | None:
     """The kind of term that a header seems to name."""
-    said = " ".join(words_of(header))
-    return next((term for term, pattern in vocabulary().terms.items() if re.search(pattern, said)), None)
+    phrase = " ".join(words_of(header))
+    return next((term for term, pattern in vocabulary().terms.items() if re.search(pattern, phrase)), None)

@@ -27,7 +27,8 @@ LAST_MONTH = 10 * MAX_MONTHS
 def read_event_log(deal: Deal, exposures: pl.DataFrame | None, findings: Findings) -> pl.DataFrame | None:
     """The rows that take effect, in the order in which they apply. None if there are problems."""
     assert deal.scenarios.file is not None
-    known, names = len(findings.problems), SCHEMA.names()
+    problems_before = len(findings.problems)
+    names = SCHEMA.names()
     sheet = read_sheet(deal.scenarios.file, names, deal.scenarios.read, findings)
     required = dict.fromkeys(("scenario", "event", "month"), f"An event log has the columns {', '.join(names)}")
     columns = locate(sheet, {name: name for name in names}, required, findings)
@@ -40,11 +41,13 @@ def read_event_log(deal: Deal, exposures: pl.DataFrame | None, findings: Finding
     fields.refuse(
         ~log["exposure_id"].is_in(ids), "exposure_id", "is not an exposure of this deal", "Use an id from the tapes"
     )
-    if len(findings.problems) > known:
+    if len(findings.problems) > problems_before:
         return None
-    own = in_effect(_with_opening_defaults(log, exposures, deal), deal, exposures, fields)
+    of_exposures = in_effect(_with_opening_defaults(log, exposures, deal), deal, exposures, fields)
     of_the_deal = log.filter(pl.col("exposure_id").is_null()).sort("scenario", "month", "event", "amount")
-    return pl.concat([of_the_deal.select(names), own.select(names)]) if len(findings.problems) == known else None
+    if len(findings.problems) > problems_before:
+        return None
+    return pl.concat([of_the_deal.select(names), of_exposures.select(names)])
 
 
 def write_event_log(log: pl.DataFrame, path: Path, append: bool = False) -> None:
@@ -111,7 +114,8 @@ def _rows(fields: Fields, count: int) -> pl.DataFrame:
 
 
 def _amounts(fields: Fields, event: pl.Series, months: pl.Series) -> pl.Series:
-    raw, is_share, is_factor = fields.raw("amount"), event.is_in(SHARES), event.is_in(FACTORS)
+    raw = fields.raw("amount")
+    is_share, is_factor = event.is_in(SHARES), event.is_in(FACTORS)
     needed = event.is_in((*SCALES, *DEAL_EVENTS)) | (event == "tr") & (months == 0) | (event == "trl") & (months > 0)
     fields.refuse(needed & raw.is_null(), "amount", "is empty", "Fill it in")
     factors = fields.rate("amount", (0, 1e4), among=is_factor, setting=None)
@@ -132,7 +136,7 @@ def _amounts(fields: Fields, event: pl.Series, months: pl.Series) -> pl.Series:
 
 
 def _with_opening_defaults(log: pl.DataFrame, exposures: pl.DataFrame, deal: Deal) -> pl.DataFrame:
-    """A loan that the tape shows in default is so in every scenario, whether or not the log repeats it."""
+    """The log, with a default in every scenario for each loan that the tape shows in default, unless it has one."""
     key, count = ["scenario", "exposure_id", "event", "month"], deal.scenarios.count
     parts = {portfolio.name: portfolio.opening_part for portfolio in deal.portfolios}
     implied = (

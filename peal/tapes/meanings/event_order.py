@@ -13,12 +13,12 @@ from peal.problems import counted, listed
 from peal.tapes.formats.cells import ROWS_SHOWN
 from peal.tapes.formats.fields import Fields
 
-Verdict = bool | str  # it takes effect, another event overrules it, or why it is impossible
+Verdict = bool | str  # True if it takes effect, False if another event overrules it, or why it is impossible
 
 
 class Row(NamedTuple):
-    number: int
-    row: int
+    number: int  # its place in the order in which events apply
+    row: int  # its row in the file
     scenario: int
     exposure_id: str
     event: str
@@ -42,7 +42,7 @@ def in_effect(log: pl.DataFrame, deal: Deal, exposures: pl.DataFrame, fields: Fi
     rank = pl.col("event").replace_strict(EXPOSURE_EVENTS, range(len(EXPOSURE_EVENTS)), return_dtype=pl.Int32)
     moves_a_plan = (pl.col("event") == "tr") & (pl.col("months") != 0)
     order = pl.when(moves_a_plan).then(EXPOSURE_EVENTS.index("ts")).otherwise(rank)
-    own = (
+    events = (
         log.join(
             exposures.select("exposure_id", "portfolio", *Row._fields[Row._fields.index("type") :]), on="exposure_id"
         )
@@ -51,8 +51,9 @@ def in_effect(log: pl.DataFrame, deal: Deal, exposures: pl.DataFrame, fields: Fi
         .sort("scenario", "exposure_id", "month", order, "amount", "cost", "row")
         .with_row_index("number")
     )
-    kept, overruled, refused = list[int](), list[int](), 0
-    rows = map(Row._make, own.select(Row._fields).iter_rows())
+    kept, overruled = list[int](), list[int]()
+    refused = 0
+    rows = map(Row._make, events.select(Row._fields).iter_rows())
     for _, life in groupby(rows, key=lambda row: (row.scenario, row.exposure_id)):
         for row, verdict in _walk(list(life)):
             if verdict is True:
@@ -68,11 +69,11 @@ def in_effect(log: pl.DataFrame, deal: Deal, exposures: pl.DataFrame, fields: Fi
     if overruled:
         why = "a prepayment in a default's month, a recovery after a cure, or a cure with no instalment left"
         fields.remark(f"no effect from row {listed(sorted(overruled))} ({why})")
-    return own[kept] if kept else own.clear()
+    return events[kept] if kept else events.clear()
 
 
 def _walk(rows: list[Row]) -> Iterator[tuple[Row, Verdict]]:
-    life = Life(TYPES[rows[0].type].shape, rows[0].starts, rows[0].starts + rows[0].term)
+    life = Life(TYPES[rows[0].type].shape, starts=rows[0].starts, ends=rows[0].starts + rows[0].term)
     while rows:
         row = rows[0]
         if row.event == "trl" and not row.months:
@@ -156,7 +157,9 @@ class Life:
         return True
 
     def _become(self, state: str, row: Row, paying: set[str]) -> None:
-        self.state, self.since, self.paying = state, row.month, paying
+        self.state = state
+        self.since = row.month
+        self.paying = paying
 
     def _too_late(self) -> str:
         return (

@@ -56,7 +56,8 @@ def read_flows(path: Path, defined: Collection[str], reading: Reading, findings:
     """By t: the pool's amounts, and the `index` and the definitions where the file has them. An empty cell is 0."""
     known = [*AMOUNTS, "index", *(name for name in defined if name not in AMOUNTS)]
     fields, t = _opened(path, known[:1], known[1:], reading, findings)
-    for header in (each for n, each in enumerate(fields.sheet.headers) if each and n not in fields.columns.values()):
+    unread = (header for n, header in enumerate(fields.sheet.headers) if header and n not in fields.columns.values())
+    for header in unread:
         if near := nearest(header, (name for name in known if not fields.has(name)), likeness=0.8):
             findings.problem(path, f"column {header!r}", "is neither a flow nor a `define`", f"Did you mean {near!r}?")
         else:

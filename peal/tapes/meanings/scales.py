@@ -46,9 +46,11 @@ def read_scale(source: CurveFile, findings: Findings) -> RatingScale:
         scale.setdefault(band, {})[float(year)] = limit
     if not scale and not findings.problems:
         raise refusal(source.file, "", "has no bands", FORMS)
+    if findings.problems:
+        return scale
     every_year = set[float]().union(*scale.values())
-    for band, own in scale.items() if not findings.problems else ():  # else a misspelled name would be a new band
-        if absent := every_year - own.keys():
+    for band, band_limits in scale.items():  # unchecked, a misspelled name would be a new band
+        if absent := every_year - band_limits.keys():
             fix = "Give every band the same years, and spell it the same in each row"
             findings.problem(source.file, f"band {band!r}", f"has no limit for year {min(absent):g}", fix)
     return scale

@@ -19,7 +19,7 @@ NAMED_BY_MONTH = re.compile(r"\d{4}-(0[1-9]|1[0-2])(?=\.)")
 
 
 def report_rows(fields: Fields, months: pl.Series, drop_repeats: bool = True) -> pl.DataFrame:
-    """A row for each of the sheet's. Cash may be negative: servicers reverse payments."""
+    """Each row's loan, month, status, balance and cash. Cash may be negative: servicers reverse payments."""
     for name in ("exposure_id", "status", "balance"):
         fields.demand(name, f"A report needs it. {how_to_add(name)}")
     fields.require("exposure_id")
@@ -48,7 +48,7 @@ def report_rows(fields: Fields, months: pl.Series, drop_repeats: bool = True) ->
 
 
 def report_files(folder: Path, findings: Findings) -> dict[int, list[Path]]:
-    """A folder's reports, by month number. One that is not there yet has none."""
+    """A folder's reports, by month number. A folder that does not exist yet has none."""
     files: dict[int, list[Path]] = {}
     for path in sorted(folder.iterdir() if folder.is_dir() else []):
         if (named := NAMED_BY_MONTH.match(path.name)) and not path.name.endswith(UNFINISHED):
@@ -67,11 +67,11 @@ def only_report(folder: Path, files: dict[int, list[Path]], month: int, findings
     return None
 
 
-def say_once(own: Findings, findings: Findings) -> None:
+def say_once(of_report: Findings, findings: Findings) -> None:
     """Add one report's findings to the rest. Reports are alike, so each remark on them is made once."""
-    findings.problems += own.problems
+    findings.problems += of_report.problems
     said = {remark.partition(": ")[2] for remark in findings.remarks}
-    findings.remarks += [remark for remark in own.remarks if remark.partition(": ")[2] not in said]
+    findings.remarks += [remark for remark in of_report.remarks if remark.partition(": ")[2] not in said]
 
 
 def read_reports(folder: Path, like: TapeSource, findings: Findings) -> pl.DataFrame:
@@ -83,13 +83,15 @@ def read_reports(folder: Path, like: TapeSource, findings: Findings) -> pl.DataF
     for month in range(min(files), max(files) + 1):
         if (path := only_report(folder, files, month, findings)) is None:
             continue
-        own = Findings()
-        with own.carrying_on():
-            fields, _ = open_tape(like.model_copy(update={"tape": path}), COLUMNS, own, where_found=True, usual=STATE)
+        of_report = Findings()
+        with of_report.carrying_on():
+            fields, _ = open_tape(
+                like.model_copy(update={"tape": path}), COLUMNS, of_report, where_found=True, usual=STATE
+            )
             frames.append(report_rows(fields, pl.repeat(month, len(fields.in_use), eager=True)).filter(fields.in_use))
             say_mapping(fields)
             if frames[-1].is_empty():
-                own.problem(path, "", "has no loans", "Fill it in, or remove it")
-        say_once(own, findings)
+                of_report.problem(path, "", "has no loans", "Fill it in, or remove it")
+        say_once(of_report, findings)
     findings.stop_if_any()
     return pl.concat(frames)

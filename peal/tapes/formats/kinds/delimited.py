@@ -23,14 +23,14 @@ def read_delimited(path: Path, text: str, wanted: Wanted, header: bool, findings
         raise refusal(path, "", "is empty", "It needs a header row")
     lines = text[:OPENING].split("\n")[:HEADER_WITHIN]
     if header:
-        tops = {each: wanted.table_top([_split(line, each) for line in lines]) for each in SEPARATORS}
-        separator = max(tops, key=lambda each: tops[each][0])
+        tops = {candidate: wanted.table_top([_split(line, candidate) for line in lines]) for candidate in SEPARATORS}
+        separator = max(tops, key=lambda candidate: tops[candidate][0])
         skip = tops[separator][1]
     else:
         # With no names to go by, a comma is the separator only if nothing else is: it may be a decimal mark.
         skip = next((index for index, line in enumerate(lines) if line.strip()), 0)
         filled = [line for line in lines[skip : skip + 5] if line.strip()]
-        separator = next((each for each in "\t|;" if all(each in line for line in filled)), ",")
+        separator = next((candidate for candidate in "\t|;" if all(candidate in line for line in filled)), ",")
     refuse_size(path, text.rstrip().count("\n") + 1 - skip - header, MAX_ROWS, "rows")
     start = sum(len(line) + 1 for line in lines[:skip])
     refuse_size(path, lines[skip].count(separator), MAX_COLUMNS, "columns")

@@ -17,22 +17,23 @@ Rows = list[list[str]]
 
 
 class _Tables(HTMLParser):
-    """As in a workbook, only the first of merged cells has the value."""
+    """Gathers a page's tables as rows of text. As in a workbook, only the first of merged cells has the value."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.found: list[Rows] = []
+        self.tables: list[Rows] = []
         self.open: list[tuple[Rows, dict[int, int]]] = []  # each with the last row that a cell above covers, by column
-        self.cell: int | None = None
+        self.cell: int | None = None  # the column of the cell that is open
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         if tag == "table":
-            self.found.append([])
-            self.open.append((self.found[-1], {}))
+            self.tables.append([])
+            self.open.append((self.tables[-1], {}))
         if tag in ("br", "sup"):  # a footnote's mark must not join the digits before it
             self.handle_data(" " if tag == "br" else "^")
         elif tag in ("table", "tr", "td", "th") and self.open:
-            (rows, covered), self.cell = self.open[-1], None
+            rows, covered = self.open[-1]
+            self.cell = None
             if tag == "tr" or (tag != "table" and not rows):
                 rows.append([])
             if tag in ("td", "th"):
@@ -58,16 +59,17 @@ def read_html(path: Path, text: str, wanted: Wanted, header: bool, reading: Read
     """The table in a page that has the wanted headers. As sheets, its tables are named 1, 2 and so on."""
     parser = _Tables()
     parser.feed(text)
-    if parser.open or not parser.found:
+    if parser.open or not parser.tables:
         cause = "is a web page that ends within a table" if parser.open else "is a web page with no table"
         raise refusal(path, "", cause, "Export it again, as xlsx or CSV")
     findings.remark(path, "it is an HTML table")
     tables = {
-        str(n): [[" ".join(cell.split()) for cell in row] for row in rows] for n, rows in enumerate(parser.found, 1)
+        str(n): [[" ".join(cell.split()) for cell in row] for row in rows] for n, rows in enumerate(parser.tables, 1)
     }
-    name, top = table_among(path, tables, lambda own: tables[own][:HEADER_WITHIN], wanted, reading, findings)
-    rows = tables[name][top * header :]
+    name, top = table_among(path, tables, lambda number: tables[number][:HEADER_WITHIN], wanted, reading, findings)
+    skipped = top if header else 0
+    rows = tables[name][skipped:]
     refuse_size(path, len(rows) * max(map(len, rows)), MAX_CELLS, "cells")
     grid = pl.DataFrame([pl.Series(str(n), cells, pl.String) for n, cells in enumerate(zip_longest(*rows))])
-    sheet = from_grid(path, grid, top * header + 1, wanted, header, findings, separator="")
-    return replace(sheet, above=text_of(tables[name][: top * header]))
+    sheet = from_grid(path, grid, skipped + 1, wanted, header, findings, separator="")
+    return replace(sheet, above=text_of(tables[name][:skipped]))

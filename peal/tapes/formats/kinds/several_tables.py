@@ -13,7 +13,7 @@ Opening = Callable[[str], Sequence[Sequence[str | None]]]  # a table's first row
 def table_among(
     path: Path, names: Collection[str], opening: Opening, wanted: Wanted, reading: Reading, findings: Findings
 ) -> tuple[str, int]:
-    """The name of the one that has the wanted headers, and the index of their row."""
+    """The name of the table that has the wanted headers, and the index of their row."""
     if reading.sheet is not None and reading.sheet not in names:
         raise refusal(path, "", f"has no sheet {reading.sheet!r}", suggest(reading.sheet, names))
     openings = {name: opening(name) for name in ([reading.sheet] if reading.sheet else names)}
@@ -25,9 +25,10 @@ def table_among(
     if rivals:
         cause = f"the sheets {listed([name, *rivals])} could each be the table"
         raise refusal(path, "", cause, f"Say which with `read: {{sheet: {name}}}`")
-    others = [each for each in tops if each != name]
+    others = [other for other in tops if other != name]
     if len(names) > 1:
-        findings.remark(path, f"read the sheet {name!r}" + f", and not {listed(map(repr, others))}" * bool(others))
+        passed_over = f", and not {listed(map(repr, others))}" if others else ""
+        findings.remark(path, f"read the sheet {name!r}{passed_over}")
     return name, tops[name][1]
 
 

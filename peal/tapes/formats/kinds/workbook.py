@@ -35,7 +35,7 @@ def read_workbook(path: Path, kind: str, wanted: Wanted, header: bool, reading: 
         def opening(name: str) -> list[list[str]]:
             return [list(map(str, row)) for row in sheet_named(name).to_python(False, HEADER_WITHIN)]
 
-        names = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+        names = [tab.name for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
         name, top = table_among(path, names, opening, wanted, reading, findings)
         width, values = _values(sheet_named(name))
     except InputError:
@@ -44,8 +44,9 @@ def read_workbook(path: Path, kind: str, wanted: Wanted, header: bool, reading: 
         raise refusal(path, "", "is an encrypted workbook", "Save it with no password") from None
     except DAMAGE as error:
         raise refusal(path, "", f"is damaged, or is no workbook ({error})", "Save it as xlsx or CSV") from None
-    own, top = marks.get(name, NO_MARKS), top * header
-    grid = pl.DataFrame({str(n): _as_seen(values[n::width], own.filter(column=n + 1)) for n in range(width)})
+    sheet_marks = marks.get(name, NO_MARKS)
+    top = top if header else 0
+    grid = pl.DataFrame({str(n): _as_seen(values[n::width], sheet_marks.filter(column=n + 1)) for n in range(width)})
     # Its text may have been typed in any locale, so no separator hints at the decimal mark.
     sheet = from_grid(path, grid[top:], top + 1, wanted, header, findings, separator="")
     return replace(sheet, shows_percent=name in marks, above=text_of(grid[:top].rows()))

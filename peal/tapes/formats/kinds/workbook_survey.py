@@ -53,7 +53,7 @@ def _tree(path: Path, archive: zipfile.ZipFile, member: str) -> ElementTree.Elem
 
 
 def _sheets(path: Path, archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
-    targets = {each.get("Id"): each.get("Target", "") for each in _tree(path, archive, "xl/_rels/workbook.xml.rels")}
+    targets = {link.get("Id"): link.get("Target", "") for link in _tree(path, archive, "xl/_rels/workbook.xml.rels")}
     members = {name.lower(): name for name in archive.namelist()}
     for sheet in _tree(path, archive, "xl/workbook.xml").iterfind("{*}sheets/{*}sheet"):
         target = next((targets[value] for key, value in sheet.items() if key.endswith("}id")), "")
@@ -65,8 +65,8 @@ def _percent_styles(path: Path, archive: zipfile.ZipFile) -> list[str]:
         return []
     styles = _tree(path, archive, "xl/styles.xml")
     formats = dict.fromkeys(PERCENT_FORMATS, "%") | {
-        each.get("numFmtId", ""): re.sub(r'"[^"]*"|\\.', "", each.get("formatCode", ""))
-        for each in styles.iterfind("{*}numFmts/{*}numFmt")
+        custom.get("numFmtId", ""): re.sub(r'"[^"]*"|\\.', "", custom.get("formatCode", ""))
+        for custom in styles.iterfind("{*}numFmts/{*}numFmt")
     }
     used = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
     return [str(n) for n, style in used if "%" in formats.get(style.get("numFmtId", ""), "")]
@@ -80,7 +80,7 @@ def _marks(path: Path, archive: zipfile.ZipFile, member: str, percent_styles: li
         UNSAVED: CELL + NO_VALUE,
     }
     unusual = rf"""{FAR}|\ss=["']({styled})["']|\st=["']e["']|[<:]f[\s/>]"""
-    found, may_be_large = [NO_MARKS], False
+    marks, may_be_large = [NO_MARKS], False
     for part in _parts(path, archive, member):
         if not part.str.contains(unusual)[0]:  # most parts have nothing to tell, and one quick search says so
             continue
@@ -89,13 +89,13 @@ def _marks(path: Path, archive: zipfile.ZipFile, member: str, percent_styles: li
             cells = part.str.extract_all(pattern)[0]
             cells = cells.filter(~cells.str.contains("t=.str"))  # the result of a formula may be an empty text
             shown = cells.str.extract("(#[^<#]*)<$") if mark == ERROR else pl.lit(mark)
-            found.append(_places(cells).with_columns(mark=shown))
+            marks.append(_places(cells).with_columns(mark=shown))
     if may_be_large:
         farthest = pl.concat(
             _places(part.str.extract_all(REFERENCE)[0]).max() for part in _parts(path, archive, member)
         )
         _refuse_cells(path, *farthest.max().fill_null(0).row(0))
-    return pl.concat(found).drop_nulls().unique(["row", "column"], keep="last", maintain_order=True)
+    return pl.concat(marks).drop_nulls().unique(["row", "column"], keep="last", maintain_order=True)
 
 
 def _parts(path: Path, archive: zipfile.ZipFile, member: str) -> Iterator[pl.Series]:
@@ -113,8 +113,8 @@ def _places(cells: pl.Series) -> pl.DataFrame:
     """The row and column of each cell's reference, from 1."""
     letters, row = cells.str.extract_groups(REFERENCE).struct.unnest()
     numbers = {
-        each: sum((ord(letter) - ord("A") + 1) * 26**n for n, letter in enumerate(reversed(each.upper())))
-        for each in letters.drop_nulls().unique()
+        name: sum((ord(letter) - ord("A") + 1) * 26**n for n, letter in enumerate(reversed(name.upper())))
+        for name in letters.drop_nulls().unique()
     }
     column = letters.replace_strict(numbers, default=None, return_dtype=pl.Int64) if numbers else letters
     return pl.DataFrame({"row": row, "column": column}).cast(pl.Int64)

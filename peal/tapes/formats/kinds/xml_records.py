@@ -36,7 +36,9 @@ class _Records:
         self.is_leaf, depth = True, len(self.open)
         if tag in self.record_tags and not self.record_tag:
             self.common = {name: value for record in self.pending for name, value in record.items()}
-            self.record_tag, self.depth, self.pending = tag, depth, []
+            self.record_tag = tag
+            self.depth = depth
+            self.pending = []
         if depth == self.depth and self.record_tag in ("", tag):
             self.pending.append(dict(self.common))
             self.in_record = True
@@ -62,7 +64,8 @@ class _Records:
         if len(tags) > 1:
             name = NESTED.join([name, *(tag for tag in tags[1:] if tag not in WRAPPERS)][-2:])
         if tags[-1] == "Sgn":
-            record[name] = "-" * (value in ("false", "0")) + record.get(name, "")
+            sign = "-" if value in ("false", "0") else ""
+            record[name] = sign + record.get(name, "")
         else:
             record[name] = (
                 value
@@ -100,9 +103,9 @@ def read_xml(path: Path, content: IO[bytes], wanted: Wanted) -> Sheet:
     cells = pl.concat(records.frames, how="diagonal", rechunk=True)
     return Sheet(
         path,
-        cells.columns,
-        cells,
-        pl.int_range(1, cells.height + 1, eager=True),
+        headers=cells.columns,
+        cells=cells,
+        rows=pl.int_range(1, cells.height + 1, eager=True),
         record="record",
         tags=frozenset(records.tags),
     )

@@ -88,7 +88,7 @@ def _with_dates_of_payment(terms: pl.DataFrame, fields: Fields, first: pl.Series
         longer=longer,
     )
     if count := ((terms["deferment"] > 0) & fields.in_use).sum():
-        counts = ", and `term` counts from then" * ((terms["longer"] > 0) & fields.in_use).any()
+        counts = ", and `term` counts from then" if ((terms["longer"] > 0) & fields.in_use).any() else ""
         fields.remark(f"{counted(int(count), 'loan')} capitalize interest until a later first payment{counts}")
     source = "deferment" if fields.has("deferment") else "first_payment_date"
     wrong = (terms["deferment"] >= terms["term"]) | (terms["term"] > MAX_MONTHS) & (terms["longer"] > 0)
@@ -106,7 +106,7 @@ def _with_resets(terms: pl.DataFrame, fields: Fields, applies: bool) -> pl.DataF
         later_margin=fields.rate("later_margin", (-0.5, 5)),
         reset_months=fields.months("reset_months", 0, MAX_MONTHS).replace(0, None),
         periodic_cap=fields.rate("periodic_cap", (0, 5)).replace(0.0, None),
-        plan=fields.choice("capital_plan", ("fixed", "level")),
+        capital_plan=fields.choice("capital_plan", ("fixed", "level")),
     )
     revised = until.is_not_null() & (until < c("term"))
     margin = (
@@ -163,7 +163,7 @@ def _with_resets(terms: pl.DataFrame, fields: Fields, applies: bool) -> pl.DataF
         fixed_months=pl.when(floats & (next_reset > 0)).then(next_reset),
         reset_months=pl.when(floats & ((every > 1) | c("frequency").is_not_null())).then(every),
         periodic_cap=pl.when(floats).then("periodic_cap"),
-        relevels=pl.when(floats & (c("amortization") == "annuity") & c("plan").ne_missing("fixed") & applies).then(
-            True
-        ),
-    ).drop("later_margin", "plan")
+        relevels=pl.when(
+            floats & (c("amortization") == "annuity") & c("capital_plan").ne_missing("fixed") & applies
+        ).then(True),
+    ).drop("later_margin", "capital_plan")

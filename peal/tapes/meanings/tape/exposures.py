@@ -23,7 +23,7 @@ class Pooled(NamedTuple):
 
 def read_exposures(portfolios: Sequence[Portfolio], closing: int | None, findings: Findings) -> Pooled | None:
     """One row an exposure, in an order that does not depend on the tapes'. None if a tape has problems."""
-    known = len(findings.problems)
+    problems_before = len(findings.problems)
     tapes: dict[str, list[Portfolio]] = {}
     for portfolio in portfolios:
         tapes.setdefault(portfolio.model_dump_json(include=WAY_OF_READING), []).append(portfolio)
@@ -37,17 +37,17 @@ def read_exposures(portfolios: Sequence[Portfolio], closing: int | None, finding
         return None
     ordered = [clusters[portfolio.name] for portfolio in portfolios if portfolio.name in clusters]
     # Loans of one age share their hazard curves, so the kernel wants them side by side.
-    exposures = pl.concat(each.exposures.sort("age", "exposure_id") for each in ordered)
+    exposures = pl.concat(cluster.exposures.sort("age", "exposure_id") for cluster in ordered)
     refuse_repeated_ids(exposures, {portfolio.name: portfolio.tape for portfolio in portfolios}, findings)
-    plans = pl.concat(each.plans for each in ordered).sort("exposure_id", "month")
-    currencies = sorted({each.currency for each in ordered if each.currency})
+    plans = pl.concat(cluster.plans for cluster in ordered).sort("exposure_id", "month")
+    currencies = sorted({cluster.currency for cluster in ordered if cluster.currency})
     if len(currencies) > 1 and portfolios[0].read.follows(Rule.CROSS_CHECKS):
         findings.problem(
             portfolios[-1].tape, "", f"the tapes mix currencies ({listed(currencies)})", "Convert them to one"
         )
-    return (
-        Pooled(exposures.drop("row"), plans, min(currencies, default=None)) if len(findings.problems) == known else None
-    )
+    if len(findings.problems) > problems_before:
+        return None
+    return Pooled(exposures.drop("row"), plans, min(currencies, default=None))
 
 
 def cluster_of(portfolio: Portfolio, loans: Loans, several_files: bool = False) -> Pooled:

@@ -17,7 +17,10 @@ stated, owed, r, count, annuity, level = map(c, ("stated", "owed", "r", "count",
 
 
 def with_stated_instalments(terms: pl.DataFrame, fields: Fields) -> pl.DataFrame:
-    """One that rounding cannot explain is kept. A higher one shortens the term, and a lower one leaves a balloon."""
+    """The terms, with each stated instalment that differs from the formula's by more than rounding can explain.
+
+    A higher one shortens the term, and a lower one leaves a balloon.
+    """
     amount = pl.lit(fields.money("instalment"))
     if (times := fields.unit("instalment", TIMES_A_YEAR)) and (terms["frequency"].fill_null(1) * times != 12).any():
         fields.remark(f"read {fields.header('instalment')!r} as a {'month' if times == 12 else 'year'}'s instalments")
@@ -37,15 +40,15 @@ def with_stated_instalments(terms: pl.DataFrame, fields: Fields) -> pl.DataFrame
     ):
         name_share(fields, loans, rows, what)
     loans = loans.with_columns(stated=pl.when(c("differs") & ~c("absurd")).then(stated))
-    used, higher, grows = (
-        loans.filter(fields.in_use).select(stated.count(), a=(stated > level).sum(), b=(stated < owed * r).sum()).row(0)
-    )
+    in_use = loans.filter(fields.in_use)
+    counts = in_use.select(used=stated.count(), higher=(stated > level).sum(), grows=(stated < owed * r).sum())
+    used, higher, grows = counts.row(0)
     if used:
+        growing = f"; {grows:,} do not cover their interest, so the balance grows" if grows > 0 else ""
         fields.remark(
             f"used the stated instalment of {counted(used, 'loan')}, where it is not the formula's: "
             f"{higher:,} higher, which repay sooner, and {used - higher:,} lower, which leave more for the last"
-            + f"; {grows:,} do not cover their interest, so the balance grows"
-            * (grows > 0)
+            + growing
         )
     exact = pl.when(r == 0).then(owed / stated).otherwise(-(1 - owed * r / stated).log() / r.log1p())
     fewer = (count - (exact - 1e-6).ceil().clip(1)).fill_nan(0).fill_null(0).clip(0)
@@ -57,7 +60,7 @@ def with_stated_instalments(terms: pl.DataFrame, fields: Fields) -> pl.DataFrame
 
 
 def _with_formula(loans: pl.DataFrame) -> pl.DataFrame:
-    """With the `level` instalment of `count` periods at the rate `r`, on what is `owed` when they begin."""
+    """The loans, with the `level` instalment of `count` periods at the rate `r`, on what is `owed` when they begin."""
     every, wait, balloon = c("every"), c("wait"), c("balloon").fill_null(0)
     year = c("day_count").replace_strict({name: 365.25 / days for name, days in DAYS_IN_A_YEAR.items()}, default=1.0)
     # It is rounded to its last digit, and each one paid so far has moved the balance by as much.

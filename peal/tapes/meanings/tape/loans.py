@@ -72,8 +72,8 @@ def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings
     leave_out_other_rows(fields, layout)
     unmask(fields, layout)
     if closing is None and (described := timing.month_described(fields)):
-        closing = described[0]
-        fields.remark(f"it is taken to describe {month_text(closing)}, from {described[1]}")
+        closing, evidence = described
+        fields.remark(f"it is taken to describe {month_text(closing)}, from {evidence}")
     starts = pl.select(pl.coalesce(*(pl.when(chosen[p.name]).then(p.starts) for p in sharing), 0)).to_series()
     ids = fields.text("exposure_id")
     plans = read_plans(first.schedule, ids, first.read.for_another_file(), findings) if first.schedule else NO_PLANS
@@ -91,7 +91,7 @@ def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings
     currency = currency_of(fields)
     say_mapping(fields)
     say_unread(fields, layout, terms, first, {header for portfolio in sharing for header in portfolio.where})
-    return Loans(fields, terms, plans, chosen, closing, currency)
+    return Loans(fields=fields, terms=terms, plans=plans, chosen=chosen, closing=closing, currency=currency)
 
 
 def leave_out_other_rows(fields: Fields, layout: Layout) -> None:
@@ -122,7 +122,7 @@ def _demand_columns(portfolio: Portfolio, fields: Fields, needed: dict[str, str]
 
 
 def _choose_a_month(fields: Fields, layout: Layout, pooled: int | None) -> None:
-    """Of a file with a row for each loan and month: the month of pooling; or, with none, an agency's latest."""
+    """Keep one month of a file with a row for each loan and month: that of pooling, or else an agency's latest."""
     dates, ids = (fields.peek(name).filter(fields.in_use).drop_nulls() for name in ("cutoff_date", "exposure_id"))
     if dates.n_unique() < 2 or not ids.is_duplicated().any():
         return None

@@ -76,7 +76,7 @@ def bands(values: pl.Series) -> tuple[pl.Series, float]:
     rough = max(high - low, 1e-9) / BANDS
     whole, decade = values.dtype.is_integer(), 10 ** np.floor(np.log10(rough))
     round_steps = (3, 6, 12, 24, 60, 120, 240) if whole else decade * np.array([1, 2, 2.5, 5, 10])
-    step = float(next(each for each in round_steps if each >= rough))
+    step = float(next(size for size in round_steps if size >= rough))
     return (values.clip(upper_bound=np.ceil(high) if whole else high) / step + 1e-9).floor() * step, step
 
 

@@ -15,22 +15,22 @@ _READ: Recent[tuple[Pooled, list[str]]] = Recent(2)  # with the remarks on them
 
 
 def exposures_of(portfolios: Sequence[Portfolio], closing: int | None, findings: Findings) -> Pooled | None:
-    """What `read_exposures` gives and says."""
-    key, own = _key_of(portfolios, closing), Findings()
+    """The result and findings of `read_exposures`, from memory if the same files were lately read in the same way."""
+    key, of_tapes = _key_of(portfolios, closing), Findings()
+    pooled: Pooled | None
     if key and (known := _READ.get(key)):
-        pooled: Pooled | None = known[0]
-        own.remarks = known[1]
+        pooled, of_tapes.remarks = known
     else:
-        pooled = read_exposures(portfolios, closing, own)
+        pooled = read_exposures(portfolios, closing, of_tapes)
         if key and pooled and key == _key_of(portfolios, closing):  # no file changed while it was read
-            _READ.put(key, (pooled, own.remarks))
-    findings.problems += own.problems
-    findings.remarks += [remark for remark in own.remarks if remark not in findings.remarks]
+            _READ.put(key, (pooled, of_tapes.remarks))
+    findings.problems += of_tapes.problems
+    findings.remarks += [remark for remark in of_tapes.remarks if remark not in findings.remarks]
     return pooled
 
 
 def _key_of(portfolios: Sequence[Portfolio], closing: int | None) -> str | None:
-    """Of the files' content, and of all the keys but the assumptions; None if a file is large or cannot be read."""
+    """A digest of the files and of all the keys but the assumptions; None if a file is large or cannot be read."""
     files = sorted({value for portfolio in portfolios for _, value in portfolio if isinstance(value, Path)})
     try:
         if not all(file.is_file() and file.stat().st_size <= LARGEST for file in files):
@@ -38,5 +38,7 @@ def _key_of(portfolios: Sequence[Portfolio], closing: int | None) -> str | None:
         contents = [hashlib.sha256(file.read_bytes()).hexdigest() for file in files]
     except (OSError, ValueError):
         return None
-    keys = [(each.model_dump_json(exclude={"events"}), each.events.columns_needed()) for each in portfolios]
+    keys = [
+        (portfolio.model_dump_json(exclude={"events"}), portfolio.events.columns_needed()) for portfolio in portfolios
+    ]
     return digest(contents, keys, closing)

@@ -27,7 +27,7 @@ def days_late(fields: Fields) -> pl.Series:
 
 
 def _arrears(fields: Fields, name: str, most: int) -> pl.Series:
-    """A band counts as its upper end, so that `30-59` is late; `120+` as one more."""
+    """Days or months in arrears. A band counts as its upper end, so that `30-59` is late; `120+` as one more."""
     cells = fields.peek(name)
     if cells.cast(pl.Float64, strict=False).null_count() > cells.null_count() or fields.spelling.values.get(name):
         texts = as_text(cells).replace(fields.spelling.translation(name, as_text(cells)))
@@ -50,7 +50,7 @@ def read_status(fields: Fields) -> pl.Series:
 
 
 def with_dated_events(fields: Fields, status: pl.Series, balance: pl.Series, now: pl.Series) -> pl.Series:
-    """Where no status is given, a date of default or closing by the month `now` gives it. A status must agree."""
+    """The statuses, with gaps filled from a date of default or closing by the month `now`. A given one must agree."""
     given = fields.peek("status").is_not_null()
     for name, meaning in zip(DATES, ("defaulted", "closed"), strict=True):
         if name not in fields.columns:

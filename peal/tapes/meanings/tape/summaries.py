@@ -16,7 +16,7 @@ SURELY = r"(?i)\b((sub|grand)[ -]?total[eis]?|zwischensumme|sous-total|(weighted
 
 
 def leave_out_summaries(fields: Fields, balance: pl.Series) -> None:
-    """Leave out those that a label or a missing id gives away, and stop at those that only their sums do."""
+    """Leave out summaries that a label or a missing id gives away, and stop at those that only their sums do."""
     amounts, nameless = balance.fill_null(0).to_numpy(), _lack(fields, "exposure_id")
     last = np.arange(len(amounts)) == len(amounts) - 1
     labelled, surely = (_labelled(fields, pattern, nameless) for pattern in (LABELLED, SURELY))
@@ -30,13 +30,13 @@ def leave_out_summaries(fields: Fields, balance: pl.Series) -> None:
     suspect |= _named_in_words(fields) & (amounts > 0)
     if not fields.reading.follows(Rule.SUBTOTALS):
         suspect, surely = suspect & last, surely & last
-    found = surely | _add_up(amounts, suspect, labelled) | labelled & balance.is_null().to_numpy()
-    if (left_out := pl.Series(found) & fields.in_use).any():
+    is_summary = surely | _add_up(amounts, suspect, labelled) | labelled & balance.is_null().to_numpy()
+    if (left_out := pl.Series(is_summary) & fields.in_use).any():
         fields.remark(
             f"left out totals or averages ({fields.sheet.record} {listed(fields.sheet.rows.filter(left_out))})"
         )
         fields.in_use &= ~left_out
-    if (kept := pl.Series(labelled & ~found) & fields.in_use).any():
+    if (kept := pl.Series(labelled & ~is_summary) & fields.in_use).any():
         rows = f"{fields.sheet.record} {listed(fields.sheet.rows.filter(kept))}"
         if not fields.reading.follows(Rule.SUBTOTALS) or "exposure_id" not in fields.columns:
             fields.remark(f"{rows} is named like a total, and is no sum of others, so it is taken as a loan")
@@ -45,7 +45,7 @@ def leave_out_summaries(fields: Fields, balance: pl.Series) -> None:
             fields.refuse(
                 kept & ~_is_a_name(fields), "exposure_id", "is named like a total, and is no sum of others", fix
             )
-    _refuse_bare_sums(fields, amounts * ~found)
+    _refuse_bare_sums(fields, amounts * ~is_summary)
 
 
 def _lack(fields: Fields, name: str) -> Array:
@@ -53,7 +53,7 @@ def _lack(fields: Fields, name: str) -> Array:
 
 
 def _named_in_words(fields: Fields) -> Array:
-    """Where most rows are named by codes, those whose name has no digit: by the id, or else the first column."""
+    """By row, whether its name (the id, or else the first column) has no digit, where most names have one."""
     names = (
         fields.cells(fields.columns.get("exposure_id", 0))
         if fields.sheet.cells.dtypes[0] == pl.String
@@ -64,7 +64,7 @@ def _named_in_words(fields: Fields) -> Array:
 
 
 def _is_a_name(fields: Fields) -> pl.Series:
-    """A borrower may be called Total SA."""
+    """By row, whether the id ends in a company's legal form: a borrower may be called Total SA."""
     return (
         fields.peek("exposure_id")
         .cast(pl.String)
@@ -73,53 +73,59 @@ def _is_a_name(fields: Fields) -> pl.Series:
 
 
 def _labelled(fields: Fields, pattern: str, nameless: Array) -> Array:
-    """By its id; or, where it has none, by one of its first cells."""
+    """By row, whether the pattern matches its id; or, where it has none, one of its first cells."""
     sheet, index = fields.sheet, fields.columns.get("exposure_id")
 
     def matches(column: int) -> Array:
         cells = sheet.cells.to_series(column)
         return cells.str.contains(pattern).fill_null(False).to_numpy() if may_be_words(cells) else nameless & False
 
-    found = nameless & False if index is None else matches(index)
+    labelled = nameless & False if index is None else matches(index)
     for column in range(min(LABELS_WITHIN, sheet.cells.width) if index is None or nameless.any() else 0):
-        found = found | matches(column) & (nameless | (index is None))
-    return found
+        labelled = labelled | matches(column) & (nameless | (index is None))
+    return labelled
 
 
 def _add_up(amounts: Floats, suspect: Array, labelled: Array) -> Array:
     """The suspects that are the sum or the mean of the loans from there to another suspect, or to either end."""
-    found, rows = suspect & False, np.flatnonzero(suspect)
-    sums, counts = (np.r_[0, own[rows], own[-1:]] for own in (np.cumsum(amounts * ~suspect), np.cumsum(~suspect)))
+    adds_up, rows = suspect & False, np.flatnonzero(suspect)
+    sums, counts = (
+        np.r_[0, running[rows], running[-1:]] for running in (np.cumsum(amounts * ~suspect), np.cumsum(~suspect))
+    )
     for n, row in enumerate(rows if len(rows) <= len(amounts) * 0.7 else [], 1):
         near = np.r_[0, max(n - 50, 0) : min(n + 50, len(sums)), -1]
         total, count = np.abs(sums[near] - sums[n]), np.abs(counts[near] - counts[n])
         rounding = max(1.0 if labelled[row] else ROUNDING, 1e-9 * amounts[row])
         is_sum = (np.abs(total - amounts[row]) <= rounding) & (count >= (1 if labelled[row] else 2))
         is_mean = labelled[row] & (np.abs(total / np.maximum(count, 1) - amounts[row]) <= rounding) & (count > 1)
-        found[row] = (is_sum | is_mean).any()
-    return found
+        adds_up[row] = (is_sum | is_mean).any()
+    return adds_up
 
 
 def _refuse_bare_sums(fields: Fields, amounts: Floats) -> None:
-    """Rows like any other, which cut the whole tape into runs and each equal the sum of their own."""
+    """Report unlabelled rows that cut the whole tape into runs, and that each equal the sum of their run."""
     rows = np.flatnonzero(amounts > 0)
-    own, sums, first, ends = amounts[rows], np.r_[0, np.cumsum(amounts[rows])], 0, []
-    rounding = np.maximum(ROUNDING, 1e-9 * own)
-    if len(own) > 2 and abs(sums[-2] - own[-1]) <= rounding[-1]:
-        first, ends = len(own), [len(own) - 1]
-    while first < len(own) and fields.reading.follows(Rule.SUBTOTALS) and len(ends) < 1000:
-        if not len(
-            hits := np.flatnonzero(
-                np.abs(sums[first + 2 : -1] - sums[first] - own[first + 2 :]) <= rounding[first + 2 :]
-            )
-        ):
+    balances = amounts[rows]
+    sums = np.r_[0, np.cumsum(balances)]
+    first, ends = 0, []
+    rounding = np.maximum(ROUNDING, 1e-9 * balances)
+    if len(balances) > 2 and abs(sums[-2] - balances[-1]) <= rounding[-1]:
+        first, ends = len(balances), [len(balances) - 1]
+    while first < len(balances) and fields.reading.follows(Rule.SUBTOTALS) and len(ends) < 1000:
+        gaps = np.abs(sums[first + 2 : -1] - sums[first] - balances[first + 2 :])
+        hits = np.flatnonzero(gaps <= rounding[first + 2 :])
+        if not len(hits):
             break
         ends.append(first + 2 + hits[0])
         first = ends[-1] + 1
-    if not ends or first < len(own) - 1 or (first < len(own) and abs(own[ends].sum() - own[-1]) > rounding[-1]):
+    if (
+        not ends
+        or first < len(balances) - 1
+        or (first < len(balances) and abs(balances[ends].sum() - balances[-1]) > rounding[-1])
+    ):
         return
     wrong = pl.repeat(False, len(amounts), eager=True).scatter(rows[ends], True)
-    if len(own) > FEW_LOANS and (len(ends) == 1 or np.diff([-1, *ends]).max() > 3 or (own[ends] % 100).any()):
+    if len(balances) > FEW_LOANS and (len(ends) == 1 or np.diff([-1, *ends]).max() > 3 or (balances[ends] % 100).any()):
         cause = "is the sum of all the others" if len(ends) == 1 else "is the sum of the rows above it"
         fields.refuse(wrong, "balance", cause, "Remove a total; move a loan to another row")
     else:

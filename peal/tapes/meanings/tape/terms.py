@@ -24,7 +24,7 @@ CARD_REMAINDER = 0.01  # with no term, a card is cleared once this share of it i
 
 
 def read_terms(fields: Fields, shape: Shape, scheduled: pl.Series, pooled: pl.Series, lenient: bool) -> pl.DataFrame:
-    """A row for each of the sheet's; closed loans go out of use.
+    """The loans' terms, with a row for each of the sheet's; closed loans go out of use.
 
     `scheduled` marks those whose flows a file gives, and `pooled` is the calendar month in which each is pooled.
     """
@@ -84,22 +84,23 @@ def read_terms(fields: Fields, shape: Shape, scheduled: pl.Series, pooled: pl.Se
 
 def currency_of(fields: Fields) -> str | None:
     """The one currency that the tape names: in a column, in its balances, or in their header."""
-    found = set(
+    currencies = set(
         fields.text("currency").filter(fields.in_use).drop_nulls().unique().str.to_uppercase().replace(numbers.SIGNS)
     )
-    if len(found) > 1:
-        fields.column_problem("currency", f"mixes currencies ({listed(sorted(found))})", "Choose one with `where`")
-    if not found and (cells := fields.peek("balance")).dtype == pl.String:
-        found = set(numbers.currencies(cells.filter(fields.in_use)))
-    return min(found, default=None) or fields.unit("balance", CURRENCIES)
+    if len(currencies) > 1:
+        fields.column_problem("currency", f"mixes currencies ({listed(sorted(currencies))})", "Choose one with `where`")
+    if not currencies and (cells := fields.peek("balance")).dtype == pl.String:
+        currencies = set(numbers.currencies(cells.filter(fields.in_use)))
+    return min(currencies, default=None) or fields.unit("balance", CURRENCIES)
 
 
 def _could_be_negative(rate: pl.Expr) -> pl.Expr:
-    """Whether an instalment could be, at this rate: only capital in it can outweigh negative interest."""
-    kind, plan_is_fixed = pl.col("amortization"), (pl.col("rate_type") == "floating") & pl.col("relevels").is_null()
+    """Whether an instalment could be negative at this rate: only capital in it can outweigh negative interest."""
+    kind = pl.col("amortization")
+    capital_is_fixed = (pl.col("rate_type") == "floating") & pl.col("relevels").is_null()
     interest_alone = kind.is_in(("bullet", "scheduled")) | (pl.col("interest_only") > 0) | (pl.col("balloon") > 0)
     outweighed = (rate / 12 * pl.col("term") < -1) & (kind == "linear") | (rate / 12 < -pl.col("payment_rate"))
-    return (interest_alone | plan_is_fixed & (kind == "annuity")) & (rate < 0) | outweighed
+    return (interest_alone | capital_is_fixed & (kind == "annuity")) & (rate < 0) | outweighed
 
 
 def _with_no_negative_instalment(terms: pl.DataFrame, fields: Fields) -> pl.DataFrame:
@@ -109,7 +110,10 @@ def _with_no_negative_instalment(terms: pl.DataFrame, fields: Fields) -> pl.Data
 
 
 def _refuse_contradictions(terms: pl.DataFrame, fields: Fields) -> None:
-    rate, kind, term, fixed = pl.col("rate"), pl.col("amortization"), pl.col("term"), pl.col("rate_type") == "fixed"
+    rate = pl.col("rate")
+    kind = pl.col("amortization")
+    term = pl.col("term")
+    fixed = pl.col("rate_type") == "fixed"
     in_points = (pl.col("margin") > rate + WIDEST_STEP) & fields.reading.follows(Rule.CROSS_CHECKS)
     lacks_a_rate = pl.lit(fields.raw("rate").is_null()) & pl.col("margin").is_null()
     for wrong, name, cause, fix in (

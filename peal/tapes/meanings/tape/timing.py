@@ -33,11 +33,9 @@ def read_timing(fields: Fields, pooled: pl.Series, needed: pl.Series, lenient: b
 
     Dates count from the tape's `cutoff_date`, else from the month `pooled`. `needed` marks rows that need a term.
     """
-    term = stated = fields.months("term", -MAX_MONTHS * lenient, MAX_MONTHS)
-    age, interest_only = (
-        fields.months("age", -12 * lenient, MAX_MONTHS).clip(0),
-        fields.months("interest_only", 0, MAX_MONTHS),
-    )
+    term = stated = fields.months("term", -MAX_MONTHS if lenient else 0, MAX_MONTHS)
+    age = fields.months("age", -12 if lenient else 0, MAX_MONTHS).clip(0)
+    interest_only = fields.months("interest_only", 0, MAX_MONTHS)
     lacking = term.is_null() & fields.raw("term").is_null() & needed & fields.in_use
     dated_age = fields.has("origination_date") and (age.is_null() & fields.in_use).any()
     source = "term"
@@ -79,17 +77,19 @@ def read_timing(fields: Fields, pooled: pl.Series, needed: pl.Series, lenient: b
 
 def _cross_check(fields: Fields, term: pl.Series, pooled: pl.Series, lenient: bool) -> pl.Series:
     """Stop if dates contradict the terms of more than a few loans. Returns the rows whose term ends at maturity."""
-    maturity, born, cutoff, first = (
+    maturity, originated, cutoff, first = (
         months_of(fields, name) for name in ("maturity_date", "origination_date", "cutoff_date", "first_payment_date")
     )
-    original = fields.months("original_term", 0, MAX_MONTHS).fill_null(maturity - born)
-    since, now = maturity.fill_null(born + original) - term, cutoff.fill_null(pooled)  # what each term counts from
+    original = fields.months("original_term", 0, MAX_MONTHS).fill_null(maturity - originated)
+    since = maturity.fill_null(originated + original) - term  # the month that each term counts from
+    now = cutoff.fill_null(pooled)
     from_first = ((since + 1 - first).abs() <= 1) & (first > now + 1).fill_null(True)
     judged = since.is_not_null() & fields.in_use & ~from_first.fill_null(False)
     if not judged.any():
-        _doubt_whole_years(fields, term, born)
+        _doubt_whole_years(fields, term, originated)
         return judged
-    usual, is_original = round(float(np.median(since.filter(judged)))), ((term - original).abs() <= 1).fill_null(False)
+    usual = round(float(np.median(since.filter(judged))))
+    is_original = ((term - original).abs() <= 1).fill_null(False)
     # A tape with no date of its own may be of an earlier month than the deal's.
     apart = ((since - usual).abs() > SAME_TERM) & judged
     recent = ((now - usual).abs() <= MOST_STALE).filter(judged).all()
@@ -101,10 +101,11 @@ def _cross_check(fields: Fields, term: pl.Series, pooled: pl.Series, lenient: bo
     if (off := (gap.abs() > SAME_TERM) & judged).any():
         row, dates = off.arg_true()[0], "maturity_date" if maturity.is_not_null().any() else "original_term"
         copied = is_original.filter(off).all()
+        hint = "; it looks like the original term" if copied else ""
         cause = (
             f"disagrees with {fields.header(dates)!r} in {off.sum():,} of {counted(int(judged.sum()), 'loan')}: "
             f"{fields.sheet.record} {fields.sheet.rows[row]} has {term[row]} months, and its dates leave "
-            f"{term[row] + gap[row]}{'; it looks like the original term' * copied}"
+            f"{term[row] + gap[row]}{hint}"
         )
         if lenient or off.sum() <= FEW * int(judged.sum()) or not (copied or dates == "maturity_date"):
             fields.remark(f"{fields.header('term')!r} is taken, though it {cause}")
@@ -115,9 +116,9 @@ def _cross_check(fields: Fields, term: pl.Series, pooled: pl.Series, lenient: bo
     return judged & ~off & maturity.is_not_null()
 
 
-def _doubt_whole_years(fields: Fields, term: pl.Series, born: pl.Series) -> None:
-    """Loans that were made in different months of the year cannot all have whole years left."""
-    if (term.filter(fields.in_use) % 12 == 0).all() and (born.filter(fields.in_use) % 12).n_unique() >= SEVERAL:
+def _doubt_whole_years(fields: Fields, term: pl.Series, originated: pl.Series) -> None:
+    """Remark if every term is whole years: loans made in different months of the year cannot all have that left."""
+    if (term.filter(fields.in_use) % 12 == 0).all() and (originated.filter(fields.in_use) % 12).n_unique() >= SEVERAL:
         header = fields.header("term")
         fields.remark(f"{header!r} is taken as months left; it looks like the `original_term`, so map it if it is")
 
@@ -158,14 +159,14 @@ def month_described(fields: Fields) -> tuple[int, str] | None:
     """The month that a tape describes, for when no deal says, and how that is known."""
     if len(months := months_of(fields, "cutoff_date").filter(fields.in_use).drop_nulls()):
         return int(months.to_numpy().max()), "its cut-off date"
-    born = months_of(fields, "origination_date")
-    latest = int(born.drop_nulls().to_numpy().max(initial=0))
+    originated = months_of(fields, "origination_date")
+    latest = int(originated.drop_nulls().to_numpy().max(initial=0))
     if len(months := pl.concat(months_of(fields, name) for name in EVENT_DATES).drop_nulls()):
         return max(latest, int(months.to_numpy().max())), "its latest date"
     if latest and all(map(fields.has, ("instalment", "original_term", "rate", "balance"))):
         r, owed = fields.rate("rate", (-0.5, 5)) / 12, fields.money("balance") / fields.money("instalment")
         left = (-(1 - r * owed).log() / r.log1p()).zip_with(r != 0, owed)
-        implied = (born + fields.months("original_term", 1, MAX_MONTHS) - left).filter(owed > 0).to_numpy()
+        implied = (originated + fields.months("original_term", 1, MAX_MONTHS) - left).filter(owed > 0).to_numpy()
         if np.isfinite(implied).any():
             return max(latest, round(float(np.median(implied[np.isfinite(implied)])))), "the instalments paid so far"
     return None

@@ -36,16 +36,16 @@ def say_unread(
     """Name each column that is not read. Stop at one that may well be the real status, term, balance or rate."""
     sheet = fields.sheet
 
-    def name(indexes: list[int], what: str, verdict: str) -> None:
+    def remark_on(indexes: list[int], what: str, verdict: str) -> None:
         filled = (as_text(fields.cells(index)).str.contains(NOTHING).not_().fill_null(False) for index in indexes)
         headers = listed(repr(sheet.headers[index][:60]) for index in indexes)
         name_share(fields, terms, pl.any_horizontal(*filled, False), f"{what} ({headers})", verdict)
 
     for what, headers in layout.not_modelled.items():
-        name([index for header in headers for index in sheet.find(header)], what, "not modelled")
+        remark_on([index for header in headers for index in sheet.find(header)], what, "not modelled")
     if layout in layouts.shipped().values():  # whose every field has been weighed
         return
-    read = {fields.columns[each] for each in fields.used if each in fields.columns}
+    read = {fields.columns[ours] for ours in fields.used if ours in fields.columns}
     read |= {index for header in selecting for index in sheet.find(header)}
     spare = [
         n
@@ -57,7 +57,7 @@ def say_unread(
         by_term.setdefault(term_in(sheet.headers[index][:200]), []).append(index)
     for term, indexes in by_term.items():
         if term:
-            name(indexes, f"what may be {term}", "not read")
+            remark_on(indexes, f"what may be {term}", "not read")
     if fields.reading.follows(Rule.CROSS_CHECKS):
         _refuse_rivals(fields, source, spare, terms["status"] == "current")
         _refuse_doubtful_units(fields)
@@ -66,7 +66,7 @@ def say_unread(
 
 
 def _refuse_doubtful_units(fields: Fields) -> None:
-    """Units above the header, or in the header of only some amounts, may hold for all."""
+    """Add a problem for units above the header, or in the header of only some amounts: they may hold for all."""
     sheet, fix = fields.sheet, "Say which with `read: {amounts: thousands}`, `millions` or `units`"
     lines = (line.strip() for line in re.sub(r'[,;|\t"]+', " ", sheet.above).split("\n"))
     stated = next(
@@ -77,13 +77,15 @@ def _refuse_doubtful_units(fields: Fields) -> None:
         ),
         None,
     )
-    multiples = {fields.header(name): each for name, each in fields.multiples.items() if fields.peek(name).count()}
+    multiples = {
+        fields.header(name): multiple for name, multiple in fields.multiples.items() if fields.peek(name).count()
+    }
     if fields.reading.amounts:
         return
     if stated and set(multiples.values()) == {1}:
         fields.findings.problem(sheet.path, "", f"has {stated[:60]!r} above its header, which may be its units", fix)
     elif 1 in multiples.values() and len(set(multiples.values())) > 1:
-        bare = listed(repr(header) for header, each in multiples.items() if each == 1)
+        bare = listed(repr(header) for header, multiple in multiples.items() if multiple == 1)
         fields.findings.problem(sheet.path, "header", f"gives a multiple for some amounts, and none for {bare}", fix)
 
 
@@ -91,8 +93,8 @@ def _refuse_rivals(fields: Fields, source: TapeSource, spare: list[int], current
     sheet = fields.sheet
 
     def refuse(index: int, name: str, cause: str) -> None:
-        own = fields.header(name) if name in fields.columns else "null"
-        fix = f"Read it with `columns: {{{name}: {sheet.headers[index]}}}`, or say `columns: {{{name}: {own}}}`"
+        header_read = fields.header(name) if name in fields.columns else "null"
+        fix = f"Read it with `columns: {{{name}: {sheet.headers[index]}}}`, or say `columns: {{{name}: {header_read}}}`"
         fields.findings.problem(sheet.path, f"column {sheet.headers[index]!r}", cause, fix)
 
     def differs(index: int, name: str) -> bool:
