@@ -1,8 +1,6 @@
 """SQL over the store. The database is in memory and holds only views, so it never blocks a run."""
 
 import glob
-import json
-import re
 import uuid
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -18,7 +16,8 @@ from peal.problems import refusal
 from peal.store.files import bucket_of, scratch_folder
 from peal.store.layout import Partition, Store
 from peal.store.ledger import ledgers
-from peal.store.queries import SQL, definitions, queries
+from peal.store.queries import SQL, definitions, queries, quoted
+from peal.store.sources import shipped_sources, tables_under, user_sources
 from peal.tables import EVERY_TABLE, STUDIES
 from peal.tables.columns import PARTITION, T, Table
 
@@ -96,7 +95,7 @@ class Database:
         attempts = ATTEMPTS
         while True:
             try:
-                self._make_for(query) if of_a_user else self._make(_sources(query))
+                self._make_for(query) if of_a_user else self._make(shipped_sources(query))
                 return read(self.connection, query, parameters)
             except duckdb.Error:
                 attempts -= 1
@@ -105,20 +104,11 @@ class Database:
 
     def _make_for(self, query: str) -> None:
         """Make the views that a user's query reads; or everything, if it may look around or do more than read."""
-        [(tree,)] = self.connection.execute(f"SELECT json_serialize_sql({quoted(query)})").fetchall()
-        read, called, kinds = set[str](), set[str](), set[str]()
-
-        def note(node: Row) -> Row:
-            read.add(str(node.get("table_name", "")).lower())
-            called.add(str(node.get("function_name", "")).lower())
-            kinds.add(str(node.get("type")))
-            return node
-
-        failed = json.loads(tree, object_hook=note)["error"]
-        if failed or kinds & {"SHOW_REF", "TABLE_FUNCTION"} or not read <= {"", *EVERY_TABLE, *definitions()}:
+        names, may_need_more = user_sources(self.connection, query)
+        if may_need_more or not names <= {*EVERY_TABLE, *definitions()}:
             self.make_all()
         else:
-            self._make(read | called & definitions().keys())
+            self._make(names)
 
     def report(self, name: str, **parameters: Any) -> list[Row]:
         """The rows of a query in sql/reports, for the first of the partitions given."""
@@ -129,19 +119,14 @@ class Database:
         query, record = queries()[name], partition.record
         if name in record.get("kept", {}):
             return f"FROM {_parquet([partition.kept(name)])}", {}
-        if tables_under(query.text) & {*record.get("pruned", ())}:
+        if tables_under(shipped_sources(query.text)) & {*record.get("pruned", ())}:
             fix = f"Draw them again with `peal run --as-of {partition.as_of}`"
             raise refusal(partition.deal, f"as of {partition.as_of}", "its scenarios were pruned", fix)
         return query.text, query.with_defaults(given | {"deal": partition.deal, "as_of": partition.as_of})
 
-    def pruned_from(self, query: str) -> list[Partition]:
-        """The months whose rows a user's query cannot have."""
-        read = {
-            table
-            for word in re.findall(r"\w+", query.lower())
-            if word not in KEPT_VIEWS
-            for table in tables_under(f"FROM {word}")
-        }
+    def pruned_from(self, names: set[str]) -> list[Partition]:
+        """The months whose rows a query on these tables, views and macros cannot have."""
+        read = tables_under(names.difference(KEPT_VIEWS))
         return [run for run in self.complete if read & {*run.record.get("pruned", ())}] if read & PRUNABLE else []
 
     def _make(self, names: Iterable[str]) -> None:
@@ -152,7 +137,7 @@ class Database:
                 paths = [path for tables in self._files.values() if tables for path in tables.get(name, [])]
                 self.connection.execute(_stored_view(EVERY_TABLE[name], paths))
             elif name in definitions():
-                self._make(_sources(definitions()[name]) - {name})
+                self._make(shipped_sources(definitions()[name]) - {name})
                 self.connection.execute(self._with_kept_rows(name).replace("CREATE ", "CREATE OR REPLACE ", 1))
             elif name == "pruned_tables":
                 self._list_pruned()
@@ -202,21 +187,6 @@ def as_dicts(connection: Connection, query: str, parameters: Row) -> list[Row]:
     return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
 
 
-def _sources(query: str) -> set[str]:
-    """What one of our own queries reads from or calls."""
-    matches = re.findall(r"\b(?:FROM|JOIN)\s+(?:store\.)?(\w+)|(\w+)\(", re.sub(r"(?m)^(--|COMMENT).*", "", query))
-    return {table or macro for table, macro in matches}
-
-
-def tables_under(query: str) -> set[str]:
-    """The stored tables that one of our own queries reads, through any views."""
-    sources, seen = _sources(query), set[str]()
-    while new := sources & definitions().keys() - seen:
-        seen |= new
-        sources |= {source for name in new for source in _sources(definitions()[name])}
-    return sources & EVERY_TABLE.keys()
-
-
 def _parquet(paths: list[Path]) -> str:
     return f"read_parquet([{', '.join(quoted(glob.escape(str(path))) for path in paths)}], hive_partitioning = false)"
 
@@ -227,11 +197,6 @@ def _still_applies(study: Partition, store: Store) -> bool:
         return not run.stale
     is_of_the_run = study.terms_digest(run.terms) in study.terms.get("rests_on", [])
     return not run.stale and (is_of_the_run or rests_on_all_terms(study.terms, run.terms))
-
-
-def quoted(text: str) -> str:
-    """Text as an SQL literal."""
-    return "'" + text.replace("'", "''") + "'"
 
 
 def comments(table: Table) -> str:

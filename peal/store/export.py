@@ -6,9 +6,9 @@ from pathlib import Path
 
 from peal.core.version import VERSION
 from peal.problems import refuse_to_overwrite
-from peal.store.database import Database, quoted
+from peal.store.database import Database
 from peal.store.files import drafted
-from peal.store.queries import definitions
+from peal.store.queries import definitions, quoted
 from peal.tables import EVERY_TABLE
 
 MARK = "exported_by_peal"

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from peal.problems import listed
 from peal.store import files
-from peal.store.database import KEPT_VIEWS, PRUNABLE, Database, tables_under
+from peal.store.database import KEPT_VIEWS, PRUNABLE, Database
 from peal.store.layout import Partition, Store, write_record
 from peal.store.locks import lock
 from peal.store.queries import queries
+from peal.store.sources import shipped_sources, tables_under
 
 
 def prune(store: Store, deal: str, keep: int, but: str = "") -> dict[str, int]:
@@ -58,7 +59,7 @@ def _keep_summaries(database: Database, partition: Partition) -> dict[str, list[
     """Store the rows of the summaries that need the scenarios. Returns each file's size, checksum and time."""
     summaries = {name: (f"FROM {name}", dict[str, object]()) for name in KEPT_VIEWS}
     for name, query in queries().items():
-        if tables_under(query.text) & PRUNABLE and not query.optional:
+        if tables_under(shipped_sources(query.text)) & PRUNABLE and not query.optional:
             summaries[name] = database.named(name, partition, {})
     kept = {}
     with tempfile.TemporaryDirectory() as folder:

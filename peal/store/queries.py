@@ -41,3 +41,8 @@ def definitions() -> dict[str, str]:
     """The derived views and the macros, each in the file of its name."""
     paths = (path for folder in ("views", "macros", "compat") for path in sorted(SQL.glob(f"{folder}/*.sql")))
     return {path.stem: path.read_text(encoding="utf-8") for path in paths}
+
+
+def quoted(text: str) -> str:
+    """Text as an SQL literal."""
+    return "'" + text.replace("'", "''") + "'"

@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import duckdb
+
 from peal.cli.terminal import err, say, say_problems, table
 from peal.cli.views.rows import write_rows
 from peal.problems import InputError, listed, refusal, suggest
@@ -147,8 +149,8 @@ def prompt(database: Database, output: str) -> int:
 
 def _is_whole(text: str) -> bool:
     """Whether it ends in a semicolon that is in no string or comment."""
-    bare = re.sub(r"(?s)'[^']*'|\"[^\"]*\"|--[^\n]*|/\*.*?\*/", " ", text)
-    return bare.rstrip().endswith(";") and not set(bare) & set("'\"")
+    starts = [start for start, kind in duckdb.tokenize(text.rstrip()) if kind != duckdb.token_type.comment]
+    return bool(starts) and text.encode().startswith(b";", starts[-1])  # they count bytes
 
 
 def _answer(database: Database, statement: str, output: str) -> bool:

@@ -1,0 +1,55 @@
+"""The tables, views and macros that a query names."""
+
+import json
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import duckdb
+
+from peal.store.queries import definitions, quoted
+from peal.tables import EVERY_TABLE
+
+# DuckDB's table functions that take SQL or a table's name as an argument, where the parser sees no table.
+INDIRECT = {"query", "query_table", "histogram", "histogram_values", "json_execute_serialized_sql"}
+
+
+class Sources(NamedTuple):
+    names: set[str]  # of tables, views and our macros, in lower case
+    may_need_more: bool  # whether it may look around, or do more than read
+
+
+def user_sources(connection: duckdb.DuckDBPyConnection, query: str) -> Sources:
+    """What a user's query names, by DuckDB's parser. Where that cannot tell, every word of the query counts."""
+    tables, functions, kinds = set[str](), set[str](), set[str]()
+
+    def note(node: dict[str, Any]) -> dict[str, Any]:
+        tables.add(str(node.get("table_name", "")).lower())
+        functions.add(str(node.get("function_name", "")).lower())
+        kinds.add(str(node.get("type")))
+        return node
+
+    try:
+        [(tree,)] = connection.execute(f"SELECT json_serialize_sql({quoted(query)})").fetchall()
+        failed = json.loads(tree, object_hook=note)["error"]  # as for anything but a SELECT
+    except duckdb.Error:  # running the query will say why
+        failed = True
+    if failed or ("TABLE_FUNCTION" in kinds and functions & INDIRECT):
+        return Sources(set(re.findall(r"\w+", query.lower())), may_need_more=True)
+    names = (tables - {""}) | (functions & definitions().keys())
+    return Sources(names, may_need_more=bool(kinds & {"SHOW_REF", "TABLE_FUNCTION"}))
+
+
+def shipped_sources(query: str) -> set[str]:
+    """What SQL of our own reads from or calls, by pattern, since DuckDB serializes no CREATE VIEW or CREATE MACRO."""
+    matches = re.findall(r"\b(?:FROM|JOIN)\s+(?:store\.)?(\w+)|(\w+)\(", re.sub(r"(?m)^(--|COMMENT).*", "", query))
+    return {table or macro for table, macro in matches}
+
+
+def tables_under(names: Iterable[str]) -> set[str]:
+    """The stored tables among these names, and those that the views and macros among them read."""
+    sources, seen = set(names), set[str]()
+    while new := sources & definitions().keys() - seen:
+        seen |= new
+        sources |= {source for name in new for source in shipped_sources(definitions()[name])}
+    return sources & EVERY_TABLE.keys()
