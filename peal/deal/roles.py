@@ -45,10 +45,14 @@ def _of_a_waterfall(terms: Waterfall) -> Ranking:
 def _of_a_design(deal: Deal) -> Ranking:
     """A design's ranking, in which a component has the rank of its main holder.
 
-    A note with only a lesser part of several is vertical, and is left out.
+    A note with the same share of every component leads none. One that leads none and lies in several ranks is
+    vertical, and is left out.
     """
     components, notes = note_components(deal), deal.positions.notes
-    main_holders = {component.name: main_holder(component, notes) for component in components}
+    uneven = [note for note in notes if len({_first_share(component, note) for component in components}) > 1]
+    main_holders = {
+        component.name: main_holder(component, uneven) or main_holder(component, notes) for component in components
+    }
     in_order = list(dict.fromkeys(main_holders.values()))
     layers = {layer: in_order.index(holder) + 1 for layer, holder in main_holders.items()}
     equity_rank = layers.get(deal.design[-1].name)
@@ -56,11 +60,20 @@ def _of_a_design(deal: Deal) -> Ranking:
     for note in notes:
         held = tuple(component.name for component in components if note in component.to)
         led = tuple(layer for layer in held if main_holders[layer] == note)
-        if led or len(held) == 1:
+        if led or len({layers[layer] for layer in held}) == 1:
             rank = layers[(led or held)[0]]
             roles[note] = Role(EQUITY if rank == equity_rank and rank > 1 else DEBT, rank, led or held, is_owed=True)
     main_holders_first = sorted(roles, key=lambda note: (roles[note].rank, note not in in_order))
     return Ranking(layers, {note: roles[note] for note in main_holders_first})
+
+
+def vertical_holders(deal: Deal) -> list[str]:
+    """The notes that hold slices of layers that are not of their own rank."""
+    if deal.waterfall:
+        return list(deal.waterfall.vertical)
+    layers, roles = ranking(deal)
+    holdings = ((note, layers[part.name]) for part in note_components(deal) for note in part.to if note in roles)
+    return list(dict.fromkeys(note for note, rank in holdings if rank != roles[note].rank))
 
 
 def senior_note(deal: Deal) -> str:
@@ -83,7 +96,11 @@ def sold_notes(deal: Deal) -> list[str]:
 def main_holder(component: Component, among: Iterable[str]) -> str | None:
     """Among these positions, the one with the largest share of the component at the start; None if none has any."""
     holders = [name for name in among if name in component.to]
-    return max(holders, key=lambda name: next(iter(component.to[name].share.values())), default=None)
+    return max(holders, key=lambda name: _first_share(component, name), default=None)
+
+
+def _first_share(component: Component, position: str) -> float:
+    return next(iter(component.to[position].share.values())) if position in component.to else 0.0
 
 
 def note_components(deal: Deal) -> list[Component]:

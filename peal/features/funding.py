@@ -1,6 +1,7 @@
 """The deal as its sponsor sees it: how much debt the pool raises, what that costs, and what the equity earns."""
 
 import math
+from collections import defaultdict
 from functools import cached_property
 
 import polars as pl
@@ -8,7 +9,7 @@ import polars as pl
 from peal.deal.roles import DEBT, EQUITY
 from peal.features.notes.valuation import Valuation, held
 from peal.finance.timing import average_life
-from peal.structure.stack import Layer, stack_of
+from peal.structure.stack import Layer, stack_of, whole_ranks
 
 
 class Funding:
@@ -34,15 +35,24 @@ class Funding:
 
     @cached_property
     def debt(self) -> dict[str, float]:
-        """The multiple of each note of debt that makes its layer whole."""
-        ranked_shares = {layer.name: layer.ranked_share for layer in self.layers}
-        notes = (name for rank in self.debt_ranks.values() for name in rank)
-        return {name: 1 / ranked_shares[self.notes[name].role.layers[0]] for name in notes}
+        """The multiples of the notes that hold all the debt, and nothing else."""
+        return self._whole({layer.rank for layer in self.layers if layer.is_debt})
 
     @cached_property
     def equity(self) -> dict[str, float]:
-        """The multiple of each note of equity, which is 1."""
-        return {name: 1.0 for name, terms in self.notes.items() if terms.role.kind == EQUITY}
+        """The multiples of the notes that hold all the equity, and nothing else."""
+        return self._whole({layer.rank for layer in self.layers if not layer.is_debt})
+
+    @property
+    def equity_notes(self) -> list[str]:
+        return [name for name, terms in self.notes.items() if terms.role.kind == EQUITY]
+
+    def _whole(self, ranks: set[int]) -> dict[str, float]:
+        multiples: dict[str, float] = defaultdict(float)
+        for rank, notes in whole_ranks(self.valuation.issue).items():
+            for note, multiple in notes.items() if rank in ranks else ():
+                multiples[note] += multiple
+        return dict(multiples)
 
     def size(self, layers: list[Layer]) -> float:
         """These layers' face, as a share of the pool's balance."""

@@ -58,10 +58,12 @@ def _solve(flows: Floats, t: Floats, price: float, later: Floats, rates: Floats)
             for n in range(later.shape[1]):
                 payment = later[1, n] * np.exp(-x * later[0, n])
                 cost, weighted_cost = cost + payment, weighted_cost + payment * later[0, n]
-            step = (np.log(value / cost) - x * t[start]) * value / (weighted - value * weighted_cost / cost)
+            slope = weighted - value * weighted_cost / cost
+            step = (np.log(value / cost) - x * t[start]) * value / slope
             x += step
             if not abs(step) > PRECISION:
-                rates[s] = np.expm1(x)
+                # Where the cash comes before it is paid for, the root is a cost of borrowing, and no return.
+                rates[s] = np.expm1(x) if slope > 0 else np.nan
                 break
 
 

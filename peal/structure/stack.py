@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from peal.core.frames import HALF_A_CENT
 from peal.deal.roles import DEBT
 from peal.structure.notes import Issue
@@ -14,8 +16,27 @@ class Layer(NamedTuple):
     is_debt: bool
     face: float  # with what vertical notes hold of it
     shares: dict[str, float]  # each note's share of the layer
-    ranked_share: float  # held by the notes that have its rank; vertical holders have the rest
     credit_enhancement: float  # NaN for the equity
+
+
+def whole_ranks(issue: Issue) -> dict[int, dict[str, float]]:
+    """For each rank, the multiples of the ranked notes that hold all of its layers and nothing else.
+
+    Beside a vertical note of 5%, that is 1 / 0.95 of its own notes. Slices that those hold of other ranks are sold off.
+    """
+    count = max(issue.layers.values())
+    held, sizes = np.zeros((count, count)), np.zeros(count)  # what the notes of each rank hold of each rank's layers
+    ranks = {name: terms.role.rank for name, terms in issue.notes.items() if terms.role.rank}
+    for layer, rank in issue.layers.items():
+        for note, amount in issue.holdings[layer].items():
+            sizes[rank - 1] += amount
+            if note in ranks:
+                held[ranks[note] - 1, rank - 1] += amount
+    multiples = np.linalg.pinv(np.divide(held, sizes, out=np.eye(count), where=sizes > 0)).round(14)
+    return {
+        rank: {note: float(row[of_note - 1]) for note, of_note in ranks.items() if row[of_note - 1]}
+        for rank, row in enumerate(multiples, start=1)
+    }
 
 
 def stack_of(issue: Issue) -> list[Layer]:
@@ -23,34 +44,22 @@ def stack_of(issue: Issue) -> list[Layer]:
 
     Credit enhancement = (pool + opening cash - this layer and those above it) / pool, all at issue.
     """
-    notes = issue.notes
-    held = {note: math.fsum(amounts.get(note, 0.0) for amounts in issue.holdings.values()) for note in notes}
+    faces = {
+        rank: max(math.fsum(multiple * issue.notes[note].face for note, multiple in multiples.items()), 0.0)
+        for rank, multiples in whole_ranks(issue).items()
+    }
+    sizes = {layer: math.fsum(amounts.values()) for layer, amounts in issue.holdings.items()}
+    debt_ranks = {terms.role.rank for terms in issue.notes.values() if terms.role.kind == DEBT}
     layers, debt = [], 0.0
     for name, rank in issue.layers.items():
-        amounts = issue.holdings[name]
-        ranked = [note for note in amounts if name in notes[note].role.layers]
-        shares = {note: _ratio(amount, math.fsum(amounts.values())) for note, amount in amounts.items()}
-        ranked_share = math.fsum(shares[note] for note in ranked) or 1.0
-        # A vertical slice has the same principal for each unit of it as the notes beside it.
-        face = math.fsum(notes[note].face * _ratio(amounts[note], held[note]) for note in ranked) / ranked_share
-        if is_debt := notes[ranked[0]].role.kind == DEBT:
+        of_its_rank = math.fsum(size for layer, size in sizes.items() if issue.layers[layer] == rank)
+        face, is_debt = faces[rank] * _ratio(sizes[name], of_its_rank), rank in debt_ranks
+        if is_debt:
             debt += face
         enhancement = (issue.pool + issue.opening_cash - debt) / issue.pool if is_debt and issue.pool else math.nan
-        layers.append(
-            Layer(
-                name=name,
-                rank=rank,
-                is_debt=is_debt,
-                face=face,
-                shares=shares,
-                ranked_share=ranked_share,
-                credit_enhancement=enhancement,
-            )
-        )
-    # The equity is all that is not debt, whatever else its holders have slices of.
-    equity = max(math.fsum(terms.face for terms in notes.values()) - debt, 0.0)
-    scale = _ratio(equity, math.fsum(layer.face for layer in layers if not layer.is_debt))
-    return [layer if layer.is_debt else layer._replace(face=scale * layer.face) for layer in layers]
+        shares = {note: _ratio(amount, sizes[name]) for note, amount in issue.holdings[name].items()}
+        layers.append(Layer(name, rank, is_debt, face, shares, enhancement))
+    return layers
 
 
 def credit_enhancements(issue: Issue) -> dict[str, float]:

@@ -14,7 +14,7 @@ from peal.core.frames import Floats, Row, collect
 from peal.core.sampling import standard_error
 from peal.deal.goal import goal_of
 from peal.deal.keys.optimize import Vary
-from peal.deal.roles import VERTICAL, ranking
+from peal.deal.roles import vertical_holders
 from peal.deal.variables import Design, variables_of
 from peal.features.funding import Funding
 from peal.pool.model import Pool
@@ -143,7 +143,7 @@ def _figures(candidate: Candidate) -> Iterator[tuple[str, Figure]]:
         lambda ledger: {name: valuation.yield_effects(notes, ledger) for name, notes in groups.items()}
     )
     values = funding.figures() | {"capital": candidate.measure("capital") / candidate.pool.capital}
-    senior, equity = listed(funding.debt_ranks.get(1, [])) or None, listed(funding.equity) or None
+    senior, equity = listed(funding.debt_ranks.get(1, [])) or None, listed(funding.equity_notes) or None
     positions = {"senior_size": senior, "equity_size": equity, "equity_return": equity, "equity_years": equity}
     for name in OF_THE_DEAL:
         yield name, Figure(values[name], effects.get(name, FIXED), positions.get(name))
@@ -200,7 +200,7 @@ def _compared(entrants: list[Entrant], figures: list[dict[str, Figure]]) -> Iter
         deal, assumed = design.deal, _assumptions(pool)
         differs = [words for key, words in ASSUMPTIONS.items() if assumed[key] != first[key]]
         by_targets = "at its yields" if vary.gross_irr or vary.net_irr else "by shares" if vary.prices else None
-        vertical = [note for note, role in ranking(deal).roles.items() if role.kind == VERTICAL]
+        vertical = vertical_holders(deal)
         yield {
             "structure": name,
             "number": n + 1,

@@ -3,7 +3,8 @@
 CREATE VIEW store.every_note AS
 WITH held AS (
     SELECT
-        deal, as_of, position, min(slices.priority) AS first_component, count(DISTINCT tranche) AS tranches,
+        deal, as_of, position, arg_max(slices.priority, (share, -slices.priority)) AS main_component, count(DISTINCT tranche) AS tranches,
+        max(share) AS largest_share,
         bool_or(tranche IS NOT NULL OR kind IN ('interest', 'principal')) AS has_a_claim
     FROM slices LEFT JOIN pay_steps USING (deal, as_of, component)
     WHERE t = 0
@@ -19,10 +20,13 @@ completed AS (
             coalesce(credit_enhancement, terms.enhancement) AS credit_enhancement,
             coalesce(rank, dense_rank() OVER (
                 PARTITION BY deal, as_of
-                ORDER BY terms.enhancement DESC NULLS LAST, CASE WHEN terms.position IS NULL THEN first_component END
+                ORDER BY terms.enhancement DESC NULLS LAST, CASE WHEN terms.position IS NULL THEN main_component END
             )) AS rank
         ),
-        coalesce(kind = 'vertical', tranches = 3 OR (tranches = 0 AND has_a_claim AND terms.position IS NULL)) AS is_vertical
+        coalesce(
+            kind = 'vertical',
+            (tranches = 3 AND largest_share <= 0.5) OR (tranches = 0 AND has_a_claim AND terms.position IS NULL)
+        ) AS is_vertical
     FROM notes
     LEFT JOIN note_measures AS measures USING (deal, as_of, position)
     LEFT JOIN held USING (deal, as_of, position)
@@ -31,8 +35,10 @@ completed AS (
 SELECT
     * REPLACE (
         CASE WHEN NOT is_vertical THEN rank END AS rank,
+        CASE WHEN net_irr <= 100 THEN net_irr END AS net_irr,  -- an earlier release gave one on a price of a few cents
+        CASE WHEN net_irr <= 100 THEN net_irr_se END AS net_irr_se,
         -- Who only takes what is left is promised nothing, so it has no yield on a promise and no chance of a loss.
-        CASE WHEN is_owed THEN gross_irr END AS gross_irr,
+        CASE WHEN is_owed AND gross_irr <= 100 THEN gross_irr END AS gross_irr,
         CASE WHEN is_owed THEN loss_probability END AS loss_probability,
         CASE WHEN is_owed THEN late_probability END AS late_probability,
         CASE WHEN is_owed THEN expected_shortfall END AS expected_shortfall

@@ -15,9 +15,11 @@ held AS (
 cushion AS (
     SELECT 'Reserve' AS cushion, reserve AS size FROM own WHERE EXISTS (FROM design)
     UNION ALL
-    SELECT
-        'Overcollateralization and reserves',
-        (SELECT sum(balance) FROM portfolios WHERE deal = $deal AND as_of = $as_of AND starts = 0) + any_value(reserve) - sum(size)
+    -- It is the lowest note's enhancement in money, and that is a share of the pool at issue.
+    SELECT 'Overcollateralization and reserves', min(enhancement) * coalesce(
+        (sum(size) - any_value(reserve)) / nullif(1 - min(enhancement), 0),
+        (SELECT sum(balance) FROM portfolios WHERE deal = $deal AND as_of = $as_of)
+    )
     FROM market, own
 )
 SELECT

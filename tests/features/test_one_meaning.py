@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 import peal
 from peal.data import example
 from peal.deal.exposure_types import TYPES
+from peal.finance.irr import Investment
 from peal.operations.opening import open_deal
 from peal.report.drawing import Axis, Chart
 from peal.store.queries import queries
@@ -325,6 +326,75 @@ class TestWhatTheEquityPutsIn:
         tables = run(tmp_path, portfolios=portfolios, **terms)
         assert tables["note_terms"]["enhancement"].item() == approx(0.25)
         assert by_position(tables["notes"], "price")["owner"] == approx(480)
+
+    @pytest.mark.parametrize(
+        ("note", "keys", "enhancement"),
+        [
+            ({"balance": 1300, "price": "90%"}, {}, -100 / 1200),
+            ({"balance": 1300}, {"pool_price": "110% * pool"}, -100 / 1200),
+            ({"balance": 1200}, {"pool_price": "80% * pool"}, 300 / 1500),  # the 240 left over pays for 300
+        ],
+    )
+    def test_the_notes_pay_for_a_later_portfolio_with_what_they_are_sold_for(self, tmp_path, note, keys, enhancement):
+        write_csv(tmp_path / "later.csv", [loan(exposure_id="b")])
+        portfolios = [{"name": "first", "tape": "tape.csv"}, {"name": "later", "tape": "later.csv", "starts": 6}]
+        tables = run(tmp_path, portfolios=portfolios, **market({"A": note}, **keys))
+        assert tables["note_terms"]["enhancement"].item() == approx(enhancement)
+
+    def test_cash_that_comes_before_it_is_paid_for_has_no_yield(self):
+        """100 now and 1,200 in a year, for 80 a month until then, loses money. Its only root is 132% a year."""
+        investment = Investment(1300, np.array([0] * 12 + [1200.0]), np.arange(13))
+        assert np.isnan(investment.yield_on(np.array([0] + [80.0] * 11 + [0])))
+
+
+class TestSlices:
+    """However the layers are shared out, they are the same layers."""
+
+    def funding(self, folder, senior, mezzanine, junior, notes):
+        parts = [
+            component("senior", "CLT", senior, share=0.7),
+            component("mezzanine", "CLT", mezzanine, share=0.15),
+            *(component(name, name, junior) for name in ("CLT", "SLT", "FLT")),
+        ]
+        tables = run(
+            folder, [loan(rate="12%")], positions={"costs": ["s"], "notes": list(notes)}, design=parts, inflation="12%"
+        )
+        return tables["funding"].drop("deal", "as_of").row(0, named=True), by_position(tables["note_measures"], "rank")
+
+    @pytest.mark.parametrize(
+        ("holders", "ranks"),
+        [
+            (({"A": 0.95, "C": 0.05}, {"B": 0.95, "C": 0.05}, "C"), {"A": 1, "B": 2, "C": 3}),
+            (({"A": 0.7, "B": 0.3}, "B", "C"), {"A": 1, "B": 2, "C": 3}),
+            (tuple({note: 0.4, "K": 0.6} for note in "ABC"), {"K": None, "A": 1, "B": 2, "C": 3}),
+            (("A", "B", {"C": 0.65, "D": 0.35}), {"A": 1, "B": 2, "C": 3, "D": 3}),
+        ],
+    )
+    def test_in_a_design(self, tmp_path, holders, ranks):
+        """The loan earns the 1% a month at which it is discounted, so each layer costs its share of the pool."""
+        funding, found = self.funding(tmp_path, *holders, ranks)
+        assert found == ranks
+        expected = {"senior_size": 0.7, "debt_size": 0.85, "equity_size": 0.15}
+        expected |= {"cost_of_funding": annual(0.01), "equity_return": annual(0.01)}
+        assert {name: funding[name] for name in expected} == approx(expected)
+
+    @pytest.mark.parametrize("holder", ["kept", "B", "owner"])
+    def test_in_a_waterfall(self, tmp_path, holder):
+        notes = {"A": {"balance": 800, "coupon": "3%"}, "B": {"balance": 300, "coupon": "9%"}}
+        whole, shared = (
+            run(
+                tmp_path / name,
+                [loan(rate="12%")],
+                ["1,a,de,9"],
+                2,
+                **market(notes, [COUPONS, IN_ORDER], vertical=vertical),
+            )
+            for name, vertical in (("whole", {}), ("shared", {holder: "5%"}))
+        )
+        assert shared["funding"].drop("deal", "as_of").row(0) == approx(whole["funding"].drop("deal", "as_of").row(0))
+        if holder == "kept":
+            losses = by_position(shared["note_measures"], "loss_rate")
+            assert 0 < losses["kept"] == approx((800 * losses["A"] + 300 * losses["B"]) / 1200)
 
 
 class TestComparison:

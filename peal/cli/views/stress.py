@@ -1,9 +1,10 @@
 """peal stress and peal tail: flags, and results at a glance. Every figure comes from a query in sql/reports."""
 
+from functools import partial
 from itertools import groupby
 
 from peal.cli.terminal import say, table
-from peal.cli.views.summary import money, percent
+from peal.cli.views.summary import Columns, money, percent
 from peal.deal.keys.stress import BreakEven, Stress
 from peal.problems import refusal
 from peal.report.words import CENTS_BELOW
@@ -46,17 +47,19 @@ def show_stress(store: Store, partition: Partition) -> None:
     say(f"{partition.deal}, as of {partition.as_of}: the same draws, through the structure fixed at closing", "bold")
     cases = [list(rows) for _, rows in groupby(stresses, lambda row: row["number"])]
     decimals = 2 if max(row["fair_value"] for row in stresses) < CENTS_BELOW else 0
-    for title, figure in {
-        "Expected loss": lambda row: percent(row["loss_rate"], 3),
-        "Chance of a loss": lambda row: percent(row["loss_probability"]),
-        "Expected yield": lambda row: percent(row["net_irr"]),
-        "Fair value": lambda row: money(row["fair_value"], decimals),
-    }.items():
-        if len(cases) > 1:
+    columns: Columns = {
+        "Expected loss": ("loss_rate", partial(percent, decimals=3)),
+        "Undiscounted loss": ("earlier_loss_share", partial(percent, decimals=3)),
+        "Chance of a loss": ("loss_probability", percent),
+        "Expected yield": ("net_irr", percent),
+        "Fair value": ("fair_value", partial(money, decimals=decimals)),
+    }
+    for title, (name, shown) in columns.items():
+        if len(cases) > 1 and any(row[name] is not None for row in stresses):
             say()
             table(
                 [title, *(row["position"] for row in cases[0])],
-                ([_name(case[0]), *map(figure, case)] for case in cases),
+                ([_name(case[0]), *(shown(row[name]) for row in case)] for case in cases),
             )
     for _, group in groupby(edges, lambda row: row["search"]):
         rows = list(group)

@@ -4,7 +4,9 @@ from peal.report.blocks import Section, Table
 
 
 def _stress_table(title: str, column: str) -> Table:
-    return Table(title, "stresses", f"stress position {column}", across="position")
+    return Table(
+        title, "stresses", f"stress position {column}", across="position", rows=lambda row: row[column] is not None
+    )
 
 
 PROSPECTUS_TABLES = Section(
@@ -50,6 +52,7 @@ STRESS = Section(
     "de is default, and pe is prepayment.",
     (
         _stress_table("Expected loss, as a share of the note's size", "loss_rate"),
+        _stress_table("Expected loss, undiscounted", "earlier_loss_share"),
         _stress_table("Probability of loss", "loss_probability"),
         _stress_table("Expected yield", "net_irr"),
         _stress_table("Fair value at closing", "fair_value"),

@@ -25,7 +25,7 @@ def promised(deal: Deal, base: Statements) -> dict[str, pl.DataFrame]:
         return grid.with_columns(pl.Series(name, array.ravel()) for name, array in values.items())
 
     receivers = [positions[:1], *(_positions_paid(step, terms.vertical) for step in terms.pay)]
-    receivers.append([terms.residual_owner, *terms.vertical])
+    receivers.append(list(dict.fromkeys([terms.residual_owner, *terms.vertical])))
     j, p = np.array([(j, positions.index(name)) for j, names in enumerate(receivers) for name in names]).T
     paid, whole = base.paid[j, p], base.paid.sum(axis=1)[j]
     held = steps[j].with_columns(position=pl.Series(positions).gather(p))

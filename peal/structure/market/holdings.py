@@ -5,6 +5,7 @@ import numpy as np
 from peal.core.frames import HALF_A_CENT, Floats
 from peal.pool.model import Pool
 from peal.structure.holdings import RESERVE, Backing, Holding, Holdings, Tranche
+from peal.structure.market import notes
 from peal.structure.market.statements import Statements
 
 
@@ -13,8 +14,9 @@ class RankHoldings(Holdings):
         self.path = path
         terms = path.terms
         t = np.arange(len(path.pool))
+        self._loans = notes.backing(pool, path, notes.prices(pool, path))
         # Article 256(3). A non-performing pool's discount is no tranche, and later months count on no excess spread.
-        surplus = np.minimum(path.surplus(path.backing), path.cash if is_non_performing else np.inf)
+        surplus = np.minimum(path.surplus(self._loans), path.cash if is_non_performing else np.inf)
         surplus = np.where(t > now, np.minimum(surplus, surplus[now]), surplus)
         has_reserve = bool(surplus[: now + 1].max() > HALF_A_CENT or not terms.notes)
         kinds = ["CLT", *["SLT"] * (len(terms.ranks) + has_reserve - 2), "FLT"]
@@ -41,7 +43,7 @@ class RankHoldings(Holdings):
 
     @property
     def loans(self) -> Floats:
-        return self.path.backing
+        return self._loans
 
     def backing(self, pool_balance: Floats) -> Backing:
         """What stands behind the tranches. The loans are as the formulas count them: late ones until written off."""

@@ -54,11 +54,34 @@ def pool_price_check(pool: Pool, path: Statements) -> list[Check]:
 
 def prices(pool: Pool, path: Statements) -> dict[str, float]:
     """Each position's price. The equity puts in the cost of the assets, less what the notes are sold for."""
-    sold_for = np.array([note.price for note in path.terms.notes.values()]) * path.balance[:, 0]
+    sold_for = _sold_for(path)
     equity, shares = max(cost_of_assets(pool, path) - sold_for.sum(), 0), path.equity_shares
     return {
         name: float(path.held_by(name, sold_for) + equity * shares.get(name, 0)) for name in pool.deal.positions.notes
     }
+
+
+def _sold_for(path: Statements) -> Floats:
+    """By note, its price at issue, whole."""
+    return np.asarray(np.array([note.price for note in path.terms.notes.values()]) * path.balance[:, 0])
+
+
+def _put_in(path: Statements, prices: dict[str, float]) -> dict[str, float]:
+    """What each holder of the equity pays beyond the price of its notes."""
+    return {name: max(prices[name] - float(path.held_by(name, _sold_for(path))), 0.0) for name in path.equity_shares}
+
+
+def _left_for_the_equity(pool: Pool, path: Statements, prices: dict[str, float]) -> tuple[float, float]:
+    """What a unit of the pool's capital costs; and the later capital that the notes have not paid for at issue."""
+    unit_cost = (math.fsum(prices.values()) - pool.deal.opening_cash) / (pool.capital or 1)
+    equity = math.fsum(_put_in(path, prices).values())
+    return unit_cost, min(path.after_issue, equity / unit_cost) if unit_cost > 0 else 0.0
+
+
+def backing(pool: Pool, path: Statements, prices: dict[str, float]) -> Floats:
+    """By month, the capital that backs the notes. A later portfolio counts only once it is paid for."""
+    _, not_paid_for = _left_for_the_equity(pool, path, prices)
+    return np.asarray(path.pool + np.maximum(path.to_come - not_paid_for, 0))
 
 
 def issue(pool: Pool, path: Statements, prices: dict[str, float]) -> Issue:
@@ -66,13 +89,10 @@ def issue(pool: Pool, path: Statements, prices: dict[str, float]) -> Issue:
     terms = path.terms
     layers, roles = ranking(pool.deal)
     balances = path.balance[:, 0]
-    sold_for = np.array([note.price for note in terms.notes.values()]) * balances
-    put_in = {name: max(prices[name] - float(path.held_by(name, sold_for)), 0.0) for name in path.equity_shares}
-    equity = math.fsum(put_in.values())
-    # The equity pays for a later portfolio when it joins, as far as the notes have not paid for it already.
-    unit_cost = (math.fsum(prices.values()) - pool.deal.opening_cash) / (pool.capital or 1)
-    still_to_pay = np.minimum(unit_cost * np.minimum(pool.to_be_bought, path.after_issue), equity)
-    paid_later = -np.diff(still_to_pay, prepend=still_to_pay[0]) / (equity or 1)
+    put_in = _put_in(path, prices)
+    unit_cost, not_paid_for = _left_for_the_equity(pool, path, prices)
+    still_to_pay = unit_cost * np.minimum(pool.to_be_bought, not_paid_for)
+    paid_later = -np.diff(still_to_pay, prepend=still_to_pay[0]) / (math.fsum(put_in.values()) or 1)
 
     coupons, notes = dict(zip(terms.notes, path.coupons, strict=True)), {}
     for name, price in prices.items():
@@ -100,7 +120,7 @@ def issue(pool: Pool, path: Statements, prices: dict[str, float]) -> Issue:
         holdings=holdings,
         schedule=partial(_schedule, path),
         months=12 * path.years,
-        pool=float(path.backing[0]),
+        pool=float(backing(pool, path, prices)[0]),
         opening_cash=pool.deal.opening_cash,
     )
 

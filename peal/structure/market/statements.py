@@ -40,13 +40,6 @@ class Statements:
         return np.asarray(self.pool + self.to_come)
 
     @property
-    def backing(self) -> Floats:
-        """The capital that backs the notes. A later portfolio counts only as far as they have paid for it already."""
-        prefunded = self.balance[:, 0].sum() - self.cash[0] - (self.loans[0] - self.after_issue)
-        not_paid_for = self.after_issue - np.clip(prefunded, 0, self.after_issue)
-        return np.asarray(self.pool + np.maximum(self.to_come - not_paid_for, 0))
-
-    @property
     def equity_shares(self) -> dict[str, float]:
         """Each position's part of what is left over, by the cash that `rest` steps and the residual pay it."""
         terms = self.terms
