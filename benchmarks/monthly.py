@@ -1,9 +1,12 @@
 import shutil
 import statistics
+from itertools import product
 
 import numpy as np
 import polars as pl
+import yaml
 
+from benchmarks.market import fifteen_steps
 from benchmarks.pools import write_deal
 from benchmarks.timing import command
 from peal.core.dates import month_number, month_text
@@ -32,6 +35,30 @@ def monthly(folder):
     for (t, follows), own in times.items():
         case = "after the month before" if follows else "with every report still to read"
         print(f"  month {t}, {case}: {statistics.median(own) / closing:.2f} of that")
+
+
+def facts(folder):
+    """A month with --no-forecast against a full one, on 10,000 loans x 10,000 scenarios"""
+    for kind, months in product(("waterfall", "design"), (MONTHS, 360)):
+        (home := folder / f"{kind}-{months}").mkdir()
+        deal = write_deal(home, 10_000, 10_000, months, actuals="reports")
+        before, store = home / "before", home / "store"
+        if kind == "waterfall":
+            keys = yaml.safe_load(deal.read_text())
+            del keys["design"], keys["positions"]
+            capital = pl.read_csv(home / "loans.csv")["balance"].sum()
+            deal.write_text(yaml.safe_dump(keys | {"waterfall": fifteen_steps(capital)}))
+        _write_reports(home)
+        command("run", deal, "--as-of", _month(11), "--store", before)
+        command("settle", deal, "--as-of", _month(11), "--store", before)
+        times = {"": [], "--no-forecast": []}
+        for _ in range(ROUNDS):
+            for flag, seconds in times.items():
+                shutil.rmtree(store, ignore_errors=True)
+                shutil.copytree(before, store)
+                seconds.append(command("run", deal, "--as-of", _month(12), *flag.split(), "--store", store)[0])
+        full, alone = map(statistics.median, times.values())
+        print(f"  a {kind}, month 12 of {months}: {full:.1f} s, and its facts alone {alone / full:.2f} of that")
 
 
 def _month(t):

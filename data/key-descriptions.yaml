@@ -182,6 +182,8 @@ Waterfall:
   issued: The day of issue, as YYYY-MM-DD.
   pool_price: What is paid for the pool at issue, as an amount or a formula. By default it is its balance.
   first_payment: The first payment date. Later ones keep its day of the month.
+  payment_day: The day of the month of later dates, where the first falls in a month too short to show it.
+  so_far: For a deal that is taken up in mid-life, the past that its formulas need. `peal check` lists the keys.
   pays: How often the deal pays.
   first_period: How many months of collections the first date pays out.
   calendar: The holidays on which a date moves forward.
@@ -267,6 +269,9 @@ Ongoing:
   accept: By month, a reason to run it in spite of a difference.
   unread: Files and columns that are left out on purpose.
   learn: Whether the outlook infers the common factor from the defaults so far.
+  inputs: A table of the agent's fixings, invoices and notices, with the columns as_of, name and value.
+  amendments: By month, the keys of the waterfall that change from then on.
+  additions: The folder with the tapes of the loans that a revolving deal bought, each named by its month.
   keep_scenarios: How many of the latest months keep their scenario tables; by default all.
 Roll:
   default: The monthly chance to default.

@@ -90,17 +90,17 @@ def _requests(
     if reviewed.late:
         log.warning(f"{deal.name}: the report for {reviewed.late[0]} is late; it was due on {reviewed.late[1]}.")
     # A month runs the closing itself if it must. A changed closing leaves every month to run again.
-    months = reviewed.pending if stands else sorted({*reviewed.pending, *reviewed.current}) or [deal.closing]
+    months = reviewed.unfinished if stands else sorted({*reviewed.pending, *reviewed.current}) or [deal.closing]
     add_partitions(instance, location, months)
     # Dagster skips a run key that it has ever seen, and a report may be put back as it was.
     return [dg.RunRequest(uuid4().hex, partition_key=partition_key(deal.name, month)) for month in months]
 
 
 def _signature(file: Path, record: dict[str, Any]) -> str | None:
-    """A digest that changes when the deal's folder, reports or layout do. None while they are changing."""
+    """A digest that changes when the deal's folder, or any file that it is sent, does. None while they are changing."""
     try:
-        reports, layout = record.get("actuals"), [Path(record["layout"])] if "layout" in record else []
-        paths = [file, *layout, *file.parent.iterdir(), *(Path(reports).glob("*") if reports else [])]
+        paths = [file, *file.parent.iterdir(), *(Path(record[key]) for key in ("layout", "inputs") if key in record)]
+        paths += [path for key in ("actuals", "additions") if key in record for path in Path(record[key]).rglob("*")]
         stats = [(path.name, path.stat()) for path in sorted(paths) if path.is_file()]
     except OSError:
         return "unreadable"

@@ -9,7 +9,7 @@ import dagster as dg
 
 from peal.assets.location import Location, Request
 from peal.operations.options import Options
-from peal.operations.partitions import on_its_closing, stored_run
+from peal.operations.partitions import on_its_closing, store_facts, stored_run
 from peal.operations.stored_deal import StoredDeal
 from peal.pipelines.registry import known_deals
 from peal.problems import InputError
@@ -48,12 +48,15 @@ def request_resource(location: Location) -> dg.ResourceDefinition:
 
 
 def _inputs_of(stored: StoredDeal, as_of: str) -> Inputs:
-    """The inputs of the closing or of a later month. A month's closing is run first, if it must be."""
+    """The inputs of the closing or of a later month. A month's closing and its payments are stored first."""
     if as_of == stored.deal.closing:
         return stored.closing_inputs(cluster=_options().cluster)
     month = stored.read_month(as_of)
-    on_its_closing(stored, _options())
-    return stored.on_contract(month)
+    months = on_its_closing(stored, _options())
+    inputs = stored.on_contract(month)
+    if as_of not in months.current:
+        store_facts(stored, inputs, _options())
+    return inputs
 
 
 def _partition_of(location: Location, context: dg.InitResourceContext) -> tuple[str, str]:

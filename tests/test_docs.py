@@ -90,6 +90,12 @@ def run_console(cli, text):
             subprocess.run(command, shell=True, check=True)
 
 
+def save_files_shown(text):
+    for name, content in re.findall(r"(?ms)`(\w+/[\w/.-]+)`:\n\n```\w+\n(.*?)^```$", text):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(content)
+
+
 def unrun(text):
     """What in this Markdown is a command, or could hide one, and is run by no test."""
     found = [line for line in lines("sh", text) if line not in RUN_BY]
@@ -159,11 +165,19 @@ def test_commands_queries_and_python_shown_run(cli):
     history = outcomes(simulate(1, 2000), FIRST_MONTH + 60, by_cash=True)
     history.with_columns(grade=pl.int_range(pl.len()) % 2).write_csv("history.csv")
     assert len(lines("console")) > 20 and len(blocks("sql")) > 10
+    save_files_shown(MANUAL)
     run_console(cli, MANUAL)
     for query in blocks("sql"):
         assert cli.rows(query), query
     for code in blocks("python"):
         exec(code, {})
+
+
+def test_the_month_end_sends_what_its_page_says(cli, unpublished):
+    save_files_shown(page := (ROOT / "docs" / "month-end.md").read_text())
+    run_console(cli, page)
+    sent = {line["position"]: f"{line['amount']:,.2f}" for line in cli.rows("FROM ledger")}
+    assert sent == dict(re.findall(r"(?m)^\| (\w+) \| ([\d,.]+) \|", page))
 
 
 @needs_real_data

@@ -22,6 +22,7 @@ from peal.steps.inputs import Inputs
 from peal.steps.terms import same_terms, terms_of
 from peal.store.database import Database
 from peal.store.layout import FORMAT, Store
+from peal.store.ledger import Ledger
 from peal.store.queries import queries
 from tests.assets.test_assets import tick
 from tests.deals import ROOT, write_deal
@@ -157,6 +158,31 @@ def test_live_waterfall_of_619c2e2_goes_on_with_its_ledger(cli, tmp_path, unpubl
     assert amounts(cli, "ledger WHERE deal = 'market'") == {"servicer": 6, "A": 300, "equity": 0}
     march = amounts(cli, "payment_instruction WHERE deal = 'market' AND as_of = '2026-03'")
     assert march == {"servicer": 6, "A": 357, "equity": 0}
+
+
+def test_settled_month_that_619c2e2_rewrote_is_frozen_as_the_ledger_has_it(cli, tmp_path, unpublished):
+    """A was sent February's 45. A prepayment of 1,000 came to light later, so March's interest is on all 9,000."""
+    unpack("619c2e2/corrected", tmp_path)
+    (tmp_path / "reports" / "2026-03.csv").write_text("exposure_id,status,balance,collected\na,current,9000,90\n")
+    assert_opens_whole(tmp_path / "store", partitions=3)
+    assert "ledger_differs" in cli("update", "deal.yaml").out
+    assert amounts(cli, "payment_instruction WHERE as_of = '2026-02'") == amounts(cli, "ledger")
+    assert amounts(cli, "payable") == {"servicer": 2, "A": 1045, "equity": 43}
+
+
+@pytest.mark.parametrize(("commit", "deal"), [("216efa1", "design"), ("619c2e2", "design"), ("619c2e2", "market")])
+def test_deal_of_a_release_is_frozen_as_far_as_it_is_settled(cli, tmp_path, unpublished, commit, deal):
+    unpack(commit, tmp_path)
+    cli("update", f"{deal}.deal.yaml")
+    if commit == "216efa1":  # it had no ledger
+        cli("settle", deal, "--as-of", "2026-02")
+    february = "exposure_id,status,balance,collected\na,current,1000,212\nb,current,2200,224\n"
+    (tmp_path / "reports" / "2026-02.csv").write_text(february)
+    (tmp_path / "reports" / "2026-03.csv").unlink()
+    assert "2026-02: it was stale" in cli("update", f"{deal}.deal.yaml").out
+    of_the_deal = f"WHERE deal = '{deal}' AND as_of = '2026-02'"
+    assert amounts(cli, f"payment_instruction {of_the_deal}") == amounts(cli, f"ledger {of_the_deal}")
+    assert list(Ledger(Store(tmp_path / "store"), deal).frozen()) == ["2026-01", "2026-02"]
 
 
 def test_dagster_learns_the_tables_of_a_release_that_kept_no_checks(tmp_path):

@@ -16,6 +16,7 @@ from peal.cli.options import (
     DealFile,
     DealName,
     ExposureType,
+    NoForecast,
     ScenarioCount,
     Seed,
     StoreFolder,
@@ -114,12 +115,14 @@ def check(file: DealFile, store: StoreFolder = None) -> None:
     """Validate a deal and its tapes. Runs nothing."""
     from peal.deal.yaml_file import read_yaml
     from peal.operations.opening import has_no_pool, open_deal, open_waterfall
-    from peal.structure.compliance import frequency_rules
+    from peal.structure.compliance import frequency_rules, trigger_checks
     from peal.structure.type_checks import type_checks
 
     if has_no_pool(file):
         alone = open_waterfall(read_yaml(file.absolute(), findings := Findings()), findings)
         say(f"{alone.name} is valid for `peal pay`. It has no portfolio to run.")
+        for rule in trigger_checks(alone):
+            say(f"Mind {rule.name}: {rule.detail}.", "yellow")
         return
     pool = open_deal(file, store=Store.at(store))
     remarks(pool.remarks)
@@ -135,7 +138,7 @@ def check(file: DealFile, store: StoreFolder = None) -> None:
         notes, verdict = check_reports(pool)
         remarks(notes)
         say(verdict)
-    for rule in frequency_rules(deal) + type_checks(deal, pool.event_log, loans):
+    for rule in frequency_rules(deal) + trigger_checks(deal) + type_checks(deal, pool.event_log, loans):
         if rule.status != "pass":
             say(f"It will {'fail' if rule.status == 'fail' else 'warn of'} {rule.name}: {rule.detail}.", "yellow")
 
@@ -165,6 +168,7 @@ def run(
         str | None, typer.Option("--name", metavar="NAME", help="Run it as a what-if, under this name.")
     ] = None,
     take_over: TakeOver = False,
+    no_forecast: NoForecast = False,
     dagster: Annotated[bool, typer.Option("--dagster", help="Run it through the assets, as a Dagster run.")] = False,
     store: StoreFolder = None,
 ) -> None:
@@ -180,9 +184,8 @@ def run(
         from peal.pipelines.execution import Dagster
 
         through = Dagster()
-    ran = run_deal(
-        stored, as_of_text(as_of), printing(cluster=cluster, force=force, through=through), restate, take_over
-    )
+    how = printing(cluster=cluster, force=force, through=through, forecast=not no_forecast)
+    ran = run_deal(stored, as_of_text(as_of), how, restate, take_over)
     failed = show_run(stored, ran)
     next_steps(*hints_after(stored, ran.partition.as_of, store))
     if failed and strict:

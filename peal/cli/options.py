@@ -54,6 +54,7 @@ ScenarioCount = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option("--seed", min=0, max=2**63 - 1, metavar="N", help="Override the seed.")]
 DealName = Annotated[str, typer.Argument(metavar="DEAL", help="A deal's name in the store, or its file.")]
+NoForecast = Annotated[bool, typer.Option("--no-forecast", help="Store a month's payments, and draw no scenario.")]
 TakeOver = Annotated[bool, typer.Option("--take-over", help="Make this file the owner of a live deal's name.")]
 LatestMonth = Annotated[
     str | None, typer.Option("--as-of", metavar="YYYY-MM", help="The month.", show_default="the latest")

@@ -29,11 +29,14 @@ class Printer(Listener):
         say(sentence, "yellow", err)
 
     def month_stored(self, month: Partition, was_stale: bool) -> None:
-        say(f"{month.deal} as of {month.as_of}: {'it was stale, and is stored again' if was_stale else 'stored'}")
+        stored = "it was stale, and is stored again" if was_stale else "stored"
+        say(f"{month.deal} as of {month.as_of}: {stored}{', with no forecast' if month.facts_only else ''}")
         for alert in Database(Store(month.root), month).report("alerts"):
             say(f"  {alert['severity']}  {alert['name']}: {alert['detail']}", STYLES[alert["severity"]])
 
 
-def printing(cluster: str | None = None, force: bool = False, through: Orchestrator | None = None) -> Options:
+def printing(
+    cluster: str | None = None, force: bool = False, through: Orchestrator | None = None, forecast: bool = True
+) -> Options:
     """The options of a command."""
-    return Options(Printer(), cluster, force, through)
+    return Options(Printer(), cluster, force, through, forecast)

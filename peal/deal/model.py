@@ -17,6 +17,7 @@ from peal.deal.market.keys import Note, Waterfall
 from peal.deal.values import (
     A_RATE,
     MAX_MONTHS,
+    SUPER_SENIOR,
     Amount,
     BadValue,
     DealName,
@@ -39,10 +40,10 @@ from peal.deal.values import (
 )
 
 FORMAT = 1
-SUPER_SENIOR = "super_senior"
 STUDY_KEYS = ("stress", "optimize", "tables", "compare")  # no table of a run depends on these
 STRUCTURE_KEYS = ("positions", "design", "waterfall")  # what is promised depends on these; the pool does not
 REFUNDS = "(refunds to borrowers)"  # their line in an instruction
+PURCHASES = "(purchases of loans)"  # likewise
 TRANCHES = ("CLT", "SLT", "FLT")
 MAX_SCENARIOS, MOST_FOR_PRECISION = 10_000_000, 1_000_000
 
@@ -140,6 +141,12 @@ class Tranching(Section):
 class Positions(Section):
     costs: Names
     notes: Names
+    _is_assumed: bool = False
+
+    @property
+    def is_assumed(self) -> bool:
+        """Whether they are in the order of a waterfall's steps, since the deal does not list them."""
+        return self._is_assumed
 
     @property
     def all(self) -> list[str]:
@@ -228,6 +235,7 @@ class Deal(Section):
         if self.waterfall is None or self.positions.all:
             return self
         paid = Positions(costs=self.waterfall.cost_positions or ["costs"], notes=self.waterfall.note_positions)
+        paid._is_assumed = True
         return self.model_copy(update={"positions": paid})
 
     @property
@@ -259,6 +267,11 @@ class Deal(Section):
     @property
     def default_after(self) -> int:
         return self.waterfall.default_after if self.waterfall else 0
+
+    @property
+    def is_taken_up(self) -> bool:
+        """Whether it was under way before its `closing`, and so has loans that it wrote off earlier."""
+        return self.waterfall is not None and self.waterfall.so_far is not None
 
     @property
     def needs_pool_flows(self) -> bool:

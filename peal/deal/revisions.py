@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from peal.core.dates import month_number
+from peal.deal.amendments import amended, amendment_breaches
 from peal.deal.event_rules import event_breaches
 from peal.deal.keys.ongoing import Revision
 from peal.deal.keys.regulation import Capital
@@ -33,8 +34,11 @@ def revised(deal: Deal, as_of: str) -> Deal:
         for month, revision in deal.ongoing.revisions.items()
         if revision.capital and month <= as_of
     }
-    ongoing = deal.ongoing.model_copy(update={"revisions": of_capital, "accept": accepted})
-    return deal.model_copy(update={"portfolios": list(portfolios.values()), "events": events, "ongoing": ongoing})
+    # So do the amendments, since each date is paid on the terms that were in force on it.
+    amendments = {month: change for month, change in deal.ongoing.amendments.items() if month <= as_of}
+    ongoing = deal.ongoing.model_copy(update={"revisions": of_capital, "accept": accepted, "amendments": amendments})
+    changes = {"portfolios": list(portfolios.values()), "events": events, "ongoing": ongoing}
+    return deal.model_copy(update=changes | {"positions": amended(deal, as_of).positions})
 
 
 def capital_terms(deal: Deal, now: int) -> dict[int, Capital]:
@@ -60,6 +64,11 @@ def _overridden(terms: Terms, changes: BaseModel) -> Terms:
 
 def ongoing_breaches(deal: Deal) -> Iterator[Breach]:
     """Each rule that the `ongoing` block breaks, or that one of its revisions would."""
+    if broken := list(amendment_breaches(deal)):
+        yield from broken
+        return
+    if deal.ongoing.additions and not (deal.waterfall and any(step.buy for step in deal.waterfall.pay)):
+        yield ("ongoing", "additions"), "no step pays for them", "Add a `buy` step to the waterfall, or remove it"
     if (roll := deal.ongoing.late) and not 0 < roll.default + roll.cure <= 1 + SHARE_TOLERANCE:
         fix = "They are monthly chances"
         yield ("ongoing", "late"), "`default` and `cure` must sum to above 0% and at most 100%", fix

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from peal.deal.event_rules import event_breaches, expected_breaches, matrix_breaches
-from peal.deal.model import SUPER_SENIOR, TRANCHES, Component, Deal
+from peal.deal.model import TRANCHES, Component, Deal
 from peal.deal.validation import Draft
-from peal.deal.values import MAX_MONTHS, SHARE_TOLERANCE, level_at
+from peal.deal.values import MAX_MONTHS, SHARE_TOLERANCE, SUPER_SENIOR, level_at
 from peal.deal.waterfall_rules import waterfall_breaches
 from peal.deal.yaml_file import Breach, Key
 from peal.problems import percent, suggest

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Dis
 from peal.core.dates import month_text, readings
 from peal.problems import percent, refusal, suggest
 
+SUPER_SENIOR = "super_senior"
 FLOWS = ("interest", "capital", "prepaid", "recovered", "defaulted")  # of a pool, in a month
 MAX_MONTHS = 1200
 MAX_MONEY = 1e15

@@ -1,12 +1,15 @@
 """The rules that a `waterfall` keeps. All are checked before anything runs."""
 
+import calendar
 from collections import Counter
 from collections.abc import Collection, Iterator
 from graphlib import CycleError, TopologicalSorter
 
 from peal.deal.market.formulas import BUILT_IN, WORDS, at, parse
 from peal.deal.market.keys import KINDS, PayStep, Waterfall
-from peal.deal.model import SUPER_SENIOR, Deal
+from peal.deal.market.so_far import so_far_breaches
+from peal.deal.model import Deal
+from peal.deal.values import SUPER_SENIOR
 from peal.deal.yaml_file import Breach, Key
 from peal.problems import listed, suggest
 
@@ -19,8 +22,7 @@ def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
     """Each rule that the deal's waterfall breaks, alone or with the deal's other keys."""
     assert deal.waterfall is not None
     terms = deal.waterfall
-    broken = [*_dates(deal, terms), *_names(terms), *_ranks(terms), *_formulas(terms), *_definitions(terms)]
-    broken += [breach for step in terms.pay for breach in _step(terms, step)]
+    broken = [*_dates(deal, terms), *term_breaches(terms)]
     yield from ((("waterfall", *key), cause, fix) for key, cause, fix in broken)
     yield from _positions(deal, terms)
     for key in (key for key in ONLY_FOR_A_DESIGN if getattr(deal, key)):
@@ -32,9 +34,9 @@ def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
     if deal.capital and deal.capital.points == "gross":
         yield ("capital", "points"), "a waterfall's notes are measured on their balances", "Remove it"
     buying = next((step for step in terms.pay if step.buy), None)
-    if buying and deal.actuals:
+    if buying and deal.actuals and not deal.ongoing.additions:
         cause = "buys copies of the first loans, on which no servicer can report"
-        yield ("waterfall", "pay", buying.name), cause, "Remove `actuals`, and check each date with `peal pay`"
+        yield ("waterfall", "pay", buying.name), cause, "Name a folder for the real ones under `ongoing.additions`"
     if deal.portfolios and deal.index is None and terms.uses("index"):
         yield ("index",), "is missing, and the waterfall uses it", "Add the base curve, like `index: 2.5%`"
     if buying and any(portfolio.starts for portfolio in deal.portfolios):
@@ -42,11 +44,40 @@ def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
         yield ("waterfall", "pay", buying.name), cause, "Keep one way to revolve"
 
 
+def term_breaches(terms: Waterfall) -> list[Breach]:
+    """Each rule that a waterfall breaks by itself, with its key within the block."""
+    broken = [*_names(terms), *_ranks(terms), *_formulas(terms), *_definitions(terms)]
+    broken += [breach for step in terms.pay for breach in _step(terms, step)]
+    return broken or list(so_far_breaches(terms))
+
+
+def doubtful_triggers(terms: Waterfall) -> list[str]:
+    """A sentence for each trigger that reads what interest is owed, which by then includes the date's own coupon."""
+    fees = {SUPER_SENIOR, *(step.name for step in terms.pay if step.fee)}
+
+    def interest_read(formula: str, seen: set[str]) -> Iterator[str]:
+        for node in parse(formula).walk(("previous", "opening")):
+            if node.kind == "owed" and node.word not in fees:
+                yield node.word
+            elif node.kind == "name" and node.word not in seen and isinstance(text := terms.define.get(node.word), str):
+                yield from interest_read(text, seen | {node.word})
+
+    return [
+        f"{name} is tested before any step, so its owed({word}) includes that date's own coupon. For interest that "
+        f"was left unpaid, write previous(owed({word}))"
+        for name, trigger in terms.triggers.items()
+        for word in dict.fromkeys(interest_read(f"({trigger.when}) + ({trigger.until or 0})", set()))
+    ]
+
+
 def _dates(deal: Deal, terms: Waterfall) -> Iterator[Breach]:
     if terms.first_payment <= terms.issued:
         yield ("first_payment",), f"is not after the issue, on {terms.issued}", "Correct one of them"
     elif f"{terms.first_payment:%Y-%m}" <= deal.closing:
         yield ("first_payment",), f"is not after the closing, {deal.closing}", "Correct one of them"
+    last_day = calendar.monthrange(terms.first_payment.year, terms.first_payment.month)[1]
+    if terms.payment_day and min(terms.payment_day, last_day) != terms.first_payment.day:
+        yield ("payment_day",), f"is not the day of the first payment, {terms.first_payment}", "Correct one of them"
     if terms.pays == "bullet":
         yield (
             ("pays",),
@@ -116,7 +147,7 @@ def _formulas(terms: Waterfall) -> Iterator[Breach]:
     known = [*terms.notes, *terms.opening_cash, *terms.define, *terms.triggers, *BUILT_IN]
     steps = {
         "paid": [SUPER_SENIOR, *(step.name for step in terms.pay)],
-        "owed": [SUPER_SENIOR, *(step.name for step in terms.pay if step.fee or step.interest)],
+        "owed": [SUPER_SENIOR, *(step.name for step in terms.pay if step.fee or step.interest), *terms.notes],
     }
     for key, formula in terms.formulas():
         for node in parse(formula).walk():
@@ -125,7 +156,7 @@ def _formulas(terms: Waterfall) -> Iterator[Breach]:
                 fix = f"For what a step has paid, write paid({word})" if word in steps["paid"] else suggest(word, known)
                 yield key, f"{place}, {word!r} is not a known name", fix
             elif node.kind in steps and word not in steps[node.kind]:
-                noun = "a step" if node.kind == "paid" else "a fee or interest step"
+                noun = "a step" if node.kind == "paid" else "a fee or interest step, or a note"
                 yield key, f"{place}, {word!r} is not {noun}", suggest(word, steps[node.kind])
             elif node.kind == "text":
                 yield key, f"{place}, text in quotes has no value", "Remove the quotes"
@@ -142,7 +173,7 @@ def definitions_used(terms: Waterfall, skip: tuple[str, ...] = ()) -> dict[str, 
 
 def _definitions(terms: Waterfall) -> Iterator[Breach]:
     for name, steps in terms.define.items():
-        if isinstance(steps, dict) and min(steps) > (first := terms.months(0)[0]):
+        if isinstance(steps, dict) and min(steps) > (first := terms.age + terms.months(0)[0]):
             yield ("define", name), f"has no value for the first date, at t = {first}", "Begin it at 0"
     try:
         list(TopologicalSorter(definitions_used(terms, skip=("previous",))).static_order())

@@ -4,8 +4,6 @@ import math
 from collections import defaultdict
 from functools import cached_property
 
-import polars as pl
-
 from peal.deal.roles import DEBT, EQUITY
 from peal.features.notes.valuation import Valuation, held
 from peal.finance.timing import average_life
@@ -77,13 +75,3 @@ class Funding:
             "equity_return": valuation.yield_of(self.equity, valuation.cash),
             "equity_years": average_life(valuation.issue.months / 12, held(self.equity, valuation.cash)),
         }
-
-    def holdings(self) -> pl.DataFrame:
-        """The table `holdings`."""
-        rows = [
-            {"layer": layer.name, "position": note, "number": number, "rank": layer.rank, "share": share}
-            | {"face": share * layer.face, "credit_enhancement": layer.credit_enhancement}
-            for number, layer in enumerate(self.layers, start=1)
-            for note, share in layer.shares.items()
-        ]
-        return pl.DataFrame(rows).fill_nan(None)

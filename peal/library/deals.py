@@ -22,7 +22,7 @@ from peal.problems import Findings, refusal, suggest
 from peal.runner.budget import refuse_if_too_large
 from peal.runner.run import Progress, Run, checked_study, no_progress
 from peal.steps.inputs import Inputs, read_month
-from peal.structure.trustee_check import Transfer, pay_flows
+from peal.structure.trustee_check import StateRow, Transfer, closing_states, pay_flows
 from peal.studies import comparison
 from peal.studies.market_tables import market_tables, with_speeds
 from peal.studies.optimizer.precision import with_count
@@ -117,17 +117,21 @@ def prospectus(deal: Deal | Keys, **keys: Any) -> Tables:
     return _study(Inputs(pool), tables, ["lives", "first_losses"])
 
 
-def pay(deal: Deal | Keys, flows: Source, read: dict[str, str] | None = None) -> pl.DataFrame:
+def pay(deal: Deal | Keys, flows: Source, read: dict[str, str] | None = None, *, state: bool = False) -> pl.DataFrame:
     """Pay a `waterfall` on the pool's given flows, in exact cents: a row for each date, step and receiver.
 
     It needs no tape, so the deal may also be a file or a mapping. `read` settles what the flows leave in doubt.
+    With `state`, the rows say how each date leaves the deal, as `peal pay --state` does.
     """
     findings, file = Findings(), file_of(flows)
     reading = validate(Reading, document_of(read or {}, findings, "read"), {}, findings).model
     checked = open_waterfall(document_of(deal, findings), findings)
-    transfers = list(pay_flows(checked, read_flows(file, checked.definitions, reading, findings), file, findings))
+    given = read_flows(file, checked.definitions, reading, findings)
+    rows = list((closing_states if state else pay_flows)(checked, given, file, findings))
     tell(findings.remarks)
-    return pl.DataFrame(transfers, TRANSFERS, orient="row")
+    if state:
+        return pl.DataFrame([(*row[:-1], str(row[-1])) for row in rows], StateRow._fields, orient="row")
+    return pl.DataFrame(rows, TRANSFERS, orient="row")
 
 
 def _pool_of(deal: Deal | Keys, tape: Source = None) -> Pool:

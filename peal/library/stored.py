@@ -41,6 +41,7 @@ def store_run(
     take_over: bool = False,
     force: bool = False,
     cluster: str | None = None,
+    forecast: bool = True,
 ) -> StoredResult:
     """Run a deal and store every table, as `peal run` does with those flags. The result reads a table when asked.
 
@@ -53,13 +54,17 @@ def store_run(
         document = keys_of(deal) if isinstance(deal, Deal) else document_of(deal, Findings())
         pool = open_in_store(document, {}, name, None if restate else place, Findings())
         stored = StoredDeal(place, document.path, pool, has_file=False)
-    options = Options(Log(stored.deal.name), cluster or os.environ.get(CLUSTER_VARIABLE), force)
+    options = Options(Log(stored.deal.name), cluster or os.environ.get(CLUSTER_VARIABLE), force, forecast=forecast)
     return StoredResult(run_deal(stored, _month(as_of, "as_of"), options, restate, take_over).partition)
 
 
 @flags_as_arguments()
 def update(
-    *deals: str | Path, store: str | Path | None = None, through: str | None = None, take_over: bool = False
+    *deals: str | Path,
+    store: str | Path | None = None,
+    through: str | None = None,
+    take_over: bool = False,
+    forecast: bool = True,
 ) -> pl.DataFrame:
     """Run every month with a new or corrected report: of these files and folders, or else of all the store's deals.
 
@@ -67,7 +72,7 @@ def update(
     """
     paths, last = [file_of(deal) for deal in deals], _month(through, "through")
     rows, errors = [], []
-    for outcome in update_all(paths, Store.at(store), last, take_over, Options(Log("update"))):
+    for outcome in update_all(paths, Store.at(store), last, take_over, Options(Log("update"), forecast=forecast)):
         if isinstance(outcome, Update):
             rows.append((outcome.deal, outcome.latest, outcome.months_run, outcome.late and outcome.late[0]))
         else:
@@ -90,13 +95,14 @@ def settle(
     The deal is a name in the store, or a file. It returns what each payee was instructed and sent.
     """
     stored, month = StoredDeal.find(Store.at(store), str(deal)), month_text(one_month(as_of, "as_of"))
-    entry = settling.settle(stored, month, None if sent is None else file_of(sent), amend)
-    tell(entry.remarks)
-    try:
-        rerun_stale_months(stored, Options(Log(stored.deal.name)))
-    except InputError as error:
-        error.add_note("The ledger's entry stands, but its months could not be run again.")
-        raise
+    with settling.saying_what_stands(stored, month, lambda sentence: tell([sentence])):
+        entry = settling.settle(stored, month, None if sent is None else file_of(sent), amend)
+        tell(entry.remarks)
+        try:
+            rerun_stale_months(stored, Options(Log(stored.deal.name)))
+        except InputError as error:
+            error.add_note("The ledger's entry stands, but its months could not be run again.")
+            raise
     rows = [(payee, _money(entry.instructed, payee), _money(entry.sent, payee)) for payee in entry.payees]
     return pl.DataFrame(rows, {"position": pl.String, "instructed": MONEY, "sent": MONEY}, orient="row")
 
@@ -130,6 +136,6 @@ class Log(Listener):
     warning = caution
 
     def month_stored(self, month: Partition, was_stale: bool) -> None:
-        self.news(f"{month.deal} as of {month.as_of} is stored")
+        self.news(f"{month.deal} as of {month.as_of} is stored{', with no forecast' if month.facts_only else ''}")
         alerts = collect(stored_tables(month)["alerts"][0]).select("name", "severity", "detail").rows()
         tell(f"{month.deal} as of {month.as_of}: {severity} {name}: {detail}" for name, severity, detail in alerts)

@@ -66,5 +66,7 @@ def refuse_a_new_contract(
             f"the contract is frozen, since results exist as of {listed(later, 3)}, and this run would change it: "
             f"{'; '.join(effects)}. What changed: {listed(changes, 12) or 'the version of PEAL'}"
         )
-        fix = "Undo that, put new assumptions under `ongoing.revisions`, or pass --restate to rerun every month"
+        fix = "Undo that, "
+        fix += "put new assumptions under `ongoing.revisions` and new terms under `ongoing.amendments`, "
+        fix += "or pass --restate to rerun every month. No settled date changes"
         raise refusal(inputs.deal.name, "", cause, fix)

@@ -1,4 +1,4 @@
-"""How work in a store is carried out, and who hears of it. No result depends on these."""
+"""How work in a store is carried out, and who hears of it. No figure depends on these."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -50,3 +50,4 @@ class Options:
     cluster: str | None = None  # the address of a Dask scheduler, to draw the scenarios on
     force: bool = False  # to run even if it seems too large
     through: Orchestrator | None = None
+    forecast: bool = True  # without it, a month after closing stores only its facts

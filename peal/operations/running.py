@@ -1,5 +1,8 @@
 """Running a deal in a store, as `peal run` does."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 from peal.compat.stores import live_example
@@ -33,7 +36,10 @@ def run_deal(
     reused = run_closing(stored, options, restate) if restate or not month else set()
     months = on_its_closing(stored, options)
     if month:
-        run_month(stored, month, options)
+        if options.forecast and as_of not in months.current:
+            run_month(stored, month, replace(options, forecast=False))
+        with _payments_stand(stored, as_of, options):
+            run_month(stored, month, options)
         months = stored.review()
     if as_of in months.stale:
         options.listener.caution(f"{stored.deal.name}: a report changed during the run.")
@@ -44,6 +50,17 @@ def run_deal(
         raise refusal(as_of, "", "has lost its report", "Put it back")
     prune_as_asked(stored, options, but=as_of)
     return Ran(stored.partition(as_of), "bib" in reused)
+
+
+@contextmanager
+def _payments_stand(stored: StoredDeal, as_of: str, options: Options) -> Iterator[None]:
+    """If the month's forecast stops, say what is stored all the same."""
+    try:
+        yield
+    except BaseException:
+        if options.forecast and (month := stored.partition(as_of)).facts_only and month.complete_files():
+            options.listener.month_stored(month, was_stale=False)
+        raise
 
 
 def open_example(store: Store, kind: str | None) -> StoredDeal:

@@ -1,14 +1,20 @@
 """Recording in the ledger what was really paid on a month's instruction."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from peal.core.dates import month_number, month_text
+from peal.core.dates import month_number
 from peal.deal.keys.reading import Reading
-from peal.deal.model import REFUNDS
-from peal.operations.stored_deal import StoredDeal, instruction_of
-from peal.problems import Findings, listed, refusal
-from peal.store.ledger import Cents
+from peal.deal.revisions import revised
+from peal.features.live.account import OTHER_PAYEES
+from peal.operations.freezing import freeze_what_was_settled, records_to_freeze
+from peal.operations.stored_deal import StoredDeal
+from peal.operations.stored_months import agrees_with, instruction_of
+from peal.problems import Findings, InputError, listed, refusal
+from peal.store.ledger import Cents, Record
+from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.locating import locate
 from peal.tapes.formats.reader import read_sheet
@@ -32,6 +38,8 @@ def settle(stored: StoredDeal, as_of: str, file: Path | None, amend: bool) -> Se
     stored.refuse_another_owner()
     if stored.what_if:
         raise refusal(deal.name, "", "is a what-if, so it has no ledger", "Settle the live deal")
+    if stored.closing_stands:
+        freeze_what_was_settled(stored)
     months = stored.review()
     settled = ledger.sent()
     remarks = findings.remarks
@@ -64,20 +72,40 @@ def settle(stored: StoredDeal, as_of: str, file: Path | None, amend: bool) -> Se
         remarks.append(
             f"{as_of}: earlier months are not in the ledger, and count as paid as instructed: {listed(open_months)}"
         )
-    nothing = dict.fromkeys(deal.positions.all, 0)
-    is_new = ledger.record(as_of, nothing | sent, file.name if file else "instruction", amend)
-    # The earlier months of a quarter were paid with it. A report of their own, come later, must not pay them again.
-    reported = (deal.closing, *months.current, *months.pending, *settled)
-    month = month_number(as_of) - 1
-    while is_current and as_of > deal.closing and month_text(month) not in reported:
-        ledger.record(month_text(month), nothing, f"paid in {as_of}", amend=False)
-        month -= 1
-    payees = list(dict.fromkeys([*deal.positions.all, *sent, *(instructed or {})]))
+    positions = revised(deal, as_of).positions.all
+    records = records_to_freeze(stored, as_of, sent, is_current)
+    if amend or settled.get(as_of, sent) == sent:
+        _outdate(stored, settled | {as_of: sent}, records)
+    source = file.name if file else "instruction"
+    is_new = ledger.record(as_of, dict.fromkeys(positions, 0) | sent, source, amend, records)
+    payees = list(dict.fromkeys([*positions, *sent, *(instructed or {})]))
     return Settlement(payees=payees, sent=sent, instructed=instructed, is_new=is_new, remarks=remarks)
 
 
+def _outdate(stored: StoredDeal, sent: dict[str, Cents], records: list[Record]) -> None:
+    """Mark the months that an entry will outdate. That comes first, so that no kill leaves one to be served."""
+    frozen = stored.ledger.frozen() | {record["as_of"]: record for record in records}
+    for month in stored.later_months():
+        if not (month.stale or agrees_with(sent, frozen, month)):
+            month.mark_stale(month.record)
+
+
+@contextmanager
+def saying_what_stands(stored: StoredDeal, as_of: str, tell: Callable[[str], None]) -> Iterator[None]:
+    """If the block is stopped by anything but bad input before the entry, `tell` whether the ledger has one."""
+    before = stored.ledger.sent().get(as_of)
+    try:
+        yield
+    except BaseException as error:
+        if stored.ledger.sent().get(as_of) != before:
+            tell("The entry stands, but its months could not be run again. They are left out until `peal update`.")
+        elif not isinstance(error, InputError):
+            tell("Nothing new was recorded in the ledger.")
+        raise
+
+
 def _read_payments(file: Path, stored: StoredDeal, as_of: str, expected: list[str], findings: Findings) -> Cents:
-    names, payees = (*COLUMNS, *OF_THE_MONTH, "currency"), [*stored.deal.positions.all, REFUNDS]
+    names, payees = (*COLUMNS, *OF_THE_MONTH, "currency"), [*revised(stored.deal, as_of).positions.all, *OTHER_PAYEES]
     sheet = read_sheet(file, names, Reading(), findings)
     required = dict.fromkeys(COLUMNS, "A file of payments has the columns position and amount")
     fields = Fields(
@@ -88,7 +116,10 @@ def _read_payments(file: Path, stored: StoredDeal, as_of: str, expected: list[st
         raise refusal(file, "", "has no payments", "If nothing was sent, give one position an amount of 0")
     for name in COLUMNS:
         fields.require(name)
-    for name, wanted in zip((*OF_THE_MONTH, "currency"), (stored.deal.name, as_of, stored.deal.currency), strict=True):
+    if "as_of" in fields.columns:
+        is_of_another = months_of(fields, "as_of") != month_number(as_of)
+        fields.refuse(is_of_another, "as_of", f"is not {as_of}", "Keep this month's rows")
+    for name, wanted in (("deal", stored.deal.name), ("currency", stored.deal.currency)):
         fields.refuse(
             fields.text(name).str.to_lowercase() != wanted.lower(), name, f"is not {wanted}", "Keep this month's rows"
         )

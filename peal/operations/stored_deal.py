@@ -9,9 +9,6 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
-from peal.compat.stores import account_without_a_ledger, instruction_table
 from peal.core.dates import month_number, month_text
 from peal.core.digests import digest
 from peal.core.frames import HALF_A_CENT, collect
@@ -19,16 +16,18 @@ from peal.deal.model import Deal
 from peal.deal.revisions import revised
 from peal.operations.contract import refuse_a_new_contract
 from peal.operations.opening import name_in, open_deal
+from peal.operations.stored_months import agrees_with, instruction_of, records_in
 from peal.pool.model import Pool
 from peal.problems import Findings, InputError, Problem, refusal, short_path, suggest
 from peal.runner.fingerprints import fingerprints
-from peal.servicing.report_files import reading_terms, reports_received
+from peal.servicing.agent import refuse_a_changed_past
+from peal.servicing.received import Received, received_by
 from peal.steps.closing import Closing
 from peal.steps.inputs import Inputs, read_month
-from peal.steps.terms import cents_digest, month_basis, same_terms, terms_of
+from peal.steps.terms import month_basis, same_terms, terms_of
 from peal.store.layout import Partition, Store
-from peal.store.ledger import Cents, Ledger
-from peal.store.writer import scan, stored_tables
+from peal.store.ledger import Issued, Ledger
+from peal.store.writer import stored_tables
 from peal.studies.optimizer.precision import with_count
 
 
@@ -38,6 +37,7 @@ class Months:
 
     new: list[str] = field(default_factory=list)  # reported, and not yet run
     current: list[str] = field(default_factory=list)
+    facts_only: list[str] = field(default_factory=list)  # those of the current ones that have no forecast
     stale: list[str] = field(default_factory=list)  # run, from inputs that have changed since
     withdrawn: list[str] = field(default_factory=list)  # run, but a report that it needs is gone
     late: tuple[str, date] | None = None  # the report that is overdue, and when it was due
@@ -47,6 +47,10 @@ class Months:
     @property
     def pending(self) -> list[str]:
         return sorted(self.new + self.stale)
+
+    @property
+    def unfinished(self) -> list[str]:
+        return sorted(self.pending + self.facts_only)
 
 
 @dataclass(frozen=True)
@@ -107,7 +111,8 @@ class StoredDeal:
         # The current closing is the one that standing months rest on, whatever a file says.
         closing = next((month.terms["closing"] for month in self._on_another_closing()), deal.closing)
         reports = {"actuals": str(deal.actuals), "due_day": deal.ongoing.due_day, "period": deal.ongoing.period}
-        reports |= {"layout": str(layout)} if isinstance(layout, Path) else {}
+        files = {"layout": layout, "inputs": deal.ongoing.inputs, "additions": deal.ongoing.additions}
+        reports |= {key: str(path) for key, path in files.items() if isinstance(path, Path)}
         self.store.register(deal.name, closing, self.file, what_if=self.what_if, **(reports if deal.actuals else {}))
 
     def refuse_another_owner(self, even_a_draft: bool = False) -> None:
@@ -124,7 +129,7 @@ class StoredDeal:
         is_the_same = self.has_file and other.is_file() and other.samefile(self.file)
         if not other.is_file() or is_the_same or not (of_a_what_if or _is_named(other, name)):
             return
-        if self.ledger.entries() or (not of_a_what_if and (even_a_draft or self._later_months())):
+        if self.ledger.entries() or (not of_a_what_if and (even_a_draft or self.later_months())):
             fix = "Try it under another name with `peal run --name`, or make it the deal's file with --take-over"
             raise refusal(self.file, "name", f"{name!r} is the deal of {short_path(other)}", fix)
 
@@ -154,9 +159,9 @@ class StoredDeal:
     def closing_inputs(self, restate: bool = False, cluster: str | None = None) -> Inputs:
         """What to run the closing on. Once later months rest on the stored one, only its contract may replace it."""
         inputs = Inputs(with_count(self.pool, cluster))
-        if not restate and (later := self._later_months()):
+        if not restate and (later := self.later_months()):
             self._guard_contract(inputs, later)
-        self._keep_instructions()
+        self.keep_instructions()
         return inputs
 
     def _guard_contract(self, inputs: Inputs, later: list[Partition]) -> None:
@@ -189,18 +194,28 @@ class StoredDeal:
         """What to run a month on, once the closing stands."""
         if month.deal.scenarios.precision is not None:  # it takes the count that the closing found
             month = Inputs(month.pool.drawing(count=self.closing.terms["scenarios"]["count"]), month.month)
-        self._keep_instructions()
+        self.keep_instructions()
+        ledger = self.ledger
         closing = Closing(stored_tables(self.closing), self.contract, digest(self.closing.record.get("tables")))
-        return month.on_contract(closing, self.ledger.sent(), self.ledger.issued())
+        month = month.on_contract(closing, ledger.sent(), ledger.issued(), frozen := ledger.frozen())
+        assert month.account is not None
+        ledger.keep_drafts(record for record in month.account.records if record["as_of"] not in frozen)
+        return month
 
-    def _keep_instructions(self) -> None:
+    def keep_instructions(self) -> None:
         """Note the stored instructions in the ledger before any is replaced, since it may have been paid.
 
         A closing's is only a draft until a month follows.
         """
-        if months := self._later_months():
-            instructions = {partition.as_of: instruction_of(partition) for partition in (self.closing, *months)}
-            self.ledger.keep({month: cents for month, cents in instructions.items() if cents is not None})
+        if months := self.later_months():
+            instructions = {partition: instruction_of(partition) for partition in (self.closing, *months)}
+            self.ledger.keep(
+                {
+                    partition.as_of: Issued(cents, records_in(partition).get(partition.as_of))
+                    for partition, cents in instructions.items()
+                    if cents is not None
+                }
+            )
 
     def as_it_was_run(self, as_of: str) -> Inputs | None:
         """A stored partition's inputs, with its own seed and count. None if it is missing, or the deal has changed."""
@@ -238,15 +253,19 @@ class StoredDeal:
         findings = Findings()
         closing = month_number(deal.closing)
         contract = self.contract
-        sent = self.ledger.sent()
-        reports = reports_received(deal, None, findings) if deal.actuals else []
-        reading = reading_terms(self.pool) if deal.actuals else {}
+        sent, frozen = self.ledger.sent(), self.ledger.frozen()
+        received = received_by(self.pool, None, findings) if deal.actuals else Received([], {}, [], {})
+        reports = received.reports
+        if deal.actuals and self.closing_stands:
+            refuse_a_changed_past(deal, received.inputs, frozen)
         for report in reports:
             month = self.partition(month_text(closing + report.t))
-            basis = month_basis(revised(deal, month.as_of), contract, report.so_far, reading)
-            stands = month.record.get("basis") == basis and _agrees_with(sent, month) and month.complete_files()
+            basis = month_basis(revised(deal, month.as_of), contract, received.until(report.t, month.as_of))
+            stands = month.record.get("basis") == basis and agrees_with(sent, frozen, month) and month.complete_files()
             (months.current if stands else months.stale if month.record else months.new).append(month.as_of)
-        for month in self._later_months():
+            if stands and month.facts_only:
+                months.facts_only.append(month.as_of)
+        for month in self.later_months():
             # A file with no `actuals` says nothing of the reports, so only another contract outdates a month.
             rests_on_it = not deal.actuals and month.terms.get("contract") == contract
             if not (rests_on_it or month.as_of in (*months.current, *months.stale, *months.new)):
@@ -267,7 +286,7 @@ class StoredDeal:
         actuals = stored_tables(self.partition(as_of)).get("actuals")
         return bool(actuals and collect(actuals[0])["balance"][-1] > HALF_A_CENT)
 
-    def _later_months(self) -> list[Partition]:
+    def later_months(self) -> list[Partition]:
         """The stored months that rest on a closing. One whose manifest is damaged still does."""
         stored = (month for month in self.store.partitions(deal=self.deal.name) if month.manifest.exists())
         return [month for month in stored if (month.record or {"basis": month.as_of > self.deal.closing}).get("basis")]
@@ -276,34 +295,8 @@ class StoredDeal:
         """The months that stand, and rest on a closing in another month than this file's."""
         closing = self.deal.closing
         return [
-            month
-            for month in self._later_months()
-            if month.terms.get("closing", closing) != closing and not month.stale
+            month for month in self.later_months() if month.terms.get("closing", closing) != closing and not month.stale
         ]
-
-
-def instruction_of(partition: Partition) -> Cents | None:
-    """A stored month's instruction, stale or not, without the payees that get nothing; None if it cannot be read."""
-    tables = partition.record.get("tables", {})
-    name = instruction_table(tables)
-    paths = partition.files(name, tables[name]) if name in tables else []
-    if not paths or partition.damaged(paths, partition.record.get("files", {}).get(name, [])):
-        return None
-    rows = collect(scan(paths)[0].filter(pl.col("t") == pl.col("t").max(), pl.col("cents") != 0))
-    return dict(rows.select("position", "cents").rows())
-
-
-def _agrees_with(sent: dict[str, Cents], month: Partition) -> bool:
-    """Whether a stored month took itself and the earlier ones as the ledger now has them."""
-    taken = month.terms.get("account")
-    if not taken:
-        instruction = cents_digest(instruction_of(month) or {}) if month.as_of in sent else None
-        taken = account_without_a_ledger(month.as_of, instruction)
-    so_far = {as_of: cents for as_of, cents in sent.items() if month.terms.get("closing", "") <= as_of <= month.as_of}
-    return all(
-        taken["sent"].get(as_of) == cents_digest(cents) and as_of not in taken["changed"]
-        for as_of, cents in so_far.items()
-    )
 
 
 def _is_named(file: Path, name: str) -> bool:

@@ -81,7 +81,7 @@ def _of_a_month(name: str, stored: StoredDeal, as_of: str | None, options: Optio
     _refuse_another_run(stored)
     as_of = as_of or (stored.store.latest(stored.deal.name) if stored.closing_stands else stored.deal.closing)
     month = stored.read_month(as_of) if months_after_closing(stored.deal, as_of) else None
-    if stored.as_it_was_run(as_of) is None:
+    if stored.partition(as_of).facts_only or stored.as_it_was_run(as_of) is None:
         on_its_closing(stored, options)
         if month:
             run_month(stored, month, options)

@@ -1,7 +1,9 @@
 """Bringing a live deal's months up to date."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,11 +61,13 @@ def catch_up(stored: StoredDeal, options: Options, through: str | None = None) -
     if not had_closed:
         options.listener.news(f"{deal.name} as of {deal.closing}: the closing is stored")
     options.listener.remarks(months.remarks)
-    months, months_run = run_months(
-        stored, months, lambda now: [month for month in now.pending if month <= (through or month)], options
-    )
+
+    def waiting(now: Months) -> list[str]:
+        return [month for month in (now.unfinished if options.forecast else now.pending) if month <= (through or month)]
+
+    months, months_run = run_months(stored, months, waiting, options)
     current = sorted({deal.closing, *months.current})
-    for month in current:
+    for month in (month for month in current if month not in months.facts_only):
         _publish_if_needed(stored, month, options, is_latest=month == current[-1])
     if months.problems:
         raise InputError(*months.problems)
@@ -97,9 +101,7 @@ def run_months(
             raise refusal(name, "", "its reports keep changing while it runs", "Run it once they are still")
         if rounds_done:
             options.listener.caution(f"{name}: a report changed during the run.")
-        for month in waiting:
-            run_month(stored, stored.read_month(month), options)
-            options.listener.month_stored(stored.partition(month), was_stale=month not in months.new)
+        facts_then_forecasts(stored, months, waiting, options)
         months_run.update(waiting)
         months = stored.review()
     if months.withdrawn:
@@ -108,10 +110,38 @@ def run_months(
     return months, sorted(months_run)
 
 
+def facts_then_forecasts(stored: StoredDeal, months: Months, waiting: list[str], options: Options) -> None:
+    """Store all these months' payments before any of their forecasts.
+
+    A month that cannot be paid stops the later ones, and its error waits for the forecasts of the earlier ones.
+    """
+    read = lru_cache(1)(stored.read_month)  # a single month is read once
+    paid, refused = list[str](), None
+    try:
+        for as_of in waiting:
+            if as_of not in months.current:
+                run_month(stored, read(as_of), replace(options, forecast=False))
+            paid.append(as_of)
+    except InputError as error:
+        refused = error
+    try:
+        while paid and options.forecast:
+            run_month(stored, read(paid[0]), options)
+            as_of = paid.pop(0)
+            options.listener.month_stored(stored.partition(as_of), was_stale=as_of in months.stale)
+    finally:
+        for as_of in paid:
+            options.listener.month_stored(stored.partition(as_of), was_stale=as_of in months.stale)
+    if refused:
+        raise refused
+
+
 def rerun_stale_months(stored: StoredDeal, options: Options) -> None:
-    """Run the stale months again: after a ledger entry, those that took other amounts as sent."""
+    """Run the stale months again after a ledger entry. If any had no forecast, they get none."""
     if stored.closing_stands:
-        run_months(stored, stored.review(), lambda now: now.stale, options)
+        months = on_its_closing(stored, options)
+        had_forecasts = not any(stored.partition(month).facts_only for month in months.stale)
+        run_months(stored, months, lambda now: now.stale, replace(options, forecast=had_forecasts))
 
 
 def prune_as_asked(stored: StoredDeal, options: Options, but: str = "") -> None:

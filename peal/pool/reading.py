@@ -115,6 +115,11 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
     assert pooled is not None
     for doubt in _doubts(deal, document, pooled):
         findings.remark(document.path, doubt)
+    return pool_of(deal, pooled, event_log, maturity, findings.remarks)
+
+
+def pool_of(deal: Deal, pooled: Pooled, event_log: pl.DataFrame | None, maturity: int, remarks: list[str]) -> Pool:
+    """The pool of these loans."""
     recovered = pooled.exposures.filter(pl.col("cumulative_recovered") != 0).select(
         "exposure_id", "cumulative_recovered"
     )
@@ -128,5 +133,5 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
         maturity=maturity,
         recovered=dict(recovered.rows()),
         days_late=dict(late.rows()),
-        remarks=findings.remarks,
+        remarks=remarks,
     )

@@ -19,6 +19,7 @@ class Block:
     query: str
     columns: str  # their names, with spaces between
     leads: int = field(default=0, kw_only=True)  # its place on the page's first screen, from 1
+    applies: Callable[[Figures], bool] = field(default=lambda figures: True, kw_only=True)
 
     def columns_of(self, rows: list[Row], figures: Figures) -> list[str]:
         """The columns to show: all but those that are empty, or that at closing would only repeat another."""
@@ -54,7 +55,7 @@ class Section:
 
     def filled(self, figures: Figures, only_leading: bool = False) -> list[tuple[Table | Charts, list[Row]]]:
         """The blocks that have something to show, each with its rows."""
-        blocks = [block for block in self.blocks if block.leads or not only_leading]
+        blocks = [block for block in self.blocks if (block.leads or not only_leading) and block.applies(figures)]
         if not blocks or not self.applies(figures):
             return []
         filled = [(block, list(filter(getattr(block, "rows", None), figures[block.query]))) for block in blocks]

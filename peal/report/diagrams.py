@@ -82,4 +82,5 @@ def _pays(period: int | None) -> str:
     return "at maturity" if period is None else PERIOD_NAMES.get(period, f"every {period} months")
 
 
-DIAGRAMS = {"stack": _stack, "waterfall": _design, "priority_of_payments": _ladder}  # by query
+# By query.
+DIAGRAMS = {"stack": _stack, "stack_today": _stack, "waterfall": _design, "priority_of_payments": _ladder}

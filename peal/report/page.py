@@ -54,7 +54,7 @@ def _parts(blocks: Iterable[Filled], figures: Figures, painter: Executor) -> lis
                 parts.append({"charts": []})
             parts[-1]["charts"] += drawn
         elif block.query in DIAGRAMS:
-            parts.append(DIAGRAMS[block.query](rows, figures) | {"title": block.title})
+            parts.append(DIAGRAMS[block.query](rows, figures) | {"title": block.title, "query": block.query})
         else:
             parts += tables(block, rows, figures)
     return parts

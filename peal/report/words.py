@@ -4,7 +4,7 @@ import re
 from typing import Any, NamedTuple
 
 from peal.deal.keys.optimize import COST_OF_FUNDING, SHARES
-from peal.deal.model import SUPER_SENIOR
+from peal.deal.values import SUPER_SENIOR
 
 # Each kind of figure: its format in Python, and in a spreadsheet.
 KINDS = {
@@ -151,8 +151,13 @@ LABELS = {
     ),
     **_labels(
         "cents",
-        amount="Paid this month",
+        amount="Payment",
         interest="Interest due",
+        opening_balance="Balance before",
+        accrued="Interest accrued",
+        interest_paid="Interest paid",
+        principal_paid="Principal paid",
+        unpaid_interest="Interest unpaid",
         principal="Principal due",
         arrears="Arrears",
         received="Cash received",
@@ -190,6 +195,7 @@ LABELS = {
         alpha="Quantile at which the tail begins",
         target="Above",
         coupon="Coupon",
+        fixing="Index",
         credit_enhancement="Credit enhancement",
         cumulative_net_loss="Expected cumulative net loss",
         senior_size="Senior, of the pool",

@@ -4,10 +4,10 @@ from dataclasses import replace
 from functools import cache
 
 from peal.core.digests import digest, function_digest, module_digest
-from peal.steps.chain import STEPS, reads
+from peal.steps.chain import FORECAST, STEPS, reads
 from peal.steps.inputs import Inputs, month_of
 from peal.steps.step import Step
-from peal.steps.terms import terms_of
+from peal.steps.terms import terms_by_use
 from peal.tables import TABLES, schemas
 
 
@@ -16,7 +16,7 @@ def fingerprints(inputs: Inputs) -> dict[str, str]:
 
     A deal key that no step claims counts for every table, so a new key can never leave a stale result.
     """
-    terms = terms_of(inputs) | {"months": inputs.pool.maturity, "recovered": digest(inputs.pool.recovered)}
+    terms = terms_by_use(inputs) | {"months": inputs.pool.maturity, "recovered": digest(inputs.pool.recovered)}
     if inputs.month:
         terms["reading_code"] = function_digest(month_of)
     later = {key: terms.pop(key, None) for step in STEPS for key in step.first_to_use}
@@ -25,6 +25,8 @@ def fingerprints(inputs: Inputs) -> dict[str, str]:
     for step in STEPS:
         terms |= {key: later[key] for key in step.first_to_use}
         used = [by_table[table] for table in reads(step)] + [others[name] for name in step.arguments if name in others]
+        if not inputs.forecast and step.fact and not step.contract and FORECAST.intersection(reads(step)):
+            used.append("without the forecast")
         by_table |= dict.fromkeys(step.writes, digest(_code_of(step), used, terms))
     return by_table
 

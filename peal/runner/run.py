@@ -12,7 +12,7 @@ from peal.core.threads import on_threads
 from peal.runner import checks
 from peal.runner.fingerprints import code_digest
 from peal.runner.shelves import InMemory, Shelf
-from peal.steps.chain import STEP_OF, steps_for
+from peal.steps.chain import FORECAST, STEP_OF, copied, steps_for
 from peal.steps.closing import Closing
 from peal.steps.inputs import Inputs
 from peal.steps.step import Step
@@ -63,7 +63,8 @@ class Run(Mapping[str, Shards]):
 
     def make(self, tables: Iterable[str] = TABLES) -> set[str]:
         """The tables that were reused, after running the steps that these need."""
-        return {table for step in steps_for(tables) if self.run_step(step).reused for table in step.writes}
+        steps = steps_for(tables, self.inputs.forecast)
+        return {table for step in steps if self.run_step(step).reused for table in step.writes}
 
     def frames(self, tables: Iterable[str] = TABLES) -> dict[str, pl.DataFrame]:
         """These tables, each whole in memory."""
@@ -86,15 +87,16 @@ class Run(Mapping[str, Shards]):
         return self._outcomes[step]
 
     def _computed(self, step: Step) -> checks.Results:
-        parts = self._copied(step) if step.contract and self.inputs.month else self._made(step)
-        with shelving(self.shelf, step.writes, parts, self.inputs.pool.capital) as results:
+        with shelving(self.shelf, step.writes, self._parts(step), self.inputs.pool.capital) as results:
             for table in step.writes:
                 results[table] += self._further_checks(table)
         return results
 
-    def _copied(self, step: Step) -> Parts:
-        """The step's tables, copied from the closing's contract. An earlier release's may lack tables and columns."""
-        for table in step.writes:
+    def _parts(self, step: Step) -> Parts:
+        of_the_contract = copied(step, self.inputs)
+        if len(of_the_contract) < len(step.writes):
+            yield from ((table, shard) for table, shard in self._made(step) if table not in of_the_contract)
+        for table in of_the_contract:  # an earlier release's may lack tables and columns
             stored = [pl.LazyFrame(schema=schema(TABLES[table])), *self.inputs.closing.tables.get(table, [])]
             yield table, collect(pl.concat(stored, how="diagonal"))
 
@@ -111,6 +113,8 @@ class Run(Mapping[str, Shards]):
             yield table, pl.DataFrame(schema=schema(TABLES[table]))
 
     def _argument(self, name: str) -> Any:
+        if name in FORECAST and not self.inputs.forecast:
+            return pl.DataFrame(schema=schema(TABLES[name]))
         if name in TABLES:
             return self.shelf.shards(name) if TABLES[name].by_scenario else self._frame(name)
         match name:

@@ -6,6 +6,7 @@ import polars as pl
 
 from peal.pool.events.posterior import Evidence
 from peal.pool.model import Pool
+from peal.servicing.agent import Agent
 from peal.servicing.alerts import SCHEMA
 from peal.servicing.states import opening_states, stocks
 
@@ -35,6 +36,7 @@ class PoolHistory(NamedTuple):
     fees: pl.DataFrame  # those that the reports state, by t and component
     measures: pl.DataFrame  # a row for each month from 0, of what the caller measured; empty at closing
     evidence: Evidence | None = None  # on the common factor
+    agent: Agent = Agent()
 
     @property
     def now(self) -> int:
@@ -52,5 +54,9 @@ def opening_history(pool: Pool) -> PoolHistory:
 
 def month_totals(t: int, states: pl.DataFrame, given: dict[str, Any]) -> pl.DataFrame:
     """A row of `totals`: the stocks of these states, and no movement but those `given`."""
-    quiet = dict.fromkeys((*MOVEMENTS, *OF_THE_DEAL, "index_shift"), 0.0) | {"bank_balance": None, "months": 0}
+    quiet = dict.fromkeys((*MOVEMENTS, *OF_THE_DEAL, "index_shift"), 0.0) | {
+        "bank_balance": None,
+        "months": 0,
+        "has_shift": False,
+    }
     return pl.DataFrame([{"t": t} | quiet | given | stocks(states, t)], schema_overrides={"bank_balance": pl.Float64})

@@ -11,7 +11,7 @@ from peal.core.frames import HALF_A_CENT
 from peal.deal.exposure_types import DEAL_EVENTS
 from peal.deal.model import Deal, TapeSource
 from peal.deal.values import MAX_MONTHS
-from peal.problems import Findings, counted, listed
+from peal.problems import Findings, counted, listed, percent
 from peal.servicing.alerts import Alert
 from peal.tapes.formats import layouts
 from peal.tapes.formats.date_columns import months_of
@@ -74,6 +74,7 @@ def read_report(path: Path, month: int, deal: Deal, findings: Findings) -> Repor
     if source.where and len(of_the_deal):
         alerts += _select_rows(source, fields, of_the_deal)
     deal_rows, fees = _deal_rows(fields, deal)
+    alerts += _bare_shift(fields, deal_rows)
     alerts += _check_date(fields, month, deal)
     fields.in_use &= ~of_the_deal
     # Flattened filings repeat rows exactly; in a servicer's own report that may be cash counted twice.
@@ -137,6 +138,17 @@ def _deal_rows(fields: Fields, deal: Deal) -> tuple[dict[str, float], dict[str, 
             for name in component.filter(is_fee).unique().sort()
         },
     )
+
+
+def _bare_shift(fields: Fields, deal_rows: dict[str, float]) -> list[Alert]:
+    """An alert for a shift of the index that has no unit, since 0.05 may be 5% or 5bp."""
+    if not deal_rows.get("eu") or fields.reading.rates:
+        return []
+    written = fields.text("amount").filter(fields.in_use & (fields.text("event").str.to_lowercase() == "eu"))
+    if written.is_empty() or re.search("%|bp", written[0], re.IGNORECASE):
+        return []
+    detail = f"its `eu` of {written[0]} has no unit, and is read as {percent(deal_rows['eu'])}. Write it with its %"
+    return [Alert("fixing_unit", "fail", detail)]
 
 
 def _check_date(fields: Fields, month: int, deal: Deal) -> list[Alert]:

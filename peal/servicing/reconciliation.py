@@ -39,7 +39,7 @@ def reconcile(
     """
     t, shift = totals.height, max(totals["index_shift"][-1], report.deal_rows.get("eu", -1.0))
     usual_cash = totals.select(total(pl.sum_horizontal(RECEIPTS))).item() / max((totals["months"] > 0).sum() - 1, 1)
-    strays, as_of = _match(states, report, t), month_text(month_number(deal.closing) + t)
+    strays, as_of = _match(states, report, t, deal.is_taken_up), month_text(month_number(deal.closing) + t)
     reported = report.loans.with_row_index("record").filter("in_use").unique("exposure_id", keep="first")
     month = states.rename({"status": "was", "balance": "before"}).hstack(schedule)
     month = _as_reported(month.join(reported, on="exposure_id", how="left", maintain_order="left"), t)
@@ -64,10 +64,15 @@ def reconcile(
         reason = pl.lit(deal.ongoing.accept[as_of].reason)
         flags = flags.with_columns(accepted=pl.when(c("exposure_id").is_in(accepted.implode())).then(reason))
     after = next_states(month, t, deal.monthly_discount**-t, deal.default_after).select(states.columns)
-    return Reconciled(after, _totals(month, t), flags, [*alerts, *cash_reconciliation.alerts_of(month)])
+    sums = _totals(month, t)
+    if deal.is_taken_up:  # it still owns the loans that it wrote off earlier
+        written_off = reported.join(states, on="exposure_id", how="anti")
+        for name in ("recovered", "recovery_cost", "excess_recovery"):
+            sums[name] += written_off.select(total(c(name).fill_null(0.0))).item() or 0.0
+    return Reconciled(after, sums, flags, [*alerts, *cash_reconciliation.alerts_of(month)])
 
 
-def _match(states: pl.DataFrame, report: Report, t: int) -> pl.DataFrame:
+def _match(states: pl.DataFrame, report: Report, t: int, is_taken_up: bool) -> pl.DataFrame:
     """Match the report's loans with the pool's, and name as problems those that are unknown, early or missing.
 
     Returns a flag for each loan of a filing that closed before the pool was cut, and still brings cash.
@@ -78,7 +83,7 @@ def _match(states: pl.DataFrame, report: Report, t: int) -> pl.DataFrame:
     unknown = ~loans["exposure_id"].is_in(states["exposure_id"].implode())
     fix = "Correct the id, or leave other pools' loans out with `ongoing.reports.where`"
     unknown_with_money = unknown & (has_cash | (loans["balance"] > 0))
-    stray = unknown_with_money & loans["status"].is_in(ENDED) & loans["in_use"] & report.filed
+    stray = unknown_with_money & loans["status"].is_in(ENDED) & loans["in_use"] & (report.filed or is_taken_up)
     fields.refuse(unknown_with_money & ~stray, "exposure_id", "is not an exposure of this deal", fix)
     still_open = pooled.filter(c("status") != "closed")
     fields.require(
@@ -98,11 +103,12 @@ def _match(states: pl.DataFrame, report: Report, t: int) -> pl.DataFrame:
     if len(vanished):
         cause = f"{counted(len(vanished), 'open loan')} vanished: {listed(map(repr, vanished.sort()), 10)}"
         fields.findings.problem(fields.sheet.path, "", cause, "Report each until the month in which it is closed")
-    return loans.filter(stray).select(
+    cash = ("collected", "prepaid", "repurchased") if is_taken_up else RECEIPTS
+    return loans.filter(stray, pl.sum_horizontal(cash) != 0 if is_taken_up else True).select(
         t=pl.lit(t, pl.Int32),
         exposure_id="exposure_id",
         issue=pl.lit("not in the pool, so its cash is left out"),
-        amount=pl.sum_horizontal(RECEIPTS).abs(),
+        amount=pl.sum_horizontal(cash).abs(),
         accepted=pl.lit(None, pl.String),
     )
 
@@ -190,6 +196,7 @@ def _with_defaults(month: pl.DataFrame, tolerance: float) -> pl.DataFrame:
     owed = c("before") - (c("collected") + c("prepaid")).clip(0, fall.clip(0)) + (-fall).clip(0, c("adjustment").abs())
     return month.with_columns(
         defaults=defaults,
+        paid_off=(c("was") == "defaulted") & (c("status") == "repaid") & (noncash <= tolerance),
         in_default=defaults | (c("was") == "defaulted") | c("at_default").is_not_null(),
         owed=owed * defaults,
     )
@@ -202,11 +209,10 @@ def _totals(month: pl.DataFrame, t: int) -> dict[str, Any]:
     survives = c("paying") & ~c("defaults") & ~c("bought_back")
     cured = (c("was") == "defaulted") & c("status").is_in(("current", "late"))
     performs = c("pooled") & (c("paying") | cured) & ~c("defaults")
-    # The price of a loan that is bought back before it is written off repays it, and is no recovery.
-    in_time = (c("bought_back") & (c("write_off_in") >= t)).fill_null(False)
-    repaid = total_of(
-        pl.min_horizontal(c("cash") - c("recovered"), c("at_default").fill_null(0)), in_time & (c("was") == "defaulted")
-    )
+    # A loan that is bought back or paid off before it is written off is repaid, and its cash is no recovery.
+    in_time = ((c("bought_back") | c("paid_off")) & (c("write_off_in") >= t)).fill_null(False)
+    repayment = pl.when("paid_off").then("fall").otherwise(c("cash") - c("recovered"))
+    repaid = total_of(pl.min_horizontal(repayment, c("at_default").fill_null(0)), in_time & (c("was") == "defaulted"))
     return month.select(
         *(total(c(name)) for name in FLOWS),
         principal=total_of(c("fall") - c("noncash"), performs)

@@ -65,7 +65,7 @@ def until(pool: Pool, history: PoolHistory, last: int, measure: Measure) -> Pool
 def _made_from(pool: Pool, report: ReportFile, code: str) -> str:
     deal = revised(pool.deal, month_text(month_number(pool.deal.closing) + report.t))
     terms = pool.deal.model_dump(mode="json", exclude={"scenarios", "ongoing", *STUDY_KEYS})
-    ongoing = deal.ongoing.model_dump(mode="json")
+    ongoing = deal.ongoing.model_dump(mode="json", exclude={"alerts", "inputs", "amendments", "additions"})
     return digest(code, pool.digests, terms, ongoing, reading_terms(pool), report.so_far)
 
 
@@ -87,6 +87,7 @@ def _with_report(
     findings.stop_if_any()
     of_the_deal = {name: report.deal_rows.get(event, 0.0) for name, event in OF_THE_DEAL.items()} | {
         "index_shift": report.deal_rows.get("eu", history.totals["index_shift"][-1]),
+        "has_shift": "eu" in report.deal_rows,
         "bank_balance": report.deal_rows.get("bank_balance"),
         "months": len(covered),
     }

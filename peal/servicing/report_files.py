@@ -55,6 +55,7 @@ def _by_month(deal: Deal, folder: Path, findings: Findings) -> dict[int, list[Pa
         return {}
     named = [
         deal.scenarios.file,
+        deal.ongoing.inputs,
         *(path for portfolio in deal.portfolios for path in (portfolio.tape, portfolio.schedule)),
     ]
     files, deal_files = dict[int, list[Path]](), {path.resolve() for path in named if path}

@@ -19,6 +19,7 @@ def opening_states(pool: Pool) -> pl.DataFrame:
     """Each exposure's state as it is pooled. Amounts are in money, and months are t."""
     defaulted = c("status") == "defaulted"
     recovered = c("exposure_id").replace_strict(pool.recovered, default=0.0, return_dtype=pl.Float64)
+    lag = 0 if pool.deal.is_taken_up else pool.deal.default_after  # its past has written those off already
     # The months of a period that have passed, whose interest comes with the first instalment.
     begun = -c("term") % c("frequency").replace(0, None)
     return pool.exposures.select(
@@ -43,7 +44,7 @@ def opening_states(pool: Pool) -> pl.DataFrame:
         defaulted_in=pl.when(defaulted).then("starts"),
         at_default=pl.when(defaulted).then("balance"),
         stopped_in=pl.when(defaulted).then("starts"),  # since when it has not been current
-        write_off_in=pl.when(defaulted).then(c("starts") + pool.deal.default_after),  # by the deal's own rule
+        write_off_in=pl.when(defaulted).then(c("starts") + lag),  # by the deal's own rule
         brought_back=0.0,  # the gross cash recovered since this default
         net_recovery=0.0,
         gain=0.0,  # its performance EP so far
@@ -92,7 +93,13 @@ def next_states(month: pl.DataFrame, t: int, discount: float, default_after: int
         defaulted_in=pl.when("defaults").then(t).when(~cured).then("defaulted_in"),
         at_default=pl.when("defaults").then("owed").when(~cured).then("at_default"),
         stopped_in=pl.when(c("pooled") & ~current).then(stopped_in).otherwise(pl.when(~c("pooled")).then("stopped_in")),
-        write_off_in=pl.when("bought_back").then(t).when("defaults").then(write_off_in).otherwise("write_off_in"),
+        write_off_in=pl.when("bought_back")
+        .then(t)
+        .when("defaults")
+        .then(write_off_in)
+        .when(c("paid_off") | ((c("was") == "defaulted") & (c("status") == "written_off")))
+        .then(c("write_off_in").clip(upper_bound=t))
+        .otherwise("write_off_in"),
         brought_back=since_default("brought_back", pl.when("defaults").then("recovered").otherwise("cash")),
         net_recovery=since_default("net_recovery", kept - before_default),
         gain=c("gain") + (kept - c("due")) * discount,

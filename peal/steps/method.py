@@ -32,6 +32,7 @@ from peal.structure.compliance import is_substantial, precision_check, price_che
 from peal.structure.composite import composite_blocks
 from peal.structure.interface import Structure
 from peal.structure.notes import NoteLedger, PaymentRows, joined_by_note
+from peal.structure.stack import holdings_table
 from peal.structure.structures import dimension
 from peal.structure.tranches import LOSSES, loss_tranches, statistics_of_shards, substantial_margin
 from peal.structure.type_checks import type_checks
@@ -154,7 +155,7 @@ def dimension_structure(pool: Pool, base: pl.DataFrame, base_flows: pl.DataFrame
 @step(
     "structure",
     *("ndm", "net_positions", "note_payments", "note_outcomes", "trigger_outcomes", "deal_outcomes"),
-    first_to_use=("reserve", "super_senior", "cash_rate"),
+    first_to_use=("reserve", "super_senior", "cash_rate", "agent"),
 )
 def pay_waterfall(
     pool: Pool, history: PoolHistory, structure: Structure, bib: Shards, cib: Shards, pool_flows: Shards
@@ -172,6 +173,7 @@ def pay_waterfall(
 )
 def measure_structure(
     pool: Pool,
+    pool_at_issue: Pool,
     history: PoolHistory,
     closing: Closing,
     structure: Structure,
@@ -189,7 +191,7 @@ def measure_structure(
     defaults = closing.table("exposure_performance", exposure_performance)["defaulted"].to_numpy()
     tests = [
         *appraisal.holding_tests(is_substantial(margin)),
-        *legal.pool_tests(pool, defaults, legal.is_tranched(tranches)),
+        *legal.pool_tests(pool_at_issue, defaults, legal.is_tranched(tranches)),
     ]
     yield {
         "features": appraisal.features,
@@ -207,6 +209,7 @@ def measure_structure(
 )
 def value_notes(
     pool: Pool,
+    pool_at_issue: Pool,
     reported: PoolHistory,
     closing: Closing,
     structure: Structure,
@@ -218,7 +221,7 @@ def value_notes(
 ) -> Yields:
     """Step 9: each note's value, return and risk over its life."""
     deal = pool.deal
-    issue = structure.issue(pool, closing.prices or structure.prices(pool, features, component_features))
+    issue = structure.issue(pool_at_issue, closing.prices or structure.prices(pool, features, component_features))
     valuation = Valuation(deal, issue, features, reported.now)
     inbound = math.fsum(base["inbound"])
     rows = PaymentRows.of(deal.positions.all, rows_of(net_positions, ["t", "position"]))
@@ -241,13 +244,13 @@ def value_notes(
         shards.append(by_scenario)
         yield {"outcomes": outcomes}
     lifetimes, losses, effects = zip(*shards, strict=True)
-    funding = Funding(valuation, pool.capital)
+    funding = Funding(valuation, pool_at_issue.capital)
     notes = valuation.notes(joined(lifetimes), joined_by_note(losses), joined_by_note(effects))
     yield {
         "notes": notes,
         "note_measures": notes,
         "note_flows": valuation.flows(),
-        "holdings": funding.holdings(),
+        "holdings": holdings_table(funding.layers),
         "funding": pl.DataFrame([funding.figures()]).fill_nan(None),
     }
 

@@ -11,34 +11,36 @@ from peal.core.version import VERSION
 from peal.deal.model import Deal
 from peal.deal.writing import assumptions
 from peal.features.live import alerts, realized
-from peal.features.live.account import Account, account_of
+from peal.features.live.account import Account
+from peal.features.live.instructions import account_of
+from peal.pool.model import Pool
 from peal.servicing.history import PoolHistory
-from peal.servicing.report_files import reading_terms
 from peal.steps.closing import Closing
 from peal.steps.inputs import Inputs
 from peal.steps.step import Yields, step
 from peal.steps.terms import PATHS, terms_of
 from peal.structure.interface import Structure
+from peal.structure.stack import holdings_table, standing
 
 
-@step("ongoing", "actuals", "exposure_states", "reconciliation", "common_factor")
-def roll_pool_forward(deal: Deal, reported: PoolHistory, exposures: pl.DataFrame) -> Yields:
+@step("ongoing", "actuals", "exposure_states", "reconciliation", fact=True)
+def roll_pool_forward(reported: PoolHistory, exposures: pl.DataFrame) -> Yields:
     """What the servicer has reported, and what does not reconcile."""
     yield {
         "actuals": realized.realized_rates(reported.totals),
         "exposure_states": reported.states,
         "reconciliation": reported.flags,
-        "common_factor": realized.common_factor(deal, reported),
     }
 
 
-@step("ongoing", "outlook", "loss_outlook")
+@step("ongoing", "outlook", "loss_outlook", "common_factor")
 def compare_outlooks(deal: Deal, history: PoolHistory, closing: Closing, cib: Shards, features: pl.DataFrame) -> Yields:
     """The positions' cash and the pool's loss: expected at closing, actual so far, and expected from here."""
     at_closing, now = closing.tables.get("cib", cib), history.now
     yield {
         "outlook": realized.position_outlook(closing.table("features", features), features, now),
         "loss_outlook": realized.loss_outlook(at_closing, cib, deal.scenarios.count, now),
+        "common_factor": realized.common_factor(deal, history),
     }
 
 
@@ -53,40 +55,54 @@ def time_hedging(deal: Deal, structure: Structure, cib: Shards, ndm: Shards, net
 
 @step(
     "ongoing",
-    "payments",
-    "instructions",
-    "accounts",
-    "step_payments",
-    "trigger_levels",
-    "alerts",
+    *("payments", "instructions", "accounts", "step_payments", "note_accruals", "trigger_levels", "steps_in_force"),
     first_to_use=("account",),
+    fact=True,
 )
-def instruct_payments(
+def instruct_payments(reported: PoolHistory, account: Account | None, structure: Structure) -> Yields:
+    """What to send, and the account that it leaves."""
+    yield (account or account_of(structure, reported, {}, {})).tables()
+
+
+@step("ongoing", "standing")
+def measure_standing(
+    pool_at_issue: Pool, history: PoolHistory, closing: Closing, structure: Structure, accounts: pl.DataFrame
+) -> Yields:
+    """The capital structure after this month's payments."""
+    if prices := closing.prices:
+        now = history.totals.row(-1, named=True)
+        loans, cash = now["balance"] - now["defaulted_balance"], accounts["cash_in_hand"][history.now]
+        issue = structure.issue(pool_at_issue, prices)
+        yield {"standing": holdings_table(standing(issue, history.now, loans, cash))}
+
+
+@step("ongoing", "alerts", first_to_use=("thresholds",), fact=True)
+def raise_alerts(
     deal: Deal,
-    history: PoolHistory,
     closing: Closing,
     account: Account | None,
-    structure: Structure,
     actuals: pl.DataFrame,
+    accounts: pl.DataFrame,
     loss_outlook: pl.DataFrame,
+    common_factor: pl.DataFrame,
     checks: pl.DataFrame,
 ) -> Yields:
-    """What to send, the account that it leaves, and what someone should look at first."""
-    account = account or account_of(structure, history, {}, {})
-    tables = account.tables()
-    figures = actuals.row(-1, named=True) | tables["accounts"].row(-1, named=True)
-    figures |= {"loss_percentile": loss_outlook["percentile"][history.now]}
+    """What someone should look at first. A closing has nothing."""
+    if account is None:
+        return
+    figures = actuals.row(-1, named=True) | accounts.row(-1, named=True)
+    figures |= {"loss_percentile": loss_outlook.filter(pl.col("t") <= account.history.now)["percentile"].last()}
     raised = chain(
         alerts.thresholds(deal, figures),
         alerts.of_the_month(deal, figures),
         alerts.of_the_reports(deal, account.history),
+        alerts.of_the_factor(common_factor),
         account.alerts(),
     )
-    table = alerts.alert_table(checks, closing.table("checks", checks), raised)
-    yield tables | {"alerts": table if history.now else table.clear()}
+    yield {"alerts": alerts.alert_table(checks, closing.table("checks", checks), raised)}
 
 
-@step("ongoing", "deals", "assumptions", "provenance", first_to_use=("currency",))
+@step("ongoing", "deals", "assumptions", "provenance", first_to_use=("currency", "basis"), fact=True)
 def record_terms(inputs: Inputs, code: str) -> Yields:
     """What the run was made from."""
     deal = inputs.deal
@@ -99,15 +115,16 @@ def record_terms(inputs: Inputs, code: str) -> Yields:
         "version": VERSION,
         "t": inputs.now,
     }
-    of_reading = {"ongoing": {"reports"} if inputs.month else True}
+    of_reading = {"ongoing": {"reports", *PATHS["ongoing"]} if inputs.month else True}
     stated = assumptions(deal, PATHS | of_reading)
     sources = {"code": code, "terms": digest(terms_of(inputs)), **inputs.pool.digests}
     if inputs.month:
-        reading = reading_terms(inputs.pool)
-        sources |= {"reading": digest(reading)} if reading else {}
-        sources |= {"closing": inputs.closing.contract} | {
-            report.path.name: report.digest for report in inputs.month.reports
-        }
+        received = inputs.month.received
+        sources |= {"reading": digest(received.reading)} if received.reading else {}
+        sources |= {"closing": inputs.closing.contract}
+        sources |= {report.path.name: report.digest for report in received.reports}
+        sources |= {"inputs": digest(received.inputs)} if received.inputs else {}
+        sources |= {f"additions to {addition.name}": addition.digest for addition in received.additions}
     yield {
         "deals": pl.DataFrame([terms]),
         "assumptions": pl.DataFrame(list(stated), ["term", "value"], orient="row").with_row_index("number", 1),

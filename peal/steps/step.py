@@ -23,6 +23,7 @@ class Step:
     writes: tuple[str, ...]
     first_to_use: tuple[str, ...]  # deal keys that no earlier step depends on
     contract: bool  # its tables are fixed at closing, and later months copy them
+    fact: bool  # a later month can run it before any scenario is drawn; the forecast's tables are then empty
 
     @property
     def name(self) -> str:
@@ -34,7 +35,7 @@ class Step:
 
 
 def step(
-    group: str, *writes: str, first_to_use: tuple[str, ...] = (), contract: bool = False
+    group: str, *writes: str, first_to_use: tuple[str, ...] = (), contract: bool = False, fact: bool = False
 ) -> Callable[[Callable[..., Yields]], Step]:
     """A decorator that makes a Step of a function."""
-    return lambda function: Step(function, group, writes, first_to_use, contract)
+    return lambda function: Step(function, group, writes, first_to_use, contract, fact or contract)

@@ -9,7 +9,7 @@ from peal.core.digests import digest
 from peal.deal.keys.ongoing import Ongoing
 from peal.deal.model import STUDY_KEYS, Deal, TapeSource
 from peal.features.live.account import Account, Cents
-from peal.servicing.report_files import reading_terms
+from peal.servicing.received import Received
 from peal.steps.inputs import Inputs
 
 # How files were found and read does not matter: what was read is in the digests.
@@ -17,6 +17,7 @@ PATHS: Any = {
     "portfolios": {"__all__": {*TapeSource.model_fields, "schedule"}},
     "scenarios": {"file", "read"},
     "actuals": True,
+    "ongoing": {"inputs", "additions"},
     **dict.fromkeys(STUDY_KEYS, True),
 }
 
@@ -33,14 +34,31 @@ def terms_of(inputs: Inputs) -> dict[str, Any]:
         del terms["ongoing"]
         return terms
     contract, account = inputs.closing.contract, inputs.account
-    basis = month_basis(inputs.deal, contract, inputs.month.reports[-1].so_far, reading_terms(inputs.pool))
+    basis = month_basis(inputs.pool_at_issue.deal, contract, inputs.month.received)
     return terms | {"contract": contract, "basis": basis, "account": account and _account_terms(account)}
 
 
+def terms_by_use(inputs: Inputs) -> dict[str, Any]:
+    """A partition's terms, with a later month's taken apart, so that each step depends only on those that it uses."""
+    terms, month, account = terms_of(inputs), inputs.month, inputs.account
+    if month is None:
+        return terms
+    ongoing, received = terms["ongoing"], month.received
+    dates = account and [(record["date"], record["inputs"]) for record in account.records]
+    return terms | {
+        "reports": [received.reports[-1].so_far, received.reading, month.index_shift],
+        "agent": digest(dates, ongoing.pop("amendments", None), bool(inputs.deal.ongoing.additions)),
+        "thresholds": ongoing.pop("alerts"),
+    }
+
+
 def _account_terms(account: Account) -> dict[str, Any]:
-    """What was taken as sent in each month, and the instructions that were found to have changed."""
-    sent = {account.month(t): cents_digest(account.by_payee(cents)) for t, cents in enumerate(account.sent)}
-    return {"sent": sent, "changed": {month: cents_digest(cents) for month, cents in account.changed.items()}}
+    """What was taken as sent in each month, each month's record, and the instructions that were found to differ."""
+    return {
+        "sent": {account.month(t): cents_digest(account.by_payee(cents)) for t, cents in enumerate(account.sent)},
+        "records": {record["as_of"]: digest(record) for record in account.records},
+        "changed": {month: cents_digest(cents) for month, cents in account.changed.items()},
+    }
 
 
 def cents_digest(cents: Cents) -> str:
@@ -57,12 +75,14 @@ def same_terms(stored: dict[str, Any], inputs: Inputs) -> bool:
     return edition_in(stored) == inputs.deal.edition and is_within(stored, every) and is_within(given, stored)
 
 
-def month_basis(revised: Deal, contract: str, reports: str, reading: dict[str, Any]) -> str:
+def month_basis(revised: Deal, contract: str, received: Received) -> str:
     """A digest of what makes a stored month stale. Another seed, count or version of PEAL does not."""
     assumed = revised.model_dump(
         mode="json", include={"ongoing": True, "events": True, "portfolios": {"__all__": {"events"}}}
     )
-    assumed["ongoing"] = without_later_defaults(assumed["ongoing"], Ongoing().model_dump(mode="json"))
-    if "layout" in reading:  # by its content, so that its folder may move
-        assumed["ongoing"]["reports"]["layout"] = None
-    return digest(contract, reports, assumed | reading)
+    ongoing = assumed["ongoing"] = without_later_defaults(assumed["ongoing"], Ongoing().model_dump(mode="json"))
+    # Files count by their content, so that their folder may move.
+    ongoing |= dict.fromkeys(ongoing.keys() & PATHS["ongoing"])
+    if "layout" in received.reading:
+        ongoing["reports"]["layout"] = None
+    return digest(contract, received.reports[-1].so_far, assumed | received.digests)

@@ -17,7 +17,7 @@ from peal.store.files import bucket_of, scratch_folder
 from peal.store.layout import Partition, Store
 from peal.store.ledger import ledgers
 from peal.store.queries import SQL, definitions, queries, quoted
-from peal.store.sources import shipped_sources, tables_under, user_sources
+from peal.store.sources import names_under, shipped_sources, tables_under, user_sources
 from peal.tables import EVERY_TABLE, STUDIES
 from peal.tables.columns import PARTITION, T, Table
 
@@ -72,7 +72,8 @@ class Database:
         self._files = files
         if changed:
             self._made.clear()
-        self._made -= {"entries", "ledger"}  # `peal settle` changes no partition
+        # `peal settle` may change no partition.
+        self._made -= {name for name in self._made if "entries" in names_under([name])}
         return changed
 
     @property
@@ -122,6 +123,9 @@ class Database:
         if tables_under(shipped_sources(query.text)) & {*record.get("pruned", ())}:
             fix = f"Draw them again with `peal run --as-of {partition.as_of}`"
             raise refusal(partition.deal, f"as of {partition.as_of}", "its scenarios were pruned", fix)
+        if tables_under(shipped_sources(query.text)) & partition.lacks:
+            fix = f"Run it with `peal run --as-of {partition.as_of}` or `peal update`"
+            raise refusal(partition.deal, f"as of {partition.as_of}", "has its payments, and no forecast yet", fix)
         return query.text, query.with_defaults(given | {"deal": partition.deal, "as_of": partition.as_of})
 
     def pruned_from(self, names: set[str]) -> list[Partition]:
@@ -159,13 +163,15 @@ class Database:
     def _list_deals(self) -> None:
         """Each deal's latest month, and what its file says now, which no stored run may know yet."""
         self.connection.execute(
-            "CREATE OR REPLACE TABLE store.registered (deal TEXT, latest TEXT, due_day INTEGER, period INTEGER)"
+            "CREATE OR REPLACE TABLE store.registered (deal TEXT, latest TEXT, due_day INT, period INT, what_if BOOL)"
         )
         records = self.store.registered()
         for name in {run.deal for run in self.complete}:
             record = records.get(name, {})
             row = [name, self.store.latest(name, self.complete), record.get("due_day"), record.get("period", 1)]
-            self.connection.execute("INSERT INTO store.registered VALUES (?, ?, ?, ?)", row)
+            self.connection.execute(
+                "INSERT INTO store.registered VALUES (?, ?, ?, ?, ?)", [*row, record.get("what_if", False)]
+            )
 
     def _list_entries(self) -> None:
         columns = "deal TEXT, as_of TEXT, entry INT, position TEXT, cents BIGINT, source TEXT, recorded_at TIMESTAMP"

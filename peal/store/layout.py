@@ -17,6 +17,7 @@ from peal.core.digests import digest
 from peal.problems import Problem, listed, refusal, short_path, suggest
 from peal.store.files import bucket_of, bucket_path, checksum, listing, read_whole, version_of, write_whole
 from peal.store.locks import lock
+from peal.tables import TABLES
 
 FORMAT = 1
 STORE_VARIABLE, CLUSTER_VARIABLE = "PEAL_STORE", "PEAL_CLUSTER"
@@ -136,6 +137,17 @@ class Partition:
     @property
     def stale(self) -> bool:
         return bool(self.record.get("stale"))
+
+    @property
+    def facts_only(self) -> bool:
+        """Whether it has its month's payments, and still lacks the forecast."""
+        return bool(self.record.get("facts_only"))
+
+    @property
+    def lacks(self) -> set[str]:
+        """The tables of the forecast that it does not have yet."""
+        record = self.record
+        return TABLES.keys() - record["tables"].keys() if record.get("facts_only") else set()
 
     def is_current(self, fingerprints: dict[str, str]) -> bool:
         """Whether it is the finished result of these inputs, with every byte as it was written."""

@@ -4,10 +4,11 @@ Neither can be worked out again from the deal's files, so no run touches them, a
 """
 
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from peal.core.digests import digest
 from peal.problems import refusal
@@ -16,6 +17,12 @@ from peal.store.layout import Store, read_record, write_record
 from peal.store.locks import lock
 
 Cents = dict[str, int]  # by payee
+Record = dict[str, Any]  # all that settling freezes of a month. It has its `as_of`, and `after`: the last one's digest
+
+
+class Issued(NamedTuple):
+    cents: Cents
+    record: str | None  # the digest of its month's record; an earlier release kept none
 
 
 @dataclass(frozen=True)
@@ -34,8 +41,15 @@ class Ledger:
             totals.setdefault(entry["as_of"], Counter()).update(entry["cents"])
         return {month: {payee: cents for payee, cents in totals[month].items() if cents} for month in sorted(totals)}
 
-    def record(self, as_of: str, cents: Cents, source: str, amend: bool) -> bool:
-        """Make the month's total these amounts. Returns False if it is that already; to change one takes `amend`."""
+    def frozen(self) -> dict[str, Record]:
+        """The record of each month that is frozen."""
+        return {record["as_of"]: record for entry in self.entries() for record in entry.get("frozen", ())}
+
+    def record(self, as_of: str, cents: Cents, source: str, amend: bool, freeze: Sequence[Record] = ()) -> bool:
+        """Make the month's total these amounts, and freeze these months, in one entry.
+
+        Returns False if the total is that already; to change one takes `amend`.
+        """
         with lock((folder := self._folder("_ledger")) / "lock"):
             before = self.sent().get(as_of)
             added = {payee: cents.get(payee, 0) - (before or {}).get(payee, 0) for payee in cents | (before or {})}
@@ -44,23 +58,62 @@ class Ledger:
             if before is not None and not amend:
                 fix = "Leave it, and the next instruction nets off any difference. If the entry is wrong, pass --amend"
                 raise refusal(self.deal, f"as of {as_of}", "is settled already, with other amounts", fix)
-            _append(folder, as_of=as_of, cents=added, source=source)
+            _append(folder, as_of=as_of, cents=added, source=source, frozen=self._still_open(freeze))
         return True
 
-    def issued(self) -> dict[str, list[Cents]]:
+    def freeze(self, records: Sequence[Record]) -> None:
+        """Freeze months that were settled with no record, in an entry that adds no amount."""
+        with lock((folder := self._folder("_ledger")) / "lock"):
+            if new := self._still_open(records):
+                _append(folder, as_of=max(self.sent()), cents={}, source="frozen", frozen=new)
+
+    def _still_open(self, records: Sequence[Record]) -> list[Record]:
+        frozen = self.frozen()
+        if any(digest(frozen.get(record["as_of"], record)) != digest(record) for record in records):
+            raise refusal(self.deal, "", "was settled by another command meanwhile", "Run this one again")
+        return [record for record in records if record["as_of"] not in frozen]
+
+    def versions(self) -> dict[str, list[Issued]]:
         """Every instruction that `keep` was given, by month, from the first."""
-        instructions: dict[str, list[Cents]] = {}
+        instructions: dict[str, list[Issued]] = {}
         for entry in _read(self._folder("_issued")):
-            instructions.setdefault(entry["as_of"], []).append(entry["cents"])
+            instructions.setdefault(entry["as_of"], []).append(Issued(entry["cents"], entry.get("record")))
         return instructions
 
-    def keep(self, instructions: dict[str, Cents]) -> None:
+    def issued(self) -> dict[str, list[Cents]]:
+        """The amounts of those."""
+        return {month: [version.cents for version in versions] for month, versions in self.versions().items()}
+
+    def keep(self, instructions: dict[str, Issued]) -> None:
         """Note each month's instruction, unless it is the last one noted."""
         with lock((folder := self._folder("_issued")) / "lock"):
-            issued = self.issued()
-            for month, cents in instructions.items():
-                if issued.get(month, [])[-1:] != [cents]:
-                    _append(folder, as_of=month, cents=cents)
+            versions = self.versions()
+            for month, issued in instructions.items():
+                if versions.get(month, [])[-1:] != [issued]:
+                    _append(folder, as_of=month, **issued._asdict())
+
+    def keep_drafts(self, records: Iterable[Record]) -> None:
+        """Keep the records of open months, so that an instruction which was paid can be frozen after it is replaced."""
+        for record in records:
+            if self._draft(name := digest(record)) is None:
+                write_record(self._folder("_issued") / "months" / f"{name}.json", record=record)
+
+    def drafts_up_to(self, last: str | None) -> list[Record] | None:
+        """The open months' records, which end in the one with this digest; None unless they follow the frozen ones."""
+        frozen, records = self.frozen(), list[Record]()
+        known = {digest(record) for record in frozen.values()}
+        while last not in known:
+            if last is None:
+                return records or None
+            if (record := self._draft(last)) is None or record["as_of"] in frozen:
+                return None
+            records.insert(0, record)
+            last = record["after"]
+        return records
+
+    def _draft(self, name: str) -> Record | None:
+        record: Record | None = (read_record(self._folder("_issued") / "months" / f"{name}.json") or {}).get("record")
+        return record if digest(record) == name else None
 
     def _folder(self, kind: str) -> Path:
         return self.store.root / kind / f"deal={self.deal}"

@@ -8,7 +8,7 @@ import duckdb
 from peal.problems import listed, refusal, short_path
 from peal.store.database import Database
 from peal.store.layout import Partition, Store
-from peal.store.sources import user_sources
+from peal.store.sources import tables_under, user_sources
 from peal.tables import EVERY_TABLE, STUDIES
 
 LOOK_AROUND = '"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of one'
@@ -48,12 +48,15 @@ def newer_than(partition: Partition, is_the_default: bool) -> Iterator[str]:
 
 
 def left_out_of(database: Database, query: str | None) -> Iterator[str]:
-    """A sentence for each outdated study and pruned month that this query would have read; with None, any query."""
+    """A sentence for each outdated study, and missing or pruned forecast, that this query reads; None reads all."""
     names = set(EVERY_TABLE) if query is None else user_sources(database.connection, query).names
     for study in database.outdated:
         if names & STUDIES[study.study].keys():
             which = f"`peal {study.study}` of {study.deal} as of {study.as_of}"
             yield f"Left out {which}: it is of other terms than the stored run."
+    read = tables_under(names)
+    if waiting := [f"{run.deal} as of {run.as_of}" for run in database.complete if read & run.lacks]:
+        yield f"Left out the forecast of {listed(waiting, 4)}: it has not been run, and `peal update` runs it."
     if pruned := database.pruned_from(names):
         which = listed((f"{run.deal} as of {run.as_of}" for run in pruned), 4)
         yield f"Left out the scenarios of {which}: they were pruned, and `peal run --as-of` draws them again."

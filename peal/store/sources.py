@@ -48,8 +48,13 @@ def shipped_sources(query: str) -> set[str]:
 
 def tables_under(names: Iterable[str]) -> set[str]:
     """The stored tables among these names, and those that the views and macros among them read."""
+    return names_under(names) & EVERY_TABLE.keys()
+
+
+def names_under(names: Iterable[str]) -> set[str]:
+    """These names, and all that the views and macros among them read."""
     sources, seen = set(names), set[str]()
     while new := sources & definitions().keys() - seen:
         seen |= new
         sources |= {source for name in new for source in shipped_sources(definitions()[name])}
-    return sources & EVERY_TABLE.keys()
+    return sources

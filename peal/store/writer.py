@@ -44,6 +44,7 @@ class Writer:
     partition: Partition
     fingerprints: dict[str, str]
     terms: dict[str, Any]
+    optional: frozenset[str] = frozenset()  # tables that the result goes without, unless they are stored already
     _staged: dict[str, list[list[int]]] = field(default_factory=dict)  # each file's size, checksum and time
     _done: dict[str, list[list[int]]] = field(default_factory=dict)  # sizes, checksums and times of current tables
     _checks: dict[str, list[Row]] = field(default_factory=dict)  # each current table's check results
@@ -136,12 +137,14 @@ class Writer:
             self._done[table], self._checks[table] = self._staged.pop(table), checks[table]
         if staged:
             self._note_progress()
-        if self._done.keys() == self.fingerprints.keys() and (staged or not self._committed):
+        if self._done.keys() >= self.fingerprints.keys() - self.optional and (staged or not self._committed):
             self._commit()
 
     def _commit(self) -> None:
         partition = self.partition
         record = {"version": VERSION, **self._contents(), "basis": self.terms.get("basis"), "terms": self.terms}
+        record["tables"] = {table: self.fingerprints[table] for table in self.fingerprints if table in self._done}
+        record |= {"facts_only": True} if self.optional else {}
         if read_record(partition.manifest) != {"format": FORMAT, **record}:
             stored = {table: self._stored_files(table) for table in self._done}
             if lost := [table for table, paths in stored.items() if not paths]:
@@ -152,7 +155,9 @@ class Writer:
                 partition.supersede_report()
             write_record(partition.manifest, self._version, **record)
             self._version = files.version_of(partition.manifest)
-        self._settle(self.fingerprints)
+        self._settle(record["tables"])
+        for table in self.optional - self._done.keys():
+            files.remove(partition.folder(table))
         files.remove(partition.ready(""))
         files.remove(partition.kept("").parent)
         partition.pending.unlink(missing_ok=True)

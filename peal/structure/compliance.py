@@ -11,6 +11,7 @@ from peal.core.checks import Check, not_applicable
 from peal.core.frames import HALF_A_CENT
 from peal.deal.model import Component, Deal
 from peal.deal.values import PERIOD_NAMES
+from peal.deal.waterfall_rules import doubtful_triggers
 from peal.problems import counted, listed
 
 RATIO_TOLERANCE = 1e-9
@@ -72,6 +73,12 @@ def frequency_rules(deal: Deal) -> list[Check]:
         verdict("multiple_rule", multiple, "each period is a multiple of the one above"),
         verdict("horizontal_rule", horizontal, "the slices of each component share a period"),
     ]
+
+
+def trigger_checks(deal: Deal) -> list[Check]:
+    """A warning for triggers that read the interest owed before it could be paid; none if there is no such trigger."""
+    doubts = doubtful_triggers(deal.waterfall) if deal.waterfall else []
+    return [verdict("owed_in_trigger", doubts, "")] if doubts else []
 
 
 def g_check(slices: pl.DataFrame) -> Check:

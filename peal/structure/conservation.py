@@ -60,11 +60,12 @@ def _add_interest(reserve: float, rates: Floats, taf: Floats, t: Array, net: Flo
                 row += 1
 
 
-def market_gap(terms: Waterfall, cash: Cash) -> float:
+def market_gap(terms: Waterfall, cash: Cash, corrected: float = 0.0) -> float:
     """The gap between what a market waterfall received and what it paid out.
 
     opening cash + collections + call price + receipts - purchases = the positions' cash = the steps' + residual.
-    With no purchases, the collections are also TAF up to the last date.
+    With no purchases, the collections are also TAF up to the last date, less what was `corrected` after that was
+    settled.
     """
     by_step = np.einsum("sdj->sj", cash.net.reshape(len(cash.net), -1, 1 + len(terms.pay)))
     super_senior, paid = by_step[:, 0], by_step[:, 1:]
@@ -77,7 +78,7 @@ def market_gap(terms: Waterfall, cash: Cash) -> float:
     gaps = [_gap(received, cash.position_net.sum(axis=1) + others), _gap(received, super_senior + paid_out + others)]
     if not any(step.buy for step in terms.pay):
         is_collected = np.arange(cash.available_funds.shape[1]) <= last[:, None]
-        gaps.append(_gap(cash.available_funds.sum(axis=1, where=is_collected), collected))
+        gaps.append(_gap(cash.available_funds.sum(axis=1, where=is_collected) - corrected, collected))
     return max(gaps)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import polars as pl
 
@@ -72,13 +72,29 @@ class Payments(NamedTuple):
 SLIVER = 1e-4  # of a cent: a float this far below a whole cent is that cent
 
 
+class BankBalance(NamedTuple):
+    """An account's balance once a period's collections are in, in money."""
+
+    t: int
+    account: str
+    stated: float  # by the bank
+    ours: float  # had every instruction been paid as the waterfall gave it
+    is_main: bool  # whether what was sent beyond that, or short of it, shows in this account
+
+
 class Entitlements(NamedTuple):
     """What the waterfall gives on the reports so far. Arrays are by month; ranks are components, then the residual."""
 
     received: Floats  # all cash that came in
+    from_outside: Floats  # the part of it that no report has
+    purchases: Array  # the cents paid for new loans
     cents: Array  # month x position
     arrears: Floats  # month x position, in money
     by_rank: Floats  # month x rank x position: what each was paid, in money
+    pays: Array  # month x position: whether it has a payment date
+    days: dict[int, date]  # by t, the day of payment, where the deal states one
+    dates: dict[int, dict[str, Any]]  # by t, what settling a date freezes of it; empty if the past is replayed
+    banks: list[BankBalance]  # of the open dates
     alerts: list[Alert]  # on this month
     tables: dict[str, pl.DataFrame]  # any of the structure's own
 

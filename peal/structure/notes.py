@@ -28,6 +28,7 @@ class NoteTerms:
     coupon: float | None  # annual, in the first period; None if the deal states none
     rate: float  # what its principal earns in a year, compounded once
     has_schedule: bool  # whether it is promised its cash on fixed dates, and not passed it as it comes
+    factor: float  # at issue: below 1 for a note that is taken up in mid-life
     loss_base: float  # the column `size`, which the superseded `loss_share` is a share of
 
 

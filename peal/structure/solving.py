@@ -9,9 +9,9 @@ import polars as pl
 
 from peal.core.frames import HALF_A_CENT, Floats, wide
 from peal.deal.keys.optimize import Vary
-from peal.deal.model import SUPER_SENIOR, Deal
+from peal.deal.model import Deal
 from peal.deal.roles import note_components
-from peal.deal.values import level_at
+from peal.deal.values import SUPER_SENIOR, level_at
 from peal.structure.design.prices import price_of, prices, prices_for
 from peal.structure.interface import Structure
 

@@ -1,9 +1,11 @@
 """The notes as a stack of layers: the size of each, whole, and its credit enhancement."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from peal.core.frames import HALF_A_CENT
 from peal.deal.roles import DEBT
@@ -60,6 +62,40 @@ def stack_of(issue: Issue) -> list[Layer]:
         shares = {note: _ratio(amount, sizes[name]) for note, amount in issue.holdings[name].items()}
         layers.append(Layer(name, rank, is_debt, face, shares, enhancement))
     return layers
+
+
+def standing(issue: Issue, now: int, pool: float, cash: float) -> list[Layer]:
+    """The layers after month t = `now`, on this pool and cash. The equity is what those leave beyond the debt."""
+    balances = {name: float(issue.schedule(name).balance[now]) for name in issue.notes}
+    left = {name: _ratio(balances[name], terms.face) for name, terms in issue.notes.items()}
+    debt_layers, holdings = {layer.name for layer in stack_of(issue) if layer.is_debt}, dict(issue.holdings)
+    for layer in debt_layers:
+        amounts = issue.holdings[layer]
+        ranked = {note: amount * left[note] for note, amount in amounts.items() if issue.notes[note].role.rank}
+        of_the_layer = _ratio(math.fsum(ranked.values()), math.fsum(amounts[note] for note in ranked))
+        holdings[layer] = {note: ranked.get(note, amount * of_the_layer) for note, amount in amounts.items()}
+    notes = {name: replace(terms, face=balances[name]) for name, terms in issue.notes.items()}
+    layers = stack_of(replace(issue, notes=notes, holdings=holdings, pool=pool, opening_cash=cash))
+    surplus = max(pool + cash - math.fsum(layer.face for layer in layers if layer.is_debt), 0.0)
+    owner, shares = layers[-1].name, layers[-1].shares
+    if not any(shares.values()):  # the equity put nothing in
+        shares = dict.fromkeys(shares, 1 / max(len(shares), 1))
+    return [
+        layer if layer.is_debt else layer._replace(face=surplus, shares=shares)
+        for layer in layers
+        if layer.is_debt or layer.name == owner
+    ]
+
+
+def holdings_table(layers: list[Layer]) -> pl.DataFrame:
+    """A row for each layer and each note that holds it."""
+    rows = [
+        {"layer": layer.name, "position": note, "number": number, "rank": layer.rank, "share": share}
+        | {"face": share * layer.face, "credit_enhancement": layer.credit_enhancement}
+        for number, layer in enumerate(layers, start=1)
+        for note, share in layer.shares.items()
+    ]
+    return pl.DataFrame(rows).fill_nan(None)
 
 
 def credit_enhancements(issue: Issue) -> dict[str, float]:

@@ -3,17 +3,22 @@
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import polars as pl
 
-from peal.deal.model import SUPER_SENIOR, Deal
-from peal.deal.values import level_at
+from peal.deal.market.formulas import parse
+from peal.deal.market.so_far import given_so_far, remembered
+from peal.deal.model import Deal
+from peal.deal.values import SUPER_SENIOR, level_at
 from peal.problems import Findings, listed, refusal
 from peal.structure.market.arithmetic import InCents
 from peal.structure.market.dates import payment_dates
-from peal.structure.market.priority import RESIDUAL, Period, Trustee
+from peal.structure.market.priority import RESIDUAL, PaidDate, Period, Trustee
+
+CENTS = InCents()
 
 
 class Transfer(NamedTuple):
@@ -24,10 +29,55 @@ class Transfer(NamedTuple):
     amount: Decimal
 
 
+class StateRow(NamedTuple):
+    date: date
+    t: int
+    name: str
+    value: Decimal | str  # a list of numbers, for an average
+
+
 def pay_flows(deal: Deal, flows: pl.DataFrame, file: Path, findings: Findings) -> Iterator[Transfer]:
     """Each step's payments, on each date that the flows have. They are from `file`, which messages name."""
+    for trustee, paid, _ in _paid_dates(deal, flows, file, findings):
+        for step, _, to, amount in paid.payments:
+            if amount or step not in (SUPER_SENIOR, RESIDUAL):
+                yield Transfer(trustee.date.moved, paid.t, step, to, _in_cents(amount))
+
+
+def closing_states(deal: Deal, flows: pl.DataFrame, file: Path, findings: Findings) -> Iterator[StateRow]:
+    """How each of those dates leaves the deal, with all that `so_far` needs to take it up from there."""
+    for trustee, paid, definitions in _paid_dates(deal, flows, file, findings):
+        terms, memory = trustee.terms, trustee.formulas.remembered()
+        money = paid.balances | {f"owed({note})": unpaid for note, unpaid in paid.unpaid.items()} | paid.cash
+        money |= {f"owed({name})": paid.owed[name] for name, step in trustee.steps.items() if step.fee}
+        so_far = given_so_far(terms)
+        openings = {f"opening({name})": note.balance for name, note in terms.notes.items()}
+        figures = {name: paid.names[name] for name in terms.triggers} | definitions | {"t": paid.names["t"]}
+        figures |= {key: CENTS.number(cast(float, so_far.get(key, balance))) for key, balance in openings.items()}
+        for text, node in remembered(terms).items():
+            figures[node.key if node.key in openings else text] = memory[node.key]
+        values = {name: _in_cents(amount) for name, amount in money.items()}
+        for name, value in (values | {name: _unrounded(figure) for name, figure in figures.items()}).items():
+            yield StateRow(trustee.date.moved, paid.t, name, value)
+
+
+def _in_cents(amount: Fraction) -> Decimal:
+    return Decimal(int(100 * amount)).scaleb(-2)
+
+
+def _unrounded(figure: Fraction | list[Fraction]) -> Decimal | str:
+    if isinstance(figure, list):
+        return f"[{', '.join(f'{_unrounded(value):f}' for value in figure)}]"
+    return Decimal(figure.numerator) / figure.denominator
+
+
+def _paid_dates(
+    deal: Deal, flows: pl.DataFrame, file: Path, findings: Findings
+) -> Iterator[tuple[Trustee, PaidDate, dict[str, Fraction]]]:
+    """Each date once it is closed, with the values that its definitions had as it ended."""
     assert deal.waterfall is not None
-    terms, cents = deal.waterfall, InCents()
+    terms, cents = deal.waterfall, CENTS
+    maturity = deal.maturity and deal.last_month(deal.maturity)
     dates = payment_dates(terms, int(flows["t"].to_numpy().max(initial=0)))
     if flows["t"].to_list() != (needed := [on.t for on in dates]):
         cause = f"has rows for t = {listed(flows['t']) or 'nothing'}, and the deal's dates are at t = {listed(needed)}"
@@ -54,16 +104,17 @@ def pay_flows(deal: Deal, flows: pl.DataFrame, file: Path, findings: Findings) -
     trustee, gaps = Trustee(deal, cents, dates[0], opening | {"average_pool": opening["pool"]}), []
     for on, row in zip(dates[1:], rows[1:], strict=True):
         if not trustee.alive:
-            findings.remark(file, f"the pool was sold at t = {trustee.date.t}, so the later rows are not paid")
+            ending = "the pool was sold" if trustee.names["called"] else "the deal matured"
+            findings.remark(file, f"{ending} at t = {trustee.date.t}, so the later rows are not paid")
             break
         period = period_of(row, on.t - on.months + 1) | {"average_pool": trustee.names["pool"]}
         rolled = trustee.names["pool"] - period["capital"] - period["prepaid"] - period["defaulted"]
         gap = period["pool"] - rolled
         if 100 * abs(gap) >= 1:
             gaps.append(f"t = {on.t} (by {float(gap):,.2f})")
-        for step, _, to, amount in trustee.pay_date(on, period, is_last=False):
-            if amount or step not in (SUPER_SENIOR, RESIDUAL):
-                yield Transfer(on.moved, on.t, step, to, Decimal(int(100 * amount)).scaleb(-2))
+        paid = trustee.pay_date(on, period, is_last=on.t == maturity)
+        definitions = {name: trustee.formulas.value(parse(name)) for name in terms.define}
         trustee.end_date()
+        yield trustee, paid, definitions
     if gaps:
         findings.remark(file, f"its balance does not roll forward at {listed(gaps, 4)}; it is taken as it is")

@@ -14,17 +14,18 @@ FLOWS = (
     Column("recovered", "Recoveries, before their costs", signed=True),
     Column("balance", "Capital that is still paying after month t"),
 )
+OF_A_STEP = (
+    PRIORITY,
+    Column("kind", "fee, interest, principal, transfer, receive, buy or rest", TEXT),
+    Column("receivers", "The notes, position or account that it pays", TEXT),
+    Column("formula", "The formula of its amount; null if it pays all that is owed or left", TEXT, optional=True),
+    Column("condition", "The condition on which it pays: its `if`", TEXT, optional=True),
+    Column("sources", "The accounts that it draws on", TEXT),
+)
 MARKET = (
     Table("pool_flows", "Step 3: A + E told apart, for the tape's loans, before write-off lags", (SCENARIO, T), FLOWS),
     Table("base_flows", "Step 3: the pool's flows told apart, in the base scenario", (T,), FLOWS),
-    Table("pay_steps", "Step 6: the priority of payments", (COMPONENT,), (
-        PRIORITY,
-        Column("kind", "fee, interest, principal, transfer, receive, buy or rest", TEXT),
-        Column("receivers", "The notes, position or account that it pays", TEXT),
-        Column("formula", "The formula of its amount; null if it pays all that is owed or left", TEXT, optional=True),
-        Column("condition", "The condition on which it pays: its `if`", TEXT, optional=True),
-        Column("sources", "The accounts that it draws on", TEXT),
-    )),
+    Table("pay_steps", "Step 6: the priority of payments", (COMPONENT,), OF_A_STEP),
     Table("note_terms", "The notes as issued", (NOTE,), (
         Column("priority", "Its place under `notes`, from 1", INTEGER),
         Column("balance", "Its principal at issue, in money"),
@@ -64,6 +65,20 @@ MARKET = (
         T, Column("date", "The day of payment", "DATE"), COMPONENT,
         Column("receiver", "A position or an account", TEXT),
         Column("cents", "The amount paid, in cents", "BIGINT"),
+    )),
+    Table("steps_in_force", "The priority of payments at as_of, with its amendments", (COMPONENT,), OF_A_STEP),
+    Table("note_accruals", "Each note on each real payment date so far, with the coupon that was applied", (T, NOTE), (
+        Column("date", "The day of payment", "DATE"),
+        Column("opening_balance", "Its balance after the date before, on which interest accrued"),
+        Ratio("fixing", "The index on this date; null if no formula needed it", optional=True, signed=True),
+        Column("fixing_source", "input, report, or assumed if neither gave one", TEXT, optional=True),
+        Ratio("coupon", "The annual rate that was applied"),
+        Column("accrued", "The period's interest"),
+        Column("interest", "Interest paid on this date"),
+        Column("principal", "Principal paid on this date"),
+        Column("cancelled", "The face amount that was bought back and cancelled"),
+        Column("balance", "Principal outstanding when the date ends"),
+        Column("unpaid_interest", "Interest that is due and unpaid when the date ends"),
     )),
     Table("trigger_levels", "Each comparison in a trigger or the call, as it was tested on each date so far", (
         T, Column("trigger", "The trigger's name, or (call)", TEXT), Column("part", "when or until", TEXT),

@@ -41,12 +41,12 @@ ONGOING = (
         Column("amount", "The amount that is in question, in money"),
         Column("accepted", "The reason, if it was material and the deal accepts it", TEXT, optional=True),
     )),
-    Table("payments", "What the waterfall gives each position on today's reports, up to as_of", (T, POSITION), (
+    Table("payments", "What the waterfall gives each position, up to as_of", (T, POSITION), (
         Column("cents", "NC or NN with any residual, in whole cents", "BIGINT"),
         Column("arrears", "DBT: still owed to it after this month"),
     )),
     Table("instructions", "What to send to each payee, in cents, up to as_of", (
-        T, Column("position", "p: the position, or the line of refunds to borrowers", TEXT),
+        T, Column("position", "p: the position, or the line of refunds or of purchases", TEXT),
     ), (
         Column("number", "The payee's place in the list", INTEGER),
         *(Column(name, meaning, "BIGINT", signed=True) for name, meaning in {
@@ -54,7 +54,7 @@ ONGOING = (
             "true_up_cents": "Cents added or held back, for what was sent earlier",
             "cents": "Cents to send: due_cents plus true_up_cents",
             "sent_cents": "Cents sent, by the ledger; as instructed in as_of, and in a month that the ledger lacks",
-            "carried_cents": "All cents due less all cents sent; negative if the payee is overpaid",
+            "carried_cents": "All cents due on today's reports, less all sent; negative if it is overpaid",
         }.items()),
     )),
     Table("common_factor", "Where each portfolio's factor Z stands; below 0 is a bad time", (
@@ -72,6 +72,15 @@ ONGOING = (
         Column("paid", "The month's payments, as sent_cents has them", signed=True),
         Column("cash_in_hand", "ADV: the reserve and all received, less all paid", signed=True),
         Column("arrears", "DBT: still owed to all the positions after this month"),
+    )),
+    Table("standing", "The layers after the payments of as_of, as `holdings` has them at issue; empty at closing", (
+        Column("layer", "A design's component, or the notes of one rank", TEXT), POSITION,
+    ), (
+        Column("number", "The layer's place, from 1 for the senior", INTEGER),
+        Column("rank", "The rank of the notes that lead the layer", INTEGER),
+        Ratio("share", "The position's part of the layer"),
+        Column("face", "That part of its balance; the equity's is the loans not in default and cash, beyond the debt"),
+        Ratio("credit_enhancement", "Those loans and cash below it, over the loans", optional=True, signed=True),
     )),
     Table("outlook", "Each position's cash, in three views", (T, POSITION), (
         Column("expected_at_closing", "Its mean cash in month t, as expected at closing"),

@@ -2,7 +2,7 @@
 WITH sent AS (SELECT position, sum(amount) AS sent FROM ledger WHERE deal = $deal AND as_of = $as_of GROUP BY ALL)
 SELECT position, line, lines.amount, CASE line WHEN 'waterfall' THEN sent END AS sent
 FROM payment_lines AS lines
-LEFT JOIN seniority USING (deal, as_of, position)
+LEFT JOIN (SELECT deal, as_of, position, min(number) AS number FROM instructions GROUP BY ALL) USING (deal, as_of, position)
 LEFT JOIN sent USING (position)
 WHERE deal = $deal AND as_of = $as_of
-ORDER BY rank NULLS FIRST, line DESC;
+ORDER BY position <> '(refunds to borrowers)', number, position, line DESC;

@@ -4,10 +4,9 @@ import polars as pl
 import pytest
 from pytest import approx
 
-import peal
-from tests.deals import column, loan, loans, run, tables_of
+from tests.deals import column, loan, loans, run
 from tests.market.test_waterfalls import RISKY, market
-from tests.support.servicer import alerts, annuities, instruction, live_deal, month, reports_of, row, run_to
+from tests.support.servicer import alerts, annuities, inputs, instruction, live_deal, month, reports_of, row, run_to
 
 TAPE = annuities(14, term=18, seed=3)
 POOL = sum(each["balance"] for each in TAPE)
@@ -39,17 +38,18 @@ def test_reports_made_from_a_scenario_reproduce_it_through_a_trigger_and_a_call(
     for who, _, stop in (each for each in EVENTS if each[1] == "de" and late_first):
         for own in (own for report in reports[stop - 1 : stop + 2] for own in report):
             own["status"] = "late" if own["exposure_id"] == who and own["status"] == "defaulted" else own["status"]
-    live = run_to(tmp_path / "live", reports, TAPE, pool=RISKY, count=4, **TERMS)
+    notice = inputs(tmp_path / "live", (last, "call", "yes"))
+    live = run_to(tmp_path / "live", reports, TAPE, pool=RISKY, count=4, ongoing=notice, **TERMS)
     both = live["payments"].join(scenario["net_positions"], on=["t", "position"])
     assert both.height == 5 * last
     assert (both["cents"] / 100).to_list() == approx((both["net"] + both["residual"]).to_list(), abs=0.04)
     replayed = live["net_positions"].filter(scenario=4)
-    assert replayed["net"].to_list() == approx(scenario["net_positions"]["net"].to_list(), abs=1e-3)
+    assert replayed["net"].to_list() == approx(scenario["net_positions"]["net"].to_list(), abs=0.04)  # in cents
     assert live["accounts"]["cash_in_hand"][-1] == approx(0, abs=0.05)
     assert column(live["trigger_levels"], "is_on", trigger="losses") == [t >= 5 for t in range(1, last + 1)]
     before = live["trigger_levels"].filter(trigger="losses", t=4).row(0, named=True)
     assert (before["value"], before["headroom"]) == approx((0, POOL / 100), abs=0.01)
-    assert "the call holds" in alerts(live)["outside_cash"]
+    assert "the pool is sold, by notice" in alerts(live)["outside_cash"]
 
 
 def test_the_future_goes_on_from_the_reported_balances(tmp_path):
@@ -104,7 +104,7 @@ def test_a_live_waterfall_has_a_ledger_a_frozen_contract_and_a_report(cli, tmp_p
 
 def test_no_step_pays_after_the_last_date(tmp_path):
     reports = [[row(balance=1200 - 100 * t, collected=100)] for t in (1, 2)]
-    tables = tables_of(peal.load(live_deal(tmp_path, reports, **market(call={"when": "t == 1"}))), as_of=month(2))
+    tables = run_to(tmp_path, reports, maturity=1, **market())
     assert not any(instruction(tables).values())
     assert tables["alerts"].filter(pl.col("name") == "after_last_date")["severity"].to_list() == ["fail"]
 

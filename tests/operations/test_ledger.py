@@ -37,7 +37,7 @@ def test_next_instruction_nets_off_what_was_sent(cli, tmp_path):
     cli("update", ten_loans(tmp_path, {}))
     cli("settle", "test", "--as-of", FEBRUARY)
     assert "true_up" in cli("update", file := ten_loans(tmp_path, *CORRECTED)).out
-    assert pay(cli, FEBRUARY) == {"servicer": 100, "A": 9980, "B": 0, "C": 0} and pay(cli, MARCH) == SECOND
+    assert pay(cli, FEBRUARY) == FIRST and pay(cli, MARCH) == SECOND
     lines = cli.rows(f"SELECT position, amount FROM payment_lines WHERE as_of = '{MARCH}' AND line = 'true-up'")
     assert lines == [{"position": "A", "amount": -840}, {"position": "B", "amount": -252}]
     # 10,080 + 12,220 - 11,172 was in hand.
@@ -112,7 +112,8 @@ def test_settled_month_that_is_corrected_says_what_was_sent(cli, tmp_path):
     cli("update", ten_loans(tmp_path, {}))
     assert "10,080.00 was sent on this month already" in alerts(cli, FEBRUARY)["settled"]["detail"]
     assert cli.rows("SELECT paid, cash_in_hand FROM accounts WHERE t = 1") == [{"paid": 10080, "cash_in_hand": 1120}]
-    assert "Leave it" in cli("settle", "test", "--as-of", FEBRUARY, expect=2).err
+    assert "recorded already" in cli("settle", "test", "--as-of", FEBRUARY).out
+    assert pay(cli, FEBRUARY) == {"servicer": 100, "A": 9980, "B": 0, "C": 0} and not cli.rows("FROM payable")
 
 
 def test_ledger_is_not_left_behind_by_a_new_name_or_closing(cli, tmp_path):

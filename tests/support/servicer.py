@@ -140,3 +140,11 @@ def instruction(tables):
 
 def alerts(tables):
     return dict(tables["alerts"].select("name", "detail").rows())
+
+
+def inputs(folder, *rows):
+    """Writes the agent's inputs, from rows of t, name and value. Returns the keys of `ongoing` that name them."""
+    folder.mkdir(exist_ok=True)
+    lines = (f"{month(t)},{name},{value}\n" for t, name, value in rows)
+    (folder / "agent.csv").write_text("as_of,name,value\n" + "".join(lines))
+    return {"inputs": "agent.csv"}

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from peal.cli.options import DealName, StoreFolder, TakeOver
+from peal.cli.options import DealName, NoForecast, StoreFolder, TakeOver
 from peal.cli.terminal import err, say, say_problems
 from peal.core.dates import month_text, one_month
 from peal.operations.discovery import name_of
@@ -22,6 +22,7 @@ def update(
     ] = None,
     through: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="Stop after this month.")] = None,
     take_over: TakeOver = False,
+    no_forecast: NoForecast = False,
     store: StoreFolder = None,
 ) -> None:
     """Run every month that has a new or corrected report. Made for cron."""
@@ -30,7 +31,8 @@ def update(
     from peal.operations.updating import update_all
 
     last = through and month_text(one_month(through, "--through"))
-    codes = [show_update(outcome) for outcome in update_all(paths or [], Store.at(store), last, take_over, printing())]
+    options = printing(forecast=not no_forecast)
+    codes = [show_update(outcome) for outcome in update_all(paths or [], Store.at(store), last, take_over, options)]
     raise typer.Exit(min(filter(None, codes), default=0))
 
 
@@ -52,13 +54,13 @@ def settle(
     from peal.operations.updating import rerun_stale_months
 
     stored, month = StoredDeal.find(Store.at(store), deal), month_text(one_month(as_of, "--as-of"))
-    show_settlement(stored, month, settling.settle(stored, month, file, amend))
-    try:
-        rerun_stale_months(stored, printing())
-    except InputError as error:
-        say("The entry stands, but its months could not be run again:", "bold red", err)
-        say_problems(error.problems)
-        raise typer.Exit(2) from None
+    with settling.saying_what_stands(stored, month, lambda sentence: say(sentence, "bold red", err)):
+        show_settlement(stored, month, settling.settle(stored, month, file, amend))
+        try:
+            rerun_stale_months(stored, printing())
+        except InputError as error:
+            say_problems(error.problems)
+            raise typer.Exit(2) from None
 
 
 @app.command()

@@ -8,7 +8,7 @@ import polars as pl
 from peal.cli.terminal import say, table
 from peal.core.frames import HALF_A_CENT
 from peal.deal.exposure_types import EVENT_TITLES, STOPS, TYPES
-from peal.deal.model import SUPER_SENIOR
+from peal.deal.values import SUPER_SENIOR
 from peal.operations.stored_deal import StoredDeal
 from peal.pool.model import Pool
 from peal.problems import counted, refusal, refuse_to_overwrite, suggest

@@ -41,6 +41,8 @@ def hints_after(stored: StoredDeal, as_of: str, folder: str | None) -> list[Hint
         if not stored.what_if:
             hints.append((["settle", name, *month, *flag], "once they are sent, record that"))
     page = ["report", name, *month, "--out", f"{name}.html", *flag]
+    if stored.partition(as_of).facts_only:
+        return [*hints, (["update", *flag], "the forecast, and the report for investors")]
     return [(page, "the report for investors"), *hints, (["ui", *flag], "the assets and their checks")]
 
 

@@ -1,13 +1,15 @@
 """The deal file's `ongoing` block. Nothing in it is part of the contract."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
+from pydantic_core import to_jsonable_python
 
+from peal.compat.keys import added
 from peal.deal.keys.events import DealEvents, PortfolioEvents
 from peal.deal.keys.reading import FileLayout, Texts
 from peal.deal.keys.regulation import CapitalRevision
-from peal.deal.values import BadValue, Money, Month, Name, Period, Section, Share
+from peal.deal.values import BadValue, File, Money, Month, Name, Period, Section, Share
 
 
 def _up_to_a_year(period: int | str) -> int | str:
@@ -70,7 +72,15 @@ class Ongoing(Section):
     accept: dict[Month, Acceptance] = {}
     unread: Texts = []  # files and columns that are left out on purpose
     learn: bool = True
+    inputs: File | None = added(None)
+    amendments: dict[Month, dict[str, Any]] = added({})
+    additions: File | None = added(None)
     keep_scenarios: Annotated[int, Field(ge=1)] | None = Field(default=None, exclude=True)  # it changes no figure
+
+    def amendment_of(self, month: str) -> dict[str, Any] | None:
+        """The amendment that takes effect in this month, as JSON holds it."""
+        amendment: dict[str, Any] | None = to_jsonable_python(self.amendments.get(month))
+        return amendment
 
     @property
     def period(self) -> int:

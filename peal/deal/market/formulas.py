@@ -43,6 +43,13 @@ class Node:
     number: Fraction = Fraction(0)
     depth: int = 1
 
+    @property
+    def key(self) -> str:
+        """Text that is the same for formulas that differ only in spaces, brackets or the spelling of a number."""
+        if self.kind in ("number", "name"):
+            return self.word or str(self.number)
+        return f"{self.kind}({self.word or ', '.join(argument.key for argument in self.arguments)})"
+
     def walk(self, skip: tuple[str, ...] = ()) -> Iterator["Node"]:
         """Itself and all within it, but for what is within a node of the kinds to `skip`."""
         yield self

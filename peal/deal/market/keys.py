@@ -33,12 +33,14 @@ from peal.deal.values import (
     Share,
     one_of,
     or_else,
+    parse_rate,
     rate_between,
     written_as,
 )
 
 COLLECTIONS = "collections"
 KINDS = ("fee", "interest", "principal", "transfer", "receive", "buy", "rest")
+SWITCH = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
 FORMULA_KEYS = ("coupon", "when", "until", "price", "fee", "transfer", "receive", "buy", "amount", "if")
 
 
@@ -71,6 +73,13 @@ def _refuse_cut_formulas(given: Any) -> Any:
             cause = f"YAML has cut {key!r} at its comma, between {value!r} and {rest!r}"
             raise BadValue(cause, "Put the formula in quotes, or write the keys on lines of their own, with no braces")
     return given
+
+
+def _as_it_stood(value: Any) -> float | list[float]:
+    """A number, a list of them, or true or false for a trigger."""
+    if isinstance(value, list):
+        return [parse_rate(item) for item in value]
+    return SWITCH[word] if (word := str(value).strip().lower()) in SWITCH else parse_rate(value)
 
 
 def _steps_from_a_file(value: Any, info: ValidationInfo) -> Any:
@@ -156,6 +165,7 @@ class PayStep(WithFormulas):
 class Waterfall(Section):
     issued: Day
     first_payment: Day
+    payment_day: Annotated[int, Field(ge=1, le=31)] | None = added(None)
     pays: Period = 1
     first_period: Annotated[int, Field(ge=1, le=MAX_MONTHS)] | None = None
     calendar: Annotated[str, one_of("US", "TARGET", "UK", "weekends")] | None = None
@@ -169,6 +179,9 @@ class Waterfall(Section):
     triggers: dict[Word, Trigger] = {}
     call: Call | None = None
     pay: list[PayStep]
+    so_far: dict[Formula, Annotated[float | list[float], written_as(_as_it_stood, lambda schema: {})]] | None = added(
+        None
+    )
 
     @property
     def period(self) -> int:
@@ -227,6 +240,12 @@ class Waterfall(Section):
         for note in sorted(in_order, key=lambda note: self.notes[note].rank or 0):
             ranks.setdefault(level(note), []).append(note)
         return list(ranks.values())
+
+    @property
+    def age(self) -> int:
+        """The months since the deal's own closing, for one that is taken up in mid-life; else 0."""
+        t = (self.so_far or {}).get("t", 0)
+        return 0 if isinstance(t, list) else int(t)
 
     def formulas(self) -> Iterator[tuple[tuple[str, ...], str]]:
         """Each formula, with its key within the block."""

@@ -19,7 +19,13 @@ def alert_table(checks: pl.DataFrame, closing_checks: pl.DataFrame, alerts: Iter
     """The checks that tripped, and these alerts. A warning that the closing had is not news; a failure always is."""
     known = closing_checks.filter(status="warn")["name"].implode()
     tripped = checks.filter((pl.col("status") == "fail") | (pl.col("status") == "warn") & ~pl.col("name").is_in(known))
-    return pl.DataFrame([*(Alert(*check) for check in tripped.rows()), *alerts], SCHEMA, orient="row")
+    rows = pl.DataFrame([*(Alert(*check) for check in tripped.rows()), *alerts], SCHEMA, orient="row")
+    # One row for each name, at its gravest: "fail" sorts before "warn".
+    return rows.group_by("name", maintain_order=True).agg(
+        pl.col("severity").min(),
+        pl.col("detail").unique(maintain_order=True).str.join("; "),
+        pl.col("value", "threshold").first(),
+    )
 
 
 def thresholds(deal: Deal, figures: dict[str, Any]) -> Iterator[Alert]:
@@ -46,7 +52,7 @@ def of_the_month(deal: Deal, figures: dict[str, Any]) -> Iterator[Alert]:
 
 
 def of_the_reports(deal: Deal, history: PoolHistory) -> Iterator[Alert]:
-    """The alerts on what this month's report says, and on what the reports so far say of the common factor."""
+    """The alerts on what this month's report says."""
     now, period = history.now, history.totals.tail(history.totals["months"][-1])
     flagged = history.flags.filter(t=now).sort("amount", descending=True, maintain_order=True)
     yield from of_loans("reconciliation", flagged["exposure_id"], "cash and balance do not agree")
@@ -54,8 +60,11 @@ def of_the_reports(deal: Deal, history: PoolHistory) -> Iterator[Alert]:
     planned, received = sum(deal.endowment.get(t, 0) for t in period["t"]), period["endowment"][-1]
     if planned > received + HALF_A_CENT:
         yield Alert("endowment", "warn", f"{planned:,.2f} was planned, and the report has {received:,.2f}")
-    for n, portfolio in enumerate(deal.portfolios) if history.evidence else ():
-        if history.evidence and abs(mean := history.evidence.posterior.summary(n)["mean"]) > UNLIKELY_FACTOR:
-            fix = "Its assumptions may not fit: revise them, or set `ongoing.learn: false`"
-            yield Alert("common_factor", "warn", f"the reports put that of {portfolio.name} at {mean:+.1f}. {fix}")
-            break
+
+
+def of_the_factor(common_factor: pl.DataFrame) -> Iterator[Alert]:
+    """The alert that the reports so far put a portfolio's common factor far out."""
+    unlikely = common_factor.filter(pl.col("mean").abs() > UNLIKELY_FACTOR).head(1)
+    for portfolio, mean in unlikely.select("portfolio", "mean").rows():
+        fix = "Its assumptions may not fit: revise them, or set `ongoing.learn: false`"
+        yield Alert("common_factor", "warn", f"the reports put that of {portfolio} at {mean:+.1f}. {fix}")

@@ -60,8 +60,10 @@ def loss_outlook(closing_cib: Shards, cib: Shards, count: int, now: int) -> pl.L
 def position_outlook(closing_features: pl.DataFrame, features: pl.DataFrame, now: int) -> pl.DataFrame:
     """Each position's cash by month, in money: expected at closing, actual, and expected from here."""
     at_closing = closing_features.select("t", "position", expected_at_closing="expected_cash")
-    return features.join(at_closing, on=["t", "position"], maintain_order="left").with_columns(
-        actual=pl.when(c("t") <= now).then("expected_cash"), expected_from_here="expected_cash"
+    return features.join(at_closing, on=["t", "position"], how="left", maintain_order="left").with_columns(
+        c("expected_at_closing").fill_null(0.0),  # an amendment may bring a new payee
+        actual=pl.when(c("t") <= now).then("expected_cash"),
+        expected_from_here="expected_cash",
     )
 
 

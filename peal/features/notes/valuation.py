@@ -153,7 +153,7 @@ class Valuation:
         for name in self.issue.notes:
             schedule = self.issue.schedule(name)
             at_issue = schedule.balance[0] + schedule.principal[0]
-            factor = schedule.balance / at_issue if at_issue else None
+            factor = schedule.balance / at_issue * self.issue.notes[name].factor if at_issue else None
             columns = schedule._asdict() | {"position": pl.lit(name), "gross": schedule.paid, "factor": factor}
             frames.append(months(len(self.t) - 1).with_columns(**columns))
         return pl.concat(frames, how="vertical_relaxed")

@@ -1,13 +1,13 @@
 """What the report says of a month after closing."""
 
-from peal.deal.model import REFUNDS
+from peal.deal.model import PURCHASES, REFUNDS
 from peal.report import charts
 from peal.report.blocks import Charts, Section, Table
 
 THIS_MONTH = Section(
     "This month",
     "Payments in full, triggers, balances, and what changed since last month",
-    "The servicer's reports are replayed through the waterfall fixed at closing, and the rest of the deal's life "
+    "The servicer's reports are paid through the waterfall, and the rest of the deal's life "
     "is simulated from each loan's reported state. CDR and CPR are the month's default and prepayment rates, "
     "annualized.",
     (
@@ -18,20 +18,38 @@ THIS_MONTH = Section(
             facts=True,
             leads=1,
         ),
-        Table("This month's payments", "month_positions", "position amount arrears", leads=4),
+        Table(
+            "To pay this month",
+            "month_positions",
+            "position amount arrears",
+            leads=4,
+            rows=lambda row: not row["settled"],
+        ),
+        Table(
+            "This month's payments, settled",
+            "month_positions",
+            "position amount arrears",
+            leads=4,
+            rows=lambda row: row["settled"],
+        ),
         Table(
             "Payments, and cash over the whole life",
             "month_positions",
             "position amount arrears so_far at_closing from_here",
         ),
         Table(
-            "Refunds and true-ups in this month's payments",
+            "Refunds, purchases and true-ups in this month's payments",
             "instruction",
             "position line amount",
             "A true-up nets off what was sent on figures that have since been corrected.",
-            rows=lambda row: row["line"] != "waterfall" or row["position"] == REFUNDS,
+            rows=lambda row: row["line"] != "waterfall" or row["position"] in (REFUNDS, PURCHASES),
         ),
         Table("The priority of payments this month", "steps_paid", "day component receiver amount"),
+        Table(
+            "The notes on this date",
+            "interest_accrued",
+            "position opening_balance fixing coupon accrued interest_paid principal_paid balance unpaid_interest",
+        ),
         Table(
             "Triggers",
             "headroom",

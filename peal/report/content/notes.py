@@ -5,6 +5,7 @@ from peal.report.blocks import Charts, Section, Table
 from peal.report.charts import FAN
 
 LOSS = "loss_rate earlier_loss_share"  # a month has only one: the second if an earlier release stored it
+STACK = "layer position face share credit_enhancement"
 
 VERDICT = Section(
     "Verdict",
@@ -21,12 +22,9 @@ VERDICT = Section(
             facts=True,
             leads=1,
         ),
-        Table(
-            "Capital structure at closing",
-            "stack",
-            "layer position face share credit_enhancement",
-            leads=2,
-        ),
+        Table("Capital structure at closing", "stack", STACK, leads=2, applies=lambda figures: not figures.now),
+        Table("Capital structure today", "stack_today", STACK, leads=2),
+        Table("Capital structure as it was at closing", "stack", STACK, applies=lambda figures: figures.now > 0),
         Table(
             "The notes",
             "key_figures",

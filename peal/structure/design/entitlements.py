@@ -7,12 +7,13 @@ import numpy as np
 import polars as pl
 
 from peal.core.frames import HALF_A_CENT, Array, Floats
+from peal.deal import notices
 from peal.deal.model import Deal
 from peal.servicing.alerts import Alert, senior_arrears
 from peal.servicing.future import actual_funds
 from peal.servicing.history import PoolHistory
 from peal.structure.funds import reported_path
-from peal.structure.interface import SLIVER, Entitlements, Structure
+from peal.structure.interface import SLIVER, BankBalance, Entitlements, Structure
 
 
 def in_cents(exact: Floats) -> Array:
@@ -68,9 +69,22 @@ def entitlements(structure: Structure, history: PoolHistory) -> Entitlements:
         alerts.append(
             Alert("after_maturity", "warn", "the deal has matured: this month's cash pays arrears, then the residual")
         )
+    cents = in_cents(net + residual.clip(0))
+    in_hand = deal.opening_cash + received.cumsum() - (cents.sum(axis=1).cumsum() - cents.sum(axis=1)) / 100
+    banks = [
+        BankBalance(t, account, stated, in_hand[t], is_main=True)
+        for t in history.agent.inputs.keys() - history.agent.frozen.keys()
+        for account, stated in history.agent.given(t, notices.BANK).items()
+    ]
     return Entitlements(
         received=received,
-        cents=in_cents(net + residual.clip(0)),
+        from_outside=np.zeros(months),
+        purchases=np.zeros(months, np.int64),
+        cents=cents,
+        pays=by_month(structure.position_rows, positions, np.ones((1, structure.position_rows.height))) > 0,
+        days={},
+        dates={},
+        banks=banks,
         arrears=loss.cumsum(axis=0).clip(0),
         by_rank=by_rank,
         alerts=alerts,

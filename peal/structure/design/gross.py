@@ -3,8 +3,8 @@
 import polars as pl
 
 from peal.core.frames import total
-from peal.deal.model import SUPER_SENIOR, Component, Deal
-from peal.deal.values import level_at
+from peal.deal.model import Component, Deal
+from peal.deal.values import SUPER_SENIOR, level_at
 from peal.structure.tranches import TRANCHE_COLUMNS
 
 t = pl.col("t")

@@ -28,6 +28,7 @@ def issue(pool: Pool, slices: pl.DataFrame, gross_positions: pl.DataFrame, price
             coupon=None,
             rate=float(np.expm1(min(12 * np.log1p(rate_of(gross[name], price)), 700))),
             has_schedule=True,
+            factor=1.0,
             loss_base=math.fsum(gross[name]),
         )
         for name, price in prices.items()

@@ -7,8 +7,10 @@ import polars as pl
 from peal.core.checks import Check
 from peal.core.frames import Floats, Shards, collect
 from peal.core.threads import each_shard
+from peal.deal import notices
 from peal.deal.model import Deal
 from peal.pool.model import Pool
+from peal.problems import refusal
 from peal.servicing.history import PoolHistory
 from peal.structure import compliance
 from peal.structure.conservation import Cash, design_gap, gross_gap
@@ -81,11 +83,12 @@ class PealDesign(ComponentWaterfall):
         return self._with(history)
 
     def _with(self, history: PoolHistory) -> "PealDesign":
+        history = _with_invoices(self.deal, history)
         slices = gross.with_fees(gross.with_run_off(self.slices, history.now), history.fees)
         return PealDesign(self.deal, self.gdm, slices, self.gross_positions, history) if history.now else self
 
     def entitlements(self, history: PoolHistory) -> Entitlements:
-        return entitlements(self._with(history), history)
+        return entitlements(self._with(history), _with_invoices(self.deal, history))
 
     def tables(self, shards: Iterable[Funds]) -> Iterator[dict[str, pl.DataFrame]]:
         tables = PaymentTables(self)
@@ -114,3 +117,16 @@ class PealDesign(ComponentWaterfall):
             compliance.endowment_use(self.deal, base, self.slices),
             compliance.cva_crossings(self.deal, components),
         ]
+
+
+def _with_invoices(deal: Deal, history: PoolHistory) -> PoolHistory:
+    """The history with the agent's invoices among the fees that its reports state."""
+    invoices = [(t, *invoice) for t in history.agent.inputs for invoice in history.agent.given(t, notices.STEP).items()]
+    if not invoices:
+        return history
+    fees = pl.concat([history.fees, pl.DataFrame(invoices, history.fees.schema, orient="row")]).unique(
+        maintain_order=True
+    )
+    for t, name, _ in fees.filter(pl.struct("t", "component").is_duplicated()).rows():
+        raise refusal(deal.name, f"month {t}", f"its inputs and its report give {name} different amounts", "Keep one")
+    return history._replace(fees=fees)

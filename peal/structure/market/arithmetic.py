@@ -28,6 +28,9 @@ class Arithmetic(Protocol):
     def claim(self, amount: Value) -> Value:
         """An amount as it can be owed: never negative."""
 
+    def signed(self, amount: Value) -> Value:
+        """An amount of money that may be negative."""
+
     def balance(self, amount: Value) -> Value:
         """What is left of a debt."""
 
@@ -45,6 +48,9 @@ class Unrounded:
 
     def claim(self, amount: Value) -> Value:
         return apply(MOST, amount, 0.0)
+
+    def signed(self, amount: Value) -> Value:
+        return amount
 
     def balance(self, amount: Value) -> Value:
         return amount * (amount >= DUST)
@@ -71,7 +77,10 @@ class InCents:
         return Fraction(a) / b if b else Fraction(0)
 
     def claim(self, amount: Value) -> Value:
-        return Fraction(math.floor(100 * max(amount, 0) + Fraction(1, 2)), 100)
+        return self.signed(max(amount, 0))
+
+    def signed(self, amount: Value) -> Value:
+        return Fraction(math.floor(100 * amount + Fraction(1, 2)), 100)
 
     def balance(self, amount: Value) -> Value:
         return amount

@@ -5,7 +5,8 @@ import polars as pl
 
 from peal.core.frames import Floats, months
 from peal.deal.market.keys import COLLECTIONS, PayStep
-from peal.deal.model import SUPER_SENIOR, TRANCHES, Deal
+from peal.deal.model import TRANCHES, Deal
+from peal.deal.values import SUPER_SENIOR
 from peal.structure.market.priority import POOL, RESIDUAL
 from peal.structure.market.statements import Statements
 from peal.structure.notes import Issue

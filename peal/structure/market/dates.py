@@ -24,7 +24,7 @@ class PaymentDate(NamedTuple):
 def payment_dates(terms: Waterfall, maturity: int) -> list[PaymentDate]:
     """The issue, as a date with no period, and then each payment date."""
     months = [0, *terms.months(maturity)]
-    days = [terms.issued, *(_months_later(terms.first_payment, t - months[1]) for t in months[1:])]
+    days = [terms.issued, *(_months_later(terms.first_payment, t - months[1], terms.payment_day) for t in months[1:])]
     dates = []
     for (before, start), (t, end) in pairwise([(0, days[0]), *zip(months, days, strict=True)]):
         moved, years = _following(end, terms.calendar), year_fractions(start, end, terms.calendar)
@@ -49,9 +49,9 @@ def year_fractions(start: date, end: date, calendar_name: str | None = None) -> 
     }
 
 
-def _months_later(day: date, months: int) -> date:
+def _months_later(day: date, months: int, day_of_the_month: int | None) -> date:
     year, month = divmod(12 * day.year + day.month - 1 + months, 12)
-    return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
+    return date(year, month + 1, min(day_of_the_month or day.day, calendar.monthrange(year, month + 1)[1]))
 
 
 def _thirty(start: date, end: date, european: bool) -> Fraction:

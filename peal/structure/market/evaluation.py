@@ -2,11 +2,12 @@
 
 import operator
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
 
 from peal.deal.market.formulas import HISTORY, Node, parse
 from peal.deal.market.keys import Waterfall
+from peal.deal.market.so_far import opening_names
 from peal.deal.waterfall_rules import self_using
 from peal.structure.market.arithmetic import Arithmetic, Value
 
@@ -47,6 +48,8 @@ class Formulas:
         # For previous and opening, a value; for total, the sum of the earlier dates; for average, their last values.
         self.memory: dict[Node, Value] = dict.fromkeys(node for node in nodes if node.kind in HISTORY)
         self.at_issue = True
+        self.given: dict[str, Value] = {}  # names that have these values on this date, whatever defines them
+        self.so_far: dict[str, Value] = {}  # for a deal that is taken up in mid-life, its memory at issue, by key
 
     def value(self, node: Node, known: dict[str, Value] | None = None) -> Value:
         """A node's value at this moment. `known` holds the definitions that have been worked out in it."""
@@ -54,6 +57,8 @@ class Formulas:
         kind, arithmetic = node.kind, self.arithmetic
         if kind == "number":
             return self.numbers[node]
+        if kind == "name" and node.word in self.given:
+            return self.given[node.word]
         if kind == "name" and node.word in self.defined:
             if node.word not in known:
                 starts_at_zero = self.at_issue and node.word in self.recurring
@@ -76,6 +81,8 @@ class Formulas:
         past = self.memory[node]
         if node.kind in ("previous", "opening") and not self.at_issue:
             return past
+        if self.at_issue and (stated := self.so_far.get(node.key)) not in (None, []):
+            return sum(stated) / len(stated) if isinstance(stated, list) else stated
         now = self.value(node.arguments[0], known)
         if self.at_issue:
             return now
@@ -94,4 +101,25 @@ class Formulas:
                 self.memory[node] = deque(maxlen=min(int(node.arguments[1].number), 10_000) - 1)
             else:
                 self.memory[node].append(now)
+        if self.at_issue:
+            self.restore(self.so_far)
         self.at_issue = False
+
+    def remembered(self) -> dict[str, Value]:
+        """Its memory by `Node.key`, with a list for an average."""
+        return {node.key: list(past) if node.kind == "average" else past for node, past in self.memory.items()}
+
+    def restore(self, remembered: Mapping[str, Value]) -> None:
+        """Take these values into its memory, and keep what it has for the others."""
+        for node, past in self.memory.items() if remembered else ():
+            if (value := remembered.get(node.key)) is not None:
+                self.memory[node] = deque(value, past.maxlen) if node.kind == "average" else value
+
+    def take_up(self, so_far: Mapping[str, Value]) -> None:
+        """Start from a deal's `so_far`. An `opening` that it lacks comes from the openings of its names."""
+        self.so_far = dict(so_far)
+        for node in self.memory:
+            if node.kind == "opening" and node.key not in so_far:
+                self.given = {name: so_far[f"opening({name})"] for name in opening_names(node) or ()}
+                self.so_far[node.key] = self.value(node.arguments[0])
+        self.given = {}

@@ -30,7 +30,7 @@ def dates_of(pool: Pool, scenario: int) -> Iterator[Explained]:
     dates = payment_dates(pool.deal.waterfall, pool.maturity)
     wave = Simulator(pool).simulate(np.array([scenario]))
     funds = funds_of_wave(pool, opening_history(pool), base_scenario(pool), wave)
-    trustee, paying = trustee_of(pool.deal, dates, monthly_flows(funds, pool.deal.default_after, None)[:, 0])
+    trustee, paying = trustee_of(pool.deal, dates, monthly_flows(funds, pool.deal, None)[:, 0])
     readings: dict[str, str] = {}
 
     def shown(node: Node) -> str:
@@ -46,11 +46,11 @@ def dates_of(pool: Pool, scenario: int) -> Iterator[Explained]:
         readings[owner] = f"{reading}, where {where}" if where else reading
 
     trustee.watch = watch
-    for payments in paying:
+    for paid in paying:
         asked = {name: float(amount) for name, amount in trustee.asked.items()}
         yield Explained(
             trustee.date,
             dict(readings),
-            [payment._replace(amount=float(payment.amount)) for payment in payments],
+            [payment._replace(amount=float(payment.amount)) for payment in paid.payments],
             asked,
         )

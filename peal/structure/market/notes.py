@@ -9,9 +9,9 @@ import polars as pl
 from peal.core.checks import Check
 from peal.core.frames import HALF_A_CENT, Floats, months
 from peal.deal.market.formulas import parse
-from peal.deal.model import SUPER_SENIOR
+from peal.deal.market.so_far import given_so_far
 from peal.deal.roles import ranking
-from peal.deal.values import level_at
+from peal.deal.values import SUPER_SENIOR, level_at
 from peal.finance.pricing import effective
 from peal.pool.model import Pool
 from peal.problems import refusal
@@ -94,6 +94,8 @@ def issue(pool: Pool, path: Statements, prices: dict[str, float]) -> Issue:
     still_to_pay = unit_cost * np.minimum(pool.to_be_bought, not_paid_for)
     paid_later = -np.diff(still_to_pay, prepend=still_to_pay[0]) / (math.fsum(put_in.values()) or 1)
 
+    so_far = given_so_far(terms)
+    openings = np.array([so_far.get(f"opening({name})", note.balance) for name, note in terms.notes.items()])
     coupons, notes = dict(zip(terms.notes, path.coupons, strict=True)), {}
     for name, price in prices.items():
         debt = float(path.held_by(name, balances))
@@ -106,6 +108,7 @@ def issue(pool: Pool, path: Statements, prices: dict[str, float]) -> Issue:
             coupon=coupons.get(name),
             rate=effective(coupon, 12 / terms.period),
             has_schedule=False,
+            factor=debt / original if (original := float(path.held_by(name, openings))) else 1.0,
             loss_base=debt or price,
         )
     holdings = {layer: dict[str, float]() for layer in layers}

@@ -1,77 +1,29 @@
-"""The statements of one path: the base scenario, or in whole cents the months that were reported."""
+"""The statements of one path: the base scenario, or a live deal's dates so far."""
 
-from collections.abc import Iterator
-from fractions import Fraction
-from itertools import islice
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
-from peal.deal.market.formulas import COMPARISONS, HISTORY, parse
 from peal.deal.model import Deal
 from peal.servicing.history import PoolHistory
 from peal.structure.interface import Funds
-from peal.structure.market.arithmetic import InCents
 from peal.structure.market.dates import PaymentDate
-from peal.structure.market.payment_run import FLOATS, trustee_of
+from peal.structure.market.payment_run import NO_PAST, Past, trustee_of
 from peal.structure.market.periods import monthly_flows
-from peal.structure.market.priority import RESIDUAL, Payment, Trustee
+from peal.structure.market.priority import RESIDUAL, PaidDate, Trustee
 from peal.structure.market.statements import Statements
-from peal.tables.market import CALL
 
 
-def planned(deal: Deal, dates: list[PaymentDate], path: Funds, history: PoolHistory | None) -> Statements:
-    """The statements of every date along this path, with no rounding."""
-    flows = monthly_flows(path, deal.default_after, history)[:, 0]
-    return _stated(deal, dates, *trustee_of(deal, dates, flows, history, FLOATS, lambda name, value: float(value)))
+def planned(
+    deal: Deal, dates: list[PaymentDate], path: Funds, history: PoolHistory | None = None, past: Past = NO_PAST
+) -> Statements:
+    """The statements of every date along this path, with no rounding beyond that of the past."""
+    return statements_of(deal, dates, *trustee_of(deal, dates, monthly_flows(path, deal, history)[:, 0], past, float))
 
 
-def reported(deal: Deal, dates: list[PaymentDate], path: Funds, history: PoolHistory) -> Statements:
-    """The statements of the dates so far, in cents, with each trigger's figures as they were when it was tested."""
-
-    def exact(name: str, value: float) -> Fraction:
-        return Fraction(f"{value:.{12 if name == 'index' else 4}f}")  # which drops the noise of float sums
-
-    def watch(owner: str, formula: str) -> None:
-        name, _, part = owner.rpartition(" ")
-        if part in ("when", "until"):
-            name = name if name in trustee.terms.triggers else CALL
-            for test, value, threshold, headroom in _tests(trustee, formula):
-                levels[trustee.date.t, name, part, test] = value, threshold, headroom
-
-    def so_far() -> Iterator[list[Payment]]:
-        for payments in islice(paying, sum(date.t <= history.now for date in dates[1:])):
-            is_on[trustee.date.t] = dict(trustee.names) | {CALL: trustee.names["called"]}
-            yield payments
-
-    trustee, paying = trustee_of(
-        deal, dates, monthly_flows(path, deal.default_after, history)[:, 0], history, InCents(), exact
-    )
-    levels: dict[tuple[int, str, str, str], tuple[float, ...]] = {}
-    is_on: dict[int, dict[str, Any]] = {}
-    trustee.watch = watch
-    statements = _stated(deal, dates, trustee, so_far())
-    columns = ("t", "trigger", "part", "test", "value", "threshold", "headroom", "is_on")
-    statements.levels = [
-        dict(zip(columns, (t, trigger, part, test, *figures, bool(is_on[t][trigger])), strict=True))
-        for (t, trigger, part, test), figures in levels.items()
-    ]
-    return statements
-
-
-def _tests(trustee: Trustee, formula: str) -> Iterator[tuple[str, float, float, float]]:
-    """Each comparison, in its definitions too: its text, its two sides, and how far it is from holding."""
-    for node in parse(formula).walk((*HISTORY, *COMPARISONS)):
-        if node.kind in COMPARISONS:
-            left, right = (float(trustee.formulas.value(side)) for side in node.arguments)
-            room = {"<": left - right, ">": right - left, "=": abs(left - right), "!": -abs(left - right)}
-            yield formula[node.start : node.end].strip(), left, right, room[node.kind[0]]
-        elif node.kind == "name" and node.word in trustee.formulas.defined:
-            yield from _tests(trustee, str(trustee.terms.define[node.word]))
-
-
-def _stated(deal: Deal, dates: list[PaymentDate], trustee: Trustee, paying: Iterator[list[Payment]]) -> Statements:
-    terms, months = trustee.terms, dates[-1].t + 1
+def statements_of(deal: Deal, dates: list[PaymentDate], trustee: Trustee, paid_dates: Iterable[PaidDate]) -> Statements:
+    """The statements of these dates. The trustee is at issue."""
+    terms, months, days = trustee.terms, dates[-1].t + 1, {date.t: date.moved for date in dates}
     step, position, note = (
         {name: n for n, name in enumerate(names)}
         for names in ([*trustee.steps, RESIDUAL], deal.positions.all, terms.notes)
@@ -94,33 +46,36 @@ def _stated(deal: Deal, dates: list[PaymentDate], trustee: Trustee, paying: Iter
     )
     held = np.array([stated.held_by(name, np.eye(len(note))) for name in position])
 
-    def stand(t: int, ends: bool) -> None:
+    def stand(t: int, state: Trustee | PaidDate, ends: bool) -> None:
         since = slice(t, t + 1 if ends else None)
-        for array, values in ((stated.balance, trustee.balances), (stated.unpaid, trustee.unpaid)):
-            array[:, t:], array[:, since] = 0, np.array(list(values.values()), float)[:, None]
-        stated.pool[t:], stated.cash[t:] = (0, 0) if ends else (trustee.names["pool"], sum(trustee.cash.values()))
+        for array, values in ((stated.balance, state.balances), (stated.unpaid, state.unpaid)):
+            array[:, t:], array[:, since] = 0, np.array([values[name] for name in note], float)[:, None]
+        stated.pool[t:], stated.cash[t:] = (0, 0) if ends else (state.names["pool"], sum(state.cash.values()))
         arrears = dict.fromkeys(position, 0.0)
         for claim, to in trustee.payees.items():
-            arrears[to] += float(trustee.arrears[claim])
+            arrears[to] += float(state.arrears.get(claim, 0))
         overdue = held @ (stated.unpaid[:, t] + stated.balance[:, t] * ends) + list(arrears.values())
         stated.overdue[:, t:] = overdue[:, None]
 
-    stand(0, ends=False)
-    for payments in paying:
-        t, ends = trustee.date.t, bool(trustee.names["last"])
-        stated.coupons = stated.coupons or [float(coupon) for coupon in trustee.coupons.values()]
-        stated.asked[:, t], stated.net[:, t] = list(trustee.asked.values()), list(trustee.paid.values())
-        receipts = sum(payment.amount for payment in payments if payment.kind == "receive")
-        stated.from_outside[t] = trustee.call_price + receipts
-        for payment in payments:
+    stand(0, trustee, ends=False)
+    for date in paid_dates:
+        t, ends = date.t, bool(date.names["last"])
+        stated.coupons = stated.coupons or [float(date.coupons[name]) for name in note]
+        stated.asked[:, t], stated.net[:, t] = (
+            [by_step.get(name, 0) for name in trustee.steps] for by_step in (date.asked, date.paid)
+        )
+        receipts = sum(payment.amount for payment in date.payments if payment.kind == "receive")
+        stated.from_outside[t] = date.totals["call_price"] + receipts
+        for payment in date.payments:
             if payment.kind == "principal":
                 stated.principal[note[payment.to], t] += float(payment.amount)
             of_a_note = payment.kind in ("interest", "principal")
             for name, kind, to, amount in trustee.with_retention(*payment) if of_a_note else [payment]:
-                if amount:
-                    stated.transfers.append((t, trustee.date.moved, name, to, float(amount)))
+                if amount <= 0:  # an overdraft that is left at the end is no holder's debt
+                    continue
+                stated.transfers.append((t, days[t], name, to, float(amount)))
                 if kind not in ("transfer", "receive", "buy"):
                     stated.paid[step[name], position[to], t] += float(amount)
-        stand(t, ends)
-        stated.last, stated.called = t if ends else None, bool(trustee.names["called"])
+        stand(t, date, ends)
+        stated.last, stated.called = t if ends else None, bool(date.names["called"])
     return stated

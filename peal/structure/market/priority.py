@@ -1,17 +1,19 @@
 """Step 8 for a market deal: one payment date after another, down the priority of payments."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from peal.deal.market.formulas import parse
 from peal.deal.market.keys import COLLECTIONS, PayStep, Waterfall
-from peal.deal.model import SUPER_SENIOR, Deal
-from peal.deal.values import FLOWS, level_at
+from peal.deal.market.so_far import given_so_far
+from peal.deal.model import Deal
+from peal.deal.values import FLOWS, SUPER_SENIOR, level_at
 from peal.structure.market.arithmetic import Arithmetic, Value
 from peal.structure.market.dates import PaymentDate
 from peal.structure.market.evaluation import Formulas
 
 RESIDUAL, POOL = "(residual)", "pool"
+MAY_CALL = "(may call)"  # among the names: whether the call's test holds
 # FLOWS, pool, late, average_pool, index, super_senior, endowment, and any definition that is given
 Period = dict[str, Value]
 
@@ -23,14 +25,61 @@ class Payment(NamedTuple):
     amount: Value
 
 
+class Notices(NamedTuple):
+    """What is known of one date, in place of what its formulas would give."""
+
+    definitions: Mapping[str, Value] = {}
+    amounts: Mapping[str, Value] = {}  # by fee or `receive` step
+    corrections: Mapping[str, Value] = {}  # by fee step: what earlier dates should have added to its claim
+    triggers: Mapping[str, Value] = {}
+    cancelled: Mapping[str, Value] = {}  # by note
+    is_real: bool = False  # a real date is called only by notice, and buys only the loans that there are
+    called: bool = False
+    call_price: Value | None = None  # None for the contract's
+    purchases: Value = 0
+
+
+NO_NOTICES = Notices()
+
+
+class PaidDate(NamedTuple):
+    """All that one date paid, and how it left the deal: in a scenario, or for real."""
+
+    t: int
+    payments: list[Payment]  # a note's are whole, before any vertical retention
+    names: Period  # its flows, and `pool`, the triggers and the other names as it ends
+    given: dict[str, Value]  # the definitions that it was given
+    asked: dict[str, Value]  # these four are by step
+    paid: dict[str, Value]
+    owed: dict[str, Value]
+    by_formula: dict[str, Value]  # what a fee's own formula gives
+    coupons: dict[str, Value]  # these four are by note
+    accrued: dict[str, Value]
+    balances: dict[str, Value]
+    unpaid: dict[str, Value]
+    cash_before: dict[str, Value]  # by account, once the collections are in
+    cash: dict[str, Value]
+    arrears: dict[str, Value]  # by fee's claim
+    totals: dict[str, Value]  # `collected` and `call_price` so far; and `alive`, which is 0 after the last date
+
+    @property
+    def bought(self) -> Value:
+        """What it paid for new loans."""
+        return sum(payment.amount for payment in self.payments if payment.kind == "buy")
+
+
 class Trustee:
     """Keeps a deal's notes and accounts, and pays its steps. No value is changed in place, so any may be shared."""
 
-    def __init__(self, deal: Deal, arithmetic: Arithmetic, issue: PaymentDate, opening: Period) -> None:
+    def __init__(
+        self, deal: Deal, arithmetic: Arithmetic, issue: PaymentDate, opening: Period, has_reversals: bool = False
+    ) -> None:
+        """With `has_reversals` a date's cash may be negative, and overdraw an account."""
         assert deal.waterfall is not None
         self.terms: Waterfall = deal.waterfall
         self.arithmetic = arithmetic
         self.date = issue
+        self.has_reversals = has_reversals
         self.zero = arithmetic.number(0)
         terms = self.terms
         zero, one = self.zero, arithmetic.number(1)
@@ -46,15 +95,33 @@ class Trustee:
         self.arrears: dict[str, Value] = dict.fromkeys(self.payees, zero)
         self.paid: dict[str, Value] = dict.fromkeys(self.steps, zero)
         self.asked = dict(self.paid)
-        self.coupons = dict(self.unpaid)
+        self.coupons, self.accrued = dict(self.unpaid), dict(self.unpaid)
+        self.by_formula: dict[str, Value] = {}
+        self.added: dict[str, Value] = {}  # by fee step: what this date added to its claim
         self.alive = one  # 1 up to the last date, and then 0
         self.call_price, self.collected = zero, zero
         self.names: Period = dict.fromkeys((*FLOWS, *terms.triggers, "called", "last"), zero)
         self.names |= self._calendar(issue) | opening
         self.formulas = Formulas(terms, arithmetic, self.look_up, given=set(opening))
+        if terms.so_far is not None:
+            self._take_up()
         self.formulas.end_date()
-        self.stated_fees: dict[str, Value] = {}  # by step, in place of its formula on this date
+        self.notices = NO_NOTICES
+        self.to_buy = zero  # of a real date's purchases, what no step has paid for yet
         self.watch: Callable[[str, str], None] | None = None  # told of each formula as it is read, with its owner
+
+    def _take_up(self) -> None:
+        number = self.arithmetic.number
+        so_far = {
+            key: list(map(number, value)) if isinstance(value, list) else number(value)
+            for key, value in given_so_far(self.terms).items()
+        }
+        self.names |= {name: so_far[name] for name in self.terms.triggers if name in so_far}
+        self.unpaid |= {name: so_far.get(f"owed({name})", self.zero) for name in self.unpaid}
+        for name, step in self.steps.items():
+            if step.fee and f"owed({name})" in so_far:
+                self.arrears[step.claim_name] = so_far[f"owed({name})"]
+        self.formulas.take_up(so_far)
 
     def look_up(self, kind: str, word: str) -> Value:
         if kind == "name":
@@ -66,8 +133,12 @@ class Trustee:
         return self.paid[word] if kind == "paid" else self.owed(word)
 
     def owed(self, name: str) -> Value:
-        """A fee's arrears, or the interest still owed to a step's notes."""
-        step = self.steps[name]
+        """A fee's arrears, or the interest still owed to a step's notes, or to a note."""
+        if (step := self.steps.get(name)) is None or (name in self.unpaid and not (step.fee or step.interest)):
+            return self.unpaid[name]
+        return self._owed_by(step)
+
+    def _owed_by(self, step: PayStep) -> Value:
         return (
             self.arrears[step.claim_name]
             if step.fee
@@ -84,25 +155,58 @@ class Trustee:
         return self.alive * (self._read(owner, formula) != 0)
 
     def _calendar(self, date: PaymentDate) -> Period:
-        steps = {
-            name: level_at(levels, date.t) for name, levels in self.terms.define.items() if isinstance(levels, dict)
-        }
-        values = steps | {"t": date.t, "months": date.months, "month": date.unmoved.month}
+        t = self.terms.age + date.t
+        steps = {name: level_at(levels, t) for name, levels in self.terms.define.items() if isinstance(levels, dict)}
+        values = steps | {"t": t, "months": date.months, "month": date.unmoved.month}
         return {name: self.arithmetic.number(value) for name, value in values.items()}
 
-    def pay_date(self, date: PaymentDate, period: Period, is_last: bool) -> list[Payment]:
-        """All that is paid on a date. Call `end_date` once its results have been read."""
-        self.date, self.paid = date, dict.fromkeys(self.steps, self.zero)
+    def pay_date(self, date: PaymentDate, period: Period, is_last: bool, notices: Notices = NO_NOTICES) -> PaidDate:
+        """Pay a date. Call `end_date` once any formula has been read that should see it as it ends."""
+        self.date, self.paid, self.by_formula = date, dict.fromkeys(self.steps, self.zero), {}
+        self.notices, self.formulas.given, self.to_buy = notices, dict(notices.definitions), notices.purchases
         self.names |= self._calendar(date) | period | {"called": self.zero, "last": self.alive * is_last}
         self._collect(period)
+        cash_before = dict(self.cash)
         self._accrue()
         self._test_triggers()
         self._call()
         payments = [payment for step in self.steps.values() for payment in self._pay(step)]
         for name in (name for name, note in self.terms.notes.items() if note.unpaid == "capitalized"):
             self.balances[name], self.unpaid[name] = self.balances[name] + self.unpaid[name], self.zero
+        for name, face in notices.cancelled.items():
+            self.balances[name] = self.balances[name] - face
         left = sum(self.cash.values()) * self.names["last"]
-        return [*payments, *self.with_retention(RESIDUAL, RESIDUAL, self.terms.residual_owner, left)]
+        return PaidDate(
+            t=date.t,
+            payments=[*payments, *self.with_retention(RESIDUAL, RESIDUAL, self.terms.residual_owner, left)],
+            names=dict(self.names),
+            given=self.formulas.given,
+            asked=dict(self.asked),
+            paid=self.paid,
+            owed={name: self._owed_by(step) for name, step in self.steps.items()},
+            by_formula=self.by_formula,
+            coupons=self.coupons,
+            accrued=dict(self.accrued),
+            balances=dict(self.balances),
+            unpaid=dict(self.unpaid),
+            cash_before=cash_before,
+            cash=dict(self.cash),
+            arrears=dict(self.arrears),
+            totals={"collected": self.collected, "call_price": self.call_price, "alive": self.alive},
+        )
+
+    def take_in(self, date: PaymentDate, paid: PaidDate, remembered: Mapping[str, Value]) -> None:
+        """Go on from a date that was paid already. A total that is new since then is worked out from that date."""
+        self.date, self.paid = date, dict.fromkeys(self.steps, self.zero) | paid.paid
+        self.names |= self._calendar(date) | paid.names
+        self.formulas.given = paid.given
+        self.balances |= paid.balances
+        self.unpaid |= paid.unpaid
+        self.cash |= paid.cash
+        self.arrears |= paid.arrears
+        self.collected, self.call_price = paid.totals["collected"], paid.totals["call_price"]
+        self.end_date()
+        self.formulas.restore(remembered)
 
     def end_date(self) -> None:
         """Close the date. Where it was the last, nothing is held or owed any more."""
@@ -113,17 +217,24 @@ class Trustee:
 
     def _collect(self, period: Period) -> None:
         """Add a period's cash to its accounts. Capitalized interest is negative capital, and no cash of either kind."""
-        collect, claim = self.terms.collect, self.arithmetic.claim
+        collect, arithmetic = self.terms.collect, self.arithmetic
+        counted = arithmetic.signed if self.has_reversals else arithmetic.claim
         capital, interest = period["capital"] + period["prepaid"], period["interest"] + period["endowment"]
-        both = claim(capital + interest)
-        capital = self.arithmetic.least(claim(capital), both)
+        both = counted(capital + interest)
+        to_capital = arithmetic.least(arithmetic.claim(capital), self.in_credit(both))
+        if self.has_reversals:  # what interest cannot make good stays with the capital that was reversed
+            to_capital = to_capital + arithmetic.least(arithmetic.most(both, counted(capital)), self.zero)
         for account, amount in (
-            (collect.capital, capital),
-            (collect.interest, both - capital),
-            (collect.recoveries, claim(period["recovered"])),
+            (collect.capital, to_capital),
+            (collect.interest, both - to_capital),
+            (collect.recoveries, counted(period["recovered"])),
         ):
             self.cash[account] = self.cash[account] + amount * self.alive
             self.collected = self.collected + amount * self.alive
+
+    def in_credit(self, cash: Value) -> Value:
+        """The cash, or 0 if it is an overdraft."""
+        return self.arithmetic.most(cash, self.zero) if self.has_reversals else cash
 
     def _accrue(self) -> None:
         """Add the period's interest to what each note is owed. All coupons are read before any is added."""
@@ -134,7 +245,8 @@ class Trustee:
         for name, note in self.terms.notes.items():
             bearing = self.balances[name] + self.unpaid[name] if note.unpaid == "compounds" else self.balances[name]
             interest = bearing * (self.coupons[name] * self.look_up("years", note.day_count))
-            self.unpaid[name] = self.unpaid[name] + self.arithmetic.claim(interest)
+            self.accrued[name] = self.arithmetic.claim(interest)
+            self.unpaid[name] = self.unpaid[name] + self.accrued[name]
 
     def _test_triggers(self) -> None:
         for name, trigger in self.terms.triggers.items():
@@ -142,31 +254,51 @@ class Trustee:
             self.names[name] = self.arithmetic.choose(
                 self.names[name] != 0, stays, self._holds(f"{name} when", trigger.when)
             )
+            self.names[name] = self.notices.triggers.get(name, self.names[name])
 
     def _call(self) -> None:
-        if call := self.terms.call:
-            called, account = self._holds("call when", call.when), self.terms.collect.capital
-            price = called * self.arithmetic.claim(self._read("call price", call.price))
-            self.cash[account], self.call_price = self.cash[account] + price, self.call_price + price
-            self.names |= {name: self.names[name] * (1 - called) for name in ("pool", "late")}
-            self.names |= {"called": called, "last": self.arithmetic.most(self.names["last"], called)}
+        call, notices, account = self.terms.call, self.notices, self.terms.collect.capital
+        if not (call or notices.called):
+            return
+        self.names[MAY_CALL] = self._holds("call when", call.when) if call else self.zero
+        called = self.arithmetic.number(int(notices.called)) if notices.is_real else self.names[MAY_CALL]
+        price = self._read("call price", call.price) if call and notices.call_price is None else notices.call_price
+        price = called * self.arithmetic.claim(price)
+        self.cash[account], self.call_price = self.cash[account] + price, self.call_price + price
+        self.names |= {name: self.names[name] * (1 - called) for name in ("pool", "late")}
+        self.names |= {"called": called, "last": self.arithmetic.most(self.names["last"], called)}
+
+    def _amount(self, step: PayStep, acts: Value) -> Value | None:
+        """What a step adds to its claim on this date; None for one that asks for all that is owed or left."""
+        formula, notices = step.fee or step.transfer or step.receive or step.buy or step.amount, self.notices
+        if formula is None:
+            return None
+        value = self.names["super_senior"] if step.name == SUPER_SENIOR else self._read(step.name, formula)
+        amount = acts * self.arithmetic.claim(value)
+        if step.fee:
+            self.by_formula[step.name] = amount
+        if step.name in notices.amounts:  # an actual amount stands whatever the `if` says: a fee is then carried
+            amount = self.alive * self.arithmetic.claim(notices.amounts[step.name])
+        if step.name in notices.corrections:  # a fee that was overpaid comes off later ones
+            amount = self.arithmetic.most(amount + notices.corrections[step.name], -self.arrears[step.claim_name])
+        if step.fee:
+            self.added[step.name] = amount
+        return self.arithmetic.least(amount, self.to_buy) if step.buy and notices.is_real else amount
 
     def _pay(self, step: PayStep) -> Iterator[Payment]:
         name, kind = step.name, self.kinds[step.name]
         arithmetic = self.arithmetic
         acts = self._holds(f"{name} if", step.condition) if step.condition else self.alive
         sources = step.sources or [COLLECTIONS]
-        formula = step.fee or step.transfer or step.receive or step.buy or step.amount
-        amount = self.names["super_senior"] if name == SUPER_SENIOR else self._read(name, formula) if formula else None
-        amount = None if amount is None else acts * arithmetic.claim(self.stated_fees.get(name, amount))
+        amount = self._amount(step, acts)
         if step.fee:
             owed = self.arrears[step.claim_name] + amount
             asked = acts * owed
         elif step.notes:
-            owed = self.owed(name) if step.interest else sum(self.balances[note] for note in step.notes)
+            owed = self._owed_by(step) if step.interest else sum(self.balances[note] for note in step.notes)
             asked = acts * owed if amount is None else arithmetic.least(amount, owed)
         else:
-            asked = acts * sum(self.cash[account] for account in sources) if step.rest else amount
+            asked = acts * sum(self.in_credit(self.cash[account]) for account in sources) if step.rest else amount
         paid = asked if step.receive else self._draw(sources, asked)
         self.asked[name], self.paid[name] = asked, paid
         if step.fee:
@@ -174,7 +306,7 @@ class Trustee:
         elif step.transfer or step.receive:
             self.cash[step.to or COLLECTIONS] = self.cash[step.to or COLLECTIONS] + paid
         elif step.buy:
-            self.names["pool"] = self.names["pool"] + paid
+            self.names["pool"], self.to_buy = self.names["pool"] + paid, self.to_buy - paid
         if step.notes:
             debts, ranks = (self.unpaid, [step.interest]) if step.interest else (self.balances, step.principal or [])
             yield from (Payment(name, kind, note, share) for note, share in self._pay_down(debts, ranks, paid))
@@ -187,7 +319,7 @@ class Trustee:
         """Take up to what is asked from each account in turn, and return the sum taken."""
         drawn = self.zero
         for account in accounts:
-            taken = self.arithmetic.least(self.cash[account], asked)
+            taken = self.arithmetic.least(self.in_credit(self.cash[account]), asked)
             self.cash[account], asked, drawn = self.cash[account] - taken, asked - taken, drawn + taken
         return drawn
 

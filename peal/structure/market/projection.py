@@ -12,7 +12,7 @@ def project(deal: Deal, funds: Funds, to_call: bool) -> dict[str, Projection]:
     assert deal.waterfall is not None and funds.split is not None
     terms = deal.waterfall if to_call else deal.waterfall.model_copy(update={"call": None})
     dates = payment_dates(terms, funds.available_funds.shape[1] - 1)
-    path = planned(deal.model_copy(update={"waterfall": terms}), dates, funds, None)
+    path = planned(deal.model_copy(update={"waterfall": terms}), dates, funds)
     days = {day.t: day.moved for day in dates}
     projections = {}
     for n, note in enumerate(terms.notes):

@@ -9,12 +9,11 @@ from peal.core.frames import Floats
 from peal.core.recent import Recent
 from peal.deal.market.keys import Waterfall
 from peal.deal.model import STUDY_KEYS, Deal
-from peal.servicing.history import PoolHistory
 from peal.structure.market.arithmetic import Value
 from peal.structure.market.dates import PaymentDate
-from peal.structure.market.payment_run import trustee_of
+from peal.structure.market.payment_run import Past, trustee_of
 from peal.structure.market.periods import MONTHLY
-from peal.structure.market.priority import RESIDUAL, Payment, Trustee
+from peal.structure.market.priority import RESIDUAL, PaidDate, Trustee
 from peal.structure.market.program import Program
 
 OF_A_NOTE = ("interest", "principal", "balance", "unpaid_interest")
@@ -24,24 +23,23 @@ OF_THE_POOL = {"name", "portfolios", "events", "dependence", "scenarios", *STUDY
 _TRACED: Recent[Program] = Recent(8)
 
 
-def program_of(deal: Deal, dates: list[PaymentDate], history: PoolHistory | None) -> Program:
+def program_of(deal: Deal, dates: list[PaymentDate], past: Past) -> Program:
     """The deal's waterfall as a program, traced now or kept from before.
 
     Its results are by date and then by step, position or note; or, over the whole life, by note or trigger.
     """
-    fees = history.fees.rows() if history else []
-    key = repr((deal.model_dump_json(exclude=OF_THE_POOL), dates, fees))
+    key = repr((deal.model_dump_json(exclude=OF_THE_POOL), dates, past))
     if (program := _TRACED.get(key)) is None:
-        _TRACED.put(key, program := _traced(deal, dates, history))
+        _TRACED.put(key, program := _traced(deal, dates, past))
     return program
 
 
-def _traced(deal: Deal, dates: list[PaymentDate], history: PoolHistory | None) -> Program:
+def _traced(deal: Deal, dates: list[PaymentDate], past: Past) -> Program:
     program = Program()
-    trustee, paying = trustee_of(deal, dates, [program.given(n, dates[-1].t + 1) for n in range(len(MONTHLY))], history)
+    trustee, paying = trustee_of(deal, dates, [program.given(n, dates[-1].t + 1) for n in range(len(MONTHLY))], past)
     record = Record(deal, trustee)
-    for payments in paying:
-        record.enter(payments)
+    for paid, date in zip(paying, dates[1:], strict=False):
+        record.enter(date, paid)
     program.finish(record.results(len(dates) - 1))
     return program
 
@@ -54,42 +52,41 @@ class Record:
         self.by_date: dict[str, list[Value]] = defaultdict(list)
         self.totals: dict[tuple[str, str], Value] = defaultdict(float)
 
-    def enter(self, payments: list[Payment]) -> None:
-        """Record one date's payments.
+    def enter(self, date: PaymentDate, paid: PaidDate) -> None:
+        """Record one date, of a scenario or a real one.
 
         A position's loss is the change in what is overdue, which on the last date includes a balance.
         """
         trustee, by_date = self.trustee, self.by_date
-        ends = trustee.names["last"]
+        ends = paid.names["last"]
         net, residual, overdue = (dict.fromkeys(self.overdue, 0.0) for _ in range(3))
         of_notes: dict[tuple[str, str], Value] = defaultdict(float)
-        for _, kind, to, amount in payments:
+        for _, kind, to, amount in paid.payments:
             if kind in OF_A_NOTE:
                 of_notes[kind, to] += amount
             elif kind in ("fee", "rest", RESIDUAL):
                 (residual if kind == RESIDUAL else net)[to] += amount
-                self.totals["released", ""] += ends * amount * (kind != "fee")
+                self.totals["released", ""] += ends * trustee.in_credit(amount) * (kind != "fee")
         for claim, to in trustee.payees.items():
-            overdue[to] += trustee.arrears[claim]
+            overdue[to] += paid.arrears.get(claim, 0.0)
         for note in self.terms.notes:
             interest, principal = of_notes["interest", note], of_notes["principal", note]
-            balance, unpaid = trustee.balances[note], trustee.unpaid[note]
+            balance, unpaid = paid.balances[note], paid.unpaid[note]
             for name, value in zip(OF_A_NOTE, (interest, principal, balance, unpaid), strict=True):
                 by_date[name].append(value)
             for holder, share in self.terms.holders_of(note):
                 net[holder] += share * (interest + principal)
                 overdue[holder] += share * (unpaid + balance * ends)
             self._add(note, all_interest=interest, all_principal=principal, owed=ends * (balance + unpaid))
-            self._add(note, principal_years=principal * float(trustee.date.since_issue))
+            self._add(note, principal_years=principal * float(date.since_issue))
         for trigger in self.terms.triggers:
-            on = trustee.names[trigger]
-            self._add(trigger, dates_on=on, first_on=trustee.date.t * on * (self.totals["first_on", trigger] == 0))
-        self._add("", t=ends * trustee.date.t, called=trustee.names["called"], pool=ends * trustee.names["pool"])
-        by_date["due"] += trustee.asked.values()
-        by_date["net"] += trustee.paid.values()
-        by_date["arrears"] += map(trustee.owed, trustee.steps)
+            on = paid.names.get(trigger, 0.0)
+            self._add(trigger, dates_on=on, first_on=date.t * on * (self.totals["first_on", trigger] == 0))
+        self._add("", t=ends * date.t, called=paid.names["called"], pool=ends * paid.names["pool"])
+        for column, by_step in (("due", paid.asked), ("net", paid.paid), ("arrears", paid.owed)):
+            by_date[column] += (by_step.get(name, 0.0) for name in trustee.steps)
         by_date["position_net"] += net.values()
-        by_date["loss"] += (trustee.alive * (overdue[name] - before) for name, before in self.overdue.items())
+        by_date["loss"] += (paid.totals["alive"] * (overdue[name] - before) for name, before in self.overdue.items())
         by_date["residual"] += residual.values()
         self.overdue, self.dates = overdue, self.dates + 1
 

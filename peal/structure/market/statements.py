@@ -28,7 +28,6 @@ class Statements:
     from_outside: Floats  # a call's price, and what `receive` steps bring
     coupons: list[float] = field(default_factory=list)  # of the first period
     transfers: list[tuple[Any, ...]] = field(default_factory=list)  # t, date, step, receiver and amount
-    levels: list[dict[str, Any]] = field(default_factory=list)  # the rows of `trigger_levels`
     last: int | None = None  # t of the last date, once it has come
     called: bool = False
     to_come: Floats | float = 0.0  # the capital of portfolios that are not yet pooled

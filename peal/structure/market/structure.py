@@ -1,19 +1,22 @@
 """A market deal's `waterfall`. It is a `Structure`; interface.py says what each method returns."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
 
 from peal.core.checks import Check
-from peal.core.dates import month_number
+from peal.core.dates import month_number, month_text
 from peal.core.frames import HALF_A_CENT, Floats, Rows, Shards, collect, long, whole, wide
 from peal.core.threads import each_shard
-from peal.deal.model import SUPER_SENIOR, Deal
+from peal.deal.amendments import amended
+from peal.deal.model import Deal
+from peal.deal.values import SUPER_SENIOR
 from peal.pool.model import Pool
 from peal.problems import refusal
 from peal.servicing.history import PoolHistory
+from peal.structure.compliance import trigger_checks
 from peal.structure.conservation import ENDING, Cash, market_gap
 from peal.structure.funds import base_path, undisturbed
 from peal.structure.holdings import Holdings
@@ -21,7 +24,9 @@ from peal.structure.interface import Entitlements, Funds, Payments, PaymentTable
 from peal.structure.market import contract, live, notes, paths
 from peal.structure.market.checks import market_checks
 from peal.structure.market.dates import payment_dates
+from peal.structure.market.forward import CASH_BESIDE_INTEREST, RealDates
 from peal.structure.market.holdings import RankHoldings
+from peal.structure.market.payment_run import NO_PAST, Past
 from peal.structure.market.periods import monthly_flows
 from peal.structure.market.program import LANES, Program
 from peal.structure.market.record import OF_A_NOTE, OF_THE_END, lives_of, program_of
@@ -53,6 +58,7 @@ class MarketWaterfall:
         self.tranches = tranches
         self._funds = partial(base_path, deal, base_flows)
         self.history: PoolHistory | None = None
+        self._real_dates: Callable[[], RealDates] | None = None
         self.dates = payment_dates(self.terms, self.months - 1)
         steps = [SUPER_SENIOR, *(step.name for step in self.terms.pay)]
         self.component_rows = self._rows("component", steps).drop("date")
@@ -67,7 +73,7 @@ class MarketWaterfall:
     @cached_property
     def no_event(self) -> Statements:
         """What was paid so far, and what will be with no further event."""
-        path, flows = paths.planned(self.deal, self.dates, self._funds(), self.history), self.base_flows
+        path, flows = paths.planned(self.deal, self.dates, self._funds(), self.history, self.past), self.base_flows
         pooled = flows["balance"] + (flows["capital"] + flows["prepaid"] + flows["defaulted"]).cum_sum()
         path.to_come = (pooled[-1] - pooled).round(3).clip(0).to_numpy()
         # A portfolio is pooled at the end of its month, so those of the months before the issue are there already.
@@ -111,20 +117,27 @@ class MarketWaterfall:
     def as_reported(self, pool: Pool, history: PoolHistory) -> "MarketWaterfall":
         if not history.now:
             return self
-        later = MarketWaterfall(self.deal, self.base_flows, promised=self.promised)
+        in_force = amended(self.deal, month_text(month_number(self.deal.closing) + history.now))
+        later = MarketWaterfall(in_force, self.base_flows, promised=self.promised)
         later.history, later._funds = history, partial(undisturbed, pool, history)
+        later._real_dates = partial(RealDates, self.deal, self.dates, history)
         return later
 
     def entitlements(self, history: PoolHistory) -> Entitlements:
-        return live.entitlements(self.deal, self.dates, history)
+        return live.entitlements(RealDates(self.deal, self.dates, history))
+
+    @cached_property
+    def past(self) -> Past:
+        """The dates that were really paid, which every scenario goes on from."""
+        return self._real_dates().past() if self._real_dates else NO_PAST
 
     @cached_property
     def program(self) -> Program:
-        return program_of(self.deal, self.dates, self.history)
+        return program_of(self.deal, self.dates, self.past)
 
     def _results(self, funds: Funds) -> dict[str, Floats]:
         """The program's results by name, with each note's WAL."""
-        results = self.program.run(monthly_flows(funds, self.terms.default_after, self.history))
+        results = self.program.run(monthly_flows(funds, self.deal, self.history))
         if not all(np.isfinite(results[name].sum()) for name in ("due", "loss")):
             cause = "a formula has grown beyond any number"
             raise refusal(self.deal.name, "waterfall", cause, "Check those that use previous")
@@ -179,7 +192,9 @@ class MarketWaterfall:
         """None: its GDM counts cash again each time that it moves between accounts."""
 
     def cash_gap(self, cash: Cash) -> float:
-        return market_gap(self.terms, cash)
+        has_ended = bool(self.past.dates and self.past.dates[-1][0].names["last"])
+        unpaid = sum(self.past.carried[name] for name in ("interest", *CASH_BESIDE_INTEREST)) if has_ended else 0.0
+        return market_gap(self.terms, cash, unpaid)
 
     def hedging(self, cib: Shards, ndm: Shards, net_positions: Shards) -> Iterator[Floats]:
         return each_shard(self._paid_off, net_positions)
@@ -204,7 +219,7 @@ class MarketWaterfall:
         self, pool: Pool, base: pl.DataFrame, margin: pl.DataFrame, components: pl.DataFrame, ends: Shards
     ) -> list[Check]:
         at_closing = notes.pool_price_check(pool, self.no_event) if self.history is None else []
-        return [*market_checks(self.no_event, whole(ends)), *at_closing]
+        return [*market_checks(self.no_event, whole(ends)), *trigger_checks(self.deal), *at_closing]
 
     def _rows(self, column: str, names: list[str]) -> pl.DataFrame:
         dates = [(date.t, date.moved) for date in self.dates[1:]]

@@ -1,0 +1,98 @@
+"""A waterfall's terms as they stand on a date, after the `ongoing.amendments` up to it."""
+
+import json
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+from pydantic import ValidationError
+
+from peal.deal.market.keys import Waterfall
+from peal.deal.model import Deal
+from peal.deal.waterfall_rules import term_breaches
+from peal.deal.yaml_file import Breach
+from peal.problems import listed
+
+FIXED_AT_ISSUE = (
+    *("issued", "first_payment", "payment_day", "pays", "first_period", "calendar"),
+    *("default_after", "vertical", "pool_price", "so_far"),
+)
+
+
+def amended(deal: Deal, as_of: str) -> Deal:
+    """The deal with the waterfall that is in force in this month, and with any new payee of a fee."""
+    changes = [change for month, change in sorted(deal.ongoing.amendments.items()) if month <= as_of]
+    if deal.waterfall is None or not changes:
+        return deal
+    terms = _amended(deal.waterfall.model_dump_json(), json.dumps(changes))
+    costs = list(dict.fromkeys([*deal.positions.costs, *terms.cost_positions]))
+    return deal.model_copy(update={"waterfall": terms, "positions": deal.positions.model_copy(update={"costs": costs})})
+
+
+@lru_cache(64)
+def _amended(original: str, changes: str) -> Waterfall:
+    terms = Waterfall.model_validate_json(original)
+    for change in json.loads(changes):
+        before, terms = terms, Waterfall.model_validate(_merged(terms.model_dump(mode="json"), change))
+        # A step that is dropped pays no more, but keeps its place in the tables, and its arrears.
+        names = {step.name for step in terms.pay}
+        dropped = [step.model_copy(update={"condition": "0"}) for step in before.pay if step.name not in names]
+        first, last = ([step for step in dropped if bool(step.rest) == is_rest] for is_rest in (True, False))
+        terms = terms.model_copy(update={"pay": [*first, *terms.pay, *last]})
+    return terms
+
+
+def _merged(old: Any, new: Any) -> Any:
+    """Mappings merge, and anything else replaces."""
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return new
+    return old | {key: _merged(old.get(key), value) for key, value in new.items()}
+
+
+def amendment_breaches(deal: Deal) -> Iterator[Breach]:
+    """Each rule that the first faulty amendment breaks."""
+    for month, change in sorted(deal.ongoing.amendments.items()):
+        if broken := list(_breaches(deal, month, change)):
+            yield from ((("ongoing", "amendments", month, *key), cause, fix) for key, cause, fix in broken)
+            return
+
+
+def _breaches(deal: Deal, month: str, change: dict[str, Any]) -> Iterator[Breach]:
+    if (original := deal.waterfall) is None:
+        yield (), "a `design` cannot be amended", "Remove it, or restate the deal"
+        return
+    if month <= deal.closing:
+        yield (), "is not after the closing", "Change the waterfall itself"
+    for key in (key for key in FIXED_AT_ISSUE if key in change):
+        yield (key,), "is fixed at issue", "Take the deal up again with `so_far`, on its new terms"
+    definitions = change.get("define")
+    for name, value in definitions.items() if isinstance(definitions, dict) else ():
+        if isinstance(value, dict) and "file" in value:
+            yield ("define", name), "cannot be read from a file here", "Write its values by month"
+    try:
+        terms = amended(deal, month).waterfall
+    except ValidationError as failure:
+        for error in failure.errors():
+            cause = "unknown key" if error["type"] == "extra_forbidden" else error["msg"].removeprefix("Value error, ")
+            yield tuple(map(str, error["loc"])), cause.rstrip("."), "Write it as under `waterfall`"
+        return
+    assert terms is not None
+    yield from term_breaches(terms.model_copy(update={"so_far": None}))
+    yield from _changes_of_the_past(deal, original, terms)
+
+
+def _changes_of_the_past(deal: Deal, original: Waterfall, terms: Waterfall) -> Iterator[Breach]:
+    for name, note in terms.notes.items():
+        if name not in original.notes:
+            yield ("notes", name), "is not a note of the deal", f"Amend one of: {listed(original.notes)}"
+        elif (note.balance, note.price) != (original.notes[name].balance, original.notes[name].price):
+            yield ("notes", name), "its balance and price carry on", f"For a buyback, give the input `cancel({name})`"
+    for name, cash in terms.opening_cash.items():
+        if cash != original.opening_cash.get(name, 0):
+            yield ("accounts", name), "its cash carries on", "Open a new account at 0, and fill it with a step"
+    kinds = {step.name: (step.kinds, step.to if step.fee else None) for step in original.pay}
+    for step in terms.pay:
+        if kinds.get(step.name, (kind := (step.kinds, step.to if step.fee else None))) != kind:
+            yield ("pay", step.name), "was a step of another kind or payee", "Give the new step a new name"
+        if (step.rest and step.rest not in original.equity) or (step.fee and step.to in deal.positions.notes):
+            yield ("pay", step.name), "changes who holds the deal", "Pay the rest to its equity, and fees to costs"
