@@ -156,7 +156,7 @@ def test_page_workbook_and_sql_agree(live, month):
 
 def test_report_opens_with_the_verdict_and_has_the_month(live):
     text = " ".join(text_of(live / "2026-03.html").split())
-    assert text.index("The deal does not comply") < text.index("Credit enhancement") < text.index("Paid this month")
+    assert text.index("The deal does not comply") < text.index("Credit enhancement") < text.index("To pay this month")
     tables = dict(tables_of(live / "2026-03.html"))
     assert tables["pool_changes"][0] == {
         "Figure": "Balance",
