@@ -13,17 +13,17 @@ from benchmarks.market import market
 from benchmarks.mechanisms import mechanisms
 from benchmarks.monthly import facts, monthly
 from benchmarks.optimizer import candidate, stress_grid
-from benchmarks.release import largest_run, one_table, same_tables
-from benchmarks.tapes import tapes, workbook
+from benchmarks.release import largest_run, long_tape, one_table, same_tables
+from benchmarks.tapes import tapes, unread, workbook
 from benchmarks.variance import variance
 from benchmarks.waits import first_run, small_run
 from benchmarks.whole_run import report, scale, whole_run
 
 SPEED = (kernel, mechanisms, whole_run, variance, scale, monthly, tapes, workbook, stress_grid, candidate, report)
-OF_THE_RELEASE = (one_table, largest_run, same_tables)
+OF_THE_RELEASE = (one_table, largest_run, long_tape, same_tables)
 BENCHMARKS = {
     each.__name__: each
-    for each in (*SPEED, small_run, first_run, market, facts, *OF_THE_RELEASE, lending_club, contest)
+    for each in (*SPEED, small_run, first_run, market, facts, unread, *OF_THE_RELEASE, lending_club, contest)
 }
 
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")

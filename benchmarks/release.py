@@ -9,8 +9,10 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 from benchmarks.pools import write_deal
+from benchmarks.tapes import spellings
 from benchmarks.timing import command
 
 RELEASE = "619c2e2"
@@ -33,6 +35,10 @@ for n in range(12):
     peal.run(keys, **only)["note_payments"]
     times.append(time.perf_counter() - start)
 print(statistics.median(times[3:]))
+"""
+WARM_LOADS = """
+import statistics, sys, timeit, peal
+print(statistics.median(timeit.repeat(lambda: peal.load(sys.argv[1]), number=1, repeat=4)[1:]))
 """
 EVERY_TABLE = """
 import pickle, sys, peal
@@ -89,6 +95,16 @@ def largest_run(folder):
         results.append((seconds, peak / 1e9))
     (before, old_peak), (now, peak) = results
     print(f"  {now:.0f} s and {peak:.2f} GB against {before:.0f} s and {old_peak:.2f} GB: {now / before:.2f}x")
+
+
+def long_tape(folder):
+    """reading and validating 1,000,000 loans in a warm `peal.load`, against the last release"""
+    deal, old = write_deal(folder, 1_000_000, 1, 360), released(folder)
+    for title, tape in spellings(pl.read_csv(folder / "loans.csv")):
+        tape.write_csv(folder / "loans.csv")
+        rounds = [[float(python(WARM_LOADS, deal, cwd=code)) for code in (old, ROOT)] for _ in range(5)]
+        before, now = map(statistics.median, zip(*rounds, strict=True))
+        print(f"  {title}: {now:.2f} s against {before:.2f} s, {now / before:.2f}x")
 
 
 def same_tables(folder):

@@ -5,12 +5,12 @@ import polars as pl
 from benchmarks.pools import write_deal
 from benchmarks.timing import command, median_seconds
 from peal.operations.opening import open_deal
+from peal.tapes.meanings.tape import rereading
+
+rereading.LARGEST = 0  # or a small file would be read only once
 
 
-def tapes(folder):
-    """reading and validating 1,000,000 loans, against a plain polars.read_csv of the same file"""
-    deal, file = write_deal(folder, 1_000_000, 1, 360), folder / "loans.csv"
-    plain = pl.read_csv(file)
+def spellings(plain):
     as_published = plain.select(
         id="exposure_id",
         funded_amnt=(pl.col("balance") * 1.2).round(),
@@ -22,12 +22,28 @@ def tapes(folder):
         loan_status=pl.lit("Current"),
         grade=pl.lit("A"),
     )
-    for title, tape in (("plain numbers", plain), ("in Lending Club's layout and spellings", as_published)):
+    return ("plain numbers", plain), ("in Lending Club's layout and spellings", as_published)
+
+
+def tapes(folder):
+    """reading and validating 1,000,000 loans, against a plain polars.read_csv of the same file"""
+    deal, file = write_deal(folder, 1_000_000, 1, 360), folder / "loans.csv"
+    for title, tape in spellings(pl.read_csv(file)):
         tape.write_csv(file)
         ours, theirs = median_seconds(partial(open_deal, deal), partial(pl.read_csv, file))
         seconds, peak = command("check", deal)
         print(f"  {title}: {ours:.2f} s against {theirs:.2f} s")
         print(f"    all of `peal check`: {seconds:.2f} s, peak {peak / 1e9:.2f} GB")
+
+
+def unread(folder):
+    """reading 2,000 loans with 2,000 columns that are not read, against a plain polars.read_csv and the loans alone"""
+    deal, file = write_deal(folder, 2000, 1, 360), folder / "loans.csv"
+    [alone] = median_seconds(partial(open_deal, deal))
+    spare = {f"field {n}": pl.col("term") + n if n % 2 else pl.lit("north") for n in range(2000)}
+    pl.read_csv(file).with_columns(**spare).write_csv(file)
+    ours, theirs = median_seconds(partial(open_deal, deal), partial(pl.read_csv, file))
+    print(f"  {ours:.2f} s against {theirs:.2f} s and {alone:.2f} s")
 
 
 def workbook(folder):

@@ -58,7 +58,10 @@ Reading:
   encoding: The text's encoding, like cp1250.
   terms: The unit of the loans' terms.
   amounts: The unit of amounts.
-  edition: The edition of the rules for reading tapes. A live deal keeps the one that it closed on.
+  overpaid: Takes a loan with a negative balance as repaid.
+  extra_cells: Leaves unread the cells of a row that have no header.
+  daily: Which of a month's several rates counts, in an index file.
+  edition: The edition of the rules for reading the deal and its files. A live deal keeps the one that it closed on.
 PortfolioEvents:
   de: Default.
   dh: Death of the borrower.
@@ -78,6 +81,7 @@ PortfolioEvents:
   tr: Delay of a recovery or a collection.
   ts: Delay of a sale.
 Hazard:
+  by: What the months of the curve count, the loan's age or the deal's months. The default is age.
   rate: "The annual rate, which is the CDR or CPR: flat, in steps by loan age like {1: 1%, 13: 3%}, or a file."
   psa: A PSA speed, like 150.
   sda: An SDA speed, like 100.

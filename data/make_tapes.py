@@ -57,7 +57,7 @@ def mortgages(d: Draws) -> Columns:
     return {
         "balance": balance,
         "rate": percent(margin + 2.5),
-        "term": d.among(120, 180, 240) - age,
+        "term": (d.among(120, 180, 240) - age).clip(max=216),
         "age": age,
         "interest_only": d.among(0, 0, 0, 24),
         "rate_type": d.among("floating", "floating", "fixed"),

@@ -40,7 +40,29 @@ read:
   reset_months: [reset interval, reset period, rate reset interval]
   periodic_cap: [periodic rate cap]
 
-# Headers that may be our column. They are only suggested: a wrong guess would change every figure.
+# More of those, from the third edition of reading on.
+read_since:
+  count: [number of loans, loan count, no of loans, num loans, nr of loans, loans, number of contracts, contract count,
+          number of receivables, number of leases]
+  term_unit: [term units, tenor unit, duration unit, term period, term frequency, term frequency type, term type]
+  interest_method: [interest calculation method, interest calculation, interest basis, rate method, interest calc method]
+  compounding: [compounding frequency, compounding period, interest compounding, compound frequency]
+  rate_period: [rate unit, rate per, interest rate period, interest rate frequency, rate frequency]
+  amortization_term: [amortisation term, amortization period, amortisation period, amort term, remaining amortization,
+                      remaining amortization term, remaining amortisation term, remaining amortization period]
+  original_amortization_term: [original amortisation term, original amortization, original amortization period,
+                               orig amort term]
+  interest_only: [remaining interest only, remaining interest only period, remaining io period, remaining io term,
+                  remaining io]
+  original_interest_only: [original interest only period, original interest only term, original io period, original io term]
+  interest_frequency: [interest payment frequency]
+  frequency: [principal frequency, principal payment frequency]
+  instalment: [payment amount, regular payment, periodic payment, current payment, scheduled payment amount, emi]
+  original_balance: [original amount, original principal, original loan amount, original principal balance, original upb]
+  collateral_id: [property id]
+
+# Headers for the columns on which every figure rests. One is read only if no other could be meant; before the third
+# edition, and for the borrower, it is only suggested.
 suggested:
   exposure_id: [loan id, loan identifier, loan number, loan no, loan key, account id, account number, contract id,
                 contract number, id]
@@ -50,6 +72,13 @@ suggested:
   rate: [current rate, current interest rate, interest rate, int rate, note rate, borrower rate, coupon]
   term: [remaining term, term remaining, residual term, remaining months, months remaining, months left,
          remaining months to maturity, months to maturity, remaining maturity]
+suggested_since:
+  exposure_id: [loan ref, loan reference, account no, contract no, loan num]
+  balance: [current principal, current outstanding balance, current loan balance, remaining balance, remaining principal,
+            outstanding principal balance, unpaid balance, balance outstanding, cut off balance, cut off date balance]
+  rate: [annual interest rate, annual rate, contract rate, nominal rate, coupon rate, gross rate, current note rate]
+  term: [remaining term to maturity, remaining tenor, remaining instalments, remaining installments, remaining payments,
+         payments remaining, instalments remaining, installments remaining, instalments left, payments left]
 
 # Patterns for the cells that mean each of our words.
 words:
@@ -74,8 +103,31 @@ words:
     quarterly: q|3m|quarter|qutr|qtr|qtrly
     semiannual: 6m|semi|(semi|half) ?(annual|annually|yearly)
     annual: y|12m|1y|year|yearly|annually
-    other: (bi ?)?weekly|fortnightly|daily|semi ?monthly|bi ?monthly|four weekly|irregular|bullet|at maturity
+    weekly: w|1w|week|every week
+    biweekly: 2w|bi ?weekly|fortnight(ly)?|(every )?(2|two|other) week(s|ly)?
+    semimonthly: semi ?monthly|twice (a |per )?month(ly)?
+    four_weekly: 4w|(every )?(4|four) week(s|ly)
+    other: daily|bi ?monthly|irregular|bullet|at maturity
   interest_frequency: *frequencies
+  compounding:
+    <<: *frequencies
+    daily: d|day
+    simple: none|n|no|not compounded
+    other: continuous(ly)?
+  interest_method:
+    flat: flat (rate|interest)|add ?on( interest)?|rule of 78s?|precomputed
+    reducing: (reducing|declining|diminishing)( balance)?|simple( interest)?|actuarial|effective|amorti[sz](ed|ing)
+  term_unit:
+    months: m|mo|mos|mths?|month|monthly
+    years: y|yrs?|year|yearly|annual
+    weeks: w|wks?|week|weekly
+    days: d|day|daily
+    instalments: instal+ments?|payments?|periods?
+  rate_period:
+    year: annual|annually|yearly|years|(per )?(annum|year)|p ?a
+    month: monthly|months|per month|p ?m
+    week: weekly|weeks|per week
+    day: daily|days|per day
   day_count:
     30/360: 30 ?[eu]? ?360|bond basis|360 360
     act/360: (a|act|actual) ?360|365 360
@@ -97,3 +149,15 @@ terms:
   a subsidy: subsid|subvent
   undrawn credit: undrawn|credit limit|revolving end
   a share that is sold: participation|(percent|pct|share) (owned|sold|securiti[sz]ed)
+
+# By column of ours, a pattern for the header of an unread column that may be it, and so would change the cash.
+changes_cash:
+  original_amortization_term: amort.*(term|period|months|years|length)|(term|period) of amort
+  count: ^(no|nr|num|number|count)( of)? (loans|contracts|receivables|leases|assets)|(loan|contract) (count|quantity)
+  term_unit: \b(term|tenor|duration)\b.*\b(units?|uom)\b|\bunits? of (term|tenor|time)
+  interest_method: interest.*\b(method|calc\w*)\b|flat rate|\badd on\b|\bis flat
+  compounding: compound
+  balloon: balloon
+  interest_only: interest ?only|\bio\b
+  frequency: (?<!income )(?<!salary )(?<!reset )(?<!reporting )(?<!statement )(frequency|periodicity|\bfreq)$|(payments|instal+ments) (per|a) year
+  day_count: day ?count

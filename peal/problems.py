@@ -15,7 +15,7 @@ class Problem:
     fix: str
 
     def __str__(self) -> str:
-        place = ", ".join(part for part in (short_path(self.file), self.where) if part)
+        place = ", ".join(part for part in (short_path(self.file), self.where[:300]) if part)
         return f"{place}: {self.cause}. {self.fix}{'' if self.fix.endswith('?') else '.'}"
 
 

@@ -185,6 +185,17 @@ def test_deal_of_a_release_is_frozen_as_far_as_it_is_settled(cli, tmp_path, unpu
     assert list(Ledger(Store(tmp_path / "store"), deal).frozen()) == ["2026-01", "2026-02"]
 
 
+def test_live_deal_keeps_its_reading_and_is_told_of_today_s(cli, tmp_path, unpublished):
+    """Its loan of 10,000 at 12% pays 100 a month as it was read, and would pay 94.89 with annual compounding."""
+    unpack("619c2e2/compounded", tmp_path)
+    (tmp_path / "reports" / "2026-03.csv").write_text("exposure_id,status,balance,collected\na,current,10000,100\n")
+    cli("update", "deal.yaml")
+    [alert] = cli.rows("SELECT * FROM alerts WHERE as_of = '2026-03'")
+    assert alert["name"] == "edition" and "differently, in rate" in alert["detail"]
+    assert cli.rows("SELECT DISTINCT rate FROM exposures") == [{"rate": 0.12}]
+    assert amounts(cli, "payable") == {"A": 45, "equity": 55}
+
+
 def test_dagster_learns_the_tables_of_a_release_that_kept_no_checks(tmp_path):
     unpack("216efa1", tmp_path)
     events = tick(dg.DagsterInstance.ephemeral(), peal.definitions(tmp_path / "store", prefix=None)).asset_events

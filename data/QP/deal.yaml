@@ -22,7 +22,7 @@ positions:
   notes: [A, B, C, retention]
 
 design:
-  - {name: fees,      tranche: CLT, rate: 0.3%, pays: monthly, to: {servicer: 100%}}
+  - {name: fees,      tranche: CLT, share: 1.2%, pays: monthly, to: {servicer: 100%}}
   - {name: senior,    tranche: CLT, pays: quarterly,  to: {A: 95%, retention: 5%}}
   - {name: mezzanine, tranche: SLT, pays: semiannual, to: {B: 95%, retention: 5%}}
   - {name: junior,    tranche: FLT, pays: bullet,     to: {C: 95%, retention: 5%}}

@@ -12,8 +12,8 @@ portfolios:
     tape: tape.csv
     events:
       dh: {rate: 0.25%, recovery: {rate: 100%, lag: 4}}   # the life insurer pays
-      jl: {rate: 2%, correlation: 8%, recovery: {rate: 90%, lag: 7, cost: 1%}}
-      npd: {rate: 0.6%, correlation: 10%, recovery: {rate: 60%, lag: 12, cost: 5%}}   # the employer stops remitting
+      jl: {rate: 2%, correlation: 8%, recovery: {rate: 89%, lag: 7}}
+      npd: {rate: 0.6%, correlation: 10%, recovery: {rate: 57%, lag: 12}}   # the employer stops remitting
       pe: {rate: {1: 3%, 49: 30%}, fee: 1%}   # by loan age
 
 scenarios: {count: 5000, seed: 1}
@@ -24,7 +24,7 @@ positions:
   notes: [A, B, C, retention]
 
 design:
-  - {name: fees,      tranche: CLT, rate: 0.3%, pays: monthly, to: {servicer: 100%}}
+  - {name: fees,      tranche: CLT, share: 1.2%, pays: monthly, to: {servicer: 100%}}
   - {name: senior,    tranche: CLT, pays: quarterly,  to: {A: 95%, retention: 5%}}
   - {name: mezzanine, tranche: SLT, pays: semiannual, to: {B: 95%, retention: 5%}}
   - {name: junior,    tranche: FLT, pays: bullet,     to: {C: 95%, retention: 5%}}

@@ -1,6 +1,6 @@
 # Field codes of ESMA's disclosure template for automobiles (Annex 5).
 title: ESMA auto loans
-like: esma
+like: esma-by-index
 type: AL
 marker: AutomblLn
 columns:
@@ -21,7 +21,7 @@ columns:
   instalment: AUTL37
   balloon: AUTL38
   rate: AUTL40
-  rate_type: [AUTL41, CurIndx]   # the index: a loan that has one floats
+  rate_type: [AUTL41, CurIndx]
   margin: AUTL43
   reset_months: AUTL44
   cap: AUTL45
@@ -33,8 +33,6 @@ columns:
   default_date: AUTL73
   recovered: AUTL76
   cumulative_recovered: AUTL76
-values:
-  rate_type: {"*": floating}
 not_modelled:
   a prepayment fee or lock-out: [AUTL49]
   a residual value, beyond any balloon: [AUTL63, ScrtsdRsdlVal]

@@ -1,6 +1,7 @@
 # Field codes of ESMA's disclosure template for consumer exposures (Annex 6).
 title: ESMA consumer loans
-like: esma
+source: ESMA's schema auth.099.001.04; the field codes are from third parties' lists
+like: esma-by-index
 type: CL
 marker: CsmrLn
 edition: 2
@@ -21,7 +22,7 @@ columns:
   interest_frequency: CMRL35
   instalment: CMRL36
   rate: CMRL37
-  rate_type: [CMRL38, CurIndx]   # the index: a loan that has one floats
+  rate_type: [CMRL38, CurIndx]
   margin: CMRL40
   reset_months: CMRL41
   cap: CMRL42
@@ -32,8 +33,6 @@ columns:
   default_date: CMRL58
   recovered: CMRL60
   cumulative_recovered: CMRL60
-values:
-  rate_type: {"*": floating}
 not_modelled:
   a prepayment fee or lock-out: [CMRL46, CMRL47]
   revolving credit: [CMRL30, RvlvgEndDt]

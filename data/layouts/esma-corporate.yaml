@@ -1,5 +1,6 @@
 # Field codes of ESMA's disclosure template for corporate exposures (Annex 4).
 title: ESMA corporate loans
+source: ESMA's schema auth.099.001.04; the field codes are from third parties' lists
 like: esma
 type: CL
 marker: CorpLn
@@ -34,6 +35,9 @@ columns:
   default_date: CRPL82
   recovered: CRPL84
   cumulative_recovered: CRPL84
+  collateral: [CRPC10, CRPC13]
+  collateral_id: [CRPC4, CRPC3]
+or_else: {collateral: CRPC13}
 values:
   rate_type: {OTHR: other}
 not_modelled:

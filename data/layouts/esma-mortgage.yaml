@@ -35,6 +35,8 @@ columns:
   recovered: RREL74
   cumulative_recovered: RREL74
   collateral: [RREC13, RREC17]
+  collateral_id: [RREC4, RREC3]
+or_else: {collateral: RREC17}
 values:
   rate_type: {OTHR: other}
 not_modelled:

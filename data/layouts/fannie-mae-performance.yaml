@@ -1,5 +1,6 @@
 # The second of Fannie Mae's older pair of files.
 title: Fannie Mae's older performance file
+source: Third parties' copies of Fannie Mae's files and glossary
 like: agency
 first_row: '\d{12}\|\d\d/01/\d{4}\|(?:[^|]*\|){10}'
 masked_balances: true

@@ -1,5 +1,6 @@
 # Fannie Mae's single-family loan performance file: origination and monthly data in one.
 title: Fannie Mae's loan performance
+source: Third parties' copies of Fannie Mae's files and glossary
 like: agency
 first_row: '[^|]*\|\w{9,12}\|[01]?\d(19|20)\d\d\|(?:[^|]*\|){59}'
 recognize: [exposure_id, balance, cutoff_date]
@@ -15,7 +16,7 @@ columns:
   term: [17, Remaining Months to Legal Maturity]
   maturity_date: [19, Maturity Date]
   rate_type: [35, Amortization Type]
-  interest_only_until: [38, Interest Only First Principal And Interest Payment Date]
+  amortizes_from: [38, Interest Only First Principal And Interest Payment Date]
   months_late: [40, Current Loan Delinquency Status]
   status: [44, Zero Balance Code]
   recovery_cost: [54, Foreclosure Costs]

@@ -1,5 +1,6 @@
 # Freddie Mac's loan-level disclosure for a mortgage-backed security.
 title: Freddie Mac's MBS disclosure
+source: A third party's copy of one such file
 type: ML
 edition: 2
 recognize: [exposure_id, balance]

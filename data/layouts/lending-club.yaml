@@ -1,4 +1,5 @@
 title: Lending Club
+source: Lending Club's published files
 recognize: [original_balance, rate, instalment, origination_date, status]
 columns:
   exposure_id: [id, row_id]

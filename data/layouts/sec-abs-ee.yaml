@@ -1,5 +1,6 @@
 # Tags of the SEC's Form ABS-EE, Exhibit 102, for automobile loans: as XML, or as a table's headers.
 title: SEC Form ABS-EE auto loans
+source: The SEC's schema eis_ABS_AutoLoanAssetData.xsd
 type: AL
 recognize: [exposure_id, balance]
 dates: mdy
@@ -31,7 +32,7 @@ or_else: {rate: originalInterestRatePercentage}
 fill: {currency: USD}
 values:
   rate_type: {1: fixed, 2: floating, 98: other}
-  frequency: {1: other, 2: monthly, 3: quarterly, 4: other, 98: other}   # 1 is every two weeks, and 4 a balloon
+  frequency: {1: biweekly, 2: monthly, 3: quarterly, 4: other, 98: other}   # 4 is a balloon
   # Of several codes, the first here counts. 5 is a change of servicer and 99 is unavailable: neither ends a loan.
   status: {4: written_off, 3: repurchased, 2: repurchased, 1: repaid, 5: current, 99: current}
 not_modelled:

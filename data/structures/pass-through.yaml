@@ -6,7 +6,7 @@ waterfall:
   notes:
     A:
       balance: $whole
-      coupon: (interest - servicing_fee) / (A * years("30/360"))
+      coupon: $passed_coupon
   define:
     servicing_fee: 0.5% / 12 * previous(pool)
   pay:

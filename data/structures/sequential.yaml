@@ -2,7 +2,7 @@
 waterfall:
   issued: $issued
   first_payment: $first_payment
-  default_after: 4     # a loan that stops is late for four months, and is then written off
+  default_after: $default_after     # the months that a loan is late before it is written off
   pool_price: $pool_price   # what is paid for the pool; the equity puts in what the notes do not
   notes:
     A: {balance: $A, coupon: $senior_coupon}

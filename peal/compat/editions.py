@@ -1,10 +1,10 @@
-"""The editions of the rules by which tapes are read. A live deal keeps the one that it closed on."""
+"""The editions of the rules by which deals and their files are read. A live deal keeps the one that it closed on."""
 
 from collections.abc import Mapping
 from enum import Enum, auto
 from typing import Any
 
-EDITION = 2  # today's
+EDITION = 3  # today's
 
 
 class Rule(Enum):
@@ -17,10 +17,18 @@ class Rule(Enum):
     SUBTOTALS = auto()  # a summary may stand in any row, and not only in the last
     STATUS_BY_DATES = auto()  # dates of default or closing, and months late, tell a loan's state
     CROSS_CHECKS = auto()  # terms against dates, rival columns, doubtful units and currencies are checked
+    UNITS_IN_FORMULAS = auto()  # a deal's empty values, doubtful numbers and mixed units are refused
+    PLAIN_HEADERS = auto()  # the id, balance, rate and term go by their usual headers too
+    MORE_LOAN_TERMS = auto()  # weekly, flat and compounded loans, amortization terms, counts and units are read
+    ONE_STATUS = auto()  # `where` goes by the status that PEAL takes, and a late loan may be in default by its date
+    PROOFS = auto()  # totals, ages, instalments and margins must agree, and an unread term stops the read
 
 
-FIRST_EDITION_OF = dict.fromkeys(Rule, 2)
-KEPT_EDITION = "it closed on the first release's reading of its tapes, and keeps it; `peal run --restate` takes today's"
+THIRD = (Rule.UNITS_IN_FORMULAS, Rule.PLAIN_HEADERS, Rule.MORE_LOAN_TERMS, Rule.ONE_STATUS, Rule.PROOFS)
+FIRST_EDITION_OF = dict.fromkeys(Rule, 2) | dict.fromkeys(THIRD, 3)
+KEPT_EDITION = (
+    "it closed on an earlier release's reading of its files, and keeps it; `peal run --restate` takes today's"
+)
 
 
 def has_rule(edition: int, rule: Rule) -> bool:

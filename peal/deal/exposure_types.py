@@ -59,10 +59,16 @@ CONTRACT = (
     *("instalment", "day_count", "deferment", "first_payment_date", "capital_plan", "interest_frequency"),
     *("fixed_months", "fixed_until", "later_margin", "reset_months", "periodic_cap"),
 )
+# How a lender may state a loan, from which its monthly terms are worked out.
+CONVENTIONS = (
+    *("interest_method", "compounding", "rate_period", "amortization_term", "original_amortization_term"),
+    *("original_interest_only", "amortizes_from"),
+)
+OF_ANY_TYPE = ("count", "term_unit", "closed_as", "collateral_id")
 LOAN = Shape(
     "annuity",
     ("rate", "term"),
-    ("amortization", "balloon", "interest_only", *FLOATING, *CONTRACT),
+    ("amortization", "balloon", "interest_only", *FLOATING, *CONTRACT, *CONVENTIONS),
     residual_scaled_by=("sp",),
 )
 CARD = Shape("paydown", ("rate", "payment_rate"), ("term", *FLOATING))
@@ -94,31 +100,30 @@ TYPES = {
 }
 
 # Columns of an exposure. With any of these, a month's interest is not simply OC(k-1) x rate / 12, due in that month.
-ACCRUAL_TERMS = ("frequency", "day_count", "deferment", "fixed_months", "reset_months", "periodic_cap")
+ACCRUAL_TERMS = (
+    "frequency",
+    "day_count",
+    "deferment",
+    "fixed_months",
+    "reset_months",
+    "periodic_cap",
+    "interest_every",
+)
 # The columns that are null for a plain monthly loan.
-CONTRACT_TERMS = (*ACCRUAL_TERMS, "stated_instalment", "relevels")
+CONTRACT_TERMS = (*ACCRUAL_TERMS, "stated_instalment", "relevels", "quoted_rate")
 
 COMMON_COLUMNS = (
     *("exposure_id", "borrower_id", "balance", "age", "currency", "frequency"),
-    *("status", "days_late", "months_late"),
+    *("status", "days_late", "months_late", *OF_ANY_TYPE),
 )
 TEXT_COLUMNS = (
-    "exposure_id",
-    "borrower_id",
-    "status",
-    "currency",
-    "frequency",
-    "amortization",
-    "rate_type",
-    "interest_frequency",
-    "day_count",
-    "capital_plan",
-    "event",
-    "component",
+    *("exposure_id", "borrower_id", "status", "currency", "frequency", "amortization", "rate_type"),
+    *("interest_frequency", "day_count", "capital_plan", "event", "component"),
+    *("interest_method", "compounding", "rate_period", "term_unit", "closed_as", "collateral_id"),
 )
 DATE_COLUMNS = (
     *("cutoff_date", "origination_date", "maturity_date", "interest_only_until", "first_payment_date", "fixed_until"),
-    *("last_payment_date", "default_date", "closed_date", "recovery_date"),
+    *("last_payment_date", "default_date", "closed_date", "recovery_date", "amortizes_from"),
 )
 OTHER_NUMBERS = (
     *("collateral", "pd"),  # read only when an event needs them

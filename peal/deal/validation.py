@@ -13,12 +13,13 @@ from pydantic_core import ErrorDetails
 
 from peal.core.text import plain
 from peal.deal.keys.events import DealEvents, PortfolioEvents
-from peal.deal.values import BadValue
+from peal.deal.values import MAX_MONTHS, BadValue
 from peal.deal.yaml_file import Document, Key, label
 from peal.problems import Findings, listed, nearest, suggest
 
 Model = TypeVar("Model", bound=BaseModel)
 SET_ASIDE = object()
+MOST_PROBLEMS = 100  # that are named at once
 OF_A_DESIGN = ("design", "positions", "portfolios")  # not missed in a deal whose `waterfall` could not be read
 FIXES = {
     "int": "Write a whole number, with no separators",
@@ -52,14 +53,14 @@ def validate(
         # Unknown keys go first: a key that seems missing may be only misspelled.
         unknown = [error for error in errors if error["type"] == "extra_forbidden"]
         located = [(error, *_locate(data, error)) for error in unknown or errors]
-        for error, parent, part, key in located:
+        for number, (error, parent, part, key) in enumerate(located):
             if unknown:
                 _mend_key(model, error, parent, key, document, findings)
                 continue
             missing = error["type"] == "missing"
             full_key = (*key, str(error["loc"][-1])) if missing else key
             stood_for = missing and full_key[0] in OF_A_DESIGN and any(bad[0] == "waterfall" for bad in damaged)
-            if not (stood_for or any(bad[: len(full_key)] == full_key for bad in damaged)):
+            if number < MOST_PROBLEMS and not (stood_for or any(bad[: len(full_key)] == full_key for bad in damaged)):
                 findings.problem(document.path, document.place(full_key), *_explain(error, model))
             damaged.append(key or full_key)
             if key:
@@ -126,7 +127,9 @@ def _explain(error: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]:
         return "this key is missing", "Add it"
     if error["input"] is None:
         return "has no value", "Give it one, or remove the key"
-    shown = repr(error["input"]) if isinstance(error["input"], str | int | float) else "this value"
+    shown = repr(error["input"])[:80] if isinstance(error["input"], str | int | float) else "this value"
+    if error["type"] == "int_parsing_size":
+        return f"{shown} is too large", f"A month is at most {MAX_MONTHS:,}"
     fix = FIXES.get(error["type"].split("_")[0]) or error["msg"].replace("Input should", "It should")
     if error["type"] == "model_type":
         fix = f"{FIXES['dict']}. Its keys are {listed(_model_at(model, error['loc']).model_fields)}"

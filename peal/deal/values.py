@@ -4,12 +4,14 @@ import codecs
 import math
 import re
 from collections.abc import Callable, Mapping
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, ValidationInfo
 
+from peal.compat.editions import Rule, has_rule
+from peal.core import numbers
 from peal.core.dates import month_text, readings
 from peal.problems import percent, refusal, suggest
 
@@ -58,19 +60,36 @@ class BadValue(ValueError):
 
 def parse_rate(value: Any) -> float:
     """5%, 500bp or 0.05, as a fraction."""
-    text = str(value).strip().replace("\u2212", "-")
-    in_percent = text.endswith("%")
-    digits, in_points = re.subn(r"(?i)\s*bps?$", "", text.removesuffix("%").strip())
-    if in_percent and not re.search(r"[1-9]\d*,\d{3}$", digits):  # 1,250% could be either
-        digits = digits.replace(",", ".")
+    return _number(value, "a rate", "Write it like 5% or 0.05")
+
+
+def _number(value: Any, what: str, fix: str) -> float:
     try:
-        # Decimal, so that 7.15% and 0.0715 are the same float.
-        rate = float(Decimal(digits) / (100 if in_percent else 1) / (10_000 if in_points else 1))
-    except (InvalidOperation, ArithmeticError):
-        rate = math.nan
-    if not math.isfinite(rate):
-        raise BadValue(f"{value!r} is not a rate", "Write it like 5% or 0.05")
-    return rate
+        digits, divisor = numbers.one_number(str(value))
+        number = float(Decimal(digits) / divisor)  # Decimal, so that 7.15% and 0.0715 are the same float
+    except numbers.Doubt:
+        raise BadValue(f"{value!r} is not {what}: its comma may be decimal, or separate thousands", fix) from None
+    except ArithmeticError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise BadValue(f"{value!r} is not {what}", fix)
+    return number
+
+
+def _money(value: Any, info: ValidationInfo) -> Any:
+    if not isinstance(value, str):
+        return value
+    fix = "Write a plain number, like 20000 or 1250.50"
+    if re.search(r"(?i)%|bp", value):
+        raise BadValue(f"{value!r} is a rate, and money is wanted", fix)
+    if numbers.may_be_thousands(value) and has_rule((info.context or {}).get("edition", 0), Rule.UNITS_IN_FORMULAS):
+        raise BadValue(*doubtful_point(value))
+    return _number(value, "an amount", fix)
+
+
+def doubtful_point(text: str) -> tuple[str, str]:
+    """The cause and the fix for an amount like 100.000."""
+    return f"the point in {text} may be decimal, or separate thousands", f"Write {text.replace('.', '')} or {text}0"
 
 
 def rate_between(low: float, high: float) -> BeforeValidator:
@@ -157,7 +176,8 @@ def or_curve_file(dated: bool) -> BeforeValidator:
         source = {"file": value} if isinstance(value, str) and CURVE_FILE.fullmatch(value) else value
         if not isinstance(source, dict) or "file" not in source or "read_curve" not in (info.context or {}):
             return value
-        return (info.context or {})["read_curve"](source, info.data.get("closing", "2000-01") if dated else None)
+        closing = info.data.get("closing", "2000-01") if dated else None
+        return (info.context or {})["read_curve"](source, closing, info.data.get("by"))
 
     return written_as(parse, or_else({"type": "string", "pattern": r"\.[a-zA-Z]+$"}, A_FILE))
 
@@ -196,7 +216,7 @@ Name = Annotated[str, Field(min_length=1, max_length=100)]
 DealName = Annotated[str, AfterValidator(_deal_name)]
 Month = Annotated[str, BeforeValidator(_month)]
 Months = Annotated[int, Field(ge=0, le=MAX_MONTHS)]
-Money = Annotated[float, Field(ge=0, le=MAX_MONEY)]
+Money = Annotated[float, Field(ge=0, le=MAX_MONEY), BeforeValidator(_money)]
 Amount = Annotated[
     Annotated[Money, Tag("<each month>")] | Annotated[dict[Months, Money], Tag("<by month>")],
     Discriminator(lambda value: "<by month>" if isinstance(value, dict) else "<each month>"),

@@ -4,16 +4,21 @@ import calendar
 from collections import Counter
 from collections.abc import Collection, Iterator
 from graphlib import CycleError, TopologicalSorter
+from itertools import islice
 
 from peal.deal.market.formulas import BUILT_IN, WORDS, at, parse
 from peal.deal.market.keys import KINDS, PayStep, Waterfall
+from peal.deal.market.slips import slip_breaches
 from peal.deal.market.so_far import so_far_breaches
+from peal.deal.market.units import unit_breaches
 from peal.deal.model import Deal
+from peal.deal.validation import MOST_PROBLEMS
 from peal.deal.values import SUPER_SENIOR
 from peal.deal.yaml_file import Breach, Key
 from peal.problems import listed, suggest
 
 MAX_DEFINED_DEPTH = 200  # of a formula, with the definitions that it uses written out
+MAX_NAMES = 2000
 KEYS_OF = {"to": ("fee", "transfer", "receive"), "amount": ("principal",), "claim": ("fee",)}
 ONLY_FOR_A_DESIGN = ("design", "prices", "yields", "nominal", "cash_rate")
 
@@ -46,27 +51,32 @@ def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
 
 def term_breaches(terms: Waterfall) -> list[Breach]:
     """Each rule that a waterfall breaks by itself, with its key within the block."""
-    broken = [*_names(terms), *_ranks(terms), *_formulas(terms), *_definitions(terms)]
+    if len([*terms.notes, *terms.accounts, *terms.define, *terms.triggers, *terms.pay]) > MAX_NAMES:
+        cause = f"has over {MAX_NAMES:,} notes, accounts, definitions, triggers and steps, the limit"
+        return [((), cause, "Give values by month as one definition")]
+    broken = [*_names(terms), *_ranks(terms), *islice(_formulas(terms), MOST_PROBLEMS), *_definitions(terms)]
     broken += [breach for step in terms.pay for breach in _step(terms, step)]
     return broken or list(so_far_breaches(terms))
+
+
+def doubts_in(terms: Waterfall) -> list[Breach]:
+    """Each formula of a sound waterfall whose units or numbers cannot be what was meant."""
+    return [*slip_breaches(terms)] or [*unit_breaches(terms)]
 
 
 def doubtful_triggers(terms: Waterfall) -> list[str]:
     """A sentence for each trigger that reads what interest is owed, which by then includes the date's own coupon."""
     fees = {SUPER_SENIOR, *(step.name for step in terms.pay if step.fee)}
 
-    def interest_read(formula: str, seen: set[str]) -> Iterator[str]:
-        for node in parse(formula).walk(("previous", "opening")):
-            if node.kind == "owed" and node.word not in fees:
-                yield node.word
-            elif node.kind == "name" and node.word not in seen and isinstance(text := terms.define.get(node.word), str):
-                yield from interest_read(text, seen | {node.word})
+    def interest_read(formula: str) -> Iterator[str]:
+        owed = (node.word for node in terms.reached(formula, skip=("previous", "opening")) if node.kind == "owed")
+        return (word for word in owed if word not in fees)
 
     return [
         f"{name} is tested before any step, so its owed({word}) includes that date's own coupon. For interest that "
         f"was left unpaid, write previous(owed({word}))"
         for name, trigger in terms.triggers.items()
-        for word in dict.fromkeys(interest_read(f"({trigger.when}) + ({trigger.until or 0})", set()))
+        for word in dict.fromkeys([*interest_read(trigger.when), *interest_read(trigger.until or "0")])
     ]
 
 
@@ -162,21 +172,12 @@ def _formulas(terms: Waterfall) -> Iterator[Breach]:
                 yield key, f"{place}, text in quotes has no value", "Remove the quotes"
 
 
-def definitions_used(terms: Waterfall, skip: tuple[str, ...] = ()) -> dict[str, list[str]]:
-    """For each definition, those that it names, other than within the functions to `skip`."""
-    trees = {name: parse(formula) for name, formula in terms.define.items() if isinstance(formula, str)}
-    return {
-        name: [node.word for node in tree.walk(skip) if node.kind == "name" and node.word in trees]
-        for name, tree in trees.items()
-    }
-
-
 def _definitions(terms: Waterfall) -> Iterator[Breach]:
     for name, steps in terms.define.items():
         if isinstance(steps, dict) and min(steps) > (first := terms.age + terms.months(0)[0]):
             yield ("define", name), f"has no value for the first date, at t = {first}", "Begin it at 0"
     try:
-        list(TopologicalSorter(definitions_used(terms, skip=("previous",))).static_order())
+        terms.definitions_in_order()
     except CycleError as error:
         circle = error.args[1][::-1]
         formula = str(terms.define[circle[0]])
@@ -193,24 +194,13 @@ def _definitions(terms: Waterfall) -> Iterator[Breach]:
         return
 
 
-def self_using(terms: Waterfall) -> set[str]:
-    """The definitions that use themselves, through `previous`."""
-    uses, recurring = definitions_used(terms), set()
-    for name in uses:
-        reached, new = set[str](), {name}
-        while new := {used for user in new for used in uses[user]} - reached:
-            reached |= new
-        recurring |= {name} & reached
-    return recurring
-
-
 def _depths(terms: Waterfall) -> dict[str, int]:
     """Each definition's depth in operations, with those that it uses written out.
 
     At issue, `previous` is its own argument, so it counts too, unless it leads back.
     """
-    now, ever = definitions_used(terms, ("previous",)), definitions_used(terms)
-    recurring = self_using(terms)
+    now, ever = terms.definitions_used(("previous",)), terms.definitions_used()
+    recurring = terms.self_using()
     depths: dict[str, int] = {}
     uses = {name: now[name] if name in recurring else ever[name] for name in ever}
     for name in TopologicalSorter(uses).static_order():

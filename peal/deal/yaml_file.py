@@ -3,6 +3,7 @@
 Every value stays text until the model asks for a number, so `007`, `NO` and `2026-01` mean what they say.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -29,12 +30,28 @@ class Document:
     path: Path
     data: dict[str, Any] = field(default_factory=dict)
     lines: dict[Key, int] = field(default_factory=dict)
+    blank_lines: set[tuple[int, str]] = field(default_factory=set)  # each key with nothing after it, and its line
+
+    def is_blank(self, key: Key) -> bool:
+        """Whether nothing at all is written after a key, not even `null`."""
+        return (self.lines.get(tuple(part.lower() for part in key)), key[-1]) in self.blank_lines
 
     def place(self, key: Key) -> str:
         """A key's place, like `line 7, design.senior.to`. The line is that of the nearest key that the file has."""
         folded = tuple(part.lower() for part in key)
         line = next((self.lines[folded[:n]] for n in range(len(key), 0, -1) if folded[:n] in self.lines), 0)
         return ", ".join(part for part in (f"line {line}" if line else "", ".".join(key)) if part)
+
+
+def values_in(data: Any, key: Key = ()) -> Iterator[tuple[Key, Any, Any]]:
+    """Every value within a document's mappings, with its key and the mapping that holds it."""
+    if isinstance(data, list):
+        for index, item in enumerate(data):
+            yield from values_in(item, (*key, label(item, index)))
+    elif isinstance(data, dict):
+        for name, value in data.items():
+            yield (*key, str(name)), value, data
+            yield from values_in(value, (*key, str(name)))
 
 
 def label(item: Any, index: int) -> str:
@@ -71,13 +88,14 @@ def read_yaml(path: Path, findings: Findings) -> Document:
         raise refusal(path, "", "holds no keys", "`peal init` writes a deal file to start from")
     reader = _Reader(path, findings)
     content, lines = reader.convert(root, 0)
-    return Document(path, content, lines)
+    return Document(path, content, lines, reader.blank_lines)
 
 
 class _Reader:
     def __init__(self, path: Path, findings: Findings) -> None:
         self.path, self.findings = path, findings
         self.values = 0  # how many have been converted
+        self.blank_lines: set[tuple[int, str]] = set()
 
     def convert(self, node: yaml.Node, depth: int) -> tuple[Any, dict[Key, int]]:
         self.values += 1
@@ -101,6 +119,7 @@ class _Reader:
         written: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         lines: dict[Key, int] = {}
+        names: set[str] = set()
         for key_node, child in node.value:
             value, inner = self.convert(child, depth + 1)
             where = f"line {key_node.start_mark.line + 1}"
@@ -110,16 +129,20 @@ class _Reader:
                     merged = parent | merged
             elif not isinstance(key_node, yaml.ScalarNode):
                 self.findings.problem(self.path, where, "a key is a list or mapping", "Use plain text")
-            elif (key := key_node.value.strip()) in written or _same_number(key, written):
+            elif (name := _without_zeros(key := key_node.value.strip())) in names:
                 self.findings.problem(self.path, where, f"the key {key!r} is repeated", "Keep one")
             else:
+                names.add(name)
                 written[key] = value
                 lines |= _under(key, key_node, inner)
+                if child.tag == NULL and not child.value:
+                    self.blank_lines.add((key_node.start_mark.line + 1, key))
         return merged | written, lines
 
 
-def _same_number(key: str, keys: dict[str, Any]) -> bool:
-    return key.isdecimal() and any(other.isdecimal() and int(other) == int(key) for other in keys)
+def _without_zeros(key: str) -> str:
+    """The key, but that 07 is 7."""
+    return key.lstrip("0") if key.isdecimal() else key
 
 
 def _under(name: str, node: yaml.Node, inner: dict[Key, int]) -> dict[Key, int]:

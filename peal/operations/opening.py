@@ -2,19 +2,22 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from peal.compat.editions import EDITION, KEPT_EDITION, edition_in
 from peal.core.text import plain
+from peal.deal.doubts import formula_doubts
 from peal.deal.goal import goal_breaches
+from peal.deal.keys.ongoing import Ongoing
 from peal.deal.model import Deal
 from peal.deal.validation import validate
 from peal.deal.waterfall_rules import waterfall_breaches
 from peal.deal.yaml_file import Document, read_yaml
 from peal.pool.model import Pool
 from peal.pool.reading import STAND_INS, read_deal, read_pool
-from peal.problems import Findings, InputError, Problem, refusal
+from peal.problems import Findings, InputError, Problem, listed, refusal
 from peal.store.layout import Store
 from peal.store.ledger import Ledger
 from peal.studies.stress.cases import stress_breaches
@@ -38,9 +41,28 @@ def open_in_store(
     if name is not None:
         document.data = {key: value for key, value in document.data.items() if plain(key) != "name"} | {"name": name}
     edition = _edition_closed_on(store, document) if store else EDITION
-    if edition < EDITION:
-        findings.remark(document.path, KEPT_EDITION)
-    return open_document(document, scenarios, findings, edition)
+    if edition == EDITION:
+        return open_document(document, scenarios, findings)
+    findings.remark(document.path, KEPT_EDITION)
+    again = replace(document, data=deepcopy(document.data))
+    pool = open_document(document, scenarios, findings, edition)
+    if outgrown := _under_todays_rules(again, pool):
+        findings.remark(document.path, outgrown)
+    return replace(pool, outgrown=outgrown)
+
+
+def _under_todays_rules(document: Document, pool: Pool) -> str:
+    """How today's edition would take a deal that keeps an earlier one; empty if alike."""
+    try:
+        today = open_document(document, {}, Findings())
+    except InputError as error:
+        return f"today's rules of reading would refuse it: {'; '.join(map(str, error.problems[:3])).rstrip('.')}"
+    if today.digests != pool.digests:
+        columns = [name for name in pool.exposures.columns if not pool.exposures[name].equals(today.exposures[name])]
+        return f"today's rules would read its loans differently, in {listed(columns) or 'their schedules or arrears'}"
+    if today.deal.definitions != pool.deal.definitions:
+        return "today's rules would read a file of definitions differently"
+    return ""
 
 
 def _edition_closed_on(store: Store, document: Document) -> int:
@@ -73,7 +95,10 @@ def open_waterfall(document: Document, findings: Findings) -> Deal:
     if document.data.get("waterfall") is None:
         raise refusal(document.path, "waterfall", "this key is missing", "Add it: a `design` is paid by `peal run`")
     draft = read_deal(document, findings)
-    for key, cause, fix in waterfall_breaches(draft.model) if draft.whole("waterfall") else ():
+    broken = list(waterfall_breaches(draft.model)) if draft.whole("waterfall") else []
+    for key, cause, fix in broken or (
+        () if draft.damaged else formula_doubts(draft.model.model_copy(update={"ongoing": Ongoing()}))
+    ):
         findings.problem(document.path, document.place(key), cause, fix)
     findings.stop_if_any()
     return draft.model

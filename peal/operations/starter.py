@@ -31,6 +31,9 @@ RESERVE, TARGET_STEP = 0.01, 0.01  # of the pool; the target is this much above 
 SCHEMA = "deal.schema.json"
 SERVICING_FEE, HIGHEST_RATE = 0.005, 0.09
 PLAN_YIELD, PLAN_ADVANCE = 0.045, 0.6  # for assets that have no rate
+PASSED_COUPON = '(interest - servicing_fee) / (A * years("30/360"))'
+DEFAULT_AFTER = 4
+RUN_OFF = 18  # months after the last instalment, for late sales, write-offs and recoveries
 
 
 def write_deal_for(tape: StandaloneTape, folder: Path) -> Path:
@@ -51,11 +54,7 @@ def write_deal_for(tape: StandaloneTape, folder: Path) -> Path:
         f"closing: {month_text(tape.loans.closing or 12 * today.year + today.month - 1)}",
         f"currency: {flow(tape.loans.currency or 'EUR')}",
         "inflation: 2%",
-        *(
-            [f"maturity: {min(last + 18, MAX_MONTHS)}   # leaves time for late sales and collections"]
-            if kind.shape.plan_events
-            else []
-        ),
+        _maturity_after(last),
         "",
         "portfolios:",
         "  - name: pool",
@@ -72,10 +71,14 @@ def write_deal_for(tape: StandaloneTape, folder: Path) -> Path:
     return file
 
 
+def _maturity_after(last: int) -> str:
+    return f"maturity: {min(last + RUN_OFF, MAX_MONTHS)}   # leaves time for late sales, write-offs and recoveries"
+
+
 def _loan_events(tape: StandaloneTape) -> dict[str, Any]:
     cdr = np.clip(SHARE_LOST * (totals(tape.exposures)["rate"] - PRIME_RATE), *CDR_LIMITS)
     return {
-        "de": {"rate": f"{cdr:.1%}", "correlation": "10%", "recovery": {"rate": "40%", "lag": 6, "cost": "8%"}},
+        "de": {"rate": f"{cdr:.1%}", "correlation": "10%", "recovery": {"rate": "35%", "lag": 6}},
         "pe": {"rate": "10%"},
     }
 
@@ -97,9 +100,11 @@ def with_structure(file: Path, structure: str) -> None:
     from peal.finance.pricing import effective, price_at
     from peal.operations.opening import open_deal
     from peal.pool.schedules.base import base_scenario
-    from peal.studies.starting_terms import net_loss_and_yield
+    from peal.studies.starting_terms import equity_value, net_loss_and_yield
 
     pool, text = open_deal(file), file.read_text(encoding="utf-8")
+    if pool.deal.maturity is None:
+        text = text.replace("\n\nportfolios:", f"\n{_maturity_after(pool.maturity)}\n\nportfolios:", 1)
     size, planned = pool.capital, bool(TYPES[pool.deal.portfolios[0].type].shape.plan_events)
     pool_price = "100% * pool"
     if planned:  # its cash may be far below its balance
@@ -108,17 +113,22 @@ def with_structure(file: Path, structure: str) -> None:
         pool_price = f"{min(pool.capital, price_at(planned_cash, effective(pool.deal.inflation, 12))):.0f}"
     closing = month_number(pool.deal.closing)
     terms = {"whole": f"{size:.2f}", "reserve": f"{RESERVE * size:.2f}", "full_turbo": str(int(planned))}
-    terms |= {"pool_price": pool_price}
+    terms |= {"pool_price": pool_price, "default_after": "0" if planned else str(DEFAULT_AFTER)}
+    terms |= {"passed_coupon": f"{PLAN_YIELD:.1%}" if planned else PASSED_COUPON}
     terms |= {"issued": f"{month_text(closing + 1)}-25", "first_payment": f"{month_text(closing + 2)}-25"}
     waterfall = Template((FOLDER / "structures" / f"{structure}.yaml").read_text(encoding="utf-8"))
     pool_keys = text[: text.index("\n", text.index("\nscenarios:") + 1)]
 
-    def write(loss: float, net_yield: float) -> None:
-        file.write_text(f"{pool_keys}\n\n{waterfall.substitute(terms | _notes(size, loss, net_yield))}", "utf-8")
+    def write(notes: dict[str, str]) -> None:
+        file.write_text(f"{pool_keys}\n\n{waterfall.substitute(terms | notes)}", "utf-8")
 
-    write(0, PLAN_YIELD)
-    if not planned and "target" in waterfall.get_identifiers():
-        write(*net_loss_and_yield(open_deal(file)))
+    write(_notes(size, 0, PLAN_YIELD))
+    if planned or "target" not in waterfall.get_identifiers():
+        return
+    write(notes := _notes(size, *net_loss_and_yield(open_deal(file))))
+    # A pool that earns far more than its notes cost sells above par.
+    raised = sum(float(notes[name]) for name in SIZES) + equity_value(open_deal(file)) - RESERVE * size
+    write(notes | {"pool_price": f"{max(raised / size, 1):.1%} * pool"})
 
 
 def _notes(size: float, loss: float, net_yield: float) -> dict[str, str]:

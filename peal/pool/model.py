@@ -25,6 +25,7 @@ class Pool:
     recovered: dict[str, float]  # by exposure, what was recovered before it was pooled, where its tape says so
     days_late: dict[str, int]  # by exposure, for those that are late when pooled and whose tape says so
     remarks: list[str]  # how the files were read
+    outgrown: str = ""  # how today's edition of reading would differ from the one that it keeps
     tilt: tuple[Floats, Floats] | None = None  # from a stratified draw to the quantile of Z; see studies/tail.py
 
     def under(self, **keys: Any) -> "Pool":

@@ -7,18 +7,22 @@ from typing import Any
 
 import polars as pl
 
-from peal.compat.editions import EDITION
+from peal.compat.editions import EDITION, Rule, has_rule
 from peal.core.dates import month_number
+from peal.core.text import plain
+from peal.deal.blanks import blank_breaches
+from peal.deal.doubts import formula_doubts
 from peal.deal.model import Deal, Portfolio, TapeSource
 from peal.deal.regulation_rules import regulation_breaches
 from peal.deal.revisions import ongoing_breaches
 from peal.deal.rules import breaches, breaches_of_maturity
 from peal.deal.validation import Draft, validate
-from peal.deal.yaml_file import Document
+from peal.deal.yaml_file import Document, values_in
+from peal.pool.agreement import agreement_breaches, agreement_remarks
 from peal.pool.events.speeds import unreachable_defaults
 from peal.pool.model import Pool
 from peal.problems import Findings, percent
-from peal.tapes.meanings.curves import CurveFile, read_curve
+from peal.tapes.meanings.curves import CurveFile, CurvesRead, read_curve
 from peal.tapes.meanings.event_log import read_event_log
 from peal.tapes.meanings.given_flows import ColumnFile, read_steps
 from peal.tapes.meanings.scales import read_scale
@@ -35,17 +39,19 @@ STAND_INS: dict[str, Any] = {
 
 
 def _from_file(
+    deal_file: Path,
+    findings: Findings,
+    edition: int,
     kind: type[CurveFile],
     read: Callable[..., Any],
     stand_in: Any,
-    deal_file: Path,
-    findings: Findings,
     source: dict[str, Any],
     *more: Any,
 ) -> Any:
     """A key's value from a file of its own; `stand_in` if that has problems, which are named already."""
     problems_before = len(findings.problems)
     file = validate(kind, Document(deal_file, dict(source)), {"file": "", "column": ""}, findings).model
+    file = file.model_copy(update={"read": file.read.model_copy(update={"edition": edition})})
     with findings.carrying_on():
         value = read(file, *more, findings)
     return value if len(findings.problems) == problems_before else stand_in
@@ -65,14 +71,25 @@ def _doubts(deal: Deal, document: Document, pooled: Pooled) -> Iterator[str]:
         yield f"a tranche has a higher risk weight than one below it: read {read}"
 
 
-def read_deal(document: Document, findings: Findings) -> Draft[Deal]:
+def read_deal(
+    document: Document, findings: Findings, edition: int = EDITION, curves: CurvesRead | None = None
+) -> Draft[Deal]:
     """As much of a deal as is valid, with the values that it keeps in files of their own. No tape is read."""
+    for key, cause, fix in blank_breaches(document) if has_rule(edition, Rule.UNITS_IN_FORMULAS) else ():
+        findings.problem(document.path, document.place(key), cause, fix)
+    from_file = partial(_from_file, document.path, findings, edition)
     readers = {
-        "read_curve": partial(_from_file, CurveFile, read_curve, {0: 0.0}, document.path, findings),
-        "read_scale": partial(_from_file, CurveFile, read_scale, {"unread": {0: 0.0}}, document.path, findings),
-        "read_steps": partial(_from_file, ColumnFile, read_steps, {0: 0.0}, document.path, findings),
+        "read_curve": partial(from_file, CurveFile, partial(read_curve, seen=curves), {0: 0.0}),
+        "read_scale": partial(from_file, CurveFile, read_scale, {"unread": {0: 0.0}}),
+        "read_steps": partial(from_file, ColumnFile, read_steps, {0: 0.0}),
     }
-    return validate(Deal, document, STAND_INS, findings, **readers)
+    return validate(Deal, document, STAND_INS, findings, edition=edition, **readers)
+
+
+def _edition_stated(document: Document) -> int:
+    """The oldest edition of reading that a portfolio asks for."""
+    stated = (str(value) for key, value, _ in values_in(document.data) if [*map(plain, key[2:])] == ["read", "edition"])
+    return min((int(edition) for edition in stated if edition in map(str, range(1, EDITION))), default=EDITION)
 
 
 def _in_edition(portfolio: Portfolio, edition: int) -> Portfolio:
@@ -84,14 +101,16 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
 
     `scenarios` overrides keys of that block.
     """
-    draft = read_deal(document, findings)
+    edition, curves = min(edition, _edition_stated(document)), CurvesRead()
+    draft = read_deal(document, findings, edition, curves)
     overrides = {**scenarios, "precision": None} if "count" in scenarios else scenarios
     deal = draft.model.model_copy(update={"scenarios": draft.model.scenarios.model_copy(update=overrides)})
-    edition = min([edition, *(portfolio.read.edition for portfolio in deal.portfolios)])
     deal = deal.model_copy(update={"portfolios": [_in_edition(portfolio, edition) for portfolio in deal.portfolios]})
     broken = list(breaches(draft))
     if not draft.damaged:
         broken += [*ongoing_breaches(deal), *regulation_breaches(deal)]
+    if not (draft.damaged or broken) and has_rule(edition, Rule.UNITS_IN_FORMULAS):
+        broken += formula_doubts(deal)
     needs = ("type", "schedule", *TapeSource.model_fields)
     readable = [p for p in deal.portfolios if all(draft.whole("portfolios", p.name, key) for key in needs)]
     closing = month_number(deal.closing) if draft.whole("closing") else None
@@ -105,6 +124,8 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
         broken += breaches_of_maturity(deal, maturity)
     if pooled and not broken:
         broken += unreachable_defaults(deal, pooled.exposures, pooled.plans)
+    if pooled and not (draft.damaged or broken) and has_rule(edition, Rule.PROOFS):
+        broken += agreement_breaches(deal, pooled.exposures, curves)
     for key, cause, fix in broken:
         findings.problem(document.path, document.place(key), cause, fix)
     if deal.scenarios.file and draft.whole("scenarios"):
@@ -113,7 +134,7 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
     findings.problems.sort(key=lambda problem: problem.file != document.path)
     findings.stop_if_any()
     assert pooled is not None
-    for doubt in _doubts(deal, document, pooled):
+    for doubt in (*_doubts(deal, document, pooled), *agreement_remarks(deal, pooled.exposures, curves)):
         findings.remark(document.path, doubt)
     return pool_of(deal, pooled, event_log, maturity, findings.remarks)
 

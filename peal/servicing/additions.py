@@ -90,6 +90,7 @@ def with_additions(pool: Pool, additions: list[Addition], findings: Findings) ->
         exposures=pl.concat([pool.exposures, new.exposures]),
         plans=pl.concat([pool.plans, new.plans]).sort("exposure_id", "month"),
         recovered=pool.recovered | new.recovered,
+        outgrown=pool.outgrown,
         days_late=pool.days_late | new.days_late,
     )
 

@@ -61,11 +61,11 @@ def _meaning(fields: Fields, row: int, deal: Deal, as_of: str) -> notices.Meanin
 def _values(fields: Fields, kinds: pl.Series) -> list[float | str]:
     text = fields.text("value").str.to_lowercase()
     is_switch, is_yes = kinds == notices.TRIGGER, (kinds == notices.CALL) & text.is_in(("yes", "true"))
-    is_rate = text.str.contains("%") & kinds.is_in((notices.INDEX, notices.DEFINE))
+    is_rate = text.str.contains("%|bp") & kinds.is_in((notices.INDEX, notices.DEFINE))
     fields.refuse(is_switch & ~text.is_in((*ON, *OFF)), "value", "is not a notice", "Write on or off")
     fields.refuse((kinds == notices.INDEX) & ~is_rate, "value", "is a fixing with no %", "Write it like 2.05%")
     fields.findings.stop_if_any()
-    rates = fields.rate("value", (-1e6, 1e6), among=is_rate, setting=None)
+    rates = fields.rate("value", (-1e6, 1e6), among=is_rate, bare="fraction")
     amounts = fields.money("value", among=~(is_switch | is_yes | is_rate), signed=True)
     fields.refuse((kinds == notices.INDEX) & (rates.abs() > 0.5), "value", "is not a likely fixing", "Correct it")
     is_negative = ~kinds.is_in((notices.DEFINE, notices.BANK)) & (amounts < 0)

@@ -81,7 +81,9 @@ def with_surplus(month: pl.DataFrame, shift: float) -> pl.DataFrame:
 def with_outflows(month: pl.DataFrame) -> pl.DataFrame:
     """The rows with the cash that is `unfounded`: reversed and never reported, or refunded and never overpaid."""
     cash = c("cash") - c("recovered").clip(upper_bound=0) * c("in_default")  # a recovery may be net of its costs
-    flows = {"paid_so_far": cash, "costs_so_far": c("recovery_cost"), "refunds_so_far": c("excess_recovery")}
+    is_a_credit = c("defaults") & (c("recovered") > 0) & (c("recovery_cost") < 0)  # and a sale's costs net of credits
+    costs = c("recovery_cost") * ~is_a_credit
+    flows = {"paid_so_far": cash, "costs_so_far": costs, "refunds_so_far": c("excess_recovery")}
     # A reversal that puts the balance back up may be of a payment from before the loan was pooled.
     bounced = (c("balance") - c("first_balance")).clip(0) - (c("before") - c("first_balance")).clip(0)
     beyond = sum(((-flow - c(name)).clip(0) for name, flow in flows.items()), -bounced.clip(0)).clip(0)
@@ -101,6 +103,7 @@ def flags_of(month: pl.DataFrame, t: int) -> pl.DataFrame:
         "reversed or refunded more than it had paid": c("unfounded"),
         "balance fell by more than its cash": c("noncash") * judged,
         "balance rose": -c("noncash") * judged,
+        "proceeds not disclosed": c("before") * c("undisclosed"),
         "closed unpaid, so taken as a default": c("noncash") * c("lost"),
         "recovered above its debt, so taken as a refund": c("inferred_refund"),
         "recovery among its payments too, so counted once": c("twice"),

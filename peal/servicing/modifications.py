@@ -41,6 +41,11 @@ def with_new_terms(month: pl.DataFrame, t: int) -> pl.DataFrame:
         c("pooled") & c("status").is_in(("current", "late")) & ~c("planned") & (c("amortization") != "scheduled")
     )
     may_change = may_change & (c("balance") > 0)
+    # A report repeats a weekly, flat or compounded loan as its lender states it, which is not as it is scheduled.
+    is_as_quoted = c("quoted_rate").is_not_null() & ((c("new_rate") - c("quoted_rate")).abs() <= SAME_RATE).fill_null(
+        True
+    )
+    may_change = may_change & ~is_as_quoted
     due = c("own_due") / c("months")
     changes = {
         "new_rate": ~c("floats") & ((c("new_rate") - c("rate")).abs() > SAME_RATE),

@@ -6,21 +6,23 @@ from typing import NamedTuple
 
 import polars as pl
 
+from peal.compat.editions import EDITION
 from peal.core.dates import month_text
 from peal.core.frames import HALF_A_CENT
 from peal.deal.exposure_types import DEAL_EVENTS
 from peal.deal.model import Deal, TapeSource
 from peal.deal.values import MAX_MONTHS
 from peal.problems import Findings, counted, listed, percent
-from peal.servicing.alerts import Alert
+from peal.servicing.alerts import Alert, of_loans
 from peal.tapes.formats import layouts
 from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.derived import masked
 from peal.tapes.formats.fields import Fields
-from peal.tapes.formats.mapping import cells_named, how_to_add, open_tape, rows_where, say_mapping
+from peal.tapes.formats.mapping import how_to_add, open_tape, say_mapping
 from peal.tapes.formats.spelling import as_text
 from peal.tapes.meanings.servicer_files import COLUMNS, report_rows
 from peal.tapes.meanings.tape.loans import leave_out_other_rows
+from peal.tapes.meanings.tape.selecting import cells_named, rows_where
 from peal.tapes.meanings.tape.status import STATE, days_late
 
 DEAL_ROWS = (*DEAL_EVENTS, "fee", "interest", "bank_balance")
@@ -47,6 +49,7 @@ OTHER_NAMES = {
 LIKE_CASH = (
     r"paid|pay(?!.*(date|day|due|type|freq|count|num))|collect|receiv|receipt|cash|fee|interest(?!.*(rate|only))"
 )
+UNDISCLOSED = "the proceeds are not disclosed, so they are in neither the cash nor the severity,"
 
 
 class Report(NamedTuple):
@@ -60,10 +63,37 @@ class Report(NamedTuple):
 
 
 def read_report(path: Path, month: int, deal: Deal, findings: Findings) -> Report:
-    """The report of a calendar month, with its amounts in money and its rates as fractions."""
-    reading = deal.ongoing.reports.read.model_copy(update={"edition": deal.edition})
+    """The report of a calendar month, with its amounts in money and its rates as fractions.
+
+    A deal that keeps an earlier edition of reading gets an alert if today's would take the report otherwise.
+    """
+    report = _read(path, month, deal, deal.edition, findings)
+    if deal.edition == EDITION:
+        return report
+    today = Findings()
+    with today.carrying_on():
+        loans = _read(path, month, deal, EDITION, today).loans
+        if not (differing := [name for name in loans.columns if not loans[name].equals(report.loans[name])]):
+            return report
+        detail = f"today's rules would read {path.name} differently, in {listed(differing)}"
+    if today.problems:
+        detail = f"today's rules of reading would refuse {today.problems[0]}".rstrip(".")
+    return report._replace(alerts=[*report.alerts, Alert("edition", "warn", detail)])
+
+
+def _rounding(fields: Fields, layout: layouts.Layout) -> pl.Series:
+    """By row, the amount to which the publisher has rounded the balance of a young loan; else null."""
+    steps = pl.repeat(None, len(fields.in_use), dtype=pl.Float64, eager=True)
+    for oldest, step in layout.rounding.items():
+        is_round = (fields.months("age", -MAX_MONTHS, MAX_MONTHS) <= oldest) & (fields.unjudged("balance") % step == 0)
+        steps = steps.set(is_round.fill_null(False), step)
+    return steps
+
+
+def _read(path: Path, month: int, deal: Deal, edition: int, findings: Findings) -> Report:
+    reading = deal.ongoing.reports.read.model_copy(update={"edition": edition})
     source = TapeSource(tape=path, **dict(deal.ongoing.reports) | {"read": reading})
-    names = (*COLUMNS, *IF_GIVEN, *OR_ZERO, *NEW_TERMS, "cutoff_date", "event", "amount", "component")
+    names = (*COLUMNS, *IF_GIVEN, *OR_ZERO, *NEW_TERMS, "cutoff_date", "age", "event", "amount", "component")
     fields, layout = open_tape(source, tuple(dict.fromkeys(names)), findings, usual=STATE)
     if not (implied := layout.implied_cash and not fields.has("collected")):
         fields.demand("collected", f"A report needs it. {how_to_add('collected')}")
@@ -86,13 +116,15 @@ def read_report(path: Path, month: int, deal: Deal, findings: Findings) -> Repor
     fields.refuse(
         rows["balance"] < -HALF_A_CENT, "balance", "is negative", "Report 0; cash paid beyond it stays as cash"
     )
-    if layout not in layouts.shipped().values():  # whose every field has been weighed
+    if layout not in layouts.shipped(edition).values():  # whose every field has been weighed
         alerts += _unread_columns(fields, source, deal)
     say_mapping(fields)
     if implied:
         detail = "the report has no payments, so they are inferred from balances and arrears"
         alerts.append(Alert("implied_cash", "warn", detail))
     loans = rows.drop("month").with_columns(days=days_late(fields), masked=masked(fields, layout), in_use=fields.in_use)
+    loans = loans.drop("default_balance").with_columns(rounded_to=_rounding(fields, layout))
+    alerts += of_loans("undisclosed", loans.filter("in_use", "undisclosed")["exposure_id"], UNDISCLOSED)
     return Report(
         loans=loans,
         deal_rows=deal_rows,

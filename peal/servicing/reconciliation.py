@@ -134,9 +134,12 @@ def _as_reported(month: pl.DataFrame, t: int) -> pl.DataFrame:
 
 
 def _with_masked_balances(month: pl.DataFrame) -> pl.DataFrame:
-    """The rows with each balance that the publisher hides taken to keep to its schedule while the loan is current."""
+    """The rows, in which a balance that the publisher hides or rounds keeps to its schedule while it is current."""
     balance = c("before") - c("own_capital") * (c("status") == "current")
-    month = month.with_columns(balance=pl.when(c("masked") & c("pooled")).then(balance).otherwise("balance"))
+    is_rounded = c("status").is_in(("current", "late")) & ((balance - c("balance")).abs() <= c("rounded_to") / 2)
+    month = month.with_columns(
+        balance=pl.when((c("masked") | is_rounded) & c("pooled")).then(balance).otherwise("balance")
+    )
     return month.with_columns(fall=c("before") - c("balance"))
 
 

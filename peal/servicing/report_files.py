@@ -93,5 +93,7 @@ def file_digest(path: Path) -> str:
 def reading_terms(pool: Pool) -> dict[str, Any]:
     """What decides how a report is read, beyond its bytes, the deal's keys and PEAL itself; empty if nothing does."""
     layout = pool.deal.ongoing.reports.layout
-    layout_terms = {"layout": layouts.named(layout).model_dump(mode="json")} if isinstance(layout, Path) else {}
+    layout_terms = (
+        {"layout": layouts.named(layout, pool.deal.edition).model_dump(mode="json")} if isinstance(layout, Path) else {}
+    )
     return layout_terms | ({"recovered": pool.recovered} if pool.recovered else {})

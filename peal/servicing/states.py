@@ -21,7 +21,7 @@ def opening_states(pool: Pool) -> pl.DataFrame:
     recovered = c("exposure_id").replace_strict(pool.recovered, default=0.0, return_dtype=pl.Float64)
     lag = 0 if pool.deal.is_taken_up else pool.deal.default_after  # its past has written those off already
     # The months of a period that have passed, whose interest comes with the first instalment.
-    begun = -c("term") % c("frequency").replace(0, None)
+    begun = -c("term") % pl.coalesce("interest_every", "frequency").replace(0, None)
     return pool.exposures.select(
         "exposure_id",
         "starts",
@@ -47,6 +47,7 @@ def opening_states(pool: Pool) -> pl.DataFrame:
         write_off_in=pl.when(defaulted).then(c("starts") + lag),  # by the deal's own rule
         brought_back=0.0,  # the gross cash recovered since this default
         net_recovery=0.0,
+        is_undisclosed=False,  # whether what its default brought back is not known
         gain=0.0,  # its performance EP so far
         first=pl.when(defaulted).then("starts"),  # the month in which it left its schedule
         behind=defaulted,
@@ -102,6 +103,7 @@ def next_states(month: pl.DataFrame, t: int, discount: float, default_after: int
         .otherwise("write_off_in"),
         brought_back=since_default("brought_back", pl.when("defaults").then("recovered").otherwise("cash")),
         net_recovery=since_default("net_recovery", kept - before_default),
+        is_undisclosed=(c("is_undisclosed") | c("undisclosed").fill_null(False)) & (c("recovered") == 0),
         gain=c("gain") + (kept - c("due")) * discount,
         first=c("first").fill_null(pl.when(departs).then(t)),
         behind=pl.when((c("was") != "closed") & departs)
@@ -116,7 +118,8 @@ def next_states(month: pl.DataFrame, t: int, discount: float, default_after: int
 
 def stocks(states: pl.DataFrame, t: int) -> dict[str, Any]:
     """The pool's balances at the end of month t, in money."""
-    pooled, settled = c("starts") <= t, (c("status") == "closed") & c("at_default").is_not_null()
+    pooled = c("starts") <= t
+    settled = (c("status") == "closed") & c("at_default").is_not_null() & ~c("is_undisclosed")
     return states.select(
         balance=total(c("balance") * pooled),
         pooled=total(c("balance") * (c("starts") == t)),

@@ -14,6 +14,7 @@ from peal.features.live import alerts, realized
 from peal.features.live.account import Account
 from peal.features.live.instructions import account_of
 from peal.pool.model import Pool
+from peal.servicing.alerts import Alert
 from peal.servicing.history import PoolHistory
 from peal.steps.closing import Closing
 from peal.steps.inputs import Inputs
@@ -78,7 +79,7 @@ def measure_standing(
 
 @step("ongoing", "alerts", first_to_use=("thresholds",), fact=True)
 def raise_alerts(
-    deal: Deal,
+    pool: Pool,
     closing: Closing,
     account: Account | None,
     actuals: pl.DataFrame,
@@ -90,6 +91,7 @@ def raise_alerts(
     """What someone should look at first. A closing has nothing."""
     if account is None:
         return
+    deal = pool.deal
     figures = actuals.row(-1, named=True) | accounts.row(-1, named=True)
     figures |= {"loss_percentile": loss_outlook.filter(pl.col("t") <= account.history.now)["percentile"].last()}
     raised = chain(
@@ -98,6 +100,7 @@ def raise_alerts(
         alerts.of_the_reports(deal, account.history),
         alerts.of_the_factor(common_factor),
         account.alerts(),
+        [Alert("edition", "warn", pool.outgrown)] if pool.outgrown else [],
     )
     yield {"alerts": alerts.alert_table(checks, closing.table("checks", checks), raised)}
 

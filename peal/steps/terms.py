@@ -72,7 +72,11 @@ def same_terms(stored: dict[str, Any], inputs: Inputs) -> bool:
     given = inputs.deal.model_dump(
         mode="json", exclude=PATHS | {"ongoing": True, "scenarios": True}, exclude_defaults=True
     )
-    return edition_in(stored) == inputs.deal.edition and is_within(stored, every) and is_within(given, stored)
+    if not inputs.deal.actuals:  # then the edition is all in what was read
+        stored = {key: value for key, value in stored.items() if key != "edition"}
+    elif edition_in(stored) != inputs.deal.edition:
+        return False
+    return is_within(stored, every) and is_within(given, stored)
 
 
 def month_basis(revised: Deal, contract: str, received: Received) -> str:

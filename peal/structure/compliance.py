@@ -9,6 +9,7 @@ import polars as pl
 
 from peal.core.checks import Check, not_applicable
 from peal.core.frames import HALF_A_CENT
+from peal.deal.exposure_types import CARD, TYPES
 from peal.deal.model import Component, Deal
 from peal.deal.values import PERIOD_NAMES
 from peal.deal.waterfall_rules import doubtful_triggers
@@ -150,6 +151,14 @@ def margin_check(margin: pl.DataFrame) -> Check:
         return Check("substantial_margin", "warn", "undefined: the pool's expected total net loss is not positive")
     detail = f"the first loss exceeds the expected loss by {sm:.1%}; one standard deviation is {required:.1%}"
     return verdict("substantial_margin", [detail] if sm < required - RATIO_TOLERANCE else [], detail)
+
+
+def margin_caution(deal: Deal, margin: pl.DataFrame) -> Check:
+    """The margin's check. It only informs for cards: a margin needs cash that comes early, and they have none."""
+    check = margin_check(margin)
+    if check.status == "warn" and all(TYPES[portfolio.type].shape == CARD for portfolio in deal.portfolios):
+        return Check(check.name, "info", f"for information, as cards do not prepay: {check.detail}")
+    return check
 
 
 def imprecision(deal: Deal, notes: Iterable[dict[str, Any]]) -> dict[str, float]:

@@ -16,7 +16,7 @@ from peal.deal.values import SUPER_SENIOR, level_at
 from peal.problems import Findings, listed, refusal
 from peal.structure.market.arithmetic import InCents
 from peal.structure.market.dates import payment_dates
-from peal.structure.market.priority import RESIDUAL, PaidDate, Period, Trustee
+from peal.structure.market.priority import RESIDUAL, Notices, PaidDate, Period, Trustee
 
 CENTS = InCents()
 
@@ -86,12 +86,19 @@ def _paid_dates(
         raise refusal(
             file, "header", "no column 'index', and the waterfall uses it", "Add it, or an `index` to the deal"
         )
+    if terms.uses("index") and deal.index is None and len(empty := flows[1:].filter(pl.col("index").is_null())["t"]):
+        cause = f"is empty at t = {listed(empty)}, and the deal has no `index` of its own"
+        raise refusal(file, "column 'index'", cause, "Fill it in")
     if terms.uses("average_pool") and max(on.months for on in dates) > 1:
         findings.remark(file, "it has no balances within a period, so `average_pool` is the pool as the period began")
 
-    def period_of(row: dict[str, float], first_month: int) -> Period:
-        given = {"index": level_at(deal.index or {0: 0.0}, first_month), "endowment": 0, "pool": row["balance"]} | row
-        return {name: cents.number(value) for name, value in given.items() if name != "t"}
+    def period_of(row: dict[str, float | None], first_month: int) -> Period:
+        given = {"index": level_at(deal.index or {0: 0.0}, first_month), "endowment": 0, "pool": row["balance"]}
+        given |= {name: value for name, value in row.items() if value is not None and name not in (*terms.define, "t")}
+        return {name: cents.number(cast(float, value)) for name, value in given.items()}
+
+    def definitions_in(row: dict[str, float | None]) -> Period:
+        return {name: cents.number(value) for name in terms.define if (value := row.get(name)) is not None}
 
     rows = flows.rows(named=True)
     opening = period_of(rows[0], 0)
@@ -101,7 +108,8 @@ def _paid_dates(
         raise refusal(
             file, "t = 0", f"has {listed(at_issue)}, and nothing is paid at issue", "Move it to the first date"
         )
-    trustee, gaps = Trustee(deal, cents, dates[0], opening | {"average_pool": opening["pool"]}), []
+    opening |= {"average_pool": opening["pool"]}
+    trustee, gaps = Trustee(deal, cents, dates[0], opening, given=definitions_in(rows[0])), []
     for on, row in zip(dates[1:], rows[1:], strict=True):
         if not trustee.alive:
             ending = "the pool was sold" if trustee.names["called"] else "the deal matured"
@@ -112,7 +120,7 @@ def _paid_dates(
         gap = period["pool"] - rolled
         if 100 * abs(gap) >= 1:
             gaps.append(f"t = {on.t} (by {float(gap):,.2f})")
-        paid = trustee.pay_date(on, period, is_last=on.t == maturity)
+        paid = trustee.pay_date(on, period, on.t == maturity, Notices(definitions=definitions_in(row)))
         definitions = {name: trustee.formulas.value(parse(name)) for name in terms.define}
         trustee.end_date()
         yield trustee, paid, definitions

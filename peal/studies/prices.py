@@ -58,7 +58,7 @@ def price_note(database: Database, note: str, quote: Quote, day: date | None, de
     curve = None
     if quote.curve:
         file = CurveFile(file=quote.curve, read=Reading(rates=quote.curve_rates))
-        curve = read_curve(file, partition.as_of, findings, steps=False)
+        curve = read_curve(file, partition.as_of, None, findings, steps=False)
         findings.stop_if_any()
     return Priced(when, {cash: _figures(bond, quote, curve) for cash, bond in bonds.items()})
 

@@ -10,6 +10,7 @@ from peal.runner.run import Run
 from peal.steps.inputs import Inputs
 
 SPREADS = {"A": 1.0, "B": 1.5, "C": 3.0}  # over the rate on cash, in proportion
+EQUITY_YIELD = 0.15
 SCENARIOS = 500
 
 
@@ -36,6 +37,12 @@ def net_loss_and_yield(pool: Pool) -> tuple[float, float]:
     mean = _trial(pool, "pool_flows").drop("scenario", "t").select(total(pl.all()) / SCENARIOS).row(0, named=True)
     loss = mean["defaulted"] - mean["recovered"]
     return loss / pool.capital, 12 * (mean["interest"] - loss) / mean["balance"]
+
+
+def equity_value(pool: Pool) -> float:
+    """What the expected cash of a starter's certificate is worth, at a yield that such an investor asks."""
+    cash = _trial(pool, "features").filter(position="certificate")["expected_cash"]
+    return price_at(cash.to_numpy(), EQUITY_YIELD)
 
 
 def _trial(pool: Pool, table: str) -> pl.DataFrame:

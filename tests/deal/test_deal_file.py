@@ -16,7 +16,7 @@ def test_every_problem_is_named_at_once_and_results_stay(cli, tmp_path):
             "events": {"de": {"rate": 0.02, "corelation": 0.1}},
         },
         {"name": "none", "tape": "tape.csv", "where": {"grade": "Z"}},
-        {"name": "other", "tape": write_csv(tmp_path / "other.csv", [{"balance": 1, "int_rate": "1%", "term": 2}])},
+        {"name": "other", "tape": write_csv(tmp_path / "other.csv", [{"balance": 1, "rates": "1%", "term": 2}])},
     ]
     terms = design(senior={"to": {"A": "90%", "C": "5%"}})[:3]
     deal = write_deal(tmp_path, tape, portfolios=portfolios, design=terms, reserv=5)
@@ -24,7 +24,7 @@ def test_every_problem_is_named_at_once_and_results_stay(cli, tmp_path):
         refusal = cli(command, deal, expect=2)
         assert refusal.out == "" and "Found 8 problems" in refusal.err
         for message in (
-            "other.csv, header: no column 'rate'. Did you mean 'int_rate'?",
+            "other.csv, header: no column 'rate'. Did you mean 'rates'?",
             "tape.csv, row 3, column 'balance': '-5' is negative",
             "tape.csv, row 4: the id 'a' is repeated from row 2",
             "design.senior.to: shares sum to 95%",
@@ -47,7 +47,7 @@ def test_every_problem_is_named_at_once_and_results_stay(cli, tmp_path):
         ({"format": 2}, "format 2 is not one that this version reads"),
         ({"inflation": 2}, "If you mean 2%, add the percent sign"),
         ({"inflation": "nan"}, "'nan' is not a rate"),
-        ({"reserve": -1}, "reserve: '-1' does not fit here. It should be greater than or equal to 0"),
+        ({"reserve": -1}, "reserve: -1.0 does not fit here. It should be greater than or equal to 0"),
         ({"reserve": "20,000"}, "Write a plain number"),
         ({"endowment": {13: 5}}, "month 13 is after the maturity, 12"),
         ({"scenarios": {"file": "log.csv"}}, "an event log needs its `count` of scenarios"),

@@ -16,7 +16,12 @@ def assert_yields_rise(file):
     notes = result["notes"].filter(pl.col("position") != "retention")
     assert notes.height >= 3 and (notes["net_irr"].diff().drop_nulls() > 0.001).all(), notes["position", "net_irr"]
     assert notes["price"].min() > 0.02 * notes["price"].sum() and "fail" not in result["checks"]["status"]
+    assert_no_warning(result)
     return notes
+
+
+def assert_no_warning(result):
+    assert result["checks"].filter(pl.col("status").is_in(["warn", "fail"]))["detail"].to_list() == []
 
 
 @pytest.mark.parametrize(
@@ -52,13 +57,25 @@ def test_they_rise_in_a_deal_written_for_a_tape(cli, tmp_path, tape, flags):
 
 @pytest.mark.parametrize(("rate", "cdr"), [("5%", 0.008), ("14%", 0.08), ("29%", 0.2)])
 def test_a_market_starter_covers_its_pools_loss(cli, tmp_path, rate, cdr):
-    """Bullets of a year, which prepay at 10%. The 40% recovery takes six months, and the deal ends with the loans."""
+    """Bullets of a year, which prepay at 10%. The deal lasts until the last of the 35% is recovered."""
     pl.DataFrame(loans(500, rate=rate, term=12, amortization="bullet")).write_csv(tmp_path / "tape.csv")
     cli("init", "new", "--tape", "tape.csv", "--structure", "sequential")
     defaults = [(1 - (1 - cdr) ** (1 / 12)) * ((1 - cdr) * 0.9) ** (month / 12) for month in range(12)]
-    loss = sum(defaults) - 0.4 * sum(defaults[:6])
+    loss = 0.65 * sum(defaults)
     notes = sum(note.balance for note in peal.load(tmp_path / "new/deal.yaml").waterfall.notes.values())
     assert 1 - notes / (500 * 1200) == pytest.approx(max(0.03, 1.5 * loss), abs=0.002)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", TYPES)
+@pytest.mark.parametrize("structure", [None, "pass-through", "pro-rata"])
+def test_no_starter_warns_or_promises_the_incredible(cli, tmp_path, kind, structure):
+    flags = ["--structure", structure] if structure else []
+    tape = [] if kind == "NE" else ["--tape", example(kind).with_name("tape.csv")]
+    cli("init", "new", "--type", kind, *tape, *flags)
+    assert peal.load(tmp_path / "new/deal.yaml").maturity
+    assert_no_warning(result := peal.run(peal.load(tmp_path / "new/deal.yaml")))
+    assert result["notes"]["net_irr"].drop_nulls().is_between(0.02, 0.25).all()
 
 
 def test_a_pool_that_earns_nothing_gets_no_yields(cli, tmp_path):

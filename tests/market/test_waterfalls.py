@@ -64,7 +64,9 @@ def test_the_standard_formulas_pass_through(tmp_path):
     assert tables["ndm"].filter(component="servicing")["net"].sum() == pytest.approx(fees, abs=0.005)
 
 
-AMOUNTS = st.sampled_from(["50", "1% * pool", "notes - pool", "previous(reserve) - 20", "total(defaulted)", "A / late"])
+AMOUNTS = st.sampled_from(
+    ["50", "1% * pool", "notes - pool", "previous(reserve) - 20", "total(defaulted)", "10 * A / late"]
+)
 NOTES = st.lists(st.sampled_from("ABC"), min_size=1, unique=True)
 KINDS = st.one_of(
     st.fixed_dictionaries({"fee": AMOUNTS, "to": st.just("servicer")}),

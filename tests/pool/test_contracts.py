@@ -263,7 +263,7 @@ def test_residual_value_at_risk(tmp_path):
 
 def test_terms_that_are_not_modelled_are_named_with_their_share(tmp_path):
     tape = [
-        contract(300, "5%", 12, frequency="weekly", day_count="ACT/ACT") | {"Prepayment Penalty": "Y"},
+        contract(300, "5%", 12, frequency="other", day_count="ACT/ACT") | {"Prepayment Penalty": "Y"},
         contract(700, "5%", 12, exposure_id="b", rate_type="hybrid") | {"Prepayment Penalty": "N"},
     ]
     remarks = said(open_deal(write_deal(tmp_path, tape)))

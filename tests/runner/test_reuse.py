@@ -170,7 +170,7 @@ def test_code_that_computes_no_figure_outdates_none(edited, tmp_path, module):
     ("module", "edit", "kept", "outdated"),
     [
         ("pool.kernel.terminations", (), {"exposures"}, {"bib", "ndm", "notes"}),
-        ("tapes.formats.numbers", (), set(TABLES) - {"deals", "assumptions", "provenance"}, {"provenance"}),
+        ("tapes.formats.fields", (), set(TABLES) - {"deals", "assumptions", "provenance"}, {"provenance"}),
         ("structure.design.waterfall", (), {"bib", "cib", "tranches"}, {"ndm", "notes"}),
         ("features.capital", (), {"bib", "gdm", "ndm"}, {"capital", "checks"}),
         ("steps.method", (b"tranching.alpha)", b"tranching.alpha / 2)"), {"bib", "ndm", "notes"}, {"exposure_risk"}),
@@ -183,7 +183,7 @@ def test_a_change_of_code_outdates_what_it_computes(edited, tmp_path, module, ed
 
 def test_a_month_rests_on_the_code_that_reads_its_reports(edited, tmp_path):
     month = in_memory(open_deal(live_deal(tmp_path, ON_TIME[:1])), "2026-02").inputs
-    assert {"bib", "actuals"} <= edited(month, "peal.tapes.formats.numbers")
+    assert {"bib", "actuals"} <= edited(month, "peal.tapes.formats.fields")
     assert "bib" not in edited(month, "peal.structure.design.waterfall")
 
 

@@ -81,7 +81,7 @@ def test_origination_file_starts_a_deal(cli, tmp_path, name):
     cli("init", "d", "--tape", "loans.txt", "--as-of", "2026-01")
     written = yaml.safe_load((tmp_path / "d" / "deal.yaml").read_text())
     assert (written["currency"], written["portfolios"][0]["type"]) == ("USD", "ML")
-    assert "1 exposure in 1 portfolio, USD 200,000.00, 360 months" in " ".join(cli("check", "d/deal.yaml").out.split())
+    assert "1 exposure in 1 portfolio, USD 200,000.00, 378 months" in " ".join(cli("check", "d/deal.yaml").out.split())
     (tmp_path / "months.txt").write_text("".join(month_of(freddie, age) for age in range(6)))
     assert history(tmp_path / "loans.txt", tmp_path / "months.txt").height == 3
 

@@ -336,7 +336,8 @@ def test_chosen_month_is_the_tape_s(read, how, time):
 
 def test_messages_name_the_cause(read):
     tape = "Loan Identifier,Grade,Current UPB,Interest_Rate,Maturity Date\nA1,B,10000,5.0,122027"
-    assert all(each in refusal(read, tape) for each in ("'Current UPB'", "mean 'Interest_Rate'", "which month"))
+    assert "which month" in refusal(read, tape)
+    assert "no column 'rate'. It has: Loan Identifier" in refusal(read, tape.replace("Interest_Rate", "IR"))
     assert "the file has no header" in refusal(
         read, "900000000000|R|OTHER|5.0|10000|360\n900000000001|R|OTHER|6.0|20000|360"
     )

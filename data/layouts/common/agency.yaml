@@ -6,7 +6,8 @@ edition: 2
 rates: percent
 dates: mdy
 columns: {}
-missing: [XX, X, U]
+missing: [XX, X]
+undisclosed: [U]
 fill: {currency: USD}
 values:
   rate_type: {FRM: fixed, ARM: floating}

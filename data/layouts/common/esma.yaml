@@ -1,5 +1,6 @@
 # What ESMA's disclosure templates share: their codes, and their tags in the XML form (auth.099).
 title: ESMA
+source: ESMA's schema auth.099.001.04, and its templates for Annexes 2 and 5
 recognize: [balance, rate]
 record: UndrlygXpsrRcrd
 rates: percent
@@ -28,12 +29,14 @@ columns:
   later_margin: FrstRvsnData > Mrgn
   fixed_until: FrstRvsnData > IntrstRvsnDt
   collateral: [CurInf > ValtnAmt, InfAtOrgtn > ValtnAmt]
+  collateral_id: [CollIdr > NewIdr, CollIdr > OrgnlIdr]
   days_late: NbOfDaysInArrears
   status: AcctSts
   default_balance: GrssDflt
   default_date: DtOfDflt
   recovered: CmltvRcvrs
   cumulative_recovered: CmltvRcvrs   # net of costs; a month's recovery is its rise
+or_else: {collateral: InfAtOrgtn > ValtnAmt}
 values:
   amortization: {FRXX: annuity, DEXX: annuity, FIXE: linear, BLLT: bullet, OTHR: other}
   frequency: &frequencies {MNTH: monthly, QUTR: quarterly, SEMI: semiannual, YEAR: annual, OTHR: other}

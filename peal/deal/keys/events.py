@@ -40,6 +40,7 @@ SIGN_OR_NOT = written_as(_without_sign, or_else({"type": "string", "pattern": "%
 class Hazard(Section):
     """An event that strikes each exposure at its own time. One of SPEEDS says how fast."""
 
+    by: Annotated[str, one_of("age", "deal_month")] | None = added(None)  # what the months of its curve count
     rate: Annotated[ShareByMonth, or_curve_file(dated=False)] | None = None
     psa: Annotated[float, Field(ge=0, le=100 / 0.06), SIGN_OR_NOT] | None = None
     sda: Annotated[float, Field(ge=0, le=100 / 0.006), SIGN_OR_NOT] | None = None

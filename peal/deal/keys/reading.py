@@ -33,8 +33,11 @@ class Reading(Section):
     header: bool | None = None
     sheet: str | None = None
     encoding: Encoding | None = None
-    terms: Annotated[str, one_of("months", "years")] | None = added(None)
+    terms: Annotated[str, one_of("months", "years", "weeks", "days", "instalments")] | None = added(None)
     amounts: Annotated[str, one_of("units", "thousands", "millions")] | None = added(None)
+    overpaid: Annotated[str, one_of("closed")] | None = added(None)
+    extra_cells: Annotated[str, one_of("unread")] | None = added(None)
+    daily: Annotated[str, one_of("first", "last", "mean")] | None = added(None)
     edition: int = added(EDITION, ge=1, le=EDITION)
 
     def follows(self, rule: Rule) -> bool:

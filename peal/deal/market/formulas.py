@@ -50,6 +50,10 @@ class Node:
             return self.word or str(self.number)
         return f"{self.kind}({self.word or ', '.join(argument.key for argument in self.arguments)})"
 
+    def is_bare_in(self, formula: str) -> bool:
+        """Whether a number is written with no `%` or `bp`."""
+        return not formula[self.start : self.end].endswith(("%", "bp", "bps"))
+
     def walk(self, skip: tuple[str, ...] = ()) -> Iterator["Node"]:
         """Itself and all within it, but for what is within a node of the kinds to `skip`."""
         yield self

@@ -1,8 +1,9 @@
 """The keys of the `waterfall` block. docs/market.md describes each."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
+from graphlib import TopologicalSorter
 from itertools import pairwise
 from typing import Annotated, Any
 
@@ -19,7 +20,7 @@ from pydantic import (
 
 from peal.compat.keys import added
 from peal.deal.keys.reading import ONE_OR_MORE
-from peal.deal.market.formulas import DAY_COUNTS, parse
+from peal.deal.market.formulas import DAY_COUNTS, Node, parse
 from peal.deal.values import (
     A_FILE,
     MAX_MONTHS,
@@ -260,11 +261,48 @@ class Waterfall(Section):
                 if name in FORMULA_KEYS and isinstance(value, str):
                     yield (*key, name), value
 
-    def floats(self, formula: str, seen: tuple[str, ...] = ()) -> bool:
+    def reached(self, formula: str, skip: tuple[str, ...] = (), given: Collection[str] = ()) -> Iterator[Node]:
+        """Every part of a formula and of the definitions that it leads to, each of those once.
+
+        It does not look within the functions to `skip`, or the definitions that are `given`.
+        """
+        waiting, seen = [formula], set(given)
+        while waiting:
+            for node in parse(waiting.pop()).walk(skip):
+                yield node
+                if (
+                    node.kind == "name"
+                    and node.word not in seen
+                    and isinstance(text := self.define.get(node.word), str)
+                ):
+                    seen.add(node.word)
+                    waiting.append(text)
+
+    def floats(self, formula: str, given: Collection[str] = ()) -> bool:
         """Whether a formula follows the index, itself or through its definitions."""
-        names = {node.word for node in parse(formula).walk() if node.kind == "name"} - {*seen}
-        defined = (definition for name in names if isinstance(definition := self.define.get(name), str))
-        return "index" in names or any(self.floats(definition, (*seen, *names)) for definition in defined)
+        return any(node.kind == "name" and node.word == "index" for node in self.reached(formula, given=given))
+
+    def definitions_used(self, skip: tuple[str, ...] = ()) -> dict[str, list[str]]:
+        """For each definition by a formula, those that it names, other than within the functions to `skip`."""
+        trees = {name: parse(formula) for name, formula in self.define.items() if isinstance(formula, str)}
+        return {
+            name: [node.word for node in tree.walk(skip) if node.kind == "name" and node.word in trees]
+            for name, tree in trees.items()
+        }
+
+    def definitions_in_order(self) -> list[str]:
+        """Those definitions, each after any whose value today it needs. Raises CycleError if they are circular."""
+        return list(TopologicalSorter(self.definitions_used(skip=("previous",))).static_order())
+
+    def self_using(self) -> set[str]:
+        """The definitions that use themselves, through `previous`."""
+        uses, recurring = self.definitions_used(), set()
+        for name in uses:
+            reached, new = set[str](), {name}
+            while new := {used for user in new for used in uses[user]} - reached:
+                reached |= new
+            recurring |= {name} & reached
+        return recurring
 
     def uses(self, name: str) -> bool:
         """Whether any formula has this name."""

@@ -67,6 +67,7 @@ def _fault(terms: Waterfall, node: Node, value: float | list[float]) -> tuple[st
 
 
 def _needed(terms: Waterfall, given: set[str]) -> Iterator[tuple[str, Node]]:
+    moving = {*FLOWS, *terms.self_using()}
     for text, node in remembered(terms).items():
         if node.key in given:
             continue
@@ -74,17 +75,12 @@ def _needed(terms: Waterfall, given: set[str]) -> Iterator[tuple[str, Node]]:
             names = opening_names(node)
             is_known = names is not None and all(f"opening({name})" in given for name in names)
         else:
-            is_known = node.kind == "previous" and not _moves_on_a_date(terms, node.arguments[0], set())
+            is_known = node.kind == "previous" and not _moves_on_a_date(terms, text, moving)
         if not is_known:
             yield text, node
 
 
-def _moves_on_a_date(terms: Waterfall, tree: Node, within: set[str]) -> bool:
-    """Whether a formula reads a flow, a payment or itself, so that its value today is not that of the last date."""
-    for node in tree.walk(skip=("opening", "total", "average")):
-        if node.kind == "paid" or (node.kind == "name" and node.word in (*FLOWS, *within)):
-            return True
-        definition = terms.define.get(node.word) if node.kind == "name" else None
-        if isinstance(definition, str) and _moves_on_a_date(terms, parse(definition), within | {node.word}):
-            return True
-    return False
+def _moves_on_a_date(terms: Waterfall, formula: str, moving: set[str]) -> bool:
+    """Whether a formula reads a payment or a `moving` name, so that its value today is not that of the last date."""
+    reached = terms.reached(formula, skip=("opening", "total", "average"))
+    return any(node.kind == "paid" or (node.kind == "name" and node.word in moving) for node in reached)

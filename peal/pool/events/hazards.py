@@ -156,7 +156,7 @@ def chances(event: Hazard, solved: Floats | None, loans: pl.DataFrame, k: Array,
     back = int(unseen.max())
     months = np.arange(len(k) + back)
     if solved is None:
-        chance, row = curves(event, loans.with_columns(pl.col("age") - back), months)
+        chance, row = curves(event, loans.with_columns(pl.col("age", "starts") - back), months)
     else:  # by months since pooling
         chance = (solved[np.minimum(months + past(loans, "elapsed")[0] - back, len(solved) - 1)] * (months > 0))[None]
         row = np.zeros(loans.height, int)

@@ -39,7 +39,7 @@ def by_age(event: Hazard, age: Array) -> Floats:
 
 def curves(event: Hazard, loans: pl.DataFrame, k: Array) -> tuple[Floats, Array]:
     """The distinct curves of monthly probability by k, and each exposure's among them."""
-    ages, which = np.unique(loans["age"].to_numpy(), return_inverse=True)
+    ages, which = np.unique(loans["starts" if event.by == "deal_month" else "age"].to_numpy(), return_inverse=True)
     distinct, row = np.unique(by_age(event, ages[:, None] + k) * (k > 0), axis=0, return_inverse=True)
     return distinct, row.ravel()[which]
 

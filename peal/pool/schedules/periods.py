@@ -24,9 +24,12 @@ def by_period(terms: Terms, monthly: Schedules, market: Market) -> Schedules:
     paid = np.abs(monthly.capital + monthly.interest) > HALF_A_CENT
     due = terms.last | (k > 0) & (k < term) & np.where(from_file, paid, ~deferred & ((term - k) % every == 0))
     coupons = np.where(monthly.interest.any(axis=1, keepdims=True), monthly.interest != 0, due)
+    apart = terms["interest_every"]
+    earns = np.where(apart > 0, (k > 0) & (k < term) & ~deferred & ((term - k) % np.maximum(apart, 1) == 0), due)
+    due |= earns
     schedule = monthly._replace(accruals=np.zeros(due.shape, ACCRUAL))
     months = schedule.accruals
-    months["settles"] = terms.last | (k == 0) | np.where(from_file, coupons, due | deferred)
+    months["settles"] = terms.last | (k == 0) | np.where(from_file, coupons, earns | deferred)
     months["wait"] = np.minimum.accumulate(np.where(due | (k > term), k, len(k))[:, ::-1], axis=1)[:, ::-1] - k
     months["since"] = k - np.maximum.accumulate((due | (k > term)) * k, axis=1)
     months["years"] = _years(terms, market, 1) * (k > 0) * (k <= term)
@@ -92,7 +95,7 @@ def _repay(loans: Floats, periods: Floats, factors: Floats, out: Schedules) -> N
                 capital[k], month.years = -accrued, 0.0
             elif k == term:
                 capital[k] = balance
-            elif not from_file and (month.wait or k <= grace):
+            elif not from_file and ((term - k) % every or k <= grace):
                 capital[k] = 0.0
             elif not from_file:
                 if stated and np.isnan(levelled_at):  # it leaves a balloon, or less than a whole last instalment

@@ -112,7 +112,7 @@ class PealDesign(ComponentWaterfall):
         self, pool: Pool, base: pl.DataFrame, margin: pl.DataFrame, components: pl.DataFrame, ends: Shards
     ) -> list[Check]:
         return [
-            compliance.margin_check(margin),
+            compliance.margin_caution(self.deal, margin),
             compliance.uncovered_costs(self.gdm),
             compliance.endowment_use(self.deal, base, self.slices),
             compliance.cva_crossings(self.deal, components),

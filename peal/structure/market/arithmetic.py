@@ -6,10 +6,12 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, Protocol
 
+from peal.problems import refusal
 from peal.structure.market.program import CHOOSE, LEAST, MOST, RATIO, apply
 
 Value = Any  # a float, or an Unknown that differs by scenario; or else an exact Fraction
 DUST = 1e-6  # a simulated balance under this is 0
+FINEST = 10**100  # a fraction that multiplies itself would double its digits on every date
 
 
 class Arithmetic(Protocol):
@@ -24,6 +26,9 @@ class Arithmetic(Protocol):
 
     def ratio(self, a: Value, b: Value) -> Value:
         """a / b, and 0 where b is 0."""
+
+    def bounded(self, value: Value) -> Value:
+        """A value within a formula, in no more digits than can matter."""
 
     def claim(self, amount: Value) -> Value:
         """An amount as it can be owed: never negative."""
@@ -45,6 +50,9 @@ class Unrounded:
 
     def number(self, value: Fraction | float) -> Value:
         return float(value)
+
+    def bounded(self, value: Value) -> Value:
+        return value
 
     def claim(self, amount: Value) -> Value:
         return apply(MOST, amount, 0.0)
@@ -75,6 +83,11 @@ class InCents:
 
     def ratio(self, a: Value, b: Value) -> Value:
         return Fraction(a) / b if b else Fraction(0)
+
+    def bounded(self, value: Value) -> Value:
+        if abs(value) > FINEST:
+            raise refusal("waterfall", "", "a formula has grown beyond any number", "Check those that use previous")
+        return Fraction(round(value * FINEST), FINEST) if value.denominator > FINEST else value
 
     def claim(self, amount: Value) -> Value:
         return self.signed(max(amount, 0))

@@ -8,7 +8,6 @@ from functools import reduce
 from peal.deal.market.formulas import HISTORY, Node, parse
 from peal.deal.market.keys import Waterfall
 from peal.deal.market.so_far import opening_names
-from peal.deal.waterfall_rules import self_using
 from peal.structure.market.arithmetic import Arithmetic, Value
 
 ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "negate": operator.neg, "abs": abs}
@@ -31,18 +30,12 @@ class Formulas:
     `look_up` gives the current value of a name that no formula defines, and of `paid`, `owed` and `years`.
     """
 
-    def __init__(
-        self, terms: Waterfall, arithmetic: Arithmetic, look_up: Callable[[str, str], Value], given: set[str]
-    ) -> None:
+    def __init__(self, terms: Waterfall, arithmetic: Arithmetic, look_up: Callable[[str, str], Value]) -> None:
         self.arithmetic = arithmetic
         self.look_up = look_up
         self.one, self.zero = arithmetic.number(1), arithmetic.number(0)
-        self.defined = {
-            name: parse(formula)
-            for name, formula in terms.define.items()
-            if isinstance(formula, str) and name not in given
-        }
-        self.recurring = self_using(terms) & self.defined.keys()
+        self.defined = {name: parse(formula) for name, formula in terms.define.items() if isinstance(formula, str)}
+        self.recurring = terms.self_using()
         nodes = [node for _, formula in terms.formulas() for node in parse(formula).walk()]
         self.numbers = {node: arithmetic.number(node.number) for node in nodes if node.kind == "number"}
         # For previous and opening, a value; for total, the sum of the earlier dates; for average, their last values.
@@ -70,12 +63,13 @@ class Formulas:
             return self._over_time(node, known)
         values = [self.value(argument, known) for argument in node.arguments]
         if kind in ARITHMETIC:
-            return ARITHMETIC[kind](*values)  # type: ignore[operator]
+            return arithmetic.bounded(ARITHMETIC[kind](*values))  # type: ignore[operator]
         if kind in CONDITIONS:
             return self.one * CONDITIONS[kind](*values)
         if kind == "if":
             return arithmetic.choose(values[0] != 0, *values[1:])
-        return reduce({"/": arithmetic.ratio, "min": arithmetic.least, "max": arithmetic.most}[kind], values)
+        operation = {"/": arithmetic.ratio, "min": arithmetic.least, "max": arithmetic.most}[kind]
+        return arithmetic.bounded(reduce(operation, values))
 
     def _over_time(self, node: Node, known: dict[str, Value]) -> Value:
         past = self.memory[node]

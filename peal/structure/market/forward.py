@@ -265,10 +265,11 @@ def _needs_a_fixing(trustee: Trustee, told: Notices) -> bool:
 
 def _tests(trustee: Trustee, formula: str) -> Iterator[tuple[str, float, float, float]]:
     """Each comparison, in its definitions too: its text, its two sides, and how far it is from holding."""
-    for node in parse(formula).walk((*HISTORY, *COMPARISONS)):
-        if node.kind in COMPARISONS:
-            left, right = (float(trustee.formulas.value(side)) for side in node.arguments)
+    skip, formulas = (*HISTORY, *COMPARISONS), trustee.formulas
+    names = (node.word for node in trustee.terms.reached(formula, skip, formulas.given) if node.kind == "name")
+    defined = [name for name in dict.fromkeys(names) if name in formulas.defined and name not in formulas.given]
+    for text in (formula, *(str(trustee.terms.define[name]) for name in defined)):
+        for node in (node for node in parse(text).walk(skip) if node.kind in COMPARISONS):
+            left, right = (float(formulas.value(side)) for side in node.arguments)
             room = {"<": left - right, ">": right - left, "=": abs(left - right), "!": -abs(left - right)}
-            yield formula[node.start : node.end].strip(), left, right, room[node.kind[0]]
-        elif node.kind == "name" and node.word in trustee.formulas.defined.keys() - trustee.formulas.given.keys():
-            yield from _tests(trustee, str(trustee.terms.define[node.word]))
+            yield text[node.start : node.end].strip(), left, right, room[node.kind[0]]

@@ -14,7 +14,7 @@ from peal.structure.market.evaluation import Formulas
 
 RESIDUAL, POOL = "(residual)", "pool"
 MAY_CALL = "(may call)"  # among the names: whether the call's test holds
-# FLOWS, pool, late, average_pool, index, super_senior, endowment, and any definition that is given
+# FLOWS, pool, late, average_pool, index, super_senior and endowment
 Period = dict[str, Value]
 
 
@@ -72,9 +72,15 @@ class Trustee:
     """Keeps a deal's notes and accounts, and pays its steps. No value is changed in place, so any may be shared."""
 
     def __init__(
-        self, deal: Deal, arithmetic: Arithmetic, issue: PaymentDate, opening: Period, has_reversals: bool = False
+        self,
+        deal: Deal,
+        arithmetic: Arithmetic,
+        issue: PaymentDate,
+        opening: Period,
+        has_reversals: bool = False,
+        given: Period | None = None,
     ) -> None:
-        """With `has_reversals` a date's cash may be negative, and overdraw an account."""
+        """With `has_reversals` a date's cash may be negative. `given` are definitions' values at issue."""
         assert deal.waterfall is not None
         self.terms: Waterfall = deal.waterfall
         self.arithmetic = arithmetic
@@ -102,9 +108,10 @@ class Trustee:
         self.call_price, self.collected = zero, zero
         self.names: Period = dict.fromkeys((*FLOWS, *terms.triggers, "called", "last"), zero)
         self.names |= self._calendar(issue) | opening
-        self.formulas = Formulas(terms, arithmetic, self.look_up, given=set(opening))
+        self.formulas = Formulas(terms, arithmetic, self.look_up)
         if terms.so_far is not None:
             self._take_up()
+        self.formulas.given = given or {}
         self.formulas.end_date()
         self.notices = NO_NOTICES
         self.to_buy = zero  # of a real date's purchases, what no step has paid for yet

@@ -13,8 +13,8 @@ from peal.pool.schedules.terms import Schedules
 from peal.problems import Findings
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.layouts import Layout
-from peal.tapes.formats.mapping import cells_named, rows_where
 from peal.tapes.meanings.tape.plans import NO_PLANS
+from peal.tapes.meanings.tape.selecting import cells_named, rows_where
 
 TERMS = ("exposure_id", "balance", "rate", "term", "age", "amortization", "balloon", "interest_only")
 PAYMENTS = ("frequency", "deferment", "stated_instalment")  # of CONTRACT_TERMS, those that a history keeps
@@ -28,6 +28,7 @@ OUTCOMES = pl.Schema(
         "owed": pl.Float64(),  # capital at its default
         "recovered": pl.Float64(),
         "recovery_cost": pl.Float64(),
+        "undisclosed": pl.Boolean(),  # whether what it recovered is not known
         "lag": pl.Float64(),  # months from the default to the recovery
         "cash": pl.Float64(),  # all that it paid, recoveries included
     }
@@ -61,7 +62,7 @@ def with_schedules(loans: pl.DataFrame) -> Iterator[tuple[pl.DataFrame, Schedule
     """The loans in batches, each with its schedules at a fixed rate."""
     fixed = {
         name: pl.lit(None, pl.Float64) for name in ("margin", "floor", "cap", *CONTRACT_TERMS) if name not in PAYMENTS
-    }
+    } | {"interest_every": pl.lit(None, pl.Int32)}
     for batch in batches(
         loans.with_columns(
             portfolio=0,

@@ -1,10 +1,12 @@
 """A history from monthly reports: a folder of them after a tape, or one file with a row for each loan and month."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
 
+from peal.core.dates import month_text
 from peal.core.frames import HALF_A_CENT
 from peal.deal.exposure_types import LOAN
 from peal.deal.model import TapeSource
@@ -62,7 +64,10 @@ def read_monthly(source: TapeSource, fields: Fields, layout: Layout, by: Sequenc
     refuse_repeated_ids(loans.with_columns(portfolio=pl.lit("")), {"": source.tape}, findings)
     say_mapping(fields)
     findings.stop_if_any()
-    followed = loans.join(_outcomes(loans, reports), on="exposure_id", how="left", maintain_order="left").with_columns(
+    _say_gaps(fields, reports)
+    followed = loans.join(
+        _outcomes(loans, reports, fields.has("closed_as")), on="exposure_id", how="left", maintain_order="left"
+    ).with_columns(
         pl.col("exit").fill_null(0).clip(0, pl.col("term")),
         born=pl.col("start") - pl.col("age"),
         watched=int(reports["month"].to_numpy().max()) - pl.col("start"),
@@ -75,11 +80,33 @@ def read_monthly(source: TapeSource, fields: Fields, layout: Layout, by: Sequenc
         & pl.col("outcome").is_null()
     ).height:
         fields.remark(f"{counted(gone, 'open loan')} missing from later reports, followed only as far as reported")
+    if unknown := followed["undisclosed"].sum():
+        fields.remark(
+            f"left {counted(int(unknown), 'default')} out of the recoveries, since the proceeds are not disclosed"
+        )
     # A default is dated from its first missed month, and is known only once it is declared.
-    return history_of(followed, followed, lag_of(layout, followed["declared_after"]))
+    lag, last = lag_of(layout, followed["declared_after"]), int(reports["month"].to_numpy().max())
+    if lag:
+        fields.remark(
+            f"did not use {_span(last - lag + 1, last)} for defaults, which take {counted(lag, 'month')} to show"
+        )
+    return history_of(followed, followed, lag)
 
 
-def _outcomes(loans: pl.DataFrame, reports: pl.DataFrame) -> pl.DataFrame:
+def _span(first: int, last: int) -> str:
+    return month_text(first) if first == last else f"{month_text(first)} to {month_text(last)}"
+
+
+def _say_gaps(fields: Fields, reports: pl.DataFrame) -> None:
+    """Remark on the months that the history lacks, in which no event can be dated."""
+    months = reports["month"].drop_nulls().unique().sort()
+    if gaps := [_span(before + 1, after - 1) for before, after in pairwise(months) if after > before + 1]:
+        fields.remark(
+            f"it has no rows for {listed(gaps)}, so what happened then is dated in the next month that it has"
+        )
+
+
+def _outcomes(loans: pl.DataFrame, reports: pl.DataFrame, states_its_loss: bool) -> pl.DataFrame:
     """Each reported loan's outcome and its month, with what the loan owed, recovered and paid.
 
     A default is a run of months without payment that is declared one and never cured. It dates from the first.
@@ -99,6 +126,11 @@ def _outcomes(loans: pl.DataFrame, reports: pl.DataFrame) -> pl.DataFrame:
         )
         .with_columns(before=pl.col("balance").forward_fill().shift(1).over("exposure_id").fill_null(pl.col("opening")))
     )
+    # What a liquidation did not charge off came back, whichever column has it, or none.
+    fall, charged_off = pl.col("before") - pl.col("balance").fill_null(0), pl.col("charged_off")
+    is_sold = (status == "written_off") & ((charged_off > 0) | (charged_off == 0) & states_its_loss)
+    proceeds = pl.when(is_sold).then(fall - charged_off).when(status != "repaid").then("sale_proceeds")
+    months = months.with_columns(recovered=pl.max_horizontal("recovered", proceeds))
     declared = status.is_in(("defaulted", "written_off"))
     ended = status.is_in(("repaid", "repurchased", "closed")) | (pl.col("balance") < HALF_A_CENT).fill_null(False)
     last_paying = k.filter((status == "current") & ~ended).max().fill_null(0)
@@ -121,6 +153,7 @@ def _outcomes(loans: pl.DataFrame, reports: pl.DataFrame) -> pl.DataFrame:
         cash=pl.when(pl.col("collected").is_not_null().any()).then(
             pl.sum_horizontal("collected", "prepaid", "recovered").sum()
         ),
+        undisclosed=pl.col("undisclosed").any() & (recovered.sum() == 0),
         last_status=status.last(),
         declared_after=declaration - missed,
     )

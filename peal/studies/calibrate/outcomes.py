@@ -63,6 +63,10 @@ def _as_reported(fields: Fields) -> pl.DataFrame:
     """Each loan's status, amounts and dates as the file has them, with the dates as months since origination."""
     status, born = read_status(fields), months_of(fields, "origination_date")
     since = {name: months_of(fields, name) - born for name in DATES}
+    has_defaulted = (status == "late") & fields.peek("default_date").is_not_null()
+    if count := (has_defaulted & fields.in_use).sum():
+        fields.remark(f"{counted(int(count), 'late loan')} taken as defaulted, by {fields.header('default_date')!r}")
+        status = status.set(has_defaulted, "defaulted")
     for name, months in since.items():
         fields.refuse(months < 0, name, "is before the origination", "Correct one of them")
     watched = fields.months("age", 0, MAX_MONTHS).fill_null(since["cutoff_date"])
@@ -146,6 +150,7 @@ def _with_outcomes(loans: pl.DataFrame) -> pl.DataFrame:
         .otherwise("watched")
         .clip(0, pl.col("term")),
         owed=pl.when(defaults).then("owed"),
+        undisclosed=False,
         lag=(pl.col("recovery_date") - pl.col("default_month")).clip(0),
         cash=pl.coalesce(
             "cash_paid", pl.col("capital_paid") + pl.col("interest_paid") + pl.col("recovered").fill_null(0)

@@ -9,6 +9,7 @@ from peal.problems import Findings, refusal
 from peal.studies.calibrate.history import History, joined
 from peal.studies.calibrate.monthly import read_monthly
 from peal.studies.calibrate.outcomes import read_outcomes
+from peal.tapes.formats.files import MAX_ROWS
 from peal.tapes.formats.mapping import open_tape
 
 UNUSED = {*OF_THE_TYPES, "collateral", "pd"} - {*LOAN.required, *LOAN.optional}
@@ -22,6 +23,9 @@ def read_history(sources: Sequence[TapeSource], by: Sequence[str], reports: Path
         if layout.first_row and not fields.has("status") and not reports and len(sources) > 1:
             fields.remark("it has no outcomes, and the performance file gives each loan's terms, so it is not used")
             continue
+        fields.refuse(
+            fields.whole("count", 1, MAX_ROWS) > 1, "count", "stands for several loans", "Give each its own row"
+        )
         by_month = (
             fields.peek("cutoff_date").n_unique() > 1 and fields.peek("exposure_id").drop_nulls().is_duplicated().any()
         )

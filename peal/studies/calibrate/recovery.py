@@ -22,7 +22,7 @@ class RecoveryFit:
 
 def fit_recovery(loans: pl.DataFrame) -> RecoveryFit | None:
     """The rate, cost and lag of recoveries; None without them, or with under two defaults old enough to judge."""
-    defaults = loans.filter(pl.col("outcome") == "default", pl.col("owed") > 0)
+    defaults = loans.filter(pl.col("outcome") == "default", pl.col("owed") > 0, pl.col("undisclosed").ne_missing(True))
     if not defaults["recovered"].is_not_null().any():
         return None
     dated = defaults.filter(pl.col("recovered") > 0, pl.col("lag").is_not_null())

@@ -2,11 +2,13 @@
 
 import polars as pl
 
+from peal.compat.editions import Rule
 from peal.core.dates import ORDERS, readings
 from peal.deal.exposure_types import DATE_COLUMNS
 from peal.tapes.formats.fields import Fields
 
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+DAYS_TO_1904 = 1462
 
 
 def months_of(fields: Fields, name: str) -> pl.Series:
@@ -14,6 +16,9 @@ def months_of(fields: Fields, name: str) -> pl.Series:
     if not fields.has(name):
         return pl.repeat(None, len(fields.in_use), dtype=pl.Int32, eager=True)
     texts = fields.text(name)
+    if fields.sheet.counts_from_1904 and fields.reading.follows(Rule.PROOFS):
+        counts = texts.str.extract(r"^(\d{5})(\.\d+)?$").cast(pl.Int32)
+        texts = (counts + DAYS_TO_1904).cast(pl.String).fill_null(texts)
     meanings = _meanings(texts)
     unreadable = [text for text, months in meanings.items() if not months]
     fields.refuse(texts.is_in(unreadable), name, "is not a date", "Write it like 2026-01-31")

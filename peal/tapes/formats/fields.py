@@ -1,6 +1,7 @@
 """A sheet's columns under our names, as typed values: words, months, money and rates."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import TypeVar
 
@@ -8,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from peal.compat.editions import Rule
+from peal.core import numbers
 from peal.deal.keys.reading import Reading
 from peal.deal.values import MAX_MONEY
 from peal.problems import Findings, counted, listed, percent
-from peal.tapes.formats import numbers
 from peal.tapes.formats.cells import Cells
 from peal.tapes.formats.headers import MONTHS_IN, MULTIPLES, RATE_UNITS, TIMES_A_YEAR, unit_in, unknown_unit
 from peal.tapes.formats.sheet import Sheet
@@ -19,6 +20,7 @@ from peal.tapes.formats.spelling import TYPED, Spelling, as_text
 
 DUST = 1e-6  # what a spreadsheet's subtractions leave of 0
 RATE_DECIMALS = 14  # so that 7.15% and 0.0715 are the same float
+ACCOUNTANTS_ZERO = r"^[€$£¥]?\s*[-\u2013\u2014]\s*[€$£¥]?$"
 MULTIPLE_NAMES = {0.01: "cents", 1e3: "thousands", 1e6: "millions", 1e9: "billions"}
 Meaning = TypeVar("Meaning")
 
@@ -42,6 +44,11 @@ class Fields(Cells):
         self.numeric, self.reading = numeric, reading
         self.multiples: dict[str, float] = {}  # what each column of amounts was multiplied by, like 1e3
         self.rate_unit = self.spelling.rates
+        self.names: Collection[str] = ()  # the columns that mean something for this kind of exposure
+        self.told: set[str] = set()  # the names that the user has mapped, filled or set to null
+        self.months_in: dict[str, pl.Series] = {}  # for a length whose unit differs by row, the months in one
+        self._plain: dict[tuple[str, bool], tuple[pl.Series, pl.Series]] = {}  # cells that were parsed, as numbers
+        self.undisclosed = self._nowhere  # the rows whose proceeds the publisher does not give, if there were any
 
     def unit(self, name: str, units: Mapping[str, Meaning]) -> Meaning | None:
         """The meaning of the unit, among these, that the column's header names."""
@@ -91,11 +98,26 @@ class Fields(Cells):
 
     def months(self, name: str, low: int, high: int) -> pl.Series:
         """A length of time in months, converted from the unit that its header or `read.terms` gives."""
+        if name in self.months_in:
+            return self._within(name, self.exact_months(name).round(), low, high)
         told = self.reading.terms if name in ("term", "original_term") else None
-        if (scale := MONTHS_IN[told] if told else self.unit(name, MONTHS_IN) or 1) == 1 or not self.has(name):
+        if (scale := MONTHS_IN.get(told, 1) if told else self.unit(name, MONTHS_IN) or 1) == 1 or not self.has(name):
             return self.whole(name, low, high)
         self.remark(f"read {self.header(name)!r} as {next(word for word in MONTHS_IN if MONTHS_IN[word] == scale)}")
         return self._within(name, (self._amounts(name) * scale).round(), low, high)
+
+    def exact_months(self, name: str) -> pl.Series:
+        """A length among `months_in`, unrounded; else null."""
+        return self._amounts(name) * self.months_in[name] if name in self.months_in else self._none(pl.Float64)
+
+    @contextmanager
+    def unjudging(self) -> Iterator[None]:
+        """Within the block no row is in use, so none is refused."""
+        in_use, self.in_use = self.in_use, self._nowhere
+        try:
+            yield
+        finally:
+            self.in_use = in_use
 
     def rounded_up(self, name: str, low: int, high: int) -> pl.Series:
         return self._within(name, self._amounts(name).ceil(), low, high) if self.has(name) else self._none(pl.Int32)
@@ -115,6 +137,8 @@ class Fields(Cells):
         """The column's amounts, in units of currency. `among` picks the rows to read, if it holds other things too."""
         if not self.has(name):
             return self._none(pl.Float64).alias(name)
+        if (cells := self.peek(name)).dtype == pl.String and not cells.str.contains("[0-9]").all():
+            self.replace(name, cells.str.replace(ACCOUNTANTS_ZERO, "0"))
         values = self._amounts(name, among)
         if self.unit(name, RATE_UNITS):
             self.column_problem(name, "is an amount, and its header says that it is a percentage", "Give it in money")
@@ -131,18 +155,20 @@ class Fields(Cells):
 
     def unjudged(self, name: str) -> pl.Series:
         """The amounts, null where a cell is not a number. No row is refused for it."""
-        in_use, self.in_use = self.in_use, self.in_use & False
-        try:
+        with self.unjudging():
             return self.money(name)
-        finally:
-            self.in_use = in_use
 
     def rate(
-        self, name: str, span: tuple[float, float], among: pl.Series | None = None, setting: str | None = "rates"
+        self,
+        name: str,
+        span: tuple[float, float],
+        among: pl.Series | None = None,
+        setting: str = "rates",
+        bare: str | None = None,
     ) -> pl.Series:
         """The column's rates, as fractions.
 
-        `setting` is the key under `read` that gives a bare number's unit; with none, a bare number is a fraction.
+        `setting` is the key under `read` that gives a bare number's unit, unless `bare` does.
         """
         if not self.has(name):
             return self._none(pl.Float64)
@@ -152,13 +178,13 @@ class Fields(Cells):
         if self.unit(name, RATE_UNITS) == "points":
             self.remark(f"read {self.header(name)!r} as basis points")
             values, in_percent = values.zip_with(in_percent, values / 100), values.is_not_null()
-        unit = self._unit(name, values.set(in_percent, None), setting) if setting else "fraction"
-        if setting == "rates" and in_percent.any():
+        unit = bare or self._unit(name, values.set(in_percent, None), setting)
+        if setting == "rates" and not bare and in_percent.any():
             self.rate_unit = self.rate_unit or "percent"
         if name in self.in_doubt:
             return values.clear(len(values))
         values = (values / 100).zip_with(in_percent | (unit == "percent"), values)
-        if setting == "rates" and self.unit(name, TIMES_A_YEAR) == 12:
+        if setting == "rates" and not bare and self.unit(name, TIMES_A_YEAR) == 12:
             self.remark(f"read {self.header(name)!r} as a month's rate, a twelfth of the year's")
             values *= 12
         values = values.round(RATE_DECIMALS)
@@ -199,6 +225,8 @@ class Fields(Cells):
         if unknown := unknown_unit(self.header(name)):
             self.remark(f"in {self.header(name)!r}, {unknown!r} is no unit that is known, so it changes nothing")
         raw = raw if among is None else raw.set(~among.fill_null(False), None)
+        if (known := self._plain.get((name, has_thousands))) and known[0].equals(raw):
+            return known[1], self._nowhere
         typed = None
         if raw.null_count() == len(raw):
             return self._none(pl.Float64).alias(name), self._nowhere
@@ -208,23 +236,23 @@ class Fields(Cells):
         values = (raw.cast(pl.String) if raw.dtype == pl.Float32 else raw).cast(pl.Float64, strict=False)
         in_percent = self._nowhere
         if raw.dtype == pl.String and raw.null_count() < len(raw):
-            points_may_group = has_thousands and (self.reading.decimal == "comma" or numbers.may_group(raw))
-            if values.null_count() > raw.null_count() or points_may_group:
-                values = self._cleaned(name, raw, has_thousands)
-                in_percent = raw.str.contains("%", literal=True).fill_null(False)
+            is_plain = values.null_count() == raw.null_count()
+            if not is_plain or (has_thousands and (self.reading.decimal == "comma" or numbers.may_group(raw))):
+                values, in_percent = self._cleaned(name, raw, has_thousands)
         if (
             typed is None
             and in_percent is self._nowhere
             and np.isfinite(values.to_numpy()).sum() == len(raw) - raw.null_count()
         ):
+            self._plain[name, has_thousands] = raw, values.alias(name)
             return values.alias(name), in_percent  # every cell is a plain number
         values = values.set(~values.is_finite().fill_null(True), None)
         if name not in self.in_doubt:
             self.refuse(values.is_null() & raw.is_not_null(), name, "is not a number", "Correct it")
         return (values if typed is None else values.fill_null(typed)).alias(name), in_percent & values.is_not_null()
 
-    def _cleaned(self, name: str, raw: pl.Series, has_thousands: bool) -> pl.Series:
-        """The numbers in texts with separators or units. It is slow, so each distinct text is read once."""
+    def _cleaned(self, name: str, raw: pl.Series, has_thousands: bool) -> tuple[pl.Series, pl.Series]:
+        """As `_floats`, of texts with separators or units. It is slow, so each distinct text is read once."""
         texts = raw.drop_nulls().unique(maintain_order=True)
         if len(currencies := numbers.currencies(texts)) > 1 and len(numbers.currencies(raw.filter(self.in_use))) > 1:
             self.column_problem(name, f"mixes currencies ({listed(currencies)})", "Convert them to one")
@@ -238,10 +266,14 @@ class Fields(Cells):
                 mark = numbers.decimal_mark(bare, lambda: self._marks_in_file, self.sheet.separator)
             except numbers.Doubt as doubt:
                 self.doubt(name, (raw == texts[doubt.example]).arg_true()[0], doubt.cause, doubt.fix)
-                return raw.clear(len(raw)).cast(pl.Float64)
+                return raw.clear(len(raw)).cast(pl.Float64), self._nowhere
         if mark == numbers.COMMA:
             self.remark("read commas as decimal marks")
-        return raw.replace_strict(texts, numbers.to_float(bare, mark), return_dtype=pl.Float64)
+        values = numbers.to_float(bare, mark)
+        values = (values / 100).zip_with(texts.str.contains("(?i)bps?$"), values)
+        signed = texts.filter(texts.str.contains("(?i)%|bps?$"))
+        in_percent = raw.is_not_null() if len(signed) == len(texts) else raw.is_in(signed.implode()).fill_null(False)
+        return raw.replace_strict(texts, values, return_dtype=pl.Float64), in_percent
 
     @cached_property
     def _marks_in_file(self) -> set[str]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import TypeVar
 
-from peal.tapes.formats.numbers import CODES, SIGNS
+from peal.core.numbers import CODES, SIGNS
 
 Meaning = TypeVar("Meaning")
 

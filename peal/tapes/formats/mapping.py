@@ -1,17 +1,12 @@
 """Which of a file's columns is which of ours: the user's word first, then a layout's, then our own names."""
 
-import re
-from collections.abc import Collection, Mapping
-
-import polars as pl
+from collections.abc import Collection
 
 from peal.compat.editions import Rule
-from peal.core.dates import month_number
-from peal.deal.exposure_types import DATE_COLUMNS, TAPE_COLUMNS, TEXT_COLUMNS
+from peal.deal.exposure_types import CONVENTIONS, DATE_COLUMNS, OF_ANY_TYPE, TAPE_COLUMNS, TEXT_COLUMNS
 from peal.deal.model import TapeSource
-from peal.problems import Findings, listed
+from peal.problems import Findings
 from peal.tapes.formats import layouts
-from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.derived import derive
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.headers import MONTHS_IN, unit_in, without_units
@@ -19,7 +14,7 @@ from peal.tapes.formats.layouts import NO_LAYOUT, Layout
 from peal.tapes.formats.locating import locate
 from peal.tapes.formats.reader import read_sheet
 from peal.tapes.formats.sheet import Sheet, Wanted
-from peal.tapes.formats.spelling import Spelling, as_text
+from peal.tapes.formats.spelling import Spelling
 from peal.tapes.formats.vocabulary import vocabulary
 
 NUMERIC = tuple(name for name in TAPE_COLUMNS if name not in TEXT_COLUMNS + DATE_COLUMNS)
@@ -44,12 +39,12 @@ def open_tape(
 
     With `where_found`, `columns` was written for another file.
     """
-    given_layout = None if source.layout is None else layouts.named(source.layout)
-    candidates = (
-        [given_layout]
-        if given_layout
-        else [candidate for candidate in layouts.shipped().values() if candidate.edition <= source.read.edition]
-    )
+    edition = source.read.edition
+    shipped = layouts.shipped(edition).values()
+    given_layout = None if source.layout is None else layouts.named(source.layout, edition)
+    candidates = [given_layout] if given_layout else [layout for layout in shipped if layout.edition <= edition]
+    if not source.read.follows(Rule.MORE_LOAN_TERMS):
+        names = [name for name in names if name not in (*CONVENTIONS, *OF_ANY_TYPE)]
     theirs = [header for header in source.columns.values() if header is not None]
     reading = source.read
     if reading.header is None and not where_found and theirs and all(header.isdecimal() for header in theirs):
@@ -59,6 +54,7 @@ def open_tape(
     first_rows = [candidate.first_row for candidate in candidates if candidate.first_row]
     records = [candidate.record for candidate in candidates if candidate.record]
     known += [header for name in names for header in vocabulary().suggested.get(name, [])]
+    known += [header for name in names for header in vocabulary().suggested_since.get(name, [])]
     known = [header for header in (*names, *theirs, *known) if header in theirs or not header.isdecimal()]
     sheet = read_sheet(source.tape, Wanted(known, first_rows, records), reading, findings)
     layout = given_layout or next((candidate for candidate in candidates if candidate.fits(sheet)), NO_LAYOUT)
@@ -68,8 +64,10 @@ def open_tape(
         present = {name: header for name, header in source.columns.items() if header is None or sheet.find(header)}
         source = source.model_copy(update={"columns": present})
     wanted = _wanted(source, layout, sheet, names)
-    if reading.follows(Rule.USUAL_WORDS) and layout not in layouts.shipped().values():
+    if reading.follows(Rule.USUAL_WORDS) and layout not in shipped:
         wanted |= _usual(wanted, sheet, usual, source)
+    if reading.follows(Rule.PLAIN_HEADERS) and layout not in shipped:
+        wanted |= _plain(wanted, sheet, usual, source, findings)
     named = dict.fromkeys(source.columns.keys() & wanted.keys(), "Correct `columns`")
     fill = {name: value for name, value in (layout.fill | source.fill).items() if name in names}
     values = {name: layout.values.get(name, {}) | source.values.get(name, {}) for name in names}
@@ -82,6 +80,7 @@ def open_tape(
         usual=reading.follows(Rule.USUAL_WORDS),
     )
     fields = Fields(sheet, locate(sheet, wanted, named, findings), NUMERIC, reading, findings, spelling)
+    fields.names, fields.told = names, {*source.columns, *source.fill}
     derive(fields, layout, set(source.columns))
     return fields, layout
 
@@ -100,7 +99,8 @@ def _usual(wanted: dict[str, str], sheet: Sheet, names: Collection[str], source:
     taken = {index for header in wanted.values() for index in sheet.find(header)}
     matched = {}
     for name in (name for name, header in wanted.items() if not sheet.find(header) and name not in source.columns):
-        headers = (name, *(vocabulary().read.get(name, []) if name in names else []))
+        more = vocabulary().read_since.get(name, []) if source.read.follows(Rule.PLAIN_HEADERS) else []
+        headers = (name, *([*vocabulary().read.get(name, []), *more] if name in names else []))
         spare = (index for header in headers for index in sheet.find_loosely(header) if index not in taken)
         # An age in years is more likely the borrower's.
         index = next(
@@ -117,56 +117,34 @@ def _usual(wanted: dict[str, str], sheet: Sheet, names: Collection[str], source:
     return matched
 
 
+def _plain(
+    wanted: dict[str, str], sheet: Sheet, names: Collection[str], source: TapeSource, findings: Findings
+) -> dict[str, str]:
+    """The usual header for the id, balance, rate or term. Two that differ are a problem, unless both are ids."""
+    taken, matched = {index for header in wanted.values() for index in sheet.find(header)}, {}
+    for name, more in vocabulary().suggested_since.items():
+        if (
+            name not in names
+            or name not in wanted
+            or sheet.find(wanted[name])
+            or name in {*source.columns, *source.fill}
+        ):
+            continue
+        headers = [*vocabulary().suggested[name], *more]
+        if not (indexes := [n for header in headers for n in sheet.find_loosely(header) if n not in taken]):
+            continue
+        if name == "exposure_id":  # an account may have several loans
+            indexes.sort(key=lambda n: -sheet.column(n).n_unique())
+        elif rivals := [n for n in indexes if not sheet.column(n).equals(sheet.column(indexes[0]))]:
+            first, other = sheet.headers[indexes[0]], sheet.headers[rivals[0]]
+            fix = f"Say which, like `columns: {{{name}: {first}}}`"
+            findings.problem(sheet.path, "header", f"{first!r} and {other!r} differ, and either may be the {name}", fix)
+        matched[name] = sheet.headers[indexes[0]]
+    return matched
+
+
 def say_mapping(fields: Fields) -> None:
     """Remark on the columns that were really read. Call it last."""
     used = [name for name in fields.columns if name in fields.used]
     taken = (name if fields.header(name) == name else f"{name} from {fields.header(name)!r}" for name in used)
     fields.remark(f"took {', '.join(taken) or 'no column'}")
-
-
-def rows_where(source: TapeSource, fields: Fields, place: str) -> pl.Series:
-    """The rows that the source's `where` selects. `place` names it in a message."""
-    sheet, findings = fields.sheet, fields.findings
-    chosen = pl.repeat(True, sheet.cells.height, eager=True)
-    if chosen.is_empty():
-        findings.problem(sheet.path, place, "is empty: the tape has no rows", "Add the loans below the header")
-        return chosen
-    cells = cells_named(fields, source.where, "Correct `where`")
-    for name, texts in cells.items():
-        matches = [_rows_with(fields, name, texts, value) for value in source.where[name]]
-        for value, rows in zip(source.where[name], matches, strict=True):
-            if not rows.any():
-                findings.remark(sheet.path, f"no row has {name} {value!r}")
-        chosen &= pl.select(pl.any_horizontal(*matches, False)).to_series()
-    if not chosen.any():
-        has = "; ".join(f"{name} has {listed(texts.drop_nulls().unique().sort(), 12)}" for name, texts in cells.items())
-        findings.problem(sheet.path, place, "is empty: no row matches its `where`", f"Change `where` ({has})")
-    return chosen & (len(cells) == len(source.where))
-
-
-def _rows_with(fields: Fields, header: str, texts: pl.Series, value: str) -> pl.Series:
-    """By row, whether the cell is this value, in upper or lower case.
-
-    A date matches with or without its midnight, and one of our dates matches its month, YYYY-MM.
-    """
-    wanted = " ".join(value.split()) if fields.reading.follows(Rule.TIDY_SPACES) else value
-    folded = pl.concat([texts, pl.Series([wanted])])
-    folded = folded.str.to_lowercase().str.replace(r"[ t]00:00:00(\.0+)?$", "")
-    rows: pl.Series = (folded[:-1] == folded[-1]).fill_null(False)
-    dates = (name for name in DATE_COLUMNS if name == header or fields.columns.get(name) in fields.sheet.find(header))
-    if not rows.any() and re.fullmatch(r"\d{4}-\d\d", value) and (name := next(dates, None)):
-        return (months_of(fields, name) == month_number(value)).fill_null(False)
-    return rows
-
-
-def cells_named(fields: Fields, names: Collection[str], fix: str) -> Mapping[str, pl.Series]:
-    """Columns as text, by the file's own headers or else by our names for them. Any run of blanks is one space."""
-    sheet = fields.sheet
-    wanted = {name: name if sheet.find(name) else fields.header(name) for name in names}
-    columns = locate(sheet, wanted, dict.fromkeys(wanted, fix), fields.findings)
-    cells = {name: as_text(sheet.column(index)) for name, index in columns.items()}
-    if not fields.reading.follows(Rule.TIDY_SPACES):
-        return cells
-    return {
-        name: texts.str.replace_all(r"[\u200b\ufeff]", "").str.replace_all(r"\s+", " ") for name, texts in cells.items()
-    }

@@ -9,7 +9,16 @@ import polars as pl
 from peal.core.text import decode
 from peal.deal.keys.reading import Reading
 from peal.problems import Findings, refusal
-from peal.tapes.formats.files import MAX_ROWS, OLD_WORKBOOK, chunks, refuse_size, unpacked, workbook_kind
+from peal.tapes.formats.files import (
+    MAX_BYTES,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    OLD_WORKBOOK,
+    chunks,
+    refuse_size,
+    unpacked,
+    workbook_kind,
+)
 from peal.tapes.formats.kinds.delimited import read_delimited
 from peal.tapes.formats.kinds.html_tables import read_html
 from peal.tapes.formats.kinds.xml_records import read_xml
@@ -52,13 +61,15 @@ def read_sheet(path: Path, headers: Iterable[str] | Wanted, reading: Reading, fi
         return read_html(path, text, wanted, header, reading, findings)
     first_line = text[:OPENING].lstrip("\n").partition("\n")[0]
     return read_delimited(
-        path, text, wanted, header and (reading.header or not wanted.is_headerless(first_line)), findings
+        path, text, wanted, header and (reading.header or not wanted.is_headerless(first_line)), reading, findings
     )
 
 
 def _parquet(path: Path, data: bytes) -> Sheet:
     try:
-        refuse_size(path, pl.scan_parquet(data).select(pl.len()).collect().item(), MAX_ROWS, "rows")
+        refuse_size(path, width := len(pl.read_parquet_schema(data)), MAX_COLUMNS, "columns")
+        refuse_size(path, height := pl.scan_parquet(data).select(pl.len()).collect().item(), MAX_ROWS, "rows")
+        refuse_size(path, width * height, MAX_BYTES // 2, "cells")
         cells = pl.read_parquet(data)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise refusal(path, "", f"is damaged ({error})", "Export it again") from None

@@ -10,14 +10,13 @@ import polars as pl
 
 from peal.core.text import plain
 from peal.problems import Findings, listed, refusal
+from peal.tapes.formats.files import MAX_COLUMNS, refuse_size
 from peal.tapes.formats.headers import are_units, without_units, words_of
 
 HEADER_WITHIN = 50
 NESTED = " > "  # between an XML field and the element that holds it
-LABEL = (
-    r"((grand|sub|overall|pool|portfolio)[ -]?)?(tot|total[eis]?|sum|somma|summe)|zwischensumme|gesamt|sous-total"
-    r"|(weighted |wtd\.? )?(average|avg)|mean|median|minimum|maximum|count"
-)
+TOTAL = r"((grand|sub|overall|pool|portfolio)[ -]?)?(tot|total[eis]?|sum|somma|summe)|zwischensumme|gesamt|sous-total"
+LABEL = rf"{TOTAL}|(weighted |wtd\.? )?(average|avg)|mean|median|minimum|maximum|count"
 # A footnote's mark, a colon, or three words.
 PROSE = r"^\s*([*†‡]+|\(\d\)|\d\))\s*\pL|\pL:\s|\pL\S*\s+\S+\s+\S"
 LABELS_WITHIN = 3  # columns
@@ -76,26 +75,29 @@ class Sheet:
     tags: frozenset[str] = frozenset()  # every tag in an XML file
     above: str = ""  # the text before its header
     shows_percent: bool = True  # whether a number that its user sees as 5% is known to be so
-
-    @cached_property
-    def _names(self) -> list[Set[str]]:
-        return [names_of(header) for header in self.headers]
+    counts_from_1904: bool = False  # whether its counts of days do
+    totals: "Sheet | None" = None  # the rows that were left out for a bare label of a total
 
     def find(self, header: str) -> list[int]:
         """The indexes of the columns that answer to this header."""
-        exact = [index for index, theirs in enumerate(self.headers) if theirs == header]
-        name = plain(header).replace("_", "")
-        alike = [index for index, names in enumerate(self._names) if name in names]
+        exact, alike = self._by_header.get(header, []), self._by_name.get(plain(header).replace("_", ""), [])
         return exact if len(exact) == 1 and header != plain(header) else alike
 
     def find_loosely(self, header: str) -> list[int]:
         """What `find` gives; or else the columns of that name but for punctuation and a unit: `Rate (%)` is `rate`."""
-        name = "".join(words_of(header))
-        return self.find(header) or [index for index, stems in enumerate(self._stems) if name in stems]
+        return self.find(header) or self._by_stem.get("".join(words_of(header)), [])
 
     @cached_property
-    def _stems(self) -> list[Set[str]]:
-        return [{without_units(header[:200]), "".join(words_of(header[:200]))} for header in self.headers]
+    def _by_header(self) -> dict[str, list[int]]:
+        return _indexes({header} for header in self.headers)
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[int]]:
+        return _indexes(map(names_of, self.headers))
+
+    @cached_property
+    def _by_stem(self) -> dict[str, list[int]]:
+        return _indexes({without_units(header[:200]), "".join(words_of(header[:200]))} for header in self.headers)
 
     def column(self, index: int) -> pl.Series:
         """Trimmed text, null where blank; numbers stay numbers if the file typed them."""
@@ -109,6 +111,14 @@ class Sheet:
         return text.set(blank.fill_null(False), None) if (blank := text == "").any() else text
 
 
+def _indexes(names: Iterable[Set[str]]) -> dict[str, list[int]]:
+    indexes: dict[str, list[int]] = {}
+    for index, of_a_column in enumerate(names):
+        for name in of_a_column:
+            indexes.setdefault(name, []).append(index)
+    return indexes
+
+
 def from_grid(
     path: Path,
     grid: pl.DataFrame,
@@ -117,9 +127,14 @@ def from_grid(
     header: bool,
     findings: Findings,
     separator: str = ",",
+    rows: pl.Series | None = None,
 ) -> Sheet:
-    """The table in a grid of text that begins at any header. `first_row` is that row's number in the file."""
-    rows = pl.int_range(first_row, first_row + grid.height, eager=True)
+    """The table in a grid of text that begins at any header. `first_row` is that row's number in the file.
+
+    `rows` has every row's number, if some of the file's are not in the grid.
+    """
+    refuse_size(path, grid.width, MAX_COLUMNS, "columns")
+    rows = pl.int_range(first_row, first_row + grid.height, eager=True) if rows is None else rows
     if not header:
         numbered = [str(number) for number in range(1, grid.width + 1)]
         return _without_filler(Sheet(path, numbered, grid, rows, separator), findings)
@@ -168,7 +183,8 @@ def _without_filler(sheet: Sheet, findings: Findings) -> Sheet:
     has_text = pl.all().str.contains(f"[^{BLANKS}]")
     filled = sheet.cells[:, :1].select(has_text).to_series().fill_null(False)
     if not filled.all():
-        filled = sheet.cells.select(pl.any_horizontal(has_text)).to_series()
+        blank = sheet.cells.filter(~filled).select(pl.concat_str(pl.all(), ignore_nulls=True))
+        filled = filled.scatter((~filled).arg_true(), blank.select(has_text).to_series().fill_null(False))
         sheet = replace(sheet, cells=sheet.cells.filter(filled), rows=sheet.rows.filter(filled))
     if not sheet.cells.width or not may_be_words(sheet.cells.to_series()):
         return sheet
@@ -177,6 +193,7 @@ def _without_filler(sheet: Sheet, findings: Findings) -> Sheet:
     first = pl.coalesce(pl.when(cell.str.contains(f"[^{BLANKS}]")).then(cell) for cell in leading)
     kinds = sheet.cells.select(
         bare=first.str.contains(rf"(?i)^\s*({LABEL})[\s:.]*$"),
+        total=first.str.contains(rf"(?i)^\s*({TOTAL})[\s:.]*$"),
         prose=first.str.contains(rf"(?i){PROSE}|^\s*({LABEL})\s|^\D{{3,}}$"),
     ).fill_null(False)
     if (prose := kinds["prose"]).any():
@@ -186,4 +203,7 @@ def _without_filler(sheet: Sheet, findings: Findings) -> Sheet:
         if rows.any():
             findings.remark(sheet.path, f"left out {what} ({sheet.record} {listed(sheet.rows.filter(rows))})")
     kept = ~kinds["bare"] & ~prose
-    return sheet if kept.all() else replace(sheet, cells=sheet.cells.filter(kept), rows=sheet.rows.filter(kept))
+    if kept.all():
+        return sheet
+    totals = replace(sheet, cells=sheet.cells.filter(kinds["total"]), rows=sheet.rows.filter(kinds["total"]))
+    return replace(sheet, cells=sheet.cells.filter(kept), rows=sheet.rows.filter(kept), totals=totals)

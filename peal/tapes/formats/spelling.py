@@ -52,4 +52,6 @@ def as_text(values: pl.Series) -> pl.Series:
     """Cells as text. A typed 7.0 is 7: spreadsheets and data frames turn whole numbers into floats."""
     if (text := values.cast(pl.String)).null_count() == len(text):
         return text
-    return text.str.strip_suffix(".0") if values.dtype.is_float() else text.str.strip_prefix(TYPED)
+    if values.dtype.is_float():
+        return text.str.strip_suffix(".0")
+    return text.str.strip_prefix(TYPED) if text.str.starts_with(TYPED).any() else text

@@ -118,10 +118,10 @@ def _amounts(fields: Fields, event: pl.Series, months: pl.Series) -> pl.Series:
     is_share, is_factor = event.is_in(SHARES), event.is_in(FACTORS)
     needed = event.is_in((*SCALES, *DEAL_EVENTS)) | (event == "tr") & (months == 0) | (event == "trl") & (months > 0)
     fields.refuse(needed & raw.is_null(), "amount", "is empty", "Fill it in")
-    factors = fields.rate("amount", (0, 1e4), among=is_factor, setting=None)
+    factors = fields.rate("amount", (0, 1e4), among=is_factor, bare="fraction")
     bare = ~raw.cast(pl.String).str.contains("%")
     fields.refuse(bare & (factors > LARGEST_BARE_FACTOR), "amount", "is not a factor", "Write it like 80% or 0.8")
-    shares = fields.rate("amount", (0, 1), among=is_share, setting=None)
+    shares = fields.rate("amount", (0, 1), among=is_share, bare="fraction")
     fields.refuse(shares == 0, "amount", "would stop nothing", "Leave it empty to stop all, or remove the row")
     amounts = pl.select(
         pl.when(is_share)

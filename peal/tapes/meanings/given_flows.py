@@ -5,16 +5,20 @@ from pathlib import Path
 
 import polars as pl
 
+from peal.compat.editions import Rule
 from peal.deal.keys.reading import Reading
 from peal.deal.values import FLOWS, MAX_MONTHS
 from peal.problems import Findings, listed, nearest
 from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.headers import RATE_UNITS
 from peal.tapes.formats.locating import locate
 from peal.tapes.formats.reader import read_sheet
 from peal.tapes.meanings.curves import HIGHEST_BARE_INDEX, CurveFile
 
 AMOUNTS = ("balance", *FLOWS, "late", "super_senior")
 SIGNED = ("defaulted", "capital")  # a cure takes a default back, and capitalized interest is negative capital
+VALUE = "(value)"
+ANY_RATE = (-1e6, 1e6)
 
 
 class ColumnFile(CurveFile):
@@ -26,7 +30,10 @@ def _opened(
 ) -> tuple[Fields, pl.Series]:
     names = ["t", *required, *optional]
     sheet, fix = read_sheet(path, names, reading, findings), f"It needs the columns t and {listed(required)}"
-    columns = locate(sheet, {name: name for name in names}, dict.fromkeys(("t", *required), fix), findings)
+    # A header may have a unit after its name.
+    headers = {name: next((sheet.headers[n] for n in sheet.find_loosely(name)), name) for name in names}
+    headers = {name: name if sheet.find(name) or header in names else header for name, header in headers.items()}
+    columns = locate(sheet, headers, dict.fromkeys(("t", *required), fix), findings)
     fields = Fields(sheet, columns, names, reading, findings)
     fields.require("t")
     t = fields.whole("t", 0, 2 * MAX_MONTHS)
@@ -35,10 +42,14 @@ def _opened(
 
 
 def _values(fields: Fields, name: str) -> pl.Series:
-    """Amounts, or rates if they have a percent sign."""
-    if not (signed := fields.text(name).str.contains("%")).any():
+    """Amounts; or rates, if the cells, the header or `read.rates` give them a unit."""
+    signed = fields.text(name).str.contains("(?i)%|bp")
+    in_header = fields.unit(name, RATE_UNITS)
+    if (in_header or fields.reading.rates) and fields.reading.follows(Rule.UNITS_IN_FORMULAS):
+        return fields.rate(name, ANY_RATE, bare="percent" if in_header else fields.reading.rates)
+    if not signed.any():
         return fields.money(name, signed=True)
-    values = fields.rate(name, (-1e6, 1e6), setting=None)
+    values = fields.rate(name, ANY_RATE, bare="fraction")
     fields.refuse(~signed & (values != 0), name, "has no percent sign, as others in its column do", "Add one")
     return values
 
@@ -46,14 +57,19 @@ def _values(fields: Fields, name: str) -> pl.Series:
 def read_steps(source: ColumnFile, findings: Findings) -> dict[int, float]:
     """A column's values by t. One holds until the next, through any empty cells."""
     fields, t = _opened(source.file, [source.column], [], source.read, findings)
-    steps = dict(pl.DataFrame({"t": t, "value": _values(fields, source.column)}).drop_nulls().sort("t").rows())
+    if source.column in fields.columns:  # under a name of ours, so that a unit in its header counts
+        fields.columns[VALUE] = fields.columns[source.column]
+    steps = dict(pl.DataFrame({"t": t, "value": _values(fields, VALUE)}).drop_nulls().sort("t").rows())
     if not steps and fields.has(source.column):
         fields.column_problem(source.column, "has no values", "Fill it in")
     return steps
 
 
 def read_flows(path: Path, defined: Collection[str], reading: Reading, findings: Findings) -> pl.DataFrame:
-    """By t: the pool's amounts, and the `index` and the definitions where the file has them. An empty cell is 0."""
+    """By t: the pool's amounts, and the `index` and the definitions where the file has them.
+
+    An empty cell of cash is 0. An empty `index` or definition is null, and leaves the deal's own.
+    """
     known = [*AMOUNTS, "index", *(name for name in defined if name not in AMOUNTS)]
     fields, t = _opened(path, known[:1], known[1:], reading, findings)
     unread = (header for n, header in enumerate(fields.sheet.headers) if header and n not in fields.columns.values())
@@ -62,11 +78,15 @@ def read_flows(path: Path, defined: Collection[str], reading: Reading, findings:
             findings.problem(path, f"column {header!r}", "is neither a flow nor a `define`", f"Did you mean {near!r}?")
         else:
             fields.remark(f"did not read {header!r}")
-    flows = {name: fields.money(name, signed=name in SIGNED) for name in AMOUNTS}
+    fields.require("balance")
+    flows = {name: fields.money(name, signed=name in SIGNED).fill_null(0.0) for name in AMOUNTS}
+    # `read.rates` is for the index here, since a definition may as well be money.
+    fields.reading = reading.model_copy(update={"rates": None})
     flows |= {name: _values(fields, name) for name in defined if fields.has(name)}
+    fields.reading = reading
     if fields.has("index"):
         flows["index"] = index = fields.rate("index", (-0.5, 1))
         doubtful = ~fields.text("index").str.contains("%") & (index.abs() > HIGHEST_BARE_INDEX) & (not reading.rates)
         fields.refuse(doubtful & (fields.rate_unit == "fraction"), "index", "may be in percent", "Add percent signs")
     findings.stop_if_any()
-    return pl.DataFrame({"t": t} | flows).fill_null(0.0).sort("t")
+    return pl.DataFrame({"t": t} | flows).sort("t")

@@ -32,7 +32,7 @@ def read_scale(source: CurveFile, findings: Findings) -> RatingScale:
         fields.require(name)
     rows = []
     for name in limits:
-        values = fields.rate(name, (0, 1), setting="shares" if source.read.shares else None)
+        values = fields.rate(name, (0, 1), setting="shares", bare=None if source.read.shares else "fraction")
         bare = (~fields.text(name).str.contains("%") & (values > 0)).fill_null(False)
         if bare.any() and not source.read.shares:  # 0.05 may be 5% or 0.05%
             fix = "Add percent signs, or write `{file: ..., read: {shares: percent}}` (or `fraction`)"

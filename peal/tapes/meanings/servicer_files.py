@@ -13,7 +13,8 @@ from peal.tapes.formats.mapping import how_to_add, open_tape, say_mapping
 from peal.tapes.meanings.tape.status import STATE, read_status
 
 CASH = ("collected", "prepaid", "recovered", "recovery_cost")
-COLUMNS = ("exposure_id", *STATE, "balance", "cumulative_recovered", *CASH)
+OF_A_SALE = ("charged_off", "sale_proceeds", "default_balance")
+COLUMNS = ("exposure_id", *STATE, "balance", "cumulative_recovered", *CASH, *OF_A_SALE)
 UNFINISHED = (".part", ".tmp", ".filepart", ".bak", "~")
 NAMED_BY_MONTH = re.compile(r"\d{4}-(0[1-9]|1[0-2])(?=\.)")
 
@@ -29,9 +30,10 @@ def report_rows(fields: Fields, months: pl.Series, drop_repeats: bool = True) ->
             "month": months,
             "status": read_status(fields),
             "balance": fields.money("balance", signed=True),
-            **{name: fields.money(name, signed=True) for name in (*CASH, "cumulative_recovered")},
+            **{name: fields.money(name, signed=True) for name in (*CASH, "cumulative_recovered", *OF_A_SALE)},
         }
     )
+    rows = rows.with_columns(undisclosed=fields.undisclosed & (rows["status"] == "written_off"))
     if rows["exposure_id"].n_unique() == rows.height:
         return rows
     if drop_repeats:

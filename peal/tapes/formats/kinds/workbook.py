@@ -27,9 +27,9 @@ def read_workbook(path: Path, kind: str, wanted: Wanted, header: bool, reading: 
     """The table in a workbook of this kind, from the sheet that has the wanted headers."""
     refuse_size(path, path.stat().st_size, MAX_BYTES, "bytes")
     try:
-        marks = survey(path, kind)
+        surveyed = survey(path, kind)
         with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
+            book = CalamineWorkbook.from_filelike(surveyed.repacked or file)
         sheet_named = cache(book.get_sheet_by_name)
 
         def opening(name: str) -> list[list[str]]:
@@ -37,38 +37,55 @@ def read_workbook(path: Path, kind: str, wanted: Wanted, header: bool, reading: 
 
         names = [tab.name for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
         name, top = table_among(path, names, opening, wanted, reading, findings)
-        width, values = _values(sheet_named(name))
+        width, rows, values = _values(sheet_named(name))
     except InputError:
         raise
     except PasswordError:
         raise refusal(path, "", "is an encrypted workbook", "Save it with no password") from None
     except DAMAGE as error:
         raise refusal(path, "", f"is damaged, or is no workbook ({error})", "Save it as xlsx or CSV") from None
-    sheet_marks = marks.get(name, NO_MARKS)
+    cells = _as_seen(values, _places(surveyed.marks.get(name, NO_MARKS), rows, width))
+    grid = pl.DataFrame({str(n): cells.gather_every(width, n) for n in range(width)})
     top = top if header else 0
-    grid = pl.DataFrame({str(n): _as_seen(values[n::width], sheet_marks.filter(column=n + 1)) for n in range(width)})
+    numbers = pl.Series(surveyed.rows[name]).gather(rows) if name in surveyed.rows else rows + 1
     # Its text may have been typed in any locale, so no separator hints at the decimal mark.
-    sheet = from_grid(path, grid[top:], top + 1, wanted, header, findings, separator="")
-    return replace(sheet, shows_percent=name in marks, above=text_of(grid[:top].rows()))
+    sheet = from_grid(path, grid[top:], numbers[top], wanted, header, findings, separator="", rows=numbers[top:])
+    above, counts_from_1904 = text_of(grid[:top].rows()), surveyed.counts_from_1904
+    return replace(sheet, shows_percent=name in surveyed.marks, above=above, counts_from_1904=counts_from_1904)
 
 
-def _values(sheet: CalamineSheet) -> tuple[int, list[Any]]:
-    """A sheet's width and its cells from A1, in one list: a list for each row would keep the garbage collector busy."""
+def _values(sheet: CalamineSheet) -> tuple[int, pl.Series, list[Any]]:
+    """A sheet's width; its opening rows and all others with something in them, from 0; and their cells from column A.
+
+    Those are in one list: a list for each row would keep the garbage collector busy.
+    """
     (_, left), (_, right) = sheet.start or (0, 0), sheet.end or (0, 0)
-    values: list[Any] = []
-    for row in sheet.iter_rows():  # they begin at the first row, but not at the first column
-        values += [""] * left + row if left else row
-    return right + 1, values
+    rows, values = list[int](), list[Any]()
+    for number, row in enumerate(sheet.iter_rows()):  # they begin at the first row, but not at the first column
+        if number < HEADER_WITHIN or row[0] != "" or row.count("") < len(row):
+            rows.append(number)
+            values += [""] * left + row if left else row
+    return right + 1, pl.Series(rows, dtype=pl.Int64), values
+
+
+def _places(marks: pl.DataFrame, rows: pl.Series, width: int) -> pl.DataFrame:
+    """The marks, each with its `place` among the cells of these rows."""
+    kept = pl.DataFrame({"row": rows + 1}).with_row_index()
+    return (
+        marks.filter(pl.col("column") <= width)
+        .join(kept, on="row")
+        .select("mark", place=pl.col("index").cast(pl.Int64) * width + pl.col("column") - 1)
+    )
 
 
 def _as_seen(cells: Sequence[Any], marks: pl.DataFrame) -> pl.Series:
-    """A column as its user sees it, but for a sign on numbers whose decimal point is beyond doubt."""
-    number, marks = pl.col("number"), marks.filter(pl.col("row").is_between(1, len(cells)))
+    """Cells as their user sees them, but for a sign on numbers whose decimal point is beyond doubt."""
+    number = pl.col("number")
     column = pl.DataFrame(
         {
             "number": pl.Series([cell if type(cell) in NUMBERS else None for cell in cells], dtype=pl.Float64),
             "text": pl.Series([None if type(cell) in NUMBERS else str(cell) for cell in cells], dtype=pl.String),
-            "mark": pl.repeat(None, len(cells), dtype=pl.String, eager=True).scatter(marks["row"] - 1, marks["mark"]),
+            "mark": pl.repeat(None, len(cells), dtype=pl.String, eager=True).scatter(marks["place"], marks["mark"]),
         }
     )
     return column.select(

@@ -4,15 +4,15 @@ import polars as pl
 
 from peal.compat.editions import Rule
 from peal.deal.exposure_types import DAYS_IN_A_YEAR
-from peal.deal.values import MAX_MONTHS, PERIODS
+from peal.deal.values import MAX_MONTHS
 from peal.problems import counted
 from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.fields import Fields
-from peal.tapes.formats.headers import MONTHS_IN, TIMES_A_YEAR
-from peal.tapes.formats.spelling import as_text
+from peal.tapes.meanings.tape.conventions import as_scheduled, stated_instalments
 from peal.tapes.meanings.tape.instalments import with_stated_instalments
 from peal.tapes.meanings.tape.status import OTHER
 from peal.tapes.meanings.tape.timing import month_of_the_tape
+from peal.tapes.meanings.tape.units import times_a_year
 from peal.tapes.meanings.tape.unread import name_share
 
 RATE_TYPES = ("fixed", "floating", "fixed_then_floating", OTHER)
@@ -32,51 +32,45 @@ def with_contract(terms: pl.DataFrame, fields: Fields, pooled: pl.Series, is_loa
     terms = _with_dates_of_payment(terms, fields, months_to("first_payment_date"), applies)
     fixed_months = fields.months("fixed_months", -MAX_MONTHS, MAX_MONTHS).fill_null(months_to("fixed_until"))
     terms = _with_resets(terms.with_columns(fixed_months=fixed_months), fields, applies)
-    terms = terms.drop("term_is_dated").with_columns(stated_instalment=pl.lit(None, pl.Float64))
-    return with_stated_instalments(terms, fields) if applies and fields.has("instalment") else terms
+    no_amount = pl.lit(None, pl.Float64)
+    terms = terms.drop("term_is_dated").with_columns(stated_instalment=no_amount, quoted_rate=no_amount)
+    terms = terms.with_columns(instalment=stated_instalments(terms, fields) if applies else no_amount)
+    if applies and fields.reading.follows(Rule.MORE_LOAN_TERMS):
+        terms = as_scheduled(terms, fields, pooled)
+    if applies and terms["instalment"].count():
+        terms = with_stated_instalments(terms, fields)
+    return terms.drop("instalment", "a_year")
 
 
-def _periods(fields: Fields, name: str) -> pl.Series:
-    """Months between payments; 0 for a frequency that is not modelled. A number may be months, or payments a year."""
-    if not fields.has(name):
-        return fields.whole(name, 0, 0)
-    if not fields.spelling.values.get(name):
-        cells = as_text(fields.peek(name))
-        numbers, in_months = set(cells.drop_nulls().unique()), {str(months): word for word, months in PERIODS.items()}
-        a_year = {str(12 // months): word for word, months in PERIODS.items()} | {"24": OTHER, "26": OTHER, "52": OTHER}
-        fitting = [words for words in (in_months, a_year) if numbers and numbers <= words.keys()]
-        fitting = fitting[-1:] if fields.unit(name, TIMES_A_YEAR) == 1 else fitting
-        if fitting and (len(fitting) == 1 or fields.unit(name, MONTHS_IN) == 1):
-            fields.remark(
-                f"read {fields.header(name)!r} as {'months' if fitting[0] is in_months else 'payments a year'}"
-            )
-            fields.replace(name, cells.replace(fitting[0]))
-    return fields.choice(name, (*PERIODS, OTHER)).replace_strict(
-        PERIODS | {OTHER: 0}, default=None, return_dtype=pl.Int32
-    )
+def _months_between(times: pl.Series) -> pl.Series:
+    """Months between payments, and at least 1; 0 for a frequency that is not modelled."""
+    return (12 // times.clip(1)).clip(1) * (times > 0).cast(pl.Int32)
 
 
 def _with_dates_of_payment(terms: pl.DataFrame, fields: Fields, first: pl.Series, applies: bool) -> pl.DataFrame:
     if not fields.reading.follows(Rule.LOAN_TERMS):  # any word was allowed
-        every = pl.select(pl.when(fields.text("frequency").str.to_lowercase() != "monthly").then(0)).to_series()
+        times = pl.select(pl.when(fields.text("frequency").str.to_lowercase() != "monthly").then(0)).to_series()
     else:
-        every = _periods(fields, "frequency")
-    terms = terms.with_columns(every=every, coupons=_periods(fields, "interest_frequency"), first=first)
+        times = times_a_year(fields, "frequency")
+    of_interest = times_a_year(fields, "interest_frequency")
+    terms = terms.with_columns(every=_months_between(times), coupons=_months_between(of_interest), first=first)
     is_bullet = (c("amortization") == "bullet") & (c("coupons") > 0)
     terms = terms.with_columns(every=pl.when(is_bullet).then("coupons").otherwise(pl.coalesce("every", "coupons")))
-    name_share(
-        fields,
-        terms,
-        (c("every") != c("coupons")) & ~scheduled,
-        "interest on other dates than capital, taken on capital's",
+    apart = (c("every") != c("coupons")) & ~scheduled
+    modelled = (
+        apart & (c("every") > 0) & (c("coupons") > 0) & (applies and fields.reading.follows(Rule.MORE_LOAN_TERMS))
     )
+    name_share(fields, terms, apart & ~modelled, "interest on other dates than capital, taken on capital's")
     other = ((c("every") == 0) | (c("every") > 1) & (not applies)) & ~scheduled
     name_share(fields, terms, other, "another frequency, taken as monthly")
     day_count = fields.choice("day_count", ("30/360", *DAYS_IN_A_YEAR, OTHER))
     name_share(fields, terms, pl.lit(day_count == OTHER), "another day count, taken as 30/360")
+    within_a_month = pl.lit(times.fill_null(of_interest).clip(12))
     frequency = pl.when(scheduled).then(0).when(c("every") > 1).then("every")
     terms = terms.with_columns(
         frequency=pl.when(applies).then(frequency).cast(pl.Int32),
+        interest_every=pl.when(modelled).then("coupons"),
+        a_year=pl.coalesce(pl.when(c("every") == 1).then(within_a_month), 12 // frequency.replace(0, None), 12),
         day_count=pl.when(day_count.is_in(list(DAYS_IN_A_YEAR))).then(day_count),
         deferment=fields.months("deferment", 0, MAX_MONTHS),
     )
@@ -93,7 +87,7 @@ def _with_dates_of_payment(terms: pl.DataFrame, fields: Fields, first: pl.Series
     source = "deferment" if fields.has("deferment") else "first_payment_date"
     wrong = (terms["deferment"] >= terms["term"]) | (terms["term"] > MAX_MONTHS) & (terms["longer"] > 0)
     fields.refuse(wrong, source, "leaves no instalment within the term", "Correct one of them")
-    off_cycle = (c("first") > 0) & ((c("term") - c("first")) % c("frequency") != 0)
+    off_cycle = (c("first") > 0) & ((c("term") - c("first")) % pl.coalesce("interest_every", "frequency") != 0)
     name_share(
         fields, terms, off_cycle & ~scheduled, "a first payment off the dates that are counted back from maturity"
     )
@@ -146,7 +140,7 @@ def _with_resets(terms: pl.DataFrame, fields: Fields, applies: bool) -> pl.DataF
         rate_type=pl.when(switches | floats).then(pl.lit("floating")).otherwise(pl.lit("fixed")), margin=margin
     )
     # With no date, a reset falls on an anniversary; and a period that has begun keeps its rate.
-    every, period = c("reset_months"), c("frequency").replace(0, None)
+    every, period = c("reset_months"), pl.coalesce("interest_every", "frequency").replace(0, None)
     by_cycle = (
         pl.when((c("age") > 0) & every.ne_missing(period))
         .then(every - c("age") % every)

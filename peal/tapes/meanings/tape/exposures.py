@@ -10,9 +10,12 @@ from peal.compat.editions import Rule
 from peal.deal.model import Portfolio, TapeSource
 from peal.problems import Findings, counted, listed
 from peal.tapes.formats.cells import ROWS_SHOWN
+from peal.tapes.formats.files import MAX_ROWS, refuse_size
 from peal.tapes.meanings.tape.loans import Loans, read_loans
+from peal.tapes.meanings.tape.terms import MONEY
 
 WAY_OF_READING = {*TapeSource.model_fields, "type", "schedule"} - {"where"}
+OF_A_LINE = ("collateral", "stated_instalment", "cumulative_recovered")  # like MONEY, each is the total of its loans
 
 
 class Pooled(NamedTuple):
@@ -59,12 +62,29 @@ def cluster_of(portfolio: Portfolio, loans: Loans, several_files: bool = False) 
         fields.findings.problem(portfolio.tape, f"portfolio {portfolio.name!r}", cause, "Remove the portfolio")
     if several_files and "exposure_id" not in fields.columns:  # row numbers would collide
         cluster = cluster.with_columns(exposure_id=f"{portfolio.name}:" + pl.col("exposure_id"))
-    cluster = cluster.with_columns(
+    if (cluster["loans"] > 1).any():
+        cluster = _one_for_each_loan(cluster, portfolio, fields.findings)
+    cluster = cluster.drop("loans").with_columns(
         portfolio=pl.lit(portfolio.name), type=pl.lit(portfolio.type), starts=pl.lit(portfolio.starts, pl.Int32)
     )
-    return Pooled(
-        cluster, loans.plans.join(cluster.select("exposure_id"), on="exposure_id", how="semi"), loans.currency
-    )
+    plans = loans.plans
+    if not plans.is_empty():
+        plans = plans.join(cluster.select("exposure_id"), on="exposure_id", how="semi")
+    return Pooled(cluster, plans, loans.currency)
+
+
+def _one_for_each_loan(lines: pl.DataFrame, portfolio: Portfolio, findings: Findings) -> pl.DataFrame:
+    """The lines of a tape as the equal loans that each stands for, named like `line#1`."""
+    count = pl.col("loans").fill_null(1).cast(pl.Int64)
+    refuse_size(portfolio.tape, total := lines.select(count.sum()).item(), MAX_ROWS, "loans, by its `count`")
+    if portfolio.schedule:
+        findings.problem(portfolio.tape, "column 'count'", "cannot go with a schedule", "Give each loan its own row")
+    findings.remark(portfolio.tape, f"took {counted(lines.height, 'line')} as {total:,} loans, equal within each line")
+    loans = lines.with_columns(pl.col(*MONEY, *OF_A_LINE) / count, number=pl.int_ranges(1, count + 1)).explode("number")
+    return loans.with_columns(
+        exposure_id=pl.when(count > 1).then(pl.format("{}#{}", "exposure_id", "number")).otherwise("exposure_id"),
+        borrower_id=pl.when(count == 1).then("borrower_id"),
+    ).drop("number")
 
 
 def refuse_repeated_ids(exposures: pl.DataFrame, tapes: dict[str, Path], findings: Findings) -> None:

@@ -5,10 +5,9 @@ import polars as pl
 from peal.deal.exposure_types import DAYS_IN_A_YEAR
 from peal.problems import counted
 from peal.tapes.formats.fields import Fields
-from peal.tapes.formats.headers import TIMES_A_YEAR
+from peal.tapes.meanings.tape.proofs import RATE_ROUNDING
 from peal.tapes.meanings.tape.unread import name_share
 
-RATE_ROUNDING = 5e-5  # of a rate that is printed to a hundredth of a percent
 BY_DAYS = 0.002  # of an instalment: how far actual days can move it from that of equal months
 MOST_GROWTH = 10  # an instalment that lets the balance grow more is a slip
 
@@ -21,11 +20,7 @@ def with_stated_instalments(terms: pl.DataFrame, fields: Fields) -> pl.DataFrame
 
     A higher one shortens the term, and a lower one leaves a balloon.
     """
-    amount = pl.lit(fields.money("instalment"))
-    if (times := fields.unit("instalment", TIMES_A_YEAR)) and (terms["frequency"].fill_null(1) * times != 12).any():
-        fields.remark(f"read {fields.header('instalment')!r} as a {'month' if times == 12 else 'year'}'s instalments")
-        amount = amount * times / 12 * c("frequency").fill_null(1)
-    loans = _with_formula(terms.with_columns(stated=amount))
+    loans = _with_formula(terms.with_columns(stated="instalment"))
     differs = c("is_level") & (stated > 0) & ((stated - level).abs() > c("rounding")) & (count > 1)
     loans = loans.with_columns(differs=differs, absurd=(owed - stated * annuity) * c("growth") > MOST_GROWTH * owed)
     capital = (owed - c("balloon").fill_null(0)) / count * (c("amortization") == "linear") * ~c("interest_alone")
@@ -53,7 +48,9 @@ def with_stated_instalments(terms: pl.DataFrame, fields: Fields) -> pl.DataFrame
     exact = pl.when(r == 0).then(owed / stated).otherwise(-(1 - owed * r / stated).log() / r.log1p())
     fewer = (count - (exact - 1e-6).ceil().clip(1)).fill_nan(0).fill_null(0).clip(0)
     return loans.with_columns(
-        stated_instalment=stated,
+        stated_instalment=stated.fill_null(
+            pl.when(~c("is_level") | c("instalment").is_null()).then("stated_instalment")
+        ),
         deferment=pl.when(stated < owed * r).then("wait").otherwise("deferment"),  # 0, for one that only grows
         term=c("term") - (fewer * c("every")).cast(pl.Int32),
     ).select(terms.columns)

@@ -13,15 +13,16 @@ from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.derived import unmask
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.layouts import Layout
-from peal.tapes.formats.mapping import how_to_add, open_tape, rows_where, say_mapping
+from peal.tapes.formats.mapping import how_to_add, open_tape, say_mapping
 from peal.tapes.meanings.tape import status, timing
 from peal.tapes.meanings.tape.plans import NO_PLANS, read_plans, with_plans
+from peal.tapes.meanings.tape.selecting import rows_where
 from peal.tapes.meanings.tape.terms import currency_of, read_terms
-from peal.tapes.meanings.tape.unread import say_unread
+from peal.tapes.meanings.tape.unread import refuse_a_current_balance, say_unread
 
 SINCE_ORIGINATION = (
     *("age", "term", *status.STATE, *status.DATES, *timing.COLUMNS, "last_payment_date", "cumulative_recovered"),
-    *("first_payment_date", "deferment", "fixed_months", "fixed_until"),
+    *("first_payment_date", "deferment", "fixed_months", "fixed_until", "amortizes_from", "amortization_term"),
 )
 
 
@@ -64,6 +65,8 @@ def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings
             "it gives the original balance, not the current one, so every loan is taken as it was originated, even if "
             "it has since closed. If a column has the current balance, name it as `balance` under `columns`"
         )
+        if "balance" not in fields.told and fields.reading.follows(Rule.PROOFS):
+            refuse_a_current_balance(fields)
         as_originated(fields)
     _demand_columns(first, fields, needed)
     chosen = {portfolio.name: rows_where(portfolio, fields, f"portfolio {portfolio.name!r}") for portfolio in sharing}

@@ -8,13 +8,14 @@ import numpy as np
 import polars as pl
 
 from peal.tapes.formats.fields import Fields
-from peal.tapes.formats.mapping import cells_named
 from peal.tapes.formats.spelling import as_text
 from peal.tapes.meanings.tape.loans import Loans
+from peal.tapes.meanings.tape.selecting import cells_named
 
 MOST_GROUPS = 12
 BANDS = 6
 TOP = 10
+MOST_COLUMNS = 100  # that are searched for categories
 CATEGORIES_SHOWN = 3
 BANDED: dict[str, Callable[[float], str]] = {
     "balance": "{:,.0f}".format,
@@ -24,7 +25,7 @@ BANDED: dict[str, Callable[[float], str]] = {
 }
 balance = pl.col("balance")
 FIGURES = {
-    "loans": pl.len(),
+    "loans": pl.col("loans").fill_null(1).sum().cast(pl.UInt32),
     "balance": balance.sum(),
     **{name: (balance * pl.col(name)).sum() / balance.sum() for name in ("rate", "term", "age")},
 }
@@ -38,7 +39,12 @@ def sound_loans(tape: Loans) -> pl.Series:
 
 def totals(loans: pl.DataFrame) -> dict[str, Any]:
     """The loans' count and balance, with their rate, term and age weighted by balance."""
-    return loans.select(**FIGURES).row(0, named=True)
+    return _counted(loans).select(**FIGURES).row(0, named=True)
+
+
+def _counted(loans: pl.DataFrame) -> pl.DataFrame:
+    """A tape's lines with the number of `loans` in each; or exposures, each of which is one loan."""
+    return loans if "loans" in loans.columns else loans.with_columns(loans=1)
 
 
 def stratifications(tape: Loans, by: Sequence[str]) -> Iterator[tuple[str, pl.DataFrame]]:
@@ -63,7 +69,8 @@ def _in_bands(loans: pl.DataFrame, name: str) -> pl.DataFrame:
 def stratified(loans: pl.DataFrame, groups: pl.Series) -> pl.DataFrame:
     """The totals of each group, with its share of the balance."""
     return (
-        loans.group_by(group=groups)
+        _counted(loans)
+        .group_by(group=groups)
         .agg(**FIGURES)
         .with_columns(share=balance / balance.sum())
         .sort("group", nulls_last=True)
@@ -84,7 +91,7 @@ def categories(fields: Fields) -> Iterator[str]:
     """The file's other columns that hold a few words, like a grade or a region."""
     taken = {fields.columns[name] for name in fields.used if name in fields.columns}
     sheet, most = fields.sheet, min(MOST_GROUPS, fields.in_use.sum() / 2)
-    for index, header in enumerate(sheet.headers):
+    for index, header in enumerate(sheet.headers[:MOST_COLUMNS]):
         if index not in taken and header and sheet.cells.dtypes[index] == pl.String and len(sheet.find(header)) == 1:
             distinct = as_text(sheet.column(index)).filter(fields.in_use).drop_nulls().unique()
             if 1 < len(distinct) <= most and not distinct.str.contains(r"\d").any():
@@ -94,7 +101,9 @@ def categories(fields: Fields) -> Iterator[str]:
 def concentration(loans: pl.DataFrame) -> dict[str, float]:
     """The borrowers' count and largest shares. `effective` is the inverse of the Herfindahl index."""
     borrower = pl.coalesce("b" + pl.col("borrower_id"), "e" + pl.col("exposure_id"))
-    shares = np.sort(loans.group_by(borrower).agg(balance.sum())["balance"].to_numpy())[::-1] / loans["balance"].sum()
+    lines = _counted(loans).group_by(borrower).agg(balance.sum(), pl.col("loans").fill_null(1).max().cast(pl.Int64))
+    sizes = np.repeat((lines["balance"] / lines["loans"]).to_numpy(), lines["loans"].to_numpy())
+    shares = np.sort(sizes)[::-1] / loans["balance"].sum()
     return {
         "borrowers": len(shares),
         "largest": shares[0],

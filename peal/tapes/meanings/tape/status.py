@@ -10,7 +10,7 @@ from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.spelling import as_text
 
-STATE = ("status", "days_late", "months_late")
+STATE = ("status", "days_late", "months_late", "closed_as")
 DATES = ("default_date", "closed_date")
 OTHER = "other"  # in any column of choices: a term that is not modelled
 LATE_AFTER_DAYS = 30
@@ -45,6 +45,9 @@ def read_status(fields: Fields) -> pl.Series:
         fields.remark(f"{counted(int(other), 'loan')} of another status, taken as current unless in arrears")
     status, days = status.replace(OTHER, "current"), days_late(fields)
     status = status.set((days == DAYS_A_MONTH * REPOSSESSED).fill_null(False) & status.is_in(OPEN), "defaulted")
+    if fields.has("closed_as"):
+        ended = fields.choice("closed_as", (*OPEN, *ENDED))
+        status = ended.zip_with(ended.is_in(ENDED).fill_null(False), status)
     overdue = days > LATE_AFTER_DAYS
     return status.set((status == "current") & overdue.fill_null(False), "late")
 
@@ -57,9 +60,11 @@ def with_dated_events(fields: Fields, status: pl.Series, balance: pl.Series, now
             continue
         months = months_of(fields, name)
         happened = (months <= now).fill_null(months.is_not_null()) & status.is_in(OPEN) & (balance > 0).fill_null(False)
-        if count := (happened & ~given & fields.in_use).sum():
+        # Late is no sound status: with a date of default, it says that the loan has not been cured.
+        agrees = (status == "late") & (meaning == "defaulted" and fields.reading.follows(Rule.ONE_STATUS))
+        if count := (happened & (~given | agrees) & fields.in_use).sum():
             fields.remark(f"{counted(int(count), 'loan')} taken as {meaning}, by {fields.header(name)!r}")
-            status = status.set(happened & ~given, meaning)
+            status = status.set(happened & (~given | agrees), meaning)
         if meaning == "defaulted" and (cured := (happened & given & (status != meaning) & fields.in_use).sum()):
             fields.remark(
                 f"{counted(int(cured), 'loan')} with a {fields.header(name)!r} and a sound status, taken as cured"
@@ -68,3 +73,9 @@ def with_dated_events(fields: Fields, status: pl.Series, balance: pl.Series, now
             fix = "Correct one of them, or leave the dates unread with `columns: {closed_date: null}`"
             fields.refuse(happened & given & (status != "defaulted"), name, "closes a loan whose status is open", fix)
     return status
+
+
+def status_as_taken(fields: Fields) -> pl.Series:
+    """Each row's status, by its word, its arrears and its dates. No row is refused for it."""
+    with fields.unjudging():
+        return with_dated_events(fields, read_status(fields), fields.money("balance"), months_of(fields, "cutoff_date"))

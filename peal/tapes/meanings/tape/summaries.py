@@ -1,5 +1,7 @@
 """Rows that sum up a tape's loans, and are no loans themselves: subtotals, totals and averages."""
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
@@ -7,19 +9,22 @@ from peal.compat.editions import Rule
 from peal.core.frames import Array, Floats
 from peal.problems import listed
 from peal.tapes.formats.fields import Fields
-from peal.tapes.formats.sheet import LABEL, LABELS_WITHIN, may_be_words
+from peal.tapes.formats.sheet import LABEL, LABELS_WITHIN, TOTAL, may_be_words
+from peal.tapes.meanings.tape.totals import prove_totals
 
 FEW_LOANS = 4  # among more, one that equals the sum of the rest is no accident
 ROUNDING = 0.011
 LABELLED = rf"(?i)^\s*({LABEL})([\s:.(]|$)|\s({LABEL})[\s:.]*$"
 SURELY = r"(?i)\b((sub|grand)[ -]?total[eis]?|zwischensumme|sous-total|(weighted|wtd\.?) (average|avg))\b"
+A_NAME = rf"{SURELY}(\s+\S*\pL\S*){{2}}|\pL\s+{SURELY[4:]}\s+\pL"
 
 
 def leave_out_summaries(fields: Fields, balance: pl.Series) -> None:
     """Leave out summaries that a label or a missing id gives away, and stop at those that only their sums do."""
     amounts, nameless = balance.fill_null(0).to_numpy(), _lack(fields, "exposure_id")
     last = np.arange(len(amounts)) == len(amounts) - 1
-    labelled, surely = (_labelled(fields, pattern, nameless) for pattern in (LABELLED, SURELY))
+    has_label = _labels(fields, nameless)
+    labelled, surely = has_label(LABELLED), has_label(SURELY)
     suspect = (
         labelled
         | surely
@@ -30,7 +35,13 @@ def leave_out_summaries(fields: Fields, balance: pl.Series) -> None:
     suspect |= _named_in_words(fields) & (amounts > 0)
     if not fields.reading.follows(Rule.SUBTOTALS):
         suspect, surely = suspect & last, surely & last
-    is_summary = surely | _add_up(amounts, suspect, labelled) | labelled & balance.is_null().to_numpy()
+    adds_up = _add_up(amounts, suspect, labelled)
+    if fields.reading.follows(Rule.PROOFS):  # a borrower may be called Grand Total Fitness
+        surely &= adds_up | _lack(fields, "rate") | _lack(fields, "term") | ~has_label(A_NAME)
+    is_summary = surely | adds_up | labelled & balance.is_null().to_numpy()
+    if fields.reading.follows(Rule.PROOFS):
+        is_total = is_summary & has_label(rf"(?i)\b({TOTAL})\b")
+        is_summary |= prove_totals(fields, balance, is_summary, is_total)
     if (left_out := pl.Series(is_summary) & fields.in_use).any():
         fields.remark(
             f"left out totals or averages ({fields.sheet.record} {listed(fields.sheet.rows.filter(left_out))})"
@@ -72,18 +83,21 @@ def _is_a_name(fields: Fields) -> pl.Series:
     )
 
 
-def _labelled(fields: Fields, pattern: str, nameless: Array) -> Array:
-    """By row, whether the pattern matches its id; or, where it has none, one of its first cells."""
-    sheet, index = fields.sheet, fields.columns.get("exposure_id")
+def _labels(fields: Fields, nameless: Array) -> Callable[[str], Array]:
+    """For a pattern, the rows whose id it matches; or, where a row has none, one of its first cells."""
+    cells, index = fields.sheet.cells, fields.columns.get("exposure_id")
+    places = [] if index is None else [(index, nameless | True)]
+    if index is None or nameless.any():
+        places += [(column, nameless | (index is None)) for column in range(min(LABELS_WITHIN, cells.width))]
+    worded = [(cells.to_series(column), rows) for column, rows in places if may_be_words(cells.to_series(column))]
 
-    def matches(column: int) -> Array:
-        cells = sheet.cells.to_series(column)
-        return cells.str.contains(pattern).fill_null(False).to_numpy() if may_be_words(cells) else nameless & False
+    def matching(pattern: str) -> Array:
+        labelled = nameless & False
+        for texts, rows in worded:
+            labelled |= texts.str.contains(pattern).fill_null(False).to_numpy() & rows
+        return labelled
 
-    labelled = nameless & False if index is None else matches(index)
-    for column in range(min(LABELS_WITHIN, sheet.cells.width) if index is None or nameless.any() else 0):
-        labelled = labelled | matches(column) & (nameless | (index is None))
-    return labelled
+    return matching
 
 
 def _add_up(amounts: Floats, suspect: Array, labelled: Array) -> Array:
@@ -109,11 +123,12 @@ def _refuse_bare_sums(fields: Fields, amounts: Floats) -> None:
     sums = np.r_[0, np.cumsum(balances)]
     first, ends = 0, []
     rounding = np.maximum(ROUNDING, 1e-9 * balances)
+    largest = (balances + rounding).max(initial=0)  # no run that sums to more has a row for its total
     if len(balances) > 2 and abs(sums[-2] - balances[-1]) <= rounding[-1]:
         first, ends = len(balances), [len(balances) - 1]
     while first < len(balances) and fields.reading.follows(Rule.SUBTOTALS) and len(ends) < 1000:
-        gaps = np.abs(sums[first + 2 : -1] - sums[first] - balances[first + 2 :])
-        hits = np.flatnonzero(gaps <= rounding[first + 2 :])
+        reach = slice(first + 2, min(int(np.searchsorted(sums, sums[first] + largest, "right")), len(balances)))
+        hits = np.flatnonzero(np.abs(sums[reach] - sums[first] - balances[reach]) <= rounding[reach])
         if not len(hits):
             break
         ends.append(first + 2 + hits[0])

@@ -24,7 +24,7 @@ CODES = (
     "BRL",
 )
 CURRENCY = rf"[€$£¥]|\b(?:{'|'.join(CODES)})"
-UNITS = rf"(?i){CURRENCY}|%|(?:months?|mesi|mese|mos?)\.?$|^'"
+UNITS = rf"(?i){CURRENCY}|%|bps?$|(?:months?|mesi|mese|mos?)\.?$|^'"
 FRACTIONS_UP_TO = 0.4
 LEAST_PERCENT = 0.2  # margins that are all under this may be fractions, even beside rates in percent
 MANY = 0.01  # the share of rates that must look like fractions, among percents, for the units to seem mixed
@@ -135,3 +135,23 @@ def rate_unit(bare: pl.Series, setting: str, beside: str | None) -> str:
         cause = f"the units seem mixed: {low.sum():,} look like fractions and {high.sum():,} like percent"
         raise Doubt(cause, f"Use one unit. If they all have one: {fix.lower()}", rarer.arg_true()[0])
     return "percent"
+
+
+def one_number(text: str) -> tuple[str, int]:
+    """A number that stands alone, by the same rules: as Python writes it, and what its `%` or `bp` divides it by.
+
+    Raises Doubt if its mark could be either; a text that is no number comes back as it is.
+    """
+    text = text.strip().replace("\u2212", "-")
+    unit = re.search(r"(?i)\s*(%|bps?)$", text)
+    bare, divisor = (text[: unit.start()], 100 if unit[1] == "%" else 10_000) if unit else (text, 1)
+    if not re.fullmatch(r"[+-]?\d+([,\s'\u2019.]\d+)+", bare) or re.fullmatch(r"[+-]?\d+\.\d+", bare):
+        return bare, divisor
+    cells = digits(pl.Series([bare]))
+    number = to_float(cells, decimal_mark(cells, set, separator="")).item()
+    return bare if number is None else repr(number), divisor
+
+
+def may_be_thousands(text: str) -> bool:
+    """Whether an amount of money is like 100.000, which has no thousandths in much of the world."""
+    return bool(re.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}", text.strip()))
