@@ -185,6 +185,17 @@ def test_deal_of_a_release_is_frozen_as_far_as_it_is_settled(cli, tmp_path, unpu
     assert list(Ledger(Store(tmp_path / "store"), deal).frozen()) == ["2026-01", "2026-02"]
 
 
+def test_month_is_frozen_as_it_was_stored_though_its_report_is_corrected_at_the_upgrade(cli, tmp_path, unpublished):
+    """February's report now has a prepayment of 2,000. The stored month, which had none, was what was paid."""
+    unpack("619c2e2/compounded", tmp_path)
+    for name, cash in (("2026-02", 2100), ("2026-03", 80)):
+        (tmp_path / "reports" / f"{name}.csv").write_text(
+            f"exposure_id,status,balance,collected\na,current,8000,{cash}"
+        )
+    assert "ledger_differs" not in cli("update", "deal.yaml").out
+    assert amounts(cli, "payable") == {"A": 1045, "equity": 1035}
+
+
 def test_live_deal_keeps_its_reading_and_is_told_of_today_s(cli, tmp_path, unpublished):
     """Its loan of 10,000 at 12% pays 100 a month as it was read, and would pay 94.89 with annual compounding."""
     unpack("619c2e2/compounded", tmp_path)

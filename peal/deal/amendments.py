@@ -7,7 +7,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from peal.core.dates import month_number, month_text
 from peal.deal.market.keys import Waterfall
+from peal.deal.market.so_far import history_lacking
 from peal.deal.model import Deal
 from peal.deal.waterfall_rules import term_breaches
 from peal.deal.yaml_file import Breach
@@ -77,8 +79,13 @@ def _breaches(deal: Deal, month: str, change: dict[str, Any]) -> Iterator[Breach
             yield tuple(map(str, error["loc"])), cause.rstrip("."), "Write it as under `waterfall`"
         return
     assert terms is not None
-    yield from term_breaches(terms.model_copy(update={"so_far": None}))
-    yield from _changes_of_the_past(deal, original, terms)
+    if broken := term_breaches(terms.model_copy(update={"so_far": None})):
+        yield from broken
+    elif lacking := history_lacking(terms):
+        cause = f"reads {listed(lacking)}, whose value before the deal was taken up is not known"
+        yield (), cause, "Add each to `waterfall.so_far`, and restate the deal"
+    before = amended(deal, month_text(month_number(month) - 1)).waterfall
+    yield from _changes_of_the_past(deal, before or original, terms)
 
 
 def _changes_of_the_past(deal: Deal, original: Waterfall, terms: Waterfall) -> Iterator[Breach]:
@@ -90,9 +97,13 @@ def _changes_of_the_past(deal: Deal, original: Waterfall, terms: Waterfall) -> I
     for name, cash in terms.opening_cash.items():
         if cash != original.opening_cash.get(name, 0):
             yield ("accounts", name), "its cash carries on", "Open a new account at 0, and fill it with a step"
-    kinds = {step.name: (step.kinds, step.to if step.fee else None) for step in original.pay}
+    earlier = {step.name: step for step in original.pay}
     for step in terms.pay:
-        if kinds.get(step.name, (kind := (step.kinds, step.to if step.fee else None))) != kind:
+        was = earlier.get(step.name, step)
+        if was.kinds != step.kinds or (step.fee and was.to != step.to):
             yield ("pay", step.name), "was a step of another kind or payee", "Give the new step a new name"
+        elif step.fee and was.claim_name != step.claim_name:
+            fix = f"Keep it, and give any step that shares it `claim: {was.claim_name}`"
+            yield ("pay", step.name), "had another claim, whose arrears would be lost", fix
         if (step.rest and step.rest not in original.equity) or (step.fee and step.to in deal.positions.notes):
             yield ("pay", step.name), "changes who holds the deal", "Pay the rest to its equity, and fees to costs"

@@ -2,12 +2,17 @@
 
 from contextlib import suppress
 
+import polars as pl
+
 from peal.core.dates import month_number
+from peal.core.frames import collect
 from peal.features.live.account import Account
 from peal.operations.stored_deal import StoredDeal
 from peal.operations.stored_months import instruction_of, records_in
 from peal.problems import InputError
+from peal.servicing.agent import AsStored
 from peal.store.ledger import Cents, Record
+from peal.store.writer import stored_tables
 
 
 def records_to_freeze(stored: StoredDeal, as_of: str, sent: Cents, is_current: bool) -> list[Record]:
@@ -39,7 +44,7 @@ def freeze_what_was_settled(stored: StoredDeal) -> None:
     if not stored.deal.actuals or (is_frozen and (not replayed or replayed[-1] != standing[-1])):
         return
     try:
-        account = _account(stored, max([settled, *(month.as_of for month in replayed)]))
+        account = _account(stored, max([settled, *(month.as_of for month in replayed)]), _as_stored(stored, settled))
     except InputError:  # the month's own run names the problem, and the earlier months need not wait for it
         return
     differs = False
@@ -51,7 +56,24 @@ def freeze_what_was_settled(stored: StoredDeal) -> None:
         ledger.freeze([record for record in account.records if record["as_of"] <= settled])
 
 
-def _account(stored: StoredDeal, as_of: str) -> Account:
-    account = stored.on_contract(stored.read_month(as_of)).account
+def _as_stored(stored: StoredDeal, settled: str) -> AsStored | None:
+    """The flows and instructions of a market deal's months, as an earlier release stored them up to a settled one."""
+    months = [month for month in stored.later_months() if month.as_of <= settled and not records_in(month)]
+    tables = stored_tables(months[-1]) if months and months[-1].as_of == settled else {}
+    if not (tables.get("actuals") and tables.get("pool_flows")):  # a design has none, and a pruned month lost them
+        return None
+    flows = collect(tables["pool_flows"][0].filter(pl.col("scenario") == pl.col("scenario").min()))
+    totals = collect(tables["actuals"][0]).join(flows, on="t", suffix="_flow", maintain_order="left")
+    totals = totals.with_columns(
+        principal=pl.col("capital") + pl.col("prepaid_flow"),
+        prepaid_capital="prepaid_flow",
+        worked_out=pl.col("recovered_flow") - pl.col("recovered"),
+    )
+    instructions = {month.as_of: instruction_of(month) for month in months}
+    return AsStored(totals, {as_of: cents for as_of, cents in instructions.items() if cents is not None})
+
+
+def _account(stored: StoredDeal, as_of: str, as_stored: AsStored | None = None) -> Account:
+    account = stored.on_contract(stored.read_month(as_of), as_stored).account
     assert account is not None
     return account

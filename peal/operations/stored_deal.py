@@ -20,7 +20,7 @@ from peal.operations.stored_months import agrees_with, instruction_of, records_i
 from peal.pool.model import Pool
 from peal.problems import Findings, InputError, Problem, refusal, short_path, suggest
 from peal.runner.fingerprints import fingerprints
-from peal.servicing.agent import refuse_a_changed_past
+from peal.servicing.agent import AsStored, refuse_a_changed_past
 from peal.servicing.received import Received, received_by
 from peal.steps.closing import Closing
 from peal.steps.inputs import Inputs, read_month
@@ -190,14 +190,14 @@ class StoredDeal:
         """A later month's inputs, which `on_contract` completes. A bad report stops here, before anything is run."""
         return read_month(self.pool, as_of, self.store.reports_cache(self.deal.name))
 
-    def on_contract(self, month: Inputs) -> Inputs:
+    def on_contract(self, month: Inputs, as_stored: AsStored | None = None) -> Inputs:
         """What to run a month on, once the closing stands."""
         if month.deal.scenarios.precision is not None:  # it takes the count that the closing found
             month = Inputs(month.pool.drawing(count=self.closing.terms["scenarios"]["count"]), month.month)
         self.keep_instructions()
         ledger = self.ledger
         closing = Closing(stored_tables(self.closing), self.contract, digest(self.closing.record.get("tables")))
-        month = month.on_contract(closing, ledger.sent(), ledger.issued(), frozen := ledger.frozen())
+        month = month.on_contract(closing, ledger.sent(), ledger.issued(), frozen := ledger.frozen(), as_stored)
         assert month.account is not None
         ledger.keep_drafts(record for record in month.account.records if record["as_of"] not in frozen)
         return month
@@ -242,7 +242,14 @@ class StoredDeal:
         A deal file that departs from its closing marks nothing, since its run may yet be refused.
         """
         judged = {partition.as_of: partition.record for partition in self.store.partitions(deal=self.deal.name)}
-        months = self._months(date.today())
+        try:
+            months = self._months(date.today())
+        except InputError:  # then no open month's instruction can be shown to stand
+            settled = max(self.ledger.sent(), default="")
+            for later in self.later_months() if self.closing_stands else []:
+                if later.as_of > settled:
+                    later.mark_stale(judged.get(later.as_of, {}))
+            raise
         for month in months.stale + months.withdrawn if self.closing_stands else []:
             self.partition(month).mark_stale(judged.get(month, {}), withdrawn=month in months.withdrawn)
         return months

@@ -16,6 +16,13 @@ Inputs = dict[str, float | str]  # of one date, by `Meaning.key`. A trigger is 1
 Record = dict[str, Any]  # a month as the ledger freezes it; features/live/instructions.py says what it holds
 
 
+class AsStored(NamedTuple):
+    """How an earlier release left the months that it settled, which froze nothing."""
+
+    totals: pl.DataFrame  # columns of the history's `totals`, as the reports then were
+    instructed: Mapping[str, Mapping[str, int]]  # by month, cents by payee
+
+
 class Agent(NamedTuple):
     """Each is by t."""
 
@@ -23,6 +30,7 @@ class Agent(NamedTuple):
     frozen: Mapping[int, Record] = {}
     sent: Mapping[int, Mapping[str, int]] = {}  # cents by payee, in the months that the ledger has
     settled_to: int = -1  # the ledger's last month, which may be after these
+    stored_totals: pl.DataFrame | None = None  # only while an earlier release's months are being frozen
 
     def given(self, t: int, kind: str) -> dict[str, Any]:
         """A date's inputs of one kind, by the step, note or account that each names."""

@@ -21,7 +21,7 @@ from peal.pool.events.speeds import unreachable_defaults
 from peal.pool.model import Pool
 from peal.problems import Findings, counted, refusal
 from peal.servicing.additions import with_additions
-from peal.servicing.agent import Agent, Record, by_t, refuse_a_changed_past, shift_of_last_fixing
+from peal.servicing.agent import Agent, AsStored, Record, by_t, refuse_a_changed_past, shift_of_last_fixing
 from peal.servicing.history import PoolHistory, opening_history
 from peal.servicing.learning import evidence_of
 from peal.servicing.received import Received, received_by
@@ -93,15 +93,18 @@ class Inputs:
         ledger: Mapping[str, Cents] | None = None,
         issued: Mapping[str, list[Cents]] | None = None,
         frozen: Mapping[str, Record] | None = None,
+        as_stored: AsStored | None = None,
     ) -> "Inputs":
         """A month's inputs, completed with the closing and the account. Raises InputError if it cannot be paid."""
         deal, month, ledger = self.deal, self.month, ledger or {}
         assert month is not None
+        if as_stored:  # an earlier month that is not in the ledger counts as paid as instructed
+            ledger = {as_of: dict(cents) for as_of, cents in {**as_stored.instructed, **ledger}.items()}
         so_far = {as_of: record for as_of, record in (frozen or {}).items() if as_of <= self.as_of}
         refuse_a_changed_past(deal, month.received.inputs, so_far)
         settled_to = max((month_number(as_of) - month_number(deal.closing) for as_of in ledger), default=-1)
         given, records, sent = (by_t(deal, by_month, self.now) for by_month in (month.received.inputs, so_far, ledger))
-        agent = Agent(given, records, sent, settled_to)
+        agent = Agent(given, records, sent, settled_to, as_stored.totals if as_stored else None)
         month = replace(
             month,
             history=month.history._replace(agent=agent),

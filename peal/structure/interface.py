@@ -97,6 +97,7 @@ class Entitlements(NamedTuple):
     banks: list[BankBalance]  # of the open dates
     alerts: list[Alert]  # on this month
     tables: dict[str, pl.DataFrame]  # any of the structure's own
+    rank_of_purchases: int = 0
 
 
 class Projection(NamedTuple):

@@ -119,6 +119,20 @@ class TestNotices:
         tables = paid(tmp_path, NEARLY_GONE, SOLD, told=[(2, "call", 100_000)], **CALLABLE)
         assert instruction(tables) == split(200, 90_450, 9350)
 
+    @pytest.mark.parametrize(
+        ("left", "price"),
+        [(row("L2", 400_000, 0, "defaulted"), 100_000), (row("L2", 0, 0, "written_off", recovered=30_000), 130_000)],
+    )
+    def test_and_when_a_defaulted_loan_goes_with_it(self, tmp_path, left, price):
+        first = prepaid("L1") | {"L2": row("L2", 400_000, 0, "defaulted")}
+        tables = paid(tmp_path, first, SOLD | {"L2": left}, told=[(2, "call", price)], default_after=4, **CALLABLE)
+        assert sum(instruction(tables).values()) == price
+
+    def test_a_premium_comes_on_top_of_a_sale_that_is_reported_at_par(self, tmp_path):
+        terms = CALLABLE | {"call": CALLABLE["call"] | {"price": "102% * pool"}}
+        tables = paid(tmp_path, NEARLY_GONE, SOLD, told=[(2, "call", "yes")], **terms)
+        assert instruction(tables) == split(200, 90_450, 11_350)
+
     def test_a_trigger_by_notice_stays_on_and_can_be_waived(self, tmp_path):
         turbo = {"name": "turbo", "principal": ["A"], "if": "eod"}
         terms = {"triggers": {"eod": {"when": "pool < 1"}}, "pay": [*STEPS[:-1], turbo, EXCESS]}
@@ -243,3 +257,25 @@ class TestAmendments:
     )
     def test_what_cannot_be_amended(self, tmp_path, change, said):
         assert said in refused(tmp_path, {}, ongoing={"amendments": {month(2): change}})
+
+
+BACKUP = {"name": "backup", "fee": 10, "to": "backup"}
+
+
+@pytest.mark.parametrize(
+    ("steps", "cause"),
+    [
+        ([SERVICING | {"claim": "shared"}, BACKUP], "arrears would be lost"),
+        ([SERVICING, BACKUP | {"to": "another"}], "another kind or payee"),
+        ([SERVICING, {"name": "backup", "receive": 10}], "another kind or payee"),
+    ],
+)
+def test_an_amendment_keeps_what_an_earlier_one_began(tmp_path, steps, cause):
+    amendments = {month(1): {"pay": [BACKUP, *STEPS]}, month(2): {"pay": [*steps, *STEPS[1:]]}}
+    assert cause in refused(tmp_path, {}, {}, ongoing={"amendments": amendments})
+
+
+@pytest.mark.parametrize("test", ["total(defaulted) > 1", "pool < 10% * opening(pool)", "average(late, 3) > 1"])
+def test_an_amendment_cannot_read_a_past_that_was_not_taken_up(tmp_path, test):
+    amendments = {month(1): {"triggers": {"new": {"when": test}}}}
+    assert "waterfall.so_far" in refused(tmp_path, {}, ongoing={"amendments": amendments}, so_far={"t": 18})

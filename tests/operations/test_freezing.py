@@ -7,8 +7,8 @@ import pytest
 from peal.store.layout import Store
 from peal.store.ledger import Ledger
 from tests.deals import write_csv
-from tests.support.agent import prepaid, split, three_loans, to_pay
-from tests.support.servicer import month
+from tests.support.agent import EXCESS, FINAL, INTEREST, prepaid, split, three_loans, to_pay
+from tests.support.servicer import month, row
 
 pytestmark = pytest.mark.usefixtures("unpublished")
 USUAL = split(200, 4500, 5300)
@@ -148,3 +148,50 @@ def test_no_kill_leaves_an_outdated_instruction(cli, killer, tmp_path):
         assert served in ({}, split(200, 3425, 6375) if is_recorded else USUAL)
         outcomes.add((is_recorded, bool(served)))
     assert outcomes == {(False, True), (False, False), (True, False), (True, True)}
+
+
+def test_a_prepayment_that_is_taken_back_overdraws_its_own_account(cli, tmp_path):
+    steps = [INTEREST | {"from": ["revenue"]}, {"name": "repay", "principal": ["A"], "from": ["principal"]}]
+    terms = {"collect": {"interest": "revenue", "recoveries": "revenue", "capital": "principal"}}
+    terms["pay"] = [*steps, EXCESS | {"from": ["revenue"]}]
+    part = {"L3": row("L3", 95_000, 1000, prepaid=5000)}
+    update(cli, tmp_path, part, **terms)
+    settle(cli, 1)
+    update(cli, tmp_path, {}, {}, part, **terms)
+    repaid = cli.rows(f"SELECT principal FROM note_accruals WHERE as_of = '{month(3)}' ORDER BY t")
+    assert [line["principal"] for line in repaid] == [5000, 0, 0]
+
+
+def test_a_settled_call_counts_once_when_its_report_is_corrected_to_show_it(cli, tmp_path):
+    terms = {"told": [(1, "call", 100_000)], "call": {"when": "pool <= 10% * opening(pool)"}}
+    gone = prepaid("L1") | prepaid("L2")
+    update(cli, tmp_path, gone, **terms)
+    settle(cli, 1)
+    update(cli, tmp_path, gone | {"L3": row("L3", 0, 1000, "repurchased", repurchased=100_000)}, **terms)
+    assert cli.rows("SELECT max(cash_in_hand) AS cash FROM accounts") == [{"cash": 0}]
+    assert not cli.rows("FROM alerts WHERE severity = 'fail'")
+
+
+def test_nothing_is_payable_while_the_agent_s_inputs_cannot_be_read(cli, tmp_path):
+    update(cli, tmp_path, prepaid("L3"), told=[])
+    update(cli, tmp_path, {}, told=[(1, "servcing", 300)], expect=2)
+    assert not cli.rows("FROM payable")
+
+
+@pytest.mark.parametrize(
+    "change", [{"first_payment": "2026-03-25"}, {"issued": "2026-02-10"}, {"keys": {"maturity": 1}}]
+)
+def test_a_restatement_moves_no_settled_date(cli, tmp_path, change):
+    update(cli, tmp_path, {})
+    settle(cli, 1)
+    assert "is settled" in cli("run", three_loans(tmp_path, {}, **change), "--restate", expect=2).err
+
+
+def test_purchases_keep_their_rank_when_a_true_up_leaves_too_little(cli, tmp_path):
+    terms = {"pay": [INTEREST, {"name": "buy", "buy": "collections"}, FINAL, EXCESS], "ongoing": {"additions": "new"}}
+    (tmp_path / "new").mkdir()
+    update(cli, tmp_path, {}, **terms)
+    settle(cli, 1, tmp_path, A=10_000, certificate=0)
+    write_csv(tmp_path / "new" / f"{month(2)}.csv", [{"exposure_id": "M", "balance": 3000, "rate": "9%", "term": 12}])
+    update(cli, tmp_path, {}, {}, **terms)
+    assert to_pay(cli, 2) == {"costs": 0, "A": 0, "(purchases of loans)": 3000, "certificate": 7000}

@@ -49,6 +49,11 @@ def so_far_breaches(terms: Waterfall) -> Iterator[Breach]:
         yield ("so_far",), "lacks what the formulas need of the past", f"Add these, each with its value:{lines}\n"
 
 
+def history_lacking(terms: Waterfall) -> list[str]:
+    """What the formulas read of the past that `so_far` does not give; nothing for a deal followed from issue."""
+    return [] if terms.so_far is None else [text for text, _ in _needed(terms, set(given_so_far(terms)))]
+
+
 def _fault(terms: Waterfall, node: Node, value: float | list[float]) -> tuple[str, str] | None:
     fee_steps = [SUPER_SENIOR, *(step.name for step in terms.pay if step.fee)]
     if isinstance(value, list) != (node.kind == "average"):

@@ -100,6 +100,7 @@ def _by_payee(entitled: Entitlements, refunds: Floats) -> tuple[Array, Floats]:
         refunded[t] = min(room[t], so_far - refunded.sum())
     earned = np.column_stack([entitled.cents, refunded, entitled.purchases])
     by_rank = np.pad(entitled.by_rank, ((0, 0), (0, 0), (0, 2)))
+    by_rank[:, entitled.rank_of_purchases, -1] = entitled.purchases / 100
     earned[:, 0] -= refunded
     by_rank[:, 0, 0], by_rank[:, 0, -2] = (by_rank[:, 0, 0] - refunded / 100).clip(0), refunded / 100
     return earned, by_rank

@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from peal.core.dates import month_number, month_text
+from peal.core.frames import HALF_A_CENT
 from peal.deal import notices
 from peal.deal.amendments import amended
 from peal.deal.market.formulas import COMPARISONS, HISTORY, parse
@@ -24,7 +25,7 @@ from peal.structure.market.arithmetic import InCents
 from peal.structure.market.dates import PaymentDate
 from peal.structure.market.payment_run import Past
 from peal.structure.market.periods import OF_A_PERIOD, CollectionPeriods, monthly_flows
-from peal.structure.market.priority import MAY_CALL, POOL, RESIDUAL, Notices, Period, Trustee
+from peal.structure.market.priority import MAY_CALL, NO_SALE, POOL, RESIDUAL, Notices, Period, Sale, Trustee
 from peal.structure.market.real_date import RealDate
 from peal.structure.market.rebuilding import as_the_ledger_has_it, distance
 from peal.tables.market import CALL
@@ -44,8 +45,7 @@ class RealDates:
 
     def __init__(self, deal: Deal, dates: list[PaymentDate], history: PoolHistory) -> None:
         self.deal, self.dates, self.history, self.agent = deal, dates, history, history.agent
-        path = reported_path(deal, dates[-1].t + 1, history)
-        self.periods = CollectionPeriods(monthly_flows(path, deal, history)[:, 0])
+        self.periods = self._periods_of(history)
         self.so_far: list[RealDate] = []
         self.used = dict.fromkeys(OF_A_PERIOD, Fraction(0))  # the flows of those dates
         self._trustee: Trustee | None = None
@@ -59,6 +59,10 @@ class RealDates:
         ended = self.so_far[-1].paid.t if self.has_ended else history.now
         for t in (t for t, inputs in self.agent.inputs.items() if t > ended and inputs):
             raise self._refusal(t, "has inputs, and the deal ended before it", "Remove them")
+
+    def _periods_of(self, history: PoolHistory) -> CollectionPeriods:
+        path = reported_path(self.deal, self.dates[-1].t + 1, history)
+        return CollectionPeriods(monthly_flows(path, self.deal, history)[:, 0])
 
     @property
     def has_ended(self) -> bool:
@@ -86,7 +90,7 @@ class RealDates:
 
     def _paid(self, date: PaymentDate) -> RealDate:
         if (record := self.agent.frozen.get(date.t)) is None:
-            return self._rebuilt(date) if date.t in self.agent.sent else self._open(date)
+            return self._rebuilt(date) if date.t in self.agent.sent else self._open(date, self.periods)
         if record["date"] is None:
             raise self._another_past(date.t, ["its payment dates"])
         self._trustee = None
@@ -100,7 +104,7 @@ class RealDates:
                 self._trustee.take_in(earlier, real.paid, real.remembered)
         return self._trustee
 
-    def _open(self, date: PaymentDate, called: bool = False) -> RealDate:
+    def _open(self, date: PaymentDate, periods: CollectionPeriods, called: bool = False) -> RealDate:
         trustee, levels = self._resumed(date), list[list[Any]]()
 
         def watch(owner: str, formula: str) -> None:
@@ -109,8 +113,8 @@ class RealDates:
                 trigger = name if name in trustee.terms.triggers else CALL
                 levels.extend([trigger, part, *test] for test in _tests(trustee, formula))
 
-        period = self._period(date)
-        told = self._notices(date, trustee, period)
+        period = self._period(date, periods)
+        told = self._notices(date, trustee)._replace(reversed_capital=self._reversed_capital(date, periods, period))
         told = told._replace(called=True) if called else told
         period["pool"] -= told.purchases  # the `buy` step adds them
         period["index"], fixing = self._fixing(date, trustee, told)
@@ -125,31 +129,48 @@ class RealDates:
                 date.t, f"cancels more of {note} than the {left:,.2f} that is left", "Correct the input"
             )
         trustee.end_date()
-        return RealDate(paid, trustee.formulas.remembered(), self._basis(), dict(trustee.added), levels, fixing)
+        return RealDate(paid, trustee.formulas.remembered(), self._basis(date.t), dict(trustee.added), levels, fixing)
 
     def _rebuilt(self, date: PaymentDate) -> RealDate:
         """A date that an earlier release settled, which froze no state. That release made a call with no notice."""
         sent, trustee = self.agent.sent[date.t], self.at_issue(date.t)
-        choices = [self._open(date)]
-        if choices[0].paid.names.get(MAY_CALL):
+        choices: list[RealDate] = []
+        for periods in (*self._periods_as_stored(), self.periods):
             self._trustee = None
-            choices.append(self._open(date, called=True))
+            choices.append(self._open(date, periods))
+            if choices[-1].paid.names.get(MAY_CALL):
+                self._trustee = None
+                choices.append(self._open(date, periods, called=True))
         self._trustee = None
         return as_the_ledger_has_it(min(choices, key=lambda real: distance(real, trustee, sent)), trustee, sent)
 
-    def _period(self, date: PaymentDate) -> Period:
-        """A date's flows are the totals on today's reports, in cents, less what the earlier dates used."""
-        reported = {name: exact(total) for name, total in self.periods.summed(1, date.t).items()}
+    def _periods_as_stored(self) -> list[CollectionPeriods]:
+        """The flows on the reports as that release had them, where they are known: a correction may have come since."""
+        if (stored := self.agent.stored_totals) is None:
+            return []
+        today = self.history.totals
+        totals = today.update(stored.select(name for name in stored.columns if name in today.columns), on="t")
+        return [self._periods_of(self.history._replace(totals=totals))]
+
+    def _reversed_capital(self, date: PaymentDate, periods: CollectionPeriods, period: Period) -> Fraction:
+        """The capital that a correction or a bounced prepayment takes back, as a negative amount."""
+        of_its_months = periods.summed(date.t - date.months + 1, date.t)
+        capitalized = min(CENTS.signed(exact(of_its_months["capital"])), 0)
+        return Fraction(min(period["capital"] + period["prepaid"] - capitalized, 0))
+
+    def _period(self, date: PaymentDate, periods: CollectionPeriods) -> Period:
+        """A date's flows are the totals on the reports, in cents, less what the earlier dates used."""
+        reported = {name: exact(total) for name, total in periods.summed(1, date.t).items()}
         totals = {name: CENTS.signed(total) for name, total in reported.items()}
         cash = CENTS.signed(reported["interest"] + sum(reported[name] for name in CASH_BESIDE_INTEREST))
         totals["interest"] = cash - sum(totals[name] for name in CASH_BESIDE_INTEREST)
         flows = {name: total - self.used[name] for name, total in totals.items()}
         flows["costs"] = max(flows["costs"], -flows["fines"])  # costs that were overpaid come off later ones
-        stocks = self.periods.period(date)
+        stocks = periods.period(date)
         flows |= {name: exact(stocks[name]) for name in ("pool", "late", "average_pool")}
         return flows | {"super_senior": flows["costs"] + flows["fines"]}
 
-    def _notices(self, date: PaymentDate, trustee: Trustee, period: Period) -> Notices:
+    def _notices(self, date: PaymentDate, trustee: Trustee) -> Notices:
         def given(kind: str) -> dict[str, Fraction]:
             return {name: CENTS.number(value) for name, value in self.agent.given(date.t, kind).items()}
 
@@ -165,20 +186,28 @@ class RealDates:
             cancelled={note: CENTS.claim(face) for note, face in given(notices.CANCEL).items()},
             is_real=True,
             called=call is not None,
-            call_price=None if call is None else self._call_price(date, trustee, call, period),
+            call_price=None if call is None else self._call_price(date, trustee, call),
+            sale=NO_SALE if call is None else self.reported_sale(date) or NO_SALE,
             purchases=self._purchases(date) if self.deal.ongoing.additions else Fraction(0),
         )
 
-    def _call_price(self, date: PaymentDate, trustee: Trustee, notice: float | str, period: Period) -> Fraction | None:
-        """What the sale brings beyond the period's own reports, which have it already if they show no loan left."""
-        is_reported = not period["pool"]
-        if notice == AT_THE_CONTRACTS_PRICE:
-            if trustee.terms.call is None:
-                raise self._refusal(date.t, "is called, and the deal has no `call` with a price", "Give the price")
-            return Fraction(0) if is_reported else None
-        price = CENTS.number(float(notice))
-        sold_for = exact(math.fsum(self.history.totals["repurchased"][date.t - date.months + 1 : date.t + 1]))
-        return max(price - (sold_for or price), Fraction(0)) if is_reported else price
+    def _call_price(self, date: PaymentDate, trustee: Trustee, notice: float | str) -> Fraction | None:
+        if notice != AT_THE_CONTRACTS_PRICE:
+            return Fraction(CENTS.number(float(notice)))
+        if trustee.terms.call is None:
+            raise self._refusal(date.t, "is called, and the deal has no `call` with a price", "Give the price")
+        return None
+
+    def reported_sale(self, date: PaymentDate) -> Sale | None:
+        """The sale of the pool, if a date's reports show it: the first month that leaves only defaulted loans."""
+        months = self.history.totals[date.t - date.months + 1 : date.t + 1]
+        months = months.filter(pl.col("balance") - pl.col("defaulted_balance") < HALF_A_CENT)
+        if months.is_empty():
+            return None
+        month = months.row(0, named=True)
+        # A servicer may show the buyer's cash as a prepayment, and a defaulted loan's share of it as a recovery.
+        cash = month["repurchased"] or month["prepaid"] + month["collected"]
+        return Sale(exact(min(cash, month["principal"] + month["worked_out"])), exact(cash + month["recovered"]))
 
     def _purchases(self, date: PaymentDate) -> Fraction:
         bought = sum(real.paid.bought for real in self.so_far)
@@ -221,10 +250,12 @@ class RealDates:
             raise self._refusal(date.t, f"the payment of {date.moved} has no fixing of the index", fix)
         return index, BY_THE_REPORT if is_stated else ASSUMED
 
-    def _basis(self) -> dict[str, str]:
+    def _basis(self, t: int) -> dict[str, str]:
         terms = self.deal.waterfall
         assert terms is not None
         basis = {"closing": self.deal.closing, "pays": terms.period, "first_period": terms.months(0)[0]}
+        basis |= {"issued": terms.issued, "its payment date": next((day.moved for day in self.dates if day.t == t), "")}
+        basis |= {"whether it is the last date": t == self.dates[-1].t}
         basis |= {f"the balance of {name}": note.balance for name, note in terms.notes.items()}
         basis |= {f"the cash in {name}": cash for name, cash in terms.accounts.items() if cash}
         basis |= {f"the share of {name}": share for name, share in terms.vertical.items()}
@@ -234,10 +265,11 @@ class RealDates:
         """Raise InputError if the deal was restated so that its frozen dates can no longer be its own."""
         if not self.agent.frozen:
             return
-        basis, trustee = self._basis(), self.at_issue(self.history.now)
+        trustee = self.at_issue(self.history.now)
         known = {*trustee.steps, *trustee.cash, *self.deal.positions.all, POOL, RESIDUAL}
         for t, record in self.agent.frozen.items():
             if date := record["date"]:
+                basis = self._basis(t)
                 changed = [name for name in basis | date["basis"] if basis.get(name) != date["basis"].get(name)]
                 named = (name for step, _, to, _ in date["paid"]["payments"] for name in (step, to))
                 if changed := changed + [f"the name {name}" for name in dict.fromkeys(named) if name not in known]:

@@ -54,6 +54,7 @@ def entitlements(real: RealDates) -> Entitlements:
         received=received,
         from_outside=outside,
         purchases=purchases,
+        rank_of_purchases=next((rank for rank, step in enumerate(stated.terms.pay, start=1) if step.buy), 0),
         cents=np.rint(100 * by_rank).sum(axis=1).astype(np.int64),
         arrears=np.pad(stated.overdue.T, ((0, later), (0, 0)), "edge")[:months],
         by_rank=by_rank,
@@ -67,12 +68,25 @@ def entitlements(real: RealDates) -> Entitlements:
 
 
 def _counting_a_sale_once(reported: Floats, real: RealDates) -> Floats:
-    """The reported cash, less what reports after a call show of the price that the call has counted."""
+    """The reported cash, less what later or corrected reports show of the price that the call has counted."""
     if not real.has_ended:
         return reported
     last = real.so_far[-1].paid
-    shown = np.clip(reported[last.t + 1 :].cumsum(), 0, float(last.totals["call_price"]))
-    return np.asarray(reported - np.append(np.zeros(last.t + 1), np.diff(shown, prepend=0))).round(6)
+    since = np.append(_sale_shown_by_a_correction(real), reported[last.t + 1 :])
+    shown = np.clip(since.cumsum(), 0, float(last.totals["call_price"]))
+    return np.asarray(reported - np.append(np.zeros(last.t), np.diff(shown, prepend=0))).round(6)
+
+
+def _carried_cash(real: RealDates) -> float:
+    carried = real.carried()
+    return sum(carried[name] for name in ("interest", *CASH_BESIDE_INTEREST))
+
+
+def _sale_shown_by_a_correction(real: RealDates) -> float:
+    """The part of a settled call's price that its own reports did not show then, and now do."""
+    if not (real.has_ended and real.reported_sale(real.dates[len(real.so_far)])):
+        return 0.0
+    return min(max(_carried_cash(real), 0.0), float(real.so_far[-1].paid.totals["call_price"]))
 
 
 def _levels(date: RealDate) -> Iterator[dict[str, Any]]:
@@ -133,8 +147,7 @@ def _alerts(real: RealDates, stated: Statements, received: float) -> Iterator[Al
 
 def _corrections(real: RealDates) -> Iterator[Alert]:
     """The alerts on what a frozen date would have been, were it open."""
-    carried = real.carried()
-    if abs(cash := sum(carried[name] for name in ("interest", *CASH_BESIDE_INTEREST))) > 2 * HALF_A_CENT:
+    if abs(cash := _carried_cash(real) - _sale_shown_by_a_correction(real)) > 2 * HALF_A_CENT:
         where = "the deal has ended, so no step pays it" if real.has_ended else "it goes into the next open date"
         detail = f"the reports now have {cash:+,.2f} against the dates that are settled; {where}"
         yield Alert("settled", "fail" if real.has_ended else "warn", detail)
@@ -147,7 +160,7 @@ def _corrections(real: RealDates) -> Iterator[Alert]:
             was = percent(float(paid.paid.names["index"]))
             detail = f"{date.moved} was settled at {was}, which stands, though it is now {percent(float(fixing))}"
             yield Alert("fixing", "warn", detail)
-    rebuilt = [f"{real.month(date.t)} ({float(paid.kept_back):+,.2f})" for date, paid in frozen if paid.kept_back]
+    rebuilt = [f"{real.month(date.t)} ({float(paid.kept_back):+,.2f})" for date, paid in frozen if paid.differs]
     if rebuilt and len(real.so_far) <= len(frozen) + 1:
         detail = f"the ledger differs from the waterfall in {listed(rebuilt, 6)}. It stands, with a note's receipts as "
         yield Alert("ledger_differs", "warn", f"{detail}interest first, and the rest goes into the next open date")

@@ -25,6 +25,16 @@ class Payment(NamedTuple):
     amount: Value
 
 
+class Sale(NamedTuple):
+    """What a date's own reports show of the sale of the pool."""
+
+    balance: Value
+    cash: Value
+
+
+NO_SALE = Sale(0, 0)
+
+
 class Notices(NamedTuple):
     """What is known of one date, in place of what its formulas would give."""
 
@@ -36,7 +46,9 @@ class Notices(NamedTuple):
     is_real: bool = False  # a real date is called only by notice, and buys only the loans that there are
     called: bool = False
     call_price: Value | None = None  # None for the contract's
+    sale: Sale = NO_SALE
     purchases: Value = 0
+    reversed_capital: Value = 0  # negative; the part of the period's capital that was paid in before, and is taken back
 
 
 NO_NOTICES = Notices()
@@ -227,6 +239,10 @@ class Trustee:
         collect, arithmetic = self.terms.collect, self.arithmetic
         counted = arithmetic.signed if self.has_reversals else arithmetic.claim
         capital, interest = period["capital"] + period["prepaid"], period["interest"] + period["endowment"]
+        if taken_back := self.notices.reversed_capital:  # it overdraws its own account, and no other
+            capital = capital - taken_back
+            self.cash[collect.capital] = self.cash[collect.capital] + taken_back
+            self.collected = self.collected + taken_back
         both = counted(capital + interest)
         to_capital = arithmetic.least(arithmetic.claim(capital), self.in_credit(both))
         if self.has_reversals:  # what interest cannot make good stays with the capital that was reversed
@@ -267,10 +283,12 @@ class Trustee:
         call, notices, account = self.terms.call, self.notices, self.terms.collect.capital
         if not (call or notices.called):
             return
+        if notices.sale.balance:  # the call is tested and priced on the pool before its sale
+            self.names["pool"] = self.names["pool"] + notices.sale.balance
         self.names[MAY_CALL] = self._holds("call when", call.when) if call else self.zero
         called = self.arithmetic.number(int(notices.called)) if notices.is_real else self.names[MAY_CALL]
         price = self._read("call price", call.price) if call and notices.call_price is None else notices.call_price
-        price = called * self.arithmetic.claim(price)
+        price = called * self.arithmetic.claim(price - notices.sale.cash if notices.sale.cash else price)
         self.cash[account], self.call_price = self.cash[account] + price, self.call_price + price
         self.names |= {name: self.names[name] * (1 - called) for name in ("pool", "late")}
         self.names |= {"called": called, "last": self.arithmetic.most(self.names["last"], called)}

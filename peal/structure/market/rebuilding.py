@@ -61,7 +61,7 @@ def as_the_ledger_has_it(real: RealDate, trustee: Trustee, sent: Mapping[str, in
         payments=payments, paid=by_step, balances=balances, unpaid=unpaid, names=names, totals=totals
     )
     # With no memory of its own, the formulas work theirs out from the date as it now is.
-    return real._replace(paid=changed, remembered={}, kept_back=kept_back)
+    return real._replace(paid=changed, remembered={}, kept_back=kept_back, differs=True)
 
 
 def _shortfalls(real: RealDate, trustee: Trustee, sent: Mapping[str, int]) -> dict[str, Fraction]:
