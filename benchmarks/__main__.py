@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.contest import contest
 from benchmarks.kernel import kernel
 from benchmarks.lending_club import lending_club
-from benchmarks.market import market
+from benchmarks.market import families, market
 from benchmarks.mechanisms import mechanisms
 from benchmarks.monthly import facts, monthly
 from benchmarks.optimizer import candidate, stress_grid
@@ -23,7 +23,7 @@ SPEED = (kernel, mechanisms, whole_run, variance, scale, monthly, tapes, workboo
 OF_THE_RELEASE = (one_table, largest_run, long_tape, same_tables)
 BENCHMARKS = {
     each.__name__: each
-    for each in (*SPEED, small_run, first_run, market, facts, unread, *OF_THE_RELEASE, lending_club, contest)
+    for each in (*SPEED, small_run, first_run, market, families, facts, unread, *OF_THE_RELEASE, lending_club, contest)
 }
 
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")

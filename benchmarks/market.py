@@ -10,8 +10,14 @@ import polars as pl
 import yaml
 
 from benchmarks.pools import write_deal
-from benchmarks.timing import command
+from benchmarks.release import ROOT, released
+from benchmarks.timing import command, median_seconds
+from peal.operations.opening import open_deal
+from peal.runner.run import Run
+from peal.steps.inputs import Inputs
+from peal.steps.method import pay_waterfall
 
+RISKY = {"de": {"rate": 0.06, "correlation": 0.15, "recovery": {"rate": 0.4, "lag": 4}}, "pe": {"rate": 0.15}}
 STEPS = """
 - {name: servicing, fee: 0.5% / 12 * previous(pool), to: servicer}
 - {name: trustee, fee: 2000, to: trustee}
@@ -75,3 +81,33 @@ def market(folder, rounds=3):
     with patch.dict(os.environ, NUMBA_NUM_THREADS="1", POLARS_MAX_THREADS="1"):
         first_run(waterfall)
     print(f"  the same bits on one thread: {digest() == on_every_core}")
+
+
+def _drawn(case, folder):
+    """A copy of a synthetic case that draws 10,000 scenarios, in place of its event log."""
+    deal = yaml.safe_load((ROOT / "tests/market/cases" / case / "deal.yaml").read_text())
+    for portfolio in deal["portfolios"]:
+        portfolio |= {"tape": str(ROOT / "tests/market/cases" / case / portfolio["tape"]), "events": RISKY}
+    (file := folder / f"{case}.yaml").write_text(yaml.safe_dump(deal | {"scenarios": {"count": 10_000}}))
+    return file
+
+
+def families(folder):
+    """the waterfall of `subprime` against that of `american`, and `peal run` of `american` against the last release"""
+
+    def waterfall_of(case):
+        run = Run(Inputs(open_deal(_drawn(case, folder))))
+        run.make(["cib", "gdm"])
+        return lambda: list(run._made(pay_waterfall))
+
+    plain, subprime = median_seconds(waterfall_of("american"), waterfall_of("subprime"), rounds=25)
+    print(f"  american {plain:.2f} s, subprime {subprime:.2f} s: {subprime / plain:.2f}x")
+
+    def seconds(code):
+        shutil.rmtree(folder / "store", ignore_errors=True)
+        return command("run", folder / "american.yaml", "--store", folder / "store", cwd=code)[0]
+
+    old = released(folder)
+    rounds = [(seconds(old), seconds(ROOT)) for _ in range(4)][1:]  # the first compiles
+    before, now = map(statistics.median, zip(*rounds, strict=True))
+    print(f"  a run of american: {now:.1f} s against {before:.1f} s, {now / before:.2f}x")

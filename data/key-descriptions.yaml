@@ -106,6 +106,7 @@ Recovery:
   monthly_cost: A sum in each month up to the recovery or the cure.
 Prepayment:
   fee: "A fee on the capital prepaid: flat, or by loan age like {1: 3%, 13: 0%}."
+  of: Whether its speed is of the month's opening balance, or of what defaults leave of that.
   partial: Curtailments, which repay part of a balance.
 Curtailment:
   probability: The chance that a prepayment is partial.
@@ -190,7 +191,10 @@ Waterfall:
   so_far: For a deal that is taken up in mid-life, the past that its formulas need. `peal check` lists the keys.
   pays: How often the deal pays.
   first_period: How many months of collections the first date pays out.
-  calendar: The holidays on which a date moves forward.
+  month_end: Whether every payment date is its month's last day, before it is rolled.
+  calendar: The holidays on which a date is rolled. With several, a business day is one in all of them.
+  roll: Which way a date moves when it is not a business day.
+  liquidity: The accounts that only bridge a shortfall, and so are no first loss.
   default_after: The months for which a loan that has stopped counts as late, before it is written off.
   collect: The account that takes each kind of cash.
   vertical: "A position's share of every note and of the residual, like {retention: 5%}."
@@ -206,6 +210,8 @@ Collect:
   capital: The account for principal.
 Note:
   balance: Its balance at issue.
+  notional: In place of a balance, the formula of the amount that it earns interest on.
+  accrues: The day on which its first interest period starts. Its periods are then whole, and never rolled.
   coupon: Its annual rate, as a formula like 4% or index + 1%.
   day_count: The day count of its interest.
   unpaid: What becomes of interest that is not paid.
@@ -219,14 +225,17 @@ Call:
   price: The formula of the pool's price.
 PayStep:
   name: The step's name.
-  fee: Pays this formula to a cost position, and carries any shortfall forward.
+  fee: Pays this formula to a cost position or a note, and carries any shortfall forward.
   interest: Pays these notes their interest, pro rata.
   principal: Repays these notes in turn. Those in an inner list share pro rata.
   transfer: Moves this formula's amount to an account.
   receive: Brings this formula's amount in from outside the deal.
-  buy: Buys new loans at par, for this formula's amount.
+  write_down: Lowers these notes' balances in turn, by the amount. A negative amount writes them up again.
+  lender: The note whose holders lend what is received, so that its balance rises.
+  price: What new loans cost, as a share of their balance. The default is par.
+  buy: Buys new loans for this formula's amount.
   rest: The position that gets all the cash left.
-  amount: The most principal to repay, as a formula.
+  amount: The most principal to repay or write down, as a formula.
   to: The position or account that is paid.
   claim: Fee steps with the same claim have one shortfall between them.
   from: The accounts to pay from, in order; by default collections.
@@ -246,6 +255,8 @@ Capital: &capital
   delinquent: W, the delinquent share. By default it comes from the pool.
   unknown: The share whose delinquency is not known.
   k_irb: The pool's IRB capital charge, with expected loss.
+  expected_loss: The part of k_irb that is expected loss, which the pool's own risk-weighted amount leaves out.
+  protection: What the bank buys in a synthetic deal, for its capital relief.
   pd: "The probability of default: one rate, one for each portfolio, or tape for each loan's own."
   lgd: "The loss given default: one rate, or one for each portfolio."
   asset_class: The IRB exposure class. By default it follows the type.
@@ -253,6 +264,12 @@ Capital: &capital
   sales: The corporate borrowers' annual sales, in EUR millions.
   ratings: Each rated component's credit quality step, or a label like AA-.
 CapitalRevision: *capital
+Protection:
+  tranche: The notes that investors hold, and so protect.
+  maturity: The months from closing until the protection ends.
+  collateral: cash, if the investors put up cash for it.
+  guarantor: The risk weight of the guarantor, for protection with no collateral.
+  premium: What the bank pays a year on the protected balance. By default the coupon, less any index.
 RiskWeights:
   senior: The weight of slices of CLT.
   mezzanine: The weight of slices of SLT.

@@ -140,6 +140,42 @@ def non_performing(d: Draws) -> Columns:
     return {"balance": d.money(80_000, 0.8), "rate": percent(d.between(3, 5))}
 
 
+def small_firms(d: Draws) -> Columns:
+    return {
+        "balance": d.money(900_000, 0.4),
+        "rate": percent(d.between(4, 6.5)),
+        "term": d.among(36, 48, 60, 60),
+        "amortization": d.among("annuity", "linear", "bullet"),
+    }
+
+
+def leveraged(d: Draws) -> Columns:
+    margin = d.between(3.2, 4.8).round(2)
+    return {
+        "balance": d.money(2_500_000, 0.3),
+        "rate": percent(margin + 2.5),
+        "term": d.among(48, 60, 72, 84),
+        "amortization": d.among("bullet"),
+        "rate_type": d.among("floating"),
+        "margin": percent(margin),
+    }
+
+
+def subprime(d: Draws) -> Columns:
+    age = d.among(*range(2, 12))
+    return {"balance": d.money(190_000, 0.4), "rate": percent(d.between(7.5, 10.5)), "term": 360 - age, "age": age}
+
+
+def commercial_mortgages(d: Draws) -> Columns:
+    balance = d.money(11_000_000, 0.6)
+    return {
+        "balance": balance,
+        "rate": percent(d.between(5.8, 7)),
+        "term": d.among(60, 120, 120, 120),
+        "balloon": (balance * d.among(0.85, 0.9, 0.95)).round(2),
+    }
+
+
 def collection_plan(tape: pl.DataFrame) -> pl.DataFrame:
     """A quarter to a half of each claim, in three yearly collections."""
     d = Draws("plan", tape.height)
@@ -182,6 +218,11 @@ def servicer_reports(tape: pl.DataFrame, months: int) -> Iterator[pl.DataFrame]:
 TAPES = {
     "ongoing": (consumer, 400),
     "consumer": (consumer, 1000),
+    "risk-transfer": (small_firms, 500),
+    "clo": (leveraged, 150),
+    "subprime": (subprime, 500),
+    "cmbs": (commercial_mortgages, 60),
+    "warehouse": (consumer, 500),
     **{name: (make, 300) for name, make in (("CL", corporate), ("ML", mortgages), ("AL", autos), ("SL", students))},
     **{name: (make, 300) for name, make in (("CC", cards), ("QP", salary_backed), ("QS", salary_backed))},
     **{name: (make, 100) for name, make in (("RE", estates), ("EE", plants), ("EA", exotic), ("NE", non_performing))},

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 from peal.problems import refusal
 
+MONTH_BEHIND = 30  # the days of arrears that each missed month adds
 ORDERS = ("dmy", "mdy", "ymd")
 FIRST_YEAR, LAST_YEAR = 1940, 2150
 CENTURY_TURNS = 70  # a two-digit year below this is in the 2000s

@@ -16,7 +16,7 @@ from peal.deal.yaml_file import Breach
 from peal.problems import listed
 
 FIXED_AT_ISSUE = (
-    *("issued", "first_payment", "payment_day", "pays", "first_period", "calendar"),
+    *("issued", "first_payment", "payment_day", "pays", "first_period", "calendar", "roll", "month_end"),
     *("default_after", "vertical", "pool_price", "so_far"),
 )
 
@@ -29,6 +29,12 @@ def amended(deal: Deal, as_of: str) -> Deal:
     terms = _amended(deal.waterfall.model_dump_json(), json.dumps(changes))
     costs = list(dict.fromkeys([*deal.positions.costs, *terms.cost_positions]))
     return deal.model_copy(update={"waterfall": terms, "positions": deal.positions.model_copy(update={"costs": costs})})
+
+
+def parts_ever_read(deal: Deal) -> list[str]:
+    """The names like `late(60)` that the waterfall reads, as it is or under any amendment."""
+    versions = (deal, *(amended(deal, month) for month in deal.ongoing.amendments))
+    return sorted({name for version in versions for name in version.parts_read})
 
 
 @lru_cache(64)
@@ -94,16 +100,26 @@ def _changes_of_the_past(deal: Deal, original: Waterfall, terms: Waterfall) -> I
             yield ("notes", name), "is not a note of the deal", f"Amend one of: {listed(original.notes)}"
         elif (note.balance, note.price) != (original.notes[name].balance, original.notes[name].price):
             yield ("notes", name), "its balance and price carry on", f"For a buyback, give the input `cancel({name})`"
+        elif (note.accrues, bool(note.notional)) != (original.notes[name].accrues, bool(original.notes[name].notional)):
+            yield ("notes", name), "its interest periods, and whether it has principal, are fixed", "Keep them"
+    for group in (group for group in terms.groups if group not in deal.groups):
+        yield (
+            (),
+            f"reads the portfolio {group!r}, which the deal has not followed apart",
+            "Restate it with a definition that reads it",
+        )
     for name, cash in terms.opening_cash.items():
         if cash != original.opening_cash.get(name, 0):
             yield ("accounts", name), "its cash carries on", "Open a new account at 0, and fill it with a step"
     earlier = {step.name: step for step in original.pay}
     for step in terms.pay:
         was = earlier.get(step.name, step)
-        if was.kinds != step.kinds or (step.fee and was.to != step.to):
+        if was.kinds != step.kinds or (step.fee and was.to != step.to) or was.lender != step.lender:
             yield ("pay", step.name), "was a step of another kind or payee", "Give the new step a new name"
         elif step.fee and was.claim_name != step.claim_name:
             fix = f"Keep it, and give any step that shares it `claim: {was.claim_name}`"
             yield ("pay", step.name), "had another claim, whose arrears would be lost", fix
-        if (step.rest and step.rest not in original.equity) or (step.fee and step.to in deal.positions.notes):
+        if (step.rest and step.rest not in original.equity) or (
+            step.fee and step.to in set(deal.positions.notes) - set(terms.notes)
+        ):
             yield ("pay", step.name), "changes who holds the deal", "Pay the rest to its equity, and fees to costs"

@@ -279,6 +279,26 @@ class Deal(Section):
         return self.waterfall is not None or any(component.balance == "actual" for component in self.design)
 
     @property
+    def parts_read(self) -> list[str]:
+        """The parts of the pool's figures that a waterfall reads, like `pool(fixed)` and `late(60)`."""
+        return self.waterfall.parts_read if self.waterfall else []
+
+    @property
+    def groups(self) -> list[str]:
+        """The portfolios whose own flows it is paid on, which the scenarios then keep apart."""
+        return self.waterfall.groups if self.waterfall else []
+
+    @property
+    def liquidity(self) -> float:
+        """The opening cash that bears no loss."""
+        return sum(self.waterfall.opening_cash[name] for name in self.waterfall.liquidity) if self.waterfall else 0.0
+
+    @property
+    def is_two_way(self) -> bool:
+        """Whether a payment can be below 0: a note lends, or is written up."""
+        return self.waterfall is not None and any(step.lender or step.write_down for step in self.waterfall.pay)
+
+    @property
     def needs_base_flows(self) -> bool:
         """Whether what it promises comes from paying the base scenario's flows, told apart."""
         return self.waterfall is not None

@@ -19,6 +19,7 @@ def regulation_breaches(deal: Deal) -> Iterator[Breach]:
         if name not in deal.positions.notes:
             yield ("compliance", "retained"), f"{name!r} is not a note", suggest(name, deal.positions.notes)
     yield from _nominal_breaches(deal)
+    yield from _protection_breaches(deal)
     if not (deal.capital and deal.capital.method):
         for month in (month for month, revision in deal.ongoing.revisions.items() if revision.capital):
             yield ("ongoing", "revisions", month, "capital"), "would not be used", "Give `capital` a `method`"
@@ -31,13 +32,28 @@ def regulation_breaches(deal: Deal) -> Iterator[Breach]:
 
 
 def _nominal_breaches(deal: Deal) -> Iterator[Breach]:
-    if deal.nominal and deal.capital and deal.capital.discount is not None:
-        yield ("capital", "discount"), "follows from `nominal`", "Keep one of the two"
     held = [component.name for component in deal.design if component.name not in deal.fees]
     if deal.nominal is not None and set(deal.nominal) != set(held):
         yield ("nominal",), "does not match the components that notes hold", f"Give one for each of: {listed(held, 25)}"
     elif deal.nominal is not None and not any(deal.nominal.values()):
         yield ("nominal",), "is 0 for every component", "Give each one's amount at closing, in money"
+
+
+def _protection_breaches(deal: Deal) -> Iterator[Breach]:
+    if not (deal.capital and (protection := deal.capital.protection)):
+        return
+    key, notes = ("capital", "protection"), deal.positions.notes
+    for name in protection.tranche:
+        if name not in notes:
+            yield (*key, "tranche"), f"{name!r} is not a note", suggest(name, notes)
+    if (protection.collateral is None) == (protection.guarantor is None):
+        yield key, "needs one thing that backs it", "Give `collateral: cash`, or the `guarantor`'s risk weight"
+    if protection.premium is None and not set(protection.tranche) <= deal.coupon_notes.keys():
+        yield key, "the tranche has no coupon, so its cost is unknown", "Give the `premium`, like 9% a year"
+    kept = [name for name in notes if name not in protection.tranche]
+    if deal.compliance is None or set(deal.compliance.retained) != set(kept):
+        fix = f"Write `compliance: {{retained: [{', '.join(kept)}]}}`"
+        yield key, "the bank retains every note that is not protected, and no other", fix
 
 
 def _method_breaches(terms: Capital) -> Iterator[Breach]:
@@ -56,6 +72,12 @@ def _method_breaches(terms: Capital) -> Iterator[Breach]:
         yield key, "no method has what it needs", "Give `k_irb` or `pd`, `k_sa`, or `ratings`"
     if terms.k_irb is not None and terms.pd is not None:
         yield key, "K_IRB is given twice", "Keep `k_irb` or `pd`"
+    if terms.expected_loss is not None and (terms.k_irb is None or terms.expected_loss > terms.k_irb):
+        yield (*key, "expected_loss"), "is a part of `k_irb`", "Give a `k_irb` that includes it, or remove it"
+    if terms.protection and terms.k_irb is not None and terms.expected_loss is None:
+        yield key, "relief needs the part of `k_irb` that is expected loss", "Add `expected_loss`, like 0.5%"
+    if terms.protection and not has_irb and terms.k_sa is None:
+        yield key, "relief needs the pool's own capital charge", "Give `k_sa`, `k_irb` or `pd`"
     if terms.lgd is None and (terms.pd is not None or terms.by_irba):
         yield key, "the IRB formulas need `lgd`", "Add it, like 45%"
     if terms.discount == 1:

@@ -32,13 +32,16 @@ def ranking(deal: Deal) -> Ranking:
 
 
 def _of_a_waterfall(terms: Waterfall) -> Ranking:
+    """Its ranks of notes, and then the equity. If only notes take the rest, a last rank of those is the equity."""
     layers, roles = {}, {}
-    for rank, notes in enumerate([*terms.ranks, terms.equity], start=1):
+    ranks = [*terms.ranks, *filter(None, [[name for name in terms.equity if name not in terms.notes]])]
+    for rank, notes in enumerate(ranks, start=1):
         layer = "+".join(notes)
         layers[layer] = rank
+        is_equity = rank == len(ranks) and set(notes) <= set(terms.equity) and (rank > 1 or not terms.notes)
         for note in notes:
-            kind = DEBT if note in terms.notes else EQUITY
-            roles[note] = Role(kind, rank, (layer,), is_owed=kind == DEBT or note in terms.vertical)
+            is_owed = note in terms.notes or note in terms.vertical
+            roles[note] = Role(EQUITY if is_equity else DEBT, rank, (layer,), is_owed)
     return Ranking(layers, roles)
 
 

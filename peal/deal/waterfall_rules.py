@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from graphlib import CycleError, TopologicalSorter
 from itertools import islice
 
-from peal.deal.market.formulas import BUILT_IN, WORDS, at, parse
+from peal.deal.market.formulas import BUILT_IN, WORDS, Node, at, parse, whole_and_part
 from peal.deal.market.keys import KINDS, PayStep, Waterfall
 from peal.deal.market.slips import slip_breaches
 from peal.deal.market.so_far import so_far_breaches
@@ -19,7 +19,8 @@ from peal.problems import listed, suggest
 
 MAX_DEFINED_DEPTH = 200  # of a formula, with the definitions that it uses written out
 MAX_NAMES = 2000
-KEYS_OF = {"to": ("fee", "transfer", "receive"), "amount": ("principal",), "claim": ("fee",)}
+KEYS_OF = {"to": ("fee", "transfer", "receive"), "amount": ("principal", "write_down"), "claim": ("fee",)}
+KEYS_OF |= {"lender": ("receive",), "price": ("buy",)}
 ONLY_FOR_A_DESIGN = ("design", "prices", "yields", "nominal", "cash_rate")
 
 
@@ -30,18 +31,24 @@ def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
     broken = [*_dates(deal, terms), *term_breaches(terms)]
     yield from ((("waterfall", *key), cause, fix) for key, cause, fix in broken)
     yield from _positions(deal, terms)
-    for key in (key for key in ONLY_FOR_A_DESIGN if getattr(deal, key)):
-        cause = "a deal has a `design` or a `waterfall`, never both" if key == "design" else "is only for a `design`"
-        yield (key,), cause, "Remove it"
+    for name in (name for name in ONLY_FOR_A_DESIGN if getattr(deal, name)):
+        cause = "a deal has a `design` or a `waterfall`, never both" if name == "design" else "is only for a `design`"
+        yield (name,), cause, "Remove it"
     if deal.reserve or deal.super_senior.claim != "realized":
-        key = "reserve" if deal.reserve else "super_senior"
-        yield (key,), "is only for a `design`", "Remove it; a waterfall's opening cash is under `accounts`"
+        name = "reserve" if deal.reserve else "super_senior"
+        yield (name,), "is only for a `design`", "Remove it; a waterfall's opening cash is under `accounts`"
     if deal.capital and deal.capital.points == "gross":
         yield ("capital", "points"), "a waterfall's notes are measured on their balances", "Remove it"
     buying = next((step for step in terms.pay if step.buy), None)
     if buying and deal.actuals and not deal.ongoing.additions:
         cause = "buys copies of the first loans, on which no servicer can report"
         yield ("waterfall", "pay", buying.name), cause, "Name a folder for the real ones under `ongoing.additions`"
+    portfolios = [portfolio.name for portfolio in deal.portfolios]
+    for group in (group for group in terms.groups if portfolios and group not in portfolios):
+        key = next(
+            key for key, formula in terms.formulas() if any(_reads(node, group) for node in parse(formula).walk())
+        )
+        yield ("waterfall", *key), f"{group!r} is not a portfolio", suggest(group, portfolios)
     if deal.portfolios and deal.index is None and terms.uses("index"):
         yield ("index",), "is missing, and the waterfall uses it", "Add the base curve, like `index: 2.5%`"
     if buying and any(portfolio.starts for portfolio in deal.portfolios):
@@ -49,12 +56,16 @@ def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
         yield ("waterfall", "pay", buying.name), cause, "Keep one way to revolve"
 
 
+def _reads(node: Node, group: str) -> bool:
+    return node.kind == "name" and whole_and_part(node.word)[1] == group
+
+
 def term_breaches(terms: Waterfall) -> list[Breach]:
     """Each rule that a waterfall breaks by itself, with its key within the block."""
     if len([*terms.notes, *terms.accounts, *terms.define, *terms.triggers, *terms.pay]) > MAX_NAMES:
         cause = f"has over {MAX_NAMES:,} notes, accounts, definitions, triggers and steps, the limit"
         return [((), cause, "Give values by month as one definition")]
-    broken = [*_names(terms), *_ranks(terms), *islice(_formulas(terms), MOST_PROBLEMS), *_definitions(terms)]
+    broken = [*_names(terms), *_notes(terms), *islice(_formulas(terms), MOST_PROBLEMS), *_definitions(terms)]
     broken += [breach for step in terms.pay for breach in _step(terms, step)]
     return broken or list(so_far_breaches(terms))
 
@@ -88,6 +99,15 @@ def _dates(deal: Deal, terms: Waterfall) -> Iterator[Breach]:
     last_day = calendar.monthrange(terms.first_payment.year, terms.first_payment.month)[1]
     if terms.payment_day and min(terms.payment_day, last_day) != terms.first_payment.day:
         yield ("payment_day",), f"is not the day of the first payment, {terms.first_payment}", "Correct one of them"
+    if terms.month_end and (terms.payment_day or terms.first_payment.day != last_day):
+        fix = "Give `first_payment` as a month's last day, before it is rolled, and no `payment_day`"
+        yield ("month_end",), f"does not fit the first payment, {terms.first_payment}, or its day", fix
+    if terms.roll != "following" and not terms.calendar:
+        yield ("roll",), "moves no date, since there is no `calendar`", "Add one, like `calendar: TARGET`"
+    for name, note in terms.notes.items():
+        if note.accrues and not -366 <= (note.accrues - terms.issued).days < (terms.first_payment - terms.issued).days:
+            cause = "is over a year before the issue, or not before the first payment"
+            yield ("notes", name, "accrues"), cause, "Give the day on which the first interest period starts"
     if terms.pays == "bullet":
         yield (
             ("pays",),
@@ -114,11 +134,18 @@ def _names(terms: Waterfall) -> Iterator[Breach]:
             yield ("pay", name), "the name is that of another step", "Give each its own name"
     if not any(step.rest for step in terms.pay):
         yield ("pay",), "no step takes the rest, so cash left at the end has no owner", "End it with a `rest` step"
+    for name in (name for name in terms.liquidity if name not in terms.opening_cash):
+        yield ("liquidity",), f"{name!r} is not an account", suggest(name, terms.opening_cash)
     if sum(terms.vertical.values()) >= 1:
         yield ("vertical",), "takes 100% or more", "Give a share, like 5%"
 
 
-def _ranks(terms: Waterfall) -> Iterator[Breach]:
+def _notes(terms: Waterfall) -> Iterator[Breach]:
+    for name in terms.notionals:
+        if terms.notes[name].balance:
+            yield ("notes", name), "has a `balance` and a `notional`", "Keep one"
+        if terms.notes[name].unpaid == "capitalized":
+            yield ("notes", name, "unpaid"), "it has no balance to add to", "Use `compounds`"
     unranked = [name for name, note in terms.notes.items() if note.rank is None]
     if 0 < len(unranked) < len(terms.notes):
         yield ("notes", unranked[0]), "has no `rank`, and another note has one", "Give it for all notes, or for none"
@@ -135,10 +162,18 @@ def _step(terms: Waterfall, step: PayStep) -> Iterator[Breach]:
         yield (*key, name), f"has no meaning in a `{kind}` step", "Remove it"
     if kind == "receive" and step.sources:
         yield (*key, "from"), "has no meaning in a `receive` step, whose cash is from outside", "Remove it"
+    if kind == "write_down" and step.sources:
+        yield (*key, "from"), "has no meaning in a `write_down` step, which moves no cash", "Remove it"
+    if kind == "write_down" and step.amount is None:
+        yield key, "has no `amount`", "Give the loss to allocate, like `amount: defaulted - recovered`"
+    lenders = [step.lender] if step.lender else []
+    for name in (name for name in (*lenders, *step.notes) if name in terms.notionals and kind != "interest"):
+        yield key, f"{name!r} has a notional, and no principal", "Name it only in `interest` and `fee` steps"
     if kind in ("fee", "transfer") and step.to is None:
         yield key, "has no `to`", f"Name the {'position' if kind == 'fee' else 'account'} that it pays"
     named = {"from": step.sources or [], "to": [step.to] if step.to and kind in ("transfer", "receive") else []}
     places: list[tuple[str, list[str], Collection[str], str]] = [(kind, step.notes, terms.notes, "a note")]
+    places += [("lender", lenders, terms.notes, "a note")]
     places += [(place, names, accounts, "an account") for place, names in named.items()]
     for place, names, known, noun in places:
         for name, count in Counter(names).items():
@@ -158,16 +193,17 @@ def _formulas(terms: Waterfall) -> Iterator[Breach]:
     steps = {
         "paid": [SUPER_SENIOR, *(step.name for step in terms.pay)],
         "owed": [SUPER_SENIOR, *(step.name for step in terms.pay if step.fee or step.interest), *terms.notes],
+        "written_down": list(terms.notes),
     }
+    nouns = {"paid": "a step", "owed": "a fee or interest step, or a note", "written_down": "a note"}
     for key, formula in terms.formulas():
         for node in parse(formula).walk():
             place, word = at(formula, node.start), node.word
-            if node.kind == "name" and word not in known:
+            if node.kind == "name" and whole_and_part(word)[0] not in known:
                 fix = f"For what a step has paid, write paid({word})" if word in steps["paid"] else suggest(word, known)
                 yield key, f"{place}, {word!r} is not a known name", fix
             elif node.kind in steps and word not in steps[node.kind]:
-                noun = "a step" if node.kind == "paid" else "a fee or interest step, or a note"
-                yield key, f"{place}, {word!r} is not {noun}", suggest(word, steps[node.kind])
+                yield key, f"{place}, {word!r} is not {nouns[node.kind]}", suggest(word, steps[node.kind])
             elif node.kind == "text":
                 yield key, f"{place}, text in quotes has no value", "Remove the quotes"
 
@@ -213,14 +249,12 @@ def _positions(deal: Deal, terms: Waterfall) -> Iterator[Breach]:
     for name in set(terms.cost_positions) & {*terms.note_positions}:
         yield (
             key,
-            f"{name!r} gets a fee, and holds a note or the rest too",
+            f"{name!r} gets a fee, and takes the rest or a vertical share too",
             "Give it two names: a position is one or the other",
         )
     for name in (*terms.cost_positions, *terms.note_positions):
         if name in terms.opening_cash:
             yield key, f"{name!r} is an account, and is paid as a position", "Use `transfer` to fill an account"
-    for step in (step for step in terms.pay if step.rest in terms.notes):
-        yield (*key, step.name, "rest"), f"{step.rest!r} is a note", "Use `principal`, or name another position"
     for kind, given, paid in (
         ("costs", deal.positions.costs, terms.cost_positions),
         ("notes", deal.positions.notes, terms.note_positions),

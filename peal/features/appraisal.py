@@ -14,6 +14,7 @@ from peal.features.notes.valuation import Valuation
 from peal.features.regulation import legal
 from peal.features.regulation.pool import PoolRisk
 from peal.features.regulation.risk_transfer import Stack
+from peal.features.relief import capital_relief
 from peal.pool.model import Pool
 from peal.servicing.history import PoolHistory
 from peal.structure.interface import Structure
@@ -65,7 +66,15 @@ class Appraisal:
         if deal.compliance is None:
             return []
         weighting = self.capital.supervisors_weighting if deal.capital else None
+        stack = Stack.of(holdings, weighting, deal.compliance.retained)
         return [
             legal.retention(holdings, deal.compliance),
-            legal.risk_transfer(Stack.of(holdings, weighting, deal.compliance.retained), substantial),
+            legal.risk_transfer(stack, substantial, is_synthetic=self.capital.terms.protection is not None),
         ]
+
+    def relief(self, tests: list[legal.Test]) -> dict[str, pl.DataFrame]:
+        """The table `capital_relief`, by name, if the deal says what the originator keeps and how that is weighed."""
+        transfer = next((test for test in tests if test.name == "risk_transfer"), None)
+        if transfer is None or self.pool.deal.capital is None:
+            return {}
+        return {"capital_relief": capital_relief(self.capital, legal.excess(transfer) <= 0)}

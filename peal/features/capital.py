@@ -19,6 +19,7 @@ from peal.features.regulation.rulebook import RULES
 from peal.features.regulation.weights import Weighting, given_weights, supervisory_weights
 from peal.pool.model import Pool
 from peal.servicing.history import PoolHistory
+from peal.structure.compliance import RATIO_TOLERANCE
 from peal.structure.interface import Structure
 from peal.tables import TABLES
 from peal.tables.schemas import table_of
@@ -41,28 +42,53 @@ class RegulatoryCapital:
         self._risk = risk
         self.terms, self.on_principal = pool.deal.capital or Capital(), pool.deal.capital_basis == "principal"
         self.holdings = structure.holdings(pool, is_non_performing(pool), history, base, components)
-        self.points = self._on_balances if self.on_principal else gross_points(self.holdings, components)
-        self.weighting = self._weigh(self.points)
+        self.points = self.on_balances if self.on_principal else gross_points(self.holdings, components)
+        self.retained = pool.deal.compliance.retained if pool.deal.compliance else []
+        self.weighting = self._as_held(self.points)
 
     @cached_property
     def risk(self) -> PoolRisk:
         return self._risk or pool_risk(self.pool, self.history, self.base)
 
     @cached_property
-    def _on_balances(self) -> Points:
+    def on_balances(self) -> Points:
         return principal_points(self.holdings, self.holdings.backing(self.risk.balance), self.history.now)
 
     @property
     def supervisors_weighting(self) -> Weighting:
         """The weights on balances, whatever the deal's `points`."""
-        return self.weighting if self.on_principal or not self.terms.method else self._weigh(self._on_balances)
+        return self.weighting if self.on_principal or not self.terms.method else self._as_held(self.on_balances)
 
-    def _weigh(self, points: Points) -> Weighting:
+    def _as_held(self, points: Points) -> Weighting:
+        """Each tranche's weights: the originator's if it keeps the whole tranche, and else an investor's."""
+        if not self._holders_differ:
+            return self._weigh(points, is_originator=False)
+        is_kept = self.holdings.share_of(self.retained) > 1 - RATIO_TOLERANCE
+        return self._weigh(points, is_originator=True).where(is_kept, self._weigh(points, is_originator=False))
+
+    @property
+    def _holders_differ(self) -> bool:
+        return self.terms.look_through and self._discount is not None
+
+    def _weigh(self, points: Points, is_originator: bool) -> Weighting:
         if not self.terms.method:
             return given_weights(self.terms, self.holdings, points)
-        return Weighting(*self._in_force(lambda charges: supervisory_weights(charges, self.holdings, points)))
 
-    def _in_force(self, figures: Callable[[Charges], tuple[Array, ...]]) -> list[Any]:
+        def weights(charges: Charges) -> Weighting:
+            return supervisory_weights(charges._replace(is_originator=is_originator), self.holdings, points)
+
+        return Weighting(*self.in_force(weights))
+
+    def weights_by_holding(self, points: Points, weighting: Weighting) -> Floats:
+        """Holding x month: the risk weight that its holder gives it."""
+        tranche_of = self.holdings.tranche_of
+        weights = weighting.risk_weight[tranche_of]
+        if self._holders_differ:
+            is_kept = np.isin(self.holdings.holders, self.retained)[:, None]
+            weights = np.where(is_kept, self._weigh(points, is_originator=True).risk_weight[tranche_of], weights)
+        return np.asarray(weights)
+
+    def in_force(self, figures: Callable[[Charges], tuple[Array, ...]]) -> list[Any]:
         """These figures, with each month's under the terms that were in force in it."""
         in_force: list[Any] = []
         for start, terms in capital_terms(self.pool.deal, self.history.now).items():
@@ -85,17 +111,18 @@ class RegulatoryCapital:
 
     @cached_property
     def _by_holding(self) -> Floats:
-        weighted = np.where(self.points.exposure > 0, self.points.exposure * self.weighting.risk_weight, 0.0)
-        ratio, holdings = self.terms.ratio if self.pool.deal.capital else np.nan, self.holdings
-        return np.asarray(ratio * np.nan_to_num(weighted)[holdings.tranche_of] * holdings.part)
+        exposure = self.points.exposure[self.holdings.tranche_of]
+        weighted = np.where(exposure > 0, exposure * self.weights_by_holding(self.points, self.weighting), 0.0)
+        ratio = self.terms.ratio if self.pool.deal.capital else np.nan
+        return np.asarray(ratio * np.nan_to_num(weighted) * self.holdings.part)
 
     def cap(self, positions: list[str]) -> Floats:
         """Article 268, by month: the pool's own capital, times the largest share that these hold of any tranche."""
-        points = self._on_balances
+        points = self.on_balances
         largest = (self.holdings.share_of(positions) * (points.exposure > 0)).max(axis=0)
         whole = np.fmax(points.pool[0], self.risk.balance)
         cash = 1 - self.risk.balance / np.maximum(whole, 1e-300)
-        [k] = self._in_force(lambda charges: (charges.at_most(cash),))
+        [k] = self.in_force(lambda charges: (charges.at_most(cash),))
         return np.asarray(largest * self.terms.ratio * FULL * k * whole)
 
     def of(self, positions: list[str]) -> Floats:
@@ -104,7 +131,7 @@ class RegulatoryCapital:
         if not self.terms.overall_cap:
             return np.asarray(capital)
         originator = compliance is not None and set(positions) <= set(compliance.retained)
-        [may_cap] = self._in_force(lambda charges: (np.asarray(originator or charges.terms.by_irba),))
+        [may_cap] = self.in_force(lambda charges: (np.asarray(originator or charges.terms.by_irba),))
         return np.asarray(np.where(may_cap, np.minimum(capital, self.cap(positions)), capital))
 
     @property
@@ -132,7 +159,7 @@ class RegulatoryCapital:
         deal = self.pool.deal
         if deal.capital is None:
             return table_of([], TABLES["capital"])
-        [weight] = self._in_force(lambda charges: (FULL * charges.unsecuritized,))
+        [weight] = self.in_force(lambda charges: (FULL * charges.unsecuritized,))
         pooled = (self.risk.balance - self.pool.to_be_bought).round(6)
         table = months(self.pool.maturity).with_columns(
             pool_balance=pooled,

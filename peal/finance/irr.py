@@ -1,4 +1,4 @@
-"""The internal rate of return of what is paid for flows that are never negative."""
+"""The internal rate of return of what is paid for some flows. A negative flow is a further payment."""
 
 from typing import NamedTuple
 
@@ -33,13 +33,15 @@ def monthly_irr(flows: Floats, t: Array, price: float, later: Floats = NOTHING_L
 @compiled
 def _solve(flows: Floats, t: Floats, price: float, later: Floats, rates: Floats) -> None:
     for s in range(len(flows)):
-        at_once, first, last = 0.0, -1, -1
+        at_once, first, last, is_drawn = 0.0, -1, -1, False
         for k in range(len(t)):
             if t[k] == 0:
                 at_once += flows[s, k]
             elif flows[s, k] > 0:
                 first, last = k if first < 0 else first, k
-        if first < 0 or (price <= at_once and not later.size):
+            elif flows[s, k] < 0:
+                is_drawn = True
+        if first < 0 or (price <= at_once and not later.size and not is_drawn):
             rates[s] = np.nan if first >= 0 or price <= at_once > 0 else -1.0
             continue
         x, rates[s] = 0.0, np.nan
@@ -52,12 +54,15 @@ def _solve(flows: Floats, t: Floats, price: float, later: Floats, rates: Floats)
                     gap = t[k] - before
                     factor = np.exp(-x * gap)
                 discount, before = discount * factor, t[k]
-                value += flows[s, k] * discount
-                weighted += flows[s, k] * discount * t[k]
+                value += max(flows[s, k], 0.0) * discount
+                weighted += max(flows[s, k], 0.0) * discount * t[k]
             cost, weighted_cost = price - at_once, 0.0
             for n in range(later.shape[1]):
                 payment = later[1, n] * np.exp(-x * later[0, n])
                 cost, weighted_cost = cost + payment, weighted_cost + payment * later[0, n]
+            for k in range(len(t) if is_drawn else 0):
+                payment = -min(flows[s, k], 0.0) * (t[k] > 0) * np.exp(-x * t[k])
+                cost, weighted_cost = cost + payment, weighted_cost + payment * t[k]
             slope = weighted - value * weighted_cost / cost
             step = (np.log(value / cost) - x * t[start]) * value / slope
             x += step

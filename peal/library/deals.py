@@ -103,7 +103,7 @@ def compare(deal: Deal | Keys, *others: Deal | Keys) -> Comparison:
     with progress(pool.deal.name) as update:
         entrants = comparison.entrants(pool, rivals)
         tables = comparison.compare(entrants, partial(update, "compare"))
-    return Comparison(Inputs(pool), checked_study(tables, pool.capital))
+    return Comparison(Inputs(pool), checked_study(tables, pool))
 
 
 def prospectus(deal: Deal | Keys, **keys: Any) -> Tables:
@@ -126,7 +126,7 @@ def pay(deal: Deal | Keys, flows: Source, read: dict[str, str] | None = None, *,
     findings, file = Findings(), file_of(flows)
     reading = validate(Reading, document_of(read or {}, findings, "read"), {}, findings).model
     checked = open_waterfall(document_of(deal, findings), findings)
-    given = read_flows(file, checked.definitions, reading, findings)
+    given = read_flows(file, checked, reading, findings)
     rows = list((closing_states if state else pay_flows)(checked, given, file, findings))
     tell(findings.remarks)
     if state:
@@ -160,4 +160,4 @@ def in_memory(pool: Pool, as_of: str | None = None, update: Progress = no_progre
 
 
 def _study(inputs: Inputs, tables: dict[str, pl.DataFrame], shown: list[str]) -> Tables:
-    return Tables(with_partition(inputs, checked_study(tables, inputs.pool.capital)), shown)
+    return Tables(with_partition(inputs, checked_study(tables, inputs.pool)), shown)

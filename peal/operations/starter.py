@@ -1,5 +1,6 @@
 """A first deal: a copy of a shipped example, or one for a user's own tape."""
 
+import math
 import os
 import re
 from contextlib import suppress
@@ -12,7 +13,7 @@ import numpy as np
 import yaml
 
 from peal.core.dates import month_number, month_text
-from peal.data import FOLDER, example
+from peal.data import FAMILIES, FOLDER, example
 from peal.deal.exposure_types import LOAN, TYPES
 from peal.deal.schema import deal_schema
 from peal.deal.values import MAX_MONTHS
@@ -117,7 +118,7 @@ def with_structure(file: Path, structure: str) -> None:
     terms |= {"passed_coupon": f"{PLAN_YIELD:.1%}" if planned else PASSED_COUPON}
     terms |= {"issued": f"{month_text(closing + 1)}-25", "first_payment": f"{month_text(closing + 2)}-25"}
     waterfall = Template((FOLDER / "structures" / f"{structure}.yaml").read_text(encoding="utf-8"))
-    pool_keys = text[: text.index("\n", text.index("\nscenarios:") + 1)]
+    pool_keys = _pool_keys(text)
 
     def write(notes: dict[str, str]) -> None:
         file.write_text(f"{pool_keys}\n\n{waterfall.substitute(terms | notes)}", "utf-8")
@@ -129,6 +130,33 @@ def with_structure(file: Path, structure: str) -> None:
     # A pool that earns far more than its notes cost sells above par.
     raised = sum(float(notes[name]) for name in SIZES) + equity_value(open_deal(file)) - RESERVE * size
     write(notes | {"pool_price": f"{max(raised / size, 1):.1%} * pool"})
+
+
+def with_family(file: Path, family: str) -> None:
+    """Put the liabilities of a family's example in a deal that was just written, at its pool's size and dates."""
+    from peal.operations.opening import open_deal
+
+    pool, model = open_deal(file), open_deal(example(family))
+    text, model_text = file.read_text(encoding="utf-8"), example(family).read_text(encoding="utf-8")
+    later = month_number(pool.deal.closing) - month_number(model.deal.closing)
+    longer = int(pool.exposures["term"].to_numpy().max() - model.exposures["term"].to_numpy().max())
+
+    def scaled(amount: re.Match[str]) -> str:
+        return str(math.floor(float(amount[0]) * (pool.capital / model.capital)))
+
+    liabilities = re.sub(r"(?<=balance: )\d+", scaled, model_text[model_text.index("\n\nwaterfall:") :])
+    liabilities = re.sub(r"\d{4}-\d\d(?=-\d\d)", lambda month: month_text(month_number(month[0]) + later), liabilities)
+    pool_keys = re.sub(r"(?m)^maturity: .*\n", "", _pool_keys(text))
+    keys = [f"maturity: {min(model.maturity + longer, MAX_MONTHS)}"]
+    if pool.deal.index is None:
+        keys += re.findall(r"(?m)^index: .*", model_text)
+    pool_keys = pool_keys.replace("\n\nportfolios:", "\n".join(["", *keys, "", "portfolios:"]), 1)
+    file.write_text(pool_keys + liabilities, encoding="utf-8")
+
+
+def _pool_keys(text: str) -> str:
+    """A starter's text, down to its line of `scenarios`."""
+    return text[: text.index("\n", text.index("\nscenarios:") + 1)]
 
 
 def _notes(size: float, loss: float, net_yield: float) -> dict[str, str]:
@@ -203,7 +231,7 @@ def with_liabilities(written: list[Path], structure: str | None, for_a_tape: boo
     file = written[0]
     if structure:
         try:
-            with_structure(file, structure)
+            (with_family if structure in FAMILIES else with_structure)(file, structure)
         except InputError:
             for path in written:
                 path.unlink()

@@ -50,7 +50,7 @@ def store_study(name: str, stored: StoredDeal, as_of: str, options: Options) -> 
     terms = {"rests_on": list(map(partition.terms_digest, rests_on))}
     writer = Writer(partition, dict.fromkeys(tables, fingerprint), terms)
     with writer.locked():
-        return keep_study(tables, stored.pool.capital, InStore(writer))
+        return keep_study(tables, stored.pool, InStore(writer))
 
 
 def stress(asked: Asked) -> Answer:

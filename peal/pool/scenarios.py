@@ -92,6 +92,7 @@ class Simulator:
         }
         # What a planned sale or collection falls short of its balance by is a credit loss, and only that balance tells.
         self.splits = deal.needs_pool_flows or any(TYPES[p.type].shape.plan_events for p in deal.portfolios)
+        self.groups = deal.groups
         self.base_index = index_curve(deal.index, np.arange(pool.maturity + 2))
 
     def split(self, only: Array | None = None, at_least: int = 1) -> list[Array]:
@@ -99,7 +100,7 @@ class Simulator:
         scenarios = np.arange(1, self.pool.deal.scenarios.count + 1) if only is None else only
         shard, months = shard_size(self.pool.maturity), self.pool.maturity + 1
         # Each month of pooling has accumulators of its own.
-        most_scenarios = WAVE_CELLS // months // len({p.starts for p in self.pool.deal.portfolios})
+        most_scenarios = WAVE_CELLS // months // (len({p.starts for p in self.pool.deal.portfolios}) + len(self.groups))
         size = shard * max(1, min(most_scenarios // shard, -(-len(scenarios) // shard // at_least)))
         return np.split(scenarios, range(size, len(scenarios), size))
 
@@ -111,6 +112,7 @@ class Simulator:
         """One wave's flows. The bits do not depend on how the scenarios are cut into waves."""
         shape = len(scenarios), self.pool.maturity + 2
         by_month = (*SUMMED, "fines", "endowment", *(SPLIT if self.splits else ()))
+        by_month += tuple(f"{name}({group})" for group in self.groups for name in ("cash", *SPLIT))
         flows: dict[str, Array] = {name: np.zeros(shape) for name in by_month}
         flows |= {name: np.zeros(shape, np.int32) for name in COUNTED}
         flows |= {name: np.zeros(len(scenarios)) for name in CREDIT}
@@ -123,24 +125,31 @@ class Simulator:
         counts, scheduled = [np.zeros((0, len(OUTCOMES)))], np.zeros(shape[1])
         for sources, is_last in self._groups():
             counts.append(reduce(np.add, on_threads(partial(Block.book, sources=sources, is_last=is_last), blocks)))
-            for batch in (source.batch for source in sources):
-                np.add.at(scheduled, np.minimum(batch.start + np.arange(len(batch.due)), shape[1] - 1), batch.due)
+            for portfolio, source in sources:
+                months = np.minimum(source.batch.start + np.arange(len(source.batch.due)), shape[1] - 1)
+                np.add.at(scheduled, months, source.batch.due)
+                if portfolio in self.groups:
+                    flows[f"cash({portfolio})"] += np.bincount(months, source.batch.due, shape[1])
         by_event = np.sum([block.by_event for block in blocks], axis=0)
         return Wave(scenarios, flows, np.concatenate(counts), by_event, scheduled)
 
     def events(self, scenarios: Array) -> pl.DataFrame:
         """Up to BLOCK scenarios as an event log, each exposure's rows in the order in which they apply."""
         economy = self.economy(scenarios)
-        rows = [source.events(scenarios, economy) for sources, _ in self._groups() for source in sources]
+        rows = [source.events(scenarios, economy) for sources, _ in self._groups() for _, source in sources]
         return pl.concat([economy_events(self.pool.deal, economy, scenarios), *rows]).sort(
             "scenario", "month", maintain_order=True
         )
 
-    def _groups(self) -> Iterator[tuple[list[Source], bool]]:
-        """The sources of each group of batches, and whether it is the last."""
+    def _groups(self) -> Iterator[tuple[list[tuple[str, Source]], bool]]:
+        """The sources of each group of batches, with their portfolios, and whether it is the last."""
         all_batches = list(batches(self.exposures))
         for first in range(0, max(1, len(all_batches)), GROUP):
-            yield list(on_threads(self._source, all_batches[first : first + GROUP])), first + GROUP >= len(all_batches)
+            together = all_batches[first : first + GROUP]
+            sources = zip(
+                (loans["portfolio"][0] for loans in together), on_threads(self._source, together), strict=True
+            )
+            yield list(sources), first + GROUP >= len(all_batches)
 
     def _source(self, loans: pl.DataFrame) -> Source:
         name, ids = loans["portfolio"][0], loans["exposure_id"]
@@ -160,16 +169,18 @@ class Block:
 
     def __init__(self, simulator: Simulator, scenarios: Array, flows: dict[str, Array]) -> None:
         self.simulator, self.scenarios, self.flows = simulator, scenarios, flows
-        self.sums: dict[tuple[int, int], Accumulators] = {}  # by the month that they start in, and that of pooling
+        # By the month that they start in, that of pooling, and the portfolio if it is kept apart.
+        self.sums: dict[tuple[int, int, str], Accumulators] = {}
         self.by_event = np.zeros((len(EVENTS), SUPER_PERFORMING + 1, simulator.pool.maturity + 1), np.int32)
 
-    def book(self, sources: list[Source], is_last: bool) -> Array:
+    def book(self, sources: list[tuple[str, Source]], is_last: bool) -> Array:
         """Book these exposures' events and return their outcome counts. The last group also fills `flows`."""
         simulator, counts = self.simulator, [np.zeros((0, len(OUTCOMES)))]
         economy = simulator.economy(self.scenarios)
-        for source in sources:
+        for portfolio, source in sources:
             start, loans = source.batch.start, source.batch.loans
-            if (key := (start, start - int(loans["elapsed"][0]))) not in self.sums:
+            key = start, start - int(loans["elapsed"][0]), portfolio if portfolio in simulator.groups else ""
+            if key not in self.sums:
                 self.sums[key] = new_accumulators(
                     simulator.base_index[start:],
                     economy.shift[:, start:],
@@ -185,7 +196,9 @@ class Block:
             for name in ("fines", "endowment"):
                 if not is_zero(values := getattr(economy, name)):
                     self.flows[name][:] = values
-            for (start, pooled), sums in sorted(self.sums.items()):
+            for (start, pooled, group), sums in sorted(self.sums.items()):
+                if group:
+                    self._add_to_its_own(group, start, sums)
                 add_months(sums, start, *(self.flows[name] for name in (*SUMMED, *COUNTED[1:])))
                 self.flows["struck"][:, pooled:] += sums.struck[:, None]
                 if simulator.splits:
@@ -196,3 +209,11 @@ class Block:
                 self.by_event[..., start:] += sums.by_event
             self.sums.clear()
         return np.concatenate(counts)
+
+    def _add_to_its_own(self, group: str, start: int, sums: Accumulators) -> None:
+        """Add a portfolio's accumulators to the flows that it has apart. Its schedule is added to its cash later."""
+        losses, spot, *others = np.zeros((len(SUMMED), *self.flows["losses"].shape))
+        add_months(sums, start, losses, spot, *others, *np.zeros((2, *losses.shape), np.int32))
+        self.flows[f"cash({group})"] += spot - losses
+        for name, values in zip(SPLIT, sums.split, strict=True):
+            self.flows[f"{name}({group})"][:, start:] += values

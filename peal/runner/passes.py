@@ -81,9 +81,11 @@ def pay_out(
 
 
 def _check(structure: Structure, funds: Funds, paid: Payments, pool_balance: float) -> None:
-    results = {}
+    results, two_way = {}, structure.deal.is_two_way
     for table, arrays in paid.by_table().items():
-        inspections = (least_and_fault(arrays[column.name], column, pool_balance) for column in TABLES[table].values)
+        inspections = (
+            least_and_fault(arrays[column.name], column, pool_balance, two_way) for column in TABLES[table].values
+        )
         results[table] = [schema_check(fault for _, fault in inspections if fault)]
     cash = Cash(funds.available_funds, paid.net, paid.position_net, paid.residual, paid.ending)
     results["ndm"].append(conservation_check(structure.cash_gap(cash)))

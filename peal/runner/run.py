@@ -9,6 +9,7 @@ import polars as pl
 from peal.core.checks import Check
 from peal.core.frames import Shards, collect, whole
 from peal.core.threads import on_threads
+from peal.pool.model import Pool
 from peal.runner import checks
 from peal.runner.fingerprints import code_digest
 from peal.runner.shelves import InMemory, Shelf
@@ -87,7 +88,7 @@ class Run(Mapping[str, Shards]):
         return self._outcomes[step]
 
     def _computed(self, step: Step) -> checks.Results:
-        with shelving(self.shelf, step.writes, self._parts(step), self.inputs.pool.capital) as results:
+        with shelving(self.shelf, step.writes, self._parts(step), self.inputs.pool) as results:
             for table in step.writes:
                 results[table] += self._further_checks(table)
         return results
@@ -152,7 +153,7 @@ class Run(Mapping[str, Shards]):
 
 
 @contextmanager
-def shelving(shelf: Shelf, tables: Iterable[str], parts: Parts, pool_balance: float) -> Iterator[checks.Results]:
+def shelving(shelf: Shelf, tables: Iterable[str], parts: Parts, pool: Pool) -> Iterator[checks.Results]:
     """Add these shards to the shelf, and give their schema checks, to which the block may add more.
 
     If a blocking check fails, or anything else does, the shelf forgets them all.
@@ -160,7 +161,7 @@ def shelving(shelf: Shelf, tables: Iterable[str], parts: Parts, pool_balance: fl
 
     def prepared(part: tuple[str, pl.DataFrame]) -> tuple[str, Any, list[str]]:
         table, shard = part
-        shard, shard_faults = inspected(shard, EVERY_TABLE[table], pool_balance)
+        shard, shard_faults = inspected(shard, EVERY_TABLE[table], pool.capital, pool.deal.is_two_way)
         return table, shelf.packed(table, shard), shard_faults
 
     faults: dict[str, list[str]] = {table: [] for table in tables}
@@ -178,15 +179,15 @@ def shelving(shelf: Shelf, tables: Iterable[str], parts: Parts, pool_balance: fl
         raise
 
 
-def keep_study(tables: Mapping[str, pl.DataFrame], pool_balance: float, shelf: Shelf) -> checks.Results:
+def keep_study(tables: Mapping[str, pl.DataFrame], pool: Pool, shelf: Shelf) -> checks.Results:
     """The checks of a study's tables, once they have passed and are on the shelf."""
-    with shelving(shelf, tables, tables.items(), pool_balance) as results:
+    with shelving(shelf, tables, tables.items(), pool) as results:
         pass
     shelf.keep(results)
     return results
 
 
-def checked_study(tables: Mapping[str, pl.DataFrame], pool_balance: float) -> dict[str, pl.DataFrame]:
+def checked_study(tables: Mapping[str, pl.DataFrame], pool: Pool) -> dict[str, pl.DataFrame]:
     """A study's tables as they would be stored."""
-    keep_study(tables, pool_balance, shelf := InMemory())
+    keep_study(tables, pool, shelf := InMemory())
     return {table: whole(shelf.shards(table)) for table in tables}

@@ -41,11 +41,12 @@ def scenarios_of(
     reported = reported_flows(history.totals)
     if simulator.splits:
         actual |= {name: reported[name] for name in SPLIT}
+    of_groups = reported_by_group(pool.deal.groups, history)
     for wave in waves_of(simulator, only, cluster):
         flows, count = wave.flows, len(wave.scenarios)
         # The kernel's losses are against what is left of each schedule; the deal's are against the base.
         flows["losses"] += gross_assets - wave.scheduled
-        for name, values in actual.items():
+        for name, values in (actual | {name: of_groups[name] for name in of_groups.keys() & flows.keys()}).items():
             flows[name][:, : now + 1] = values
         flows["lifetime_defaulted"] += reported["defaulted"].sum()
         flows["lifetime_recovered"] += reported["recovered"].sum()
@@ -131,6 +132,16 @@ def reported_flows(totals: pl.DataFrame) -> dict[str, Floats]:
         balance=paying,
     )
     return {column.name: column.to_numpy() for column in flows}
+
+
+def reported_by_group(groups: list[str], history: PoolHistory) -> dict[str, Floats]:
+    """Each of these portfolios' months so far, by names like `capital(P)`, with all its cash as `cash(P)`."""
+    flows: dict[str, Floats] = {}
+    for group in groups:
+        totals = history.of_portfolio(group)
+        its_flows = reported_flows(totals) | {"cash": actual_funds(totals)[0]}
+        flows |= {f"{name}({group})": values for name, values in its_flows.items()}
+    return flows
 
 
 class PastPerformance:

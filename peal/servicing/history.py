@@ -28,6 +28,9 @@ NO_FLAGS = pl.DataFrame(
 )
 
 
+NO_LATENESS = pl.DataFrame(schema={"t": pl.Int32, "days": pl.Int32, "balance": pl.Float64})
+
+
 class PoolHistory(NamedTuple):
     states: pl.DataFrame  # a row for each exposure, in their order
     totals: pl.DataFrame  # a row for each month from 0; `months` is how many its report covers, or 0 with none
@@ -35,6 +38,8 @@ class PoolHistory(NamedTuple):
     alerts: pl.DataFrame  # alerts, by t
     fees: pl.DataFrame  # those that the reports state, by t and component
     measures: pl.DataFrame  # a row for each month from 0, of what the caller measured; empty at closing
+    portfolios: pl.DataFrame = pl.DataFrame()  # `totals` by portfolio, for those that the deal reads apart
+    lateness: pl.DataFrame = NO_LATENESS  # a waterfall's `late`, by t and days behind
     evidence: Evidence | None = None  # on the common factor
     agent: Agent = Agent()
 
@@ -42,6 +47,10 @@ class PoolHistory(NamedTuple):
     def now(self) -> int:
         """t of its last month; 0 at closing."""
         return self.totals.height - 1
+
+    def of_portfolio(self, name: str) -> pl.DataFrame:
+        """One portfolio's `totals`; empty at closing."""
+        return self.portfolios.filter(portfolio=name) if self.now else self.totals.clear()
 
 
 def opening_history(pool: Pool) -> PoolHistory:

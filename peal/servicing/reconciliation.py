@@ -28,6 +28,7 @@ class Reconciled(NamedTuple):
     totals: dict[str, Any]
     flags: pl.DataFrame
     alerts: list[Alert]
+    movements: pl.DataFrame  # a row for each exposure, which `totals_of` sums
 
 
 def reconcile(
@@ -64,12 +65,12 @@ def reconcile(
         reason = pl.lit(deal.ongoing.accept[as_of].reason)
         flags = flags.with_columns(accepted=pl.when(c("exposure_id").is_in(accepted.implode())).then(reason))
     after = next_states(month, t, deal.monthly_discount**-t, deal.default_after).select(states.columns)
-    sums = _totals(month, t)
+    sums = totals_of(month, t)
     if deal.is_taken_up:  # it still owns the loans that it wrote off earlier
         written_off = reported.join(states, on="exposure_id", how="anti")
         for name in ("recovered", "recovery_cost", "excess_recovery"):
             sums[name] += written_off.select(total(c(name).fill_null(0.0))).item() or 0.0
-    return Reconciled(after, sums, flags, [*alerts, *cash_reconciliation.alerts_of(month)])
+    return Reconciled(after, sums, flags, [*alerts, *cash_reconciliation.alerts_of(month)], month)
 
 
 def _match(states: pl.DataFrame, report: Report, t: int, is_taken_up: bool) -> pl.DataFrame:
@@ -205,7 +206,9 @@ def _with_defaults(month: pl.DataFrame, tolerance: float) -> pl.DataFrame:
     )
 
 
-def _totals(month: pl.DataFrame, t: int) -> dict[str, Any]:
+def totals_of(month: pl.DataFrame, t: int) -> dict[str, Any]:
+    """The sums of these exposures' movements in month t."""
+
     def total_of(values: pl.Expr, where: pl.Expr) -> pl.Expr:
         return total(values * where)
 

@@ -21,12 +21,13 @@ from peal.pool.model import Pool
 from peal.problems import Findings
 from peal.servicing.history import OF_THE_DEAL, PoolHistory, month_totals, opening_history
 from peal.servicing.monthly_report import read_report
+from peal.servicing.parts import parts_of
 from peal.servicing.plans import schedules_with_terms
 from peal.servicing.reconciliation import reconcile
 from peal.servicing.report_files import ReportFile, file_digest, reading_terms
 from peal.tapes.meanings.servicer_files import say_once
 
-FRAMES = ("states", "totals", "flags", "alerts", "fees", "measures")
+FRAMES = ("states", "totals", "flags", "alerts", "fees", "measures", "portfolios", "lateness")
 Measure = Callable[[Pool, pl.DataFrame, int], pl.DataFrame]  # from the states at the end of month t, one row
 
 
@@ -37,7 +38,7 @@ def replay(
     code = module_digest(__name__, measure.__module__)
     folders = {report.t: cache / f"{report.t}-{_made_from(pool, report, code)}" for report in reports if cache}
     history = opening_history(pool)
-    history = history._replace(measures=measure(pool, history.states, 0))
+    history = history._replace(measures=measure(pool, history.states, 0), **parts_of(pool, 0, history.states))
     for t in sorted(folders, reverse=True):
         with suppress(OSError, pl.exceptions.PolarsError):
             history = PoolHistory(*(pl.read_parquet(folders[t] / name, glob=False) for name in FRAMES))  # type: ignore[arg-type]
@@ -58,7 +59,9 @@ def until(pool: Pool, history: PoolHistory, last: int, measure: Measure) -> Pool
     """The history through month t = `last`, with nothing moving in the months that have no report of their own."""
     for t in range(history.now + 1, last + 1):
         totals = month_totals(t, history.states, {"index_shift": history.totals["index_shift"][-1]})
-        history = _with_rows(history, totals=totals, measures=measure(pool, history.states, t))
+        history = _with_rows(
+            history, totals=totals, measures=measure(pool, history.states, t), **parts_of(pool, t, history.states)
+        )
     return history
 
 
@@ -101,6 +104,7 @@ def _with_report(
         ),
         fees=pl.DataFrame(fees, history.fees.schema, orient="row"),
         measures=measure(pool, reconciled.states, t),
+        **parts_of(pool, t, reconciled.states, reconciled.movements),
     )
 
 

@@ -19,7 +19,7 @@ from peal.features.notes.valuation import Valuation
 from peal.features.regulation import legal
 from peal.features.regulation.cautions import capital_checks
 from peal.pool.arrays import NET_LOSS
-from peal.pool.blocks import base_flows, basic_blocks, lifetime_credit, pool_flows
+from peal.pool.blocks import base_flows, basic_blocks, beside, by_portfolio, lifetime_credit, pool_flows
 from peal.pool.model import Pool
 from peal.pool.scenarios import Wave
 from peal.pool.schedules.base import base_scenario
@@ -30,7 +30,7 @@ from peal.steps.step import Tables, Yields, step
 from peal.structure import funds
 from peal.structure.compliance import is_substantial, precision_check, price_check, with_those_that_do_not_apply
 from peal.structure.composite import composite_blocks
-from peal.structure.interface import Structure
+from peal.structure.interface import Funds, Structure
 from peal.structure.notes import NoteLedger, PaymentRows, joined_by_note
 from peal.structure.stack import holdings_table
 from peal.structure.structures import dimension
@@ -44,17 +44,20 @@ def read_pool(pool: Pool) -> Yields:
     yield {"exposures": pool.exposures}
 
 
-@step("pool", "base", "base_flows", contract=True)
+@step("pool", "base", "base_flows", "base_portfolio_flows", contract=True)
 def schedule_base(pool: Pool, exposures: pl.DataFrame) -> Yields:
     """Step 3: the base scenario."""
     base = base_scenario(pool)
-    yield {"base": base, "base_flows": base_flows(pool, base)}
+    yield {"base": base, "base_flows": (flows := base_flows(pool, base))}
+    if groups := pool.deal.groups:
+        yield {"base_portfolio_flows": by_portfolio(flows, groups)}
 
 
 @step(
     "pool",
     "bib",
     "pool_flows",
+    "portfolio_flows",
     "credit_losses",
     "left_out",
     "performance",
@@ -70,7 +73,9 @@ def simulate_scenarios(
     def tables_of(shard: Wave) -> Tables:
         states = performance.performance(shard, exposures, pool.maturity)
         bib = collect(basic_blocks(shard, base, history.now))
-        split = {"pool_flows": pool_flows(shard, bib, exposures)} if pool.deal.needs_pool_flows else {}
+        split = {"pool_flows": pool_flows(shard, bib, pool)} if pool.deal.needs_pool_flows else {}
+        if groups := pool.deal.groups:
+            split["portfolio_flows"] = by_portfolio(split["pool_flows"], groups)
         return {"bib": bib, "performance": collect(states)} | split
 
     count = pool.deal.scenarios.count
@@ -147,9 +152,11 @@ def attribute_losses(
     first_to_use=STRUCTURE_KEYS,
     contract=True,
 )
-def dimension_structure(pool: Pool, base: pl.DataFrame, base_flows: pl.DataFrame, tranches: pl.DataFrame) -> Yields:
+def dimension_structure(
+    pool: Pool, base: pl.DataFrame, base_flows: pl.DataFrame, base_portfolio_flows: pl.DataFrame, tranches: pl.DataFrame
+) -> Yields:
     """Steps 5 to 7: what each component and position is promised."""
-    yield dimension(pool.deal, base, base_flows, tranches).contract(pool)
+    yield dimension(pool.deal, base, beside(base_flows, base_portfolio_flows), tranches).contract(pool)
 
 
 @step(
@@ -158,17 +165,28 @@ def dimension_structure(pool: Pool, base: pl.DataFrame, base_flows: pl.DataFrame
     first_to_use=("reserve", "super_senior", "cash_rate", "agent"),
 )
 def pay_waterfall(
-    pool: Pool, history: PoolHistory, structure: Structure, bib: Shards, cib: Shards, pool_flows: Shards
+    pool: Pool,
+    history: PoolHistory,
+    structure: Structure,
+    bib: Shards,
+    cib: Shards,
+    pool_flows: Shards,
+    portfolio_flows: Shards,
 ) -> Yields:
     """Step 8: what each is paid, in every scenario."""
-    flows = pool_flows if pool.deal.needs_pool_flows else [None] * len(bib)
-    shards = zip(bib, cib, flows, strict=True)
-    yield from structure.tables(each_shard(lambda shard: funds.funds_of(pool, history, *shard), shards))
+
+    def funds_in(shard: int) -> Funds:
+        flows = pool_flows[shard] if pool.deal.needs_pool_flows else None
+        if pool.deal.groups:
+            flows = beside(collect(pool_flows[shard]), collect(portfolio_flows[shard])).lazy()
+        return funds.funds_of(pool, history, bib[shard], cib[shard], flows)
+
+    yield from structure.tables(each_shard(funds_in, range(len(bib))))
 
 
 @step(
     "features",
-    *("features", "component_features", "risk_weights", "capital", "compliance"),
+    *("features", "component_features", "risk_weights", "capital", "capital_relief", "compliance"),
     first_to_use=("nominal", "capital", "compliance"),
 )
 def measure_structure(
@@ -199,6 +217,7 @@ def measure_structure(
         "risk_weights": capital.risk_weights(),
         "capital": capital.beside_the_pool(),
         "compliance": legal.verdicts(tests, capital.holdings),
+        **appraisal.relief(tests),
     }
 
 

@@ -73,6 +73,7 @@ def measure_standing(
     if prices := closing.prices:
         now = history.totals.row(-1, named=True)
         loans, cash = now["balance"] - now["defaulted_balance"], accounts["cash_in_hand"][history.now]
+        cash -= min(pool_at_issue.deal.liquidity, max(cash, 0))
         issue = structure.issue(pool_at_issue, prices)
         yield {"standing": holdings_table(standing(issue, history.now, loans, cash))}
 

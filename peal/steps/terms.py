@@ -28,6 +28,8 @@ def terms_of(inputs: Inputs) -> dict[str, Any]:
     terms |= edition_terms(inputs.deal.edition)
     if inputs.deal.needs_pool_flows:  # all that the scenarios take from the structure
         terms["pool_flows"] = inputs.pool.maturity
+    if groups := inputs.deal.groups:
+        terms["groups"] = groups
     if inputs.month and inputs.deal.default_after:
         terms["default_after"] = inputs.deal.default_after
     if inputs.month is None:

@@ -70,12 +70,15 @@ def market_gap(terms: Waterfall, cash: Cash, corrected: float = 0.0) -> float:
     by_step = np.einsum("sdj->sj", cash.net.reshape(len(cash.net), -1, 1 + len(terms.pay)))
     super_senior, paid = by_step[:, 0], by_step[:, 1:]
     receipts = paid[:, [bool(step.receive) for step in terms.pay]].sum(axis=1)
+    drawn = paid[:, [bool(step.lender) for step in terms.pay]].sum(axis=1)  # the positions' cash is net of it
     purchases = paid[:, [bool(step.buy) for step in terms.pay]].sum(axis=1)
-    paid_out = paid[:, [not (step.receive or step.buy or step.transfer) for step in terms.pay]].sum(axis=1)
+    paid_out = paid[:, [not (step.receive or step.buy or step.transfer or step.write_down) for step in terms.pay]].sum(
+        axis=1
+    )
     last, collected, call_price = cash.ending.T
     received = sum(terms.accounts.values()) + collected + call_price + receipts
     others = purchases + cash.residual.sum(axis=1)
-    gaps = [_gap(received, cash.position_net.sum(axis=1) + others), _gap(received, super_senior + paid_out + others)]
+    gaps = [_gap(received, out + others) for out in (cash.position_net.sum(axis=1) + drawn, super_senior + paid_out)]
     if not any(step.buy for step in terms.pay):
         is_collected = np.arange(cash.available_funds.shape[1]) <= last[:, None]
         gaps.append(_gap(cash.available_funds.sum(axis=1, where=is_collected) - corrected, collected))

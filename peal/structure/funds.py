@@ -9,18 +9,16 @@ from peal.core.frames import Floats, by_month, collect, wide
 from peal.deal.keys.events import SPEEDS, DealEvents, PortfolioEvents, Stop
 from peal.deal.keys.ongoing import Roll
 from peal.deal.model import Deal, Scenarios
-from peal.pool.blocks import basic_blocks, pool_flows
+from peal.pool.blocks import SPLIT_OF_CASH, basic_blocks, pool_flows
 from peal.pool.events.economy import economy_of
 from peal.pool.model import Pool
 from peal.pool.scenarios import Wave
 from peal.pool.schedules.base import base_scenario
 from peal.pool.schedules.rates import index_curve
-from peal.servicing.future import actual_flows, actual_funds, reported_flows, scenarios_of
+from peal.servicing.future import actual_flows, actual_funds, reported_by_group, reported_flows, scenarios_of
 from peal.servicing.history import PoolHistory
 from peal.structure.composite import composite_blocks
 from peal.structure.interface import Funds
-
-SPLIT = ("interest", "capital", "prepaid", "defaulted", "recovered", "balance")
 
 
 def funds_of(
@@ -41,7 +39,7 @@ def funds_of(
 def funds_of_wave(pool: Pool, history: PoolHistory, base: pl.DataFrame, wave: Wave) -> Funds:
     """The funds of some scenarios as the kernel leaves them."""
     bib = collect(basic_blocks(wave, base, history.now))
-    flows = pool_flows(wave, bib, pool.exposures).lazy() if pool.deal.needs_pool_flows else None
+    flows = pool_flows(wave, bib, pool).lazy() if pool.deal.needs_pool_flows else None
     return funds_of(pool, history, bib.lazy(), composite_blocks(bib.lazy(), base), flows)
 
 
@@ -78,13 +76,18 @@ def reported_path(deal: Deal, months: int, history: PoolHistory) -> Funds:
     """One scenario: the reports so far, and then nothing."""
     totals = history.totals.head(months)
     flows = reported_flows(totals) | actual_flows(totals, np.zeros(totals.height))
+    flows |= {name: values[:months] for name, values in reported_by_group(deal.groups, history).items()}
     return _path(
         deal, months, flows | {"super_senior": actual_funds(totals)[1], "shift": totals["index_shift"].to_numpy()}
     )
 
 
 def _path(deal: Deal, months: int, flows: dict[str, Floats]) -> Funds:
-    path = {name: np.zeros((1, months)) for name in (*SPLIT, "fines", "endowment", "super_senior", "shift")}
+    of_groups = [f"{name}({group})" for group in deal.groups for name in SPLIT_OF_CASH]
+    path = {
+        name: np.zeros((1, months))
+        for name in (*SPLIT_OF_CASH, *of_groups, "fines", "endowment", "super_senior", "shift")
+    }
     for name in path.keys() & flows.keys():
         path[name][0, : len(flows[name])] = flows[name]
     path["index"] = index_curve(deal.index, np.arange(months)) + path.pop("shift")

@@ -39,6 +39,8 @@ class Backing(NamedTuple):
 class Holdings(ABC):
     """Arrays are of holding or tranche x month. Each waterfall adds the amounts that only it can work out."""
 
+    last_purchase = 0  # the last month in which new loans are bought
+
     def __init__(self, pool: Pool, is_non_performing: bool, holdings: list[Holding]) -> None:
         """The holdings go from the senior tranche down."""
         self.pool, self.is_non_performing = pool, is_non_performing
@@ -93,4 +95,13 @@ class Holdings(ABC):
             return 0.0
         if terms and terms.discount is not None:
             return terms.discount
-        return float(max(1 - self.nominal[: self.note_count].sum() / self.pool.capital, 0.0))
+        return max(1 - self.paid_for / self.pool.capital, 0.0)
+
+    @property
+    def paid_for(self) -> float:
+        """The tranches at closing: those sold at their prices, where the deal states any, and the rest at face."""
+        return float(self.nominal[: self.note_count].sum())
+
+    def margin(self, note: str) -> float:
+        """A note's first coupon, less the index if it follows that; NaN if it has none."""
+        return np.nan

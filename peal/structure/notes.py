@@ -30,6 +30,7 @@ class NoteTerms:
     has_schedule: bool  # whether it is promised its cash on fixed dates, and not passed it as it comes
     factor: float  # at issue: below 1 for a note that is taken up in mid-life
     loss_base: float  # the column `size`, which the superseded `loss_share` is a share of
+    has_principal: bool = True  # False if its balance is a notional
 
 
 class Schedule(NamedTuple):

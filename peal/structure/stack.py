@@ -66,12 +66,17 @@ def stack_of(issue: Issue) -> list[Layer]:
 
 def standing(issue: Issue, now: int, pool: float, cash: float) -> list[Layer]:
     """The layers after month t = `now`, on this pool and cash. The equity is what those leave beyond the debt."""
-    balances = {name: float(issue.schedule(name).balance[now]) for name in issue.notes}
-    left = {name: _ratio(balances[name], terms.face) for name, terms in issue.notes.items()}
+    balances = {
+        name: float(issue.schedule(name).balance[now]) * terms.has_principal for name, terms in issue.notes.items()
+    }
     debt_layers, holdings = {layer.name for layer in stack_of(issue) if layer.is_debt}, dict(issue.holdings)
     for layer in debt_layers:
         amounts = issue.holdings[layer]
-        ranked = {note: amount * left[note] for note, amount in amounts.items() if issue.notes[note].role.rank}
+        ranked = {
+            note: balances[note] * (amount / face if (face := issue.notes[note].face) else 1)  # a line opens at 0
+            for note, amount in amounts.items()
+            if issue.notes[note].role.rank
+        }
         of_the_layer = _ratio(math.fsum(ranked.values()), math.fsum(amounts[note] for note in ranked))
         holdings[layer] = {note: ranked.get(note, amount * of_the_layer) for note, amount in amounts.items()}
     notes = {name: replace(terms, face=balances[name]) for name, terms in issue.notes.items()}

@@ -3,13 +3,14 @@
 import polars as pl
 
 from peal.deal.model import Deal
+from peal.pool.blocks import beside
 from peal.problems import refusal
 from peal.structure.design.structure import PealDesign
 from peal.structure.interface import Funds, Projection, Structure
 from peal.structure.market.projection import project
 from peal.structure.market.structure import MarketWaterfall
 
-CONTRACT = ("gdm", "slices", "gross_positions", "base_flows")  # the tables that `restore` needs
+CONTRACT = ("gdm", "slices", "gross_positions", "base_flows", "base_portfolio_flows")  # the tables that `restore` needs
 
 
 def dimension(deal: Deal, base: pl.DataFrame, base_flows: pl.DataFrame, tranches: pl.DataFrame) -> Structure:
@@ -22,7 +23,10 @@ def dimension(deal: Deal, base: pl.DataFrame, base_flows: pl.DataFrame, tranches
 def restore(deal: Deal, contract: dict[str, pl.DataFrame]) -> Structure:
     """The structure that was dimensioned at closing, from its tables."""
     if deal.waterfall:
-        return MarketWaterfall(deal, contract["base_flows"], promised=contract)
+        flows = contract["base_flows"]
+        return MarketWaterfall(
+            deal, beside(flows, contract["base_portfolio_flows"]) if deal.groups else flows, promised=contract
+        )
     return PealDesign(deal, contract["gdm"], contract["slices"], contract["gross_positions"])
 
 

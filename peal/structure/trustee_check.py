@@ -50,8 +50,9 @@ def closing_states(deal: Deal, flows: pl.DataFrame, file: Path, findings: Findin
         terms, memory = trustee.terms, trustee.formulas.remembered()
         money = paid.balances | {f"owed({note})": unpaid for note, unpaid in paid.unpaid.items()} | paid.cash
         money |= {f"owed({name})": paid.owed[name] for name, step in trustee.steps.items() if step.fee}
+        money |= {f"written_down({note})": lost for note, lost in paid.written_down.items()}
         so_far = given_so_far(terms)
-        openings = {f"opening({name})": note.balance for name, note in terms.notes.items()}
+        openings = {f"opening({name})": note.balance for name, note in terms.notes.items() if not note.notional}
         figures = {name: paid.names[name] for name in terms.triggers} | definitions | {"t": paid.names["t"]}
         figures |= {key: CENTS.number(cast(float, so_far.get(key, balance))) for key, balance in openings.items()}
         for text, node in remembered(terms).items():

@@ -121,6 +121,7 @@ def compare(
             deal.tranching.basis,
             deal.needs_pool_flows,
             deal.needs_base_flows,
+            deal.groups,
         )
         if simulation is None or key != drawn_for:
             simulation, drawn_for = Simulation(pool, max(pool.maturity, longest), cluster), key

@@ -18,6 +18,10 @@ class Ratio(Column):
     """A number that is no sum of money: a share, a rate, a multiple, a count or a time."""
 
 
+class Net(Column):
+    """A number that is below 0 only in a deal whose notes lend it cash, or are written up again."""
+
+
 @dataclass(frozen=True)
 class Table:
     name: str
@@ -49,7 +53,7 @@ TRANCHE = Column("tranche", "The tranche absorbed: CLT, SLT or FLT", TEXT)
 PRIORITY = Column("priority", "The component's rank in the waterfall, from 1", INTEGER)
 CVA = Ratio("cva", "CVA: gross less mean net, over all gross", signed=True)
 THICKNESS = Column("thickness", "TH: gross still to come after t; for a waterfall's notes, their balance")
-GH = Column("gross", "GH: due in this month; 0 between payment dates")
+GH = Net("gross", "GH: due in this month; 0 between payment dates")
 CONTRIBUTIONS = (
     Column("expected_loss", "Its part of the lifetime TNL, in money: the mean over all scenarios", signed=True),
     Column("tail_loss", "Its part of the lifetime TNL, in money: the mean over the worst 1 - alpha", signed=True),

@@ -4,6 +4,9 @@ from peal.tables.columns import COMPONENT, FLAG, INTEGER, PRIORITY, SCENARIO, TE
 
 CALL = "(call)"  # its name among the triggers
 NOTE = Column("note", "The note, whole: before any vertical retention", TEXT)
+GROUP = Column("portfolio", "k: the portfolio", TEXT)
+WRITTEN_DOWN = Column("written_down", "Written down on this date; negative for a write-up", optional=True, signed=True)
+DRAWN = Column("drawn", "Lent on this date", optional=True)
 
 # fmt: off
 FLOWS = (
@@ -16,7 +19,7 @@ FLOWS = (
 )
 OF_A_STEP = (
     PRIORITY,
-    Column("kind", "fee, interest, principal, transfer, receive, buy or rest", TEXT),
+    Column("kind", "fee, interest, principal, transfer, receive, buy, rest or write_down", TEXT),
     Column("receivers", "The notes, position or account that it pays", TEXT),
     Column("formula", "The formula of its amount; null if it pays all that is owed or left", TEXT, optional=True),
     Column("condition", "The condition on which it pays: its `if`", TEXT, optional=True),
@@ -25,6 +28,8 @@ OF_A_STEP = (
 MARKET = (
     Table("pool_flows", "Step 3: A + E told apart, for the tape's loans, before write-off lags", (SCENARIO, T), FLOWS),
     Table("base_flows", "Step 3: the pool's flows told apart, in the base scenario", (T,), FLOWS),
+    Table("portfolio_flows", "Step 3: The flows of each portfolio that a formula reads", (SCENARIO, T, GROUP), FLOWS),
+    Table("base_portfolio_flows", "Step 3: the same, in the base scenario", (T, GROUP), FLOWS),
     Table("pay_steps", "Step 6: the priority of payments", (COMPONENT,), OF_A_STEP),
     Table("note_terms", "The notes as issued", (NOTE,), (
         Column("priority", "Its place under `notes`, from 1", INTEGER),
@@ -37,14 +42,15 @@ MARKET = (
         Column("date", "The day of payment", "DATE"),
         Column("interest", "Interest paid on this date"),
         Column("principal", "Principal paid on this date"),
-        Column("balance", "Principal outstanding when the date ends"),
+        Column("balance", "Principal outstanding when the date ends, or a notional"),
         Column("unpaid_interest", "Interest that is due and unpaid when the date ends"),
+        WRITTEN_DOWN, DRAWN,
     )),
     Table("note_outcomes", "Each note's whole life, in each scenario", (SCENARIO, NOTE), (
         Column("interest", "All the interest that it is paid"),
         Column("principal", "All the principal that it is paid"),
-        Column("loss", "The balance and interest that it is owed after the last date"),
-        Ratio("life", "WAL, in 30/360 years from issue; null if no principal is paid", optional=True),
+        Column("loss", "What is written down, and what it is owed after the last date"),
+        Ratio("life", "WAL, in 30/360 years from issue; null if its balance never falls", optional=True),
     )),
     Table("trigger_outcomes", "Each trigger, in each scenario", (SCENARIO, Column("trigger", "The trigger", TEXT)), (
         Column("first_on", "The t at which it first comes on; null if it never does", INTEGER, optional=True),
@@ -64,7 +70,7 @@ MARKET = (
     ), (
         T, Column("date", "The day of payment", "DATE"), COMPONENT,
         Column("receiver", "A position or an account", TEXT),
-        Column("cents", "The amount paid, in cents", "BIGINT"),
+        Column("cents", "The amount paid or written down, in cents", "BIGINT", signed=True),
     )),
     Table("steps_in_force", "The priority of payments at as_of, with its amendments", (COMPONENT,), OF_A_STEP),
     Table("note_accruals", "Each note on each real payment date so far, with the coupon that was applied", (T, NOTE), (
@@ -76,6 +82,7 @@ MARKET = (
         Column("accrued", "The period's interest"),
         Column("interest", "Interest paid on this date"),
         Column("principal", "Principal paid on this date"),
+        WRITTEN_DOWN, DRAWN,
         Column("cancelled", "The face amount that was bought back and cancelled"),
         Column("balance", "Principal outstanding when the date ends"),
         Column("unpaid_interest", "Interest that is due and unpaid when the date ends"),

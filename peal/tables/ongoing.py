@@ -1,6 +1,6 @@
 """The tables that follow a deal from month to month."""
 
-from peal.tables.columns import EXPOSURE, FLAG, INTEGER, POSITION, SCENARIO, TEXT, Column, Ratio, T, Table
+from peal.tables.columns import EXPOSURE, FLAG, INTEGER, POSITION, SCENARIO, TEXT, Column, Net, Ratio, T, Table
 
 # fmt: off
 ONGOING = (
@@ -42,7 +42,7 @@ ONGOING = (
         Column("accepted", "The reason, if it was material and the deal accepts it", TEXT, optional=True),
     )),
     Table("payments", "What the waterfall gives each position, up to as_of", (T, POSITION), (
-        Column("cents", "NC or NN with any residual, in whole cents", "BIGINT"),
+        Net("cents", "NC or NN with any residual, in whole cents", "BIGINT"),
         Column("arrears", "DBT: still owed to it after this month"),
     )),
     Table("instructions", "What to send to each payee, in cents, up to as_of", (
@@ -83,9 +83,9 @@ ONGOING = (
         Ratio("credit_enhancement", "Those loans and cash below it, over the loans", optional=True, signed=True),
     )),
     Table("outlook", "Each position's cash, in three views", (T, POSITION), (
-        Column("expected_at_closing", "Its mean cash in month t, as expected at closing"),
-        Column("actual", "Its cash in month t, on the reports; null after as_of", optional=True),
-        Column("expected_from_here", "Its cash in month t: actual up to as_of, then this run's mean"),
+        Net("expected_at_closing", "Its mean cash in month t, as expected at closing"),
+        Net("actual", "Its cash in month t, on the reports; null after as_of", optional=True),
+        Net("expected_from_here", "Its cash in month t: actual up to as_of, then this run's mean"),
     )),
     Table("loss_outlook", "TNL summed from closing, in three views", (T,), (
         Column("expected_at_closing", "The mean TNL up to month t, as expected at closing", signed=True),

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from peal.core.frames import Array, collect
-from peal.tables.columns import FLAG, INTEGER, NUMBER, TEXT, Column, Ratio, Table
+from peal.tables.columns import FLAG, INTEGER, NUMBER, TEXT, Column, Net, Ratio, Table
 
 ROUNDING = 1e-12  # of the amounts that a number was worked out from
 FEW_ROWS = 2000  # up to which Python finds a repeat sooner than Polars can start to
@@ -50,7 +50,9 @@ def table_of(rows: list[dict[str, Any]], table: Table) -> pl.DataFrame:
     return pl.DataFrame(rows, schema(table)).fill_nan(None)
 
 
-def inspected(shard: pl.DataFrame, table: Table, pool_balance: float) -> tuple[pl.DataFrame, list[str]]:
+def inspected(
+    shard: pl.DataFrame, table: Table, pool_balance: float, two_way: bool = False
+) -> tuple[pl.DataFrame, list[str]]:
     """The shard, with 0 for any rounding dust below 0; and its faults of columns, keys and values."""
     columns, declared = shard.get_columns(), schema(table)
     if shard.columns != declared.names() or not all(map(_fits, columns, declared.values())):
@@ -63,22 +65,26 @@ def inspected(shard: pl.DataFrame, table: Table, pool_balance: float) -> tuple[p
             faults.append(f"{column.name} is null")
         if column.type in (NUMBER, INTEGER):
             numbers = (values.drop_nulls() if values.has_nulls() else values).to_numpy()
-            least, fault = least_and_fault(numbers, column, pool_balance)
+            least, fault = least_and_fault(numbers, column, pool_balance, two_way)
             if fault:
                 faults.append(fault)
-            elif least < 0 and not column.signed:
+            elif least < 0 and not _may_be_negative(column, two_way):
                 shard = shard.with_columns(values.clip(0))
     return shard, faults
 
 
-def least_and_fault(numbers: Array, column: Column, pool_balance: float) -> tuple[float, str | None]:
+def _may_be_negative(column: Column, two_way: bool) -> bool:
+    return column.signed or (two_way and isinstance(column, Net))
+
+
+def least_and_fault(numbers: Array, column: Column, pool_balance: float, two_way: bool) -> tuple[float, str | None]:
     """The least of 0 and a column's numbers; and whether they are not finite, or negative by more than rounding."""
     least, most = float(numbers.min(initial=0)), float(numbers.max(initial=0))  # a NaN shows in both
     if not math.isfinite(least + most):
         return least, f"{column.name} is not finite"
     is_money = column.type == NUMBER and not isinstance(column, Ratio)
     dust = ROUNDING * max(most, pool_balance if is_money else 1.0)
-    if least < -dust and not column.signed:
+    if least < -dust and not _may_be_negative(column, two_way):
         return least, f"{column.name} is negative"
     return least, None
 

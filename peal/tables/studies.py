@@ -1,6 +1,19 @@
 """The tables of the studies: stresses, the optimizer, the market's tables and comparisons."""
 
-from peal.tables.columns import FLAG, INTEGER, LOSS_RATE, POSITION, RISKS, TEXT, Column, Ratio, T, Table, standard_error
+from peal.tables.columns import (
+    FLAG,
+    INTEGER,
+    LOSS_RATE,
+    POSITION,
+    RISKS,
+    TEXT,
+    Column,
+    Net,
+    Ratio,
+    T,
+    Table,
+    standard_error,
+)
 from peal.tables.market import NOTE
 
 # fmt: off
@@ -15,7 +28,7 @@ STRESS = (
         standard_error("expected_loss"),
         Ratio("loss_share", "Superseded by loss_rate: expected_loss over notes.size, and at most 1"),
         *RISKS,
-        Column("fair_value", "FVY(0): mean cash, discounted to closing"),
+        Net("fair_value", "FVY(0): mean cash, discounted to closing"),
         Ratio("net_irr", "nirr: annual, on the mean cash and the closing's price", optional=True, signed=True),
         LOSS_RATE,
     )),

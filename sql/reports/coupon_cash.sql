@@ -1,6 +1,6 @@
 -- A waterfall's notes by month: what is paid so far and then with no further event, and what is expected.
 WITH repaid AS (
-    SELECT t, note, sum(principal) / any_value(scenarios) AS principal
+    SELECT t, note, sum(principal + coalesce(written_down, 0)) / any_value(scenarios) AS principal
     FROM note_payments JOIN (SELECT deal, as_of, scenarios FROM deals) USING (deal, as_of)
     WHERE deal = $deal AND as_of = $as_of
     GROUP BY ALL

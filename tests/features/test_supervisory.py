@@ -311,8 +311,6 @@ def test_endowment_that_is_paid_out_at_closing_is_no_enhancement(tmp_path):
 def test_nominal_amounts_that_do_not_fit_the_cash(tmp_path):
     with pytest.raises(peal.InputError, match="promised no cash"):
         run(tmp_path, capital=SA, nominal={"senior": 1000, "mezzanine": 0, "junior": 200})["capital"]
-    whole = {"senior": 1200, "mezzanine": 0, "junior": 0}
-    assert "follows from `nominal`" in problems(tmp_path, capital=SA | {"discount": 0.6}, nominal=whole)
     [short] = column(
         run(tmp_path, capital=SA | {"discount": 0.6}, maturity=6)["checks"], "detail", name="capital_rules"
     )
@@ -357,9 +355,21 @@ def test_caps_of_a_non_performing_pool(tmp_path, terms, collection, senior, cap)
     """Article 269a(5) and (6)."""
     capital = {"method": "sec-irba", "lgd": "60%", "look_through": True} | CORPORATE | terms
     tape = loans(100, balance=10, term=36, collection=collection)
-    tables = layered(tmp_path, capital, pool={"type": "NE"}, tape=tape, compliance={"retained": ["C", "R"]})
+    tables = layered(tmp_path, capital, pool={"type": "NE"}, tape=tape, compliance={"retained": ["A", "C", "R"]})
     assert weights(tables)[0] == approx(senior or max(weights(tables, "formula_weight")[0], 1))
     assert tables["capital"]["retained_cap"][0] == approx(cap)
+
+
+def test_only_the_originator_takes_the_discount_off_the_look_through(tmp_path):
+    """Article 269a(6). R keeps 5% of the senior at 12.5 x 2% / 40%; the 95% that is sold stays at 100%."""
+    capital = {"method": "sec-irba", "lgd": "60%", "k_irb": "62%", "look_through": True} | CORPORATE
+    tape = loans(100, balance=10, term=36, collection=4)
+    tables = layered(tmp_path, capital, pool={"type": "NE"}, tape=tape, compliance={"retained": ["R"]})
+    (senior, *others), (sold, *lower) = weights(tables, "exposure"), weights(tables)
+    assert sold == approx(1)
+    of = dict(tables["features"].filter(t=0).select("position", "regulatory_capital").rows())
+    assert of["A"] == approx(0.08 * 0.95 * senior)
+    assert of["R"] == approx(0.08 * 0.05 * (0.625 * senior + np.dot(others, lower)))
 
 
 def test_losses_use_up_the_discount(tmp_path):

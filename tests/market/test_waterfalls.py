@@ -192,7 +192,7 @@ def test_lending_clubs_loans_of_2010_under_a_sequential_deal(cli):
 
 def test_the_manuals_common_terms(tmp_path):
     swap, ledger, pac, capped = map(
-        yaml.safe_load, re.findall(r"(?s)```yaml\n(.*?)```", (ROOT / "docs/market.md").read_text())[:4]
+        yaml.safe_load, re.findall(r"(?s)```yaml\n(.*?)```", (ROOT / "docs/prospectus.md").read_text())[:4]
     )
 
     def paid(terms, step, t, tape=(LOAN,), **keys):

@@ -34,6 +34,7 @@ PERFORMANCE = {"performance", "exposure_performance", "performance_by_event"}
 RISK = {"exposure_risk", "risk_sources", "pool_loss"}
 BEFORE_THE_DESIGN = (
     {"exposures", "base", "base_flows", "bib", "pool_flows", "credit_losses", "left_out", "cib", "tranches", "margin"}
+    | {"base_portfolio_flows", "portfolio_flows"}
     | PERFORMANCE
     | RISK
 )

@@ -31,7 +31,7 @@ def pay(
     findings = Findings()
     deal = open_waterfall(read_yaml(file.absolute(), findings), findings)
     with fixes_as_flags():
-        given = read_flows(flows, deal.definitions, tape_source(flows, None, read=read).read, findings)
+        given = read_flows(flows, deal, tape_source(flows, None, read=read).read, findings)
     rows = list((closing_states if state else pay_flows)(deal, given, flows, findings))
     columns = list((StateRow if state else Transfer)._fields)
     remarks(findings.remarks, err)

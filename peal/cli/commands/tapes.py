@@ -9,9 +9,11 @@ import typer
 from peal.cli import options
 from peal.cli.options import fixes_as_flags, month_of, store_flag, tape_source
 from peal.cli.terminal import err, next_steps, remarks, say
+from peal.data import FAMILIES
 from peal.problems import Findings, refusal, refuse_to_overwrite
 
 app = typer.Typer()
+Structure = Literal["sequential", "pro-rata", "pass-through", "risk-transfer", "clo", "subprime", "cmbs", "warehouse"]
 By = Annotated[
     list[str] | None, typer.Option(metavar="COLUMN", help="Group the loans by this column. Repeat it for more.")
 ]
@@ -23,7 +25,7 @@ def init(
     tape: Annotated[Path | None, typer.Option(metavar="FILE", help="Your tape, in place of a synthetic one.")] = None,
     ongoing: Annotated[bool, typer.Option("--ongoing", help="A live deal, with a year of synthetic reports.")] = False,
     structure: Annotated[
-        Literal["sequential", "pro-rata", "pass-through"] | None,
+        Structure | None,
         typer.Option(help="A market waterfall, in place of the paper's design."),
     ] = None,
     notebook: Annotated[bool, typer.Option("--notebook", help="A Jupyter notebook, in place of a deal file.")] = False,
@@ -52,7 +54,8 @@ def init(
     if tape is None:
         if describe_a_tape:
             raise refusal("--tape", "", "is missing, and other options describe it", "Add --tape FILE")
-        written = write_starter(folder, "ongoing" if ongoing else exposure_type)
+        family = structure if structure in FAMILIES else None
+        written = write_starter(folder, "ongoing" if ongoing else exposure_type or family)
     else:
         source = tape_source(tape, layout, columns=columns, where=where, values=values, fill=fill, read=read)
         findings = Findings()

@@ -33,6 +33,7 @@ def summarize(store: Store, partition: Partition) -> list[str]:
     _notes(database.report("notes"), decimals, sampled=pool["seed"] is not None)
     _funding(database.report("funding"))
     _capital(database.report("capital")[:1], decimals)
+    _relief(database.report("capital_relief")[:1], decimals)
     _triggers(database.report("triggers"))
     say()
     _checks(checks)
@@ -177,8 +178,22 @@ def _capital(capital: list[Row], decimals: int) -> None:
         if row["pool_capital"] is not None:
             ours, theirs = (money(row[name], decimals) for name in ("notes_capital", "pool_capital"))
             say(f"The notes need {ours} of capital at closing; the pool, unsecuritized, would need {theirs}.")
+        if row["retained_capital"] is not None:
+            say(f"The notes that the originator keeps need {money(row['retained_capital'], decimals)}.")
         if row["points"] == "gross":
             say("Capital is on gross cash, which is the paper's measure and not the supervisor's.", "dim")
+
+
+def _relief(relief: list[Row], decimals: int) -> None:
+    for row in relief:
+        before, after = money(row["rwa_before"], decimals), money(row["rwa_after"], decimals)
+        if not row["risk_transfer"]:
+            say(f"No risk is transferred, so the originator's risk-weighted assets stay at {before}.")
+            continue
+        released = money(abs(row["capital_released"]), decimals)
+        effect = f"releases {released}" if row["capital_released"] >= 0 else f"takes a further {released}"
+        cost = "" if row["cost_of_relief"] is None else f", at a cost of {percent(row['cost_of_relief'])} a year"
+        say(f"Its risk-weighted assets go from {before} to {after}, which {effect} of capital{cost}.")
 
 
 def _checks(checks: list[Row]) -> None:

@@ -90,6 +90,7 @@ class Curtailment(Section):
 class Prepayment(Hazard):
     fee: ShareByAge = 0.0
     partial: Curtailment | None = added(None)
+    of: Annotated[str, one_of("survivors", "opening")] = added("survivors")  # the balance that its speed is of
 
     @property
     def fee_by_age(self) -> dict[int, float]:

@@ -5,11 +5,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationInfo
 
+from peal.compat.keys import added
 from peal.deal.keys.reading import ONE_OR_MORE
 from peal.deal.values import (
     A_FILE,
     A_TEXT,
     BadValue,
+    Months,
     Name,
     Section,
     Share,
@@ -74,6 +76,16 @@ class RiskWeights(Section):
     junior: RiskWeight
 
 
+class Protection(Section):
+    """What a bank buys in a synthetic deal."""
+
+    tranche: Annotated[list[Name], ONE_OR_MORE, Field(min_length=1)]  # the notes that investors hold
+    maturity: Months
+    collateral: Annotated[str, one_of("cash")] | None = None
+    guarantor: RiskWeight | None = None
+    premium: Share | None = None
+
+
 class Capital(Section):
     ratio: Share = 0.08
     risk_weights: RiskWeights | None = None
@@ -89,12 +101,14 @@ class Capital(Section):
     delinquent: Share | None = None
     unknown: Share = 0.0
     k_irb: Share | None = None
+    expected_loss: Share | None = added(None)
     pd: ByPortfolio | None = None
     lgd: ByPortfolio | None = None
     asset_class: Annotated[str, one_of("corporate", "mortgage", "revolving", "other_retail")] | None = None
     secured_by: Annotated[str, one_of("financial", "receivables", "property", "physical")] | None = None
     sales: Annotated[float, Field(ge=0, le=10_000)] | None = None
     ratings: Ratings = {}
+    protection: Protection | None = added(None)
 
     @property
     def on_principal(self) -> bool:
@@ -122,6 +136,7 @@ class CapitalRevision(Section):
     delinquent: Share | None = None
     unknown: Share | None = None
     k_irb: Share | None = None
+    expected_loss: Share | None = added(None)
     pd: ByPortfolio | None = None
     lgd: ByPortfolio | None = None
     ratings: Ratings = {}

@@ -11,17 +11,20 @@ from peal.deal.values import FLOWS, BadValue
 from peal.problems import suggest
 
 MAX_LENGTH, MAX_DEPTH = 2000, 60
-DAY_COUNTS = ("30/360", "30e/360", "act/360", "act/365")
+DAY_COUNTS = ("30/360", "30e/360", "30/360us", "act/360", "act/365", "act/act")
+OF_A_GROUP = ("pool", "late", *FLOWS)  # the names that a portfolio has of its own, like pool(fixed)
+OF_A_NAME = ("paid", "owed", "written_down")
 # Each function, with its least and most arguments.
 FUNCTIONS = {"min": (1, 99), "max": (1, 99), "abs": (1, 1), "if": (3, 3), "average": (2, 2)} | dict.fromkeys(
-    ("previous", "opening", "total", "paid", "owed", "years"), (1, 1)
+    ("previous", "opening", "total", "paid", "owed", "written_down", "years", *OF_A_GROUP), (1, 1)
 )
 HISTORY = ("previous", "opening", "total", "average")
 BUILT_IN = (*FLOWS, "notes", "pool", "late", "average_pool", "t", "months", "index", "month", "called", "last")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-BINDING = {"or": 1, "and": 2} | dict.fromkeys(COMPARISONS, 4) | {"+": 5, "-": 5, "*": 6, "/": 6}
+BINDING = {"or": 1, "and": 2} | dict.fromkeys(COMPARISONS, 4) | {"+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
 NOT, NEGATE = 3, 7
 WORDS = ("and", "or", "not")
+QUOTES = "\"'"
 TOKEN = re.compile(
     r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?)(?:\s*(?P<unit>%|bps?))?(?![\w.])"""
     r"""|(?P<name>\w+)|(?P<text>"[^"]*"|'[^']*')|(?P<sign><=|>=|==|!=|\S))"""
@@ -61,6 +64,18 @@ class Node:
             yield from argument.walk(skip)
 
 
+def whole_and_part(name: str) -> tuple[str, str]:
+    """`pool` and `fixed`, of `pool(fixed)`. Any other name is its own whole, with no part."""
+    whole, _, part = name.partition("(")
+    return whole, part[:-1]
+
+
+def days_in(name: str) -> int | None:
+    """The days of a name like `late(60)`; None for any other."""
+    whole, part = whole_and_part(name)
+    return int(part) if whole == "late" and part.isdecimal() else None
+
+
 def at(formula: str, start: int) -> str:
     """The place in a formula, for a message."""
     before = formula[max(start - 25, 0) : start].strip()
@@ -76,7 +91,7 @@ def parse(formula: str) -> Node:
     parser = _Parser(formula)
     tree = parser.expression(0, 0)
     if parser.ahead:
-        hints = {"=": "Compare with ==", ",": "Write numbers with no comma in them", "^": "There are no powers"}
+        hints = {"=": "Compare with ==", ",": "Write numbers with no comma in them", "*": "Write a power with ^"}
         parser.refuse(f"{parser.ahead!r} is not expected", hints.get(parser.ahead, "Check its operators and brackets"))
     return tree
 
@@ -117,7 +132,8 @@ class _Parser:
         start, left = self.place, self.operand(nesting + 1)
         while BINDING.get(operator := self.ahead, 0) > weakest:
             self.next += 1
-            left = self.node(operator, start, left, self.expression(BINDING[operator], nesting + 1))
+            weakest_within = NEGATE if operator == "^" else BINDING[operator]  # powers group from the right
+            left = self.node(operator, start, left, self.expression(weakest_within, nesting + 1))
             if operator in COMPARISONS and self.ahead in COMPARISONS:
                 self.refuse("two comparisons are chained", "Join them with `and`")
         return left
@@ -149,9 +165,19 @@ class _Parser:
             cause = f"{self.ahead!r} is not expected" if self.ahead else "a bracket is not closed"
             self.refuse(cause, "Compare with ==" if self.ahead == "=" else "Check its operators and brackets")
 
+    def part(self, whole: str, start: int) -> Node:
+        """A part of one of the pool's figures. It is a name like any other: `pool(fixed)`, or `late(60)`."""
+        if not re.fullmatch(r"""\w+|"[^"()]+"|'[^'()]+'""", which := self.ahead):
+            self.refuse(f"{whole}(...) needs the name of a portfolio", "Give it alone, in quotes if it has other signs")
+        self.next += 1
+        self.close()
+        return Node("name", start, self.tokens[self.next - 1].end(), word=f"{whole}({which.strip(QUOTES)})")
+
     def call(self, function: str, start: int, nesting: int) -> Node:
         if function not in FUNCTIONS:
             self.refuse(f"{function!r} is not a function", suggest(function, FUNCTIONS), start)
+        if function in OF_A_GROUP:
+            return self.part(function, start)
         arguments = [self.expression(0, nesting)]
         while self.take(","):
             arguments.append(self.expression(0, nesting))
@@ -164,10 +190,10 @@ class _Parser:
         last = arguments[-1]
         if function == "years" and (last.kind != "text" or last.word not in DAY_COUNTS):
             self.refuse("years needs a day count in quotes", suggest(last.word, DAY_COUNTS), last.start)
-        if function in ("paid", "owed") and last.kind != "name":
-            self.refuse(f"{function} needs the name of a step", "Give the name alone", last.start)
+        if function in OF_A_NAME and last.kind != "name":
+            self.refuse(f"{function} needs the name of a step or a note", "Give the name alone", last.start)
         if function == "average" and (last.kind != "number" or last.number.denominator > 1 or last.number < 1):
             self.refuse("average needs a whole number of dates", "Write it like average(x, 3)", last.start)
-        if function in ("years", "paid", "owed"):
+        if function in ("years", *OF_A_NAME):
             return Node(function, start, self.tokens[self.next - 1].end(), word=last.word)
         return self.node(function, start, *arguments)

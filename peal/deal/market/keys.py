@@ -20,7 +20,7 @@ from pydantic import (
 
 from peal.compat.keys import added
 from peal.deal.keys.reading import ONE_OR_MORE
-from peal.deal.market.formulas import DAY_COUNTS, Node, parse
+from peal.deal.market.formulas import DAY_COUNTS, Node, days_in, parse, whole_and_part
 from peal.deal.values import (
     A_FILE,
     MAX_MONTHS,
@@ -40,9 +40,9 @@ from peal.deal.values import (
 )
 
 COLLECTIONS = "collections"
-KINDS = ("fee", "interest", "principal", "transfer", "receive", "buy", "rest")
+KINDS = ("fee", "interest", "principal", "transfer", "receive", "buy", "rest", "write_down")
 SWITCH = {"true": 1.0, "on": 1.0, "yes": 1.0, "false": 0.0, "off": 0.0, "no": 0.0}
-FORMULA_KEYS = ("coupon", "when", "until", "price", "fee", "transfer", "receive", "buy", "amount", "if")
+FORMULA_KEYS = ("coupon", "notional", "when", "until", "price", "fee", "transfer", "receive", "buy", "amount", "if")
 
 
 def _formula(value: Any) -> str:
@@ -92,6 +92,12 @@ def _steps_from_a_file(value: Any, info: ValidationInfo) -> Any:
 Formula = Annotated[str, BeforeValidator(_formula)]
 Word = Annotated[str, AfterValidator(_word)]
 Words = Annotated[list[Word], ONE_OR_MORE, Field(min_length=1)]
+InOrder = Annotated[list[Words], ONE_OR_MORE, Field(min_length=1)]  # notes; those of an inner list share by balance
+Calendar = Annotated[str, one_of("US", "TARGET", "UK", "weekends")]
+Calendars = Annotated[
+    Annotated[Calendar, Tag("<one>")] | Annotated[list[Calendar], Field(min_length=1), Tag("<all>")],
+    Discriminator(lambda value: "<all>" if isinstance(value, list) else "<one>"),
+]
 Day = Annotated[date, BeforeValidator(_day)]
 Steps = Annotated[dict[Months, Number], Field(min_length=1)]
 Definition = Annotated[
@@ -101,6 +107,10 @@ Definition = Annotated[
 ]
 
 
+def _balance_or_notional(schema: dict[str, Any]) -> None:
+    schema["anyOf"] = [{"required": [key]} for key in (schema.pop("required")[0], "notional")]
+
+
 class WithFormulas(Section):
     model_config = ConfigDict(serialize_by_alias=True)
     _whole = model_validator(mode="before")(staticmethod(_refuse_cut_formulas))
@@ -108,11 +118,30 @@ class WithFormulas(Section):
 
 class Note(WithFormulas):
     balance: Money
+    notional: Formula | None = added(None)  # in place of a balance
     coupon: Formula = "0"
     day_count: Annotated[str, one_of(*DAY_COUNTS)] = "30/360"
+    accrues: Day | None = added(None)
     unpaid: Annotated[str, one_of("carried", "compounds", "capitalized")] = "carried"
     rank: Annotated[int, Field(ge=1)] | None = added(None)
-    price: Annotated[float, rate_between(0.001, 2)] = added(1.0)  # at issue, as a share of its balance
+    price: Annotated[float, rate_between(0.001, 2)] = added(1.0)  # at issue, as a share of its balance or notional
+
+    model_config = ConfigDict(json_schema_extra=_balance_or_notional)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_no_principal(cls, given: Any) -> Any:
+        return {"balance": 0} | given if isinstance(given, dict) and given.get("notional") is not None else given
+
+    @property
+    def accrual(self) -> str:
+        """The key of its interest period among a date's `years`."""
+        return f"{self.day_count} from {self.accrues}" if self.accrues else self.day_count
+
+    @property
+    def issue_price(self) -> float:
+        """As a share of its balance or notional. Par is nothing for a note that has no principal."""
+        return 0.0 if self.notional and self.price == 1 else self.price
 
 
 class Trigger(WithFormulas):
@@ -137,7 +166,8 @@ class PayStep(WithFormulas):
     name: Word
     fee: Formula | None = None
     interest: Words | None = None
-    principal: Annotated[list[Words], ONE_OR_MORE, Field(min_length=1)] | None = None  # by rank
+    principal: InOrder | None = None
+    write_down: InOrder | None = added(None)
     transfer: Formula | None = None
     receive: Formula | None = None
     buy: Formula | None = None
@@ -145,6 +175,8 @@ class PayStep(WithFormulas):
     amount: Formula | None = None
     to: Name | None = None
     claim: Word | None = None
+    lender: Word | None = added(None)
+    price: Formula | None = added(None)
     sources: Words | None = Field(default=None, alias="from")
     condition: Formula | None = Field(default=None, alias="if")
 
@@ -154,8 +186,8 @@ class PayStep(WithFormulas):
 
     @property
     def notes(self) -> list[str]:
-        """The notes that the step pays."""
-        return self.interest or [note for rank in self.principal or [] for note in rank]
+        """The notes that the step pays, or writes down."""
+        return self.interest or [note for rank in self.principal or self.write_down or [] for note in rank]
 
     @property
     def claim_name(self) -> str:
@@ -169,13 +201,16 @@ class Waterfall(Section):
     payment_day: Annotated[int, Field(ge=1, le=31)] | None = added(None)
     pays: Period = 1
     first_period: Annotated[int, Field(ge=1, le=MAX_MONTHS)] | None = None
-    calendar: Annotated[str, one_of("US", "TARGET", "UK", "weekends")] | None = None
+    month_end: bool = added(False)
+    calendar: Calendars | None = None
+    roll: Annotated[str, one_of("following", "modified_following", "preceding")] = added("following")
     default_after: Months = 0
     collect: Collect = Collect()
     vertical: dict[Name, Share] = {}
     pool_price: Formula | None = added(None)
     notes: dict[Word, Note]
     accounts: dict[Word, Money] = {}
+    liquidity: Annotated[list[Word], ONE_OR_MORE] = added([])  # the accounts that bear no loss
     define: Annotated[dict[Word, Definition], BeforeValidator(_refuse_cut_formulas)] = {}
     triggers: dict[Word, Trigger] = {}
     call: Call | None = None
@@ -201,7 +236,8 @@ class Waterfall(Section):
 
     @property
     def cost_positions(self) -> list[str]:
-        return list(dict.fromkeys(step.to for step in self.pay if step.fee is not None and step.to))
+        payees = (step.to for step in self.pay if step.fee is not None)
+        return list(dict.fromkeys(payee for payee in payees if payee and payee not in self.notes))
 
     @property
     def note_positions(self) -> list[str]:
@@ -209,8 +245,24 @@ class Waterfall(Section):
 
     @property
     def equity(self) -> list[str]:
-        """The positions that take the rest."""
+        """The positions that take the rest. A note may be among them."""
         return list(dict.fromkeys(step.rest for step in self.pay if step.rest))
+
+    @property
+    def notionals(self) -> dict[str, str]:
+        """The notes that have no principal, each with its formula."""
+        return {name: note.notional for name, note in self.notes.items() if note.notional is not None}
+
+    @property
+    def parts_read(self) -> list[str]:
+        """The names like `pool(fixed)` and `late(60)` that its formulas read."""
+        nodes = (node for _, formula in self.formulas() for node in parse(formula).walk())
+        return sorted({node.word for node in nodes if node.kind == "name" and whole_and_part(node.word)[1]})
+
+    @property
+    def groups(self) -> list[str]:
+        """The portfolios that its formulas read apart."""
+        return sorted({whole_and_part(name)[1] for name in self.parts_read if days_in(name) is None})
 
     def holders_of(self, position: str) -> list[tuple[str, float]]:
         """Who gets what is paid to a note or the equity, each with its share: the position, then any vertical notes."""
@@ -224,21 +276,28 @@ class Waterfall(Section):
     def ranks(self) -> list[list[str]]:
         """The notes by rank, from those that lose last. The order of the keys under `notes` plays no part.
 
-        Unless the notes state their `rank`, it follows the principal steps and then the interest steps. Notes that
-        those always pay together are level, and so are those that no step names, which come last.
+        Unless the notes state their `rank`, it is the reverse of the first write-down, below the notes that it leaves
+        out. With none, it follows the principal steps and then the interest steps. Notes that those always pay
+        together are level, and so are those that no step names, which come last.
         """
+        written_down = next((step.write_down for step in self.pay if step.write_down), [])
         repaid_together = [group for step in self.pay for group in step.principal or ()]
         paid_together = [step.interest for step in self.pay if step.interest]
         named = (note for group in (*repaid_together, *paid_together) for note in group if note in self.notes)
         in_order = list(dict.fromkeys([*named, *sorted(self.notes)]))
 
+        def place(note: str) -> int:
+            """Its stated rank, or that by the write-down; 0 with neither."""
+            by_loss = (rank for rank, group in enumerate(reversed(written_down), start=2) if note in group)
+            return self.notes[note].rank or next(by_loss, 1 if written_down else 0)
+
         def level(note: str) -> object:
             repayments = tuple(n for n, group in enumerate(repaid_together) if note in group)
             coupons = tuple(-1 - n for n, group in enumerate(paid_together) if note in group)
-            return self.notes[note].rank or repayments or coupons
+            return place(note) or repayments or coupons
 
         ranks: dict[object, list[str]] = {}
-        for note in sorted(in_order, key=lambda note: self.notes[note].rank or 0):
+        for note in sorted(in_order, key=place):
             ranks.setdefault(level(note), []).append(note)
         return list(ranks.values())
 

@@ -11,15 +11,16 @@ from peal.deal.values import doubtful_point
 from peal.deal.yaml_file import Breach, Key
 
 LARGEST_MARGIN, LARGEST_COUPON = Fraction(1, 5), Fraction(1, 2)  # that a bare number can be a fraction for
+HIGHEST_PRICE = Fraction(2)
 SUMS, CHOICES, SAME = ("+", "-"), ("min", "max"), (*HISTORY, "negate", "abs")
-OF_MONEY = ("fee", "transfer", "receive", "buy", "amount", "price", "pool_price")
+OF_MONEY = ("fee", "transfer", "receive", "buy", "amount", "notional", "price", "pool_price")
 BAD_LOANS, POOL = {"late", "defaulted", "recovered"}, {"pool", "average_pool"}
 Term = tuple[Key, str, Node, bool]  # where it is written, that formula, the part, and whether it is one of several
 
 
 def slip_breaches(terms: Waterfall) -> Iterator[Breach]:
     """Each such number, once."""
-    for breaches in (_coupons(terms), _beside_rates(terms), _separators(terms)):
+    for breaches in (_coupons(terms), _prices(terms), _beside_rates(terms), _separators(terms)):
         yield from dict.fromkeys(breaches)
 
 
@@ -55,6 +56,12 @@ def _coupons(terms: Waterfall) -> Iterator[Breach]:
     for name, note in terms.notes.items():
         for term in _terms_of(terms, ("notes", name, "coupon"), note.coupon, parse(note.coupon)):
             yield from _without_a_sign(terms, term, LARGEST_MARGIN if term[-1] else LARGEST_COUPON)
+
+
+def _prices(terms: Waterfall) -> Iterator[Breach]:
+    for step in (step for step in terms.pay if step.price):
+        for term in _terms_of(terms, ("pay", step.name, "price"), str(step.price), parse(str(step.price))):
+            yield from _without_a_sign(terms, term, HIGHEST_PRICE) if term[2].kind == "number" else ()
 
 
 def _beside_rates(terms: Waterfall) -> Iterator[Breach]:

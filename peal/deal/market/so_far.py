@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from peal.deal.market.formulas import HISTORY, Node, parse
+from peal.deal.market.formulas import HISTORY, OF_A_NAME, Node, parse, whole_and_part
 from peal.deal.market.keys import Waterfall
 from peal.deal.values import FLOWS, MAX_MONTHS, SUPER_SENIOR
 from peal.deal.yaml_file import Breach, flow
@@ -27,7 +27,7 @@ def given_so_far(terms: Waterfall) -> dict[str, float | list[float]]:
 def opening_names(node: Node) -> list[str] | None:
     """The names that an `opening` is made of; None if it reads more than names."""
     parts = list(node.arguments[0].walk())
-    if any(part.kind in (*HISTORY, "paid", "owed", "years") for part in parts):
+    if any(part.kind in (*HISTORY, *OF_A_NAME, "years") for part in parts):
         return None
     return [part.word for part in parts if part.kind == "name"]
 
@@ -64,6 +64,10 @@ def _fault(terms: Waterfall, node: Node, value: float | list[float]) -> tuple[st
         if node.word not in (*terms.notes, *fee_steps):
             return f"{node.word!r} is neither a note nor a fee step", suggest(node.word, [*terms.notes, *fee_steps])
         return ("is negative", "Give what is owed") if value < 0 else None
+    if node.kind == "written_down":
+        if node.word not in terms.notes.keys() - terms.notionals.keys():
+            return f"{node.word!r} is not a note with a balance", suggest(node.word, terms.notes)
+        return ("is negative", "Give what it has lost") if value < 0 else None
     if node.key == "t":
         return None if value in range(MAX_MONTHS + 1) else ("is not a count of months", "Write a whole number")
     if node.key in terms.triggers:
@@ -88,4 +92,6 @@ def _needed(terms: Waterfall, given: set[str]) -> Iterator[tuple[str, Node]]:
 def _moves_on_a_date(terms: Waterfall, formula: str, moving: set[str]) -> bool:
     """Whether a formula reads a payment or a `moving` name, so that its value today is not that of the last date."""
     reached = terms.reached(formula, skip=("opening", "total", "average"))
-    return any(node.kind == "paid" or (node.kind == "name" and node.word in moving) for node in reached)
+    return any(
+        node.kind == "paid" or (node.kind == "name" and whole_and_part(node.word)[0] in moving) for node in reached
+    )

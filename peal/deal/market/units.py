@@ -43,7 +43,8 @@ def unit_breaches(terms: Waterfall) -> Iterator[Breach]:
             if key[0] == "define":
                 checker.defined[key[1]] = units
             else:
-                checker.demand(formulas[key], tree, units, OF_PLACES.get(key[-1], MONEY))
+                wanted = RATE if (key[0], key[-1]) == ("pay", "price") else OF_PLACES.get(key[-1], MONEY)
+                checker.demand(formulas[key], tree, units, wanted)
         except BadValue as fault:
             yield key, fault.cause, fault.fix
 
@@ -60,6 +61,10 @@ class _Checker:
         parts = [self.units(formula, argument) for argument in node.arguments]
         if kind in (*HISTORY, "negate", "abs"):
             return parts[0]
+        if kind == "^":
+            if not parts[1] & PLAIN:
+                self.demand(formula, node.arguments[1], parts[1], RATE)
+            return PLAIN if parts[0] <= PLAIN else ANY  # a power of money, or of a bare number, is taken on trust
         if kind in ("*", "/"):
             return _product(parts[0], parts[1], 1 if kind == "*" else -1)
         for n in range({"and": 2, "or": 2, "not": 1, "if": 1}.get(kind, 0)):

@@ -25,7 +25,8 @@ def _loss_rate(issue: Issue, ledger: NoteLedger, note: str) -> Floats:
     cash = ledger.of(note)
     loses = cash.shortfall.sum(axis=1) > HALF_A_CENT
     discount = (1 + issue.notes[note].rate) ** -(issue.months[cash.t] / 12)
-    lost, paid = ((flows[loses] * discount).sum(axis=1).clip(0) for flows in (cash.shortfall, cash.paid))
+    received = cash.paid.clip(0)  # what it lends is no part of what it is due
+    lost, paid = ((flows[loses] * discount).sum(axis=1).clip(0) for flows in (cash.shortfall, received))
     rates = np.zeros(len(loses))
     rates[loses] = lost / np.maximum(lost + paid, 1e-300)
     return rates

@@ -17,6 +17,7 @@ class Charges(NamedTuple):
     terms: Capital
     risk: PoolRisk
     discount: Floats | None  # of a qualifying non-performing pool, as a share of its balance
+    is_originator: bool = False
 
     def _with(self, cash: Floats, k: Floats | float) -> Floats:
         return np.asarray((1 - cash) * k + cash * self.terms.cash_weight / FULL)
@@ -46,6 +47,19 @@ class Charges(NamedTuple):
         return self.k_irb if self._is_irb else np.full(len(self.risk.k), k_sa)
 
     @property
+    def _expected_loss(self) -> Floats | float:
+        return self.risk.expected_loss if self.terms.expected_loss is None else self.terms.expected_loss
+
+    @property
+    def own_weight(self) -> Floats:
+        """The loans' own risk weight. Under IRB it leaves out expected loss, and is NaN if that is not known."""
+        if not self._is_irb:
+            return FULL * self.unsecuritized
+        if self.terms.k_irb is not None and self.terms.expected_loss is None:
+            return np.full(len(self.risk.k), np.nan)
+        return np.asarray(FULL * (self.k_irb - self._expected_loss).clip(0))
+
+    @property
     def _deducted(self) -> Floats | float:
         """The share taken off the expected loss and the exposure: under IRB, the discount. Article 269a(5), (6)."""
         return self.discount if self.discount is not None and self._is_irb else 0.0
@@ -53,8 +67,10 @@ class Charges(NamedTuple):
     def at_most(self, cash: Floats) -> Floats:
         """The cap on capital, as a share of the pool: UL + max(EL - discount, 0). Articles 268(1) and 269a(5)."""
         k = self.unsecuritized
-        return self._with(cash, k - np.minimum(np.minimum(self.risk.expected_loss, k), self._deducted))
+        return self._with(cash, k - np.minimum(np.minimum(self._expected_loss, k), self._deducted))
 
     def average_weight(self, cash: Floats) -> Floats:
-        """The mean risk weight: 12.5 times `at_most`, over the pool less the discount. Articles 267, 269a(6)."""
+        """The mean risk weight of Article 267. The originator alone takes the discount off the pool: 269a(6)."""
+        if not self.is_originator:
+            return FULL * self._with(cash, self.unsecuritized)
         return np.asarray(FULL * self.at_most(cash) / np.maximum(1 - (1 - cash) * self._deducted, 1e-300))

@@ -29,6 +29,8 @@ MEASURES = {
     "2017/2402 Art. 2(1)": "the share of the pool expected to default",
 }
 VERTICAL, FIRST_LOSS, MEZZANINE_SOLD, FIRST_LOSS_SOLD, GRANULARITY, HOMOGENEITY, CREDIT_RISK = MEASURES
+SYNTHETIC = {MEZZANINE_SOLD: "CRR Art. 245(2)(a)", FIRST_LOSS_SOLD: "CRR Art. 245(2)(b)"}  # the same two tests
+MEASURES |= {synthetic: MEASURES[article] for article, synthetic in SYNTHETIC.items()}
 
 
 class Test(NamedTuple):
@@ -86,8 +88,8 @@ def retention(holdings: Holdings, terms: Compliance) -> Test:
     return Test("retention", article, figure, "at least", RULES.retention)
 
 
-def risk_transfer(stack: Stack, substantial: bool) -> Test:
-    """The risk transfer test of Article 244(2).
+def risk_transfer(stack: Stack, substantial: bool, is_synthetic: bool = False) -> Test:
+    """The risk transfer test of Article 244(2), or of 245(2) for a synthetic deal.
 
     It is on the tranches and weights of the closing, since one that was sold may be repaid, or grow safer.
     """
@@ -105,7 +107,7 @@ def risk_transfer(stack: Stack, substantial: bool) -> Test:
         proviso = "the margin over the expected loss is not substantial"
     elif figure[0] <= most + RATIO_TOLERANCE and stack.fails_if_joined(substantial and first_loss_sold):
         proviso = "it would fail if neighbouring tranches that are kept alike were one"
-    return Test("risk_transfer", article, figure, "at most", most, proviso)
+    return Test("risk_transfer", SYNTHETIC[article] if is_synthetic else article, figure, "at most", most, proviso)
 
 
 def excess(test: Test) -> Floats:

@@ -34,6 +34,8 @@ class Rulebook:
     most_mezzanine_kept: float
     most_first_loss_kept: float
     largest_obligor: float
+    shortest_protection: float  # these two are in years
+    longest_mismatch: float
 
 
 # Regulation (EU) 575/2013 as amended by 2017/2401, 2021/558 and 2024/1623; Regulations 2017/2402 and 2023/2175.
@@ -72,6 +74,7 @@ EU_2025 = Rulebook(
     erba_over_sa=0.25, erba_over_itself=0.75,
     npe_share=0.9, npe_weight=1.0, npe_discount=0.5, npe_lowest_cap=0.5,
     retention=0.05, mezzanine_above=0.25, most_mezzanine_kept=0.5, most_first_loss_kept=0.2, largest_obligor=0.02,
+    shortest_protection=0.25, longest_mismatch=5.0,
 )
 # fmt: on
 RULES = EU_2025

@@ -25,6 +25,9 @@ class Weighting(NamedTuple):
     risk_weight: Floats
     limited_by: Array
 
+    def where(self, condition: Array, otherwise: "Weighting") -> "Weighting":
+        return Weighting(*(np.where(condition, ours, other) for ours, other in zip(self, otherwise, strict=True)))
+
 
 def given_weights(terms: Capital, holdings: Holdings, points: Points) -> Weighting:
     """The deal's own weight for each component's tranche, where 12.5 is 1250%; NaN if it gives none."""
@@ -46,12 +49,19 @@ def given_weights(terms: Capital, holdings: Holdings, points: Points) -> Weighti
 
 
 def supervisory_weights(charges: Charges, holdings: Holdings, points: Points) -> Weighting:
-    """The weights by Articles 254 to 269a, where 12.5 is 1250%."""
+    """The weights by Articles 254 to 270, where 12.5 is 1250%."""
+    sts = charges.terms.sts and not charges.risk.sts_bars
+    weighting = _weights(charges, holdings, points, sts)
+    if sts and charges.terms.protection:  # Article 270: in a synthetic deal, only the senior is STS
+        return weighting.where(points.senior, _weights(charges, holdings, points, sts=False))
+    return weighting
+
+
+def _weights(charges: Charges, holdings: Holdings, points: Points, sts: bool) -> Weighting:
     terms, pool, discount = charges.terms, charges.risk, charges.discount
     attachment, detachment = points.attachment, points.detachment
     cash, senior = points.cash_share, points.senior
     shape = attachment.shape
-    sts = terms.sts and not pool.sts_bars
     years = tranche_years(holdings, terms.tranche_maturity)
     erba = np.full(shape, np.nan)
     for j, tranche in enumerate(holdings.tranches):

@@ -67,6 +67,8 @@ class SurvivalCurves:
             if not isinstance(event, Hazard):
                 continue
             chance, row = chances(event, solved.get(name), loans, k, past(loans, "unseen").to_numpy() * (name in STOPS))
+            if getattr(event, "of", "") == "opening":
+                chance, row = of_the_survivors(chance, row, portfolio, solved, loans)
             if partial := getattr(event, "partial", None):  # the speed is of the balance, so smaller ones come oftener
                 chance = chance / partial.mean_share
             power = powers(event, loans)
@@ -166,6 +168,19 @@ def chances(event: Hazard, solved: Floats | None, loans: pl.DataFrame, k: Array,
         first = 1 - (1 - np.minimum(chance[curve], 1) * counted).prod(axis=1)
         chance, row = np.column_stack([0 * first, first, chance[curve, back + 2 :]]), distinct.ravel()
     return chance, row
+
+
+def of_the_survivors(
+    chance: Floats, row: Array, portfolio: Portfolio, solved: dict[str, Floats], loans: pl.DataFrame
+) -> tuple[Floats, Array]:
+    """The curves of a speed p that is of the opening balance, among the loans that do not stop: p / (1 - d)."""
+    by_loan, k = chance[row], np.arange(chance.shape[1])
+    for name, stop in portfolio.events.given():
+        if name in STOPS and isinstance(stop, Hazard):
+            stops, of_loan = chances(stop, solved.get(name), loans, k, np.zeros(1, int))
+            by_loan = by_loan / np.maximum((1 - np.minimum(stops[of_loan], 1)) ** powers(stop, loans)[:, None], 1e-300)
+    distinct, row = np.unique(np.minimum(by_loan, 1), axis=0, return_inverse=True)
+    return distinct, row.ravel()
 
 
 @cache

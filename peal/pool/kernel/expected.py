@@ -23,7 +23,7 @@ from peal.pool.arrays import (
     Batch,
 )
 from peal.pool.events.economy import Economy
-from peal.pool.events.hazards import chances
+from peal.pool.events.hazards import chances, of_the_survivors
 from peal.pool.events.rules import active_events
 from peal.pool.events.speeds import powers
 from peal.pool.kernel import balances
@@ -73,6 +73,8 @@ class Expected:
 
     def _chance(self, name: str, event: Any) -> Floats:
         curves, row = chances(event, self.solved.get(name), self.loans, self.k, np.zeros(1, int))
+        if getattr(event, "of", "") == "opening":
+            curves, row = of_the_survivors(curves, row, self.portfolio, self.solved, self.loans)
         chance = 1 - (1 - np.minimum(curves[row], 1)) ** powers(event, self.loans)[:, None]
         chance[:, 0] = self.batch.loans["in_default"] * (name == "de")
         return np.asarray(chance * (self.k <= self.batch.loans["term"][:, None]))

@@ -26,6 +26,15 @@ CAPITAL = Section(
             rows=lambda row: row["regulatory_capital"] is not None,
         ),
         Table(
+            "The originator's capital relief",
+            "capital_relief",
+            "month rwa_before rwa_held protection_years pool_years risk_transfer rwa_after capital_released "
+            "annual_cost cost_of_relief",
+            note="RWA are risk-weighted assets. Those of the loans leave out expected loss. Protection that ends "
+            "before the loans counts only in part, and without risk transfer there is no relief. "
+            "Later years assume no loss.",
+        ),
+        Table(
             "Risk weights now",
             "risk_weights_now",
             "component points attachment detachment exposure method limited_by risk_weight",

@@ -7,10 +7,11 @@ from functools import partial
 from typing import Any, Protocol
 
 from peal.problems import refusal
-from peal.structure.market.program import CHOOSE, LEAST, MOST, RATIO, apply
+from peal.structure.market.program import CHOOSE, LEAST, MOST, POWER, RATIO, apply, power_of
 
 Value = Any  # a float, or an Unknown that differs by scenario; or else an exact Fraction
 DUST = 1e-6  # a simulated balance under this is 0
+LARGEST_EXACT_POWER = 100
 FINEST = 10**100  # a fraction that multiplies itself would double its digits on every date
 
 
@@ -26,6 +27,9 @@ class Arithmetic(Protocol):
 
     def ratio(self, a: Value, b: Value) -> Value:
         """a / b, and 0 where b is 0."""
+
+    def power(self, base: Value, exponent: Value) -> Value:
+        """base ^ exponent, and 0 where that has no value."""
 
     def bounded(self, value: Value) -> Value:
         """A value within a formula, in no more digits than can matter."""
@@ -47,6 +51,7 @@ class Unrounded:
     """Floats, and the unknown values of a program that is run on many scenarios."""
 
     least, most, choose, ratio = (staticmethod(partial(apply, operation)) for operation in (LEAST, MOST, CHOOSE, RATIO))
+    power = staticmethod(partial(apply, POWER))
 
     def number(self, value: Fraction | float) -> Value:
         return float(value)
@@ -83,6 +88,12 @@ class InCents:
 
     def ratio(self, a: Value, b: Value) -> Value:
         return Fraction(a) / b if b else Fraction(0)
+
+    def power(self, base: Value, exponent: Value) -> Value:
+        if base and Fraction(exponent).denominator == 1 and abs(exponent) <= LARGEST_EXACT_POWER:
+            return Fraction(base) ** int(exponent)
+        rounded = power_of(float(base), float(exponent))
+        return Fraction(rounded) if math.isfinite(rounded) else 2 * FINEST
 
     def bounded(self, value: Value) -> Value:
         if abs(value) > FINEST:

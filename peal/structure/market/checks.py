@@ -23,7 +23,7 @@ def market_checks(path: Statements, endings: pl.DataFrame) -> list[Check]:
         f"no step pays the {part} of {name}"
         for name, note in terms.notes.items()
         for part, needed in (
-            ("principal", note.balance),
+            ("principal", note.balance or any(step.lender == name for step in terms.pay)),
             ("interest", note.coupon.strip("0.%") and note.unpaid != "capitalized"),
         )
         if needed and not any(getattr(step, part) and name in step.notes for step in terms.pay)

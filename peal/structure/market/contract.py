@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from peal.core.frames import Floats, months
-from peal.deal.market.keys import COLLECTIONS, PayStep
+from peal.deal.market.keys import COLLECTIONS, PayStep, Waterfall
 from peal.deal.model import TRANCHES, Deal
 from peal.deal.values import SUPER_SENIOR
 from peal.structure.market.priority import POOL, RESIDUAL
@@ -25,12 +25,12 @@ def promised(deal: Deal, base: Statements) -> dict[str, pl.DataFrame]:
         grid = rows.join(every_month, how="cross", maintain_order="left_right")
         return grid.with_columns(pl.Series(name, array.ravel()) for name, array in values.items())
 
-    receivers = [positions[:1], *(_positions_paid(step, terms.vertical) for step in terms.pay)]
+    receivers = [positions[:1], *(_positions_paid(step, terms) for step in terms.pay)]
     receivers.append(list(dict.fromkeys([terms.residual_owner, *terms.vertical])))
     j, p = np.array([(j, positions.index(name)) for j, names in enumerate(receivers) for name in names]).T
     paid, whole = base.paid[j, p], base.paid.sum(axis=1)[j]
     held = steps[j].with_columns(position=pl.Series(positions).gather(p))
-    slices = by_month(held, share=paid / np.where(whole > 0, whole, np.inf), accrued=paid, gross=paid)
+    slices = by_month(held, share=paid / np.where(whole != 0, whole, np.inf), accrued=paid, gross=paid)
     return {
         "gdm": by_month(steps[:-1], gross=base.net, accrued=base.net, asked=base.asked),
         "slices": slices.with_columns(payment_date=pl.col("t").is_in(list(terms.months(every_month.height - 1)))),
@@ -38,11 +38,12 @@ def promised(deal: Deal, base: Statements) -> dict[str, pl.DataFrame]:
     }
 
 
-def _positions_paid(step: PayStep, vertical: dict[str, float]) -> list[str]:
-    if step.fee:
+def _positions_paid(step: PayStep, terms: Waterfall) -> list[str]:
+    if step.fee and step.to not in terms.notes:
         return [str(step.to)]
-    owners = step.notes or ([step.rest] if step.rest else [])
-    return list(dict.fromkeys([*owners, *vertical])) if owners else []
+    payee = step.to if step.fee else step.rest or step.lender
+    owners = [payee] if payee else [] if step.write_down else step.notes
+    return list(dict.fromkeys([*owners, *terms.vertical])) if owners else []
 
 
 def note_terms(base: Statements, issue: Issue) -> pl.DataFrame:
@@ -64,10 +65,13 @@ def pay_steps(base: Statements, first_cost: str) -> pl.DataFrame:
         (SUPER_SENIOR, "fee", first_cost, "fines and recovery costs", None, "all accounts")
     ]
     for step in base.terms.pay:
-        ranks = step.principal or [step.notes]
+        ranks = step.principal or step.write_down or [step.notes]
         to = ", then ".join(" and ".join(rank) for rank in ranks) or step.rest or step.to
         amount = step.fee or step.transfer or step.receive or step.buy or step.amount
-        sources = "outside" if step.receive else ", then ".join(step.sources or [COLLECTIONS])
+        amount = f"{amount}, at a price of {step.price}" if step.price else amount
+        sources = ", then ".join(step.sources or [COLLECTIONS])
+        if step.receive or step.write_down:
+            sources = step.lender or ("outside" if step.receive else "no cash")
         rows.append(
             (step.name, step.kinds[0], to or (POOL if step.buy else COLLECTIONS), amount, step.condition, sources)
         )
@@ -80,7 +84,7 @@ def tranche_shares(deal: Deal, base: Statements, tranches: pl.DataFrame) -> pl.D
     ends = np.array(base.terms.months(tranches.height - 1))
     sizes = np.add.reduceat(tranches.select(TRANCHE_COLUMNS.values()).to_numpy(), np.append(0, ends[:-1] + 1)).T
     sizes[0] += sizes.sum(axis=0) == 0  # cash of a period with no scheduled cash is not at risk
-    paid = base.paid[..., ends]
+    paid = base.paid[..., ends].clip(0)
     of_steps = paid.sum(axis=1)
     # Both are shares of their own whole, since accounts and a call make the two wholes differ.
     step_edges, edges = (

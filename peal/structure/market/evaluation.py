@@ -27,12 +27,19 @@ CONDITIONS: dict[str, Callable[..., Value]] = {
 class Formulas:
     """Evaluates a waterfall's formulas.
 
-    `look_up` gives the current value of a name that no formula defines, and of `paid`, `owed` and `years`.
+    `look_up` gives the current value of a name that no formula defines, and of `paid`, `owed`, `written_down` and
+    `years`.
     """
 
     def __init__(self, terms: Waterfall, arithmetic: Arithmetic, look_up: Callable[[str, str], Value]) -> None:
         self.arithmetic = arithmetic
         self.look_up = look_up
+        self.operations = {
+            "/": arithmetic.ratio,
+            "^": arithmetic.power,
+            "min": arithmetic.least,
+            "max": arithmetic.most,
+        }
         self.one, self.zero = arithmetic.number(1), arithmetic.number(0)
         self.defined = {name: parse(formula) for name, formula in terms.define.items() if isinstance(formula, str)}
         self.recurring = terms.self_using()
@@ -68,8 +75,7 @@ class Formulas:
             return self.one * CONDITIONS[kind](*values)
         if kind == "if":
             return arithmetic.choose(values[0] != 0, *values[1:])
-        operation = {"/": arithmetic.ratio, "min": arithmetic.least, "max": arithmetic.most}[kind]
-        return arithmetic.bounded(reduce(operation, values))
+        return arithmetic.bounded(reduce(self.operations[kind], values))
 
     def _over_time(self, node: Node, known: dict[str, Value]) -> Value:
         past = self.memory[node]

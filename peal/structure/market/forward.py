@@ -24,7 +24,7 @@ from peal.structure.funds import reported_path
 from peal.structure.market.arithmetic import InCents
 from peal.structure.market.dates import PaymentDate
 from peal.structure.market.payment_run import Past
-from peal.structure.market.periods import OF_A_PERIOD, CollectionPeriods, monthly_flows
+from peal.structure.market.periods import CollectionPeriods, monthly_flows
 from peal.structure.market.priority import MAY_CALL, NO_SALE, POOL, RESIDUAL, Notices, Period, Sale, Trustee
 from peal.structure.market.real_date import RealDate
 from peal.structure.market.rebuilding import as_the_ledger_has_it, distance
@@ -47,7 +47,7 @@ class RealDates:
         self.deal, self.dates, self.history, self.agent = deal, dates, history, history.agent
         self.periods = self._periods_of(history)
         self.so_far: list[RealDate] = []
-        self.used = dict.fromkeys(OF_A_PERIOD, Fraction(0))  # the flows of those dates
+        self.used = dict.fromkeys(self.periods.summed_names, Fraction(0))  # the flows of those dates
         self._trustee: Trustee | None = None
         self._refuse_another_past()
         for date in dates[1:]:
@@ -55,14 +55,14 @@ class RealDates:
                 break
             self.so_far.append(real := self._paid(date))
             for name in self.used:
-                self.used[name] += real.paid.names[name]
+                self.used[name] += real.paid.names.get(name, 0)
         ended = self.so_far[-1].paid.t if self.has_ended else history.now
         for t in (t for t, inputs in self.agent.inputs.items() if t > ended and inputs):
             raise self._refusal(t, "has inputs, and the deal ended before it", "Remove them")
 
     def _periods_of(self, history: PoolHistory) -> CollectionPeriods:
         path = reported_path(self.deal, self.dates[-1].t + 1, history)
-        return CollectionPeriods(monthly_flows(path, self.deal, history)[:, 0])
+        return CollectionPeriods(self.deal, monthly_flows(path, self.deal, history)[:, 0])
 
     @property
     def has_ended(self) -> bool:
@@ -121,7 +121,9 @@ class RealDates:
         trustee.watch = watch
         paid = trustee.pay_date(date, period, date is self.dates[-1], told)
         if trustee.to_buy:
-            cause = f"its additions cost {float(told.purchases):,.2f}, and `buy` is {float(trustee.to_buy):,.2f} short"
+            cause = (
+                f"its additions come to {float(told.purchases):,.2f}, and `buy` is {float(trustee.to_buy):,.2f} short"
+            )
             raise self._refusal(date.t, cause, "Take loans out of that month's tape, or move them to a later date")
         for note in (note for note in told.cancelled if paid.balances[note] < 0):
             left = float(paid.balances[note] + told.cancelled[note])
@@ -167,7 +169,7 @@ class RealDates:
         flows = {name: total - self.used[name] for name, total in totals.items()}
         flows["costs"] = max(flows["costs"], -flows["fines"])  # costs that were overpaid come off later ones
         stocks = periods.period(date)
-        flows |= {name: exact(stocks[name]) for name in ("pool", "late", "average_pool")}
+        flows |= {name: exact(stocks[name]) for name in (*periods.stocks, "average_pool")}
         return flows | {"super_senior": flows["costs"] + flows["fines"]}
 
     def _notices(self, date: PaymentDate, trustee: Trustee) -> Notices:
@@ -210,7 +212,7 @@ class RealDates:
         return Sale(exact(min(cash, month["principal"] + month["worked_out"])), exact(cash + month["recovered"]))
 
     def _purchases(self, date: PaymentDate) -> Fraction:
-        bought = sum(real.paid.bought for real in self.so_far)
+        bought = sum(real.paid.new_loans for real in self.so_far)
         purchases: Fraction = CENTS.signed(exact(math.fsum(self.history.totals["pooled"][1 : date.t + 1]))) - bought
         if purchases < 0:
             cause = f"settled dates paid {float(-purchases):,.2f} more for additions than their tapes now have"

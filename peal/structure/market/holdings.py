@@ -3,6 +3,7 @@
 import numpy as np
 
 from peal.core.frames import HALF_A_CENT, Floats
+from peal.deal.values import level_at
 from peal.pool.model import Pool
 from peal.structure.holdings import RESERVE, Backing, Holding, Holdings, Tranche
 from peal.structure.market import notes
@@ -24,7 +25,7 @@ class RankHoldings(Holdings):
         for rank, kind in zip(terms.ranks, kinds, strict=False):
             tranche = Tranche("+".join(rank), kind, rank)
             for note in rank:
-                balance, cash = path.of([note], path.balance), path.paid_to_whole(note)
+                balance, cash = path.of([note], path.debt), path.paid_to_whole(note).clip(0)
                 holders = terms.holders_of(note)
                 holdings += [Holding(tranche, holder, share * balance, share * cash) for holder, share in holders]
         if has_reserve:
@@ -32,6 +33,28 @@ class RankHoldings(Holdings):
             for holder, share in path.equity_shares.items():
                 holdings.append(Holding(reserve, holder, share * surplus, share * surplus.max() * returned))
         super().__init__(pool, is_non_performing, holdings)
+        bought = path.net[[False, *(step.buy is not None for step in terms.pay)]].sum(axis=0)
+        self.last_purchase = int(np.flatnonzero(bought).max(initial=0))
+
+    @property
+    def paid_for(self) -> float:
+        terms, deal = self.path.terms, self.pool.deal
+        retained = deal.compliance.retained if deal.compliance else []
+        paid = sold_for = 0.0
+        for name, note in terms.notes.items():
+            kept = sum(share for holder, share in terms.holders_of(name) if holder in retained)
+            paid += note.balance * (kept + (1 - kept) * note.price)
+            sold_for += note.balance * note.price
+        if terms.pool_price is not None:  # the equity pays the rest of it
+            paid += max(notes.cost_of_assets(self.pool, self.path) - deal.opening_cash - sold_for, 0.0)
+        return paid
+
+    def margin(self, note: str) -> float:
+        terms = self.path.terms
+        coupon = self.path.coupons[list(terms.notes).index(note)]
+        if terms.floats(terms.notes[note].coupon):
+            return coupon - level_at(self.pool.deal.index or {0: 0.0}, 1)
+        return coupon
 
     @property
     def nominal(self) -> Floats:

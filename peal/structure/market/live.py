@@ -34,7 +34,7 @@ def entitlements(real: RealDates) -> Entitlements:
     deal = amended(real.deal, real.month(history.now))
     stated = statements_of(deal, real.dates, real.at_issue(history.now), (date.paid for date in real.so_far))
     later = max(0, months - len(stated.pool))
-    by_rank = np.pad(stated.paid.transpose(2, 0, 1), ((0, later), (0, 0), (0, 0)))[:months]
+    by_rank = np.pad(stated.paid.clip(0).transpose(2, 0, 1), ((0, later), (0, 0), (0, 0)))[:months]
     outside = np.pad(stated.from_outside, (0, later))[:months]
     received = _counting_a_sale_once(actual_funds(history.totals)[0], real) + outside
     days = {date.t: date.moved for date in real.dates[1:]}
@@ -113,6 +113,8 @@ def _accruals(real: RealDates, stated: Statements) -> Iterator[dict[str, Any]]:
                 "accrued": float(paid.accrued[note]),
                 "interest": float(interest),
                 "principal": stated.principal[n, date.t],
+                "written_down": stated.written_down[n, date.t],
+                "drawn": stated.drawn[n, date.t],
                 "cancelled": cancelled.get(note, 0.0),
                 "balance": float(paid.balances[note]),
                 "unpaid_interest": float(paid.unpaid[note]),

@@ -15,7 +15,7 @@ from peal.deal.values import SUPER_SENIOR, level_at
 from peal.finance.pricing import effective
 from peal.pool.model import Pool
 from peal.problems import refusal
-from peal.structure.market.dates import payment_dates
+from peal.structure.market.dates import payment_dates, years_accrued
 from peal.structure.market.payment_run import FLOATS
 from peal.structure.market.priority import Trustee
 from peal.structure.market.statements import Statements
@@ -32,12 +32,18 @@ def cost_of_assets(pool: Pool, path: Statements) -> float:
         return min(pool.capital + deal.opening_cash, math.fsum(cash / deal.monthly_discount ** np.arange(len(cash))))
     at_issue = float(path.loans[0]) - path.after_issue
     opening = {"pool": at_issue, "average_pool": at_issue, "late": 0.0, "index": level_at(deal.index or {0: 0.0}, 0)}
+    opening |= _groups_at_issue(pool)
     trustee = Trustee(deal, FLOATS, payment_dates(path.terms, 0)[0], opening)
     price = float(trustee.formulas.value(parse(path.terms.pool_price)))
     if not price > 0:
         fix = "Give what was paid for the pool: an amount, or a formula like `101% * pool`"
         raise refusal(deal.name, "waterfall.pool_price", f"comes to {price:,.2f}", fix)
     return price + path.after_issue * (price / at_issue if at_issue else 1) + deal.opening_cash
+
+
+def _groups_at_issue(pool: Pool) -> dict[str, float]:
+    balances = (pool.exposures.filter(portfolio=group, starts=0)["balance"] for group in pool.deal.groups)
+    return {f"pool({group})": math.fsum(balance) for group, balance in zip(pool.deal.groups, balances, strict=True)}
 
 
 def pool_price_check(pool: Pool, path: Statements) -> list[Check]:
@@ -62,13 +68,20 @@ def prices(pool: Pool, path: Statements) -> dict[str, float]:
 
 
 def _sold_for(path: Statements) -> Floats:
-    """By note, its price at issue, whole."""
-    return np.asarray(np.array([note.price for note in path.terms.notes.values()]) * path.balance[:, 0])
+    """By note, its price at issue, whole, with the interest that has accrued by then."""
+    terms = path.terms
+    issue, first = payment_dates(terms, 0)[:2]
+    accrued = [
+        float(years_accrued(note, issue, first, terms.issued)) * bool(note.accrues) for note in terms.notes.values()
+    ]
+    clean = np.array([note.issue_price for note in terms.notes.values()])
+    return np.asarray((clean + np.multiply(path.coupons, accrued)) * path.balance[:, 0])
 
 
 def _put_in(path: Statements, prices: dict[str, float]) -> dict[str, float]:
     """What each holder of the equity pays beyond the price of its notes."""
-    return {name: max(prices[name] - float(path.held_by(name, _sold_for(path))), 0.0) for name in path.equity_shares}
+    sold_for = _sold_for(path)
+    return {name: max(prices[name] - float(path.held_by(name, sold_for)), 0.0) for name in path.equity_shares}
 
 
 def _left_for_the_equity(pool: Pool, path: Statements, prices: dict[str, float]) -> tuple[float, float]:
@@ -88,7 +101,7 @@ def issue(pool: Pool, path: Statements, prices: dict[str, float]) -> Issue:
     """The notes at these prices. Whatever a position pays beyond the price of its notes is equity."""
     terms = path.terms
     layers, roles = ranking(pool.deal)
-    balances = path.balance[:, 0]
+    balances = path.debt[:, 0]
     put_in = _put_in(path, prices)
     unit_cost, not_paid_for = _left_for_the_equity(pool, path, prices)
     still_to_pay = unit_cost * np.minimum(pool.to_be_bought, not_paid_for)
@@ -99,7 +112,7 @@ def issue(pool: Pool, path: Statements, prices: dict[str, float]) -> Issue:
     coupons, notes = dict(zip(terms.notes, path.coupons, strict=True)), {}
     for name, price in prices.items():
         debt = float(path.held_by(name, balances))
-        coupon = float(path.held_by(name, balances * path.coupons)) / debt if debt else 0.0
+        coupon = float(path.held_by(name, balances * path.coupons)) / debt if debt else coupons.get(name, 0.0)
         notes[name] = NoteTerms(
             roles[name],
             face=debt + put_in.get(name, 0.0),
@@ -108,15 +121,18 @@ def issue(pool: Pool, path: Statements, prices: dict[str, float]) -> Issue:
             coupon=coupons.get(name),
             rate=effective(coupon, 12 / terms.period),
             has_schedule=False,
+            has_principal=name not in terms.notionals,
             factor=debt / original if (original := float(path.held_by(name, openings))) else 1.0,
-            loss_base=debt or price,
+            loss_base=debt or float(path.held_by(name, path.debt.max(axis=1))) or price,
         )
     holdings = {layer: dict[str, float]() for layer in layers}
     for note, balance in zip(terms.notes, balances, strict=True):
         amounts = holdings[roles[note].layers[0]]
         for holder, share in terms.holders_of(note):
             amounts[holder] = amounts.get(holder, 0.0) + share * balance
-    holdings[roles[terms.residual_owner].layers[0]] = put_in
+    for holder, amount in put_in.items():
+        amounts = holdings[roles[holder if holder in terms.equity else terms.residual_owner].layers[0]]
+        amounts[holder] = amounts.get(holder, 0.0) + amount
     return Issue(
         notes=notes,
         layers=layers,
@@ -124,7 +140,7 @@ def issue(pool: Pool, path: Statements, prices: dict[str, float]) -> Issue:
         schedule=partial(_schedule, path),
         months=12 * path.years,
         pool=float(backing(pool, path, prices)[0]),
-        opening_cash=pool.deal.opening_cash,
+        opening_cash=pool.deal.opening_cash - pool.deal.liquidity,
     )
 
 
@@ -134,7 +150,7 @@ def _schedule(path: Statements, position: str) -> Schedule:
         paid=paid.sum(axis=0),
         interest=paid[is_interest].sum(axis=0),
         principal=path.held_by(position, path.principal),
-        balance=path.held_by(position, path.balance),
+        balance=path.held_by(position, path.balance if position in path.terms.notes else path.debt),
         accrued_interest=path.held_by(position, path.unpaid),
     )
 
@@ -145,7 +161,7 @@ def position_thickness(path: Statements, notes: list[str], gross_positions: pl.D
     A note's is its balance, and the equity's the pool and cash beyond them. A cost has the paper's.
     """
     shares = path.equity_shares
-    held = [path.held_by(name, path.balance) + shares.get(name, 0) * path.surplus(path.loans) for name in notes]
+    held = [path.held_by(name, path.debt) + shares.get(name, 0) * path.surplus(path.loans) for name in notes]
     balances = _by_month("position", notes, balance=np.array(held))
     joined = gross_positions.lazy().join(balances, on=["t", "position"], how="left", maintain_order="left")
     return joined.with_columns(thickness=pl.coalesce("balance", thickness("position")))
@@ -156,7 +172,7 @@ def component_thickness(path: Statements, gdm: pl.DataFrame) -> pl.LazyFrame:
     notes_paid = {SUPER_SENIOR: list[str]()} | {step.name: step.notes for step in path.terms.pay}
     no_points = np.full((2, len(path.pool)), np.nan)
     attachment, detachment = np.hstack([path.points(notes) if notes else no_points for notes in notes_paid.values()])
-    balance = np.array([path.of(notes, path.balance) for notes in notes_paid.values()])
+    balance = np.array([path.of(notes, path.debt) for notes in notes_paid.values()])
     steps = _by_month("component", list(notes_paid), thickness=balance, attachment=attachment, detachment=detachment)
     return gdm.lazy().join(steps, on=["t", "component"], how="left", maintain_order="left")
 

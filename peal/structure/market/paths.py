@@ -38,6 +38,8 @@ def statements_of(deal: Deal, dates: list[PaymentDate], trustee: Trustee, paid_d
         paid=np.zeros((len(step), len(position), months)),
         overdue=np.zeros((len(position), months)),
         principal=np.zeros((len(note), months)),
+        written_down=np.zeros((len(note), months)),
+        drawn=np.zeros((len(note), months)),
         balance=np.zeros((len(note), months)),
         unpaid=np.zeros((len(note), months)),
         pool=np.zeros(months),
@@ -50,11 +52,12 @@ def statements_of(deal: Deal, dates: list[PaymentDate], trustee: Trustee, paid_d
         since = slice(t, t + 1 if ends else None)
         for array, values in ((stated.balance, state.balances), (stated.unpaid, state.unpaid)):
             array[:, t:], array[:, since] = 0, np.array([values[name] for name in note], float)[:, None]
-        stated.pool[t:], stated.cash[t:] = (0, 0) if ends else (state.names["pool"], sum(state.cash.values()))
+        at_risk = sum(cash for account, cash in state.cash.items() if account not in terms.liquidity)
+        stated.pool[t:], stated.cash[t:] = (0, 0) if ends else (state.names["pool"], at_risk)
         arrears = dict.fromkeys(position, 0.0)
-        for claim, to in trustee.payees.items():
-            arrears[to] += float(state.arrears.get(claim, 0))
-        overdue = held @ (stated.unpaid[:, t] + stated.balance[:, t] * ends) + list(arrears.values())
+        for holder, amount in trustee.owed_to_positions(state.arrears):
+            arrears[holder] += float(amount)
+        overdue = held @ (stated.unpaid[:, t] + (stated.debt[:, t] if ends else 0)) + list(arrears.values())
         stated.overdue[:, t:] = overdue[:, None]
 
     stand(0, trustee, ends=False)
@@ -67,15 +70,18 @@ def statements_of(deal: Deal, dates: list[PaymentDate], trustee: Trustee, paid_d
         receipts = sum(payment.amount for payment in date.payments if payment.kind == "receive")
         stated.from_outside[t] = date.totals["call_price"] + receipts
         for payment in date.payments:
-            if payment.kind == "principal":
-                stated.principal[note[payment.to], t] += float(payment.amount)
-            of_a_note = payment.kind in ("interest", "principal")
-            for name, kind, to, amount in trustee.with_retention(*payment) if of_a_note else [payment]:
-                if amount <= 0:  # an overdraft that is left at the end is no holder's debt
-                    continue
-                stated.transfers.append((t, days[t], name, to, float(amount)))
-                if kind not in ("transfer", "receive", "buy"):
-                    stated.paid[step[name], position[to], t] += float(amount)
+            if payment.kind in ("principal", "write_down"):
+                by_note = stated.principal if payment.kind == "principal" else stated.written_down
+                by_note[note[payment.to], t] += float(payment.amount)
+            if payment.kind == "receive" and (lender := trustee.steps[payment.step].lender):
+                stated.drawn[note[lender], t] += float(payment.amount)
+            if not payment.amount or (payment.amount < 0 and payment.kind == RESIDUAL):
+                continue  # an overdraft that is left at the end is no holder's debt
+            shares = [share for share in trustee.to_positions(payment) if share.amount]
+            for share in shares:
+                stated.paid[step[share.step], position[share.to], t] += float(share.amount)
+            for row in shares if shares and payment.kind != "receive" else [payment]:
+                stated.transfers.append((t, days[t], row.step, row.to, float(row.amount)))
         stand(t, date, ends)
         stated.last, stated.called = t if ends else None, bool(date.names["called"])
     return stated

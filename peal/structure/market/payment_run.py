@@ -36,7 +36,7 @@ def trustee_of(
 
     `monthly` is as `monthly_flows` gives it.
     """
-    periods = CollectionPeriods(monthly, past.now)
+    periods = CollectionPeriods(deal, monthly, past.now)
 
     def counted(period: Period) -> Period:
         return {name: as_value(values) for name, values in period.items()}
@@ -50,9 +50,9 @@ def trustee_of(
             if not trustee.alive:
                 return
             period = counted(periods.period(date))
-            period |= {name: period[name] + amount for name, amount in carried.items() if amount}
+            period |= {name: period[name] + amount for name, amount in carried.items() if amount and name in period}
             yield (paid := trustee.pay_date(date, period, date is dates[-1], notices))
-            periods.buy(date.t, paid.bought)
+            periods.buy(date.t, paid.new_loans)
             trustee.end_date()
             carried, notices = {}, Notices()
 

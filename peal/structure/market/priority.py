@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from peal.deal.market.formulas import parse
+from peal.deal.market.formulas import parse, whole_and_part
 from peal.deal.market.keys import COLLECTIONS, PayStep, Waterfall
 from peal.deal.market.so_far import given_so_far
 from peal.deal.model import Deal
@@ -73,10 +73,16 @@ class PaidDate(NamedTuple):
     cash: dict[str, Value]
     arrears: dict[str, Value]  # by fee's claim
     totals: dict[str, Value]  # `collected` and `call_price` so far; and `alive`, which is 0 after the last date
+    written_down: dict[str, Value] = {}  # by note that has lost anything, or may: what it has not had back
+
+    @property
+    def new_loans(self) -> Value:
+        """The balance of the loans that it bought."""
+        return self.totals.get("new_loans", 0)
 
     @property
     def bought(self) -> Value:
-        """What it paid for new loans."""
+        """What it paid for them."""
         return sum(payment.amount for payment in self.payments if payment.kind == "buy")
 
 
@@ -109,6 +115,8 @@ class Trustee:
         self.balances = {name: arithmetic.claim(arithmetic.number(note.balance)) for name, note in terms.notes.items()}
         self.cash = {name: arithmetic.claim(arithmetic.number(amount)) for name, amount in terms.opening_cash.items()}
         self.unpaid: dict[str, Value] = dict.fromkeys(terms.notes, zero)  # interest
+        self.written_down = {note: zero for step in terms.pay if step.write_down for note in step.notes}
+        self.notionals = terms.notionals  # `balances` has their last readings
         self.payees = {step.claim_name: str(step.to) for step in self.steps.values() if step.fee}  # by fee
         self.arrears: dict[str, Value] = dict.fromkeys(self.payees, zero)
         self.paid: dict[str, Value] = dict.fromkeys(self.steps, zero)
@@ -117,17 +125,24 @@ class Trustee:
         self.by_formula: dict[str, Value] = {}
         self.added: dict[str, Value] = {}  # by fee step: what this date added to its claim
         self.alive = one  # 1 up to the last date, and then 0
-        self.call_price, self.collected = zero, zero
-        self.names: Period = dict.fromkeys((*FLOWS, *terms.triggers, "called", "last"), zero)
+        self.call_price, self.collected, self.new_loans = zero, zero, zero
+        parts = terms.parts_read
+        self.names: Period = dict.fromkeys((*FLOWS, *parts, *terms.triggers, "called", "last"), zero)
         self.names |= self._calendar(issue) | opening
+        self.stocks = ["pool", "late", *(name for name in parts if whole_and_part(name)[0] in ("pool", "late"))]
+        self.opening_shares = {
+            name: arithmetic.ratio(self.names[name], self.names["pool"]) for name in parts if name.startswith("pool(")
+        }
         self.formulas = Formulas(terms, arithmetic, self.look_up)
         if terms.so_far is not None:
             self._take_up()
+        self.watch: Callable[[str, str], None] | None = None  # told of each formula as it is read, with its owner
         self.formulas.given = given or {}
+        self._read_notionals()
+        self.lost_before = dict(self.written_down)  # by a deal that is taken up
         self.formulas.end_date()
         self.notices = NO_NOTICES
         self.to_buy = zero  # of a real date's purchases, what no step has paid for yet
-        self.watch: Callable[[str, str], None] | None = None  # told of each formula as it is read, with its owner
 
     def _take_up(self) -> None:
         number = self.arithmetic.number
@@ -137,6 +152,7 @@ class Trustee:
         }
         self.names |= {name: so_far[name] for name in self.terms.triggers if name in so_far}
         self.unpaid |= {name: so_far.get(f"owed({name})", self.zero) for name in self.unpaid}
+        self.written_down |= {name: so_far[key] for name in self.balances if (key := f"written_down({name})") in so_far}
         for name, step in self.steps.items():
             if step.fee and f"owed({name})" in so_far:
                 self.arrears[step.claim_name] = so_far[f"owed({name})"]
@@ -145,10 +161,12 @@ class Trustee:
     def look_up(self, kind: str, word: str) -> Value:
         if kind == "name":
             if word == "notes":
-                return sum(self.balances.values(), self.zero)
+                return sum((owed for name, owed in self.balances.items() if name not in self.notionals), self.zero)
             return (self.balances if word in self.balances else self.cash if word in self.cash else self.names)[word]
         if kind == "years":
             return self.arithmetic.number(self.date.years[word])
+        if kind == "written_down":
+            return self.written_down.get(word, self.zero)
         return self.paid[word] if kind == "paid" else self.owed(word)
 
     def owed(self, name: str) -> Value:
@@ -173,6 +191,11 @@ class Trustee:
         """1 if the condition holds, else 0. After the last date none holds."""
         return self.alive * (self._read(owner, formula) != 0)
 
+    def _read_notionals(self) -> None:
+        for name, formula in self.notionals.items():
+            notional = self.arithmetic.claim(self._read(f"notional of {name}", formula))
+            self.balances[name] = self.alive * self.arithmetic.balance(notional)
+
     def _calendar(self, date: PaymentDate) -> Period:
         t = self.terms.age + date.t
         steps = {name: level_at(levels, t) for name, levels in self.terms.define.items() if isinstance(levels, dict)}
@@ -184,6 +207,7 @@ class Trustee:
         self.date, self.paid, self.by_formula = date, dict.fromkeys(self.steps, self.zero), {}
         self.notices, self.formulas.given, self.to_buy = notices, dict(notices.definitions), notices.purchases
         self.names |= self._calendar(date) | period | {"called": self.zero, "last": self.alive * is_last}
+        self.new_loans = self.zero
         self._collect(period)
         cash_before = dict(self.cash)
         self._accrue()
@@ -194,6 +218,7 @@ class Trustee:
             self.balances[name], self.unpaid[name] = self.balances[name] + self.unpaid[name], self.zero
         for name, face in notices.cancelled.items():
             self.balances[name] = self.balances[name] - face
+        self._read_notionals()
         left = sum(self.cash.values()) * self.names["last"]
         return PaidDate(
             t=date.t,
@@ -211,7 +236,9 @@ class Trustee:
             cash_before=cash_before,
             cash=dict(self.cash),
             arrears=dict(self.arrears),
-            totals={"collected": self.collected, "call_price": self.call_price, "alive": self.alive},
+            totals={"collected": self.collected, "call_price": self.call_price, "alive": self.alive}
+            | {"new_loans": self.new_loans},
+            written_down=dict(self.written_down),
         )
 
     def take_in(self, date: PaymentDate, paid: PaidDate, remembered: Mapping[str, Value]) -> None:
@@ -221,6 +248,7 @@ class Trustee:
         self.formulas.given = paid.given
         self.balances |= paid.balances
         self.unpaid |= paid.unpaid
+        self.written_down |= paid.written_down
         self.cash |= paid.cash
         self.arrears |= paid.arrears
         self.collected, self.call_price = paid.totals["collected"], paid.totals["call_price"]
@@ -267,7 +295,7 @@ class Trustee:
         }
         for name, note in self.terms.notes.items():
             bearing = self.balances[name] + self.unpaid[name] if note.unpaid == "compounds" else self.balances[name]
-            interest = bearing * (self.coupons[name] * self.look_up("years", note.day_count))
+            interest = bearing * (self.coupons[name] * self.look_up("years", note.accrual))
             self.accrued[name] = self.arithmetic.claim(interest)
             self.unpaid[name] = self.unpaid[name] + self.accrued[name]
 
@@ -290,7 +318,7 @@ class Trustee:
         price = self._read("call price", call.price) if call and notices.call_price is None else notices.call_price
         price = called * self.arithmetic.claim(price - notices.sale.cash if notices.sale.cash else price)
         self.cash[account], self.call_price = self.cash[account] + price, self.call_price + price
-        self.names |= {name: self.names[name] * (1 - called) for name in ("pool", "late")}
+        self.names |= {name: self.names[name] * (1 - called) for name in self.stocks}
         self.names |= {"called": called, "last": self.arithmetic.most(self.names["last"], called)}
 
     def _amount(self, step: PayStep, acts: Value) -> Value | None:
@@ -308,12 +336,15 @@ class Trustee:
             amount = self.arithmetic.most(amount + notices.corrections[step.name], -self.arrears[step.claim_name])
         if step.fee:
             self.added[step.name] = amount
-        return self.arithmetic.least(amount, self.to_buy) if step.buy and notices.is_real else amount
+        return amount
 
     def _pay(self, step: PayStep) -> Iterator[Payment]:
         name, kind = step.name, self.kinds[step.name]
         arithmetic = self.arithmetic
         acts = self._holds(f"{name} if", step.condition) if step.condition else self.alive
+        if step.write_down or step.buy:
+            yield from (self._write_down if step.write_down else self._buy)(step, acts)
+            return
         sources = step.sources or [COLLECTIONS]
         amount = self._amount(step, acts)
         if step.fee:
@@ -330,15 +361,48 @@ class Trustee:
             self.arrears[step.claim_name] = arithmetic.balance(owed - paid)
         elif step.transfer or step.receive:
             self.cash[step.to or COLLECTIONS] = self.cash[step.to or COLLECTIONS] + paid
-        elif step.buy:
-            self.names["pool"], self.to_buy = self.names["pool"] + paid, self.to_buy - paid
+        if step.lender:
+            self.balances[step.lender] = self.balances[step.lender] + paid
         if step.notes:
             debts, ranks = (self.unpaid, [step.interest]) if step.interest else (self.balances, step.principal or [])
             yield from (Payment(name, kind, note, share) for note, share in self._pay_down(debts, ranks, paid))
         elif step.rest:
             yield from self.with_retention(name, kind, step.rest, paid)
         else:
-            yield Payment(name, kind, POOL if step.buy else step.to or COLLECTIONS, paid)
+            yield Payment(name, kind, step.to or COLLECTIONS, paid)
+
+    def _write_down(self, step: PayStep, acts: Value) -> Iterator[Payment]:
+        """Lower the balances in order; or, for a negative amount, give back in the reverse order what each has lost."""
+        ranks, arithmetic = step.write_down or [], self.arithmetic
+        loss = self._read(step.name, str(step.amount))
+        down, up = acts * arithmetic.claim(loss), acts * arithmetic.claim(-loss)
+        lowered = dict(self._pay_down(self.balances, ranks, down))
+        raised = dict(self._pay_down(self.written_down, ranks[::-1], up))
+        self.asked[step.name] = down - up
+        for note in step.notes:
+            self.balances[note] = self.balances[note] + raised[note]
+            self.written_down[note] = self.written_down[note] + lowered[note]
+            self.paid[step.name] = self.paid[step.name] + (net := lowered[note] - raised[note])
+            yield Payment(step.name, "write_down", note, net)
+
+    def _buy(self, step: PayStep, acts: Value) -> Iterator[Payment]:
+        """Pay for new loans. A real date pays only for those that its tapes have, and they are in their portfolios."""
+        arithmetic, is_real = self.arithmetic, self.notices.is_real
+        asked = self._amount(step, acts)
+        price = self._read(f"{step.name} price", step.price) if step.price else arithmetic.number(1)
+        if step.price:  # nothing is bought at a price of 0 or less
+            asked = asked * (price > 0)
+        cost = arithmetic.claim(self.to_buy * price) if is_real else None
+        self.asked[step.name] = asked = arithmetic.least(asked, cost) if is_real else asked
+        self.paid[step.name] = paid = self._draw(step.sources or [COLLECTIONS], asked)
+        if is_real:
+            balance = self.to_buy * arithmetic.ratio(paid, cost)
+            self.to_buy = self.to_buy - balance
+        else:
+            balance = arithmetic.signed(arithmetic.ratio(paid, price)) if step.price else paid
+            self.names |= {name: self.names[name] + share * balance for name, share in self.opening_shares.items()}
+        self.names["pool"], self.new_loans = self.names["pool"] + balance, self.new_loans + balance
+        yield Payment(step.name, "buy", POOL, paid)
 
     def _draw(self, accounts: Sequence[str], asked: Value) -> Value:
         """Take up to what is asked from each account in turn, and return the sum taken."""
@@ -359,6 +423,22 @@ class Trustee:
             for note, share in zip(rank, self.arithmetic.shares(paid, claims, claimed), strict=True):
                 debts[note] = self.arithmetic.balance(debts[note] - share)
                 yield note, share
+
+    def to_positions(self, payment: Payment) -> Iterator[Payment]:
+        """The cash that a payment gives each position, with any vertical retention. A drawing is negative."""
+        if payment.kind == "receive" and (lender := self.steps[payment.step].lender):
+            shares = self.with_retention(payment.step, payment.kind, lender, payment.amount)
+            yield from (share._replace(amount=-share.amount) for share in shares)
+        elif payment.kind in ("interest", "principal", "fee") and payment.to in self.balances:
+            yield from self.with_retention(*payment)
+        elif payment.kind in ("fee", "rest", RESIDUAL):
+            yield payment
+
+    def owed_to_positions(self, arrears: Mapping[str, Value]) -> Iterator[tuple[str, Value]]:
+        """Each position's part of these fees' arrears, which are by claim."""
+        for claim, payee in self.payees.items():
+            holders = self.terms.holders_of(payee) if payee in self.balances else [(payee, 1)]
+            yield from ((holder, share * arrears.get(claim, 0)) for holder, share in holders)
 
     def with_retention(self, step: str, kind: str, position: str, amount: Value) -> Iterator[Payment]:
         kept = [self.arithmetic.number(share) for share in self.terms.vertical.values()]

@@ -10,12 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from peal.core.compiling import compiled, inlined, unsigned
+from peal.core.compiling import compiled, inlined, signed, unsigned
 from peal.core.frames import Array, Floats
 
-ADD, SUBTRACT, MULTIPLY, LEAST, MOST, RATIO, BELOW, AT_MOST, EQUAL, CHOOSE, NUMBER, LOAD, STORE = range(13)
+ADD, SUBTRACT, MULTIPLY, LEAST, MOST, RATIO, POWER, BELOW, AT_MOST, EQUAL, CHOOSE = range(11)
+NUMBER, LOAD, STORE, BUY, COPIES = range(11, 16)
+VALUES_READ = {NUMBER: 0, LOAD: 0, BUY: 2, COPIES: 1}  # their later operands are plain numbers; others have none
+
+
+def power_of(base: float, exponent: float) -> float:
+    """A power. One that has no value, like a negative number's root or 0 ^ -1, is 0."""
+    if (base < 0 and exponent % 1 != 0) or (base == 0 and exponent < 0):
+        return 0.0
+    with np.errstate(over="ignore"):
+        return float(np.float64(base) ** exponent)
+
+
 ON_NUMBERS: tuple[Callable[..., Any], ...] = (
-    *(operator.add, operator.sub, operator.mul, min, max, lambda a, b: a / b if b else 0.0),
+    *(operator.add, operator.sub, operator.mul, min, max, lambda a, b: a / b if b else 0.0, power_of),
     *(operator.lt, operator.le, operator.eq, lambda condition, a, b: a if condition else b),
 )
 LANES = 64  # scenarios at once, whose values then stay in the processor's first cache
@@ -111,8 +123,8 @@ class Program:
                 if operation == NUMBER:
                     numbers.append(operands[0])
                     operands = [len(numbers) - 1]
-                elif operation != LOAD:
-                    operands = [register(operand) for operand in operands]
+                values_read = VALUES_READ.get(operation, len(operands))
+                operands[:values_read] = map(register, operands[:values_read])
                 free.append(registers.pop(place))
                 code.append((operation, free[-1], *operands, 0, 0)[:5])
         self.code = np.array(code[::-1], np.uint32)
@@ -125,19 +137,46 @@ class Program:
         count, widths = given.shape[1], np.array(list(self.widths.values()))
         starts = count * (widths.cumsum() - widths)
         out = np.zeros(count * widths.sum())
-        _run(self.code, self.numbers, given, starts, widths, np.zeros((self.registers, LANES)), out)
+        scales = np.zeros((LANES, given.shape[2]))  # of the copies that are bought in each month
+        _run(self.code, self.numbers, given, starts, widths, np.zeros((self.registers, LANES)), scales, out)
         return {
             name: result.reshape(count, width)
             for (name, width), result in zip(self.widths.items(), np.split(out, starts[1:]), strict=True)
         }
 
 
+class UnknownCopies:
+    """The loans that a program's scenarios buy, as scaled copies of the given flows from month `now` on.
+
+    The kernel keeps each month's scale, so that a purchase adds one operation, and not one for each later month.
+    """
+
+    def __init__(self, program: Program, now: int) -> None:
+        self.program, self.now = program, now
+        self.latest: int | None = None  # the last purchase's place, after which all the earlier ones are known
+
+    def buy(self, t: int, scale: Any) -> None:
+        place = self.program.place_of(scale)
+        self.latest = self.program.note(BUY, place, place if self.latest is None else self.latest, t).place
+
+    def flow(self, number: int, t: int) -> Any:
+        return 0.0 if self.latest is None else self.program.note(COPIES, self.latest, number, t + self.now)
+
+
 @compiled
 def _run(
-    code: Array, numbers: Floats, given: Floats, starts: Array, widths: Array, values: Floats, out: Floats
+    code: Array,
+    numbers: Floats,
+    given: Floats,
+    starts: Array,
+    widths: Array,
+    values: Floats,
+    scales: Floats,
+    out: Floats,
 ) -> None:
+    months = given.shape[2]
     for first in range(0, given.shape[1], LANES):
-        lanes = unsigned(min(LANES, given.shape[1] - first))
+        lanes, bought_until = unsigned(min(LANES, given.shape[1] - first)), 0
         for n in range(len(code)):
             operation, target, i, j = code[n, 0], values[code[n, 1]], code[n, 2], code[n, 3]
             if operation == STORE:
@@ -149,6 +188,17 @@ def _run(
             elif operation == NUMBER:
                 for s in range(lanes):
                     target[s] = numbers[i]
+            elif operation == BUY:
+                for s in range(lanes):  # every block buys in the same months, so none leaves a scale behind
+                    scales[s, code[n, 4]] = values[i, s]
+                bought_until = signed(code[n, 4]) + 1
+            elif operation == COPIES:
+                age = signed(code[n, 4])  # in the given flows, of what is bought in month 0
+                for s in range(lanes):
+                    flow, copied = given[j, unsigned(first + s)], 0.0
+                    for month in range(max(age - months + 1, 0), min(age + 1, bought_until)):
+                        copied += scales[s, month] * flow[unsigned(age - month)]
+                    target[s] = copied
             else:
                 _operate(operation, target, values[i], values[j], values[code[n, 4]], lanes)
 
@@ -173,6 +223,10 @@ def _operate(operation: int, target: Floats, a: Floats, b: Floats, c: Floats, la
     elif operation == RATIO:
         for s in range(lanes):
             target[s] = a[s] / b[s] if b[s] else 0.0
+    elif operation == POWER:
+        for s in range(lanes):
+            has_no_value = (a[s] < 0 and b[s] % 1 != 0) or (a[s] == 0 and b[s] < 0)
+            target[s] = 0.0 if has_no_value else a[s] ** b[s]
     elif operation == BELOW:
         for s in range(lanes):
             target[s] = a[s] < b[s]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from peal.deal.model import REFUNDS
-from peal.structure.market.priority import RESIDUAL, Payment, Trustee
+from peal.structure.market.priority import Trustee
 from peal.structure.market.real_date import RealDate
 
 
@@ -68,8 +68,7 @@ def _shortfalls(real: RealDate, trustee: Trustee, sent: Mapping[str, int]) -> di
     """By payee, what the date pays it beyond what it was sent."""
     shortfalls: dict[str, Fraction] = defaultdict(Fraction)
     for payment in real.paid.payments:
-        shares: list[Payment] = [payment] if payment.kind in ("fee", "rest", RESIDUAL) else []
-        for share in trustee.with_retention(*payment) if payment.kind in ("interest", "principal") else shares:
+        for share in trustee.to_positions(payment):
             shortfalls[share.to] += share.amount
     for payee, cents in sent.items():
         shortfalls[next(iter(trustee.payees.values())) if payee == REFUNDS else payee] -= Fraction(cents, 100)

@@ -10,13 +10,14 @@ from peal.core.recent import Recent
 from peal.deal.market.keys import Waterfall
 from peal.deal.model import STUDY_KEYS, Deal
 from peal.structure.market.arithmetic import Value
-from peal.structure.market.dates import PaymentDate
+from peal.structure.market.dates import PaymentDate, life_in_years
 from peal.structure.market.payment_run import Past, trustee_of
-from peal.structure.market.periods import MONTHLY
+from peal.structure.market.periods import monthly_names
 from peal.structure.market.priority import RESIDUAL, PaidDate, Trustee
 from peal.structure.market.program import Program
 
-OF_A_NOTE = ("interest", "principal", "balance", "unpaid_interest")
+OF_A_NOTE = ("interest", "principal", "balance", "unpaid_interest", "written_down", "drawn")
+OF_A_PAYMENT = ("interest", "principal", "write_down", "drawn")
 OF_THE_END = ("t", "called", "pool", "released", "collected", "call_price")
 # Tracing takes longer than paying a few scenarios, so a program serves again when only these keys have changed.
 OF_THE_POOL = {"name", "portfolios", "events", "dependence", "scenarios", *STUDY_KEYS}
@@ -36,7 +37,8 @@ def program_of(deal: Deal, dates: list[PaymentDate], past: Past) -> Program:
 
 def _traced(deal: Deal, dates: list[PaymentDate], past: Past) -> Program:
     program = Program()
-    trustee, paying = trustee_of(deal, dates, [program.given(n, dates[-1].t + 1) for n in range(len(MONTHLY))], past)
+    monthly = [program.given(number, dates[-1].t + 1) for number in range(len(monthly_names(deal)))]
+    trustee, paying = trustee_of(deal, dates, monthly, past)
     record = Record(deal, trustee)
     for paid, date in zip(paying, dates[1:], strict=False):
         record.enter(date, paid)
@@ -49,36 +51,50 @@ class Record:
         self.trustee, self.terms = trustee, trustee.terms
         self.dates = 0  # how many have been entered
         self.overdue: dict[str, Value] = dict.fromkeys(deal.positions.all, 0.0)
+        self.readings = {note: trustee.balances[note] for note in trustee.notionals}  # after the last date
         self.by_date: dict[str, list[Value]] = defaultdict(list)
         self.totals: dict[tuple[str, str], Value] = defaultdict(float)
 
     def enter(self, date: PaymentDate, paid: PaidDate) -> None:
         """Record one date, of a scenario or a real one.
 
-        A position's loss is the change in what is overdue, which on the last date includes a balance.
+        A position's loss is the change in what is overdue or written down, and on the last date a balance too.
         """
         trustee, by_date = self.trustee, self.by_date
         ends = paid.names["last"]
         net, residual, overdue = (dict.fromkeys(self.overdue, 0.0) for _ in range(3))
         of_notes: dict[tuple[str, str], Value] = defaultdict(float)
-        for _, kind, to, amount in paid.payments:
-            if kind in OF_A_NOTE:
+        for payment in paid.payments:
+            step, kind, to, amount = payment
+            if kind in ("interest", "principal", "write_down"):
                 of_notes[kind, to] += amount
-            elif kind in ("fee", "rest", RESIDUAL):
-                (residual if kind == RESIDUAL else net)[to] += amount
-                self.totals["released", ""] += ends * trustee.in_credit(amount) * (kind != "fee")
-        for claim, to in trustee.payees.items():
-            overdue[to] += paid.arrears.get(claim, 0.0)
-        for note in self.terms.notes:
-            interest, principal = of_notes["interest", note], of_notes["principal", note]
+                continue
+            if kind == "receive" and (lender := trustee.steps[step].lender):
+                of_notes["drawn", lender] += amount
+            for received in trustee.to_positions(payment):
+                (residual if kind == RESIDUAL else net)[received.to] += received.amount
+            if kind in ("rest", RESIDUAL):
+                self.totals["released", ""] += ends * trustee.in_credit(amount) * (to not in self.terms.notes)
+        for position, arrears in trustee.owed_to_positions(paid.arrears):
+            overdue[position] += arrears
+        for note, terms in self.terms.notes.items():
+            interest, principal, written, drawn = (of_notes[kind, note] for kind in OF_A_PAYMENT)
             balance, unpaid = paid.balances[note], paid.unpaid[note]
-            for name, value in zip(OF_A_NOTE, (interest, principal, balance, unpaid), strict=True):
+            for name, value in zip(OF_A_NOTE, (interest, principal, balance, unpaid, written, drawn), strict=True):
                 by_date[name].append(value)
+            fall = principal + written
+            if note in self.readings:
+                fall, self.readings[note], balance = (
+                    trustee.arithmetic.claim(self.readings[note] - balance),
+                    balance,
+                    0.0,
+                )
+            lost = paid.written_down.get(note, 0.0) - trustee.lost_before.get(note, 0.0)
             for holder, share in self.terms.holders_of(note):
                 net[holder] += share * (interest + principal)
-                overdue[holder] += share * (unpaid + balance * ends)
+                overdue[holder] += share * (unpaid + balance * ends + lost)
             self._add(note, all_interest=interest, all_principal=principal, owed=ends * (balance + unpaid))
-            self._add(note, principal_years=principal * float(date.since_issue))
+            self._add(note, falls=fall, fall_years=fall * float(life_in_years(self.terms, terms, date)), lost=written)
         for trigger in self.terms.triggers:
             on = paid.names.get(trigger, 0.0)
             self._add(trigger, dates_on=on, first_on=date.t * on * (self.totals["first_on", trigger] == 0))
@@ -103,7 +119,7 @@ class Record:
             for name, values in self.by_date.items()
         }
         for names, owners in (
-            (("all_interest", "all_principal", "principal_years", "owed"), self.terms.notes),
+            (("all_interest", "all_principal", "falls", "fall_years", "owed", "lost"), self.terms.notes),
             (("first_on", "dates_on"), self.terms.triggers),
             (OF_THE_END, [""]),
         ):

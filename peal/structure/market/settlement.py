@@ -9,7 +9,7 @@ from peal.deal.market.keys import Note, Waterfall
 from peal.finance.bond import Bond, Settlement
 from peal.pool.schedules.rates import index_curve
 from peal.problems import refusal
-from peal.structure.market.dates import PaymentDate, payment_dates, year_fractions
+from peal.structure.market.dates import PaymentDate, life_in_years, payment_dates, thirty, years_accrued
 
 QUERY = "coupon_cash"
 
@@ -52,15 +52,15 @@ def coupon_bond(
     """
     note, t = terms.notes.get(name, Note(balance=0)), np.array([on.t for on in dates[first:]])
     before, following = dates[first - 1], dates[first]
-    by_the_day = note.day_count.startswith("act")
-    start, end = ((on.moved if by_the_day else on.unmoved) for on in (before, following))
-    gone = max(float(year_fractions(start, min(day, end))[note.day_count]), 0.0)
-    period = float(following.years[note.day_count])
+    gone, period = float(years_accrued(note, before, following, day)), float(following.years[note.accrual])
     # The period's interest is what is paid, left unpaid or capitalized when it ends.
-    owed = flows["balance"] + flows["unpaid"]
-    interest = flows["interest"][t[0]] + flows["repaid"][t[0]] + owed[t[0]] - owed[before.t] if owed[before.t] else 0.0
-    years = np.array([float(on.since_issue - year_fractions(terms.issued, day)["30/360"]) for on in dates[first:]])
-    periods = np.array([float(on.years[note.day_count]) for on in dates[first:]])
+    interest = flows["interest"][t[0]] + flows["unpaid"][t[0]] - flows["unpaid"][before.t]
+    if note.unpaid == "capitalized":
+        interest += flows["repaid"][t[0]] + flows["balance"][t[0]] - flows["balance"][before.t]
+    interest *= bool(flows["balance"][before.t] + flows["unpaid"][before.t])
+    since_issue = thirty(terms.issued, day, "30/360us" if note.day_count == "30/360us" else "30/360")
+    years = np.array([float(life_in_years(terms, note, on) - since_issue) for on in dates[first:]])
+    periods = np.array([float(on.years[note.accrual]) for on in dates[first:]])
     periods[0] -= gone
     return Bond(
         years=years.clip(0) + delay / 360,

@@ -18,13 +18,15 @@ class Statements:
     years: Floats  # since issue
     asked: Floats  # by step
     net: Floats  # by step: what it paid
-    paid: Floats  # step x position, with the residual as a last step
+    paid: Floats  # step x position, with the residual as a last step. A drawing is negative
     overdue: Floats  # by position
-    principal: Floats  # these three are by note, before any vertical retention
-    balance: Floats
+    principal: Floats  # these five are by note, before any vertical retention
+    written_down: Floats  # in each month; negative for a write-up
+    drawn: Floats
+    balance: Floats  # or its notional
     unpaid: Floats  # interest
     pool: Floats
-    cash: Floats  # in all the accounts
+    cash: Floats  # in the accounts that bear losses
     from_outside: Floats  # a call's price, and what `receive` steps bring
     coupons: list[float] = field(default_factory=list)  # of the first period
     transfers: list[tuple[Any, ...]] = field(default_factory=list)  # t, date, step, receiver and amount
@@ -37,6 +39,18 @@ class Statements:
     def loans(self) -> Floats:
         """The capital of all the portfolios, later ones too, as the paper counts it."""
         return np.asarray(self.pool + self.to_come)
+
+    @property
+    def debt(self) -> Floats:
+        """By note, its principal: the balance, or 0 for a notional."""
+        return np.asarray(self.balance * np.array([not note.notional for note in self.terms.notes.values()])[:, None])
+
+    @property
+    def falls(self) -> Floats:
+        """By note, what its WAL counts: principal and write-downs, or the falls in a notional."""
+        notional = self.balance - self.debt
+        is_open = np.arange(notional.shape[1]) <= (self.last or notional.shape[1])
+        return np.asarray(self.principal + self.written_down - np.diff(notional, prepend=0).clip(max=0) * is_open)
 
     @property
     def equity_shares(self) -> dict[str, float]:
@@ -52,8 +66,8 @@ class Statements:
 
     @property
     def left_owed(self) -> Floats:
-        """By note, the balance and interest that it is owed after the last date."""
-        return np.asarray((self.balance + self.unpaid)[:, self.last or 0])
+        """By note, its loss: what was written down, and all that it is still owed after the last date."""
+        return np.asarray(((self.debt + self.unpaid)[:, self.last or 0] + self.written_down.sum(axis=1)).clip(0))
 
     def paid_to(self, position: str) -> Floats:
         """Step x month: what a position is paid."""
@@ -65,7 +79,7 @@ class Statements:
 
     def surplus(self, loans: Floats) -> Floats:
         """These loans and the cash, beyond the notes."""
-        return np.asarray((loans + self.cash - self.balance.sum(axis=0)).clip(0))
+        return np.asarray((loans + self.cash - self.debt.sum(axis=0)).clip(0))
 
     def of(self, notes: list[str], values: Floats) -> Floats:
         """The sum over these notes of an array by note."""
@@ -83,7 +97,7 @@ class Statements:
         places = [n for n, rank in enumerate(ranks) if set(rank) & set(notes)]
         whole = np.where(self.loans + self.cash > 0, self.loans + self.cash, np.nan)
         attachment, detachment = (
-            (1 - self.of([note for rank in ranks[:end] for note in rank], self.balance) / whole).clip(0)
+            (1 - self.of([note for rank in ranks[:end] for note in rank], self.debt) / whole).clip(0)
             for end in (places[-1] + 1, places[0])
         )
         return attachment, detachment

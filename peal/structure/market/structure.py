@@ -141,8 +141,8 @@ class MarketWaterfall:
         if not all(np.isfinite(results[name].sum()) for name in ("due", "loss")):
             cause = "a formula has grown beyond any number"
             raise refusal(self.deal.name, "waterfall", cause, "Check those that use previous")
-        repaid = results["all_principal"]
-        return results | {"life": results["principal_years"] / np.where(repaid > 0, repaid, np.nan)}
+        falls, loss = results["falls"], (results["owed"] + results["lost"]).clip(0)
+        return results | {"life": results["fall_years"] / np.where(falls > 0, falls, np.nan), "all_loss": loss}
 
     def _payments(self, results: dict[str, Floats]) -> Payments:
         principal, life = (
@@ -175,7 +175,7 @@ class MarketWaterfall:
             payments = payments.filter((t <= results["t"]).ravel())
         names = pl.DataFrame({"note": list(self.terms.notes)}, {"note": pl.String})
         triggers = pl.DataFrame({"trigger": list(self.terms.triggers)}, {"trigger": pl.String})
-        of_notes = {"interest": "all_interest", "principal": "all_principal", "loss": "owed", "life": "life"}
+        of_notes = {"interest": "all_interest", "principal": "all_principal", "loss": "all_loss", "life": "life"}
         first_on = np.where(results["dates_on"] > 0, results["first_on"], np.nan)
         ends = {name: results[name][:, 0] for name in OF_THE_END} | {"owed": results["owed"].sum(axis=1)}
         outcomes = long(scenarios, names, **{name: results[result] for name, result in of_notes.items()})

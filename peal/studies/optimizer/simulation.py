@@ -48,7 +48,7 @@ class Simulation:
         for wave in scenarios_of(longest, self.history, self._base, cluster=cluster):
             shards.append(collect(basic_blocks(wave, self._base).select(KEPT)))
             if pool.deal.needs_pool_flows:
-                flows.append(pool_flows(wave, shards[-1], pool.exposures))
+                flows.append(pool_flows(wave, shards[-1], pool))
             defaults += wave.outcome_counts[:, DEFAULTED]
         self._bib, self._defaults = pl.concat(shards, rechunk=True), defaults / pool.deal.scenarios.count
         self._flows = pl.concat(flows, rechunk=True).lazy() if flows else None

@@ -1,5 +1,6 @@
 """Figures by month that a waterfall is given: a definition's steps, and the pool's flows for `peal pay`."""
 
+import re
 from collections.abc import Collection
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import polars as pl
 
 from peal.compat.editions import Rule
 from peal.deal.keys.reading import Reading
+from peal.deal.model import Deal
 from peal.deal.values import FLOWS, MAX_MONTHS
 from peal.problems import Findings, listed, nearest
 from peal.tapes.formats.fields import Fields
@@ -17,6 +19,7 @@ from peal.tapes.meanings.curves import HIGHEST_BARE_INDEX, CurveFile
 
 AMOUNTS = ("balance", *FLOWS, "late", "super_senior")
 SIGNED = ("defaulted", "capital")  # a cure takes a default back, and capitalized interest is negative capital
+OF_A_PART = re.compile(rf"(pool|late|{'|'.join(FLOWS)})\(.+\)$")
 VALUE = "(value)"
 ANY_RATE = (-1e6, 1e6)
 
@@ -31,8 +34,12 @@ def _opened(
     names = ["t", *required, *optional]
     sheet, fix = read_sheet(path, names, reading, findings), f"It needs the columns t and {listed(required)}"
     # A header may have a unit after its name.
-    headers = {name: next((sheet.headers[n] for n in sheet.find_loosely(name)), name) for name in names}
-    headers = {name: name if sheet.find(name) or header in names else header for name, header in headers.items()}
+    loosely = {name: (sheet.headers[n] for n in sheet.find_loosely(name)) for name in names}
+    headers = {name: next((near for near in loosely[name] if not OF_A_PART.match(near)), name) for name in names}
+    headers = {
+        name: name if sheet.find(name) or header in names or OF_A_PART.match(name) else header
+        for name, header in headers.items()
+    }
     columns = locate(sheet, headers, dict.fromkeys(("t", *required), fix), findings)
     fields = Fields(sheet, columns, names, reading, findings)
     fields.require("t")
@@ -65,21 +72,26 @@ def read_steps(source: ColumnFile, findings: Findings) -> dict[int, float]:
     return steps
 
 
-def read_flows(path: Path, defined: Collection[str], reading: Reading, findings: Findings) -> pl.DataFrame:
+def read_flows(path: Path, deal: Deal, reading: Reading, findings: Findings) -> pl.DataFrame:
     """By t: the pool's amounts, and the `index` and the definitions where the file has them.
 
     An empty cell of cash is 0. An empty `index` or definition is null, and leaves the deal's own.
     """
-    known = [*AMOUNTS, "index", *(name for name in defined if name not in AMOUNTS)]
-    fields, t = _opened(path, known[:1], known[1:], reading, findings)
+    defined, required = deal.definitions, ["balance", *deal.parts_read]
+    optional = [*AMOUNTS[1:], "index", *(name for name in defined if name not in AMOUNTS)]
+    known, (fields, t) = [*required, *optional], _opened(path, required, optional, reading, findings)
     unread = (header for n, header in enumerate(fields.sheet.headers) if header and n not in fields.columns.values())
     for header in unread:
-        if near := nearest(header, (name for name in known if not fields.has(name)), likeness=0.8):
+        if not OF_A_PART.match(header) and (
+            near := nearest(header, (name for name in known if not fields.has(name)), likeness=0.8)
+        ):
             findings.problem(path, f"column {header!r}", "is neither a flow nor a `define`", f"Did you mean {near!r}?")
         else:
             fields.remark(f"did not read {header!r}")
-    fields.require("balance")
-    flows = {name: fields.money(name, signed=name in SIGNED).fill_null(0.0) for name in AMOUNTS}
+    for name in (name for name in required if name == "balance" or name.startswith("pool(")):
+        fields.require(name)
+    amounts = (*AMOUNTS, *deal.parts_read)
+    flows = {name: fields.money(name, signed=name.startswith(SIGNED)).fill_null(0.0) for name in amounts}
     # `read.rates` is for the index here, since a definition may as well be money.
     fields.reading = reading.model_copy(update={"rates": None})
     flows |= {name: _values(fields, name) for name in defined if fields.has(name)}
