@@ -6,9 +6,11 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.book import book, requests, ticks
 from benchmarks.contest import contest
 from benchmarks.kernel import kernel
 from benchmarks.lending_club import lending_club
+from benchmarks.loans import loan_level
 from benchmarks.market import families, market
 from benchmarks.mechanisms import mechanisms
 from benchmarks.monthly import facts, monthly
@@ -21,9 +23,22 @@ from benchmarks.whole_run import report, scale, whole_run
 
 SPEED = (kernel, mechanisms, whole_run, variance, scale, monthly, tapes, workbook, stress_grid, candidate, report)
 OF_THE_RELEASE = (one_table, largest_run, long_tape, same_tables)
+OF_A_BOOK = (book, ticks, requests, loan_level)
 BENCHMARKS = {
     each.__name__: each
-    for each in (*SPEED, small_run, first_run, market, families, facts, unread, *OF_THE_RELEASE, lending_club, contest)
+    for each in (
+        *SPEED,
+        small_run,
+        first_run,
+        market,
+        families,
+        facts,
+        unread,
+        *OF_THE_RELEASE,
+        *OF_A_BOOK,
+        lending_club,
+        contest,
+    )
 }
 
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")

@@ -16,6 +16,7 @@ Deal:
   index: "The base curve of floating rates: one rate, steps by month like {0: 2.5%, 13: 3%}, or a file."
   events: Events that strike the whole deal.
   dependence: How portfolios default together.
+  esma: What ESMA's investor report needs, and only you know.
   scenarios: How many scenarios to draw, and how.
   tranching: How losses are cut into first, second and complementary loss.
   positions: Who is paid under a design.
@@ -47,6 +48,7 @@ Portfolio:
     QP pension-backed and QS salary-backed loans, RE real estate, EE energy plants, EA exotic assets, NE non-performing.
   schedule: A file of each exposure's flows by month.
   starts: The month in which it joins the pool.
+  keep: Columns of the tape to store and stratify by, like [region, grade].
   events: Its defaults, prepayments and other events, with their assumptions.
 Reading:
   rates: The unit of rates that have no percent sign.
@@ -361,3 +363,43 @@ MarketTables:
 Rivals:
   deals: The other deal files.
   trials: Whether to add the feasible trials of this deal's search.
+Esma:
+  public: Whether the deal is public, and so files Annex 14 too.
+  identifier: The reporting entity's LEI, then N, the year of issue and two digits.
+  name: The deal's full name.
+  entity: The name of the entity that reports.
+  contact: Whom to ask about the report.
+  phone: Their number, like +353-12345678.
+  email: Their address.
+  retention: ESMA's code for the form of risk retention.
+  retained_by: ESMA's code for who retains it.
+  loans: ESMA's code for the kind of loans.
+  true_sale: Whether the loans were sold.
+  traps_spread: Whether excess spread is now kept in the deal.
+  dilutions: "Each period's dilutions, by the month of its cut-off, like {2026-03: 1200}; {} for none."
+  waterfall: ESMA's code for the kind of waterfall.
+  first_issued: The day of first issue, for a deal that is taken up in mid-life.
+  index: ESMA's code for the index of floating notes.
+  tenor: ESMA's code for its tenor.
+  notes: Each note's facts.
+  accounts: Each account's facts.
+  triggers: Each trigger's facts.
+  counterparties: The parties to the deal.
+  fields: &fields "Optional fields by their codes, like {SESS3: false}."
+EsmaNote:
+  repays: ESMA's code for how it repays.
+  isin: Its ISIN.
+  fields: *fields
+EsmaAccount:
+  kind: ESMA's code for the kind of account.
+  amortizes: Whether it falls over the deal's life.
+  fields: *fields
+EsmaTrigger:
+  consequence: ESMA's code for what a breach changes.
+  fields: *fields
+Counterparty:
+  lei: Its legal entity identifier.
+  name: Its name.
+  role: ESMA's code for its role, like ISSR or SERV.
+  country: The two letters of its country.
+  fields: *fields

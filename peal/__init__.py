@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from peal.library.deals import compare, load, optimize, pay, prospectus, run, stress
     from peal.library.prices import price
     from peal.library.queries import connect, sql
-    from peal.library.stored import settle, store_run, update
+    from peal.library.stored import filing, settle, store_run, update
     from peal.library.tapes import backtest, calibrate, profile
     from peal.pipelines.location import definitions
 
@@ -28,6 +28,7 @@ __all__ = [
     "compare",
     "connect",
     "definitions",
+    "filing",
     "load",
     "optimize",
     "pay",
@@ -45,7 +46,7 @@ _HOMES = {
     "library.deals": ("compare", "load", "optimize", "pay", "prospectus", "run", "stress"),
     "library.prices": ("price",),
     "library.queries": ("connect", "sql"),
-    "library.stored": ("settle", "store_run", "update"),
+    "library.stored": ("filing", "settle", "store_run", "update"),
     "library.tapes": ("backtest", "calibrate", "profile"),
     "pipelines.location": ("definitions",),
 }

@@ -15,17 +15,17 @@ from peal.assets.location import REQUEST, RUN, WATCH_VARIABLE, Location, Request
 from peal.operations.options import Options
 from peal.operations.partitions import stored_run
 from peal.operations.stored_deal import StoredDeal
+from peal.pipelines.automation import PUBLISHING_JOB
 from peal.pipelines.location import JOB, assets_and_jobs
+from peal.pipelines.queue import PROCESS_TAG, fail_dead_runs
 from peal.pipelines.registry import add_partitions
 from peal.problems import RunError
 from peal.steps.inputs import Inputs
 from peal.store.files import write_whole
 from peal.store.layout import STORE_VARIABLE, Store
-from peal.store.locks import has_died, this_process
+from peal.store.locks import this_process
 
 SETTINGS, WORKSPACE = Path(__file__).with_name("dagster.yaml"), Path(__file__).with_name("workspace.yaml")
-PROCESS_TAG = "peal/process"
-UNFINISHED = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
@@ -53,10 +53,7 @@ def open_instance(store: Store, *more_months: str) -> dg.DagsterInstance:
             write_whole(home / SETTINGS.name, SETTINGS.read_bytes())
         instance = dg.DagsterInstance.from_config(str(home))
         add_partitions(instance, Location(store_folder=store.root), more_months)
-        # A killed command's run would count against the daemon's limit for ever.
-        for run in instance.get_runs(dg.RunsFilter(statuses=UNFINISHED)):
-            if has_died(run.tags.get(PROCESS_TAG, "")):
-                instance.report_run_failed(run, "Its process died.")
+        fail_dead_runs(instance, PUBLISHING_JOB)
     return instance
 
 
@@ -83,9 +80,11 @@ def _execute(job: str, stored: StoredDeal, as_of: str, resources: dict[str, obje
 
 def serve(store: Store, port: int, watch: Path | None) -> NoReturn:
     """Become the Dagster UI and daemon, on loopback."""
-    if watch:
+    if watch := Location(watch_folder=watch).watched:
         os.environ[WATCH_VARIABLE] = str(watch.absolute())
-    open_instance(store).dispose()
+    with open_instance(store) as instance:
+        fail_dead_runs(instance, PUBLISHING_JOB, longest_start=0)  # the daemon that was starting them is gone
+    os.chdir(store.dagster_home)  # Dagster would put the working folder's .env in place of these settings
     settings = {"DAGSTER_HOME": str(store.dagster_home), STORE_VARIABLE: str(store.root)}
     quiet = ["-W", "ignore:Function `dev_command` is superseded"]  # its successor is another package
     command = [*quiet, "-m", "dagster", "dev", "-w", str(WORKSPACE), "-h", "127.0.0.1", "-p", str(port)]

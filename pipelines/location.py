@@ -8,7 +8,7 @@ import dagster as dg
 
 from peal.assets.loader import TableLoader
 from peal.assets.location import LOADER, REQUEST, RUN, Location
-from peal.assets.report import report_asset
+from peal.assets.report import report_assets
 from peal.assets.tables import step_assets, study_assets
 from peal.pipelines.automation import PUBLISHING_JOB, monthly_schedule, watching_sensor
 from peal.pipelines.manifests import manifest_sensor
@@ -40,15 +40,15 @@ def definitions(
 
 def assets_and_jobs(location: Location, resources: Mapping[str, object]) -> dg.Definitions:
     """Every asset and job, on these resources. They set no `io_manager` or executor for anything but themselves."""
-    steps, report = [step_assets(location, step) for step in STEPS], report_asset(location)
+    steps, reports = [step_assets(location, step) for step in STEPS], report_assets(location)
     studies = {study: study_assets(location, study) for study in STUDIES}
     jobs = {
         JOB: (steps, "Steps 1 to 9 for one deal and month."),
-        PUBLISHING_JOB: ([*steps, report], "The same, and then its report."),
+        PUBLISHING_JOB: ([*steps, *reports], "The same, and then its reports."),
         **{f"{study}_deal": ([assets], assets.op.description) for study, assets in studies.items()},
     }
     return dg.Definitions(
-        assets=[*steps, *studies.values(), report],
+        assets=[*steps, *studies.values(), *reports],
         jobs=[
             # A process for each asset would cost more than the assets do.
             dg.define_asset_job(location.name(name), assets, description=words, executor_def=dg.in_process_executor)

@@ -1,6 +1,7 @@
 """Telling Dagster what the commands and Python have stored. It learns that from the manifests, so no command waits."""
 
 import json
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,7 +12,7 @@ from peal.assets.checks import verdicts
 from peal.assets.location import Location, partition_key
 from peal.core.checks import Check
 from peal.core.digests import digest
-from peal.pipelines.registry import add_partitions
+from peal.pipelines.registry import TICK_SECONDS, add_partitions
 from peal.problems import InputError, RunError
 from peal.store.layout import Partition
 from peal.tables import EVERY_TABLE, STUDIES
@@ -32,8 +33,11 @@ def manifest_sensor(location: Location) -> dg.SensorDefinition:
         """Reports the tables that were stored outside this Dagster instance, with their checks."""
         seen, store = json.loads(context.cursor or "{}"), location.store
         events, reported = list[Event](), list[Partition]()
-        for partition in (stored for study in ("", *STUDIES) for stored in store.partitions(study)):
-            if len(reported) == MOST_A_TICK:
+        deadline = time.monotonic() + TICK_SECONDS
+        every, first = [stored for study in ("", *STUDIES) for stored in store.partitions(study)], seen.pop("", 0)
+        for number, partition in enumerate(every[first:], first):
+            if len(reported) == MOST_A_TICK or time.monotonic() > deadline:
+                seen[""] = number  # where the next tick goes on
                 break
             name = f"{partition.deal} {partition.as_of} {partition.study}".strip()
             try:

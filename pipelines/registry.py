@@ -14,6 +14,8 @@ from peal.operations.stored_deal import StoredDeal
 from peal.problems import Findings
 from peal.tapes.meanings.servicer_files import report_files
 
+TICK_SECONDS = 25  # for looking at deals; Dagster gives a sensor or a schedule 60 in all
+
 
 def watched_files(location: Location) -> list[Path]:
     """The deal files in the folder that the daemon watches."""

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 
 import dagster as dg
 
@@ -11,11 +12,13 @@ from peal.assets.location import Location, Request
 from peal.operations.options import Options
 from peal.operations.partitions import on_its_closing, store_facts, stored_run
 from peal.operations.stored_deal import StoredDeal
+from peal.pipelines.queue import claim_run
 from peal.pipelines.registry import known_deals
 from peal.problems import InputError
 from peal.runner.run import Run
 from peal.steps.inputs import Inputs
 from peal.store.layout import CLUSTER_VARIABLE, Store
+from peal.store.stops import note_stop
 
 
 def run_resource(location: Location) -> dg.ResourceDefinition:
@@ -29,6 +32,7 @@ def run_resource(location: Location) -> dg.ResourceDefinition:
                 stored = _deal_in(location.store, name)
                 run = stack.enter_context(stored_run(stored.store, _inputs_of(stored, as_of), _options()))
             except InputError as error:
+                note_stop(location.store, Path(location.store.record_of(name)["file"]), name, str(error))
                 raise dg.Failure(str(error)) from None
             yield run
         stored.review()  # a report may have been replaced meanwhile
@@ -61,8 +65,9 @@ def _inputs_of(stored: StoredDeal, as_of: str) -> Inputs:
 
 def _partition_of(location: Location, context: dg.InitResourceContext) -> tuple[str, str]:
     assert context.run is not None
+    claim_run(context)
     name, as_of = (context.run.tags[f"dagster/partition/{dimension}"] for dimension in ("deal", "as_of"))
-    if name not in known_deals(location):
+    if not location.store.record_of(name) and name not in known_deals(location):
         raise dg.Failure(f"The store has no file for the deal {name!r}. Add one with `peal ui` or `peal run`.")
     return name, as_of
 

@@ -59,6 +59,7 @@ def no_wait_for_the_disk(monkeypatch):
 def unpublished(monkeypatch):
     """`peal update` draws no report, which takes longer than a month does. Other tests read the reports."""
     monkeypatch.setattr("peal.report.publishing.publish", lambda store, partition: [store.root])
+    monkeypatch.setattr("peal.operations.updating.publish_filings", lambda stored, month, options: None)
 
 
 @dataclass

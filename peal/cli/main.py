@@ -28,6 +28,7 @@ from peal.cli.pipes import outlive_readers
 from peal.cli.terminal import err, next_steps, remarks, say, say_problems
 from peal.core.version import VERSION
 from peal.problems import Findings, InputError, RunError, counted, refusal
+from peal.store.files import as_os_errors
 from peal.store.layout import CLUSTER_VARIABLE, Store
 
 TASKS = {
@@ -35,7 +36,7 @@ TASKS = {
     "From a tape": ("tape", "calibrate"),
     "Run a deal": ("check", "run", "explain", "ui"),
     "Study a structure": ("compare", "stress", "tail", "optimize", "price", "tables"),
-    "Follow a live deal": ("update", "settle", "pay", "prune"),
+    "Follow a live deal": ("update", "book", "settle", "pay", "prune"),
     "Get results out": ("report", "sql", "export"),
 }
 
@@ -251,7 +252,8 @@ def main() -> None:
     atexit.register(gc.freeze)  # spares a last walk of them all
     outlive_readers()
     try:
-        _command()()
+        with as_os_errors():
+            _command()()
     except InputError as error:
         say(f"Found {counted(len(error.problems), 'problem')}; nothing was changed.", "bold red", err)
         say_problems(error.problems)

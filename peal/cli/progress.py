@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 
+from rich.console import Console
+
 from peal.cli import terminal
-from peal.cli.terminal import err, say
+from peal.cli.terminal import err, out, say
 from peal.cli.views.summary import STYLES
 from peal.operations.options import Listener, Options, Orchestrator
 from peal.runner.run import Progress
@@ -13,26 +15,29 @@ from peal.store.layout import Partition, Store
 
 
 class Printer(Listener):
+    def __init__(self, console: Console = out) -> None:
+        self.console = console
+
     def working(self, steps: Sequence[str]) -> AbstractContextManager[Progress]:
         return terminal.progress(steps)
 
     def remarks(self, remarks: Iterable[str]) -> None:
-        terminal.remarks(remarks)
+        terminal.remarks(remarks, self.console)
 
     def news(self, sentence: str) -> None:
-        say(sentence)
+        say(sentence, console=self.console)
 
     def caution(self, sentence: str) -> None:
-        say(sentence, "yellow")
+        say(sentence, "yellow", self.console)
 
     def warning(self, sentence: str) -> None:
         say(sentence, "yellow", err)
 
     def month_stored(self, month: Partition, was_stale: bool) -> None:
         stored = "it was stale, and is stored again" if was_stale else "stored"
-        say(f"{month.deal} as of {month.as_of}: {stored}{', with no forecast' if month.facts_only else ''}")
+        self.news(f"{month.deal} as of {month.as_of}: {stored}{', with no forecast' if month.facts_only else ''}")
         for alert in Database(Store(month.root), month).report("alerts"):
-            say(f"  {alert['severity']}  {alert['name']}: {alert['detail']}", STYLES[alert["severity"]])
+            say(f"  {alert['severity']}  {alert['name']}: {alert['detail']}", STYLES[alert["severity"]], self.console)
 
 
 def printing(

@@ -6,10 +6,11 @@ from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag, mode
 
 from peal.compat.keys import added
 from peal.deal.exposure_types import TYPES
+from peal.deal.keys.esma import Esma
 from peal.deal.keys.events import DealEvents, PortfolioEvents
 from peal.deal.keys.ongoing import Ongoing
 from peal.deal.keys.optimize import Optimize
-from peal.deal.keys.reading import ONE_OR_MORE, FileLayout, Reading
+from peal.deal.keys.reading import ONE_OR_MORE, FileLayout, Reading, Texts
 from peal.deal.keys.regulation import Capital, Compliance, ScaleOrFile
 from peal.deal.keys.stress import Stress
 from peal.deal.keys.studies import MarketTables, Rivals
@@ -40,7 +41,7 @@ from peal.deal.values import (
 )
 
 FORMAT = 1
-STUDY_KEYS = ("stress", "optimize", "tables", "compare")  # no table of a run depends on these
+STUDY_KEYS = ("stress", "optimize", "tables", "compare", "esma")  # no table of a run depends on these
 STRUCTURE_KEYS = ("positions", "design", "waterfall")  # what is promised depends on these; the pool does not
 REFUNDS = "(refunds to borrowers)"  # their line in an instruction
 PURCHASES = "(purchases of loans)"  # likewise
@@ -76,6 +77,7 @@ class Portfolio(TapeSource):
     type: Annotated[str, one_of(*TYPES)] = "CL"
     schedule: File | None = None
     starts: Months = 0
+    keep: Texts = added([])
     events: PortfolioEvents = PortfolioEvents()
 
     def part_struck(self, stop: str) -> str:
@@ -221,6 +223,7 @@ class Deal(Section):
     optimize: Optimize | None = None
     tables: MarketTables | None = added(None)
     compare: Rivals | None = added(None)
+    esma: Esma | None = added(None)
 
     @model_validator(mode="before")
     @classmethod

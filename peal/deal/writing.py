@@ -34,7 +34,7 @@ def stated(deal: Deal, **choice: Any) -> dict[str, Any]:
     data["scenarios"] = {"count": deal.scenarios.count, "seed": deal.scenarios.seed} | data.get("scenarios", {})
     data["tranching"] = {"alpha": deal.tranching.alpha} | data.get("tranching", {})
     data = {
-        key: value if key in ("stress", "tables", "rating_scale", "waterfall") else _readable(key, value)
+        key: value if key in ("stress", "tables", "rating_scale", "waterfall", "esma") else _readable(key, value)
         for key, value in data.items()
     }
     data["design"] = [_component(component) for component in deal.design]

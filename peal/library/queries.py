@@ -8,6 +8,7 @@ import polars as pl
 from peal.library.log import tell
 from peal.problems import refusal
 from peal.store.database import Connection, Database
+from peal.store.files import as_os_errors
 from peal.store.layout import Store
 from peal.store.query_warnings import LOOK_AROUND, as_input_errors, left_out, left_out_of, refuse_an_empty_store
 
@@ -17,7 +18,7 @@ def sql(query: str, store: str | Path | None = None, **parameters: Any) -> pl.Da
 
     The store is by default $PEAL_STORE, else ./store.
     """
-    return rows_of(_opened(store), query, parameters)
+    return rows_of(_opened(store, query, parameters), query, parameters)
 
 
 def rows_of(database: Database, query: str, parameters: dict[str, Any]) -> pl.DataFrame:
@@ -43,8 +44,9 @@ def _as_frame(connection: Connection, query: str, parameters: dict[str, Any]) ->
         raise refusal("the query", "", f"has a column that Polars cannot hold ({error})", "Cast it") from None
 
 
-def _opened(store: str | Path | None) -> Database:
-    database = Database(Store.at(store))
+@as_os_errors()
+def _opened(store: str | Path | None, query: str = "", parameters: dict[str, Any] | None = None) -> Database:
+    database = Database(Store.at(store), query=query, parameters=parameters)
     tell(left_out(database))
     refuse_an_empty_store(database)
     return database

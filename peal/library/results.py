@@ -11,7 +11,7 @@ import polars as pl
 
 from peal.library.queries import rows_of
 from peal.problems import listed
-from peal.report import comparison, page
+from peal.report import comparison, page, publishing
 from peal.report.figures import Figures
 from peal.report.publishing import write_report
 from peal.steps.inputs import Inputs
@@ -127,7 +127,7 @@ class Comparison(Result):
 
     def report(self, file: str | Path) -> None:
         """Write the comparison as an .html page. It replaces an earlier report, and no other file."""
-        comparison.check_page(Path(file))
+        publishing.check_page(Path(file))
         with self._stored() as stored:
             comparison.write_comparison(comparison.ComparisonFigures(*stored), Path(file))
 

@@ -16,6 +16,7 @@ from peal.library.given import Keys, Source, document_of, file_of, flags_as_argu
 from peal.library.log import progress, tell
 from peal.library.results import StoredResult
 from peal.operations import settling
+from peal.operations.filings import write_filing
 from peal.operations.opening import keys_of, open_in_store
 from peal.operations.options import Listener, Options
 from peal.operations.running import run_deal
@@ -23,6 +24,7 @@ from peal.operations.stored_deal import StoredDeal
 from peal.operations.updating import Update, rerun_stale_months, update_all
 from peal.problems import Findings, InputError
 from peal.runner.run import Progress
+from peal.store.files import as_os_errors
 from peal.store.layout import CLUSTER_VARIABLE, Partition, Store
 from peal.store.writer import stored_tables
 
@@ -30,6 +32,7 @@ MONEY = pl.Decimal(38, 2)
 UPDATES = {"deal": pl.String(), "latest": pl.String(), "months_run": pl.List(pl.String), "late_report": pl.String()}
 
 
+@as_os_errors()
 @flags_as_arguments()
 def store_run(
     deal: Deal | Keys,
@@ -58,6 +61,7 @@ def store_run(
     return StoredResult(run_deal(stored, _month(as_of, "as_of"), options, restate, take_over).partition)
 
 
+@as_os_errors()
 @flags_as_arguments()
 def update(
     *deals: str | Path,
@@ -86,6 +90,7 @@ def update(
     return pl.DataFrame(rows, UPDATES, orient="row")
 
 
+@as_os_errors()
 @flags_as_arguments(file="sent")
 def settle(
     deal: str | Path, as_of: str, sent: Source = None, amend: bool = False, store: str | Path | None = None
@@ -105,6 +110,16 @@ def settle(
             raise
     rows = [(payee, _money(entry.instructed, payee), _money(entry.sent, payee)) for payee in entry.payees]
     return pl.DataFrame(rows, {"position": pl.String, "instructed": MONEY, "sent": MONEY}, orient="row")
+
+
+@as_os_errors()
+@flags_as_arguments(**{"for": "reader"})
+def filing(
+    deal: str | Path, reader: str, file: str | Path, as_of: str | None = None, store: str | Path | None = None
+) -> None:
+    """Write a live deal's report for `esma` or the `paying-agent`, of a month or of its latest payment date."""
+    stored = StoredDeal.find(Store.at(store), str(deal))
+    tell(write_filing(stored, reader, _month(as_of, "as_of"), Path(file)).remarks)
 
 
 def _money(cents: dict[str, int] | None, payee: str) -> Decimal | None:

@@ -23,6 +23,11 @@ def followed_deals(store: Store) -> dict[str, dict[str, Any]]:
     return {name: record for name, record in store.registered().items() if not record.get("what_if")}
 
 
+def followed_as(store: Store, file: Path) -> str | None:
+    """The name of the deal that the store follows by this file, if it has one."""
+    return next((name for name in store.deals_of(file) if not store.record_of(name).get("what_if")), None)
+
+
 def name_of(deal: str) -> str:
     """The name of a deal that is given by its name, or by its file."""
     if Path(deal).suffix.lower() not in (".yaml", ".yml") or not Path(deal).is_file():

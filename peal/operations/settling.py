@@ -1,5 +1,6 @@
 """Recording in the ledger what was really paid on a month's instruction."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -126,6 +127,7 @@ def _read_payments(file: Path, stored: StoredDeal, as_of: str, expected: list[st
     position, cents = fields.text("position"), 100 * fields.money("amount", signed=True)
     # `peal sql` puts a quote before a name that looks like a formula.
     position = position.zip_with(position.is_in(payees), position.str.strip_prefix("'"))
+    position = position.replace({re.sub(r"\r\n?", "\n", payee): payee for payee in payees})  # as a file is read
     fields.refuse(
         ~position.is_in(payees), "position", "is not a payee of this deal", f"Use one of: {listed(payees, 25)}"
     )

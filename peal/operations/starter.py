@@ -15,6 +15,7 @@ import yaml
 from peal.core.dates import month_number, month_text
 from peal.data import FAMILIES, FOLDER, example
 from peal.deal.exposure_types import LOAN, TYPES
+from peal.deal.filing import missing_keys, with_placeholders
 from peal.deal.schema import deal_schema
 from peal.deal.values import MAX_MONTHS
 from peal.deal.yaml_file import flow
@@ -170,6 +171,22 @@ def _notes(size: float, loss: float, net_yield: float) -> dict[str, str]:
     )
 
 
+def _with_reports(file: Path) -> None:
+    """Give a market starter the live example's reports, and placeholders for all that a filing needs."""
+    from peal.operations.opening import open_deal
+
+    live, text = example("ongoing").read_text(encoding="utf-8"), file.read_text(encoding="utf-8")
+    text = text.replace("    tape: tape.csv\n", "    tape: tape.csv\n    keep: [grade]   # to stratify by\n")
+    lines = [
+        text + live[live.index("\nactuals:") :],
+        "esma:   # Every value is a PLACEHOLDER. Replace them all before you file.",
+    ]
+    deal = open_deal(file).deal
+    for key, value in with_placeholders(missing_keys(deal, deal.closing)).items():
+        lines.append(f"  {key}: {flow(value)}")
+    file.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
 def with_yields(file: Path) -> None:
     """Put yields that suit the pool in place of the example's, in a design that was just written for a tape."""
     from peal.operations.opening import open_deal
@@ -226,12 +243,14 @@ def _from(folder: Path, file: Path) -> str:
     return (relative if relative.parts.count("..") <= 2 else file.resolve()).as_posix()
 
 
-def with_liabilities(written: list[Path], structure: str | None, for_a_tape: bool) -> list[Path]:
+def with_liabilities(written: list[Path], structure: str | None, for_a_tape: bool, is_live: bool = False) -> list[Path]:
     """Give a new deal its structure and schema, and return all its files. The deal file is the first `written`."""
     file = written[0]
     if structure:
         try:
             (with_family if structure in FAMILIES else with_structure)(file, structure)
+            if is_live:
+                _with_reports(file)
         except InputError:
             for path in written:
                 path.unlink()

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 from peal.core.dates import month_number, month_text
 from peal.core.digests import digest
@@ -78,13 +77,14 @@ class StoredDeal:
     @classmethod
     def find(cls, store: Store, deal: str) -> "StoredDeal":
         """Open a deal by its name in the store, or by its file."""
-        if record := (known := store.registered()).get(deal):
+        if record := store.record_of(deal):
             file, what_if = Path(record["file"]), record.get("what_if", False)
             return cls(store, file, open_deal(file, name=deal if what_if else None, store=store), what_if)
         if Path(deal).is_file():
             return cls.open(store, Path(deal))
-        if damaged := [problem for problem in store.damaged_records() if Path(problem.file).stem == deal]:
-            raise InputError(*damaged)
+        if damaged := store.damaged_records([deal]):
+            raise InputError(*damaged.values())
+        known = store.registered()
         fix = suggest(deal, known) if known else "Check the path, run a deal first, or pass --store"
         raise refusal(deal, "", "is neither a deal file nor a deal in the store", fix)
 
@@ -121,10 +121,10 @@ class StoredDeal:
 
         A deal is live once it has a ledger, or a month after closing that is no what-if.
         """
-        name, known = self.deal.name, self.store.registered()
-        record = known.get(name, {})
+        name = self.deal.name
+        record = self.store.record_of(name)
         if not self.what_if and record.get("what_if", True):
-            self._refuse_a_new_name(known)
+            self._refuse_a_new_name()
         other, of_a_what_if = Path(record.get("file", self.file)), record.get("what_if", False)
         is_the_same = self.has_file and other.is_file() and other.samefile(self.file)
         if not other.is_file() or is_the_same or not (of_a_what_if or _is_named(other, name)):
@@ -133,9 +133,9 @@ class StoredDeal:
             fix = "Try it under another name with `peal run --name`, or make it the deal's file with --take-over"
             raise refusal(self.file, "name", f"{name!r} is the deal of {short_path(other)}", fix)
 
-    def _refuse_a_new_name(self, known: dict[str, dict[str, Any]]) -> None:
-        for old, record in known.items():
-            if Path(record["file"]).resolve() == self.file.resolve() and Ledger(self.store, old).entries():
+    def _refuse_a_new_name(self) -> None:
+        for old in self.store.deals_of(self.file):
+            if Ledger(self.store, old).entries():
                 fix = "Put the name back, use `peal run --name` for a what-if, or start a new deal with --take-over"
                 raise refusal(self.file, "name", f"was {old!r}, whose ledger {self.deal.name!r} would not have", fix)
 

@@ -1,19 +1,22 @@
 """Bringing a live deal's months up to date."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from peal.operations.discovery import deal_files, followed_deals
+from peal.operations.discovery import deal_files, followed_as, followed_deals
 from peal.operations.options import Options
 from peal.operations.partitions import on_its_closing, run_month
 from peal.operations.stored_deal import Months, StoredDeal
-from peal.problems import InputError, listed, refusal, short_path
-from peal.store.files import listing
+from peal.problems import InputError, RunError, listed, refusal, short_path
+from peal.store.files import as_os_errors, listing
 from peal.store.layout import Store
+from peal.store.stops import clear_stop, note_stop
+from peal.store.writer import tidy
 
 ROUNDS = 3  # of running what has changed, before giving up on files that keep changing
 
@@ -28,6 +31,12 @@ class Update(NamedTuple):
 class Stopped(NamedTuple):
     file: Path
     error: Exception
+    deal: str | None = None  # if its name is known
+    months_run: Sequence[str] = ()
+
+    @property
+    def cause(self) -> str:
+        return str(self.error) if isinstance(self.error, InputError | RunError | OSError) else repr(self.error)
 
 
 def update_all(
@@ -37,21 +46,46 @@ def update_all(
     if paths:
         files = [file for path in paths for file in deal_files(path)]
     else:
-        yield from (Stopped(Path(problem.file), InputError(problem)) for problem in store.damaged_records())
+        for name, problem in store.damaged_records().items():
+            yield Stopped(Path(problem.file), InputError(problem), name)
         files = [Path(record["file"]) for record in followed_deals(store).values()]
     if not files:
         fix = "Name a deal file, or a folder with a deal.yaml"
         raise refusal(short_path(store.root), "", "has no deal to update", fix)
     for file in files:
-        try:
+        yield _update(store, file, through, take_over, options)
+
+
+def _update(store: Store, file: Path, through: str | None, take_over: bool, options: Options) -> Update | Stopped:
+    name, before = None, {}
+    try:
+        with as_os_errors():
             stored = StoredDeal.open(store, file)
             if take_over:
                 stored.register()
             else:
                 stored.claim()
-            yield catch_up(stored, options, through)
-        except Exception as error:
-            yield Stopped(file, error)
+            name, before = stored.deal.name, _standing(store, stored.deal.name)
+            update = catch_up(stored, options, through)
+            clear_stop(store, file, name)
+            return update
+    except Exception as error:
+        stopped = Stopped(file, error, name)
+    with suppress(OSError, InputError), as_os_errors():  # the store itself may be what has failed
+        if name:
+            months = [month for month, tables in _standing(store, name).items() if tables != before.get(month)]
+            stopped = stopped._replace(months_run=months)
+        stopped = stopped._replace(deal=name or followed_as(store, file))
+        note_stop(store, file, stopped.deal, stopped.cause)
+    return stopped
+
+
+def _standing(store: Store, deal: str) -> dict[str, dict[str, str]]:
+    """By month, the fingerprints of each result that is not stale."""
+    records = {month.as_of: month.record for month in store.partitions(deal=deal)}
+    return {
+        month: record["tables"] for month, record in records.items() if "tables" in record and not record.get("stale")
+    }
 
 
 def catch_up(stored: StoredDeal, options: Options, through: str | None = None) -> Update:
@@ -67,10 +101,15 @@ def catch_up(stored: StoredDeal, options: Options, through: str | None = None) -
 
     months, months_run = run_months(stored, months, waiting, options)
     current = sorted({deal.closing, *months.current})
-    for month in (month for month in current if month not in months.facts_only):
-        _publish_if_needed(stored, month, options, is_latest=month == current[-1])
+    for month in current:
+        tidy(stored.partition(month))
+        if month not in months.facts_only:
+            _publish_if_needed(stored, month, options, is_latest=month == current[-1])
+    stored.ledger.tidy()
     if months.problems:
         raise InputError(*months.problems)
+    if current[-1] in months_run and options.forecast:
+        publish_filings(stored, current[-1], options)
     if (last := stored.review()).current != months.current or last.problems:
         raise refusal(deal.name, "", "a report changed as the last month was published", "Run it again")
     prune_as_asked(stored, options)
@@ -87,6 +126,19 @@ def _publish_if_needed(stored: StoredDeal, month: str, options: Options, is_late
         options.listener.warning(f"{short_path(file)} is empty or damaged, and is written again.")
     if damaged or ((is_latest or published) and not set(PUBLISHED) <= published.keys()):
         options.listener.news(f"Its report is {short_path(publish(stored.store, partition)[0])}")
+
+
+def publish_filings(stored: StoredDeal, month: str, options: Options) -> None:
+    """Write the month's reports for ESMA and the paying agent, if it has any. One that cannot be holds up nothing."""
+    from peal.operations.filings import SUFFIXES, NothingToSend, publish_filing
+
+    for reader in SUFFIXES:
+        try:
+            options.listener.news(f"For {reader}: {short_path(publish_filing(stored, reader, month).files[0])}")
+        except NothingToSend:
+            pass
+        except InputError as error:
+            options.listener.warning(f"Nothing is written for {reader}: {error}")
 
 
 def run_months(

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,7 @@ class Pool:
     recovered: dict[str, float]  # by exposure, what was recovered before it was pooled, where its tape says so
     days_late: dict[str, int]  # by exposure, for those that are late when pooled and whose tape says so
     remarks: list[str]  # how the files were read
+    kept: pl.DataFrame = field(default_factory=pl.DataFrame)  # the columns under `keep`, in the exposures' order
     outgrown: str = ""  # how today's edition of reading would differ from the one that it keeps
     tilt: tuple[Floats, Floats] | None = None  # from a stratified draw to the quantile of Z; see studies/tail.py
 
@@ -57,3 +58,8 @@ class Pool:
             name: hashlib.sha256(b"" if frame is None else frame.write_csv().encode()).hexdigest()
             for name, frame in frames.items()
         }
+
+    @cached_property
+    def kept_digest(self) -> str:
+        """A hash of the kept columns, which are no part of the contract; empty if there is none."""
+        return hashlib.sha256(self.kept.write_csv().encode()).hexdigest() if self.kept.width else ""

@@ -12,6 +12,7 @@ from peal.core.dates import month_number
 from peal.core.text import plain
 from peal.deal.blanks import blank_breaches
 from peal.deal.doubts import formula_doubts
+from peal.deal.filing import esma_breaches
 from peal.deal.model import Deal, Portfolio, TapeSource
 from peal.deal.regulation_rules import regulation_breaches
 from peal.deal.revisions import ongoing_breaches
@@ -26,7 +27,7 @@ from peal.tapes.meanings.curves import CurveFile, CurvesRead, read_curve
 from peal.tapes.meanings.event_log import read_event_log
 from peal.tapes.meanings.given_flows import ColumnFile, read_steps
 from peal.tapes.meanings.scales import read_scale
-from peal.tapes.meanings.tape.exposures import Pooled
+from peal.tapes.meanings.tape.exposures import KEPT, Pooled
 from peal.tapes.meanings.tape.rereading import exposures_of
 
 STAND_INS: dict[str, Any] = {
@@ -109,6 +110,8 @@ def read_pool(document: Document, scenarios: Mapping[str, Any], findings: Findin
     broken = list(breaches(draft))
     if not draft.damaged:
         broken += [*ongoing_breaches(deal), *regulation_breaches(deal)]
+    if not (draft.damaged or broken):
+        broken += esma_breaches(deal)
     if not (draft.damaged or broken) and has_rule(edition, Rule.UNITS_IN_FORMULAS):
         broken += formula_doubts(deal)
     needs = ("type", "schedule", *TapeSource.model_fields)
@@ -145,7 +148,8 @@ def pool_of(deal: Deal, pooled: Pooled, event_log: pl.DataFrame | None, maturity
         "exposure_id", "cumulative_recovered"
     )
     late = pooled.exposures.filter(status="late").select("exposure_id", "days_late").drop_nulls()
-    exposures = pooled.exposures.drop("cumulative_recovered", "days_late")
+    kept = pooled.exposures.select(pl.selectors.starts_with(KEPT))
+    exposures = pooled.exposures.drop("cumulative_recovered", "days_late", *kept.columns)
     return Pool(
         deal=deal,
         exposures=exposures,
@@ -155,4 +159,5 @@ def pool_of(deal: Deal, pooled: Pooled, event_log: pl.DataFrame | None, maturity
         recovered=dict(recovered.rows()),
         days_late=dict(late.rows()),
         remarks=remarks,
+        kept=kept.rename(lambda name: name.removeprefix(KEPT)),
     )

@@ -32,6 +32,7 @@ class Block:
 class Table(Block):
     note: str = ""
     rows: Callable[[Row], bool] = is_current
+    is_whole: bool = False  # whether the page shows all its rows, however many
     facts: bool = False  # one row, shown as a list
     across: str = ""  # the page spreads the last column over this one's values
     per: str = ""  # and makes a table for each of this one's

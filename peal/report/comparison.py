@@ -6,12 +6,11 @@ from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
-from peal.problems import counted, listed, refusal, refuse_to_overwrite
+from peal.problems import counted, listed
 from peal.report.blocks import Charts, Section, Table
 from peal.report.drawing import Axis, Chart
 from peal.report.figures import NOTE_COLORS, Figures
 from peal.report.page import page
-from peal.report.publishing import is_a_report
 from peal.report.verdict import Verdict
 from peal.report.words import said, shown
 from peal.store.database import Database, Row
@@ -191,14 +190,6 @@ SECTIONS = (
         ),
     ),
 )
-
-
-def check_page(file: Path) -> None:
-    """Raise InputError unless a comparison may be written there."""
-    if file.suffix.lower() not in (".html", ".htm"):
-        raise refusal(file, "", "is not the name of a page", "End it in .html")
-    if not is_a_report(file):
-        refuse_to_overwrite(file)
 
 
 def write_comparison(figures: ComparisonFigures, file: Path) -> None:

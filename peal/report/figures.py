@@ -41,6 +41,10 @@ class Figures:
         return self.partition.deal
 
     @property
+    def as_of(self) -> str:
+        return self.partition.as_of
+
+    @property
     def subtitle(self) -> str:
         pool = self.pool
         when = f"Month {pool['t']} of {pool['maturity']}" if pool["t"] else "At closing"

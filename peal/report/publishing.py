@@ -30,6 +30,14 @@ def write_report(store: Store, partition: Partition, file: Path) -> None:
     write_whole(file, rendered(Figures(store, partition), suffix))
 
 
+def check_page(file: Path) -> None:
+    """Raise InputError unless a page may be written there."""
+    if file.suffix.lower() not in (".html", ".htm"):
+        raise refusal(file, "", "is not the name of a page", "End it in .html")
+    if not is_a_report(file):
+        refuse_to_overwrite(file)
+
+
 def publish(store: Store, partition: Partition) -> list[Path]:
     """The files of both forms of the report, after writing them in the store."""
     figures, files = Figures(store, partition), [partition.folder("report") / name for name in PUBLISHED]

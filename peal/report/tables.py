@@ -35,6 +35,7 @@ def _cell(column: str, row: Row, figures: Figures, label: str = "") -> Cell:
 
 
 def _table(block: Table, rows: list[Row], figures: Figures, of: str) -> dict[str, Any]:
+    most = len(rows) if block.is_whole else MOST_ROWS
     columns = [name for name in block.columns_of(rows, figures) if name != block.per]
     if block.across:
         first, _, value = (name for name in block.columns.split() if name != block.per)
@@ -50,19 +51,19 @@ def _table(block: Table, rows: list[Row], figures: Figures, of: str) -> dict[str
             for group in groups.values()
         ]
     else:
-        lines = [[_cell(column, row, figures) for column in columns] for row in rows[: MOST_ROWS + 1]]
+        lines = [[_cell(column, row, figures) for column in columns] for row in rows[: most + 1]]
     if block.facts and block.leads:  # a threshold's alert has the name of its figure
         tripped = {row["name"] for row in figures["alerts"] if row["severity"] == "fail"}
         lines[0] = [
             cell._replace(kind="fail") if name in tripped else cell
             for name, cell in zip(columns, lines[0], strict=True)
         ]
-    is_cut = len(lines) > MOST_ROWS
+    is_cut = len(lines) > most
     more = f" Only the first {MOST_ROWS} rows are shown; the workbook has them all." if is_cut else ""
     return {
         "table": block,
         "title": f"{block.title} {of}".strip(),
-        "lines": lines[:MOST_ROWS],
+        "lines": lines[:most],
         "note": block.note + more,
     }
 

@@ -13,7 +13,19 @@ from peal.report.figures import Figures
 from peal.report.words import KINDS, LABELS, MARK, kind_of, said
 
 WIDTH, LONG_WIDTH = 18, 44
-LONG_TEXT = ("detail", "stated", "fingerprint", "design", "measure", "goal", "stress", "source", "assumption")
+MOST_CHARACTERS, CUT = 32_767, " [cut: a cell holds no more, and the query has it whole]"
+LONG_TEXT = (
+    "readings",
+    "detail",
+    "stated",
+    "fingerprint",
+    "design",
+    "measure",
+    "goal",
+    "stress",
+    "source",
+    "assumption",
+)
 
 
 def workbook(figures: Figures) -> bytes:
@@ -54,7 +66,7 @@ def workbook(figures: Figures) -> bytes:
                     for y, row in enumerate(rows, start=line + 2):
                         value, look = said(column, row[column]), KINDS[kind_of(column, row, figures.cents)][1]
                         if isinstance(value, str):
-                            sheet.write_string(y, x, value, style(num_format="@", text_wrap=True))
+                            sheet.write_string(y, x, _fitted(value), style(num_format="@", text_wrap=True))
                         elif isinstance(value, date):
                             sheet.write_datetime(y, x, value, style(num_format=look))
                         elif value is not None:
@@ -65,6 +77,15 @@ def workbook(figures: Figures) -> bytes:
             sheet.hide_gridlines(2)
             sheet.set_landscape()
             sheet.fit_to_pages(1, 0)
+    return marked(content)
+
+
+def marked(content: io.BytesIO) -> bytes:
+    """A workbook's bytes, with the mark by which a later one may replace it."""
     with zipfile.ZipFile(content, "a") as archive:
         archive.comment = MARK  # which a spreadsheet drops when it saves the file
     return content.getvalue()
+
+
+def _fitted(text: str) -> str:
+    return text if len(text) <= MOST_CHARACTERS else text[: MOST_CHARACTERS - len(CUT)] + CUT

@@ -89,6 +89,9 @@ def with_additions(pool: Pool, additions: list[Addition], findings: Findings) ->
         new,
         exposures=pl.concat([pool.exposures, new.exposures]),
         plans=pl.concat([pool.plans, new.plans]).sort("exposure_id", "month"),
+        kept=pl.concat(
+            [pool.kept, new.kept if new.kept.width else pool.kept.clear(new.exposures.height)], how="diagonal"
+        ),
         recovered=pool.recovered | new.recovered,
         outgrown=pool.outgrown,
         days_late=pool.days_late | new.days_late,

@@ -21,7 +21,7 @@ MOVEMENTS: tuple[str, ...] = (
     "prepaid_capital",
     "could_prepay",
 )
-MOVEMENTS += ("principal", "worked_out")
+MOVEMENTS += ("principal", "worked_out", "repurchased_balance", "restructured")
 OF_THE_DEAL = {"fines": "ec", "endowment": "z", "account_interest": "interest"}
 NO_FLAGS = pl.DataFrame(
     schema={"t": pl.Int32, "exposure_id": pl.String, "issue": pl.String, "amount": pl.Float64, "accepted": pl.String}
@@ -40,6 +40,7 @@ class PoolHistory(NamedTuple):
     measures: pl.DataFrame  # a row for each month from 0, of what the caller measured; empty at closing
     portfolios: pl.DataFrame = pl.DataFrame()  # `totals` by portfolio, for those that the deal reads apart
     lateness: pl.DataFrame = NO_LATENESS  # a waterfall's `late`, by t and days behind
+    changes: pl.DataFrame = pl.DataFrame()  # a row for each exposure, of the last report alone
     evidence: Evidence | None = None  # on the common factor
     agent: Agent = Agent()
 

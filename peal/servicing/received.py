@@ -16,6 +16,7 @@ class Received(NamedTuple):
     inputs: dict[str, Inputs]  # by month
     additions: list[Addition]
     reading: dict[str, Any]  # the terms of reading the reports
+    kept: str = ""  # the digest of the tapes' kept columns, which each month stores
 
     def until(self, t: int, as_of: str) -> "Received":
         """What is of the months up to this one."""
@@ -24,13 +25,15 @@ class Received(NamedTuple):
             {month: given for month, given in self.inputs.items() if month <= as_of},
             [addition for addition in self.additions if addition.as_of <= as_of],
             self.reading,
+            self.kept,
         )
 
     @property
     def digests(self) -> dict[str, Any]:
         """What it has beside its reports, by content; empty if nothing."""
         additions = {addition.name: addition.digest for addition in self.additions}
-        return self.reading | {name: part for name, part in (("inputs", self.inputs), ("additions", additions)) if part}
+        parts = {"inputs": self.inputs, "additions": additions, "kept": self.kept}
+        return self.reading | {name: part for name, part in parts.items() if part}
 
 
 def received_by(pool: Pool, t: int | None, findings: Findings) -> Received:
@@ -38,5 +41,5 @@ def received_by(pool: Pool, t: int | None, findings: Findings) -> Received:
     deal, of_others = pool.deal, Findings()
     inputs, additions = read_inputs(deal, pool.maturity, of_others), additions_received(pool, of_others)
     findings.remarks += of_others.remarks
-    every = Received(reports_received(deal, t, findings), inputs, additions, reading_terms(pool))
+    every = Received(reports_received(deal, t, findings), inputs, additions, reading_terms(pool), pool.kept_digest)
     return every if t is None else every.until(t, month_text(month_number(deal.closing) + t))

@@ -21,6 +21,18 @@ from peal.tapes.meanings.tape.status import DAYS_A_MONTH
 WRITE_OFF_SHARE = 0.05  # of its balance: a loan that closes with more unpaid has defaulted
 
 c = pl.col
+_SURVIVES = c("paying") & ~c("defaults") & ~c("bought_back")
+# What each exposure adds to the month's totals.
+MOVED = {name: c(name) for name in FLOWS} | {
+    "written_off": c("noncash") * c("pooled"),
+    "repaid": (c("fall") - c("noncash")) * c("pooled"),
+    "defaulted": c("owed"),
+    "at_risk": c("before") * c("paying"),
+    "prepaid_capital": (c("expected") - c("balance")).clip(0) * (_SURVIVES & (c("prepaid") > 0)),
+    "could_prepay": (c("before") - c("own_capital")).clip(0) * _SURVIVES,
+    "repurchased_balance": c("before") * (c("bought_back") & c("pooled")),
+    "restructured": c("balance") * (c("modifies") & c("pooled")),
+}
 
 
 class Reconciled(NamedTuple):
@@ -212,7 +224,6 @@ def totals_of(month: pl.DataFrame, t: int) -> dict[str, Any]:
     def total_of(values: pl.Expr, where: pl.Expr) -> pl.Expr:
         return total(values * where)
 
-    survives = c("paying") & ~c("defaults") & ~c("bought_back")
     cured = (c("was") == "defaulted") & c("status").is_in(("current", "late"))
     performs = c("pooled") & (c("paying") | cured) & ~c("defaults")
     # A loan that is bought back or paid off before it is written off is repaid, and its cash is no recovery.
@@ -220,15 +231,9 @@ def totals_of(month: pl.DataFrame, t: int) -> dict[str, Any]:
     repayment = pl.when("paid_off").then("fall").otherwise(c("cash") - c("recovered"))
     repaid = total_of(pl.min_horizontal(repayment, c("at_default").fill_null(0)), in_time & (c("was") == "defaulted"))
     return month.select(
-        *(total(c(name)) for name in FLOWS),
+        **{name: total(moved) for name, moved in MOVED.items()},
         principal=total_of(c("fall") - c("noncash"), performs)
         + total_of(c("before") - c("owed"), c("defaults"))
         + repaid,
         worked_out=total_of(c("cash") - c("recovered"), ~performs & ~c("defaults")) - repaid,
-        written_off=total_of(c("noncash"), c("pooled")),
-        repaid=total_of(c("fall") - c("noncash"), c("pooled")),
-        defaulted=total(c("owed")),
-        at_risk=total_of(c("before"), c("paying")),
-        prepaid_capital=total_of((c("expected") - c("balance")).clip(0), survives & (c("prepaid") > 0)),
-        could_prepay=total_of((c("before") - c("own_capital")).clip(0), survives),
     ).row(0, named=True)

@@ -20,6 +20,7 @@ from peal.deal.revisions import revised
 from peal.pool.model import Pool
 from peal.problems import Findings
 from peal.servicing.history import OF_THE_DEAL, PoolHistory, month_totals, opening_history
+from peal.servicing.loan_months import changes_of
 from peal.servicing.monthly_report import read_report
 from peal.servicing.parts import parts_of
 from peal.servicing.plans import schedules_with_terms
@@ -27,7 +28,7 @@ from peal.servicing.reconciliation import reconcile
 from peal.servicing.report_files import ReportFile, file_digest, reading_terms
 from peal.tapes.meanings.servicer_files import say_once
 
-FRAMES = ("states", "totals", "flags", "alerts", "fees", "measures", "portfolios", "lateness")
+FRAMES = ("states", "totals", "flags", "alerts", "fees", "measures", "portfolios", "lateness", "changes")
 Measure = Callable[[Pool, pl.DataFrame, int], pl.DataFrame]  # from the states at the end of month t, one row
 
 
@@ -94,9 +95,10 @@ def _with_report(
         "bank_balance": report.deal_rows.get("bank_balance"),
         "months": len(covered),
     }
+    changes = changes_of(history.states, reconciled.movements, t)
     fees = [(month, component, amount * (month == t)) for month in covered for component, amount in report.fees.items()]
     return _with_rows(
-        history._replace(states=reconciled.states),
+        history._replace(states=reconciled.states, changes=changes),
         totals=month_totals(t, reconciled.states, reconciled.totals | of_the_deal),
         flags=reconciled.flags,
         alerts=pl.DataFrame(

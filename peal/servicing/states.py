@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from peal.core.dates import MONTH_BEHIND
 from peal.core.frames import HALF_A_CENT, total
 from peal.deal.exposure_types import ENDED, TYPES
 from peal.pool.model import Pool
@@ -13,6 +14,16 @@ PLANNED = [name for name, kind in TYPES.items() if kind.shape.plan_events]
 MONTHS_BEHIND = 3  # the interest that a loan may owe already, if it is late when it is pooled
 
 c = pl.col
+# A default whose recovery is over, and known.
+SETTLED = (c("status") == "closed") & c("at_default").is_not_null() & ~c("is_undisclosed")
+
+
+def days_behind(t: int) -> pl.Expr:
+    """An open loan's days in arrears after month t. Where none are reported, each month that it is late counts 30."""
+    by_months = (MONTH_BEHIND * (t - c("stopped_in") + 1)).fill_null(0)
+    return (pl.when(c("days_late") > 0).then("days_late").otherwise(by_months) * (c("status") != "closed")).cast(
+        pl.Int32
+    )
 
 
 def opening_states(pool: Pool) -> pl.DataFrame:
@@ -119,13 +130,12 @@ def next_states(month: pl.DataFrame, t: int, discount: float, default_after: int
 def stocks(states: pl.DataFrame, t: int) -> dict[str, Any]:
     """The pool's balances at the end of month t, in money."""
     pooled = c("starts") <= t
-    settled = (c("status") == "closed") & c("at_default").is_not_null() & ~c("is_undisclosed")
     return states.select(
         balance=total(c("balance") * pooled),
         pooled=total(c("balance") * (c("starts") == t)),
         late_balance=total(c("balance") * (pooled & (c("status") == "late"))),
         defaulted_balance=total(c("balance") * (pooled & (c("status") == "defaulted"))),
         not_written_off=total((c("at_default") * (pooled & (c("write_off_in") > t))).fill_null(0)),
-        settled=total(c("at_default").fill_null(0) * settled),
-        settled_recovery=total(c("net_recovery") * settled),
+        settled=total(c("at_default").fill_null(0) * SETTLED),
+        settled_recovery=total(c("net_recovery") * SETTLED),
     ).row(0, named=True)

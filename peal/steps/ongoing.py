@@ -16,6 +16,7 @@ from peal.features.live.instructions import account_of
 from peal.pool.model import Pool
 from peal.servicing.alerts import Alert
 from peal.servicing.history import PoolHistory
+from peal.servicing.loan_months import loan_months
 from peal.steps.closing import Closing
 from peal.steps.inputs import Inputs
 from peal.steps.step import Yields, step
@@ -57,6 +58,7 @@ def time_hedging(deal: Deal, structure: Structure, cib: Shards, ndm: Shards, net
 @step(
     "ongoing",
     *("payments", "instructions", "accounts", "step_payments", "note_accruals", "trigger_levels", "steps_in_force"),
+    *("step_workings", "collection_periods", "cash_items", "account_balances"),
     first_to_use=("account",),
     fact=True,
 )
@@ -104,6 +106,16 @@ def raise_alerts(
         [Alert("edition", "warn", pool.outgrown)] if pool.outgrown else [],
     )
     yield {"alerts": alerts.alert_table(checks, closing.table("checks", checks), raised)}
+
+
+@step("ongoing", "loan_months", "vintages", "exposure_attributes", first_to_use=("kept",), fact=True)
+def list_loans(pool: Pool, reported: PoolHistory, exposures: pl.DataFrame) -> Yields:
+    """Each loan in this month, and the columns that its tape keeps."""
+    loans, ids = loan_months(pool, reported), pool.exposures["exposure_id"]
+    yield {"loan_months": loans, "vintages": realized.by_vintage(loans, reported.totals["months"][-1])}
+    if pool.kept.width:
+        kept = (pl.select(ids, name=pl.lit(cells.name), value=cells) for cells in pool.kept)
+        yield {"exposure_attributes": pl.concat(kept)}
 
 
 @step("ongoing", "deals", "assumptions", "provenance", first_to_use=("currency", "basis"), fact=True)

@@ -14,7 +14,7 @@ from peal.steps.inputs import Inputs
 
 # How files were found and read does not matter: what was read is in the digests.
 PATHS: Any = {
-    "portfolios": {"__all__": {*TapeSource.model_fields, "schedule"}},
+    "portfolios": {"__all__": {*TapeSource.model_fields, "schedule", "keep"}},
     "scenarios": {"file", "read"},
     "actuals": True,
     "ongoing": {"inputs", "additions"},
@@ -43,6 +43,7 @@ def terms_of(inputs: Inputs) -> dict[str, Any]:
 def terms_by_use(inputs: Inputs) -> dict[str, Any]:
     """A partition's terms, with a later month's taken apart, so that each step depends only on those that it uses."""
     terms, month, account = terms_of(inputs), inputs.month, inputs.account
+    terms["kept"] = inputs.pool.kept_digest
     if month is None:
         return terms
     ongoing, received = terms["ongoing"], month.received

@@ -1,9 +1,12 @@
 """SQL over the store. The database is in memory and holds only views, so it never blocks a run."""
 
 import glob
+import json
+import logging
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 from string import Template
 from typing import Any, TypeVar
@@ -12,12 +15,14 @@ import duckdb
 
 from peal.compat.stores import rests_on_all_terms
 from peal.core.threads import thread_count
-from peal.problems import refusal
+from peal.problems import InputError, Problem, refusal
 from peal.store.files import bucket_of, scratch_folder
-from peal.store.layout import Partition, Store
+from peal.store.layout import Partition, Store, may_be_a_name
 from peal.store.ledger import ledgers
 from peal.store.queries import SQL, definitions, queries, quoted
+from peal.store.scope import deals_asked
 from peal.store.sources import names_under, shipped_sources, tables_under, user_sources
+from peal.store.stops import stops
 from peal.tables import EVERY_TABLE, STUDIES
 from peal.tables.columns import PARTITION, T, Table
 
@@ -35,7 +40,8 @@ class Database:
     A view is made when a query first names it, since making them all takes longer than most queries do.
     """
 
-    def __init__(self, store: Store, *only: Partition) -> None:
+    def __init__(self, store: Store, *only: Partition, query: str = "", parameters: Row | None = None) -> None:
+        """With a user's `query`, it opens only the deals which that can depend on, and is to be asked no other."""
         self.store, self.only = store, only
         spill = Path(scratch_folder().name, uuid.uuid4().hex)  # DuckDB makes it if need be, and removes it
         settings = {"autoinstall_known_extensions": False, "temp_directory": str(spill), "threads": thread_count()}
@@ -47,33 +53,49 @@ class Database:
             self.connection.register_filesystem(bucket)
         self._files: dict[Partition, dict[str, list[Path]] | None] = {}
         self._made: set[str] = set()
+        self._read: set[str] = set()  # the stored tables that a query has named
+        self.deals: set[str] | None = {partition.deal for partition in only} or None  # None is all
+        if query:
+            self.deals = deals_asked(self.connection, query, parameters or {})
+            stored = (store.partitions(study, deal) for study in ("", *STUDIES) for deal in self.deals or ())
+            if not all(map(may_be_a_name, self.deals or ())) or (self.deals and not any(stored)):
+                self.deals = None  # so that an empty store is told from a name that is not in it
         self.refresh()
 
-    def refresh(self) -> bool:
-        """Look at the store again. Returns whether it has changed."""
+    def _stored(self, study: str = "") -> list[Partition]:
+        if self.only:
+            return [self.store.partition(given.deal, given.as_of, study) for given in self.only]
+        if self.deals is None:
+            return self.store.partitions(study)
+        return [partition for deal in sorted(self.deals) for partition in self.store.partitions(study, deal)]
+
+    def refresh(self, thorough: Collection[str] = ()) -> bool:
+        """Look at the store again, and at every byte of the `thorough` tables. Returns whether it has changed."""
         store, only = self.store, self.only
-        runs = [store.partition(given.deal, given.as_of) for given in only] or store.partitions()
-        examined = {partition: partition.examine() for partition in runs}
-        files = {partition: tables for partition, (tables, _) in examined.items()}
-        self.complete = [partition for partition, tables in files.items() if tables]
-        self.incomplete = {partition: fault for partition, (_, fault) in examined.items() if fault}
+        files: dict[Partition, dict[str, list[Path]] | None] = {}
+        self.incomplete = dict[Partition, str]()
         self.outdated = list[Partition]()  # studies that are not of the stored run
-        for study in STUDIES:
-            studies = [store.partition(given.deal, given.as_of, study) for given in only] or store.partitions(study)
-            for partition in studies:
-                if partition in only or _still_applies(partition, store):
-                    files[partition], fault = partition.examine()
-                    if fault and partition.manifest.exists():
-                        self.incomplete[partition] = fault
-                else:
-                    files[partition] = None
+        self.damaged_ledgers = {} if only else _damaged_ledgers(store, self.deals)
+        for partition in (partition for study in ("", *STUDIES) for partition in self._stored(study)):
+            files[partition], fault = None, ""
+            try:
+                if partition.study and partition not in only and not _still_applies(partition, store):
                     self.outdated.append(partition)
+                elif partition.deal not in self.damaged_ledgers:  # without it, what is settled would seem payable
+                    files[partition], fault = partition.examine(thorough)
+            except (InputError, PermissionError) as error:
+                if only:
+                    raise
+                fault = str(error).rstrip(".")
+            if fault and (not partition.study or partition.manifest.exists()):
+                self.incomplete[partition] = fault
+        self.complete = [partition for partition, tables in files.items() if tables and not partition.study]
         changed = files != self._files
         self._files = files
         if changed:
             self._made.clear()
         # `peal settle` may change no partition.
-        self._made -= {name for name in self._made if "entries" in names_under([name])}
+        self._made -= {name for name in self._made if names_under([name]) & {"entries", "problems"}}
         return changed
 
     @property
@@ -98,10 +120,20 @@ class Database:
             try:
                 self._make_for(query) if of_a_user else self._make(shipped_sources(query))
                 return read(self.connection, query, parameters)
-            except duckdb.Error:
+            except duckdb.Error as error:
                 attempts -= 1
-                if not attempts or not self.refresh():
+                if not attempts or not (self.refresh() or self._finds_damage(error)):
                     raise
+
+    def _finds_damage(self, error: duckdb.Error) -> bool:
+        """Whether a file has changed, though it has its size and time. Its month is then named and left out."""
+        if self.only or isinstance(error, duckdb.ParserException | duckdb.BinderException | duckdb.CatalogException):
+            return False
+        known = set(self.incomplete)
+        has_changed = self.refresh(thorough=self._read)
+        for run in self.incomplete.keys() - known:
+            logging.getLogger("peal").warning("Left out %s as of %s: %s.", run.deal, run.as_of, self.incomplete[run])
+        return has_changed
 
     def _make_for(self, query: str) -> None:
         """Make the views that a user's query reads; or everything, if it may look around or do more than read."""
@@ -139,6 +171,7 @@ class Database:
                 continue
             if name in EVERY_TABLE:
                 paths = [path for tables in self._files.values() if tables for path in tables.get(name, [])]
+                self._read.add(name)
                 self.connection.execute(_stored_view(EVERY_TABLE[name], paths))
             elif name in definitions():
                 self._make(shipped_sources(definitions()[name]) - {name})
@@ -149,41 +182,66 @@ class Database:
                 self._list_deals()
             elif name == "entries":
                 self._list_entries()
+            elif name == "problems":
+                self._list_problems()
             self._made.add(name)
 
     def _with_kept_rows(self, name: str) -> str:
         kept = [run.kept(name) for run in self.complete if name in KEPT_VIEWS and name in run.record.get("kept", {})]
         return definitions()[name].replace(";", f" UNION ALL BY NAME FROM {_parquet(kept)};" if kept else ";", 1)
 
+    def _fill(self, table: str, rows: Iterable[Sequence[Any]], **types: str) -> None:
+        """Make a table of the schema `store`. The rows go in as one JSON text, since one by one they are slow."""
+        content = json.dumps([dict(zip(types, row, strict=True)) for row in rows])
+        rows_of = f"unnest(from_json($rows, {quoted(json.dumps([types]))}), recursive := true)"
+        self.connection.execute(f"CREATE OR REPLACE TABLE store.{table} AS SELECT {rows_of}", {"rows": content})
+
     def _list_pruned(self) -> None:
-        self.connection.execute("CREATE OR REPLACE TABLE store.pruned_tables (deal TEXT, as_of TEXT, name TEXT)")
-        if rows := [[run.deal, run.as_of, name] for run in self.complete for name in run.record.get("pruned", ())]:
-            self.connection.executemany("INSERT INTO store.pruned_tables VALUES (?, ?, ?)", rows)
+        rows = ([run.deal, run.as_of, name] for run in self.complete for name in run.record.get("pruned", ()))
+        self._fill("pruned_tables", rows, deal="TEXT", as_of="TEXT", name="TEXT")
 
     def _list_deals(self) -> None:
         """Each deal's latest month, and what its file says now, which no stored run may know yet."""
-        self.connection.execute(
-            "CREATE OR REPLACE TABLE store.registered (deal TEXT, latest TEXT, due_day INT, period INT, what_if BOOL)"
-        )
-        records = self.store.registered()
-        for name in {run.deal for run in self.complete}:
-            record = records.get(name, {})
-            row = [name, self.store.latest(name, self.complete), record.get("due_day"), record.get("period", 1)]
-            self.connection.execute(
-                "INSERT INTO store.registered VALUES (?, ?, ?, ?, ?)", [*row, record.get("what_if", False)]
-            )
+        rows = []
+        for name, runs in groupby(sorted(self.complete), lambda run: run.deal):
+            record, latest = self.store.record_of(name), self.store.latest(name, runs)
+            rows.append([name, latest, record.get("due_day"), record.get("period", 1), record.get("what_if", False)])
+        self._fill("registered", rows, deal="TEXT", latest="TEXT", due_day="INT", period="INT", what_if="BOOL")
 
     def _list_entries(self) -> None:
-        columns = "deal TEXT, as_of TEXT, entry INT, position TEXT, cents BIGINT, source TEXT, recorded_at TIMESTAMP"
-        self.connection.execute(f"CREATE OR REPLACE TABLE store.entries ({columns})")
-        rows = [
+        rows = (
             [ledger.deal, entry["as_of"], number, payee, cents, entry["source"], entry["recorded_at"]]
-            for ledger in ledgers(self.store)
+            for ledger in ledgers(self.store, self.deals)
+            if ledger.deal not in self.damaged_ledgers
             for number, entry in enumerate(ledger.entries(), start=1)
             for payee, cents in entry["cents"].items()
-        ]
-        if rows:
-            self.connection.executemany("INSERT INTO store.entries VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+        )
+        columns = {"deal": "TEXT", "as_of": "TEXT", "entry": "INT", "position": "TEXT", "cents": "BIGINT"}
+        self._fill("entries", rows, **columns, source="TEXT", recorded_at="TIMESTAMP")
+
+    def _list_problems(self) -> None:
+        """What keeps each deal from being up to date: the cause first, and then the first month that it costs."""
+        months: dict[str, str] = {}
+        for run, fault in self.incomplete.items():
+            if not run.study:
+                months.setdefault(run.deal, f"{run.as_of}: {fault}.")
+        damaged = self.store.damaged_records(self.deals) | self.damaged_ledgers
+        problems = months | stops(self.store, self.deals) | {deal: str(problem) for deal, problem in damaged.items()}
+        followed = (row for row in problems.items() if row[0] in damaged or not self._is_a_what_if(row[0]))
+        self._fill("problems", followed, deal="TEXT", problem="TEXT")
+
+    def _is_a_what_if(self, deal: str) -> bool:
+        return bool(self.store.record_of(deal).get("what_if"))
+
+
+def _damaged_ledgers(store: Store, deals: Iterable[str] | None) -> dict[str, Problem]:
+    damaged = {}
+    for ledger in ledgers(store, deals):
+        try:
+            ledger.entries()
+        except InputError as error:
+            damaged[ledger.deal] = error.problems[0]
+    return damaged
 
 
 def as_dicts(connection: Connection, query: str, parameters: Row) -> list[Row]:

@@ -19,6 +19,8 @@ from peal.problems import refusal
 ABSENT = ""  # the version of an object that does not exist
 CONFLICTS = ("ConditionalRequestConflict", "OperationAborted", "409")
 MOST_TRIES = 8
+NO_ANSWER = {("botocore", "ConnectionError"), ("botocore", "HTTPClientError"), ("aiohttp", "ClientError")}
+CANNOT_WRITE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 
 
 class Changed(OSError):
@@ -38,13 +40,36 @@ def bucket_path(url: str) -> Path:
         raise refusal(url, "", "is not a kind of store", "Name a folder, or s3://BUCKET/PREFIX")
     try:
         path = UPath(url.rstrip("/"), use_listings_cache=False)
-        path.fs.ls(path.anchor)
+        bucket, prefix, _ = path.fs.split_path(str(path))  # a policy may allow a listing only under the prefix
+        path.fs.call_s3("list_objects_v2", Bucket=bucket, Prefix=f"{prefix}/", MaxKeys=1)
     except ImportError:
         raise refusal(url, "", "needs the package s3fs", 'Install it with `pip install ".[s3]"`') from None
     except Exception as error:  # each client library has its own
+        if _is_an_outage(error):
+            raise OSError(f"{url} cannot be reached ({error})") from None
         fix = "Create the bucket, or check AWS_ENDPOINT_URL and the credentials"
         raise refusal(url, "", f"cannot be opened ({error})", fix) from None
     return cast(Path, path)
+
+
+def _is_an_outage(error: BaseException) -> bool:
+    """Whether it is S3's client saying that it got no answer. Those errors are no OSError."""
+    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(error).__mro__}
+    return not kinds.isdisjoint(NO_ANSWER)
+
+
+@contextmanager
+def as_os_errors() -> Iterator[None]:
+    """Raise an outage of S3, and a disk that DuckDB cannot write to, as the OSError that each is."""
+    try:
+        yield
+    except Exception as error:
+        if _is_an_outage(error):
+            raise OSError(f"the object store cannot be reached ({error})") from None
+        for code in CANNOT_WRITE if "duckdb" in type(error).__module__ else ():
+            if os.strerror(code) in str(error):
+                raise OSError(code, os.strerror(code)) from None
+        raise
 
 
 def bucket_of(path: Path) -> Any:
@@ -93,7 +118,22 @@ def version_of(path: Path) -> str:
 def write_version(path: Path, content: bytes, over: str | None) -> str:
     """Write an object, and return its new version. Raises Changed unless it was at version `over`, if given."""
     condition = {} if over is None else {"IfNoneMatch": "*"} if over == ABSENT else {"IfMatch": over}
-    return str(_request("put_object", path, Body=content, **condition)["ETag"])
+    try:
+        return str(_request("put_object", path, Body=content, **condition)["ETag"])
+    except Changed:
+        stored, version = read_version(path)
+        if stored == content:  # the client sent it again, and lost to its own first try
+            return version
+        raise
+
+
+def read_version(path: Path) -> tuple[bytes, str]:
+    """An object's bytes and their version; nothing if it is absent, or is being replaced."""
+    with suppress(FileNotFoundError), as_os_errors():
+        version, content = version_of(path), read_whole(path)
+        if version == version_of(path):
+            return content, version
+    return b"", ABSENT
 
 
 def remove_version(path: Path, version: str) -> None:
@@ -105,7 +145,8 @@ def _request(method: str, path: Path, tries: int = MOST_TRIES, /, **arguments: A
     """S3's answer to a request on an object. A conflict with another request is its way to ask for a retry."""
     bucket, key, _ = bucket_of(path).split_path(str(path))
     try:
-        return bucket_of(path).call_s3(method, Bucket=bucket, Key=key, **arguments)
+        with as_os_errors():
+            return bucket_of(path).call_s3(method, Bucket=bucket, Key=key, **arguments)
     except OSError as error:
         code = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
         if code == "PreconditionFailed" or ("IfMatch" in arguments and isinstance(error, FileNotFoundError)):

@@ -7,7 +7,8 @@ and the size and checksum of each file. It also holds the results of each table'
 
 import json
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,9 +32,13 @@ def file_name(fingerprint: str, number: int, count: int) -> str:
 def read_record(path: Path) -> dict[str, Any] | None:
     """A JSON record's content; None if it is absent or damaged, since the next run then writes it anew."""
     try:
-        record: dict[str, Any] = json.loads(read_whole(path))
+        content = read_whole(path)
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        return None
+    try:
+        record: dict[str, Any] = json.loads(content)
         newer = record["format"] > FORMAT
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError):
         return None
     if newer:
         cause = f"has store format {record['format']}, and this version reads up to {FORMAT}"
@@ -126,7 +131,7 @@ class Partition:
         """Rename the published report as superseded. Call it before the result changes."""
         folder = self.folder("report")
         names = listing(folder)
-        earlier = len({Path(name).stem for name in names if name.startswith("superseded")})
+        earlier = len({name.partition(".")[0] for name in names if name.startswith("superseded")})
         for name in names:
             if name.startswith("report."):
                 kept = name.replace("report", f"superseded-{earlier + 1}" if earlier else "superseded")
@@ -166,15 +171,20 @@ class Partition:
         """Every table's files, or None if they are not all from one finished run that still stands."""
         return self.examine()[0]
 
-    def examine(self) -> tuple[dict[str, list[Path]] | None, str]:
-        """Every table's files, or None and why they cannot be read. A run that ends meanwhile is looked at afresh."""
+    def examine(self, thorough: Collection[str] = ()) -> tuple[dict[str, list[Path]] | None, str]:
+        """Every table's files, or None and why they cannot be read. A run that ends meanwhile is looked at afresh.
+
+        Every byte of the `thorough` tables is checked.
+        """
         while True:
             manifest = read_record(self.manifest)
-            files, fault = self._examine(manifest)
+            files, fault = self._examine(manifest, thorough)
             if files or read_record(self.manifest) == manifest:
                 return files, fault
 
-    def _examine(self, manifest: dict[str, Any] | None) -> tuple[dict[str, list[Path]] | None, str]:
+    def _examine(
+        self, manifest: dict[str, Any] | None, thorough: Collection[str]
+    ) -> tuple[dict[str, list[Path]] | None, str]:
         if manifest is None or not isinstance(manifest.get("tables"), dict):
             broken = f"{short_path(self.manifest)} is damaged"
             return None, broken if self.manifest.exists() else "its last run has not finished"
@@ -186,7 +196,7 @@ class Partition:
             if not files[table]:
                 missing = f"it is damaged: a file is missing from {short_path(self.folder(table))}"
                 return None, "its last run has not finished" if self.pending.exists() else missing
-            if path := self.damaged(files[table], manifest.get("files", {}).get(table, [])):
+            if path := self.damaged(files[table], manifest.get("files", {}).get(table, []), table in thorough):
                 return None, f"{short_path(path)} is damaged"
         for name, checksum_of in manifest.get("kept", {}).items():
             if not self.kept(name).exists() or self.damaged([self.kept(name)], [checksum_of]):
@@ -213,11 +223,16 @@ class Store:
         """A folder of this machine, for what an object store cannot hold."""
         if bucket_of(self.root) is None:
             return self.root
+        return self._in_the_cache
+
+    @property
+    def _in_the_cache(self) -> Path:
         return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "peal" / digest(str(self.root))
 
     @property
     def dagster_home(self) -> Path:
-        return self.nearby / "_dagster"
+        is_lost_in_an_address = bool(set("%?") & set(str(self.root)))  # Dagster pastes it into one, for SQLite
+        return (self._in_the_cache if is_lost_in_an_address else self.nearby) / "_dagster"
 
     def reports_cache(self, deal: str) -> Path:
         return self.nearby / "_cache" / f"deal={deal}"
@@ -225,11 +240,15 @@ class Store:
     def partition(self, deal: str, as_of: str, study: str = "") -> Partition:
         return Partition(self.root, deal, as_of, study)
 
-    def partitions(self, study: str = "", deal: str = "*") -> list[Partition]:
-        """The partitions that a run has begun, finished or not."""
+    def partitions(self, study: str = "", deal: str | None = None) -> list[Partition]:
+        """The partitions that a run has begun, finished or not. Those of one deal are found without seeing another."""
+        if deal is not None:
+            names = listing(self.root / f"_{study or 'runs'}" / f"deal={deal}") if may_be_a_name(deal) else {}
+            months = (name.removeprefix("as_of=") for name in sorted(names) if name.startswith("as_of="))
+            return [self.partition(deal, as_of, study) for as_of in months]
         return sorted(
             self.partition(folder.parent.name.removeprefix("deal="), folder.name.removeprefix("as_of="), study)
-            for folder in self.root.glob(f"_{study or 'runs'}/deal={deal}/as_of=*")
+            for folder in self.root.glob(f"_{study or 'runs'}/deal=*/as_of=*")
         )
 
     def latest(self, deal: str, among: Iterable[Partition] | None = None) -> str:
@@ -239,10 +258,10 @@ class Store:
         """
         manifests = {
             partition.as_of: partition.record
-            for partition in (self.partitions() if among is None else among)
+            for partition in (self.partitions(deal=deal) if among is None else among)
             if partition.deal == deal
         }
-        closing = self.registered().get(deal, {}).get("closing")
+        closing = self.record_of(deal).get("closing")
         standing = [
             month
             for month, manifest in manifests.items()
@@ -252,9 +271,8 @@ class Store:
 
     def finished(self, deal: str, as_of: str | None = None) -> Partition:
         """A deal's partition of this month, or its latest. Raises if there is none to read."""
-        runs = self.partitions()
-        if not (months := {run.as_of: run for run in runs if run.deal == deal}):
-            names = dict.fromkeys(run.deal for run in runs)
+        if not (months := {run.as_of: run for run in self.partitions(deal=deal)}):
+            names = dict.fromkeys(run.deal for run in self.partitions())
             fix = suggest(deal, names) if names else "Run a deal first, or pass --store"
             raise refusal(deal, "", f"has no finished run in {short_path(self.root)}", fix)
         if as_of and as_of not in months:
@@ -267,20 +285,58 @@ class Store:
 
     def register(self, deal: str, closing: str, file: Path, **more: Any) -> None:
         """Write a deal's record: its current closing, where its file is, and `more` on its reports."""
-        write_record(
-            self.root / "_deals" / f"{deal}.json", deal=deal, closing=closing, file=str(file.absolute()), **more
-        )
+        self._index(deal, file)
+        write_record(self._record_file(deal), deal=deal, closing=closing, file=str(file.absolute()), **more)
+
+    def record_of(self, deal: str) -> dict[str, Any]:
+        """A deal's record; empty if it has none that can be read."""
+        record = _deal_record(self._record_file(deal)) if may_be_a_name(deal) else {}
+        return record if record.get("deal") == deal else {}
 
     def registered(self) -> dict[str, dict[str, Any]]:
-        return {record["deal"]: record for record in self._records().values() if record}
+        return {record["deal"]: record for record in map(_deal_record, self._record_files()) if record}
 
-    def damaged_records(self) -> list[Problem]:
-        """A problem for each deal's record that cannot be read."""
+    def damaged_records(self, deals: Iterable[str] | None = None) -> dict[str, Problem]:
+        """By name, a problem for each deal's record that cannot be read: of these deals, or of all."""
+        named = (self._record_file(deal) for deal in deals or () if may_be_a_name(deal))
         fix = "Run that deal by its file, which writes the record again"
-        return [Problem(path, "", "is empty or damaged", fix) for path, record in self._records().items() if not record]
-
-    def _records(self) -> dict[Path, dict[str, Any]]:
-        records = {path: read_record(path) or {} for path in sorted(self.root.glob("_deals/*.json"))}
         return {
-            path: record if {"deal", "closing", "file"} <= record.keys() else {} for path, record in records.items()
+            path.stem: Problem(path, "", "is empty or damaged", fix)
+            for path in (self._record_files() if deals is None else named)
+            if not _deal_record(path) and path.exists()
         }
+
+    def deals_of(self, file: Path) -> list[str]:
+        """The deals that this file is registered for."""
+        if not (is_whole := self.root / "_files" / "whole").exists():  # an earlier release kept no such index
+            if not (records := self.registered()):
+                return []
+            for name, record in records.items():
+                self._index(name, Path(record["file"]))
+            write_whole(is_whole, "")
+        names = (name for name in listing(self._index_of(file)) if not name.startswith("."))
+        return [name for name in names if Path(self.record_of(name).get("file", "")).resolve() == file.resolve()]
+
+    def _index(self, deal: str, file: Path) -> None:
+        if not (entry := self._index_of(file) / deal).exists():
+            write_whole(entry, "")
+
+    def _index_of(self, file: Path) -> Path:
+        return self.root / "_files" / digest(str(file.resolve()))
+
+    def _record_file(self, deal: str) -> Path:
+        return self.root / "_deals" / f"{deal}.json"
+
+    def _record_files(self) -> list[Path]:
+        return sorted(self.root.glob("_deals/*.json"))
+
+
+def may_be_a_name(deal: str) -> bool:
+    """Whether this text could be a deal's name, and so stays one part of a path."""
+    return bool(re.fullmatch(r"\w[\w .-]{0,99}", deal))
+
+
+def _deal_record(path: Path) -> dict[str, Any]:
+    record = read_record(path) or {}
+    is_whole = all(isinstance(record.get(key), str) for key in ("deal", "closing", "file"))
+    return record if is_whole and all(isinstance(record.get(key, 1), int) for key in ("due_day", "period")) else {}

@@ -14,7 +14,7 @@ from peal.core.digests import digest
 from peal.problems import refusal
 from peal.store.files import ABSENT, listing
 from peal.store.layout import Store, read_record, write_record
-from peal.store.locks import lock
+from peal.store.locks import lock, remove_dead_drafts
 
 Cents = dict[str, int]  # by payee
 Record = dict[str, Any]  # all that settling freezes of a month. It has its `as_of`, and `after`: the last one's digest
@@ -111,6 +111,10 @@ class Ledger:
             last = record["after"]
         return records
 
+    def tidy(self) -> None:
+        """Remove what a killed command was writing."""
+        remove_dead_drafts(self._folder("_ledger"), self._folder("_issued"), self._folder("_issued") / "months")
+
     def _draft(self, name: str) -> Record | None:
         record: Record | None = (read_record(self._folder("_issued") / "months" / f"{name}.json") or {}).get("record")
         return record if digest(record) == name else None
@@ -119,8 +123,10 @@ class Ledger:
         return self.store.root / kind / f"deal={self.deal}"
 
 
-def ledgers(store: Store) -> list[Ledger]:
-    """The ledgers of the deals that have one."""
+def ledgers(store: Store, deals: Iterable[str] | None) -> list[Ledger]:
+    """The ledgers of these deals, or else of all that have one."""
+    if deals is not None:
+        return [Ledger(store, deal) for deal in sorted(deals)]
     return [Ledger(store, folder.name.removeprefix("deal=")) for folder in sorted(store.root.glob("_ledger/deal=*"))]
 
 

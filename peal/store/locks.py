@@ -1,6 +1,7 @@
 """Locks that one process holds at a time, and that are let go if it dies."""
 
 import logging
+import math
 import os
 import socket
 import threading
@@ -14,7 +15,9 @@ from peal.store.files import (
     ABSENT,
     Changed,
     bucket_of,
+    drafts,
     make_folder,
+    read_version,
     read_whole,
     remove_version,
     version_of,
@@ -52,6 +55,7 @@ class Lease:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.version = ABSENT
+        self._name = uuid4().hex
         self._turn = threading.Lock()
         self._done = threading.Event()
         self._renewer = threading.Thread(target=self._keep, daemon=True)
@@ -59,11 +63,17 @@ class Lease:
     def renew(self) -> None:
         with self._turn:
             try:
-                self.version = write_version(self.path, f"{this_process()} {uuid4().hex}".encode(), self.version)
+                self._write()
             except Changed:
-                raise Changed(
-                    f"another run has taken over {self.path}, since this one was silent for too long"
-                ) from None
+                content, version = read_version(self.path)
+                if self._name.encode() not in content:
+                    cause = f"another run has taken over {self.path}, since this one was silent for too long"
+                    raise Changed(cause) from None
+                self.version = version  # of its own earlier write, whose answer was lost
+                self._write()
+
+    def _write(self) -> None:
+        self.version = write_version(self.path, f"{this_process()} {self._name}{uuid4().hex}".encode(), self.version)
 
     def __enter__(self) -> "Lease":
         seen, since = None, time.monotonic()
@@ -98,9 +108,25 @@ def this_process() -> str:
     return f"{socket.gethostname()} {os.getpid()}"
 
 
-def has_died(process: str) -> bool:
-    """Whether a process is known to have ended, as only one of this machine can be."""
+def has_died(process: str, alive_at: float = math.inf) -> bool:
+    """Whether a process is known to have ended, as only one of this machine can be.
+
+    One that began after the time `alive_at` only has its number, as it may after a restart.
+    """
     import psutil
 
     host, _, number = process.rpartition(" ")
-    return host == socket.gethostname() and not psutil.pid_exists(int(number))
+    if host != socket.gethostname():
+        return False
+    try:
+        running = psutil.Process(int(number))
+        return bool(running.status() == psutil.STATUS_ZOMBIE or running.create_time() > alive_at)
+    except psutil.NoSuchProcess:
+        return True
+
+
+def remove_dead_drafts(*folders: Path) -> None:
+    """Remove the files in these local folders that a process was writing when it was killed."""
+    for draft in (draft for folder in folders if not bucket_of(folder) for draft in drafts(folder)):
+        if (number := draft.suffix[1:]).isdecimal() and has_died(f"{socket.gethostname()} {number}"):
+            draft.unlink(missing_ok=True)

@@ -7,6 +7,7 @@ import duckdb
 
 from peal.problems import listed, refusal, short_path
 from peal.store.database import Database
+from peal.store.files import as_os_errors, listing
 from peal.store.layout import Partition, Store
 from peal.store.sources import tables_under, user_sources
 from peal.tables import EVERY_TABLE, STUDIES
@@ -16,9 +17,10 @@ LOOK_AROUND = '"SHOW TABLES" lists the views, "DESCRIBE notes" the columns of on
 
 def refuse_an_empty_store(database: Database) -> None:
     """Raise InputError if it has nothing to query."""
-    if not database.partitions:
-        root = short_path(database.store.root)
-        raise refusal(root, "", "holds no finished run", "Run a deal first with `peal run`, or pass --store")
+    reads_no_table = database.deals == set()
+    if not (listing(database.store.root / "_runs") if reads_no_table else database.partitions):
+        root, of = short_path(database.store.root), f" of {listed(sorted(database.deals))}" if database.deals else ""
+        raise refusal(root, "", f"holds no finished run{of}", "Run a deal first with `peal run`, or pass --store")
 
 
 def left_out(database: Database) -> Iterator[str]:
@@ -26,7 +28,9 @@ def left_out(database: Database) -> Iterator[str]:
     for partition, fault in database.incomplete.items():
         study = f"`peal {partition.study}` of " if partition.study else ""
         yield f"Left out {study}{partition.deal} as of {partition.as_of}: {fault}."
-    yield from map(str, database.store.damaged_records())
+    for deal, problem in database.damaged_ledgers.items():
+        yield f"Left out {deal}: {problem}"
+    yield from map(str, database.store.damaged_records(database.deals).values())
     for partition in database.complete:
         yield from superseded(partition)
 
@@ -66,7 +70,8 @@ def left_out_of(database: Database, query: str | None) -> Iterator[str]:
 def as_input_errors(fix: str) -> Iterator[None]:
     """Raise a fault in a user's query as an InputError, with this fix."""
     try:
-        yield
+        with as_os_errors():
+            yield
     except (duckdb.ProgrammingError, duckdb.DataError, duckdb.NotSupportedError, duckdb.IOException) as error:
         cause = " ".join(str(error).split("\n\nLINE")[0].split()).rstrip(".")
         raise refusal("the query", "", cause, fix) from None

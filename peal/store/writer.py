@@ -23,7 +23,7 @@ from peal.core.version import VERSION
 from peal.problems import RunError, listed
 from peal.store import files
 from peal.store.layout import FORMAT, Partition, file_name, read_record, write_record
-from peal.store.locks import lock
+from peal.store.locks import lock, remove_dead_drafts
 from peal.store.parquet import Encoded, encoded
 
 LARGE = 1_000_000  # bytes
@@ -37,6 +37,16 @@ def scan(paths: list[Path]) -> list[pl.LazyFrame]:
 def stored_tables(partition: Partition) -> dict[str, Shards]:
     """A partition's tables by name, as lazy shards; none unless it is complete."""
     return {table: scan(paths) for table, paths in (partition.complete_files() or {}).items()}
+
+
+def tidy(partition: Partition) -> None:
+    """Clear up after any run that was killed, in a partition whose result stands."""
+    remove_dead_drafts(partition.folder("report"))
+    if {partition.pending.name, "ready"} & files.listing(partition.home).keys():
+        with Writer(partition, {}, {}).locked():  # which moves the result's tables to their places
+            if partition.complete_files():
+                files.remove(partition.ready(""))
+                partition.pending.unlink(missing_ok=True)
 
 
 @dataclass
@@ -83,7 +93,7 @@ class Writer:
     def _reuse(self, record: dict[str, Any]) -> None:
         """Take a record's tables as done, if they were checked, and are current and undamaged."""
         for table, checks in record.get("checks", {}).items():
-            is_current = record["tables"].get(table) == self.fingerprints.get(table)
+            is_current = table in self.fingerprints and record["tables"].get(table) == self.fingerprints[table]
             paths = self._stored_files(table) if is_current else []
             if paths and not self.partition.damaged(paths, record["files"][table], thorough=True):
                 self._done[table], self._checks[table] = record["files"][table], checks

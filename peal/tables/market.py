@@ -86,6 +86,41 @@ MARKET = (
         Column("cancelled", "The face amount that was bought back and cancelled"),
         Column("balance", "Principal outstanding when the date ends"),
         Column("unpaid_interest", "Interest that is due and unpaid when the date ends"),
+        Column("original_balance", "Its balance at first issue, which a factor is a share of", optional=True),
+        Column("accrual_start", "The first day of the interest period", "DATE", optional=True),
+        Column("accrual_end", "The day on which it ends, which earns nothing", "DATE", optional=True),
+        Column("is_notional", "Whether its balance is a notional", FLAG, optional=True),
+        Column("day_count", "The note's day count", TEXT, optional=True),
+    )),
+    Table("step_workings", "How each step came to its payment, on each real date so far", (T, COMPONENT), (
+        PRIORITY, Column("date", "The day of payment", "DATE"),
+        Column("formula", "The formula of its amount; null if it pays all that is owed or left", TEXT, optional=True),
+        Column("readings", "Its `if` and its formulas, with the values that they read", TEXT, optional=True),
+        Column("due", "All that it asked for, with any arrears", signed=True),
+        Column("paid", "What it paid, moved or wrote down", signed=True),
+    )),
+    Table("collection_periods", "Each real payment date so far, and the months that it pays out", (T,), (
+        Column("date", "The day of payment", "DATE"),
+        Column("months", "The length of its collection period", INTEGER),
+        Column("next_date", "The next day of payment; null if this is the last", "DATE", optional=True),
+        Column("triggers_on", "The triggers that are on, with spaces between", TEXT, optional=True),
+        Column("final_date", "The day of payment at maturity", "DATE"),
+        *(Column(name, meaning, signed=True) for name, meaning in {
+            "interest": "Interest collected, with any endowment",
+            "principal": "Principal collected, with prepayments",
+            "recovered": "Recoveries, before their costs",
+            "written_off": "What the deal's own rule writes off",
+            "released": "What `rest` steps and the residual take",
+        }.items()),
+    )),
+    Table("cash_items", "Each real date's receipts and then its payments, in their order", (
+        T, Column("item", "A step, or a source of cash in brackets. It is the same on every date", TEXT),
+    ), (
+        Column("number", "The item's place in its date's list", INTEGER),
+        Column("cents", "Received, or negative if it is paid", "BIGINT", signed=True),
+    )),
+    Table("account_balances", "Each account when each real date ends", (T, Column("account", "The account", TEXT)), (
+        Column("balance", "Its cash", signed=True),
     )),
     Table("trigger_levels", "Each comparison in a trigger or the call, as it was tested on each date so far", (
         T, Column("trigger", "The trigger's name, or (call)", TEXT), Column("part", "when or until", TEXT),

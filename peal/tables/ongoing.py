@@ -3,6 +3,22 @@
 from peal.tables.columns import EXPOSURE, FLAG, INTEGER, POSITION, SCENARIO, TEXT, Column, Net, Ratio, T, Table
 
 # fmt: off
+MOVED = tuple(Column(name, meaning, signed=True) for name, meaning in {
+    "collected": "A: instalment cash",
+    "prepaid": "Cash from prepayments",
+    "recovered": "Cash from recoveries",
+    "repurchased": "Cash for loans that were bought back or sold",
+    "recovery_cost": "CR: the cost of recoveries",
+    "repaid": "The fall in the balance that cash explains",
+    "written_off": "The fall in the balance that cash does not explain; negative for a rise",
+    "defaulted": "The balance that defaulted in this month",
+    "prepaid_capital": "Capital that was repaid ahead of its schedule",
+}.items())
+SPEEDS = (
+    Ratio("cdr", "Defaults over the balance not in default a month before, annualized", optional=True),
+    Ratio("cpr", "Capital prepaid over the scheduled balance, annualized", optional=True),
+    Ratio("severity", "The share lost of all defaults closed so far, after costs", optional=True, signed=True),
+)
 ONGOING = (
     Table("actuals", "What the servicer has reported, up to as_of", (T,), (
         *(Column(name, meaning, signed=True) for name, meaning in {
@@ -24,12 +40,42 @@ ONGOING = (
         Column("late_balance", "The part of the balance that is late"),
         Column("defaulted_balance", "The part of the balance that is in default"),
         Column("defaulted", "The balance that defaulted in this month"),
-        Ratio("cdr", "Defaults over the balance not in default a month before, annualized", optional=True),
-        Ratio("cpr", "Capital prepaid over the scheduled balance, annualized", optional=True),
-        Ratio("severity", "The share lost of all defaults closed so far, after costs", optional=True, signed=True),
+        *SPEEDS,
         Ratio("delinquency", "The late share of the balance not in default", optional=True),
         Ratio("cumulative_default", "All defaults since pooling, over all that was pooled", optional=True),
         Ratio("pool_factor", "The balance over all that was pooled", optional=True),
+        Column("prepaid_capital", "Capital that was repaid ahead of its schedule", optional=True, signed=True),
+        Column("repurchased_balance", "The balance that was bought back or sold", optional=True, signed=True),
+        Column("restructured", "The balance that was given new terms", optional=True, signed=True),
+        Column("months", "The months that its report covers; 0 if it has none", INTEGER, optional=True),
+    )),
+    Table("loan_months", "Each pooled loan in the month as_of alone: this table holds no earlier month", (EXPOSURE,), (
+        Column("portfolio", "k: its portfolio", TEXT),
+        Column("borrower_id", "Its borrower, if the tape names one", TEXT, optional=True),
+        Column("balance", "Its balance as reported", signed=True),
+        Column("status", "current, late, defaulted or closed", TEXT),
+        Column("days_late", "As reported; null if the report has none", INTEGER, optional=True),
+        Column("days_behind", "days_late, or else 30 for each month since it was current; 0 if closed", INTEGER),
+        Ratio("rate", "Its annual rate, as last stated", signed=True),
+        Column("term", "Months left", INTEGER),
+        Column("age", "Months since origination", INTEGER),
+        Column("vintage", "The year of origination, from its age", INTEGER),
+        Column("opening_balance", "Its balance before this report; 0 if it was not yet pooled", signed=True),
+        Column("opening_status", "Its status then; null if it was not yet pooled", TEXT, optional=True),
+        Column("opening_days_behind", "Its days_behind then", INTEGER, signed=True),
+        *MOVED,
+    )),
+    Table("vintages", "The loans by year of origination, in the month as_of alone", (
+        Column("vintage", "The year of origination", INTEGER),
+    ), (
+        Column("loans", "Those that are open", INTEGER),
+        Column("balance", "Their balance as reported", signed=True),
+        *MOVED[-2:], *SPEEDS,
+    )),
+    Table("exposure_attributes", "The tape's columns that a portfolio lists under `keep`", (
+        EXPOSURE, Column("name", "The column", TEXT),
+    ), (
+        Column("value", "Its cell, as text; null if it is empty or not kept", TEXT, optional=True),
     )),
     Table("exposure_states", "Each exposure at as_of", (EXPOSURE,), (
         Column("status", "current, late, defaulted or closed", TEXT),

@@ -21,6 +21,7 @@ from peal.store.writer import Writer
 from peal.tables import TABLES
 from tests.deals import loans, store_tables, write_deal
 from tests.market.test_waterfalls import market
+from tests.support import s3
 from tests.support.daemon import wait_for
 
 pytestmark = pytest.mark.slow
@@ -224,3 +225,102 @@ def test_cluster_that_is_not_there(cli, tmp_path, monkeypatch):
         ours.bind(("127.0.0.1", 0))
         said = cli("run", write_deal(tmp_path), "--cluster", f"127.0.0.1:{ours.getsockname()[1]}", expect=2).err
     assert "no scheduler answers" in said and not (tmp_path / "store").exists()
+
+
+@pytest.fixture
+def lake(monkeypatch, tmp_path):
+    import s3fs
+
+    for name in [name for name in os.environ if name.startswith("AWS_") or name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    with s3.serving() as server:
+        for name, value in (server.settings | {"XDG_CACHE_HOME": str(tmp_path), "AWS_MAX_ATTEMPTS": "1"}).items():
+            monkeypatch.setenv(name, value)
+        monkeypatch.setattr(s3fs.S3FileSystem, "retries", 2)
+        s3fs.S3FileSystem.clear_instance_cache()
+        yield server
+
+
+def test_a_policy_that_allows_only_the_stores_prefix_is_enough(lake):
+    def outside(request):
+        return "list-type" in request["QUERY_STRING"] and "prefix=team" not in request["QUERY_STRING"]
+
+    lake.mishap = lambda request: outside(request) and ("403 Forbidden", "AccessDenied")
+    assert held(store_tables(Store.at("s3://lake/team/peal").root, *small_result(1))[1]) == 1
+
+
+def test_a_write_that_is_sent_again_does_not_lose_to_itself(lake):
+    answered = set()
+
+    def stored_and_denied(request):
+        condition = request.get("HTTP_IF_MATCH") or request.get("HTTP_IF_NONE_MATCH")
+        if (
+            request["REQUEST_METHOD"] == "PUT"
+            and condition
+            and (key := (request["PATH_INFO"], condition)) not in answered
+        ):
+            answered.add(key)
+            list(lake.moto(request, lambda *_: None))
+            return "503 Slow Down", "SlowDown"
+        return None
+
+    lake.mishap = stored_and_denied
+    assert held(store_tables(Store.at("s3://lake/again").root, *small_result(1))[1]) == 1 and len(answered) > 3
+
+
+def test_an_outage_is_said_in_a_line_and_loses_nothing(cli, tmp_path, lake):
+    file, store = write_deal(tmp_path), ("--store", "s3://lake/outage")
+    cli("run", file, *store)
+    before, puts = cli.rows("FROM notes", *store), itertools.count()
+
+    def cut_off(request):
+        if next(puts) > 400:
+            request["werkzeug.socket"].shutdown(socket.SHUT_RDWR)
+            raise ConnectionResetError
+
+    lake.mishap = cut_off
+    for words in (["run", write_deal(tmp_path, loans(2))], ["sql", "FROM notes"]):
+        [said] = cli(*words, *store, expect=1).err.splitlines()
+        assert said.startswith("Stopped:") and "cannot be reached" in said
+    lake.mishap = lambda request: None
+    assert cli.rows("FROM notes", *store) == before
+
+
+def test_a_lease_goes_on_after_an_outage_in_which_an_answer_was_lost(lake):
+    def stored_and_cut_off(request):
+        list(lake.moto(request, lambda *_: None))
+        request["werkzeug.socket"].shutdown(socket.SHUT_RDWR)
+        raise ConnectionResetError
+
+    with locks.lock(path := Store.at("s3://lake/lease").root / "lock") as renew:
+        lake.mishap = stored_and_cut_off
+        with pytest.raises(OSError, match="cannot be reached"):
+            renew()
+        lake.mishap = lambda request: None
+        renew()
+    assert not path.exists()
+
+
+def test_a_cluster_that_loses_its_last_worker_stops_the_run(cli, tmp_path, monkeypatch):
+    from distributed import Client
+
+    from peal.pool import cluster
+
+    address, private = f"tcp://127.0.0.1:{(port := free_port())}", ["--host", "127.0.0.1", "--no-dashboard"]
+    private += ["--dashboard-address", "127.0.0.1:0"]
+    with (
+        serving("distributed.cli.dask_scheduler", "--port", str(port), *private, port=port),
+        serving(
+            "distributed.cli.dask_worker", address, "--no-nanny", "--local-directory", str(tmp_path), *private
+        ) as one,
+    ):
+        submit = Client.submit
+
+        def after_a_kill(*given, **keys):
+            one.kill()
+            monkeypatch.setattr(cluster, "PATIENCE", 0.5)
+            return submit(*given, **keys)
+
+        monkeypatch.setattr(Client, "submit", after_a_kill)
+        [said] = cli("run", write_deal(tmp_path), "--cluster", address, expect=1).err.splitlines()
+    assert "was lost: it has no worker left" in said

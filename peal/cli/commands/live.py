@@ -1,15 +1,16 @@
 """The commands that follow a live deal."""
 
+import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from peal.cli.options import DealName, NoForecast, StoreFolder, TakeOver
-from peal.cli.terminal import err, say, say_problems
+from peal.cli.terminal import err, out, say, say_problems, table
 from peal.core.dates import month_text, one_month
 from peal.operations.discovery import name_of
-from peal.problems import InputError
+from peal.problems import InputError, listed
 from peal.store.layout import Store
 
 app = typer.Typer()
@@ -23,17 +24,50 @@ def update(
     through: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="Stop after this month.")] = None,
     take_over: TakeOver = False,
     no_forecast: NoForecast = False,
+    output: Annotated[
+        Literal["text", "json"], typer.Option("--format", help="json gives each deal's months, alerts and outcome.")
+    ] = "text",
+    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if an alert fails.")] = False,
     store: StoreFolder = None,
 ) -> None:
     """Run every month that has a new or corrected report. Made for cron."""
-    from peal.cli.progress import printing
+    from peal.cli.progress import Printer
     from peal.cli.views.run import show_update
+    from peal.operations.options import Options
+    from peal.operations.outcomes import failed_alerts, outcome_of
     from peal.operations.updating import update_all
 
-    last = through and month_text(one_month(through, "--through"))
-    options = printing(forecast=not no_forecast)
-    codes = [show_update(outcome) for outcome in update_all(paths or [], Store.at(store), last, take_over, options)]
+    last, place = through and month_text(one_month(through, "--through")), Store.at(store)
+    console = err if output == "json" else out
+    codes, outcomes = [], []
+    for ended in update_all(paths or [], place, last, take_over, Options(Printer(console), forecast=not no_forecast)):
+        codes.append(show_update(ended, console))
+        if strict or output == "json":
+            outcomes.append(outcome_of(place, ended))
+    if output == "json":
+        print(json.dumps(outcomes, indent=2))
+    if strict and (failed := [alert for outcome in outcomes for alert in failed_alerts(outcome)]):
+        say(f"Failed under --strict: {listed(failed, 20)}.", "bold red", err)
+        codes.append(1)
     raise typer.Exit(min(filter(None, codes), default=0))
+
+
+@app.command()
+def book(
+    page: Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Write it as an .html page.")] = None,
+    store: StoreFolder = None,
+) -> None:
+    """Show every deal's last month, and what needs attention: reports, payments, alerts and triggers."""
+    from peal.report.book import BookFigures, write_book
+
+    figures = BookFigures(Store.at(store))
+    if page:
+        write_book(figures, page)
+        say(f"Wrote {page}")
+    else:
+        rows = ([row["deal"], row["as_of"] or "", row["attention"] or ""] for row in figures["book"])
+        table(["Deal", "Last month", "Needs attention"], rows, left=(0, 1, 2))
+    say(figures.verdict.lead, "bold")
 
 
 @app.command()

@@ -2,12 +2,12 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from peal.cli.options import DealName, LatestMonth, StoreFolder, as_of_text
-from peal.cli.terminal import say
+from peal.cli.terminal import err, say
 from peal.operations.discovery import name_of
 from peal.problems import counted, refusal, refuse_to_overwrite
 from peal.store.layout import Store
@@ -54,11 +54,13 @@ def sql(
     if listing:
         workbench.list_queries()
     elif described is not None:
-        workbench.describe(Database(Store.at(store)), described)
+        workbench.describe(Database(Store.at(store), query="SELECT 1"), described)  # it needs no deal
     elif named is not None:
-        workbench.run_named(workbench.open_database(Store.at(store)), named, parameters or [], kind, out)
+        database = workbench.open_database(Store.at(store), "FROM deals WHERE deal = $deal", parameters or [])
+        workbench.run_named(database, named, parameters or [], kind, out)
     elif query is not None:
-        workbench.run_sql(workbench.open_database(Store.at(store)), query, parameters or [], kind, out)
+        database = workbench.open_database(Store.at(store), query, parameters or [])
+        workbench.run_sql(database, query, parameters or [], kind, out)
     else:
         raise typer.Exit(workbench.prompt(workbench.open_database(Store.at(store)), kind))
 
@@ -80,11 +82,27 @@ def _format(asked: Format | None, out: Path | None) -> str:
 @app.command()
 def report(
     deal: DealName,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="An .html page, or an .xlsx workbook.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="An .html page or an .xlsx workbook; for esma, .xml or .xlsx.")
+    ],
     as_of: LatestMonth = None,
+    reader: Annotated[
+        Literal["investors", "esma", "paying-agent"],
+        typer.Option("--for", case_sensitive=False, help="Whom it is for."),
+    ] = "investors",
     store: StoreFolder = None,
 ) -> None:
-    """Write a stored run's report for investors, as one file."""
+    """Write a stored run's report as one file: for investors, for ESMA or for the paying agent."""
+    if reader != "investors":
+        from peal.operations.filings import write_filing
+        from peal.operations.stored_deal import StoredDeal
+
+        stored = StoredDeal.find(Store.at(store), deal)
+        written = write_filing(stored, reader, as_of_text(as_of), out)
+        say(f"Wrote {out}: {stored.deal.name}, as of {written.as_of}")
+        for remark in written.remarks:
+            say(remark, "yellow", err)
+        return
     from peal.cli.views.query import chosen_run
     from peal.report.publishing import write_report
 

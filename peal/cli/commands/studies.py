@@ -169,7 +169,8 @@ def compare(
     from peal.cli.views.comparison import show_comparison
     from peal.operations import study_requests
     from peal.operations.stored_deal import StoredDeal
-    from peal.report.comparison import ComparisonFigures, check_page, write_comparison
+    from peal.report.comparison import ComparisonFigures, write_comparison
+    from peal.report.publishing import check_page
 
     first, *others = (StoredDeal.find(Store.at(store), deal) for deal in deals)
     if out:

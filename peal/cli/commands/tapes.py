@@ -49,8 +49,8 @@ def init(
             raise refusal("--notebook", "", "takes no other option", "Name your tape in the notebook's first cell")
         say(f"Wrote {write_notebook(folder)}. Open it in Jupyter or an editor, with this Python as its kernel.")
         return
-    if ongoing and (tape or exposure_type or structure):
-        raise refusal("--ongoing", "", "has one example, of consumer loans", "Leave out --type, --tape and --structure")
+    if ongoing and (tape or exposure_type):
+        raise refusal("--ongoing", "", "has one example, of consumer loans", "Leave out --type and --tape")
     if tape is None:
         if describe_a_tape:
             raise refusal("--tape", "", "is missing, and other options describe it", "Add --tape FILE")
@@ -64,7 +64,7 @@ def init(
             remarks(findings.remarks)
             findings.stop_if_any()
         written = [write_deal_for(alone, folder)]
-    for path in with_liabilities(written, structure, for_a_tape=tape is not None):
+    for path in with_liabilities(written, structure, for_a_tape=tape is not None, is_live=ongoing):
         say(f"Wrote {path}")
     command = ["run", str(folder / "deal.yaml"), *store_flag(store)]
     next_steps((command, "run it as it is; its assumptions are only illustrative"))

@@ -35,9 +35,12 @@ HELP = """End SQL with a semicolon.
 .quit"""
 
 
-def open_database(store: Store) -> Database:
-    """SQL over the store, after naming what it leaves out. Raises InputError if it holds no run."""
-    database = Database(store)
+def open_database(store: Store, query: str = "", pairs: Iterable[str] = ()) -> Database:
+    """SQL over the store, after naming what it leaves out. Raises InputError if it holds no run.
+
+    With a `query`, and its parameters as KEY=VALUE, it is for that query alone.
+    """
+    database = Database(store, query=query, parameters=_parameters(pairs))
     _warn(left_out(database))
     refuse_an_empty_store(database)
     return database
@@ -185,7 +188,7 @@ def _words(statement: str) -> list[str]:
         return [statement]
 
 
-def _parameters(pairs: list[str]) -> dict[str, Any]:
+def _parameters(pairs: Iterable[str]) -> dict[str, Any]:
     """The values of KEY=VALUE pairs, by key. They are bound, never pasted, so a value is always text."""
     for pair in pairs:
         if "=" not in pair:

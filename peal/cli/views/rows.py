@@ -10,6 +10,7 @@ from contextlib import redirect_stdout
 from decimal import Decimal
 from itertools import chain
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from peal.cli.pipes import is_read
@@ -74,7 +75,8 @@ def print_csv(names: list[str], rows: Rows) -> None:
         """The value, with a quote before text that looks like a formula, which a spreadsheet would run."""
         return f"'{value}" if isinstance(value, str) and re.match(FORMULA, value) else value
 
-    writer = csv.writer(sys.stdout, lineterminator="\n")
+    # It quotes only the characters of its line ending, so it is given both, and then each row ends in one.
+    writer = csv.writer(SimpleNamespace(write=lambda row: sys.stdout.write(row.removesuffix("\r\n") + "\n")))
     writer.writerow(map(inert, names))
     writer.writerows(map(inert, row) for row in rows)
 

@@ -1,14 +1,16 @@
 """What is printed after a run, an update or a settlement."""
 
+from rich.console import Console
+
 from peal.cli.options import store_flag
-from peal.cli.terminal import err, remarks, say, say_problems, table
+from peal.cli.terminal import err, out, remarks, say, say_problems, table
 from peal.cli.views.month import summarize_month
 from peal.cli.views.summary import summarize
 from peal.operations.running import Ran
 from peal.operations.settling import Settlement
 from peal.operations.stored_deal import StoredDeal
 from peal.operations.updating import Stopped, Update
-from peal.problems import InputError, RunError, counted, short_path
+from peal.problems import InputError, counted, short_path
 
 Hint = tuple[list[str], str]
 
@@ -46,19 +48,19 @@ def hints_after(stored: StoredDeal, as_of: str, folder: str | None) -> list[Hint
     return [(page, "the report for investors"), *hints, (["ui", *flag], "the assets and their checks")]
 
 
-def show_update(outcome: Update | Stopped) -> int:
+def show_update(outcome: Update | Stopped, console: Console = out) -> int:
     """Print how a deal's update ended. Returns its exit code."""
     if isinstance(outcome, Update):
-        say(f"{outcome.deal} is up to date as of {outcome.latest}.", "bold")
+        say(f"{outcome.deal} is up to date as of {outcome.latest}.", "bold", console)
         if outcome.late:
-            say(f"Its report for {outcome.late[0]} is late: it was due on {outcome.late[1]}.", "yellow")
+            say(f"Its report for {outcome.late[0]} is late: it was due on {outcome.late[1]}.", "yellow", console)
         return 0
     file, error = short_path(outcome.file), outcome.error
     if isinstance(error, InputError):
         say(f"{file} stopped on {counted(len(error.problems), 'problem')}:", "bold red", err)
         say_problems(error.problems)
         return 2
-    say(f"{file} stopped: {error if isinstance(error, RunError | OSError) else repr(error)}", "bold red", err)
+    say(f"{file} stopped: {outcome.cause}", "bold red", err)
     return 1
 
 

@@ -3,30 +3,44 @@
 import polars as pl
 from scipy.special import ndtri
 
-from peal.core.frames import HALF_A_CENT, Shards, collect, means
+from peal.core.frames import HALF_A_CENT, Shards, collect, means, total
 from peal.deal.model import Deal
 from peal.servicing.history import PoolHistory
 
 c = pl.col
 
 
-def realized_rates(totals: pl.DataFrame) -> pl.DataFrame:
-    """The totals with their rates, as fractions. CDR = 1 - (1 - defaulted / at risk)^12 for a month."""
+def _share(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
+    return pl.when(whole > HALF_A_CENT).then(part / whole)
 
-    def share(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
-        return pl.when(whole > HALF_A_CENT).then(part / whole)
+
+def _with_speeds(totals: pl.DataFrame) -> pl.DataFrame:
+    """The totals with CDR, CPR and severity. CDR = 1 - (1 - defaulted / at risk)^12 for a month."""
 
     def annual(monthly: pl.Expr) -> pl.Expr:
         return 1 - (1 - monthly.clip(0, 1)) ** (12 / c("months").clip(1))
 
     return totals.with_columns(
-        cdr=annual(share(c("defaulted"), c("at_risk"))),
-        cpr=annual(share(c("prepaid_capital"), c("could_prepay"))),
-        severity=1 - share(c("settled_recovery"), c("settled")),
-        delinquency=share(c("late_balance"), c("balance") - c("defaulted_balance")),
-        cumulative_default=share(c("defaulted").cum_sum(), c("pooled").cum_sum()),
-        pool_factor=share(c("balance"), c("pooled").cum_sum()),
+        cdr=annual(_share(c("defaulted"), c("at_risk"))),
+        cpr=annual(_share(c("prepaid_capital"), c("could_prepay"))),
+        severity=1 - _share(c("settled_recovery"), c("settled")),
     )
+
+
+def realized_rates(totals: pl.DataFrame) -> pl.DataFrame:
+    """The totals with their rates, as fractions."""
+    return _with_speeds(totals).with_columns(
+        delinquency=_share(c("late_balance"), c("balance") - c("defaulted_balance")),
+        cumulative_default=_share(c("defaulted").cum_sum(), c("pooled").cum_sum()),
+        pool_factor=_share(c("balance"), c("pooled").cum_sum()),
+    )
+
+
+def by_vintage(loans: pl.DataFrame, months: int) -> pl.DataFrame:
+    """The rates of a report that covers so many months, by the loans' year of origination."""
+    sums = ("balance", "defaulted", "at_risk", "prepaid_capital", "could_prepay", "settled", "settled_recovery")
+    vintages = loans.group_by("vintage").agg(*(total(c(name)) for name in sums), loans=(c("status") != "closed").sum())
+    return _with_speeds(vintages.sort("vintage").with_columns(months=months))
 
 
 def loss_outlook(closing_cib: Shards, cib: Shards, count: int, now: int) -> pl.LazyFrame:

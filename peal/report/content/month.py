@@ -45,6 +45,7 @@ THIS_MONTH = Section(
             rows=lambda row: row["line"] != "waterfall" or row["position"] in (REFUNDS, PURCHASES),
         ),
         Table("The priority of payments this month", "steps_paid", "day component receiver amount"),
+        Table("How each step came to its payment", "workings", "priority component readings due step_paid"),
         Table(
             "The notes on this date",
             "interest_accrued",

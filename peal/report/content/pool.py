@@ -30,6 +30,14 @@ POOL = Section(
             facts=True,
         ),
         *map(_strata, ("cluster", "balance", "rate, in %", "term, in months")),
+        Table(
+            "By",
+            "strata_now",
+            "stratified_by band exposures balance share rate term",
+            per="stratified_by",
+            rows=lambda row: row["is_kept"],
+            applies=lambda figures: not figures.now,
+        ),
         Charts(
             "Mean exposures in each state",
             "performance_by_month",

@@ -45,14 +45,18 @@ def life_in_years(terms: Waterfall, note: Note, on: PaymentDate) -> Fraction:
     return thirty(terms.issued, on.unmoved, "30/360us") if note.day_count == "30/360us" else on.since_issue
 
 
+def accrual_period(note: Note, before: PaymentDate, following: PaymentDate) -> tuple[date, date]:
+    """The days between which the note earns the interest that is due on the second of two dates."""
+    if note.accrues:
+        return _months_later(note.accrues, before.t), _months_later(note.accrues, following.t)
+    if note.day_count in ("act/360", "act/365"):
+        return before.moved, following.moved
+    return before.unmoved, following.unmoved
+
+
 def years_accrued(note: Note, before: PaymentDate, following: PaymentDate, day: date) -> Fraction:
     """The part of the note's interest period, in years, that has passed on a day between two dates."""
-    if note.accrues:
-        start, end = _months_later(note.accrues, before.t), _months_later(note.accrues, following.t)
-    elif note.day_count in ("act/360", "act/365"):
-        start, end = before.moved, following.moved
-    else:
-        start, end = before.unmoved, following.unmoved
+    start, end = accrual_period(note, before, following)
     day = max(min(day, end), start)
     if note.day_count == "act/act":
         return following.years[note.accrual] * Fraction((day - start).days, (end - start).days or 1)

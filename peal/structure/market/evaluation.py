@@ -77,6 +77,20 @@ class Formulas:
             return arithmetic.choose(values[0] != 0, *values[1:])
         return arithmetic.bounded(reduce(self.operations[kind], values))
 
+    def in_words(self, formula: str) -> str:
+        """A formula with its value at this moment, and that of each name in it."""
+
+        def shown(node: Node) -> str:
+            value = float(self.value(node))
+            return f"{value:z,.2f}" if abs(value) >= 100 else f"{value:z.6g}"
+
+        tree = parse(formula)
+        named = (node for node in tree.walk(HISTORY) if node.word or node.kind in HISTORY)
+        values = {formula[node.start : node.end].strip(): shown(node) for node in named if node is not tree}
+        where = ", ".join(f"{name} = {value}" for name, value in values.items())
+        reading = formula if tree.kind == "number" else f"{formula} = {shown(tree)}"
+        return f"{reading}, where {where}" if where else reading
+
     def _over_time(self, node: Node, known: dict[str, Value]) -> Value:
         past = self.memory[node]
         if node.kind in ("previous", "opening") and not self.at_issue:

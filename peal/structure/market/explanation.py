@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from peal.deal.market.formulas import HISTORY, Node, parse
 from peal.pool.model import Pool
 from peal.pool.scenarios import Simulator
 from peal.pool.schedules.base import base_scenario
@@ -33,17 +32,8 @@ def dates_of(pool: Pool, scenario: int) -> Iterator[Explained]:
     trustee, paying = trustee_of(pool.deal, dates, monthly_flows(funds, pool.deal, None)[:, 0])
     readings: dict[str, str] = {}
 
-    def shown(node: Node) -> str:
-        value = float(trustee.formulas.value(node))
-        return f"{value:z,.2f}" if abs(value) >= 100 else f"{value:z.6g}"
-
     def watch(owner: str, formula: str) -> None:
-        tree = parse(formula)
-        named = (node for node in tree.walk(HISTORY) if node.word or node.kind in HISTORY)
-        values = {formula[node.start : node.end].strip(): shown(node) for node in named if node is not tree}
-        where = ", ".join(f"{name} = {value}" for name, value in values.items())
-        reading = formula if tree.kind == "number" else f"{formula} = {shown(tree)}"
-        readings[owner] = f"{reading}, where {where}" if where else reading
+        readings[owner] = trustee.formulas.in_words(formula)
 
     trustee.watch = watch
     for paid in paying:

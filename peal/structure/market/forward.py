@@ -105,9 +105,10 @@ class RealDates:
         return self._trustee
 
     def _open(self, date: PaymentDate, periods: CollectionPeriods, called: bool = False) -> RealDate:
-        trustee, levels = self._resumed(date), list[list[Any]]()
+        trustee, levels, readings = self._resumed(date), list[list[Any]](), dict[str, str]()
 
         def watch(owner: str, formula: str) -> None:
+            readings[owner] = trustee.formulas.in_words(formula)
             name, _, part = owner.rpartition(" ")
             if part in ("when", "until") and (name in trustee.terms.triggers or name == "call"):
                 trigger = name if name in trustee.terms.triggers else CALL
@@ -131,7 +132,8 @@ class RealDates:
                 date.t, f"cancels more of {note} than the {left:,.2f} that is left", "Correct the input"
             )
         trustee.end_date()
-        return RealDate(paid, trustee.formulas.remembered(), self._basis(date.t), dict(trustee.added), levels, fixing)
+        remembered, added = trustee.formulas.remembered(), dict(trustee.added)
+        return RealDate(paid, remembered, self._basis(date.t), added, levels, fixing, readings=readings)
 
     def _rebuilt(self, date: PaymentDate) -> RealDate:
         """A date that an earlier release settled, which froze no state. That release made a call with no notice."""

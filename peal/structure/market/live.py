@@ -1,7 +1,6 @@
 """What a market waterfall gives each position on its real dates, in whole cents, and what to look at in them."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -18,14 +17,12 @@ from peal.servicing.future import actual_funds
 from peal.structure.compliance import trigger_checks
 from peal.structure.interface import BankBalance, Entitlements
 from peal.structure.market.contract import pay_steps
+from peal.structure.market.date_tables import date_tables
 from peal.structure.market.forward import ASSUMED, BY_THE_REPORT, CASH_BESIDE_INTEREST, RealDates
 from peal.structure.market.paths import statements_of
 from peal.structure.market.priority import MAY_CALL, PaidDate
 from peal.structure.market.real_date import RealDate
 from peal.structure.market.statements import Statements
-from peal.tables import TABLES
-from peal.tables.market import CALL
-from peal.tables.schemas import table_of
 
 
 def entitlements(real: RealDates) -> Entitlements:
@@ -46,9 +43,8 @@ def entitlements(real: RealDates) -> Entitlements:
         purchases[real_date.paid.t] = 100 * real_date.paid.bought
     tables = {
         "step_payments": transfers.with_row_index("number", 1).with_columns(cents=(100 * pl.col("amount")).round()),
-        "trigger_levels": table_of([row for date in real.so_far for row in _levels(date)], TABLES["trigger_levels"]),
         "steps_in_force": pay_steps(stated, deal.positions.costs[0]),
-        "note_accruals": table_of(list(_accruals(real, stated)), TABLES["note_accruals"]),
+        **date_tables(real, stated),
     }
     return Entitlements(
         received=received,
@@ -87,38 +83,6 @@ def _sale_shown_by_a_correction(real: RealDates) -> float:
     if not (real.has_ended and real.reported_sale(real.dates[len(real.so_far)])):
         return 0.0
     return min(max(_carried_cash(real), 0.0), float(real.so_far[-1].paid.totals["call_price"]))
-
-
-def _levels(date: RealDate) -> Iterator[dict[str, Any]]:
-    tests = {(trigger, part, test): figures for trigger, part, test, *figures in date.levels}
-    for (trigger, part, test), (value, threshold, headroom) in tests.items():
-        is_on = bool(date.paid.names["called" if trigger == CALL else trigger])
-        key = {"t": date.paid.t, "trigger": trigger, "part": part, "test": test}
-        yield key | {"value": value, "threshold": threshold, "headroom": headroom, "is_on": is_on}
-
-
-def _accruals(real: RealDates, stated: Statements) -> Iterator[dict[str, Any]]:
-    for date, real_date in zip(real.dates[1:], real.so_far, strict=False):
-        paid, fixing, cancelled = real_date.paid, real_date.fixing, real.agent.given(date.t, notices.CANCEL)
-        for n, note in enumerate(stated.terms.notes):
-            interest = sum(row.amount for row in paid.payments if (row.kind, row.to) == ("interest", note))
-            yield {
-                "t": date.t,
-                "note": note,
-                "date": date.moved,
-                "opening_balance": stated.balance[n, date.t - 1],
-                "fixing": float(paid.names["index"]) if fixing else None,
-                "fixing_source": fixing or None,
-                "coupon": float(paid.coupons[note]),
-                "accrued": float(paid.accrued[note]),
-                "interest": float(interest),
-                "principal": stated.principal[n, date.t],
-                "written_down": stated.written_down[n, date.t],
-                "drawn": stated.drawn[n, date.t],
-                "cancelled": cancelled.get(note, 0.0),
-                "balance": float(paid.balances[note]),
-                "unpaid_interest": float(paid.unpaid[note]),
-            }
 
 
 def _bank_balances(real: RealDates, terms: Waterfall) -> Iterator[BankBalance]:

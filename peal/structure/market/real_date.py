@@ -16,6 +16,7 @@ class RealDate(NamedTuple):
     fixing: str  # where its index came from; empty if it needed none
     kept_back: Fraction = Fraction(0)  # of a date rebuilt from an earlier release's ledger: what was not sent on it
     differs: bool = False  # of such a date: whether that ledger has other payments than the waterfall
+    readings: dict[str, str] = {}  # each formula with the values that it read, by its owner
 
     def as_json(self) -> dict[str, Any]:
         """It with each number as the text of its exact fraction."""

@@ -15,6 +15,7 @@ from peal.tapes.meanings.tape.loans import Loans, read_loans
 from peal.tapes.meanings.tape.terms import MONEY
 
 WAY_OF_READING = {*TapeSource.model_fields, "type", "schedule"} - {"where"}
+KEPT = "kept "  # before the name of a column that is kept
 OF_A_LINE = ("collateral", "stated_instalment", "cumulative_recovered")  # like MONEY, each is the total of its loans
 
 
@@ -40,7 +41,7 @@ def read_exposures(portfolios: Sequence[Portfolio], closing: int | None, finding
         return None
     ordered = [clusters[portfolio.name] for portfolio in portfolios if portfolio.name in clusters]
     # Loans of one age share their hazard curves, so the kernel wants them side by side.
-    exposures = pl.concat(cluster.exposures.sort("age", "exposure_id") for cluster in ordered)
+    exposures = pl.concat((cluster.exposures.sort("age", "exposure_id") for cluster in ordered), how="diagonal")
     refuse_repeated_ids(exposures, {portfolio.name: portfolio.tape for portfolio in portfolios}, findings)
     plans = pl.concat(cluster.plans for cluster in ordered).sort("exposure_id", "month")
     currencies = sorted({cluster.currency for cluster in ordered if cluster.currency})
@@ -56,7 +57,8 @@ def read_exposures(portfolios: Sequence[Portfolio], closing: int | None, finding
 def cluster_of(portfolio: Portfolio, loans: Loans, several_files: bool = False) -> Pooled:
     """One portfolio's exposures and plans, among a tape's loans."""
     fields, chosen = loans.fields, loans.chosen[portfolio.name]
-    cluster = loans.terms.filter(chosen & fields.in_use)
+    kept = (cells.alias(KEPT + name) for name, cells in loans.kept.items() if name in portfolio.keep)
+    cluster = loans.terms.with_columns(kept).filter(chosen & fields.in_use)
     if cluster.is_empty() and chosen.any():
         cause = "is empty: all its loans are closed"
         fields.findings.problem(portfolio.tape, f"portfolio {portfolio.name!r}", cause, "Remove the portfolio")

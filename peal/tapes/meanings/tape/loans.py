@@ -1,5 +1,6 @@
 """One tape, as the loans of the portfolios that share it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import polars as pl
@@ -16,7 +17,7 @@ from peal.tapes.formats.layouts import Layout
 from peal.tapes.formats.mapping import how_to_add, open_tape, say_mapping
 from peal.tapes.meanings.tape import status, timing
 from peal.tapes.meanings.tape.plans import NO_PLANS, read_plans, with_plans
-from peal.tapes.meanings.tape.selecting import rows_where
+from peal.tapes.meanings.tape.selecting import cells_named, rows_where
 from peal.tapes.meanings.tape.terms import currency_of, read_terms
 from peal.tapes.meanings.tape.unread import refuse_a_current_balance, say_unread
 
@@ -34,6 +35,7 @@ class Loans:
     chosen: dict[str, pl.Series]  # each portfolio's rows
     closing: int | None
     currency: str | None
+    kept: Mapping[str, pl.Series]  # the columns that any portfolio keeps, as text
 
 
 def columns_of(shape: Shape) -> tuple[str, ...]:
@@ -93,8 +95,11 @@ def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings
             fields.require(name, among=chosen[portfolio.name])
     currency = currency_of(fields)
     say_mapping(fields)
-    say_unread(fields, layout, terms, first, {header for portfolio in sharing for header in portfolio.where})
-    return Loans(fields=fields, terms=terms, plans=plans, chosen=chosen, closing=closing, currency=currency)
+    kept = cells_named(
+        fields, dict.fromkeys(name for portfolio in sharing for name in portfolio.keep), "Correct `keep`"
+    )
+    say_unread(fields, layout, terms, first, {header for portfolio in sharing for header in portfolio.where}, kept)
+    return Loans(fields=fields, terms=terms, plans=plans, chosen=chosen, closing=closing, currency=currency, kept=kept)
 
 
 def leave_out_other_rows(fields: Fields, layout: Layout) -> None:

@@ -52,7 +52,12 @@ def name_share(fields: Fields, terms: pl.DataFrame, rows: pl.Expr, what: str, ve
 
 
 def say_unread(
-    fields: Fields, layout: layouts.Layout, terms: pl.DataFrame, source: TapeSource, selecting: Collection[str]
+    fields: Fields,
+    layout: layouts.Layout,
+    terms: pl.DataFrame,
+    source: TapeSource,
+    selecting: Collection[str],
+    kept: Collection[str] = (),
 ) -> None:
     """Name each column that is not read. Stop at one that may well be the real status, term, balance or rate."""
     sheet = fields.sheet
@@ -85,6 +90,7 @@ def say_unread(
     if fields.reading.follows(Rule.CROSS_CHECKS):
         _refuse_rivals(fields, source, spare, _words_in(fields, worded, terms["status"] == "current"))
         _refuse_doubtful_units(fields)
+    spare = sorted(set(spare) - {index for header in kept for index in sheet.find(header)})
     if spare := [index for index in spare if sheet.headers[index] or sheet.column(index).count()]:
         fields.remark(f"did not read {listed((repr(sheet.headers[index][:40]) for index in spare), 12)}")
 
