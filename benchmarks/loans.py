@@ -64,7 +64,7 @@ def loan_level(folder):
     Run.run_step = run_step
     before, *parts = map(statistics.median, zip(*shares, strict=True))
     print(
-        "  a month with its page takes {:.1f} s; the tables add {:.0%}, the page's views {:.0%}, the filings {:.0%}".format(
+        "  a month and its page take {:.1f} s; the tables add {:.0%}, the views {:.0%}, the filings {:.0%}".format(
             before, *parts
         )
     )
@@ -73,7 +73,8 @@ def loan_level(folder):
         return f"read_parquet('{store}/{table}/*/*/*.parquet', hive_partitioning = true)"
 
     plain = {
-        "rate": f"SELECT as_of, floor(100 * rate), {SUMS} FROM {files('loan_months')} WHERE status <> 'closed' GROUP BY ALL",
+        "rate": f"SELECT as_of, floor(100 * rate), {SUMS} FROM {files('loan_months')} "
+        "WHERE status <> 'closed' GROUP BY ALL",
         "region": f"SELECT as_of, value, {SUMS} FROM {files('loan_months')} JOIN {files('exposure_attributes')} "
         "USING (as_of, exposure_id) WHERE name = 'region' AND status <> 'closed' GROUP BY ALL",
     }

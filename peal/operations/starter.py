@@ -1,5 +1,6 @@
 """A first deal: a copy of a shipped example, or one for a user's own tape."""
 
+import calendar
 import math
 import os
 import re
@@ -145,8 +146,12 @@ def with_family(file: Path, family: str) -> None:
     def scaled(amount: re.Match[str]) -> str:
         return str(math.floor(float(amount[0]) * (pool.capital / model.capital)))
 
+    def moved(day: re.Match[str]) -> str:
+        year, month = divmod(month_number(day[1]) + later, 12)
+        return date(year, month + 1, min(int(day[2]), calendar.monthrange(year, month + 1)[1])).isoformat()
+
     liabilities = re.sub(r"(?<=balance: )\d+", scaled, model_text[model_text.index("\n\nwaterfall:") :])
-    liabilities = re.sub(r"\d{4}-\d\d(?=-\d\d)", lambda month: month_text(month_number(month[0]) + later), liabilities)
+    liabilities = re.sub(r"(\d{4}-\d\d)-(\d\d)", moved, liabilities)
     pool_keys = re.sub(r"(?m)^maturity: .*\n", "", _pool_keys(text))
     keys = [f"maturity: {min(model.maturity + longer, MAX_MONTHS)}"]
     if pool.deal.index is None:

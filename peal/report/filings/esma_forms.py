@@ -71,9 +71,10 @@ def as_xml(filing: Filing) -> bytes:
 
 def _fill(element: xml.Element, field: EsmaField, value: Any, currency: str) -> None:
     if isinstance(value, NoData):
-        _at(
-            element, "NoDataOptn/NoData4/Dt" if value.startswith("ND4") else "NoDataOptn/NoData"
-        ).text = value.removeprefix("ND4-")
+        code, _, day = value.partition("-")
+        if day:
+            _at(element, "NoDataOptn/NoData4/Dt").text = day
+        _at(element, "NoDataOptn/NoData4/NoData" if day else "NoDataOptn/NoData").text = code
     elif field.kind == "names":
         outer, _, inner = field.value.partition("/")
         for name in value:
