@@ -8,6 +8,7 @@ from pathlib import Path
 
 from benchmarks.book import book, requests, ticks
 from benchmarks.contest import contest
+from benchmarks.desk import holdings, selection, sizing
 from benchmarks.kernel import kernel
 from benchmarks.lending_club import lending_club
 from benchmarks.loans import loan_level
@@ -23,6 +24,7 @@ from benchmarks.whole_run import report, scale, whole_run
 
 SPEED = (kernel, mechanisms, whole_run, variance, scale, monthly, tapes, workbook, stress_grid, candidate, report)
 OF_THE_RELEASE = (one_table, largest_run, long_tape, same_tables)
+OF_A_DESK = (selection, sizing, holdings)
 OF_A_BOOK = (book, ticks, requests, loan_level)
 BENCHMARKS = {
     each.__name__: each
@@ -36,6 +38,7 @@ BENCHMARKS = {
         unread,
         *OF_THE_RELEASE,
         *OF_A_BOOK,
+        *OF_A_DESK,
         lending_club,
         contest,
     )

@@ -4,7 +4,8 @@ Deal:
   name: The deal's name in the store and in reports. Up to 60 letters and digits, with spaces, dots or hyphens between.
   closing: The month of closing, as YYYY-MM. Time t counts months from it.
   currency: A label for all amounts. Nothing is converted.
-  inflation: The annual discount rate of fair values.
+  inflation: The annual discount rate of fair values, unless there is a discount.
+  discount: "The annual discount rate of fair values, on each scenario's own index, like index + 1%."
   maturity: The deal's last month; by default that of the last instalment. Raise it to let late recoveries in.
   reserve: Cash in hand at closing.
   endowment: "Cash that the sponsor puts in, by month, like {0: 800}."
@@ -16,6 +17,7 @@ Deal:
   index: "The base curve of floating rates: one rate, steps by month like {0: 2.5%, 13: 3%}, or a file."
   events: Events that strike the whole deal.
   dependence: How portfolios default together.
+  sizing: The stress that each class must withstand, for peal size.
   esma: What ESMA's investor report needs, and only you know.
   scenarios: How many scenarios to draw, and how.
   tranching: How losses are cut into first, second and complementary loss.
@@ -327,6 +329,11 @@ BreakEven:
   above: The level that it must pass.
   between: The two multiples to search between, the benign one first.
   step: The precision of the answer.
+  price: For a yield, the price as a share of the note's balance.
+  below: For a yield, the level that it must fall under.
+Sizing:
+  notes: "Each class's stress, like {A: {defaults: x5}}."
+  across: "Changes that it must survive in every combination, like {prepayments: [x0.5, x2]}."
 Optimize:
   maximize: Measures to make large, like senior_size. There may be two objectives in all.
   minimize: Measures to make small, like capital or debt.cost_of_funding.

@@ -12,11 +12,11 @@ from peal.core.version import VERSION as __version__
 from peal.problems import InputError, RunError
 
 if TYPE_CHECKING:
-    from peal.library.deals import compare, load, optimize, pay, prospectus, run, stress
-    from peal.library.prices import price
+    from peal.library.deals import compare, load, optimize, pay, prospectus, run, size, stress
+    from peal.library.prices import holdings, price
     from peal.library.queries import connect, sql
     from peal.library.stored import filing, settle, store_run, update
-    from peal.library.tapes import backtest, calibrate, profile
+    from peal.library.tapes import backtest, calibrate, profile, select
     from peal.pipelines.location import definitions
 
 __all__ = [
@@ -29,6 +29,7 @@ __all__ = [
     "connect",
     "definitions",
     "filing",
+    "holdings",
     "load",
     "optimize",
     "pay",
@@ -36,18 +37,20 @@ __all__ = [
     "profile",
     "prospectus",
     "run",
+    "select",
     "settle",
+    "size",
     "sql",
     "store_run",
     "stress",
     "update",
 ]
 _HOMES = {
-    "library.deals": ("compare", "load", "optimize", "pay", "prospectus", "run", "stress"),
-    "library.prices": ("price",),
+    "library.deals": ("compare", "load", "optimize", "pay", "prospectus", "run", "size", "stress"),
+    "library.prices": ("holdings", "price"),
     "library.queries": ("connect", "sql"),
     "library.stored": ("filing", "settle", "store_run", "update"),
-    "library.tapes": ("backtest", "calibrate", "profile"),
+    "library.tapes": ("backtest", "calibrate", "profile", "select"),
     "pipelines.location": ("definitions",),
 }
 

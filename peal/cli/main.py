@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from peal.cli.commands import live, outputs, pay, studies, tapes
+from peal.cli.commands import investing, live, outputs, pay, studies, tapes
 from peal.cli.options import (
     DealFile,
     DealName,
@@ -33,9 +33,10 @@ from peal.store.layout import CLUSTER_VARIABLE, Store
 
 TASKS = {
     "Start": ("demo", "init", "schema"),
-    "From a tape": ("tape", "calibrate"),
+    "From a tape": ("tape", "select", "calibrate"),
     "Run a deal": ("check", "run", "explain", "ui"),
-    "Study a structure": ("compare", "stress", "tail", "optimize", "price", "tables"),
+    "Study a structure": ("size", "compare", "stress", "tail", "optimize", "tables"),
+    "Buy a note": ("price", "holdings"),
     "Follow a live deal": ("update", "book", "settle", "pay", "prune"),
     "Get results out": ("report", "sql", "export"),
 }
@@ -55,6 +56,7 @@ app = typer.Typer(cls=ByTask, no_args_is_help=True, add_completion=False, pretty
 
 app.add_typer(tapes.app)
 app.add_typer(studies.app)
+app.add_typer(investing.app)
 app.add_typer(live.app)
 app.add_typer(outputs.app)
 app.add_typer(pay.app)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -59,6 +59,7 @@ TakeOver = Annotated[bool, typer.Option("--take-over", help="Make this file the 
 LatestMonth = Annotated[
     str | None, typer.Option("--as-of", metavar="YYYY-MM", help="The month.", show_default="the latest")
 ]
+Output = Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="How to print the rows.")]
 Layout = Annotated[str | None, _pairs("--layout", "NAME", "A known layout, a .yaml file of one, or none.")]
 Columns = Annotated[list[str] | None, _pairs("--columns", "OURS=THEIRS", "Which column is which. Repeat it for each.")]
 Where = Annotated[list[str] | None, _pairs("--where", "COLUMN=VALUE", "Keep these rows.")]

@@ -15,6 +15,11 @@ err = Console(markup=False, highlight=False, emoji=False, stderr=True)
 SECONDS_BETWEEN_LOG_LINES = 5
 
 
+def console_for(output: str) -> Console:
+    """Where a command's words go: standard output is kept for rows in any format but `table`."""
+    return out if output == "table" else err
+
+
 def text(words: object, style: str = "") -> Text:
     """Words for the terminal, with control codes escaped."""
     return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda code: repr(code[0])[1:-1], str(words)), style)

@@ -21,6 +21,14 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:16]
 
 
+def text_digest(file: Path) -> str:
+    """A hash of a small file's lines, whatever ends them; empty if it cannot be read."""
+    try:
+        return hashlib.sha256(b"\n".join(file.read_bytes().splitlines())).hexdigest()[:16]
+    except OSError:
+        return ""
+
+
 def module_digest(*modules: str) -> str:
     """A hash of these modules and of all that they import from PEAL. It moves when they do, in any version."""
     return digest([_hash_of(module) for module in sorted(modules_under(modules))])

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from peal.compat.keys import added
+from peal.deal.discount import Discount, follows_the_index
 from peal.deal.exposure_types import TYPES
 from peal.deal.keys.esma import Esma
 from peal.deal.keys.events import DealEvents, PortfolioEvents
@@ -12,6 +13,7 @@ from peal.deal.keys.ongoing import Ongoing
 from peal.deal.keys.optimize import Optimize
 from peal.deal.keys.reading import ONE_OR_MORE, FileLayout, Reading, Texts
 from peal.deal.keys.regulation import Capital, Compliance, ScaleOrFile
+from peal.deal.keys.sizing import Sizing
 from peal.deal.keys.stress import Stress
 from peal.deal.keys.studies import MarketTables, Rivals
 from peal.deal.market.keys import Note, Waterfall
@@ -41,7 +43,7 @@ from peal.deal.values import (
 )
 
 FORMAT = 1
-STUDY_KEYS = ("stress", "optimize", "tables", "compare", "esma")  # no table of a run depends on these
+STUDY_KEYS = ("stress", "optimize", "tables", "compare", "sizing", "esma")  # no table of a run depends on these
 STRUCTURE_KEYS = ("positions", "design", "waterfall")  # what is promised depends on these; the pool does not
 REFUNDS = "(refunds to borrowers)"  # their line in an instruction
 PURCHASES = "(purchases of loans)"  # likewise
@@ -72,7 +74,14 @@ class TapeSource(FileLayout):
     tape: File
 
 
+Where = Annotated[
+    Annotated[dict[str, Texts], Tag("<values>")] | Annotated[str, Field(min_length=1), Tag("<condition>")],
+    Discriminator(lambda value: "<condition>" if isinstance(value, str) else "<values>"),
+]
+
+
 class Portfolio(TapeSource):
+    where: Where = {}  # type: ignore[assignment]
     name: Name
     type: Annotated[str, one_of(*TYPES)] = "CL"
     schedule: File | None = None
@@ -197,6 +206,7 @@ class Deal(Section):
     closing: Month
     currency: Name = "EUR"
     inflation: Annotated[float, rate_between(-0.5, 0.99)] = 0.0
+    discount: Discount | None = added(None)
     maturity: Annotated[int, Field(ge=1, le=MAX_MONTHS)] | None = None
     reserve: Money = 0.0
     endowment: Annotated[dict[Months, Money], unless_mapping(lambda amount: {0: amount})] = {}
@@ -223,6 +233,7 @@ class Deal(Section):
     optimize: Optimize | None = None
     tables: MarketTables | None = added(None)
     compare: Rivals | None = added(None)
+    sizing: Sizing | None = added(None)
     esma: Esma | None = added(None)
 
     @model_validator(mode="before")
@@ -349,6 +360,10 @@ class Deal(Section):
     def edition(self) -> int:
         """The edition of the rules by which its tapes and reports are read: the oldest of any portfolio."""
         return min(portfolio.read.edition for portfolio in self.portfolios)
+
+    @property
+    def discounts_at_the_index(self) -> bool:
+        return self.discount is not None and follows_the_index(self.discount)
 
     @property
     def monthly_discount(self) -> float:

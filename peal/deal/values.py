@@ -4,6 +4,7 @@ import codecs
 import math
 import re
 from collections.abc import Callable, Mapping
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -246,3 +247,15 @@ Volatility = Annotated[float, rate_between(0, 1.5)]
 Period = Annotated[int | Literal["bullet"], written_as(_period, or_else({"enum": [*PERIODS, "semi-annual"]}))]
 File = Annotated[Path, AfterValidator(_beside_the_deal)]
 Encoding = Annotated[str, AfterValidator(_encoding)]
+
+
+def _day(value: Any) -> date:
+    try:
+        if 1940 <= (day := date.fromisoformat(str(value))).year <= 2150:
+            return day
+    except ValueError:
+        pass
+    raise BadValue(f"{value!r} is not a day", "Write it as YYYY-MM-DD, like 2026-03-15")
+
+
+Day = Annotated[date, BeforeValidator(_day)]

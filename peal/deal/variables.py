@@ -116,6 +116,14 @@ def _with_note(design: Design, name: str, **terms: Any) -> Design:
     return _in_waterfall(design, "notes", name, design.deal.coupon_notes[name].model_copy(update=terms))
 
 
+def with_balances(deal: Deal, balances: dict[str, float]) -> Deal:
+    """The deal with these notes at other balances."""
+    design = Design(deal)
+    for name, balance in balances.items():
+        design = _with_note(design, name, balance=balance)
+    return design.deal
+
+
 def _issue(name: str, giver: str | None, design: Design, balance: float) -> Design:
     notes = design.deal.coupon_notes
     if giver:

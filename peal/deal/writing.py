@@ -24,6 +24,8 @@ RATES = (
     "lgd",
     "pd",
     "volatility",
+    "cumulative",
+    "timing",
 )
 
 
@@ -34,7 +36,9 @@ def stated(deal: Deal, **choice: Any) -> dict[str, Any]:
     data["scenarios"] = {"count": deal.scenarios.count, "seed": deal.scenarios.seed} | data.get("scenarios", {})
     data["tranching"] = {"alpha": deal.tranching.alpha} | data.get("tranching", {})
     data = {
-        key: value if key in ("stress", "tables", "rating_scale", "waterfall", "esma") else _readable(key, value)
+        key: value
+        if key in ("stress", "sizing", "tables", "rating_scale", "waterfall", "esma")
+        else readable(key, value)
         for key, value in data.items()
     }
     data["design"] = [_component(component) for component in deal.design]
@@ -120,15 +124,15 @@ def _component(component: Component) -> dict[str, Any]:
     }
 
 
-def _readable(key: str, value: Any) -> Any:
+def readable(key: str, value: Any) -> Any:
     """Undo what validation spells out, and write the usual rates as percentages."""
     if isinstance(value, list):
-        return [_readable(key, item) for item in value]
+        return [readable(key, item) for item in value]
     if not isinstance(value, dict) or key in ("where", "columns", "values", "fill"):
         return _percent(value) if key in RATES and isinstance(value, float) else value
     if value and all(name.isdecimal() for name in value) and key in ("rate", "lag", "months", "endowment", "index"):
-        by_month = {int(month): _readable(key, level) for month, level in value.items()}
+        by_month = {int(month): readable(key, level) for month, level in value.items()}
         if key in ("lag", "months") and len(by_month) == 1:
             return min(by_month)
         return by_month[0] if key == "rate" and list(by_month) == [0] else by_month
-    return {name: _readable(name, item) for name, item in value.items()}
+    return {name: readable(name, item) for name, item in value.items()}

@@ -66,13 +66,18 @@ def flow(value: Any) -> str:
     return in_a_list.strip()[1:-1]
 
 
-def read_yaml(path: Path, findings: Findings) -> Document:
-    """A file's keys and values, all as text, with the line of each key."""
+def text_of(path: Path, findings: Findings) -> str:
+    """A YAML file's text, with plain spaces for the blanks that YAML would refuse."""
     with open_file(path) as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise refusal(path, "", "is over 2 MB", "Give the deal's YAML file here, not a tape")
-    text = decode(data, path, findings).replace("\xa0", " ").replace("\t", "  ")
+    return decode(data, path, findings).replace("\xa0", " ").replace("\t", "  ")
+
+
+def read_yaml(path: Path, findings: Findings) -> Document:
+    """A file's keys and values, all as text, with the line of each key."""
+    text = text_of(path, findings)
     try:
         loader = QUICK_LOADER if path.is_relative_to(FOLDER) else yaml.SafeLoader
         documents = (node for node in yaml.compose_all(text, loader) if node.tag != NULL)
@@ -89,6 +94,18 @@ def read_yaml(path: Path, findings: Findings) -> Document:
     reader = _Reader(path, findings)
     content, lines = reader.convert(root, 0)
     return Document(path, content, lines, reader.blank_lines)
+
+
+def read_value(text: str, flag: str) -> Any:
+    """A flag's value as a deal file would read it: text, a list or a mapping."""
+    findings = Findings()
+    try:
+        node = yaml.compose(text, yaml.SafeLoader)
+    except (yaml.YAMLError, RecursionError):
+        raise refusal(flag, "", f"{text!r} is not valid YAML", "Check its brackets and quotes") from None
+    value = text if node is None else _Reader(Path(flag), findings).convert(node, 0)[0]
+    findings.stop_if_any()
+    return text if value is None else value
 
 
 class _Reader:

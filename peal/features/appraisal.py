@@ -33,7 +33,7 @@ class Appraisal:
     @cached_property
     def values(self) -> pl.DataFrame:
         """The table `features`, but for its regulatory capital."""
-        return collect(monthly.position_features(self.structure, self.expected.positions, self.base.lazy()))
+        return collect(monthly.position_features(self.structure, self.expected, self.base.lazy()))
 
     @cached_property
     def components(self) -> pl.DataFrame:

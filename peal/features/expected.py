@@ -13,6 +13,7 @@ class Expected(NamedTuple):
 
     positions: pl.LazyFrame  # expected_net, expected_cash and expected_loss
     components: pl.LazyFrame  # expected_net and expected_arrears
+    values: pl.LazyFrame | None = None  # fair values by month, if the deal has a `discount`
 
 
 def expected_of(ndm: Shards, net_positions: Shards, count: int) -> Expected:

@@ -4,23 +4,26 @@ import polars as pl
 
 from peal.features.cost_ratio import cost_ratio
 from peal.features.cva import arrears_ratio, cva
+from peal.features.expected import Expected
 from peal.features.fair_value import fair_values
 from peal.structure.interface import Structure
 
 
-def position_features(structure: Structure, expected: pl.LazyFrame, base: pl.LazyFrame) -> pl.LazyFrame:
+def position_features(structure: Structure, expected: Expected, base: pl.LazyFrame) -> pl.LazyFrame:
     """Each position's gross, thickness, expected cash, fair value, CVA and cost ratio in every month."""
-    deal = structure.deal
-    return (
+    deal, key = structure.deal, ["t", "position"]
+    monthly = (
         structure.position_thickness()
-        .join(expected, on=["t", "position"], how="left", maintain_order="left")
+        .join(expected.positions, on=key, how="left", maintain_order="left")
         .with_columns(pl.col("expected_net", "expected_cash", "expected_loss").fill_null(0.0))
-        .pipe(fair_values, deal.monthly_discount)
-        .join(base.select("t", "inbound"), on="t", maintain_order="left")
-        .with_columns(
-            cva=cva("position", structure.position_shortfall),
-            cost_ratio=cost_ratio(deal, pl.col("expected_net"), pl.col("inbound")),
-        )
+    )
+    if expected.values is None:
+        monthly = fair_values(monthly, deal.monthly_discount)
+    else:
+        monthly = monthly.join(expected.values, on=key, how="left", maintain_order="left")
+    return monthly.join(base.select("t", "inbound"), on="t", maintain_order="left").with_columns(
+        cva=cva("position", structure.position_shortfall),
+        cost_ratio=cost_ratio(deal, pl.col("expected_net"), pl.col("inbound")),
     )
 
 

@@ -1,11 +1,13 @@
 """A note as a desk sees it on a settlement date."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from peal.core.frames import Floats
+from peal.core.frames import Array, Floats
 from peal.finance.pricing import price_at, solve, spread_at
 from peal.finance.timing import average_life
 
@@ -14,12 +16,14 @@ from peal.finance.timing import average_life
 class Bond:
     """A note's cash after a settlement date. Arrays are by payment still to come."""
 
+    t: Array  # the month of each
     years: Floats  # from settlement, with any delay
     cash: Floats
     principal: Floats
     balance: float  # at settlement
     accrued: float  # interest, at settlement
     index: Floats | None = None  # a floater's index rate in each period
+    fixings: Array | None = None  # the months that those rates are of
     periods: Floats | None = None  # those periods' year fractions, the first from settlement
     delay: float = 0.0  # in years
 
@@ -41,6 +45,21 @@ class Bond:
     def discount_margin(self, price: float) -> float | None:
         return None if self.index is None else solve(self.price_at_margin, price, float(self.index.min()))
 
+    def price_over(self, index: Floats, spread: float) -> float:
+        """P = sum cash / product of (1 + (index + spread) / 12), over the months from settlement."""
+        if not len(self.t):
+            return 0.0
+        settled = self.t[0] - 12 * (self.years[0] - self.delay)  # in months since closing
+        paid = settled + 12 * self.years
+        months = np.arange(math.floor(settled), math.ceil(paid[-1]) + 1)
+        growth = np.log((1 + (index.take(months.clip(1), mode="clip") + spread) / 12).clip(1e-300)).cumsum()
+        with np.errstate(over="ignore", invalid="ignore"):
+            factors = np.exp(np.interp(settled, months, growth) - np.interp(paid, months, growth))
+            return float((self.cash * factors)[self.cash != 0].sum())
+
+    def spread_over(self, index: Floats, price: float) -> float | None:
+        return solve(partial(self.price_over, index), price, float(index.min()))
+
     @property
     def life(self) -> float | None:
         return average_life(self.years, self.principal) if self.principal.sum() > 0 else None
@@ -54,3 +73,4 @@ class Bond:
 class Settlement(NamedTuple):
     when: str  # in words
     bonds: dict[str, Bond]  # by the cash that each is on
+    curve: Floats | None = None  # the base index by month, with the latest reported shift, if the deal has an index

@@ -15,6 +15,13 @@ def at_closing(cash: pl.Expr, d: float) -> pl.Expr:
     return cash / d ** pl.col("t")
 
 
+def compounded(rates: Floats) -> Floats:
+    """By month, 1 / product over u = 1..t of (1 + rate(u) / 12). The last axis is the month, from 0."""
+    growth = 1 + rates / 12
+    growth[..., 0] = 1
+    return np.asarray(1 / growth.cumprod(axis=-1))
+
+
 def zero_rates(curve: dict[int, float], months: int | Floats) -> Floats:
     """The annual rate for each month from now: linear between the curve's points, and flat outside them."""
     t = np.arange(months) if isinstance(months, int) else months

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, overload
 
@@ -13,15 +13,19 @@ from peal.core.text import plain
 from peal.deal.keys.reading import Reading, as_list
 from peal.deal.model import Deal
 from peal.deal.validation import validate
+from peal.finance.bond import Bond
 from peal.library.given import Keys, Source, as_written, document_of, file_of
 from peal.library.log import progress, tell
 from peal.library.results import Comparison, Result, Tables, with_partition
 from peal.operations.opening import open_document, open_waterfall, reopen
+from peal.operations.sizing import size_deal
 from peal.pool.model import Pool
-from peal.problems import Findings, refusal, suggest
+from peal.problems import Findings, refusal, refuse_to_overwrite, suggest
 from peal.runner.budget import refuse_if_too_large
 from peal.runner.run import Progress, Run, checked_study, no_progress
 from peal.steps.inputs import Inputs, read_month
+from peal.store.database import Database
+from peal.structure.settlement import expected_bond
 from peal.structure.trustee_check import StateRow, Transfer, closing_states, pay_flows
 from peal.studies import comparison
 from peal.studies.market_tables import market_tables, with_speeds
@@ -43,6 +47,15 @@ class Optimum:
 
     def _repr_html_(self) -> str:
         return self.tables._repr_html_()
+
+
+@dataclass(frozen=True)
+class Sizes:
+    deal: Deal  # with its new balances
+    classes: pl.DataFrame
+
+    def _repr_html_(self) -> str:
+        return self.classes._repr_html_()
 
 
 def load(path: Keys, tape: Source = None) -> Deal:
@@ -78,7 +91,13 @@ def stress(deal: Deal | Keys, as_of: str | None = None) -> Tables:
     refuse_unsound_cases(pool := _pool_of(deal), pool.deal.name)
     with progress(pool.deal.name) as update:
         month = in_memory(pool, as_of, update)
-        tables = stress_tables(month.inputs, month.frames(RUN_TABLES), partial(update, "stress"))
+
+        @cache
+        def bond_of(note: str) -> Bond:
+            with Result(month.inputs, month.frames(TABLES))._stored() as stored:
+                return expected_bond(Database(*stored), note)
+
+        tables = stress_tables(month.inputs, month.frames(RUN_TABLES), partial(update, "stress"), None, bond_of)
     return _study(month.inputs, tables, ["stresses", "break_evens"])
 
 
@@ -93,6 +112,21 @@ def optimize(deal: Deal | Keys) -> Optimum:
     with progress(pool.deal.name) as update:
         best = optimum.optimize(pool, partial(update, "optimize"))
     return Optimum(best.deal, _study(Inputs(pool), best.tables, ["optimization"]))
+
+
+def size(deal: Deal | Keys, out: str | Path | None = None) -> Sizes:
+    """Size the classes as the deal's `sizing` block says. `out` gets the text of its file, with the new balances."""
+    file = file_of(deal) if isinstance(deal, str | Path) else None
+    if out and not file:
+        raise refusal(
+            "out", "", "needs a deal file to rewrite", "Give the deal by its file, or use the result's `deal`"
+        )
+    refuse_to_overwrite(written := file_of(out) if out else None)
+    pool = _pool_of(deal)
+    with progress(pool.deal.name) as update:
+        sized = size_deal(pool, file, written, partial(update, "size"))
+    tell(f"Mind that {remark}." for remark in sized.remarks)
+    return Sizes(sized.pool.deal, sized.classes)
 
 
 def compare(deal: Deal | Keys, *others: Deal | Keys) -> Comparison:

@@ -77,7 +77,10 @@ class Result(Queried, Tables):
         super().__init__(with_partition(inputs, tables))
         self._place = (inputs.deal.name, inputs.as_of)
         self._terms = terms_of(inputs)
-        self._tables = tables
+        self._inputs, self._tables = inputs, tables
+
+    def _as_run(self) -> tuple[Inputs, dict[str, pl.DataFrame]]:
+        return self._inputs, self._tables
 
     @contextmanager
     def _stored(self) -> Iterator[tuple[Store, Partition]]:

@@ -14,7 +14,17 @@ from peal.steps.inputs import Inputs
 from peal.steps.terms import terms_of
 
 # They leave the GDM alone, but change who is paid what, or what was paid for it.
-OUTSIDE_THE_GDM = ("reserve", "super_senior", "prices", "inflation", "currency", "cash_rate", "yields", "waterfall")
+OUTSIDE_THE_GDM = (
+    "reserve",
+    "super_senior",
+    "prices",
+    "inflation",
+    "discount",
+    "currency",
+    "cash_rate",
+    "yields",
+    "waterfall",
+)
 FILES = {
     "exposures": "the tapes",
     "plans": "a schedule file",

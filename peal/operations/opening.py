@@ -20,6 +20,7 @@ from peal.pool.reading import STAND_INS, read_deal, read_pool
 from peal.problems import Findings, InputError, Problem, listed, refusal
 from peal.store.layout import Store
 from peal.store.ledger import Ledger
+from peal.studies.sizing.request import sizing_breaches
 from peal.studies.stress.cases import stress_breaches
 
 
@@ -121,6 +122,7 @@ def open_document(document: Document, scenarios: Mapping[str, Any], findings: Fi
     pool = read_pool(document, scenarios, findings, edition)
     broken = [
         *(stress_breaches(pool) if pool.deal.stress else []),
+        *(sizing_breaches(pool) if pool.deal.sizing else []),
         *(goal_breaches(pool.deal) if pool.deal.optimize else []),
     ]
     if broken:

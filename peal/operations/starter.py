@@ -2,7 +2,6 @@
 
 import calendar
 import math
-import os
 import re
 from contextlib import suppress
 from datetime import date
@@ -15,11 +14,14 @@ import yaml
 
 from peal.core.dates import month_number, month_text
 from peal.data import FAMILIES, FOLDER, example
+from peal.deal.editing import path_from
 from peal.deal.exposure_types import LOAN, TYPES
 from peal.deal.filing import missing_keys, with_placeholders
 from peal.deal.schema import deal_schema
 from peal.deal.values import MAX_MONTHS
 from peal.deal.yaml_file import flow
+from peal.operations.assumptions import Assumptions, Group
+from peal.pool.model import Pool
 from peal.problems import InputError, Problem, refusal
 from peal.tapes.meanings.tape.profile import totals
 from peal.tapes.meanings.tape.standalone import StandaloneTape
@@ -31,6 +33,8 @@ SIZES, COUPONS = {"A": 0.825, "B": 0.1, "C": 0.075}, {"senior": 0.68, "mezzanine
 # Its overcollateralization at closing is a multiple of the pool's expected net loss, within limits.
 LOSS_COVER, CUSHION_LIMITS = 1.5, (0.03, 0.5)
 RESERVE, TARGET_STEP = 0.01, 0.01  # of the pool; the target is this much above the closing's
+STRESSES = {"defaults": ("x4", "x3", "x2"), "collections": ("x0.6", "x0.7", "x0.8")}  # from the senior down
+ACROSS = {"prepayments": ["x0.5", "x1.5"], "delay": ["up 0", "up 12"]}
 SCHEMA = "deal.schema.json"
 SERVICING_FEE, HIGHEST_RATE = 0.005, 0.09
 PLAN_YIELD, PLAN_ADVANCE = 0.045, 0.6  # for assets that have no rate
@@ -39,7 +43,7 @@ DEFAULT_AFTER = 4
 RUN_OFF = 18  # months after the last instalment, for late sales, write-offs and recoveries
 
 
-def write_deal_for(tape: StandaloneTape, folder: Path) -> Path:
+def write_deal_for(tape: StandaloneTape, folder: Path, fitted: Assumptions | None = None) -> Path:
     """Write a deal file with the liabilities of the type's example, and return it. The tape stays where it is."""
     [file] = _new_files(folder, ["deal.yaml"])
     portfolio = tape.portfolio
@@ -49,9 +53,12 @@ def write_deal_for(tape: StandaloneTape, folder: Path) -> Path:
     # The examples of these types use tape columns that this tape may lack.
     events = _loan_events(tape) if kind.shape == LOAN and "de" in kind.events else terms["portfolios"][0]["events"]
     reading = portfolio.model_dump(exclude_defaults=True, exclude={"name", "type"})
+    reading = {key: path_from(folder, value) if isinstance(value, Path) else value for key, value in reading.items()}
+    groups = fitted.groups if fitted else [Group("pool", {}, events)]
+    heading = "# The assumptions are illustrative, not estimates: `peal calibrate` fits them to a history."
     last = int(tape.exposures["term"].to_numpy().max())
     lines = [
-        "# The assumptions are illustrative, not estimates: `peal calibrate` fits them to a history.",
+        f"# The assumptions are those of {flow(fitted.file.name)}, which has their evidence." if fitted else heading,
         "format: 1",
         f"name: {flow(_deal_name(folder))}",
         f"closing: {month_text(tape.loans.closing or 12 * today.year + today.month - 1)}",
@@ -60,16 +67,17 @@ def write_deal_for(tape: StandaloneTape, folder: Path) -> Path:
         _maturity_after(last),
         "",
         "portfolios:",
-        "  - name: pool",
-        f"    type: {portfolio.type}   # {kind.title}",
-        *(
-            f"    {key}: {flow(_from(folder, value) if isinstance(value, Path) else value)}"
-            for key, value in reading.items()
-        ),
-        "    events:",
-        *(f"      {name}: {flow(event)}" for name, event in events.items()),
-        model[model.index("\nscenarios:") :],
     ]
+    for group in groups:
+        keys = reading | ({"where": reading.get("where", {}) | group.where} if group.where else {})
+        lines += [
+            f"  - name: {flow(group.name)}",
+            f"    type: {portfolio.type}   # {kind.title}",
+            *(f"    {key}: {flow(value)}" for key, value in keys.items()),
+            "    events:",
+            *(f"      {name}: {flow(event)}" for name, event in group.events.items()),
+        ]
+    lines.append(model[model.index("\nscenarios:") :])
     file.write_text("\n".join(lines), encoding="utf-8")
     return file
 
@@ -119,6 +127,7 @@ def with_structure(file: Path, structure: str) -> None:
     terms |= {"pool_price": pool_price, "default_after": "0" if planned else str(DEFAULT_AFTER)}
     terms |= {"passed_coupon": f"{PLAN_YIELD:.1%}" if planned else PASSED_COUPON}
     terms |= {"issued": f"{month_text(closing + 1)}-25", "first_payment": f"{month_text(closing + 2)}-25"}
+    terms |= _stresses(pool)
     waterfall = Template((FOLDER / "structures" / f"{structure}.yaml").read_text(encoding="utf-8"))
     pool_keys = _pool_keys(text)
 
@@ -132,6 +141,19 @@ def with_structure(file: Path, structure: str) -> None:
     # A pool that earns far more than its notes cost sells above par.
     raised = sum(float(notes[name]) for name in SIZES) + equity_value(open_deal(file)) - RESERVE * size
     write(notes | {"pool_price": f"{max(raised / size, 1):.1%} * pool"})
+
+
+def _stresses(pool: Pool) -> dict[str, str]:
+    """The terms of a starter's `sizing` block, in assumptions that the pool has."""
+    from peal.studies.stress.cases import main_risk
+    from peal.studies.stress.stressing import fault_of
+
+    risk = main_risk(pool.deal)
+    stresses = [{} if fault_of(pool, {risk: change}) else {risk: change} for change in STRESSES[risk]]
+    across = {name: changes for name, changes in ACROSS.items() if not fault_of(pool, {name: changes[-1]})}
+    return {f"{name}_stress": flow(stress) for name, stress in zip(COUPONS, stresses, strict=True)} | {
+        "across": flow(across)
+    }
 
 
 def with_family(file: Path, family: str) -> None:
@@ -187,6 +209,9 @@ def _with_reports(file: Path) -> None:
         "esma:   # Every value is a PLACEHOLDER. Replace them all before you file.",
     ]
     deal = open_deal(file).deal
+    if "buy:" in text:
+        (file.parent / "additions").mkdir(exist_ok=True)
+        lines[0] += "  additions: additions/   # the tape of each month's purchases, named YYYY-MM.csv\n"
     for key, value in with_placeholders(missing_keys(deal, deal.closing)).items():
         lines.append(f"  {key}: {flow(value)}")
     file.write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -240,12 +265,6 @@ def _deal_name(folder: Path) -> str:
     """A valid name for a deal, from its folder's."""
     name = re.sub(r"\W+", "-", folder.resolve().name)[:60].strip("-")
     return name if name.lower() not in ("", "null") else "my-deal"
-
-
-def _from(folder: Path, file: Path) -> str:
-    """A file's path as a deal in `folder` names it: relative if the two are near, so that they can move together."""
-    relative = Path(os.path.relpath(file.resolve(), folder.resolve()))
-    return (relative if relative.parts.count("..") <= 2 else file.resolve()).as_posix()
 
 
 def with_liabilities(written: list[Path], structure: str | None, for_a_tape: bool, is_live: bool = False) -> list[Path]:

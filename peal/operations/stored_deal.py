@@ -8,9 +8,11 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
+import polars as pl
+
 from peal.core.dates import month_number, month_text
 from peal.core.digests import digest
-from peal.core.frames import HALF_A_CENT, collect
+from peal.core.frames import HALF_A_CENT, collect, whole
 from peal.deal.model import Deal
 from peal.deal.revisions import revised
 from peal.operations.contract import refuse_a_new_contract
@@ -27,6 +29,7 @@ from peal.steps.terms import month_basis, same_terms, terms_of
 from peal.store.layout import Partition, Store
 from peal.store.ledger import Issued, Ledger
 from peal.store.writer import stored_tables
+from peal.structure.structures import CONTRACT
 from peal.studies.optimizer.precision import with_count
 
 
@@ -227,6 +230,11 @@ class StoredDeal:
             return Inputs(drawn.pool)
         month = drawn.on_contract(drawn.read_month(as_of))
         return month if terms_of(month)["basis"] == partition.terms["basis"] else None
+
+    def contract_tables(self) -> dict[str, pl.DataFrame]:
+        """The stored closing's structure and notes."""
+        tables = stored_tables(self.closing)
+        return {name: whole(tables[name]) for name in (*CONTRACT, "notes") if name in tables}
 
     def closing_as_drawn(self) -> tuple[Partition, Pool]:
         """The stored closing, and a pool that draws its scenarios again. Raises InputError if none would."""

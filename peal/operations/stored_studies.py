@@ -5,12 +5,13 @@ Each imports its study when it runs, so that a plain run does not wait for their
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import polars as pl
 
-from peal.core.digests import digest
+from peal.core.digests import digest, text_digest
 from peal.core.frames import whole
 from peal.operations.opening import open_deal
 from peal.operations.options import Options
@@ -39,26 +40,46 @@ class Asked(NamedTuple):
 class Answer(NamedTuple):
     tables: Tables
     rests_on: list[Terms]  # SQL shows the tables until the deal is run on other terms than these
+    others: tuple[tuple[Path, Pool], ...] = ()  # the deals that it is of besides, each with its file
 
 
 def store_study(name: str, stored: StoredDeal, as_of: str, options: Options) -> Results:
     """The checks of a study's tables, once they are stored."""
     with options.listener.working([name]) as progress:
-        tables, rests_on = STUDY_OF[name](Asked(stored, as_of, partial(progress, name), options.cluster))
+        tables, rests_on, others = STUDY_OF[name](Asked(stored, as_of, partial(progress, name), options.cluster))
     partition = stored.partition(as_of, name)
     fingerprint = digest([frame.write_csv() for frame in tables.values()])
-    terms = {"rests_on": list(map(partition.terms_digest, rests_on))}
+    terms: Terms = {"rests_on": list(map(partition.terms_digest, rests_on))}
+    if others:
+        terms["deals"] = [_as_compared(stored, file, pool) for file, pool in ((stored.file, stored.pool), *others)]
     writer = Writer(partition, dict.fromkeys(tables, fingerprint), terms)
     with writer.locked():
         return keep_study(tables, stored.pool, InStore(writer))
 
 
+def _as_compared(first: StoredDeal, file: Path, pool: Pool) -> Terms:
+    """What shows later that a deal has changed: its file's digest, and the terms that a run of it may have."""
+    run = first.store.partition(pool.deal.name, pool.deal.closing)
+    study = first.partition(first.deal.closing, "compare")
+    runs = [study.terms_digest(terms) for terms in (terms_of(Inputs(pool)), run.terms) if terms]
+    return {
+        "name": run.deal,
+        "closing": run.as_of,
+        "file": str(file.absolute()),
+        "text": text_digest(file),
+        "runs": runs,
+    }
+
+
 def stress(asked: Asked) -> Answer:
     """Stresses and break-evens of a stored run."""
+    from peal.store.database import Database
+    from peal.structure.settlement import expected_bond
     from peal.studies.stress.results import RUN_TABLES, stress_tables
 
     inputs, run, terms = _as_it_was_run(asked, RUN_TABLES)
-    return Answer(stress_tables(inputs, run, asked.progress, asked.cluster), [terms])
+    bond_of = cache(partial(expected_bond, Database(asked.stored.store, asked.stored.partition(asked.as_of))))
+    return Answer(stress_tables(inputs, run, asked.progress, asked.cluster, bond_of), [terms])
 
 
 def tail(asked: Asked) -> Answer:
@@ -94,8 +115,9 @@ def compare(asked: Asked) -> Answer:
     if not (block := pool.deal.compare):
         raise RunError("The deal has no `compare` block. Add one, or use `peal compare`")
     trials = comparison.feasible_trials(asked.stored.store, pool) if block.trials else None
-    entrants = comparison.entrants(pool, [open_deal(file) for file in block.deals], trials)
-    return Answer(comparison.compare(entrants, asked.progress, asked.cluster), [terms_of(Inputs(pool))])
+    others = tuple((file, open_deal(file)) for file in block.deals)
+    entrants = comparison.entrants(pool, [other for _, other in others], trials)
+    return Answer(comparison.compare(entrants, asked.progress, asked.cluster), [terms_of(Inputs(pool))], others)
 
 
 STUDY_OF = {study.__name__: study for study in (stress, tail, optimize, tables, compare)}

@@ -4,15 +4,35 @@ import hashlib
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from peal.compat.keys import without_unused_columns
-from peal.core.frames import Floats
+from peal.core.frames import Array, Floats
 from peal.deal.exposure_types import CONTRACT_TERMS
 from peal.deal.model import Deal
+
+
+class Spell(NamedTuple):
+    """A stress with a start and an end: the pool as it is `within` those months, and `outside` them."""
+
+    first: int
+    end: int  # the first month after it
+    within: "Pool"
+    outside: "Pool"
+
+    def covers(self, t: Array) -> Array:
+        return np.asarray((self.first <= t) & (t < self.end))
+
+
+class World(NamedTuple):
+    """What several deals' scenarios share: a factor, and the draws of the index."""
+
+    seed: int
+    correlation: float  # between the deals' common factors
+    months_before: int  # from the first month of the shared draws to this deal's closing
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +48,11 @@ class Pool:
     kept: pl.DataFrame = field(default_factory=pl.DataFrame)  # the columns under `keep`, in the exposures' order
     outgrown: str = ""  # how today's edition of reading would differ from the one that it keeps
     tilt: tuple[Floats, Floats] | None = None  # from a stratified draw to the quantile of Z; see studies/tail.py
+    world: World | None = None  # see studies/holdings.py
+    # What a stress changes beyond the deal's keys:
+    spell: Spell | None = None
+    index_move: tuple[float, ...] = ()  # by month, up to the one after maturity
+    collection_costs: float = 0.0  # a share of all the cash that is collected
 
     def under(self, **keys: Any) -> "Pool":
         """The same pool, with these keys of the deal changed."""

@@ -14,13 +14,12 @@ import polars as pl
 from peal.core.frames import Array, Floats
 from peal.core.threads import on_threads
 from peal.deal.exposure_types import TYPES
-from peal.deal.keys.events import Hazard
 from peal.pool.arrays import EVENTS, NET_LOSS, OUTCOMES, SUPER_PERFORMING, batch_of
+from peal.pool.events.chances import speeds_of
 from peal.pool.events.economy import economy_events, economy_of, is_zero
 from peal.pool.events.hazards import SurvivalCurves
 from peal.pool.events.posterior import Posterior
 from peal.pool.events.rules import rules_of
-from peal.pool.events.speeds import cumulative_curve
 from peal.pool.kernel.accumulators import COUNTED, CREDIT, SPLIT, SUMMED, Accumulators, add_months, new_accumulators
 from peal.pool.kernel.expected import Expected
 from peal.pool.kernel.sources import Logged, Sampled
@@ -81,15 +80,8 @@ class Simulator:
         self.economy = partial(economy_of, pool, now=now, shift=shift, posterior=posterior)
         self.exposures = pool.exposures if remaining is None else remaining
         self.portfolios = {p.name: p.model_copy(update={"starts": max(p.starts, now)}) for p in deal.portfolios}
-        self.rules = {name: rules_of(portfolio, deal) for name, portfolio in self.portfolios.items()}
-        self.solved = {
-            portfolio.name: {
-                name: cumulative_curve(name, portfolio, deal, pool.exposures, pool.plans)
-                for name, event in portfolio.events.given()
-                if isinstance(event, Hazard) and event.timing and pool.event_log is None
-            }
-            for portfolio in deal.portfolios
-        }
+        self.rules = {name: rules_of(portfolio, deal, pool.spell) for name, portfolio in self.portfolios.items()}
+        self.speeds = {name: speeds_of(pool, portfolio) for name, portfolio in self.portfolios.items()}
         # What a planned sale or collection falls short of its balance by is a credit loss, and only that balance tells.
         self.splits = deal.needs_pool_flows or any(TYPES[p.type].shape.plan_events for p in deal.portfolios)
         self.groups = deal.groups
@@ -157,10 +149,10 @@ class Simulator:
         if self.pool.event_log is not None:
             return Logged(batch, ids, self.pool.event_log)
         if self.pool.deal.scenarios.expected:
-            return Expected(batch, loans, self.portfolios[name], self.solved[name])
+            return Expected(batch, loans, self.portfolios[name], self.rules[name], self.speeds[name])
         if batch.accruals.size:
             loans = loans.with_columns(unseen=batch.accruals["since"][:, 0].astype(int))
-        curves = SurvivalCurves(loans, self.portfolios[name], self.pool.deal, self.rules[name], self.solved[name])
+        curves = SurvivalCurves(loans, self.portfolios[name], self.pool.deal, self.rules[name], self.speeds[name])
         return Sampled(batch, ids, curves)
 
 

@@ -15,6 +15,7 @@ class Figures:
     now = 0  # t: the months since closing
     cents = False  # whether amounts are shown to the cent
     currency = ""
+    are_queried = True  # whether each table is a named query of `peal sql`
 
     def __init__(self, store: Store, partition: Partition) -> None:
         earlier = [stored for stored in store.partitions(deal=partition.deal) if stored.as_of < partition.as_of]

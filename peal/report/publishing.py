@@ -2,9 +2,12 @@
 
 import io
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from peal.problems import refusal, refuse_to_overwrite
+from peal.report.blocks import Section
+from peal.report.content import SECTIONS
 from peal.report.figures import Figures
 from peal.report.page import page
 from peal.report.words import MARK
@@ -16,18 +19,23 @@ SUFFIXES = (".html", ".xlsx")
 PUBLISHED = [f"report{suffix}" for suffix in SUFFIXES]
 
 
-def rendered(figures: Figures, suffix: str) -> bytes:
+def rendered(figures: Figures, suffix: str, sections: Sequence[Section] = SECTIONS) -> bytes:
     """The report as the content of a file with this suffix."""
-    return workbook(figures) if suffix == ".xlsx" else page(figures).encode()
+    return workbook(figures, sections) if suffix == ".xlsx" else page(figures, sections).encode()
 
 
 def write_report(store: Store, partition: Partition, file: Path) -> None:
     """Write a partition's report as a page or a workbook, as the file's name says."""
-    if (suffix := file.suffix.lower()) not in (*SUFFIXES, ".htm"):
+    check_report(file)
+    write_whole(file, rendered(Figures(store, partition), file.suffix.lower()))
+
+
+def check_report(file: Path) -> None:
+    """Raise InputError unless a page or a workbook may be written there."""
+    if file.suffix.lower() not in (*SUFFIXES, ".htm"):
         raise refusal(file, "", "is neither a page nor a workbook", "End its name in .html or .xlsx")
     if not is_a_report(file):
         refuse_to_overwrite(file)
-    write_whole(file, rendered(Figures(store, partition), suffix))
 
 
 def check_page(file: Path) -> None:

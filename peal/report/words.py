@@ -37,6 +37,10 @@ LABELS = {
     **_labels(
         "text",
         position="Position",
+        changes="What it changes",
+        remark="Remark",
+        discount="Discounted at",
+        cash_basis="On",
         line="Line",
         component="Component",
         tranche="Tranche",
@@ -118,6 +122,9 @@ LABELS = {
     **_labels(
         "money",
         gross="Promised",
+        cash="Cash to come",
+        planned_cash="Cash with no event",
+        worst_cash="Cash in the worst stress",
         face="Size",
         defaulted="Defaults",
         recovered="Less recoveries",
@@ -193,6 +200,9 @@ LABELS = {
     **_labels(
         "percent",
         gross_irr="Yield",
+        at_price="At a price of",
+        dirty_price="Dirty price",
+        clean_price="Clean price",
         net_irr="Expected yield",
         loss_probability="Probability of loss",
         late_probability="Probability of late payment",
@@ -219,7 +229,7 @@ LABELS = {
         cumulative_default="Cumulative defaults",
         inflation="Discount rate",
         alpha="Quantile at which the tail begins",
-        target="Above",
+        target="Target",
         coupon="Coupon",
         fixing="Index",
         credit_enhancement="Credit enhancement",
@@ -243,6 +253,9 @@ LABELS = {
         loss_rate="Expected loss, % of size",
         earlier_loss_share="Expected loss, undiscounted",
         bond_yield="Bond-equivalent yield",
+        **{"yield": "Yield"},
+        index_spread="Spread over the index",
+        option_adjusted_spread="Option-adjusted spread",
         discount_margin="Discount margin",
         cva_so_far="CVA so far",
         value="Value",
@@ -256,6 +269,9 @@ LABELS = {
         "number",
         life="WAL, years",
         duration="Duration, years",
+        modified_duration="Modified duration",
+        effective_duration="Effective duration",
+        effective_convexity="Effective convexity",
         protection_years="Protection, years",
         pool_years="Loans, years",
         factor_mean="Estimate",
@@ -272,7 +288,7 @@ LABELS = {
         this_month="This month",
         change="Change",
         first_on="Mean first month",
-        multiple="Default multiple",
+        multiple="Multiple",
         reading="Value",
         limit_set="Threshold",
         headroom="Headroom",
@@ -356,7 +372,7 @@ def said(column: str, value: Any) -> Any:
     if column == "goal" and value.startswith(COST_OF_FUNDING):
         return value.replace(COST_OF_FUNDING, "cost of funding")
     if column == "goal":
-        note, measure, bound = next(re.finditer(r"(?s)(?:(.*)\.)?([a-z_]+)( at .*|$)", value)).groups()
+        note, measure, bound = next(re.finditer(r"(?s)(?:(.*)\.)?(\w+)( at .*|$)", value)).groups()
         return f"{f'{note}: ' if note else ''}{said('measure', measure)}{bound}"
     return CODES.get(value, value.replace("_", " ")) if column in CODED and value and "." not in value else value
 

@@ -2,12 +2,14 @@
 
 import io
 import zipfile
+from collections.abc import Sequence
 from datetime import date
 from functools import cache
 from typing import Any
 
 import xlsxwriter
 
+from peal.report.blocks import Section
 from peal.report.content import SECTIONS
 from peal.report.figures import Figures
 from peal.report.words import KINDS, LABELS, MARK, kind_of, said
@@ -16,6 +18,8 @@ WIDTH, LONG_WIDTH = 18, 44
 MOST_CHARACTERS, CUT = 32_767, " [cut: a cell holds no more, and the query has it whole]"
 LONG_TEXT = (
     "readings",
+    "changes",
+    "remark",
     "detail",
     "stated",
     "fingerprint",
@@ -28,7 +32,7 @@ LONG_TEXT = (
 )
 
 
-def workbook(figures: Figures) -> bytes:
+def workbook(figures: Figures, sections: Sequence[Section] = SECTIONS) -> bytes:
     """The report as the content of an xlsx file."""
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
@@ -38,7 +42,7 @@ def workbook(figures: Figures) -> bytes:
         def style(**properties: Any) -> Any:
             return book.add_format({"valign": "top", **properties})
 
-        for section in SECTIONS:
+        for section in sections:
             if not (blocks := section.filled(figures)):
                 continue
             sheet = book.add_worksheet(section.title)
@@ -46,7 +50,7 @@ def workbook(figures: Figures) -> bytes:
             widths: dict[int, int] = {}
             about = f"{figures.partition.deal}, as of {figures.partition.as_of}. Amounts are in {figures.currency}."
             sheet.write_string(0, 0, section.title, style(bold=True, font_size=15))
-            if section is SECTIONS[0]:
+            if section is sections[0]:
                 verdict = figures.verdict
                 about = " ".join((about, verdict.lead, verdict.more)).strip()
             sheet.write_string(1, 0, about)
@@ -54,7 +58,8 @@ def workbook(figures: Figures) -> bytes:
             sheet.write_string(2, 0, section.opening, wrapped)
             sheet.set_row(2, 15 * (1 + len(section.opening) // 130))
             for block, rows in blocks:
-                sheet.write_string(line, 0, f"{block.title} (query: {block.query})", style(bold=True, font_size=12))
+                title = f"{block.title} (query: {block.query})" if figures.are_queried else block.title
+                sheet.write_string(line, 0, title, style(bold=True, font_size=12))
                 columns = block.columns_of(rows, figures)
                 # Not every spreadsheet makes room for a heading that wraps.
                 sheet.set_row(line + 1, 15 * max(1 + len(LABELS[name].title) // (WIDTH - 1) for name in columns))

@@ -15,6 +15,7 @@ from peal.core.frames import Floats
 from peal.core.threads import on_threads
 from peal.deal.model import Deal
 from peal.features.expected import Expected
+from peal.features.fair_value import mean_values, values_to_come
 from peal.features.notes.outcomes import Lifetimes, joined, lifetimes_of
 from peal.runner.checks import conservation_check, schema_check, stop_if_blocked
 from peal.structure.conservation import Cash
@@ -30,10 +31,21 @@ class Paid(NamedTuple):
     expected: Expected
     pool_loss: Floats  # TNL over each scenario's life
     measured: dict[str, Floats]  # by name and scenario
+    repaid: dict[str, Floats]  # by note and payment date: the mean principal, of those that have no schedule
 
 
 Measure = Callable[[NoteLedger], dict[str, Floats]]
-Sums = tuple[Lifetimes, Floats, dict[str, Floats], list[Floats]]
+
+
+class Sums(NamedTuple):
+    """What is kept of some scenarios. The first three are by scenario, and the others are summed over them."""
+
+    lifetimes: Lifetimes
+    pool_loss: Floats
+    measured: dict[str, Floats]
+    by_row: list[Floats]
+    repaid: dict[str, Floats]
+    values: pl.DataFrame | None
 
 
 def dimensioned(deal: Deal, base: pl.DataFrame, base_flows: pl.DataFrame, tranches: pl.DataFrame) -> Structure:
@@ -58,9 +70,15 @@ def pay_out(
             _check(structure, part, paid, pool_balance)
             ledger = NoteLedger(rows, paid.position_net, paid.loss, paid.residual, paid.lives)
             by_row = (paid.position_net, paid.residual.clip(0), paid.loss, paid.net, paid.arrears)
-            lifetimes = lifetimes_of(ledger, deal.monthly_discount)
-            sums = [values.sum(axis=0) for values in by_row]
-            parts.append((lifetimes, part.total_net_loss.sum(axis=1), measure(ledger), sums))
+            sums = Sums(
+                lifetimes=lifetimes_of(ledger, deal, part.discount),
+                pool_loss=part.total_net_loss.sum(axis=1),
+                measured=measure(ledger),
+                by_row=[values.sum(axis=0) for values in by_row],
+                repaid={note: values.sum(axis=0) for note, values in paid.repaid.items()},
+                values=None if part.discount is None else values_to_come(ledger, part.discount),
+            )
+            parts.append(sums)
         return parts
 
     parts: list[Sums] = []
@@ -68,7 +86,7 @@ def pay_out(
         half = size * math.ceil(len(shard.available_funds) / size / 2)
         halves = shard.part(slice(half)), shard.part(slice(half, None))
         parts += chain.from_iterable(on_threads(summed, halves))
-    lifetimes, losses, measured, sums = zip(*parts, strict=True)
+    lifetimes, losses, measured, sums, repaid, values = zip(*parts, strict=True)
     pool_loss = np.concatenate(losses)
     net, residual, loss, of_components, arrears = (
         np.sum(by_part, axis=0) / len(pool_loss) for by_part in zip(*sums, strict=True)
@@ -76,8 +94,10 @@ def pay_out(
     expected = Expected(
         structure.position_rows.with_columns(expected_net=net, expected_cash=net + residual, expected_loss=loss).lazy(),
         structure.component_rows.with_columns(expected_net=of_components, expected_arrears=arrears).lazy(),
+        mean_values(values, len(pool_loss)) if deal.discount else None,
     )
-    return Paid(joined(lifetimes), expected, pool_loss, joined_by_note(measured))
+    mean_repaid = {note: np.sum([part[note] for part in repaid], axis=0) / len(pool_loss) for note in repaid[0]}
+    return Paid(joined(lifetimes), expected, pool_loss, joined_by_note(measured), mean_repaid)
 
 
 def _check(structure: Structure, funds: Funds, paid: Payments, pool_balance: float) -> None:

@@ -17,7 +17,7 @@ from peal.deal.keys.events import Hazard
 from peal.deal.keys.ongoing import ASSUMED_ROLL
 from peal.deal.model import Deal, Portfolio
 from peal.deal.revisions import revised
-from peal.pool.events.hazards import POINT
+from peal.pool.events.chances import POINT
 from peal.pool.events.posterior import GRID, Evidence, Posterior, stretches_of
 from peal.pool.events.speeds import cumulative_curve, curves, powers
 from peal.pool.model import Pool

@@ -5,7 +5,7 @@ import polars as pl
 from peal.core.dates import month_number
 from peal.pool.model import Pool
 from peal.servicing.history import PoolHistory
-from peal.servicing.reconciliation import MOVED
+from peal.servicing.movements import MOVED
 from peal.servicing.states import SETTLED, days_behind
 
 c = pl.col

@@ -141,7 +141,7 @@ def _select_rows(source: TapeSource, fields: Fields, of_the_deal: pl.Series) -> 
     unmarked = of_the_deal
     for cells in cells_named(fields, source.where, "Correct `where`").values():
         unmarked = unmarked & cells.is_null()
-    fields.leave_out(~(rows_where(source, fields, "") | unmarked), "row", "`where` does not select them")
+    fields.leave_out(~(rows_where(source.where, fields, "") | unmarked), "row", "`where` does not select them")
     detail = f"{counted(int(unmarked.sum()), 'event row')} with no {listed(source.where)} taken as this deal's"
     return [Alert("unmarked_rows", "warn", detail)] if unmarked.any() else []
 

@@ -11,9 +11,10 @@ from peal.deal.model import Deal
 from peal.problems import counted, listed
 from peal.servicing import cash_reconciliation
 from peal.servicing.alerts import Alert
-from peal.servicing.history import FLOWS, RECEIPTS
+from peal.servicing.history import RECEIPTS
 from peal.servicing.modifications import with_new_terms, with_own_schedule
 from peal.servicing.monthly_report import OR_ZERO, Report
+from peal.servicing.movements import MOVED
 from peal.servicing.states import SMALL_SHARE, next_states
 from peal.tapes.meanings.servicer_files import CASH
 from peal.tapes.meanings.tape.status import DAYS_A_MONTH
@@ -21,18 +22,6 @@ from peal.tapes.meanings.tape.status import DAYS_A_MONTH
 WRITE_OFF_SHARE = 0.05  # of its balance: a loan that closes with more unpaid has defaulted
 
 c = pl.col
-_SURVIVES = c("paying") & ~c("defaults") & ~c("bought_back")
-# What each exposure adds to the month's totals.
-MOVED = {name: c(name) for name in FLOWS} | {
-    "written_off": c("noncash") * c("pooled"),
-    "repaid": (c("fall") - c("noncash")) * c("pooled"),
-    "defaulted": c("owed"),
-    "at_risk": c("before") * c("paying"),
-    "prepaid_capital": (c("expected") - c("balance")).clip(0) * (_SURVIVES & (c("prepaid") > 0)),
-    "could_prepay": (c("before") - c("own_capital")).clip(0) * _SURVIVES,
-    "repurchased_balance": c("before") * (c("bought_back") & c("pooled")),
-    "restructured": c("balance") * (c("modifies") & c("pooled")),
-}
 
 
 class Reconciled(NamedTuple):

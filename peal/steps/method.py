@@ -1,17 +1,19 @@
 """Steps 1 to 9 of the method, in order. The runner runs these for the commands, Python and Dagster alike."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from peal.core.frames import Floats, Shards, collect, lifetime, means, rows_of, whole, wide
+from peal.core.frames import Array, Floats, Shards, collect, lifetime, means, rows_of, whole, wide
 from peal.core.threads import each_shard
 from peal.deal.model import STRUCTURE_KEYS, Deal
 from peal.features import contributions, performance
 from peal.features.appraisal import Appraisal
 from peal.features.expected import expected_of
+from peal.features.fair_value import mean_values, values_to_come
 from peal.features.funding import Funding
 from peal.features.notes.losses import loss_rates
 from peal.features.notes.outcomes import Lifetimes, joined, lifetimes_of
@@ -184,10 +186,22 @@ def pay_waterfall(
     yield from structure.tables(each_shard(funds_in, range(len(bib))))
 
 
+def _ledgers(deal: Deal, net_positions: Shards) -> Callable[[int], tuple[Array, NoteLedger]]:
+    """A function that gives a shard's scenarios and its ledger."""
+    rows = PaymentRows.of(deal.positions.all, rows_of(net_positions, ["t", "position"]))
+
+    def of_shard(n: int) -> tuple[Array, NoteLedger]:
+        paid = collect(net_positions[n].select("scenario", "net", "loss", "residual"))
+        scenario, net, loss, residual = (wide(column, len(rows.t)) for column in paid)
+        return scenario[:, 0], NoteLedger(rows, net, loss, residual, {})
+
+    return of_shard
+
+
 @step(
     "features",
     *("features", "component_features", "risk_weights", "capital", "capital_relief", "compliance"),
-    first_to_use=("nominal", "capital", "compliance"),
+    first_to_use=("discount", "nominal", "capital", "compliance"),
 )
 def measure_structure(
     pool: Pool,
@@ -204,6 +218,12 @@ def measure_structure(
 ) -> Yields:
     """Step 9: the features by month, with regulatory capital and the legal tests."""
     expected = expected_of(ndm, net_positions, pool.deal.scenarios.count)
+    if pool.deal.discount:
+        ledgers = map(_ledgers(pool.deal, net_positions), range(len(net_positions)))
+        parts = [
+            values_to_come(ledger, funds.discount_factors(pool, history, scenarios)) for scenarios, ledger in ledgers
+        ]
+        expected = expected._replace(values=mean_values(parts, pool.deal.scenarios.count))
     appraisal = Appraisal(pool, history, base, structure, expected)
     capital = appraisal.capital
     defaults = closing.table("exposure_performance", exposure_performance)["defaulted"].to_numpy()
@@ -229,6 +249,7 @@ def measure_structure(
 def value_notes(
     pool: Pool,
     pool_at_issue: Pool,
+    history: PoolHistory,
     reported: PoolHistory,
     closing: Closing,
     structure: Structure,
@@ -243,16 +264,16 @@ def value_notes(
     issue = structure.issue(pool_at_issue, closing.prices or structure.prices(pool, features, component_features))
     valuation = Valuation(deal, issue, features, reported.now)
     inbound = math.fsum(base["inbound"])
-    rows = PaymentRows.of(deal.positions.all, rows_of(net_positions, ["t", "position"]))
+    ledger_of = _ledgers(deal, net_positions)
 
     def valued(n: int) -> tuple[pl.DataFrame, Lifetimes, dict[str, Floats], dict[str, Floats]]:
-        paid = collect(net_positions[n].select("scenario", "net", "loss", "residual"))
-        scenario, net, loss, residual = (wide(column, len(rows.t)) for column in paid)
-        ledger = NoteLedger(rows, net, loss, residual, structure.lives(note_outcomes, n))
-        lifetimes = lifetimes_of(ledger, deal.monthly_discount)
+        scenarios, ledger = ledger_of(n)
+        ledger = ledger._replace(lives=structure.lives(note_outcomes, n))
+        discount = funds.discount_factors(pool, history, scenarios) if deal.discount else None
+        lifetimes = lifetimes_of(ledger, deal, discount)
         effects = {note: valuation.yield_effects({note: 1}, ledger) for note in issue.notes}
         return (
-            valuation.outcomes(scenario[:, 0], ledger, lifetimes, inbound),
+            valuation.outcomes(scenarios, ledger, lifetimes, inbound),
             lifetimes,
             loss_rates(issue, ledger),
             effects,

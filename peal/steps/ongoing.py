@@ -123,6 +123,7 @@ def record_terms(inputs: Inputs, code: str) -> Yields:
     """What the run was made from."""
     deal = inputs.deal
     terms = deal.model_dump(include={"closing", "currency", "inflation"}) | {
+        "discount": deal.discount,
         "reserve": deal.opening_cash,
         "maturity": inputs.pool.maturity,
         "scenarios": deal.scenarios.count,

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import duckdb
 
 from peal.compat.stores import rests_on_all_terms
+from peal.core.digests import text_digest
 from peal.core.threads import thread_count
 from peal.problems import InputError, Problem, refusal
 from peal.store.files import bucket_of, scratch_folder
@@ -257,10 +258,19 @@ def _parquet(paths: list[Path]) -> str:
 
 def _still_applies(study: Partition, store: Store) -> bool:
     run = store.partition(study.deal, study.as_of)
+    if any(_has_changed(deal, study, store) for deal in study.terms.get("deals", ())):
+        return False
     if not (study.terms and run.manifest.exists()):
         return not run.stale
     is_of_the_run = study.terms_digest(run.terms) in study.terms.get("rests_on", [])
     return not run.stale and (is_of_the_run or rests_on_all_terms(study.terms, run.terms))
+
+
+def _has_changed(compared: dict[str, Any], study: Partition, store: Store) -> bool:
+    """Whether a deal of a comparison was edited since, or run on other terms. A file that is gone says nothing."""
+    run, text = store.partition(compared["name"], compared["closing"]), text_digest(Path(compared["file"]))
+    is_edited = bool(text) and text != compared["text"]
+    return is_edited or (bool(run.terms) and study.terms_digest(run.terms) not in compared["runs"])
 
 
 def comments(table: Table) -> str:

@@ -57,7 +57,13 @@ def left_out_of(database: Database, query: str | None) -> Iterator[str]:
     for study in database.outdated:
         if names & STUDIES[study.study].keys():
             which = f"`peal {study.study}` of {study.deal} as of {study.as_of}"
-            yield f"Left out {which}: it is of other terms than the stored run."
+            is_of_several = "deals" in study.terms
+            why = (
+                "it is outdated, since a deal has changed"
+                if is_of_several
+                else "it is of other terms than the stored run"
+            )
+            yield f"Left out {which}: {why}."
     read = tables_under(names)
     if waiting := [f"{run.deal} as of {run.as_of}" for run in database.complete if read & run.lacks]:
         yield f"Left out the forecast of {listed(waiting, 4)}: it has not been run, and `peal update` runs it."

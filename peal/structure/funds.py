@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from peal.core.frames import Floats, by_month, collect, wide
+from peal.core.frames import Array, Floats, by_month, collect, wide
+from peal.deal.discount import discount_rates
 from peal.deal.keys.events import SPEEDS, DealEvents, PortfolioEvents, Stop
 from peal.deal.keys.ongoing import Roll
 from peal.deal.model import Deal, Scenarios
+from peal.finance.pricing import compounded
 from peal.pool.blocks import SPLIT_OF_CASH, basic_blocks, pool_flows
 from peal.pool.events.economy import economy_of
 from peal.pool.model import Pool
@@ -26,14 +28,32 @@ def funds_of(
 ) -> Funds:
     """The funds in one shard of the inbound blocks, with its `pool_flows` if the deal needs them."""
     funds = Funds.of(bib, cib, months := pool.maturity + 1)
+    if pool.deal.discount:
+        funds = funds._replace(discount=discount_factors(pool, history, funds.scenarios))
+    if pool.collection_costs:
+        collected = wide(collect(bib.select(pl.col("assets") + pl.col("event_recovery")))[:, 0], months)
+        costs = pool.collection_costs * collected * (np.arange(months) > history.now)
+        funds = funds._replace(super_senior=funds.super_senior + costs, total_net_loss=funds.total_net_loss + costs)
     if flows is None:
         return funds
     columns = (*collect(flows.drop("scenario", "t")), *collect(bib.select("fines", "endowment")))
-    so_far, posterior = history.totals["index_shift"].to_numpy(), history.evidence and history.evidence.posterior
-    shift = np.array(economy_of(pool, funds.scenarios, history.now, so_far[-1], posterior).shift[:, :months])
-    shift[:, 1 : history.now + 1] = so_far[1:]
-    index = index_curve(pool.deal.index, np.arange(months)) + shift
+    index = index_paths(pool, history, funds.scenarios)
     return funds._replace(split={column.name: wide(column, months) for column in columns} | {"index": index})
+
+
+def index_paths(pool: Pool, history: PoolHistory, scenarios: Array) -> Floats:
+    """Scenario x month: the index, as it was reported and then as each scenario has it."""
+    so_far, posterior = history.totals["index_shift"].to_numpy(), history.evidence and history.evidence.posterior
+    months = pool.maturity + 1
+    shift = np.array(economy_of(pool, scenarios, history.now, so_far[-1], posterior).shift[:, :months])
+    shift[:, 1 : history.now + 1] = so_far[1:months]
+    return np.asarray(index_curve(pool.deal.index, np.arange(months)) + shift)
+
+
+def discount_factors(pool: Pool, history: PoolHistory, scenarios: Array) -> Floats:
+    """Scenario x month: what a unit of cash is worth at closing, in a deal that has a `discount`."""
+    assert pool.deal.discount is not None
+    return compounded(discount_rates(pool.deal.discount, index_paths(pool, history, scenarios)))
 
 
 def funds_of_wave(pool: Pool, history: PoolHistory, base: pl.DataFrame, wave: Wave) -> Funds:

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 import polars as pl
 
 from peal.core.checks import Check
-from peal.core.frames import Array, Floats, Rows, Shards, collect, wide
+from peal.core.frames import HALF_A_CENT, Array, Floats, Rows, Shards, collect, wide
 from peal.deal.model import Deal
 from peal.finance.bond import Bond
 from peal.pool.model import Pool
@@ -26,6 +27,7 @@ class Funds(NamedTuple):
     super_senior: Floats
     total_net_loss: Floats
     split: dict[str, Floats] | None = None  # if the deal needs them: `pool_flows`, fines, endowment and index
+    discount: Floats | None = None  # if the deal has a `discount`: what a unit of cash is worth at closing
 
     @classmethod
     def of(cls, bib: pl.LazyFrame, cib: pl.LazyFrame, months: int) -> "Funds":
@@ -46,6 +48,7 @@ class Funds(NamedTuple):
             self.super_senior[scenarios],
             self.total_net_loss[scenarios],
             split,
+            None if self.discount is None else self.discount[scenarios],
         )
 
 
@@ -60,6 +63,7 @@ class Payments(NamedTuple):
     residual: Floats
     ending: Floats  # scenario x ENDING, for a structure that may end before its maturity
     lives: dict[str, Floats]  # by scenario: the WAL in years of each note that has no schedule
+    repaid: dict[str, Floats] = {}  # for those notes, scenario x date: principal that is paid or written down
 
     def by_table(self) -> dict[str, dict[str, Floats]]:
         """The columns of `ndm` and `net_positions`."""
@@ -67,6 +71,17 @@ class Payments(NamedTuple):
             "ndm": {"due": self.due, "net": self.net, "arrears": self.arrears},
             "net_positions": {"net": self.position_net, "loss": self.loss, "residual": self.residual},
         }
+
+
+class Verdicts(NamedTuple):
+    """How some trials of a structure end. Arrays are trial x note."""
+
+    loss: Floats  # what it is never paid, in money
+    late_on: Floats  # the t of the first date on which its interest is short; 0 if there is none
+
+    @property
+    def passes(self) -> Array:
+        return np.asarray((self.loss <= HALF_A_CENT) & (self.late_on == 0))
 
 
 SLIVER = 1e-4  # of a cent: a float this far below a whole cent is that cent

@@ -9,6 +9,7 @@ from peal.structure.design.structure import PealDesign
 from peal.structure.interface import Funds, Projection, Structure
 from peal.structure.market.projection import project
 from peal.structure.market.structure import MarketWaterfall
+from peal.structure.market.trials import Trials
 
 CONTRACT = ("gdm", "slices", "gross_positions", "base_flows", "base_portfolio_flows")  # the tables that `restore` needs
 
@@ -30,6 +31,11 @@ def restore(deal: Deal, contract: dict[str, pl.DataFrame]) -> Structure:
     return PealDesign(deal, contract["gdm"], contract["slices"], contract["gross_positions"])
 
 
+def is_sized_on_scenarios(deal: Deal) -> bool:
+    """Whether what its notes are promised and cost depends on the scenarios that were drawn."""
+    return deal.waterfall is None
+
+
 def refuse_fixed_schedules(deal: Deal) -> None:
     """Raise InputError if the deal's notes are promised the same cash whatever the pool does."""
     if deal.waterfall is None:
@@ -40,6 +46,11 @@ def projections(deal: Deal, funds: Funds, to_call: bool = True) -> dict[str, Pro
     """Each note that has a balance, on one scenario's funds."""
     refuse_fixed_schedules(deal)
     return project(deal, funds, to_call)
+
+
+def trials_of(deal: Deal, maturity: int, notes: list[str]) -> Trials:
+    """The deal's waterfall, for any balances of these notes."""
+    return Trials(deal, maturity, notes)
 
 
 def payment_rows(deal: Deal, maturity: int) -> float:

@@ -32,7 +32,10 @@ from peal.tables.schemas import table_of
 ASSUMPTIONS = {
     "files": "its pool",
     "portfolios": "its portfolios' events",
-    **{key: f"`{key}`" for key in ("closing", "currency", "inflation", "index", "events", "dependence", "endowment")},
+    **{
+        key: f"`{key}`"
+        for key in ("closing", "currency", "inflation", "discount", "index", "events", "dependence", "endowment")
+    },
     **{key: f"`{key}`" for key in ("scenarios", "capital")},
 }
 # Structures are alike if none of these figures differs by more.

@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -11,26 +10,28 @@ from typing import Any
 import polars as pl
 
 from peal.core.frames import HALF_A_CENT, Row
-from peal.deal.keys.events import SPEEDS, DealEvents, PortfolioEvents, Prepayment, Stop
+from peal.deal.exposure_types import TYPES
+from peal.deal.keys.events import SPEEDS, PortfolioEvents, Prepayment
 from peal.deal.keys.studies import MarketTables
-from peal.deal.model import Scenarios
+from peal.deal.model import Portfolio
 from peal.deal.validation import validate
 from peal.deal.yaml_file import Document
 from peal.finance.pricing import nominal
 from peal.pool.model import Pool
 from peal.pool.schedules.base import base_scenario
-from peal.problems import Findings, listed
+from peal.problems import Findings, listed, refusal
 from peal.servicing.history import opening_history
 from peal.structure.funds import simulated_funds
 from peal.structure.interface import Funds, Projection
 from peal.structure.structures import projections, refuse_fixed_schedules
-from peal.studies.stress.assumptions import stressed
-from peal.studies.stress.cases import fault_of
+from peal.studies.expected_flows import Ladder, averaged, cumulative_losses, with_events
+from peal.studies.stress.plans import is_worked_out
+from peal.studies.stress.stressing import fault_of, is_beyond_the_pool, stressed
 from peal.tables import STUDIES
 from peal.tables.schemas import table_of
 
 MULTIPLES, USUAL_CPR = (0, 0.5, 1, 1.5, 2), [0, 0.05, 0.1, 0.2, 0.3]
-STEP, MOST_STEPS = 0.01, 10_000  # of the default multiple
+HAIRCUTS_AND_DELAYS = ((0, 0), (10, 0), (20, 0), (30, 0), (0, 12), (20, 12))  # of a plan, in percent and in months
 
 
 def with_speeds(pool: Pool, keys: Mapping[str, Any], source: Path) -> Pool:
@@ -47,20 +48,24 @@ class Prospectus:
     def __init__(self, pool: Pool) -> None:
         refuse_fixed_schedules(pool.deal)
         self.asked = pool.deal.tables or MarketTables()
-        self.pool, self.left_out = _averaged(pool)
-        self.base, self.history = base_scenario(pool), opening_history(pool)
-        self.under_defaults = cache(self._under_defaults)
+        self.pool, self.left_out = averaged(pool)
+        self.as_planned = averaged(with_events(pool, lambda events: PortfolioEvents()))[0]
+        self.ladder = Ladder.of(pool)
+        self.plans, self.base, self.history = pool.plans, base_scenario(pool), opening_history(pool)
+        self.at_step = cache(self._at_step)
 
     def paid(self, pool: Pool, to: str = "call") -> tuple[Funds, dict[str, Projection]]:
-        [funds] = simulated_funds(pool, self.history, self.base)
+        [funds] = simulated_funds(pool, self.history, self.base if pool.plans is self.plans else base_scenario(pool))
         return funds, projections(pool.deal, funds, to_call=to == "call")
 
     def by_speed(self) -> Iterator[tuple[str, Row]]:
         """Each row of the three tables by speed, with its table's name. No loan defaults."""
-        calm = self.pool if fault_of(self.pool, {"defaults": "x0"}) else stressed(self.pool, {"defaults": "x0"})
-        for (number, (speed, pool)), to in product(
-            enumerate(_speeds(calm, self.asked).items(), 1), ("maturity", "call")
-        ):
+        if is_worked_out(self.pool.deal):
+            columns = _cuts_and_delays(self.as_planned, self.asked)
+        else:
+            calm = self.pool if fault_of(self.pool, {"defaults": "x0"}) else stressed(self.pool, {"defaults": "x0"})
+            columns = _speeds(calm, self.asked)
+        for (number, (speed, pool)), to in product(enumerate(columns.items(), 1), ("maturity", "call")):
             for priority, (note, projection) in enumerate(self.paid(pool, to)[1].items(), start=1):
                 key = {"speed": speed, "number": number, "ends": to, "note": note, "priority": priority}
                 yield from ((table, key | row) for table, row in self._rows_of(projection))
@@ -80,33 +85,30 @@ class Prospectus:
                 {"price": price, "bond_yield": annual and nominal(annual, 2), "discount_margin": margin},
             )
 
-    def _under_defaults(self, steps: int) -> tuple[Funds, dict[str, Projection]]:
-        return self.paid(stressed(self.pool, {"defaults": f"x{steps * STEP:.2f}"}))
+    def _at_step(self, steps: int) -> tuple[Funds, dict[str, Projection]]:
+        return self.paid(stressed(self.pool, self.ladder.changes(steps)))
 
     def first_loss(self, note: str) -> Row:
-        """The least multiple at which the note is left owed something, by doubling and then bisection."""
+        """The mildest multiple at which the note is left owed something, by doubling and then bisection."""
+        ladder = self.ladder
 
-        def impossible(steps: int) -> bool:  # such as more defaults than there are loans
-            return bool(fault_of(self.pool, {"defaults": f"x{steps * STEP:.2f}"}))
+        def impossible(steps: int) -> bool:
+            return is_beyond_the_pool(self.pool, ladder.changes(steps))
 
         def loses(steps: int) -> bool:
-            return self.under_defaults(steps)[1][note].left_owed > HALF_A_CENT
+            return self.at_step(steps)[1][note].left_owed > HALF_A_CENT
 
-        most = bisect_left(range(MOST_STEPS + 1), True, key=impossible) - 1 if impossible(MOST_STEPS) else MOST_STEPS
+        most = bisect_left(range(ladder.top + 1), True, key=impossible) - 1 if impossible(ladder.top) else ladder.top
         low, high = 0, 0
         while high < most and not loses(high):
             low, high = high, min(max(2 * high, 100), most)
         is_reached = loses(high)
         steps = bisect_left(range(high + 1), True, low, high, key=loses) if is_reached else high
-        funds = self.under_defaults(steps)[0]
-        flows, costs = funds.split or {}, funds.super_senior.sum() / self.pool.capital
-        defaulted, recovered = (flows[name].sum() / self.pool.capital for name in ("defaulted", "recovered"))
-        figures = {
-            "multiple": round(steps * STEP, 2),
-            "cumulative_default": defaulted,
-            "cumulative_loss": defaulted - recovered + costs,
-        }
+        # What a plan falls short of the book value by is the purchase discount, and no loss.
+        figures = cumulative_losses(self.pool, self.at_step(steps)[0]) if ladder.is_of_defaults else {}
         return figures | {
+            "assumption": ladder.assumption,
+            "multiple": ladder.multiple(steps),
             "status": "found" if is_reached else "unreachable",
             "left_out": listed(self.left_out, 25) or None,
         }
@@ -117,37 +119,43 @@ def market_tables(pool: Pool, progress: Callable[[float], None] = lambda done: N
     prospectus, rows = Prospectus(pool), {name: list[Row]() for name in STUDIES["tables"]}
     for table, row in prospectus.by_speed():
         rows[table].append(row)
-    has_defaults = not fault_of(prospectus.pool, {"defaults": "x1"})
-    notes = list(dict.fromkeys(row["note"] for row in rows["lives"])) if has_defaults else []
+    has_a_risk = not fault_of(prospectus.pool, {prospectus.ladder.assumption: "x1"})
+    notes = list(dict.fromkeys(row["note"] for row in rows["lives"])) if has_a_risk else []
     for priority, note in enumerate(notes, start=1):
         progress(priority / (len(notes) + 1))
         rows["first_losses"].append(prospectus.first_loss(note) | {"note": note, "priority": priority})
     return {name: table_of(rows[name], table) for name, table in STUDIES["tables"].items()}
 
 
-def _with_events(pool: Pool, change: Callable[[PortfolioEvents], PortfolioEvents]) -> Pool:
-    return pool.under(
-        portfolios=[
-            portfolio.model_copy(update={"events": change(portfolio.events)}) for portfolio in pool.deal.portfolios
-        ]
-    )
+def can_prepay(portfolio: Portfolio) -> bool:
+    """Whether its balance is a debt that could be repaid early, and not the book value of a plan."""
+    return not TYPES[portfolio.type].shape.plan_events
 
 
-def _averaged(pool: Pool) -> tuple[Pool, list[str]]:
-    """The pool on expected flows, and the events that those cannot have."""
-    given = [(name, event) for portfolio in pool.deal.portfolios for name, event in portfolio.events.given()]
-    others = {name: None for name, event in given if not isinstance(event, Stop | Prepayment)}
-    left_out = [*others, *(name for name, event in pool.deal.events if event)]
-    if pool.event_log is not None:
-        left_out.append("the event log")
-    kept = _with_events(replace(pool, event_log=None), lambda events: events.model_copy(update=others))
-    return kept.under(events=DealEvents(), scenarios=Scenarios(sampling="expected"), actuals=None), left_out
+def _refuse_speeds(pool: Pool, asked: MarketTables, why: str) -> None:
+    if units := asked.model_dump(exclude={"prices"}, exclude_none=True):
+        raise refusal(pool.deal.name, f"tables.{min(units)}", f"means nothing here: {why}", "Leave the speeds out")
+
+
+def _cuts_and_delays(plan: Pool, asked: MarketTables) -> dict[str, Pool]:
+    """A plan of collections as it is, and with less or later cash, by label."""
+    _refuse_speeds(plan, asked, "a plan's tables are by haircut and delay")
+    columns = {}
+    for haircut, delay in HAIRCUTS_AND_DELAYS:
+        words = [f"{haircut}% less"] * bool(haircut) + [f"{delay} months late"] * bool(delay)
+        columns[", ".join(words) or "the plan"] = stressed(
+            plan, {"collections": f"down {haircut}%", "delay": f"up {delay}"}
+        )
+    return columns
 
 
 def _speeds(pool: Pool, asked: MarketTables) -> dict[str, Pool]:
     """The pool at each speed, by its label. With none asked for, they are multiples of the deal's own."""
     has_speed = any(portfolio.events.pe for portfolio in pool.deal.portfolios)
     speeds = asked.model_dump(exclude={"prices"}, exclude_none=True) or ({} if has_speed else {"cpr": USUAL_CPR})
+    if not any(map(can_prepay, pool.deal.portfolios)):
+        _refuse_speeds(pool, asked, "these exposures do not prepay")
+        return {"as scheduled": pool}
     if not speeds:
         changes = {f"{times:g}x its speed": {"prepayments": f"x{times}"} for times in MULTIPLES}
         return {label: stressed(pool, change) for label, change in changes.items() if not fault_of(pool, change)}
@@ -160,6 +168,12 @@ def _speeds(pool: Pool, asked: MarketTables) -> dict[str, Pool]:
                 update={"pe": Prepayment.model_validate(rest | {"rate" if unit == "cpr" else unit: value})}
             )
 
-        return _with_events(pool, change)
+        prepaying = {part.name: change(part.events) for part in pool.deal.portfolios if can_prepay(part)}
+        portfolios = pool.deal.portfolios
+        return pool.under(
+            portfolios=[
+                part.model_copy(update={"events": prepaying.get(part.name, part.events)}) for part in portfolios
+            ]
+        )
 
     return {f"{value:g} PSA" if unit == "psa" else f"{100 * value:g}% {unit.upper()}": at(value) for value in values}

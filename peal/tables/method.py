@@ -44,6 +44,7 @@ DECLARED = (
         Column("reserve", "Cash in hand at closing"),
         Column("version", "The version of PEAL that ran it", TEXT),
         Column("t", "t: the months from closing to as_of", INTEGER),
+        Column("discount", "The formula that discounts fair values; null if inflation does", TEXT, optional=True),
     )),
     Table("exposures", "Step 1: the pool, as read from the tapes", (EXPOSURE,), (
         Column("portfolio", "k: its portfolio", TEXT),

@@ -31,21 +31,23 @@ STRESS = (
         Net("fair_value", "FVY(0): mean cash, discounted to closing"),
         Ratio("net_irr", "nirr: annual, on the mean cash and the closing's price", optional=True, signed=True),
         LOSS_RATE,
+        Column("remark", "What the stress could not do in full, or leaves as it was", TEXT, optional=True),
     )),
     Table("stress_changes", "Each change of each stress, to pivot a grid on", (
         STRESS_NAME, Column("assumption", "What is changed", TEXT),
     ), (Column("change", "The change, as it was written", TEXT),)),
-    Table("break_evens", "The multiple of an assumption at which a note's measure goes above a target", (
+    Table("break_evens", "The multiple of an assumption at which a note's measure passes a target", (
         Column("name", "The search", TEXT), POSITION,
     ), (
         Column("assumption", "What is multiplied", TEXT),
-        Column("measure", "A column of stresses", TEXT),
-        Ratio("target", "The most that the measure may be, as a fraction"),
+        Column("measure", "A column of stresses; or yield, at the price", TEXT),
+        Ratio("target", "The most that the measure may be, or the least yield, as a fraction", signed=True),
         Column("status", "found, unreachable, or breached throughout", TEXT),
         Ratio("holds_at", "The last multiple at which the target holds", optional=True),
-        Ratio("holds_with", "The measure at the multiple holds_at", optional=True),
+        Ratio("holds_with", "The measure at the multiple holds_at", optional=True, signed=True),
         Ratio("breached_at", "The break-even: the first multiple at which the target is breached", optional=True),
-        Ratio("breached_with", "The measure at the multiple breached_at", optional=True),
+        Ratio("breached_with", "The measure at the multiple breached_at", optional=True, signed=True),
+        Ratio("price", "For a yield: the price, as a share of the note's balance", optional=True),
     )),
 )
 
@@ -61,7 +63,7 @@ OPTIMIZE = (
         Column("deal_file", "The winner, as the text of a deal file", TEXT, optional=True),
     )),
     Table("optimization", "Step 10: the deal and the winner, side by side", (
-        Column("role", "maximize, minimize, constraint, figure, or a check that binds or fails", TEXT),
+        Column("role", "maximize, minimize, constraint, figure, a range that it ends on, or a check", TEXT),
         Column("name", "The measure, the constraint or the check", TEXT),
     ), (
         Column("number", "The row's place in the list", INTEGER),
@@ -103,7 +105,11 @@ TAIL = (
     )),
 )
 
-SPEED = (Column("speed", "The prepayment speed, as printed", TEXT), Column("ends", "maturity, or call", TEXT), NOTE)
+SPEED = (
+    Column("speed", "The prepayment speed, or the change to a plan, as printed", TEXT),
+    Column("ends", "maturity, or call", TEXT),
+    NOTE,
+)
 PLACES = (
     Column("number", "The speed's place in the list", INTEGER),
     Column("priority", "The note's place under `notes`", INTEGER),
@@ -130,10 +136,11 @@ MARKET_TABLES = (
     Table("first_losses", "The defaults at which each note first loses, on expected flows", (NOTE,), (
         PLACES[1],
         Column("status", "found; or unreachable, and then the figures are the highest tried", TEXT),
-        Ratio("multiple", "The multiple of the deal's default assumptions"),
-        Ratio("cumulative_default", "Defaults over the pool's life, as a share of its balance", signed=True),
-        Ratio("cumulative_loss", "cumulative_default, less recoveries net of their costs and refunds", signed=True),
+        Ratio("multiple", "The multiple of the deal's assumption"),
+        Ratio("cumulative_default", "Defaults over the pool's life, as a share of it", optional=True, signed=True),
+        Ratio("cumulative_loss", "cumulative_default, less net recoveries", optional=True, signed=True),
         Column("left_out", "The deal's events that expected flows do not have", TEXT, optional=True),
+        Column("assumption", "What is multiplied: defaults, or a plan's collections", TEXT, optional=True),
     )),
 )
 

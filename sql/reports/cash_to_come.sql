@@ -6,7 +6,8 @@ SELECT
     balance + principal + coalesce(sum(overdue.arrears) OVER (PARTITION BY position ORDER BY features.t DESC), 0) AS balance,
     interest + accrued_interest AS accrued,
     accrued_interest AS accrued_after,
-    principal
+    principal,
+    (SELECT arg_max(index_shift, t) FROM actuals WHERE deal = $deal AND as_of = $as_of) AS shift
 FROM features
 JOIN note_flows USING (deal, as_of, t, position)
 JOIN (SELECT deal, as_of, t AS now FROM deals) USING (deal, as_of)

@@ -5,7 +5,7 @@ SELECT
     CASE WHEN is_owed THEN loss_probability END AS loss_probability,
     CASE WHEN is_owed THEN late_probability END AS late_probability,
     CASE WHEN is_owed THEN expected_shortfall END AS expected_shortfall,
-    fair_value, net_irr, loss_rate,
+    fair_value, net_irr, loss_rate, remark,
     -- A run or a stress of an earlier release has no loss_rate, and only this can be set beside it.
     CASE WHEN is_owed AND bool_or(is_owed AND loss_rate IS NULL) OVER () THEN least(loss_share, 1) END AS earlier_loss_share
 FROM (

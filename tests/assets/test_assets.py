@@ -26,7 +26,12 @@ RISKY = {"pool": {"events": {"de": {"rate": "20%"}}}, "count": 20}
 
 def test_code_location_has_an_asset_and_checks_for_each_table():
     dg.Definitions.validate_loadable(defs)
-    assert {spec.key.to_user_string() for spec in defs.resolve_all_asset_specs()} == {*EVERY_TABLE, "report"}
+    assert {spec.key.to_user_string() for spec in defs.resolve_all_asset_specs()} == {
+        *EVERY_TABLE,
+        "report",
+        "esma_filing",
+        "paying_agent_sheet",
+    }
     assert {tuple(spec.partitions_def.partition_dimension_names) for spec in defs.resolve_all_asset_specs()} == {
         ("as_of", "deal")
     }

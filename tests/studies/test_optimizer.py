@@ -119,6 +119,8 @@ def test_written_deal_passes_and_reproduces_the_figures(cli, tmp_path):
     reported = {row["measure"]: row["after"] for row in cli.rows("FROM optimization WHERE measure IS NOT NULL")}
     cli("run", "elsewhere/best.yaml", "--strict")
     notes = {row["position"]: row for row in cli.rows("SELECT *, expected_loss / gross AS loss_share FROM notes")}
+    for row in cli.rows("SELECT position, loss_rate FROM note_measures"):
+        notes[row["position"]] |= row
     [notes["debt"]] = cli.rows("FROM funding")
     for name, value in reported.items():
         if "." in name:

@@ -5,7 +5,7 @@ from pytest import approx
 import peal
 from peal.operations.opening import open_deal
 from peal.studies.stress import results
-from peal.studies.stress.assumptions import stressed
+from peal.studies.stress.stressing import stressed
 from tests.deals import column, loan, loans, problems, write_deal
 from tests.support.servicer import live_deal, row
 

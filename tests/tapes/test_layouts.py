@@ -166,7 +166,7 @@ BERKA = ["--columns", "balance=amount", "--columns", "term=duration", "--columns
         ("esma/annex5_synthetic.csv", 5, None, []),
         ("sec-abs-ee/two_loans.xml", 2, None, []),
         ("sec-abs-ee/monthly_flattened.csv", None, "--where reportingPeriodEndingDate=", ALLY),
-        ("other/bondora.csv", None, "Did you mean 'PrincipalBalance'?", BONDORA),
+        ("other/bondora.csv", None, "no column 'rate'", BONDORA),
         ("other/berka_loan.asc", 682, "--fill rate=VALUE", BERKA),
     ],
 )

@@ -56,7 +56,9 @@ def sql(
     elif described is not None:
         workbench.describe(Database(Store.at(store), query="SELECT 1"), described)  # it needs no deal
     elif named is not None:
-        database = workbench.open_database(Store.at(store), "FROM deals WHERE deal = $deal", parameters or [])
+        of_two = any(pair.startswith("other_deal=") for pair in parameters or [])
+        deals = "FROM deals WHERE deal IN ($deal, $other_deal)" if of_two else "FROM deals WHERE deal = $deal"
+        database = workbench.open_database(Store.at(store), deals, parameters or [])
         workbench.run_named(database, named, parameters or [], kind, out)
     elif query is not None:
         database = workbench.open_database(Store.at(store), query, parameters or [])

@@ -1,7 +1,7 @@
 """The command that pays a waterfall on given flows."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -17,7 +17,7 @@ app = typer.Typer()
 def pay(
     file: DealFile,
     flows: Annotated[Path, typer.Option(metavar="FILE", help="The pool's flows: a row for t = 0 and for each date.")],
-    output: Annotated[Literal["table", "csv", "json"], typer.Option("--format", help="How to print them.")] = "table",
+    output: options.Output = "table",
     read: options.Read = None,
     state: Annotated[bool, typer.Option("--state", help="Print how each date leaves the deal instead.")] = False,
 ) -> None:

@@ -1,7 +1,6 @@
 """The commands that ask more of a deal than its run tells."""
 
-from datetime import datetime
-from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,6 +10,7 @@ from peal.cli.options import (
     DealFile,
     DealName,
     LatestMonth,
+    Output,
     ScenarioCount,
     Seed,
     StoreFolder,
@@ -18,17 +18,11 @@ from peal.cli.options import (
     given,
     store_flag,
 )
-from peal.cli.terminal import next_steps, remarks, say
-from peal.operations.discovery import name_of
-from peal.problems import Findings, refuse_to_overwrite
+from peal.cli.terminal import console_for, next_steps, progress, remarks, say
+from peal.problems import refuse_to_overwrite
 from peal.store.layout import Store
 
 app = typer.Typer()
-
-
-class Unit(StrEnum):
-    PERCENT = "percent"
-    FRACTION = "fraction"
 
 
 @app.command()
@@ -74,55 +68,6 @@ def tail(deal: DealName, as_of: LatestMonth = None, store: StoreFolder = None) -
 
     stored = StoredDeal.find(Store.at(store), deal)
     show_tail(stored.store, stored.partition(study_requests.tail(stored, as_of_text(as_of), printing()).as_of))
-
-
-@app.command()
-def price(
-    deal: DealName,
-    note: Annotated[str, typer.Argument(metavar="NOTE", help="One of its notes.")],
-    rate: Annotated[str | None, typer.Option("--yield", metavar="RATE", help="Price it at this yield.")] = None,
-    curve: Annotated[Path | None, typer.Option(metavar="FILE", help="Price it on these zero rates.")] = None,
-    spread: Annotated[str | None, typer.Option(metavar="RATE", help="Added to the curve.")] = None,
-    offer: Annotated[
-        str | None, typer.Option("--price", metavar="PRICE", help="Find the yield of this amount, or % of its balance.")
-    ] = None,
-    curve_rates: Annotated[Unit | None, typer.Option(help="The unit of the curve's bare numbers.")] = None,
-    margin: Annotated[str | None, typer.Option(metavar="RATE", help="Price a floater at this discount margin.")] = None,
-    clean: Annotated[
-        bool, typer.Option("--clean/--dirty", help="Whether --price leaves out accrued interest.")
-    ] = False,
-    settle: Annotated[
-        datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The settlement date.")
-    ] = None,
-    delay: Annotated[int, typer.Option(min=0, max=360, metavar="DAYS", help="From each date to its payment.")] = 0,
-    compounding: Annotated[
-        Literal["annual", "semiannual", "quarterly", "monthly"],
-        typer.Option(help="Of the yield; semiannual is bond-equivalent."),
-    ] = "annual",
-    as_of: LatestMonth = None,
-    store: StoreFolder = None,
-) -> None:
-    """Price a note from a yield or a discount curve, or find its yield and spread from a price."""
-    from peal.cli.views.price import show_price
-    from peal.cli.views.query import chosen_run
-    from peal.store.database import Database
-    from peal.studies.prices import Quote, price_note
-
-    partition = chosen_run(Store.at(store), name_of(deal), as_of_text(as_of))
-    quote = Quote(
-        rate=rate,
-        price=offer,
-        margin=margin,
-        curve=curve,
-        spread=spread,
-        curve_rates=curve_rates,
-        clean=clean,
-        compounding=compounding,
-    )
-    database, findings = Database(Store.at(store), partition), Findings()
-    priced = price_note(database, note, quote, settle.date() if settle else None, delay, findings)
-    remarks(findings.remarks)
-    show_price(partition, note, quote, priced, delay)
 
 
 def _list_of(unit: str, example: str) -> Any:
@@ -183,6 +128,38 @@ def compare(
     if out:
         say(f"Wrote {out}")
     next_steps((["sql", f"FROM comparison WHERE deal = '{partition.deal}'", *store_flag(store)], "every figure"))
+
+
+@app.command()
+def size(
+    file: DealFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="SIZED.yaml", help="Write the deal with its new balances.")
+    ] = None,
+    output: Output = "table",
+    store: StoreFolder = None,
+) -> None:
+    """Make each class as large as it can be, and still lose nothing in its stress under `sizing`."""
+    from peal.cli.views.desk import show_sizes
+    from peal.cli.views.rows import print_frame
+    from peal.operations.opening import open_deal
+    from peal.operations.sizing import size_deal
+
+    refuse_to_overwrite(out)
+    pool, console = open_deal(file), console_for(output)
+    remarks(pool.remarks, console)
+    with progress(["size"]) as update:
+        sized = size_deal(pool, file, out, partial(update, "size"))
+    if output == "table":
+        show_sizes(sized)
+    else:
+        print_frame(sized.classes, output)
+    for remark in sized.remarks:
+        say(f"Mind that {remark}.", "yellow", console)
+    if out:
+        say(f"Wrote {out}", console=console)
+    if out and output == "table":
+        next_steps((["run", str(out), *store_flag(store)], "run it on drawn scenarios"))
 
 
 @app.command()

@@ -34,20 +34,22 @@ def show_market_tables(database: Database, to: str) -> None:
     if not losses:
         say("It has no first loss to show, which takes a note and an assumption of defaults.", "dim")
         return
+    shares = {"Cumulative defaults": "defaults", "Cumulative net loss": "cumulative_loss"}
+    shares = {title: column for title, column in shares.items() if losses[0][column] is not None}
     table(
-        ["First loss", "Default multiple", "Cumulative defaults", "Cumulative net loss"],
+        ["First loss", "Default multiple" if shares else "Multiple of collections", *shares],
         (
             [
                 row["note"],
                 f"x{row['multiple']:g}" if row["status"] == "found" else f"none up to x{row['multiple']:g}",
-                percent(row["defaults"]),
-                percent(row["cumulative_loss"]),
+                *(percent(row[column]) for column in shares.values()),
             ]
             for row in losses
         ),
     )
     left_out = f" They leave out: {losses[0]['left_out']}." if losses[0]["left_out"] else ""
-    say(f"These are on expected flows at the deal's own speed, and are shares of the pool.{left_out}", "dim")
+    basis = "own speed, and are shares of the pool" if shares else "own `rr` and `tr`"
+    say(f"These are on expected flows at the deal's {basis}.{left_out}", "dim")
 
 
 def _across(

@@ -33,6 +33,10 @@ def show_optimum(store: Store, partition: Partition) -> bool:
                 say(f"- {row['goal']}: {row['failure']}", console=err)
         return False
     say("Binding: " + ("; ".join(row["goal"] for row in figures if row["binds"]) or "no constraint") + ".")
+    if any(row["role"] == "range" for row in figures):
+        say("A range is no constraint: widen it under `optimize.vary` to see whether the best lies beyond.", "yellow")
+    if any(row["goal"].endswith("is gone") for row in figures):
+        say("The cost of funding then takes that class's money at another's coupon, which buyers may not.", "yellow")
     for row in figures:
         if row["fresh_failure"]:
             say(f"On fresh scenarios it misses {row['goal']}: {row['fresh_failure']}.", "yellow")

@@ -11,7 +11,7 @@ from decimal import Decimal
 from itertools import chain
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from peal.cli.pipes import is_read
 from peal.cli.terminal import err, say, table
@@ -19,6 +19,9 @@ from peal.core.text import FORMULA
 from peal.problems import refusal
 from peal.store.database import Connection, Row
 from peal.store.files import drafted
+
+if TYPE_CHECKING:
+    import polars as pl
 
 ROWS_SHOWN = 200
 Rows = Iterator[tuple[Any, ...]]
@@ -66,6 +69,11 @@ def _rounded(column: list[Any]) -> list[str]:
         "" if value is None else f"{value:z,.{decimals}f}" if isinstance(value, float) else str(value)
         for value in column
     ]
+
+
+def print_frame(frame: "pl.DataFrame", output: str) -> None:
+    """Print all a frame's rows, as `csv` or `json`."""
+    {"csv": print_csv, "json": print_json}[output](frame.columns, frame.iter_rows())
 
 
 def print_csv(names: list[str], rows: Rows) -> None:

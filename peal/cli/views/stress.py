@@ -6,6 +6,7 @@ from itertools import groupby
 from peal.cli.terminal import say, table
 from peal.cli.views.summary import Columns, money, percent
 from peal.deal.keys.stress import BreakEven, Stress
+from peal.deal.yaml_file import read_value
 from peal.problems import refusal
 from peal.report.words import CENTS_BELOW
 from peal.store.database import Database, Row
@@ -16,6 +17,7 @@ MEASURES = {
     "late_probability": "its chance of a late payment",
     "loss_rate": "its expected loss",
     "loss_share": "its undiscounted loss",
+    "yield": "its yield",
 }
 
 
@@ -32,9 +34,10 @@ def cases_of_flags(changes: list[str], axes: list[str], break_evens: list[str]) 
 
     if not (changes or axes or break_evens):
         return None
-    grid = {name: [change.strip() for change in values.split(",")] for name, values in pairs("--grid", axes).items()}
+    grid = {name: read_value(f"[{values}]", "--grid") for name, values in pairs("--grid", axes).items()}
+    case = {name: read_value(value, "--set") for name, value in pairs("--set", changes).items()}
     return Stress(
-        cases={"stress": pairs("--set", changes)} if changes else {},
+        cases={"stress": case} if case else {},
         grids={"grid": grid} if grid else {},
         break_even={f"any loss by {name}"[:100]: BreakEven(vary=name) for name in break_evens},
     )
@@ -61,11 +64,20 @@ def show_stress(store: Store, partition: Partition) -> None:
                 [title, *(row["position"] for row in cases[0])],
                 ([_name(case[0]), *(shown(row[name]) for row in case)] for case in cases),
             )
+    for case in cases:
+        if case[0]["remark"]:
+            say(f"In {_name(case[0])}: {case[0]['remark']}.", "yellow")
+    show_break_evens(edges)
+
+
+def show_break_evens(edges: list[Row]) -> None:
+    """Print each search's result for each note."""
     for _, group in groupby(edges, lambda row: row["search"]):
         rows = list(group)
         say()
         first = rows[0]
-        target = f"{MEASURES[first['measure']]} goes above {100 * first['target']:.6g}%"
+        passes = f"at a price of {100 * first['at_price']:.6g}% falls below" if first["at_price"] else "goes above"
+        target = f"{MEASURES[first['measure']]} {passes} {100 * first['target']:.6g}%"
         say(f"{first['search']}: the multiple of {first['assumption']} at which {target}", "bold")
         table(["Note", "Break-even"], ([row["position"], _edge(row)] for row in rows), left=(0, 1))
 

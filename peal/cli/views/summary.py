@@ -81,7 +81,7 @@ def _pool(pool: Row, decimals: int, expected: bool) -> None:
     say(f"{pool['deal']}, as of {pool['as_of']}", "bold")
     say(
         f"{counted(pool['maturity'], 'month')}, {counted(pool['scenarios'], 'scenario')} ({source}), "
-        f"in {pool['currency']}, discounted at {percent(pool['inflation'])}"
+        f"in {pool['currency']}, discounted at {pool['discount'] or percent(pool['inflation'])}"
     )
     say()
     sampled = pool["seed"] is not None and pool["expected_loss_se"] is not None

@@ -8,8 +8,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from peal.data import FOLDER
-from peal.deal.market.keys import Day
-from peal.deal.values import BadValue, Money, Month, Name, Section, one_of
+from peal.deal.values import BadValue, Day, Money, Month, Name, Section, one_of
 
 PLACEHOLDER = "PLACEHOLDER"
 

@@ -62,6 +62,11 @@ class Recovery(Section):
     cost: Share = 0.0
     monthly_cost: Money = 0.0
 
+    @property
+    def size(self) -> float:
+        """The share that is recovered: of the capital, or of the collateral."""
+        return self.rate or self.collateral or 0.0
+
 
 class Loss(Section):
     """What a stop takes, and what comes back."""

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Iterator
-from datetime import date
 from graphlib import TopologicalSorter
 from itertools import pairwise
 from typing import Annotated, Any
@@ -25,6 +24,7 @@ from peal.deal.values import (
     A_FILE,
     MAX_MONTHS,
     BadValue,
+    Day,
     Money,
     Months,
     Name,
@@ -50,15 +50,6 @@ def _formula(value: Any) -> str:
         raise BadValue("is not a formula", "Write one like `1% / 12 * previous(pool)`")
     parse(text := str(value).strip())
     return text
-
-
-def _day(value: Any) -> date:
-    try:
-        if 1940 <= (day := date.fromisoformat(str(value))).year <= 2150:
-            return day
-    except ValueError:
-        pass
-    raise BadValue(f"{value!r} is not a day", "Write it as YYYY-MM-DD, like 2026-03-15")
 
 
 def _word(name: str) -> str:
@@ -98,7 +89,6 @@ Calendars = Annotated[
     Annotated[Calendar, Tag("<one>")] | Annotated[list[Calendar], Field(min_length=1), Tag("<all>")],
     Discriminator(lambda value: "<all>" if isinstance(value, list) else "<one>"),
 ]
-Day = Annotated[date, BeforeValidator(_day)]
 Steps = Annotated[dict[Months, Number], Field(min_length=1)]
 Definition = Annotated[
     Annotated[Formula, Tag("<formula>")] | Annotated[Steps, Tag("<by month>")],

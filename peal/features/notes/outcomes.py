@@ -27,13 +27,12 @@ class Lifetime(NamedTuple):
 Lifetimes = dict[str, Lifetime]  # by position
 
 
-def lifetimes_of(ledger: NoteLedger, monthly_discount: float) -> Lifetimes:
-    """Each position's totals in the scenarios of this ledger."""
-    rows, discount = ledger.rows, monthly_discount ** -ledger.rows.t.astype(float)
+def lifetimes_of(ledger: NoteLedger, deal: Deal, discount: Floats | None = None) -> Lifetimes:
+    """Each position's totals in the scenarios of this ledger. With no `discount` of their own, it is `inflation`."""
+    rows = ledger.rows
+    by_row = deal.monthly_discount ** -rows.t[None].astype(float) if discount is None else discount.take(rows.t, axis=1)
     totals = np.zeros((len(ledger.net), len(rows.positions), len(Lifetime._fields) - 1))
-    _add_up(
-        rows.place, discount, read_only(ledger.net), read_only(ledger.shortfall), read_only(ledger.residual), totals
-    )
+    _add_up(rows.place, by_row, read_only(ledger.net), read_only(ledger.shortfall), read_only(ledger.residual), totals)
     by_position = zip(rows.positions, np.ascontiguousarray(totals.transpose(1, 2, 0)), strict=True)
     return {
         # Arrears that are caught up in full can sum to just below 0.
@@ -60,6 +59,7 @@ def joined(parts: Sequence[Lifetimes]) -> Lifetimes:
 def _add_up(place: Array, discount: Floats, net: Floats, loss: Floats, residual: Floats, totals: Floats) -> None:
     """Add each row to `totals`: scenario x position x the first five fields of Lifetime, in their order."""
     for s in range(len(net)):
+        factors = discount[min(s, len(discount) - 1)]
         for row in range(len(place)):
             life = totals[s, np.uint32(place[row])]
             cash = net[s, row] + max(residual[s, row], 0.0)  # an overdraft left at maturity is no holder's debt
@@ -67,7 +67,7 @@ def _add_up(place: Array, discount: Floats, net: Floats, loss: Floats, residual:
             life[1] += cash
             life[2] += loss[s, row]
             life[3] = max(life[3], life[2])
-            life[4] += cash * discount[row]
+            life[4] += cash * factors[row]
 
 
 def risk_of(deal: Deal, lifetime: Lifetime) -> dict[str, float]:

@@ -32,9 +32,9 @@ class Valuation:
         self.now = now
         self.t = np.arange(len(issue.months))
         names = features["position"].gather_every(len(self.t))
-        self.gross, self.cash, self.value = (
+        self.gross, self.cash, self.value, self.value_at_closing = (
             dict(zip(names, wide(features[column], len(self.t)), strict=True))
-            for column in ("gross", "expected_cash", "fair_value")
+            for column in ("gross", "expected_cash", "fair_value", "fair_value_at_closing")
         )
 
     def yield_of(self, multiples: Mapping[str, float], cash: Mapping[str, Floats]) -> float:
@@ -80,6 +80,12 @@ class Valuation:
         _, modified, convexity = durations(self.issue.months / 12, cash[note], rate)
         return {"duration": modified, "convexity": convexity}
 
+    def _growth(self, note: str) -> float:
+        """What a unit of the note's value at closing has grown to by now."""
+        if self.deal.discount is None or self.now >= len(self.t):
+            return self.deal.monthly_discount**self.now
+        return float(self.value[note][self.now] / (self.value_at_closing[note][self.now] or 1))
+
     @cached_property
     def _enhancements(self) -> dict[str, float]:
         return credit_enhancements(self.issue)
@@ -115,7 +121,7 @@ class Valuation:
             "loss_share": share_lost,
             "fair_value": self.value[name][0],
             "current_value": self.value[name][self.now] if self.now < len(self.t) else 0.0,
-            "current_value_se": risk["fair_value_se"] * deal.monthly_discount**self.now,
+            "current_value_se": risk["fair_value_se"] * self._growth(name),
             "price_quantile": (lifetime.fair_value <= terms.price + HALF_A_CENT).mean(),
             "gross_irr": self.yield_of({name: 1}, self.gross),
             "net_irr": net_irr,

@@ -51,6 +51,9 @@ def sampled_economy(pool: Pool, scenarios: Array, now: int, shift: float, poster
         varying.append("eu")
     economy = _as_planned(deal, len(scenarios), maturity, varying)
     factors, degrees = _factors(pool, scenarios), deal.dependence.degrees
+    if world := pool.world:
+        shared = ndtri(uniforms(world.seed, scenarios, "Z of the world")[:, 0])
+        factors = np.sqrt(world.correlation) * shared + np.sqrt(1 - world.correlation) * factors
     if posterior:
         factors, economy.stretch[:] = posterior.draw(factors, draws("W")[:, 0])
     elif degrees:
@@ -59,7 +62,7 @@ def sampled_economy(pool: Pool, scenarios: Array, now: int, shift: float, poster
     if shift:
         economy.shift[:, now:-1] = shift
     if (path := deal.events.eu) and (path.volatility or path.mean or shift):
-        economy.shift[:, now:-1] = index_shifts(path, ndtri(draws("eu", maturity + 1)), now, shift)
+        economy.shift[:, now:-1] = index_shifts(path, _index_shocks(pool, scenarios), now, shift)
     if fines := deal.events.ec:
         size = fines.amount * np.exp(fines.volatility * ndtri(draws("ec size", maturity)) - fines.volatility**2 / 2)
         economy.fines[:, 1:-1] = size * (draws("ec", maturity) < monthly(fines.rate))
@@ -98,6 +101,12 @@ def _factors(pool: Pool, scenarios: Array) -> Floats:
         direction = root.sum(axis=0)[:, None] / length
         independent += direction * (common - (direction * independent).sum(axis=0))
     return np.asarray(sum(np.outer(loadings, normals) for loadings, normals in zip(root, independent, strict=True)))
+
+
+def _index_shocks(pool: Pool, scenarios: Array) -> Floats:
+    """Scenario x month: standard normals. The deals of one world have the same in each calendar month."""
+    seed, _, before = pool.world or (pool.deal.scenarios.seed, 0.0, 0)
+    return np.asarray(ndtri(uniforms(seed, scenarios, "eu", before + pool.maturity + 1)[:, before:]))
 
 
 def index_shifts(path: IndexPath, shocks: Floats, now: int, shift: float) -> Floats:

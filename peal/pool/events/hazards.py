@@ -13,17 +13,16 @@ from peal.deal.exposure_types import STOPS
 from peal.deal.keys.events import Hazard
 from peal.deal.model import Deal, Portfolio
 from peal.pool.arrays import EVENTS, NEVER
+from peal.pool.events.chances import POINT, AnySpeeds
 from peal.pool.events.draws import key_of, keys_of, streams, uniforms
 from peal.pool.events.economy import Economy
 from peal.pool.events.lookup import NORMAL_QUANTILES, NORMAL_TAILS, tabulate
 from peal.pool.events.rules import INDEPENDENT, SHOCK, STUDENT, Rules, active_events
-from peal.pool.events.speeds import curves, powers
 from peal.pool.schedules.reported_state import past
 
 RISK_LEVELS = 16
 GUIDE_CELLS, DRIVEN_GUIDE_CELLS = 2048, 512
 SLACK = 1e-4  # a screen may let too many through, never too few
-POINT = 0.01  # one percentage point of the index
 
 RISK = np.dtype(
     [("key", "u8"), ("root", "f8"), ("survived", "f8"), ("threshold", "f8"), ("curve", "u4"), ("level", "u4")]
@@ -46,10 +45,8 @@ class Hazards(NamedTuple):
 
 
 class SurvivalCurves:
-    def __init__(
-        self, loans: pl.DataFrame, portfolio: Portfolio, deal: Deal, rules: Rules, solved: dict[str, Floats]
-    ) -> None:
-        """The hazard curves of these exposures. `solved` has those that depend on the whole portfolio."""
+    def __init__(self, loans: pl.DataFrame, portfolio: Portfolio, deal: Deal, rules: Rules, speeds: AnySpeeds) -> None:
+        """The hazard curves of these exposures."""
         self.deal, self.portfolio, self.rules = deal, portfolio, rules
         term = loans["term"].to_numpy()
         k = np.arange(term.max() + 2)
@@ -66,12 +63,7 @@ class SurvivalCurves:
             risks["key"] = borrower_keys if rules.each["by_borrower"][h] else exposure_keys
             if not isinstance(event, Hazard):
                 continue
-            chance, row = chances(event, solved.get(name), loans, k, past(loans, "unseen").to_numpy() * (name in STOPS))
-            if getattr(event, "of", "") == "opening":
-                chance, row = of_the_survivors(chance, row, portfolio, solved, loans)
-            if partial := getattr(event, "partial", None):  # the speed is of the balance, so smaller ones come oftener
-                chance = chance / partial.mean_share
-            power = powers(event, loans)
+            chance, row, power = speeds.of(name, loans, k, past(loans, "unseen").to_numpy() * (name in STOPS))
             with np.errstate(divide="ignore"):
                 hazard, risks["root"] = -np.log1p(-np.minimum(chance, 1)), 1 / power
             so_far = loans.get_column(f"survived_{name}", default=pl.zeros(loans.height, eager=True)).to_numpy()
@@ -151,36 +143,6 @@ class SurvivalCurves:
             at = np.where(struck, np.arange(months - start), NEVER)
             shocks[h, :, :-1] = np.minimum.accumulate(at[:, ::-1], axis=1)[:, ::-1]
         return shocks
-
-
-def chances(event: Hazard, solved: Floats | None, loans: pl.DataFrame, k: Array, unseen: Array) -> tuple[Floats, Array]:
-    """The distinct curves of monthly probability by k, and each exposure's. Month 1 has its `unseen` months' too."""
-    back = int(unseen.max())
-    months = np.arange(len(k) + back)
-    if solved is None:
-        chance, row = curves(event, loans.with_columns(pl.col("age", "starts") - back), months)
-    else:  # by months since pooling
-        chance = (solved[np.minimum(months + past(loans, "elapsed")[0] - back, len(solved) - 1)] * (months > 0))[None]
-        row = np.zeros(loans.height, int)
-    if back:
-        (curve, behind), distinct = np.unique([row, unseen], axis=1, return_inverse=True)
-        counted = (months > back - behind[:, None]) & (months <= back + 1)
-        first = 1 - (1 - np.minimum(chance[curve], 1) * counted).prod(axis=1)
-        chance, row = np.column_stack([0 * first, first, chance[curve, back + 2 :]]), distinct.ravel()
-    return chance, row
-
-
-def of_the_survivors(
-    chance: Floats, row: Array, portfolio: Portfolio, solved: dict[str, Floats], loans: pl.DataFrame
-) -> tuple[Floats, Array]:
-    """The curves of a speed p that is of the opening balance, among the loans that do not stop: p / (1 - d)."""
-    by_loan, k = chance[row], np.arange(chance.shape[1])
-    for name, stop in portfolio.events.given():
-        if name in STOPS and isinstance(stop, Hazard):
-            stops, of_loan = chances(stop, solved.get(name), loans, k, np.zeros(1, int))
-            by_loan = by_loan / np.maximum((1 - np.minimum(stops[of_loan], 1)) ** powers(stop, loans)[:, None], 1e-300)
-    distinct, row = np.unique(np.minimum(by_loan, 1), axis=0, return_inverse=True)
-    return distinct, row.ravel()
 
 
 @cache

@@ -132,6 +132,7 @@ def _stop(
         else:
             value = recovery_rate(rules, hazards, h, i, s, n) * _owed(batch, i, k, path)
         recovered = capital * value * factor(rules, hazards, rules.place[RR], i, s, n, k)
+        recovered *= rules.recovered[h, min(stopped, rules.recovered.shape[1] - 1)]
         recovered = recovered if k else max(0.0, recovered - loan.recovered)
         emit(events, path, s, ends, TR, recovered, rule.cost * recovered, 0, 0)
         path.workout = max(path.workout, ends)

@@ -14,6 +14,7 @@ from peal.deal.model import Deal, Dependence, Portfolio
 from peal.pool.arrays import EVENTS, PARTS, PE, RR, TR, TRL
 from peal.pool.events.draws import key_of
 from peal.pool.events.speeds import monthly
+from peal.pool.model import Pool, Spell
 
 # What sets an event off: each exposure's own clock, a shock to the pool, a planned flow, or a default.
 HAZARD, SHOCK, PLAN, DEFAULT = range(4)
@@ -37,6 +38,7 @@ class Rules(NamedTuple):
     months: Array  # rule x choice: its lag, spell or delay
     chances: Floats  # rule x choice: the cumulative probability of those months
     betas: Floats  # rule x knot: the recovery rate, by a normal variable from -BETA_REACH to BETA_REACH
+    recovered: Floats  # rule x k: the share of its recovery that follows a stop in that month; the last holds on
     place: Array  # by kind of event: its rule, or -1
     opening_part: int  # what is stopped in an exposure that starts in default
     late_wait: float  # a late exposure's mean months to default or cure, in continuous time
@@ -54,7 +56,7 @@ def active_events(portfolio: Portfolio) -> list[tuple[str, Any]]:
     events = {"de": Stop(rate={0: 0.0}, recovery=borrowed)} | dict(portfolio.events.given())
     if TYPES[portfolio.type].shape.starts_to_pay and (cure := portfolio.events.trl):
         events["trl"] = Hazard(rate={0: cure.rate})
-    active = [(name, event) for name, event in events.items() if name == "de" or not _impossible(event)]
+    active = [(name, event) for name, event in events.items() if name == "de" or not is_impossible(event)]
     return sorted(active, key=lambda named: (_trigger(portfolio, *named) == DEFAULT, _rank(portfolio, named[0])))
 
 
@@ -62,7 +64,8 @@ def _rank(portfolio: Portfolio, name: str) -> int:
     return EVENTS.index("ts" if name in TYPES[portfolio.type].shape.moved_by else name)
 
 
-def _impossible(event: Any) -> bool:
+def is_impossible(event: Any) -> bool:
+    """Whether an event can never happen."""
     never = any(
         getattr(event, key, 1) == 0 for key in ("rate", "psa", "sda", "abs", "cumulative", "probability", "reach")
     )
@@ -76,7 +79,7 @@ def _trigger(portfolio: Portfolio, name: str, event: Any) -> int:
     return HAZARD if isinstance(event, Hazard) else SHOCK if isinstance(event, Shock) else DEFAULT
 
 
-def rules_of(portfolio: Portfolio, deal: Deal) -> Rules:
+def rules_of(portfolio: Portfolio, deal: Deal, spell: Spell | None = None) -> Rules:
     """A portfolio's events as the sampler's records."""
     events = active_events(portfolio)
     records, place = np.zeros(len(events), RULE), np.full(len(EVENTS), -1)
@@ -92,9 +95,11 @@ def rules_of(portfolio: Portfolio, deal: Deal) -> Rules:
         chances[h, : len(spans[h]) - 1] = np.cumsum(list(spans[h].values()))[:-1]
         if records["beta"][h]:
             betas[h] = _beta_quantiles(event.recovery.rate, event.recovery.sd)
+    recovered = np.array([_recovered(portfolio, name, event, spell) for name, event in events])
     # A whole stop with a fixed recovery ends a life in one event, as a prepayment does, if no other event follows it.
     whole = (records["share"] == 1) & (records["part"] == PARTS["both"]) & (records["workout"] == 0)
     fixed = ~records["beta"] & (records["collateral"] == 0) & (chances[:, 0] == 1) & (place[[RR, TR]] < 0).all()
+    fixed &= (recovered == 1).all(axis=1)
     prepays_in_full = (records["kind"] == PE) & (records["share"] == 0)
     may_cure = records["curable"] & (place[TRL] >= 0)
     records["terminates"] = prepays_in_full | (whole & fixed & ~may_cure)
@@ -106,11 +111,27 @@ def rules_of(portfolio: Portfolio, deal: Deal) -> Rules:
         months=months,
         chances=chances,
         betas=betas,
+        recovered=recovered,
         place=place,
         opening_part=PARTS[portfolio.opening_part],
         late_wait=-1 / math.log1p(-leaves) if leaves < 1 else 0.0,
         late_default=roll.default / leaves,
     )
+
+
+def _recovered(portfolio: Portfolio, name: str, event: Any, spell: Spell | None) -> Floats:
+    """By k, the share of the event's recovery that follows a stop. Under a spell, the event has the larger of two."""
+    if spell is None:
+        return np.ones(1)
+    t = portfolio.starts + np.arange(spell.outside.maturity + 2)
+    if not getattr(event, "recovery", None) or not event.recovery.size:
+        return np.ones(len(t))
+
+    def share_in(pool: Pool) -> float:
+        [same] = [other for other in pool.deal.portfolios if other.name == portfolio.name]
+        return float(dict(active_events(same)).get(name, event).recovery.size / event.recovery.size)
+
+    return np.where(spell.covers(t), share_in(spell.within), share_in(spell.outside))
 
 
 def _span(event: Any) -> dict[int, float]:

@@ -60,25 +60,60 @@ def cumulative_curve(
 
     They allow for amortization and for the events that end a life first. One above 1 means that too little is left.
     """
+    return _solved(getattr(portfolio.events, name), _exposed(name, portfolio, deal, exposures, plans))
+
+
+def lifetime_share(name: str, portfolio: Portfolio, deal: Deal, exposures: pl.DataFrame, plans: pl.DataFrame) -> float:
+    """The share of the opening balance that the event is expected to strike, over the portfolio's life."""
+    event = getattr(portfolio.events, name)
+    if event.timing:
+        exposed = _exposed(name, portfolio, deal, exposures, plans)
+        parts = [(exposed[None], _solved(event, exposed).clip(max=1)[None])]
+    else:
+        parts = [
+            (owed, _by_exposure(event, loans, np.arange(owed.shape[1])))
+            for loans, owed in _owed_unless_ended(name, portfolio, deal, exposures, plans)
+        ]
+    struck = sum((owed[:, 1:] * chance[:, 1:] * np.cumprod(1 - chance[:, :-1], axis=1)).sum() for owed, chance in parts)
+    return float(struck / (sum(owed[:, 0].sum() for owed, _ in parts) or 1))
+
+
+def _by_exposure(event: Hazard, loans: pl.DataFrame, k: Array) -> Floats:
+    chance, row = curves(event, loans, k)
+    return np.asarray(1 - (1 - chance[row]) ** powers(event, loans)[:, None])
+
+
+def _owed_unless_ended(
+    name: str, portfolio: Portfolio, deal: Deal, exposures: pl.DataFrame, plans: pl.DataFrame
+) -> Iterator[tuple[pl.DataFrame, Floats]]:
+    """Each batch of performing loans, with what they are expected to owe by k if this event never strikes."""
     from peal.pool.schedules.contracts import batches, schedules  # they need Numba, which checking most deals does not
     from peal.pool.schedules.rates import Market
 
-    event = getattr(portfolio.events, name)
-    performing = exposures.filter(pl.col("portfolio") == portfolio.name, pl.col("status") != "defaulted")
-    shares = np.repeat([0, *np.array(event.timing) / event.timing_step], [1] + [event.timing_step] * len(event.timing))
-    exposed = np.zeros(max(len(shares), exposures["term"].to_numpy().max() + 2))
-    for loans in batches(performing):
+    for loans in batches(exposures.filter(pl.col("portfolio") == portfolio.name, pl.col("status") != "defaulted")):
         owed = schedules(loans, plans, Market.of(deal)).owed
         k = np.arange(owed.shape[1])
         for other, rival in portfolio.events.given():
             takes_capital = other == "pe" or (other in STOPS and portfolio.part_struck(other) != "interest")
             if other != name and takes_capital and isinstance(rival, Hazard):
-                chance, row = curves(rival, loans, k)
-                taken = getattr(rival, "share", 1) * (1 - (1 - chance[row]) ** powers(rival, loans)[:, None])
-                survival = np.cumprod(1 - taken, axis=1)
+                survival = np.cumprod(1 - getattr(rival, "share", 1) * _by_exposure(rival, loans, k), axis=1)
                 wins_ties = other in STOPS[: STOPS.index(name)]
                 owed = owed * survival[:, k if wins_ties else np.maximum(k - 1, 0)]
-        exposed[k] += owed.sum(axis=0)
+        yield loans, owed
+
+
+def _exposed(name: str, portfolio: Portfolio, deal: Deal, exposures: pl.DataFrame, plans: pl.DataFrame) -> Floats:
+    """By k, up to the end of the event's `timing` at least: the capital that is there for it to strike."""
+    event = getattr(portfolio.events, name)
+    exposed = np.zeros(max(1 + event.timing_step * len(event.timing), exposures["term"].to_numpy().max() + 2))
+    for _, owed in _owed_unless_ended(name, portfolio, deal, exposures, plans):
+        exposed[: owed.shape[1]] += owed.sum(axis=0)
+    return exposed
+
+
+def _solved(event: Hazard, exposed: Floats) -> Floats:
+    assert event.timing is not None and event.cumulative is not None
+    shares = np.repeat([0, *np.array(event.timing) / event.timing_step], [1] + [event.timing_step] * len(event.timing))
     target = event.cumulative * exposed[0] * np.pad(shares, (0, len(exposed) - len(shares)))
     with np.errstate(divide="ignore", invalid="ignore"):
         falls = np.where(target > 0, target / exposed, 0.0)  # in this event's own survival

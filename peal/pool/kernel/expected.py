@@ -22,10 +22,9 @@ from peal.pool.arrays import (
     SUPER_PERFORMING,
     Batch,
 )
+from peal.pool.events.chances import AnySpeeds
 from peal.pool.events.economy import Economy
-from peal.pool.events.hazards import chances, of_the_survivors
-from peal.pool.events.rules import active_events
-from peal.pool.events.speeds import powers
+from peal.pool.events.rules import Rules, active_events
 from peal.pool.kernel import balances
 from peal.pool.kernel.accumulators import COUNTS, Accumulators
 
@@ -35,8 +34,10 @@ BOTH_PARTS = np.array([CAPITAL, INTEREST])[:, None, None]
 class Expected:
     """A source of a batch's flows, like those of sources.py. Its arrays are exposure x k."""
 
-    def __init__(self, batch: Batch, loans: pl.DataFrame, portfolio: Portfolio, solved: dict[str, Floats]) -> None:
-        self.batch, self.loans, self.portfolio, self.solved = batch, loans, portfolio, solved
+    def __init__(
+        self, batch: Batch, loans: pl.DataFrame, portfolio: Portfolio, rules: Rules, speeds: AnySpeeds
+    ) -> None:
+        self.batch, self.loans, self.portfolio, self.rules, self.speeds = batch, loans, portfolio, rules, speeds
         self.k = np.arange(batch.owed.shape[1])
         self.accrues = batch.loans["accrues"][:, None]
         self.wait = (
@@ -49,12 +50,12 @@ class Expected:
     def book(self, scenarios: Array, economy: Economy, sums: Accumulators, counts: Array) -> None:
         """Book the expected flows: stops first, in their order, and then prepayments among the rest."""
         batch, events = self.batch, dict(active_events(self.portfolio))
-        strikes = {name: self._chance(name, event) for name, event in events.items()}
+        strikes = {name: self._chance(name) for name in events}
         takes = {name: strikes[name] * self._shares(name, event) for name, event in events.items()}
         paying = _before(np.prod([1 - share for share in takes.values()], axis=0))
         untouched = _before(np.prod([1 - chance for chance in strikes.values()], axis=0))
         next_owed, waiting = np.pad(batch.owed[:, 1:], ((0, 0), (0, 1))), np.zeros(batch.owed.shape)
-        for name, event in events.items():
+        for (name, event), recovered in zip(events.items(), self.rules.recovered, strict=True):
             taken, first = paying * takes[name], untouched * strikes[name]
             paying, untouched = paying - taken, untouched - first
             if name == "pe":
@@ -62,7 +63,8 @@ class Expected:
             else:
                 struck, shown = self._on_due_dates(taken[0]), self._on_due_dates(first)
                 waiting += (taken[0] - struck).cumsum(axis=1)  # still in the balance, until its due date
-                states, first = self._stop(struck, event.recovery, sums, counts), shown
+                recovered = np.take(recovered, self.k, mode="clip")
+                states, first = self._stop(struck, event.recovery, recovered, sums, counts), shown
             self._count(name, first * (self.k <= batch.horizon), states, sums, counts)
         lost = (1 - paying[0]) * batch.capital + (1 - paying[1]) * batch.interest
         sums.paid[0] -= self._by_month(lost)
@@ -71,11 +73,8 @@ class Expected:
         if batch.sells:
             self._enter(balances.DEFAULTED, paying[0] * (batch.owed - next_owed - batch.capital) * (self.k > 0), sums)
 
-    def _chance(self, name: str, event: Any) -> Floats:
-        curves, row = chances(event, self.solved.get(name), self.loans, self.k, np.zeros(1, int))
-        if getattr(event, "of", "") == "opening":
-            curves, row = of_the_survivors(curves, row, self.portfolio, self.solved, self.loans)
-        chance = 1 - (1 - np.minimum(curves[row], 1)) ** powers(event, self.loans)[:, None]
+    def _chance(self, name: str) -> Floats:
+        chance = self.speeds.of(name, self.loans, self.k, np.zeros(1, int)).by_exposure()
         chance[:, 0] = self.batch.loans["in_default"] * (name == "de")
         return np.asarray(chance * (self.k <= self.batch.loans["term"][:, None]))
 
@@ -103,7 +102,9 @@ class Expected:
         self._enter(balances.PREPAID, taken[0] * next_owed, sums)
         return batch.prepaid_state
 
-    def _stop(self, struck: Floats, recovery: Recovery | None, sums: Accumulators, counts: Array) -> Array:
+    def _stop(
+        self, struck: Floats, recovery: Recovery | None, recovered: Floats, sums: Accumulators, counts: Array
+    ) -> Array:
         """Book the stops and their recoveries. Returns the state that a whole stop in each month leaves."""
         batch = self.batch
         struck = struck * (self.k <= batch.horizon)
@@ -112,6 +113,7 @@ class Expected:
         for lag, chance in recovery.lag.items() if recovery else ():
             assert recovery is not None
             value = (recovery.rate or 0) * batch.owed + (recovery.collateral or 0) * batch.loans["collateral"][:, None]
+            value = value * recovered
             cost, workout = recovery.cost * value, recovery.monthly_cost
             excess, share = np.maximum(value - cost - batch.owed - workout * lag, 0), chance * struck
             sums.cells["spot"][:, 0] += self._by_month(share * value, lag)

@@ -11,7 +11,7 @@ ASSUMPTIONS = Section(
         Table(
             "The run",
             "pool",
-            "closing_month month maturity currency inflation alpha scenarios seed version",
+            "closing_month month maturity currency inflation discount alpha scenarios seed version",
             facts=True,
         ),
         Table("Terms", "assumptions", "assumption stated"),

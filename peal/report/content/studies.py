@@ -38,9 +38,9 @@ PROSPECTUS_TABLES = Section(
             per="note",
         ),
         Table(
-            "The defaults at which each note first loses",
+            "Where each note first loses",
             "first_losses",
-            "note status multiple defaults cumulative_loss left_out",
+            "note status assumption multiple defaults cumulative_loss left_out",
         ),
     ),
 )
@@ -57,9 +57,15 @@ STRESS = Section(
         _stress_table("Expected yield", "net_irr"),
         _stress_table("Fair value at closing", "fair_value"),
         Table(
+            "To bear in mind",
+            "stresses",
+            "stress position remark",
+            rows=lambda row: row["remark"] and row["loss_rate"] is not None,
+        ),
+        Table(
             "Break-evens",
             "break_evens",
-            "search position assumption measure target status holds_at breached_at",
+            "search position assumption measure at_price target status holds_at breached_at",
             "With a target of 0% the single worst scenario decides, so even a safe note can be below 1.",
         ),
     ),

@@ -2,12 +2,16 @@
 
 import math
 
+import numpy as np
 import polars as pl
 
 from peal.core.frames import total
+from peal.deal.discount import discount_rates
 from peal.deal.model import Deal
 from peal.deal.roles import horizontal_notes
-from peal.finance.pricing import at_closing, price_at
+from peal.deal.values import MAX_MONTHS
+from peal.finance.pricing import at_closing, compounded, price_at
+from peal.pool.schedules.rates import index_curve
 from peal.structure.interface import Structure
 
 
@@ -52,7 +56,7 @@ def prices_for(
         for note, name in horizontal_notes(deal).items()
         if note in fixed and gross[note, name]
     }
-    valued = components.with_columns(value=at_closing(pl.col("expected_net"), deal.monthly_discount))
+    valued = components.with_columns(value=_at_closing(pl.col("expected_net"), deal))
     sizes = dict(_sums(valued, "gross", "component"))
     value = {name: worth / sizes[name] if sizes[name] else 0.0 for name, worth in _sums(valued, "value", "component")}
     known, worth = dict(held), dict(held)
@@ -60,7 +64,7 @@ def prices_for(
         if note not in fixed:
             (known if name in unit else worth)[note] += size * unit.get(name, value[name])
     if deal.design[-1].name not in unit:  # its holders get the residual too
-        residual = at_closing(pl.col("expected_cash") - pl.col("expected_net"), deal.monthly_discount)
+        residual = _at_closing(pl.col("expected_cash") - pl.col("expected_net"), deal)
         for note, amount in _sums(values.with_columns(value=residual), "value", "position"):
             if note in held and note not in fixed:
                 worth[note] += amount
@@ -71,6 +75,14 @@ def prices_for(
 def price_of(flows: pl.DataFrame, note: str, kind: str, irr: float) -> float:
     """The price, in money, at which a note's gross or net IRR is this annual rate."""
     return price_at(flows.filter(position=note)["gross" if kind == "gross_irr" else "expected_cash"].to_numpy(), irr)
+
+
+def _at_closing(cash: pl.Expr, deal: Deal) -> pl.Expr:
+    """Each month's cash in money of the closing: at any `discount` on the base curve, or else at `inflation`."""
+    if deal.discount is None:
+        return at_closing(cash, deal.monthly_discount)
+    factors = compounded(discount_rates(deal.discount, index_curve(deal.index, np.arange(2 * MAX_MONTHS))))
+    return cash * pl.lit(pl.Series(factors)).gather(pl.col("t"))
 
 
 def _sums(frame: pl.DataFrame, column: str, *by: str) -> list[tuple]:  # type: ignore[type-arg]

@@ -27,8 +27,9 @@ def settle(rows: list[Row], as_of: str, day: date | None, delay: int) -> Settlem
     promised, expected, principal, accrued = columns_of(rows[first:], "promised", "expected", "principal", "accrued")
     so_far = np.interp(now % 1, (0, 1), (rows[first - 1]["accrued_after"], accrued[0])) if day else accrued[0]
     years, balance = (np.arange(first, len(rows)) - now) / 12 + delay / 360, rows[first]["balance"]
+    t = np.array([row["t"] for row in rows[first:]])
     bonds = {
-        "promised": Bond(years, cash=promised, principal=principal, balance=balance, accrued=float(so_far)),
-        "expected": Bond(years, cash=expected, principal=0 * principal, balance=balance, accrued=float(so_far)),
+        "promised": Bond(t, years, cash=promised, principal=principal, balance=balance, accrued=float(so_far)),
+        "expected": Bond(t, years, cash=expected, principal=0 * principal, balance=balance, accrued=float(so_far)),
     }
     return Settlement(f"settled on {day}" if day else "with that month's payment", bonds)

@@ -31,6 +31,7 @@ def trustee_of(
     monthly: Iterable[Array],
     past: Past = NO_PAST,
     as_value: Callable[[Value], Value] = lambda value: value,
+    balances: Mapping[str, Value] | None = None,
 ) -> tuple[Trustee, Iterator[PaidDate]]:
     """A trustee at issue, and each date up to the last: those of the `past` as they were paid, and then the others.
 
@@ -56,5 +57,5 @@ def trustee_of(
             trustee.end_date()
             carried, notices = {}, Notices()
 
-    trustee = Trustee(deal, FLOATS, dates[0], counted(periods.opening()), has_reversals=past.now > 0)
+    trustee = Trustee(deal, FLOATS, dates[0], counted(periods.opening()), has_reversals=past.now > 0, balances=balances)
     return trustee, paying()

@@ -97,8 +97,10 @@ class Trustee:
         opening: Period,
         has_reversals: bool = False,
         given: Period | None = None,
+        balances: Mapping[str, Value] | None = None,
     ) -> None:
-        """With `has_reversals` a date's cash may be negative. `given` are definitions' values at issue."""
+        """With `has_reversals` a date's cash may be negative. At issue, definitions and notes may be `given` values
+        and `balances` in place of the deal's own."""
         assert deal.waterfall is not None
         self.terms: Waterfall = deal.waterfall
         self.arithmetic = arithmetic
@@ -113,6 +115,7 @@ class Trustee:
         self.steps = {step.name: step for step in (claim, *terms.pay)}
         self.kinds = {name: step.kinds[0] for name, step in self.steps.items()}
         self.balances = {name: arithmetic.claim(arithmetic.number(note.balance)) for name, note in terms.notes.items()}
+        self.balances |= balances or {}
         self.cash = {name: arithmetic.claim(arithmetic.number(amount)) for name, amount in terms.opening_cash.items()}
         self.unpaid: dict[str, Value] = dict.fromkeys(terms.notes, zero)  # interest
         self.written_down = {note: zero for step in terms.pay if step.write_down for note in step.notes}

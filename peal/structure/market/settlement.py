@@ -62,13 +62,16 @@ def coupon_bond(
     years = np.array([float(life_in_years(terms, note, on) - since_issue) for on in dates[first:]])
     periods = np.array([float(on.years[note.accrual]) for on in dates[first:]])
     periods[0] -= gone
+    fixings = np.array([on.t - on.months + 1 for on in dates[first:]])
     return Bond(
+        t=t,
         years=years.clip(0) + delay / 360,
         cash=flows["cash"][t],
         principal=flows["principal"][t],
         balance=float(flows["balance"][before.t]),
         accrued=float(flows["unpaid"][before.t] + interest * gone / (period or 1)),
-        index=flows["index"][[on.t - on.months + 1 for on in dates[first:]]] if terms.floats(note.coupon) else None,
+        index=flows["index"][fixings] if terms.floats(note.coupon) else None,
+        fixings=fixings,
         periods=periods,
         delay=delay / 360,
     )

@@ -148,10 +148,12 @@ class MarketWaterfall:
         principal, life = (
             dict(zip(self.terms.notes, results[name].T, strict=True)) for name in ("all_principal", "life")
         )
+        repaid = results["principal"] + results["written_down"]
         return Payments(
             **{name: results[name] for name in ("due", "net", "arrears", "position_net", "loss", "residual")},
             ending=np.hstack([results[name] for name in ENDING]),
             lives=lives_of(self.terms, principal, life),
+            repaid={note: repaid[:, n :: len(self.terms.notes)] for n, note in enumerate(self.terms.notes)},
         )
 
     def room_for(self, scenarios: int) -> None:

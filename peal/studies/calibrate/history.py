@@ -76,7 +76,7 @@ def with_schedules(loans: pl.DataFrame) -> Iterator[tuple[pl.DataFrame, Schedule
 
 def choose_rows(source: TapeSource, fields: Fields) -> None:
     """Leave out the rows that the source's `where` does not select."""
-    fields.leave_out(~rows_where(source, fields, ""), "row", "`where` does not select them")
+    fields.leave_out(~rows_where(source.where, fields, ""), "row", "`where` does not select them")
 
 
 def clusters(fields: Fields, by: Sequence[str], findings: Findings) -> pl.Series:

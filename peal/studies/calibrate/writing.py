@@ -56,35 +56,39 @@ def cautions(fit: Fit) -> Iterator[str]:
         yield f"the correlation is uncertain ({_interval(fit.correlation)}), so try its upper end too"
 
 
-def _percent(value: float, digits: int = 4) -> str:
+def in_percent(value: float, digits: int = 4) -> str:
+    """A fraction in percent, to this many significant digits."""
     return f"{float(f'{100 * value:.{digits}g}'):f}".rstrip("0").rstrip(".") + "%"
 
 
 def _interval(estimate: Estimate) -> str:
-    return f"{_percent(estimate.low, 3)} to {_percent(estimate.high, 3)}"
+    return f"{in_percent(estimate.low, 3)} to {in_percent(estimate.high, 3)}"
 
 
-def _line(key: object, value: str, comment: str) -> str:
+def commented(key: object, value: str, comment: str) -> str:
+    """A line of YAML, with its evidence."""
     return f"{f'{key}: {value}':<21} # {comment}"
 
 
 def _curve(event: str, bands: list[Band]) -> list[str]:
     if not bands:
-        return [_line("rate", "", f"{THIN}: no loan was followed long enough. Fill it in")]
+        return [commented("rate", "", f"{THIN}: no loan was followed long enough. Fill it in")]
     lines = ["rate:"]
     for band in bands:
         seen = f"{counted(band.events, NOUNS[event])} in {counted(band.months, 'loan-month')}"
         thin = f"{THIN}: " if band.events < EVENTS_IN_A_BAND else ""
-        lines.append(_line(f"  {band.age}", _percent(band.annual.value), f"{thin}{_interval(band.annual)}; {seen}"))
+        lines.append(
+            commented(f"  {band.age}", in_percent(band.annual.value), f"{thin}{_interval(band.annual)}; {seen}")
+        )
     return lines
 
 
 def _correlation(fit: Fit) -> str:
     if fit.correlation is None:
         why = "ASSUMED: too few vintages, so Basel's for other retail"
-        return _line("correlation", _percent(fit.assumed_correlation, 2), why)
+        return commented("correlation", in_percent(fit.assumed_correlation, 2), why)
     evidence = f"{_interval(fit.correlation)}; {counted(fit.vintages, 'vintage')}"
-    return _line("correlation", _percent(fit.correlation.value, 3), evidence)
+    return commented("correlation", in_percent(fit.correlation.value, 3), evidence)
 
 
 def _recovery(cluster: ClusterFit) -> list[str]:
@@ -97,7 +101,7 @@ def _recovery(cluster: ClusterFit) -> list[str]:
     lag, basis = (recovery.lag, "the mean, by amount") if dated else (ASSUMED_LAG, "ASSUMED: recoveries have no dates")
     return [
         "recovery:",
-        _line("  rate", _percent(recovery.rate.value), evidence),
-        _line("  lag", str(lag), basis),
-        _line("  cost", _percent(cost.value), _interval(cost)) if cost else "  # the history has no costs",
+        commented("  rate", in_percent(recovery.rate.value), evidence),
+        commented("  lag", str(lag), basis),
+        commented("  cost", in_percent(cost.value), _interval(cost)) if cost else "  # the history has no costs",
     ]

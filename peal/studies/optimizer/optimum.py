@@ -7,11 +7,12 @@ from typing import Any
 
 import polars as pl
 
-from peal.core.frames import Row
+from peal.core.frames import HALF_A_CENT, Row
 from peal.deal.goal import goal_of
 from peal.deal.keys.optimize import COST_OF_FUNDING
 from peal.deal.model import Deal
 from peal.deal.roles import senior_note
+from peal.deal.variables import design_of
 from peal.deal.writing import deal_text
 from peal.pool.model import Pool
 from peal.problems import listed, refusal
@@ -100,7 +101,9 @@ def _side_by_side(evaluator: Evaluator, chosen: Trial, best: Candidate, fresh: S
     binding = {trial.failures[0].name for trial in evaluator.trials if len(trial.failures) == 1 and trial.beats(chosen)}
 
     def row(role: str, name: str, measure: str | None = None) -> Row:
-        figures = {view: candidate.measure(measure) for view, candidate in views.items()} if measure else {}
+        figures: Row = {view: candidate.measure(measure) for view, candidate in views.items()} if measure else {}
+        if measure and measure.rpartition(".")[0] in _classes_gone(evaluator.pool.deal, best.deal):
+            figures |= dict.fromkeys(figures.keys() & {"after", "fresh_after"})
         verdicts = {"binds": name in binding, "failure": failed.get(name), "fresh_failure": failed_fresh.get(name)}
         judged = verdicts if role in ("constraint", "check") else {}
         return {"role": role, "name": name, "measure": measure} | figures | judged
@@ -112,6 +115,9 @@ def _side_by_side(evaluator: Evaluator, chosen: Trial, best: Candidate, fresh: S
         yield judged | {"binds": judged["binds"] or abs(over) <= ROUNDING * max(1, abs(limit))}
     checks = (binding | failed.keys() | failed_fresh.keys()) - {constraint.name for constraint in evaluator.constraints}
     yield from (row("check", name) for name in sorted(checks))
+    gone = _classes_gone(evaluator.pool.deal, best.deal)
+    ranges = [*_ends_of_ranges(evaluator, chosen), *(f"{note}.balance at 0, so that class is gone" for note in gone)]
+    yield from (row("range", name) | {"binds": True} for name in ranges)
     deal, senior = evaluator.pool.deal, senior_note(evaluator.pool.deal)
     usual = ["senior_size", f"{senior}.fair_value", *(["capital"] if deal.capital else []), "proceeds"]
     usual += [COST_OF_FUNDING, "cost_of_funding"]
@@ -120,6 +126,24 @@ def _side_by_side(evaluator: Evaluator, chosen: Trial, best: Candidate, fresh: S
     ]
     usual += [name for name in ("endowment", "uncovered_costs") if best.measure(name) or evaluator.start.measure(name)]
     yield from (row("figure", name, name) for name in usual if name not in chosen.figures)
+
+
+def _ends_of_ranges(evaluator: Evaluator, chosen: Trial) -> Iterator[str]:
+    """Each term that is the most or the least that it may be, so that a wider range might do better."""
+    for variable in evaluator.variables:
+        value, choices = chosen.values.get(variable.name), set(variable.values)
+        if len(choices) > 1 and not any(isinstance(choice, str) for choice in choices):
+            for end, bound in (("top", max(choices)), ("bottom", min(choices))):
+                if value == bound:
+                    yield f"{variable.name} at the {end} of its range, {variable.shown(bound)}"
+
+
+def _classes_gone(before: Deal, after: Deal) -> list[str]:
+    return [
+        name
+        for name, note in before.coupon_notes.items()
+        if note.balance and after.coupon_notes[name].balance < HALF_A_CENT
+    ]
 
 
 def _trials(evaluator: Evaluator, front: list[Trial]) -> Iterator[Row]:
@@ -141,7 +165,10 @@ def _trial_values(evaluator: Evaluator) -> Iterator[Row]:
     variables = {variable.name: variable for variable in evaluator.variables}
     start_values = {variable.name: variable.start for variable in evaluator.variables if variable.start is not None}
     start = start_values, evaluator.figures(evaluator.start)
-    for number, (values, figures) in enumerate([start, *((trial.values, trial.figures) for trial in evaluator.trials)]):
+    tried = [(trial.values, trial.figures) for trial in evaluator.trials]
+    designs = (design_of(evaluator.pool.deal, evaluator.variables, trial.setting)[0] for trial in evaluator.trials)
+    deals = [evaluator.pool.deal, *(design.deal for design in designs)]
+    for number, ((values, figures), deal) in enumerate(zip([start, *tried], deals, strict=True)):
         for name, value in values.items():
             numeric = None if isinstance(value, str) else float(value)
             yield {
@@ -150,6 +177,15 @@ def _trial_values(evaluator: Evaluator) -> Iterator[Row]:
                 "name": name,
                 "value": numeric,
                 "shown": variables[name].shown(value),
+            }
+        if giver := evaluator.vary.at_expense_of:
+            balance = deal.coupon_notes[giver].balance
+            yield {
+                "trial": number,
+                "kind": "term",
+                "name": f"{giver}.balance",
+                "value": balance,
+                "shown": f"{balance:z,.2f}",
             }
         yield from (
             {"trial": number, "kind": "figure", "name": name, "value": value} for name, value in figures.items()

@@ -16,11 +16,11 @@ from peal.deal.model import STUDY_KEYS, Deal
 from peal.deal.validation import validate
 from peal.deal.values import BadValue, level_at, parse_rate
 from peal.deal.yaml_file import Document
-from peal.pool.events.speeds import unreachable_defaults
 from peal.pool.model import Pool
 from peal.problems import Findings, suggest
 
-GROUPS = ("defaults", "prepayments", "recoveries")
+GROUPS = ("defaults", "prepayments", "recoveries", "costs")
+OF_A_PLAN, DATES = ("collections", "delay"), ("from", "months")  # see plans.py and spells.py
 OF_THE_DEAL = ("index", "dependence")
 SHARES = ("rate", "cumulative", "share", "probability", "reach", "collateral", "correlation", "cost", "missed", "late")
 CEILINGS = dict.fromkeys(SHARES, 1.0) | {"psa": 100 / 0.06, "sda": 100 / 0.006, "abs": 0.2}
@@ -35,12 +35,12 @@ Place = tuple[dict[str, Any], str, str]  # a mapping, a key of it, and the portf
 Move = Callable[[float], float]
 
 
-def stressed(pool: Pool, changes: Changes) -> Pool:
-    """The pool under these changes. Raises BadValue, naming one that cannot be made."""
+def changed(pool: Pool, changes: Changes) -> Pool:
+    """The pool with these assumptions changed, for its whole life. Raises BadValue, naming one that cannot be."""
     data = pool.deal.model_dump(mode="json", exclude_none=True, exclude={*STUDY_KEYS})
     exposures = pool.exposures
     for assumption, change in changes.items():
-        move = _move(change)
+        move = move_of(change)
         places = _places(data, assumption, setting=move is None)
         by_tape = {portfolio for _, key, portfolio in places if key == "pd" and move}
         for parent, key, _ in places:
@@ -55,7 +55,7 @@ def stressed(pool: Pool, changes: Changes) -> Pool:
             exposures = exposures.with_columns(
                 pd=pl.when(pl.col("portfolio").is_in(by_tape)).then(moved).otherwise("pd")
             )
-    deal = _checked(pool, data, exposures)
+    deal = _checked(pool, data)
     if deal.index and not pool.deal.index:
         raise BadValue("the deal has no 'index' to change", "Give it today's level, like `index: 2.5%`")
     if (index := pool.deal.index) and deal.index != index:  # else a margin implied anew would undo the change
@@ -64,7 +64,7 @@ def stressed(pool: Pool, changes: Changes) -> Pool:
     return replace(pool, deal=deal, exposures=exposures)
 
 
-def _move(change: Any) -> Move | None:
+def move_of(change: Any) -> Move | None:
     """A change as a function: `x2` multiplies, `up 1%` and `down 1%` add. None for any other, which sets a value."""
     text = str(change).strip().lower().replace("\u00d7", "x")
     if match := re.fullmatch(r"x\s*([\d.]+)|([\d.]+)\s*x", text):
@@ -78,15 +78,22 @@ def _move(change: Any) -> Move | None:
     return None
 
 
+def portfolio_and_rest(assumption: str, portfolios: list[str]) -> tuple[str | None, str]:
+    """The portfolio that an assumption begins with, if any, and the rest of its name."""
+    named = max((name for name in portfolios if assumption.startswith(name + ".")), key=len, default=None)
+    return named, assumption.removeprefix(f"{named}." if named else "").lower()
+
+
 def _places(data: dict[str, Any], assumption: str, setting: bool) -> list[Place]:
-    named = [portfolio for portfolio in data["portfolios"] if assumption.startswith(portfolio["name"] + ".")]
-    portfolios = [max(named, key=lambda portfolio: len(portfolio["name"]))] if named else data["portfolios"]
-    head, *path = assumption.removeprefix(portfolios[0]["name"] + "." if named else "").lower().split(".")
+    named, rest = portfolio_and_rest(assumption, [portfolio["name"] for portfolio in data["portfolios"]])
+    portfolios = [portfolio for portfolio in data["portfolios"] if named in (None, portfolio["name"])]
+    head, *path = rest.split(".")
     if head in GROUPS and not path:
         if setting:
             raise BadValue(f"{assumption!r} stands for several assumptions", "Change it like x2, up 1% or down 1%")
         events = ["pe"] if head == "prepayments" else STOPS
-        paths = [[name, "recovery"] if head == "recoveries" else [name] for name in events]
+        parts = {"recoveries": ["recovery"], "costs": ["recovery", "cost"]}.get(head, [])
+        paths = [[name, *parts] for name in events]
         roots = [(portfolio["events"], portfolio["name"]) for portfolio in portfolios]
     elif head in PortfolioEvents.model_fields:
         having = [portfolio for portfolio in portfolios if head in portfolio["events"]] or portfolios
@@ -94,7 +101,15 @@ def _places(data: dict[str, Any], assumption: str, setting: bool) -> list[Place]
     elif not named and (head in DealEvents.model_fields or head in OF_THE_DEAL):
         paths, roots = [[head, *path]], [(data if head in OF_THE_DEAL else data["events"], "")]
     else:
-        known = (*GROUPS, *PortfolioEvents.model_fields, *DealEvents.model_fields, *OF_THE_DEAL)
+        known = (
+            *GROUPS,
+            *OF_A_PLAN,
+            *DATES,
+            "timing",
+            *PortfolioEvents.model_fields,
+            *DealEvents.model_fields,
+            *OF_THE_DEAL,
+        )
         meant = [
             f"{portfolio['name']}.{'.'.join(path)}" for portfolio in portfolios if portfolio["name"].lower() == head
         ]
@@ -138,12 +153,11 @@ def _moved(key: str, value: Any, move: Move, assumption: str) -> Any:
     return min(max(move(value), 0), CEILINGS[key]) if key in CEILINGS else move(value)
 
 
-def _checked(pool: Pool, data: dict[str, Any], exposures: pl.DataFrame) -> Deal:
+def _checked(pool: Pool, data: dict[str, Any]) -> Deal:
     findings = Findings()
     deal = validate(Deal, Document(Path.cwd() / "stress", data), {}, findings).model
     faults = [(problem.where, problem.cause, problem.fix) for problem in findings.problems]
     breaches = [] if faults else [*event_breaches(deal), *matrix_breaches(deal)]
-    breaches = breaches or ([] if faults else list(unreachable_defaults(deal, exposures, pool.plans)))
     faults += [(".".join(key), cause, fix) for key, cause, fix in breaches]
     for new, old in zip(deal.portfolios, pool.deal.portfolios, strict=False):
         for column in new.events.columns_needed().keys() - old.events.columns_needed().keys():

@@ -5,28 +5,31 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from peal.deal.keys.stress import MOST_STRESSES, USUAL_RANGE, BreakEven, Changes, Stress
-from peal.deal.values import BadValue
+from peal.deal.keys.stress import MOST_STRESSES, USUAL_RANGE, BreakEven, Stress
+from peal.deal.model import Deal
 from peal.deal.yaml_file import Breach
 from peal.pool.model import Pool
 from peal.problems import InputError, Problem
-from peal.studies.stress.assumptions import stressed
+from peal.studies.stress.plans import is_worked_out
+from peal.studies.stress.stressing import fault_of
 
 USUAL_CASES = {
     **{f"defaults x{times}": {"defaults": f"x{times}"} for times in (1.5, 2, 3)},
     **{f"prepayments x{times}": {"prepayments": f"x{times}"} for times in (0.5, 2)},
     "recoveries x0.5": {"recoveries": "x0.5"},
 }
-USUAL_BREAK_EVENS = {"any loss": BreakEven(vary="defaults"), "likely loss": BreakEven(vary="defaults", above=0.5)}
+OF_A_PLAN = {
+    **{f"collections x{times}": {"collections": f"x{times}"} for times in (0.9, 0.8, 0.6)},
+    **{f"{months} months late": {"delay": f"up {months}"} for months in (12, 24)},
+    "costs up 5%": {"costs": "up 5%"},
+    "lower, later and dearer": {"collections": "x0.8", "delay": "up 12", "costs": "up 5%"},
+}
+PLAN_TO_NOTHING = [1.5, 0.0]  # multiples of collections
 
 
-def fault_of(pool: Pool, changes: Changes) -> BadValue | None:
-    """Why these changes cannot be made; None if they can."""
-    try:
-        stressed(pool, changes)
-    except BadValue as fault:
-        return fault
-    return None
+def main_risk(deal: Deal) -> str:
+    """The assumption that a break-even varies, unless it is told another."""
+    return "collections" if is_worked_out(deal) else "defaults"
 
 
 def stress_cases(pool: Pool) -> Stress:
@@ -37,14 +40,20 @@ def stress_cases(pool: Pool) -> Stress:
             for name, search in cases.break_even.items()
         }
         return cases.model_copy(update={"break_even": searches})
+    usual, risk = OF_A_PLAN if is_worked_out(pool.deal) else USUAL_CASES, main_risk(pool.deal)
+    between = PLAN_TO_NOTHING if is_worked_out(pool.deal) else None
+    searches = {
+        name: BreakEven(vary=risk, above=chance, between=between)
+        for name, chance in (("any loss", 0.0), ("likely loss", 0.5))
+    }
     return Stress(
-        cases={name: changes for name, changes in USUAL_CASES.items() if not fault_of(pool, changes)},
-        break_even={} if fault_of(pool, {"defaults": "x1"}) else USUAL_BREAK_EVENS,
+        cases={name: changes for name, changes in usual.items() if not fault_of(pool, changes)},
+        break_even={} if fault_of(pool, {risk: "x1"}) else searches,
     )
 
 
 def _named_by(name: str, pool: Pool) -> str:
-    return "defaults" if fault_of(pool, {name: "x1"}) else name
+    return main_risk(pool.deal) if fault_of(pool, {name: "x1"}) else name
 
 
 def stress_breaches(pool: Pool) -> Iterator[Breach]:

@@ -1,5 +1,8 @@
 """A sheet's cells under our names, with every bad one reported by row."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import polars as pl
 
 from peal.problems import Findings, counted
@@ -62,6 +65,15 @@ class Cells:
 
     def remark(self, text: str) -> None:
         self.findings.remark(self.sheet.path, text)
+
+    @contextmanager
+    def quietly(self) -> Iterator[None]:
+        """Within the block, problems and remarks are dropped."""
+        findings, self.findings = self.findings, Findings()
+        try:
+            yield
+        finally:
+            self.findings = findings
 
     def demand(self, name: str, fix: str) -> None:
         if not self.has(name):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -152,6 +153,16 @@ class Fields(Cells):
         self.refuse((values < 0) & (not signed), name, "is negative", "Give 0 or more")
         self.refuse(values.abs() > MAX_MONEY, name, "is too large", "Correct it")
         return values
+
+    def numbers_in(self, cells: pl.Series) -> pl.Series | None:
+        """Any of the sheet's columns as numbers, with 5% as 0.05; None unless all its cells in use are numbers."""
+        sheet = replace(self.sheet, headers=["cells"], cells=cells.to_frame())
+        alone = Fields(sheet, {"cells": 0}, ["cells"], self.reading, Findings(), self.spelling)
+        alone.in_use, vars(alone)["_marks_in_file"] = self.in_use, self._marks_in_file
+        values, in_percent = alone._floats("cells", None, has_thousands=True)
+        if alone.findings.problems:
+            return None
+        return (values / 100).round(RATE_DECIMALS).zip_with(in_percent, values)
 
     def unjudged(self, name: str) -> pl.Series:
         """The amounts, null where a cell is not a number. No row is refused for it."""

@@ -9,13 +9,15 @@ from peal.compat.editions import Rule
 from peal.core.dates import month_text
 from peal.deal.exposure_types import COMMON_COLUMNS, CONTRACT, TYPES, Shape
 from peal.deal.model import Portfolio
-from peal.problems import Findings, counted, listed
+from peal.deal.values import BadValue
+from peal.problems import Findings, counted, listed, refusal
 from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.derived import unmask
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.layouts import Layout
 from peal.tapes.formats.mapping import how_to_add, open_tape, say_mapping
 from peal.tapes.meanings.tape import status, timing
+from peal.tapes.meanings.tape.conditions import Columns
 from peal.tapes.meanings.tape.plans import NO_PLANS, read_plans, with_plans
 from peal.tapes.meanings.tape.selecting import cells_named, rows_where
 from peal.tapes.meanings.tape.terms import currency_of, read_terms
@@ -51,8 +53,14 @@ def columns_of(shape: Shape) -> tuple[str, ...]:
     )
 
 
-def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings) -> Loans:
-    """The loans of a tape that these portfolios read in one way. With no `closing`, the tape gives the month."""
+def read_loans(
+    sharing: list[Portfolio], closing: int | None, findings: Findings, among: pl.Series | None = None
+) -> Loans:
+    """The loans of a tape that these portfolios read in one way. With no `closing`, the tape gives the month.
+
+    With `among`, only those rows are read.
+    """
+    meeting, selecting = _rows_meeting(sharing, closing, findings)
     first, shape = sharing[0], TYPES[sharing[0].type].shape
     needed = {name: key for portfolio in sharing for name, key in portfolio.events.columns_needed().items()}
     names = (*columns_of(shape), *needed, *(timing.HINTS if closing is None else ()))
@@ -71,7 +79,14 @@ def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings
             refuse_a_current_balance(fields)
         as_originated(fields)
     _demand_columns(first, fields, needed)
-    chosen = {portfolio.name: rows_where(portfolio, fields, f"portfolio {portfolio.name!r}") for portfolio in sharing}
+    chosen = {
+        part.name: meeting[part.name]
+        if isinstance(part.where, str)
+        else rows_where(part.where, fields, f"portfolio {part.name!r}")
+        for part in sharing
+    }
+    if among is not None:
+        fields.in_use &= among
     fields.leave_out(~pl.select(pl.any_horizontal(*chosen.values())).to_series(), "row", "no `where` selects them")
     _choose_a_month(fields, layout, None if closing is None else closing + first.starts)
     leave_out_other_rows(fields, layout)
@@ -98,8 +113,37 @@ def read_loans(sharing: list[Portfolio], closing: int | None, findings: Findings
     kept = cells_named(
         fields, dict.fromkeys(name for portfolio in sharing for name in portfolio.keep), "Correct `keep`"
     )
-    say_unread(fields, layout, terms, first, {header for portfolio in sharing for header in portfolio.where}, kept)
+    say_unread(fields, layout, terms, first, selecting, kept)
     return Loans(fields=fields, terms=terms, plans=plans, chosen=chosen, closing=closing, currency=currency, kept=kept)
+
+
+def read_unjudged(portfolio: Portfolio, closing: int | None) -> Loans:
+    """A tape's loans with their problems set aside, for conditions to choose among. What is chosen is read again."""
+    return read_loans([portfolio], closing, Findings())
+
+
+def _rows_meeting(
+    sharing: list[Portfolio], closing: int | None, findings: Findings
+) -> tuple[dict[str, pl.Series], set[str]]:
+    """The rows of each portfolio whose `where` is a condition; and the columns that any `where` reads."""
+    conditions = {part.name: part.where for part in sharing if isinstance(part.where, str)}
+    selecting = {header for part in sharing if part.name not in conditions for header in part.where}
+    if not conditions:
+        return {}, selecting
+    whole = read_unjudged(sharing[0].model_copy(update={"where": {}}), closing)
+    columns, meeting, tape = Columns(whole.fields, whole.terms), {}, sharing[0].tape
+    for name, condition in conditions.items():
+        place = f"the `where` of portfolio {name!r}"
+        try:
+            holds = columns.holds(condition)
+        except BadValue as fault:
+            raise refusal(tape, place, fault.cause, fault.fix) from None
+        if gaps := (holds.is_null() & whole.fields.in_use & ~columns.unreadable).sum():
+            findings.remark(tape, f"{place} fails {counted(int(gaps), 'loan')} for an empty cell")
+        meeting[name] = holds.fill_null(False) | columns.unreadable  # so that those cells are named
+        if not meeting[name].any():
+            findings.problem(tape, f"portfolio {name!r}", "is empty: no row matches its `where`", "Change `where`")
+    return meeting, selecting | columns.names_read
 
 
 def leave_out_other_rows(fields: Fields, layout: Layout) -> None:

@@ -1,14 +1,18 @@
 """A tape in figures: totals, stratifications and concentration."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from peal.core.frames import Floats
+from peal.deal.values import BadValue, parse_rate
+from peal.problems import percent, refusal
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.spelling import as_text
+from peal.tapes.meanings.tape.conditions import A_CODE, Columns
 from peal.tapes.meanings.tape.loans import Loans
 from peal.tapes.meanings.tape.selecting import cells_named
 
@@ -53,9 +57,59 @@ def stratifications(tape: Loans, by: Sequence[str]) -> Iterator[tuple[str, pl.Da
     for name in () if by else (*BANDED, "status", "amortization", "rate_type"):
         if loans[name].n_unique() > 1:
             yield name, _in_bands(loans, name) if name in BANDED else stratified(loans, loans[name])
-    chosen = list(by or islice(categories(tape.fields), CATEGORIES_SHOWN))
-    for name, cells in cells_named(tape.fields, chosen, "Correct --by").items():
-        yield name, stratified(loans, cells.filter(sound))
+    for asked in by or islice(categories(tape.fields), CATEGORIES_SHOWN):
+        name, sign, edges = asked.rpartition("=")
+        if sign and not tape.fields.sheet.find(asked):
+            yield name, _between_edges(tape, name, edges)
+        elif cells := cells_named(tape.fields, [asked], "Correct --by"):
+            yield asked, _by_value(loans, cells[asked].filter(sound), _as_numbers(tape, cells[asked], sound))
+
+
+def _as_numbers(tape: Loans, cells: pl.Series, among: pl.Series) -> pl.Series | None:
+    is_a_code = cells.str.contains(A_CODE).any()
+    numbers = None if is_a_code else tape.fields.numbers_in(cells)
+    return None if numbers is None or not numbers.filter(among).count() else numbers.filter(among)
+
+
+def _by_value(loans: pl.DataFrame, cells: pl.Series, numbers: pl.Series | None) -> pl.DataFrame:
+    """A stratum for each value. Numbers sort as numbers, and many of them get bands."""
+    if numbers is None:
+        return stratified(loans, cells)
+    if numbers.drop_nulls().n_unique() > MOST_GROUPS:
+        lower, step = bands(numbers.drop_nulls())
+        lowest, highest = np.quantile(lower.to_numpy(), [0, 1])
+        edges = np.arange(lowest + step, max(highest, lowest + step) + step / 2, step).round(12)
+        return _banded(loans, numbers, edges, in_percent=bool(cells.str.contains("%").any()))
+    spelled = dict(zip(numbers, cells, strict=True))
+    strata = stratified(loans, numbers)
+    return strata.with_columns(group=pl.Series([spelled[number] for number in strata["group"]], dtype=pl.String))
+
+
+def _between_edges(tape: Loans, name: str, text: str) -> pl.DataFrame:
+    columns, sound = Columns(tape.fields, tape.terms), sound_loans(tape)
+    try:
+        edges = [parse_rate(edge) for edge in text.split(",")]
+        if edges != sorted(set(edges)):
+            raise BadValue("its edges do not rise", "Give them from the lowest, with no separator within one")
+        if not columns[name].dtype.is_numeric():
+            raise BadValue(f"{name!r} is not all numbers", "Leave out the edges")
+        columns.refuse_a_percentage(name, edges[-1])
+    except BadValue as fault:
+        raise refusal("--by", f"{name}={text}", fault.cause, fault.fix) from None
+    return _banded(tape.terms.filter(sound), columns[name].filter(sound), np.array(edges), "%" in text)
+
+
+def _banded(loans: pl.DataFrame, values: pl.Series, edges: Floats, in_percent: bool) -> pl.DataFrame:
+    """The strata between these edges. Each has its lower edge, and not its upper."""
+    names = [percent(edge) if in_percent else f"{edge:,.10g}" for edge in edges]
+    labels = [
+        f"under {names[0]}",
+        *(f"{low} to under {high}" for low, high in pairwise(names)),
+        f"{names[-1]} and over",
+    ]
+    places = pl.Series(np.searchsorted(edges, values.to_numpy(), side="right")).set(values.is_null(), None)
+    strata = stratified(loans, places)
+    return strata.with_columns(group=pl.Series(labels).gather(strata["group"]))
 
 
 def _in_bands(loans: pl.DataFrame, name: str) -> pl.DataFrame:

@@ -8,7 +8,6 @@ import polars as pl
 from peal.compat.editions import Rule
 from peal.core.dates import month_number
 from peal.deal.exposure_types import DATE_COLUMNS, ENDED, OPEN
-from peal.deal.model import TapeSource
 from peal.problems import listed
 from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.fields import Fields
@@ -17,24 +16,24 @@ from peal.tapes.formats.spelling import as_text
 from peal.tapes.meanings.tape.status import STATE, status_as_taken
 
 
-def rows_where(source: TapeSource, fields: Fields, place: str) -> pl.Series:
-    """The rows that the source's `where` selects. `place` names it in a message."""
+def rows_where(where: Mapping[str, list[str]], fields: Fields, place: str) -> pl.Series:
+    """The rows that a `where` selects. `place` names it in a message."""
     sheet, findings = fields.sheet, fields.findings
     chosen = pl.repeat(True, sheet.cells.height, eager=True)
     if chosen.is_empty():
         findings.problem(sheet.path, place, "is empty: the tape has no rows", "Add the loans below the header")
         return chosen
-    cells = cells_named(fields, source.where, "Correct `where`")
+    cells = cells_named(fields, where, "Correct `where`")
     for name, texts in cells.items():
-        matches = [_rows_with(fields, name, texts, value) for value in source.where[name]]
-        for value, rows in zip(source.where[name], matches, strict=True):
+        matches = [_rows_with(fields, name, texts, value) for value in where[name]]
+        for value, rows in zip(where[name], matches, strict=True):
             if not rows.any():
                 findings.remark(sheet.path, f"no row has {name} {value!r}")
         chosen &= pl.select(pl.any_horizontal(*matches, False)).to_series()
     if not chosen.any():
         has = "; ".join(f"{name} has {listed(texts.drop_nulls().unique().sort(), 12)}" for name, texts in cells.items())
         findings.problem(sheet.path, place, "is empty: no row matches its `where`", f"Change `where` ({has})")
-    return chosen & (len(cells) == len(source.where))
+    return chosen & (len(cells) == len(where))
 
 
 def _rows_with(fields: Fields, header: str, texts: pl.Series, value: str) -> pl.Series:

@@ -18,11 +18,16 @@ class StandaloneTape:
     exposures: pl.DataFrame
 
 
+def as_one_portfolio(source: TapeSource, exposure_type: str | None) -> Portfolio:
+    """A portfolio of all a tape's loans, by default of the type that its layout has."""
+    return Portfolio(name="pool", type=exposure_type or open_tape(source, (), Findings())[1].type, **dict(source))
+
+
 def read_standalone(
     source: TapeSource, exposure_type: str | None, month: int | None, findings: Findings
 ) -> StandaloneTape:
     """A tape's loans, as one portfolio. The type and month are the tape's own unless given."""
-    portfolio = Portfolio(name="pool", type=exposure_type or open_tape(source, (), Findings())[1].type, **dict(source))
+    portfolio = as_one_portfolio(source, exposure_type)
     loans = read_loans([portfolio], month, findings)
     exposures = cluster_of(portfolio, loans).exposures
     refuse_repeated_ids(exposures, {portfolio.name: source.tape}, findings)

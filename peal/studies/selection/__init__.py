@@ -1,0 +1,1 @@
+"""Choosing a pool from a tape: eligibility conditions, limits and a size."""
