@@ -1,5 +1,7 @@
 """Choosing a pool, sizing its classes, and holdings in several deals."""
 
+import logging
+
 import numpy as np
 import polars as pl
 import yaml
@@ -19,6 +21,7 @@ from peal.studies.stress.results import RUN_TABLES
 
 def selection(folder):
     """200,000 loans under 60 limits, of which five are on each value of a column"""
+    logging.disable()
     write_deal(folder, 200_000, 1, 72)
     tape, random = pl.read_csv(folder / "loans.csv"), np.random.default_rng(5)
     kinds = {"state": 50, "grade": 7, "purpose": 12, "channel": 4, "dealer": 2000}
@@ -69,7 +72,13 @@ def market_deal(folder, loans, scenarios, name="benchmark"):
 def sizing(folder):
     """four classes, each in 18 cases, on 10,000 loans; against a run of 1,000 loans in 1,000 scenarios"""
     file, keys = market_deal(folder / "large", 10_000, 1000)
-    notes = list(keys["waterfall"]["notes"])[:4]
+    terms = keys["waterfall"]
+    terms["notes"]["D"] = {"balance": 1_000_000, "coupon": "8%"}
+    terms["pay"][-1:-1] = [
+        {"name": "d_interest", "interest": ["D"]},
+        {"name": "turbo", "principal": ["A", "B", "C", "D"]},
+    ]
+    notes = list(terms["notes"])
     timings = [[0.5, 0.3, 0.2], [0.2, 0.3, 0.5], [0.25, 0.25, 0.25, 0.25]]
     keys["sizing"] = {
         "notes": {note: {"defaults": f"x{times}"} for note, times in zip(notes, (6, 5, 4, 3), strict=True)},
@@ -86,6 +95,7 @@ def sizing(folder):
 
 def holdings(folder):
     """a note of each of five deals of 10,000 loans, in 10,000 scenarios"""
+    logging.disable()
     deals = [market_deal(folder / str(n), 10_000, 10_000, f"deal {n}") for n in range(5)]
     held = pl.DataFrame(
         [{"deal": str(file), "note": list(keys["waterfall"]["notes"])[-1], "face": 1000} for file, keys in deals]

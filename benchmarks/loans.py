@@ -76,7 +76,8 @@ def loan_level(folder):
         "rate": f"SELECT as_of, floor(100 * rate), {SUMS} FROM {files('loan_months')} "
         "WHERE status <> 'closed' GROUP BY ALL",
         "region": f"SELECT as_of, value, {SUMS} FROM {files('loan_months')} AS loans "
-        f"JOIN {files('exposure_attributes')} AS kept USING (as_of, exposure_id) WHERE name = 'region' AND status <> 'closed' GROUP BY ALL",
+        f"JOIN {files('exposure_attributes')} AS kept "
+        "USING (as_of, exposure_id) WHERE name = 'region' AND status <> 'closed' GROUP BY ALL",
     }
     for by, query in plain.items():
         ours, theirs = median_seconds(

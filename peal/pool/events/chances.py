@@ -1,7 +1,5 @@
 """Step 2: each exposure's monthly chance of an event, for drawn scenarios and expected flows alike."""
 
-from typing import NamedTuple
-
 import numpy as np
 import polars as pl
 
@@ -10,20 +8,11 @@ from peal.deal.exposure_types import STOPS
 from peal.deal.keys.events import Hazard
 from peal.deal.model import Portfolio
 from peal.pool.events.rules import active_events
-from peal.pool.events.speeds import cumulative_curve, curves, powers
+from peal.pool.events.speeds import Curves, cumulative_curve, curves, powers
 from peal.pool.model import Pool
 from peal.pool.schedules.reported_state import past
 
 POINT = 0.01  # one percentage point of the index
-
-
-class Curves(NamedTuple):
-    chance: Floats  # curve x k: the probability of the event in month k, given that it has not happened before
-    row: Array  # by exposure: its curve
-    power: Floats  # by exposure: the power to which that curve's survival is raised
-
-    def by_exposure(self) -> Floats:
-        return np.asarray(1 - (1 - np.minimum(self.chance[self.row], 1)) ** self.power[:, None])
 
 
 class Speeds:
@@ -105,7 +94,7 @@ def _of_the_survivors(
     by_loan, k = chance[row], np.arange(chance.shape[1])
     for name, stop in portfolio.events.given():
         if name in STOPS and isinstance(stop, Hazard):
-            stops, of_loan = _chances(stop, solved.get(name), loans, k, np.zeros(1, int))
-            by_loan = by_loan / np.maximum((1 - np.minimum(stops[of_loan], 1)) ** powers(stop, loans)[:, None], 1e-300)
+            stops = Curves(*_chances(stop, solved.get(name), loans, k, np.zeros(1, int)), powers(stop, loans))
+            by_loan = by_loan / np.maximum(1 - stops.by_exposure(), 1e-300)
     distinct, row = np.unique(np.minimum(by_loan, 1), axis=0, return_inverse=True)
     return distinct, row.ravel()

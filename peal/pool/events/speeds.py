@@ -4,6 +4,7 @@ PSA, SDA and ABS are as in the Bond Market Association's Standard Formulas (1999
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -18,6 +19,17 @@ from peal.pool.schedules.reported_state import as_pooled
 
 REFERENCE_PD = 0.1  # a tape's own probabilities are powers of this one's survival curve
 SDA_AGES, SDA_RATES = (0, 30, 60, 120), (0, 0.006, 0.006, 0.0003)
+
+
+class Curves(NamedTuple):
+    chance: Floats  # curve x k: the probability of the event in month k, given that it has not happened before
+    row: Array  # by exposure: its curve
+    power: Floats  # by exposure: the power to which that curve's survival is raised
+
+    def by_exposure(self) -> Floats:
+        """Exposure x k: that probability."""
+        survival = (1 - np.minimum(self.chance, 1))[self.row]
+        return np.asarray(1 - (survival if (self.power == 1).all() else survival ** self.power[:, None]))
 
 
 def monthly(annual: Floats | float) -> Floats:
@@ -79,8 +91,7 @@ def lifetime_share(name: str, portfolio: Portfolio, deal: Deal, exposures: pl.Da
 
 
 def _by_exposure(event: Hazard, loans: pl.DataFrame, k: Array) -> Floats:
-    chance, row = curves(event, loans, k)
-    return np.asarray(1 - (1 - chance[row]) ** powers(event, loans)[:, None])
+    return Curves(*curves(event, loans, k), powers(event, loans)).by_exposure()
 
 
 def _owed_unless_ended(

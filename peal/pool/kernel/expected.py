@@ -86,6 +86,8 @@ class Expected:
         return np.asarray(np.where(self.k > 0, later, BOTH_PARTS & PARTS[self.portfolio.opening_part] > 0))
 
     def _on_due_dates(self, drawn: Floats) -> Floats:
+        if not self.wait.any():
+            return drawn
         moved = np.zeros(drawn.shape)
         np.add.at(moved, (np.arange(len(drawn))[:, None], self.k + self.wait), drawn)
         return moved

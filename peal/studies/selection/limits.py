@@ -11,7 +11,7 @@ from peal.core.frames import Array, Floats, Row
 from peal.deal.keys.selection import Limit
 from peal.deal.values import BadValue
 from peal.problems import counted
-from peal.studies.selection.programme import Rows, largest_pool
+from peal.studies.selection.programme import Rows, holds, largest_pool
 from peal.tapes.meanings.tape.conditions import Columns
 
 NEARLY = 0.9  # a group is watched if it could break its limit in a pool of this share of the size
@@ -52,8 +52,8 @@ class Measured(NamedTuple):
 def measured(limit: Limit, columns: Columns, eligible: pl.Series) -> Measured:
     """Raises BadValue if the tape cannot answer the limit."""
     if limit.where:
-        holds = columns.holds(limit.where).filter(eligible)
-        return Measured(limit, holds.fill_null(False).to_numpy().astype(float), [], holds.null_count())
+        meets = columns.holds(limit.where).filter(eligible)
+        return Measured(limit, meets.fill_null(False).to_numpy().astype(float), [], meets.null_count())
     values = columns.values(expression := limit.each or limit.mean or "").filter(eligible)
     if limit.each:
         names = values.cast(pl.String).fill_null("(empty)")
@@ -73,11 +73,11 @@ def measured(limit: Limit, columns: Columns, eligible: pl.Series) -> Measured:
 
 def choose(balances: Floats, limits: Mapping[str, Measured], size: float, luck: Floats) -> Array:
     """By loan, whether it is in the largest pool that meets the limits. None is, if no pool does."""
-    chosen, expected = np.zeros(len(balances), bool), min(size, balances.sum())
+    expected = min(size, balances.sum())
     while True:
         fits = np.flatnonzero(balances <= _largest_loan(limits, size, expected, len(balances)))
         if not len(fits):
-            return chosen
+            return np.zeros(len(balances), bool)
         parts = [limit.rows(balances, NEARLY * expected) for limit in limits.values()]
         parts.append(Rows(sparse.csr_array(np.ones((1, len(balances)))), np.array([2.0])))  # so that there is a row
         values = sparse.vstack([part.values for part in parts], "csr")
@@ -85,10 +85,12 @@ def choose(balances: Floats, limits: Mapping[str, Measured], size: float, luck: 
             values if len(fits) == len(balances) else values[:, fits], np.concatenate([part.bounds for part in parts])
         )
         taken = fits[largest_pool(balances[fits], rows, size, luck[fits])]
-        if not len(taken) or (reached := balances[taken].sum()) >= NEARLY * expected:
-            chosen[taken] = True
+        chosen = np.isin(np.arange(len(balances)), taken)
+        weights = balances * chosen
+        by_group = (limit for limit in limits.values() if limit.limit.each)
+        if all(holds(limit.rows(weights, weights.sum()), weights) for limit in by_group):
             return chosen
-        expected = reached
+        expected = weights.sum()  # it is under NEARLY of what was expected, or no group would have been missed
 
 
 def _largest_loan(limits: Mapping[str, Measured], size: float, expected: float, count: int) -> Floats:

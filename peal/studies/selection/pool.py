@@ -64,7 +64,7 @@ def select_pool(portfolio: Portfolio, month: int | None, document: Document, fin
     if tape.fields.findings.problems:  # which stop it only if they are of the header, or of an eligible loan
         read_loans([portfolio], tape.closing, judged := Findings(), among=eligible | columns.unreadable)
         findings.problems += judged.problems
-    findings.remarks += tape.fields.findings.remarks
+    findings.remarks += [remark for remark in tape.fields.findings.remarks if ": did not read " not in remark]
     loans = tape.terms.filter(eligible)
     refuse_repeated_ids(loans.with_columns(portfolio=pl.lit("pool")), {"pool": portfolio.tape}, findings)
     findings.stop_if_any()
