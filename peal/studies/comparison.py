@@ -136,7 +136,7 @@ def compare(
 
 def _assumptions(pool: Pool) -> dict[str, Any]:
     terms = terms_of(Inputs(pool))
-    return {key: terms[key] for key in ASSUMPTIONS}
+    return {key: terms.get(key) for key in ASSUMPTIONS}
 
 
 def _figures(candidate: Candidate) -> Iterator[tuple[str, Figure]]:

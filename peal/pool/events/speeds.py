@@ -97,13 +97,19 @@ def _by_exposure(event: Hazard, loans: pl.DataFrame, k: Array) -> Floats:
 def _owed_unless_ended(
     name: str, portfolio: Portfolio, deal: Deal, exposures: pl.DataFrame, plans: pl.DataFrame
 ) -> Iterator[tuple[pl.DataFrame, Floats]]:
-    """Each batch of performing loans, with what they are expected to owe by k if this event never strikes."""
+    """Performing loans of each kind, with what they are expected to owe by k if this event never strikes."""
+    from scipy.sparse import csr_array
+
     from peal.pool.schedules.contracts import batches, schedules  # they need Numba, which checking most deals does not
     from peal.pool.schedules.rates import Market
 
     for loans in batches(exposures.filter(pl.col("portfolio") == portfolio.name, pl.col("status") != "defaulted")):
         owed = schedules(loans, plans, Market.of(deal)).owed
         k = np.arange(owed.shape[1])
+        # Loans that are alike in these have the same chances, and count as one.
+        kinds = loans.select(pl.struct("age", "term", "pd").rank("dense") - 1).to_series().to_numpy()
+        owed = csr_array((np.ones(len(kinds)), (kinds, np.arange(len(kinds))))) @ owed
+        loans = loans[np.unique(kinds, return_index=True)[1]]
         for other, rival in portfolio.events.given():
             takes_capital = other == "pe" or (other in STOPS and portfolio.part_struck(other) != "interest")
             if other != name and takes_capital and isinstance(rival, Hazard):

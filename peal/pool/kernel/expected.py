@@ -27,6 +27,7 @@ from peal.pool.events.economy import Economy
 from peal.pool.events.rules import Rules, active_events
 from peal.pool.kernel import balances
 from peal.pool.kernel.accumulators import COUNTS, Accumulators
+from peal.pool.schedules.reported_state import as_pooled
 
 BOTH_PARTS = np.array([CAPITAL, INTEREST])[:, None, None]
 
@@ -39,6 +40,15 @@ class Expected:
     ) -> None:
         self.batch, self.loans, self.portfolio, self.rules, self.speeds = batch, loans, portfolio, rules, speeds
         self.k = np.arange(batch.owed.shape[1])
+        # Loans that are alike in these have the same chances, which are worked out once for each kind.
+        alike = loans.select(
+            "age", "term", "pd", whole_term=as_pooled(loans)["term"], stopped=batch.loans["in_default"]
+        )
+        _, self.firsts, self.kind = np.unique(
+            alike.select(pl.struct(pl.all()).rank("dense")).to_series().to_numpy(),
+            return_index=True,
+            return_inverse=True,
+        )
         self.accrues = batch.loans["accrues"][:, None]
         self.wait = (
             batch.accruals["wait"] * self.accrues * (self.k > 0) if batch.accruals.size else 0 * batch.prepaid_state
@@ -58,14 +68,17 @@ class Expected:
         for (name, event), recovered in zip(events.items(), self.rules.recovered, strict=True):
             taken, first = paying * takes[name], untouched * strikes[name]
             paying, untouched = paying - taken, untouched - first
+            taken, first = taken[:, self.kind], first[self.kind]
             if name == "pe":
                 states = self._prepay(taken, next_owed, sums, counts)
             else:
                 struck, shown = self._on_due_dates(taken[0]), self._on_due_dates(first)
-                waiting += (taken[0] - struck).cumsum(axis=1)  # still in the balance, until its due date
+                if self.wait.any():
+                    waiting += (taken[0] - struck).cumsum(axis=1)  # still in the balance, until its due date
                 recovered = np.take(recovered, self.k, mode="clip")
                 states, first = self._stop(struck, event.recovery, recovered, sums, counts), shown
             self._count(name, first * (self.k <= batch.horizon), states, sums, counts)
+        paying = paying[:, self.kind]
         lost = (1 - paying[0]) * batch.capital + (1 - paying[1]) * batch.interest
         sums.paid[0] -= self._by_month(lost)
         counts[:, NET_LOSS] += lost[:, : batch.horizon + 1].sum(axis=1)
@@ -74,9 +87,11 @@ class Expected:
             self._enter(balances.DEFAULTED, paying[0] * (batch.owed - next_owed - batch.capital) * (self.k > 0), sums)
 
     def _chance(self, name: str) -> Floats:
-        chance = self.speeds.of(name, self.loans, self.k, np.zeros(1, int)).by_exposure()
-        chance[:, 0] = self.batch.loans["in_default"] * (name == "de")
-        return np.asarray(chance * (self.k <= self.batch.loans["term"][:, None]))
+        """Kind x k: the probability of the event, given that none has happened before."""
+        loans = self.batch.loans[self.firsts]
+        chance = self.speeds.of(name, self.loans[self.firsts], self.k, np.zeros(1, int)).by_exposure()
+        chance[:, 0] = loans["in_default"] * (name == "de")
+        return np.asarray(chance * (self.k <= loans["term"][:, None]))
 
     def _shares(self, name: str, event: Any) -> Floats:
         """The shares that the event takes of the capital and the interest that are still paid, by k."""

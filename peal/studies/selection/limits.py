@@ -11,10 +11,11 @@ from peal.core.frames import Array, Floats, Row
 from peal.deal.keys.selection import Limit
 from peal.deal.values import BadValue
 from peal.problems import counted
-from peal.studies.selection.programme import Rows, holds, largest_pool
+from peal.studies.selection.programme import Programme, Rows, holds
 from peal.tapes.meanings.tape.conditions import Columns
 
-NEARLY = 0.9  # a group is watched if it could break its limit in a pool of this share of the size
+# A group has a row if it could break its limit in a pool of this share of the size that is expected.
+OF_A_GROUP, OF_ONE_LOAN = 0.5, 0.99
 
 
 class Measured(NamedTuple):
@@ -26,11 +27,12 @@ class Measured(NamedTuple):
     empty: int  # the loans with an empty cell
 
     def rows(self, balances: Floats, size: float) -> Rows:
-        """Its rows. Of its groups, only those have one that are large enough to break it in a pool of this size."""
+        """Its rows. Of its groups, only those have one that are large enough to matter in a pool of this size."""
         limit = self.limit
         if limit.each and limit.max is not None:
             members = sparse.csr_array((np.ones(len(balances)), (self.values, np.arange(len(balances)))))
-            watched = members[members @ balances > limit.max * size]
+            least = limit.max * size * np.where(members.sum(axis=1) > 1, OF_A_GROUP, OF_ONE_LOAN)
+            watched = members[members @ balances > least]
             return Rows(watched, np.full(watched.shape[0], limit.max))
         scale = float(np.abs(self.values).max()) or 1.0
         sides = [(sign / scale, bound) for sign, bound in ((1, limit.max), (-1, limit.min)) if bound is not None]
@@ -73,32 +75,32 @@ def measured(limit: Limit, columns: Columns, eligible: pl.Series) -> Measured:
 
 def choose(balances: Floats, limits: Mapping[str, Measured], size: float, luck: Floats) -> Array:
     """By loan, whether it is in the largest pool that meets the limits. None is, if no pool does."""
-    expected = min(size, balances.sum())
-    while True:
-        fits = np.flatnonzero(balances <= _largest_loan(limits, size, expected, len(balances)))
-        if not len(fits):
-            return np.zeros(len(balances), bool)
-        parts = [limit.rows(balances, NEARLY * expected) for limit in limits.values()]
-        parts.append(Rows(sparse.csr_array(np.ones((1, len(balances)))), np.array([2.0])))  # so that there is a row
-        values = sparse.vstack([part.values for part in parts], "csr")
+    most, chosen = min(size, balances.sum()), np.zeros(len(balances), bool)
+    while (fits := balances <= _largest_loan(limits, size, most, len(balances))).any():
+        parts = [limit._replace(values=limit.values[fits]).rows(balances[fits], most) for limit in limits.values()]
+        parts.append(Rows(sparse.csr_array((1, fits.sum())), np.ones(1)))  # so that there is a row
         rows = Rows(
-            values if len(fits) == len(balances) else values[:, fits], np.concatenate([part.bounds for part in parts])
+            sparse.vstack([part.values for part in parts], "csr"), np.concatenate([part.bounds for part in parts])
         )
-        taken = fits[largest_pool(balances[fits], rows, size, luck[fits])]
-        chosen = np.isin(np.arange(len(balances)), taken)
+        programme = Programme(balances[fits], rows, size, luck[fits])
+        has_too_large = (fits & (balances > _largest_loan(limits, size, programme.most, len(balances)))).any()
+        if has_too_large or programme.most < OF_A_GROUP * most:  # no pool is larger, so those loans can go
+            most = programme.most
+            continue
+        chosen[fits] = programme.whole_loans()
         weights = balances * chosen
-        by_group = (limit for limit in limits.values() if limit.limit.each)
-        if all(holds(limit.rows(weights, weights.sum()), weights) for limit in by_group):
-            return chosen
-        expected = weights.sum()  # it is under NEARLY of what was expected, or no group would have been missed
+        if all(holds(limit.rows(weights, weights.sum()), weights) for limit in limits.values() if limit.limit.each):
+            break
+        most, chosen = weights.sum(), chosen & False
+    return chosen
 
 
-def _largest_loan(limits: Mapping[str, Measured], size: float, expected: float, count: int) -> Floats:
-    """By loan, the balance above which it alone would break a limit in a pool of the size that can be `expected`."""
+def _largest_loan(limits: Mapping[str, Measured], size: float, pool: float, count: int) -> Floats:
+    """By loan, the balance above which it alone would break a limit in a `pool` of that size."""
     most = np.full(count, size)
     for limit, values, _, _ in limits.values():
         if limit.max is not None and not limit.mean:
-            most = np.where(bool(limit.each) | (values > 0), np.minimum(most, limit.max * expected * (1 + 1e-12)), most)
+            most = np.where(bool(limit.each) | (values > 0), np.minimum(most, limit.max * pool * (1 + 1e-12)), most)
     return most
 
 

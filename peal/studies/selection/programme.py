@@ -18,9 +18,10 @@ from peal.problems import RunError
 
 TIE_BREAK = 2e-4  # e
 SOLVED = TIE_BREAK / 100  # of the pool: the gap at which the buckets are fine enough
-CLOSE_ENOUGH = 5e-4  # of the pool: what rounding may cost before more loans are freed
+CLOSE_ENOUGH = 8e-4  # of the pool: what rounding may cost before more loans are freed
 FREED = (150, 600, 2400)  # how many loans near the margin the rounding may take or leave, try by try
 MOST_BUCKETS, MOST_SPLITS, MOST_NODES = 400, 300, 500
+MANY, SAMPLE_STEP = 20_000, 12
 CLEARANCE = 1e-6  # in mean loans: the solver's own tolerance, by which a bound is drawn in
 DUST = 1e-9
 
@@ -39,23 +40,29 @@ class Rows(NamedTuple):
 class Relaxed(NamedTuple):
     shares: Floats  # x, by loan
     reduced_costs: Floats
+    duals: Floats  # of the rows, and then of the total
 
 
-def largest_pool(balances: Floats, rows: Rows, size: float, luck: Floats) -> Array:
-    """By loan, whether it is chosen. None is, if no pool meets the limits."""
-    unit = balances.mean()
-    balances, size = balances / unit, min(size, balances.sum() + unit) / unit
-    if balances.sum() <= size and holds(rows, balances):
-        return np.ones(len(balances), bool)
-    gains = 1 + TIE_BREAK * luck
-    relaxed = _relaxed(balances, rows, size, gains)
-    best, most = np.zeros(len(balances), bool), relaxed.shares @ balances
-    for count in FREED if most > DUST else ():
-        chosen = _rounded(balances, rows, size, gains, relaxed, count)
-        best = chosen if chosen @ balances > best @ balances else best
-        if best @ balances >= (1 - CLOSE_ENOUGH) * most or count >= len(balances):
-            break
-    return best
+class Programme:
+    def __init__(self, balances: Floats, rows: Rows, size: float, luck: Floats) -> None:
+        """Solve it with parts of loans allowed. `luck` is r."""
+        unit = balances.mean()  # the solver's tolerances suit numbers near 1
+        self.problem = balances / unit, rows, min(size, balances.sum() + unit) / unit, 1 + TIE_BREAK * luck
+        self.takes_all = balances.sum() <= size and holds(rows, balances)
+        self.relaxed = None if self.takes_all else _relaxed(*self.problem)
+        self.most = float(balances.sum() if self.relaxed is None else self.relaxed.shares @ balances)
+        self.balances = balances
+
+    def whole_loans(self) -> Array:
+        """By loan, whether it is chosen. None is, if no pool meets the limits."""
+        balances, best = self.balances, np.full(len(self.balances), self.takes_all)
+        for count in FREED if self.relaxed and self.most > DUST else ():
+            assert self.relaxed is not None
+            chosen = _rounded(*self.problem, self.relaxed, count)
+            best = chosen if chosen @ balances > best @ balances else best
+            if best @ balances >= (1 - CLOSE_ENOUGH) * self.most or count >= len(balances):
+                break
+        return best
 
 
 def holds(rows: Rows, weights: Floats) -> bool:
@@ -71,7 +78,7 @@ def _with_a_total(values: sparse.csr_array, bounds: Floats, amounts: Floats) -> 
 def _relaxed(balances: Floats, rows: Rows, size: float, gains: Floats) -> Relaxed:
     """The programme's solution with parts of loans allowed. Few loans are then in part."""
     loans, by_loan = np.arange(len(balances)), sparse.csr_array(rows.values.T)
-    buckets = np.unique((gains - 1) // (TIE_BREAK / 4), return_inverse=True)[1]
+    buckets = _first_buckets(balances, rows, size, gains)
     for _ in range(MOST_SPLITS):
         sums = sparse.csr_array((balances, (buckets, loans)))
         amounts, worth = sums.sum(axis=1), sums @ gains
@@ -83,8 +90,8 @@ def _relaxed(balances: Floats, rows: Rows, size: float, gains: Floats) -> Relaxe
         )
         if not solved.success:
             raise RunError(f"The linear programme failed ({solved.message})")
-        duals, of_the_total = TIE_BREAK * solved.ineqlin.marginals, TIE_BREAK * solved.eqlin.marginals[0]
-        reduced_costs = gains + by_loan @ duals + of_the_total
+        duals = TIE_BREAK * np.append(solved.ineqlin.marginals, solved.eqlin.marginals)
+        reduced_costs = gains + by_loan @ duals[:-1] + duals[-1]
         levels = (solved.x[:-1] / amounts).clip(0, 1).round(9)
         shares = levels[buckets]
         in_part = (shares > 0) & (shares < 1)
@@ -97,7 +104,20 @@ def _relaxed(balances: Floats, rows: Rows, size: float, gains: Floats) -> Relaxe
         halves = in_part & (gains > (np.bincount(buckets, gains) / np.bincount(buckets))[buckets])
         labels = 8 * buckets + 4 * (reduced_costs > 0) + 2 * (in_part & (reduced_costs > middles[buckets])) + halves
         buckets = (np.bincount(labels) > 0).cumsum()[labels] - 1
-    return Relaxed(shares, reduced_costs)
+    return Relaxed(shares, reduced_costs, duals)
+
+
+def _first_buckets(balances: Floats, rows: Rows, size: float, gains: Floats) -> Array:
+    """Buckets to start from. Of many loans, those near the margin of a sample's solution are cut by their kind."""
+    if len(balances) <= MANY:
+        return np.unique((gains - 1) // (TIE_BREAK / 4), return_inverse=True)[1]
+    some = slice(None, None, SAMPLE_STEP)
+    duals = _relaxed(balances[some], Rows(rows.values[:, some], rows.bounds), size / SAMPLE_STEP, gains[some]).duals
+    reduced_costs = gains + duals[:-1] @ rows.values + duals[-1]
+    is_near = np.abs(reduced_costs) <= np.quantile(np.abs(reduced_costs), 0.1)
+    kinds = (np.random.default_rng(0).random(len(duals) - 1) * (duals[:-1] != 0)) @ rows.values
+    edges = np.quantile(kinds[is_near], np.linspace(0, 1, 150))
+    return np.unique(np.where(is_near, 2 + np.searchsorted(edges, kinds), reduced_costs > 0), return_inverse=True)[1]
 
 
 def _rounded(balances: Floats, rows: Rows, size: float, gains: Floats, relaxed: Relaxed, count: int) -> Array:
