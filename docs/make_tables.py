@@ -1,8 +1,13 @@
-"""Writes docs/tables.md from the views' own comments."""
+"""Writes docs/tables.md from the views' own comments, and the tables that other pages take from the code."""
 
+import re
 import tempfile
 from pathlib import Path
 
+import typer.main
+
+from peal.cli.main import TASKS, app
+from peal.deal.exposure_types import TYPES
 from peal.store.database import Database
 from peal.store.layout import Store
 from peal.tables import EVERY_TABLE as TABLES
@@ -43,5 +48,32 @@ def page():
     return "\n".join(lines)
 
 
+def commands():
+    helps = {name: " ".join(command.help.split()) for name, command in typer.main.get_command(app).commands.items()}
+    rows = [f"| `peal {name}` | {helps[name]} |" for names in TASKS.values() for name in names]
+    return ["| Command | What it does |", "|---|---|", *rows]
+
+
+def types():
+    rows = [
+        f"| {code} | {kind.title.capitalize()} | {' '.join((*kind.events, *kind.extreme_events))} |"
+        for code, kind in TYPES.items()
+    ]
+    return ["| Type | Exposures | Usual events |", "|---|---|---|", *rows]
+
+
+def pages():
+    """The text of each page that has anything generated in it."""
+    marked = re.compile(r"(?s)(<!-- generated: (\w+) -->\n).*?(<!-- end -->)")
+    tables = {"commands": commands, "types": types}
+    texts = {file: file.read_text(encoding="utf-8") for file in PAGE.parent.glob("*.md")}
+    return {PAGE: page()} | {
+        file: marked.sub(lambda match: match[1] + "\n".join(["", *tables[match[2]](), "", match[3]]), text)
+        for file, text in texts.items()
+        if marked.search(text)
+    }
+
+
 if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+    for file, text in pages().items():
+        file.write_text(text, encoding="utf-8")

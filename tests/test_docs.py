@@ -230,7 +230,8 @@ def test_the_service_starts(tmp_path):
 
 def test_table_reference_is_current():
     generator = runpy.run_path(str(ROOT / "docs" / "make_tables.py"))
-    assert generator["PAGE"].read_text() == generator["page"](), "run `make docs`"
+    pages = generator["pages"]()
+    assert len(pages) == 3 and {file: file.read_text() for file in pages} == pages, "run `make docs`"
 
 
 def test_functions_on_the_method_page_exist():

@@ -40,15 +40,13 @@ class Calibration(dict[str, Any]):
         printer.text(self._text)
 
 
-def profile(
-    tape: Source, by: str | Sequence[str] = (), as_of: str | None = None, *, out: str | Path | None = None, **keys: Any
-) -> Tables:
+def profile(tape: Source, by: str | Sequence[str] = (), as_of: str | None = None, **keys: Any) -> Tables:
     """A tape's `totals`, its `strata` by these columns or the usual ones, and its `loans` as they were read.
 
     Other keywords are a portfolio's keys: type, layout, where, columns, values, fill and read.
     `out` is a workbook to write.
     """
-    findings = Findings()
+    findings, out = Findings(), keys.pop("out", None)
     alone = read_standalone(
         *_source_and_type(tape, keys), None if as_of is None else one_month(as_of, "as_of"), findings
     )
@@ -95,18 +93,14 @@ def _source_and_type(tape: Source, keys: dict[str, Any]) -> tuple[TapeSource, st
 
 @flags_as_arguments()
 def calibrate(
-    history: Source | list[Source],
-    by: str | Sequence[str] = (),
-    reports: str | Path | None = None,
-    *,
-    recovery: str | float | None = None,
-    **keys: Any,
+    history: Source | list[Source], by: str | Sequence[str] = (), reports: str | Path | None = None, **keys: Any
 ) -> Calibration:
     """Defaults, prepayments and recoveries fitted to a history: its `events`, or with `by` its `portfolios`.
 
     With a folder of monthly `reports`, the history is the tape before them. A static-pool table may be given a
     `recovery`. Other keywords say how to read it.
     """
+    recovery = keys.pop("recovery", None)
     findings, sources = Findings(), _sources("history", history, keys)
     if (base_case := from_a_table(sources, recovery, {"--by": by, "--reports": reports}, findings)) is not None:
         text, doubts = base_case

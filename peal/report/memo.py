@@ -53,7 +53,7 @@ class MemoFigures(Figures):
         self._rows |= {
             "purchase": [terms | self.price | {"balance": planned.balance}],
             "priced": prices,
-            "stressed": list(memo.stresses),
+            "stressed": [row | {"changes": None} if row["changes"] == row["stress"] else row for row in memo.stresses],
             "break_evens": list(memo.break_evens),
             "cash_flows": [
                 {"t": int(t), "planned_cash": float(cash), "expected_cash": mean, "worst_cash": least}

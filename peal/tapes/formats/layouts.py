@@ -30,18 +30,18 @@ def _pattern(text: str) -> str:
 class Layout(Section):
     title: str
     columns: dict[ColumnName, Texts]  # the first header that the file has is taken
-    recognize: list[ColumnName] = []
+    recognize: list[ColumnName] = []  # the columns that identify it
     type: Annotated[str, one_of(*TYPES)] = "CL"
     values: Translations = {}
     fill: dict[ColumnName, str] = {}
     missing: Texts = []
     rates: Annotated[str, one_of("percent", "fraction")] | None = None
     dates: Annotated[str, one_of(*ORDERS)] | None = None
-    default_lag: Months = 0
+    default_lag: Months = 0  # from a loan's last payment to its being reported in default
     like: str | None = added(None)  # a shipped layout, whose keys hold where this one is silent
     edition: int = added(1)  # the first edition of the rules of reading that recognizes it
-    first_row: Annotated[str, AfterValidator(_pattern)] | None = added(None)  # how it begins, if it has no header
-    record: str | None = added(None)  # the XML tag of a loan
+    first_row: Annotated[str, AfterValidator(_pattern)] | None = added(None)  # with no header: its cells, joined by |
+    record: str | None = added(None)  # the XML tag of a loan; a nested field is named `Parent > Field`
     marker: str | None = added(None)  # a tag that only this layout's records have
     source: str | None = added(None)  # of its fields and codes
     or_else: dict[ColumnName, Texts] = added({})  # the header whose cell stands in for an empty one
