@@ -33,7 +33,4 @@ waterfall:
     - {name: in_order, principal: [A, B, C], amount: principal_due, if: sequential}
     - {name: turbo, principal: [A, B, C], if: full_turbo or heavy_losses or last}
     - {name: excess, rest: certificate}
-
-sizing:   # what `peal size` makes each note withstand. These stresses are illustrative, and no agency's.
-  notes: {A: $senior_stress, B: $mezzanine_stress, C: $junior_stress}
-  across: $across
+$sizing

@@ -22,7 +22,7 @@ from peal.studies.calibrate.history import History
 from peal.studies.calibrate.reading import read_history
 from peal.studies.calibrate.static_pool import from_a_table
 from peal.studies.calibrate.writing import as_yaml, cautions
-from peal.tapes.meanings.tape.profile import concentration, sound_loans, stratifications, totals
+from peal.tapes.meanings.tape.profile import all_strata, concentration, sound_loans, totals
 from peal.tapes.meanings.tape.standalone import as_one_portfolio, read_standalone
 
 
@@ -53,16 +53,13 @@ def profile(tape: Source, by: str | Sequence[str] = (), as_of: str | None = None
     tell(findings.remarks)
     findings.stop_if_any()
     loans = alone.loans.terms.filter(sound_loans(alone.loans))
-    strata = [
-        groups.select(pl.lit(name).alias("by"), pl.all())
-        for name, groups in stratifications(alone.loans, as_list(by or ()))
-    ]
+    strata = all_strata(alone.loans, as_list(by or ()))
     findings.stop_if_any()
     if out:
         write_stratifications(alone.loans, as_list(by or ()), file_of(out))
     tables = {
         "totals": pl.DataFrame([totals(loans) | concentration(loans)]),
-        "strata": pl.concat(strata or [pl.DataFrame()]),
+        "strata": strata,
         "loans": alone.exposures,
     }
     return Tables(tables, ["totals", "strata"])

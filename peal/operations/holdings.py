@@ -19,6 +19,7 @@ from peal.runner.run import Run
 from peal.servicing.received import received_by
 from peal.steps.inputs import Inputs, read_month
 from peal.store.layout import Store
+from peal.structure.notes import Issue
 from peal.structure.structures import is_sized_on_scenarios
 from peal.studies.holdings import losses_in, tail_risks, worlds
 from peal.studies.optimizer.precision import with_count
@@ -70,7 +71,7 @@ def joint_loss(
             inputs, run = _at_its_latest(stored)
             test, months[stored.deal.name] = StressTest(inputs, run, None), inputs.as_of
             rows = [n for n, other in enumerate(deals) if _identity(other) == _identity(stored)]
-            shares = _shares(holdings[rows], {name: note.face for name, note in test.issue.notes.items()}, file)
+            shares = _shares(holdings[rows], _faces(test.issue), file)
             by_note = losses_in(test, world, its_seed, count)
             losses[rows] = [share * by_note[note] for note, share in zip(holdings["note"][rows], shares, strict=True)]
     if (1 - alpha) * count < FEWEST_IN_THE_TAIL:
@@ -121,6 +122,14 @@ def _deals_of(holdings: pl.DataFrame, file: Path, store: Store, findings: Findin
         findings.problem(file, "", f"its deals are in {listed(currencies)}", "Give each currency a file of its own")
     findings.stop_if_any()
     return [opened[deal] for deal in holdings["deal"]]
+
+
+def _faces(issue: Issue) -> dict[str, float]:
+    """Each note's size, or its notional, at closing."""
+    return {
+        name: note.face if note.has_principal else float(issue.schedule(name).balance[0])
+        for name, note in issue.notes.items()
+    }
 
 
 def _shares(holdings: pl.DataFrame, faces: Mapping[str, float], file: Path) -> list[float]:

@@ -38,9 +38,15 @@ def price_run(
         from peal.report.publishing import check_report
 
         check_report(request.memo)
-    priced = price_note(Database(store, partition), note, request.quote, request.day, request.delay, findings)
+    at_quote = partial(price_note, Database(store, partition), note, day=request.day, delay=request.delay)
+    priced = at_quote(request.quote, findings=findings)
     listener.remarks(findings.remarks)
     is_stressed, has_paths = request.stress or request.memo, partition.terms["events"]["eu"]
+    if is_stressed and not any(bond.cash.any() or bond.balance for bond in priced.settlement.bonds.values()):
+        raise refusal(note, f"as of {partition.as_of}", "is repaid, and has no cash to come", "Give an earlier --as-of")
+    if is_stressed and request.quote.price is None:  # a buyer pays one price, whatever the cash turns out to be
+        one_price = request.quote._replace(rate=None, margin=None, spread=None, price=f"{priced.price:.6f}")
+        priced = at_quote(one_price, findings=Findings())
     if not (is_stressed or has_paths):
         return priced
     try:
@@ -76,6 +82,8 @@ def _on_new_scenarios(
 
     bond, index = priced.settlement.bonds["expected"], priced.settlement.curve
     test = StressTest(inputs, run, None, lambda note: bond)
+    if bond.accrued and bond.fixings is not None:  # the running period's coupon is fixed already
+        test.fixed_through = max(test.fixed_through, int(bond.fixings[0]))
     if inputs.deal.events.eu and index is not None and inputs.pool.event_log is None:
         adjusted = option_adjusted(test, request.note, bond, index, priced.figures["expected"]["price"] or 0.0)
         for cash, figures in priced.figures.items():

@@ -49,7 +49,7 @@ def _as_csv(selection: Selection, out: Path, findings: Findings) -> str:
             out, f"put a quote before {counted(formulas, 'cell')} that a spreadsheet would run as a formula"
         )
         rows = rows.select(pl.when(is_a_formula).then("'" + pl.all()).otherwise(pl.all()).name.keep())
-    return rows.write_csv(separator=sheet.separator, include_header=False)
+    return rows.write_csv(separator=sheet.separator or ",", include_header=False)
 
 
 def _read_otherwise(selection: Selection, portfolio: Portfolio, month: int | None, out: Path) -> str:

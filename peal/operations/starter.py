@@ -33,8 +33,7 @@ SIZES, COUPONS = {"A": 0.825, "B": 0.1, "C": 0.075}, {"senior": 0.68, "mezzanine
 # Its overcollateralization at closing is a multiple of the pool's expected net loss, within limits.
 LOSS_COVER, CUSHION_LIMITS = 1.5, (0.03, 0.5)
 RESERVE, TARGET_STEP = 0.01, 0.01  # of the pool; the target is this much above the closing's
-STRESSES = {"defaults": ("x4", "x3", "x2"), "collections": ("x0.6", "x0.7", "x0.8")}  # from the senior down
-ACROSS = {"prepayments": ["x0.5", "x1.5"], "delay": ["up 0", "up 12"]}
+STRESSES = ("x4", "x3", "x2")  # of defaults, from the senior down
 SCHEMA = "deal.schema.json"
 SERVICING_FEE, HIGHEST_RATE = 0.005, 0.09
 PLAN_YIELD, PLAN_ADVANCE = 0.045, 0.6  # for assets that have no rate
@@ -127,7 +126,7 @@ def with_structure(file: Path, structure: str) -> None:
     terms |= {"pool_price": pool_price, "default_after": "0" if planned else str(DEFAULT_AFTER)}
     terms |= {"passed_coupon": f"{PLAN_YIELD:.1%}" if planned else PASSED_COUPON}
     terms |= {"issued": f"{month_text(closing + 1)}-25", "first_payment": f"{month_text(closing + 2)}-25"}
-    terms |= _stresses(pool)
+    terms |= {"sizing": _sizing(pool)}
     waterfall = Template((FOLDER / "structures" / f"{structure}.yaml").read_text(encoding="utf-8"))
     pool_keys = _pool_keys(text)
 
@@ -143,17 +142,20 @@ def with_structure(file: Path, structure: str) -> None:
     write(notes | {"pool_price": f"{max(raised / size, 1):.1%} * pool"})
 
 
-def _stresses(pool: Pool) -> dict[str, str]:
-    """The terms of a starter's `sizing` block, in assumptions that the pool has."""
-    from peal.studies.stress.cases import main_risk
+def _sizing(pool: Pool) -> str:
+    """A starter's `sizing` block, for a pool of loans whose risk is default."""
     from peal.studies.stress.stressing import fault_of
 
-    risk = main_risk(pool.deal)
-    stresses = [{} if fault_of(pool, {risk: change}) else {risk: change} for change in STRESSES[risk]]
-    across = {name: changes for name, changes in ACROSS.items() if not fault_of(pool, {name: changes[-1]})}
-    return {f"{name}_stress": flow(stress) for name, stress in zip(COUPONS, stresses, strict=True)} | {
-        "across": flow(across)
-    }
+    if fault_of(pool, {"de": "x1"}):
+        return ""
+    lines = [
+        "",
+        "sizing:   # what `peal size` makes each note withstand. These stresses are illustrative, and no agency's.",
+    ]
+    lines.append(f"  notes: {flow({note: {'defaults': change} for note, change in zip(SIZES, STRESSES, strict=True)})}")
+    if not fault_of(pool, {"prepayments": "x1"}):
+        lines.append("  across: {prepayments: [x0.5, x1.5]}")
+    return "\n".join([*lines, ""])
 
 
 def with_family(file: Path, family: str) -> None:

@@ -49,6 +49,7 @@ class Pool:
     outgrown: str = ""  # how today's edition of reading would differ from the one that it keeps
     tilt: tuple[Floats, Floats] | None = None  # from a stratified draw to the quantile of Z; see studies/tail.py
     world: World | None = None  # see studies/holdings.py
+    mirrors_the_index: bool = False  # whether each even scenario has the opposite shocks of the one before it
     # What a stress changes beyond the deal's keys:
     spell: Spell | None = None
     index_move: tuple[float, ...] = ()  # by month, up to the one after maturity

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from peal.deal.exposure_types import TYPES
 from peal.deal.keys.events import DealEvents, PortfolioEvents, Prepayment, Stop
 from peal.deal.keys.stress import Changes
-from peal.deal.model import Scenarios
+from peal.deal.model import Portfolio, Scenarios
 from peal.pool.model import Pool
 from peal.structure.interface import Funds
 from peal.studies.stress.cases import main_risk
@@ -58,8 +59,15 @@ class Ladder(NamedTuple):
         return {self.assumption: f"x{self.multiple(step):.2f}"}
 
 
+def is_of_loans(portfolio: Portfolio) -> bool:
+    """Whether its balance is a debt, and not the book value of a plan: that neither prepays nor measures a loss."""
+    return not TYPES[portfolio.type].shape.plan_events
+
+
 def cumulative_losses(pool: Pool, funds: Funds) -> dict[str, float]:
-    """Defaults over the pool's life, and those less net recoveries, as shares of its balance."""
+    """Defaults over the pool's life, and those less net recoveries, as shares of its balance; if it is of loans."""
+    if not any(map(is_of_loans, pool.deal.portfolios)):
+        return {}
     flows, costs = funds.split or {}, funds.super_senior.sum() / pool.capital
     defaulted, recovered = (flows[name].sum() / pool.capital for name in ("defaulted", "recovered"))
     return {"cumulative_default": defaulted, "cumulative_loss": defaulted - recovered + costs}

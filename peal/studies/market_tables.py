@@ -10,10 +10,8 @@ from typing import Any
 import polars as pl
 
 from peal.core.frames import HALF_A_CENT, Row
-from peal.deal.exposure_types import TYPES
 from peal.deal.keys.events import SPEEDS, PortfolioEvents, Prepayment
 from peal.deal.keys.studies import MarketTables
-from peal.deal.model import Portfolio
 from peal.deal.validation import validate
 from peal.deal.yaml_file import Document
 from peal.finance.pricing import nominal
@@ -24,7 +22,7 @@ from peal.servicing.history import opening_history
 from peal.structure.funds import simulated_funds
 from peal.structure.interface import Funds, Projection
 from peal.structure.structures import projections, refuse_fixed_schedules
-from peal.studies.expected_flows import Ladder, averaged, cumulative_losses, with_events
+from peal.studies.expected_flows import Ladder, averaged, cumulative_losses, is_of_loans, with_events
 from peal.studies.stress.plans import is_worked_out
 from peal.studies.stress.stressing import fault_of, is_beyond_the_pool, stressed
 from peal.tables import STUDIES
@@ -104,8 +102,7 @@ class Prospectus:
             low, high = high, min(max(2 * high, 100), most)
         is_reached = loses(high)
         steps = bisect_left(range(high + 1), True, low, high, key=loses) if is_reached else high
-        # What a plan falls short of the book value by is the purchase discount, and no loss.
-        figures = cumulative_losses(self.pool, self.at_step(steps)[0]) if ladder.is_of_defaults else {}
+        figures = cumulative_losses(self.pool, self.at_step(steps)[0])
         return figures | {
             "assumption": ladder.assumption,
             "multiple": ladder.multiple(steps),
@@ -125,11 +122,6 @@ def market_tables(pool: Pool, progress: Callable[[float], None] = lambda done: N
         progress(priority / (len(notes) + 1))
         rows["first_losses"].append(prospectus.first_loss(note) | {"note": note, "priority": priority})
     return {name: table_of(rows[name], table) for name, table in STUDIES["tables"].items()}
-
-
-def can_prepay(portfolio: Portfolio) -> bool:
-    """Whether its balance is a debt that could be repaid early, and not the book value of a plan."""
-    return not TYPES[portfolio.type].shape.plan_events
 
 
 def _refuse_speeds(pool: Pool, asked: MarketTables, why: str) -> None:
@@ -153,7 +145,7 @@ def _speeds(pool: Pool, asked: MarketTables) -> dict[str, Pool]:
     """The pool at each speed, by its label. With none asked for, they are multiples of the deal's own."""
     has_speed = any(portfolio.events.pe for portfolio in pool.deal.portfolios)
     speeds = asked.model_dump(exclude={"prices"}, exclude_none=True) or ({} if has_speed else {"cpr": USUAL_CPR})
-    if not any(map(can_prepay, pool.deal.portfolios)):
+    if not any(map(is_of_loans, pool.deal.portfolios)):
         _refuse_speeds(pool, asked, "these exposures do not prepay")
         return {"as scheduled": pool}
     if not speeds:
@@ -168,7 +160,7 @@ def _speeds(pool: Pool, asked: MarketTables) -> dict[str, Pool]:
                 update={"pe": Prepayment.model_validate(rest | {"rate" if unit == "cpr" else unit: value})}
             )
 
-        prepaying = {part.name: change(part.events) for part in pool.deal.portfolios if can_prepay(part)}
+        prepaying = {part.name: change(part.events) for part in pool.deal.portfolios if is_of_loans(part)}
         portfolios = pool.deal.portfolios
         return pool.under(
             portfolios=[

@@ -81,10 +81,13 @@ def option_adjusted(test: StressTest, note: str, bond: Bond, index: Floats, pric
 def _weighed_cash(test: StressTest, note: str, move: float) -> Floats:
     """By month: the note's mean cash, each scenario weighed by its discount factor over the mean of them all.
 
-    Discounted on the base curve, that is the mean value at factors that are scaled to the base curve's.
+    Discounted on the base curve, that is the mean value at factors that are scaled to the base curve's. That scaling
+    would carry any error in the paths' mean into the spread, so the paths come in mirrored pairs.
     """
     pool = test.pool.under(index=test.pool.deal.index or {0: 0.0})
-    pool = stressed(pool, {"index": f"up {move}"}, test.history.now) if move else pool
+    pool = stressed(pool, {"index": f"up {move}"}, test.history.now, test.fixed_through) if move else pool
+    count = pool.deal.scenarios.count
+    pool = replace(pool.drawing(count=count + count % 2), mirrors_the_index=True)
     t = test.structure.position_rows.filter(position=note)["t"].to_numpy()
     paid = test.paid(pool, lambda ledger: {note: ledger.of(note).paid}).measured[note]
     worth, weight = np.zeros((2, len(t)))

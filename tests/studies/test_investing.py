@@ -20,6 +20,7 @@ from peal.structure.funds import simulated_funds
 from peal.studies.holdings import tail_risks, worlds
 from peal.studies.stress.stressing import stressed
 from tests.deals import loan, loans, write_csv, write_deal
+from tests.support import servicer
 
 EXPECTED = {"sampling": "expected"}
 PATHS = {"eu": {"volatility": "1.5%", "reversion": "10%"}}
@@ -119,6 +120,27 @@ class TestDates:
         events = {"de": {"rate": "4%", "recovery": {"rate": "40%"}}}
         with pytest.raises(peal.InputError, match=message):
             peal.load(deal(tmp_path, events=events, stress={"cases": {"bad": changes}}))
+
+    @pytest.mark.slow
+    def test_in_a_later_month_it_starts_with_the_next_and_takes_no_timing(self, cli, tmp_path):
+        tape, stresses = (
+            [loan(balance=1e6, term=36, amortization="bullet")],
+            {"cases": {"bad": {"defaults": "x5", "months": 12}}},
+        )
+        file = deal(
+            tmp_path,
+            {"A": {"balance": 1e6}},
+            tape,
+            {"de": {"rate": "4%"}},
+            actuals="reports",
+            stress=stresses,
+            scenarios={"count": 3000},
+        )
+        servicer.write_reports(tmp_path, [[servicer.row(balance=1e6)]] * 12)
+        cli("update", file)
+        bad = json.loads(cli("stress", "test", "--format", "json").out)[2]
+        assert bad["loss_probability"] == approx(1 - 0.8 * 0.96, abs=0.025)
+        assert "some of that is past" in cli("stress", "test", "--set", "timing=[100%]", expect=2).err
 
     def test_a_flag_takes_a_whole_event_and_a_revision_is_said_to_be_left_out(self, cli, tmp_path):
         revisions = {"2027-01": {"portfolios": {"pool": {"pe": {"rate": "20%"}}}}}
@@ -233,6 +255,23 @@ class TestPrice:
             [0.01] * 2
         )
 
+    def test_a_coupon_that_is_fixed_already_does_not_move(self, tmp_path):
+        keys = {"index": "3%", "economy": {"eu": {"volatility": "0.5%"}}, "scenarios": {"count": 100}}
+        run = peal.run(deal(tmp_path, TestDiscount.NOTES, stress={"cases": {"up": {"index": "up 2%"}}}, **keys))
+        at_issue, later = (
+            peal.price(run, "Floater", price="100%", clean=True, settle=day) for day in (None, "2026-02-15")
+        )
+        assert at_issue["option_adjusted_spread"][-1] == approx(0.01, abs=1e-4)  # but for the paths' convexity
+        assert later["effective_duration"][-1] == approx(10 / 360, abs=2e-3)
+        base, up = peal.price(run, "Floater", price="100%", clean=True, settle="2026-02-15", stress=True)[
+            "discount_margin"
+        ]
+        assert up == approx(base, abs=1e-4)
+
+    def test_a_yield_gives_one_price_for_every_stress(self, cli, tmp_path):
+        cli("run", self.wiped_by_defaults(tmp_path))
+        assert "-2.000000%" in cli("price", "test", "A", "--yield", "0%", "--stress").out
+
     def test_a_designs_note_has_its_stresses_too(self, tmp_path):
         run = peal.run(write_deal(tmp_path, loans(20), count=50, pool={"events": {"de": {"rate": "10%"}}}))
         rows = peal.price(run, "C", price="80%", stress=True)
@@ -306,6 +345,13 @@ class TestHoldings:
         a, b, total = json.loads(cli("holdings", "held.csv", "--correlation", "0%", "--format", "json").out)
         assert (b["tail_loss"], total["cost"], total["deal"]) == (approx(3 * a["tail_loss"]), 392_000, "total")
         assert "100.00%" in cli("holdings", "held.csv", "--correlation", "50%").out
+
+    def test_an_interest_only_note_is_held_by_its_notional(self, tmp_path):
+        notes = {"A": {"balance": 9e5}, "X": {"notional": "A", "coupon": "1%"}}
+        file = deal(tmp_path, notes, scenarios={"count": 2})
+        file.write_text(file.read_text().replace("principal:\n    - A\n    - X", "principal: [A]"))
+        held = pl.DataFrame([{"deal": str(file), "note": "X", "face": 9e5}])
+        assert peal.holdings(held, 0, store=tmp_path)["expected_loss"].to_list() == [0, 0]
 
     def test_deals_share_the_index_by_the_calendar(self, tmp_path):
         pools = [

@@ -141,10 +141,11 @@ def test_it_names_the_limits_that_conflict_and_no_other():
         ("term + 1", "is not a condition"),
         ("issued >= '2025-02'", "does not sort by time"),
         ("ltv < 80", "'unknown'"),
+        ("dti <= 40", "Write 0.4"),
     ],
 )
 def test_a_doubtful_condition_is_refused(condition, message):
-    tape = [row | {"issued": "Mar-2025", "ltv": "unknown" if row["term"] == 12 else "70"} for row in FIVE]
+    tape = [row | {"issued": "Mar-2025", "dti": "35%", "ltv": "unknown" if row["term"] == 12 else "70"} for row in FIVE]
     with pytest.raises(peal.InputError, match=re.escape(message)):
         chosen(tape, eligible={"test": condition})
 
@@ -245,7 +246,16 @@ def static_pool(folder, rows, separator=","):
     [
         (STATIC, ","),
         (list(zip(*STATIC, strict=True)), ","),
-        ([["Static pool", "", "", ""], ["", "", "", ""], STATIC[0], *STATIC[:0:-1]], ","),
+        (list(zip(["Year", *STATIC[0][1:]], ["Balance", "9e6", "8e6", "7e6"], *STATIC[1:], strict=True)), ","),
+        ([["Vintage", *STATIC[0][1:]], *([f"Q{int(age) // 3}", *losses] for age, *losses in STATIC[1:])], ","),
+        (
+            [
+                ["vintage", "mob", "loss"],
+                *([STATIC[0][n], row[0], row[n]] for row in STATIC[1:] for n in (1, 2, 3) if row[n]),
+            ],
+            ",",
+        ),
+        ([["Static pool"], [""], STATIC[0], *STATIC[:0:-1]], ","),
         ([[cell.replace(".", ",") for cell in row] for row in STATIC], ";"),
         ([["MOB", "2021 Q1", "2021 Q2", "2021 Q3"], *([cell.rstrip("%") for cell in row] for row in STATIC[1:])], ","),
     ],
@@ -260,13 +270,26 @@ def test_a_static_pool_gives_a_lifetime_loss_and_its_timing(tmp_path, rows, sepa
     [
         ([*STATIC[:2], ["12", "0.8%", "", "1.2%"], *STATIC[3:]], "vintage 2022: has no loss at 12 months"),
         ([[cell or "0%" for cell in row] for row in STATIC], "its loss falls at 24 months"),
-        ([["Age", "2021"], ["1", "1%"], ["2", "2%"]], "months or years"),
+        ([["Age", "2021"], ["1", "1%"], ["2", "2%"]], "months, quarters or years"),
+        ([*STATIC[:4], *([*row[:3], "2.10%"] for row in STATIC[4:])], "vintage 2023: stands still from 18 months"),
+        ([["Month", "2021"], ["12", "1200"], ["24", "2400"]], "are amounts"),
         ([["Month", "2021"], ["12", "0.1"], ["24", "0.2"]], "percent or fractions"),
     ],
 )
 def test_a_doubtful_static_pool_is_refused(tmp_path, rows, message):
     with pytest.raises(peal.InputError, match=message):
         peal.calibrate(static_pool(tmp_path, rows))
+
+
+def test_a_table_of_defaults_is_not_grossed_up_again(tmp_path):
+    file = static_pool(tmp_path, [["Cumulative gross defaults", "", "", ""], *STATIC])
+    assert peal.calibrate(file, recovery="40%")["events"]["de"]["cumulative"] == "2.5%"
+
+
+def test_a_pool_is_written_from_a_workbook(tmp_path):
+    pl.DataFrame(FIVE[:3]).write_excel(tmp_path / "tape.xlsx")
+    peal.select(tmp_path / "tape.xlsx", {"eligible": {"short": "term < 60"}}, out=tmp_path / "pool.csv")
+    assert peal.profile(tmp_path / "pool.csv")["totals"].select("balance", "rate").row(0) == approx((300, 25 / 300))
 
 
 @needs_real_data

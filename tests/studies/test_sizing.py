@@ -93,7 +93,7 @@ def test_all_pass_together_and_each_fails_with_more(tmp_path_factory, defaults, 
     [
         (
             {"notes": {"A": {"defaults": "x2"}, "B": {"defaults": "x5"}}},
-            "B: no size passes: in the case defaults x5, it is not repaid",
+            "B: no size passes beside A at .*: in the case defaults x5, it is not repaid",
         ),
         ({"notes": {"Z": {}}}, "is not a note"),
         ({"notes": {"A": {"defaults": "x2"}}, "across": {"defaults": ["x1"]}}, "under `across` too"),

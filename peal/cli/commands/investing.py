@@ -65,7 +65,7 @@ def price(
     from peal.cli.progress import Printer
     from peal.cli.views.price import show_price
     from peal.cli.views.query import chosen_run
-    from peal.cli.views.rows import print_csv, print_json
+    from peal.cli.views.rows import print_dicts
     from peal.operations.pricing import Request, price_run
     from peal.studies.prices import Quote
 
@@ -85,8 +85,7 @@ def price(
     if output == "table":
         show_price(partition, note, quote, priced, delay)
     else:
-        rows = priced.rows
-        (print_csv if output == "csv" else print_json)(list(rows[0]), (tuple(row.values()) for row in rows))
+        print_dicts(priced.rows, output)
     if out:
         say(f"Wrote {out}", console=console)
 
@@ -105,7 +104,7 @@ def holdings(
     """Give the joint loss of notes in several deals, and each one's share of the tail."""
     from peal.cli.progress import Printer
     from peal.cli.views.desk import show_holdings
-    from peal.cli.views.rows import print_frame
+    from peal.cli.views.rows import print_dicts
     from peal.operations.holdings import joint_loss, share_of
 
     shared, tail = share_of("--correlation", correlation), share_of("--alpha", alpha, below_one=True)
@@ -115,4 +114,4 @@ def holdings(
     if output == "table":
         show_holdings(held, shared, tail)
     else:
-        print_frame(held.rows, output)
+        print_dicts(held.rows.to_dicts(), output)

@@ -41,18 +41,25 @@ def stress(
     break_even: Annotated[
         list[str] | None, typer.Option(metavar="ASSUMPTION", help="Find its multiple at which each note first loses.")
     ] = None,
+    output: Output = "table",
     as_of: LatestMonth = None,
     store: StoreFolder = None,
 ) -> None:
     """Stress the assumptions against the structure fixed at closing: as the flags say, else as the deal file does."""
-    from peal.cli.progress import printing
+    from peal.cli.progress import Printer
+    from peal.cli.views.rows import print_dicts
     from peal.cli.views.stress import cases_of_flags, show_stress
     from peal.operations import study_requests
+    from peal.operations.options import Options
     from peal.operations.stored_deal import StoredDeal
+    from peal.store.database import Database
 
     stored = StoredDeal.find(Store.at(store), deal)
     cases = cases_of_flags(changes or [], grid or [], break_even or [])
-    month = study_requests.stress(stored, cases, as_of_text(as_of), printing()).as_of
+    month = study_requests.stress(stored, cases, as_of_text(as_of), Options(Printer(console_for(output)))).as_of
+    if output != "table":
+        print_dicts(Database(stored.store, stored.partition(month)).report("stresses"), output)
+        return
     show_stress(stored.store, stored.partition(month))
     query = f"FROM stresses WHERE deal = '{stored.deal.name}' AND as_of = '{month}'"
     next_steps((["sql", query, *store_flag(store)], "every figure of every stress"))
@@ -141,7 +148,7 @@ def size(
 ) -> None:
     """Make each class as large as it can be, and still lose nothing in its stress under `sizing`."""
     from peal.cli.views.desk import show_sizes
-    from peal.cli.views.rows import print_frame
+    from peal.cli.views.rows import print_dicts
     from peal.operations.opening import open_deal
     from peal.operations.sizing import size_deal
 
@@ -153,7 +160,7 @@ def size(
     if output == "table":
         show_sizes(sized)
     else:
-        print_frame(sized.classes, output)
+        print_dicts(sized.classes.to_dicts(), output)
     for remark in sized.remarks:
         say(f"Mind that {remark}.", "yellow", console)
     if out:

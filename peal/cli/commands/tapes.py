@@ -90,6 +90,7 @@ def tape(
         ),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.xlsx", help="Write the stratifications here.")] = None,
+    output: options.Output = "table",
     exposure_type: options.ExposureType = None,
     as_of: options.TapeMonth = None,
     layout: options.Layout = None,
@@ -102,18 +103,27 @@ def tape(
 ) -> None:
     """Profile a tape: how it is read, its problems, totals, stratifications and concentration."""
     from peal.cli.views.profile import show_profile
+    from peal.cli.views.rows import print_dicts
+    from peal.tapes.meanings.tape.profile import all_strata
     from peal.tapes.meanings.tape.standalone import read_standalone
 
     source = tape_source(file, layout, columns=columns, where=where, values=values, fill=fill, read=read)
     findings = Findings()
     with fixes_as_flags():
-        show_profile(alone := read_standalone(source, exposure_type, month_of(as_of), findings), by)
+        alone = read_standalone(source, exposure_type, month_of(as_of), findings)
+        if output == "table":
+            show_profile(alone, by)
         findings.stop_if_any()
+        if output != "table":
+            strata = all_strata(alone.loans, by or [])
+            remarks(findings.remarks, err)
+            findings.stop_if_any()
+            print_dicts(strata.to_dicts(), output)
     if out:
         from peal.operations.strata import write_stratifications
 
         write_stratifications(alone.loans, by or [], out)
-        say(f"Wrote {out}")
+        say(f"Wrote {out}", console=console_for(output))
 
 
 @app.command()
@@ -134,7 +144,7 @@ def select(
 ) -> None:
     """Choose the largest pool of a tape's eligible loans that meets your limits."""
     from peal.cli.views.desk import show_selection
-    from peal.cli.views.rows import print_frame
+    from peal.cli.views.rows import print_dicts
     from peal.deal.yaml_file import read_yaml
     from peal.operations import selecting
     from peal.tapes.meanings.tape.standalone import as_one_portfolio
@@ -148,7 +158,7 @@ def select(
     if output == "table":
         show_selection(selection.tables)
     else:
-        print_frame(selection.as_one_table, output)
+        print_dicts(selection.as_one_table.to_dicts(), output)
     if out:
         say(f"Wrote {out}", console=console)
 

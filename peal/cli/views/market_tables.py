@@ -34,10 +34,11 @@ def show_market_tables(database: Database, to: str) -> None:
     if not losses:
         say("It has no first loss to show, which takes a note and an assumption of defaults.", "dim")
         return
+    of_defaults = losses[0]["assumption"] == "defaults"
     shares = {"Cumulative defaults": "defaults", "Cumulative net loss": "cumulative_loss"}
     shares = {title: column for title, column in shares.items() if losses[0][column] is not None}
     table(
-        ["First loss", "Default multiple" if shares else "Multiple of collections", *shares],
+        ["First loss", "Default multiple" if of_defaults else "Multiple of collections", *shares],
         (
             [
                 row["note"],
@@ -48,7 +49,7 @@ def show_market_tables(database: Database, to: str) -> None:
         ),
     )
     left_out = f" They leave out: {losses[0]['left_out']}." if losses[0]["left_out"] else ""
-    basis = "own speed, and are shares of the pool" if shares else "own `rr` and `tr`"
+    basis = "own speed, and are shares of the pool" if shares else "own assumptions"
     say(f"These are on expected flows at the deal's {basis}.{left_out}", "dim")
 
 

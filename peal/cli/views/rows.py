@@ -5,13 +5,13 @@ import json
 import math
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import redirect_stdout
 from decimal import Decimal
 from itertools import chain
 from pathlib import Path
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from peal.cli.pipes import is_read
 from peal.cli.terminal import err, say, table
@@ -19,9 +19,6 @@ from peal.core.text import FORMULA
 from peal.problems import refusal
 from peal.store.database import Connection, Row
 from peal.store.files import drafted
-
-if TYPE_CHECKING:
-    import polars as pl
 
 ROWS_SHOWN = 200
 Rows = Iterator[tuple[Any, ...]]
@@ -71,9 +68,10 @@ def _rounded(column: list[Any]) -> list[str]:
     ]
 
 
-def print_frame(frame: "pl.DataFrame", output: str) -> None:
-    """Print all a frame's rows, as `csv` or `json`."""
-    {"csv": print_csv, "json": print_json}[output](frame.columns, frame.iter_rows())
+def print_dicts(rows: Sequence[Row], output: str) -> None:
+    """Print these rows, which have the same keys, as `csv` or `json`."""
+    printer = {"csv": print_csv, "json": print_json}[output]
+    printer(list(rows[0]) if rows else [], (tuple(row.values()) for row in rows))
 
 
 def print_csv(names: list[str], rows: Rows) -> None:

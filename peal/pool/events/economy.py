@@ -106,7 +106,9 @@ def _factors(pool: Pool, scenarios: Array) -> Floats:
 def _index_shocks(pool: Pool, scenarios: Array) -> Floats:
     """Scenario x month: standard normals. The deals of one world have the same in each calendar month."""
     seed, _, before = pool.world or (pool.deal.scenarios.seed, 0.0, 0)
-    return np.asarray(ndtri(uniforms(seed, scenarios, "eu", before + pool.maturity + 1)[:, before:]))
+    is_a_mirror = pool.mirrors_the_index & (scenarios % 2 == 0)
+    shocks = ndtri(uniforms(seed, scenarios - is_a_mirror, "eu", before + pool.maturity + 1)[:, before:])
+    return np.asarray(np.where(is_a_mirror[:, None], -shocks, shocks))
 
 
 def index_shifts(path: IndexPath, shocks: Floats, now: int, shift: float) -> Floats:

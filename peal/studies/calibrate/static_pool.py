@@ -61,9 +61,10 @@ def base_case(table: StaticPool, file: Path) -> BaseCase:
     )
 
 
-def base_case_yaml(case: BaseCase, recovery: float) -> str:
+def base_case_yaml(case: BaseCase, recovery: float, is_gross: bool) -> str:
     """An `events` block. `cumulative` counts defaults, so it is the lifetime loss over (1 - recovery)."""
-    defaults = case.loss / (1 - recovery)
+    defaults = case.loss if is_gross else case.loss / (1 - recovery)
+    basis = "as the table has them" if is_gross else "the loss over (1 - recovery)"
     if defaults > 1:
         raise refusal("--recovery", "", f"makes defaults {defaults:.0%} of the pool", "Give a lower one")
     lines = [f"# From a static-pool table. The lifetime loss is {in_percent(case.loss)}, the mean of these vintages:"]
@@ -74,16 +75,12 @@ def base_case_yaml(case: BaseCase, recovery: float) -> str:
     timing = f"[{', '.join(map(in_percent, case.timing))}]"
     correlation = in_percent(basel_retail(defaults / len(case.timing)), 2)
     keys = [
-        commented(
-            "cumulative", in_percent(defaults, 6), "defaults, of a new pool's balance: the loss over (1 - recovery)"
-        ),
+        commented("cumulative", in_percent(defaults, 6), f"defaults, of a new pool's balance: {basis}"),
         commented("timing", timing, "by year"),
         commented("correlation", correlation, "ASSUMED: Basel's for other retail"),
     ]
     if recovery:
-        keys.append(
-            commented("recovery", f"{{rate: {in_percent(recovery, 6)}}}", "as given; with no lag, as the timing is net")
-        )
+        keys.append(commented("recovery", f"{{rate: {in_percent(recovery, 6)}}}", "as given, with no lag"))
     return "\n".join([*lines, "events:", "  de:", *(f"    {key}" for key in keys)]) + "\n"
 
 
@@ -108,7 +105,8 @@ def from_a_table(
     tables = [read_static_pool(source.tape, source.read, findings) for source in sources]
     if not any(tables):
         if recovery is not None:
-            raise refusal("--recovery", "", "is for a static-pool table, and loans show their own", "Leave it out")
+            cause = "is for a static-pool table, with vintages along one edge and ages along the other"
+            raise refusal("--recovery", "", cause, "Lay the file out like that; a history of loans needs no such rate")
         return None
     [table, *more], source = tables, sources[0]
     given = [flag for flag, value in others.items() if value]
@@ -124,4 +122,4 @@ def from_a_table(
     except BadValue as fault:
         raise refusal("--recovery", "", fault.cause, fault.fix) from None
     case = base_case(table, source.tape)
-    return base_case_yaml(case, rate), list(base_case_cautions(case, rate))
+    return base_case_yaml(case, rate, table.is_gross), list(base_case_cautions(case, rate))

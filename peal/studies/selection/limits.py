@@ -69,7 +69,8 @@ def measured(limit: Limit, columns: Columns, eligible: pl.Series) -> Measured:
     if gaps := int((~np.isfinite(numbers)).sum()):
         cause = f"{expression!r} has no value for {counted(gaps, 'eligible loan')}"
         raise BadValue(cause, f"Add `{expression} IS NOT NULL` under `eligible`")
-    columns.refuse_a_percentage(expression, max(limit.min or 0, limit.max or 0))
+    if columns.has(expression):
+        columns.refuse_a_percentage(expression, max(limit.min or 0, limit.max or 0))
     return Measured(limit, numbers, [], 0)
 
 

@@ -155,7 +155,7 @@ class Sizer:
             guessed = loses((1 - weights) * flows_at(low) + weights * flows_at(high))
             guess = int(steps[guessed.argmax() if guessed.any() else -1])
             low, high = (low, guess) if loses(flows_at(guess)[None])[0] else (guess, high)
-        losses = cumulative_losses(self.pool, self.case(ladder.changes(high)).funds) if ladder.is_of_defaults else {}
+        losses = cumulative_losses(self.pool, self.case(ladder.changes(high)).funds)
         return {"break_even": ladder.multiple(high), "break_even_loss": losses.get("cumulative_loss")}
 
 
@@ -174,19 +174,26 @@ def size_classes(pool: Pool, progress: Callable[[float], None] = lambda done: No
     sizer.project(progress)
     balances = sizer.settled()
     limits = [sizer.binding(n, balances) for n in range(len(balances))]
+    sizes = listed(f"{note} at {size:,.0f}" for note, size in zip(sizer.notes, balances, strict=True) if size)
     impossible = [
         Problem(
             pool.deal.name,
             f"sizing.notes.{note}",
-            f"no size passes: in the case {case}, {how}",
-            "Ease that stress, size a class above it in a harder one, or give it a reserve to draw on",
+            f"no size passes{f' beside {sizes}' if sizes else ''}: in the case {case}, {how}",
+            "Size the classes above it in harder stresses, ease its own, or give it a reserve to draw on",
         )
         for note, size, (case, how) in zip(sizer.notes, balances, limits, strict=True)
         if not size
     ]
     if impossible:
         raise InputError(*impossible)
-    remarks = [f"in the case {name}, {remark}" for name, case in sizer.cases.items() for remark in case.remarks]
+    cases_with: dict[str, list[str]] = {}
+    for name, case in sorted(sizer.cases.items()):
+        for remark in case.remarks:
+            cases_with.setdefault(remark, []).append(name)
+    remarks = [
+        f"{remark} (in {names[0] if len(names) == 1 else 'several cases'})" for remark, names in cases_with.items()
+    ]
     sized = pool.under(
         waterfall=with_balances(pool.deal, dict(zip(sizer.notes, balances.tolist(), strict=True))).waterfall
     )

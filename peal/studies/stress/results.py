@@ -14,12 +14,14 @@ import polars as pl
 from peal.core.frames import Floats, Row
 from peal.deal.keys.stress import USUAL_RANGE, BreakEven, Changes, as_written, described
 from peal.deal.roles import creditors
+from peal.deal.values import BadValue
 from peal.features.appraisal import Appraisal
 from peal.features.notes.losses import loss_rates
 from peal.finance.bond import Bond
 from peal.pool.model import Pool
 from peal.pool.schedules.base import base_scenario
 from peal.pool.schedules.rates import index_curve
+from peal.problems import refusal
 from peal.runner.passes import Measure, Paid, pay_out
 from peal.steps.inputs import Inputs
 from peal.structure.funds import simulated_funds
@@ -48,6 +50,7 @@ class StressTest:
         """`bond_of` gives a note on its expected cash, which a yield needs."""
         self.pool = inputs.pool
         self.history = inputs.history
+        self.fixed_through = self.history.now  # the last month whose index no stress can move
         self.cluster = cluster
         self.bond_of = bond_of
         self.structure = inputs.structure(run)
@@ -62,7 +65,10 @@ class StressTest:
 
     def outcome(self, changes: Changes) -> Outcome:
         """The notes under these changes. The same assumptions are simulated and paid only once."""
-        pool = stressed(self.pool, changes, self.history.now)
+        try:
+            pool = stressed(self.pool, changes, self.history.now, self.fixed_through)
+        except BadValue as fault:  # one that could be made at closing
+            raise refusal(self.pool.deal.name, f"the stress {described(changes)}", fault.cause, fault.fix) from None
         if (key := assumptions_key(pool)) not in self._passes:
             paid, base = self.paid(pool, partial(loss_rates, self.issue)), base_scenario(pool)
             valuation = Appraisal(pool, self.history, base, self.structure, paid.expected, self.prices).valuation

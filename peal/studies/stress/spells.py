@@ -68,8 +68,6 @@ def _with_every_event(usual: Portfolio, stressed: Portfolio) -> Portfolio:
 def _refuse_what_has_no_date(usual: Pool, stressed: Pool) -> None:
     before, after = _undated_terms(usual.deal), _undated_terms(stressed.deal)
     differing = [".".join(key) for key in before | after if before.get(key) != after.get(key)]
-    if usual.collection_costs != stressed.collection_costs:
-        differing.append("costs")
     if differing:
         fix = "Leave out `from` and `months`: only speeds, the size of recoveries and the index can be dated"
         raise BadValue(f"{differing[0]} holds for a whole scenario", fix)

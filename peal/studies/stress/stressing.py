@@ -24,21 +24,30 @@ from peal.studies.stress.spells import in_a_spell, index_between, months_of
 YEAR = 12
 
 
-def stressed(pool: Pool, changes: Changes, now: int = 0) -> Pool:
-    """The pool under these changes, as of month `now`. Raises BadValue, naming one that cannot be made."""
+def stressed(pool: Pool, changes: Changes, now: int = 0, fixed_through: int = 0) -> Pool:
+    """The pool under these changes, as of month `now`. Raises BadValue, naming one that cannot be made.
+
+    The index stays as it is up to the month that it is `fixed_through`.
+    """
     first, end = months_of(pool.deal, changes, now)
     assumptions = {name: change for name, change in changes.items() if name not in (*DATES, "timing")}
     if changes and changes.keys() <= {*DATES}:
         raise BadValue("has dates, and changes nothing", "Add a change, like defaults: x2")
     of_the_plan = {name: assumptions.pop(name) for name in list(assumptions) if is_of_the_plan(pool.deal, name)}
+    if of_the_plan and changes.keys() & {*DATES}:
+        raise BadValue(f"{min(of_the_plan)!r} holds for a whole scenario", "Leave out `from` and `months`")
+    if now and "timing" in changes:
+        raise BadValue(
+            "`timing` counts from closing, and some of that is past", "Use `defaults` with `from` and `months`"
+        )
     under_stress = changed(pool, assumptions)
     for assumption, change in of_the_plan.items():
         under_stress = with_plan_changed(under_stress, assumption, change)
     if "timing" in changes:
         under_stress = _timed(under_stress, changes["timing"])
     if under_stress.deal.index != pool.deal.index:
-        if now:  # what is fixed already stays
-            under_stress = under_stress.under(index=index_between(pool.deal, under_stress.deal, now + 1))
+        if fixed_through:
+            under_stress = under_stress.under(index=index_between(pool.deal, under_stress.deal, fixed_through + 1))
         t = np.arange(pool.maturity + 2)
         move = index_curve(under_stress.deal.index, t) - index_curve(pool.deal.index, t)
         under_stress = replace(under_stress, index_move=tuple(move.tolist()))

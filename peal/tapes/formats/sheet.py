@@ -74,6 +74,7 @@ class Sheet:
     record: str = "row"
     tags: frozenset[str] = frozenset()  # every tag in an XML file
     above: str = ""  # the text before its header
+    prose: str = ""  # the lines of text that were left out from among its rows
     shows_percent: bool = True  # whether a number that its user sees as 5% is known to be so
     counts_from_1904: bool = False  # whether its counts of days do
     totals: "Sheet | None" = None  # the rows that were left out for a bare label of a total
@@ -205,5 +206,6 @@ def _without_filler(sheet: Sheet, findings: Findings) -> Sheet:
     kept = ~kinds["bare"] & ~prose
     if kept.all():
         return sheet
+    text = " ".join(cell for row in sheet.cells.filter(prose).head(HEADER_WITHIN).rows() for cell in row if cell)
     totals = replace(sheet, cells=sheet.cells.filter(kinds["total"]), rows=sheet.rows.filter(kinds["total"]))
-    return replace(sheet, cells=sheet.cells.filter(kept), rows=sheet.rows.filter(kept), totals=totals)
+    return replace(sheet, cells=sheet.cells.filter(kept), rows=sheet.rows.filter(kept), totals=totals, prose=text)

@@ -35,10 +35,14 @@ class Columns:
     def __init__(self, fields: Fields, terms: pl.DataFrame) -> None:
         self.fields, self.terms = fields, terms
         self._read: dict[str, pl.Series] = {}
+        self._in_percent: set[str] = set()  # the other columns whose cells have a percent sign
         self.unreadable = ~fields.in_use & False  # the rows with a faulty cell in a column that was asked for
 
     def is_ours(self, name: str) -> bool:
         return name in self.terms.columns and (name in ALWAYS or (name in self.fields.used and self.fields.has(name)))
+
+    def has(self, name: str) -> bool:
+        return self.is_ours(name.lower()) or bool(self.fields.sheet.find(name))
 
     def __getitem__(self, name: str) -> pl.Series:
         """A column, as numbers if all of it is. Raises BadValue if the tape has none of that name."""
@@ -70,6 +74,8 @@ class Columns:
         numbers = None if is_a_code else self.fields.numbers_in(cells)
         if numbers is None:
             return texts
+        if texts.str.contains("%").any():
+            self._in_percent.add(name)
         return numbers.cast(pl.Int64) if (numbers % 1 == 0).all() and (numbers.abs() < 2**53).all() else numbers
 
     @cached_property
@@ -89,7 +95,7 @@ class Columns:
         """An expression's value in each row. Raises BadValue."""
         import duckdb
 
-        if self.is_ours(expression.lower()) or self.fields.sheet.find(expression):
+        if self.has(expression):
             return self[expression]
         try:
             nodes = list(_nodes(self._parsed(expression)))
@@ -143,9 +149,10 @@ class Columns:
                 raise BadValue(f"the dates of {name!r} are text, which does not sort by time", fix)
 
     def refuse_a_percentage(self, name: str, number: float) -> None:
-        """Raise BadValue if one of our rates is set against a number that can only be meant in percent."""
-        is_a_fraction = name.lower() in FRACTIONS and self.is_ours(name.lower())
-        if is_a_fraction and number >= 1 and not (self[name] >= 1).any():
+        """Raise BadValue if a column of fractions is set against a number that can only be meant in percent."""
+        values, is_a_rate = self[name], name.lower() in FRACTIONS and self.is_ours(name.lower())
+        least = 1 if is_a_rate else 2  # a loan may well be 120% of its collateral
+        if (is_a_rate or name in self._in_percent) and number >= least and not (values >= number).any():
             raise BadValue(f"{name!r} is a fraction, so {number:g} is {number:,.0%}", f"Write {number / 100:g}")
 
     def _varies(self, function: str) -> bool:

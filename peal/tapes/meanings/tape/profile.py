@@ -65,6 +65,12 @@ def stratifications(tape: Loans, by: Sequence[str]) -> Iterator[tuple[str, pl.Da
             yield asked, _by_value(loans, cells[asked].filter(sound), _as_numbers(tape, cells[asked], sound))
 
 
+def all_strata(tape: Loans, by: Sequence[str]) -> pl.DataFrame:
+    """The stratifications as one table, with what each is `by`."""
+    strata = [groups.select(pl.lit(name).alias("by"), pl.all()) for name, groups in stratifications(tape, by)]
+    return pl.concat(strata or [pl.DataFrame()])
+
+
 def _as_numbers(tape: Loans, cells: pl.Series, among: pl.Series) -> pl.Series | None:
     is_a_code = cells.str.contains(A_CODE).any()
     numbers = None if is_a_code else tape.fields.numbers_in(cells)
