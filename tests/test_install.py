@@ -101,13 +101,14 @@ print(*(each[-1] for each in loops.simulate.signatures), *(each[1] for each in l
     assert done.stdout == "none none\n"
 
 
+@pytest.mark.slow
 def test_a_kernel_compiles_with_no_folder_for_its_cache_and_says_so():
     code = """
 from numba.core import caching
 caching.CacheImpl._locator_classes = []  # as where none of its folders can be written
 import numpy as np
 from peal.features.notes.outcomes import _add_up
-_add_up(np.zeros(1, int), np.ones(1), *np.ones((3, 1, 1)), out := np.zeros((1, 1, 5)))
+_add_up(np.zeros(1, int), np.ones((1, 1)), *np.ones((3, 1, 1)), out := np.zeros((1, 1, 5)))
 print(out[0, 0, 1])"""
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout == "2.0\n" and "Compiling PEAL's kernels, in every run until NUMBA_CACHE_DIR" in done.stderr

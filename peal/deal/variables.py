@@ -116,6 +116,11 @@ def _with_note(design: Design, name: str, **terms: Any) -> Design:
     return _in_waterfall(design, "notes", name, design.deal.coupon_notes[name].model_copy(update=terms))
 
 
+def stated_balances(deal: Deal) -> dict[str, float]:
+    """The balance of each note that the deal gives one."""
+    return {name: note.balance for name, note in deal.coupon_notes.items() if not note.notional}
+
+
 def with_balances(deal: Deal, balances: dict[str, float]) -> Deal:
     """The deal with these notes at other balances."""
     design = Design(deal)

@@ -72,12 +72,11 @@ def feasible_trials(store: Store, pool: Pool) -> pl.DataFrame:
         raise refusal(pool.deal.name, "", "has no stored search of its present terms", "Run `peal optimize` first")
     feasible = collect(tables["trials"][0]).filter("feasible")["trial"]
     trials = collect(tables["trial_values"][0]).filter(pl.col("trial").is_in(feasible.implode()), kind="term")
-    if strays := set(trials["name"]) - {
-        variable.name for variable in variables_of(pool.deal, goal_of(pool.deal).vary or Vary(), pool.maturity)
-    }:
-        raise refusal(
-            pool.deal.name, "optimize.vary", f"no longer has {listed(sorted(strays))}", "Run `peal optimize` again"
-        )
+    vary = goal_of(pool.deal).vary or Vary()
+    trials = trials.filter(pl.col("name") != f"{vary.at_expense_of}.balance")  # it follows from the others
+    if strays := set(trials["name"]) - {variable.name for variable in variables_of(pool.deal, vary, pool.maturity)}:
+        cause = f"no longer has {listed(sorted(strays))}"
+        raise refusal(pool.deal.name, "optimize.vary", cause, "Run `peal optimize` again")
     return trials
 
 

@@ -25,7 +25,7 @@ COMPOUNDING = {
     "quarterly": (4, "each quarter"),
     "monthly": (12, "each month"),
 }
-HIGHEST_QUOTE, LEAST_PAID = 200, 0.1  # a number up to the first is a quote, if it is under that share of the cash
+HIGHEST_QUOTE, LEAST_PAID = 200, 0.1  # a number up to the first is a quote, unless the note is tiny
 
 
 class Quote(NamedTuple):
@@ -133,7 +133,7 @@ def _amount(price: str, bond: Bond) -> float:
         if (number := parse_rate(price)) >= 0:
             if "%" in price and not balance:
                 raise refusal("--price", "", "the note has no balance to take a share of", "Give an amount")
-            if "%" not in price and 0 < number <= HIGHEST_QUOTE and number < LEAST_PAID * bond.cash.sum():
+            if "%" not in price and 0 < number <= HIGHEST_QUOTE < LEAST_PAID * bond.cash.sum():
                 quoted = f"{number:g}%" if number > HIGHEST_QUOTE / 100 else percent(number)
                 cause = f"{price} would be the price of the whole note, which pays {bond.cash.sum():,.0f}"
                 raise refusal("--price", "", cause, f"For a share of its balance, write {quoted}")

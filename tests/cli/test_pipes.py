@@ -22,6 +22,7 @@ def unread(*words, cwd):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "written"),
     [

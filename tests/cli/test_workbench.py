@@ -20,6 +20,7 @@ def by_hand(tmp_path):
     return stored(tmp_path, open_deal(CASES / "by-hand" / "deal.yaml"))
 
 
+@pytest.mark.slow
 def test_every_named_query_is_listed_described_and_runs(cli, by_hand):
     listing = cli("sql", "--list").out
     for name, query in queries().items():

@@ -121,6 +121,7 @@ def test_a_result_is_a_dict_that_answers_sql_and_writes_its_report(tmp_path):
         result.report(other)
 
 
+@pytest.mark.slow
 def test_a_live_month_has_its_report(tmp_path):
     deal = peal.load(example("ongoing"))
     deal = deal.model_copy(update={"scenarios": deal.scenarios.model_copy(update={"count": 50})})

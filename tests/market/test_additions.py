@@ -21,6 +21,7 @@ def revolving(folder, *months, tapes=None, **keys):
     return three_loans(folder, *months, ongoing={"additions": "new"}, pay=STEPS, **keys)
 
 
+@pytest.mark.slow
 def test_the_step_pays_for_them_and_they_are_in_the_reports_and_the_forecast(cli, tmp_path):
     """L3 repays 100,000, and 80,000 is bought. A is repaid to 90% of 980,000, and then earns 0.5% of 882,000."""
     cli("update", revolving(tmp_path, prepaid("L3")))

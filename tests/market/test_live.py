@@ -86,6 +86,7 @@ def test_a_stated_fee_and_a_reported_index_replace_the_plan(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_live_waterfall_has_a_ledger_a_frozen_contract_and_a_report(cli, tmp_path):
     file = live_deal(tmp_path, reports_of(TAPE, EVENTS, 2), TAPE, pool=RISKY, count=10, **TERMS)
     assert "Headroom" in cli("run", file, "--as-of", month(2)).out

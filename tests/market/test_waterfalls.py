@@ -248,6 +248,7 @@ def test_expected_flows_refuse_an_event_by_name(tmp_path):
     assert "trl" in problems(tmp_path, pool=pool, scenarios={"sampling": "expected"}, **market())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("structure", ["sequential", "pro-rata", "pass-through"])
 def test_a_starter_is_sized_to_a_tape_and_explained(structure, cli, tmp_path):
     write_deal(tmp_path, loans(200, rate="9%", term=36, amortization="french"))

@@ -32,6 +32,7 @@ def test_a_month_is_paid_and_settled_with_no_scenario(cli, tmp_path, no_scenario
     cli("report", "test", "--out", "page.html")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command", [["update"], ["run", "--as-of", month(2)], ["run", "--as-of", month(2), "--dagster"]]
 )
@@ -59,6 +60,7 @@ def test_a_forecast_that_a_correction_outdates_is_not_left_behind(cli, tmp_path,
     assert not list((tmp_path / "store" / "ndm").glob(f"*/as_of={month(1)}/*"))
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_structure_as_it_stands(cli, tmp_path):
     """A is 800,000 on a pool of 900,000."""
     cli("update", three_loans(tmp_path, prepaid("L3")))

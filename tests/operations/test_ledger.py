@@ -51,6 +51,7 @@ def test_next_instruction_nets_off_what_was_sent(cli, tmp_path):
     assert ledger(cli) == [(1, "servicer", 100), (1, "A", 10820), (1, "B", 252)] and pay(cli, MARCH) == SECOND
 
 
+@pytest.mark.slow
 def test_with_no_ledger_a_changed_instruction_is_an_alert_until_it_is_settled(cli, tmp_path):
     cli("update", ten_loans(tmp_path, {}))
     cli("update", file := ten_loans(tmp_path, *CORRECTED))
@@ -126,6 +127,7 @@ def test_ledger_is_not_left_behind_by_a_new_name_or_closing(cli, tmp_path):
     assert "has payments from before the closing" in cli("run", file, "--restate", "--as-of", MARCH, expect=2).err
 
 
+@pytest.mark.slow
 def test_report_inside_a_settled_quarter_is_not_paid_again(cli, tmp_path):
     def reported(*months):
         file = live_deal(tmp_path, [], ongoing={"frequency": "quarterly"})
@@ -149,6 +151,7 @@ def test_saved_instruction_is_a_file_of_payments(cli, tmp_path):
     assert ledger(cli) == [(1, "servicer", 100), (1, "A", 10820), (1, "B", 252)]
 
 
+@pytest.mark.slow
 def test_live_deal_has_one_owner(cli, tmp_path):
     cli("update", live := ten_loans(tmp_path / "live", {}))
     copy = ten_loans(tmp_path / "copy", {f"L{n}": of(12000, 0, "defaulted") for n in (1, 2, 3)})
@@ -234,6 +237,7 @@ def test_every_file_among_the_reports_is_named(cli, tmp_path, name, code, said):
     assert name not in cli("check", ten_loans(tmp_path, {}, ongoing={"unread": name})).out
 
 
+@pytest.mark.slow
 def test_month_after_maturity_is_stored_summarized_and_reported(cli, tmp_path):
     file = ten_loans(tmp_path, {}, {"L1": of(6000, 0, "late")}, count=5, term=2)
     assert "Its report for 2026-04 is late" in cli("update", file).out

@@ -258,6 +258,7 @@ def test_every_type_renders(tmp_path, kind):
     ]
 
 
+@pytest.mark.slow
 def test_one_note_and_a_wiped_out_note_render(tmp_path):
     one = {
         "positions": {"costs": ["servicer"], "notes": ["A"]},
@@ -271,6 +272,7 @@ def test_one_note_and_a_wiped_out_note_render(tmp_path):
     assert (junior["Expected cash"], junior["Expected yield"]) == ("0.00", "-100.00%")
 
 
+@pytest.mark.slow
 def test_command_replaces_only_its_own_files(live, cli, tmp_path):
     store = ("--store", live / "store")
     for _ in range(2):

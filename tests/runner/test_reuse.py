@@ -188,6 +188,7 @@ def test_a_month_rests_on_the_code_that_reads_its_reports(edited, tmp_path):
     assert "bib" not in edited(month, "peal.structure.design.waterfall")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("deal", ["tests/cases/paper-design", "tests/market/cases/european"])
 def test_a_fingerprint_covers_every_module_that_its_step_calls(edited, deal):
     """The calls are watched as they happen, so this does not rest on the reading of imports that it tests."""

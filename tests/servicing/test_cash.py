@@ -102,6 +102,7 @@ def test_sale_above_its_plan_is_explained(tmp_path):
     assert run_to(tmp_path, sold, [estate()], pool={"type": "RE"})["reconciliation"].is_empty()
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 1000), st.integers(1, 4), st.integers(0, 7), st.sampled_from([10, 100, 1000]))
 def test_true_reports_never_stop_and_a_shifted_point_always_does(tmp_path, seed, t, n, times):

@@ -54,6 +54,7 @@ def test_a_power_cut_at_any_write_loses_no_finished_result_and_no_ledger_entry(t
     assert len(seen) == 4 and seen.total() > 40
 
 
+@pytest.mark.slow
 def test_an_empty_record_or_report_is_named(cli, tmp_path):
     cli("update", live_deal(tmp_path / "live", ON_TIME[:1]))
     [page] = tmp_path.glob("store/report/*/*/report.html")

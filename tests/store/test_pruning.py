@@ -16,6 +16,7 @@ def months_with_scenarios(root):
     return sorted(path.parent.name[-7:] for path in root.glob("store/ndm/*/*/*.parquet"))
 
 
+@pytest.mark.slow
 def test_a_pruned_month_keeps_its_report_and_is_drawn_again(cli, tmp_path):
     cli("update", file := live_deal(tmp_path, REPORTS, loans(3), **RISKY))
 

@@ -58,6 +58,7 @@ def test_like_structures_are_grouped_under_the_middle_one():
     assert like_groups([{"senior_size": Figure(size, np.zeros(0))} for size in sizes]) == ([1, 2, 1, 1, 2], {2, 1})
 
 
+@pytest.mark.slow
 def test_the_optimizer_finds_the_senior_that_bisection_finds(cli, tmp_path):
     def loss(senior):
         return (

@@ -289,6 +289,7 @@ def test_curves_from_files(tmp_path):
     )
 
 
+@pytest.mark.slow
 @given(
     cents=st.lists(st.integers(1, 10**11), min_size=1, max_size=6),
     style=st.sampled_from([("", "."), (",", "."), (".", ","), ("", ","), (" ", ","), ("'", ".")]),

@@ -13,7 +13,7 @@ from peal.deal.keys.ongoing import ASSUMED_ROLL
 from peal.deal.model import Deal, Dependence, Portfolio
 from peal.pool.arrays import EVENTS, PARTS, PE, RR, TR, TRL
 from peal.pool.events.draws import key_of
-from peal.pool.events.speeds import monthly
+from peal.pool.events.speeds import is_impossible, monthly
 from peal.pool.model import Pool, Spell
 
 # What sets an event off: each exposure's own clock, a shock to the pool, a planned flow, or a default.
@@ -62,14 +62,6 @@ def active_events(portfolio: Portfolio) -> list[tuple[str, Any]]:
 
 def _rank(portfolio: Portfolio, name: str) -> int:
     return EVENTS.index("ts" if name in TYPES[portfolio.type].shape.moved_by else name)
-
-
-def is_impossible(event: Any) -> bool:
-    """Whether an event can never happen."""
-    never = any(
-        getattr(event, key, 1) == 0 for key in ("rate", "psa", "sda", "abs", "cumulative", "probability", "reach")
-    )
-    return never or (isinstance(event, Hazard) and event.rate is not None and not any(event.rate.values()))
 
 
 def _trigger(portfolio: Portfolio, name: str, event: Any) -> int:

@@ -4,7 +4,7 @@ PSA, SDA and ABS are as in the Bond Market Association's Standard Formulas (1999
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -30,6 +30,14 @@ class Curves(NamedTuple):
         """Exposure x k: that probability."""
         survival = (1 - np.minimum(self.chance, 1))[self.row]
         return np.asarray(1 - (survival if (self.power == 1).all() else survival ** self.power[:, None]))
+
+
+def is_impossible(event: Any) -> bool:
+    """Whether an event can never happen."""
+    never = any(
+        getattr(event, key, 1) == 0 for key in ("rate", "psa", "sda", "abs", "cumulative", "probability", "reach")
+    )
+    return never or (isinstance(event, Hazard) and event.rate is not None and not any(event.rate.values()))
 
 
 def monthly(annual: Floats | float) -> Floats:

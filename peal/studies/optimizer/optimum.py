@@ -12,7 +12,7 @@ from peal.deal.goal import goal_of
 from peal.deal.keys.optimize import COST_OF_FUNDING
 from peal.deal.model import Deal
 from peal.deal.roles import senior_note
-from peal.deal.variables import design_of
+from peal.deal.variables import design_of, stated_balances
 from peal.deal.writing import deal_text
 from peal.pool.model import Pool
 from peal.problems import listed, refusal
@@ -139,11 +139,8 @@ def _ends_of_ranges(evaluator: Evaluator, chosen: Trial) -> Iterator[str]:
 
 
 def _classes_gone(before: Deal, after: Deal) -> list[str]:
-    return [
-        name
-        for name, note in before.coupon_notes.items()
-        if note.balance and after.coupon_notes[name].balance < HALF_A_CENT
-    ]
+    now = stated_balances(after)
+    return [note for note, balance in stated_balances(before).items() if balance and now[note] < HALF_A_CENT]
 
 
 def _trials(evaluator: Evaluator, front: list[Trial]) -> Iterator[Row]:
@@ -179,7 +176,7 @@ def _trial_values(evaluator: Evaluator) -> Iterator[Row]:
                 "shown": variables[name].shown(value),
             }
         if giver := evaluator.vary.at_expense_of:
-            balance = deal.coupon_notes[giver].balance
+            balance = stated_balances(deal).get(giver, 0.0)
             yield {
                 "trial": number,
                 "kind": "term",

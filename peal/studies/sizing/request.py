@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from peal.deal.keys.stress import MOST_STRESSES
+from peal.deal.variables import stated_balances
 from peal.deal.yaml_file import Breach
 from peal.pool.model import Pool
 from peal.problems import suggest
@@ -15,7 +16,7 @@ EXAMPLE = "sizing: {notes: {A: {defaults: x5}, B: {defaults: x3}}}"
 def sizing_breaches(pool: Pool) -> Iterator[Breach]:
     """Each reason why its classes cannot be sized."""
     deal, sizing = pool.deal, pool.deal.sizing
-    if not deal.coupon_notes:
+    if not (balances := stated_balances(deal)):
         yield (deal.kind,), "has no balances to size", "Use `peal optimize`"
     elif sizing is None:
         yield ("sizing",), "this key is missing", f"Give each class its stress, like `{EXAMPLE}`"
@@ -26,10 +27,8 @@ def sizing_breaches(pool: Pool) -> Iterator[Breach]:
     else:
         for note, stress in sizing.notes.items():
             key = ("sizing", "notes", note)
-            if note not in deal.coupon_notes:
-                yield key, "is not a note of the waterfall", suggest(note, deal.coupon_notes)
-            elif deal.coupon_notes[note].notional:
-                yield key, "has a notional, and no balance to size", "Leave it out"
+            if note not in balances:
+                yield key, "is not a note with a balance", suggest(note, balances)
             elif twice := stress.keys() & sizing.across.keys():
                 yield key, f"{min(twice)!r} is under `across` too", "Keep one"
             elif fault := fault_of(pool, stress):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from peal.core.threads import on_threads
 from peal.deal.keys.stress import Changes, described
 from peal.deal.roles import ranking
 from peal.deal.values import BadValue
-from peal.deal.variables import with_balances
+from peal.deal.variables import stated_balances, with_balances
 from peal.pool.model import Pool
 from peal.pool.schedules.base import base_scenario
 from peal.problems import InputError, Problem, RunError, listed, refusal
@@ -101,7 +102,7 @@ class Sizer:
 
     def settled(self) -> Floats:
         """Make each class as large as passes, senior first, until none moves."""
-        balances = np.array([self.pool.deal.coupon_notes[note].balance for note in self.notes])
+        balances = np.array([stated_balances(self.pool.deal)[note] for note in self.notes])
         for rounds in range(MOST_ROUNDS):
             before = balances.copy()
             for n in range(len(balances)):
@@ -194,15 +195,13 @@ def size_classes(pool: Pool, progress: Callable[[float], None] = lambda done: No
     remarks = [
         f"{remark} (in {names[0] if len(names) == 1 else 'several cases'})" for remark, names in cases_with.items()
     ]
-    sized = pool.under(
-        waterfall=with_balances(pool.deal, dict(zip(sizer.notes, balances.tolist(), strict=True))).waterfall
-    )
+    sized = replace(pool, deal=with_balances(pool.deal, dict(zip(sizer.notes, balances.tolist(), strict=True))))
     mean, left_out = averaged(sized)
     enhancements = dict(Run(Inputs(mean)).frames(["note_terms"])["note_terms"].select("note", "enhancement").rows())
     rows = [
         {
             "note": note,
-            "was": pool.deal.coupon_notes[note].balance,
+            "was": stated_balances(pool.deal)[note],
             "balance": balances[n],
             "share": balances[n] / pool.capital,
             "enhancement": enhancements[note],
@@ -215,6 +214,6 @@ def size_classes(pool: Pool, progress: Callable[[float], None] = lambda done: No
     ]
     if left_out:
         remarks.append(f"expected flows leave out {listed(left_out, 25)}")
-    if (debt := sum(note.balance for note in sized.deal.coupon_notes.values())) > pool.capital + HALF_A_CENT:
+    if (debt := sum(stated_balances(sized.deal).values())) > pool.capital + HALF_A_CENT:
         remarks.append(f"the notes are {debt / pool.capital:.1%} of the pool, so excess interest must repay the rest")
     return Sized(sized, pl.DataFrame(rows, CLASSES), remarks)

@@ -10,7 +10,7 @@ from peal.deal.keys.stress import Changes
 from peal.deal.model import Deal, Portfolio
 from peal.deal.values import MAX_MONTHS, BadValue, level_at
 from peal.deal.yaml_file import values_in
-from peal.pool.events.rules import is_impossible
+from peal.pool.events.speeds import is_impossible
 from peal.pool.model import Pool, Spell
 
 NO_END = 2 * MAX_MONTHS

@@ -4,18 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from peal.core.digests import digest
 from peal.deal.exposure_types import STOPS
 from peal.deal.keys.events import Hazard
 from peal.deal.keys.stress import Changes
 from peal.deal.model import Portfolio
-from peal.deal.values import BadValue
-from peal.pool.events.rules import is_impossible
-from peal.pool.events.speeds import lifetime_share
+from peal.deal.values import BadValue, level_at
+from peal.pool.events.speeds import is_impossible, lifetime_share
 from peal.pool.model import Pool
-from peal.pool.schedules.rates import index_curve
 from peal.problems import listed
 from peal.studies.stress.assumptions import DATES, changed
 from peal.studies.stress.plans import is_of_the_plan, with_plan_changed
@@ -48,9 +44,9 @@ def stressed(pool: Pool, changes: Changes, now: int = 0, fixed_through: int = 0)
     if under_stress.deal.index != pool.deal.index:
         if fixed_through:
             under_stress = under_stress.under(index=index_between(pool.deal, under_stress.deal, fixed_through + 1))
-        t = np.arange(pool.maturity + 2)
-        move = index_curve(under_stress.deal.index, t) - index_curve(pool.deal.index, t)
-        under_stress = replace(under_stress, index_move=tuple(move.tolist()))
+        before, after = pool.deal.index or {}, under_stress.deal.index or {}
+        move = tuple(level_at(after, t) - level_at(before, t) for t in range(pool.maturity + 2))
+        under_stress = replace(under_stress, index_move=move)
     return in_a_spell(pool, under_stress, first, end)
 
 
