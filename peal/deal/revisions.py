@@ -13,7 +13,7 @@ from peal.deal.keys.regulation import Capital
 from peal.deal.model import Deal
 from peal.deal.values import SHARE_TOLERANCE
 from peal.deal.yaml_file import Breach
-from peal.problems import suggest
+from peal.problems import listed, suggest
 
 Terms = TypeVar("Terms", bound=BaseModel)
 
@@ -39,6 +39,16 @@ def revised(deal: Deal, as_of: str) -> Deal:
     ongoing = deal.ongoing.model_copy(update={"revisions": of_capital, "accept": accepted, "amendments": amendments})
     changes = {"portfolios": list(portfolios.values()), "events": events, "ongoing": ongoing}
     return deal.model_copy(update=changes | {"positions": amended(deal, as_of).positions})
+
+
+def revisions_left_out(deal: Deal, as_of: str) -> list[str]:
+    """A remark, if the deal has revisions that a run as of this month does not apply."""
+    if not (later := sorted(month for month in deal.ongoing.revisions if month > as_of)):
+        return []
+    return [
+        f"{deal.name}: this run leaves out the revision of {listed(later)}, which holds only for runs as of that "
+        "month or later. A change that is foreseen now is a stress with a `from`"
+    ]
 
 
 def capital_terms(deal: Deal, now: int) -> dict[int, Capital]:

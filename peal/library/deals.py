@@ -12,6 +12,7 @@ from peal.core.dates import month_text, one_month
 from peal.core.text import plain
 from peal.deal.keys.reading import Reading, as_list
 from peal.deal.model import Deal
+from peal.deal.revisions import revisions_left_out
 from peal.deal.validation import validate
 from peal.finance.bond import Bond
 from peal.library.given import Keys, Source, as_written, document_of, file_of
@@ -188,6 +189,7 @@ def in_memory(pool: Pool, as_of: str | None = None, update: Progress = no_progre
     closing = Run(Inputs(with_count(pool)), progress=update)
     refuse_if_too_large(closing.inputs.pool)
     month = pool.deal.closing if as_of is None else month_text(one_month(as_of, "as_of"))
+    tell(revisions_left_out(pool.deal, month))
     if month == pool.deal.closing:
         return closing
     return Run(read_month(closing.inputs.pool, month).on_contract(closing.as_closing()), progress=update)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from peal.compat.stores import live_example
 from peal.data import example
+from peal.deal.revisions import revisions_left_out
 from peal.operations.options import Options
 from peal.operations.partitions import on_its_closing, run_closing, run_month
 from peal.operations.stored_deal import StoredDeal
@@ -32,7 +33,7 @@ def run_deal(
         connect(options.cluster).close()  # a bad address stops the run before it has begun
     as_of = as_of or stored.deal.closing
     month = stored.read_month(as_of) if months_after_closing(stored.deal, as_of) else None
-    options.listener.remarks((month or stored).pool.remarks)
+    options.listener.remarks([*(month or stored).pool.remarks, *revisions_left_out(stored.deal, as_of)])
     reused = run_closing(stored, options, restate) if restate or not month else set()
     months = on_its_closing(stored, options)
     if month:

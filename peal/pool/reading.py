@@ -22,7 +22,7 @@ from peal.deal.yaml_file import Document, values_in
 from peal.pool.agreement import agreement_breaches, agreement_remarks
 from peal.pool.events.speeds import unreachable_defaults
 from peal.pool.model import Pool
-from peal.problems import Findings, listed, percent
+from peal.problems import Findings, percent
 from peal.tapes.meanings.curves import CurveFile, CurvesRead, read_curve
 from peal.tapes.meanings.event_log import read_event_log
 from peal.tapes.meanings.given_flows import ColumnFile, read_steps
@@ -66,11 +66,6 @@ def _doubts(deal: Deal, document: Document, pooled: Pooled) -> Iterator[str]:
         yield "it has no `index`, so floating loans keep their rate, and margins are not used"
     if deal.compliance is None and "compliance" in document.data:
         yield "`compliance` is empty, so no legal test is required; `compliance: {}` requires all five"
-    if deal.ongoing.revisions and not deal.actuals:
-        yield (
-            f"this run leaves out the revision of {listed(sorted(deal.ongoing.revisions))}, which holds only for runs "
-            "as of that month or later. A change that is foreseen at closing is a stress with a `from`"
-        )
     weights = deal.capital.risk_weights if deal.capital else None
     if weights and not weights.senior <= weights.mezzanine <= weights.junior:
         read = ", ".join(f"{tranche} {percent(weight)}" for tranche, weight in weights)
