@@ -174,7 +174,7 @@ def test_a_starter_is_a_page_and_serves_every_command(cli, tmp_path, family):
         ["stress"],
     ):
         cli(words[0], "new", *words[1:])
-    cli("price", "new", note, "--price", 99)
+    cli("price", "new", note, "--price", "99%", "--out", "memo.html")
 
 
 @pytest.mark.slow

@@ -148,7 +148,7 @@ def test_a_damaged_compile_cache_mends_itself(tmp_path, suffix):
     code = """
 import numpy as np
 from peal.features.notes.outcomes import _add_up
-_add_up(np.zeros(1, int), np.ones(1), *np.ones((3, 1, 1)), out := np.zeros((1, 1, 5)))
+_add_up(np.zeros(1, int), np.ones((1, 1)), *np.ones((3, 1, 1)), out := np.zeros((1, 1, 5)))
 print(out[0, 0, 1])"""
 
     def compiles():
