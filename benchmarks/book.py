@@ -72,7 +72,7 @@ def ticks(folder):
         times, cursor, asked = [], None, set()
         while len(times) < 3 or (name == "watch_deals" and len(asked) < 1000):
             start = time.perf_counter()
-            context = dg.build_sensor_context(instance, cursor, definitions=definitions)
+            context = dg.build_sensor_context(cursor=cursor, definitions=definitions, instance_ref=instance.get_ref())
             result = definitions.resolve_sensor_def(name).evaluate_tick(context)
             times.append(time.perf_counter() - start)
             cursor = result.cursor

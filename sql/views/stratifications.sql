@@ -1,10 +1,11 @@
 -- The bands are fixed, so that months can be compared. Those of balance step by 1, 2, 5 and 10.
 CREATE VIEW stratifications AS
+-- A closed loan has no balance here. With a WHERE instead, DuckDB hashes every loan before it looks for a kept column.
 WITH loans AS NOT MATERIALIZED (
     SELECT
-        *, balance * (status = 'late')::INT AS late, balance * (status = 'defaulted')::INT AS in_default,
+        * REPLACE (CASE WHEN status <> 'closed' OR balance <> 0 THEN balance END AS balance),
         pow(10, floor(log10(greatest(balance, 1)) + 1e-12)) AS decade
-    FROM loan_months WHERE status <> 'closed' OR balance <> 0
+    FROM loan_months
 ),
 banded AS NOT MATERIALIZED (
     SELECT 'balance' AS stratified_by, false AS is_kept, NULL AS word,
@@ -24,12 +25,13 @@ SELECT
             THEN format('{:,} to {:,}', low::BIGINT, greatest(1, low * if(low::BIGINT::TEXT LIKE '2%', 2.5, 2))::BIGINT)
         ELSE format('{} to {}', low::INT, low::INT + 11)
     END AS band,
-    low, count(*) AS loans, sum(balance) AS balance,
+    low, count(balance) AS loans, sum(balance) AS balance,
     sum(balance) / nullif(sum(sum(balance)) OVER (PARTITION BY deal, as_of, stratified_by, is_kept), 0) AS share,
-    sum(late) AS late_balance, sum(in_default) AS defaulted_balance,
+    sum(balance * (status = 'late')::INT) AS late_balance, sum(balance * (status = 'defaulted')::INT) AS defaulted_balance,
     sum(rate * balance) / nullif(sum(balance), 0) AS rate, sum(term * balance) / nullif(sum(balance), 0) AS term
 FROM banded
-GROUP BY deal, as_of, stratified_by, is_kept, word, low;
+GROUP BY deal, as_of, stratified_by, is_kept, word, low
+HAVING count(banded.balance) > 0;
 
 COMMENT ON VIEW stratifications IS 'The open loans in each month, by balance, rate, age, term and each kept column';
 COMMENT ON COLUMN stratifications.stratified_by IS 'balance, rate, age, term, or a kept column';
