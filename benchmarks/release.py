@@ -43,20 +43,20 @@ print(statistics.median(timeit.repeat(lambda: peal.load(sys.argv[1]), number=1, 
 EVERY_TABLE = """
 import pickle, sys, peal
 found = {}
-for file in sys.argv[2:]:
-    try:
-        deal = peal.load(file)
-    except peal.InputError:
-        continue
+try:
+    deal = peal.load(sys.argv[2])
+except peal.InputError:
+    deal = None
+if deal:
     months = sorted(each.name[:7] for each in deal.actuals.iterdir()) if deal.actuals else []
     for month in (None, *months[-1:]):
-        found[file, month] = dict(peal.run(deal, month))
+        found[month] = dict(peal.run(deal, month))
     if not (deal.scenarios.file or deal.scenarios.expected):
         small = deal.model_copy(update={"scenarios": {"count": 200}})
-        found[file, "compare"] = dict(peal.compare(small, deal))
+        found["compare"] = dict(peal.compare(small, deal))
         if deal.portfolios[0].events.de:
             plan = {"cases": {"bad": {"de": "x2"}}}
-            found[file, "stress"] = dict(peal.stress(small.model_copy(update={"stress": plan})))
+            found["stress"] = dict(peal.stress(small.model_copy(update={"stress": plan})))
 pickle.dump(found, open(sys.argv[1], "wb"))
 """
 
@@ -110,21 +110,28 @@ def long_tape(folder):
 def same_tables(folder):
     """every released column of the shipped deals, and of the shared ones that run, against the last release's"""
     files = [file for place in (ROOT / "data", SHARED_CASES) for file in sorted(place.rglob("*.yaml"))]
-    results = []
-    for code in (released(folder), ROOT):
-        python(EVERY_TABLE, folder / "tables", *files, cwd=code)
-        results.append(pickle.loads((folder / "tables").read_bytes()))
-    before, now = results
-    assert before.keys() == now.keys()
+    old_code, deals, compared = released(folder), 0, 0
     in_the_last_bits, beyond = Counter(), Counter()
-    for key, tables in before.items():
-        for name, table in tables.items():
-            for old, new in [] if name in MAY_DIFFER else _columns(name, table, now[key][name]):
-                if _bits(old) != _bits(new):
-                    (in_the_last_bits if _is_close(old, new) else beyond)[f"{name}.{old.name}"] += 1
-    print(f"  {sum(map(len, before.values())):,} tables of {len({file for file, _ in before})} deals")
+    for file in files:  # one at a time, since the tables of all do not fit in memory
+        if not (before := _every_table(file, old_code, folder)):
+            continue
+        now = _every_table(file, ROOT, folder)
+        assert before.keys() == now.keys(), f"{file} no longer runs"
+        deals, compared = deals + 1, compared + sum(map(len, before.values()))
+        for key, tables in before.items():
+            for name, table in tables.items():
+                for old, new in [] if name in MAY_DIFFER else _columns(name, table, now[key][name]):
+                    if _bits(old) != _bits(new):
+                        (in_the_last_bits if _is_close(old, new) else beyond)[f"{name}.{old.name}"] += 1
+    print(f"  {compared:,} tables of {deals} deals")
     print(f"  apart from {' and '.join(MAY_DIFFER)}, these differ within 1e-9, in so many: {dict(in_the_last_bits)}")
     print(f"  and these by more: {dict(beyond)}")
+
+
+def _every_table(file, code, folder):
+    """By run or study, its tables; nothing if this code refuses the file."""
+    python(EVERY_TABLE, folder / "tables", file, cwd=code)
+    return pickle.loads((folder / "tables").read_bytes())
 
 
 def _columns(name, old, new):

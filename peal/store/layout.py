@@ -8,7 +8,7 @@ and the size and checksum of each file. It also holds the results of each table'
 import json
 import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +16,7 @@ from typing import Any
 
 from peal.core.digests import digest
 from peal.problems import Problem, listed, refusal, short_path, suggest
-from peal.store.files import bucket_of, bucket_path, checksum, listing, read_whole, version_of, write_whole
+from peal.store.files import Entry, bucket_of, bucket_path, checksum, listing, read_whole, version_of, write_whole
 from peal.store.locks import lock
 from peal.tables import TABLES
 
@@ -51,6 +51,27 @@ def write_record(path: Path, over: str | None = None, /, **fields: Any) -> None:
     write_whole(path, json.dumps({"format": FORMAT, **fields}, indent=2) + "\n", over)
 
 
+def _whole_table(folders: list[Path], fingerprint: str) -> dict[Path, Entry]:
+    """A table's files in order, from the first folder that has them all under this fingerprint; else none."""
+    for folder in folders:
+        entries = listing(folder)
+        names = sorted(name for name in entries if name.startswith(fingerprint) and name.endswith(".parquet"))
+        if names and names == [file_name(fingerprint, number, len(names)) for number in range(1, len(names) + 1)]:
+            return {folder / name: entries[name] for name in names}
+    return {}
+
+
+def _first_damaged(entries: Mapping[Path, Entry | None], checksums: list[list[int]], thorough: bool) -> Path | None:
+    for (path, entry), (size, crc, changed) in zip(entries.items(), checksums, strict=False):
+        if entry is None:
+            continue  # a run has just moved it, and whoever reads it will look again
+        unsure = entry.changed and (thorough or entry.changed != changed)
+        with suppress(FileNotFoundError):
+            if entry.size != size or (unsure and checksum(path, entry) != crc):
+                return path
+    return None
+
+
 @dataclass(frozen=True, order=True)
 class Partition:
     root: Path
@@ -59,7 +80,7 @@ class Partition:
     study: str = ""  # its tables have a manifest of their own, beside the run's
 
     def folder(self, table: str) -> Path:
-        return self.root / table / f"deal={self.deal}" / f"as_of={self.as_of}"
+        return self.root.joinpath(table, f"deal={self.deal}", f"as_of={self.as_of}")
 
     @property
     def home(self) -> Path:
@@ -93,26 +114,13 @@ class Partition:
 
     def files(self, table: str, fingerprint: str) -> list[Path]:
         """The table's files if it is whole and has this fingerprint; else none."""
-        for folder in (self.ready(table), self.folder(table)):
-            names = sorted(
-                name for name in listing(folder) if name.startswith(fingerprint) and name.endswith(".parquet")
-            )
-            if names and names == [file_name(fingerprint, number, len(names)) for number in range(1, len(names) + 1)]:
-                return [folder / name for name in names]
-        return []
+        return list(_whole_table([self.ready(table), self.folder(table)], fingerprint))
 
     @staticmethod
     def damaged(paths: list[Path], checksums: list[list[int]], thorough: bool = False) -> Path | None:
         """The first file that is not as it was written. Unless `thorough`, one with its size and time is not read."""
         entries = listing(paths[0].parent)
-        for path, (size, crc, changed) in zip(paths, checksums, strict=False):
-            if (entry := entries.get(path.name)) is None:
-                continue  # a run has just moved it, and whoever reads it will look again
-            unsure = entry.changed and (thorough or entry.changed != changed)
-            with suppress(FileNotFoundError):
-                if entry.size != size or (unsure and checksum(path, entry) != crc):
-                    return path
-        return None
+        return _first_damaged({path: entries.get(path.name) for path in paths}, checksums, thorough)
 
     def mark_stale(self, judged: dict[str, Any], withdrawn: bool = False) -> None:
         """Mark the result whose manifest was `judged`, unless a run has replaced it since.
@@ -191,13 +199,15 @@ class Partition:
         if manifest.get("stale"):
             return None, "it is stale, since a report or the deal has changed"
         files = {}
+        some_wait = self.ready("").exists()  # asked first, since tables only ever move from there to their places
         for table, fingerprint in manifest["tables"].items():
-            files[table] = self.files(table, fingerprint)
-            if not files[table]:
+            folders = [self.ready(table), self.folder(table)] if some_wait else [self.folder(table)]
+            if not (entries := _whole_table(folders, fingerprint)):
                 missing = f"it is damaged: a file is missing from {short_path(self.folder(table))}"
                 return None, "its last run has not finished" if self.pending.exists() else missing
-            if path := self.damaged(files[table], manifest.get("files", {}).get(table, []), table in thorough):
+            if path := _first_damaged(entries, manifest.get("files", {}).get(table, []), table in thorough):
                 return None, f"{short_path(path)} is damaged"
+            files[table] = list(entries)
         for name, checksum_of in manifest.get("kept", {}).items():
             if not self.kept(name).exists() or self.damaged([self.kept(name)], [checksum_of]):
                 return None, f"{short_path(self.kept(name))} is missing or damaged"
