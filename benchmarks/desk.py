@@ -16,7 +16,7 @@ from peal.runner.passes import pay_out
 from peal.runner.run import Run
 from peal.steps.inputs import Inputs
 from peal.structure.funds import simulated_funds
-from peal.studies.stress.results import RUN_TABLES
+from peal.structure.structures import RUN_TABLES
 
 
 def selection(folder):

@@ -8,8 +8,9 @@ from peal.deal.goal import goal_of
 from peal.operations.opening import open_deal
 from peal.runner.run import Run
 from peal.steps.inputs import Inputs
+from peal.structure.structures import RUN_TABLES
 from peal.studies.optimizer.trials import Evaluator
-from peal.studies.stress.results import RUN_TABLES, stress_tables
+from peal.studies.stress.results import stress_tables
 from peal.studies.stress.stressing import stressed
 
 RULES = {"capital": {"method": "sec-sa", "k_sa": 0.06}, "compliance": {"retained": ["retention"]}}

@@ -32,7 +32,7 @@ def known_deals(location: Location) -> dict[str, dict[str, Any]]:
 
 
 def add_partitions(
-    instance: dg.DagsterInstance, location: Location, more_months: Iterable[str] = (), more_deals: Iterable[str] = ()
+    instance: dg.DagsterInstance, location: Location, more_months: Iterable[str], more_deals: Iterable[str] = ()
 ) -> None:
     """Add a partition for every deal, and every month that is a closing or has a report."""
     deals = known_deals(location)

@@ -77,6 +77,7 @@ def tape_source(file: Path, layout: str | None, **flags: list[str] | None) -> "T
     from peal.deal.yaml_file import Document
 
     data: dict[str, Any] = {"tape": str(file.absolute()), "layout": layout}
+    given: dict[tuple[str, str], str] = {}
     for flag, pairs in flags.items():
         section = data.setdefault(flag, {})
         for key, sign, value in (pair.partition("=") for pair in pairs or []):
@@ -84,6 +85,8 @@ def tape_source(file: Path, layout: str | None, **flags: list[str] | None) -> "T
                 raise refusal(f"--{flag}", "", f"{key!r} is not a pair", "See the command's --help")
             if flag == "where":
                 section.setdefault(key, []).append(value)
+            elif given.setdefault((flag, key), value) != value:
+                raise refusal(f"--{flag}", "", f"{key!r} is given two values", "Keep one")
             elif flag == "values":
                 section.setdefault(key.partition(".")[0], {})[key.partition(".")[2]] = value
             else:

@@ -10,7 +10,19 @@ from peal.core.text import plain
 from peal.deal.yaml_file import Key, flow, text_of
 from peal.problems import Findings, refusal
 
-OF_FILES = ("tape", "schedule", "layout", "file", "actuals", "inputs", "additions", "deals")
+OF_FILES = (
+    "tape",
+    "schedule",
+    "layout",
+    "file",
+    "actuals",
+    "inputs",
+    "additions",
+    "deals",
+    "index",
+    "rate",
+    "rating_scale",
+)
 
 
 def with_new_balances(file: Path, balances: Mapping[str, float], folder: Path) -> str:

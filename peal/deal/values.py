@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Dis
 
 from peal.compat.editions import Rule, has_rule
 from peal.core import numbers
-from peal.core.dates import month_text, readings
+from peal.core.dates import FIRST_YEAR, LAST_YEAR, month_text, readings
 from peal.problems import percent, refusal, suggest
 
 SUPER_SENIOR = "super_senior"
@@ -251,7 +251,7 @@ Encoding = Annotated[str, AfterValidator(_encoding)]
 
 def _day(value: Any) -> date:
     try:
-        if 1940 <= (day := date.fromisoformat(str(value))).year <= 2150:
+        if FIRST_YEAR <= (day := date.fromisoformat(str(value))).year <= LAST_YEAR:
             return day
     except ValueError:
         pass

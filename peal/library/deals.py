@@ -27,12 +27,13 @@ from peal.runner.run import Progress, Run, checked_study, no_progress
 from peal.steps.inputs import Inputs, read_month
 from peal.store.database import Database
 from peal.structure.settlement import expected_bond
+from peal.structure.structures import RUN_TABLES
 from peal.structure.trustee_check import StateRow, Transfer, closing_states, pay_flows
 from peal.studies import comparison
 from peal.studies.market_tables import market_tables, with_speeds
 from peal.studies.optimizer.precision import with_count
 from peal.studies.stress.cases import refuse_unsound_cases
-from peal.studies.stress.results import RUN_TABLES, stress_tables
+from peal.studies.stress.results import stress_tables
 from peal.tables import TABLES
 from peal.tapes.meanings.given_flows import read_flows
 

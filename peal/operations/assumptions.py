@@ -12,6 +12,7 @@ from peal.deal.values import Name, Section
 from peal.deal.writing import readable
 from peal.deal.yaml_file import read_yaml
 from peal.problems import Findings, counted, listed, refusal
+from peal.tapes.formats.fields import Fields
 from peal.tapes.meanings.tape.selecting import cells_named, rows_where
 from peal.tapes.meanings.tape.standalone import StandaloneTape
 
@@ -56,7 +57,9 @@ def read_assumptions(file: Path, tape: StandaloneTape, findings: Findings) -> As
         times += rows
         if rows.any():
             events = cluster.events.model_dump(mode="json", exclude_defaults=True)
-            where = {name: values[0] if len(values) == 1 else values for name, values in cluster.where.items()}
+            # It takes the place of the tape's own `where` on that column, so it keeps only the values that are in use.
+            in_use = {name: _values_in(rows, name, values, fields) for name, values in cluster.where.items()}
+            where = {name: values[0] if len(values) == 1 else values for name, values in in_use.items()}
             groups.append(Group(cluster.name, where, readable("events", events)))
         else:
             findings.remark(file, f"left out the group {cluster.name!r}, which has no loan on the tape")
@@ -67,3 +70,8 @@ def read_assumptions(file: Path, tape: StandaloneTape, findings: Findings) -> As
             cause = f"has {how_many} for {counted(int(wrong.sum()), 'loan')} of the tape ({words})"
             raise refusal(file, "portfolios", cause, "Give each loan one group, or leave those out with `peal select`")
     return Assumptions(file, groups)
+
+
+def _values_in(rows: pl.Series, name: str, values: list[str], fields: Fields) -> list[str]:
+    with fields.quietly():
+        return [value for value in values if (rows_where({name: [value]}, fields, "") & rows).any()]

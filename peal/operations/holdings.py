@@ -20,10 +20,10 @@ from peal.servicing.received import received_by
 from peal.steps.inputs import Inputs, read_month
 from peal.store.layout import Store
 from peal.structure.notes import Issue
-from peal.structure.structures import is_sized_on_scenarios
+from peal.structure.structures import RUN_TABLES, is_sized_on_scenarios
 from peal.studies.holdings import losses_in, tail_risks, worlds
 from peal.studies.optimizer.precision import with_count
-from peal.studies.stress.results import RUN_TABLES, StressTest
+from peal.studies.stress.results import StressTest
 from peal.tapes.meanings.holdings import read_holdings
 
 FEWEST_IN_THE_TAIL = 20

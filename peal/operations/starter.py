@@ -42,7 +42,7 @@ DEFAULT_AFTER = 4
 RUN_OFF = 18  # months after the last instalment, for late sales, write-offs and recoveries
 
 
-def write_deal_for(tape: StandaloneTape, folder: Path, fitted: Assumptions | None = None) -> Path:
+def write_deal_for(tape: StandaloneTape, folder: Path, fitted: Assumptions | None) -> Path:
     """Write a deal file with the liabilities of the type's example, and return it. The tape stays where it is."""
     [file] = _new_files(folder, ["deal.yaml"])
     portfolio = tape.portfolio
@@ -269,7 +269,7 @@ def _deal_name(folder: Path) -> str:
     return name if name.lower() not in ("", "null") else "my-deal"
 
 
-def with_liabilities(written: list[Path], structure: str | None, for_a_tape: bool, is_live: bool = False) -> list[Path]:
+def with_liabilities(written: list[Path], structure: str | None, for_a_tape: bool, is_live: bool) -> list[Path]:
     """Give a new deal its structure and schema, and return all its files. The deal file is the first `written`."""
     file = written[0]
     if structure:

@@ -3,7 +3,7 @@
 Each imports its study when it runs, so that a plain run does not wait for their libraries.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -24,7 +24,7 @@ from peal.runner.shelves import InStore
 from peal.steps.inputs import Inputs
 from peal.steps.terms import terms_of
 from peal.store.writer import Writer, stored_tables
-from peal.structure.structures import CONTRACT
+from peal.structure.structures import RUN_TABLES
 
 Terms = dict[str, Any]
 Tables = dict[str, pl.DataFrame]
@@ -75,9 +75,9 @@ def stress(asked: Asked) -> Answer:
     """Stresses and break-evens of a stored run."""
     from peal.store.database import Database
     from peal.structure.settlement import expected_bond
-    from peal.studies.stress.results import RUN_TABLES, stress_tables
+    from peal.studies.stress.results import stress_tables
 
-    inputs, run, terms = _as_it_was_run(asked, RUN_TABLES)
+    inputs, run, terms = _as_it_was_run(asked)
     bond_of = cache(partial(expected_bond, Database(asked.stored.store, asked.stored.partition(asked.as_of))))
     return Answer(stress_tables(inputs, run, asked.progress, asked.cluster, bond_of), [terms])
 
@@ -86,7 +86,7 @@ def tail(asked: Asked) -> Answer:
     """Each note's expected loss in a stored run, by importance sampling."""
     from peal.studies.tail import tail_tables
 
-    inputs, run, terms = _as_it_was_run(asked, (*CONTRACT, "notes"))
+    inputs, run, terms = _as_it_was_run(asked)
     return Answer(tail_tables(inputs, run, asked.cluster), [terms])
 
 
@@ -124,13 +124,13 @@ STUDY_OF = {study.__name__: study for study in (stress, tail, optimize, tables, 
 OF_A_RUN = ("stress", "tail")  # the others draw their own scenarios and contract
 
 
-def _as_it_was_run(asked: Asked, wanted: Collection[str]) -> tuple[Inputs, Tables, Terms]:
+def _as_it_was_run(asked: Asked) -> tuple[Inputs, Tables, Terms]:
     inputs = asked.stored.as_it_was_run(asked.as_of)
     if inputs is None:
         raise RunError("The deal has no finished run for this month, or has changed since. Materialize it first")
     partition = asked.stored.partition(asked.as_of)
-    run = {name: whole(shards) for name, shards in stored_tables(partition).items() if name in wanted}
-    return inputs, run, partition.terms or terms_of(inputs)
+    run = {name: whole(shards) for name, shards in stored_tables(partition).items() if name in RUN_TABLES}
+    return inputs, run, partition.terms
 
 
 def _at_closing(asked: Asked) -> Pool:

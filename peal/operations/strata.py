@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from peal.core.dates import month_text
-from peal.report.strata import check_workbook, write_strata
+from peal.report.publishing import check_workbook
+from peal.report.strata import write_strata
 from peal.tapes.meanings.tape.loans import Loans
 from peal.tapes.meanings.tape.profile import sound_loans, stratifications, totals
 

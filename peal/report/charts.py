@@ -10,8 +10,8 @@ from peal.store.database import Row
 
 MONTHS = Axis("Months since closing", "d", tip="Month {:.0f}")
 SCENARIOS = Axis("Share of scenarios that are worse (%)", ".0%", tip="Quantile {:.1%}")
-# Shades of one hue that no position has, so they are told apart by lightness.
 FAN = "mean p01 p05 p25 p50 p75 p95 p99"  # the columns of a fan chart
+# Shades of one hue that no position has, so they are told apart by lightness.
 TRANCHE_COLORS = {"FLT": "#3d2b56", "SLT": "#8d78b0", "CLT": "#dcd4ea"}
 STATE_COLORS = {
     "non_performing": "#3d2b56",

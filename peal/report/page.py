@@ -19,7 +19,7 @@ from peal.store.database import Row
 Filled = tuple[Table | Charts, list[Row]]
 
 
-def page(figures: Figures, contents: Sequence[Section] = SECTIONS) -> str:
+def page(figures: Figures, contents: Sequence[Section]) -> str:
     """The report as the text of an HTML file: the blocks that lead, and then each section's others, folded."""
     with ThreadPoolExecutor(1) as painter:  # draws while the next query runs
         leading, sections = list[Filled](), []

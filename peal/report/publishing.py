@@ -32,16 +32,22 @@ def write_report(store: Store, partition: Partition, file: Path) -> None:
 
 def check_report(file: Path) -> None:
     """Raise InputError unless a page or a workbook may be written there."""
-    if file.suffix.lower() not in (*SUFFIXES, ".htm"):
-        raise refusal(file, "", "is neither a page nor a workbook", "End its name in .html or .xlsx")
-    if not is_a_report(file):
-        refuse_to_overwrite(file)
+    _check(file, (*SUFFIXES, ".htm"), "is neither a page nor a workbook", "End its name in .html or .xlsx")
 
 
 def check_page(file: Path) -> None:
     """Raise InputError unless a page may be written there."""
-    if file.suffix.lower() not in (".html", ".htm"):
-        raise refusal(file, "", "is not the name of a page", "End it in .html")
+    _check(file, (".html", ".htm"), "is not the name of a page", "End it in .html")
+
+
+def check_workbook(file: Path) -> None:
+    """Raise InputError unless a workbook may be written there."""
+    _check(file, (".xlsx",), "is not the name of a workbook", "End it in .xlsx")
+
+
+def _check(file: Path, suffixes: tuple[str, ...], cause: str, fix: str) -> None:
+    if file.suffix.lower() not in suffixes:
+        raise refusal(file, "", cause, fix)
     if not is_a_report(file):
         refuse_to_overwrite(file)
 

@@ -6,9 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from peal.problems import refusal, refuse_to_overwrite
 from peal.report.filings.sheets import CENTS, TEXT, Cell, Grid, book_of
-from peal.report.publishing import is_a_report
 from peal.report.words import KINDS
 from peal.store.files import write_whole
 
@@ -23,14 +21,6 @@ COLUMNS = {
     "term": ("Weighted months left", MONTHS),
     "age": ("Weighted age, months", MONTHS),
 }
-
-
-def check_workbook(file: Path) -> None:
-    """Raise InputError unless a workbook may be written there."""
-    if file.suffix.lower() != ".xlsx":
-        raise refusal(file, "", "is not the name of a workbook", "End it in .xlsx")
-    if not is_a_report(file):
-        refuse_to_overwrite(file)
 
 
 def write_strata(file: Path, about: str, totals: Mapping[str, Any], strata: Iterable[tuple[str, pl.DataFrame]]) -> None:

@@ -63,4 +63,6 @@ def _finding(alert: Row) -> str:
 
 def _triggers(headroom: list[Row]) -> str:
     names = sorted({row["trigger"] for row in headroom if row["is_on"]} - {CALL})
+    if not names:  # one with no comparison of its own has no headroom
+        return "A trigger is on: the alerts name it."
     return f"The trigger {names[0]} is on." if len(names) == 1 else f"The triggers {', '.join(names)} are on."

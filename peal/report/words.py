@@ -372,7 +372,7 @@ def said(column: str, value: Any) -> Any:
     if column == "goal" and value.startswith(COST_OF_FUNDING):
         return value.replace(COST_OF_FUNDING, "cost of funding")
     if column == "goal":
-        note, measure, bound = next(re.finditer(r"(?s)(?:(.*)\.)?(\w+)( at .*|$)", value)).groups()
+        note, measure, bound = next(re.finditer(r"(?s)(?:(.*)\.)?([^\W\d]\w*)( at .*|$)", value)).groups()
         return f"{f'{note}: ' if note else ''}{said('measure', measure)}{bound}"
     return CODES.get(value, value.replace("_", " ")) if column in CODED and value and "." not in value else value
 

@@ -10,7 +10,6 @@ from typing import Any
 import xlsxwriter
 
 from peal.report.blocks import Section
-from peal.report.content import SECTIONS
 from peal.report.figures import Figures
 from peal.report.words import KINDS, LABELS, MARK, kind_of, said
 
@@ -32,7 +31,7 @@ LONG_TEXT = (
 )
 
 
-def workbook(figures: Figures, sections: Sequence[Section] = SECTIONS) -> bytes:
+def workbook(figures: Figures, sections: Sequence[Section]) -> bytes:
     """The report as the content of an xlsx file."""
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:

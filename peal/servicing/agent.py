@@ -9,7 +9,7 @@ from peal.core.dates import month_number
 from peal.deal import notices
 from peal.deal.model import Deal
 from peal.deal.values import level_at
-from peal.problems import Findings
+from peal.problems import Findings, percent
 
 AT_THE_CONTRACTS_PRICE = "yes"
 Inputs = dict[str, float | str]  # of one date, by `Meaning.key`. A trigger is 1 or 0
@@ -61,7 +61,7 @@ def refuse_a_changed_past(deal: Deal, inputs: Mapping[str, Inputs], frozen: Mapp
 def _shown(name: str, inputs: Inputs) -> str:
     if (value := inputs.get(name)) is None:
         return f"no {name}"
-    return f"{name} at {100 * float(value):.10g}%" if name == notices.INDEX else f"{name} at {value}"
+    return f"{name} at {percent(float(value))}" if name == notices.INDEX else f"{name} at {value}"
 
 
 def shift_of_last_fixing(deal: Deal, inputs: Mapping[int, Inputs], totals: pl.DataFrame) -> float | None:

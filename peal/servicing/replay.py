@@ -1,6 +1,6 @@
 """Folding every report so far into the pool's history.
 
-A cache holds each month's history under a digest of all that made it, so that a run reads only new reports.
+A cache holds the latest months' history under a digest of all that made it, so that a run reads only new reports.
 """
 
 import os

@@ -206,7 +206,8 @@ class Database:
         rows = []
         for name, runs in groupby(sorted(self.complete), lambda run: run.deal):
             record, latest = self.store.record_of(name), self.store.latest(name, runs)
-            rows.append([name, latest, record.get("due_day"), record.get("period", 1), record.get("what_if", False)])
+            is_a_what_if = record.get("what_if", False) if record or self.only else True  # nothing can settle it
+            rows.append([name, latest, record.get("due_day"), record.get("period", 1), is_a_what_if])
         self._fill("registered", rows, deal="TEXT", latest="TEXT", due_day="INT", period="INT", what_if="BOOL")
 
     def _list_entries(self) -> None:

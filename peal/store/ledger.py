@@ -1,6 +1,6 @@
 """A deal's ledger of what was really paid, and the instructions that it has issued. Both are only ever added to.
 
-Neither can be worked out again from the deal's files, so no run touches them, and damage is an error.
+Neither can be worked out again from the deal's files, so no run changes or removes an entry, and damage is an error.
 """
 
 from collections import Counter

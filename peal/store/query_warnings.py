@@ -1,6 +1,6 @@
 """What whoever asks the store must be told: what an answer leaves out, and why a query failed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import duckdb
@@ -54,22 +54,23 @@ def newer_than(partition: Partition, is_the_default: bool) -> Iterator[str]:
 def left_out_of(database: Database, query: str | None) -> Iterator[str]:
     """A sentence for each outdated study, and missing or pruned forecast, that this query reads; None reads all."""
     names = set(EVERY_TABLE) if query is None else user_sources(database.connection, query).names
-    for study in database.outdated:
-        if names & STUDIES[study.study].keys():
-            which = f"`peal {study.study}` of {study.deal} as of {study.as_of}"
-            is_of_several = "deals" in study.terms
-            why = (
-                "it is outdated, since a deal has changed"
-                if is_of_several
-                else "it is of other terms than the stored run"
-            )
-            yield f"Left out {which}: {why}."
     read = tables_under(names)
+    yield from outdated_among(database.outdated, read)
     if waiting := [f"{run.deal} as of {run.as_of}" for run in database.complete if read & run.lacks]:
         yield f"Left out the forecast of {listed(waiting, 4)}: it has not been run, and `peal update` runs it."
     if pruned := database.pruned_from(names):
         which = listed((f"{run.deal} as of {run.as_of}" for run in pruned), 4)
         yield f"Left out the scenarios of {which}: they were pruned, and `peal run --as-of` draws them again."
+
+
+def outdated_among(outdated: Iterable[Partition], read: set[str]) -> Iterator[str]:
+    """A sentence for each of these studies that has one of the tables that are `read`."""
+    for study in outdated:
+        if read & STUDIES[study.study].keys():
+            why = (
+                "outdated, since a deal has changed" if "deals" in study.terms else "of other terms than the stored run"
+            )
+            yield f"Left out `peal {study.study}` of {study.deal} as of {study.as_of}: it is {why}."
 
 
 @contextmanager

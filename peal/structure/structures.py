@@ -12,6 +12,7 @@ from peal.structure.market.structure import MarketWaterfall
 from peal.structure.market.trials import Trials
 
 CONTRACT = ("gdm", "slices", "gross_positions", "base_flows", "base_portfolio_flows")  # the tables that `restore` needs
+RUN_TABLES = (*CONTRACT, "notes")  # and those that a study of a stored run does
 
 
 def dimension(deal: Deal, base: pl.DataFrame, base_flows: pl.DataFrame, tranches: pl.DataFrame) -> Structure:

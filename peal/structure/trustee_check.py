@@ -14,11 +14,9 @@ from peal.deal.market.so_far import given_so_far, remembered
 from peal.deal.model import Deal
 from peal.deal.values import SUPER_SENIOR, level_at
 from peal.problems import Findings, listed, refusal
-from peal.structure.market.arithmetic import InCents
+from peal.structure.market.arithmetic import CENTS
 from peal.structure.market.dates import payment_dates
 from peal.structure.market.priority import RESIDUAL, Notices, PaidDate, Period, Trustee
-
-CENTS = InCents()
 
 
 class Transfer(NamedTuple):
@@ -77,7 +75,15 @@ def _paid_dates(
 ) -> Iterator[tuple[Trustee, PaidDate, dict[str, Fraction]]]:
     """Each date once it is closed, with the values that its definitions had as it ended."""
     assert deal.waterfall is not None
-    terms, cents = deal.waterfall, CENTS
+    terms = deal.waterfall
+    if SUPER_SENIOR in terms.define:
+        raise refusal(
+            deal.name, f"waterfall.define.{SUPER_SENIOR}", "is a column of the flows too", "Give it another name"
+        )
+    if deal.ongoing.amendments:
+        findings.remark(file, "it is paid on the terms at issue, without the deal's `amendments`")
+    if deal.endowment:
+        findings.remark(file, "the deal's `endowment` is not added to it; count that under `interest`")
     maturity = deal.maturity and deal.last_month(deal.maturity)
     dates = payment_dates(terms, int(flows["t"].to_numpy().max(initial=0)))
     if flows["t"].to_list() != (needed := [on.t for on in dates]):
@@ -96,10 +102,10 @@ def _paid_dates(
     def period_of(row: dict[str, float | None], first_month: int) -> Period:
         given = {"index": level_at(deal.index or {0: 0.0}, first_month), "endowment": 0, "pool": row["balance"]}
         given |= {name: value for name, value in row.items() if value is not None and name not in (*terms.define, "t")}
-        return {name: cents.number(cast(float, value)) for name, value in given.items()}
+        return {name: CENTS.number(cast(float, value)) for name, value in given.items()}
 
     def definitions_in(row: dict[str, float | None]) -> Period:
-        return {name: cents.number(value) for name in terms.define if (value := row.get(name)) is not None}
+        return {name: CENTS.number(value) for name in terms.define if (value := row.get(name)) is not None}
 
     rows = flows.rows(named=True)
     opening = period_of(rows[0], 0)
@@ -110,7 +116,7 @@ def _paid_dates(
             file, "t = 0", f"has {listed(at_issue)}, and nothing is paid at issue", "Move it to the first date"
         )
     opening |= {"average_pool": opening["pool"]}
-    trustee, gaps = Trustee(deal, cents, dates[0], opening, given=definitions_in(rows[0])), []
+    trustee, gaps = Trustee(deal, CENTS, dates[0], opening, given=definitions_in(rows[0])), []
     for on, row in zip(dates[1:], rows[1:], strict=True):
         if not trustee.alive:
             ending = "the pool was sold" if trustee.names["called"] else "the deal matured"

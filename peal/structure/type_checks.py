@@ -32,6 +32,7 @@ def type_checks(deal: Deal, log: pl.DataFrame | None, exposures: pl.DataFrame) -
         if (
             (exposures["rate_type"] == "fixed").all()
             and not any(driven)
+            and not deal.discounts_at_the_index
             and not (deal.waterfall and deal.waterfall.uses("index"))
         ):
             strays.append("eu does nothing: no rate is floating, and no event has a sensitivity")

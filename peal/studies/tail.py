@@ -39,7 +39,7 @@ def refuse_undrawn(deal: Deal) -> None:
         )
 
 
-def tail_tables(inputs: Inputs, run: dict[str, pl.DataFrame], cluster: str | None = None) -> dict[str, pl.DataFrame]:
+def tail_tables(inputs: Inputs, run: dict[str, pl.DataFrame], cluster: str | None) -> dict[str, pl.DataFrame]:
     """The table of `peal tail`, on as many scenarios as the run has, through the run's structure."""
     refuse_undrawn(deal := inputs.deal)
     structure = inputs.structure(run)

@@ -51,6 +51,7 @@ MARKET = (
         Column("principal", "All the principal that it is paid"),
         Column("loss", "What is written down, and what it is owed after the last date"),
         Ratio("life", "WAL, in 30/360 years from issue; null if its balance never falls", optional=True),
+        Column("falls", "All the falls in its balance, which its life is weighted by"),
     )),
     Table("trigger_outcomes", "Each trigger, in each scenario", (SCENARIO, Column("trigger", "The trigger", TEXT)), (
         Column("first_on", "The t at which it first comes on; null if it never does", INTEGER, optional=True),

@@ -240,7 +240,7 @@ DECLARED = (
         Column("rwa_held", "RWA of the tranches that it keeps, and of protected ones at their protection's weight"),
         Ratio("protection_years", "t of Article 252: the years of protection left", optional=True),
         Ratio("pool_years", "T of Article 252: the years left of the longest loan, at most 5", optional=True),
-        Column("risk_transfer", "Whether the test of risk transfer holds", FLAG),
+        Column("risk_transfer", "Whether the test of risk transfer holds, and any protection still runs", FLAG),
         Column("rwa_after", "rwa_held after any maturity mismatch; rwa_before if no risk is transferred"),
         Column("capital_released", "The capital ratio, times rwa_before less rwa_after", signed=True),
         Column("annual_cost", "A year's premium on the protected balance", optional=True, signed=True),
@@ -300,13 +300,13 @@ DECLARED = (
         Ratio("equity_return", "The annual IRR of the equity's mean cash", optional=True, signed=True),
         Ratio("equity_years", "The mean time to the equity's cash, in years", optional=True, signed=True),
     )),
-    Table("note_flows", "Step 9: each note's promised flows in the market's terms, at its gross IRR", (T, POSITION), (
+    Table("note_flows", "Step 9: each note's promised flows; a design's are split at its gross IRR", (T, POSITION), (
         Net("gross", "GN: due in this month"),
         Column("interest", "The part of gross that is interest", signed=True),
-        Column("principal", "The rest of gross; over all months it sums to the price"),
+        Column("principal", "Principal repaid; a design's sums to its price"),
         Column("balance", "Principal outstanding after this month"),
-        Column("accrued_interest", "Interest earned and not yet due", signed=True),
-        Ratio("factor", "The balance over the price; null at a price of 0", optional=True),
+        Column("accrued_interest", "Interest earned and not yet paid", signed=True),
+        Ratio("factor", "The balance over the original one, a design's price; null if that is 0", optional=True),
     )),
     Table("checks", "Each check of the deal, with its verdict", (Column("name", "The check", TEXT),), (
         Column("status", "pass, warn or fail; n/a if it does not apply; info for a finding that is no fault", TEXT),

@@ -118,3 +118,38 @@ def test_export_held_open_blocks_nothing(cli, by_hand, tmp_path):
             names := {name for (name,) in copy.execute("SHOW TABLES").fetchall()}
         )
         assert "bib" not in names
+
+
+@pytest.mark.parametrize(
+    ("pairs", "said"),
+    [
+        (["other_deal=by-hnad"], "has no finished run"),
+        (["other_as_of=2020-01"], "has no finished run as of 2020-01"),
+        (["deal=by-hand", "$deal=other"], "is given two values"),
+    ],
+)
+def test_a_named_query_is_not_left_empty_by_a_slip(cli, by_hand, pairs, said):
+    words = [word for pair in pairs for word in ("--param", pair)]
+    assert said in cli("sql", "--query", "compare_notes", *words, expect=2).err
+
+
+def test_every_way_out_of_the_store_names_an_outdated_study(cli, tmp_path, unpublished):
+    file = write_deal(tmp_path, pool={"events": {"de": {"rate": "20%"}}}, count=5)
+    cli("run", file)
+    cli("stress", file, "--set", "defaults=x2")
+    cli("run", file, "--seed", "5")
+    for words in (["sql", "FROM stresses"], ["sql", "--query", "stresses"], ["export", "all.duckdb"]):
+        assert "Left out `peal stress`" in cli(*words).err
+
+
+def test_the_view_of_fair_values_follows_a_discount(cli, tmp_path):
+    stored(tmp_path, open_deal(write_deal(tmp_path, discount="12%")))
+    annuity = 100 * (1 - 1.01**-12) / 0.01
+    assert cli.rows("SELECT t, fair_value FROM fair_values WHERE position = 'A'") == [
+        {"t": 0, "fair_value": approx(annuity)}
+    ]
+
+
+def test_a_flag_is_not_given_two_values(cli, tmp_path):
+    write_deal(tmp_path)
+    assert "is given two values" in cli("tape", "tape.csv", "--fill", "age=3", "--fill", "age=9", expect=2).err

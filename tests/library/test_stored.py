@@ -37,6 +37,8 @@ def test_a_deal_held_in_python_is_stored_but_takes_no_live_deals_name(tmp_path):
     peal.store_run(variant, name="variant")
     assert peal.sql("SELECT reserve FROM deals WHERE deal = 'variant'").item() == 7
     assert peal.update()["deal"].to_list() == ["test"]
+    peal.store_run(variant, "2026-02", name="variant")
+    assert set(peal.sql("FROM payable")["deal"]) == {"test"}
 
 
 def test_update_and_settle(tmp_path):

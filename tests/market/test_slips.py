@@ -104,3 +104,23 @@ def test_definitions_cost_what_is_written(tmp_path):
     flows = [FLOWS[0] | {"t": t} for t in range(1, 61)]
     paid = amounts(pay(tmp_path, step=fee("100 * x * d40"), flows=flows, define=define), "step")
     assert paid[-1] == approx(100 * (3 - 3**0.5) / 2, abs=0.01)  # the fixed point
+
+
+@pytest.mark.parametrize("name", ["costs", "fines", "endowment", "super_senior"])
+@pytest.mark.parametrize(("block", "value"), [("define", {0: 20, 6: 30}), ("triggers", {"when": "t == 2"})])
+def test_no_name_is_replaced_by_a_flow_of_the_pool(tmp_path, name, block, value):
+    with pytest.raises(peal.InputError, match="a flow of the pool"):
+        pay(tmp_path, **{block: {name: value}})
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ("endowment: {1: 500}", "`endowment` is not added"),
+        ("ongoing: {amendments: {2026-03: {notes: {A: {coupon: 6%}}}}}", "without the deal's `amendments`"),
+    ],
+)
+def test_paying_given_flows_names_the_terms_that_it_leaves_out(tmp_path, caplog, keys, said):
+    caplog.set_level("INFO", "peal")
+    pay(tmp_path, text=("name: test\n", f"name: test\n{keys}\n"))
+    assert said in caplog.text

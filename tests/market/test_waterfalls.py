@@ -259,3 +259,14 @@ def test_a_starter_is_sized_to_a_tape_and_explained(structure, cli, tmp_path):
     assert read in " ".join(cli("explain", "own/deal.yaml").out.split())
     cli("report", "own", "--out", "own.html")
     assert "Priority of payments" in (tmp_path / "own.html").read_text()
+
+
+def test_a_vertical_note_s_life_counts_the_write_downs(tmp_path):
+    """B loses its 400 after a month, and A is repaid its 600 after twelve."""
+    steps = [
+        {"name": "losses", "write_down": ["B"], "amount": "400", "if": "t == 1"},
+        {"name": "repay", "principal": ["A"]},
+    ]
+    keys = market({"A": {"balance": 600}, "B": {"balance": 400}}, steps, vertical={"kept": "5%"})
+    notes = run(tmp_path, [loan(amortization="bullet")], **keys)["notes"]
+    assert notes.filter(position="kept")["life"].item() == pytest.approx(0.4 / 12 + 0.6)

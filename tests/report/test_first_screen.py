@@ -12,6 +12,7 @@ from peal.report.figures import Figures
 from peal.report.hover import thinned
 from peal.report.page import summary
 from peal.report.verdict import verdict_on
+from peal.report.words import said
 from tests.deals import component, loans, stored, write_deal
 from tests.market.test_waterfalls import market
 
@@ -143,3 +144,11 @@ def test_hovering_shows_each_series_in_full():
         "Month 2\nB: 8",
     ]
     assert thinned(list(range(1, 360))) == [1, *range(6, 360, 6), 359]
+
+
+@pytest.mark.parametrize(
+    ("goal", "words"),
+    [("capital at most 250,000.00", "capital at most 250,000.00"), ("A.life at most 3.50", "A: life at most 3.50")],
+)
+def test_a_bound_keeps_its_decimals(goal, words):
+    assert said("goal", goal) == words

@@ -200,3 +200,27 @@ def test_backtest_counts_no_instalment_that_had_not_come_in(cli, tmp_path):
 def test_loans_younger_than_a_default_takes_to_show_give_no_default_rate(cli):
     fitted = yaml.safe_load(cli("calibrate", SHARED_DATA / "lending-club" / "live_2018.csv").out)["events"]
     assert fitted["de"]["rate"] is None and fitted["pe"]["rate"]
+
+
+class TestABacktestOfLoansThatAreSeenInPart:
+    """Loans of 1,200 that pay 100 a month and no interest. One in ten defaults, and one in ten prepays, in month 6."""
+
+    @staticmethod
+    def cash(folder, **of_the_first_half):
+        terms = {"original_balance": 1200, "original_term": 12, "rate": "0%", "origination_date": "2020-01-15"}
+        ends = [("defaulted", 500, "2020-07-15"), ("repaid", 1200, "2020-07-15"), *[("repaid", 1200, "2021-01-15")] * 8]
+        rows = [
+            terms | {"exposure_id": n, "status": status, "capital_paid": paid, "interest_paid": 0, "closed_date": day}
+            for n, (status, paid, day) in enumerate(ends * 20)
+        ]
+        write_csv(folder / "whole.csv", rows)
+        write_csv(folder / "part.csv", [row | of_the_first_half for row in rows[:100]] + rows[100:])
+        return peal.backtest(folder / "whole.csv", folder / "part.csv").filter(measure="cash").row(0, named=True)
+
+    def test_a_sold_loan_runs_until_its_sale(self, tmp_path):
+        cash = self.cash(tmp_path, status="repurchased", closed_date="2020-04-15", capital_paid=300)
+        assert cash["realized"] == 100 * 300 + 10 * 500 + 90 * 1200 and abs(cash["error"]) < 0.05
+
+    def test_cash_that_is_not_known_is_not_taken_as_none(self, tmp_path):
+        cash = self.cash(tmp_path, status="repaid", closed_date="2021-01-15", capital_paid=None, interest_paid=None)
+        assert (cash["realized"], cash["error"]) == (None, None)

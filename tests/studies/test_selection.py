@@ -213,6 +213,15 @@ FIT = {
 }
 
 
+def test_a_fit_s_group_does_not_widen_the_loans_that_were_asked_for(cli, tmp_path):
+    write_csv(tmp_path / "loans.csv", FIVE)
+    (tmp_path / "fit.yaml").write_text(
+        yaml.safe_dump({"portfolios": [FIT["portfolios"][0] | {"where": {"state": ["CA", "TX"]}}]})
+    )
+    cli("init", "new", "--tape", "loans.csv", "--where", "state=TX", "--assumptions", "fit.yaml")
+    assert [part.where for part in peal.load("new/deal.yaml").portfolios] == [{"state": ["TX"]}]
+
+
 def test_a_deal_starts_from_a_fit(cli, tmp_path):
     write_csv(tmp_path / "loans.csv", FIVE)
     (tmp_path / "fit.yaml").write_text(yaml.safe_dump(FIT))

@@ -150,6 +150,15 @@ def test_change_that_cannot_be_made(tmp_path, changes, message):
     assert message in found and "stress.cases.bad" in found
 
 
+@pytest.mark.parametrize(
+    ("events", "name"), [({"de": {"sda": 100}}, "defaults"), ({"pe": {"psa": 100}}, "prepayments")]
+)
+def test_a_speed_that_is_no_rate_is_not_moved_in_points(tmp_path, events, name):
+    assert "not in percent" in problems(
+        tmp_path, TAPE, pool={"events": events}, stress={"cases": {"bad": {name: "up 1%"}}}
+    )
+
+
 def test_command_stores_results_and_no_scenarios(cli, tmp_path):
     file = deal(tmp_path)
     cli("run", file, "--scenarios", 50, "--seed", 7)

@@ -56,7 +56,7 @@ def sql(
     elif described is not None:
         workbench.describe(Database(Store.at(store), query="SELECT 1"), described)  # it needs no deal
     elif named is not None:
-        of_two = any(pair.startswith("other_deal=") for pair in parameters or [])
+        of_two = "other_deal" in workbench.parameters_of(parameters or [])
         deals = "FROM deals WHERE deal IN ($deal, $other_deal)" if of_two else "FROM deals WHERE deal = $deal"
         database = workbench.open_database(Store.at(store), deals, parameters or [])
         workbench.run_named(database, named, parameters or [], kind, out)
@@ -122,8 +122,12 @@ def export(
     """Copy the store's tables and views into one DuckDB file, for BI tools."""
     from peal.cli.views.query import open_database
     from peal.store.export import export
+    from peal.store.query_warnings import left_out_of
 
     if file.suffix.lower() not in (".duckdb", ".ddb", ".db"):
         fix = "End it in .duckdb. `peal report` writes workbooks, and `peal sql --out` other files"
         raise refusal(file, "", "is not the name of a DuckDB file", fix)
-    say(f"Wrote {file}: {counted(export(open_database(Store.at(store)), file, scenarios), 'table')}")
+    database = open_database(Store.at(store))
+    for sentence in left_out_of(database, None):
+        say(sentence, "yellow", err)
+    say(f"Wrote {file}: {counted(export(database, file, scenarios), 'table')}")

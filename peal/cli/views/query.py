@@ -23,8 +23,10 @@ from peal.store.query_warnings import (
     left_out,
     left_out_of,
     newer_than,
+    outdated_among,
     refuse_an_empty_store,
 )
+from peal.store.sources import shipped_sources, tables_under
 from peal.tables import EVERY_TABLE
 
 HELP = """End SQL with a semicolon.
@@ -40,7 +42,7 @@ def open_database(store: Store, query: str = "", pairs: Iterable[str] = ()) -> D
 
     With a `query`, and its parameters as KEY=VALUE, it is for that query alone.
     """
-    database = Database(store, query=query, parameters=_parameters(pairs))
+    database = Database(store, query=query, parameters=parameters_of(pairs))
     _warn(left_out(database))
     refuse_an_empty_store(database)
     return database
@@ -67,14 +69,14 @@ def run_sql(database: Database, query: str, pairs: list[str], output: str, out: 
     elif re.search(r"\$[a-zA-Z]", query):
         fix += ". Give each $KEY its --param KEY=VALUE"
     with as_input_errors(fix):
-        database.ask(query, _parameters(pairs), partial(write_rows, output=output, out=out), of_a_user=True)
+        database.ask(query, parameters_of(pairs), partial(write_rows, output=output, out=out), of_a_user=True)
 
 
 def run_named(database: Database, name: str, pairs: list[str], output: str, out: Path | None = None) -> None:
     """Print a named query's rows. `deal` is the store's only one by default, and `as_of` its latest month."""
     if name not in queries():
         raise refusal("--query", "", f"{name!r} is not a named query", suggest(name, queries()))
-    query, given = queries()[name], _parameters(pairs)
+    query, given = queries()[name], parameters_of(pairs)
     for key in given.keys() - (known := ("deal", "as_of", *query.optional)):
         raise refusal("--param", "", f"{name} has no parameter {key!r}", suggest(key, known))
     deals = dict.fromkeys(partition.deal for partition in database.partitions)
@@ -87,6 +89,10 @@ def run_named(database: Database, name: str, pairs: list[str], output: str, out:
         not in months
     ):
         database.store.finished(deal, given["as_of"])  # raises, and says what there is
+    if given.keys() & {"other_deal", "other_as_of"}:
+        database.store.finished(given.get("other_deal", deal), given.get("other_as_of"))
+    outdated = (study for study in database.outdated if (study.deal, study.as_of) == (deal, given["as_of"]))
+    _warn(outdated_among(outdated, tables_under(shipped_sources(query.text))))
     with as_input_errors(f"--describe {name} explains its parameters"):
         text, values = database.named(name, database.store.partition(deal, given["as_of"]), given)
         database.ask(text, values, partial(write_rows, output=output, out=out))
@@ -188,9 +194,12 @@ def _words(statement: str) -> list[str]:
         return [statement]
 
 
-def _parameters(pairs: Iterable[str]) -> dict[str, Any]:
+def parameters_of(pairs: Iterable[str]) -> dict[str, Any]:
     """The values of KEY=VALUE pairs, by key. They are bound, never pasted, so a value is always text."""
-    for pair in pairs:
-        if "=" not in pair:
-            raise refusal("--param", "", f"{pair!r} has no value", "Write it like deal=my-deal")
-    return {key.strip().removeprefix("$"): value for key, _, value in (pair.partition("=") for pair in pairs)}
+    values: dict[str, Any] = {}
+    for key, sign, value in (pair.partition("=") for pair in pairs):
+        if not sign:
+            raise refusal("--param", "", f"{key!r} has no value", "Write it like deal=my-deal")
+        if values.setdefault(key.strip().removeprefix("$"), value) != value:
+            raise refusal("--param", "", f"{key!r} is given two values", "Keep one")
+    return values

@@ -1,4 +1,4 @@
-"""Formulas as a spreadsheet has them, parsed into trees. No formula is ever run as Python."""
+"""Formulas, parsed into trees. No formula is ever run as Python."""
 
 import re
 from collections.abc import Iterator

@@ -175,6 +175,11 @@ class PayStep(WithFormulas):
         return [kind for kind in KINDS if getattr(self, kind) is not None]
 
     @property
+    def formula(self) -> str | None:
+        """Its amount; None if it asks for all that is owed or left."""
+        return self.fee or self.transfer or self.receive or self.buy or self.amount
+
+    @property
     def notes(self) -> list[str]:
         """The notes that the step pays, or writes down."""
         return self.interest or [note for rank in self.principal or self.write_down or [] for note in rank]

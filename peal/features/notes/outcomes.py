@@ -27,7 +27,7 @@ class Lifetime(NamedTuple):
 Lifetimes = dict[str, Lifetime]  # by position
 
 
-def lifetimes_of(ledger: NoteLedger, deal: Deal, discount: Floats | None = None) -> Lifetimes:
+def lifetimes_of(ledger: NoteLedger, deal: Deal, discount: Floats | None) -> Lifetimes:
     """Each position's totals in the scenarios of this ledger. With no `discount` of their own, it is `inflation`."""
     rows = ledger.rows
     by_row = deal.monthly_discount ** -rows.t[None].astype(float) if discount is None else discount.take(rows.t, axis=1)

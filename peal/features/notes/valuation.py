@@ -26,7 +26,7 @@ ByScenario = Mapping[str, Floats]  # by note
 class Valuation:
     """The notes' returns on the promised and the mean cash, at the prices paid at closing."""
 
-    def __init__(self, deal: Deal, issue: Issue, features: pl.DataFrame, now: int = 0) -> None:
+    def __init__(self, deal: Deal, issue: Issue, features: pl.DataFrame, now: int) -> None:
         self.deal = deal
         self.issue = issue
         self.now = now

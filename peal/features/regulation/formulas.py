@@ -31,9 +31,9 @@ def floor(senior: Numbers, sts: bool) -> Numbers:
 
 
 def sa_k(k_sa: float, delinquent: Numbers, unknown: float) -> Numbers:
-    """Article 261(2): K_A = (1 - W) K_SA + 0.5 W. A share of unknown status counts in full; above 5%, all does."""
+    """Article 261(2): K_A = (1 - W) K_SA + 0.5 W. A share of unknown status counts in full."""
     known = (1 - delinquent) * k_sa + delinquent * RULES.delinquent_k
-    return (1 - unknown) * known + unknown if unknown <= RULES.most_unknown else np.ones_like(known)
+    return (1 - unknown) * known + unknown
 
 
 def sa_p(sts: bool) -> float:

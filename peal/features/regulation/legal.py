@@ -88,7 +88,7 @@ def retention(holdings: Holdings, terms: Compliance) -> Test:
     return Test("retention", article, figure, "at least", RULES.retention)
 
 
-def risk_transfer(stack: Stack, substantial: bool, is_synthetic: bool = False) -> Test:
+def risk_transfer(stack: Stack, substantial: bool, is_synthetic: bool) -> Test:
     """The risk transfer test of Article 244(2), or of 245(2) for a synthetic deal.
 
     It is on the tranches and weights of the closing, since one that was sold may be repaid, or grow safer.

@@ -40,7 +40,7 @@ class Accumulators(NamedTuple):
     first: Array  # by scenario, for the exposure at hand: the month that its past or an index shift first touches it
     gain: Floats  # by scenario: what its past and the shift have added to its performance EP
     net_loss: Floats  # one number: what the exposure at hand has added to TNL, over the block and up to maturity
-    split: Floats  # SPLIT x scenario x k; empty unless the deal `needs_pool_flows`
+    split: Floats  # SPLIT x scenario x k; empty unless the simulator `splits`
     credit: Floats  # CREDIT x scenario
     credit_from: int  # the first k that counts in it: the reports have what happened up to now
     on_schedule: Array  # by scenario, for the exposure at hand: the month of its first event

@@ -70,7 +70,7 @@ def replay(
 ) -> None:
     """Book logged events. Those of exposure i are from bounds[i] to bounds[i + 1].
 
-    `events` is None if all keep to their schedules, as in the base scenario. The ledger is then not even compiled.
+    `events` is None if all keep to their schedules, as in the base scenario. `book` is then not even compiled.
     """
     none = scratch.first[:0]
     for i in range(len(batch.loans)):

@@ -115,3 +115,6 @@ class InCents:
         for n in sorted(range(len(exact)), key=lambda n: cents[n] - exact[n])[: int(100 * paid) - sum(cents)]:
             cents[n] += 1
         return [Fraction(share, 100) for share in cents]
+
+
+CENTS = InCents()

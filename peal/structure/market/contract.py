@@ -67,7 +67,7 @@ def pay_steps(base: Statements, first_cost: str) -> pl.DataFrame:
     for step in base.terms.pay:
         ranks = step.principal or step.write_down or [step.notes]
         to = ", then ".join(" and ".join(rank) for rank in ranks) or step.rest or step.to
-        amount = step.fee or step.transfer or step.receive or step.buy or step.amount
+        amount = step.formula
         amount = f"{amount}, at a price of {step.price}" if step.price else amount
         sources = ", then ".join(step.sources or [COLLECTIONS])
         if step.receive or step.write_down:

@@ -95,7 +95,7 @@ def _workings(real: RealDates) -> Iterator[dict[str, Any]]:
                 "component": name,
                 "priority": priority,
                 "date": date.moved,
-                "formula": step and (step.fee or step.transfer or step.receive or step.buy or step.amount),
+                "formula": step and step.formula,
                 "readings": "; ".join(lead + readings[owner] for owner, lead in owners.items() if owner in readings)
                 or None,
                 "due": float(real_date.paid.asked.get(name, 0)),

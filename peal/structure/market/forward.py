@@ -21,7 +21,7 @@ from peal.problems import InputError, listed, refusal
 from peal.servicing.agent import AT_THE_CONTRACTS_PRICE
 from peal.servicing.history import PoolHistory
 from peal.structure.funds import reported_path
-from peal.structure.market.arithmetic import InCents
+from peal.structure.market.arithmetic import CENTS
 from peal.structure.market.dates import PaymentDate
 from peal.structure.market.payment_run import Past
 from peal.structure.market.periods import CollectionPeriods, monthly_flows
@@ -30,7 +30,6 @@ from peal.structure.market.real_date import RealDate
 from peal.structure.market.rebuilding import as_the_ledger_has_it, distance
 from peal.tables.market import CALL
 
-CENTS = InCents()
 CASH_BESIDE_INTEREST = ("capital", "prepaid", "recovered", "endowment")
 BY_THE_AGENT, BY_THE_REPORT, ASSUMED = "input", "report", "assumed"  # where a fixing came from
 

@@ -14,7 +14,7 @@ from peal.structure.market.evaluation import Formulas
 
 RESIDUAL, POOL = "(residual)", "pool"
 MAY_CALL = "(may call)"  # among the names: whether the call's test holds
-# FLOWS, pool, late, average_pool, index, super_senior and endowment
+# FLOWS and their parts, pool, late, average_pool, index, endowment, and super_senior with its costs and fines
 Period = dict[str, Value]
 
 
@@ -72,7 +72,7 @@ class PaidDate(NamedTuple):
     cash_before: dict[str, Value]  # by account, once the collections are in
     cash: dict[str, Value]
     arrears: dict[str, Value]  # by fee's claim
-    totals: dict[str, Value]  # `collected` and `call_price` so far; and `alive`, which is 0 after the last date
+    totals: dict[str, Value]  # `collected` and `call_price` so far; its `new_loans`; `alive`, 0 after the last date
     written_down: dict[str, Value] = {}  # by note that has lost anything, or may: what it has not had back
 
     @property
@@ -326,7 +326,7 @@ class Trustee:
 
     def _amount(self, step: PayStep, acts: Value) -> Value | None:
         """What a step adds to its claim on this date; None for one that asks for all that is owed or left."""
-        formula, notices = step.fee or step.transfer or step.receive or step.buy or step.amount, self.notices
+        formula, notices = step.formula, self.notices
         if formula is None:
             return None
         value = self.names["super_senior"] if step.name == SUPER_SENIOR else self._read(step.name, formula)

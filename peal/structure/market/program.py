@@ -113,7 +113,7 @@ class Program:
 
         def register(place: int) -> int:
             if place not in registers:
-                registers[place] = free.pop() if free else len(registers) + len(free)
+                registers[place] = free.pop() if free else len(registers)
             return registers[place]
 
         # Backwards, so that a value's first sighting is its last use.

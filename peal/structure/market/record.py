@@ -127,10 +127,11 @@ class Record:
         return results
 
 
-def lives_of(terms: Waterfall, principal: dict[str, Floats], life: dict[str, Floats]) -> dict[str, Floats]:
-    """Each position's WAL by scenario, from each note's principal and WAL. A vertical note has that of all of them."""
+def lives_of(terms: Waterfall, falls: dict[str, Floats], life: dict[str, Floats]) -> dict[str, Floats]:
+    """Each position's WAL by scenario, from each note's falls and WAL. A vertical note has that of all the balances."""
     if not terms.notes:
         return {}
-    repaid, lives = (np.array([by_note[note] for note in terms.notes]) for by_note in (principal, life))
-    of_all = np.nansum(repaid * lives, axis=0) / np.where(repaid.any(axis=0), repaid.sum(axis=0), np.nan)
+    weights = np.array([falls[note] * (note not in terms.notionals) for note in terms.notes])
+    lives = np.array([life[note] for note in terms.notes])
+    of_all = np.nansum(weights * lives, axis=0) / np.where(weights.any(axis=0), weights.sum(axis=0), np.nan)
     return dict.fromkeys(terms.vertical, of_all) | life

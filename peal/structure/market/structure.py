@@ -107,12 +107,11 @@ class MarketWaterfall:
         return notes.component_thickness(self.no_event, self.gdm)
 
     def lives(self, note_outcomes: Shards, shard: int) -> dict[str, Floats]:
-        by_note = collect(note_outcomes[shard].select("note", "principal", "life")).partition_by("note", as_dict=True)
-        principal, life = (
-            {str(note): rows[column].to_numpy() for (note,), rows in by_note.items()}
-            for column in ("principal", "life")
+        by_note = collect(note_outcomes[shard].select("note", "falls", "life")).partition_by("note", as_dict=True)
+        falls, life = (
+            {str(note): rows[column].to_numpy() for (note,), rows in by_note.items()} for column in ("falls", "life")
         )
-        return lives_of(self.terms, principal, life)
+        return lives_of(self.terms, falls, life)
 
     def as_reported(self, pool: Pool, history: PoolHistory) -> "MarketWaterfall":
         if not history.now:
@@ -145,14 +144,12 @@ class MarketWaterfall:
         return results | {"life": results["fall_years"] / np.where(falls > 0, falls, np.nan), "all_loss": loss}
 
     def _payments(self, results: dict[str, Floats]) -> Payments:
-        principal, life = (
-            dict(zip(self.terms.notes, results[name].T, strict=True)) for name in ("all_principal", "life")
-        )
+        falls, life = (dict(zip(self.terms.notes, results[name].T, strict=True)) for name in ("falls", "life"))
         repaid = results["principal"] + results["written_down"]
         return Payments(
             **{name: results[name] for name in ("due", "net", "arrears", "position_net", "loss", "residual")},
             ending=np.hstack([results[name] for name in ENDING]),
-            lives=lives_of(self.terms, principal, life),
+            lives=lives_of(self.terms, falls, life),
             repaid={note: repaid[:, n :: len(self.terms.notes)] for n, note in enumerate(self.terms.notes)},
         )
 
@@ -178,6 +175,7 @@ class MarketWaterfall:
         names = pl.DataFrame({"note": list(self.terms.notes)}, {"note": pl.String})
         triggers = pl.DataFrame({"trigger": list(self.terms.triggers)}, {"trigger": pl.String})
         of_notes = {"interest": "all_interest", "principal": "all_principal", "loss": "all_loss", "life": "life"}
+        of_notes["falls"] = "falls"
         first_on = np.where(results["dates_on"] > 0, results["first_on"], np.nan)
         ends = {name: results[name][:, 0] for name in OF_THE_END} | {"owed": results["owed"].sum(axis=1)}
         outcomes = long(scenarios, names, **{name: results[result] for name, result in of_notes.items()})

@@ -59,7 +59,9 @@ def backtest(fit: Fit, history: History) -> Backtest:
     """The fit's cash and losses beside the history's. A loan is pooled so as to run for as long as it was followed."""
     loans = history.loans
     to_the_end = int(loans["term"].to_numpy().max()) + RECOVERY_MONTHS
-    watched = pl.col("watched").fill_null(to_the_end).clip(0, min(to_the_end, MAX_MONTHS))
+    left_early = pl.col("outcome").is_null() & (pl.col("exit") < pl.col("term"))  # as a loan that was sold does
+    watched = pl.when(left_early).then("exit").otherwise("watched")
+    watched = watched.fill_null(to_the_end).clip(0, min(to_the_end, MAX_MONTHS))
     maturity = loans.select(watched.max()).item()
     parts = []
     for key, cluster in by_cluster(loans.with_columns(starts=maturity - watched)).items():
@@ -77,12 +79,19 @@ def backtest(fit: Fit, history: History) -> Backtest:
     return Backtest(
         loans.height,
         float(loans["balance"].sum()),
-        AgainstActual(cash.sum(axis=1), float(loans["cash"].sum()) if loans["cash"].is_not_null().any() else None),
+        AgainstActual(cash.sum(axis=1), _realized_cash(loans)),
         AgainstActual(
             defaulted[:, : max(known_until + 1, 0)].sum(axis=1),
             float(followed(history, "de").filter("struck")["owed"].sum()),
         ),
     )
+
+
+def _realized_cash(loans: pl.DataFrame) -> float | None:
+    """All that the loans paid; None if that is not known of one that must have paid something."""
+    has_paid = pl.col("exit") > pl.col("outcome").eq_missing("default").cast(pl.Int32)
+    is_unknown = loans["cash"].is_null().all() or loans.filter(has_paid)["cash"].has_nulls()
+    return None if is_unknown else float(loans["cash"].sum())
 
 
 def _simulate(parts: list[tuple[pl.DataFrame, dict[str, Any]]], maturity: int) -> tuple[Floats, Floats]:

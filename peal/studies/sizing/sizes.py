@@ -169,7 +169,7 @@ CLASSES = {
 }
 
 
-def size_classes(pool: Pool, progress: Callable[[float], None] = lambda done: None) -> Sized:
+def size_classes(pool: Pool, progress: Callable[[float], None]) -> Sized:
     """Size the classes of a deal whose `sizing` block is sound. Raises InputError if one can have no size."""
     sizer = Sizer(pool)
     sizer.project(progress)

@@ -48,6 +48,8 @@ def changed(pool: Pool, changes: Changes) -> Pool:
                 for old in RIVALS.get(key, ()) if key not in parent else ():
                     parent.pop(old, None)
                 parent[key] = change
+            elif key in ("psa", "sda") and "%" in str(change):
+                raise BadValue(f"{assumption!r} is in {key.upper()}, and not in percent", "Change it like x2, or up 50")
             elif key != "pd":
                 parent[key] = _moved(key, parent[key], move, assumption)
         if by_tape and move:

@@ -25,13 +25,11 @@ from peal.problems import refusal
 from peal.runner.passes import Measure, Paid, pay_out
 from peal.steps.inputs import Inputs
 from peal.structure.funds import simulated_funds
-from peal.structure.structures import CONTRACT
 from peal.studies.stress.cases import stress_cases
 from peal.studies.stress.stressing import assumptions_key, is_beyond_the_pool, remarks_on, stressed
 from peal.tables import STUDIES
 from peal.tables.schemas import table_of
 
-RUN_TABLES = (*CONTRACT, "notes")
 Tables = dict[str, pl.DataFrame]
 BondOf = Callable[[str], Bond]
 

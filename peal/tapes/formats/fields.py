@@ -15,7 +15,16 @@ from peal.deal.keys.reading import Reading
 from peal.deal.values import MAX_MONEY
 from peal.problems import Findings, counted, listed, percent
 from peal.tapes.formats.cells import Cells
-from peal.tapes.formats.headers import MONTHS_IN, MULTIPLES, RATE_UNITS, TIMES_A_YEAR, unit_in, unknown_unit
+from peal.tapes.formats.headers import (
+    MONTHS_IN,
+    MULTIPLES,
+    RATE_UNITS,
+    TIMES_A_YEAR,
+    unit_in,
+    unknown_unit,
+    without_tenor,
+    words_of,
+)
 from peal.tapes.formats.sheet import Sheet
 from peal.tapes.formats.spelling import TYPED, Spelling, as_text
 
@@ -56,7 +65,22 @@ class Fields(Cells):
         may_name_unit = (
             name in self.columns and self.header(name) != name and self.reading.follows(Rule.UNITS_IN_HEADERS)
         )
-        return unit_in(self.header(name), units) if may_name_unit else None
+        header = without_tenor(self.header(name)) if self.reading.follows(Rule.PROOFS) else self.header(name)
+        return unit_in(header, units) if may_name_unit else None
+
+    def say_unread(self, names: Collection[str]) -> None:
+        """In a file whose columns go by these names of ours, name the others. Stop at one that may be one of them."""
+        for index, header in enumerate(self.sheet.headers):
+            if not header or index in self.columns.values():
+                continue
+            meant = [name for name in names if name not in self.columns and name in words_of(header)]
+            if meant and self.reading.follows(Rule.PROOFS):
+                fix = f"Name it {meant[0]!r} if it is, and else remove it"
+                self.findings.problem(
+                    self.sheet.path, f"column {header!r}", f"is not read, and may be the {meant[0]}", fix
+                )
+            else:
+                self.remark(f"did not read {header!r}")
 
     def text(self, name: str) -> pl.Series:
         """The column as text: in our words, where the layout or the deal translates the file's."""
@@ -102,6 +126,12 @@ class Fields(Cells):
         if name in self.months_in:
             return self._within(name, self.exact_months(name).round(), low, high)
         told = self.reading.terms if name in ("term", "original_term") else None
+        if (
+            told
+            and self.unit(name, MONTHS_IN) not in (None, MONTHS_IN.get(told, 1))
+            and self.reading.follows(Rule.PROOFS)
+        ):
+            self.column_problem(name, f"is not in {told} by its header", "Correct `read.terms`, or the header")
         if (scale := MONTHS_IN.get(told, 1) if told else self.unit(name, MONTHS_IN) or 1) == 1 or not self.has(name):
             return self.whole(name, low, high)
         self.remark(f"read {self.header(name)!r} as {next(word for word in MONTHS_IN if MONTHS_IN[word] == scale)}")
@@ -120,8 +150,8 @@ class Fields(Cells):
         finally:
             self.in_use = in_use
 
-    def rounded_up(self, name: str, low: int, high: int) -> pl.Series:
-        return self._within(name, self._amounts(name).ceil(), low, high) if self.has(name) else self._none(pl.Int32)
+    def rounded_up(self, name: str, high: int) -> pl.Series:
+        return self._within(name, self._amounts(name).ceil(), 0, high) if self.has(name) else self._none(pl.Int32)
 
     def whole(self, name: str, low: int, high: int) -> pl.Series:
         return self._within(name, self._amounts(name), low, high) if self.has(name) else self._none(pl.Int32)
@@ -183,10 +213,11 @@ class Fields(Cells):
         """
         if not self.has(name):
             return self._none(pl.Float64)
-        values, in_percent = self._floats(name, among, has_thousands=False)
+        in_points = self.unit(name, RATE_UNITS) == "points"
+        values, in_percent = self._floats(name, among, has_thousands=in_points and self.reading.follows(Rule.PROOFS))
         if values.null_count() == len(values):
             return values
-        if self.unit(name, RATE_UNITS) == "points":
+        if in_points:
             self.remark(f"read {self.header(name)!r} as basis points")
             values, in_percent = values.zip_with(in_percent, values / 100), values.is_not_null()
         unit = bare or self._unit(name, values.set(in_percent, None), setting)
@@ -268,7 +299,8 @@ class Fields(Cells):
         if len(currencies := numbers.currencies(texts)) > 1 and len(numbers.currencies(raw.filter(self.in_use))) > 1:
             self.column_problem(name, f"mixes currencies ({listed(currencies)})", "Convert them to one")
         bare, mark = numbers.digits(texts), numbers.POINT
-        if not has_thousands:
+        in_points = texts.str.contains("(?i)bps?$")
+        if not (has_thousands or (in_points.any() and self.reading.follows(Rule.PROOFS))):
             bare = bare.str.replace(",", ".", literal=True)
         elif self.reading.decimal:
             mark = numbers.COMMA if self.reading.decimal == "comma" else numbers.POINT
@@ -281,7 +313,7 @@ class Fields(Cells):
         if mark == numbers.COMMA:
             self.remark("read commas as decimal marks")
         values = numbers.to_float(bare, mark)
-        values = (values / 100).zip_with(texts.str.contains("(?i)bps?$"), values)
+        values = (values / 100).zip_with(in_points, values)
         signed = texts.filter(texts.str.contains("(?i)%|bps?$"))
         in_percent = raw.is_not_null() if len(signed) == len(texts) else raw.is_in(signed.implode()).fill_null(False)
         return raw.replace_strict(texts, values, return_dtype=pl.Float64), in_percent

@@ -36,6 +36,9 @@ MONTHS_IN = (
 )
 RATE_UNITS = dict.fromkeys(("%", "pct", "percent", "pc"), "percent") | {"bp": "points", "bps": "points"}
 TIMES_A_YEAR = {"monthly": 12.0, "pm": 12.0, "annual": 1.0, "yearly": 1.0, "annum": 1.0, "month": 12.0, "year": 1.0}
+TENOR = re.compile(
+    r"(?i)(?<![\d€$£¥])(?<!eur )(?<!usd )(?<!gbp )(?<!per )(1|3|6|12|one|three|six|twelve)[ _-]?(m|months?)(?![a-z])"
+)
 CURRENCIES = {code.lower(): code for code in CODES} | SIGNS
 UNIT_WORDS = {*MULTIPLES, *MONTHS_IN, *RATE_UNITS, *TIMES_A_YEAR, *CURRENCIES, "in", "of", "per", "p", "a", "pa", "s"}
 
@@ -53,6 +56,11 @@ def without_units(header: str) -> str:
     while len(words) > 1 and words[-1] in UNIT_WORDS:
         words.pop()
     return "".join(words)
+
+
+def without_tenor(header: str) -> str:
+    """A header in which an index's tenor, as in `Euribor 3M`, cannot pass for months or millions."""
+    return TENOR.sub(" tenor ", header)
 
 
 def unit_in(header: str, units: Mapping[str, Meaning]) -> Meaning | None:

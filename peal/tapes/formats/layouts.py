@@ -87,7 +87,7 @@ def _files(edition: int) -> dict[str, Path]:
     return {file.stem: file for file in (*FOLDER.glob("*.yaml"), *FOLDER.glob("common/*.yaml"), *earlier)}
 
 
-def named(layout: str | Path, edition: int = EDITION) -> Layout:
+def named(layout: str | Path, edition: int) -> Layout:
     """A shipped layout by name, a user's by path, or `none`."""
     if isinstance(layout, Path):
         return _read(layout, edition)

@@ -127,7 +127,7 @@ def from_grid(
     wanted: Wanted,
     header: bool,
     findings: Findings,
-    separator: str = ",",
+    separator: str,
     rows: pl.Series | None = None,
 ) -> Sheet:
     """The table in a grid of text that begins at any header. `first_row` is that row's number in the file.

@@ -12,6 +12,7 @@ from peal.deal.values import MAX_MONTHS, File, Section
 from peal.problems import Findings, listed, refusal
 from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.fields import Fields
+from peal.tapes.formats.headers import TIMES_A_YEAR, words_of
 from peal.tapes.formats.locating import locate
 from peal.tapes.formats.reader import read_sheet
 from peal.tapes.formats.sheet import Sheet
@@ -96,6 +97,11 @@ def _as_published(sheet: Sheet, column: str | None) -> dict[str, str]:
 
 
 def _rates(fields: Fields, is_an_index: bool, steps: bool) -> pl.Series:
+    is_quoted_for_a_year = is_an_index or bool({"cpr", "cdr"} & {*words_of(fields.header("rate"))})
+    if is_quoted_for_a_year and fields.unit("rate", TIMES_A_YEAR) == 12 and fields.reading.follows(Rule.PROOFS):
+        cause = "may hold a month's rates, or annual rates for each month"
+        fix = "Give annual rates, under a header that does not say `monthly`"
+        raise refusal(fields.sheet.path, f"column {fields.header('rate')!r}", cause, fix)
     rates = fields.rate("rate", (-0.5, 1))
     if is_an_index and not fields.reading.rates and fields.rate_unit == "fraction":
         # An index has been as low as 0.05%, so the rule for loans would misread it. No publisher gives fractions.

@@ -33,6 +33,7 @@ def read_event_log(deal: Deal, exposures: pl.DataFrame | None, findings: Finding
     required = dict.fromkeys(("scenario", "event", "month"), f"An event log has the columns {', '.join(names)}")
     columns = locate(sheet, {name: name for name in names}, required, findings)
     fields = Fields(sheet, columns, NUMERIC, deal.scenarios.read, findings)
+    fields.say_unread(names)
     log = _rows(fields, deal.scenarios.count)
     if exposures is None:
         return None

@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from peal.deal.keys.reading import Reading
-from peal.problems import Findings, listed, refusal
+from peal.problems import Findings, refusal
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.locating import locate
 from peal.tapes.formats.reader import read_sheet
@@ -34,7 +34,6 @@ def read_holdings(path: Path, reading: Reading, findings: Findings) -> pl.DataFr
             "price": fields.rate("price", PRICES, setting="shares"),
         }
     )
-    if unread := [header for n, header in enumerate(sheet.headers) if header and n not in columns.values()]:
-        fields.remark(f"did not read {listed(map(repr, unread))}")
+    fields.say_unread(COLUMNS)
     findings.stop_if_any()
     return holdings

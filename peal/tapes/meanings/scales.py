@@ -20,9 +20,10 @@ FORMS = (
 
 def read_scale(source: CurveFile, findings: Findings) -> RatingScale:
     """Each band's highest expected loss, as a fraction, by years of life."""
-    sheet = read_sheet(source.file, (*COLUMNS, *map(str, range(1, 31))), source.read, findings)
+    limit_column = source.column or "expected_loss"
+    sheet = read_sheet(source.file, (*COLUMNS, limit_column, *map(str, range(1, 31))), source.read, findings)
     by_year = {header: int(match[1]) for header in sheet.headers if (match := YEARS.fullmatch(header))}
-    limits = ["expected_loss"] if sheet.find("expected_loss") or not by_year else list(by_year)
+    limits = [limit_column] if source.column or sheet.find(limit_column) or not by_year else list(by_year)
     wanted = {name: name for name in ("rating", "years", *limits)}
     columns = locate(sheet, wanted, dict.fromkeys(("rating", *limits), FORMS), findings)
     fields = Fields(sheet, columns, limits, source.read, findings)

@@ -60,12 +60,13 @@ def _places(xml: bytes) -> Iterator[tuple[int, int]]:
         if tag[1].endswith(b"row"):
             row, column = int(reference[2]) if reference else row + 1, 0
         elif tag[1].endswith(b"c"):
-            row, column = (int(reference[2]), _number(reference[1])) if reference else (row, column + 1)
+            row, column = (int(reference[2]), column_number(reference[1])) if reference else (row, column + 1)
             if not tag[2].endswith(b"/"):
                 yield row, column
 
 
-def _number(letters: bytes) -> int:
+def column_number(letters: bytes) -> int:
+    """The number of a column like AB, from 1."""
     return sum((letter - ord("A") + 1) * 26**n for n, letter in enumerate(reversed(letters.upper())))
 
 

@@ -13,7 +13,7 @@ import polars as pl
 
 from peal.problems import refusal
 from peal.tapes.formats.files import MAX_CELLS, chunks, refuse_size, refuse_unpacked
-from peal.tapes.formats.kinds.workbook_repacking import repacked
+from peal.tapes.formats.kinds.workbook_repacking import column_number, repacked
 from peal.tapes.formats.spelling import UNSAVED
 
 PERCENT, ERROR = "%", "#"
@@ -155,9 +155,6 @@ def _parts(path: Path, archive: zipfile.ZipFile, member: str) -> Iterator[pl.Ser
 def _places(cells: pl.Series) -> pl.DataFrame:
     """The row and column of each cell's reference, from 1."""
     letters, row = cells.str.extract_groups(REFERENCE).struct.unnest()
-    numbers = {
-        name: sum((ord(letter) - ord("A") + 1) * 26**n for n, letter in enumerate(reversed(name.upper())))
-        for name in letters.drop_nulls().unique()
-    }
+    numbers = {name: column_number(name.encode()) for name in letters.drop_nulls().unique()}
     column = letters.replace_strict(numbers, default=None, return_dtype=pl.Int64) if numbers else letters
     return pl.DataFrame({"row": row, "column": column}).cast(pl.Int64)

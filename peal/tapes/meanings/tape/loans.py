@@ -82,7 +82,9 @@ def read_loans(
     chosen = {
         part.name: meeting[part.name]
         if isinstance(part.where, str)
-        else rows_where(part.where, fields, f"portfolio {part.name!r}")
+        else rows_where(
+            part.where, fields, f"portfolio {part.name!r}", None if closing is None else closing + part.starts
+        )
         for part in sharing
     }
     if among is not None:
@@ -111,7 +113,7 @@ def read_loans(
     currency = currency_of(fields)
     say_mapping(fields)
     kept = cells_named(
-        fields, dict.fromkeys(name for portfolio in sharing for name in portfolio.keep), "Correct `keep`"
+        fields, dict.fromkeys(name for portfolio in sharing for name in portfolio.keep), "Correct `keep`", pooled
     )
     say_unread(fields, layout, terms, first, selecting, kept)
     return Loans(fields=fields, terms=terms, plans=plans, chosen=chosen, closing=closing, currency=currency, kept=kept)

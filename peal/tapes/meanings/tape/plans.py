@@ -24,6 +24,7 @@ def read_plans(path: Path, known_ids: pl.Series, reading: Reading, findings: Fin
     fix = f"A schedule has the columns {', '.join(COLUMNS)}"
     columns = locate(sheet, {name: name for name in COLUMNS}, dict.fromkeys(COLUMNS[:3], fix), findings)
     fields = Fields(sheet, columns, COLUMNS[1:], reading, findings)
+    fields.say_unread(COLUMNS)
     for name in COLUMNS[:2]:
         fields.require(name)
     plans = pl.DataFrame(

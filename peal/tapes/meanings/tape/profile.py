@@ -61,7 +61,7 @@ def stratifications(tape: Loans, by: Sequence[str]) -> Iterator[tuple[str, pl.Da
         name, sign, edges = asked.rpartition("=")
         if sign and not tape.fields.sheet.find(asked):
             yield name, _between_edges(tape, name, edges)
-        elif cells := cells_named(tape.fields, [asked], "Correct --by"):
+        elif cells := cells_named(tape.fields, [asked], "Correct --by", tape.closing):
             yield asked, _by_value(loans, cells[asked].filter(sound), _as_numbers(tape, cells[asked], sound))
 
 

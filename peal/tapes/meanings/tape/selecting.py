@@ -13,17 +13,17 @@ from peal.tapes.formats.date_columns import months_of
 from peal.tapes.formats.fields import Fields
 from peal.tapes.formats.locating import locate
 from peal.tapes.formats.spelling import as_text
-from peal.tapes.meanings.tape.status import STATE, status_as_taken
+from peal.tapes.meanings.tape.status import STATE, Pooled, status_as_taken
 
 
-def rows_where(where: Mapping[str, list[str]], fields: Fields, place: str) -> pl.Series:
+def rows_where(where: Mapping[str, list[str]], fields: Fields, place: str, pooled: Pooled = None) -> pl.Series:
     """The rows that a `where` selects. `place` names it in a message."""
     sheet, findings = fields.sheet, fields.findings
     chosen = pl.repeat(True, sheet.cells.height, eager=True)
     if chosen.is_empty():
         findings.problem(sheet.path, place, "is empty: the tape has no rows", "Add the loans below the header")
         return chosen
-    cells = cells_named(fields, where, "Correct `where`")
+    cells = cells_named(fields, where, "Correct `where`", pooled)
     for name, texts in cells.items():
         matches = [_rows_with(fields, name, texts, value) for value in where[name]]
         for value, rows in zip(where[name], matches, strict=True):
@@ -60,10 +60,10 @@ def _rows_with(fields: Fields, header: str, texts: pl.Series, value: str) -> pl.
     return rows
 
 
-def cells_named(fields: Fields, names: Collection[str], fix: str) -> Mapping[str, pl.Series]:
+def cells_named(fields: Fields, names: Collection[str], fix: str, pooled: Pooled = None) -> Mapping[str, pl.Series]:
     """Columns as text, by the file's own headers or else by our names for them. Any run of blanks is one space."""
     sheet = fields.sheet
-    statuses = {name: status_as_taken(fields) for name in names if _is_the_status(fields, name)}
+    statuses = {name: status_as_taken(fields, pooled) for name in names if _is_the_status(fields, name)}
     wanted = {name: name if sheet.find(name) else fields.header(name) for name in names if name not in statuses}
     columns = locate(sheet, wanted, dict.fromkeys(wanted, fix), fields.findings)
     cells = {name: as_text(sheet.column(index)) for name, index in columns.items()}

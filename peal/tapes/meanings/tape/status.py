@@ -16,6 +16,7 @@ OTHER = "other"  # in any column of choices: a term that is not modelled
 LATE_AFTER_DAYS = 30
 REPOSSESSED = 999  # in place of months behind, a publisher's mark for a loan in default
 DAYS_A_MONTH = 31  # so that a month behind is late
+Pooled = pl.Series | int | None  # the calendar month in which the rows are pooled, if it is known
 
 
 def days_late(fields: Fields) -> pl.Series:
@@ -35,7 +36,10 @@ def _arrears(fields: Fields, name: str, most: int) -> pl.Series:
         over = texts.str.extract(r"^>\s*(\d{1,5})$").fill_null(texts.str.extract(r"^(\d{1,5})\s*\+$")).cast(pl.Int32)
         bands = texts.str.replace(r"^\d+\s*(?:-|\u2013|to)\s*(\d+)$", "$1")
         fields.replace(name, (over + 1).cast(pl.String).fill_null(bands))
-    return fields.rounded_up(name, 0, most)
+    arrears = fields.rounded_up(name, most)
+    if fields.reading.follows(Rule.PROOFS):
+        fields.replace(name, cells)  # or the next reader would translate what is translated already
+    return arrears
 
 
 def read_status(fields: Fields) -> pl.Series:
@@ -64,7 +68,7 @@ def with_dated_events(fields: Fields, status: pl.Series, balance: pl.Series, now
         agrees = (status == "late") & (meaning == "defaulted" and fields.reading.follows(Rule.ONE_STATUS))
         if count := (happened & (~given | agrees) & fields.in_use).sum():
             fields.remark(f"{counted(int(count), 'loan')} taken as {meaning}, by {fields.header(name)!r}")
-            status = status.set(happened & (~given | agrees), meaning)
+        status = status.set(happened & (~given | agrees), meaning)
         if meaning == "defaulted" and (cured := (happened & given & (status != meaning) & fields.in_use).sum()):
             fields.remark(
                 f"{counted(int(cured), 'loan')} with a {fields.header(name)!r} and a sound status, taken as cured"
@@ -75,7 +79,9 @@ def with_dated_events(fields: Fields, status: pl.Series, balance: pl.Series, now
     return status
 
 
-def status_as_taken(fields: Fields) -> pl.Series:
+def status_as_taken(fields: Fields, pooled: Pooled) -> pl.Series:
     """Each row's status, by its word, its arrears and its dates. No row is refused for it."""
     with fields.unjudging():
-        return with_dated_events(fields, read_status(fields), fields.money("balance"), months_of(fields, "cutoff_date"))
+        now = months_of(fields, "cutoff_date")
+        now = now if pooled is None else now.fill_null(pooled)
+        return with_dated_events(fields, read_status(fields), fields.money("balance"), now)

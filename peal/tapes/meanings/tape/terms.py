@@ -16,7 +16,7 @@ from peal.tapes.meanings.tape.contract import RATE_TYPES, with_contract
 from peal.tapes.meanings.tape.status import OTHER, days_late, read_status, with_dated_events
 from peal.tapes.meanings.tape.summaries import leave_out_summaries
 from peal.tapes.meanings.tape.timing import read_timing
-from peal.tapes.meanings.tape.units import annual, read_units_of_time
+from peal.tapes.meanings.tape.units import annual_rates, read_units_of_time
 from peal.tapes.meanings.tape.unread import name_share
 
 MONEY = ("balance", "balloon", "income", "sale_price", "collection")
@@ -81,7 +81,7 @@ def read_terms(fields: Fields, shape: Shape, scheduled: pl.Series, pooled: pl.Se
         fields.remark(f"read {fields.header('income')!r} as a year's income")
         terms = terms.with_columns(pl.col("income") / 12)
     terms = terms.with_columns(
-        annual(fields, terms["rate"]).fill_null(0.0).alias("rate"),
+        annual_rates(fields, terms).fill_null(0.0).alias("rate"),
         pl.col("term").fill_null(paid_down.cast(pl.Int32, strict=False)),
         amortization=pl.when(scheduled)
         .then(pl.lit("scheduled"))

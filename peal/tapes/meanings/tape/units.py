@@ -62,9 +62,21 @@ def read_units_of_time(fields: Fields) -> None:
         fields.remark(f"read {fields.header(name)!r} {by}")
 
 
-def annual(fields: Fields, rates: pl.Series) -> pl.Series:
-    """The rates for a year, where a column says for what period each is."""
+def annual_rates(fields: Fields, terms: pl.DataFrame) -> pl.Series:
+    """The loans' rates for a year, where a column says for what period each is."""
+    rates = terms["rate"]
     if not fields.has("rate_period"):
         return rates
-    periods = fields.choice("rate_period", RATE_PERIODS, "year")
+    is_of_a_month = fields.unit("rate", TIMES_A_YEAR) == 12
+    periods = fields.choice("rate_period", RATE_PERIODS, "month" if is_of_a_month else "year")
+    for name in ("margin", "floor", "cap"):
+        in_doubt = (periods != "year") & (terms[name] != 0)
+        fields.refuse(
+            in_doubt, name, "may be for a year, or for the `rate_period`", "Give all of this loan's rates for a year"
+        )
+    if is_of_a_month:  # so `Fields.rate` has made them annual already
+        fields.refuse(
+            periods != "month", "rate_period", "is not the month that the rate's header says", "Correct one of them"
+        )
+        return rates
     return rates * periods.replace_strict(RATE_PERIODS, default=1, return_dtype=pl.Int32)

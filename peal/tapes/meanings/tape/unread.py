@@ -57,7 +57,7 @@ def say_unread(
     terms: pl.DataFrame,
     source: TapeSource,
     selecting: Collection[str],
-    kept: Collection[str] = (),
+    kept: Collection[str],
 ) -> None:
     """Name each column that is not read. Stop at one that may well be the real status, term, balance or rate."""
     sheet = fields.sheet
