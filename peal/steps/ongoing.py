@@ -10,7 +10,7 @@ from peal.core.frames import Shards, long
 from peal.core.version import VERSION
 from peal.deal.model import Deal
 from peal.deal.writing import assumptions
-from peal.features.live import alerts, realized
+from peal.features.live import alerts, realized, strata
 from peal.features.live.account import Account
 from peal.features.live.instructions import account_of
 from peal.pool.model import Pool
@@ -108,11 +108,13 @@ def raise_alerts(
     yield {"alerts": alerts.alert_table(checks, closing.table("checks", checks), raised)}
 
 
-@step("ongoing", "loan_months", "vintages", "exposure_attributes", first_to_use=("kept",), fact=True)
+@step("ongoing", "loan_months", "vintages", "stratifications", "exposure_attributes", first_to_use=("kept",), fact=True)
 def list_loans(pool: Pool, reported: PoolHistory, exposures: pl.DataFrame) -> Yields:
     """Each loan in this month, and the columns that its tape keeps."""
     loans, ids = loan_months(pool, reported), pool.exposures["exposure_id"]
     yield {"loan_months": loans, "vintages": realized.by_vintage(loans, reported.totals["months"][-1])}
+    is_pooled = reported.states["starts"] <= reported.now
+    yield {"stratifications": strata.stratifications(loans, [cells.filter(is_pooled) for cells in pool.kept])}
     if pool.kept.width:
         kept = (pl.select(ids, name=pl.lit(cells.name), value=cells) for cells in pool.kept)
         yield {"exposure_attributes": pl.concat(kept)}

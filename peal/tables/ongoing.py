@@ -72,6 +72,20 @@ ONGOING = (
         Column("balance", "Their balance as reported", signed=True),
         *MOVED[-2:], *SPEEDS,
     )),
+    Table("stratifications", "The open loans in the month as_of alone, by band and by each kept column", (
+        Column("stratified_by", "balance, rate, age, term, or a kept column", TEXT),
+        Column("is_kept", "Whether it is by a kept column", FLAG),
+        Column("band", "The band, which stops short of a higher balance or rate; or the kept column's cell", TEXT),
+    ), (
+        Ratio("low", "The lower edge of a band, to sort by", optional=True, signed=True),
+        Column("loans", "The number of loans", INTEGER),
+        Column("balance", "Their balance", signed=True),
+        Ratio("share", "Their share of the pool's balance", optional=True, signed=True),
+        Column("late_balance", "The part that is late", signed=True),
+        Column("defaulted_balance", "The part that is in default", signed=True),
+        Ratio("rate", "Their rate, weighted by balance", optional=True, signed=True),
+        Ratio("term", "Their months left, weighted by balance", optional=True, signed=True),
+    )),
     Table("exposure_attributes", "The tape's columns that a portfolio lists under `keep`", (
         EXPOSURE, Column("name", "The column", TEXT),
     ), (

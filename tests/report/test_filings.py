@@ -6,6 +6,7 @@ from pathlib import Path
 
 import dagster as dg
 import openpyxl
+import polars as pl
 import pytest
 import yaml
 from lxml import etree
@@ -216,6 +217,13 @@ class TestLoans:
         ]
         assert self.rows(store, "DISTINCT band", "stratifications", "NOT is_kept") == [
             *[("0 to 11",), ("12 to 23",), ("12% to 13%",), ("200,000 to 500,000",), ("500,000 to 1,000,000",)]
+        ]
+
+    def test_a_loan_on_an_edge_is_in_the_band_that_starts_there(self, tmp_path):
+        tape = [loan(exposure_id=n, balance=size, rate="29%") for n, size in enumerate((0.5, 1000, 1999, 2000, 5000))]
+        strata = run(tmp_path, tape)["stratifications"].filter(pl.col("stratified_by").is_in(["balance", "rate"]))
+        assert strata.select("band", "loans").rows() == [
+            *[("0 to 1", 1), ("1,000 to 2,000", 2), ("2,000 to 5,000", 1), ("5,000 to 10,000", 1), ("29% to 30%", 5)]
         ]
 
     def test_arrears_and_rolls(self, store):
