@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -77,16 +78,15 @@ def tape_source(file: Path, layout: str | None, **flags: list[str] | None) -> "T
     from peal.deal.yaml_file import Document
 
     data: dict[str, Any] = {"tape": str(file.absolute()), "layout": layout}
-    given: dict[tuple[str, str], str] = {}
     for flag, pairs in flags.items():
         section = data.setdefault(flag, {})
+        if flag != "where":
+            say_repeated(f"--{flag}", pairs or [])
         for key, sign, value in (pair.partition("=") for pair in pairs or []):
             if not sign or (flag == "values" and "." not in key):
                 raise refusal(f"--{flag}", "", f"{key!r} is not a pair", "See the command's --help")
             if flag == "where":
                 section.setdefault(key, []).append(value)
-            elif given.setdefault((flag, key), value) != value:
-                raise refusal(f"--{flag}", "", f"{key!r} is given two values", "Keep one")
             elif flag == "values":
                 section.setdefault(key.partition(".")[0], {})[key.partition(".")[2]] = value
             else:
@@ -95,6 +95,15 @@ def tape_source(file: Path, layout: str | None, **flags: list[str] | None) -> "T
     source = validate(TapeSource, Document(Path("the command line").absolute(), data), {"tape": ""}, findings).model
     findings.stop_if_any()
     return source
+
+
+def say_repeated(flag: str, pairs: list[str]) -> None:
+    """Warn of each key that these KEY=VALUE pairs give several values."""
+    from peal.cli.terminal import err, say
+
+    for key, count in Counter(pair.partition("=")[0] for pair in dict.fromkeys(pairs)).items():
+        if count > 1:
+            say(f"{flag} gives {key!r} several values, and the last one counts.", "yellow", err)
 
 
 def month_of(text: str | None) -> int | None:

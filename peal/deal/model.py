@@ -4,7 +4,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from peal.compat.editions import EDITION
 from peal.compat.keys import added
 from peal.deal.discount import Discount, follows_the_index
 from peal.deal.exposure_types import TYPES
@@ -360,7 +359,7 @@ class Deal(Section):
     @property
     def edition(self) -> int:
         """The edition of the rules by which its tapes and reports are read: the oldest of any portfolio."""
-        return min((portfolio.read.edition for portfolio in self.portfolios), default=EDITION)
+        return min(portfolio.read.edition for portfolio in self.portfolios)
 
     @property
     def discounts_at_the_index(self) -> bool:

@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterator
 from graphlib import CycleError, TopologicalSorter
 from itertools import islice
 
-from peal.compat.editions import Rule, has_rule
 from peal.deal.market.formulas import BUILT_IN, WORDS, Node, at, parse, whole_and_part
 from peal.deal.market.keys import KINDS, PayStep, Waterfall
 from peal.deal.market.slips import slip_breaches
@@ -22,7 +21,6 @@ MAX_DEFINED_DEPTH = 200  # of a formula, with the definitions that it uses writt
 MAX_NAMES = 2000
 KEYS_OF = {"to": ("fee", "transfer", "receive"), "amount": ("principal", "write_down"), "claim": ("fee",)}
 KEYS_OF |= {"lender": ("receive",), "price": ("buy",)}
-OF_A_PERIOD = {"costs", "fines", "endowment", "super_senior"}  # no formula reads them, but they would replace a value
 ONLY_FOR_A_DESIGN = ("design", "prices", "yields", "nominal", "cash_rate")
 
 
@@ -33,10 +31,6 @@ def waterfall_breaches(deal: Deal) -> Iterator[Breach]:
     broken = [*_dates(deal, terms), *term_breaches(terms)]
     yield from ((("waterfall", *key), cause, fix) for key, cause, fix in broken)
     yield from _positions(deal, terms)
-    by_month = [name for name, definition in terms.define.items() if isinstance(definition, dict)]
-    for block, names in (("define", by_month), ("triggers", list(terms.triggers))):
-        for name in OF_A_PERIOD.intersection(names) if has_rule(deal.edition, Rule.UNITS_IN_FORMULAS) else ():
-            yield ("waterfall", block, name), "the name is that of a flow of the pool too", "Give it another"
     for name in (name for name in ONLY_FOR_A_DESIGN if getattr(deal, name)):
         cause = "a deal has a `design` or a `waterfall`, never both" if name == "design" else "is only for a `design`"
         yield (name,), cause, "Remove it"

@@ -68,8 +68,6 @@ def price_note(database: Database, note: str, quote: Quote, day: date | None, de
         raise refusal("peal price", "", "needs one thing to start from", fix)
     if quote.clean and quote.price is None:
         raise refusal("--clean", "", "says how --price is quoted", "Give --price too; both prices are always shown")
-    if quote.curve_rates and quote.curve is None:
-        raise refusal("--curve-rates", "", "says how --curve is written", "Give --curve too")
     [partition] = database.complete
     settled = settlement(database, note, day, delay)
     curve = None

@@ -125,7 +125,6 @@ def test_export_held_open_blocks_nothing(cli, by_hand, tmp_path):
     [
         (["other_deal=by-hnad"], "has no finished run"),
         (["other_as_of=2020-01"], "has no finished run as of 2020-01"),
-        (["deal=by-hand", "$deal=other"], "is given two values"),
     ],
 )
 def test_a_named_query_is_not_left_empty_by_a_slip(cli, by_hand, pairs, said):
@@ -150,6 +149,7 @@ def test_the_view_of_fair_values_follows_a_discount(cli, tmp_path):
     ]
 
 
-def test_a_flag_is_not_given_two_values(cli, tmp_path):
+def test_a_key_that_is_given_two_values_is_named(cli, by_hand, tmp_path):
     write_deal(tmp_path)
-    assert "is given two values" in cli("tape", "tape.csv", "--fill", "age=3", "--fill", "age=9", expect=2).err
+    assert "gives 'age' several values" in cli("tape", "tape.csv", "--fill", "age=3", "--fill", "age=9").err
+    assert "gives 'n' several values" in cli("sql", "SELECT $n", "--param", "n=1", "--param", "n=2").err

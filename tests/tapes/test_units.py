@@ -97,6 +97,12 @@ def test_nor_is_an_event_s_amount(tmp_path, header, name):
     assert f"may be the {name}" in refused(file)
 
 
+def test_an_earlier_edition_goes_on_without_such_a_column(tmp_path):
+    file = write_deal(tmp_path, log=[], pool={"read": {"edition": 2}})
+    (tmp_path / "events.csv").write_text("scenario,exposure_id,event,month,Amount (EUR)\n1,a,pe,3,100\n")
+    assert peal.load(file).edition == 2
+
+
 def test_a_scale_reads_the_column_that_is_named(tmp_path):
     (tmp_path / "scale.csv").write_text("rating,expected_loss,ours\nAAA,0.01%,0.02%\n")
     assert read_scale(CurveFile(file=tmp_path / "scale.csv", column="ours"), Findings()) == {"AAA": {0: 0.0002}}

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from peal.cli.options import DealName, LatestMonth, StoreFolder, as_of_text
+from peal.cli.options import DealName, LatestMonth, StoreFolder, as_of_text, say_repeated
 from peal.cli.terminal import err, say
 from peal.operations.discovery import name_of
 from peal.problems import counted, refusal, refuse_to_overwrite
@@ -51,6 +51,7 @@ def sql(
         raise refusal("peal sql", "", "does one thing at a time", "Give SQL, --query, --list or --describe")
     kind = _format(output, out)
     refuse_to_overwrite(out)
+    say_repeated("--param", parameters or [])
     if listing:
         workbench.list_queries()
     elif described is not None:

@@ -196,10 +196,7 @@ def _words(statement: str) -> list[str]:
 
 def parameters_of(pairs: Iterable[str]) -> dict[str, Any]:
     """The values of KEY=VALUE pairs, by key. They are bound, never pasted, so a value is always text."""
-    values: dict[str, Any] = {}
-    for key, sign, value in (pair.partition("=") for pair in pairs):
-        if not sign:
-            raise refusal("--param", "", f"{key!r} has no value", "Write it like deal=my-deal")
-        if values.setdefault(key.strip().removeprefix("$"), value) != value:
-            raise refusal("--param", "", f"{key!r} is given two values", "Keep one")
-    return values
+    for pair in pairs:
+        if "=" not in pair:
+            raise refusal("--param", "", f"{pair!r} has no value", "Write it like deal=my-deal")
+    return {key.strip().removeprefix("$"): value for key, _, value in (pair.partition("=") for pair in pairs)}

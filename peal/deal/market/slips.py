@@ -1,4 +1,4 @@
-"""Numbers in formulas that are valid, and almost surely not what was meant: a rate with no `%`, or a decimal comma."""
+"""What is valid, and almost surely not what was meant: a rate with no `%`, a decimal comma, or a name that is taken."""
 
 import re
 from collections.abc import Iterator
@@ -15,13 +15,21 @@ HIGHEST_PRICE = Fraction(2)
 SUMS, CHOICES, SAME = ("+", "-"), ("min", "max"), (*HISTORY, "negate", "abs")
 OF_MONEY = ("fee", "transfer", "receive", "buy", "amount", "notional", "price", "pool_price")
 BAD_LOANS, POOL = {"late", "defaulted", "recovered"}, {"pool", "average_pool"}
+OF_A_PERIOD = ("costs", "fines", "endowment", "super_senior")  # no formula reads them, but they would replace a value
 Term = tuple[Key, str, Node, bool]  # where it is written, that formula, the part, and whether it is one of several
 
 
 def slip_breaches(terms: Waterfall) -> Iterator[Breach]:
-    """Each such number, once."""
-    for breaches in (_coupons(terms), _prices(terms), _beside_rates(terms), _separators(terms)):
+    """Each such slip, once."""
+    for breaches in (_coupons(terms), _prices(terms), _beside_rates(terms), _separators(terms), _taken(terms)):
         yield from dict.fromkeys(breaches)
+
+
+def _taken(terms: Waterfall) -> Iterator[Breach]:
+    for name in OF_A_PERIOD:
+        if name in terms.triggers or isinstance(terms.define.get(name), dict):
+            block = "triggers" if name in terms.triggers else "define"
+            yield (block, name), "the name is that of a flow of the pool too", "Give it another"
 
 
 def _terms_of(terms: Waterfall, key: Key, formula: str, tree: Node) -> Iterator[Term]:

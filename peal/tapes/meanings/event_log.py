@@ -29,10 +29,11 @@ def read_event_log(deal: Deal, exposures: pl.DataFrame | None, findings: Finding
     assert deal.scenarios.file is not None
     problems_before = len(findings.problems)
     names = SCHEMA.names()
-    sheet = read_sheet(deal.scenarios.file, names, deal.scenarios.read, findings)
+    reading = deal.scenarios.read.model_copy(update={"edition": min(deal.edition, deal.scenarios.read.edition)})
+    sheet = read_sheet(deal.scenarios.file, names, reading, findings)
     required = dict.fromkeys(("scenario", "event", "month"), f"An event log has the columns {', '.join(names)}")
     columns = locate(sheet, {name: name for name in names}, required, findings)
-    fields = Fields(sheet, columns, NUMERIC, deal.scenarios.read, findings)
+    fields = Fields(sheet, columns, NUMERIC, reading, findings)
     fields.say_unread(names)
     log = _rows(fields, deal.scenarios.count)
     if exposures is None:
