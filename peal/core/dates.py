@@ -1,5 +1,6 @@
 """Dates as people write them. Only the month matters, held as 12 x year + month - 1."""
 
+import calendar
 import re
 from datetime import date, timedelta
 
@@ -95,3 +96,9 @@ def _valid_month(year: str, month: str, day: str = "1") -> int | None:
     except ValueError:
         return None
     return 12 * full_year + int(month) - 1 if FIRST_YEAR <= full_year <= LAST_YEAR else None
+
+
+def months_later(day: date, months: int, day_of_the_month: int | None = None) -> date:
+    """The same day so many months on, or that month's last if it is shorter."""
+    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    return date(year, month + 1, min(day_of_the_month or day.day, calendar.monthrange(year, month + 1)[1]))

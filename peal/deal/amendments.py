@@ -31,6 +31,13 @@ def amended(deal: Deal, as_of: str) -> Deal:
     return deal.model_copy(update={"waterfall": terms, "positions": deal.positions.model_copy(update={"costs": costs})})
 
 
+def waterfall_on(deal: Deal, as_of: str) -> Waterfall:
+    """A market deal's waterfall, with the amendments up to this month."""
+    terms = amended(deal, as_of).waterfall
+    assert terms is not None
+    return terms
+
+
 def parts_ever_read(deal: Deal) -> list[str]:
     """The names like `late(60)` that the waterfall reads, as it is or under any amendment."""
     versions = (deal, *(amended(deal, month) for month in deal.ongoing.amendments))

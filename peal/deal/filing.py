@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import date
 from typing import Any, NamedTuple
 
-from peal.deal.amendments import amended
+from peal.deal.amendments import waterfall_on
 from peal.deal.keys.esma import PLACEHOLDER, Esma, EsmaAccount, EsmaNote, EsmaTrigger, choices_of, esma_fields
 from peal.deal.market.keys import Note, Waterfall
 from peal.deal.model import Deal
@@ -51,15 +51,9 @@ def can_be_filed(deal: Deal) -> bool:
     return bool(deal.coupon_notes)
 
 
-def _terms_on(deal: Deal, as_of: str) -> Waterfall:
-    terms = amended(deal, as_of).waterfall
-    assert terms is not None
-    return terms
-
-
 def missing_keys(deal: Deal, as_of: str) -> dict[str, Any]:
     """The keys of `esma` that a filing still needs, each with what is wanted in angle brackets."""
-    given, terms = deal.esma or Esma(), _terms_on(deal, as_of)
+    given, terms = deal.esma or Esma(), waterfall_on(deal, as_of)
 
     def wanted(code: str) -> str:
         field = esma_fields()[code]
@@ -112,7 +106,7 @@ def esma_breaches(deal: Deal) -> Iterator[Breach]:
     if not can_be_filed(deal):
         yield ("esma",), "needs notes with balances and coupons", "Write the deal with a `waterfall`"
         return
-    given, terms = deal.esma, _terms_on(deal, "9999-12")
+    given, terms = deal.esma, waterfall_on(deal, "9999-12")
     stated: list[tuple[tuple[str, ...], Mapping[str, str], tuple[str, ...]]] = [((), given.fields, ("IVSS", "SESS"))]
     for section, known, prefix in (
         ("notes", terms.notes, "SEST"),
@@ -168,7 +162,7 @@ def _further(fields: Mapping[str, str]) -> Fields:
 
 def stated_fields(deal: Deal, as_of: str) -> Stated:
     """What a deal with no missing key states in this month."""
-    given, terms = deal.esma, _terms_on(deal, as_of)
+    given, terms = deal.esma, waterfall_on(deal, as_of)
     assert given is not None and given.identifier is not None and given.dilutions is not None
     of_the_deal = {code: getattr(given, key) for key, code in OF_THE_DEAL.items()}
     of_the_deal |= {"IVSS23": given.dilutions.get(as_of, 0.0), "SESS8": given.waterfall}

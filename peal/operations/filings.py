@@ -13,9 +13,9 @@ from peal.deal.keys.esma import PLACEHOLDER
 from peal.deal.yaml_file import flow
 from peal.operations.stored_deal import StoredDeal
 from peal.operations.stored_months import instruction_of
-from peal.problems import InputError, counted, refusal, refuse_to_overwrite
+from peal.problems import InputError, counted, refusal
 from peal.report.filings import esma, esma_forms, paying_agent
-from peal.report.publishing import is_a_report
+from peal.report.publishing import check_name
 from peal.store.files import write_whole
 from peal.store.writer import stored_tables
 
@@ -37,10 +37,9 @@ def write_filing(stored: StoredDeal, reader: str, as_of: str | None, file: Path)
     """Write the report for this reader, of a month or of the latest payment date. It replaces only an earlier one."""
     if reader not in SUFFIXES:
         raise refusal("--for", "", f"{reader!r} is nobody that PEAL reports to", f"Use {' or '.join(SUFFIXES)}")
-    if file.suffix.lower() not in SUFFIXES[reader]:
-        raise refusal(file, "", f"is not a form for {reader}", f"End its name in {' or '.join(SUFFIXES[reader])}")
-    if not is_a_report(file):
-        refuse_to_overwrite(file)
+    check_name(
+        file, SUFFIXES[reader], f"is not a form for {reader}", f"End its name in {' or '.join(SUFFIXES[reader])}"
+    )
     return _write(stored, reader, as_of, [file])
 
 

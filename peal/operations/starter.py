@@ -1,6 +1,5 @@
 """A first deal: a copy of a shipped example, or one for a user's own tape."""
 
-import calendar
 import math
 import re
 from contextlib import suppress
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from peal.core.dates import month_number, month_text
+from peal.core.dates import month_number, month_text, months_later
 from peal.data import FAMILIES, FOLDER, example
 from peal.deal.editing import path_from
 from peal.deal.exposure_types import LOAN, TYPES
@@ -171,11 +170,10 @@ def with_family(file: Path, family: str) -> None:
         return str(math.floor(float(amount[0]) * (pool.capital / model.capital)))
 
     def moved(day: re.Match[str]) -> str:
-        year, month = divmod(month_number(day[1]) + later, 12)
-        return date(year, month + 1, min(int(day[2]), calendar.monthrange(year, month + 1)[1])).isoformat()
+        return months_later(date.fromisoformat(day[0]), later).isoformat()
 
     liabilities = re.sub(r"(?<=balance: )\d+", scaled, model_text[model_text.index("\n\nwaterfall:") :])
-    liabilities = re.sub(r"(\d{4}-\d\d)-(\d\d)", moved, liabilities)
+    liabilities = re.sub(r"\d{4}-\d\d-\d\d", moved, liabilities)
     pool_keys = re.sub(r"(?m)^maturity: .*\n", "", _pool_keys(text))
     keys = [f"maturity: {min(model.maturity + longer, MAX_MONTHS)}"]
     if pool.deal.index is None:

@@ -29,7 +29,7 @@ from peal.steps.terms import month_basis, same_terms, terms_of
 from peal.store.layout import Partition, Store
 from peal.store.ledger import Issued, Ledger
 from peal.store.writer import stored_tables
-from peal.structure.structures import CONTRACT
+from peal.structure.structures import RUN_TABLES
 from peal.studies.optimizer.precision import with_count
 
 
@@ -234,7 +234,7 @@ class StoredDeal:
     def contract_tables(self) -> dict[str, pl.DataFrame]:
         """The stored closing's structure and notes."""
         tables = stored_tables(self.closing)
-        return {name: whole(tables[name]) for name in (*CONTRACT, "notes") if name in tables}
+        return {name: whole(tables[name]) for name in RUN_TABLES if name in tables}
 
     def closing_as_drawn(self) -> tuple[Partition, Pool]:
         """The stored closing, and a pool that draws its scenarios again. Raises InputError if none would."""

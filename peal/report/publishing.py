@@ -32,20 +32,21 @@ def write_report(store: Store, partition: Partition, file: Path) -> None:
 
 def check_report(file: Path) -> None:
     """Raise InputError unless a page or a workbook may be written there."""
-    _check(file, (*SUFFIXES, ".htm"), "is neither a page nor a workbook", "End its name in .html or .xlsx")
+    check_name(file, (*SUFFIXES, ".htm"), "is neither a page nor a workbook", "End its name in .html or .xlsx")
 
 
 def check_page(file: Path) -> None:
     """Raise InputError unless a page may be written there."""
-    _check(file, (".html", ".htm"), "is not the name of a page", "End it in .html")
+    check_name(file, (".html", ".htm"), "is not the name of a page", "End it in .html")
 
 
 def check_workbook(file: Path) -> None:
     """Raise InputError unless a workbook may be written there."""
-    _check(file, (".xlsx",), "is not the name of a workbook", "End it in .xlsx")
+    check_name(file, (".xlsx",), "is not the name of a workbook", "End it in .xlsx")
 
 
-def _check(file: Path, suffixes: tuple[str, ...], cause: str, fix: str) -> None:
+def check_name(file: Path, suffixes: tuple[str, ...], cause: str, fix: str) -> None:
+    """Raise InputError unless the file has one of these endings, and is new or an earlier report."""
     if file.suffix.lower() not in suffixes:
         raise refusal(file, "", cause, fix)
     if not is_a_report(file):

@@ -4,11 +4,11 @@ from typing import Any
 
 import polars as pl
 
-from peal.core.dates import MONTH_BEHIND
 from peal.core.frames import total
 from peal.pool.model import Pool
 from peal.servicing.history import month_totals
 from peal.servicing.reconciliation import totals_of
+from peal.servicing.states import days_since_stopping
 
 c = pl.col
 
@@ -26,10 +26,10 @@ def parts_of(pool: Pool, t: int, states: pl.DataFrame, movements: pl.DataFrame |
 
 
 def _lateness(states: pl.DataFrame, t: int) -> pl.DataFrame:
-    """The balance that has stopped paying and is not written off. With no days reported, each month counts for 30."""
+    """The balance that has stopped paying and is not written off."""
     in_default = (c("at_default") * (c("write_off_in") > t)).fill_null(0)
     late = states.filter(c("starts") <= t).select(
-        days=pl.when(c("days_late") > 0).then("days_late").otherwise(MONTH_BEHIND * (t - c("stopped_in") + 1)),
+        days=days_since_stopping(t),
         balance=c("balance") * (c("status") == "late") + in_default,
     )
     by_days = late.filter(c("balance") > 0).group_by(c("days").cast(pl.Int32)).agg(total(c("balance"))).sort("days")

@@ -18,12 +18,14 @@ c = pl.col
 SETTLED = (c("status") == "closed") & c("at_default").is_not_null() & ~c("is_undisclosed")
 
 
+def days_since_stopping(t: int) -> pl.Expr:
+    """A stopped loan's days in arrears after month t. Where none are reported, each month that it is late counts 30."""
+    return pl.when(c("days_late") > 0).then("days_late").otherwise(MONTH_BEHIND * (t - c("stopped_in") + 1))
+
+
 def days_behind(t: int) -> pl.Expr:
-    """An open loan's days in arrears after month t. Where none are reported, each month that it is late counts 30."""
-    by_months = (MONTH_BEHIND * (t - c("stopped_in") + 1)).fill_null(0)
-    return (pl.when(c("days_late") > 0).then("days_late").otherwise(by_months) * (c("status") != "closed")).cast(
-        pl.Int32
-    )
+    """The same for any loan: 0 if it is paying, or closed."""
+    return (days_since_stopping(t).fill_null(0) * (c("status") != "closed")).cast(pl.Int32)
 
 
 def opening_states(pool: Pool) -> pl.DataFrame:

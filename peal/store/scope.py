@@ -1,15 +1,13 @@
 """The deals that a user's query can depend on, so that a question about one deal opens no other."""
 
-import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import duckdb
 
-from peal.store.queries import definitions, quoted
+from peal.store.queries import definitions
+from peal.store.sources import Node, syntax_nodes
 from peal.tables import EVERY_TABLE
-
-Node = dict[str, Any]  # of DuckDB's syntax tree
 
 
 def deals_asked(connection: duckdb.DuckDBPyConnection, query: str, parameters: Mapping[str, Any]) -> set[str] | None:
@@ -17,17 +15,8 @@ def deals_asked(connection: duckdb.DuckDBPyConnection, query: str, parameters: M
 
     A SELECT is certain if all its tables are joined on `deal`, and its WHERE has `deal = ...` or `deal IN (...)`.
     """
-    nodes: list[Node] = []
-
-    def note(node: Node) -> Node:
-        nodes.append(node)
-        return node
-
-    try:
-        [(tree,)] = connection.execute(f"SELECT json_serialize_sql({quoted(query)}, skip_null := true)").fetchall()
-    except duckdb.Error:  # running the query will say why
-        return None
-    if json.loads(tree, object_hook=note)["error"] or any(map(_reads_unseen, nodes)):
+    nodes = syntax_nodes(connection, query)
+    if not nodes or any(map(_reads_unseen, nodes)):
         return None
     deals, filtered = set[str](), 0
     for select in (node for node in nodes if node.get("type") == "SELECT_NODE"):

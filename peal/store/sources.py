@@ -12,6 +12,7 @@ from peal.tables import EVERY_TABLE
 
 # DuckDB's table functions that take SQL or a table's name as an argument, where the parser sees no table.
 INDIRECT = {"query", "query_table", "histogram", "histogram_values", "json_execute_serialized_sql"}
+Node = dict[str, Any]  # of DuckDB's syntax tree
 
 
 class Sources(NamedTuple):
@@ -19,22 +20,28 @@ class Sources(NamedTuple):
     may_need_more: bool  # whether it may look around, or do more than read
 
 
-def user_sources(connection: duckdb.DuckDBPyConnection, query: str) -> Sources:
-    """What a user's query names, by DuckDB's parser. Where that cannot tell, every word of the query counts."""
-    tables, functions, kinds = set[str](), set[str](), set[str]()
+def syntax_nodes(connection: duckdb.DuckDBPyConnection, query: str) -> list[Node]:
+    """Every node of a query's syntax tree; none if DuckDB gives no tree, as for anything but a SELECT."""
+    nodes: list[Node] = []
 
-    def note(node: dict[str, Any]) -> dict[str, Any]:
-        tables.add(str(node.get("table_name", "")).lower())
-        functions.add(str(node.get("function_name", "")).lower())
-        kinds.add(str(node.get("type")))
+    def note(node: Node) -> Node:
+        nodes.append(node)
         return node
 
     try:
-        [(tree,)] = connection.execute(f"SELECT json_serialize_sql({quoted(query)})").fetchall()
-        failed = json.loads(tree, object_hook=note)["error"]  # as for anything but a SELECT
+        [(tree,)] = connection.execute(f"SELECT json_serialize_sql({quoted(query)}, skip_null := true)").fetchall()
     except duckdb.Error:  # running the query will say why
-        failed = True
-    if failed or ("TABLE_FUNCTION" in kinds and functions & INDIRECT):
+        return []
+    return [] if json.loads(tree, object_hook=note)["error"] else nodes
+
+
+def user_sources(connection: duckdb.DuckDBPyConnection, query: str) -> Sources:
+    """What a user's query names, by DuckDB's parser. Where that cannot tell, every word of the query counts."""
+    nodes = syntax_nodes(connection, query)
+    tables = {str(node.get("table_name", "")).lower() for node in nodes}
+    functions = {str(node.get("function_name", "")).lower() for node in nodes}
+    kinds = {str(node.get("type")) for node in nodes}
+    if not nodes or ("TABLE_FUNCTION" in kinds and functions & INDIRECT):
         return Sources(set(re.findall(r"\w+", query.lower())), may_need_more=True)
     names = (tables - {""}) | (functions & definitions().keys())
     return Sources(names, may_need_more=bool(kinds & {"SHOW_REF", "TABLE_FUNCTION"}))

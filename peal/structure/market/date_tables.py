@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from peal.deal import notices
-from peal.deal.amendments import amended
+from peal.deal.amendments import waterfall_on
 from peal.deal.market.keys import COLLECTIONS, Waterfall
 from peal.deal.market.so_far import given_so_far
 from peal.deal.values import SUPER_SENIOR
@@ -39,9 +39,7 @@ def date_tables(real: RealDates, stated: Statements) -> dict[str, pl.DataFrame]:
 
 
 def _terms_on(real: RealDates, t: int) -> Waterfall:
-    terms = amended(real.deal, real.month(t)).waterfall
-    assert terms is not None
-    return terms
+    return waterfall_on(real.deal, real.month(t))
 
 
 def _levels(date: RealDate) -> Iterator[dict[str, Any]]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from peal.core.dates import months_later
 from peal.deal.keys.reading import as_list
 from peal.deal.market.keys import Note, Waterfall
 
@@ -48,7 +49,7 @@ def life_in_years(terms: Waterfall, note: Note, on: PaymentDate) -> Fraction:
 def accrual_period(note: Note, before: PaymentDate, following: PaymentDate) -> tuple[date, date]:
     """The days between which the note earns the interest that is due on the second of two dates."""
     if note.accrues:
-        return _months_later(note.accrues, before.t), _months_later(note.accrues, following.t)
+        return months_later(note.accrues, before.t), months_later(note.accrues, following.t)
     if note.day_count in ("act/360", "act/365"):
         return before.moved, following.moved
     return before.unmoved, following.unmoved
@@ -84,18 +85,13 @@ def _whole_period(note: Note, first: int, last: int) -> Fraction:
     assert note.accrues is not None
     if note.day_count not in ("act/360", "act/365"):
         return Fraction(last - first, 12)
-    start, end = _months_later(note.accrues, first), _months_later(note.accrues, last)
+    start, end = months_later(note.accrues, first), months_later(note.accrues, last)
     return _year_fractions(start, end, (end - start).days)[note.day_count]
 
 
 def _regular(terms: Waterfall, months: int) -> date:
     """The unmoved date that is so many months after the first payment."""
-    return _months_later(terms.first_payment, months, 31 if terms.month_end else terms.payment_day)
-
-
-def _months_later(day: date, months: int, day_of_the_month: int | None = None) -> date:
-    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
-    return date(year, month + 1, min(day_of_the_month or day.day, calendar.monthrange(year, month + 1)[1]))
+    return months_later(terms.first_payment, months, 31 if terms.month_end else terms.payment_day)
 
 
 def thirty(start: date, end: date, day_count: str = "30/360") -> Fraction:

@@ -145,10 +145,9 @@ def issue(pool: Pool, path: Statements, prices: dict[str, float]) -> Issue:
 
 
 def _schedule(path: Statements, position: str) -> Schedule:
-    paid, is_interest = path.paid_to(position), [False, *(bool(step.interest) for step in path.terms.pay), False]
     return Schedule(
-        paid=paid.sum(axis=0),
-        interest=paid[is_interest].sum(axis=0),
+        paid=path.paid_to(position).sum(axis=0),
+        interest=path.interest_to(position),
         principal=path.held_by(position, path.principal),
         balance=path.held_by(position, path.balance if position in path.terms.notes else path.debt),
         accrued_interest=path.held_by(position, path.unpaid),

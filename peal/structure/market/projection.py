@@ -14,10 +14,10 @@ def project(deal: Deal, funds: Funds, to_call: bool) -> dict[str, Projection]:
     dates = payment_dates(terms, funds.available_funds.shape[1] - 1)
     path = planned(deal.model_copy(update={"waterfall": terms}), dates, funds)
     days = {day.t: day.moved for day in dates}
-    projections, is_interest = {}, [False, *(bool(step.interest) for step in terms.pay), False]
+    projections = {}
     for n, note in enumerate(terms.notes):
         principal, balance, falls = path.principal[n], path.balance[n], path.falls[n]
-        interest = path.paid_to(note)[is_interest].sum(axis=0) / (1 - sum(terms.vertical.values()))
+        interest = path.interest_to(note) / (1 - sum(terms.vertical.values()))
         flows = {"cash": path.paid_to_whole(note), "interest": interest, "principal": falls, "repaid": principal}
         flows |= {"balance": balance, "unpaid": path.unpaid[n], "index": funds.split["index"][0]}
         bond = coupon_bond(terms, note, dates, flows, terms.issued, first=1)

@@ -73,6 +73,11 @@ class Statements:
         """Step x month: what a position is paid."""
         return self.paid[:, self.positions.index(position)]
 
+    def interest_to(self, position: str) -> Floats:
+        """By month, what the interest steps pay a position."""
+        is_interest = [False, *(bool(step.interest) for step in self.terms.pay), False]
+        return np.asarray(self.paid_to(position)[is_interest].sum(axis=0))
+
     def paid_to_whole(self, note: str) -> Floats:
         """By month, what a note is paid before any vertical retention."""
         return np.asarray(self.paid_to(note).sum(axis=0) / (1 - sum(self.terms.vertical.values())))

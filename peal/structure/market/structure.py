@@ -174,8 +174,13 @@ class MarketWaterfall:
             payments = payments.filter((t <= results["t"]).ravel())
         names = pl.DataFrame({"note": list(self.terms.notes)}, {"note": pl.String})
         triggers = pl.DataFrame({"trigger": list(self.terms.triggers)}, {"trigger": pl.String})
-        of_notes = {"interest": "all_interest", "principal": "all_principal", "loss": "all_loss", "life": "life"}
-        of_notes["falls"] = "falls"
+        of_notes = {
+            "interest": "all_interest",
+            "principal": "all_principal",
+            "loss": "all_loss",
+            "life": "life",
+            "falls": "falls",
+        }
         first_on = np.where(results["dates_on"] > 0, results["first_on"], np.nan)
         ends = {name: results[name][:, 0] for name in OF_THE_END} | {"owed": results["owed"].sum(axis=1)}
         outcomes = long(scenarios, names, **{name: results[result] for name, result in of_notes.items()})

@@ -1,7 +1,7 @@
 """Changing a deal's assumptions by name: `defaults`, `de.recovery.rate`, `prime.pe`, `index` and the like."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -139,13 +139,18 @@ def _walk(parent: dict[str, Any], path: list[str], setting: bool) -> tuple[dict[
     return (parent[path[-1]], main) if main else None if value is None else (parent, path[-1])
 
 
+def moved_months(chances: Mapping[Any, float], move: Move) -> dict[int, float]:
+    """The chances of some numbers of months, once each number is moved. Those that meet add up."""
+    moved: dict[int, float] = {}
+    for months, chance in chances.items():
+        new = round(move(int(months)))
+        moved[new] = min(1.0, moved.get(new, 0.0) + chance)
+    return moved
+
+
 def _moved(key: str, value: Any, move: Move, assumption: str) -> Any:
     if key in BY_MONTHS:
-        chances: dict[int, float] = {}
-        for months, chance in value.items():
-            moved = round(move(int(months)))
-            chances[moved] = min(1.0, chances.get(moved, 0.0) + chance)
-        return chances
+        return moved_months(value, move)
     if isinstance(value, dict) and all(month.isdecimal() for month in map(str, value)):
         return {month: _moved(key, level, move, assumption) for month, level in value.items()}
     if not isinstance(value, int | float):

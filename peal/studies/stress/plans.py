@@ -10,7 +10,7 @@ from peal.deal.keys.events import Move, Scale
 from peal.deal.model import Deal, Portfolio
 from peal.deal.values import MAX_MONTHS, BadValue
 from peal.pool.model import Pool
-from peal.studies.stress.assumptions import OF_A_PLAN, changed, move_of, portfolio_and_rest
+from peal.studies.stress.assumptions import OF_A_PLAN, changed, move_of, moved_months, portfolio_and_rest
 
 MOST_COLLECTED = 1.99  # of the plan, as for `rr.change`
 
@@ -83,10 +83,7 @@ def _mean_plan(portfolio: Portfolio, exposures: pl.DataFrame, plans: pl.DataFram
 
 
 def _later(portfolio: Portfolio, move: Any) -> dict[str, Any]:
-    months: dict[int, float] = {}
-    for delay, chance in delays_of(portfolio).items():
-        moved = min(round(move(delay)), MAX_MONTHS)
-        months[moved] = min(1.0, months.get(moved, 0.0) + chance)
+    months = moved_months(delays_of(portfolio), lambda delay: min(move(delay), MAX_MONTHS))
     return {"tr": Move.model_construct(months=months)}
 
 

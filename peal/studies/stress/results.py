@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from decimal import Decimal
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -58,8 +58,16 @@ class StressTest:
 
     def paid(self, pool: Pool, measure: Measure) -> Paid:
         """One pass of this pool's scenarios through the structure."""
-        funds = simulated_funds(pool, self.history, base_scenario(pool), self.cluster)
+        return self._paid(pool, base_scenario(pool), measure)
+
+    def _paid(self, pool: Pool, base: pl.DataFrame, measure: Measure) -> Paid:
+        funds = simulated_funds(pool, self.history, base, self.cluster)
         return pay_out(self.structure, funds, pool.capital, measure)
+
+    @cached_property
+    def _inbound(self) -> float:
+        """All the cash that is scheduled with no stress."""
+        return math.fsum(base_scenario(self.pool)["inbound"])
 
     def outcome(self, changes: Changes) -> Outcome:
         """The notes under these changes. The same assumptions are simulated and paid only once."""
@@ -68,12 +76,13 @@ class StressTest:
         except BadValue as fault:  # one that could be made at closing
             raise refusal(self.pool.deal.name, f"the stress {described(changes)}", fault.cause, fault.fix) from None
         if (key := assumptions_key(pool)) not in self._passes:
-            paid, base = self.paid(pool, partial(loss_rates, self.issue)), base_scenario(pool)
+            base = base_scenario(pool)
+            paid = self._paid(pool, base, partial(loss_rates, self.issue))
             valuation = Appraisal(pool, self.history, base, self.structure, paid.expected, self.prices).valuation
             notes = valuation.notes(paid.lifetimes, paid.measured, {})
             # What a lower index or a cut plan takes off the schedule is lost to the deal too.
             is_as_scheduled = pool.deal.index == self.pool.deal.index and pool.plans is self.pool.plans
-            lost = 0.0 if is_as_scheduled else _inbound(self.pool) - _inbound(pool)
+            lost = 0.0 if is_as_scheduled else self._inbound - math.fsum(base["inbound"])
             notes = notes.with_columns(pool_loss=paid.pool_loss.mean() + lost)
             dates = self.structure.position_rows["t"].unique().sort().to_numpy()
             repaid = {
@@ -146,10 +155,6 @@ class StressTest:
             if n is not None:
                 row |= {f"{side}_at": float(multiple(n)), f"{side}_with": figure(n)}
         return row | {"status": status, "price": search.price}
-
-
-def _inbound(pool: Pool) -> float:
-    return math.fsum(base_scenario(pool)["inbound"])
 
 
 def stress_tables(

@@ -62,11 +62,9 @@ class Fields(Cells):
 
     def unit(self, name: str, units: Mapping[str, Meaning]) -> Meaning | None:
         """The meaning of the unit, among these, that the column's header names."""
-        may_name_unit = (
-            name in self.columns and self.header(name) != name and self.reading.follows(Rule.UNITS_IN_HEADERS)
-        )
-        header = without_tenor(self.header(name)) if self.reading.follows(Rule.PROOFS) else self.header(name)
-        return unit_in(header, units) if may_name_unit else None
+        if (header := self.header(name)) == name or not self.reading.follows(Rule.UNITS_IN_HEADERS):
+            return None
+        return unit_in(without_tenor(header) if self.reading.follows(Rule.PROOFS) else header, units)
 
     def say_unread(self, names: Collection[str]) -> None:
         """In a file whose columns go by these names of ours, name the others. Stop at one that may be one of them."""
