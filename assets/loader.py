@@ -7,7 +7,8 @@ import polars as pl
 
 from peal.assets.location import Location, partition_key
 from peal.core.frames import collect
-from peal.store.layout import Partition, read_record
+from peal.store.partition import Partition
+from peal.store.records import read_record
 from peal.store.writer import scan
 from peal.tables import EVERY_TABLE, STUDIES
 from peal.tables.columns import PARTITION

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from peal.core.checks import NOT_APPLICABLE, Check
 from peal.problems import RunError
 from peal.store.files import local
-from peal.store.layout import Partition
+from peal.store.partition import Partition
 from peal.tables.columns import Table
 
 PREVIEW_ROWS = 10

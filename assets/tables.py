@@ -15,7 +15,7 @@ from peal.runner.run import Outcome, Run
 from peal.runner.shelves import InStore
 from peal.steps.chain import reads
 from peal.steps.step import Step
-from peal.store.layout import Partition
+from peal.store.partition import Partition
 from peal.tables import EVERY_TABLE, STUDIES, TABLES
 
 Made = tuple[Outcome, Partition, Mapping[str, str]]  # the outcome, where its tables are, and their fingerprints

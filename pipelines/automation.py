@@ -19,7 +19,8 @@ from peal.operations.stored_deal import StoredDeal
 from peal.pipelines.queue import fail_dead_runs, last_deaths
 from peal.pipelines.registry import TICK_SECONDS, add_partitions, watched_files
 from peal.problems import InputError, counted
-from peal.store.layout import Store, read_record, write_record
+from peal.store.layout import Store
+from peal.store.records import read_record, write_record
 from peal.store.stops import clear_stop, note_stop
 
 PUBLISHING_JOB = "publish_deal"

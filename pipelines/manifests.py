@@ -14,7 +14,7 @@ from peal.core.checks import Check
 from peal.core.digests import digest
 from peal.pipelines.registry import TICK_SECONDS, add_partitions
 from peal.problems import InputError, RunError
-from peal.store.layout import Partition
+from peal.store.partition import Partition
 from peal.tables import EVERY_TABLE, STUDIES
 
 MOST_A_TICK = 4  # months: each is over a hundred events, which Dagster writes one by one

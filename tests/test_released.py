@@ -21,9 +21,10 @@ from peal.problems import Problem
 from peal.steps.inputs import Inputs
 from peal.steps.terms import same_terms, terms_of
 from peal.store.database import Database
-from peal.store.layout import FORMAT, Store
+from peal.store.layout import Store
 from peal.store.ledger import Ledger
 from peal.store.queries import queries
+from peal.store.records import FORMAT
 from tests.assets.test_assets import tick
 from tests.deals import ROOT, write_deal
 

@@ -11,7 +11,8 @@ from peal.cli.views.summary import STYLES
 from peal.operations.options import Listener, Options, Orchestrator
 from peal.runner.run import Progress
 from peal.store.database import Database
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 
 
 class Printer(Listener):

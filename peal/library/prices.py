@@ -17,7 +17,8 @@ from peal.library.stored import Log
 from peal.operations.discovery import name_of
 from peal.operations.pricing import Request, price_run
 from peal.problems import Findings, refusal, suggest
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 from peal.store.query_warnings import newer_than
 from peal.studies.prices import COMPOUNDING, Quote
 

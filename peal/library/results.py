@@ -17,7 +17,8 @@ from peal.report.publishing import write_report
 from peal.steps.inputs import Inputs
 from peal.steps.terms import terms_of
 from peal.store.database import Database
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 from peal.store.writer import Writer
 from peal.tables import TABLES
 

@@ -25,7 +25,8 @@ from peal.operations.updating import Update, rerun_stale_months, update_all
 from peal.problems import Findings, InputError
 from peal.runner.run import Progress
 from peal.store.files import as_os_errors
-from peal.store.layout import CLUSTER_VARIABLE, Partition, Store
+from peal.store.layout import CLUSTER_VARIABLE, Store
+from peal.store.partition import Partition
 from peal.store.writer import stored_tables
 
 MONEY = pl.Decimal(38, 2)

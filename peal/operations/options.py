@@ -8,7 +8,7 @@ from typing import Protocol
 from peal.operations.stored_deal import StoredDeal
 from peal.runner.run import Progress, no_progress
 from peal.steps.inputs import Inputs
-from peal.store.layout import Partition
+from peal.store.partition import Partition
 
 
 class Listener:

@@ -11,7 +11,8 @@ import polars as pl
 from peal.operations.options import Listener
 from peal.problems import Findings, InputError, refusal
 from peal.store.database import Database
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 from peal.studies.prices import COMPOUNDING, Priced, Quote, price_note
 
 if TYPE_CHECKING:

@@ -15,7 +15,8 @@ from peal.operations.updating import prune_as_asked, run_months
 from peal.pool.cluster import connect
 from peal.problems import InputError, refusal
 from peal.steps.inputs import months_after_closing
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 
 
 class Ran(NamedTuple):

@@ -26,8 +26,9 @@ from peal.servicing.received import Received, received_by
 from peal.steps.closing import Closing
 from peal.steps.inputs import Inputs, read_month
 from peal.steps.terms import month_basis, same_terms, terms_of
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
 from peal.store.ledger import Issued, Ledger
+from peal.store.partition import Partition
 from peal.store.writer import stored_tables
 from peal.structure.structures import RUN_TABLES
 from peal.studies.optimizer.precision import with_count

@@ -8,8 +8,8 @@ from peal.compat.stores import account_without_a_ledger, instruction_table
 from peal.core.digests import digest
 from peal.core.frames import collect
 from peal.steps.terms import cents_digest
-from peal.store.layout import Partition
 from peal.store.ledger import Cents, Record
+from peal.store.partition import Partition
 from peal.store.writer import scan
 
 

@@ -15,7 +15,7 @@ from peal.operations.stored_studies import store_study
 from peal.problems import refusal
 from peal.steps.inputs import months_after_closing
 from peal.store.files import write_whole
-from peal.store.layout import Partition
+from peal.store.partition import Partition
 from peal.store.writer import stored_tables
 from peal.studies.market_tables import with_speeds
 from peal.studies.stress.cases import refuse_unsound_cases

@@ -15,7 +15,8 @@ from peal.report.verdict import Verdict
 from peal.report.words import said, shown
 from peal.store.database import Database, Row
 from peal.store.files import write_whole
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 
 CHARTED = {  # each with the least and the most that it can be
     "senior_size": (0, math.inf),

@@ -4,7 +4,8 @@ from peal.problems import counted
 from peal.report.verdict import Verdict, verdict_on
 from peal.report.words import CENTS_BELOW
 from peal.store.database import Database, Row
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 
 # Okabe and Ito's colors, which the color-blind can tell apart, then three of Paul Tol's. Lines also differ by dashes.
 NOTE_COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288", "#999933", "#882255")

@@ -15,7 +15,8 @@ from peal.report.publishing import rendered
 from peal.report.verdict import Verdict
 from peal.store.database import Row
 from peal.store.files import write_whole
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 
 MEASURES = (
     "yield discount_margin index_spread option_adjusted_spread life modified_duration "

@@ -13,7 +13,8 @@ from peal.report.page import page
 from peal.report.words import MARK
 from peal.report.workbook import workbook
 from peal.store.files import listing, read_whole, write_whole
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 
 SUFFIXES = (".html", ".xlsx")
 PUBLISHED = [f"report{suffix}" for suffix in SUFFIXES]

@@ -18,8 +18,9 @@ from peal.core.digests import text_digest
 from peal.core.threads import thread_count
 from peal.problems import InputError, Problem, refusal
 from peal.store.files import bucket_of, scratch_folder
-from peal.store.layout import Partition, Store, may_be_a_name
+from peal.store.layout import Store, may_be_a_name
 from peal.store.ledger import ledgers
+from peal.store.partition import Partition
 from peal.store.queries import SQL, definitions, queries, quoted
 from peal.store.scope import deals_asked
 from peal.store.sources import names_under, shipped_sources, tables_under, user_sources

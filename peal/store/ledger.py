@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 from peal.core.digests import digest
 from peal.problems import refusal
 from peal.store.files import ABSENT, listing
-from peal.store.layout import Store, read_record, write_record
+from peal.store.layout import Store
 from peal.store.locks import lock, remove_dead_drafts
+from peal.store.records import read_record, write_record
 
 Cents = dict[str, int]  # by payee
 Record = dict[str, Any]  # all that settling freezes of a month. It has its `as_of`, and `after`: the last one's digest

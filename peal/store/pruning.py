@@ -7,9 +7,11 @@ from pathlib import Path
 from peal.problems import listed
 from peal.store import files
 from peal.store.database import KEPT_VIEWS, PRUNABLE, Database
-from peal.store.layout import Partition, Store, write_record
+from peal.store.layout import Store
 from peal.store.locks import lock
+from peal.store.partition import Partition
 from peal.store.queries import queries
+from peal.store.records import write_record
 from peal.store.sources import shipped_sources, tables_under
 
 

@@ -8,7 +8,8 @@ import duckdb
 from peal.problems import listed, refusal, short_path
 from peal.store.database import Database
 from peal.store.files import as_os_errors, listing
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 from peal.store.sources import tables_under, user_sources
 from peal.tables import EVERY_TABLE, STUDIES
 

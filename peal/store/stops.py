@@ -5,7 +5,8 @@ from pathlib import Path
 
 from peal.core.digests import digest
 from peal.store.files import listing
-from peal.store.layout import Store, read_record, write_record
+from peal.store.layout import Store
+from peal.store.records import read_record, write_record
 
 
 def note_stop(store: Store, file: Path, deal: str | None, cause: str) -> None:

@@ -22,9 +22,10 @@ from peal.core.threads import on_threads
 from peal.core.version import VERSION
 from peal.problems import RunError, listed
 from peal.store import files
-from peal.store.layout import FORMAT, Partition, file_name, read_record, write_record
 from peal.store.locks import lock, remove_dead_drafts
 from peal.store.parquet import Encoded, encoded
+from peal.store.partition import Partition, file_name
+from peal.store.records import FORMAT, read_record, write_record
 
 LARGE = 1_000_000  # bytes
 

@@ -16,7 +16,8 @@ import openpyxl
 import pytest
 
 import peal
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 from peal.store.scope import deals_asked
 from tests.deals import design, loan, peal_process, tables_of, write_deal
 from tests.market.test_waterfalls import market

@@ -16,7 +16,8 @@ from polars.testing import assert_frame_equal
 
 import peal
 from peal.store import files, locks
-from peal.store.layout import Store, read_record, write_record
+from peal.store.layout import Store
+from peal.store.records import read_record, write_record
 from peal.store.writer import Writer
 from peal.tables import TABLES
 from tests.deals import loans, store_tables, write_deal

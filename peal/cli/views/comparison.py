@@ -7,7 +7,8 @@ from peal.report.blocks import is_current
 from peal.report.comparison import AS_STATED, SIZES, ComparisonFigures
 from peal.report.words import said, shown
 from peal.store.database import Row
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 
 
 def show_comparison(partition: Partition) -> None:

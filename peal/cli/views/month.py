@@ -6,7 +6,8 @@ from peal.core.dates import month_number, month_text
 from peal.problems import counted
 from peal.report.words import CENTS_BELOW, shown
 from peal.store.database import Database, Row
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 
 RATES = {"CDR": "cdr", "CPR": "cpr", "delinquency": "delinquency"}
 CASH = {"received": "received", "paid": "paid", "in hand": "cash_in_hand"}

@@ -3,7 +3,8 @@
 from peal.cli.terminal import err, say, table
 from peal.problems import counted
 from peal.store.database import Database, Row
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 from peal.studies.optimizer.trials import shown
 
 FRONT_SHOWN = 15

@@ -6,7 +6,7 @@ from functools import partial
 from peal.cli.terminal import say, table
 from peal.cli.views.stress import show_break_evens
 from peal.cli.views.summary import money, percent
-from peal.store.layout import Partition
+from peal.store.partition import Partition
 from peal.studies.prices import COMPOUNDING, Priced, Quote
 
 AMOUNT, SHARE, RATE = partial(money, decimals=2), partial(percent, decimals=4), partial(percent, decimals=6)

@@ -15,7 +15,8 @@ from peal.cli.terminal import err, say, say_problems, table
 from peal.cli.views.rows import write_rows
 from peal.problems import InputError, listed, refusal, suggest
 from peal.store.database import Database
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 from peal.store.queries import definitions, queries
 from peal.store.query_warnings import (
     LOOK_AROUND,

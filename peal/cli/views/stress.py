@@ -10,7 +10,8 @@ from peal.deal.yaml_file import read_value
 from peal.problems import refusal
 from peal.report.words import CENTS_BELOW
 from peal.store.database import Database, Row
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 
 MEASURES = {
     "loss_probability": "its chance of a loss",

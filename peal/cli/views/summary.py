@@ -11,7 +11,8 @@ from peal.core.frames import HALF_A_CENT
 from peal.problems import counted
 from peal.report.words import CENTS_BELOW
 from peal.store.database import Database, Row
-from peal.store.layout import Partition, Store
+from peal.store.layout import Store
+from peal.store.partition import Partition
 from peal.tables.market import CALL
 
 TRANCHES = {"CLT": "CLT, complementary loss", "SLT": "SLT, second loss", "FLT": "FLT, first loss"}
